@@ -1,0 +1,5 @@
+import sys
+
+from mpine.cli.main import main
+
+sys.exit(main())

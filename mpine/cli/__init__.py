@@ -1,0 +1,1 @@
+"""The command line: arguments, terminal output, signals and exit statuses."""

@@ -1,0 +1,260 @@
+"""The commands and their options."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import Any, NoReturn
+
+from mpine.errors import InputError, quoted
+from mpine.formats.numbers import parse_number
+from mpine.formats.text import ReadOptions
+from mpine.game.families import FAMILIES
+from mpine.graphs import GRAPH_NAMES
+from mpine.settings import METHOD_NAMES, Settings
+from mpine.version import __version__
+
+_GAME = f"a game file, or a family as name:key=value,... ({', '.join(FAMILIES)})"
+_OVERVIEW = """Find a certified Nash equilibrium of a polymatrix game, one MPI rank per player.
+
+other commands, each with its own --help:
+  mpine verify GAME RESULT    recompute a result's regret
+  mpine convert GAME FILE     write a game as .json, .npz, .nfg or .gam
+  mpine plot DIR              draw a run or a scaling experiment
+  mpine scale GAME ...        run a scaling experiment
+  mpine paper --out DIR       run the paper's experiment and draw its figure"""
+_STATUSES = "exit status: 0 converged, 1 failure, 2 bad input, 3 not converged, 4 interrupted"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, command: str, description: str, **more: Any) -> None:
+        super().__init__(
+            f"mpine {command}".strip(),
+            description=description,
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            **more,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _number(text: str) -> float:
+    value = parse_number(text.strip())
+    if value is None:
+        raise argparse.ArgumentTypeError(f"expected a number, not {quoted(text)}")
+    return value
+
+
+def _whole(text: str) -> int:
+    if text.isascii() and text.isdecimal() and len(text) < 30:
+        return int(text)
+    if not _number(text).is_integer():
+        raise argparse.ArgumentTypeError(f"expected a whole number, not {quoted(text)}")
+    return int(_number(text))
+
+
+def _positive(kind: Callable[[str], Any]) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        if kind(text) <= 0:
+            raise argparse.ArgumentTypeError(f"expected a number above 0, not {quoted(text)}")
+        return kind(text)
+
+    return parse
+
+
+def _listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: list(dict.fromkeys(kind(item.strip()) for item in text.split(",")))
+
+
+def _add_reading(parser: _Parser) -> None:
+    add = parser.add_argument_group("reading a file").add_argument
+    add("--zero-sum", action="store_true", help="a single table is the row player's, zero-sum")
+    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
+    add("--delimiter", metavar="NAME", help="between cells: comma, semicolon, tab, bar or space")
+    add("--decimal", metavar="MARK", help="the decimal mark in a table: point or comma")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _solve() -> _Parser:
+    parser = _Parser("", _OVERVIEW, epilog=_STATUSES, usage="mpine [solve] [GAME] [options]")
+    parser.add_argument("game", nargs="?", metavar="GAME", help=f"{_GAME}; default: intersection")
+    parser.add_argument("--version", action="version", version=f"mpine {__version__}")
+    add = parser.add_argument_group("what to find").add_argument
+    add("--method", help=f"{', '.join(METHOD_NAMES)} (auto with a GAME, else gradient)")
+    add(
+        "--eps",
+        type=_number,
+        metavar="E",
+        help="regret over payoff range (1e-9 if exact, else 1e-3)",
+    )
+    add("--abs-eps", type=_number, metavar="E", help="regret in payoff units")
+    add(
+        "--tau",
+        type=_listed(_number),
+        action="extend",
+        metavar="T[,T...]",
+        help="seek the quantal response equilibrium at this temperature",
+    )
+    add("--finish", action="store_true", default=None, help="then pivot to an exact equilibrium")
+    add("--seed", type=_whole, metavar="S", help="the same seed gives the same run (0)")
+    add("--graph", metavar="G", help=f"game (default), {', '.join(GRAPH_NAMES)}, or an edge list")
+    add = parser.add_argument_group("gradient, fixed-point and momentum").add_argument
+    add(
+        "--consensus-tol", type=_number, metavar="C", help="how closely estimates must agree (1e-3)"
+    )
+    add("--beta", type=_number, metavar="B", help="the paper's beta (0.5)")
+    add("--step", metavar="S", help="Algorithm 1's step: polyak (default), 5/t, or a constant")
+    add("--damping", type=_number, metavar="D", help="the share that Algorithm 2 keeps (0)")
+    add(
+        "--link-failure", type=_number, metavar="P", help="each edge's chance to be down in a round"
+    )
+    add("--restart-after", type=_whole, metavar="K", help="rounds without progress; 0 for never")
+    add = parser.add_argument_group("budgets").add_argument
+    add("--max-rounds", type=_whole, metavar="K", help="by default 100,000 or more, by method")
+    add("--time-limit", type=_number, metavar="SECONDS", help="solving time (3600)")
+    add("--memory-limit", metavar="SIZE", help="per rank (2GB)")
+    add("--peer-timeout", type=_number, metavar="SECONDS", help="the wait for a silent rank (300)")
+    add(
+        "--fixed-rounds",
+        action="store_true",
+        default=None,
+        help="run all of --max-rounds, for timing",
+    )
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="the result on standard output, and nothing else there")
+    add("--quiet", action="store_true", help="no progress lines")
+    add("--check-every", type=_whole, metavar="K", help="rounds between checks (adaptive)")
+    add("--out", metavar="DIR", help="write result.json, history.csv and checkpoints here")
+    add("--overwrite", action="store_true", help="replace a run that DIR already holds")
+    add("--checkpoint-every", type=_number, metavar="SECONDS", help="with --out (60)")
+    add("--resume", metavar="DIR", help="go on from DIR's checkpoint, on any number of ranks")
+    _add_reading(parser)
+    return parser
+
+
+def _verify() -> _Parser:
+    parser = _Parser("verify", "Recompute a result's regret. Exit 0 if it holds, 3 if not.")
+    parser.add_argument("game", metavar="GAME", help=_GAME)
+    parser.add_argument("result", metavar="RESULT", help="a result.json, or its folder")
+    parser.add_argument("--eps", type=_positive(_number), help="in place of the result's tolerance")
+    parser.add_argument("--any-game", action="store_true", help="skip the check of the fingerprint")
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+    _add_reading(parser)
+    return parser
+
+
+def _convert() -> _Parser:
+    parser = _Parser("convert", "Write a game in the format of FILE's extension.")
+    parser.add_argument("game", metavar="GAME", help=_GAME)
+    parser.add_argument("file", metavar="FILE", help="ending in .json, .npz, .nfg or .gam")
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    _add_reading(parser)
+    return parser
+
+
+def _plot() -> _Parser:
+    parser = _Parser("plot", "Draw a run, several side by side, or a scaling experiment.")
+    parser.add_argument("folders", nargs="+", metavar="DIR", help="written by --out")
+    parser.add_argument(
+        "--out", metavar="FILE", help="a .png, .svg or .pdf (the first DIR/plot.png)"
+    )
+    parser.add_argument(
+        "--format", choices=("png", "svg", "pdf"), default="png", help="without --out"
+    )
+    return parser
+
+
+def _add_launcher(parser: _Parser) -> None:
+    parser.add_argument("--launcher", metavar="COMMAND", help="default: 'mpirun -n {ranks}'")
+
+
+def _scale() -> _Parser:
+    parser = _Parser(
+        "scale",
+        "Time a game on several rank counts. Run it again to go on where it stopped.",
+        epilog="Other options, such as --eps or --beta, are passed to every solve.",
+    )
+    add = parser.add_argument
+    add("game", nargs="?", metavar="GAME", help=_GAME)
+    add("--ranks", type=_listed(_positive(_whole)), metavar="1,2,4", help="the rank counts")
+    add("--out", metavar="DIR", required=True, help="for scale.csv, summary.csv and scale.png")
+    add("--weak", action="store_true", help="one player per rank; GAME must be a family")
+    add("--methods", "--method", type=_listed(str), default=["gradient"], metavar="A,B")
+    add("--graphs", "--graph", type=_listed(str), default=["game"], metavar="A,B")
+    add("--seeds", "--seed", type=_listed(_whole), default=[0], metavar="0,1")
+    add("--repeats", type=_positive(_whole), default=3, metavar="K", help="of each point (3)")
+    add("--rounds", type=_positive(_whole), default=1000, metavar="K", help="to be timed (1000)")
+    add("--converge", action="store_true", help="also time a run to convergence")
+    add(
+        "--timeout",
+        type=_positive(_number),
+        default=900.0,
+        metavar="SECONDS",
+        help="a launch (900)",
+    )
+    add("--retry-failed", action="store_true", help="run failed cells again")
+    _add_launcher(parser)
+    only = parser.add_argument_group("for job arrays").add_mutually_exclusive_group()
+    only.add_argument("--count", action="store_true", help="print the number of cells")
+    only.add_argument("--cell", type=_whole, metavar="K", help="run cell K alone, counting from 0")
+    only.add_argument("--gather", action="store_true", help="tabulate and draw what DIR holds")
+    return parser
+
+
+def _paper() -> _Parser:
+    parser = _Parser("paper", "Run the paper's Section V on 2 ranks, over a range of tau.")
+    parser.add_argument("--out", metavar="DIR", required=True, help="for paper.csv and paper.png")
+    _add_launcher(parser)
+    return parser
+
+
+_COMMANDS = {
+    "solve": _solve,
+    "verify": _verify,
+    "convert": _convert,
+    "plot": _plot,
+    "scale": _scale,
+    "paper": _paper,
+}
+
+
+def _with_taus_joined(words: Sequence[str]) -> list[str]:
+    """Let `--tau 1 0.5` mean `--tau 1,0.5`, without taking a GAME that follows for a tau."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-2:-1] == ["--tau"] and parse_number(word) is not None:
+            joined[-1] += "," + word
+        else:
+            joined.append(word)
+    return joined
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    named = bool(words) and words[0] in _COMMANDS
+    command = words[0] if named else "solve"
+    parser, rest = _COMMANDS[command](), _with_taus_joined(words[named:])
+    if command == "scale":
+        arguments, arguments_for_solve = parser.parse_known_args(rest)
+        arguments.passed_on = arguments_for_solve
+    else:
+        arguments = parser.parse_args(rest)
+    arguments.command = command
+    if getattr(arguments, "out", None) == "" or getattr(arguments, "resume", None) == "":
+        raise InputError("--out and --resume need a name; this one is empty")
+    return arguments
+
+
+def settings_given(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {field.name: getattr(arguments, field.name) for field in fields(Settings)}
+
+
+def read_options(
+    arguments: argparse.Namespace, stored: dict[str, Any] | None = None
+) -> ReadOptions:
+    """How to read GAME: as the arguments say, else as it was read for a stored run."""
+    names = [field.name for field in fields(ReadOptions)]
+    chosen = {name: getattr(arguments, name) or (stored or {}).get(name) for name in names}
+    return ReadOptions(**{name: value for name, value in chosen.items() if value})

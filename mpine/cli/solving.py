@@ -1,0 +1,99 @@
+"""`mpine solve`: the one command that all ranks run."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import signal
+import time
+from pathlib import Path
+from typing import Any
+
+from mpine.cli.arguments import read_options, settings_given
+from mpine.cli.terminal import ProgressLines, summary, tell
+from mpine.errors import InputError, OutputError
+from mpine.network.world import World
+from mpine.run.checkpoint import Manifest
+from mpine.run.loading import load_game
+from mpine.run.result import Result
+from mpine.run.solve import solve
+from mpine.settings import Settings, patience
+
+NOT_CONVERGED, INTERRUPTED = 3, 4
+# Launchers and schedulers may deliver one signal twice; a person repeats it later than this.
+_REPEAT_SECONDS = 2.0
+
+
+class StopRequest:
+    """Turns a signal into an orderly stop at the next check. A second Ctrl-C ends it at once."""
+
+    def __init__(self) -> None:
+        self._since: float | None = None
+
+    def listen(self) -> None:
+        for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._note)
+
+    def _note(self, number: int, frame: object) -> None:
+        if self._since is None:
+            self._since = time.monotonic()
+        elif number == signal.SIGINT and time.monotonic() - self._since > _REPEAT_SECONDS:
+            os._exit(INTERRUPTED)
+
+    def __call__(self) -> bool:
+        return self._since is not None
+
+
+def run_solve(arguments: argparse.Namespace, comm: Any, stop: StopRequest) -> int:
+    options = settings_given(arguments)
+    with World(comm, patience(arguments.peer_timeout)) as world:
+        stored: dict[str, Any] = {}
+        spec = arguments.game
+        if arguments.resume is not None:
+            stored = world.from_root(lambda: Manifest.read(Path(arguments.resume)).game)
+            spec = spec or stored_game(stored)
+        else:
+            if spec is None:
+                spec, options["method"] = "intersection", options["method"] or "gradient"
+            Settings.of(options)  # a bad option is refused before a large game is read
+        reading = read_options(arguments, stored.get("options"))
+        game = load_game(world, spec, reading, stored.get("players", world.size))
+        is_root = world.rank == 0
+
+    def report(result: Result) -> None:
+        if not is_root:
+            return
+        print(json.dumps(result.to_dict()) if arguments.json else summary(result), flush=True)
+        if arguments.json and not arguments.quiet:
+            for line in [
+                *result.notes,
+                *([f"what to try: {result.advice}"] if result.advice else []),
+            ]:
+                tell(line)
+
+    try:
+        result = solve(
+            game,
+            comm=comm,
+            out=arguments.out,
+            overwrite=arguments.overwrite,
+            resume=arguments.resume,
+            on_check=None if arguments.quiet else ProgressLines(),
+            should_stop=stop,
+            **options,
+        )
+    except OutputError as error:
+        report(error.result)
+        raise
+    report(result)
+    return {"converged": 0, "interrupted": INTERRUPTED}.get(result.status, NOT_CONVERGED)
+
+
+def stored_game(identity: dict[str, Any]) -> str:
+    spec: str | None = identity.get("family") or identity.get("file")
+    if spec is None:
+        raise InputError(
+            "this run's game was built in Python; give it as GAME, or resume in Python"
+        )
+    return spec

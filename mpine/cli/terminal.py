@@ -1,0 +1,111 @@
+"""What a person reads. Plain lines only, so that a terminal and a batch log show the same."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import suppress
+
+import numpy as np
+
+from mpine.arrays import Floats
+from mpine.errors import printable
+from mpine.limits import format_bytes
+from mpine.methods.base import Check
+from mpine.run.result import Result
+
+_MOST_PLAYERS, _MOST_ACTIONS, _MOST_TAUS, _LONGEST_NAME = 8, 5, 12, 24
+_ENDINGS = {
+    "converged": "converged",
+    "max_rounds": "not converged (max_rounds): stopped",
+    "time_limit": "not converged (time_limit): stopped",
+    "stalled": "not converged (stalled): gave up",
+    "interrupted": "interrupted",
+}
+
+
+def tell(message: str) -> None:
+    """A line on standard error. A closed or full log must not end the run."""
+    with suppress(OSError):
+        sys.stderr.write(f"mpine: {printable(message)}\n")
+        sys.stderr.flush()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+class ProgressLines:
+    """A line at the first check, then after 1 s, 2 s and so on, and at least every 30 s."""
+
+    def __init__(self) -> None:
+        self._due, self._pause = 0.0, 1.0
+
+    def __call__(self, check: Check) -> None:
+        if check.seconds < self._due:
+            return
+        self._due, self._pause = check.seconds + self._pause, min(1.5 * self._pause, 30)
+        figures = {
+            "relative regret": check.relative_regret,
+            "logit gap": check.logit_gap,
+            "largest l_ij": check.max_loss,
+            "disagreement": check.disagreement,
+        }
+        shown = [f"{name} {value:.1e}" for name, value in figures.items() if value is not None]
+        shown += [counted(check.restarts, "restart")] * (check.restarts > 0)
+        tell(f"{check.seconds:6.1f} s, round {check.round:,}: {', '.join(shown)}")
+
+
+def _mixture(strategy: Floats, actions: list[str]) -> str:
+    played = np.flatnonzero(strategy >= 5e-5)
+    if len(played) == 0:
+        played = np.flatnonzero(strategy)
+    shown = np.sort(played[np.argsort(-strategy[played], kind="stable")[:_MOST_ACTIONS]])
+    parts = [f"{printable(actions[j], _LONGEST_NAME)}: {strategy[j]:.4f}" for j in shown]
+    return ", ".join(parts + [f"and {len(played) - len(shown)} more"] * (len(played) > len(shown)))
+
+
+def _player_lines(result: Result, strategies: list[Floats], payoffs: bool) -> list[str]:
+    names = [printable(each["name"], _LONGEST_NAME) for each in result.players[:_MOST_PLAYERS]]
+    width = max(map(len, names))
+    lines = [
+        f"  {name:<{width}}  {_mixture(strategies[i], result.players[i]['actions'])}"
+        + (f"  (payoff {result.payoffs[i]:.6g})" if payoffs else "")
+        for i, name in enumerate(names)
+    ]
+    if len(strategies) > len(names):
+        more = counted(len(strategies) - len(names), "more player")
+        lines.append(f"  and {more}; --json or --out gives them all")
+    return lines
+
+
+def summary(result: Result) -> str:
+    method = result.method + (f", finished by {result.finished_by}," if result.finished_by else "")
+    lines = [
+        printable(result.game["title"] or result.game.get("file", "game"), 100),
+        f"{_ENDINGS[result.status]} after {counted(result.rounds, 'round')} of {method} on "
+        f"{counted(result.ranks, 'rank')} in {result.seconds:.3g} s",
+        f"{'' if result.converged else 'best point: '}regret {result.regret:.3g} "
+        f"({result.relative_regret:.3g} of the payoff range)",
+    ]
+    if result.logit_gap is not None:
+        lines[-1] += f"; logit gap {result.logit_gap:.3g} at tau = {result.tau:.6g}"
+    lines += _player_lines(result, result.strategies, payoffs=True)
+    for each in [each for each in result.quantal_responses if each["tau"] != result.tau][
+        :_MOST_TAUS
+    ]:
+        lines.append(f"on the way, at tau = {each['tau']:.6g} (logit gap {each['logit_gap']:.3g}):")
+        lines += _player_lines(result, each["strategies"], payoffs=False)
+    if result.disagreement is not None:
+        lines.append(
+            f"estimates agree within {result.disagreement:.3g}; largest l_ij {result.max_loss:.3g}"
+        )
+    if result.tau_max is not None and result.tau is not None:
+        side = "under" if result.tau < result.tau_max else "above"
+        lines.append(f"tau = {result.tau:.3g}, {side} the paper's tau_max = {result.tau_max:.3g}")
+        lines[-1] += ", so its Proposition 1 does not apply" * (side == "above")
+    if result.ranks > 1:
+        lines.append(f"sent {counted(result.messages, 'message')}, {format_bytes(result.bytes)}")
+    lines += [f"note: {printable(note)}" for note in result.notes]
+    if result.advice:
+        lines.append(f"what to try: {result.advice}")
+    return "\n".join(lines)

@@ -1,0 +1,68 @@
+"""The exceptions that mpine raises on purpose, and safe quoting for their messages."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+class MpineError(Exception):
+    """Base of mpine's own errors."""
+
+
+class InputError(MpineError, ValueError):
+    """A bad game, file or setting. In a collective call, every rank raises it."""
+
+
+class OutputError(MpineError):
+    """The output folder failed during a run. `result` holds the best point all the same."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class PeerTimeoutError(MpineError):
+    """Another rank stopped answering. `knock_on` says that it was itself kept waiting."""
+
+    def __init__(self, message: str, knock_on: bool = False) -> None:
+        super().__init__(message)
+        self.knock_on = knock_on
+
+
+def printable(text: str, limit: int | None = None) -> str:
+    """Users' text with control characters spelled out, so that it cannot steer a terminal."""
+    if limit is not None and len(text) > limit:
+        text = text[: limit - 3] + "..."
+    return "".join(
+        char.encode("unicode_escape").decode()
+        if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or char in _DIRECTION_CONTROLS
+        else char
+        for char in text
+    )
+
+
+def quoted(value: object) -> str:
+    """A short, safe rendering of a user's value for a message."""
+    return f"'{printable(str(value), 40)}'"
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is none of the known ones."""
+    return InputError(f"unknown {kind} {quoted(name)}; expected one of {', '.join(known)}")
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` before the message of any input or file error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        joint = ", " if str(error).startswith(("line ", "row ", "sheet ")) else ": "
+        raise InputError(f"{place}{joint}{error}") from None
+    except OSError as error:
+        raise InputError(f"{place}: {error.strerror or error}") from None

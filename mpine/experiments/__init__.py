@@ -1,0 +1,1 @@
+"""Scaling experiments, the paper's experiment, and figures."""

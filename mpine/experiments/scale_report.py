@@ -1,0 +1,173 @@
+"""The tables and the figure of a scaling experiment, from whichever cells have ended."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any, TypeAlias
+
+from mpine.errors import located, printable
+from mpine.experiments.figures import COLOURS, DASHES, figure, label, say
+from mpine.experiments.scale import Plan
+from mpine.files import csv_line, write_text
+
+_Row: TypeAlias = dict[str, Any]
+_POINT = ("method", "graph", "ranks")
+_MEASURES = (
+    "seconds_per_round",
+    "compute_per_round",
+    "wait_per_round",
+    "messages_per_round",
+    "bytes_per_round",
+    "peak_memory_bytes",
+    "spectral_gap",
+    "rounds_to_converge",
+    "seconds_to_converge",
+)
+_COLUMNS = (
+    *("game", "scaling", *_POINT, "players", "seed", "repeat", "status", "oversubscribed"),
+    *("rounds", "seconds", "messages", "bytes", *_MEASURES, "convergence", "error"),
+)
+_PANELS = {
+    "seconds_per_round": ("time per round (\u00b5s)", 1e6),
+    "compute_per_round": ("computing per round (\u00b5s)", 1e6),
+    "wait_per_round": ("waiting per round (\u00b5s)", 1e6),
+    "messages_per_round": ("messages per round, all ranks", 1),
+    "bytes_per_round": ("kB per round, all ranks", 1e-3),
+    "peak_memory_bytes": ("peak memory of a rank (MB)", 2**-20),
+    "seconds_to_converge": ("time to converge (s)", 1),
+    "rounds_to_converge": ("rounds to converge", 1),
+}
+
+
+def _rows(folder: Path, plan: Plan) -> list[_Row]:
+    common = {"game": plan.game, "scaling": "weak" if plan.weak else "strong"}
+    return [
+        {**common, **cell._asdict(), **(cell.record(folder) or {"status": "pending"})}
+        for cell in plan.cells()
+    ]
+
+
+def _points(rows: list[_Row]) -> list[_Row]:
+    """The median, least and greatest of each measure over a point's seeds and repeats."""
+    groups: dict[tuple[Any, ...], list[_Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in _POINT), []).append(row)
+    points = []
+    for key, group in sorted(groups.items()):
+        point = dict(zip(_POINT, key, strict=True))
+        point.update(
+            {
+                name: sum(row["status"] == name for row in group)
+                for name in ("ok", "failed", "pending")
+            }
+        )
+        point["converged"] = sum(row.get("convergence") == "converged" for row in group)
+        point["oversubscribed"] = any(row.get("oversubscribed") for row in group)
+        for name in _MEASURES:
+            values = [row[name] for row in group if row.get(name) is not None]
+            for suffix, statistic in (("", median), ("_min", min), ("_max", max)):
+                point[name + suffix] = statistic(values) if values else None
+        points.append(point)
+    return points
+
+
+def _write_table(path: Path, columns: Any, rows: list[_Row]) -> None:
+    with located(f"cannot write {path}"):
+        lines = [csv_line(row.get(column) for column in columns) for row in rows]
+        write_text(path, csv_line(columns) + "".join(lines))
+
+
+def report(folder: Path, show: Callable[[str], None]) -> int:
+    """Write the tables and the figure. Returns how many cells failed or have yet to run."""
+    rows = _rows(folder, Plan.read(folder))
+    points = _points(rows)
+    _write_table(folder / "scale.csv", _COLUMNS, rows)
+    _write_table(folder / "summary.csv", list(points[0]), points)
+    show(f"{'method':<12} {'graph':<12} {'ranks':>5} {'us a round':>11}  least to greatest")
+    for point in points:
+        line = f"{point['method']:<12} {printable(point['graph'], 12):<12} {point['ranks']:>5}"
+        if point["seconds_per_round"] is not None:
+            middle, low, high = (
+                1e6 * point[f"seconds_per_round{end}"] for end in ("", "_min", "_max")
+            )
+            line += f" {middle:>11.1f}  {low:.1f} to {high:.1f}"
+        remarks = [f"{point[name]} {name}" for name in ("failed", "pending") if point[name]]
+        show("  ".join([line, *["oversubscribed"] * point["oversubscribed"], *remarks]))
+    draw(folder, folder / "scale.png")
+    show(printable(f"wrote scale.csv, summary.csv and scale.png in {folder}"))
+    return sum(row["status"] != "ok" for row in rows)
+
+
+def draw(folder: Path, target: Path) -> None:
+    plan = Plan.read(folder)
+    rows = _rows(folder, plan)
+    points = _points(rows)
+    series: dict[str, list[_Row]] = {}
+    for point in points:
+        series.setdefault(label(f"{point['method']}, graph: {point['graph']}"), []).append(point)
+    with figure(target, 2 + plan.converge, 3, height=2.8) as (sheet, grid):
+        for axes, name in zip(grid.flat, _PANELS, strict=False):
+            _draw_panel(axes, series, name, "ranks")
+            axes.set_xscale("log", base=2)
+            axes.set_xticks(plan.ranks, [str(count) for count in plan.ranks])
+            axes.set(xlabel="ranks", xlim=(min(plan.ranks) / 1.2, max(plan.ranks) * 1.2))
+            axes.xaxis.minorticks_off()
+        if plan.converge:
+            _draw_panel(grid[2, 2], series, "rounds_to_converge", "spectral_gap")
+            grid[2, 2].set_xlabel("spectral gap of W'")
+        first = grid[0, 0]
+        for index, name in enumerate(series):
+            first.plot([], [], marker="o", label=name, **_style(index))
+        if any(point["oversubscribed"] for point in points):
+            first.plot(
+                [], [], "o", color="0.3", mfc="white", label="oversubscribed: more ranks than cores"
+            )
+        sheet.legend(loc="outside lower center", ncols=4)
+        remarks = [f"median and range of {plan.repeats * len(plan.seeds)} runs"]
+        for words, count in (
+            ("failed", sum(row["status"] == "failed" for row in rows)),
+            ("not yet run", sum(row["status"] == "pending" for row in rows)),
+            (
+                "did not converge",
+                sum(row.get("convergence", "converged") != "converged" for row in rows),
+            ),
+        ):
+            remarks += [f"{count} of {len(rows)} {words}"] * (count > 0)
+        kind = "Weak" if plan.weak else "Strong"
+        sheet.suptitle(f"{kind} scaling of {label(plan.game, 70)} ({'; '.join(remarks)})")
+
+
+def _style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def _draw_panel(axes: Any, series: dict[str, list[_Row]], name: str, across: str) -> None:
+    title, factor = _PANELS[name]
+    axes.set_ylabel(title)
+    drawn: list[float] = []
+    for index, points in enumerate(series.values()):
+        points = [point for point in points if None not in (point[name], point[across])]
+        style = _style(index)
+        axes.plot([p[across] for p in points], [factor * p[name] for p in points], **style)
+        for point in points:
+            middle, low, high = (factor * point[name + end] for end in ("", "_min", "_max"))
+            face = "white" if point["oversubscribed"] else style["color"]
+            spread = [[middle - low], [high - middle]]
+            axes.errorbar(
+                point[across], middle, spread, fmt="o", color=style["color"], mfc=face, capsize=3
+            )
+            drawn += [low, high]
+    if not drawn:
+        say(axes, "nothing measured")
+    elif min(drawn) > 0 and max(drawn) > 20 * min(drawn):
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0, 1.1 * max(drawn) or 1)
+    if drawn and across == "spectral_gap":
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_formatter("")
+        gaps = [point[across] for points in series.values() for point in points if point[across]]
+        ticks = sorted({min(gaps), (min(gaps) * max(gaps)) ** 0.5, max(gaps)})
+        axes.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])

@@ -1,0 +1,82 @@
+"""One cell of a spreadsheet: a label, a number, or a pair of numbers."""
+
+from __future__ import annotations
+
+import re
+from typing import TypeAlias
+
+from mpine.formats.numbers import MINUS_SIGNS, parse_number
+from mpine.limits import MAX_PAYOFF
+
+Cell: TypeAlias = str | float  # a float is a workbook's numeric cell; "" is an empty one
+
+_CURRENCY = "$\u20ac\u00a3\u00a5"
+_THIN_SPACES = "'\u2019\u00a0\u202f\u2009"
+_NOT_A_NUMBER = r"nan|inf|infinity|\u221e|#[a-z/0]++[!?]?"
+# What was meant as payoffs, whether or not it can be read. Anything else may be a label.
+_PAYOFF_LIKE = re.compile(
+    rf"(?=.*?(?:\d|{_NOT_A_NUMBER}))(?!\d++-\d)"
+    rf"(?:[-+\s\d.,;|/\u2044%()\[\]{_CURRENCY}{_THIN_SPACES}]++|(?<=[\d.])e|{_NOT_A_NUMBER})++"
+    r"|.*?[;\t][-+(]?\d.*",
+    re.IGNORECASE | re.DOTALL,
+)
+_TWO_PARTS = re.compile(r"[,;|(\[]|\d\s++[-+.\d]")
+_SEPARATORS = tuple(map(re.compile, (r"[;|]", r",\s", r",", r"(?<![/\s]) ++(?!/)")))
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d?\d?(?:[{group} {_THIN_SPACES}]\d\d\d)++(?:[{point}]\d*+)?")
+    for mark, point, group in (("point", ".", ","), ("comma", ",", "."))
+}
+_UNGROUP = {
+    "point": str.maketrans("", "", ", " + _THIN_SPACES),
+    "comma": str.maketrans(",", ".", ". " + _THIN_SPACES),
+}
+
+
+def _plain_minus(text: str) -> str:
+    return text if text.isascii() else text.translate(MINUS_SIGNS)
+
+
+def is_payoff_like(cell: Cell) -> bool:
+    return isinstance(cell, float) or _PAYOFF_LIKE.fullmatch(_plain_minus(cell)) is not None
+
+
+def is_pair_like(cell: Cell) -> bool:
+    return (
+        isinstance(cell, str)
+        and bool(_TWO_PARTS.search(_plain_minus(cell)))
+        and is_payoff_like(cell)
+    )
+
+
+def as_label(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def read_number(cell: Cell, decimal: str) -> float | None:
+    """The cell's value. `decimal` is point or comma; the other of the two groups thousands."""
+    if isinstance(cell, float):
+        return cell if abs(cell) <= MAX_PAYOFF else None
+    if decimal == "point" and (value := parse_number(cell)) is not None:
+        return value
+    text = re.sub(rf"^([-+]?) ?[{_CURRENCY}]? ?", r"\1", _plain_minus(cell).strip())
+    percent = text.endswith("%")
+    text = (text[:-1] if text.endswith(("%", *_CURRENCY)) else text).strip()
+    if _GROUPED[decimal].fullmatch(text):
+        text = text.translate(_UNGROUP[decimal])
+    elif decimal == "comma":
+        text = "" if "." in text else text.replace(",", ".")
+    value = parse_number(text)
+    return value / 100 if percent and value is not None else value
+
+
+def read_pair(cell: Cell, decimal: str) -> tuple[float, float] | None:
+    """The two values of a cell such as `(-6,-6)`, `-6, -6` or `-6;-6`."""
+    if isinstance(cell, float):
+        return None
+    text = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell
+    for separator in _SEPARATORS:
+        parts = separator.split(text, 2)
+        if len(parts) > 1 and not (separator.pattern == "," and decimal == "comma"):
+            first, second = (read_number(part.strip(), decimal) for part in parts[:2])
+            return None if first is None or second is None or parts[2:] else (first, second)
+    return None

@@ -1,0 +1,145 @@
+"""Between a game's full table, as .nfg and .gam store it, and its pairwise terms."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from mpine.arrays import Floats
+from mpine.errors import InputError, quoted
+from mpine.game.model import Game, Outline
+from mpine.game.payoffs import checked_array
+from mpine.limits import MAX_TABLE_NUMBERS, MAX_TABLE_PLAYERS, require_at_most
+
+# Rounding is believed if it is this small beside the payoffs, and this share use the last digit.
+_MOST_ROUNDING, _SHARE_USING_LAST_DIGIT = 0.01, 0.3
+
+
+def table_size(counts: Sequence[int]) -> int:
+    """How many numbers the table has, if that is within the limits."""
+    require_at_most(len(counts), MAX_TABLE_PLAYERS, "players in a full table")
+    size = len(counts) * math.prod(counts)
+    require_at_most(size, MAX_TABLE_NUMBERS, "payoffs in a full table")
+    return size
+
+
+def _on_axes(values: Floats, axes: Sequence[int], dimensions: int) -> Floats:
+    """`values` with its axes put at `axes`, ready to broadcast over a table."""
+    padded = values.reshape(values.shape + (1,) * (dimensions - values.ndim))
+    return np.moveaxis(padded, range(values.ndim), axes)
+
+
+def player_table(game: Game, player: int) -> Floats:
+    """The player's payoff at every profile, with player 0's action changing fastest."""
+    payoffs, players = game.payoffs_of(player), game.n_players
+    table = np.zeros(game.action_counts) + _on_axes(payoffs.linear, [player], players)
+    for opponent, block in payoffs.blocks(game.action_counts):
+        table += _on_axes(block, [player, opponent], players)
+    return checked_array(table.ravel(order="F"), 1, f"the full table of player {player}")
+
+
+def _fit(table: Floats, player: int, average: bool) -> tuple[dict[int, Floats], Floats]:
+    """Pairwise blocks for the table, and what they leave over.
+
+    They are read off against the others' first actions, which keeps integers exact, or by
+    averaging over the others, which is the least-squares fit.
+    """
+
+    def keep(*axes: int) -> Floats:
+        moved = np.moveaxis(table, axes, range(len(axes)))
+        others = tuple(range(len(axes), table.ndim))
+        firsts: Any = (..., *[0] * len(others))
+        kept: Floats = moved.mean(axis=others) if average else moved[firsts]
+        return kept
+
+    alone, left = keep(player)[:, None], table.copy()
+    blocks: dict[int, Floats] = {}
+    for opponent in range(table.ndim):
+        if opponent != player:
+            # The first block carries the terms in the player's own action alone.
+            block = keep(player, opponent) - (alone if blocks else 0)
+            blocks[opponent] = block
+            left -= _on_axes(block, [player, opponent], table.ndim)
+    return blocks, left
+
+
+def _printed_digits(numbers: str) -> tuple[int, int]:
+    """The most decimal places, and the most significant digits, that any number was given."""
+    places = significant = 0
+    for match in re.finditer(r"(?<!\d)(\d*+)\.(\d*+)(?:[eE]([+-]?\d{1,3}))?", numbers):
+        places = max(places, len(match[2]) - int(match[3] or 0))
+        significant = max(significant, len((match[1] + match[2]).lstrip("0")))
+    return min(places, 290), min(significant, 17)
+
+
+def _rounding(table: Floats, digits: tuple[int, int]) -> Floats:
+    """How far printing may have moved each entry; 0 if the numbers look exact."""
+    sizes, nonzero = np.abs(table), table != 0
+    error = np.zeros_like(table)
+    if (table == np.round(table)).all():
+        return error
+    magnitude = np.floor(np.log10(np.maximum(sizes, 1e-280)))
+    for unit in (np.full_like(table, 10.0 ** -digits[0]), 10.0 ** (magnitude + 1 - digits[1])):
+        last_digit = np.round(np.minimum(sizes, 1e15 * np.minimum(unit, 1e285)) / unit) % 10
+        if (last_digit[nonzero] != 0).mean() >= _SHARE_USING_LAST_DIGIT:
+            error = np.maximum(error, unit / 2)
+    return error
+
+
+def _decompose(
+    table: Floats, player: int, name: str, digits: Callable[[], tuple[int, int]]
+) -> tuple[dict[int, Floats], bool, float]:
+    """The player's blocks, whether any terms were dropped, and the misfit that rounding excuses."""
+    round_off = allowed = 16 * table.ndim * np.finfo(float).eps * float(np.abs(table).max())
+    for average in (False, True):
+        blocks, left = _fit(table, player, average)
+        # What is left may depend on the others' actions, but not on the player's own.
+        misfit = np.abs(left - left.mean(axis=player, keepdims=True))
+        if misfit.max() <= round_off:
+            excused = 0.0
+            break
+    else:
+        error, excused = _rounding(table, digits()), float(misfit.max())
+        allowed += 2 * table.ndim * float(error.max())
+        # The misfit is a projection of the rounding errors, so it cannot be longer than they are.
+        longer = np.square(misfit / allowed).sum() > np.square((error + round_off) / allowed).sum()
+        coarse = excused > _MOST_ROUNDING * np.ptp(table, axis=player).max()
+        if longer or coarse or excused > allowed:
+            raise InputError(
+                f"the game is not polymatrix: the payoffs of {quoted(name)} (index {player}) "
+                f"differ from the nearest sum of pairwise terms by up to {excused:.6g}"
+            )
+    kept = {k: block for k, block in blocks.items() if np.abs(block).max() > round_off}
+    return kept, bool(np.abs(left).max() > allowed), excused
+
+
+def game_from_tables(tables: Floats, outline: Outline, numbers: Callable[[], str]) -> Game:
+    """The game whose row i lists player i's payoffs. `numbers` gives their text."""
+    counts, names = outline.action_counts, outline.player_labels()
+    digits = cache(lambda: _printed_digits(numbers()))
+    payoffs, dropped, misfit = {}, False, 0.0
+    for player, row in enumerate(tables):
+        table = row.reshape(counts, order="F")
+        if len(counts) == 2:
+            payoffs[player, 1 - player] = table.T if player else table
+        elif len(counts) > 2:
+            blocks, drops, excused = _decompose(table, player, names[player], digits)
+            payoffs.update({(player, opponent): block for opponent, block in blocks.items()})
+            dropped, misfit = dropped or drops, max(misfit, excused)
+    if dropped:
+        outline.notes.append(
+            "the table has terms that a player's own action cannot change and that are not "
+            "pairwise; they change no regret, and the reported payoffs leave them out"
+        )
+    if misfit:
+        outline.notes.append(
+            f"the table is polymatrix only to its printed digits (to within {misfit:.3g}); "
+            "regret is that of the nearest polymatrix game"
+        )
+    game = Game(payoffs, [tables[0]] if len(counts) == 1 else None, actions=counts)
+    return Game.on_demand(outline, game.payoffs_of)

@@ -1,0 +1,36 @@
+"""GameTracer's .gam, which GAMUT and QuantEcon also write."""
+
+from __future__ import annotations
+
+from typing import BinaryIO
+
+from mpine.errors import located
+from mpine.formats.full_table import game_from_tables, player_table, table_size
+from mpine.formats.numbers import format_numbers, read_count, read_numbers, without_remarks
+from mpine.formats.text import ReadOptions, line_of
+from mpine.game.model import Game, Outline
+from mpine.limits import MAX_TABLE_PLAYERS, require_at_most
+
+
+def parse_gam(text: str, options: ReadOptions) -> Game:
+    text = without_remarks(text)
+    players, position = read_count(text, 0, "the number of players")
+    with located(f"line {line_of(text, position)}"):
+        require_at_most(players, MAX_TABLE_PLAYERS, "players in a full table")
+    counts = []
+    for _ in range(players):
+        count, position = read_count(text, position, "a player's number of actions")
+        counts.append(count)
+    with located(f"line {line_of(text, position)}"):
+        size = table_size(counts)
+        outline = Outline(counts)
+    tables = read_numbers(text, position, size, "payoffs").reshape(players, -1)
+    return game_from_tables(tables, outline, lambda: text[position:])
+
+
+def write_gam(game: Game, file: BinaryIO) -> None:
+    table_size(game.action_counts)
+    file.write(f"{game.n_players}\n{' '.join(map(str, game.action_counts))}\n\n".encode())
+    for player in range(game.n_players):
+        for line in player_table(game, player).reshape(-1, game.action_counts[0]):
+            file.write(format_numbers(line).encode() + b"\n")

@@ -1,0 +1,134 @@
+"""Gambit's strategic form, .nfg, with a body of payoffs or of outcomes."""
+
+from __future__ import annotations
+
+import re
+from typing import BinaryIO
+
+import numpy as np
+
+from mpine.arrays import Floats
+from mpine.errors import InputError, located, quoted
+from mpine.formats.full_table import game_from_tables, player_table, table_size
+from mpine.formats.numbers import (
+    format_numbers,
+    parse_count,
+    parse_tokens,
+    read_numbers,
+    token_position,
+)
+from mpine.formats.text import ReadOptions, error_at, expected_at, line_of
+from mpine.game.model import Game, Outline
+from mpine.limits import MAX_TABLE_PLAYERS
+
+_STRING = r'"((?:[^"\\]++|\\"?+)*+)"'
+_NEXT_STRING = re.compile(rf"\s*+{_STRING}")
+_OUTCOME = re.compile(rf'\s*+\{{\s*+{_STRING}([^{{}}"]*+)\}}')
+_HEADER = re.compile(r'\s*+NFG\s++1\s++[RD](?=[\s"])', re.IGNORECASE)
+_COUNT = re.compile(r"\s*+([0-9]++)(?=[\s}])")
+_OPEN, _CLOSE = re.compile(r"\s*+\{"), re.compile(r"\s*+\}")
+
+
+class _Scanner:
+    def __init__(self, text: str) -> None:
+        self.text, self.position = text, 0
+
+    def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        match = pattern.match(self.text, self.position)
+        if match:
+            self.position = match.end()
+        return match
+
+    def need(self, pattern: re.Pattern[str], expected: str) -> re.Match[str]:
+        match = self.take(pattern)
+        if match is None:
+            raise expected_at(self.text, self.position, expected)
+        return match
+
+    def string(self, expected: str) -> str:
+        return self.need(_NEXT_STRING, expected)[1].replace('\\"', '"')
+
+    def strings(self, what: str) -> list[str]:
+        self.need(_OPEN, f"'{{' and the {what}s")
+        strings = [self.string(f"a quoted {what}")]
+        while not self.take(_CLOSE):
+            strings.append(self.string(f"a quoted {what} or '}}'"))
+        return strings
+
+    def count(self) -> int:
+        start, expected = self.position, "a number of strategies above 0 for each player"
+        count = parse_count(self.need(_COUNT, expected)[1])
+        if count is None:
+            raise expected_at(self.text, start, expected)
+        return count
+
+
+def parse_nfg(text: str, options: ReadOptions) -> Game:
+    scanner = _Scanner(text)
+    scanner.need(_HEADER, "'NFG 1 R'")
+    title = scanner.string("a quoted title")
+    players = scanner.strings("player name")
+    if len(players) > MAX_TABLE_PLAYERS:
+        message = f"{len(players):,} players in a full table: the limit is {MAX_TABLE_PLAYERS}"
+        raise error_at(text, scanner.position, message)
+    scanner.need(_OPEN, "'{' and the players' strategies")
+    labelled = _OPEN.match(text, scanner.position)
+    labels = [scanner.strings("strategy label") for _ in players] if labelled else None
+    counts = [len(each) for each in labels] if labels else [scanner.count() for _ in players]
+    scanner.need(_CLOSE, f"'}}' after the strategies of {len(players)} players")
+    with located(f"line {line_of(text, scanner.position)}"):
+        size = table_size(counts)
+        outline = Outline(counts, players, labels, title)
+    scanner.take(_NEXT_STRING)  # the comment
+
+    start = scanner.position
+    if scanner.take(_OPEN):
+        payoffs = _read_outcomes(scanner, len(players), size // len(players))
+    else:
+        payoffs = read_numbers(text, start, size, "payoffs").reshape(-1, len(players))
+    return game_from_tables(payoffs.T, outline, lambda: re.sub(_STRING, " ", text[start:]))
+
+
+def _read_outcomes(scanner: _Scanner, players: int, profiles: int) -> Floats:
+    text = scanner.text
+    tokens, starts = ["0"] * players, [0]  # outcome 0 pays nothing
+    while match := scanner.take(_OUTCOME):
+        numbers = match[2].replace(",", " ").split()
+        if len(numbers) != players:
+            message = f"expected {players} payoffs in an outcome, found {quoted(match[2].strip())}"
+            raise error_at(text, match.start(2), message)
+        tokens += numbers
+        starts.append(match.start(2))
+    scanner.need(_CLOSE, "an outcome such as { \"name\" 1, 2 }, or '}'")
+
+    def fail(index: int, message: str) -> InputError:
+        return error_at(text, starts[index // players], message)
+
+    outcomes = parse_tokens(tokens, fail).reshape(-1, players)
+    chosen = read_numbers(text, scanner.position, profiles, "outcome numbers")
+    wrong = (chosen < 0) | (chosen >= len(outcomes)) | (chosen != np.floor(chosen))
+    if wrong.any():
+        position = token_position(text, scanner.position, int(wrong.argmax()))
+        raise expected_at(text, position, f"an outcome number from 0 to {len(outcomes) - 1}")
+    return outcomes[chosen.astype(np.intp)]
+
+
+def _quote(label: str) -> str:
+    # The format has no escape for a backslash, so a last one would swallow the closing quote.
+    return '"' + label.replace('"', '\\"') + " " * label.endswith("\\") + '"'
+
+
+def _braced(labels: list[str]) -> str:
+    return "{ " + " ".join(map(_quote, labels)) + " }"
+
+
+def write_nfg(game: Game, file: BinaryIO) -> None:
+    table_size(game.action_counts)
+    strategies = "\n".join(map(_braced, game.action_names))
+    header = (
+        f'NFG 1 R {_quote(game.title)} {_braced(game.player_names)}\n\n{{ {strategies}\n}}\n""\n\n'
+    )
+    file.write(header.encode("utf-8", "backslashreplace"))
+    tables = np.column_stack([player_table(game, player) for player in range(game.n_players)])
+    for line in tables.reshape(-1, game.action_counts[0] * game.n_players):
+        file.write(format_numbers(line).encode() + b"\n")

@@ -1,0 +1,189 @@
+"""The payoffs of the players on one rank, stacked so that a round needs no loop over them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpine.arrays import TINY, Floats, Ints, Segments, size_classes
+from mpine.game.model import Game
+from mpine.game.payoffs import PlayerPayoffs
+from mpine.limits import require_memory
+
+# Up to this many entries, one product over all columns beats gathering each player's own.
+_SMALL_MATRIX = 30_000
+
+
+@dataclass
+class _Stack:
+    """Players of like size, padded with zeros to one shape."""
+
+    members: Ints
+    matrices: Floats  # player, own action, column
+    offsets: Floats  # player, column: what was taken out of each column
+    columns: Ints | None  # the action behind each column; None if every action has a column
+    real_rows: Ints | slice  # rows of the flattened stack that are not padding
+    targets: Ints | slice  # where those lie among the rank's actions
+
+    def times(self, profile: Floats) -> Floats:
+        if self.columns is None:
+            product = self.matrices.reshape(-1, len(profile)).dot(profile)
+        else:
+            gathered = profile.take(self.columns, mode="clip")[:, :, None]
+            product = np.matmul(self.matrices, gathered).ravel()
+        values: Floats = product[self.real_rows]
+        return values
+
+
+class HostedGame:
+    """Some consecutive players' payoffs, less the terms that their own actions cannot change.
+
+    A *profile* has an entry for every action of the game; only those that these players' payoffs
+    depend on are read. Other vectors cover these players' actions, which are `rows` of a profile.
+    """
+
+    def __init__(self, game: Game, players: range, memory_limit: int | None = None) -> None:
+        self.players = players
+        self.everyone = Segments(game.action_counts)
+        self.own = Segments(self.everyone.sizes[players.start : players.stop])
+        self.rows = self.everyone.span(players)
+        payoffs = [game.payoffs_of(player) for player in players]
+        self.opponents = [each.opponents for each in payoffs]
+        widths = np.array([self.everyone.sizes[others].sum() for others in self.opponents])
+        needed = 8.0 * (widths * (self.own.sizes + 2.0)).sum()
+        require_memory(needed, "the payoffs", memory_limit, "; more ranks divide them")
+
+        linear = np.concatenate([each.linear for each in payoffs])
+        firsts = linear[self.own.starts]
+        linear -= self.own.spread(firsts)
+        means = self.own.sum(linear) / self.own.sizes
+        self.linear: Floats = linear - self.own.spread(means)
+        self._linear_offsets = firsts + means
+
+        self._highest, self._lowest = self.linear.copy(), self.linear.copy()
+        self.digests = [b""] * len(players)
+        self._stacks = [
+            self._stack(members, int(widths[members].max()), payoffs)
+            for members in size_classes(self.own.sizes, widths)
+        ]
+        self.entries = sum(stack.matrices.size for stack in self._stacks)
+        spans = self.own.max(self._highest) - self.own.min(self._lowest)
+        self.indifferent = spans == 0
+        self.ranges: Floats = np.where(self.indifferent, 1.0, np.maximum(spans, TINY))
+        self.row_ranges: Floats = self.own.spread(self.ranges)
+
+    def _stack(self, members: Ints, width: int, payoffs: list[PlayerPayoffs]) -> _Stack:
+        sizes, actions = self.own.sizes[members], self.everyone.total
+        count, height = len(members), int(sizes.max())
+        full = count > 1 and (width > 0.9 * actions or count * height * actions <= _SMALL_MATRIX)
+        width = actions if full else width
+        real, targets = np.arange(height) < sizes[:, None], self.own.indices(members)
+        stack = _Stack(
+            members,
+            np.zeros((count, height, width)),
+            np.zeros((count, width)),
+            None if full else np.full((count, width), actions),
+            slice(None) if real.all() else np.flatnonzero(real),
+            slice(None) if len(targets) == self.own.total else targets,
+        )
+        for slot, member in enumerate(members.tolist()):
+            self._load(stack, slot, member, payoffs[member])
+        return stack
+
+    def _load(self, stack: _Stack, slot: int, member: int, payoffs: PlayerPayoffs) -> None:
+        columns = self.everyone.indices(payoffs.opponents)
+        rows = self.own.span(range(member, member + 1))
+        matrix = stack.matrices[slot, : rows.stop - rows.start]
+        place: Ints | slice = columns
+        block_starts = self.everyone.starts
+        if stack.columns is not None:
+            stack.columns[slot, : len(columns)] = columns
+            place, sizes = slice(len(columns)), self.everyone.sizes[payoffs.opponents]
+            matrix, block_starts = matrix[:, place], sizes.cumsum() - sizes
+        row = 0
+        digest: list[bytes] = []
+        for strip in payoffs.hashed_strips(digest):
+            matrix[row : row + len(strip), place] = strip
+            row += len(strip)
+        self.digests[member] = digest[0]
+        if len(columns) == 0:
+            return
+        # One row goes first, exactly, so that a large offset costs the mean no digits.
+        first = matrix[0].copy()
+        matrix -= first
+        mean = matrix.sum(axis=0) / len(matrix)
+        matrix -= mean
+        stack.offsets[slot, : len(mean)] = first + mean
+        self._highest[rows] += np.maximum.reduceat(matrix, block_starts, 1).sum(axis=1)
+        self._lowest[rows] += np.minimum.reduceat(matrix, block_starts, 1).sum(axis=1)
+
+    def values(self, profile: Floats) -> Floats:
+        """What each action earns against the profile, less the mean over its player's actions."""
+        if len(self._stacks) == 1:
+            return self._stacks[0].times(profile) + self.linear
+        values = self.linear.copy()
+        for stack in self._stacks:
+            values[stack.targets] += stack.times(profile)
+        return values
+
+    def regrets(self, strategies: Floats, values: Floats) -> Floats:
+        """What each player would gain by a best response, in payoff units."""
+        return np.abs(self.own.sum(strategies * self.own.below_max(values)))
+
+    def logit_gap(self, strategies: Floats, values: Floats, tau: float | Floats) -> float:
+        """The largest difference between a probability and its logit response."""
+        exponents = np.maximum(self.own.below_max(values), -800 * tau) / tau
+        return float(np.abs(strategies - self.own.normalise(np.exp(exponents))).max())
+
+    def payoffs(self, profile: Floats) -> Floats:
+        """Each player's expected payoff, with the offsets put back."""
+        earned = self.own.sum(profile[self.rows] * self.values(profile)) + self._linear_offsets
+        for stack in self._stacks:
+            played = profile if stack.columns is None else profile.take(stack.columns, mode="clip")
+            earned[stack.members] += (stack.offsets * played).sum(axis=1)
+        result: Floats = earned
+        return result
+
+    def dense_rows(self, actions: Ints) -> Floats:
+        """The rows of Q for these of the rank's actions, with a column for every action."""
+        width = self.everyone.total
+        rows = np.zeros((len(actions), width + 1))  # padding lands in the spare column
+        player = np.searchsorted(self.own.bounds, actions, "right") - 1
+        for stack in self._stacks:
+            chosen = np.flatnonzero(np.bincount(stack.members, minlength=len(self.own))[player])
+            slots = np.searchsorted(stack.members, player[chosen])
+            entries = stack.matrices[slots, (actions - self.own.starts[player])[chosen]]
+            if stack.columns is None:
+                rows[chosen, :width] = entries
+            else:
+                rows.ravel()[stack.columns[slots] + chosen[:, None] * (width + 1)] = entries
+        return rows[:, :width]
+
+    def deviations(self) -> Floats:
+        """How much a player's actions typically differ, against opponents' random pure actions.
+
+        With many opponents this is far below the payoff range, which is the worst case.
+        """
+        weights = np.append(self.everyone.spread(1 / self.everyone.sizes), 0)
+        with np.errstate(all="ignore"):
+            squares = self.own.sum(self.linear**2)
+            for stack in self._stacks:
+                by_column = np.einsum("prc,prc->pc", stack.matrices, stack.matrices)
+                shares = weights[:-1] if stack.columns is None else weights[stack.columns]
+                squares[stack.members] += (by_column * shares).sum(axis=1)
+            deviations = np.sqrt(squares / self.own.sizes)
+        # Squares of extreme payoffs leave float64; a quarter of the range is a fair stand-in.
+        return np.where((deviations > 1e-150) & (deviations < 1e150), deviations, self.ranges / 4)
+
+    def best_replies(self, player: int) -> Ints:
+        """In a two-player game, the player's best action against each of the other's."""
+        member, other = player - self.players.start, 1 - player
+        linear = self.linear[self.own.span(range(member, member + 1))]
+        replies = np.full(self.everyone.sizes[other], linear.argmax())
+        for stack in self._stacks:
+            for slot in np.flatnonzero(stack.members == member)[: len(self.opponents[member])]:
+                first = self.everyone.starts[other] if stack.columns is None else 0
+                block = stack.matrices[slot, : len(linear), first : first + len(replies)]
+                replies = (block + linear[:, None]).argmax(axis=0)
+        return replies

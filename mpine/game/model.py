@@ -1,0 +1,231 @@
+"""The polymatrix game: player i earns sum_k x_i' Q_ik x_k + r_i' x_i."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from mpine.arrays import Floats
+from mpine.errors import InputError, quoted
+from mpine.game.payoffs import PlayerPayoffs, assemble, checked_array, checked_index, fingerprint
+from mpine.limits import MAX_ACTIONS, MAX_PLAYERS, require_at_most
+
+Blocks: TypeAlias = Mapping[int, ArrayLike]
+Linear: TypeAlias = Mapping[int, ArrayLike] | Sequence[ArrayLike | None]
+Names: TypeAlias = Sequence[str | None]
+
+
+@dataclass
+class Outline:
+    """All that describes a game but its payoffs. Every rank holds it.
+
+    `source` is how to get the game again (a family with every key, or a file), and `notes` is
+    what its reader wants the user to know.
+    """
+
+    action_counts: Sequence[int]
+    player_names: Names | None = None
+    action_names: Sequence[Names | None] | None = None
+    title: str = ""
+    source: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        try:
+            counts = self.action_counts = tuple(map(operator.index, self.action_counts))
+        except TypeError:
+            raise InputError("action counts must be whole numbers, one per player") from None
+        if not counts or min(counts) < 1:
+            raise InputError("a game needs at least one player, and every player an action")
+        require_at_most(len(counts), MAX_PLAYERS, "players")
+        require_at_most(sum(counts), MAX_ACTIONS, "actions in all")
+        for kind, names in (
+            ("player_names", self.player_names),
+            ("action_names", self.action_names),
+        ):
+            if names is not None and len(names) != len(counts):
+                raise InputError(f"{kind} has {len(names)} entries for {len(counts)} players")
+        for player, labels in enumerate(() if self.action_names is None else self.action_names):
+            if labels is not None and len(labels) != counts[player]:
+                raise InputError(
+                    f"player {player} has {len(labels)} action names for {counts[player]} actions"
+                )
+
+    def player_labels(self) -> list[str]:
+        return [_label(self.player_names, i, f"player {i}") for i in range(len(self.action_counts))]
+
+
+def _label(given: Names | None, index: int, default: str) -> str:
+    name = None if given is None else given[index]
+    return default if name is None or name == "" else str(name)
+
+
+class Game:
+    """A polymatrix game.
+
+    `payoffs[i, k]` is what player i earns against k, with i's own actions as rows; a missing pair
+    does not interact. `linear[i]` is r_i. `actions` gives each player's number of actions, and is
+    needed only for a player who appears in neither.
+    """
+
+    outline: Outline
+    payoffs_of: Callable[[int], PlayerPayoffs]
+
+    def __init__(
+        self,
+        payoffs: Mapping[tuple[int, int], ArrayLike],
+        linear: Linear | None = None,
+        *,
+        actions: Sequence[int] | None = None,
+        player_names: Names | None = None,
+        action_names: Sequence[Names | None] | None = None,
+        title: str = "",
+    ) -> None:
+        if not isinstance(payoffs, Mapping) or not all(
+            isinstance(pair, tuple) and len(pair) == 2 for pair in payoffs
+        ):
+            raise InputError("payoffs must map pairs (player, opponent) to matrices")
+        pairs = linear.items() if isinstance(linear, Mapping) else enumerate(_or_empty(linear))
+        terms = {player: term for player, term in pairs if term is not None}
+        if actions is None:
+            actions = _infer_actions(payoffs, terms)
+        self.outline = Outline(actions, player_names, action_names, title)
+        counts = self.action_counts
+        by_player: list[dict[int, ArrayLike]] = [{} for _ in counts]
+        for (player, opponent), matrix in payoffs.items():
+            by_player[checked_index(player, len(counts))][opponent] = matrix
+        terms = {checked_index(player, len(counts)): term for player, term in terms.items()}
+        stored = [assemble(i, blocks, terms.get(i), counts) for i, blocks in enumerate(by_player)]
+        self.payoffs_of = stored.__getitem__
+
+    @classmethod
+    def on_demand(cls, outline: Outline, payoffs_of: Callable[[int], PlayerPayoffs]) -> Game:
+        """A game whose checked payoffs are fetched player by player. For readers and families."""
+        game = cls.__new__(cls)
+        game.outline, game.payoffs_of = outline, payoffs_of
+        return game
+
+    @classmethod
+    def from_players(
+        cls,
+        actions: Sequence[int],
+        payoffs: Callable[[int], Blocks],
+        linear: Callable[[int], ArrayLike | None] | None = None,
+        **labels: Any,
+    ) -> Game:
+        """A game that no rank ever holds whole.
+
+        `payoffs(i)` returns {k: Q_ik} and `linear(i)` returns r_i. A solve calls them on each rank
+        for that rank's players only; `mpine.hosted_players` says which those are. `labels` are
+        `player_names`, `action_names` and `title`.
+        """
+        outline = Outline(actions, **labels)
+
+        def payoffs_of(player: int) -> PlayerPayoffs:
+            blocks = payoffs(player)
+            if not isinstance(blocks, Mapping):
+                raise InputError(f"payoffs({player}) must return a mapping {{opponent: matrix}}")
+            return assemble(
+                player, blocks, linear(player) if linear else None, outline.action_counts
+            )
+
+        return cls.on_demand(outline, payoffs_of)
+
+    @classmethod
+    def from_bimatrix(cls, A: ArrayLike, B: ArrayLike, **labels: Any) -> Game:
+        """The two-player game that pays A[j, l] and B[j, l] for row j against column l."""
+        row, column = checked_array(A, 2, "A"), checked_array(B, 2, "B")
+        if row.shape != column.shape:
+            raise InputError(f"A has shape {row.shape} and B {column.shape}; they must be equal")
+        return cls({(0, 1): row, (1, 0): column.T}, actions=row.shape, **labels)
+
+    @classmethod
+    def from_quantecon(cls, game: Any) -> Game:
+        """From QuantEcon's `PolymatrixGame`. QuantEcon is not imported."""
+        if not hasattr(game, "polymatrix"):
+            raise InputError(
+                f"expected QuantEcon's PolymatrixGame, not {quoted(type(game).__name__)}"
+            )
+        return cls(dict(game.polymatrix), actions=getattr(game, "nums_actions", None))
+
+    @classmethod
+    def from_nashpy(cls, game: Any) -> Game:
+        """From Nashpy's `Game`. Nashpy is not imported."""
+        if not hasattr(game, "payoff_matrices"):
+            raise InputError(f"expected Nashpy's Game, not {quoted(type(game).__name__)}")
+        return cls.from_bimatrix(*game.payoff_matrices)
+
+    @property
+    def action_counts(self) -> Sequence[int]:
+        return self.outline.action_counts
+
+    @property
+    def n_players(self) -> int:
+        return len(self.action_counts)
+
+    @property
+    def title(self) -> str:
+        return self.outline.title
+
+    @property
+    def notes(self) -> list[str]:
+        return self.outline.notes
+
+    @property
+    def player_names(self) -> list[str]:
+        return self.outline.player_labels()
+
+    @property
+    def action_names(self) -> list[list[str]]:
+        given = self.outline.action_names
+        return [
+            [_label(None if given is None else given[i], j, str(j)) for j in range(count)]
+            for i, count in enumerate(self.action_counts)
+        ]
+
+    def blocks(self, player: int) -> dict[int, Floats]:
+        """A copy of {k: Q_ik} for player i."""
+        return dict(self.payoffs_of(player).blocks(self.action_counts))
+
+    def linear(self, player: int) -> Floats:
+        """A copy of r_i."""
+        return self.payoffs_of(player).linear.copy()
+
+    def fingerprint(self) -> str:
+        """A hash of the payoffs; names do not count."""
+        digests: list[bytes] = []
+        for player in range(self.n_players):
+            for _ in self.payoffs_of(player).hashed_strips(digests):
+                pass
+        return fingerprint(digests)
+
+    def __repr__(self) -> str:
+        return f"<Game {self.title!r}: {self.n_players} players, {sum(self.action_counts)} actions>"
+
+
+def _or_empty(linear: Iterable[ArrayLike | None] | None) -> Iterable[ArrayLike | None]:
+    return () if linear is None else linear
+
+
+def _infer_actions(
+    payoffs: Mapping[tuple[int, int], ArrayLike], linear: Mapping[int, ArrayLike]
+) -> list[int]:
+    counts: dict[int, int] = {}
+    for pair, matrix in payoffs.items():
+        player, opponent = (checked_index(index, MAX_PLAYERS) for index in pair)
+        if player not in counts or opponent not in counts:
+            what = f"the matrix of player {player} against player {opponent}"
+            rows, columns = checked_array(matrix, 2, what).shape
+            counts.setdefault(player, rows)
+            counts.setdefault(opponent, columns)
+    for player, term in linear.items():
+        length = len(checked_array(term, 1, f"the linear term of player {player}"))
+        counts.setdefault(checked_index(player, MAX_PLAYERS), length)
+    for player in range(len(counts)):
+        if player not in counts:
+            raise InputError(f"player {player} appears in no payoffs; give actions=[...] as well")
+    return [counts[player] for player in range(len(counts))]

@@ -1,0 +1,126 @@
+"""One player's payoffs, the unit in which games are stored, read and handed out."""
+
+from __future__ import annotations
+
+import hashlib
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpine.arrays import Floats, Ints
+from mpine.errors import InputError, quoted
+from mpine.limits import MAX_PAYOFF
+
+
+@dataclass(frozen=True)
+class PlayerPayoffs:
+    """Q_ik for each opponent k in rising order, side by side in one matrix, and r_i.
+
+    `strips` gives that matrix as consecutive bands of rows. It is called late, so that a size can
+    be refused first and a large matrix need never be in memory twice.
+    """
+
+    opponents: Ints
+    linear: Floats
+    strips: Callable[[], Iterable[Floats]]
+
+    @classmethod
+    def stored(cls, opponents: Ints, linear: Floats, matrix: Floats) -> PlayerPayoffs:
+        # A bound method, unlike a lambda, lets a Game go through copy and multiprocessing.
+        return cls(opponents, linear, [matrix].copy)
+
+    def matrix(self) -> Floats:
+        return np.concatenate(list(self.strips()))
+
+    def blocks(self, action_counts: Sequence[int]) -> Iterator[tuple[int, Floats]]:
+        """Each opponent with its Q_ik."""
+        matrix, column = self.matrix(), 0
+        for opponent in self.opponents.tolist():
+            yield opponent, matrix[:, column : column + action_counts[opponent]]
+            column += action_counts[opponent]
+
+    def hashed_strips(self, digests: list[bytes]) -> Iterator[Floats]:
+        """The strips; once they are all read, this player's digest is appended to `digests`."""
+        state = hashlib.sha256(np.array([len(self.linear), *self.opponents], dtype="<i8").data)
+        state.update(_canonical_bytes(self.linear))
+        for strip in self.strips():
+            state.update(_canonical_bytes(strip))
+            yield strip
+        digests.append(state.digest())
+
+
+def _canonical_bytes(values: Floats) -> memoryview:
+    # Adding zero turns -0.0 into 0.0.
+    return (values + 0.0).astype("<f8", copy=False).ravel().data
+
+
+def fingerprint(digests: Iterable[bytes]) -> str:
+    """One name for a game's payoffs, from its players' digests in order."""
+    return hashlib.sha256(b"".join(digests)).hexdigest()
+
+
+def checked_array(values: ArrayLike, dimensions: int, what: str) -> Floats:
+    """`values` as real, finite numbers with that many dimensions."""
+    expected = "a matrix of real numbers" if dimensions == 2 else "a list of real numbers"
+    if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
+        raise InputError(f"{what} has masked entries; expected {expected}")
+    try:
+        array = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        array = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be {expected}, with no gaps") from None
+    if array.ndim != dimensions or len(array) == 0:
+        raise InputError(f"{what} has shape {array.shape}; expected {expected}")
+    if array.size and not (array.min() >= -MAX_PAYOFF and array.max() <= MAX_PAYOFF):
+        place = np.argwhere(~(np.abs(array) <= MAX_PAYOFF))[0]
+        raise InputError(
+            f"{what} has {array[tuple(place)]} at {place.tolist()}; "
+            f"expected a finite number of size at most {MAX_PAYOFF:g}"
+        )
+    return array
+
+
+def checked_index(value: Any, count: int) -> int:
+    """`value` as the index of one of `count` players."""
+    try:
+        index = operator.index(value)
+    except TypeError:
+        index = -1
+    if not 0 <= index < count:
+        raise InputError(f"unknown player {quoted(value)}; expected an index from 0 to {count - 1}")
+    return index
+
+
+def assemble(
+    player: int,
+    blocks: Mapping[int, ArrayLike],
+    linear: ArrayLike | None,
+    action_counts: Sequence[int],
+) -> PlayerPayoffs:
+    """Check a player's blocks and linear term, and copy them into one matrix."""
+    own = action_counts[player]
+    opponents = sorted(checked_index(opponent, len(action_counts)) for opponent in blocks)
+    matrices = [np.empty((own, 0))]
+    for opponent in opponents:
+        if opponent == player:
+            raise InputError(f"player {player} has payoffs against itself; use its linear term")
+        what = f"the matrix of player {player} against player {opponent}"
+        matrix = checked_array(blocks[opponent], 2, what)
+        if matrix.shape != (own, action_counts[opponent]):
+            raise InputError(
+                f"{what} is {matrix.shape[0]} x {matrix.shape[1]}; expected "
+                f"{own} x {action_counts[opponent]}, with the player's own actions as rows"
+            )
+        matrices.append(matrix)
+    what = f"the linear term of player {player}"
+    terms = np.zeros(own) if linear is None else checked_array(linear, 1, what).copy()
+    if len(terms) != own:
+        raise InputError(f"{what} has {len(terms)} numbers; expected {own}, one per action")
+    stacked = np.ascontiguousarray(np.concatenate(matrices, axis=1))
+    return PlayerPayoffs.stored(np.array(opponents, dtype=np.intp), terms, stacked)

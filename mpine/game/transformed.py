@@ -1,0 +1,124 @@
+"""The paper's transformed game, in which each player's last probability is eliminated."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mpine.arrays import TINY, Floats, Ints, Segments, ranges
+from mpine.game.hosted import HostedGame
+
+
+def tau_from_eps(epsilon: float, most_actions: int) -> float:
+    """Lemma 1: every quantal response equilibrium at this tau is an epsilon-equilibrium."""
+    return max(epsilon / math.log(max(most_actions, 2)), TINY)
+
+
+def tau_max(payoff_range: float, largest_advantage: float) -> float:
+    """Remark 2: min(1 / delta, 1 / delta^2, 1 / 4, 1 / R^2). R may be 0."""
+    largest = max(payoff_range, largest_advantage, 2.0)
+    return 1 / largest / largest
+
+
+def estimate_counts(action_counts: Ints) -> Ints:
+    """n_i, but a player with one action keeps one estimate, in order to relay."""
+    return np.maximum(action_counts - 1, 1)
+
+
+class TransformedGame:
+    """Q-hat and r-hat for a rank's players: row (i, j) is action j's payoff less the last one's.
+
+    A *point* has the n free coordinates of all players. There is a row for each of the rank's
+    estimates, so a player with one action has a single row of zeros.
+    """
+
+    def __init__(self, hosted: HostedGame) -> None:
+        everyone, own = hosted.everyone, hosted.own
+        self.everyone = everyone
+        self.lasts: Ints = everyone.bounds[1:] - 1
+        self.free: Ints = np.delete(np.arange(everyone.total), self.lasts)
+        self.choosers: Ints = np.flatnonzero(everyone.sizes > 1)
+        self.coordinates = Segments(everyone.sizes[self.choosers] - 1)
+        self.estimates = Segments(estimate_counts(own.sizes))
+
+        actions = ranges(own.starts, self.estimates.sizes)
+        own_lasts = self.estimates.spread(own.bounds[1:] - 1)
+        rows = hosted.dense_rows(actions) - hosted.dense_rows(own_lasts)
+        against_lasts = rows[:, self.lasts]
+        self.matrix: Floats = np.ascontiguousarray(
+            (rows - everyone.spread(against_lasts))[:, self.free]
+        )
+        self.linear: Floats = hosted.linear[actions] - hosted.linear[own_lasts]
+        self.linear += against_lasts.sum(axis=1)
+
+        # The rows that have an l_ij, and the coordinate x_i^j of each.
+        self.real: Ints = np.flatnonzero(actions != own_lasts)
+        self.own_coordinate: Ints = np.searchsorted(
+            self.free, hosted.rows.start + actions[self.real]
+        )
+        self.owner: Ints = self.estimates.spread(np.array(hosted.players))
+        self.own_block = self.owner[:, None] == everyone.spread(np.arange(len(everyone)))[self.free]
+
+    def largest_advantage(self) -> float:
+        """Remark 2's R for these players, with the absolute value that it needs."""
+        if self.coordinates.total == 0:
+            return 0.0
+        high = self.linear + np.maximum(self.coordinates.max(self.matrix), 0).sum(axis=1)
+        low = self.linear + np.minimum(self.coordinates.min(self.matrix), 0).sum(axis=1)
+        return float(max(high.max(), -low.min()))
+
+    def lift(self, points: Floats) -> Floats:
+        """Rows of free coordinates as rows of all probabilities."""
+        lifted = np.ones((len(points), self.everyone.total))
+        if self.coordinates.total:
+            lifted[:, self.free] = points
+            lifted[:, self.lasts[self.choosers]] = np.maximum(1 - self.coordinates.sum(points), 0)
+        return lifted
+
+
+class Objectives:
+    """l_ij = g_ij^2 and its gradient 2 g_ij q_ij, where row (i, j) is taken at its own point.
+
+        g_ij = r-hat_i^j + sum_k <q-hat_ik^j, x_k> - tau ln x_i^j + tau ln(1 - sum_l x_i^l)
+
+    Row by row, g and q are given in `units`: powers of two near the payoff range. That is exact,
+    and keeps |q|^2 finite whatever the scale of the payoffs.
+    """
+
+    def __init__(self, game: TransformedGame, tau: float, payoff_ranges: Floats) -> None:
+        rows, width = game.matrix.shape
+        self.units: Floats = np.exp2(
+            np.round(np.log2(np.maximum(game.estimates.spread(payoff_ranges), tau)))
+        )
+        scaled_tau = tau / self.units
+        # g is built from three affine functions of the point: the payoff, x_i^j and x_i^last.
+        self._slopes = np.zeros((rows, 3, width))
+        self._slopes[:, 0] = game.matrix / self.units[:, None]
+        self._slopes[game.real, 1, game.own_coordinate] = 1
+        self._slopes[:, 2] -= game.own_block
+        self._intercepts = np.array([game.linear / self.units, np.ones(rows), np.ones(rows)])
+        self._intercepts[1, game.real] = 0
+        self._tau, self._signed_tau = scaled_tau, np.array([-scaled_tau, scaled_tau])
+        # Buffers, and the views of them that a round would otherwise make anew.
+        self._terms, self._factors = np.zeros((3, rows)), np.ones((3, rows))
+        self._payoff, self._own, self._last = self._terms
+        self._terms_by_row, self._probabilities = self._terms.T, self._terms[1:]
+        self._factors_by_row, self._quotients = self._factors.T[:, None, :], self._factors[1:]
+        self._q = np.zeros((rows, 1, width))
+        self._q_by_row = self._q[:, 0]
+
+    def residuals(self, points: Floats) -> tuple[Floats, Floats]:
+        """g and q at points of the feasible set. q is overwritten by the next call."""
+        np.vecdot(self._slopes, points[:, None, :], out=self._terms_by_row)
+        self._terms += self._intercepts
+        g = np.log(self._last / self._own)
+        g *= self._tau
+        g += self._payoff
+        np.divide(self._signed_tau, self._probabilities, out=self._quotients)
+        np.matmul(self._factors_by_row, self._slopes, out=self._q)
+        return g, self._q_by_row
+
+    def losses(self, points: Floats) -> Floats:
+        """l_ij in the game's own units."""
+        return np.square(np.minimum(np.abs(self.residuals(points)[0] * self.units), 1e154))

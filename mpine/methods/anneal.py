@@ -1,0 +1,144 @@
+"""Cooled logit response: one vector per player, so memory is linear in the game."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints
+from mpine.game.hosted import HostedGame
+from mpine.methods.base import Check, Context, Method, State
+from mpine.network.layer import Network
+from mpine.randomness import Stream, normal
+
+
+class Annealer:
+    """With v the payoffs over each player's `scale`, one step is
+
+        u <- (u + rate (2 v - v_previous)) / (1 + rate tau),   x = softmax(u)
+
+    whose fixed points are the quantal response equilibria. `mean` is a running mean of x, up to a
+    factor: where x circles an equilibrium, the mean closes in on it.
+    """
+
+    def __init__(self, game: HostedGame, net: Network, scales: Floats) -> None:
+        self._game, self._share = game, net.share
+        self.scales: Floats = game.own.spread(scales)
+        self.rate, self.fresh = 0.0, True
+        self._gain = self.x = self.mean = self.carry = np.zeros(game.own.total)
+
+    def set_rate(self, rate: float) -> None:
+        self.rate, self._gain = rate, rate / self.scales
+
+    def start(self, seed: int, attempt: int, deviation: float, rate: float) -> None:
+        rows = self._game.rows
+        u = deviation * normal(Stream.START, [seed, attempt], rows.start, rows.stop)
+        self.set_rate(rate)
+        self.x = self._game.own.softmax(u)
+        self.mean, self.carry, self.fresh = self.x.copy(), u, True
+
+    def step(self, tau: float | Floats, memory: float) -> None:
+        """`carry` holds u - rate v_previous between steps."""
+        pull = self._game.values(self._share(self.x))
+        pull *= self._gain
+        u = self.carry
+        u += pull
+        if not self.fresh:
+            u += pull
+        self.fresh = False
+        u /= 1 + self.rate * tau
+        self.x = self._game.own.softmax(u)
+        u -= pull
+        self.mean *= memory
+        self.mean += self.x
+
+    def strategies(self) -> Floats:
+        return self._game.own.normalise(self.mean)
+
+    def save(self) -> dict[str, Floats]:
+        return {"x": self.x, "mean": self.mean, "carry": self.carry}
+
+    def restore(self, arrays: dict[str, Floats], fresh: bool) -> None:
+        self.x, self.mean, self.carry = arrays["x"], arrays["mean"], arrays["carry"]
+        self.fresh = fresh
+
+
+_RATES = (1.0, 4.0, 0.5, 10.0, 2.0, 0.25)
+_FIRST_LENGTH = 400
+_HOT = 0.3
+
+
+class Anneal(Method):
+    """Each attempt cools geometrically, then holds. The next takes longer, at another rate."""
+
+    name = "anneal"
+    default_rounds = 200_000
+    remembered = ("restarts", "started", "low", "improved")
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._annealer = Annealer(self.game, self.net, self.game.deviations())
+        scales = self._annealer.scales
+        self._cold: Floats
+        if self.target_tau is not None:
+            self.tau = self.target_tau
+            self._cold = np.exp(np.clip(np.log(self.tau) - np.log(scales), -200, 200))
+        else:
+            # Lemma 1's tau for each player, at which its regret is safely under the tolerance.
+            allowed = (
+                self.settings.abs_eps or min(context.relative_epsilon, 1) * self.game.row_ranges
+            )
+            entropy = np.log(np.maximum(self.game.own.spread(self.game.own.sizes), 2))
+            self._cold = (
+                np.exp(np.clip(np.log(allowed + 1e-300) - np.log(scales), -30, 0)) / entropy
+            )
+        self._begin(0)
+
+    def _begin(self, round_number: int) -> None:
+        self.started = self.improved = round_number
+        self.low = 1e308
+        self._annealer.start(
+            self.settings.seed, self.restarts, 1 if self.restarts else 0.1, self._rate
+        )
+
+    @property
+    def _rate(self) -> float:
+        return _RATES[self.restarts % len(_RATES)]
+
+    @property
+    def _length(self) -> int:
+        return int(_FIRST_LENGTH * 1.5 ** min(self.restarts, 12))
+
+    @staticmethod
+    def memory(own_actions: Ints, all_actions: Ints) -> float:
+        return 8.0 * int(16 * own_actions.sum() + 2 * all_actions.sum())
+
+    def work(self) -> float:
+        return self.context.entries + 20 * self.game.everyone.total
+
+    def step(self, round_number: int) -> bool:
+        cooled = (round_number - self.started) / self._length
+        tau = self._cold
+        if cooled < 1:
+            tau = np.maximum(tau, tau * (_HOT / tau) ** (1 - cooled))
+        self._annealer.step(tau, 0.95)
+        return False
+
+    def strategies(self) -> Floats:
+        return self._annealer.strategies()
+
+    def review(self, check: Check) -> None:
+        figure = check.error(self.settings)
+        if figure < 0.9 * self.low or check.round - self.started <= self._length:
+            self.low, self.improved = figure, check.round
+        elif check.round - self.improved >= max(self._length, self.improved - self.started):
+            self.restarts += 1
+            self._begin(check.round)
+
+    def save(self) -> State:
+        shared = {**super().save().shared, "fresh": self._annealer.fresh}
+        return State(shared, by_action=self._annealer.save())
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._annealer.set_rate(self._rate)
+        self._annealer.restore(state.by_action, state.shared["fresh"])

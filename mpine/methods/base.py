@@ -1,0 +1,138 @@
+"""What the driver asks of a method, and what it gives one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from mpine.arrays import Floats, Ints
+from mpine.game.hosted import HostedGame
+from mpine.network.layer import Network
+from mpine.settings import Settings
+
+# A check comes at least once in this many arithmetic steps, so that signals are heard promptly.
+_WORK_BETWEEN_CHECKS = 1e8
+_INTERVALS = (1, 2, 5, 10, 20, 50, 100)
+
+
+@dataclass(frozen=True)
+class Context:
+    """A rank's own payoffs, its network, and the few facts about the whole game that all know."""
+
+    game: HostedGame
+    net: Network
+    settings: Settings
+    ranges: Floats  # the payoff ranges of all players who have one; [1] if none has
+    entries: int  # payoff entries in the whole game
+
+    @property
+    def epsilon(self) -> float:
+        """The tolerance in payoff units, for the player to whom it is tightest."""
+        return self.settings.abs_eps or (self.settings.eps or 0) * float(self.ranges.min())
+
+    @property
+    def relative_epsilon(self) -> float:
+        """The tolerance as a share of the payoff range, for the player to whom it is tightest."""
+        return self.settings.eps or (self.settings.abs_eps or 0) / float(self.ranges.max())
+
+
+@dataclass(frozen=True)
+class Check:
+    """What the monitor found at one round, the same on every rank."""
+
+    round: int
+    seconds: float
+    regret: float
+    relative_regret: float
+    max_loss: float | None
+    disagreement: float | None
+    tau: float | None
+    restarts: int
+    messages: int
+    bytes: int
+    logit_gap: float | None  # at the tau that was asked for
+    gauge: float  # the largest of the method's own measure
+    probabilities: list[float]  # of the first few actions of the first few players
+
+    def error(self, settings: Settings) -> float:
+        """The figure that the tolerance bounds."""
+        if self.logit_gap is not None:
+            return self.logit_gap
+        return self.relative_regret if settings.abs_eps is None else self.regret
+
+    def passes(self, settings: Settings) -> bool:
+        return self.error(settings) <= (settings.abs_eps or settings.eps or 0)
+
+
+@dataclass
+class State:
+    """Enough to go on from, on any number of ranks."""
+
+    shared: dict[str, Any] = field(default_factory=dict)  # the same on every rank; JSON values
+    by_action: dict[str, Floats] = field(default_factory=dict)  # a row per hosted action
+    by_estimate: dict[str, Floats] = field(default_factory=dict)  # a row per hosted estimate
+
+
+class Method(ABC):
+    """One rank's part in a method. The driver owns the loop, the budgets and the certificate.
+
+    Every rank makes the same calls in the same order, and attributes that steer the run (`tau`,
+    `restarts`, `stalled`, what `step` returns) are the same on all of them.
+    """
+
+    name: ClassVar[str]
+    default_rounds: ClassVar[int]
+    keeps_estimates: ClassVar[bool] = False
+    longest_interval = _INTERVALS[-1]
+    # The attributes that `save` and `restore` carry, beyond arrays.
+    remembered: ClassVar[tuple[str, ...]] = ("restarts",)
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.game, self.net, self.settings = context.game, context.net, context.settings
+        self.tau: float | None = None
+        self.tau_max: float | None = None
+        self.target_tau: float | None = self.settings.tau[0] if self.settings.tau else None
+        self.restarts = 0
+        self.stalled = False
+
+    @staticmethod
+    @abstractmethod
+    def memory(own_actions: Ints, all_actions: Ints) -> float:
+        """Bytes that a rank needs beyond its payoffs, given its own and all action counts."""
+
+    @abstractmethod
+    def work(self) -> float:
+        """Roughly, the arithmetic in a round on all ranks together."""
+
+    @abstractmethod
+    def step(self, round_number: int) -> bool:
+        """One round. True asks for a check at once."""
+
+    @abstractmethod
+    def strategies(self) -> Floats:
+        """The hosted players' current strategies, as an array that is the caller's to keep."""
+
+    def interval(self, round_number: int) -> int:
+        """Rounds between checks: about a tenth of the run so far, so checks cost little."""
+        longest = min(self.longest_interval, _WORK_BETWEEN_CHECKS / self.work(), round_number / 10)
+        return max(interval for interval in _INTERVALS if interval <= max(longest, 1))
+
+    def observe(self, strategies: Floats, values: Floats) -> tuple[float, float, Floats | None]:
+        """For the monitor: the largest l_ij here, the gauge, and the estimates as probabilities."""
+        return 0.0, 0.0, None
+
+    def branch_point(self) -> Floats | None:
+        """All players' strategies, if the method follows the logit branch and has moved on it."""
+        return None
+
+    def review(self, check: Check) -> None:  # noqa: B027
+        """Act on a check that did not end the run: cool, restart or give up."""
+
+    def save(self) -> State:
+        return State({name: getattr(self, name) for name in self.remembered})
+
+    def restore(self, state: State) -> None:
+        for name in self.remembered:
+            setattr(self, name, state.shared[name])

@@ -1,0 +1,73 @@
+"""Direct solution of k equations in k + 1 unknowns, with the rows divided among the ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mpine.arrays import Floats
+from mpine.network.agree import add
+from mpine.network.layer import Network
+
+
+class Line(NamedTuple):
+    """All solutions: `point` + c `direction`, where det [J; direction'] is positive."""
+
+    point: Floats
+    direction: Floats
+
+
+def _reduce(rows: Floats, order: Floats, reduced: Floats) -> float:
+    """Pick pivot columns within these rows, and bring them to the form [I | reduced].
+
+    Writes the new column order, and returns the sign that this gives the determinant.
+    """
+    count = len(rows)
+    lu, swaps, _ = lapack.dgetrf(rows[:, :-1].T)
+    order[:] = lapack.dlaswp(np.arange(float(len(order)))[:, None], swaps)[:, 0]
+    square = np.asfortranarray(lu[:count])
+    pivots = square.diagonal().copy()
+    # Exactly on a bifurcation a pivot is 0, and any nearby system gives a usable step.
+    np.fill_diagonal(square, np.where(np.abs(pivots) < 1e-14, 1e-14, pivots))
+    right = lapack.dtrtrs(square, rows[:, -1:], trans=1)[0]
+    both = np.concatenate((lu[count:].T, right), axis=1)
+    reduced[:] = lapack.dtrtrs(square, both, lower=1, trans=1, unitdiag=1)[0]
+    flips = np.count_nonzero(swaps != np.arange(count)) + np.count_nonzero(square.diagonal() < 0)
+    return -1.0 if flips % 2 else 1.0
+
+
+class Eliminator:
+    """Gauss-Jordan by blocks: each rank in turn reduces its rows and passes them to the others."""
+
+    def __init__(self, net: Network, most_unknowns: int) -> None:
+        self._net = net
+        self._solution = net.agree(2 * most_unknowns, add)
+
+    def solve(self, rows: Floats, counts: Sequence[int]) -> Line:
+        """`rows` is this rank's part of [J | right-hand side]; `counts` is every rank's height."""
+        unknowns = rows.shape[1] - 1
+        remaining = mine = np.arange(unknowns)
+        sign = 1.0
+        for rank, count in enumerate(counts):
+            width = len(remaining)
+            block = np.empty(1 + width + count * (width - count + 1))
+            reduced = block[1 + width :].reshape(count, -1)
+            if rank == self._net.rank:
+                block[0] = _reduce(rows, block[1 : 1 + width], reduced)
+            self._net.agree_on_block(block, rank)
+            sign *= block[0]
+            order = block[1 : 1 + width].astype(np.intp)
+            if rank == self._net.rank:
+                rows, mine = reduced, remaining[order[:count]]
+            else:
+                rows = rows[:, np.append(order[count:], width)] - rows[:, order[:count]] @ reduced
+            remaining = remaining[order[count:]]
+        point, direction = both = self._solution.buffer.reshape(2, -1)[:, :unknowns]
+        both[:] = 0
+        point[mine], direction[mine] = rows[:, 1], -rows[:, 0]
+        self._solution()
+        direction[remaining] = 1
+        return Line(point.copy(), sign * direction)

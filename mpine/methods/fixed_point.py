@@ -1,0 +1,77 @@
+"""Algorithm 2: distributed fixed-point approximation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints, size_classes
+from mpine.game.transformed import TransformedGame
+from mpine.methods.base import Check, Context
+from mpine.methods.consensus import PaperAlgorithm
+
+
+class _Responders:
+    """Players with like numbers of estimates. Arrays are (player, estimate j, coordinate l)."""
+
+    def __init__(self, paper: TransformedGame, players: Ints) -> None:
+        sizes, starts = paper.estimates.sizes[players], paper.estimates.starts[players]
+        steps = np.arange(sizes.max())
+        real = steps < sizes[:, None]
+        self.rows = starts[:, None] + steps * real
+        self.slopes = np.ascontiguousarray(paper.matrix[self.rows].transpose(0, 2, 1))
+        self.intercepts = np.where(real, paper.linear[self.rows], -np.inf)[:, None, :]
+        coordinates = paper.own_coordinate[np.searchsorted(paper.real, self.rows)]
+        entries = self.rows[:, :, None] * paper.coordinates.total + coordinates[:, None, :]
+        self.real = np.flatnonzero(real[:, :, None] & real[:, None, :])
+        self.own_entries = entries.take(self.real)
+
+    def logit_response(self, x: Floats, tau: float) -> Floats:
+        advantages = x[self.rows] @ self.slopes + self.intercepts
+        # The last action's advantage is 0. Shifting by the best keeps every exponent at most 0.
+        best = advantages.max(axis=2, keepdims=True, initial=0.0)
+        weights = np.exp(np.maximum(advantages - best, -800 * tau) / tau)
+        last = np.exp(np.maximum(-best, -800 * tau) / tau)
+        response: Floats = (weights / (last + weights.sum(axis=2, keepdims=True))).take(self.real)
+        return response
+
+
+class FixedPoint(PaperAlgorithm):
+    """For t = 1, 2, ..., player i does this for each of its estimates j:
+
+        x_i^j(t)       = sum over i', j' of w_ii'^jj' x~_i'^j'(t)
+        x~_i^j,l(t+1)  = exp(v^l / tau) / (1 + sum_m exp(v^m / tau)),  v^l = r-hat_i^l + a_i^l x_-i
+
+    where x_-i is read from x_i^j(t). The other players' coordinates keep their mixed values, and
+    damping d keeps the share d of the player's own.
+    """
+
+    name = "fixed-point"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        choosers = np.flatnonzero(self.game.own.sizes > 1)
+        sizes = self.paper.estimates.sizes[choosers]
+        self._groups = [
+            _Responders(self.paper, choosers[members])
+            for members in size_classes(sizes, np.full(len(sizes), self.paper.coordinates.total))
+        ]
+
+    def step(self, round_number: int) -> bool:
+        assert self.tau is not None
+        x = self.mix(round_number)
+        self.estimates[:] = x
+        for group in self._groups:
+            response = group.logit_response(x, self.tau)
+            if self.settings.damping:
+                response += self.settings.damping * (x.take(group.own_entries) - response)
+            self.estimates.put(group.own_entries, response)
+        return False
+
+    def inside(self) -> Floats:
+        # A logit response can round to exactly 0, where l_ij has no value.
+        points = self.estimates.copy()
+        self.feasible.project(points)
+        return points
+
+    def review(self, check: Check) -> None:
+        self.stalled = self.is_stuck(check)

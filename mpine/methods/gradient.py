@@ -1,0 +1,57 @@
+"""Algorithm 1: distributed projected gradient descent."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mpine.arrays import Floats
+from mpine.methods.base import Check, Context
+from mpine.methods.consensus import PaperAlgorithm
+from mpine.settings import parse_step
+
+_MOST_RESTARTS = 30
+
+
+class Gradient(PaperAlgorithm):
+    """For t = 1, 2, ..., player i does this for each of its estimates j:
+
+        x_i^j(t)     = sum over i', j' of w_ii'^jj' x~_i'^j'(t)
+        x~_i^j(t+1)  = Proj[ x_i^j(t) - gamma_t grad l_ij(x_i^j(t)) ]
+
+    with grad l_ij = 2 g q. When it stalls away from an equilibrium, it starts again at random.
+    """
+
+    name = "gradient"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._schedule = parse_step(self.settings.step)
+        if self._schedule is not None:
+            # g and q come in each row's own units. The cap only keeps absurd steps finite.
+            logarithm = np.log2(self._schedule[0]) + 2 * np.log2(self.objectives.units)
+            self._constant: Floats = 2 * np.exp2(np.minimum(logarithm, 300))
+
+    def step(self, round_number: int) -> bool:
+        x = self.mix(round_number)
+        g, q = self.objectives.residuals(x)
+        g *= self._twice_gamma(round_number - self.started, q)
+        q *= g[:, None]
+        np.subtract(x, q, out=self.estimates)
+        self.feasible.project(self.estimates)
+        return False
+
+    def _twice_gamma(self, t: int, q: Floats) -> Floats:
+        if self._schedule is None:
+            # Polyak's gamma = 1 / (2 |q|^2) zeroes the linearised g. A relaying row has q = 0.
+            lengths: Floats = np.vecdot(q, q)
+            lengths += 1e-200
+            return np.reciprocal(lengths, lengths)
+        return self._constant / t if self._schedule[1] else self._constant
+
+    def review(self, check: Check) -> None:
+        if self.is_stuck(check):
+            if self.restarts >= _MOST_RESTARTS:
+                self.stalled = True
+            else:
+                self.restarts += 1
+                self.draw_estimates(check.round)

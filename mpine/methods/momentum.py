@@ -1,0 +1,125 @@
+"""Algorithm 1, conditioned: the same l_ij, estimates and W' messages."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mpine.arrays import Floats
+from mpine.methods.base import Check, Context, State
+from mpine.methods.consensus import Consensus
+from mpine.randomness import Stream, normal
+
+_MOMENTUM = 0.98
+_HOT, _COOLING, _COOL_AT_GAP = 0.3, 0.7, 0.03
+_PATIENCE = 1500
+
+
+class Momentum(Consensus):
+    """Estimates U are log-odds against each player's last action, so nothing is projected.
+
+        Y = (I + W') / 2 (U + 0.98 (U - U_previous))
+        U <- Y - g grad(g) / |grad(g)|^2
+
+    where g, whose square is l_ij, is in units of the player's payoff range, and so is `warmth`,
+    its tau. That falls whenever the strategies are near the logit response.
+    """
+
+    name = "momentum"
+    longest_interval = 20
+    remembered = (*Consensus.remembered, "warmth", "cooled")
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        paper = self.paper
+        ranges = paper.estimates.spread(self.game.ranges)
+        self._slopes, self._intercepts = paper.matrix / ranges[:, None], paper.linear / ranges
+        self._own_entries_of_u = paper.real * paper.coordinates.total + paper.own_coordinate
+        self._ranges = ranges
+        self._u, self._previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
+        self._begin(0)
+
+    def _begin(self, round_number: int) -> None:
+        draw = normal(Stream.START, [self.settings.seed, self.restarts], 0, self._u.shape[1])
+        self._u[:] = self._previous[:] = draw
+        self.started = self.cooled = round_number
+        self._set_warmth(_HOT)
+
+    def _set_warmth(self, warmth: float) -> None:
+        self.warmth, target = warmth, self.target_tau or 0.0
+        self._player_taus = np.maximum(warmth * self.game.ranges, max(target, 1e-300))
+        self._taus = (
+            np.minimum(self.paper.estimates.spread(self._player_taus), 1e8 * self._ranges)
+            / self._ranges
+        )
+        self.tau = max(warmth * float(self.context.ranges.max()), target)
+
+    def _coordinates(self, u: Floats) -> Floats:
+        """Log-odds as the probabilities of all but each player's last action."""
+        blocks = self.paper.coordinates
+        top = np.maximum(blocks.max(u), 0)
+        weights = np.exp(u - blocks.spread(top))
+        x: Floats = weights / blocks.spread(blocks.sum(weights) + np.exp(-top))
+        return x
+
+    def _residuals(self, u: Floats) -> tuple[Floats, Floats]:
+        """g and its gradient in the log-odds, row by row."""
+        blocks, real = self.paper.coordinates, self.paper.real
+        x = self._coordinates(u)
+        gradient = self._slopes * x
+        by_player = blocks.sum(gradient)
+        gradient -= x * blocks.spread(by_player)
+        gradient.put(self._own_entries_of_u, -self._taus[real])
+        g = by_player.sum(axis=1) + self._intercepts
+        g[real] -= self._taus[real] * u.take(self._own_entries_of_u)
+        return g, gradient
+
+    def step(self, round_number: int) -> bool:
+        ahead = self.estimates
+        np.subtract(self._u, self._previous, out=ahead)
+        ahead *= _MOMENTUM
+        ahead += self._u
+        y = np.add(self.mix(round_number), ahead, out=self._previous)
+        y *= 0.5
+        g, gradient = self._residuals(y)
+        gradient *= (g / (np.vecdot(gradient, gradient) + 1e-200))[:, None]
+        y -= gradient
+        self._u, self._previous = y, self._u
+        return False
+
+    def probabilities(self) -> Floats:
+        return self.paper.lift(self._coordinates(self._u))
+
+    def observe(self, strategies: Floats, values: Floats) -> tuple[float, float, Floats | None]:
+        loss = min(float(np.abs(self._residuals(self._u)[0] * self._ranges).max()), 1e154) ** 2
+        gap = self.game.logit_gap(strategies, values, self.game.own.spread(self._player_taus))
+        return loss, gap, self._probabilities
+
+    def review(self, check: Check) -> None:
+        if check.round % 20:
+            return
+        if self.target_tau is not None:
+            cold = self.warmth * self.context.ranges.max() <= self.target_tau
+        else:
+            cold = check.passes(self.settings) or self.warmth < 1e-12
+        patience = _PATIENCE if self.settings.restart_after is None else self.settings.restart_after
+        if check.gauge < _COOL_AT_GAP and not cold:
+            self.cooled = check.round
+            self._set_warmth(self.warmth * _COOLING)
+        elif 0 < patience <= check.round - self.cooled and not (
+            cold and check.gauge < _COOL_AT_GAP
+        ):
+            self.restarts += 1
+            self._begin(check.round)
+
+    def save(self) -> State:
+        state = super().save()
+        state.by_estimate = {"estimates": self._u, "previous": self._previous}
+        return state
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._u[:], self._previous[:] = (
+            state.by_estimate["estimates"],
+            state.by_estimate["previous"],
+        )
+        self._set_warmth(self.warmth)

@@ -1,0 +1,72 @@
+"""Point-to-point messages on persistent requests, counted as they are sent."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import Any, TypeAlias
+
+from mpine.arrays import Floats
+from mpine.network.world import World
+
+Buffers: TypeAlias = Sequence[tuple[int, Floats]]
+
+
+class Links:
+    """This rank's connections to its neighbours, and what it has sent over them."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.messages = 0
+        self.bytes = 0
+        self.open: set[Exchange] = set()
+
+    def close(self) -> None:
+        for exchange in list(self.open):
+            exchange.close()
+
+
+class Exchange:
+    """A fixed set of sends and receives on fixed buffers, to be run again and again.
+
+    Every rank runs its exchanges in the same order, and MPI keeps messages between two ranks in
+    order, so one tag serves them all.
+    """
+
+    def __init__(self, links: Links, sends: Buffers = (), receives: Buffers = ()) -> None:
+        self._links = links
+        self._peers = [peer for peer, _ in (*receives, *sends)]
+        self._sent = [(peer, buffer.nbytes) for peer, buffer in sends]
+        self._messages, self._bytes = len(sends), sum(size for _, size in self._sent)
+        world = links.world
+        self._requests: list[Any] = [world.comm.Recv_init(into, peer, 0) for peer, into in receives]
+        self._requests += [world.comm.Send_init(buffer, peer, 0) for peer, buffer in sends]
+        if self._requests:
+            self._start, self._done = world.mpi.Prequest.Startall, world.mpi.Request.Testall
+            links.open.add(self)
+
+    def run(self) -> None:
+        requests = self._requests
+        if requests:
+            self._start(requests)
+            links = self._links
+            links.messages += self._messages
+            links.bytes += self._bytes
+            if not self._done(requests):
+                links.world.wait(requests, self._peers)
+
+    def run_with(self, reachable: Collection[int]) -> None:
+        """Run only the part that concerns these ranks."""
+        chosen = [k for k, peer in enumerate(self._peers) if peer in reachable]
+        if chosen:
+            requests = [self._requests[k] for k in chosen]
+            self._start(requests)
+            sizes = [size for peer, size in self._sent if peer in reachable]
+            self._links.messages += len(sizes)
+            self._links.bytes += sum(sizes)
+            self._links.world.wait(requests, [self._peers[k] for k in chosen])
+
+    def close(self) -> None:
+        for request in self._requests:
+            request.Free()
+        self._requests = []
+        self._links.open.discard(self)

@@ -1,0 +1,147 @@
+"""The ranks of a job: bounded waits, and the few collectives of set-up and the final result."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError
+from mpine.limits import DEFAULT_PATIENCE
+
+T = TypeVar("T")
+
+_ALIVE_TAG = 99
+_GRACE = 1.0
+
+
+class World:
+    """A private duplicate of the caller's communicator, or this process alone if that is None.
+
+    Making one, and each method but `wait`, is collective.
+    """
+
+    def __init__(self, comm: Any = None, patience: float = DEFAULT_PATIENCE) -> None:
+        self.rank: int = 0 if comm is None else comm.Get_rank()
+        self.size: int = 1 if comm is None else comm.Get_size()
+        self.patience = patience
+        self.waited = 0.0
+        self.neighbours: list[int] = []
+        self.describe: Callable[[int], str] = "rank {}".format
+        self.comm: Any = None
+        if self.size > 1:
+            from mpi4py import MPI
+
+            self.mpi: Any = MPI
+            self.comm, request = comm.Idup()
+            self.wait([request])
+
+    def __enter__(self) -> World:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        # After an error that only this rank knows of, a collective Free could wait for ever.
+        if self.comm is not None and (error is None or isinstance(error, InputError | OutputError)):
+            self.comm.Free()
+
+    def wait(self, requests: list[Any], peers: Sequence[int] = ()) -> None:
+        """Wait for the requests, but not for ever. `peers` is the other end of each."""
+        done = self.mpi.Request.Testall
+        start = last = time.perf_counter()
+        silent = 0.0
+        polls = 0
+        while not done(requests):
+            polls += 1
+            if polls > 8:
+                os.sched_yield()
+            if polls % 64 == 0:
+                now = time.perf_counter()
+                # A long gap means that this job was suspended, which is no fault of the peer.
+                silent += min(now - last, 1.0)
+                last = now
+                if silent > self.patience:
+                    self._give_up(requests, peers)
+                if silent > 0.1:
+                    time.sleep(0.001)
+        self.waited += time.perf_counter() - start
+
+    def _give_up(self, requests: list[Any], peers: Sequence[int]) -> None:
+        lead = f"{self.describe(self.rank)} waited {self.patience:g} s for"
+        advice = "if the job is merely slow, raise --peer-timeout"
+        if not peers:
+            raise PeerTimeoutError(
+                f"{lead} the other ranks, in set-up or for the result; {advice}", self.rank > 0
+            )
+        late = sorted({p for p, request in zip(peers, requests, strict=True) if not request.Test()})
+        if not late:
+            return
+        # Ranks that are stuck behind the silent one say so, which leaves only it to blame.
+        for neighbour in self.neighbours:
+            self.comm.Isend([b"", self.mpi.BYTE], neighbour, _ALIVE_TAG).Free()
+        silent = late
+        deadline = time.perf_counter() + _GRACE
+        while silent and time.perf_counter() < deadline:
+            time.sleep(0.01)
+            silent = [peer for peer in late if not self.comm.Iprobe(peer, _ALIVE_TAG)]
+        names = " and ".join(map(self.describe, (silent or late)[:4]))
+        raise PeerTimeoutError(f"{lead} {names}, which stopped answering; {advice}", not silent)
+
+    def gather_all(self, item: T) -> list[T]:
+        """Every rank's item, on every rank."""
+        if self.size == 1:
+            return [item]
+        mine = pickle.dumps(item)
+        length, lengths = np.array([len(mine)], np.int64), np.empty(self.size, np.int64)
+        self.wait([self.comm.Iallgather(length, lengths)])
+        ends = lengths.cumsum()
+        joined = np.empty(ends[-1], np.uint8)
+        self.wait([self.comm.Iallgatherv([mine, self.mpi.BYTE], [joined, lengths, self.mpi.BYTE])])
+        return [pickle.loads(part.data) for part in np.split(joined, ends[:-1])]
+
+    def together(self, work: Callable[[], T]) -> list[T]:
+        """Every rank's outcome of `work`. If any rank fails, all raise rather than wait."""
+        outcome: T | MpineError
+        failure: Exception | None = None
+        try:
+            outcome = work()
+        except MpineError as error:
+            outcome = error
+        except MemoryError:
+            outcome = InputError("there is not enough memory to set this run up; use more ranks")
+        except Exception as error:
+            failure, outcome = error, MpineError(f"rank {self.rank} failed in set-up: {error!r}")
+        outcomes = self.gather_all(outcome)
+        if failure is not None:
+            raise failure
+        results: list[T] = []
+        for each in outcomes:
+            if isinstance(each, MpineError):
+                raise each
+            results.append(each)
+        return results
+
+    def each(self, work: Callable[[], T]) -> T:
+        """This rank's outcome of `work`, once it has succeeded on every rank."""
+        kept: list[T] = []
+        self.together(lambda: kept.append(work()))
+        return kept[0]
+
+    def from_root(self, work: Callable[[], T]) -> T:
+        """Rank 0's outcome of `work`, on every rank."""
+        return self.together(lambda: [work()] if self.rank == 0 else [])[0][0]
+
+    def hand_out(self, items: Sequence[T]) -> T:
+        """Item r of rank 0's list, on rank r. The other ranks' lists are ignored."""
+        if self.size == 1:
+            return items[0]
+        parts = [pickle.dumps(item) for item in items] if self.rank == 0 else []
+        lengths = self.from_root(lambda: [len(part) for part in parts])
+        mine, byte = bytearray(lengths[self.rank]), self.mpi.BYTE
+        source = [b"".join(parts), lengths, byte] if self.rank == 0 else None
+        self.wait([self.comm.Iscatterv(source, [mine, byte], root=0)])
+        item: T = pickle.loads(mine)
+        return item

@@ -1,0 +1,42 @@
+"""Random numbers addressed by position, so that a run is the same on any number of ranks.
+
+Only PCG64's raw output is used: NumPy keeps that stream fixed across its releases, which a
+stored family's fingerprint relies on.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+from numpy.random import PCG64
+
+from mpine.arrays import Floats
+
+
+class Stream(IntEnum):
+    """What a draw is for. The numbers are part of every seed: never renumber them."""
+
+    PAYOFFS = 1
+    EDGE_KIND = 2
+    PREFERENCES = 3
+    GRAPH = 4
+    START = 5
+    BONUS = 6
+    LINKS = 7
+
+
+def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:
+    """Draws number `start` to `stop` - 1 of the keyed stream, uniform in (0, 1)."""
+    source = PCG64([int(stream), *key])
+    if start:
+        source.advance(start)
+    return ((source.random_raw(stop - start) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def normal(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:
+    """The same, standard normal. Box-Muller spends exactly two draws on each."""
+    pairs = uniform(stream, key, 2 * start, 2 * stop)
+    values: Floats = np.sqrt(-2 * np.log(pairs[::2])) * np.cos(2 * np.pi * pairs[1::2])
+    return values

@@ -1,0 +1,1 @@
+"""The one driver loop, with its monitor, result and checkpoints."""

@@ -1,0 +1,195 @@
+"""The one loop that runs every method: budgets, checks, the best point so far, and why it stops."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple
+
+from mpine.arrays import Floats
+from mpine.methods import METHODS
+from mpine.methods.base import Check, Context, Method, State
+from mpine.methods.pivot import Pivot
+from mpine.run.folder import RunFolder
+from mpine.run.monitor import Decision, Monitor
+from mpine.run.threads import blas_threads
+from mpine.settings import EXACT_EPS, Settings
+
+
+class Point(NamedTuple):
+    """The hosted players' strategies with the check that certified them, and the tau sought."""
+
+    strategies: Floats
+    check: Check
+    target_tau: float | None
+
+
+@dataclass
+class Progress:
+    """The driver's part of a checkpoint, apart from its points."""
+
+    round: int = 0
+    checks: int = 0
+    due: bool = True  # whether the schedule or the method wants a check at this round
+    finishing_from: int | None = None  # the round at which --finish began to pivot
+    facts: dict[str, Any] = field(default_factory=dict)  # about the first method, for the result
+
+
+@dataclass(frozen=True)
+class Hooks:
+    on_check: Callable[[Check], None] | None = None  # called on rank 0
+    should_stop: Callable[[], bool] | None = None  # asked on every rank; one True is enough
+
+
+class Driver:
+    def __init__(
+        self, context: Context, folder: RunFolder | None, hooks: Hooks, shares_node: bool
+    ) -> None:
+        self._context, self._folder, self._hooks = context, folder, hooks
+        self._shares_node = shares_node
+        self.progress = Progress()
+        self.best: Point | None = None
+        self.reached: list[Point] = []  # one for each tau that has been met, but the last
+        self._origin: float | None = None
+        self._saved_at = self.seconds = 0.0
+
+    def clock(self) -> float:
+        """Solving time. It runs from the first check, by when every rank has set itself up."""
+        if self._origin is None:
+            self._origin = time.perf_counter() - self.seconds
+            self._context.net.links.world.waited = 0.0
+        return time.perf_counter() - self._origin
+
+    def run(self, saved: State | None = None) -> str:
+        """Solve, and say why the run stopped."""
+        settings, progress = self._context.settings, self.progress
+        if saved is not None:
+            progress = self._restore(saved)
+        if progress.finishing_from is None:
+            method = METHODS[settings.method](self._context)
+            # With --finish, half the time is kept for pivoting.
+            status = self._loop(method, saved, settings.time_limit / (1 + settings.finish))
+            progress.facts = {"tau_max": method.tau_max, "restarts": method.restarts}
+            if not settings.finish or settings.method == "pivot" or status == "interrupted":
+                return status
+            progress.finishing_from, progress.due, saved = progress.round, False, None
+        exact = Settings(
+            method="pivot",
+            eps=min(EXACT_EPS, max(self._context.relative_epsilon, 1e-300)),
+            seed=settings.seed,
+            max_rounds=progress.finishing_from + Pivot.default_rounds,
+            check_every=settings.check_every,
+        )
+        pivot = Pivot(replace(self._context, settings=exact))
+        assert self.best is not None
+        pivot.start_from(self.best.strategies)
+        return self._loop(pivot, saved, settings.time_limit)
+
+    def _loop(self, method: Method, saved: State | None, time_limit: float) -> str:
+        progress, settings = self.progress, method.settings
+        monitor = Monitor(method, self.clock)
+        if saved is not None:
+            self._restore_method(method, saved)
+        last_round = settings.max_rounds or 0
+        with blas_threads(self._shares_node, method.game.everyone.total):
+            while True:
+                if progress.due or progress.round >= last_round:
+                    status = self._check(method, monitor, time_limit)
+                    if status is not None:
+                        return status
+                interval = settings.check_every or method.interval(progress.round)
+                scheduled = (progress.round // interval + 1) * interval
+                step, asked, round_number = method.step, False, progress.round
+                stop = min(scheduled, last_round)
+                while round_number < stop and not asked:
+                    round_number += 1
+                    asked = step(round_number)
+                progress.round, progress.due = round_number, asked or round_number == scheduled
+
+    def _solved(self, method: Method, check: Check) -> bool:
+        agreed = (check.disagreement or 0) <= method.settings.consensus_tol
+        return agreed and check.passes(method.settings)
+
+    def _taus_left(self, method: Method) -> list[float]:
+        return (method.settings.tau or [])[len(self.reached) + 1 :]
+
+    def _check(self, method: Method, monitor: Monitor, time_limit: float) -> str | None:
+        settings, progress, folder = method.settings, self.progress, self._folder
+        spent = progress.round >= (settings.max_rounds or 0)
+        may_end = spent or not settings.fixed_rounds
+
+        def decide(check: Check, interrupted: bool) -> Decision:
+            reasons = {
+                "converged": may_end
+                and self._solved(method, check)
+                and not self._taus_left(method),
+                "interrupted": interrupted,
+                "max_rounds": spent,
+                "stalled": may_end and method.stalled,
+                "time_limit": check.seconds >= time_limit,
+            }
+            status = next((reason for reason, holds in reasons.items() if holds), None)
+            waited = check.seconds - self._saved_at >= self._context.settings.checkpoint_every
+            return Decision(status, folder is not None and (waited or status is not None))
+
+        stop = self._hooks.should_stop is not None and self._hooks.should_stop()
+        failed = folder is not None and folder.failure is not None
+        strategies, check, (status, save) = monitor.check(progress.round, stop or failed, decide)
+        self.clock()
+        self.seconds = check.seconds
+        # Saved before this check has any effect, so a resumed run repeats it and is then in step.
+        if save and folder is not None:
+            folder.save(self._state(method, check))
+            self._saved_at = self.clock()
+
+        progress.checks += 1
+        if method.net.rank == 0:
+            if folder is not None:
+                folder.record(check, method.branch_point())
+            if self._hooks.on_check is not None:
+                self._hooks.on_check(check)
+        point, best = Point(strategies, check, method.target_tau), self.best
+        if (
+            best is None
+            or status == "converged"
+            or best.target_tau != method.target_tau
+            or check.error(settings) < best.check.error(settings)
+        ):
+            self.best = point
+        if status is None:
+            if self._taus_left(method) and self._solved(method, check):
+                method.target_tau = self._taus_left(method)[0]
+                self.reached.append(point)
+            method.review(check)
+        return status
+
+    def _state(self, method: Method, check: Check) -> State:
+        state = method.save()
+        points = [*self.reached, *([self.best] if self.best else [])]
+        state.by_action.update({f"point{k}": point.strategies for k, point in enumerate(points)})
+        state.shared = {
+            "method": state.shared,
+            "progress": asdict(self.progress),
+            "points": [[asdict(point.check), point.target_tau] for point in points],
+            "spent": [check.seconds, check.messages, check.bytes],
+        }
+        return state
+
+    def _restore(self, saved: State) -> Progress:
+        self.progress = Progress(**saved.shared["progress"])
+        self.reached = [
+            Point(saved.by_action[f"point{k}"], Check(**check), tau)
+            for k, (check, tau) in enumerate(saved.shared["points"])
+        ]
+        self.best = self.reached.pop() if self.reached else None
+        self._saved_at = self.seconds = saved.shared["spent"][0]
+        return self.progress
+
+    def _restore_method(self, method: Method, saved: State) -> None:
+        if method.settings.tau:
+            method.target_tau = method.settings.tau[len(self.reached)]
+        method.restore(replace(saved, shared=saved.shared["method"]))
+        links = method.net.links
+        self.clock()
+        links.messages, links.bytes = saved.shared["spent"][1:] if method.net.rank == 0 else (0, 0)

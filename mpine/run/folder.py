@@ -1,0 +1,222 @@
+"""A run's output folder: its logs, its checkpoints and its result."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from mpine.arrays import Floats, Ints, Segments
+from mpine.errors import InputError, located, printable
+from mpine.files import csv_line, write_json, write_text
+from mpine.game.model import Game
+from mpine.methods.base import Check, Context, State
+from mpine.network.agree import add
+from mpine.network.world import World
+from mpine.run.checkpoint import MANIFEST, Manifest, shard_path, write_shard
+from mpine.run.monitor import tracked_actions
+
+RESULT, GRAPH = "result.json", "graph.txt"
+HISTORY, TRAJECTORY, BRANCH = "history.csv", "trajectory.csv", "branch.csv"
+HISTORY_COLUMNS = (
+    "round",
+    "seconds",
+    "regret",
+    "relative_regret",
+    "max_loss",
+    "disagreement",
+    "tau",
+    "restarts",
+    "messages",
+    "bytes",
+)
+_LOCK = ".lock"
+_RUN_FILES = (MANIFEST, RESULT, HISTORY, TRAJECTORY, BRANCH, GRAPH)
+_LEFTOVER = re.compile(r"checkpoint-\d+|\.(checkpoint\.json|result\.json|graph\.txt)\.\d+\.part")
+
+
+class RunFolder:
+    """Rank 0 writes all but the checkpoint shards.
+
+    A failed write is kept in `failure` rather than raised, so that the ranks can stop together
+    and the best point is still reported.
+    """
+
+    def __init__(self, path: Path, world: World) -> None:
+        self.path, self._world = path, world
+        self.failure: str | None = None
+        self._logs: dict[str, int] = {}
+        self._lock: int | None = None
+        self._serial = 0
+
+    def claim(self, may_hold_a_run: bool) -> None:
+        """Check, before solving and losing nothing, that all ranks can write here. Collective."""
+        self._world.from_root(lambda: self._claim_on_root(may_hold_a_run))
+        self._world.together(self._probe)
+
+    def _claim_on_root(self, may_hold_a_run: bool) -> None:
+        with located(f"cannot use the output folder {self.path}"):
+            self.path.mkdir(parents=True, exist_ok=True)
+            found = [name for name in _RUN_FILES if os.path.lexists(self.path / name)]
+            if found and not may_hold_a_run:
+                raise InputError(
+                    f"it already holds {found[0]}; choose another folder, go on with --resume, or "
+                    "replace that run with --overwrite"
+                )
+            self._lock = os.open(self.path / _LOCK, os.O_CREAT | os.O_RDWR, 0o666)
+            try:
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                # Any other error is a file system without locks, which is no reason to refuse.
+                if error.errno == errno.EWOULDBLOCK:
+                    raise InputError("another run is writing to it") from None
+
+    def _probe(self) -> None:
+        rank = self._world.rank
+        with located(f"cannot write to the output folder {self.path} from rank {rank}"):
+            if not (self.path / _LOCK).exists():
+                raise InputError("the ranks do not see the same folder; use a shared file system")
+            probe = self.path / f".probe-{rank}"
+            try:
+                probe.write_bytes(b"mpine")
+            finally:
+                probe.unlink(missing_ok=True)
+
+    def begin(
+        self, context: Context, game: Game, identity: dict[str, Any], resumed: Manifest | None
+    ) -> None:
+        """Clear an earlier run, or cut the logs back to the checkpoint being resumed."""
+        self._context, self._identity = context, identity
+        self._reports = context.net.agree(2 * context.net.size, add)
+        self._serial = resumed.serial if resumed else 0
+        self._world.from_root(lambda: self._begin_on_root(game, resumed))
+
+    def _begin_on_root(self, game: Game, resumed: Manifest | None) -> None:
+        with located(f"cannot write to the output folder {self.path}"):
+            for name in (RESULT,) if resumed else _RUN_FILES:
+                (self.path / name).unlink(missing_ok=True)
+            self._remove_leftovers()
+            edges: Ints = self._context.net.topology.edges
+            write_text(self.path / GRAPH, "".join(f"{i} {k}\n" for i, k in edges.tolist()))
+            labels = [
+                printable(f"{player}: {action}")
+                for player, actions in zip(game.player_names, game.action_names, strict=True)
+                for action in actions
+            ]
+            tracked = tracked_actions(Segments(game.action_counts))
+            headers = {
+                HISTORY: HISTORY_COLUMNS,
+                TRAJECTORY: ("round", *(labels[k] for k in tracked)),
+            }
+            if self._context.settings.method == "newton":
+                headers[BRANCH] = ("round", "restarts", "tau", *labels)
+            for name, header in headers.items():
+                log = self._logs[name] = os.open(self.path / name, os.O_CREAT | os.O_RDWR, 0o666)
+                kept = (
+                    os.pread(log, resumed.logs.get(name, 0) if resumed else 0, 0).rfind(b"\n") + 1
+                )
+                os.ftruncate(log, kept)
+                os.lseek(log, kept, os.SEEK_SET)
+                if not kept:
+                    self._append(name, header)
+
+    def _remove_leftovers(self) -> None:
+        for entry in self.path.iterdir():
+            if _LEFTOVER.fullmatch(entry.name) and entry.name != f"checkpoint-{self._serial}":
+                if entry.is_dir():
+                    shutil.rmtree(entry, ignore_errors=True)
+                else:
+                    entry.unlink()
+
+    def _append(self, name: str, row: Any) -> None:
+        """Add a whole row or, on a full disk, none of it."""
+        log, data = self._logs[name], csv_line(row).encode()
+        end = os.lseek(log, 0, os.SEEK_CUR)
+        try:
+            while data:
+                data = data[os.write(log, data) :]
+        except OSError:
+            os.ftruncate(log, end)
+            raise
+
+    @contextmanager
+    def _writing(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._fail(what, error.strerror or str(error))
+
+    def _fail(self, what: str, reason: str) -> None:
+        self.failure = self.failure or f"cannot write {what} in {self.path}: {reason}"
+
+    def record(self, check: Check, on_branch: Floats | None) -> None:
+        """Log a check. Rank 0 only."""
+        rows = {
+            HISTORY: [getattr(check, column) for column in HISTORY_COLUMNS],
+            TRAJECTORY: [check.round, *check.probabilities],
+        }
+        if on_branch is not None:
+            rows[BRANCH] = [check.round, check.restarts, check.tau, *on_branch.tolist()]
+        for name, row in rows.items():
+            if self.failure is None:
+                with self._writing(name):
+                    self._append(name, row)
+
+    def save(self, state: State) -> None:
+        """Write a checkpoint. Every rank takes part."""
+        rank, links = self._world.rank, self._context.net.links
+        checksums, errors = reports = self._reports.buffer.reshape(2, -1)
+        reports[:] = 0
+        try:
+            checksums[rank] = write_shard(shard_path(self.path, self._serial + 1, rank), state)
+        except OSError as error:
+            errors[rank] = error.errno or errno.EIO
+        # Checkpoints come by the clock. Counting their messages would make counts unrepeatable.
+        counted = links.messages, links.bytes
+        self._reports()
+        links.messages, links.bytes = counted
+        if rank > 0:
+            self._serial += 1
+            return
+        if errors.any():
+            self._fail(f"the checkpoint of rank {errors.argmax()}", os.strerror(int(errors.max())))
+        # After a failure the logs may lack a row, so the last good checkpoint is left to stand.
+        if self.failure is None:
+            with self._writing(MANIFEST):
+                self._commit(state, [int(checksum) for checksum in checksums])
+        with suppress(OSError):
+            self._remove_leftovers()
+
+    def _commit(self, state: State, checksums: list[int]) -> None:
+        for log in self._logs.values():
+            os.fsync(log)
+        settings, edges = self._context.settings, self._context.net.topology.edges
+        Manifest(
+            serial=self._serial + 1,
+            shards=checksums,
+            game=self._identity,
+            settings=asdict(settings),
+            graph=edges.tolist() if settings.graph_is_file else None,
+            logs={name: os.lseek(log, 0, os.SEEK_CUR) for name, log in self._logs.items()},
+            shared=state.shared,
+        ).write(self.path)
+        self._serial += 1
+
+    def finish(self, result: dict[str, Any]) -> str | None:
+        """Write the result on rank 0, and say what failed, if anything."""
+        with self._writing(RESULT):
+            write_json(self.path / RESULT, result)
+        return self.failure
+
+    def close(self) -> None:
+        for handle in (*self._logs.values(), *([] if self._lock is None else [self._lock])):
+            with suppress(OSError):
+                os.close(handle)
+        self._logs, self._lock = {}, None

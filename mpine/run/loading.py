@@ -1,0 +1,71 @@
+"""Getting a game onto the ranks, so that each holds only its own players' payoffs."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from mpine.errors import InputError, unknown
+from mpine.formats.registry import read_file
+from mpine.formats.text import ReadOptions
+from mpine.game.families import FAMILIES, family, is_family
+from mpine.game.model import Game, Outline
+from mpine.game.payoffs import PlayerPayoffs
+from mpine.network.topology import players_of
+from mpine.network.world import World
+
+
+def read_game(
+    path: str | os.PathLike[str],
+    *,
+    zero_sum: bool = False,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    comm: Any = None,
+) -> Game:
+    """Read a game in the format of the file's extension.
+
+    With a communicator the call is collective: rank 0 alone parses a text file, and each rank's
+    game holds only the payoffs that it needs for a solve on that communicator.
+    """
+    with World(comm) as world:
+        return load_file(
+            world, Path(path), ReadOptions(zero_sum, encoding, delimiter, decimal, sheet)
+        )
+
+
+def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Game:
+    """A family or a file. `players` applies to a family that gives none. Collective."""
+    if is_family(spec):
+        return world.each(lambda: family(spec, players))
+    if not Path(spec).suffix[1:].isalpha() and not world.from_root(lambda: os.path.lexists(spec)):
+        raise InputError(
+            f"no such file, and an {unknown('family', spec.partition(':')[0], FAMILIES)}"
+        )
+    return load_file(world, Path(spec), options)
+
+
+def load_file(world: World, path: Path, options: ReadOptions) -> Game:
+    if world.size == 1 or path.suffix.lower() == ".npz":
+        return world.each(lambda: read_file(path, options))
+    parcels: list[dict[int, PlayerPayoffs]] = []
+
+    def parse() -> Outline:
+        game = read_file(path, options)
+        for rank in range(world.size):
+            hosted = players_of(rank, game.n_players, world.size)
+            parcels.append({player: game.payoffs_of(player) for player in hosted})
+        return game.outline
+
+    outline = world.from_root(parse)
+    mine, rank = world.hand_out(parcels), world.rank
+
+    def payoffs_of(player: int) -> PlayerPayoffs:
+        if player not in mine:
+            raise InputError(f"rank {rank} does not hold the payoffs of player {player}")
+        return mine[player]
+
+    return Game.on_demand(outline, payoffs_of)

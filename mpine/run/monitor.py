@@ -1,0 +1,123 @@
+"""The monitor: the certificate and the metrics ride up to rank 0, and its decision rides down."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints, Segments, ranges
+from mpine.methods.base import Check, Method
+
+STATUSES = ("converged", "max_rounds", "time_limit", "stalled", "interrupted")
+_TRACKED_PLAYERS, _TRACKED_ACTIONS = 8, 4
+
+# The buffer: two sums, then maxima, then what rank 0 fills in, then the tracked probabilities,
+# then, for methods with estimates, each probability's highest and (negated) lowest estimate.
+_MESSAGES, _BYTES, _REGRET, _RELATIVE, _GAP, _LOSS, _GAUGE, _STOP = range(8)
+_SECONDS, _STATUS, _SAVE, HEADER = range(8, 12)
+
+
+class Decision(NamedTuple):
+    status: str | None  # None to go on
+    save: bool
+
+
+def tracked_actions(actions: Segments) -> Ints:
+    """The actions whose probabilities rank 0 follows during the run."""
+    few = slice(_TRACKED_PLAYERS)
+    return ranges(actions.starts[few], np.minimum(actions.sizes[few], _TRACKED_ACTIONS))
+
+
+def report_length(actions: Segments, keeps_estimates: bool) -> int:
+    return HEADER + len(tracked_actions(actions)) + 2 * actions.total * keeps_estimates
+
+
+def _combine(mine: Floats, theirs: Floats) -> None:
+    mine[:_REGRET] += theirs[:_REGRET]
+    np.maximum(mine[_REGRET:], theirs[_REGRET:], out=mine[_REGRET:])
+
+
+class Monitor:
+    def __init__(self, method: Method, clock: Callable[[], float]) -> None:
+        self._method, self._clock = method, clock
+        game = method.game
+        tracked = tracked_actions(game.everyone)
+        hosted = (tracked >= game.rows.start) & (tracked < game.rows.stop)
+        self._slots, self._tracked = (
+            HEADER + np.flatnonzero(hosted),
+            tracked[hosted] - game.rows.start,
+        )
+        self._bounds = HEADER + len(tracked)
+        self._agree = method.net.agree(
+            report_length(game.everyone, method.keeps_estimates), _combine
+        )
+
+    def check(
+        self, round_number: int, stop: bool, decide: Callable[[Check, bool], Decision]
+    ) -> tuple[Floats, Check, Decision]:
+        """Certify the method's strategies. `decide` runs on rank 0 alone.
+
+        The regret comes from the payoffs and the other players' real strategies, which `share`
+        brings; a method's estimates of them play no part in it.
+        """
+        method, game, buffer = self._method, self._method.game, self._agree.buffer
+        links = method.net.links
+        sent = links.messages, links.bytes
+        strategies = method.strategies()
+        values = game.values(method.net.share(strategies))
+        regrets = game.regrets(strategies, values)
+        gap = game.logit_gap(strategies, values, method.target_tau) if method.target_tau else 0
+        loss, gauge, estimates = method.observe(strategies, values)
+
+        buffer[: self._bounds] = 0
+        buffer[:_SECONDS] = (
+            *sent,
+            regrets.max(),
+            (regrets / game.ranges).max(),
+            gap,
+            loss,
+            gauge,
+            stop,
+        )
+        buffer[self._slots] = strategies[self._tracked]
+        if estimates is not None:
+            highest, lowest = buffer[self._bounds :].reshape(2, -1)
+            highest[:], lowest[:] = estimates.max(axis=0), -estimates.min(axis=0)
+        read: list[Check] = []
+
+        def on_root(combined: Floats) -> None:
+            combined[_SECONDS] = self._clock()
+            read.append(self._read(round_number))
+            status, combined[_SAVE] = decide(read[0], bool(combined[_STOP]))
+            combined[_STATUS] = -1 if status is None else STATUSES.index(status)
+
+        self._agree(on_root)
+        status = STATUSES[int(buffer[_STATUS])] if buffer[_STATUS] >= 0 else None
+        check = read[0] if read else self._read(round_number)
+        return strategies, check, Decision(status, bool(buffer[_SAVE]))
+
+    def _read(self, round_number: int) -> Check:
+        method, buffer = self._method, self._agree.buffer
+        head = [math.inf if math.isnan(value) else value for value in buffer[:HEADER].tolist()]
+        disagreement = None
+        if method.keeps_estimates:
+            highest, lowest = buffer[self._bounds :].reshape(2, -1)
+            disagreement = float((highest + lowest).max())
+        return Check(
+            round=round_number,
+            seconds=head[_SECONDS],
+            regret=head[_REGRET],
+            relative_regret=head[_RELATIVE],
+            max_loss=head[_LOSS] if method.keeps_estimates else None,
+            disagreement=disagreement,
+            tau=method.tau,
+            restarts=method.restarts,
+            messages=int(head[_MESSAGES]),
+            bytes=int(head[_BYTES]),
+            logit_gap=head[_GAP] if method.target_tau else None,
+            gauge=head[_GAUGE],
+            probabilities=buffer[HEADER : self._bounds].tolist(),
+        )

@@ -1,0 +1,90 @@
+"""What a run found, and how it is stored."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from mpine.arrays import Floats
+from mpine.settings import CONSENSUS_METHODS
+from mpine.version import __version__
+
+RESULT_FORMAT, RESULT_VERSION = "mpine-result", 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The fields are those of `result.json`; docs/reference.md describes each."""
+
+    status: str
+    method: str
+    strategies: list[Floats]
+    payoffs: list[float]
+    regret: float
+    relative_regret: float
+    tau: float | None
+    rounds: int
+    seconds: float
+    ranks: int
+    messages: int
+    bytes: int
+    finished_by: str | None
+    logit_gap: float | None
+    disagreement: float | None
+    max_loss: float | None
+    tau_max: float | None
+    restarts: int
+    checks: int
+    quantal_responses: list[dict[str, Any]]
+    players: list[dict[str, Any]]
+    game: dict[str, Any]
+    settings: dict[str, Any]
+    seed: int
+    per_rank: list[dict[str, Any]]
+    oversubscribed: bool
+    notes: list[str]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the certificate met the tolerance."""
+        return self.status == "converged"
+
+    @property
+    def advice(self) -> str | None:
+        """What to try, if the run did not converge."""
+        if self.converged or self.settings["fixed_rounds"]:
+            return None
+        if self.status == "interrupted":
+            return "a run that was started with --out DIR goes on with --resume DIR"
+        ideas = []
+        if self.method in (*CONSENSUS_METHODS, "anneal") and not self.finished_by:
+            if self.settings["tau"]:
+                ideas.append("use --method newton, which is made for --tau")
+            else:
+                ideas.append("add --finish to pivot from the best point to an exact equilibrium")
+            if self.method in ("gradient", "fixed-point"):
+                ideas.append("use --method momentum, which solves more games over W'")
+        elif self.method == "newton" and not self.settings["tau"]:
+            ideas.append("use --method pivot")
+        if self.status != "stalled":
+            ideas.append("raise --" + self.status.replace("_", "-"))
+        elif self.method == "fixed-point":
+            ideas.append("try --damping 0.5 or a larger --tau")
+        return ", or ".join([*ideas, "try another --seed or a larger --eps"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `result.json`."""
+        content = {field.name: getattr(self, field.name) for field in fields(self)}
+        content["strategies"] = [strategy.tolist() for strategy in self.strategies]
+        content["quantal_responses"] = [
+            {**each, "strategies": [strategy.tolist() for strategy in each["strategies"]]}
+            for each in self.quantal_responses
+        ]
+        header = {"format": RESULT_FORMAT, "version": RESULT_VERSION}
+        return {**header, **content, "advice": self.advice, "mpine": __version__}
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.status} by {self.method} in {self.rounds} rounds: "
+            f"regret {self.regret:.3g}, relative {self.relative_regret:.3g}>"
+        )

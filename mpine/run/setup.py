@@ -1,0 +1,145 @@
+"""Set-up: choose the method, load this rank's payoffs, and lay out the network."""
+
+from __future__ import annotations
+
+import os
+import socket
+from collections import Counter
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints
+from mpine.errors import InputError, quoted
+from mpine.formats.edges import read_edges
+from mpine.game.hosted import HostedGame
+from mpine.game.model import Game
+from mpine.game.payoffs import fingerprint
+from mpine.graphs import joined_up, named_graph, simple_edges
+from mpine.limits import require_memory
+from mpine.methods import METHODS
+from mpine.methods.base import Context
+from mpine.network.layer import Network
+from mpine.network.topology import Topology, placement, players_of
+from mpine.network.world import World
+from mpine.settings import OPERATING, Settings, flag
+
+
+class _Account(NamedTuple):
+    """What a rank tells the others at set-up. It holds no payoff."""
+
+    opponents: list[Ints]
+    digests: list[bytes]
+    ranges: Floats
+    host: str
+    cores: set[int]
+
+
+@dataclass(frozen=True)
+class Setup:
+    context: Context
+    fingerprint: str
+    shares_node: bool
+    oversubscribed: bool
+    too_large_to_pivot: bool  # auto fell back on anneal
+
+
+def resumed_settings(stored: dict[str, object], given: dict[str, object]) -> Settings:
+    """The stored settings under any new budgets. A change that alters the iterates is refused."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if given.get("method") == "auto":
+        del given["method"]
+    before, settings = Settings.of(stored), Settings.of({**stored, **given})
+    for name in given:
+        if name not in OPERATING and getattr(settings, name) != getattr(before, name):
+            raise InputError(
+                f"the checkpoint was made with {flag(name)} {quoted(getattr(before, name))}, and "
+                f"cannot go on with {quoted(getattr(settings, name))}; leave that option out"
+            )
+    return settings
+
+
+def choose_method(settings: Settings, game: Game, ranks: int) -> Settings:
+    """Resolve `auto`, and refuse a method that would not fit on the fullest rank."""
+    counts, bounds = np.array(game.action_counts), placement(game.n_players, ranks)
+    fullest = int(np.add.reduceat(counts, bounds[:-1]).argmax())
+
+    def needed(method: str) -> float:
+        return METHODS[method].memory(counts[bounds[fullest] : bounds[fullest + 1]], counts)
+
+    method = settings.method
+    if method == "auto":
+        fits = settings.finish or needed("pivot") <= settings.memory_limit
+        method = "newton" if settings.tau else "pivot" if fits else "anneal"
+    remedy = "; use more ranks, or --method anneal, whose memory is linear in the game"
+    require_memory(needed(method), method, settings.memory_limit, remedy * (method != "anneal"))
+    if settings.finish:
+        require_memory(needed("pivot"), "--finish", settings.memory_limit, "; or use more ranks")
+    return settings.for_method(method, METHODS[method].default_rounds)
+
+
+def interaction_pairs(opponents: list[Ints]) -> tuple[Ints, Ints]:
+    """Each player, once for each of its opponents, and those opponents."""
+    lengths = [len(each) for each in opponents]
+    return np.arange(len(opponents)).repeat(lengths), np.concatenate(opponents)
+
+
+def communication_graph(game: Game, settings: Settings, opponents: list[Ints]) -> Ints:
+    players = game.n_players
+    if settings.graph == "game":
+        return joined_up(simple_edges(*interaction_pairs(opponents), players), players)
+    if settings.graph_is_file:
+        return read_edges(settings.graph, game.player_names)
+    return named_graph(settings.graph, players, settings.seed)
+
+
+def rank_needs(opponents: list[Ints], ranks: int) -> list[Ints]:
+    """For each rank, the players on whom its payoffs depend."""
+    bounds = placement(len(opponents), ranks)
+    return [np.unique(np.concatenate(opponents[bounds[r] : bounds[r + 1]])) for r in range(ranks)]
+
+
+def set_up(world: World, game: Game, settings: Settings, graph: list[list[int]] | None) -> Setup:
+    """Collective. `graph` is a stored communication graph, to be used in place of its file."""
+    asked = world.gather_all((game.action_counts, asdict(settings)) if world.size > 1 else None)
+    if any(each != asked[0] for each in asked):
+        raise InputError("the ranks were given different games or settings; all must be the same")
+    automatic = settings.method == "auto"
+    settings = world.each(lambda: choose_method(settings, game, world.size))
+    players = players_of(world.rank, game.n_players, world.size)
+    hosted = world.each(lambda: HostedGame(game, players, settings.memory_limit))
+    cores = (
+        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    )
+    accounts = world.gather_all(
+        _Account(
+            hosted.opponents,
+            hosted.digests,
+            hosted.ranges[~hosted.indifferent],
+            socket.gethostname(),
+            set(cores),
+        )
+    )
+    opponents = [each for account in accounts for each in account.opponents]
+    if graph is None:
+        edges = world.from_root(lambda: communication_graph(game, settings, opponents))
+    else:
+        edges = np.array(graph, dtype=np.intp).reshape(-1, 2)
+    topology = Topology(edges, game.n_players, world.size)
+    network = Network(world, topology, rank_needs(opponents, world.size), hosted.everyone)
+
+    ranges = np.concatenate([account.ranges for account in accounts])
+    sizes, (tails, heads) = hosted.everyone.sizes, interaction_pairs(opponents)
+    entries = int((sizes[tails] * sizes[heads]).sum())
+    ranks_on = Counter(account.host for account in accounts)
+    cores_on: dict[str, set[int]] = {}
+    for account in accounts:
+        cores_on.setdefault(account.host, set()).update(account.cores)
+    return Setup(
+        Context(hosted, network, settings, ranges if len(ranges) else np.ones(1), entries),
+        fingerprint(digest for account in accounts for digest in account.digests),
+        shares_node=ranks_on[accounts[world.rank].host] > 1,
+        oversubscribed=any(ranks_on[host] > len(cores_on[host]) for host in ranks_on),
+        too_large_to_pivot=automatic and settings.method == "anneal",
+    )

@@ -1,0 +1,175 @@
+"""The front door: one call from a game to a certified result."""
+
+from __future__ import annotations
+
+import os
+import resource
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpine.errors import InputError, OutputError, quoted
+from mpine.game.model import Game
+from mpine.methods.base import Check
+from mpine.network.world import World
+from mpine.run.checkpoint import MANIFEST, Manifest
+from mpine.run.driver import Driver, Hooks
+from mpine.run.folder import RunFolder
+from mpine.run.result import Result
+from mpine.run.setup import Setup, resumed_settings, set_up
+from mpine.settings import Settings, patience
+
+
+def solve(
+    game: Game,
+    method: str | None = "auto",
+    eps: float | None = None,
+    seed: int | None = None,
+    comm: Any = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: str | os.PathLike[str] | None = None,
+    on_check: Callable[[Check], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    **options: Any,
+) -> Result:
+    """Find an equilibrium, or the best point within the budgets.
+
+    With an mpi4py communicator the call is collective and every rank gets the result; with None
+    this process works alone. `options` are the command line's, such as `tau=0.1` or `graph="ring"`.
+    The seed is 0 unless given or resumed. `on_check` is called on rank 0 at each check, and the run
+    ends as `interrupted` once `should_stop` returns True on any rank.
+    """
+    if not isinstance(game, Game):
+        raise InputError(
+            f"solve needs an mpine.Game, not {quoted(type(game).__name__)}; "
+            "see mpine.read_game, mpine.family and Game.from_bimatrix"
+        )
+    options = {"method": method, "eps": eps, "seed": seed, **options}
+    with World(comm, patience(options.get("peer_timeout"))) as world, ExitStack() as closing:
+        manifest = None
+        if resume is not None:
+            if overwrite or (out is not None and Path(out).resolve() != Path(resume).resolve()):
+                raise InputError("--resume goes on in its own folder; drop --out and --overwrite")
+            out = place = Path(resume)
+            manifest = world.from_root(lambda: Manifest.read(place))
+        settings = world.each(
+            lambda: (
+                resumed_settings(manifest.settings, options) if manifest else Settings.of(options)
+            )
+        )
+        world.patience = settings.peer_timeout
+        setup = set_up(world, game, settings, manifest.graph if manifest else None)
+        closing.callback(setup.context.net.close)
+
+        identity = {"title": game.title, **game.outline.source, "players": game.n_players}
+        identity["fingerprint"] = setup.fingerprint
+        folder, saved, hosted = None, None, setup.context.game
+        if out is not None:
+            folder = RunFolder(Path(out), world)
+            closing.callback(folder.close)
+            folder.claim(may_hold_a_run=overwrite or manifest is not None)
+            if manifest is not None:
+                _require_same_game(manifest, identity, folder.path)
+                saved = world.each(
+                    lambda: manifest.load(folder.path, hosted.everyone, hosted.players)
+                )
+            folder.begin(setup.context, game, identity, manifest)
+
+        driver = Driver(setup.context, folder, Hooks(on_check, should_stop), setup.shares_node)
+        status = driver.run(saved)
+        result = _gather_result(world, game, setup, driver, status, identity)
+        if folder is not None and (
+            failure := world.from_root(lambda: folder.finish(result.to_dict()))
+        ):
+            raise OutputError(failure, result)
+        return result
+
+
+def _require_same_game(manifest: Manifest, identity: dict[str, Any], folder: Path) -> None:
+    stored = manifest.game
+    if stored["fingerprint"] != identity["fingerprint"]:
+        name = stored.get("family") or stored.get("file") or stored["title"] or "untitled"
+        raise InputError(
+            f"{folder / MANIFEST} is the checkpoint of another game: its payoffs were those of "
+            f"{name} at the time, and these differ"
+        )
+
+
+def _peak_memory() -> int:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else peak * 1024
+
+
+def _gather_result(
+    world: World, game: Game, setup: Setup, driver: Driver, status: str, identity: dict[str, Any]
+) -> Result:
+    context, progress, best = setup.context, driver.progress, driver.best
+    assert best is not None
+    hosted, links, settings = context.game, context.net.links, context.settings
+    costs = {
+        "messages": links.messages,
+        "bytes": links.bytes,
+        "wait_seconds": world.waited,
+        "peak_memory": _peak_memory(),
+        "payoff_rows": hosted.own.total,
+        "payoff_entries": hosted.entries,
+    }
+    points = [*(point for point in driver.reached if point.check is not best.check), best]
+    profiles = np.concatenate(
+        world.gather_all(np.array([point.strategies for point in points])), axis=1
+    )
+    payoffs, per_rank = zip(*world.gather_all((hosted.payoffs(profiles[-1]), costs)), strict=True)
+
+    notes = list(game.notes)
+    if settings.method == "newton" and best.check.restarts:
+        notes.append("the principal branch was lost; this point lies on a path from a random prior")
+    if setup.too_large_to_pivot:
+        notes.append("auto chose anneal, since pivoting would pass --memory-limit on these ranks")
+    return Result(
+        status=status,
+        method=settings.method,
+        strategies=hosted.everyone.split(profiles[-1]),
+        payoffs=np.concatenate(payoffs).tolist(),
+        regret=best.check.regret,
+        relative_regret=best.check.relative_regret,
+        tau=best.target_tau or best.check.tau,
+        rounds=progress.round,
+        seconds=driver.seconds,
+        ranks=world.size,
+        messages=sum(each["messages"] for each in per_rank),
+        bytes=sum(each["bytes"] for each in per_rank),
+        finished_by=None if progress.finishing_from is None else "pivot",
+        logit_gap=best.check.logit_gap,
+        disagreement=best.check.disagreement,
+        max_loss=best.check.max_loss,
+        tau_max=progress.facts["tau_max"],
+        restarts=progress.facts["restarts"],
+        checks=progress.checks,
+        quantal_responses=[
+            {
+                "tau": point.target_tau,
+                "strategies": hosted.everyone.split(profile),
+                "logit_gap": point.check.logit_gap,
+                "regret": point.check.regret,
+            }
+            for point, profile in zip(points, profiles, strict=True)
+            if point.target_tau and point.check.passes(settings)
+        ],
+        players=[
+            {"name": name, "actions": actions}
+            for name, actions in zip(game.player_names, game.action_names, strict=True)
+        ],
+        game=identity,
+        settings=asdict(settings),
+        seed=settings.seed,
+        per_rank=list(per_rank),
+        oversubscribed=setup.oversubscribed,
+        notes=notes,
+    )

@@ -1,0 +1,211 @@
+"""mpine against QuantEcon, Nashpy and, if it is installed, pygambit: same games, same run.
+
+Every answer is certified by `mpine.verify`. A peer that runs out of time or gives no equilibrium
+is charged the time that it took. Pass `polymatrix`, `bimatrix`, `commands` or `logit` for one table.
+"""
+
+import importlib.util
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+from statistics import median
+
+import nashpy
+import numpy as np
+from quantecon import game_theory
+from threadpoolctl import threadpool_limits
+
+import mpine
+from tests.benchmarks.common import duration, geometric_mean, table, timed
+from tests.running import python
+
+SEEDS, LIMIT = range(10), 10.0
+PEER_TOLERANCE = 1e-6
+HAS_GAMBIT = importlib.util.find_spec("pygambit") is not None
+
+
+def stored(spec):
+    """A family's payoffs as plain arrays, so that no tool is timed on drawing them."""
+    game = mpine.family(spec)
+    blocks = {(i, k): q for i in range(game.n_players) for k, q in game.blocks(i).items()}
+    return mpine.Game(blocks)
+
+
+def matrices(game):
+    return game.blocks(0)[1], game.blocks(1)[0].T
+
+
+def our_solver(game):
+    return lambda: mpine.solve(game).strategies
+
+
+def howson(game):
+    zero = np.zeros((game.action_counts[0],) * 2)
+    players = range(game.n_players)
+    rows = [game.blocks(i) for i in players]
+    peer = game_theory.PolymatrixGame(
+        {(i, k): rows[i].get(k, zero) for i in players for k in players if i != k}
+    )
+    return lambda: game_theory.polym_lcp_solver(peer)
+
+
+def lemke_howson(game):
+    peer = game_theory.NormalFormGame(np.stack(matrices(game), axis=-1))
+    return lambda: game_theory.lemke_howson(peer, capping=10)
+
+
+def nashpy_solver(game):
+    peer = nashpy.Game(*matrices(game))
+    return lambda: peer.lemke_howson(initial_dropped_label=0)
+
+
+def gambit_solver(game, solve=None):
+    import pygambit
+
+    peer = pygambit.Game.from_arrays(*matrices(game))
+    solve = solve or (lambda peer: pygambit.nash.lcp_solve(peer, rational=False, stop_after=1))
+
+    def work():
+        found = solve(peer).equilibria[0]
+        return [[float(found[each]) for each in player.strategies] for player in peer.players]
+
+    return work
+
+
+def certified(game, strategies, tolerance):
+    try:
+        cleaned = [np.maximum(x, 0) / np.maximum(x, 0).sum() for x in strategies]
+        return mpine.verify(game, cleaned).relative_regret <= tolerance
+    except (TypeError, ValueError):
+        return False
+
+
+def race(solver, games, tolerance=PEER_TOLERANCE, limit=LIMIT):
+    """Each game's time, and a cell that gives their geometric mean and any failures."""
+    solver(stored("random:players=2,actions=3"))()  # compile and import before the clock starts
+    runs = [timed(solver(game), limit) for game in games]
+    failed = sum(not certified(g, x, tolerance) for g, (_, x) in zip(games, runs, strict=True))
+    times = [seconds for seconds, _ in runs]
+    return times, duration(geometric_mean(times)) + f" ({failed} unsolved)" * (failed > 0)
+
+
+def polymatrix():
+    ratios = []
+
+    def rows():
+        for name in ("random", "zero-sum", "coord-zero"):
+            for players, actions, graph in (
+                (16, 10, "complete"),
+                (32, 5, "complete"),
+                (64, 5, "grid"),
+            ):
+                keys = f"players={players},actions={actions},graph={graph}"
+                games = [stored(f"{name}:{keys},seed={seed}") for seed in SEEDS]
+                (ours, our_cell), (theirs, their_cell) = (
+                    race(our_solver, games, 1e-9),
+                    race(howson, games),
+                )
+                ratios.append(geometric_mean(theirs) / geometric_mean(ours))
+                yield (
+                    f"{name} {players} x {actions}, {graph}",
+                    our_cell,
+                    their_cell,
+                    f"{ratios[-1]:.0f}",
+                )
+
+    table(["game", "mpine", "QuantEcon `polym_lcp_solver`", "times faster"], rows())
+    print(f"\ngeometric mean over all games: {geometric_mean(ratios):.0f} times faster")
+
+
+def bimatrix():
+    peers = {"QuantEcon `lemke_howson`": lemke_howson, "Nashpy": nashpy_solver}
+    peers |= {"pygambit `lcp_solve`": gambit_solver} if HAS_GAMBIT else {}
+
+    def rows():
+        for name, actions in (("random", 10), ("random", 100), ("random", 400), ("zero-sum", 100)):
+            games = [stored(f"{name}:players=2,actions={actions},seed={seed}") for seed in SEEDS]
+            ours, cell = race(our_solver, games, 1e-9)
+            theirs = [race(solver, games, limit=5) for solver in peers.values()]
+            ratio = geometric_mean(ours) / geometric_mean(theirs[0][0])
+            yield f"{name} 2 x {actions}", cell, *(cell for _, cell in theirs), f"{ratio:.2g}"
+
+    table(["game", "mpine", *peers, "mpine over QuantEcon"], rows())
+
+
+def commands():
+    load = "import sys, numpy as np; A, B = np.load(sys.argv[1]).values(); "
+    programs = {
+        "mpine": ["-m", "mpine"],
+        "QuantEcon": [
+            "-c",
+            load
+            + "from quantecon.game_theory import *; print(lemke_howson(NormalFormGame(np.stack((A, B), -1)), capping=10))",
+        ],
+        "Nashpy": ["-c", load + "import nashpy; print(nashpy.Game(A, B).lemke_howson(0))"],
+    }
+
+    def whole(program, path):
+        start = time.perf_counter()
+        try:
+            python(*program, path, timeout=LIMIT)
+        except Exception:
+            return LIMIT
+        return time.perf_counter() - start
+
+    def rows(folder):
+        for actions in (100, 400):
+            paths = [folder / f"{seed}.npz" for seed in range(5)]
+            for seed, path in enumerate(paths):
+                np.savez(path, *matrices(stored(f"random:players=2,actions={actions},seed={seed}")))
+            medians = [median(whole(each, path) for path in paths) for each in programs.values()]
+            yield f"random 2 x {actions}", *("over " * (m >= LIMIT) + duration(m) for m in medians)
+
+    with tempfile.TemporaryDirectory() as folder:
+        table(["whole command, median of 5", *programs], rows(Path(folder)))
+
+
+def logit():
+    if not HAS_GAMBIT:
+        print("\npygambit is not installed, so there is no logit table")
+        return
+    import pygambit
+
+    games = [stored(f"random:players=2,actions=100,seed={seed}") for seed in range(5)]
+
+    def rows():
+        mpine.solve(stored("random:players=2"), "newton")
+        for seed, game in enumerate(games):
+            theirs, answer = timed(gambit_solver(game, pygambit.nash.logit_solve), 300)
+            regret = mpine.verify(game, [np.divide(x, sum(x)) for x in answer]).regret
+            ours, result = timed(lambda g=game, r=regret: mpine.solve(g, "newton", abs_eps=r), 300)
+            assert mpine.verify(game, result.strategies).regret <= regret + 1e-15
+            same = np.allclose(np.concatenate(answer), np.concatenate(result.strategies), atol=1e-4)
+            yield (
+                seed,
+                f"{regret:.1e}",
+                duration(ours),
+                duration(theirs),
+                f"{theirs / ours:.0f}",
+                "yes" if same else "no",
+            )
+
+    table(
+        [
+            "seed",
+            "regret",
+            "`newton`",
+            "pygambit `logit_solve`",
+            "times faster",
+            "same equilibrium",
+        ],
+        rows(),
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or ["polymatrix", "bimatrix", "commands", "logit"]:
+            globals()[name]()
