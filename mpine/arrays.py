@@ -23,18 +23,17 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     return joined
 
 
-def size_classes(*dimensions: Ints) -> list[Ints]:
+def size_classes(heights: Ints, widths: Ints) -> list[Ints]:
     """Group items so that padding each group to one shape wastes little.
 
     The number of groups grows with the logarithm of the sizes, not with the number of items.
     """
-    if len(dimensions[0]) == 0:
+    if len(heights) == 0:
         return []
-    volumes = np.prod(dimensions, axis=0, dtype=float)
-    padded = len(volumes) * np.prod(np.max(dimensions, axis=1), dtype=float)
-    if padded <= max(1.25 * volumes.sum(), 8192):
+    volumes = heights * widths.astype(float)
+    if len(volumes) * float(heights.max()) * float(widths.max()) <= max(1.25 * volumes.sum(), 8192):
         return [np.arange(len(volumes))]
-    classes = sum(np.frexp(sizes)[1] * 64**axis for axis, sizes in enumerate(dimensions))
+    classes = 64 * np.frexp(heights)[1] + np.frexp(widths)[1]
     return [np.flatnonzero(classes == label) for label in np.unique(classes)]
 
 
@@ -43,7 +42,8 @@ class Segments:
 
     def __init__(self, sizes: ArrayLike) -> None:
         self.sizes: Ints = np.asarray(sizes, dtype=np.intp)
-        self.bounds: Ints = np.concatenate(([0], self.sizes.cumsum())).astype(np.intp)
+        self.bounds: Ints = np.zeros(len(self.sizes) + 1, dtype=np.intp)
+        np.add.accumulate(self.sizes, out=self.bounds[1:])
         self.starts: Ints = self.bounds[:-1]
         self.total = int(self.bounds[-1])
 

@@ -26,6 +26,8 @@ _UNITS = ("B", "KB", "MB", "GB", "TB")
 
 def parse_bytes(size: str | float) -> int:
     """A size such as `500MB` or `4G` in bytes. The units are powers of 1,024."""
+    if isinstance(size, int) and size > 0:
+        return size
     match = re.fullmatch(
         r"(\d{1,18}(?:\.\d*)?(?:e\+?\d\d?)?) *([kmgt]?)i?b?", str(size).strip().lower()
     )

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 import os
-from dataclasses import dataclass, fields, replace
+from copy import copy
+from dataclasses import dataclass
 from typing import Any
 
 from mpine.errors import InputError, quoted, unknown
@@ -106,7 +107,7 @@ class Settings:
     @classmethod
     def of(cls, options: dict[str, Any]) -> Settings:
         """From keyword arguments, among which None means the default."""
-        known = [field.name for field in fields(cls)]
+        known = cls.__dataclass_fields__
         for name in options:
             if name not in known:
                 raise unknown("option", name, known)
@@ -116,7 +117,7 @@ class Settings:
         if self.method not in METHOD_NAMES:
             raise unknown("method", self.method, METHOD_NAMES)
         for name in _RULES:
-            if name != "tau" and getattr(self, name) is not None:
+            if name != "tau" and getattr(self, name) is not getattr(Settings, name):
                 setattr(self, name, _checked(name, getattr(self, name)))
         if self.tau is not None:
             several = hasattr(self.tau, "__iter__") and not isinstance(self.tau, str)
@@ -155,10 +156,10 @@ class Settings:
 
     def for_method(self, method: str, default_rounds: int) -> Settings:
         """These settings with the method chosen and its defaults filled in."""
-        eps = EXACT_EPS if method in ("pivot", "newton") else ROUGH_EPS
-        return replace(
-            self,
-            method=method,
-            eps=eps if self.eps is None and self.abs_eps is None else self.eps,
-            max_rounds=default_rounds if self.max_rounds is None else self.max_rounds,
-        )
+        chosen = copy(self)
+        chosen.method = method
+        if self.eps is None and self.abs_eps is None:
+            chosen.eps = EXACT_EPS if method in ("pivot", "newton") else ROUGH_EPS
+        if self.max_rounds is None:
+            chosen.max_rounds = default_rounds
+        return chosen

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import islice
 from typing import BinaryIO
 
 import numpy as np
@@ -23,7 +24,9 @@ from mpine.limits import MAX_TABLE_PLAYERS
 
 _STRING = r'"((?:[^"\\]++|\\"?+)*+)"'
 _NEXT_STRING = re.compile(rf"\s*+{_STRING}")
-_OUTCOME = re.compile(rf'\s*+\{{\s*+{_STRING}([^{{}}"]*+)\}}')
+_OUTCOME_START = r'\s*+\{\s*+"(?:[^"\\]++|\\"?+)*+"'
+_OUTCOME = re.compile(_OUTCOME_START + r"([^}]*+)\}")
+_OUTCOMES = re.compile(f"(?:{_OUTCOME_START}[^}}]*+\\}}){{1,10000}}+")
 _HEADER = re.compile(r'\s*+NFG\s++1\s++[RD](?=[\s"])', re.IGNORECASE)
 _COUNT = re.compile(r"\s*+([0-9]++)(?=[\s}])")
 _OPEN, _CLOSE = re.compile(r"\s*+\{"), re.compile(r"\s*+\}")
@@ -89,22 +92,35 @@ def parse_nfg(text: str, options: ReadOptions) -> Game:
     return game_from_tables(payoffs.T, outline, lambda: re.sub(_STRING, " ", text[start:]))
 
 
-def _read_outcomes(scanner: _Scanner, players: int, profiles: int) -> Floats:
-    text = scanner.text
-    tokens, starts = ["0"] * players, [0]  # outcome 0 pays nothing
-    while match := scanner.take(_OUTCOME):
-        numbers = match[2].replace(",", " ").split()
-        if len(numbers) != players:
-            message = f"expected {players} payoffs in an outcome, found {quoted(match[2].strip())}"
-            raise error_at(text, match.start(2), message)
-        tokens += numbers
-        starts.append(match.start(2))
-    scanner.need(_CLOSE, "an outcome such as { \"name\" 1, 2 }, or '}'")
+def _outcome_payoffs(text: str, span: tuple[int, int], players: int) -> Floats:
+    """The payoffs in a run of outcomes, split all at once: a million of them is ordinary."""
+    bodies = _OUTCOME.findall(text, *span)
 
     def fail(index: int, message: str) -> InputError:
-        return error_at(text, starts[index // players], message)
+        outcome = next(islice(_OUTCOME.finditer(text, *span), index // players, None))
+        return error_at(text, outcome.start(1), message)
 
-    outcomes = parse_tokens(tokens, fail).reshape(-1, players)
+    tokens = " } ".join([*bodies, ""]).replace(",", " ").split()
+    if tokens[players :: players + 1] != ["}"] * len(bodies) or len(tokens) != (players + 1) * len(
+        bodies
+    ):
+        counts = [len(body.replace(",", " ").split()) for body in bodies]
+        wrong = next(k for k, count in enumerate(counts) if count != players)
+        found = quoted(bodies[wrong].strip())
+        raise fail(
+            wrong * players, f"expected {players} payoffs and '}}' in an outcome, found {found}"
+        )
+    del tokens[players :: players + 1]
+    return parse_tokens(tokens, fail)
+
+
+def _read_outcomes(scanner: _Scanner, players: int, profiles: int) -> Floats:
+    text = scanner.text
+    parts = [np.zeros(players)]  # outcome 0 pays nothing
+    while run := scanner.take(_OUTCOMES):
+        parts.append(_outcome_payoffs(text, run.span(), players))
+    scanner.need(_CLOSE, "an outcome such as { \"name\" 1, 2 }, or '}'")
+    outcomes = np.concatenate(parts).reshape(-1, players)
     chosen = read_numbers(text, scanner.position, profiles, "outcome numbers")
     wrong = (chosen < 0) | (chosen >= len(outcomes)) | (chosen != np.floor(chosen))
     if wrong.any():

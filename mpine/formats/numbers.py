@@ -19,7 +19,6 @@ FINITE = f"a finite number of size at most {MAX_PAYOFF:g}"
 
 _DECIMAL = r"[+-]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?: ?[/\u2044] ?({_DECIMAL}))?")
-_NOT_PLAIN = re.compile(r"[^0-9eE+\-.]")
 _TOKEN = re.compile(r"\S+")
 _SPACE = re.compile(r"\s")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
@@ -47,7 +46,9 @@ def parse_number(token: str) -> float | None:
 
 def parse_tokens(tokens: Sequence[str], fail: Callable[[int, str], InputError]) -> Floats:
     """The tokens' values. `fail` makes the error, from a token's index and the message."""
-    if not _NOT_PLAIN.search("".join(tokens)):
+    joined = "".join(tokens)
+    # Beyond our own spellings, float takes only underscores, other scripts' digits, nan and inf.
+    if joined.isascii() and "_" not in joined:
         with suppress(ValueError):
             values = np.fromiter(map(float, tokens), np.float64, len(tokens))
             if (np.abs(values) <= MAX_PAYOFF).all():

@@ -51,7 +51,8 @@ class HostedGame:
         payoffs = [game.payoffs_of(player) for player in players]
         self.opponents = [each.opponents for each in payoffs]
         widths = np.array([self.everyone.sizes[others].sum() for others in self.opponents])
-        needed = 8.0 * (widths * (self.own.sizes + 2.0)).sum()
+        self.entries = int(widths.dot(self.own.sizes))
+        needed = 8 * (self.entries + 2 * int(widths.sum()))
         require_memory(needed, "the payoffs", memory_limit, "; more ranks divide them")
 
         linear = np.concatenate([each.linear for each in payoffs])
@@ -67,7 +68,6 @@ class HostedGame:
             self._stack(members, int(widths[members].max()), payoffs)
             for members in size_classes(self.own.sizes, widths)
         ]
-        self.entries = sum(stack.matrices.size for stack in self._stacks)
         spans = self.own.max(self._highest) - self.own.min(self._lowest)
         self.indifferent = spans == 0
         self.ranges: Floats = np.where(self.indifferent, 1.0, np.maximum(spans, TINY))

@@ -56,12 +56,14 @@ class Outline:
                 )
 
     def player_labels(self) -> list[str]:
-        return [_label(self.player_names, i, f"player {i}") for i in range(len(self.action_counts))]
+        return _labels(self.player_names, [f"player {i}" for i in range(len(self.action_counts))])
 
 
-def _label(given: Names | None, index: int, default: str) -> str:
-    name = None if given is None else given[index]
-    return default if name is None or name == "" else str(name)
+def _labels(given: Names | None, defaults: list[str]) -> list[str]:
+    if given is None:
+        return defaults
+    pairs = zip(given, defaults, strict=True)
+    return [default if name is None or name == "" else str(name) for name, default in pairs]
 
 
 class Game:
@@ -182,8 +184,9 @@ class Game:
     @property
     def action_names(self) -> list[list[str]]:
         given = self.outline.action_names
+        numbers = list(map(str, range(max(self.action_counts))))
         return [
-            [_label(None if given is None else given[i], j, str(j)) for j in range(count)]
+            _labels(None if given is None else given[i], numbers[:count])
             for i, count in enumerate(self.action_counts)
         ]
 

@@ -42,7 +42,8 @@ class Branch:
     def centred(self, move: Floats, x: Floats) -> Floats:
         """The move as changes in log-probability: without the shifts that change nothing."""
         shifts = self._everyone.spread(self._everyone.sum(x * move[:-1]))
-        return move - np.append(shifts, 0)
+        centred: Floats = move - np.append(shifts, 0)
+        return centred
 
     def weights(self, point: Floats, x: Floats) -> Floats:
         """The norm of steps: an action counts as much as it is played, plus a fading floor."""

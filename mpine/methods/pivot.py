@@ -10,7 +10,7 @@ import numpy as np
 from mpine.arrays import Floats, Ints
 from mpine.methods.anneal import Annealer
 from mpine.methods.base import Context, Method, State
-from mpine.methods.tableau import Outcome, Tableau
+from mpine.methods.tableau import Outcome, Tableau, in_place_gemm
 from mpine.network.agree import add
 from mpine.randomness import Stream, uniform
 
@@ -52,6 +52,7 @@ class Pivot(Method):
         self._point = self.game.own.spread(1 / self.game.own.sizes)
         self._guess: Floats | None = None
         self._tableau: Tableau | None = None
+        self._gemm = in_place_gemm(self.game.everyone.total)
         self._tracing = False
         self._rounds = self._search()
 
@@ -63,7 +64,7 @@ class Pivot(Method):
         return self.game.everyone.total**2 / 20
 
     def interval(self, round_number: int) -> int:
-        return int(np.clip(1e8 / self.work(), 1, 1000))
+        return int(min(max(1e8 / self.work(), 1), 1000))
 
     def start_from(self, strategies: Floats) -> None:
         """Trace the first path from these strategies, in place of annealing."""
@@ -82,7 +83,7 @@ class Pivot(Method):
         if self.restarts == 0 and self._guess is None and len(self.game.everyone) == 2:
             yield self._find_pure_equilibrium()
         annealer = Annealer(self.game, self.net, self.game.deviations())
-        self._tableau = Tableau(self.game, self.net)
+        self._tableau = Tableau(self.game, self.net, self._gemm)
         while True:
             effort = luby(self.restarts + 1)
             if self._guess is None or self.restarts:
@@ -96,7 +97,8 @@ class Pivot(Method):
         tables = self.net.agree(rows + columns, add)
         for player in game.players:
             tables.buffer[slice(rows) if player else slice(rows, None)] = game.best_replies(player)
-        best_column, best_row = np.split(tables().astype(np.intp), [rows])
+        replies = tables().astype(np.intp)
+        best_column, best_row = replies[:rows], replies[rows:]
         stable = np.flatnonzero(best_row[best_column] == np.arange(rows))
         if len(stable):
             profile = np.zeros(rows + columns)

@@ -10,6 +10,7 @@ basic = rhs + T nonbasic, over d + 1 columns. Variable j is x_j, d + j is w_j, a
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from enum import Enum, auto
 
 import numpy as np
@@ -23,6 +24,7 @@ _PIVOT_TOLERANCE = 1e-10
 _TIE = 1e-12
 _LEAST_RHS = 1e-30  # keeps the ratio test from dividing by zero
 _NEGLIGIBLE = 1e-14
+_BATCH = 32
 _BAND_ENTRIES = 65_536  # work on this many entries at a time stays in cache
 # The offer: the key that picks the winner, the step, the leaving variable, the rank, the row.
 _HEADER = 4
@@ -34,14 +36,23 @@ class Outcome(Enum):
     LOST = auto()
 
 
+def in_place_gemm(actions: int) -> Callable[..., object] | None:
+    """BLAS's C += A B, which NumPy lacks, if the game is large enough to repay importing SciPy."""
+    if actions < 1000:
+        return None
+    from scipy.linalg.blas import dgemm
+
+    return dgemm
+
+
 class Tableau:
     """T is stored by columns. Pivots are held back as T + sum of u v', and applied in batches."""
 
-    def __init__(self, game: HostedGame, net: Network) -> None:
-        self._game, self._net = game, net
+    def __init__(self, game: HostedGame, net: Network, gemm: Callable[..., object] | None) -> None:
+        self._game, self._net, self._gemm = game, net, gemm
         self._d = d = game.everyone.total
         self.rows = rows = game.own.total
-        self._batch = batch = 32 if d < 1000 else 64
+        batch = _BATCH
         self._columns = np.zeros((d + 1, rows))
         self._u, self._v = np.zeros((batch, rows)), np.zeros((batch, d + 1))
         self._views = [(self._u[:k], self._v[:k], self._u[k], self._v[k]) for k in range(batch)]
@@ -120,7 +131,7 @@ class Tableau:
                 self._s_row = r
         np.maximum(rhs, self._floor, out=rhs)
         self._held += 1
-        if self._held == self._batch:
+        if self._held == _BATCH:
             self._apply_held()
         if leaving == 2 * d:
             return Outcome.ARRIVED
@@ -164,6 +175,9 @@ class Tableau:
                     some = touched[first : first + band]
                     self._columns[some] += np.matmul(v[:, some].T, u, self._scratch[: len(some)])
                 return
+        if self._gemm is not None:
+            self._gemm(1.0, u.T, v.T, 1.0, self._columns.T, trans_b=1, overwrite_c=1)
+            return
         for first in range(0, self._d + 1, band):
             columns = self._columns[first : first + band]
             columns += np.matmul(v[:, first : first + band].T, u, self._scratch[: len(columns)])
@@ -187,7 +201,8 @@ class Tableau:
         move as those w go from their true values to 0.
         """
         game, total, d = self._game, self._total.buffer, self._d
-        self._apply_held()
+        if self._held:
+            self._apply_held()
         shortfall = -game.own.below_max(game.values(self._net.share(strategies))) / game.row_ranges
         basic = np.array(self._basic)
         held_x = basic < d

@@ -29,31 +29,53 @@ def lowest_key(mine: Floats, theirs: Floats) -> None:
 
 
 class Agree:
-    """Fill `buffer` and call; it then holds the outcome, the same to the bit on every rank."""
+    """Fill `buffer` and call; it then holds the outcome, the same to the bit on every rank.
 
-    def __init__(self, links: Links, topology: Topology, length: int, combine: Combine) -> None:
+    Rank 0 and its first child, which heads the largest branch, swap their halves and both combine
+    them. That sends the same messages as going up and down, and waits for one hop fewer.
+    """
+
+    def __init__(
+        self,
+        links: Links,
+        topology: Topology,
+        length: int,
+        combine: Combine,
+        decide: Callable[[Floats], None] | None = None,
+    ) -> None:
+        """With `decide`, all goes through rank 0, which may write to the outcome on its way."""
         rank = links.world.rank
         self.buffer: Floats = np.zeros(length)
-        self._combine, self._root = combine, rank == 0
-        children = topology.children[rank]
-        above = [] if self._root else [(topology.parents[rank], self.buffer)]
-        self._inboxes = [np.zeros(length) for _ in children]
-        self._from_children = Exchange(links, (), list(zip(children, self._inboxes, strict=True)))
-        self._to_parent = Exchange(links, above)
-        self._from_parent = Exchange(links, (), above)
+        self._combine, self._decide = combine, None if rank else decide
+        pair = [0, *topology.children[0][:1]] if decide is None else []
+        partners = [other for other in pair if other != rank and rank in pair]
+        children = [child for child in topology.children[rank] if child not in partners]
+        above = [(topology.parents[rank], self.buffer)] if rank and not partners else []
+        inboxes = [(child, np.zeros(length)) for child in children]
+        halves = [(partner, np.zeros(length)) for partner in partners]
+        self._inboxes, self._halves = [box for _, box in inboxes], [box for _, box in halves]
+        self._first_half = rank == 0
+        self._from_children = Exchange(links, (), inboxes)
+        self._swap = Exchange(links, [(partner, self.buffer) for partner in partners], halves)
+        self._to_parent, self._from_parent = Exchange(links, above), Exchange(links, (), above)
         self._to_children = Exchange(links, [(child, self.buffer) for child in children])
 
-    def __call__(self, decide: Callable[[Floats], None] | None = None) -> Floats:
-        """Rank 0 may write to the combined buffer in `decide`, before it goes down."""
+    def __call__(self) -> Floats:
         buffer = self.buffer
         self._from_children.run()
         for inbox in self._inboxes:
             self._combine(buffer, inbox)
-        if not self._root:
-            self._to_parent.run()
-            self._from_parent.run()
-        elif decide is not None:
-            decide(buffer)
+        for half in self._halves:
+            self._swap.run()
+            if self._first_half:
+                self._combine(buffer, half)
+            else:  # in the same order as rank 0, so that a tie falls the same way
+                self._combine(half, buffer)
+                buffer[:] = half
+        self._to_parent.run()
+        self._from_parent.run()
+        if self._decide is not None:
+            self._decide(buffer)
         self._to_children.run()
         return buffer
 

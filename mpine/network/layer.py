@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from mpine.arrays import Floats, Ints, Segments
 from mpine.network.agree import Agree, Combine, agree_on_block
@@ -29,8 +29,10 @@ class Network:
     def mix(self, counts: Ints, width: int, beta: float, failure: float, seed: int) -> Mix:
         return Mix(self.links, self.topology, counts, width, beta, failure, seed)
 
-    def agree(self, length: int, combine: Combine) -> Agree:
-        return Agree(self.links, self.topology, length, combine)
+    def agree(
+        self, length: int, combine: Combine, decide: Callable[[Floats], None] | None = None
+    ) -> Agree:
+        return Agree(self.links, self.topology, length, combine, decide)
 
     def agree_on_block(self, block: Floats, origin: int) -> None:
         agree_on_block(self.links, self.topology, block, origin)

@@ -59,7 +59,7 @@ class Topology:
 
     def __init__(self, edges: Ints, players: int, ranks: int) -> None:
         self.edges, self.players, self.ranks = edges, players, ranks
-        self.host: Ints = np.arange(ranks).repeat(np.diff(placement(players, ranks)))
+        self.host: Ints = np.arange(players) * ranks // players
         self.neighbours: list[Ints] = [np.empty(0, np.intp)]
         if ranks > 1:
             links = simple_edges(self.host[edges[:, 0]], self.host[edges[:, 1]], ranks)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from mpine.arrays import Floats
@@ -88,14 +89,14 @@ class Driver:
 
     def _loop(self, method: Method, saved: State | None, time_limit: float) -> str:
         progress, settings = self.progress, method.settings
-        monitor = Monitor(method, self.clock)
+        monitor = Monitor(method, self.clock, partial(self._decide, method, time_limit))
         if saved is not None:
             self._restore_method(method, saved)
         last_round = settings.max_rounds or 0
         with blas_threads(self._shares_node, method.game.everyone.total):
             while True:
                 if progress.due or progress.round >= last_round:
-                    status = self._check(method, monitor, time_limit)
+                    status = self._check(method, monitor)
                     if status is not None:
                         return status
                 interval = settings.check_every or method.interval(progress.round)
@@ -114,28 +115,26 @@ class Driver:
     def _taus_left(self, method: Method) -> list[float]:
         return (method.settings.tau or [])[len(self.reached) + 1 :]
 
-    def _check(self, method: Method, monitor: Monitor, time_limit: float) -> str | None:
+    def _decide(self, method: Method, time_limit: float, check: Check, stop: bool) -> Decision:
+        """Rank 0's verdict: the first reason to stop that holds, and whether to save."""
+        spent = check.round >= (method.settings.max_rounds or 0)
+        may_end = spent or not method.settings.fixed_rounds
+        reasons = {
+            "converged": may_end and self._solved(method, check) and not self._taus_left(method),
+            "interrupted": stop,
+            "max_rounds": spent,
+            "stalled": may_end and method.stalled,
+            "time_limit": check.seconds >= time_limit,
+        }
+        status = next((reason for reason, holds in reasons.items() if holds), None)
+        waited = check.seconds - self._saved_at >= self._context.settings.checkpoint_every
+        return Decision(status, self._folder is not None and (waited or status is not None))
+
+    def _check(self, method: Method, monitor: Monitor) -> str | None:
         settings, progress, folder = method.settings, self.progress, self._folder
-        spent = progress.round >= (settings.max_rounds or 0)
-        may_end = spent or not settings.fixed_rounds
-
-        def decide(check: Check, interrupted: bool) -> Decision:
-            reasons = {
-                "converged": may_end
-                and self._solved(method, check)
-                and not self._taus_left(method),
-                "interrupted": interrupted,
-                "max_rounds": spent,
-                "stalled": may_end and method.stalled,
-                "time_limit": check.seconds >= time_limit,
-            }
-            status = next((reason for reason, holds in reasons.items() if holds), None)
-            waited = check.seconds - self._saved_at >= self._context.settings.checkpoint_every
-            return Decision(status, folder is not None and (waited or status is not None))
-
         stop = self._hooks.should_stop is not None and self._hooks.should_stop()
         failed = folder is not None and folder.failure is not None
-        strategies, check, (status, save) = monitor.check(progress.round, stop or failed, decide)
+        strategies, check, (status, save) = monitor.check(progress.round, stop or failed)
         self.clock()
         self.seconds = check.seconds
         # Saved before this check has any effect, so a resumed run repeats it and is then in step.

@@ -41,8 +41,12 @@ def _combine(mine: Floats, theirs: Floats) -> None:
 
 
 class Monitor:
-    def __init__(self, method: Method, clock: Callable[[], float]) -> None:
-        self._method, self._clock = method, clock
+    def __init__(
+        self, method: Method, clock: Callable[[], float], decide: Callable[[Check, bool], Decision]
+    ) -> None:
+        self._method, self._clock, self._decide = method, clock, decide
+        self._round = 0
+        self._on_root: Check | None = None
         game = method.game
         tracked = tracked_actions(game.everyone)
         hosted = (tracked >= game.rows.start) & (tracked < game.rows.stop)
@@ -52,13 +56,11 @@ class Monitor:
         )
         self._bounds = HEADER + len(tracked)
         self._agree = method.net.agree(
-            report_length(game.everyone, method.keeps_estimates), _combine
+            report_length(game.everyone, method.keeps_estimates), _combine, self._decide_on_root
         )
 
-    def check(
-        self, round_number: int, stop: bool, decide: Callable[[Check, bool], Decision]
-    ) -> tuple[Floats, Check, Decision]:
-        """Certify the method's strategies. `decide` runs on rank 0 alone.
+    def check(self, round_number: int, stop: bool) -> tuple[Floats, Check, Decision]:
+        """Certify the method's strategies, and learn what rank 0 makes of them.
 
         The regret comes from the payoffs and the other players' real strategies, which `share`
         brings; a method's estimates of them play no part in it.
@@ -86,20 +88,19 @@ class Monitor:
         if estimates is not None:
             highest, lowest = buffer[self._bounds :].reshape(2, -1)
             highest[:], lowest[:] = estimates.max(axis=0), -estimates.min(axis=0)
-        read: list[Check] = []
-
-        def on_root(combined: Floats) -> None:
-            combined[_SECONDS] = self._clock()
-            read.append(self._read(round_number))
-            status, combined[_SAVE] = decide(read[0], bool(combined[_STOP]))
-            combined[_STATUS] = -1 if status is None else STATUSES.index(status)
-
-        self._agree(on_root)
+        self._round = round_number
+        self._agree()
         status = STATUSES[int(buffer[_STATUS])] if buffer[_STATUS] >= 0 else None
-        check = read[0] if read else self._read(round_number)
+        check = self._on_root or self._read()
         return strategies, check, Decision(status, bool(buffer[_SAVE]))
 
-    def _read(self, round_number: int) -> Check:
+    def _decide_on_root(self, combined: Floats) -> None:
+        combined[_SECONDS] = self._clock()
+        self._on_root = self._read()
+        status, combined[_SAVE] = self._decide(self._on_root, bool(combined[_STOP]))
+        combined[_STATUS] = -1 if status is None else STATUSES.index(status)
+
+    def _read(self) -> Check:
         method, buffer = self._method, self._agree.buffer
         head = [math.inf if math.isnan(value) else value for value in buffer[:HEADER].tolist()]
         disagreement = None
@@ -107,7 +108,7 @@ class Monitor:
             highest, lowest = buffer[self._bounds :].reshape(2, -1)
             disagreement = float((highest + lowest).max())
         return Check(
-            round=round_number,
+            round=self._round,
             seconds=head[_SECONDS],
             regret=head[_REGRET],
             relative_regret=head[_RELATIVE],

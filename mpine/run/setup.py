@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import socket
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from mpine.methods.base import Context
 from mpine.network.layer import Network
 from mpine.network.topology import Topology, placement, players_of
 from mpine.network.world import World
-from mpine.settings import OPERATING, Settings, flag
+from mpine.settings import CONSENSUS_METHODS, OPERATING, Settings, flag
 
 
 class _Account(NamedTuple):
@@ -32,6 +32,7 @@ class _Account(NamedTuple):
     opponents: list[Ints]
     digests: list[bytes]
     ranges: Floats
+    entries: int
     host: str
     cores: set[int]
 
@@ -100,9 +101,11 @@ def rank_needs(opponents: list[Ints], ranks: int) -> list[Ints]:
     return [np.unique(np.concatenate(opponents[bounds[r] : bounds[r + 1]])) for r in range(ranks)]
 
 
-def set_up(world: World, game: Game, settings: Settings, graph: list[list[int]] | None) -> Setup:
+def set_up(
+    world: World, game: Game, settings: Settings, graph: list[list[int]] | None, writes: bool
+) -> Setup:
     """Collective. `graph` is a stored communication graph, to be used in place of its file."""
-    asked = world.gather_all((game.action_counts, asdict(settings)) if world.size > 1 else None)
+    asked = world.gather_all((game.action_counts, vars(settings)) if world.size > 1 else None)
     if any(each != asked[0] for each in asked):
         raise InputError("the ranks were given different games or settings; all must be the same")
     automatic = settings.method == "auto"
@@ -117,21 +120,22 @@ def set_up(world: World, game: Game, settings: Settings, graph: list[list[int]] 
             hosted.opponents,
             hosted.digests,
             hosted.ranges[~hosted.indifferent],
+            hosted.entries,
             socket.gethostname(),
             set(cores),
         )
     )
     opponents = [each for account in accounts for each in account.opponents]
-    if graph is None:
+    mixes = settings.method in CONSENSUS_METHODS
+    if graph is None and (world.size > 1 or mixes or writes or settings.graph_is_file):
         edges = world.from_root(lambda: communication_graph(game, settings, opponents))
-    else:
-        edges = np.array(graph, dtype=np.intp).reshape(-1, 2)
-    topology = Topology(edges, game.n_players, world.size)
-    network = Network(world, topology, rank_needs(opponents, world.size), hosted.everyone)
+    else:  # stored, or of no use to a lone process
+        edges = np.array(graph or [], dtype=np.intp).reshape(-1, 2)
+    needs = rank_needs(opponents, world.size) if world.size > 1 else []
+    network = Network(world, Topology(edges, game.n_players, world.size), needs, hosted.everyone)
 
     ranges = np.concatenate([account.ranges for account in accounts])
-    sizes, (tails, heads) = hosted.everyone.sizes, interaction_pairs(opponents)
-    entries = int((sizes[tails] * sizes[heads]).sum())
+    entries = sum(account.entries for account in accounts)
     ranks_on = Counter(account.host for account in accounts)
     cores_on: dict[str, set[int]] = {}
     for account in accounts:

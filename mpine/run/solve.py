@@ -7,7 +7,6 @@ import resource
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +64,7 @@ def solve(
             )
         )
         world.patience = settings.peer_timeout
-        setup = set_up(world, game, settings, manifest.graph if manifest else None)
+        setup = set_up(world, game, settings, manifest.graph if manifest else None, out is not None)
         closing.callback(setup.context.net.close)
 
         identity = {"title": game.title, **game.outline.source, "players": game.n_players}
@@ -167,7 +166,7 @@ def _gather_result(
             for name, actions in zip(game.player_names, game.action_names, strict=True)
         ],
         game=identity,
-        settings=asdict(settings),
+        settings=dict(vars(settings)),
         seed=settings.seed,
         per_rank=list(per_rank),
         oversubscribed=setup.oversubscribed,

@@ -16,14 +16,15 @@ _WORTH_THREADS = 1500
 @cache
 def _controller(with_scipy: bool) -> Any:
     # Finding the libraries takes milliseconds; SciPy brings a BLAS of its own.
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 def blas_threads(shares_node: bool, actions: int) -> AbstractContextManager[Any]:
     """One thread where ranks share a node or the game is small; else whatever the user set."""
-    if not shares_node and actions >= _WORTH_THREADS:
-        return nullcontext()
-    limiter: AbstractContextManager[Any] = _controller("scipy.linalg" in sys.modules).limit(
-        limits=1, user_api="blas"
-    )
-    return limiter
+    if shares_node or actions < _WORTH_THREADS:
+        blas = _controller("scipy.linalg" in sys.modules)
+        # Setting the count can start a pool of threads, even when it is set to 1.
+        if any(library.num_threads > 1 for library in blas.lib_controllers):
+            limiter: AbstractContextManager[Any] = blas.limit(limits=1)
+            return limiter
+    return nullcontext()

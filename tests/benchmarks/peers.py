@@ -1,7 +1,7 @@
 """mpine against QuantEcon, Nashpy and, if it is installed, pygambit: same games, same run.
 
 Every answer is certified by `mpine.verify`. A peer that runs out of time or gives no equilibrium
-is charged the time that it took. Pass `polymatrix`, `bimatrix`, `commands` or `logit` for one table.
+is charged the time that it took. For one table, pass polymatrix, bimatrix, commands or logit.
 """
 
 import importlib.util
@@ -140,8 +140,8 @@ def commands():
         "mpine": ["-m", "mpine"],
         "QuantEcon": [
             "-c",
-            load
-            + "from quantecon.game_theory import *; print(lemke_howson(NormalFormGame(np.stack((A, B), -1)), capping=10))",
+            load + "from quantecon.game_theory import *; "
+            "print(lemke_howson(NormalFormGame(np.stack((A, B), -1)), capping=10))",
         ],
         "Nashpy": ["-c", load + "import nashpy; print(nashpy.Game(A, B).lemke_howson(0))"],
     }
