@@ -62,8 +62,9 @@ class Annealer:
         self.fresh = fresh
 
 
-_RATES = (1.0, 4.0, 0.5, 10.0, 2.0, 0.25)
-_FIRST_LENGTH = 400
+# In units of each player's payoff deviation. Zero-sum games are stable up to about 0.5.
+_RATES = (0.45, 2.0, 0.3, 6.0, 1.0, 0.15)
+_FIRST_LENGTH = 1200
 _HOT = 0.3
 
 

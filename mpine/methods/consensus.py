@@ -30,7 +30,7 @@ class Consensus(Method):
 
     default_rounds = 100_000
     keeps_estimates = True
-    remembered: ClassVar[tuple[str, ...]] = ("restarts", "started")
+    remembered: ClassVar[tuple[str, ...]] = ("restarts", "started", "lows", "improved")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -44,7 +44,7 @@ class Consensus(Method):
             settings.seed,
         )
         self.estimates = self.mix.estimates
-        self.started = 0  # the round of the last restart
+        self.begin_stretch(0)
         owners = everyone.spread(np.arange(len(everyone)))
         self._own_entries = np.flatnonzero(paper.owner[:, None] == owners)
         self._own_actions = self._own_entries % everyone.total - self.game.rows.start
@@ -67,6 +67,23 @@ class Consensus(Method):
         totals = np.bincount(self._own_actions, self._probabilities.take(self._own_entries))
         return self.game.own.normalise(totals.astype(float, copy=False))
 
+    def begin_stretch(self, round_number: int) -> None:
+        """Count rounds, and look for progress, from here on."""
+        self.started = self.improved = round_number
+        self.lows = [1e308] * 3
+
+    def is_stuck(self, check: Check, least_patience: float = _PATIENCE) -> bool:
+        """Whether regret, l_ij and disagreement have all gone long without a new low."""
+        figures = check.relative_regret, (check.max_loss or 0) ** 0.5, check.disagreement or 0
+        for k, figure in enumerate(figures):
+            if figure < _PROGRESS * self.lows[k]:
+                self.lows[k], self.improved = figure, check.round
+        # A run that has long been making slow progress gets longer to show more.
+        patience = max(least_patience, (self.improved - self.started) // 2)
+        if self.settings.restart_after is not None:
+            patience = self.settings.restart_after
+        return 0 < patience <= check.round - self.improved
+
     def save(self) -> State:
         return State(super().save().shared, by_estimate={"estimates": self.estimates})
 
@@ -77,8 +94,6 @@ class Consensus(Method):
 
 class PaperAlgorithm(Consensus):
     """Algorithms 1 and 2: estimates in the transformed game, at one tau in the game's own units."""
-
-    remembered = (*Consensus.remembered, "lows", "improved")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -103,8 +118,7 @@ class PaperAlgorithm(Consensus):
         points = everyone.normalise(-np.log(draws).reshape(-1, everyone.total))
         self.estimates[:] = points[:, self.paper.free]
         self.feasible.project(self.estimates)
-        self.started = self.improved = round_number
-        self.lows = [1e308] * 3
+        self.begin_stretch(round_number)
 
     def probabilities(self) -> Floats:
         return self.paper.lift(self.estimates)
@@ -115,15 +129,3 @@ class PaperAlgorithm(Consensus):
     def inside(self) -> Floats:
         """The estimates, as points at which l_ij is defined."""
         return self.estimates
-
-    def is_stuck(self, check: Check) -> bool:
-        """Whether regret, l_ij and disagreement have all gone long without a new low."""
-        figures = check.relative_regret, (check.max_loss or 0) ** 0.5, check.disagreement or 0
-        for k, figure in enumerate(figures):
-            if figure < _PROGRESS * self.lows[k]:
-                self.lows[k], self.improved = figure, check.round
-        patience = self.settings.restart_after
-        if patience is None:
-            # A run that has long been making slow progress gets longer to show more.
-            patience = max(_PATIENCE, (self.improved - self.started) // 2)
-        return 0 < patience <= check.round - self.improved

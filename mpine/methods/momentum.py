@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mpine.arrays import Floats
@@ -9,24 +11,41 @@ from mpine.methods.base import Check, Context, State
 from mpine.methods.consensus import Consensus
 from mpine.randomness import Stream, normal
 
-_MOMENTUM = 0.98
-_HOT, _COOLING, _COOL_AT_GAP = 0.3, 0.7, 0.03
-_PATIENCE = 1500
+_COOLING, _COOL_AT_GAP, _COOL_EVERY = 0.7, 0.03, 20
+
+
+class _Regime(NamedTuple):
+    reach: float  # the weight of a step on other players' coordinates, beside the player's own
+    momentum: float
+    hot: float
+    patience: int
+
+
+# Attempts take these in turn. A short reach acts like a logit response, which gets past the local
+# minima of large games. A full reach is the plain gradient, which finds equilibria that repel.
+_REGIMES = (
+    _Regime(0.1, 0.9, 0.1, 200),
+    _Regime(0.03, 0.9, 0.05, 200),
+    _Regime(1.0, 0.98, 0.3, 500),
+    _Regime(0.01, 0.8, 0.03, 200),
+    _Regime(0.2, 0.85, 0.1, 200),
+)
 
 
 class Momentum(Consensus):
     """Estimates U are log-odds against each player's last action, so nothing is projected.
 
-        Y = (I + W') / 2 (U + 0.98 (U - U_previous))
-        U <- Y - g grad(g) / |grad(g)|^2
+        Y = (I + W') / 2 (U + m (U - U_previous))
+        U <- Y - g D grad(g) / (grad(g)' D grad(g))
 
-    where g, whose square is l_ij, is in units of the player's payoff range, and so is `warmth`,
-    its tau. That falls whenever the strategies are near the logit response.
+    D is 1 on the player's own coordinate and `reach` on the others. g, whose square is l_ij, is in
+    units of the player's payoff range, and so is `warmth`, its tau. That falls whenever the
+    strategies are near the logit response.
     """
 
     name = "momentum"
-    longest_interval = 20
-    remembered = (*Consensus.remembered, "warmth", "cooled")
+    longest_interval = _COOL_EVERY
+    remembered = (*Consensus.remembered, "warmth")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -41,8 +60,12 @@ class Momentum(Consensus):
     def _begin(self, round_number: int) -> None:
         draw = normal(Stream.START, [self.settings.seed, self.restarts], 0, self._u.shape[1])
         self._u[:] = self._previous[:] = draw
-        self.started = self.cooled = round_number
-        self._set_warmth(_HOT)
+        self.begin_stretch(round_number)
+        self._set_warmth(self._regime.hot)
+
+    @property
+    def _regime(self) -> _Regime:
+        return _REGIMES[self.restarts % len(_REGIMES)]
 
     def _set_warmth(self, warmth: float) -> None:
         self.warmth, target = warmth, self.target_tau or 0.0
@@ -74,15 +97,17 @@ class Momentum(Consensus):
         return g, gradient
 
     def step(self, round_number: int) -> bool:
-        ahead = self.estimates
+        ahead, regime = self.estimates, self._regime
         np.subtract(self._u, self._previous, out=ahead)
-        ahead *= _MOMENTUM
+        ahead *= regime.momentum
         ahead += self._u
         y = np.add(self.mix(round_number), ahead, out=self._previous)
         y *= 0.5
         g, gradient = self._residuals(y)
-        gradient *= (g / (np.vecdot(gradient, gradient) + 1e-200))[:, None]
-        y -= gradient
+        direction = gradient * regime.reach
+        direction.put(self._own_entries_of_u, gradient.take(self._own_entries_of_u))
+        direction *= (g / (np.vecdot(direction, gradient) + 1e-200))[:, None]
+        y -= direction
         self._u, self._previous = y, self._u
         return False
 
@@ -95,19 +120,16 @@ class Momentum(Consensus):
         return loss, gap, self._probabilities
 
     def review(self, check: Check) -> None:
-        if check.round % 20:
+        if check.round - self.started < _COOL_EVERY:
             return
         if self.target_tau is not None:
             cold = self.warmth * self.context.ranges.max() <= self.target_tau
         else:
             cold = check.passes(self.settings) or self.warmth < 1e-12
-        patience = _PATIENCE if self.settings.restart_after is None else self.settings.restart_after
         if check.gauge < _COOL_AT_GAP and not cold:
-            self.cooled = check.round
             self._set_warmth(self.warmth * _COOLING)
-        elif 0 < patience <= check.round - self.cooled and not (
-            cold and check.gauge < _COOL_AT_GAP
-        ):
+            self.begin_stretch(check.round)
+        elif self.is_stuck(check, self._regime.patience * (1 + self.restarts // len(_REGIMES))):
             self.restarts += 1
             self._begin(check.round)
 
