@@ -40,10 +40,17 @@ def descendants(pid):
     return found[1:]
 
 
-def kill_tree(job):
-    for pid in [*reversed(descendants(job.pid)), job.pid]:
+def kill_all(pids):
+    """Kill these processes, children first, and wait until they are gone."""
+    for pid in reversed(pids):
         with suppress(ProcessLookupError):
             os.kill(pid, signal.SIGKILL)
+    command = ["ps", "-o", "stat=", "-p", ",".join(map(str, pids))]
+
+    def states():
+        return subprocess.run(command, capture_output=True, text=True).stdout.split()
+
+    wait_until(lambda: all(state.startswith("Z") for state in states()))
 
 
 @contextmanager
@@ -57,7 +64,7 @@ def started(command, env=None, **options):
             yield job
         finally:
             if job.poll() is None:
-                kill_tree(job)
+                kill_all([job.pid, *descendants(job.pid)])
 
 
 def finished(job, timeout=120):

@@ -31,9 +31,9 @@ def parse_delimited(text: str, options: ReadOptions) -> Game:
     elif declared and declared[1] in DELIMITERS.values():
         candidates = [declared[1]]
     else:
-        bare = re.sub(r'(?m)"[^"\n]*+"|\([^()\n]*+\)|^#.*', "", text)
+        bare = re.sub(r'"[^"\n]*+"|\([^()\n]*+\)', "0", re.sub(r"(?m)^#.*", "", text))
         candidates = [mark for mark in "\t;,|" if mark in bare]
-        candidates = candidates or [" " if re.search(r"(?m)^ *+[-+.\d]\S*+ +\S", bare) else ","]
+        candidates = candidates or [" " if re.search(r"(?m)^ *+[-+.\d]\S*+ ++\S", bare) else ","]
     cells = max(map(text.count, candidates)) + text.count("\n")
     require_at_most(cells, MAX_TABLE_NUMBERS, "cells")
     require_memory(cells * _BYTES_PER_CELL, "reading it")

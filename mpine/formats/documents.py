@@ -28,13 +28,18 @@ class Misplaced(InputError):
         self.place = place
 
 
-class _Object(dict[str, Any]):
-    """Remembers repeated keys, of which json would silently keep the last."""
+class _Repeating(dict[str, Any]):
+    """An object with a repeated key, of which json would silently keep the last."""
 
-    def __init__(self, pairs: list[tuple[str, Any]]) -> None:
-        super().__init__(pairs)
-        counts = Counter(key for key, _ in pairs) if len(pairs) > len(self) else {}
-        self.repeated = [key for key, count in counts.items() if count > 1]
+    repeated: str
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content = dict(pairs)
+    if len(content) < len(pairs):
+        content = _Repeating(content)
+        content.repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+    return content
 
 
 def parse_json(text: str, parse_int: Callable[[str], Any] = int) -> Any:
@@ -46,7 +51,7 @@ def parse_json(text: str, parse_int: Callable[[str], Any] = int) -> Any:
         if depth < 0:
             break
     try:
-        return json.loads(text, object_pairs_hook=_Object, parse_int=parse_int)
+        return json.loads(text, object_pairs_hook=_object, parse_int=parse_int)
     except json.JSONDecodeError as error:
         reason = error.msg.removesuffix(" at")
         raise InputError(f"line {error.lineno}, column {error.colno}: not JSON: {reason}") from None
@@ -100,11 +105,11 @@ def mismatch(value: Any, expected: str, place: Place) -> Misplaced:
 
 
 def checked_object(value: Any, place: Place, required: list[str], optional: list[str]) -> Any:
-    if not isinstance(value, _Object):
+    if not isinstance(value, dict):
         raise mismatch(value, f"an object with {', '.join(required)}", place)
+    if isinstance(value, _Repeating):
+        raise Misplaced("this key is given twice", (*place, value.repeated))
     for key in value:
-        if key in value.repeated:
-            raise Misplaced("this key is given twice", (*place, key))
         if key not in required and key not in optional:
             raise Misplaced(str(unknown("key", key, required + optional)), (*place, key))
     for key in required:

@@ -44,7 +44,7 @@ def player_table(game: Game, player: int) -> Floats:
 
 
 def _fit(table: Floats, player: int, average: bool) -> tuple[dict[int, Floats], Floats]:
-    """Pairwise blocks for the table, and what they leave over.
+    """A block per opponent and, under the player's own index, a linear term; and what is left.
 
     They are read off against the others' first actions, which keeps integers exact, or by
     averaging over the others, which is the least-squares fit.
@@ -57,15 +57,12 @@ def _fit(table: Floats, player: int, average: bool) -> tuple[dict[int, Floats], 
         kept: Floats = moved.mean(axis=others) if average else moved[firsts]
         return kept
 
-    alone, left = keep(player)[:, None], table.copy()
-    blocks: dict[int, Floats] = {}
-    for opponent in range(table.ndim):
-        if opponent != player:
-            # The first block carries the terms in the player's own action alone.
-            block = keep(player, opponent) - (alone if blocks else 0)
-            blocks[opponent] = block
-            left -= _on_axes(block, [player, opponent], table.ndim)
-    return blocks, left
+    alone = keep(player)
+    terms = {k: keep(player, k) - alone[:, None] for k in range(table.ndim) if k != player}
+    left = table - _on_axes(alone, [player], table.ndim)
+    for opponent, block in terms.items():
+        left -= _on_axes(block, [player, opponent], table.ndim)
+    return {**terms, player: alone}, left
 
 
 def _printed_digits(numbers: str) -> tuple[int, int]:
@@ -94,7 +91,7 @@ def _rounding(table: Floats, digits: tuple[int, int]) -> Floats:
 def _decompose(
     table: Floats, player: int, name: str, digits: Callable[[], tuple[int, int]]
 ) -> tuple[dict[int, Floats], bool, float]:
-    """The player's blocks, whether any terms were dropped, and the misfit that rounding excuses."""
+    """The player's terms, whether any terms were dropped, and the misfit that rounding excuses."""
     round_off = allowed = 16 * table.ndim * np.finfo(float).eps * float(np.abs(table).max())
     for average in (False, True):
         blocks, left = _fit(table, player, average)
@@ -122,13 +119,14 @@ def game_from_tables(tables: Floats, outline: Outline, numbers: Callable[[], str
     """The game whose row i lists player i's payoffs. `numbers` gives their text."""
     counts, names = outline.action_counts, outline.player_labels()
     digits = cache(lambda: _printed_digits(numbers()))
-    payoffs, dropped, misfit = {}, False, 0.0
+    payoffs, linear, dropped, misfit = {}, {}, False, 0.0
     for player, row in enumerate(tables):
         table = row.reshape(counts, order="F")
         if len(counts) == 2:
             payoffs[player, 1 - player] = table.T if player else table
-        elif len(counts) > 2:
+        else:
             blocks, drops, excused = _decompose(table, player, names[player], digits)
+            linear[player] = blocks.pop(player, np.zeros(counts[player]))
             payoffs.update({(player, opponent): block for opponent, block in blocks.items()})
             dropped, misfit = dropped or drops, max(misfit, excused)
     if dropped:
@@ -141,5 +139,5 @@ def game_from_tables(tables: Floats, outline: Outline, numbers: Callable[[], str
             f"the table is polymatrix only to its printed digits (to within {misfit:.3g}); "
             "regret is that of the nearest polymatrix game"
         )
-    game = Game(payoffs, [tables[0]] if len(counts) == 1 else None, actions=counts)
+    game = Game(payoffs, linear, actions=counts)
     return Game.on_demand(outline, game.payoffs_of)

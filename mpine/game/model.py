@@ -184,7 +184,7 @@ class Game:
     @property
     def action_names(self) -> list[list[str]]:
         given = self.outline.action_names
-        numbers = list(map(str, range(max(self.action_counts))))
+        numbers = [f"action {j}" for j in range(max(self.action_counts))]
         return [
             _labels(None if given is None else given[i], numbers[:count])
             for i, count in enumerate(self.action_counts)

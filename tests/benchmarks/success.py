@@ -32,11 +32,16 @@ def methods(pool):
 
     def rows():
         for name, options in RUNS.items():
-            specs = [f"{kind}:players={players},actions={actions}" for kind, players, actions in columns]
+            specs = [
+                f"{kind}:players={players},actions={actions}" for kind, players, actions in columns
+            ]
             cases = [[(f"{spec},seed={seed}", options) for seed in range(GAMES)] for spec in specs]
             yield name, *(sum(pool.starmap(solves, each, 1)) for each in cases)
 
-    headings = [f"{players} x {actions}" + f" {kind}" * (kind != "random") for kind, players, actions in columns]
+    headings = [
+        f"{players} x {actions}" + f" {kind}" * (kind != "random")
+        for kind, players, actions in columns
+    ]
     table([f"solved, of {GAMES}", *headings], rows())
 
 
@@ -52,7 +57,9 @@ def newton(pool):
 
     def rows():
         for players, actions in ((2, 10), (2, 100), (5, 5), (16, 10)):
-            specs = [f"random:players={players},actions={actions},seed={seed}" for seed in range(100)]
+            specs = [
+                f"random:players={players},actions={actions},seed={seed}" for seed in range(100)
+            ]
             runs = [pool.starmap(reaches, [(spec, share) for spec in specs]) for share in shares]
             counts = [(sum(ok for ok, _ in run), sum(n > 0 for _, n in run)) for run in runs]
             yield f"{players} x {actions}", *(f"{ok} ({strayed})" for ok, strayed in counts)
@@ -67,7 +74,11 @@ def ends_exact(seed, options):
 
 
 def awkward(pool):
-    runs = {"`pivot`": {}, "`gradient --finish`": {"method": "gradient", "finish": True}, "`newton`": {"method": "newton"}}
+    runs = {
+        "`pivot`": {},
+        "`gradient --finish`": {"method": "gradient", "finish": True},
+        "`newton`": {"method": "newton"},
+    }
     rows = (
         (name, sum(pool.starmap(ends_exact, [(seed, options) for seed in range(1000)], 5)))
         for name, options in runs.items()

@@ -1,0 +1,128 @@
+"""A real Slurm and real separate hosts, in namespaces. Opt-in: launch/test.sh --cluster."""
+
+import csv
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.running import ROOT, mpine, python_command, run
+
+pytestmark = pytest.mark.cluster
+ENVIRONMENT = {"MPINE_PYTHON": sys.executable, "LAUNCH": str(ROOT / "launch")}
+LONG = ["random:players=4,actions=4", "--method=gradient", "--fixed-rounds", "--max-rounds=60000"]
+
+
+def under_slurm(folder, script, *arguments, **environment):
+    with tempfile.TemporaryDirectory() as state:  # a socket's path must be short
+        command = [ROOT / "tests/cluster/with-slurm.sh", state, "bash", "-ec", script, "-"]
+        done = run([*command, *arguments], 280, cwd=folder, env={**ENVIRONMENT, **environment})
+    logs = "".join(path.read_text() for path in folder.glob("slurm-*.out"))
+    assert done.returncode == 0, done.stderr + logs
+    return logs
+
+
+def result_in(folder):
+    return json.loads((folder / "result.json").read_text())
+
+
+def is_open_mpi():
+    return "Open MPI" in run([python_command([], 1)[0], "--version"]).stdout
+
+
+@pytest.mark.parametrize("launcher", ["", "srun --mpi=pmi2"])
+def test_a_solve_takes_its_arguments_as_given(tmp_path, launcher):
+    if launcher and is_open_mpi():
+        pytest.skip("the Open MPI wheel has no PMI-2 client")
+    name = "a game; $(touch hacked).json"
+    mpine("convert", "random:players=3", tmp_path / name)
+    script = 'sbatch --wait --ntasks=3 "$LAUNCH/slurm-solve.sh" "$@"'
+    under_slurm(tmp_path, script, name, "--out", "my run", MPINE_LAUNCHER=launcher)
+    result = result_in(tmp_path / "my run")
+    assert (result["status"], result["ranks"]) == ("converged", 3)
+    assert not (tmp_path / "hacked").exists()
+
+
+def test_the_array_sweep_is_gathered(tmp_path):
+    script = 'sbatch --wait --array=0-2 --ntasks=4 "$LAUNCH/slurm-scale.sh" "$@"'
+    under_slurm(tmp_path, script, "random:players=4", "--ranks=1,2,4", "--repeats=2", "--out=sweep")
+    assert mpine("scale", "--gather", "--out", tmp_path / "sweep").returncode == 0
+    rows = list(csv.DictReader((tmp_path / "sweep/scale.csv").read_text().splitlines()))
+    assert sorted((row["ranks"], row["status"]) for row in rows) == [(n, "ok") for n in "112244"]
+
+
+SIGNAL_AND_WAIT = """
+job=$(sbatch --parsable --ntasks=2 $OPTIONS "$LAUNCH/slurm-solve.sh" "$@")
+until [ -f run/history.csv ] && [ "$(wc -l <run/history.csv)" -gt 20 ]; do sleep 0.05; done
+eval "$SIGNAL"
+while [ -n "$(squeue --noheader --job "$job")" ]; do
+    scontrol update JobId="$job" StartTime=now 2>/dev/null || true  # skip the requeue delay
+    sleep 1
+done
+"""
+
+
+@pytest.mark.parametrize("how", ["--batch", ""])
+def test_a_signalled_job_is_requeued_and_finishes(tmp_path, how):
+    if not how and is_open_mpi():
+        pytest.skip("on one node Open MPI starts no job step for scancel to signal")
+    signal = f"scancel {how} --signal=USR1 $job"
+    logs = under_slurm(tmp_path, SIGNAL_AND_WAIT, *LONG, "--out=run", SIGNAL=signal)
+    assert "interrupted after" in logs
+    assert logs.count("requeueing") == 1
+    unbroken = json.loads(mpine(*LONG, "--json", ranks=2).stdout)
+    resumed = result_in(tmp_path / "run")
+    assert (resumed["rounds"], resumed["strategies"]) == (60000, unbroken["strategies"])
+
+
+def test_slurm_itself_warns_before_the_time_limit(tmp_path):
+    # The script asks for the signal 120 s before the limit, so a limit of 2 minutes brings it now.
+    signal = (
+        "scontrol update JobId=$job TimeLimit=2; until grep -q requeueing slurm-*.out; "
+        "do sleep 0.2; done; scancel $job"
+    )
+    endless = [*LONG[:-1], "--max-rounds=1000000000", "--out=run"]
+    under_slurm(tmp_path, SIGNAL_AND_WAIT, *endless, SIGNAL=signal)
+    assert result_in(tmp_path / "run")["status"] == "interrupted"
+
+
+def test_a_cancelled_job_is_not_requeued(tmp_path):
+    logs = under_slurm(tmp_path, SIGNAL_AND_WAIT, *LONG, "--out=run", SIGNAL="scancel $job")
+    assert "requeueing" not in logs
+
+
+@pytest.mark.parametrize("method", ["gradient", "pivot"])
+def test_three_hosts_give_the_same_strategies_over_tcp(tmp_path, method):
+    mpirun, enter = python_command([], 1)[0], tmp_path / "enter"
+    if is_open_mpi():
+        slots = "host{} slots=2\n"
+        flags = f"--prtemca plm_ssh_agent {enter} --mca pml ob1 --mca btl tcp,self --bind-to none"
+    else:
+        slots, flags = "host{}:2\n", f"-launcher ssh -launcher-exec {enter} -iface eth0"
+    (tmp_path / "hostfile").write_text("".join(slots.format(k) for k in (1, 2, 3)))
+    game = ["zero-sum:players=6,actions=20", "--graph=ring", "--max-rounds=2000", "--json"]
+    game += ["--method", method]
+    command = [ROOT / "launch/hostfile.sh", tmp_path / "hostfile", 6, *game]
+    done = run(
+        [
+            ROOT / "tests/cluster/with-hosts.sh",
+            tmp_path,
+            "bash",
+            "-c",
+            '"$@" || [ $? = 3 ]',
+            "-",
+            *command,
+        ],
+        env={**ENVIRONMENT, "MPINE_LAUNCHER": f"{mpirun} {flags}", "UCX_TLS": "tcp,self"},
+    )
+    assert done.returncode == 0, done.stderr
+    apart, together = json.loads(done.stdout), json.loads(mpine(*game, ranks=6).stdout)
+    assert apart["strategies"] == together["strategies"]
+    sent = np.loadtxt(Path(tmp_path / "sent"))
+    print(f"payload {apart['bytes']:,} bytes; on the wire {sent.tolist()}")
+    # With two ranks a host, at least two of the tree's five edges, and half the ring's, cross.
+    assert sent.sum() > 0.4 * apart["bytes"] > 400_000
+    assert sent.min() > 0.05 * apart["bytes"]

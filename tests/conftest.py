@@ -1,0 +1,36 @@
+import sys
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--cluster", action="store_true", help="also run tests that need root and Slurm"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    """Leave out what was not asked for. tests/e2e runs the multi-rank tests under mpirun."""
+    asked = {"cluster": config.getoption("--cluster"), "mpi": config.getoption("--with-mpi")}
+    unwanted = [i for i in items if any(i.get_closest_marker(m) and not asked[m] for m in asked)]
+    config.hook.pytest_deselected(items=unwanted)
+    items[:] = [item for item in items if item not in unwanted]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """A test that fails on one rank would leave the others waiting, so it ends the job."""
+    report = yield
+    if report.failed and item.get_closest_marker("mpi"):
+        from mpi4py import MPI
+
+        from mpine.network.launcher import abort_job
+
+        item.config.pluginmanager.getplugin("capturemanager").suspend_global_capture()
+        print(f"FAILED {item.nodeid}\n{report.longreprtext}", file=sys.stderr, flush=True)
+        abort_job(MPI.COMM_WORLD, 1)
+    return report

@@ -1,0 +1,202 @@
+"""Each method in one process, judged by the equilibrium property."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq, linprog
+
+import mpine
+from mpine.methods import pivot
+from mpine.methods.tableau import Outcome, Tableau
+from tests.games import awkward_game, exact_regrets, largest_range, logit_gap, random_game
+from tests.inside import method_on
+
+METHODS = ["gradient", "fixed-point", "momentum", "anneal", "pivot", "newton"]
+action_counts = st.lists(st.integers(1, 6), min_size=1, max_size=5)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "newton"}, {"method": "gradient", "finish": True, "max_rounds": 60}]
+)
+def test_awkward_games_end_exact(options):
+    for seed in range(96):
+        game = awkward_game(seed)
+        result = mpine.solve(game, **options)
+        assert result.converged, seed
+        assert exact_regrets(game, result.strategies)[1] <= 1e-9, seed
+
+
+@given(action_counts, st.integers(0, 1000), st.sampled_from(METHODS), st.integers(0, 60))
+def test_any_run_reports_the_regret_of_its_own_strategies(counts, seed, method, rounds):
+    game, checks = random_game(counts, seed), []
+    result = mpine.solve(game, method, max_rounds=rounds, on_check=checks.append)
+    assert (result.regret, result.relative_regret) == pytest.approx(
+        exact_regrets(game, result.strategies), abs=1e-14
+    )
+    assert result.rounds <= rounds
+    if result.converged:
+        assert result.relative_regret <= result.settings["eps"]
+    else:
+        assert result.relative_regret == min(check.relative_regret for check in checks)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_seed_alone_decides_a_run(method):
+    game = mpine.family("zero-sum:players=3")
+    first, again = (mpine.solve(game, method, seed=5, max_rounds=80) for _ in range(2))
+    assert np.array_equal(first.strategies, again.strategies)
+
+
+@pytest.mark.parametrize("spec", ["zero-sum:actions=30", "zero-sum:actions=505"])
+def test_pivot_finds_the_value_that_linear_programming_does(spec):
+    game = mpine.family(spec)
+    a = game.blocks(0)[1]
+    result = mpine.solve(game)
+    assert (result.strategies[0] @ a).min() == pytest.approx(
+        (a @ result.strategies[1]).max(), abs=1e-9
+    )
+    if len(a) < 100:
+        program = linprog(np.ones(len(a)), -(a + 2).T, -np.ones(len(a)))
+        assert result.payoffs[0] == pytest.approx(1 / program.fun - 2, abs=1e-8)
+    assert result.restarts == 0  # s falls all the way, so the path is kept however long it is
+
+
+@pytest.mark.parametrize(
+    "spec", ["random:players=100,graph=ring", "covariant:actions=30,rho=-0.7", "matching:players=8"]
+)
+def test_pivot_solves_larger_families(spec):
+    game = mpine.family(spec)
+    assert exact_regrets(game, mpine.solve(game).strategies)[1] <= 1e-9
+
+
+def test_refinement_repairs_a_spoiled_end_point():
+    game = mpine.family("zero-sum:players=4,actions=6")
+    with method_on(None, game, method="pivot") as method:
+        tableau = Tableau(method.game, method.net, None)
+        tableau.start(np.random.default_rng(0).random(24))
+        while tableau.pivot() is Outcome.GOING:
+            pass
+        exact = tableau.point()[0]
+        tableau.refine(method.game.own.normalise(exact * (1 + 1e-5 * np.cos(np.arange(24)))))
+        np.testing.assert_allclose(tableau.point()[0], exact, atol=1e-13)
+
+
+def test_a_tolerance_below_round_off_ends_as_stalled():
+    result = mpine.solve(mpine.family("zero-sum:actions=30"), eps=1e-30)
+    assert result.status == "stalled"
+    assert result.relative_regret < 1e-14
+
+
+def test_luby():
+    assert [pivot.luby(k) for k in range(1, 16)] == [1, 1, 2, 1, 1, 2, 4, 1, 1, 2, 1, 1, 2, 4, 8]
+
+
+def test_auto_chooses_by_tau_and_memory():
+    game = mpine.family("coordination:players=100,graph=grid")
+    assert mpine.solve(game).method == "pivot"
+    assert mpine.solve(game, tau=1).method == "newton"
+    small = mpine.solve(game, memory_limit="1MB")
+    assert (small.method, small.converged, len(small.notes)) == ("anneal", True, 1)
+    with pytest.raises(mpine.InputError, match=r"pivot would need .* raise --memory-limit"):
+        mpine.solve(game, "pivot", memory_limit="1MB")
+
+
+@pytest.mark.parametrize("name", ["zero-sum", "coordination"])
+def test_anneal_solves_grids(name):
+    game = mpine.family(f"{name}:players=64,graph=grid")
+    assert exact_regrets(game, mpine.solve(game, "anneal", max_rounds=5000).strategies)[1] <= 1e-3
+
+
+@pytest.mark.parametrize(
+    "spec", ["random:actions=5", "random:players=8,actions=3", "zero-sum:actions=3"]
+)
+def test_momentum_solves_games_beyond_algorithm_1(spec):
+    game = mpine.family(spec)
+    result = mpine.solve(game, "momentum", eps=1e-2, max_rounds=20_000)
+    assert result.converged
+    assert exact_regrets(game, result.strategies)[1] <= 1e-2
+
+
+@pytest.mark.parametrize("method", ["gradient", "fixed-point", "momentum", "anneal", "newton"])
+def test_every_method_with_a_tau_meets_the_closed_form(method):
+    expected = brentq(lambda x: (1 - 3 * x) / 6 - 0.2 * math.log(x / (1 - x)), 0.1, 0.9)
+    result = mpine.solve(mpine.family("intersection"), method, tau=0.2, eps=1e-7)
+    assert result.converged
+    assert [x[0] for x in result.strategies] == pytest.approx([expected] * 2, abs=1e-5)
+
+
+@given(action_counts, st.integers(0, 1000), st.sampled_from([0.1, 0.01, 0.001]))
+def test_newton_reaches_any_tau(counts, seed, share):
+    game = random_game(counts, seed)
+    tau = share * largest_range(game)
+    assert logit_gap(game, mpine.solve(game, tau=tau).strategies, tau) <= 1e-9
+
+
+def test_newton_certifies_each_of_several_taus():
+    game = random_game([3, 4], 0)
+    result = mpine.solve(game, tau=[0.05, 2, 0.3])
+    assert [each["tau"] for each in result.quantal_responses] == [2, 0.3, 0.05]
+    assert all(logit_gap(game, e["strategies"], e["tau"]) <= 1e-9 for e in result.quantal_responses)
+    assert result.tau == 0.05
+
+
+@pytest.mark.parametrize(
+    "spec", ["intersection", "intersection:players=4,graph=ring", "intersection:players=5"]
+)
+def test_newton_goes_straight_through_bifurcations(spec):
+    result = mpine.solve(mpine.family(spec), "newton")
+    assert result.restarts == 0
+    np.testing.assert_allclose(np.array(result.strategies)[:, 0], 1 / 3, atol=1e-7)
+
+
+def test_newton_goes_round_turning_points():
+    turns = 0
+    for seed in range(8):
+        checks = []
+        result = mpine.solve(
+            mpine.family(f"random:actions=15,seed={seed}"), "newton", on_check=checks.append
+        )
+        assert (result.converged, result.restarts) == (True, 0)
+        turns += (np.diff([check.tau for check in checks if check.tau]) > 0).any()
+    assert turns >= 2
+
+
+def test_newton_says_so_where_float64_cannot_resolve_tau():
+    result = mpine.solve(mpine.family("zero-sum:actions=6"), tau=1e-13)
+    assert result.status == "stalled"
+    assert result.quantal_responses == []
+
+
+def test_the_time_limit_stops_a_run():
+    assert (
+        mpine.solve(mpine.family("random:players=3"), "gradient", time_limit=1e-9).status
+        == "time_limit"
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"method": "simplex"}, "unknown method"),
+        ({"epsilon": 1}, "unknown option 'epsilon'"),
+        ({"eps": 0}, "--eps must be a number above 0"),
+        ({"eps": math.nan}, "--eps must be"),
+        ({"eps": 1, "abs_eps": 1}, "not both"),
+        ({"seed": -1}, "--seed must be a whole number"),
+        ({"max_rounds": math.inf}, "--max-rounds must be"),
+        ({"tau": 1, "method": "pivot"}, "drop one of them"),
+        ({"tau": 1, "finish": True}, "drop one of them"),
+        ({"tau": [1, 2], "method": "anneal"}, "need --method newton"),
+        ({"link_failure": 0.1}, "--link-failure needs --method gradient"),
+        ({"method": "gradient", "step": "t/5"}, "--step must be"),
+        ({"beta": 1}, "strictly between"),
+        ({"memory_limit": "lots"}, "such as 500MB"),
+        ({"graph": "rign"}, "no file, nor one of game, ring"),
+    ],
+)
+def test_bad_settings_are_refused(options, words):
+    with pytest.raises(mpine.InputError, match=words):
+        mpine.solve(mpine.family("random"), **options)
