@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import TypeAlias
 
-from mpine.formats.numbers import MINUS_SIGNS, parse_number
+from mpine.formats.numbers import PLAIN_SIGNS, parse_number
 from mpine.limits import MAX_PAYOFF
 
 Cell: TypeAlias = str | float  # a float is a workbook's numeric cell; "" is an empty one
@@ -32,20 +32,16 @@ _UNGROUP = {
 }
 
 
-def _plain_minus(text: str) -> str:
-    return text if text.isascii() else text.translate(MINUS_SIGNS)
+def _plain(text: str) -> str:
+    return text if text.isascii() else text.translate(PLAIN_SIGNS)
 
 
 def is_payoff_like(cell: Cell) -> bool:
-    return isinstance(cell, float) or _PAYOFF_LIKE.fullmatch(_plain_minus(cell)) is not None
+    return isinstance(cell, float) or _PAYOFF_LIKE.fullmatch(_plain(cell)) is not None
 
 
 def is_pair_like(cell: Cell) -> bool:
-    return (
-        isinstance(cell, str)
-        and bool(_TWO_PARTS.search(_plain_minus(cell)))
-        and is_payoff_like(cell)
-    )
+    return isinstance(cell, str) and bool(_TWO_PARTS.search(_plain(cell))) and is_payoff_like(cell)
 
 
 def as_label(cell: Cell) -> str:
@@ -58,7 +54,8 @@ def read_number(cell: Cell, decimal: str) -> float | None:
         return cell if abs(cell) <= MAX_PAYOFF else None
     if decimal == "point" and (value := parse_number(cell)) is not None:
         return value
-    text = re.sub(rf"^([-+]?) ?[{_CURRENCY}]? ?", r"\1", _plain_minus(cell).strip())
+    cell = re.sub(rf"^\(([\d.{_CURRENCY}]++)\)$", r"-\1", cell)  # an accountant's minus
+    text = re.sub(rf"^([-+]?) ?[{_CURRENCY}]? ?", r"\1", _plain(cell).strip())
     percent = text.endswith("%")
     text = (text[:-1] if text.endswith(("%", *_CURRENCY)) else text).strip()
     if _GROUPED[decimal].fullmatch(text):

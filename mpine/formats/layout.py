@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,6 +11,10 @@ from typing import NamedTuple
 
 from mpine.errors import InputError, quoted
 from mpine.formats.cells import Cell, as_label, is_pair_like, is_payoff_like
+
+_MOST_REMARK_COLUMNS = 8
+_SHORT_NAME = re.compile(r"\w[^\s:]*+(?: [^\s:]++){0,2}")
+_WORDS = re.compile(r"(?!(?:null|none|true|false)$)(?=\D*+$)\D*?[^\W\d]{4}\D*", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -39,6 +45,7 @@ class Block:
     column_labels: list[str] | None = None
     # Set where numbers were taken for row labels, and could be payoffs beside an empty cell.
     doubt: InputError | None = None
+    remarks: bool = False  # whether words to the right were passed over
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -51,6 +58,36 @@ def _first_column(row: Row, wanted: Callable[[Cell], bool]) -> int | None:
 
 def _counts_up(labels: Sequence[str] | None) -> bool:
     return any(labels == [str(k + first) for k in range(len(labels or ()))] for first in (0, 1))
+
+
+def _end_of_payoffs(rows: list[Row], left: int) -> int:
+    """Where the payoffs end: before any columns of nothing but words, which are remarks."""
+    right = max(len(row.cells) for row in rows)
+    least = max(left + 1, right - _MOST_REMARK_COLUMNS)
+    while right > least:
+        filled = [as_label(row.at(right - 1)) for row in rows if row.at(right - 1) != ""]
+        if len(rows) < 2 or not all(map(_WORDS.fullmatch, filled)):
+            break
+        right -= 1
+    return right
+
+
+def _positions(labels: list[str] | None) -> dict[str, int]:
+    return {
+        unicodedata.normalize("NFKC", label).casefold(): k for k, label in enumerate(labels or ())
+    }
+
+
+def _out_of_order(first: Block, second: Block) -> bool:
+    """Whether the labels show the second block to be permuted or transposed."""
+    rows, columns = _positions(first.row_labels), _positions(first.column_labels)
+    their_rows, their_columns = _positions(second.row_labels), _positions(second.column_labels)
+    moved = any(
+        mine.get(label, k) != k
+        for mine, theirs in ((rows, their_rows), (columns, their_columns))
+        for label, k in theirs.items()
+    )
+    return moved or bool(their_rows and their_rows == columns != rows)
 
 
 class _Grid:
@@ -84,6 +121,9 @@ class _Grid:
             if single:
                 return [data]
             cut = gaps.index(max(gaps)) + 1
+        label, later = (self.rows[k].at(self.starts[k] - 1) for k in (data[0], data[cut]))
+        if single and label != later and not gaps[cut - 1][0]:
+            return [data]
         return [data[:cut], data[cut:]]
 
     def _numbers_as_header(self, members: list[int]) -> bool:
@@ -91,8 +131,9 @@ class _Grid:
         left, rest = self.starts[members[0]], [self.rows[k] for k in members[1:]]
         if self.pairs or not rest or left == 0 or any(row.at(left - 1) == "" for row in rest):
             return False
-        corner = self.rows[members[0]].at(left - 1)
-        return corner == "" or all(is_payoff_like(row.at(left - 1)) for row in rest)
+        *before, corner = self.rows[members[0]].cells[:left]
+        numbered = all(is_payoff_like(row.at(left - 1)) for row in rest)
+        return corner == "" or (numbered and not any(before))
 
     def block(self, members: list[int]) -> Block:
         header_index, left = self.above(members[0]), min(self.starts[k] for k in members)
@@ -108,7 +149,8 @@ class _Grid:
         named = [k for k, cell in enumerate(header.cells) if cell != ""]
         if not self.pairs and len(named) > 1 and named == list(range(left + 1, right)):
             doubt, left = header.error(left, "a label, or row labels that are words"), left + 1
-        block = Block(rows, range(left, right), doubt=doubt)
+        block = Block(rows, range(left, _end_of_payoffs(rows, left)), doubt=doubt)
+        block.remarks = block.columns.stop < right
 
         margin = [k for k in range(left) if any(row.at(k) != "" for row in rows)]
         for row in rows:
@@ -122,6 +164,7 @@ class _Grid:
 
         if set(block.columns) <= set(named) and (len(named) > 1 or left > 0):
             outside = [k for k in named if k >= right or (margin and margin[-1] < k < left)]
+            outside = outside[: 0 if block.remarks else 1]
             if outside:
                 raise rows[0].error(outside[0], self.expected)
             block.column_labels = [as_label(header.at(k)) for k in block.columns]
@@ -141,7 +184,7 @@ class _Grid:
             below = self.rows[last + 1]
             label = as_label(below.at(margin[-1])) if block.row_labels else ""
             as_wide = len(block.columns) > 1 and len(below.cells) == block.columns.stop
-            if as_wide or (label and " " not in label.strip("0123456789 ") and label[0] != "#"):
+            if as_wide or _SHORT_NAME.fullmatch(label):
                 suspects.append(last + 1)
         if block.row_labels and first >= 2 and self.rows[first - 1].at(margin[-1]) != "":
             higher = self.rows[first - 2]
@@ -169,24 +212,29 @@ def find_blocks(rows: list[Row], pairs: bool, single: bool) -> list[Block]:
             f"{last.rows[0].place}: the second block is {last.shape[0]} x {last.shape[1]}; "
             f"expected {first.shape[0]} x {first.shape[1]}, like the first"
         )
-    for mine, theirs in (
-        (first.row_labels, last.row_labels),
-        (first.column_labels, last.column_labels),
-    ):
-        if mine and theirs and mine != theirs:
-            raise InputError(
-                f"{last.rows[0].place}: expected the second block to have the first's labels, in "
-                "the same order, with the row player's actions as rows"
-            )
+    if _out_of_order(first, last):
+        raise InputError(
+            f"{last.rows[0].place}: expected the second block to have the first's labels, in "
+            "the same order, with the row player's actions as rows"
+        )
     return blocks
 
 
-def may_be_row_numbers(blocks: list[Block]) -> bool:
-    """Whether a headed first column that was read as payoffs merely counts the rows."""
-    return all(
+def layout_notes(blocks: list[Block], pairs: bool) -> list[str]:
+    """What the user should know was assumed."""
+    first, last = blocks[0], blocks[-1]
+    counting = not pairs and all(
         block.column_labels
         and not block.row_labels
         and min(block.shape) > 1
         and _counts_up([as_label(row.at(block.columns.start)) for row in block.rows])
         for block in blocks
     )
+    labels = ((first.row_labels, last.row_labels), (first.column_labels, last.column_labels))
+    differ = any(a and b and _positions(a) != _positions(b) for a, b in labels)
+    notes = {
+        "the first column was read as payoffs; if it is row labels, clear its heading": counting,
+        "the two blocks' labels differ; they were matched by position": differ,
+        "words to the right of the payoffs were taken for remarks": first.remarks or last.remarks,
+    }
+    return [note for note, applies in notes.items() if applies]

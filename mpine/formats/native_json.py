@@ -39,9 +39,9 @@ def parse_native(text: str, options: ReadOptions) -> Game:
 
 
 def _text(value: Any, place: Place) -> str:
-    if not isinstance(value, str):
+    if not isinstance(value, str | None):
         raise mismatch(value, "text in quotes", place)
-    return value
+    return value or ""
 
 
 def _numbers(values: Any, length: int, per: str, place: Place) -> Floats:
@@ -78,7 +78,7 @@ def _players(players: Any, title: str) -> tuple[Outline, dict[int, Floats]]:
         else:
             expected = f"a list of names, or a count from 1 to the limit of {MAX_ACTIONS:,}"
             raise mismatch(actions, expected, (*place, "actions"))
-        if "linear" in player:
+        if player.get("linear") is not None:
             linear[index] = _numbers(player["linear"], counts[-1], "player", (*place, "linear"))
     try:
         return Outline(counts, names, labels, title), linear

@@ -14,7 +14,9 @@ from mpine.errors import InputError, quoted
 from mpine.formats.text import error_at, expected_at
 from mpine.limits import MAX_PAYOFF
 
-MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-"))
+# Dashes that stand for a minus, and the full-width signs and digits of East Asian keyboards.
+PLAIN_SIGNS = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014"), "-")
+PLAIN_SIGNS.update({0xFEE0 + ord(sign): sign for sign in "()+,-./0123456789;"})
 FINITE = f"a finite number of size at most {MAX_PAYOFF:g}"
 
 _DECIMAL = r"[+-]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
@@ -28,7 +30,7 @@ _CHUNK = 1 << 20
 
 def parse_number(token: str) -> float | None:
     """The value of an integer, decimal or fraction; None if it is none, or is out of range."""
-    match = _NUMBER.fullmatch(token if token.isascii() else token.translate(MINUS_SIGNS))
+    match = _NUMBER.fullmatch(token if token.isascii() else token.translate(PLAIN_SIGNS))
     if match is None:
         return None
     top, bottom = match.groups()

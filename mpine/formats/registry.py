@@ -51,6 +51,8 @@ def read_file(path: Path, options: ReadOptions) -> Game:
                     game = read_xlsx(file, options)
             else:
                 raise unknown("extension", extension, [*TEXT_PARSERS, ".xlsx", ".npz"])
+        except InputError as error:
+            raise InputError("; ".join([str(error), *notes])) from None
         except MemoryError:
             raise InputError("there is not enough memory to read it") from None
     game.notes.extend(notes)

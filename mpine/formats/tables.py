@@ -12,11 +12,12 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.errors import InputError, quoted, unknown
 from mpine.formats.cells import as_label, is_pair_like, read_number, read_pair
-from mpine.formats.layout import Block, Row, find_blocks, may_be_row_numbers
+from mpine.formats.layout import Block, Row, find_blocks, layout_notes
 from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 
 DECIMALS = ("point", "comma")
+_TOTAL = re.compile(r"(?:grand |row |column )?(?:total|sum|mean|average|avg)", re.IGNORECASE)
 _COMMA_IN_NUMBER = re.compile(r"\d,\d")
 _MAY_BE_GROUPED = re.compile(r"\d[.,]\d\d\d(?!\d)|\d,\d")
 
@@ -129,15 +130,25 @@ def _settle(first: _Reading, second: _Reading, options: ReadOptions) -> _Reading
     )
 
 
+def _ends_in_totals(matrices: Floats, labels: list[str] | None, axis: int) -> bool:
+    """Whether the last row or column is called a sum or a mean, and is one."""
+    if not labels or len(labels) < 3 or not _TOTAL.match(labels[-1]):
+        return False
+    rest, last = np.delete(matrices, -1, axis), matrices.take(-1, axis)
+    rounding = 0.005 * np.abs(rest).max()
+    return any(np.abs(last - each).max() <= rounding for each in (rest.sum(axis), rest.mean(axis)))
+
+
 def _game(reading: _Reading, notes: list[str]) -> Game:
-    first, last = reading.blocks[0], reading.blocks[-1]
+    first, last, matrices = reading.blocks[0], reading.blocks[-1], reading.matrices
     labels = [first.row_labels or last.row_labels, first.column_labels or last.column_labels]
-    row_payoffs = reading.matrices[0]
-    column_payoffs = -row_payoffs if reading.lone else reading.matrices[1]
+    for player, names in enumerate(labels):
+        if names and _ends_in_totals(matrices, names, player + 1):
+            matrices, labels[player] = np.delete(matrices, -1, player + 1), names[:-1]
+            notes.append(f"{quoted(names[-1])} sums up the other actions, and was left out")
+    column_payoffs = -matrices[0] if reading.lone else matrices[1]
     game = Game.from_bimatrix(
-        row_payoffs, column_payoffs, player_names=["row", "column"], action_names=labels
+        matrices[0], column_payoffs, player_names=["row", "column"], action_names=labels
     )
-    if not reading.pairs and may_be_row_numbers(reading.blocks):
-        notes.append("the first column was read as payoffs; if it is row labels, clear its heading")
-    game.notes.extend(notes)
+    game.notes.extend(notes + layout_notes(reading.blocks, reading.pairs))
     return game

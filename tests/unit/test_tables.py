@@ -38,6 +38,7 @@ def matrices(game):
         "-$6,$1.50\n-$4,$0\n\n-5,-4\n100%,25%",
         "Game 3,,\n\nA,,\n,-6,1.5,\n,-4,0,\nB,,\n,-5,-4\n,1,0.25\n\nSource: a lecture",
         "-6,1.5\n\n-4,0\n\n\n\n-5,-4\n\n1,0.25",
+        "(6),1.5\n(4),\uff10\n\n-5,-4\n1,0.25",
         "-6,1.5\n\n-4,0\n\n-5,-4\n1,0.25",
     ],
 )
@@ -67,6 +68,20 @@ def test_layouts_with_labels(text, rows, columns):
     game = read(text)
     assert matrices(game) == [A, B]
     assert game.action_names == [list(rows), list(columns)]
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("T,(-6,-5),(1.5,-4),checked\nB,(-4,1),(0,0.25)", "taken for remarks"),
+        ("T,-6,1.5\nB,-4,0\n\ntop,-5,-4\nb,1,0.25", "matched by position"),
+        ("T,-6,1.5\nB,-4,0\nTotal,-10,1.5\n\nT,-5,-4\nB,1,0.25\nTotal,-4,-3.75", "left out"),
+    ],
+)
+def test_what_is_assumed_is_noted(text, note):
+    game = read(text)
+    assert matrices(game) == [A, B]
+    assert [note in each for each in game.notes] == [True]
 
 
 def test_a_single_table_needs_the_flag():
@@ -116,6 +131,10 @@ def test_decimals_or_thousands():
         (",L,R\nT,(1,2),(3,4)\nB,x,y", "line 3, column 2: .* found 'x'"),
         (",L,R\nT,1,2\nB,3,4\n\n,T,B\nL,1,2\nR,3,4", "line 6: .* the first's labels"),
         ("T;1,5;x\nB;2,5;3\n\nT;1;2\nB;3;4", "line 1, column 3"),
+        (",L,R\nT,(1,2),(3,4)\ngo left,,", "line 3, column 2"),
+        ("T,1,2\nB,3,4\n\nB,1,2\nT,3,4", "line 4: .* the same order"),
+        (",L,R\nT,n/a,2\nB,3,4\n\nT,1,2\nB,3,4", "line 2, column 2: .* found 'n/a'"),
+        ("1,N/A\n3,N/A\n\n1,N/A\n3,N/A", "line 1, column 2"),
         ("1.5;2,5\n\n1;2", "line 1, column"),
         ("just words", "expected a table of payoffs"),
     ],
