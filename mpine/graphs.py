@@ -21,6 +21,12 @@ def simple_edges(first: Ints, second: Ints, nodes: int) -> Ints:
     return np.column_stack(np.divmod(codes, nodes))
 
 
+def interaction_edges(opponents: list[Ints]) -> Ints:
+    """Two players are joined if the payoffs of either depend on the other."""
+    players = np.arange(len(opponents)).repeat([len(each) for each in opponents])
+    return simple_edges(players, np.concatenate(opponents), len(opponents))
+
+
 def named_graph(name: str, nodes: int, seed: int = 0) -> Ints:
     """A connected graph of one of the built-in shapes."""
     later = np.arange(1, nodes)

@@ -25,6 +25,7 @@ class Stream(IntEnum):
     START = 5
     BONUS = 6
     LINKS = 7
+    WINDOWS = 8
 
 
 def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:

@@ -48,7 +48,7 @@ def plot_folders(folders: list[Path], target: Path) -> None:
             if alone:
                 sheet.suptitle(_heading(folder, 90).replace("\n", ": "))
             else:
-                column[0].set_title(f"{label(folder.resolve().name)}\n{_heading(folder, 45)}")
+                column[0].set_title(f"{label(folder.resolve().name)}\n{_heading(folder, 40)}")
         if not alone:
             limits = np.array([axes.get_ylim() for axes in grid[0]])
             for axes in grid[0]:
@@ -174,9 +174,12 @@ def _graph(axes: Any, folder: Path) -> None:
         LineCollection(list(places[edges]), colors="0.45", linewidths=faint, alpha=faint)
     )
     hosts = np.arange(ranks).repeat(np.diff(placement(players, ranks))) * shaded
-    size = min(420, 6500 / players)
+    # Discs may be as wide as the gap between the nearest two, in a panel of about 170 points.
+    gaps = np.linalg.norm(places[:300, None] - places[:300], axis=2)
+    nearest = gaps[gaps > 1e-9].min(initial=2) / max(np.ptp(places, axis=0).max(), 1e-9)
+    size = float(np.clip((150 * nearest) ** 2, min(2500 / players, 40), 420))
     axes.scatter(*places.T, s=size, c=[COLOURS[host % 6] for host in hosts], linewidths=0, zorder=2)
-    for player, place in enumerate(places if players <= 64 else ()):
+    for player, place in enumerate(places if size >= 70 and players <= 100 else ()):
         axes.text(
             *place,
             str(player),

@@ -163,6 +163,7 @@ def _draw_panel(axes: Any, series: dict[str, list[_Row]], name: str, across: str
         say(axes, "nothing measured")
     elif min(drawn) > 0 and max(drawn) > 20 * min(drawn):
         axes.set_yscale("log")
+        axes.yaxis.set_minor_formatter("")
     else:
         axes.set_ylim(0, 1.1 * max(drawn) or 1)
     if drawn and across == "spectral_gap":

@@ -145,19 +145,22 @@ class HostedGame:
         result: Floats = earned
         return result
 
-    def dense_rows(self, actions: Ints) -> Floats:
-        """The rows of Q for these of the rank's actions, with a column for every action."""
-        width = self.everyone.total
-        rows = np.zeros((len(actions), width + 1))  # padding lands in the spare column
+    def dense_rows(self, actions: Ints, columns: Ints | None = None) -> Floats:
+        """The rows of Q for these of the rank's actions, in all columns or in the given ones."""
+        wanted = slice(self.everyone.total) if columns is None else columns
+        width = self.everyone.total if columns is None else len(columns)
+        rows = np.zeros((len(actions), width + 1))  # what is not wanted lands in a spare column
+        places = np.full(self.everyone.total + 1, width)
+        places[wanted] = np.arange(width)
         player = np.searchsorted(self.own.bounds, actions, "right") - 1
         for stack in self._stacks:
             chosen = np.flatnonzero(np.bincount(stack.members, minlength=len(self.own))[player])
             slots = np.searchsorted(stack.members, player[chosen])
             entries = stack.matrices[slots, (actions - self.own.starts[player])[chosen]]
             if stack.columns is None:
-                rows[chosen, :width] = entries
+                rows[chosen, :width] = entries[:, wanted]
             else:
-                rows.ravel()[stack.columns[slots] + chosen[:, None] * (width + 1)] = entries
+                rows.ravel()[places[stack.columns[slots]] + chosen[:, None] * (width + 1)] = entries
         return rows[:, :width]
 
     def deviations(self) -> Floats:

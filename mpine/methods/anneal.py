@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from mpine.arrays import Floats, Ints
-from mpine.game.hosted import HostedGame
-from mpine.methods.base import Check, Context, Method, State
-from mpine.network.layer import Network
+from mpine.methods.base import Check, Context, Method, Payoffs, State
 from mpine.randomness import Stream, normal
 
 
@@ -20,8 +20,8 @@ class Annealer:
     factor: where x circles an equilibrium, the mean closes in on it.
     """
 
-    def __init__(self, game: HostedGame, net: Network, scales: Floats) -> None:
-        self._game, self._share = game, net.share
+    def __init__(self, game: Payoffs, share: Callable[[Floats], Floats], scales: Floats) -> None:
+        self._game, self._share = game, share
         self.scales: Floats = game.own.spread(scales)
         self.rate, self.fresh = 0.0, True
         self._gain = self.x = self.mean = self.carry = np.zeros(game.own.total)
@@ -29,9 +29,9 @@ class Annealer:
     def set_rate(self, rate: float) -> None:
         self.rate, self._gain = rate, rate / self.scales
 
-    def start(self, seed: int, attempt: int, deviation: float, rate: float) -> None:
+    def start(self, key: Sequence[int], deviation: float, rate: float) -> None:
         rows = self._game.rows
-        u = deviation * normal(Stream.START, [seed, attempt], rows.start, rows.stop)
+        u = deviation * normal(Stream.START, key, rows.start, rows.stop)
         self.set_rate(rate)
         self.x = self._game.own.softmax(u)
         self.mean, self.carry, self.fresh = self.x.copy(), u, True
@@ -77,7 +77,7 @@ class Anneal(Method):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._annealer = Annealer(self.game, self.net, self.game.deviations())
+        self._annealer = Annealer(self.game, self.net.share, self.game.deviations())
         scales = self._annealer.scales
         self._cold: Floats
         if self.target_tau is not None:
@@ -98,7 +98,7 @@ class Anneal(Method):
         self.started = self.improved = round_number
         self.low = 1e308
         self._annealer.start(
-            self.settings.seed, self.restarts, 1 if self.restarts else 0.1, self._rate
+            [self.settings.seed, self.restarts], 1 if self.restarts else 0.1, self._rate
         )
 
     @property

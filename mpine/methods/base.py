@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Floats, Ints, Segments
 from mpine.game.hosted import HostedGame
 from mpine.network.layer import Network
 from mpine.settings import Settings
@@ -14,6 +14,19 @@ from mpine.settings import Settings
 # A check comes at least once in this many arithmetic steps, so that signals are heard promptly.
 _WORK_BETWEEN_CHECKS = 1e8
 _INTERVALS = (1, 2, 5, 10, 20, 50, 100)
+
+
+class Payoffs(Protocol):
+    """What annealing and pivoting need of a game. `HostedGame` describes each part."""
+
+    everyone: Segments
+    own: Segments
+    rows: slice
+    row_ranges: Floats
+
+    def values(self, profile: Floats) -> Floats: ...
+    def dense_rows(self, actions: Ints) -> Floats: ...
+    def deviations(self) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,7 @@ class Context:
     settings: Settings
     ranges: Floats  # the payoff ranges of all players who have one; [1] if none has
     entries: int  # payoff entries in the whole game
+    opponents: list[Ints]  # of every player
 
     @property
     def epsilon(self) -> float:

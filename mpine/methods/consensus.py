@@ -26,7 +26,11 @@ _PROGRESS = 0.97
 
 
 class Consensus(Method):
-    """A player's strategy is the mean of its own block over its estimates."""
+    """A player's strategy is the mean of its own block over its estimates.
+
+    l_ij is reported where the paper takes its gradient, at the mixed estimate. After the step it
+    would say little: a Polyak step or a logit response has just made it 0.
+    """
 
     default_rounds = 100_000
     keeps_estimates = True
@@ -85,11 +89,15 @@ class Consensus(Method):
         return 0 < patience <= check.round - self.improved
 
     def save(self) -> State:
-        return State(super().save().shared, by_estimate={"estimates": self.estimates})
+        return State(
+            super().save().shared,
+            by_estimate={"estimates": self.estimates, "mixed": self.mix.mixed},
+        )
 
     def restore(self, state: State) -> None:
         super().restore(state)
         self.estimates[:] = state.by_estimate["estimates"]
+        self.mix.mixed[:] = state.by_estimate["mixed"]
 
 
 class PaperAlgorithm(Consensus):
@@ -116,7 +124,7 @@ class PaperAlgorithm(Consensus):
         start, stop = first * everyone.total, (first + len(self.estimates)) * everyone.total
         draws = uniform(Stream.START, [self.settings.seed, self.restarts], start, stop)
         points = everyone.normalise(-np.log(draws).reshape(-1, everyone.total))
-        self.estimates[:] = points[:, self.paper.free]
+        self.estimates[:] = self.mix.mixed[:] = points[:, self.paper.free]
         self.feasible.project(self.estimates)
         self.begin_stretch(round_number)
 
@@ -124,8 +132,7 @@ class PaperAlgorithm(Consensus):
         return self.paper.lift(self.estimates)
 
     def observe(self, strategies: Floats, values: Floats) -> tuple[float, float, Floats | None]:
-        return float(self.objectives.losses(self.inside()).max()), 0.0, self._probabilities
-
-    def inside(self) -> Floats:
-        """The estimates, as points at which l_ij is defined."""
-        return self.estimates
+        # A logit response can round to exactly 0, where l_ij has no value.
+        points = self.mix.mixed.copy()
+        self.feasible.project(points)
+        return float(self.objectives.losses(points).max()), 0.0, self._probabilities

@@ -67,11 +67,5 @@ class FixedPoint(PaperAlgorithm):
             self.estimates.put(group.own_entries, response)
         return False
 
-    def inside(self) -> Floats:
-        # A logit response can round to exactly 0, where l_ij has no value.
-        points = self.estimates.copy()
-        self.feasible.project(points)
-        return points
-
     def review(self, check: Check) -> None:
         self.stalled = self.is_stuck(check)

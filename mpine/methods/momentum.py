@@ -59,7 +59,7 @@ class Momentum(Consensus):
 
     def _begin(self, round_number: int) -> None:
         draw = normal(Stream.START, [self.settings.seed, self.restarts], 0, self._u.shape[1])
-        self._u[:] = self._previous[:] = draw
+        self._u[:] = self._previous[:] = self.mix.mixed[:] = draw
         self.begin_stretch(round_number)
         self._set_warmth(self._regime.hot)
 
@@ -101,21 +101,22 @@ class Momentum(Consensus):
         np.subtract(self._u, self._previous, out=ahead)
         ahead *= regime.momentum
         ahead += self._u
-        y = np.add(self.mix(round_number), ahead, out=self._previous)
+        y = self.mix(round_number)
+        y += ahead
         y *= 0.5
         g, gradient = self._residuals(y)
         direction = gradient * regime.reach
         direction.put(self._own_entries_of_u, gradient.take(self._own_entries_of_u))
         direction *= (g / (np.vecdot(direction, gradient) + 1e-200))[:, None]
-        y -= direction
-        self._u, self._previous = y, self._u
+        self._u, self._previous = np.subtract(y, direction, out=self._previous), self._u
         return False
 
     def probabilities(self) -> Floats:
         return self.paper.lift(self._coordinates(self._u))
 
     def observe(self, strategies: Floats, values: Floats) -> tuple[float, float, Floats | None]:
-        loss = min(float(np.abs(self._residuals(self._u)[0] * self._ranges).max()), 1e154) ** 2
+        g = np.minimum(np.abs(self._residuals(self.mix.mixed)[0]), 1e7)
+        loss = min(float((g * self._ranges).max()), 1e154) ** 2
         gap = self.game.logit_gap(strategies, values, self.game.own.spread(self._player_taus))
         return loss, gap, self._probabilities
 
@@ -135,7 +136,7 @@ class Momentum(Consensus):
 
     def save(self) -> State:
         state = super().save()
-        state.by_estimate = {"estimates": self._u, "previous": self._previous}
+        state.by_estimate.update(estimates=self._u, previous=self._previous)
         return state
 
     def restore(self, state: State) -> None:

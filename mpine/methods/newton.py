@@ -164,7 +164,9 @@ class Newton(Method):
         """The longest step in which no negligible action leaps to a large probability."""
         logits = self._point[:-1]
         room = np.maximum(_CEILING - logits, _GROWTH)
-        return 1 / max(float((self._tangent[:-1] / room).max()), 1 / _LONGEST_STEP)
+        # Most bends come early, and short steps there also make the written branch smooth.
+        longest = min(_FIRST_STEP + max(self._point[-1] - 3, 0) / 2, _LONGEST_STEP)
+        return 1 / max(float((self._tangent[:-1] / room).max()), 1 / float(longest))
 
     def _advance(self) -> Generator[bool, None, bool]:
         """Predict and correct. On success the last round is left for the caller to yield."""

@@ -12,13 +12,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import Enum, auto
+from typing import TypeAlias
 
 import numpy as np
 
 from mpine.arrays import Floats
-from mpine.game.hosted import HostedGame
+from mpine.methods.base import Payoffs
 from mpine.network.agree import add, lowest_key
 from mpine.network.layer import Network
+
+Gemm: TypeAlias = Callable[..., object]
 
 _PIVOT_TOLERANCE = 1e-10
 _TIE = 1e-12
@@ -36,7 +39,7 @@ class Outcome(Enum):
     LOST = auto()
 
 
-def in_place_gemm(actions: int) -> Callable[..., object] | None:
+def in_place_gemm(actions: int) -> Gemm | None:
     """BLAS's C += A B, which NumPy lacks, if the game is large enough to repay importing SciPy."""
     if actions < 1000:
         return None
@@ -48,10 +51,12 @@ def in_place_gemm(actions: int) -> Callable[..., object] | None:
 class Tableau:
     """T is stored by columns. Pivots are held back as T + sum of u v', and applied in batches."""
 
-    def __init__(self, game: HostedGame, net: Network, gemm: Callable[..., object] | None) -> None:
-        self._game, self._net, self._gemm = game, net, gemm
+    def __init__(
+        self, game: Payoffs, net: Network, share: Callable[[Floats], Floats], gemm: Gemm | None
+    ) -> None:
+        self._game, self._net, self._share, self._gemm = game, net, share, gemm
         self._d = d = game.everyone.total
-        self.rows = rows = game.own.total
+        rows = max(game.own.total, 1)  # a rank with no player in this game keeps one idle row
         batch = _BATCH
         self._columns = np.zeros((d + 1, rows))
         self._u, self._v = np.zeros((batch, rows)), np.zeros((batch, d + 1))
@@ -72,8 +77,8 @@ class Tableau:
         starts, leader = np.flatnonzero(profile), own.spread(chosen)
 
         band = max(_BAND_ENTRIES // d, 16)
-        for first in range(0, self.rows, band):
-            rows = np.arange(first, min(first + band, self.rows))
+        for first in range(0, own.total, band):
+            rows = np.arange(first, min(first + band, own.total))
             leaders, which = np.unique(leader[rows], return_inverse=True)
             block = game.dense_rows(leaders)[which]
             block -= game.dense_rows(rows)
@@ -81,10 +86,10 @@ class Tableau:
             block /= game.row_ranges[rows, None]
             self._columns[:d, first : first + band] = block.T
         # Row j is w_j, which has the starting action's w in it. That action's own row is its x.
-        self._columns[game.rows.start + leader, np.arange(self.rows)] = 1
+        self._columns[game.rows.start + leader, np.arange(own.total)] = 1
         self._columns[np.arange(d)[game.rows], leader] = -1
         self._columns[game.rows.start + chosen, chosen] = 0
-        self._columns[d] = bonus[leader] - bonus
+        self._columns[d, : own.total] = bonus[leader] - bonus
         values = game.values(profile)
         self._rhs = (values[leader] - values) / game.row_ranges
         self._rhs[chosen] = 1
@@ -92,6 +97,8 @@ class Tableau:
         basic = np.arange(d + game.rows.start, d + game.rows.stop)
         basic[chosen] -= d
         self._basic: list[int] = basic.tolist()
+        if own.total == 0:
+            self._rhs, self._basic = np.ones(1), [2 * d + 1]
         # Between pivots, action j has one nonbasic variable, and this is its column.
         self._column_of = list(range(d))
         self._entering, self._entering_column = 2 * d, d
@@ -203,7 +210,7 @@ class Tableau:
         game, total, d = self._game, self._total.buffer, self._d
         if self._held:
             self._apply_held()
-        shortfall = -game.own.below_max(game.values(self._net.share(strategies))) / game.row_ranges
+        shortfall = -game.own.below_max(game.values(self._share(strategies))) / game.row_ranges
         basic = np.array(self._basic)
         held_x = basic < d
         total[:] = 0

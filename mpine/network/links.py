@@ -20,8 +20,8 @@ class Links:
         self.bytes = 0
         self.open: set[Exchange] = set()
 
-    def close(self) -> None:
-        for exchange in list(self.open):
+    def close(self, keep: Collection[Exchange] = ()) -> None:
+        for exchange in self.open.difference(keep):
             exchange.close()
 
 

@@ -16,7 +16,7 @@ from mpine.formats.edges import read_edges
 from mpine.game.hosted import HostedGame
 from mpine.game.model import Game
 from mpine.game.payoffs import fingerprint
-from mpine.graphs import joined_up, named_graph, simple_edges
+from mpine.graphs import interaction_edges, joined_up, named_graph
 from mpine.limits import require_memory
 from mpine.methods import METHODS
 from mpine.methods.base import Context
@@ -80,16 +80,10 @@ def choose_method(settings: Settings, game: Game, ranks: int) -> Settings:
     return settings.for_method(method, METHODS[method].default_rounds)
 
 
-def interaction_pairs(opponents: list[Ints]) -> tuple[Ints, Ints]:
-    """Each player, once for each of its opponents, and those opponents."""
-    lengths = [len(each) for each in opponents]
-    return np.arange(len(opponents)).repeat(lengths), np.concatenate(opponents)
-
-
 def communication_graph(game: Game, settings: Settings, opponents: list[Ints]) -> Ints:
     players = game.n_players
     if settings.graph == "game":
-        return joined_up(simple_edges(*interaction_pairs(opponents), players), players)
+        return joined_up(interaction_edges(opponents), players)
     if settings.graph_is_file:
         return read_edges(settings.graph, game.player_names)
     return named_graph(settings.graph, players, settings.seed)
@@ -141,7 +135,9 @@ def set_up(
     for account in accounts:
         cores_on.setdefault(account.host, set()).update(account.cores)
     return Setup(
-        Context(hosted, network, settings, ranges if len(ranges) else np.ones(1), entries),
+        Context(
+            hosted, network, settings, ranges if len(ranges) else np.ones(1), entries, opponents
+        ),
         fingerprint(digest for account in accounts for digest in account.digests),
         shares_node=ranks_on[accounts[world.rank].host] > 1,
         oversubscribed=any(ranks_on[host] > len(cores_on[host]) for host in ranks_on),

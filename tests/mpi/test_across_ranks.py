@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mpine
+from mpine.methods import repair
 from mpine.methods.elimination import Eliminator
 from mpine.network.agree import add, largest, lowest_key
 from tests.games import awkward_game, exact_regrets, largest_range, logit_gap, random_game
@@ -31,6 +32,16 @@ def test_pivoting_takes_the_same_path_on_any_number_of_ranks(world, spec, graph)
     rows = [rank["payoff_rows"] for rank in together.per_rank]
     assert sum(rows) == alone.per_rank[0]["payoff_rows"]
     assert max(rows) - min(rows) <= 6
+
+
+def test_windows_are_repaired_though_some_ranks_have_no_row_in_them(world, monkeypatch):
+    rows, build = [], repair._Window.__init__
+    monkeypatch.setattr(
+        repair._Window, "__init__", lambda w, *a: build(w, *a) or rows.append(w.own.total)
+    )
+    game = mpine.family("random:players=600,actions=4,graph=ring,seed=3")
+    assert exact_regrets(game, mpine.solve(game, comm=world).strategies)[1] <= 1e-9
+    assert min(rows) == 0 < max(rows)
 
 
 @pytest.mark.parametrize("share", [0.1, 0.001])

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq, linprog
 
 import mpine
-from mpine.methods import pivot
 from mpine.methods.tableau import Outcome, Tableau
+from mpine.methods.tracing import luby
 from tests.games import awkward_game, exact_regrets, largest_range, logit_gap, random_game
 from tests.inside import method_on
 
@@ -72,10 +72,17 @@ def test_pivot_solves_larger_families(spec):
     assert exact_regrets(game, mpine.solve(game).strategies)[1] <= 1e-9
 
 
+@pytest.mark.parametrize("graph", ["ring", "grid"])
+def test_large_sparse_games_are_repaired_a_window_at_a_time(graph):
+    game = mpine.family(f"random:players=500,graph={graph},seed=2")
+    result = mpine.solve(game, max_rounds=100_000)
+    assert exact_regrets(game, result.strategies)[1] <= 1e-9
+
+
 def test_refinement_repairs_a_spoiled_end_point():
     game = mpine.family("zero-sum:players=4,actions=6")
     with method_on(None, game, method="pivot") as method:
-        tableau = Tableau(method.game, method.net, None)
+        tableau = Tableau(method.game, method.net, method.net.share, None)
         tableau.start(np.random.default_rng(0).random(24))
         while tableau.pivot() is Outcome.GOING:
             pass
@@ -91,7 +98,7 @@ def test_a_tolerance_below_round_off_ends_as_stalled():
 
 
 def test_luby():
-    assert [pivot.luby(k) for k in range(1, 16)] == [1, 1, 2, 1, 1, 2, 4, 1, 1, 2, 1, 1, 2, 4, 8]
+    assert [luby(k) for k in range(1, 16)] == [1, 1, 2, 1, 1, 2, 4, 1, 1, 2, 1, 1, 2, 4, 8]
 
 
 def test_auto_chooses_by_tau_and_memory():
