@@ -11,7 +11,7 @@ from tests.running import EXAMPLES, messages, mpine, python
 
 
 def test_the_multi_rank_tests_pass_under_pytest_mpi():
-    arguments = ["-m", "pytest", "--with-mpi", "-q", "-p", "no:cacheprovider", "tests/mpi"]
+    arguments = ["-m", "pytest", "--with-mpi", "--color=no", "-p", "no:cacheprovider", "tests/mpi"]
     done = python(*arguments, ranks=4, timeout=400)
     assert done.returncode == 0, done.stderr + done.stdout
     assert len(re.findall(r"\b\d{3} passed in", done.stdout)) == 4, done.stdout
