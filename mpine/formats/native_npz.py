@@ -46,6 +46,10 @@ class _Archive:
         if len(self.names) < len(self.zip.namelist()):
             raise InputError("expected each array once, but the archive has a duplicate")
 
+    def size(self, name: str) -> int:
+        with unpacking(f"an array '{name}'"):
+            return self.zip.getinfo(f"{name}.npy").file_size
+
     def _header(self, member: IO[bytes], name: str, kinds: str) -> tuple[tuple[int, ...], str, Any]:
         first = npy.read_magic(member) == (1, 0)
         shape, fortran, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
@@ -54,7 +58,7 @@ class _Archive:
         if dtype.kind not in kinds or not 0 < dtype.itemsize <= 256:
             expected = {"U": "text", "iu": "whole numbers"}.get(kinds, "real numbers")
             raise InputError(f"array '{name}' holds {quoted(dtype)}; expected {expected}")
-        stored = self.zip.getinfo(f"{name}.npy").file_size - member.tell()
+        stored = self.size(name) - member.tell()
         if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != stored:
             raise InputError(f"array '{name}' claims the shape {shape}, but holds {stored:,} bytes")
         return shape, "F" if fortran else "C", dtype
@@ -123,6 +127,10 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
     owners = np.arange(players).repeat(counts)
     if (owners == opponents).any() or (np.diff(owners * players + opponents) <= 0).any():
         raise InputError("'opponents' must list each player's in rising order, without the player")
+    entries = np.bincount(owners, actions.sizes[opponents], players) * actions.sizes
+    for member, count in zip(members, entries.tolist(), strict=True):
+        if archive.size(member) < count:
+            raise InputError(f"array '{member}' is too short for its {count:,.0f} payoffs")
     linear = np.zeros(actions.total)
     if "linear" in archive.names:
         linear = checked_array(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from itertools import islice
 from typing import BinaryIO
 
@@ -130,8 +131,13 @@ def _read_outcomes(scanner: _Scanner, players: int, profiles: int) -> Floats:
 
 
 def _quote(label: str) -> str:
-    # The format has no escape for a backslash, so a last one would swallow the closing quote.
-    return '"' + label.replace('"', '\\"') + " " * label.endswith("\\") + '"'
+    """Gambit takes only printable ASCII with single spaces, and a backslash has no escape."""
+    letters = unicodedata.normalize("NFKD", " ".join(label.replace("\\", "/").split()))
+    plain = "".join(
+        char if " " <= char <= "~" else "" if unicodedata.combining(char) else f"U+{ord(char):04X}"
+        for char in letters
+    )
+    return '"' + " ".join(plain.split()).replace('"', '\\"') + '"'
 
 
 def _braced(labels: list[str]) -> str:
@@ -144,7 +150,7 @@ def write_nfg(game: Game, file: BinaryIO) -> None:
     header = (
         f'NFG 1 R {_quote(game.title)} {_braced(game.player_names)}\n\n{{ {strategies}\n}}\n""\n\n'
     )
-    file.write(header.encode("utf-8", "backslashreplace"))
+    file.write(header.encode())
     tables = np.column_stack([player_table(game, player) for player in range(game.n_players)])
     for line in tables.reshape(-1, game.action_counts[0] * game.n_players):
         file.write(format_numbers(line).encode() + b"\n")

@@ -128,5 +128,9 @@ def without_remarks(text: str) -> str:
 
 
 def format_numbers(values: Floats) -> str:
-    """The shortest text that reads back exactly. Gambit takes no plus sign in an exponent."""
-    return (" ".join(map(repr, values.tolist())) + " ").replace(".0 ", " ").replace("e+", "e")[:-1]
+    """The shortest text that reads back exactly, in Gambit and QuantEcon too.
+
+    Gambit takes no plus sign in an exponent, and QuantEcon no exponent without a decimal point.
+    """
+    text = " ".join(map(repr, values.tolist())).replace("e+", "e")
+    return re.sub(r"(?<![\d.])(\d)e", r"\1.0e", text) if "e" in text else text

@@ -84,11 +84,7 @@ def games(draw, most_players, linear):
         for p in itertools.permutations(range(len(counts)), 2)
         if not linear or draw(st.booleans())
     ]
-    names = (
-        st.text(min_size=1)
-        if linear
-        else st.text('a"\\{ \u00e9\n', max_size=4).map(lambda s: s + "z")
-    )
+    names = st.text(min_size=1) if linear else st.text('a"{ ', max_size=1).map("y{}z".format)
     return mpine.Game(
         {(i, k): array(counts[i], counts[k]) for i, k in pairs},
         [array(count) for count in counts] if linear else None,
@@ -118,7 +114,17 @@ def test_round_trips_lose_no_digit(tmp_path_factory, extension, data):
             game.player_names,
             game.action_names,
         )
-    assert extension != "nfg" or b"e+" not in path.read_bytes()
+
+
+def test_nfg_labels_are_written_as_gambit_accepts_them(tmp_path):
+    names = [" Zo\u00eb \n B\\", "\u4e2d"]
+    mpine.write_game(mpine.Game.from_bimatrix(A, B, player_names=names), tmp_path / "g.nfg")
+    assert mpine.read_game(tmp_path / "g.nfg").player_names == ["Zoe B/", "U+4E2D"]
+
+
+def test_exponents_are_written_as_other_readers_need_them(tmp_path):
+    mpine.write_game(mpine.Game.from_bimatrix([[1e16, -1e-7]], [[1.5e20, 3]]), tmp_path / "g.gam")
+    assert (tmp_path / "g.gam").read_text().split()[3:] == ["1.0e16", "-1.0e-07", "1.5e20", "3.0"]
 
 
 def full_tables(game):
@@ -281,6 +287,7 @@ def test_npz_written_with_plain_numpy(read):
         ({"payoffs_0": np.full((2, 3), np.nan)}, "has nan"),
         ({"opponents": [0, 0]}, "without the player"),
         ({"actions": [2, 2**31]}, "the limit is"),
+        ({"actions": [10**5, 10**5]}, "'payoffs_0' is too short"),
         ({"version": 7}, "newer mpine"),
         ({"extra": 1}, "unknown array 'extra'"),
     ],
