@@ -72,7 +72,9 @@ class Driver:
             # With --finish, half the time is kept for pivoting.
             status = self._loop(method, saved, settings.time_limit / (1 + settings.finish))
             progress.facts = {"tau_max": method.tau_max, "restarts": method.restarts}
-            if not settings.finish or settings.method == "pivot" or status == "interrupted":
+            assert self.best is not None
+            done = status == "converged" and self.best.check.relative_regret <= EXACT_EPS
+            if not settings.finish or done or status == "interrupted":
                 return status
             progress.finishing_from, progress.due, saved = progress.round, False, None
         exact = Settings(

@@ -23,7 +23,7 @@ from mpine.network.world import World
 from mpine.run.checkpoint import MANIFEST, Manifest, shard_path, write_shard
 from mpine.run.monitor import tracked_actions
 
-RESULT, GRAPH = "result.json", "graph.txt"
+RESULT, GRAPH = "result.json", "communication.edges"
 HISTORY, TRAJECTORY, BRANCH = "history.csv", "trajectory.csv", "branch.csv"
 HISTORY_COLUMNS = (
     "round",
@@ -39,7 +39,9 @@ HISTORY_COLUMNS = (
 )
 _LOCK = ".lock"
 _RUN_FILES = (MANIFEST, RESULT, HISTORY, TRAJECTORY, BRANCH, GRAPH)
-_LEFTOVER = re.compile(r"checkpoint-\d+|\.(checkpoint\.json|result\.json|graph\.txt)\.\d+\.part")
+_LEFTOVER = re.compile(
+    r"checkpoint-\d+|\.(checkpoint\.json|result\.json|communication\.edges)\.\d+\.part"
+)
 
 
 class RunFolder:

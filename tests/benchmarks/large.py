@@ -22,9 +22,9 @@ def hard():
             "random:players=64,actions=5",
             "covariant:players=2,actions=100,rho=-0.7",
             "random:players=2,actions=1000",
-            "random:players=400,actions=5,graph=grid",
             "random:players=1000,actions=5,graph=ring",
             "random:players=1000,actions=5,graph=grid",
+            "coord-zero:players=1000,actions=5,graph=grid",
             "random:players=64,actions=10",
         ):
             games = [mpine.family(f"{spec},seed={seed}") for seed in range(10)]
@@ -44,14 +44,34 @@ def ranks():
             "zero-sum:players=2,actions=1000",
             "zero-sum:players=400,actions=5,graph=grid",
         ):
-            runs = [[solve_on(count, spec) for count in (1, 2)] for _ in range(5)]
+            runs = [[solve_on(count, spec) for count in (1, 2)] for _ in range(7)]
             assert all(result["status"] == "converged" for pair in runs for result in pair)
             one, two = (median(pair[k]["seconds"] for pair in runs) for k in (0, 1))
+            best = [min(pair[k]["seconds"] for pair in runs) for k in (0, 1)]
             rounds = " and ".join(f"{result['rounds']:,}" for result in runs[0])
             held = " and ".join(f"{rank['payoff_rows']:,}" for rank in runs[0][1]["per_rank"])
-            yield f"`{spec}`", rounds, duration(one), duration(two), f"{one / two:.2f}", held
+            yield (
+                f"`{spec}`",
+                rounds,
+                duration(one),
+                duration(two),
+                f"{one / two:.2f}",
+                f"{best[0] / best[1]:.2f}",
+                held,
+            )
 
-    table(["game", "rounds", "1 rank", "2 ranks", "speed-up", "rows held"], rows())
+    table(
+        [
+            "game",
+            "rounds",
+            "1 rank",
+            "2 ranks",
+            "speed-up of medians",
+            "of best times",
+            "rows held",
+        ],
+        rows(),
+    )
 
 
 def anneal():

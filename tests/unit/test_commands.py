@@ -105,7 +105,7 @@ def test_a_graph_file_is_not_needed_to_resume(run, tmp_path):
     run(*SHORT, "--graph", "edges")
     (tmp_path / "edges").unlink()
     assert run("--resume", "run", "--max-rounds", 50)[0] == 3
-    assert (tmp_path / "run/graph.txt").read_text() == "0 1\n1 2\n"
+    assert (tmp_path / "run/communication.edges").read_text() == "0 1\n1 2\n"
 
 
 def flip_a_byte(path):

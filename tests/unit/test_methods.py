@@ -97,6 +97,14 @@ def test_a_tolerance_below_round_off_ends_as_stalled():
     assert result.relative_regret < 1e-14
 
 
+@pytest.mark.parametrize("method", ["auto", "anneal", "momentum"])
+def test_finish_ends_exact_however_loose_the_first_tolerance(method):
+    game = mpine.family("zero-sum:players=3")
+    result = mpine.solve(game, method, eps=0.1, finish=True)
+    assert (result.finished_by, result.converged) == ("pivot", True)
+    assert exact_regrets(game, result.strategies)[1] <= 1e-9
+
+
 def test_luby():
     assert [luby(k) for k in range(1, 16)] == [1, 1, 2, 1, 1, 2, 4, 1, 1, 2, 1, 1, 2, 4, 8]
 
