@@ -63,9 +63,12 @@ class Pivot(Method):
         if self.restarts == 0 and self._guess is None and len(self.game.everyone) == 2:
             yield self._find_pure_equilibrium()
         net, context = self.net, self.context
-        tracer = Tracer(self.game, net, net.share, self._gemm, [self.settings.seed], self._point)
+        sparse = is_large_and_sparse(context.opponents)
+        tracer = Tracer(
+            self.game, net, net.share, self._gemm, [self.settings.seed], self._point, sparse
+        )
         self._tracer = tracer
-        repair = Repair(context, self._gemm) if is_large_and_sparse(context.opponents) else None
+        repair = Repair(context, self._gemm) if sparse else None
         while True:
             if self._guess is None or self.restarts:
                 yield from tracer.anneal(self.restarts)

@@ -49,23 +49,34 @@ def in_place_gemm(actions: int) -> Gemm | None:
 
 
 class Tableau:
-    """T is stored by columns. Pivots are held back as T + sum of u v', and applied in batches."""
+    """Pivots are held back as T + sum of u v', and applied in batches.
+
+    In a `sparse` game a batch touches few columns, so T is stored by columns. Otherwise it is
+    stored by rows, which leaves the slow, strided reading to the part that the ranks divide.
+    """
 
     def __init__(
-        self, game: Payoffs, net: Network, share: Callable[[Floats], Floats], gemm: Gemm | None
+        self,
+        game: Payoffs,
+        net: Network,
+        share: Callable[[Floats], Floats],
+        gemm: Gemm | None,
+        sparse: bool = False,
     ) -> None:
         self._game, self._net, self._share, self._gemm = game, net, share, gemm
         self._d = d = game.everyone.total
         rows = max(game.own.total, 1)  # a rank with no player in this game keeps one idle row
         batch = _BATCH
-        self._columns = np.zeros((d + 1, rows))
+        self._sparse = sparse
+        self._columns = np.zeros((d + 1, rows), order="C" if sparse else "F")
         self._u, self._v = np.zeros((batch, rows)), np.zeros((batch, d + 1))
         self._views = [(self._u[:k], self._v[:k], self._u[k], self._v[k]) for k in range(batch)]
         self._offer = net.agree(_HEADER + d + 1, lowest_key)
         self._row = self._offer.buffer[_HEADER:]
         self._total = net.agree(d + 1, add)
         self._ratios, self._floor = np.zeros(rows), np.full(rows, _LEAST_RHS)
-        self._scratch = np.zeros((min(max(_BAND_ENTRIES // rows, 64), d + 1), rows))
+        lines, width = (d + 1, rows) if sparse else (rows, d + 1)
+        self._scratch = np.zeros((min(max(_BAND_ENTRIES // width, 64), lines), width))
 
     def start(self, bonus: Floats) -> None:
         """Set up the basis in which everyone plays their largest bonus, as they do at large s."""
@@ -174,20 +185,20 @@ class Tableau:
     def _apply_held(self) -> None:
         u, v, band = self._u[: self._held], self._v[: self._held], len(self._scratch)
         self._held = 0
-        if self._columns.size > _BAND_ENTRIES:
-            # In a sparse game, a batch of pivots touches few columns.
-            touched = np.flatnonzero(np.abs(v).max(axis=0, initial=0) > _NEGLIGIBLE)
+        stored, left, right = (self._columns, v, u) if self._sparse else (self._columns.T, u, v)
+        if self._sparse:
+            touched = np.flatnonzero(np.abs(v).max(axis=0) > _NEGLIGIBLE)
             if len(touched) < 0.6 * self._d:
                 for first in range(0, len(touched), band):
                     some = touched[first : first + band]
-                    self._columns[some] += np.matmul(v[:, some].T, u, self._scratch[: len(some)])
+                    stored[some] += np.matmul(v[:, some].T, u, self._scratch[: len(some)])
                 return
         if self._gemm is not None:
-            self._gemm(1.0, u.T, v.T, 1.0, self._columns.T, trans_b=1, overwrite_c=1)
+            self._gemm(1.0, right.T, left.T, 1.0, stored.T, trans_b=1, overwrite_c=1)
             return
-        for first in range(0, self._d + 1, band):
-            columns = self._columns[first : first + band]
-            columns += np.matmul(v[:, first : first + band].T, u, self._scratch[: len(columns)])
+        for first in range(0, len(stored), band):
+            part = stored[first : first + band]
+            part += np.matmul(left[:, first : first + band].T, right, self._scratch[: len(part)])
 
     def point(self) -> tuple[Floats, float]:
         """The hosted players' strategies at this basis, and the lowest s on the path so far."""

@@ -47,10 +47,11 @@ class Tracer:
         gemm: Gemm | None,
         key: Sequence[int],
         point: Floats,
+        sparse: bool = False,
     ) -> None:
         self._game, self._share, self._key = game, share, key
         self._annealer = Annealer(game, share, game.deviations())
-        self.tableau = Tableau(game, net, share, gemm)
+        self.tableau = Tableau(game, net, share, gemm, sparse)
         self.point, self.on_path = point, False
 
     def anneal(self, attempt: int) -> Iterator[bool]:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shlex
 import sys
 
@@ -39,7 +40,16 @@ def test_scale_leaves_its_table_and_figure_and_goes_on_where_it_stopped(tmp_path
 
 
 def test_weak_scaling_records_convergence_and_marks_oversubscription(tmp_path):
-    one_core = shlex.join(["taskset", "-c", "0", python_command([], 1)[0], "--bind-to", "none"])
+    one_core = shlex.join(
+        [
+            "taskset",
+            "-c",
+            str(min(os.sched_getaffinity(0))),
+            python_command([], 1)[0],
+            "--bind-to",
+            "none",
+        ]
+    )
     options = ["--weak", "--converge", "--repeats=1", "--rounds=20", "--launcher", one_core]
     done = mpine("scale", "intersection", "--ranks=3", "--out", tmp_path, *options)
     (row,) = rows_of(tmp_path / "scale.csv")

@@ -100,7 +100,7 @@ def test_a_tolerance_below_round_off_ends_as_stalled():
 @pytest.mark.parametrize("method", ["auto", "anneal", "momentum"])
 def test_finish_ends_exact_however_loose_the_first_tolerance(method):
     game = mpine.family("zero-sum:players=3")
-    result = mpine.solve(game, method, eps=0.1, finish=True)
+    result = mpine.solve(game, method, eps=0.5, finish=True)
     assert (result.finished_by, result.converged) == ("pivot", True)
     assert exact_regrets(game, result.strategies)[1] <= 1e-9
 
