@@ -14,7 +14,7 @@ from mpine.experiments import scale_report
 from mpine.experiments.figures import COLOURS, DASHES, figure, label, say
 from mpine.experiments.scale import PLAN
 from mpine.experiments.stored import read_graph, read_log, read_result
-from mpine.network.topology import placement
+from mpine.network.topology import hosts
 from mpine.run.folder import BRANCH, GRAPH, HISTORY, HISTORY_COLUMNS, RESULT, TRAJECTORY
 
 _CURVES = {
@@ -173,12 +173,12 @@ def _graph(axes: Any, folder: Path) -> None:
     axes.add_collection(
         LineCollection(list(places[edges]), colors="0.45", linewidths=faint, alpha=faint)
     )
-    hosts = np.arange(ranks).repeat(np.diff(placement(players, ranks))) * shaded
+    colours = [COLOURS[rank % 6] for rank in hosts(players, ranks) * shaded]
     # Discs may be as wide as the gap between the nearest two, in a panel of about 170 points.
     gaps = np.linalg.norm(places[:300, None] - places[:300], axis=2)
     nearest = gaps[gaps > 1e-9].min(initial=2) / max(np.ptp(places, axis=0).max(), 1e-9)
     size = float(np.clip((150 * nearest) ** 2, min(2500 / players, 40), 420))
-    axes.scatter(*places.T, s=size, c=[COLOURS[host % 6] for host in hosts], linewidths=0, zorder=2)
+    axes.scatter(*places.T, s=size, c=colours, linewidths=0, zorder=2)
     for player, place in enumerate(places if size >= 70 and players <= 100 else ()):
         axes.text(
             *place,

@@ -164,8 +164,7 @@ class _Grid:
 
         if set(block.columns) <= set(named) and (len(named) > 1 or left > 0):
             outside = [k for k in named if k >= right or (margin and margin[-1] < k < left)]
-            outside = outside[: 0 if block.remarks else 1]
-            if outside:
+            if outside and not block.remarks:
                 raise rows[0].error(outside[0], self.expected)
             block.column_labels = [as_label(header.at(k)) for k in block.columns]
         elif margin and len(named) > 1 and named == list(range(len(block.columns))):

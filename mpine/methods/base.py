@@ -12,7 +12,7 @@ from mpine.network.layer import Network
 from mpine.settings import Settings
 
 # A check comes at least once in this many arithmetic steps, so that signals are heard promptly.
-_WORK_BETWEEN_CHECKS = 1e8
+WORK_BETWEEN_CHECKS = 1e8
 _INTERVALS = (1, 2, 5, 10, 20, 50, 100)
 
 
@@ -130,7 +130,7 @@ class Method(ABC):
 
     def interval(self, round_number: int) -> int:
         """Rounds between checks: about a tenth of the run so far, so checks cost little."""
-        longest = min(self.longest_interval, _WORK_BETWEEN_CHECKS / self.work(), round_number / 10)
+        longest = min(self.longest_interval, WORK_BETWEEN_CHECKS / self.work(), round_number / 10)
         return max(interval for interval in _INTERVALS if interval <= max(longest, 1))
 
     def observe(self, strategies: Floats, values: Floats) -> tuple[float, float, Floats | None]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpine.arrays import Floats, Ints
-from mpine.methods.base import Context, Method, State
+from mpine.methods.base import WORK_BETWEEN_CHECKS, Context, Method, State
 from mpine.methods.repair import Repair, is_large_and_sparse
 from mpine.methods.tableau import Outcome, in_place_gemm
 from mpine.methods.tracing import Tracer
@@ -44,7 +44,7 @@ class Pivot(Method):
         return self.game.everyone.total**2 / 20
 
     def interval(self, round_number: int) -> int:
-        return int(min(max(1e8 / self.work(), 1), 1000))
+        return int(min(max(WORK_BETWEEN_CHECKS / self.work(), 1), 1000))
 
     def start_from(self, strategies: Floats) -> None:
         """Trace the first path from these strategies, in place of annealing."""

@@ -66,11 +66,10 @@ class Tableau:
         self._game, self._net, self._share, self._gemm = game, net, share, gemm
         self._d = d = game.everyone.total
         rows = max(game.own.total, 1)  # a rank with no player in this game keeps one idle row
-        batch = _BATCH
         self._sparse = sparse
         self._columns = np.zeros((d + 1, rows), order="C" if sparse else "F")
-        self._u, self._v = np.zeros((batch, rows)), np.zeros((batch, d + 1))
-        self._views = [(self._u[:k], self._v[:k], self._u[k], self._v[k]) for k in range(batch)]
+        self._u, self._v = np.zeros((_BATCH, rows)), np.zeros((_BATCH, d + 1))
+        self._views = [(self._u[:k], self._v[:k], self._u[k], self._v[k]) for k in range(_BATCH)]
         self._offer = net.agree(_HEADER + d + 1, lowest_key)
         self._row = self._offer.buffer[_HEADER:]
         self._total = net.agree(d + 1, add)

@@ -25,6 +25,11 @@ def placement(players: int, ranks: int) -> Ints:
     return -(-np.arange(ranks + 1) * players // ranks)
 
 
+def hosts(players: int, ranks: int) -> Ints:
+    """The rank of each player: the inverse of `placement`."""
+    return np.arange(players) * ranks // players
+
+
 def players_of(rank: int, players: int, ranks: int) -> range:
     return range(*placement(players, ranks)[rank : rank + 2].tolist())
 
@@ -59,7 +64,7 @@ class Topology:
 
     def __init__(self, edges: Ints, players: int, ranks: int) -> None:
         self.edges, self.players, self.ranks = edges, players, ranks
-        self.host: Ints = np.arange(players) * ranks // players
+        self.host = hosts(players, ranks)
         self.neighbours: list[Ints] = [np.empty(0, np.intp)]
         if ranks > 1:
             links = simple_edges(self.host[edges[:, 0]], self.host[edges[:, 1]], ranks)
