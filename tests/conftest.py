@@ -1,10 +1,25 @@
+import signal
 import sys
 
 import pytest
 from hypothesis import settings
 
+from mpine.cli.main import main
+
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """The command line in this process and an empty folder: its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+
+    def command(*words):
+        return main(list(map(str, words))), *capsys.readouterr()
+
+    return command
 
 
 def pytest_addoption(parser):

@@ -2,25 +2,12 @@
 
 import csv
 import json
-import signal
 
 import numpy as np
 import pytest
 
 import mpine
-from mpine.cli.main import main
 from tests.running import EXAMPLES
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
-
-    def command(*words):
-        return main(list(map(str, words))), *capsys.readouterr()
-
-    return command
 
 
 def edit(path, change):
