@@ -2,15 +2,14 @@
 
 from contextlib import contextmanager
 
-from mpine.methods import METHODS
+from mpine.methods.registry import settings_of
 from mpine.network.world import World
 from mpine.run.setup import set_up
-from mpine.settings import Settings
 
 
 @contextmanager
 def method_on(comm, game, **options):
     with World(comm, 60) as world:
-        context = set_up(world, game, Settings(**options), None, writes=True).context
-        yield METHODS[context.settings.method](context)
-        context.net.close()
+        setup = set_up(world, game, settings_of(options), None, writes=True)
+        yield setup.method(setup.context)
+        setup.context.net.close()

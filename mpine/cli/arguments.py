@@ -12,7 +12,9 @@ from mpine.formats.numbers import parse_number
 from mpine.formats.text import ReadOptions
 from mpine.game.families import FAMILIES
 from mpine.graphs import GRAPH_NAMES
-from mpine.settings import METHOD_NAMES, Settings
+from mpine.methods import auto
+from mpine.methods.registry import METHODS, method_options, methods_with
+from mpine.settings import AUTO, COMMON_OPTIONS, flag
 from mpine.version import __version__
 
 _GAME = f"a game file, or a family as name:key=value,... ({', '.join(FAMILIES)})"
@@ -78,12 +80,36 @@ def _add_reading(parser: _Parser) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
+def _method_lines() -> str:
+    summaries = {AUTO: auto.SUMMARY, **{name: each.summary for name, each in METHODS.items()}}
+    return "\n".join(["methods:", *(f"  {name:<13}{line}" for name, line in summaries.items())])
+
+
+def _add_method_options(parser: _Parser) -> None:
+    """In a group for each set of methods that share them."""
+    groups: dict[str, Any] = {}
+    for option in method_options().values():
+        title = "for " + ", ".join(methods_with(option))
+        if title not in groups:
+            groups[title] = parser.add_argument_group(title)
+        reading: dict[str, Any] = {"action": "store_true", "default": None}
+        if option.rule.kind is not bool:
+            kind = {float: _number, int: _whole}.get(option.rule.kind, str)
+            reading = {"type": kind, "metavar": option.metavar}
+        groups[title].add_argument(flag(option.name), help=option.help, **reading)
+
+
 def _solve() -> _Parser:
-    parser = _Parser("", _OVERVIEW, epilog=_STATUSES, usage="mpine [solve] [GAME] [options]")
+    epilog = f"{_method_lines()}\n\n{_STATUSES}"
+    parser = _Parser("", _OVERVIEW, epilog=epilog, usage="mpine [solve] [GAME] [options]")
     parser.add_argument("game", nargs="?", metavar="GAME", help=f"{_GAME}; default: intersection")
     parser.add_argument("--version", action="version", version=f"mpine {__version__}")
     add = parser.add_argument_group("what to find").add_argument
-    add("--method", help=f"{', '.join(METHOD_NAMES)} (auto with a GAME, else gradient)")
+    add(
+        "--method",
+        metavar="NAME",
+        help=f"one of those below ({AUTO} with a GAME, else {auto.WITHOUT_A_GAME})",
+    )
     add(
         "--eps",
         type=_number,
@@ -101,17 +127,7 @@ def _solve() -> _Parser:
     add("--finish", action="store_true", default=None, help="then pivot to an exact equilibrium")
     add("--seed", type=_whole, metavar="S", help="the same seed gives the same run (0)")
     add("--graph", metavar="G", help=f"game (default), {', '.join(GRAPH_NAMES)}, or an edge list")
-    add = parser.add_argument_group("gradient, fixed-point and momentum").add_argument
-    add(
-        "--consensus-tol", type=_number, metavar="C", help="how closely estimates must agree (1e-3)"
-    )
-    add("--beta", type=_number, metavar="B", help="the paper's beta (0.5)")
-    add("--step", metavar="S", help="Algorithm 1's step: polyak (default), 5/t, or a constant")
-    add("--damping", type=_number, metavar="D", help="the share that Algorithm 2 keeps (0)")
-    add(
-        "--link-failure", type=_number, metavar="P", help="each edge's chance to be down in a round"
-    )
-    add("--restart-after", type=_whole, metavar="K", help="rounds without progress; 0 for never")
+    _add_method_options(parser)
     add = parser.add_argument_group("budgets").add_argument
     add("--max-rounds", type=_whole, metavar="K", help="by default 100,000 or more, by method")
     add("--time-limit", type=_number, metavar="SECONDS", help="solving time (3600)")
@@ -182,7 +198,7 @@ def _scale() -> _Parser:
     add("--ranks", type=_listed(_positive(_whole)), metavar="1,2,4", help="the rank counts")
     add("--out", metavar="DIR", required=True, help="for scale.csv, summary.csv and scale.png")
     add("--weak", action="store_true", help="one player per rank; GAME must be a family")
-    add("--methods", "--method", type=_listed(str), default=["gradient"], metavar="A,B")
+    add("--methods", "--method", type=_listed(str), default=[auto.WITHOUT_A_GAME], metavar="A,B")
     add("--graphs", "--graph", type=_listed(str), default=["game"], metavar="A,B")
     add("--seeds", "--seed", type=_listed(_whole), default=[0], metavar="0,1")
     add("--repeats", type=_positive(_whole), default=3, metavar="K", help="of each point (3)")
@@ -248,7 +264,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def settings_given(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {field.name: getattr(arguments, field.name) for field in fields(Settings)}
+    return {name: getattr(arguments, name) for name in (*COMMON_OPTIONS, *method_options())}
 
 
 def read_options(

@@ -18,6 +18,7 @@ from mpine.cli.arguments import parse
 from mpine.cli.solving import INTERRUPTED, StopRequest, run_solve
 from mpine.cli.terminal import tell
 from mpine.errors import InputError, OutputError, PeerTimeoutError
+from mpine.methods.auto import LESS_MEMORY
 from mpine.network.launcher import abort_job, join_job, launched_rank
 from mpine.network.world import World
 
@@ -96,7 +97,7 @@ def _explain(error: Exception, rank: int) -> int:
             time.sleep(5)  # the ranks beside the silent one will name it, and end the job
         tell(f"error: {error}")
     elif isinstance(error, MemoryError):
-        tell(f"error: rank {rank} ran out of memory; use more ranks, or --method anneal")
+        tell(f"error: rank {rank} ran out of memory; {LESS_MEMORY}")
         return BAD_INPUT
     elif isinstance(error, OSError):
         if not isinstance(error, BrokenPipeError):

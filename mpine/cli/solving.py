@@ -13,12 +13,14 @@ from typing import Any
 from mpine.cli.arguments import read_options, settings_given
 from mpine.cli.terminal import ProgressLines, summary, tell
 from mpine.errors import InputError, OutputError
+from mpine.methods.auto import WITHOUT_A_GAME
+from mpine.methods.registry import settings_of
 from mpine.network.world import World
 from mpine.run.checkpoint import Manifest
 from mpine.run.loading import load_game
 from mpine.run.result import Result
 from mpine.run.solve import solve
-from mpine.settings import Settings, patience
+from mpine.settings import patience
 
 NOT_CONVERGED, INTERRUPTED = 3, 4
 # Launchers and schedulers may deliver one signal twice; a person repeats it later than this.
@@ -55,8 +57,8 @@ def run_solve(arguments: argparse.Namespace, comm: Any, stop: StopRequest) -> in
             spec = spec or stored_game(stored)
         else:
             if spec is None:
-                spec, options["method"] = "intersection", options["method"] or "gradient"
-            Settings.of(options)  # a bad option is refused before a large game is read
+                spec, options["method"] = "intersection", options["method"] or WITHOUT_A_GAME
+            settings_of(options)  # a bad option is refused before a large game is read
         reading = read_options(arguments, stored.get("options"))
         game = load_game(world, spec, reading, stored.get("players", world.size))
         is_root = world.rank == 0

@@ -96,9 +96,9 @@ def summary(result: Result) -> str:
         lines.append(f"on the way, at tau = {each['tau']:.6g} (logit gap {each['logit_gap']:.3g}):")
         lines += _player_lines(result, each["strategies"], payoffs=False)
     if result.disagreement is not None:
-        lines.append(
-            f"estimates agree within {result.disagreement:.3g}; largest l_ij {result.max_loss:.3g}"
-        )
+        lines.append(f"estimates agree within {result.disagreement:.3g}")
+        if result.max_loss is not None:
+            lines[-1] += f"; largest l_ij {result.max_loss:.3g}"
     if result.tau_max is not None and result.tau is not None:
         side = "under" if result.tau < result.tau_max else "above"
         lines.append(f"tau = {result.tau:.3g}, {side} the paper's tau_max = {result.tau_max:.3g}")

@@ -17,12 +17,13 @@ from mpine.errors import InputError, located, printable, quoted
 from mpine.formats.documents import read_document
 from mpine.formats.registry import write_game
 from mpine.game.model import Game
+from mpine.methods.base import Method
+from mpine.methods.registry import METHODS, settings_of
 from mpine.network.world import World
 from mpine.run.folder import RESULT
 from mpine.run.loading import load_game
 from mpine.run.result import RESULT_FORMAT, RESULT_VERSION
 from mpine.run.verify import verify
-from mpine.settings import EXACT_EPS, ROUGH_EPS, Settings
 
 # The solver and the verifier add in different orders; this much of the range is round-off.
 _ROUND_OFF = 1e-13
@@ -69,8 +70,8 @@ def run_verify(arguments: argparse.Namespace) -> int:
         found = verify(game, strategies, tau or None)
 
     if arguments.eps or result.get("finished_by") or not (eps or abs_eps):
-        exact = result.get("finished_by") or result.get("method") in ("pivot", "newton")
-        eps, abs_eps = arguments.eps or (EXACT_EPS if exact else ROUGH_EPS), None
+        method = METHODS.get(str(result.get("finished_by") or result.get("method")), Method)
+        eps, abs_eps = arguments.eps or method.default_eps, None
     name = "logit_gap" if tau else "regret" if abs_eps else "relative_regret"
     slack = {
         "regret": _ROUND_OFF * found.largest_range,
@@ -148,4 +149,4 @@ def _check_solves(arguments: argparse.Namespace, spec: str) -> None:
         raise InputError("scale chooses each run's folder itself; drop --resume")
     for method in arguments.methods:
         for seed in arguments.seeds:
-            Settings.of({**settings_given(solving), "method": method, "seed": seed})
+            settings_of({**settings_given(solving), "method": method, "seed": seed})

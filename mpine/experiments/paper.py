@@ -18,10 +18,13 @@ from mpine.experiments.jobs import find_launcher, launch
 from mpine.files import csv_line, write_text
 from mpine.game.families import family
 from mpine.methods.base import Check
+from mpine.methods.consensus.fixed_point import FixedPoint
+from mpine.methods.consensus.gradient import Gradient
 from mpine.network.world import World
 from mpine.run.solve import solve
 
-_ALGORITHMS = {"gradient": "Algorithm 1", "fixed-point": "Algorithm 2"}
+_ALGORITHMS = {Gradient.name: "Algorithm 1", FixedPoint.name: "Algorithm 2"}
+_OPTIONS: dict[str, dict[str, Any]] = {Gradient.name: {"step": "5/t"}, FixedPoint.name: {}}
 _TAUS = (0.5, 0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.03, 0.01, 0.003, 0.001)
 _TRACED_TAUS = (0.15, 0.01)
 _SEEDS, _ROUNDS, _TRACED_ROUNDS = 6, 400, 40
@@ -91,12 +94,12 @@ def _run(comm: Any, method: str, tau: float, seed: int, rounds: int, every: int)
         seed=seed,
         comm=comm,
         tau=tau,
-        step="5/t" if method == "gradient" else None,
         restart_after=0,
         max_rounds=rounds,
         fixed_rounds=True,
         check_every=every,
         on_check=checks.append,
+        **_OPTIONS[method],
     )
     return [_Sample(method, tau, seed, check) for check in checks]
 

@@ -14,8 +14,9 @@ from mpine.experiments import scale_report
 from mpine.experiments.figures import COLOURS, DASHES, figure, label, say
 from mpine.experiments.scale import PLAN
 from mpine.experiments.stored import read_graph, read_log, read_result
+from mpine.methods.branch.newton import BRANCH
 from mpine.network.topology import hosts
-from mpine.run.folder import BRANCH, GRAPH, HISTORY, HISTORY_COLUMNS, RESULT, TRAJECTORY
+from mpine.run.folder import GRAPH, HISTORY, HISTORY_COLUMNS, RESULT, TRAJECTORY
 
 _CURVES = {
     "relative_regret": "relative regret",

@@ -18,8 +18,9 @@ from mpine.experiments.stored import read_graph, read_result
 from mpine.files import write_json
 from mpine.formats.documents import read_document
 from mpine.game.families import format_family, is_family, parse_family
+from mpine.methods.consensus.estimates import BETA
+from mpine.methods.registry import method_of, settings_of
 from mpine.network.weights import spectral_gap
-from mpine.settings import CONSENSUS_METHODS
 
 PLAN = "scale.json"
 _PLAN_FORMAT, _CELL_FORMAT, _VERSION = "mpine-scale", "mpine-scale-cell", 1
@@ -160,13 +161,12 @@ class Experiment:
                 cell, "cost", ["--fixed-rounds", f"--max-rounds={self._plan.rounds}"]
             )
             record.update(_costs(result))
-            if (
-                result["method"] in CONSENSUS_METHODS
-                and len(result["players"]) <= _MOST_PLAYERS_FOR_GAP
-            ):
-                counts = np.array([len(each) for each in result["strategies"]])
+            settings = settings_of(result["settings"])
+            method = method_of(settings)
+            if method.mixes and len(result["players"]) <= _MOST_PLAYERS_FOR_GAP:
+                counts = method.estimate_counts(np.array(list(map(len, result["strategies"]))))
                 edges = read_graph(folder / "cost")
-                record["spectral_gap"] = spectral_gap(edges, counts, result["settings"]["beta"])
+                record["spectral_gap"] = spectral_gap(edges, counts, settings[BETA])
             if self._plan.converge:
                 result = self._solve(cell, "converge", [])
                 record["convergence"] = result["status"]

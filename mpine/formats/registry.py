@@ -10,14 +10,14 @@ from typing import BinaryIO
 
 from mpine.errors import InputError, located, unknown
 from mpine.files import replacing
-from mpine.formats.delimited import parse_delimited
-from mpine.formats.gam import parse_gam, write_gam
-from mpine.formats.lrs import parse_txt
-from mpine.formats.native_json import parse_native, write_native
-from mpine.formats.native_npz import read_npz, write_npz
-from mpine.formats.nfg import parse_nfg, write_nfg
+from mpine.formats.gambit.gam import parse_gam, write_gam
+from mpine.formats.gambit.lrs import parse_txt
+from mpine.formats.gambit.nfg import parse_nfg, write_nfg
+from mpine.formats.native.json_game import parse_native, write_native
+from mpine.formats.native.npz_game import read_npz, write_npz
+from mpine.formats.sheets.delimited import parse_delimited
+from mpine.formats.sheets.xlsx import read_xlsx
 from mpine.formats.text import ReadOptions, file_size, read_text
-from mpine.formats.xlsx import read_xlsx
 from mpine.game.model import Game
 
 TEXT_PARSERS: dict[str, Callable[[str, ReadOptions], Game]] = {

@@ -72,6 +72,7 @@ class Anneal(Method):
     """Each attempt cools geometrically, then holds. The next takes longer, at another rate."""
 
     name = "anneal"
+    summary = "cooled logit response: a rough answer, in memory linear in the game"
     default_rounds = 200_000
     remembered = ("restarts", "started", "low", "improved")
 
@@ -109,8 +110,8 @@ class Anneal(Method):
     def _length(self) -> int:
         return int(_FIRST_LENGTH * 1.5 ** min(self.restarts, 12))
 
-    @staticmethod
-    def memory(own_actions: Ints, all_actions: Ints) -> float:
+    @classmethod
+    def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
         return 8.0 * int(16 * own_actions.sum() + 2 * all_actions.sum())
 
     def work(self) -> float:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments
 from mpine.game.hosted import HostedGame
 from mpine.network.layer import Network
-from mpine.settings import Settings
+from mpine.settings import ROUGH_EPS, Option, Settings
 
 # A check comes at least once in this many arithmetic steps, so that signals are heard promptly.
 WORK_BETWEEN_CHECKS = 1e8
@@ -79,6 +81,14 @@ class Check:
         return self.error(settings) <= (settings.abs_eps or settings.eps or 0)
 
 
+class Observation(NamedTuple):
+    """What a method adds to a check, for the hosted players."""
+
+    loss: float | None = None  # the largest l_ij
+    gauge: float = 0.0  # a measure of its own, whose largest value comes back in the check
+    estimates: Floats | None = None  # as rows of probabilities, if it mixes
+
+
 @dataclass
 class State:
     """Enough to go on from, on any number of ranks."""
@@ -91,13 +101,19 @@ class State:
 class Method(ABC):
     """One rank's part in a method. The driver owns the loop, the budgets and the certificate.
 
-    Every rank makes the same calls in the same order, and attributes that steer the run (`tau`,
-    `restarts`, `stalled`, what `step` returns) are the same on all of them.
+    The class declares all that the rest of the package needs to know of it, and `register` makes
+    it known. Every rank makes the same calls in the same order, and attributes that steer the run
+    (`tau`, `restarts`, `stalled`, what `step` returns) are the same on all of them.
     """
 
     name: ClassVar[str]
+    summary: ClassVar[str]  # a line for --help
+    options: ClassVar[tuple[Option[Any], ...]] = ()
+    default_eps: ClassVar[float] = ROUGH_EPS
     default_rounds: ClassVar[int]
-    keeps_estimates: ClassVar[bool] = False
+    most_taus: ClassVar[float] = 1  # how many values --tau may have
+    mixes: ClassVar[bool] = False  # whether it keeps estimates, and mixes them over W'
+    log_name: ClassVar[str | None] = None  # of a CSV file of its own in the output folder
     longest_interval = _INTERVALS[-1]
     # The attributes that `save` and `restore` carry, beyond arrays.
     remembered: ClassVar[tuple[str, ...]] = ("restarts",)
@@ -111,9 +127,36 @@ class Method(ABC):
         self.restarts = 0
         self.stalled = False
 
-    @staticmethod
+    @classmethod
+    def variant(cls, settings: Settings) -> type[Method]:
+        """The class that runs these settings. It may refuse a combination of its own options."""
+        return cls
+
+    @classmethod
+    def estimate_counts(cls, action_counts: Ints) -> Ints:
+        """How many estimates each of these players keeps."""
+        return np.zeros_like(action_counts)
+
+    @classmethod
+    def notes(cls, best: Check) -> list[str]:
+        """What the user should know about the point that is reported."""
+        return []
+
+    @classmethod
+    def advice(cls, settings: Settings, status: str) -> list[str]:
+        """What to try after a run that did not converge, apart from a larger budget."""
+        if settings.tau:
+            return ["use --method newton, which is made for --tau"]
+        return ["add --finish to pivot from the best point to an exact equilibrium"]
+
+    @classmethod
+    def log_headings(cls, actions: list[str]) -> list[str]:
+        """The columns of the file `log_name`, given a label for every action of the game."""
+        return []
+
+    @classmethod
     @abstractmethod
-    def memory(own_actions: Ints, all_actions: Ints) -> float:
+    def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
         """Bytes that a rank needs beyond its payoffs, given its own and all action counts."""
 
     @abstractmethod
@@ -133,12 +176,15 @@ class Method(ABC):
         longest = min(self.longest_interval, WORK_BETWEEN_CHECKS / self.work(), round_number / 10)
         return max(interval for interval in _INTERVALS if interval <= max(longest, 1))
 
-    def observe(self, strategies: Floats, values: Floats) -> tuple[float, float, Floats | None]:
-        """For the monitor: the largest l_ij here, the gauge, and the estimates as probabilities."""
-        return 0.0, 0.0, None
+    def observe(self, strategies: Floats, values: Floats) -> Observation:
+        """For the monitor, after `strategies`. `values` are payoffs against the real profile."""
+        return Observation()
 
-    def branch_point(self) -> Floats | None:
-        """All players' strategies, if the method follows the logit branch and has moved on it."""
+    def is_solved(self, check: Check) -> bool:
+        return check.passes(self.settings)
+
+    def log_row(self, check: Check) -> list[Any] | None:
+        """What this check adds to the file `log_name`. Asked on rank 0."""
         return None
 
     def review(self, check: Check) -> None:  # noqa: B027

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from mpine.arrays import Floats, Ints
-from mpine.game.transformed import estimate_counts
 from mpine.graphs import both_ways
 
 
@@ -16,13 +15,12 @@ def edge_weights(edges: Ints, beta: float) -> Floats:
     return weights
 
 
-def spectral_gap(edges: Ints, action_counts: Ints, beta: float) -> float:
-    """One less the second largest modulus among the eigenvalues of W'.
+def spectral_gap(edges: Ints, counts: Ints, beta: float) -> float:
+    """One less the second largest modulus among the eigenvalues of W', for these estimate counts.
 
     A player's later estimates are interchangeable. Differences among them have the eigenvalue
     1 - beta, and their sum is one coordinate, which leaves a matrix of order at most 2 N.
     """
-    counts = estimate_counts(action_counts)
     players, several = len(counts), np.flatnonzero(counts > 1)
     later = players + np.arange(len(several))
     matrix = np.zeros((players + len(several),) * 2)

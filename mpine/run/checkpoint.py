@@ -21,7 +21,6 @@ from mpine.arrays import Floats, Segments
 from mpine.errors import InputError, located
 from mpine.files import sync_folder, write_json
 from mpine.formats.documents import read_document
-from mpine.game.transformed import estimate_counts
 from mpine.methods.base import State
 from mpine.network.topology import players_of
 
@@ -78,9 +77,9 @@ class Manifest:
                 raise InputError("it is damaged (its checksum does not match)")
             return cls(**document["content"])
 
-    def load(self, folder: Path, actions: Segments, players: range) -> State:
+    def load(self, folder: Path, actions: Segments, estimates: Segments, players: range) -> State:
         """These players' rows, from whichever ranks wrote them."""
-        layouts = {"action": actions, "estimate": Segments(estimate_counts(actions.sizes))}
+        layouts = {"action": actions, "estimate": estimates}
         pieces: dict[str, list[Floats]] = {}
         for rank, checksum in enumerate(self.shards):
             theirs = players_of(rank, len(actions), len(self.shards))

@@ -9,13 +9,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from mpine.arrays import Floats
-from mpine.methods import METHODS
+from mpine.methods.auto import finisher
 from mpine.methods.base import Check, Context, Method, State
-from mpine.methods.pivot import Pivot
 from mpine.run.folder import RunFolder
 from mpine.run.monitor import Decision, Monitor
 from mpine.run.threads import blas_threads
-from mpine.settings import EXACT_EPS, Settings
+from mpine.settings import EXACT_EPS
 
 
 class Point(NamedTuple):
@@ -62,13 +61,13 @@ class Driver:
             self._context.net.links.world.waited = 0.0
         return time.perf_counter() - self._origin
 
-    def run(self, saved: State | None = None) -> str:
+    def run(self, first: type[Method], saved: State | None = None) -> str:
         """Solve, and say why the run stopped."""
         settings, progress = self._context.settings, self.progress
         if saved is not None:
             progress = self._restore(saved)
         if progress.finishing_from is None:
-            method = METHODS[settings.method](self._context)
+            method = first(self._context)
             # With --finish, half the time is kept for pivoting.
             status = self._loop(method, saved, settings.time_limit / (1 + settings.finish))
             progress.facts = {"tau_max": method.tau_max, "restarts": method.restarts}
@@ -77,17 +76,9 @@ class Driver:
             if not settings.finish or done or status == "interrupted":
                 return status
             progress.finishing_from, progress.due, saved = progress.round, False, None
-        exact = Settings(
-            method="pivot",
-            eps=min(EXACT_EPS, max(self._context.relative_epsilon, 1e-300)),
-            seed=settings.seed,
-            max_rounds=progress.finishing_from + Pivot.default_rounds,
-            check_every=settings.check_every,
-        )
-        pivot = Pivot(replace(self._context, settings=exact))
         assert self.best is not None
-        pivot.start_from(self.best.strategies)
-        return self._loop(pivot, saved, settings.time_limit)
+        method = finisher(self._context, self.best.strategies, progress.finishing_from)
+        return self._loop(method, saved, settings.time_limit)
 
     def _loop(self, method: Method, saved: State | None, time_limit: float) -> str:
         progress, settings = self.progress, method.settings
@@ -110,10 +101,6 @@ class Driver:
                     asked = step(round_number)
                 progress.round, progress.due = round_number, asked or round_number == scheduled
 
-    def _solved(self, method: Method, check: Check) -> bool:
-        agreed = (check.disagreement or 0) <= method.settings.consensus_tol
-        return agreed and check.passes(method.settings)
-
     def _taus_left(self, method: Method) -> list[float]:
         return (method.settings.tau or [])[len(self.reached) + 1 :]
 
@@ -122,7 +109,7 @@ class Driver:
         spent = check.round >= (method.settings.max_rounds or 0)
         may_end = spent or not method.settings.fixed_rounds
         reasons = {
-            "converged": may_end and self._solved(method, check) and not self._taus_left(method),
+            "converged": may_end and method.is_solved(check) and not self._taus_left(method),
             "interrupted": stop,
             "max_rounds": spent,
             "stalled": may_end and method.stalled,
@@ -147,7 +134,7 @@ class Driver:
         progress.checks += 1
         if method.net.rank == 0:
             if folder is not None:
-                folder.record(check, method.branch_point())
+                folder.record(check, method)
             if self._hooks.on_check is not None:
                 self._hooks.on_check(check)
         point, best = Point(strategies, check, method.target_tau), self.best
@@ -159,7 +146,7 @@ class Driver:
         ):
             self.best = point
         if status is None:
-            if self._taus_left(method) and self._solved(method, check):
+            if self._taus_left(method) and method.is_solved(check):
                 method.target_tau = self._taus_left(method)[0]
                 self.reached.append(point)
             method.review(check)

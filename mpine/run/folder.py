@@ -7,24 +7,25 @@ import fcntl
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Ints, Segments
 from mpine.errors import InputError, located, printable
 from mpine.files import csv_line, write_json, write_text
 from mpine.game.model import Game
-from mpine.methods.base import Check, Context, State
+from mpine.methods.base import Check, Method, State
+from mpine.methods.registry import METHODS
 from mpine.network.agree import add
 from mpine.network.world import World
 from mpine.run.checkpoint import MANIFEST, Manifest, shard_path, write_shard
 from mpine.run.monitor import tracked_actions
+from mpine.run.setup import Setup
 
 RESULT, GRAPH = "result.json", "communication.edges"
-HISTORY, TRAJECTORY, BRANCH = "history.csv", "trajectory.csv", "branch.csv"
+HISTORY, TRAJECTORY = "history.csv", "trajectory.csv"
 HISTORY_COLUMNS = (
     "round",
     "seconds",
@@ -38,10 +39,14 @@ HISTORY_COLUMNS = (
     "bytes",
 )
 _LOCK = ".lock"
-_RUN_FILES = (MANIFEST, RESULT, HISTORY, TRAJECTORY, BRANCH, GRAPH)
 _LEFTOVER = re.compile(
     r"checkpoint-\d+|\.(checkpoint\.json|result\.json|communication\.edges)\.\d+\.part"
 )
+
+
+def _run_files() -> list[str]:
+    logs = [method.log_name for method in METHODS.values() if method.log_name]
+    return [MANIFEST, RESULT, HISTORY, TRAJECTORY, GRAPH, *logs]
 
 
 class RunFolder:
@@ -66,7 +71,7 @@ class RunFolder:
     def _claim_on_root(self, may_hold_a_run: bool) -> None:
         with located(f"cannot use the output folder {self.path}"):
             self.path.mkdir(parents=True, exist_ok=True)
-            found = [name for name in _RUN_FILES if os.path.lexists(self.path / name)]
+            found = [name for name in _run_files() if os.path.lexists(self.path / name)]
             if found and not may_hold_a_run:
                 raise InputError(
                     f"it already holds {found[0]}; choose another folder, go on with --resume, or "
@@ -92,17 +97,17 @@ class RunFolder:
                 probe.unlink(missing_ok=True)
 
     def begin(
-        self, context: Context, game: Game, identity: dict[str, Any], resumed: Manifest | None
+        self, setup: Setup, game: Game, identity: dict[str, Any], resumed: Manifest | None
     ) -> None:
         """Clear an earlier run, or cut the logs back to the checkpoint being resumed."""
-        self._context, self._identity = context, identity
-        self._reports = context.net.agree(2 * context.net.size, add)
+        self._context, self._identity = setup.context, identity
+        self._reports = setup.context.net.agree(2 * self._world.size, add)
         self._serial = resumed.serial if resumed else 0
-        self._world.from_root(lambda: self._begin_on_root(game, resumed))
+        self._world.from_root(lambda: self._begin_on_root(setup.method, game, resumed))
 
-    def _begin_on_root(self, game: Game, resumed: Manifest | None) -> None:
+    def _begin_on_root(self, method: type[Method], game: Game, resumed: Manifest | None) -> None:
         with located(f"cannot write to the output folder {self.path}"):
-            for name in (RESULT,) if resumed else _RUN_FILES:
+            for name in (RESULT,) if resumed else _run_files():
                 (self.path / name).unlink(missing_ok=True)
             self._remove_leftovers()
             edges: Ints = self._context.net.topology.edges
@@ -113,12 +118,12 @@ class RunFolder:
                 for action in actions
             ]
             tracked = tracked_actions(Segments(game.action_counts))
-            headers = {
+            headers: dict[str, Sequence[str]] = {
                 HISTORY: HISTORY_COLUMNS,
                 TRAJECTORY: ("round", *(labels[k] for k in tracked)),
             }
-            if self._context.settings.method == "newton":
-                headers[BRANCH] = ("round", "restarts", "tau", *labels)
+            if method.log_name:
+                headers[method.log_name] = method.log_headings(labels)
             for name, header in headers.items():
                 log = self._logs[name] = os.open(self.path / name, os.O_CREAT | os.O_RDWR, 0o666)
                 kept = (
@@ -158,14 +163,14 @@ class RunFolder:
     def _fail(self, what: str, reason: str) -> None:
         self.failure = self.failure or f"cannot write {what} in {self.path}: {reason}"
 
-    def record(self, check: Check, on_branch: Floats | None) -> None:
+    def record(self, check: Check, method: Method) -> None:
         """Log a check. Rank 0 only."""
         rows = {
             HISTORY: [getattr(check, column) for column in HISTORY_COLUMNS],
             TRAJECTORY: [check.round, *check.probabilities],
         }
-        if on_branch is not None:
-            rows[BRANCH] = [check.round, check.restarts, check.tau, *on_branch.tolist()]
+        if method.log_name and (row := method.log_row(check)) is not None:
+            rows[method.log_name] = row
         for name, row in rows.items():
             if self.failure is None:
                 with self._writing(name):
@@ -204,7 +209,7 @@ class RunFolder:
             serial=self._serial + 1,
             shards=checksums,
             game=self._identity,
-            settings=asdict(settings),
+            settings=settings.as_dict(),
             graph=edges.tolist() if settings.graph_is_file else None,
             logs={name: os.lseek(log, 0, os.SEEK_CUR) for name, log in self._logs.items()},
             shared=state.shared,

@@ -31,8 +31,8 @@ def tracked_actions(actions: Segments) -> Ints:
     return ranges(actions.starts[few], np.minimum(actions.sizes[few], _TRACKED_ACTIONS))
 
 
-def report_length(actions: Segments, keeps_estimates: bool) -> int:
-    return HEADER + len(tracked_actions(actions)) + 2 * actions.total * keeps_estimates
+def report_length(actions: Segments, mixes: bool) -> int:
+    return HEADER + len(tracked_actions(actions)) + 2 * actions.total * mixes
 
 
 def _combine(mine: Floats, theirs: Floats) -> None:
@@ -56,7 +56,7 @@ class Monitor:
         )
         self._bounds = HEADER + len(tracked)
         self._agree = method.net.agree(
-            report_length(game.everyone, method.keeps_estimates), _combine, self._decide_on_root
+            report_length(game.everyone, method.mixes), _combine, self._decide_on_root
         )
 
     def check(self, round_number: int, stop: bool) -> tuple[Floats, Check, Decision]:
@@ -80,7 +80,7 @@ class Monitor:
             regrets.max(),
             (regrets / game.ranges).max(),
             gap,
-            loss,
+            -1 if loss is None else loss,
             gauge,
             stop,
         )
@@ -104,7 +104,7 @@ class Monitor:
         method, buffer = self._method, self._agree.buffer
         head = [math.inf if math.isnan(value) else value for value in buffer[:HEADER].tolist()]
         disagreement = None
-        if method.keeps_estimates:
+        if method.mixes:
             highest, lowest = buffer[self._bounds :].reshape(2, -1)
             disagreement = float((highest + lowest).max())
         return Check(
@@ -112,7 +112,7 @@ class Monitor:
             seconds=head[_SECONDS],
             regret=head[_REGRET],
             relative_regret=head[_RELATIVE],
-            max_loss=head[_LOSS] if method.keeps_estimates else None,
+            max_loss=head[_LOSS] if head[_LOSS] >= 0 else None,
             disagreement=disagreement,
             tau=method.tau,
             restarts=method.restarts,

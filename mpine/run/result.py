@@ -6,7 +6,6 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from mpine.arrays import Floats
-from mpine.settings import CONSENSUS_METHODS
 from mpine.version import __version__
 
 RESULT_FORMAT, RESULT_VERSION = "mpine-result", 1
@@ -43,34 +42,12 @@ class Result:
     per_rank: list[dict[str, Any]]
     oversubscribed: bool
     notes: list[str]
+    advice: str | None = None
 
     @property
     def converged(self) -> bool:
         """Whether the certificate met the tolerance."""
         return self.status == "converged"
-
-    @property
-    def advice(self) -> str | None:
-        """What to try, if the run did not converge."""
-        if self.converged or self.settings["fixed_rounds"]:
-            return None
-        if self.status == "interrupted":
-            return "a run that was started with --out DIR goes on with --resume DIR"
-        ideas = []
-        if self.method in (*CONSENSUS_METHODS, "anneal") and not self.finished_by:
-            if self.settings["tau"]:
-                ideas.append("use --method newton, which is made for --tau")
-            else:
-                ideas.append("add --finish to pivot from the best point to an exact equilibrium")
-            if self.method in ("gradient", "fixed-point"):
-                ideas.append("use --method momentum, which solves more games over W'")
-        elif self.method == "newton" and not self.settings["tau"]:
-            ideas.append("use --method pivot")
-        if self.status != "stalled":
-            ideas.append("raise --" + self.status.replace("_", "-"))
-        elif self.method == "fixed-point":
-            ideas.append("try --damping 0.5 or a larger --tau")
-        return ", or ".join([*ideas, "try another --seed or a larger --eps"])
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
@@ -81,7 +58,7 @@ class Result:
             for each in self.quantal_responses
         ]
         header = {"format": RESULT_FORMAT, "version": RESULT_VERSION}
-        return {**header, **content, "advice": self.advice, "mpine": __version__}
+        return {**header, **content, "mpine": __version__}
 
     def __repr__(self) -> str:
         return (

@@ -17,13 +17,13 @@ from mpine.game.hosted import HostedGame
 from mpine.game.model import Game
 from mpine.game.payoffs import fingerprint
 from mpine.graphs import interaction_edges, joined_up, named_graph
-from mpine.limits import require_memory
-from mpine.methods import METHODS
-from mpine.methods.base import Context
+from mpine.methods.auto import choose
+from mpine.methods.base import Context, Method
+from mpine.methods.registry import settings_of, stored_settings
 from mpine.network.layer import Network
 from mpine.network.topology import Topology, placement, players_of
 from mpine.network.world import World
-from mpine.settings import CONSENSUS_METHODS, OPERATING, Settings, flag
+from mpine.settings import AUTO, OPERATING, Settings, flag
 
 
 class _Account(NamedTuple):
@@ -39,45 +39,28 @@ class _Account(NamedTuple):
 
 @dataclass(frozen=True)
 class Setup:
+    method: type[Method]
     context: Context
     fingerprint: str
     shares_node: bool
     oversubscribed: bool
-    too_large_to_pivot: bool  # auto fell back on anneal
+    notes: list[str]
 
 
 def resumed_settings(stored: dict[str, object], given: dict[str, object]) -> Settings:
     """The stored settings under any new budgets. A change that alters the iterates is refused."""
     given = {name: value for name, value in given.items() if value is not None}
-    if given.get("method") == "auto":
+    if given.get("method") == AUTO:
         del given["method"]
-    before, settings = Settings.of(stored), Settings.of({**stored, **given})
-    for name in given:
-        if name not in OPERATING and getattr(settings, name) != getattr(before, name):
+    stored = stored_settings(stored)
+    before, settings = settings_of(stored).as_dict(), settings_of({**stored, **given})
+    for name, value in settings.as_dict().items():
+        if name not in OPERATING and value != before[name]:
             raise InputError(
-                f"the checkpoint was made with {flag(name)} {quoted(getattr(before, name))}, and "
-                f"cannot go on with {quoted(getattr(settings, name))}; leave that option out"
+                f"the checkpoint was made with {flag(name)} {quoted(before[name])}, and "
+                f"cannot go on with {quoted(value)}; leave that option out"
             )
     return settings
-
-
-def choose_method(settings: Settings, game: Game, ranks: int) -> Settings:
-    """Resolve `auto`, and refuse a method that would not fit on the fullest rank."""
-    counts, bounds = np.array(game.action_counts), placement(game.n_players, ranks)
-    fullest = int(np.add.reduceat(counts, bounds[:-1]).argmax())
-
-    def needed(method: str) -> float:
-        return METHODS[method].memory(counts[bounds[fullest] : bounds[fullest + 1]], counts)
-
-    method = settings.method
-    if method == "auto":
-        fits = settings.finish or needed("pivot") <= settings.memory_limit
-        method = "newton" if settings.tau else "pivot" if fits else "anneal"
-    remedy = "; use more ranks, or --method anneal, whose memory is linear in the game"
-    require_memory(needed(method), method, settings.memory_limit, remedy * (method != "anneal"))
-    if settings.finish:
-        require_memory(needed("pivot"), "--finish", settings.memory_limit, "; or use more ranks")
-    return settings.for_method(method, METHODS[method].default_rounds)
 
 
 def communication_graph(game: Game, settings: Settings, opponents: list[Ints]) -> Ints:
@@ -99,11 +82,11 @@ def set_up(
     world: World, game: Game, settings: Settings, graph: list[list[int]] | None, writes: bool
 ) -> Setup:
     """Collective. `graph` is a stored communication graph, to be used in place of its file."""
-    asked = world.gather_all((game.action_counts, vars(settings)) if world.size > 1 else None)
+    asked = world.gather_all((game.action_counts, settings.as_dict()) if world.size > 1 else None)
     if any(each != asked[0] for each in asked):
         raise InputError("the ranks were given different games or settings; all must be the same")
-    automatic = settings.method == "auto"
-    settings = world.each(lambda: choose_method(settings, game, world.size))
+    counts = np.array(game.action_counts)
+    method, settings, notes = world.each(lambda: choose(settings, counts, world.size))
     players = players_of(world.rank, game.n_players, world.size)
     hosted = world.each(lambda: HostedGame(game, players, settings.memory_limit))
     cores = (
@@ -120,8 +103,7 @@ def set_up(
         )
     )
     opponents = [each for account in accounts for each in account.opponents]
-    mixes = settings.method in CONSENSUS_METHODS
-    if graph is None and (world.size > 1 or mixes or writes or settings.graph_is_file):
+    if graph is None and (world.size > 1 or method.mixes or writes or settings.graph_is_file):
         edges = world.from_root(lambda: communication_graph(game, settings, opponents))
     else:  # stored, or of no use to a lone process
         edges = np.array(graph or [], dtype=np.intp).reshape(-1, 2)
@@ -135,11 +117,12 @@ def set_up(
     for account in accounts:
         cores_on.setdefault(account.host, set()).update(account.cores)
     return Setup(
+        method,
         Context(
             hosted, network, settings, ranges if len(ranges) else np.ones(1), entries, opponents
         ),
         fingerprint(digest for account in accounts for digest in account.digests),
         shares_node=ranks_on[accounts[world.rank].host] > 1,
         oversubscribed=any(ranks_on[host] > len(cores_on[host]) for host in ranks_on),
-        too_large_to_pivot=automatic and settings.method == "anneal",
+        notes=notes,
     )

@@ -12,16 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from mpine.arrays import Segments
 from mpine.errors import InputError, OutputError, quoted
 from mpine.game.model import Game
-from mpine.methods.base import Check
+from mpine.methods.auto import FINISHER
+from mpine.methods.base import Check, Method
+from mpine.methods.registry import settings_of
 from mpine.network.world import World
 from mpine.run.checkpoint import MANIFEST, Manifest
 from mpine.run.driver import Driver, Hooks
 from mpine.run.folder import RunFolder
 from mpine.run.result import Result
 from mpine.run.setup import Setup, resumed_settings, set_up
-from mpine.settings import Settings, patience
+from mpine.settings import Settings, flag, patience
 
 
 def solve(
@@ -60,7 +63,7 @@ def solve(
             manifest = world.from_root(lambda: Manifest.read(place))
         settings = world.each(
             lambda: (
-                resumed_settings(manifest.settings, options) if manifest else Settings.of(options)
+                resumed_settings(manifest.settings, options) if manifest else settings_of(options)
             )
         )
         world.patience = settings.peer_timeout
@@ -76,13 +79,14 @@ def solve(
             folder.claim(may_hold_a_run=overwrite or manifest is not None)
             if manifest is not None:
                 _require_same_game(manifest, identity, folder.path)
+                estimates = Segments(setup.method.estimate_counts(hosted.everyone.sizes))
                 saved = world.each(
-                    lambda: manifest.load(folder.path, hosted.everyone, hosted.players)
+                    lambda: manifest.load(folder.path, hosted.everyone, estimates, hosted.players)
                 )
-            folder.begin(setup.context, game, identity, manifest)
+            folder.begin(setup, game, identity, manifest)
 
         driver = Driver(setup.context, folder, Hooks(on_check, should_stop), setup.shares_node)
-        status = driver.run(saved)
+        status = driver.run(setup.method, saved)
         result = _gather_result(world, game, setup, driver, status, identity)
         if folder is not None and (
             failure := world.from_root(lambda: folder.finish(result.to_dict()))
@@ -106,6 +110,17 @@ def _peak_memory() -> int:
     return peak if sys.platform == "darwin" else peak * 1024
 
 
+def _advice(method: type[Method], settings: Settings, status: str) -> str | None:
+    if status == "converged" or settings.fixed_rounds:
+        return None
+    if status == "interrupted":
+        return "a run that was started with --out DIR goes on with --resume DIR"
+    ideas = method.advice(settings, status)
+    if status != "stalled":
+        ideas.append(f"raise {flag(status)}")
+    return ", or ".join([*ideas, "try another --seed or a larger --eps"])
+
+
 def _gather_result(
     world: World, game: Game, setup: Setup, driver: Driver, status: str, identity: dict[str, Any]
 ) -> Result:
@@ -126,11 +141,7 @@ def _gather_result(
     )
     payoffs, per_rank = zip(*world.gather_all((hosted.payoffs(profiles[-1]), costs)), strict=True)
 
-    notes = list(game.notes)
-    if settings.method == "newton" and best.check.restarts:
-        notes.append("the principal branch was lost; this point lies on a path from a random prior")
-    if setup.too_large_to_pivot:
-        notes.append("auto chose anneal, since pivoting would pass --memory-limit on these ranks")
+    finished = progress.finishing_from is not None
     return Result(
         status=status,
         method=settings.method,
@@ -144,7 +155,7 @@ def _gather_result(
         ranks=world.size,
         messages=sum(each["messages"] for each in per_rank),
         bytes=sum(each["bytes"] for each in per_rank),
-        finished_by=None if progress.finishing_from is None else "pivot",
+        finished_by=FINISHER.name if finished else None,
         logit_gap=best.check.logit_gap,
         disagreement=best.check.disagreement,
         max_loss=best.check.max_loss,
@@ -166,9 +177,10 @@ def _gather_result(
             for name, actions in zip(game.player_names, game.action_names, strict=True)
         ],
         game=identity,
-        settings=dict(vars(settings)),
+        settings=settings.as_dict(),
         seed=settings.seed,
         per_rank=list(per_rank),
         oversubscribed=setup.oversubscribed,
-        notes=notes,
+        notes=[*game.notes, *setup.method.notes(best.check), *setup.notes],
+        advice=_advice(FINISHER if finished else setup.method, settings, status),
     )

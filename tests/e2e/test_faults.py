@@ -95,7 +95,8 @@ def test_a_silent_rank_is_named_and_ends_the_job(tmp_path):
 
 def test_an_exception_on_one_rank_ends_the_job():
     program = (
-        "import sys; from mpine.cli.main import main; from mpine.methods.gradient import Gradient\n"
+        "import sys; from mpine.cli.main import main\n"
+        "from mpine.methods.consensus.gradient import Gradient\n"
         "step = Gradient.step\n"
         "Gradient.step = lambda self, t: 1 / 0 if (self.net.rank, t) == (1, 5) else step(self, t)\n"
         "sys.exit(main())"
@@ -110,7 +111,7 @@ def test_a_full_disk_ends_the_job_with_the_best_point_and_a_whole_checkpoint(tmp
     """A limit on file size stands in for the disk: the kernel refuses the writes all the same."""
     program = (
         "import resource, sys; from mpine.cli.main import main\n"
-        "from mpine.methods.gradient import Gradient\n"
+        "from mpine.methods.consensus.gradient import Gradient\n"
         "step = Gradient.step\n"
         "def limited(self, t):\n"
         f"    if (self.net.rank, t) == ({rank}, 300):\n"

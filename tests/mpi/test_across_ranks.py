@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mpine
-from mpine.methods import repair
-from mpine.methods.elimination import Eliminator
+from mpine.methods.branch.elimination import Eliminator
+from mpine.methods.pivoting import repair
 from mpine.network.agree import add, largest, lowest_key
 from tests.games import awkward_game, exact_regrets, largest_range, logit_gap, random_game
 from tests.inside import method_on

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq, linprog
 
 import mpine
-from mpine.methods.tableau import Outcome, Tableau
-from mpine.methods.tracing import luby
+from mpine.methods.pivoting.tableau import Outcome, Tableau
+from mpine.methods.pivoting.tracing import luby
 from tests.games import awkward_game, exact_regrets, largest_range, logit_gap, random_game
 from tests.inside import method_on
 

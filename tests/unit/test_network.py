@@ -52,7 +52,9 @@ def test_w_prime_is_symmetric_and_doubly_stochastic(graph, data, beta, failure):
         expected = extended_matrix(counts, list(map(tuple, edges.tolist())), beta)
         np.testing.assert_allclose(matrix, expected, atol=1e-15)
         gap = 1 - np.sort(np.abs(np.linalg.eigvalsh(expected)))[-2]
-        assert spectral_gap(edges, np.array(counts), beta) == pytest.approx(gap, abs=1e-12)
+        assert spectral_gap(edges, np.maximum(np.array(counts) - 1, 1), beta) == pytest.approx(
+            gap, abs=1e-12
+        )
 
 
 def test_many_players_on_a_rank_mix_through_the_sparse_path():

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import mpine
 from mpine.arrays import Segments
-from mpine.game.feasible import FeasibleSet, floors
-from mpine.game.transformed import tau_max
+from mpine.methods.consensus.feasible import FeasibleSet, floors
+from mpine.methods.consensus.transformed import tau_max
 from tests.games import exact_regrets, random_game, random_payoffs
 from tests.inside import method_on
 from tests.reference import Paper, estimate_names, extended_matrix, project_block

@@ -10,7 +10,7 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.methods.anneal import Annealer
 from mpine.methods.base import Payoffs
-from mpine.methods.tableau import Gemm, Outcome, Tableau
+from mpine.methods.pivoting.tableau import Gemm, Outcome, Tableau
 from mpine.network.layer import Network
 from mpine.randomness import Stream, uniform
 

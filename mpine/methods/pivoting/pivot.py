@@ -8,10 +8,11 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints
 from mpine.methods.base import WORK_BETWEEN_CHECKS, Context, Method, State
-from mpine.methods.repair import Repair, is_large_and_sparse
-from mpine.methods.tableau import Outcome, in_place_gemm
-from mpine.methods.tracing import Tracer
+from mpine.methods.pivoting.repair import Repair, is_large_and_sparse
+from mpine.methods.pivoting.tableau import Outcome, in_place_gemm
+from mpine.methods.pivoting.tracing import Tracer
 from mpine.network.agree import add
+from mpine.settings import EXACT_EPS, Settings
 
 _REFINEMENTS = 2
 # Ends of paths that fail the certificate, before the tolerance is taken to be out of reach.
@@ -24,6 +25,9 @@ class Pivot(Method):
     """Attempts follow one another, each from a new guess, until one passes the certificate."""
 
     name = "pivot"
+    summary = "complementary pivoting, to an exact equilibrium"
+    default_eps = EXACT_EPS
+    most_taus = 0
     default_rounds = 20_000_000
     remembered = ("restarts", "spoiled")
 
@@ -36,8 +40,12 @@ class Pivot(Method):
         self._gemm = in_place_gemm(self.game.everyone.total)
         self._rounds = self._search()
 
-    @staticmethod
-    def memory(own_actions: Ints, all_actions: Ints) -> float:
+    @classmethod
+    def advice(cls, settings: Settings, status: str) -> list[str]:
+        return []
+
+    @classmethod
+    def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
         return 8.0 * (int(all_actions.sum()) + 200) * (int(own_actions.sum()) + 200)
 
     def work(self) -> float:

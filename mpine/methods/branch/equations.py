@@ -8,7 +8,7 @@ import numpy as np
 
 from mpine.arrays import Floats, Segments
 from mpine.game.hosted import HostedGame
-from mpine.methods.elimination import Eliminator, Line
+from mpine.methods.branch.elimination import Eliminator, Line
 from mpine.network.agree import add
 from mpine.network.layer import Network
 from mpine.network.topology import placement

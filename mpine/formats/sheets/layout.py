@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from mpine.errors import InputError, quoted
-from mpine.formats.cells import Cell, as_label, is_pair_like, is_payoff_like
+from mpine.formats.sheets.cells import Cell, as_label, is_pair_like, is_payoff_like
 
 _MOST_REMARK_COLUMNS = 8
 _SHORT_NAME = re.compile(r"\w[^\s:]*+(?: [^\s:]++){0,2}")

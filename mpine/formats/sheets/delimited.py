@@ -7,9 +7,9 @@ import io
 import re
 
 from mpine.errors import InputError, unknown
-from mpine.formats.cells import Cell
-from mpine.formats.layout import Row, trimmed_row
-from mpine.formats.tables import game_from_grids
+from mpine.formats.sheets.cells import Cell
+from mpine.formats.sheets.layout import Row, trimmed_row
+from mpine.formats.sheets.tables import game_from_grids
 from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 from mpine.limits import MAX_TABLE_NUMBERS, require_at_most, require_memory

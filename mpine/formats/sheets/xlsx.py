@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 
 from mpine.errors import InputError, located, quoted, unknown
 from mpine.formats.archives import unpacking
-from mpine.formats.cells import Cell
-from mpine.formats.layout import Row, trimmed_row
-from mpine.formats.tables import game_from_grids
+from mpine.formats.sheets.cells import Cell
+from mpine.formats.sheets.layout import Row, trimmed_row
+from mpine.formats.sheets.tables import game_from_grids
 from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 from mpine.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, require_at_most

@@ -5,9 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from mpine.arrays import Floats, Ints, size_classes
-from mpine.game.transformed import TransformedGame
 from mpine.methods.base import Check, Context
-from mpine.methods.consensus import PaperAlgorithm
+from mpine.methods.consensus.paper import PaperAlgorithm
+from mpine.methods.consensus.transformed import TransformedGame
+from mpine.settings import SHARE, Option, Settings
+
+DAMPING = Option(
+    "damping", 0.0, SHARE, "the weight on a player's old strategy, against its response (0)", "D"
+)
 
 
 class _Responders:
@@ -46,9 +51,12 @@ class FixedPoint(PaperAlgorithm):
     """
 
     name = "fixed-point"
+    summary = "the paper's Algorithm 2: logit responses to the estimates, over W'"
+    options = (*PaperAlgorithm.options, DAMPING)
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        self._damping = self.settings[DAMPING]
         choosers = np.flatnonzero(self.game.own.sizes > 1)
         sizes = self.paper.estimates.sizes[choosers]
         self._groups = [
@@ -56,14 +64,19 @@ class FixedPoint(PaperAlgorithm):
             for members in size_classes(sizes, np.full(len(sizes), self.paper.coordinates.total))
         ]
 
+    @classmethod
+    def advice(cls, settings: Settings, status: str) -> list[str]:
+        calmer = ["try --damping 0.5 or a larger --tau"] if status == "stalled" else []
+        return [*super().advice(settings, status), *calmer]
+
     def step(self, round_number: int) -> bool:
         assert self.tau is not None
         x = self.mix(round_number)
         self.estimates[:] = x
         for group in self._groups:
             response = group.logit_response(x, self.tau)
-            if self.settings.damping:
-                response += self.settings.damping * (x.take(group.own_entries) - response)
+            if self._damping:
+                response += self._damping * (x.take(group.own_entries) - response)
             self.estimates.put(group.own_entries, response)
         return False
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from mpine.errors import located
-from mpine.formats.delimited import parse_delimited
-from mpine.formats.full_table import table_size
+from mpine.formats.gambit.full_table import table_size
 from mpine.formats.numbers import read_count, read_numbers, without_remarks
+from mpine.formats.sheets.delimited import parse_delimited
 from mpine.formats.text import ReadOptions, line_of
 from mpine.game.model import Game
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpine.arrays import Floats
-from mpine.methods.base import Check, Context, State
-from mpine.methods.consensus import Consensus
+from mpine.methods.base import Check, Context, Observation, State
+from mpine.methods.consensus.paper import PaperEstimates
 from mpine.randomness import Stream, normal
 
 _COOLING, _COOL_AT_GAP, _COOL_EVERY = 0.7, 0.03, 20
@@ -32,7 +32,7 @@ _REGIMES = (
 )
 
 
-class Momentum(Consensus):
+class Momentum(PaperEstimates):
     """Estimates U are log-odds against each player's last action, so nothing is projected.
 
         Y = (I + W') / 2 (U + m (U - U_previous))
@@ -44,8 +44,9 @@ class Momentum(Consensus):
     """
 
     name = "momentum"
+    summary = "Algorithm 1 in log-odds, with momentum and a falling tau, over W'"
     longest_interval = _COOL_EVERY
-    remembered = (*Consensus.remembered, "warmth")
+    remembered = (*PaperEstimates.remembered, "warmth")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -114,11 +115,11 @@ class Momentum(Consensus):
     def probabilities(self) -> Floats:
         return self.paper.lift(self._coordinates(self._u))
 
-    def observe(self, strategies: Floats, values: Floats) -> tuple[float, float, Floats | None]:
+    def observe(self, strategies: Floats, values: Floats) -> Observation:
         g = np.minimum(np.abs(self._residuals(self.mix.mixed)[0]), 1e7)
         loss = min(float((g * self._ranges).max()), 1e154) ** 2
         gap = self.game.logit_gap(strategies, values, self.game.own.spread(self._player_taus))
-        return loss, gap, self._probabilities
+        return Observation(loss, gap, self._probabilities)
 
     def review(self, check: Check) -> None:
         if check.round - self.started < _COOL_EVERY:

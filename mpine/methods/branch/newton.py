@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpine.arrays import Floats, Ints
-from mpine.methods.base import Context, Method, State
+from mpine.methods.base import Check, Context, Method, State
 from mpine.randomness import Stream, normal
+from mpine.settings import EXACT_EPS, Settings
 
+BRANCH = "branch.csv"
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.3, 2.0, 1e-10
 # A sign that still flips across a step this short marks a bifurcation, not a sharp bend.
 _BIFURCATION_STEP = 1e-5
@@ -40,12 +42,16 @@ class Newton(Method):
     """
 
     name = "newton"
+    summary = "follows the quantal response equilibria down to --tau, or to an exact one"
+    default_eps = EXACT_EPS
+    most_taus = math.inf
+    log_name = BRANCH
     default_rounds = 200_000
     longest_interval = 10
     remembered = ("restarts", "length", "orientation", "steps", "prior_ends", "_fresh", "_error")
 
     def __init__(self, context: Context) -> None:
-        from mpine.methods.branch import Branch  # imports scipy
+        from mpine.methods.branch.equations import Branch  # imports scipy
 
         super().__init__(context)
         self._branch = Branch(self.game, self.net)
@@ -54,8 +60,21 @@ class Newton(Method):
         self._begin()
         self._rounds = self._follow()
 
-    @staticmethod
-    def memory(own_actions: Ints, all_actions: Ints) -> float:
+    @classmethod
+    def notes(cls, best: Check) -> list[str]:
+        lost = "the principal branch was lost; this point lies on a path from a random prior"
+        return [lost] if best.restarts else []
+
+    @classmethod
+    def advice(cls, settings: Settings, status: str) -> list[str]:
+        return [] if settings.tau else ["use --method pivot"]
+
+    @classmethod
+    def log_headings(cls, actions: list[str]) -> list[str]:
+        return ["round", "restarts", "tau", *actions]
+
+    @classmethod
+    def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
         return 8.0 * 6 * (int(own_actions.sum()) + 8) * int(all_actions.sum())
 
     def work(self) -> float:
@@ -225,9 +244,13 @@ class Newton(Method):
             x = x * np.maximum(1 + self._branch.centred(self._tangent, x)[:-1] / slope, 0)
         return self.game.own.normalise(x[self.game.rows])
 
-    def branch_point(self) -> Floats | None:
+    def log_row(self, check: Check) -> list[Any] | None:
+        """All players' strategies, if they have moved along the branch."""
         fresh, self._fresh = self._fresh, False
-        return self._branch.probabilities(self._point) if fresh else None
+        if not fresh:
+            return None
+        x = self._branch.probabilities(self._point)
+        return [check.round, check.restarts, check.tau, *x.tolist()]
 
     def save(self) -> State:
         state = super().save()

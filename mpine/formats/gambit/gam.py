@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import BinaryIO
 
 from mpine.errors import located
-from mpine.formats.full_table import game_from_tables, player_table, table_size
+from mpine.formats.gambit.full_table import game_from_tables, player_table, table_size
 from mpine.formats.numbers import format_numbers, read_count, read_numbers, without_remarks
 from mpine.formats.text import ReadOptions, line_of
 from mpine.game.model import Game, Outline

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError, located, quoted
-from mpine.formats.full_table import game_from_tables, player_table, table_size
+from mpine.formats.gambit.full_table import game_from_tables, player_table, table_size
 from mpine.formats.numbers import (
     format_numbers,
     parse_count,

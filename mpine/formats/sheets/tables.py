@@ -11,8 +11,8 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError, quoted, unknown
-from mpine.formats.cells import as_label, is_pair_like, read_number, read_pair
-from mpine.formats.layout import Block, Row, find_blocks, layout_notes
+from mpine.formats.sheets.cells import as_label, is_pair_like, read_number, read_pair
+from mpine.formats.sheets.layout import Block, Row, find_blocks, layout_notes
 from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 

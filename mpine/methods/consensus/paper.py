@@ -1,75 +1,51 @@
-"""What the methods over W' have in common: n_i estimates of the joint action per player."""
+"""The paper's estimates: n_i for each player, of the free coordinates of the transformed game."""
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mpine.arrays import Floats, Ints
-from mpine.game.feasible import FeasibleSet, floors
-from mpine.game.transformed import (
+from mpine.methods.base import Check, Context, Observation
+from mpine.methods.consensus.estimates import RESTART_AFTER, Consensus
+from mpine.methods.consensus.feasible import FeasibleSet, floors
+from mpine.methods.consensus.transformed import (
     Objectives,
     TransformedGame,
     estimate_counts,
     tau_from_eps,
     tau_max,
 )
-from mpine.methods.base import Check, Context, Method, State
 from mpine.network.agree import largest
 from mpine.randomness import Stream, uniform
+from mpine.settings import Option, Settings
 
-_ARRAYS_PER_ESTIMATE = 14
 _PATIENCE = 400
 _PROGRESS = 0.97
 
 
-class Consensus(Method):
-    """A player's strategy is the mean of its own block over its estimates.
+class PaperEstimates(Consensus):
+    """Estimate j of player i serves l_ij.
 
     l_ij is reported where the paper takes its gradient, at the mixed estimate. After the step it
     would say little: a Polyak step or a logit response has just made it 0.
     """
 
-    default_rounds = 100_000
-    keeps_estimates = True
+    options: ClassVar[tuple[Option[Any], ...]] = (*Consensus.options, RESTART_AFTER)
     remembered: ClassVar[tuple[str, ...]] = ("restarts", "started", "lows", "improved")
 
     def __init__(self, context: Context) -> None:
+        self.paper = TransformedGame(context.game)
         super().__init__(context)
-        settings, everyone = self.settings, self.game.everyone
-        self.paper = paper = TransformedGame(self.game)
-        self.mix = self.net.mix(
-            paper.estimates.sizes,
-            paper.coordinates.total,
-            settings.beta,
-            settings.link_failure,
-            settings.seed,
-        )
-        self.estimates = self.mix.estimates
         self.begin_stretch(0)
-        owners = everyone.spread(np.arange(len(everyone)))
-        self._own_entries = np.flatnonzero(paper.owner[:, None] == owners)
-        self._own_actions = self._own_entries % everyone.total - self.game.rows.start
-        self._probabilities = np.empty(0)
 
-    @staticmethod
-    def memory(own_actions: Ints, all_actions: Ints) -> float:
-        rows = _ARRAYS_PER_ESTIMATE * int(estimate_counts(own_actions).sum()) + len(all_actions)
-        return 8.0 * rows * int(all_actions.sum())
+    @classmethod
+    def estimate_counts(cls, action_counts: Ints) -> Ints:
+        return estimate_counts(action_counts)
 
-    def work(self) -> float:
-        return _ARRAYS_PER_ESTIMATE * self.game.everyone.total**2
-
-    @abstractmethod
-    def probabilities(self) -> Floats:
-        """Each estimate as a row of all probabilities."""
-
-    def strategies(self) -> Floats:
-        self._probabilities = self.probabilities()
-        totals = np.bincount(self._own_actions, self._probabilities.take(self._own_entries))
-        return self.game.own.normalise(totals.astype(float, copy=False))
+    def width(self) -> int:
+        return self.paper.coordinates.total
 
     def begin_stretch(self, round_number: int) -> None:
         """Count rounds, and look for progress, from here on."""
@@ -84,23 +60,12 @@ class Consensus(Method):
                 self.lows[k], self.improved = figure, check.round
         # A run that has long been making slow progress gets longer to show more.
         patience = max(least_patience, (self.improved - self.started) // 2)
-        if self.settings.restart_after is not None:
-            patience = self.settings.restart_after
+        if (given := self.settings[RESTART_AFTER]) is not None:
+            patience = given
         return 0 < patience <= check.round - self.improved
 
-    def save(self) -> State:
-        return State(
-            super().save().shared,
-            by_estimate={"estimates": self.estimates, "mixed": self.mix.mixed},
-        )
 
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self.estimates[:] = state.by_estimate["estimates"]
-        self.mix.mixed[:] = state.by_estimate["mixed"]
-
-
-class PaperAlgorithm(Consensus):
+class PaperAlgorithm(PaperEstimates):
     """Algorithms 1 and 2: estimates in the transformed game, at one tau in the game's own units."""
 
     def __init__(self, context: Context) -> None:
@@ -117,6 +82,11 @@ class PaperAlgorithm(Consensus):
         self.tau_max = tau_max(payoff_range, float(advantage()[0]))
         self.draw_estimates(0)
 
+    @classmethod
+    def advice(cls, settings: Settings, status: str) -> list[str]:
+        better = "use --method momentum, which solves more games over W'"
+        return [*super().advice(settings, status), better]
+
     def draw_estimates(self, round_number: int) -> None:
         """Every estimate starts at its own point, uniform on the product of simplices."""
         everyone = self.game.everyone
@@ -131,8 +101,8 @@ class PaperAlgorithm(Consensus):
     def probabilities(self) -> Floats:
         return self.paper.lift(self.estimates)
 
-    def observe(self, strategies: Floats, values: Floats) -> tuple[float, float, Floats | None]:
+    def observe(self, strategies: Floats, values: Floats) -> Observation:
         # A logit response can round to exactly 0, where l_ij has no value.
         points = self.mix.mixed.copy()
         self.feasible.project(points)
-        return float(self.objectives.losses(points).max()), 0.0, self._probabilities
+        return Observation(float(self.objectives.losses(points).max()), 0.0, self._probabilities)

@@ -2,14 +2,41 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from mpine.arrays import Floats
 from mpine.methods.base import Check, Context
-from mpine.methods.consensus import PaperAlgorithm
-from mpine.settings import parse_step
+from mpine.methods.consensus.paper import PaperAlgorithm
+from mpine.settings import Option, Rule
 
 _MOST_RESTARTS = 30
+
+
+def _parse_step(step: str) -> tuple[float, bool] | None:
+    """A step's constant and whether it is divided by t; None for Polyak's step."""
+    text = step.replace(" ", "")
+    if text == "polyak":
+        return None
+    try:
+        return float(text.removesuffix("/t")), text.endswith("/t")
+    except ValueError:
+        return math.nan, False
+
+
+def _is_step(step: str) -> bool:
+    parsed = _parse_step(step)
+    return parsed is None or 0 < parsed[0] < math.inf
+
+
+STEP = Option(
+    "step",
+    "polyak",
+    Rule(str, _is_step, "polyak, C/t or a constant C > 0"),
+    "the step size: polyak (default), C/t such as the paper's 5/t, or a constant",
+    "S",
+)
 
 
 class Gradient(PaperAlgorithm):
@@ -22,10 +49,12 @@ class Gradient(PaperAlgorithm):
     """
 
     name = "gradient"
+    summary = "the paper's Algorithm 1: projected gradient descent on the l_ij, over W'"
+    options = (*PaperAlgorithm.options, STEP)
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._schedule = parse_step(self.settings.step)
+        self._schedule = _parse_step(self.settings[STEP])
         if self._schedule is not None:
             # g and q come in each row's own units. The cap only keeps absurd steps finite.
             logarithm = np.log2(self._schedule[0]) + 2 * np.log2(self.objectives.units)

@@ -18,7 +18,7 @@ from mpine.arrays import Floats, Ints, Segments
 from mpine.errors import InputError, located, quoted
 from mpine.formats.archives import unpacking
 from mpine.formats.documents import Misplaced, check_format, parse_json
-from mpine.formats.native_json import GAME_FORMAT, GAME_VERSION
+from mpine.formats.native.json_game import GAME_FORMAT, GAME_VERSION
 from mpine.formats.text import ReadOptions
 from mpine.game.model import Game, Outline
 from mpine.game.payoffs import PlayerPayoffs, checked_array

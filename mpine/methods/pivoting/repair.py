@@ -17,8 +17,8 @@ from mpine.arrays import Bools, Floats, Ints, Segments
 from mpine.game.hosted import HostedGame
 from mpine.graphs import interaction_edges, neighbour_lists
 from mpine.methods.base import Context
-from mpine.methods.tableau import Gemm, Outcome
-from mpine.methods.tracing import Tracer
+from mpine.methods.pivoting.tableau import Gemm, Outcome
+from mpine.methods.pivoting.tracing import Tracer
 from mpine.network.agree import add
 from mpine.randomness import Stream, uniform
 

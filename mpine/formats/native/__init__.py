@@ -1,0 +1,1 @@
+"""mpine's own formats."""

@@ -1,0 +1,1 @@
+"""Tables that people write: in a spreadsheet, as text, or from a script."""

@@ -1,0 +1,1 @@
+"""Following the branch of quantal response equilibria."""

@@ -1,0 +1,1 @@
+"""The methods over W': each player keeps estimates of the joint action, and mixes them."""

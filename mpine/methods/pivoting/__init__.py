@@ -1,0 +1,1 @@
+"""Exact equilibria by complementary pivoting."""
