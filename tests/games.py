@@ -96,8 +96,7 @@ def logit_gap(game, strategies, tau):
     return gap
 
 
-def largest_range(game):
-    """The largest of the players' payoff ranges."""
+def payoff_ranges(game):
     spans = []
     for i in range(game.n_players):
         terms = [game.linear(i)[:, None], *game.blocks(i).values()]
@@ -105,4 +104,15 @@ def largest_range(game):
         spans.append(
             sum(q.max(axis=1) for q in terms).max() - sum(q.min(axis=1) for q in terms).min()
         )
-    return max(spans) or 1.0
+    return spans
+
+
+def largest_range(game):
+    return max(payoff_ranges(game)) or 1.0
+
+
+# Every method, as options of solve.
+METHODS = {
+    name: {"method": name}
+    for name in ("descent", "gradient", "fixed-point", "momentum", "anneal", "pivot", "newton")
+} | {"direct": {"method": "descent", "direct": True}}

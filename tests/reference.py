@@ -107,3 +107,54 @@ class Paper:
                 1 + weights.sum()
             )
         return mixed
+
+
+def softmax(logits):
+    weights = np.exp(logits - logits.max())
+    return weights / weights.sum()
+
+
+class Descent:
+    """The rounds of `descent` in docs/methods.md, within one attempt and without speeding up."""
+
+    def __init__(self, blocks, linear, eps, ranges):
+        self.blocks, self.linear = blocks, linear
+        ends = np.cumsum([len(term) for term in linear])
+        self.own = [slice(end - len(term), end) for end, term in zip(ends, linear, strict=True)]
+        self.scales, self.floors = [], []
+        for i, term in enumerate(linear):
+            variance = term.var() + sum(q.var(axis=0).mean() for q in self.blocks_of(i).values())
+            self.scales.append(np.sqrt(variance) or 0.25)
+            self.floors.append(eps * ranges[i] / np.log(max(len(term), 2)) / 2 / self.scales[-1])
+
+    def blocks_of(self, i):
+        return {k: q for (p, k), q in self.blocks.items() if p == i}
+
+    def tau(self, i, t, pace):
+        return max(0.3 * np.exp(-t / pace), self.floors[i])
+
+    def residuals(self, i, profile, tau):
+        values = self.linear[i] + sum(q @ profile[k] for k, q in self.blocks_of(i).items())
+        g = values / self.scales[i] - tau * np.log(profile[i])
+        return g - profile[i] @ g
+
+    def weighted_loss(self, i, profile, tau):
+        return profile[i] @ self.residuals(i, profile, tau) ** 2 / 2
+
+    def move(self, i, logits, t, regime):
+        """What player i adds to a row of everyone's logits."""
+        a, b, _, pace = regime
+        profile, tau = [softmax(logits[block]) for block in self.own], self.tau(i, t, pace)
+        g, move = self.residuals(i, profile, tau), np.zeros(len(logits))
+        move[self.own[i]] = (a + b * tau) * g
+        for k, q in self.blocks_of(i).items():
+            move[self.own[k]] = -b * q.T @ (profile[i] * g) / self.scales[i]
+        return move
+
+    def over_graph(self, matrix, logits, previous, t, regime):
+        mixed = matrix @ (logits + regime[2] * (logits - previous))
+        return mixed + [self.move(i, row, t, regime) for i, row in enumerate(mixed)]
+
+    def direct(self, logits, previous, t, regime):
+        ahead = logits + regime[2] * (logits - previous)
+        return ahead + sum(self.move(i, ahead, t, regime) for i in range(len(self.own)))

@@ -35,6 +35,24 @@ class _Stack:
         values: Floats = product[self.real_rows]
         return values
 
+    def times_each(self, profiles: Floats) -> Floats:
+        """The same, with a profile for each of the rank's players."""
+        if self.columns is not None:
+            places = self.members[:, None] * profiles.shape[1] + self.columns
+            profiles = profiles.take(places, mode="clip")
+        elif len(self.members) < len(profiles):
+            profiles = profiles[self.members]
+        values: Floats = np.matmul(self.matrices, profiles[:, :, None]).ravel()[self.real_rows]
+        return values
+
+    def weighted_rows(self, weights: Floats) -> Floats:
+        """For each member, its rows summed with these weights on the rank's actions."""
+        count, height, _ = self.matrices.shape
+        padded = np.zeros(count * height)
+        padded[self.real_rows] = weights[self.targets]
+        rows: Floats = np.matmul(padded.reshape(count, 1, height), self.matrices)[:, 0]
+        return rows
+
 
 class HostedGame:
     """Some consecutive players' payoffs, less the terms that their own actions cannot change.
@@ -126,6 +144,38 @@ class HostedGame:
         for stack in self._stacks:
             values[stack.targets] += stack.times(profile)
         return values
+
+    def values_at(self, profiles: Floats) -> Floats:
+        """The same, where each hosted player faces its own row of `profiles`."""
+        values = self.linear.copy()
+        for stack in self._stacks:
+            values[stack.targets] += stack.times_each(profiles)
+        return values
+
+    def gradients(self, weights: Floats) -> Floats:
+        """A row for each hosted player: the gradient of weights_i' Q_i x in the profile x."""
+        first, actions = self._stacks[0], self.everyone.total
+        if len(self._stacks) == 1 and first.columns is None:
+            return first.weighted_rows(weights)
+        rows = np.zeros((len(self.own), actions + 1))  # padding lands in the spare column
+        for stack in self._stacks:
+            if stack.columns is None:
+                rows[stack.members, :actions] = stack.weighted_rows(weights)
+            else:
+                rows[stack.members[:, None], stack.columns] = stack.weighted_rows(weights)
+        return rows[:, :actions]
+
+    def total_gradient(self, weights: Floats) -> Floats:
+        """The sum of `gradients` over the hosted players, in memory linear in the game."""
+        actions = self.everyone.total
+        total = np.zeros(actions)
+        for stack in self._stacks:
+            rows = stack.weighted_rows(weights)
+            if stack.columns is None:
+                total += rows.sum(axis=0)
+            else:
+                total += np.bincount(stack.columns.ravel(), rows.ravel(), actions + 1)[:actions]
+        return total
 
     def regrets(self, strategies: Floats, values: Floats) -> Floats:
         """What each player would gain by a best response, in payoff units."""

@@ -9,6 +9,7 @@ from mpine.errors import InputError, unknown
 from mpine.methods.anneal import Anneal
 from mpine.methods.base import Method
 from mpine.methods.branch.newton import Newton
+from mpine.methods.consensus.descent import Descent
 from mpine.methods.consensus.fixed_point import FixedPoint
 from mpine.methods.consensus.gradient import Gradient
 from mpine.methods.consensus.momentum import Momentum
@@ -23,7 +24,7 @@ def register(method: type[Method]) -> type[Method]:
     return method
 
 
-for _method in (Gradient, FixedPoint, Momentum, Anneal, Pivot, Newton):
+for _method in (Descent, Gradient, FixedPoint, Momentum, Anneal, Pivot, Newton):
     register(_method)
 
 

@@ -1,4 +1,4 @@
-"""All that a method knows of the network: mix, share and agree."""
+"""All that a method knows of the network: mix, share, send back and agree."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from mpine.arrays import Floats, Ints, Segments
 from mpine.network.agree import Agree, Combine, agree_on_block
 from mpine.network.links import Links
 from mpine.network.mix import Mix
-from mpine.network.share import Share
+from mpine.network.share import SendBack, Share
 from mpine.network.topology import Topology
 from mpine.network.world import World
 
@@ -28,6 +28,9 @@ class Network:
 
     def mix(self, counts: Ints, width: int, beta: float, failure: float, seed: int) -> Mix:
         return Mix(self.links, self.topology, counts, width, beta, failure, seed)
+
+    def send_back(self) -> SendBack:
+        return SendBack(self.links, self.share)
 
     def agree(
         self, length: int, combine: Combine, decide: Callable[[Floats], None] | None = None

@@ -1,8 +1,9 @@
-"""share: every rank gets the strategy blocks that its payoffs depend on."""
+"""share: every rank gets the strategy blocks that its payoffs depend on. And its reverse."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,27 @@ def share_plan(topology: Topology, needs: Sequence[Ints], rank: int) -> list[tup
     ]
 
 
+class _Stage(NamedTuple):
+    """Each buffer comes with its places in a profile."""
+
+    outgoing: list[tuple[Ints, Floats]]
+    exchange: Exchange
+    incoming: list[tuple[Ints, Floats]]
+
+
+def _stages(links: Links, plans: Iterable[tuple[_Plan, _Plan]], actions: Segments) -> list[_Stage]:
+    stages = []
+    for sends, receives in plans:
+        places = [actions.indices(players) for _, players in sends + receives]
+        buffers = [np.zeros(len(each)) for each in places]
+        placed = list(zip(places, buffers, strict=True))
+        addressed = list(zip((peer for peer, _ in sends + receives), buffers, strict=True))
+        if places:
+            exchange = Exchange(links, addressed[: len(sends)], addressed[len(sends) :])
+            stages.append(_Stage(placed[: len(sends)], exchange, placed[len(sends) :]))
+    return stages
+
+
 class Share:
     """Calling it with this rank's strategies returns a profile, valid until the next call."""
 
@@ -53,30 +75,43 @@ class Share:
         rank = links.world.rank
         self._alone = topology.ranks == 1
         self._profile = np.zeros(actions.total)
-        self._rows = actions.span(players_of(rank, topology.players, topology.ranks))
-        self._stages = []
-        for plans in [] if self._alone else share_plan(topology, needs, rank):
-            places = [[actions.indices(players) for _, players in plan] for plan in plans]
-            buffers = [
-                [(peer, np.zeros(len(place))) for (peer, _), place in zip(plan, each, strict=True)]
-                for plan, each in zip(plans, places, strict=True)
-            ]
-            pack, unpack = (
-                [(place, buffer) for place, (_, buffer) in zip(*pair, strict=True)]
-                for pair in zip(places, buffers, strict=True)
-            )
-            if pack or unpack:
-                self._stages.append((pack, Exchange(links, *buffers), unpack))
+        self.actions = actions
+        self.rows = actions.span(players_of(rank, topology.players, topology.ranks))
+        self.plans = [] if self._alone else share_plan(topology, needs, rank)
+        self._stages = _stages(links, self.plans, actions)
 
     def __call__(self, strategies: Floats) -> Floats:
         if self._alone:
             return strategies
         profile = self._profile
-        profile[self._rows] = strategies
-        for pack, exchange, unpack in self._stages:
-            for place, buffer in pack:
-                profile.take(place, None, buffer, "clip")
+        profile[self.rows] = strategies
+        for outgoing, exchange, incoming in self._stages:
+            for places, buffer in outgoing:
+                profile.take(places, None, buffer, "clip")
             exchange.run()
-            for place, buffer in unpack:
-                profile[place] = buffer
+            for places, buffer in incoming:
+                profile[places] = buffer
         return profile
+
+
+class SendBack:
+    """Each rank gets the sum of the blocks that are addressed to its players.
+
+    Call it with an entry for every action of the game, which it overwrites. Only players whom
+    `share` brings to this rank can be addressed, since the blocks retrace its routes.
+    """
+
+    def __init__(self, links: Links, share: Share) -> None:
+        self._rows = share.rows
+        backwards = [(receives, sends) for sends, receives in reversed(share.plans)]
+        self._stages = _stages(links, backwards, share.actions)
+
+    def __call__(self, blocks: Floats) -> Floats:
+        for outgoing, exchange, incoming in self._stages:
+            for places, buffer in outgoing:
+                blocks.take(places, None, buffer, "clip")
+                blocks[places] = 0  # a block that also came by another route goes back only once
+            exchange.run()
+            for places, buffer in incoming:
+                blocks[places] += buffer
+        return blocks[self._rows]

@@ -1,30 +1,66 @@
-"""How often each method solves a game, by size. For one table, pass methods, newton or awkward."""
+"""How often each method solves a game. For one table: methods, descent, newton or awkward."""
 
 import sys
 from multiprocessing import Pool
+from statistics import median
 
 import mpine
 from tests.benchmarks.common import table
 from tests.games import awkward_game, exact_regrets, largest_range, logit_gap
 
 SIZES = ((2, 2), (2, 5), (2, 10), (5, 5), (8, 3), (16, 10))
+DESCENT_SIZES = ((2, 2), (2, 10), (2, 50), (5, 5), (8, 3), (16, 10))
 GAMES, ROUNDS = 20, 20_000
 RUNS = {
-    "`gradient`": {"method": "gradient", "eps": 1e-2},
-    "`gradient --step 5/t`": {"method": "gradient", "eps": 1e-2, "step": "5/t"},
-    "`fixed-point`": {"method": "fixed-point", "eps": 1e-2},
-    "`momentum`": {"method": "momentum", "eps": 1e-2},
-    "`anneal`": {"method": "anneal", "eps": 1e-2},
-    "`pivot`": {"method": "pivot", "eps": 1e-9},
-    "`newton`": {"method": "newton", "eps": 1e-9},
+    "`descent`": {"method": "descent"},
+    "`descent --direct`": {"method": "descent", "direct": True},
+    "`gradient`": {"method": "gradient"},
+    "`gradient --step 5/t`": {"method": "gradient", "step": "5/t"},
+    "`fixed-point`": {"method": "fixed-point"},
+    "`momentum`": {"method": "momentum"},
+    "`anneal`": {"method": "anneal"},
+    "`pivot`": {"method": "pivot"},
+    "`newton`": {"method": "newton"},
 }
 
 
-def solves(spec, options):
+def rounds_to_solve(spec, options):
+    """None unless the run converged and `verify` agrees."""
     game = mpine.family(spec)
-    result = mpine.solve(game, max_rounds=ROUNDS, **options)
+    result = mpine.solve(game, **{"max_rounds": ROUNDS, **options})
     regret = mpine.verify(game, result.strategies).relative_regret
-    return result.converged and regret <= options["eps"]
+    return result.rounds if result.converged and regret <= result.settings["eps"] else None
+
+
+def solves(spec, options):
+    return rounds_to_solve(spec, options) is not None
+
+
+def descent(pool):
+    cases = [
+        *((f"random:players={n},actions={m}", 20, {}) for n, m in DESCENT_SIZES),
+        ("zero-sum:players=16,actions=10", 20, {}),
+        ("random:players=16,actions=10", 10, {"graph": "ring", "max_rounds": 100_000}),
+        ("random:players=16,actions=5,graph=ring", 10, {"max_rounds": 100_000}),
+        ("random:players=8,actions=5", 10, {"link_failure": 0.3}),
+        ("random:players=128,actions=10", 10, {"direct": True, "max_rounds": 20_000}),
+        ("random:players=64,actions=10", 10, {}),
+    ]
+
+    def cell(spec, games, options, tolerance):
+        options = {"max_rounds": 60_000, "eps": tolerance, **options, "method": "descent"}
+        options |= {} if "direct" in options else {"consensus_tol": tolerance}
+        runs = pool.starmap(
+            rounds_to_solve, [(f"{spec},seed={k}", options) for k in range(games)], 1
+        )
+        solved = [rounds for rounds in runs if rounds is not None]
+        return f"{len(solved)} of {games}" + (f" ({median(solved):,.0f})" if solved else "")
+
+    rows = (
+        (f"`{spec}`", options, *(cell(spec, games, options, each) for each in (1e-3, 1e-6)))
+        for spec, games, options in cases
+    )
+    table(["game", "options", "solved at 1e-3 (median rounds)", "at 1e-6"], rows)
 
 
 def methods(pool):
@@ -88,5 +124,5 @@ def awkward(pool):
 
 if __name__ == "__main__":
     with Pool() as workers:
-        for name in sys.argv[1:] or ["methods", "newton", "awkward"]:
+        for name in sys.argv[1:] or ["methods", "descent", "newton", "awkward"]:
             globals()[name](workers)

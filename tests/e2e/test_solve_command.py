@@ -64,6 +64,13 @@ def test_a_run_that_fails_exits_3_and_says_what_to_try():
     assert done.returncode == 3
     assert "not converged (max_rounds)" in done.stdout
     assert "--finish" in done.stdout
+    assert "--method descent" in done.stdout
+
+
+def test_descent_solves_a_random_game_with_a_rank_per_player():
+    done = mpine("random:actions=10", "--method", "descent", ranks=4)
+    assert done.returncode == 0
+    assert re.search(r"converged .* of descent on 4 ranks.*estimates agree", done.stdout, re.DOTALL)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import mpine
 from mpine.methods.branch.elimination import Eliminator
 from mpine.methods.pivoting import repair
 from mpine.network.agree import add, largest, lowest_key
-from tests.games import awkward_game, exact_regrets, largest_range, logit_gap, random_game
+from tests.games import METHODS, awkward_game, exact_regrets, largest_range, logit_gap, random_game
 from tests.inside import method_on
 
 pytestmark = pytest.mark.mpi(min_size=4)
@@ -70,6 +70,17 @@ def test_agree_sums_maximises_and_picks_one(world, graph):
     assert all(each == outcomes for each in world.allgather(outcomes))
 
 
+@pytest.mark.parametrize("graph", ["path", "star", "ring", "complete"])
+@pytest.mark.parametrize("players", [4, 9])
+def test_send_back_sums_what_each_rank_addresses_to_a_player(world, graph, players):
+    game = mpine.family(f"random:players={players},actions=2,graph=random")
+    with method_on(world, game, method="anneal", graph=graph) as method:
+        addressed = np.isin(np.arange(players), np.concatenate(method.game.opponents)).repeat(2)
+        blocks = addressed * np.random.default_rng(world.rank).integers(1, 99, 2 * players) * 1.0
+        expected = world.allreduce(blocks)[method.game.rows]
+        assert method.net.send_back()(blocks).tolist() == expected.tolist()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_block_elimination_matches_dense_linear_algebra(world, seed):
     rng = np.random.default_rng(seed)
@@ -87,13 +98,15 @@ def test_block_elimination_matches_dense_linear_algebra(world, seed):
     assert np.linalg.det(np.vstack((system[:, :-1], direction))) > 0
 
 
-@pytest.mark.parametrize("method", ["gradient", "fixed-point", "momentum", "anneal"])
+@pytest.mark.parametrize(
+    "method", ["descent", "direct", "gradient", "fixed-point", "momentum", "anneal"]
+)
 def test_resuming_is_exact_on_the_same_ranks_and_close_on_others(
     world, groups_of, shared_path, method
 ):
     game = random_game([3, 2, 4, 1, 3], 2)
-    options = {"method": method, "tau": 0.3, "eps": 1e-300, "graph": "ring"}
-    options |= {} if method == "anneal" else {"link_failure": 0.2}
+    options = {**METHODS[method], "tau": 0.3, "eps": 1e-300, "graph": "ring"}
+    options |= {} if method in ("anneal", "direct") else {"link_failure": 0.2}
     unbroken = mpine.solve(game, comm=world, max_rounds=130, **options)
     for size in (world.size, 3, 1):
         comm, folder = groups_of(size), shared_path / str(size)

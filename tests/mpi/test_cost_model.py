@@ -49,6 +49,17 @@ def test_whole_runs(world, graph, method):
 
 
 @pytest.mark.parametrize("graph", GRAPHS)
+def test_descent(world, graph):
+    edges, tree, d, _, report = sizes(world, graph)
+    mixing, direct = (run(world, graph, "descent", 1500, direct=each) for each in (False, True))
+    common = [(3, edges, M), (1, tree, 3)]
+    assert (mixing.messages, mixing.bytes) == traffic(
+        (1500, edges, d), (3, tree, report + 2 * d), (1, tree, 1), *common
+    )
+    assert (direct.messages, direct.bytes) == traffic((3000, edges, M), (3, tree, report), *common)
+
+
+@pytest.mark.parametrize("graph", GRAPHS)
 def test_pivot(world, graph):
     edges, tree, d, _, report = sizes(world, graph)
     annealing, pivots = min(12 + d, 50), 3

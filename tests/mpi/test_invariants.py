@@ -8,11 +8,10 @@ import pytest
 
 import mpine
 from mpine.formats import registry
-from tests.games import exact_regrets, random_game, random_payoffs
+from tests.games import METHODS, exact_regrets, random_game, random_payoffs
 from tests.reference import graph_edges
 
 pytestmark = pytest.mark.mpi(min_size=4)
-METHODS = ["gradient", "fixed-point", "momentum", "anneal", "pivot", "newton"]
 COUNTS = [3, 2, 4, 3, 2, 5, 3]
 
 
@@ -26,7 +25,7 @@ def test_a_rank_asks_only_for_its_own_players_payoffs(world, method):
         return {k: q for (i, k), q in blocks.items() if i == player}
 
     game = mpine.Game.from_players(COUNTS, payoffs, linear.__getitem__)
-    result = mpine.solve(game, method, comm=world, max_rounds=100)
+    result = mpine.solve(game, comm=world, max_rounds=100, **METHODS[method])
     assert asked == list(mpine.hosted_players(len(COUNTS), world))
     assert sorted(p for each in world.allgather(asked) for p in each) == list(range(len(COUNTS)))
     assert result.game["fingerprint"] == mpine.Game(blocks, linear).fingerprint()
@@ -99,7 +98,7 @@ def test_all_traffic_while_solving_is_between_neighbours(
     )
     mpine.solve(
         mpine.family(f"zero-sum:players={world.size},actions=4"),
-        "gradient" if method == "finish" else method,
+        **METHODS["gradient" if method == "finish" else method],
         comm=Spy(world, log),
         finish=method == "finish",
         graph=graph,
@@ -123,7 +122,7 @@ def test_all_traffic_while_solving_is_between_neighbours(
 @pytest.mark.parametrize("method", METHODS)
 def test_the_reported_regret_is_that_of_the_reported_strategies(world, method, rounds):
     game = random_game(COUNTS, 3)
-    result = mpine.solve(game, method, comm=world, graph="path", max_rounds=rounds)
+    result = mpine.solve(game, comm=world, graph="path", max_rounds=rounds, **METHODS[method])
     regret, relative = exact_regrets(game, result.strategies)
     assert result.regret == pytest.approx(regret, abs=1e-14)
     assert result.relative_regret == pytest.approx(relative, abs=1e-14)

@@ -5,14 +5,19 @@ import pytest
 
 import mpine
 from mpine.randomness import Stream, uniform
-from tests.games import largest_range, random_payoffs
+from tests.games import largest_range, payoff_ranges, random_payoffs
 from tests.inside import method_on
-from tests.reference import Paper, extended_matrix, graph_edges
+from tests.reference import Descent, Paper, extended_matrix, graph_edges
 
 pytestmark = pytest.mark.mpi(min_size=4)
 GRAPHS = ["ring", "path", "star", "complete"]
 # One rank per player; fewer ranks, evenly and not; and a relaying player with one action.
 LAYOUTS = [([3, 2, 5, 4], 4), ([3, 2, 5, 4], 2), ([2, 4, 1, 3, 6, 2, 3], 3)]
+
+
+def edges_down(edges, t, failure):
+    draws = uniform(Stream.LINKS, [0], t * len(edges), (t + 1) * len(edges))
+    return [edge for edge, draw in zip(edges, draws, strict=True) if draw < failure]
 
 
 def compare(comm, counts, graph, rounds, advance, tau, restart_each_round=False, **options):
@@ -25,12 +30,7 @@ def compare(comm, counts, graph, rounds, advance, tau, restart_each_round=False,
         found = expected = np.concatenate(comm.allgather(method.estimates))
         start = found
         for t in range(1, rounds + 1):
-            draws = uniform(Stream.LINKS, [0], t * len(edges), (t + 1) * len(edges))
-            down = [
-                e
-                for e, draw in zip(edges, draws, strict=True)
-                if draw < options.get("link_failure", 0)
-            ]
+            down = edges_down(edges, t, options.get("link_failure", 0))
             matrix = extended_matrix(counts, edges, 0.4, down)
             expected = advance(paper, matrix, found if restart_each_round else expected, t)
             method.step(t)
@@ -90,3 +90,31 @@ def test_failed_links_keep_their_weight_on_the_diagonal(groups_of, counts, ranks
         method="fixed-point",
         link_failure=0.4,
     )
+
+
+@pytest.mark.parametrize("graph", GRAPHS)
+@pytest.mark.parametrize(("counts", "ranks"), [*LAYOUTS, ([90, 2, 70, 3, 40], 2)])
+@pytest.mark.parametrize("options", [{}, {"link_failure": 0.3}, {"direct": True}])
+def test_descent(groups_of, graph, counts, ranks, options):
+    """Some pairs do not interact, and some who do are not neighbours."""
+    comm, players = groups_of(ranks), range(len(counts))
+    pairs = [(i, k) for i in players for k in players if i != k and (i + 2 * k) % 5]
+    blocks, linear = random_payoffs(counts, 1, pairs)
+    game, edges = mpine.Game(blocks, linear), graph_edges(graph, len(counts))
+    reference = Descent(blocks, linear, 0.05, payoff_ranges(game))
+    with method_on(comm, game, method="descent", graph=graph, eps=0.05, **options) as method:
+        # A quick pace, so that each player's floor is met.
+        regime = method.cooling.regime = method.cooling.regime._replace(pace=10)
+        start = expected = previous = np.concatenate(comm.allgather(method.logits))
+        for t in range(1, 31):
+            if "direct" in options:
+                updated = reference.direct(expected, previous, t, regime)
+            else:
+                down = edges_down(edges, t, options.get("link_failure", 0))
+                matrix = extended_matrix([2] * len(counts), edges, 0.5, down)
+                updated = reference.over_graph(matrix, expected, previous, t, regime)
+            expected, previous = updated, expected
+            method.step(t)
+            found = np.concatenate(comm.allgather(method.logits))
+            np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12, err_msg=f"round {t}")
+    assert np.abs(found - start).max() > 0.5

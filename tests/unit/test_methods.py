@@ -11,10 +11,9 @@ from scipy.optimize import brentq, linprog
 import mpine
 from mpine.methods.pivoting.tableau import Outcome, Tableau
 from mpine.methods.pivoting.tracing import luby
-from tests.games import awkward_game, exact_regrets, largest_range, logit_gap, random_game
+from tests.games import METHODS, awkward_game, exact_regrets, largest_range, logit_gap, random_game
 from tests.inside import method_on
 
-METHODS = ["gradient", "fixed-point", "momentum", "anneal", "pivot", "newton"]
 action_counts = st.lists(st.integers(1, 6), min_size=1, max_size=5)
 
 
@@ -29,10 +28,10 @@ def test_awkward_games_end_exact(options):
         assert exact_regrets(game, result.strategies)[1] <= 1e-9, seed
 
 
-@given(action_counts, st.integers(0, 1000), st.sampled_from(METHODS), st.integers(0, 60))
+@given(action_counts, st.integers(0, 1000), st.sampled_from(list(METHODS)), st.integers(0, 60))
 def test_any_run_reports_the_regret_of_its_own_strategies(counts, seed, method, rounds):
     game, checks = random_game(counts, seed), []
-    result = mpine.solve(game, method, max_rounds=rounds, on_check=checks.append)
+    result = mpine.solve(game, max_rounds=rounds, on_check=checks.append, **METHODS[method])
     assert (result.regret, result.relative_regret) == pytest.approx(
         exact_regrets(game, result.strategies), abs=1e-14
     )
@@ -46,7 +45,7 @@ def test_any_run_reports_the_regret_of_its_own_strategies(counts, seed, method, 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_seed_alone_decides_a_run(method):
     game = mpine.family("zero-sum:players=3")
-    first, again = (mpine.solve(game, method, seed=5, max_rounds=80) for _ in range(2))
+    first, again = (mpine.solve(game, seed=5, max_rounds=80, **METHODS[method]) for _ in range(2))
     assert np.array_equal(first.strategies, again.strategies)
 
 
@@ -97,7 +96,7 @@ def test_a_tolerance_below_round_off_ends_as_stalled():
     assert result.relative_regret < 1e-14
 
 
-@pytest.mark.parametrize("method", ["auto", "anneal", "momentum"])
+@pytest.mark.parametrize("method", ["auto", "anneal", "momentum", "descent"])
 def test_finish_ends_exact_however_loose_the_first_tolerance(method):
     game = mpine.family("zero-sum:players=3")
     result = mpine.solve(game, method, eps=0.5, finish=True)
@@ -135,10 +134,10 @@ def test_momentum_solves_games_beyond_algorithm_1(spec):
     assert exact_regrets(game, result.strategies)[1] <= 1e-2
 
 
-@pytest.mark.parametrize("method", ["gradient", "fixed-point", "momentum", "anneal", "newton"])
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"pivot"}))
 def test_every_method_with_a_tau_meets_the_closed_form(method):
     expected = brentq(lambda x: (1 - 3 * x) / 6 - 0.2 * math.log(x / (1 - x)), 0.1, 0.9)
-    result = mpine.solve(mpine.family("intersection"), method, tau=0.2, eps=1e-7)
+    result = mpine.solve(mpine.family("intersection"), tau=0.2, eps=1e-7, **METHODS[method])
     assert result.converged
     assert [x[0] for x in result.strategies] == pytest.approx([expected] * 2, abs=1e-5)
 
@@ -205,7 +204,9 @@ def test_the_time_limit_stops_a_run():
         ({"tau": 1, "method": "pivot"}, "drop one of them"),
         ({"tau": 1, "finish": True}, "drop one of them"),
         ({"tau": [1, 2], "method": "anneal"}, "need --method newton"),
-        ({"link_failure": 0.1}, "--link-failure needs --method gradient"),
+        ({"link_failure": 0.1}, "--link-failure needs --method descent or gradient"),
+        ({"method": "anneal", "direct": True}, "--direct needs --method descent"),
+        ({"method": "descent", "direct": True, "link_failure": 0.1}, "does not use; drop one"),
         ({"method": "gradient", "step": "t/5"}, "--step must be"),
         ({"beta": 1}, "strictly between"),
         ({"memory_limit": "lots"}, "such as 500MB"),

@@ -14,6 +14,7 @@ from mpine.network.share import share_plan
 from mpine.network.topology import Topology, placement
 from mpine.network.weights import spectral_gap
 from mpine.network.world import World
+from tests.games import METHODS
 from tests.inside import method_on
 from tests.reference import extended_matrix
 
@@ -124,7 +125,7 @@ def lines_per_round(method, players, actions):
         counts[-1] += event == "line"
         return trace if "mpine" in frame.f_code.co_filename else None
 
-    with method_on(None, game, method=method) as running:
+    with method_on(None, game, **METHODS[method]) as running:
         for t in range(1, 70 if method == "pivot" else 5):
             counts.append(0)
             sys.settrace(trace)
@@ -134,12 +135,10 @@ def lines_per_round(method, players, actions):
     return np.median(counts[-8:])
 
 
-@pytest.mark.parametrize(
-    "method", ["gradient", "fixed-point", "momentum", "anneal", "pivot", "newton"]
-)
+@pytest.mark.parametrize("method", METHODS)
 def test_a_round_has_no_loop_over_players_or_actions(method):
     """Invariant 1 of docs/design.md."""
-    small = lines_per_round(method, 20, 4)
+    small = lines_per_round(method, 60, 4)  # past the sizes at which smaller games take shortcuts
     assert small > 10
-    assert lines_per_round(method, 60, 4) <= small + 10
-    assert lines_per_round(method, 20, 16) <= small + 10
+    assert lines_per_round(method, 150, 4) <= small + 10
+    assert lines_per_round(method, 60, 16) <= small + 10

@@ -44,6 +44,11 @@ class PaperEstimates(Consensus):
     def estimate_counts(cls, action_counts: Ints) -> Ints:
         return estimate_counts(action_counts)
 
+    @classmethod
+    def advice(cls, settings: Settings, status: str) -> list[str]:
+        better = "use --method descent, which solves far more games over W'"
+        return [better, *super().advice(settings, status)]
+
     def width(self) -> int:
         return self.paper.coordinates.total
 
@@ -81,11 +86,6 @@ class PaperAlgorithm(PaperEstimates):
         advantage.buffer[0] = self.paper.largest_advantage()
         self.tau_max = tau_max(payoff_range, float(advantage()[0]))
         self.draw_estimates(0)
-
-    @classmethod
-    def advice(cls, settings: Settings, status: str) -> list[str]:
-        better = "use --method momentum, which solves more games over W'"
-        return [*super().advice(settings, status), better]
 
     def draw_estimates(self, round_number: int) -> None:
         """Every estimate starts at its own point, uniform on the product of simplices."""

@@ -1,0 +1,209 @@
+"""Cooled descent on the l_ij, in the geometry of the simplex."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints
+from mpine.errors import InputError
+from mpine.methods.base import Check, Context, Method, Observation, State
+from mpine.methods.consensus.cooling import CHECK_EVERY, Cooling, Regime
+from mpine.methods.consensus.estimates import BETA, LINK_FAILURE, RESTART_AFTER, Consensus
+from mpine.methods.consensus.regimes import direct_regime, regime_over_graph
+from mpine.network.agree import largest
+from mpine.network.weights import spectral_gap
+from mpine.randomness import Stream, normal
+from mpine.settings import SWITCH, Option, Settings
+
+DIRECT = Option(
+    "direct", False, SWITCH, "real strategies in place of estimates: memory linear in the game"
+)
+_START_DEVIATION = 0.3
+_MOST_PLAYERS_FOR_GAP = 1000  # the eigenvalues cost the cube of this
+
+
+class _CooledDescent(Method):
+    """Player i holds logits U. With x its own strategy and X everyone's, the residual of l_ij is
+
+        g_j = (Q_i X + r_i)_j / scale_i - tau ln x_j,   less its mean under x
+
+    and the player descends on sum_j x_j g_j^2 / 2. The gradient is taken in probabilities and
+    applied to logits, which is a mirror step.
+    """
+
+    name = "descent"
+    summary = "descent on the l_ij with a falling tau, over W': the consensus that solves most"
+    default_rounds = 200_000
+    longest_interval = CHECK_EVERY
+    logits: Floats
+    previous: Floats
+
+    def _prepare(self) -> None:
+        self.cooling = Cooling(self.context, self.regime)
+        self._gains = self.game.own.spread(1 / self.cooling.scales)
+        self._round = 0
+        self._begin(0)
+
+    @abstractmethod
+    def regime(self, attempt: int) -> Regime: ...
+
+    @abstractmethod
+    def _start_at(self, logits: Floats) -> None:
+        """Begin an attempt, from logits for all actions of the game."""
+
+    def _begin(self, round_number: int) -> None:
+        self.cooling.begin(self.restarts, round_number)
+        key = [self.settings.seed, self.restarts]
+        self._start_at(_START_DEVIATION * normal(Stream.START, key, 0, self.game.everyone.total))
+
+    def _residuals(self, values: Floats, x: Floats, own_logits: Floats, tau: Floats) -> Floats:
+        own = self.game.own
+        g = values * self._gains - tau * own_logits
+        g -= own.spread(own.sum(x * g))
+        return g
+
+    def _observe(self, strategies: Floats, values: Floats, own_logits: Floats) -> Observation:
+        """The weighted l_ij and the logit gap, both at the real strategies and the present tau."""
+        taus = self.cooling.taus(self._round)
+        self.tau = self.cooling.largest_tau(self._round)
+        g = self._residuals(values, strategies, own_logits, taus) * np.sqrt(strategies)
+        loss = min(float(np.abs(g / self._gains).max()), 1e154) ** 2
+        return Observation(loss, self.game.logit_gap(strategies, values * self._gains, taus))
+
+    def review(self, check: Check) -> None:
+        if self.cooling.review(check):
+            self.restarts += 1
+            self._begin(check.round)
+
+    def _shared_state(self) -> dict[str, Any]:
+        return {"restarts": self.restarts, "round": self._round, "cooling": self.cooling.save()}
+
+    def _restore(self, shared: dict[str, Any], arrays: dict[str, Floats]) -> None:
+        self.restarts, self._round = shared["restarts"], shared["round"]
+        self.cooling.restore(self.restarts, shared["cooling"])
+        self.logits[:], self.previous[:] = arrays["logits"], arrays["previous"]
+
+
+class Descent(_CooledDescent, Consensus):
+    """Player i keeps one estimate U_i of everyone's logits, so W' is the paper's with n_i = 1.
+
+    Y_i      = sum_k W'_ik (U_k + m (U_k - U_k_previous)),   X = softmax(Y_i)
+    U_i[k]   = Y_i[k] - b Q_ik' (x * g) / scale_i            for each opponent k
+    U_i[own] = Y_i[own] + (a + b tau) g
+    """
+
+    options: ClassVar[tuple[Option[Any], ...]] = (*Consensus.options, RESTART_AFTER, DIRECT)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.logits, self.previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
+        self._gap = self._mixing_gap()
+        self._prepare()
+
+    @classmethod
+    def variant(cls, settings: Settings) -> type[Method]:
+        return DirectDescent.variant(settings) if settings[DIRECT] else cls
+
+    def _mixing_gap(self) -> float:
+        """The spectral gap of W'. Rank 0 alone finds it, so that all have it to the same bit."""
+        players, gap = len(self.game.everyone), self.net.agree(1, largest)
+        if self.net.rank == 0 and players <= _MOST_PLAYERS_FOR_GAP:
+            ones = np.ones(players, dtype=np.intp)
+            gap.buffer[0] = spectral_gap(self.net.topology.edges, ones, self.settings[BETA])
+        return max(float(gap()[0]) * (1 - self.settings[LINK_FAILURE]), 1e-4)
+
+    def regime(self, attempt: int) -> Regime:
+        return regime_over_graph(attempt, self.context, self._gap)
+
+    def _start_at(self, logits: Floats) -> None:
+        self.logits[:] = self.previous[:] = logits
+
+    def step(self, round_number: int) -> bool:
+        a, b, m, _ = self.cooling.regime
+        self._round, tau = round_number, self.cooling.taus(round_number)
+        np.subtract(self.logits, self.previous, out=self.estimates)
+        self.estimates *= m
+        self.estimates += self.logits
+        y = self.mix(round_number)
+        profiles = self.game.everyone.softmax(y)
+        x, own_logits = profiles.take(self.own_entries), y.take(self.own_entries)
+        g = self._residuals(self.game.values_at(profiles), x, own_logits, tau)
+        updated = np.subtract(y, self.game.gradients(b * x * g * self._gains), out=self.previous)
+        updated.put(self.own_entries, own_logits + (a + b * tau) * g)
+        self.logits, self.previous = updated, self.logits
+        return False
+
+    def probabilities(self) -> Floats:
+        return self.game.everyone.softmax(self.logits)
+
+    def observe(self, strategies: Floats, values: Floats) -> Observation:
+        seen = self._observe(strategies, values, self.logits.take(self.own_entries))
+        return seen._replace(estimates=self._probabilities)
+
+    def save(self) -> State:
+        arrays = {"logits": self.logits, "previous": self.previous}
+        return State(self._shared_state(), by_estimate=arrays)
+
+    def restore(self, state: State) -> None:
+        self._restore(state.shared, state.by_estimate)
+
+
+class DirectDescent(_CooledDescent):
+    """A player holds only its own logits. It shares x, and is sent its opponents' gradients.
+
+    Y_i = U_i + m (U_i - U_i_previous),   x_i = softmax(Y_i)
+    U_i = Y_i + (a + b tau) g_i - b sum_k Q_ki' (x_k * g_k) / scale_k
+    """
+
+    options = (RESTART_AFTER, DIRECT)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._send_back = self.net.send_back()
+        self._prepare()
+
+    @classmethod
+    def variant(cls, settings: Settings) -> type[Method]:
+        if settings[LINK_FAILURE]:
+            raise InputError("--link-failure acts on W', which --direct does not use; drop one")
+        return cls
+
+    @classmethod
+    def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
+        return 8.0 * int(16 * own_actions.sum() + 4 * all_actions.sum())
+
+    def work(self) -> float:
+        return 2 * self.context.entries + 30 * self.game.everyone.total
+
+    def regime(self, attempt: int) -> Regime:
+        return direct_regime(attempt, self.context)
+
+    def _start_at(self, logits: Floats) -> None:
+        self.logits, self.previous = logits[self.game.rows], logits[self.game.rows].copy()
+
+    def step(self, round_number: int) -> bool:
+        a, b, m, _ = self.cooling.regime
+        self._round, tau = round_number, self.cooling.taus(round_number)
+        y = self.logits + m * (self.logits - self.previous)
+        x = self.game.own.softmax(y)
+        g = self._residuals(self.game.values(self.net.share(x)), x, y, tau)
+        y += (a + b * tau) * g
+        y -= self._send_back(self.game.total_gradient(b * x * g * self._gains))
+        self.logits, self.previous = y, self.logits
+        return False
+
+    def strategies(self) -> Floats:
+        return self.game.own.softmax(self.logits)
+
+    def observe(self, strategies: Floats, values: Floats) -> Observation:
+        return self._observe(strategies, values, self.logits)
+
+    def save(self) -> State:
+        arrays = {"logits": self.logits, "previous": self.previous}
+        return State(self._shared_state(), by_action=arrays)
+
+    def restore(self, state: State) -> None:
+        self._restore(state.shared, state.by_action)
