@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def _player_lines(result: Result, strategies: list[Floats], payoffs: bool) -> li
 def summary(result: Result) -> str:
     method = result.method + (f", finished by {result.finished_by}," if result.finished_by else "")
     lines = [
-        printable(result.game["title"] or result.game.get("file", "game"), 100),
+        printable(result.game["title"] or Path(result.game.get("file", "game")).name, 100),
         f"{_ENDINGS[result.status]} after {counted(result.rounds, 'round')} of {method} on "
         f"{counted(result.ranks, 'rank')} in {result.seconds:.3g} s",
         f"{'' if result.converged else 'best point: '}regret {result.regret:.3g} "
