@@ -64,6 +64,48 @@ def awkward_game(seed):
     return mpine.Game(blocks, linear, actions=counts)
 
 
+PENALTY_KINDS = ("action", "most-actions", "cells", "many-cells", "linear", "bonus", "two-sizes")
+
+
+def penalty_game(seed, players=2, most=10):
+    """Payoffs of 0 to 9, whole or not, and penalties of 1e6 to 1e15. The kinds take turns."""
+    rng = np.random.default_rng([11, seed])
+    kind, penalty = PENALTY_KINDS[seed % len(PENALTY_KINDS)], -(10.0 ** rng.integers(6, 16))
+    counts = rng.integers(2, most + 1, players).tolist()
+    blocks, linear = random_payoffs(counts, seed)
+    blocks = {pair: (4.5 * (q + 1)).round(9 * (seed % 2)) for pair, q in blocks.items()}
+    linear = [0 * term for term in linear]
+    barred = [rng.permutation(n)[: max(n - 2, 1) if kind == "most-actions" else 1] for n in counts]
+    for (i, k), q in blocks.items():
+        if kind in ("action", "most-actions"):
+            q[barred[i]] = penalty
+            q[:, barred[k]] = penalty if seed % 3 else q[:, barred[k]]
+        elif kind == "linear":
+            linear[i][barred[i]] = penalty
+        else:
+            cells = rng.permutation(q.size)[: q.size // 4 if kind == "many-cells" else 2]
+            sizes = {"bonus": -penalty, "two-sizes": [penalty, -1e6]}.get(kind, penalty)
+            q.put(cells, sizes)
+    return mpine.Game(blocks, linear, actions=counts)
+
+
+def regret_on_ordinary_scale(game, strategies):
+    """For a `penalty_game`, exactly: what a switch gains, over 9 for each opponent.
+
+    Penalties that the player meets, before or after the switch, are added to that scale.
+    """
+    exact = np.vectorize(Fraction, otypes=[object])
+    profile = [exact(np.asarray(x, dtype=float)) for x in strategies]
+    worst = 0
+    for i, x in enumerate(profile):
+        terms = [(exact(q), profile[k] / sum(profile[k])) for k, q in game.blocks(i).items()]
+        values = exact(game.linear(i)) + sum(q.dot(y) for q, y in terms)
+        met = sum(abs(q).dot(y) for q, y in terms)
+        gains = (values - x.dot(values) / sum(x)) / (9 * len(terms) + met + x.dot(met))
+        worst = max(worst, *gains)
+    return float(worst)
+
+
 def exact_regrets(game, strategies):
     """The largest regret and relative regret, in rational arithmetic on the original payoffs."""
     exact = np.vectorize(Fraction, otypes=[object])

@@ -47,6 +47,7 @@ class ProgressLines:
         self._due, self._pause = check.seconds + self._pause, min(1.5 * self._pause, 30)
         figures = {
             "relative regret": check.relative_regret,
+            "regret in play": check.regret_in_play,
             "logit gap": check.logit_gap,
             "largest l_ij": check.max_loss,
             "disagreement": check.disagreement,
@@ -81,12 +82,15 @@ def _player_lines(result: Result, strategies: list[Floats], payoffs: bool) -> li
 
 def summary(result: Result) -> str:
     method = result.method + (f", finished by {result.finished_by}," if result.finished_by else "")
+    in_play = ""
+    if result.regret_in_play is not None:
+        in_play = f", {result.regret_in_play:.3g} of the payoffs in play"
     lines = [
         printable(result.game["title"] or Path(result.game.get("file", "game")).name, 100),
         f"{_ENDINGS[result.status]} after {counted(result.rounds, 'round')} of {method} on "
         f"{counted(result.ranks, 'rank')} in {result.seconds:.3g} s",
         f"{'' if result.converged else 'best point: '}regret {result.regret:.3g} "
-        f"({result.relative_regret:.3g} of the payoff range)",
+        f"({result.relative_regret:.3g} of the payoff range{in_play})",
     ]
     if result.logit_gap is not None:
         lines[-1] += f"; logit gap {result.logit_gap:.3g} at tau = {result.tau:.6g}"

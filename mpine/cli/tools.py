@@ -73,7 +73,10 @@ def run_verify(arguments: argparse.Namespace) -> int:
         method = METHODS.get(str(result.get("finished_by") or result.get("method")), Method)
         eps, abs_eps = arguments.eps or method.default_eps, None
     name = "logit_gap" if tau else "regret" if abs_eps else "relative_regret"
+    if name == "relative_regret" and found.regret_in_play is not None:
+        name = "regret_in_play"
     slack = {
+        "regret_in_play": _ROUND_OFF,
         "regret": _ROUND_OFF * found.largest_range,
         "relative_regret": _ROUND_OFF,
         "logit_gap": 1e-12,

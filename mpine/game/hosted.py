@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mpine.arrays import TINY, Floats, Ints, Segments, size_classes
 from mpine.game.model import Game
+from mpine.game.outliers import ordinary_range
 from mpine.game.payoffs import PlayerPayoffs
 from mpine.limits import require_memory
 
 # Up to this many entries, one product over all columns beats gathering each player's own.
 _SMALL_MATRIX = 30_000
+_ROUND_OFF = np.finfo(float).eps
 
 
 @dataclass
@@ -26,12 +29,15 @@ class _Stack:
     real_rows: Ints | slice  # rows of the flattened stack that are not padding
     targets: Ints | slice  # where those lie among the rank's actions
 
+    def played(self, profile: Floats) -> Floats:
+        """The probability of each column."""
+        return profile if self.columns is None else profile.take(self.columns, mode="clip")
+
     def times(self, profile: Floats) -> Floats:
         if self.columns is None:
             product = self.matrices.reshape(-1, len(profile)).dot(profile)
         else:
-            gathered = profile.take(self.columns, mode="clip")[:, :, None]
-            product = np.matmul(self.matrices, gathered).ravel()
+            product = np.matmul(self.matrices, self.played(profile)[:, :, None]).ravel()
         values: Floats = product[self.real_rows]
         return values
 
@@ -59,6 +65,9 @@ class HostedGame:
 
     A *profile* has an entry for every action of the game; only those that these players' payoffs
     depend on are read. Other vectors cover these players' actions, which are `rows` of a profile.
+
+    Each column of payoffs is held less its mean. For a player with outliers it is less the entry
+    nearest 0, since a mean that holds a huge penalty would cost the others their digits.
     """
 
     def __init__(self, game: Game, players: range, memory_limit: int | None = None) -> None:
@@ -82,6 +91,7 @@ class HostedGame:
 
         self._highest, self._lowest = self.linear.copy(), self.linear.copy()
         self.digests = [b""] * len(players)
+        self.ordinary_ranges: Floats = np.full(len(players), np.inf)
         self._stacks = [
             self._stack(members, int(widths[members].max()), payoffs)
             for members in size_classes(self.own.sizes, widths)
@@ -90,6 +100,8 @@ class HostedGame:
         self.indifferent = spans == 0
         self.ranges: Floats = np.where(self.indifferent, 1.0, np.maximum(spans, TINY))
         self.row_ranges: Floats = self.own.spread(self.ranges)
+        self.has_outliers = self.ordinary_ranges < np.inf
+        self.ordinary_ranges = self.ordinary_ranges.clip(TINY, self.ranges)
 
     def _stack(self, members: Ints, width: int, payoffs: list[PlayerPayoffs]) -> _Stack:
         sizes, actions = self.own.sizes[members], self.everyone.total
@@ -125,19 +137,40 @@ class HostedGame:
             matrix[row : row + len(strip), place] = strip
             row += len(strip)
         self.digests[member] = digest[0]
-        if len(columns) == 0:
-            return
-        # One row goes first, exactly, so that a large offset costs the mean no digits.
-        first = matrix[0].copy()
-        matrix -= first
-        mean = matrix.sum(axis=0) / len(matrix)
-        matrix -= mean
-        stack.offsets[slot, : len(mean)] = first + mean
-        self._highest[rows] += np.maximum.reduceat(matrix, block_starts, 1).sum(axis=1)
-        self._lowest[rows] += np.minimum.reduceat(matrix, block_starts, 1).sum(axis=1)
+        ordinary = ordinary_range(matrix, block_starts, payoffs.linear)
+        centred = matrix.copy() if ordinary else matrix
+        if len(columns):
+            # One row goes first, exactly, so that a large offset costs the mean no digits.
+            first = centred[0].copy()
+            centred -= first
+            mean = centred.sum(axis=0) / len(centred)
+            centred -= mean
+            stack.offsets[slot, : len(mean)] = first + mean
+            self._highest[rows] += np.maximum.reduceat(centred, block_starts, 1).sum(axis=1)
+            self._lowest[rows] += np.minimum.reduceat(centred, block_starts, 1).sum(axis=1)
+        if ordinary:
+            self.ordinary_ranges[member] = ordinary
+            least = np.take_along_axis(matrix, np.abs(matrix).argmin(axis=0)[None], 0)[0]
+            matrix -= least
+            stack.offsets[slot, : len(least)] = least
+            self._linear_offsets[member] = payoffs.linear[np.abs(payoffs.linear).argmin()]
+            self.linear[rows] = payoffs.linear - self._linear_offsets[member]
+
+    def capped(self, times: float, more: float = 0.0) -> HostedGame:
+        """A stand-in whose outliers are cut to `times` the ordinary range, plus `more`."""
+        caps = np.where(self.has_outliers, times * self.ordinary_ranges + more, np.inf)
+        capped = copy(self)
+        capped.linear = self.linear.clip(-self.own.spread(caps), self.own.spread(caps))
+        capped._stacks = []
+        for stack in self._stacks:
+            limits = caps[stack.members, None, None]
+            capped._stacks.append(replace(stack, matrices=stack.matrices.clip(-limits, limits)))
+        capped.ranges = np.minimum(self.ranges, caps)
+        capped.row_ranges = self.own.spread(capped.ranges)
+        return capped
 
     def values(self, profile: Floats) -> Floats:
-        """What each action earns against the profile, less the mean over its player's actions."""
+        """What each action earns against the profile, less a constant for each player."""
         if len(self._stacks) == 1:
             return self._stacks[0].times(profile) + self.linear
         values = self.linear.copy()
@@ -181,6 +214,27 @@ class HostedGame:
         """What each player would gain by a best response, in payoff units."""
         return np.abs(self.own.sum(strategies * self.own.below_max(values)))
 
+    def gains(self, profile: Floats) -> tuple[Floats, Floats]:
+        """What switching to each action would gain, and the payoffs in play in that switch.
+
+        Slower than `values`, but outliers cost it no digits. Round-off counts as a gain.
+        """
+        own, x = self.own, profile[self.rows]
+        likeliest = np.zeros(own.total)
+        likeliest[own.argmax(x)] = 1
+        gains = self.linear - own.spread(own.sum(likeliest * self.linear))
+        gains -= own.spread(own.sum(x * gains))
+        stakes = np.abs(gains)
+        for stack in self._stacks:
+            changes = replace(stack, matrices=stack.matrices.copy())
+            for weights in (likeliest, x):
+                changes.matrices -= changes.weighted_rows(weights)[:, None, :]
+            gains[stack.targets] += changes.times(profile)
+            np.abs(changes.matrices, out=changes.matrices)
+            stakes[stack.targets] += changes.times(profile)
+        in_play = np.clip(stakes, own.spread(self.ordinary_ranges), self.row_ranges)
+        return gains + _ROUND_OFF * stakes * own.spread(self.has_outliers), in_play
+
     def logit_gap(self, strategies: Floats, values: Floats, tau: float | Floats) -> float:
         """The largest difference between a probability and its logit response."""
         exponents = np.maximum(self.own.below_max(values), -800 * tau) / tau
@@ -190,8 +244,7 @@ class HostedGame:
         """Each player's expected payoff, with the offsets put back."""
         earned = self.own.sum(profile[self.rows] * self.values(profile)) + self._linear_offsets
         for stack in self._stacks:
-            played = profile if stack.columns is None else profile.take(stack.columns, mode="clip")
-            earned[stack.members] += (stack.offsets * played).sum(axis=1)
+            earned[stack.members] += (stack.offsets * stack.played(profile)).sum(axis=1)
         result: Floats = earned
         return result
 

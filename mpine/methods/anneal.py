@@ -78,6 +78,12 @@ class Anneal(Method):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        self._begin(0)
+
+    def _prepare(self) -> None:
+        """Set up the present attempt."""
+        context = self.context.for_attempt(self.restarts)
+        self.game = context.game
         self._annealer = Annealer(self.game, self.net.share, self.game.deviations())
         scales = self._annealer.scales
         self._cold: Floats
@@ -86,16 +92,15 @@ class Anneal(Method):
             self._cold = np.exp(np.clip(np.log(self.tau) - np.log(scales), -200, 200))
         else:
             # Lemma 1's tau for each player, at which its regret is safely under the tolerance.
-            allowed = (
-                self.settings.abs_eps or min(context.relative_epsilon, 1) * self.game.row_ranges
-            )
+            ranges = self.game.own.spread(self.game.ordinary_ranges)
+            allowed = self.settings.abs_eps or min(context.relative_epsilon, 1) * ranges
             entropy = np.log(np.maximum(self.game.own.spread(self.game.own.sizes), 2))
             self._cold = (
                 np.exp(np.clip(np.log(allowed + 1e-300) - np.log(scales), -30, 0)) / entropy
             )
-        self._begin(0)
 
     def _begin(self, round_number: int) -> None:
+        self._prepare()
         self.started = self.improved = round_number
         self.low = 1e308
         self._annealer.start(
@@ -129,7 +134,7 @@ class Anneal(Method):
         return self._annealer.strategies()
 
     def review(self, check: Check) -> None:
-        figure = check.error(self.settings)
+        figure = self.context.distance(check)
         if figure < 0.9 * self.low or check.round - self.started <= self._length:
             self.low, self.improved = figure, check.round
         elif check.round - self.improved >= max(self._length, self.improved - self.started):
@@ -142,5 +147,6 @@ class Anneal(Method):
 
     def restore(self, state: State) -> None:
         super().restore(state)
+        self._prepare()
         self._annealer.set_rate(self._rate)
         self._annealer.restore(state.by_action, state.shared["fresh"])

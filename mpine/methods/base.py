@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +17,7 @@ from mpine.settings import ROUGH_EPS, Option, Settings
 
 # A check comes at least once in this many arithmetic steps, so that signals are heard promptly.
 WORK_BETWEEN_CHECKS = 1e8
+_GENTLE_CAP, _NEGLIGIBLE_LOGIT = 2, 50
 _INTERVALS = (1, 2, 5, 10, 20, 50, 100)
 
 
@@ -39,13 +42,42 @@ class Context:
     net: Network
     settings: Settings
     ranges: Floats  # the payoff ranges of all players who have one; [1] if none has
+    ordinary_ranges: Floats  # the same, but for outliers
     entries: int  # payoff entries in the whole game
     opponents: list[Ints]  # of every player
+
+    @cached_property
+    def outlier_spread(self) -> float:
+        """The logarithm of the most by which outliers widen a player's range; 0 without any."""
+        return float((np.log(self.ranges) - np.log(self.ordinary_ranges)).max())
+
+    @property
+    def outliers(self) -> bool:
+        return self.outlier_spread > 0
+
+    def capped(self, times: float) -> Context:
+        """With outliers cut to so many ordinary ranges. A barred action stays barred at `tau`."""
+        if not self.outliers:
+            return self
+        more = _NEGLIGIBLE_LOGIT * (self.settings.tau or [0])[0]
+        ranges = np.minimum(self.ranges, times * self.ordinary_ranges + more)
+        return replace(self, game=self.game.capped(times, more), ranges=ranges)
+
+    def distance(self, check: Check) -> float:
+        """`check.error`, to rank points by. Regret in play is near 1 for all that are far off."""
+        error = check.error(self.settings)
+        if error == check.regret_in_play and error > 0.1:
+            return error * max(check.relative_regret * math.exp(min(self.outlier_spread, 700)), 1)
+        return error
+
+    def for_attempt(self, attempt: int) -> Context:
+        """For dynamics that outliers would throw: every other attempt leaves them whole."""
+        return self if attempt % 2 else self.capped(_GENTLE_CAP)
 
     @property
     def epsilon(self) -> float:
         """The tolerance in payoff units, for the player to whom it is tightest."""
-        return self.settings.abs_eps or (self.settings.eps or 0) * float(self.ranges.min())
+        return self.settings.abs_eps or (self.settings.eps or 0) * float(self.ordinary_ranges.min())
 
     @property
     def relative_epsilon(self) -> float:
@@ -70,12 +102,18 @@ class Check:
     logit_gap: float | None  # at the tau that was asked for
     gauge: float  # the largest of the method's own measure
     probabilities: list[float]  # of the first few actions of the first few players
+    regret_in_play: float | None = None  # in a game with outliers
 
     def error(self, settings: Settings) -> float:
         """The figure that the tolerance bounds."""
         if self.logit_gap is not None:
             return self.logit_gap
-        return self.relative_regret if settings.abs_eps is None else self.regret
+        return self.scaled_regret if settings.abs_eps is None else self.regret
+
+    @property
+    def scaled_regret(self) -> float:
+        """Regret over the payoff range, or over the payoffs in play if that is more."""
+        return max(self.relative_regret, self.regret_in_play or 0)
 
     def passes(self, settings: Settings) -> bool:
         return self.error(settings) <= (settings.abs_eps or settings.eps or 0)

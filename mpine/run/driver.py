@@ -72,7 +72,7 @@ class Driver:
             status = self._loop(method, saved, settings.time_limit / (1 + settings.finish))
             progress.facts = {"tau_max": method.tau_max, "restarts": method.restarts}
             assert self.best is not None
-            done = status == "converged" and self.best.check.relative_regret <= EXACT_EPS
+            done = status == "converged" and self.best.check.scaled_regret <= EXACT_EPS
             if not settings.finish or done or status == "interrupted":
                 return status
             progress.finishing_from, progress.due, saved = progress.round, False, None
@@ -120,7 +120,7 @@ class Driver:
         return Decision(status, self._folder is not None and (waited or status is not None))
 
     def _check(self, method: Method, monitor: Monitor) -> str | None:
-        settings, progress, folder = method.settings, self.progress, self._folder
+        progress, folder = self.progress, self._folder
         stop = self._hooks.should_stop is not None and self._hooks.should_stop()
         failed = folder is not None and folder.failure is not None
         strategies, check, (status, save) = monitor.check(progress.round, stop or failed)
@@ -142,7 +142,7 @@ class Driver:
             best is None
             or status == "converged"
             or best.target_tau != method.target_tau
-            or check.error(settings) < best.check.error(settings)
+            or method.context.distance(check) < method.context.distance(best.check)
         ):
             self.best = point
         if status is None:

@@ -15,6 +15,7 @@ STATUSES = ("converged", "max_rounds", "time_limit", "stalled", "interrupted")
 _TRACKED_PLAYERS, _TRACKED_ACTIONS = 8, 4
 
 # The buffer: two sums, then maxima, then what rank 0 fills in, then the tracked probabilities,
+# then the regret in play if there are outliers,
 # then, for methods with estimates, each probability's highest and (negated) lowest estimate.
 _MESSAGES, _BYTES, _REGRET, _RELATIVE, _GAP, _LOSS, _GAUGE, _STOP = range(8)
 _SECONDS, _STATUS, _SAVE, HEADER = range(8, 12)
@@ -31,13 +32,14 @@ def tracked_actions(actions: Segments) -> Ints:
     return ranges(actions.starts[few], np.minimum(actions.sizes[few], _TRACKED_ACTIONS))
 
 
-def report_length(actions: Segments, mixes: bool) -> int:
-    return HEADER + len(tracked_actions(actions)) + 2 * actions.total * mixes
-
-
 def _combine(mine: Floats, theirs: Floats) -> None:
     mine[:_REGRET] += theirs[:_REGRET]
     np.maximum(mine[_REGRET:], theirs[_REGRET:], out=mine[_REGRET:])
+
+
+def _figure(value: float) -> float:
+    """NaN must fail every tolerance."""
+    return math.inf if math.isnan(value) else float(value)
 
 
 class Monitor:
@@ -47,16 +49,18 @@ class Monitor:
         self._method, self._clock, self._decide = method, clock, decide
         self._round = 0
         self._on_root: Check | None = None
-        game = method.game
+        self._game = game = method.context.game
+        self._outliers = method.context.outliers
         tracked = tracked_actions(game.everyone)
         hosted = (tracked >= game.rows.start) & (tracked < game.rows.stop)
         self._slots, self._tracked = (
             HEADER + np.flatnonzero(hosted),
             tracked[hosted] - game.rows.start,
         )
-        self._bounds = HEADER + len(tracked)
+        self._in_play = HEADER + len(tracked)
+        self._bounds = self._in_play + self._outliers
         self._agree = method.net.agree(
-            report_length(game.everyone, method.mixes), _combine, self._decide_on_root
+            self._bounds + 2 * game.everyone.total * method.mixes, _combine, self._decide_on_root
         )
 
     def check(self, round_number: int, stop: bool) -> tuple[Floats, Check, Decision]:
@@ -65,14 +69,16 @@ class Monitor:
         The regret comes from the payoffs and the other players' real strategies, which `share`
         brings; a method's estimates of them play no part in it.
         """
-        method, game, buffer = self._method, self._method.game, self._agree.buffer
+        method, game, buffer = self._method, self._game, self._agree.buffer
         links = method.net.links
         sent = links.messages, links.bytes
         strategies = method.strategies()
-        values = game.values(method.net.share(strategies))
+        profile = method.net.share(strategies)
+        values, in_play = game.gains(profile) if self._outliers else (game.values(profile), None)
         regrets = game.regrets(strategies, values)
         gap = game.logit_gap(strategies, values, method.target_tau) if method.target_tau else 0
-        loss, gauge, estimates = method.observe(strategies, values)
+        as_it_sees = values if method.game is game else method.game.values(profile)
+        loss, gauge, estimates = method.observe(strategies, as_it_sees)
 
         buffer[: self._bounds] = 0
         buffer[:_SECONDS] = (
@@ -85,6 +91,8 @@ class Monitor:
             stop,
         )
         buffer[self._slots] = strategies[self._tracked]
+        if in_play is not None:
+            buffer[self._in_play] = (values / in_play).max(initial=0)
         if estimates is not None:
             highest, lowest = buffer[self._bounds :].reshape(2, -1)
             highest[:], lowest[:] = estimates.max(axis=0), -estimates.min(axis=0)
@@ -102,11 +110,11 @@ class Monitor:
 
     def _read(self) -> Check:
         method, buffer = self._method, self._agree.buffer
-        head = [math.inf if math.isnan(value) else value for value in buffer[:HEADER].tolist()]
+        head = list(map(_figure, buffer[:HEADER].tolist()))
         disagreement = None
         if method.mixes:
             highest, lowest = buffer[self._bounds :].reshape(2, -1)
-            disagreement = float((highest + lowest).max())
+            disagreement = _figure((highest + lowest).max())
         return Check(
             round=self._round,
             seconds=head[_SECONDS],
@@ -120,5 +128,6 @@ class Monitor:
             bytes=int(head[_BYTES]),
             logit_gap=head[_GAP] if method.target_tau else None,
             gauge=head[_GAUGE],
-            probabilities=buffer[HEADER : self._bounds].tolist(),
+            probabilities=buffer[HEADER : self._in_play].tolist(),
+            regret_in_play=_figure(buffer[self._in_play]) if self._outliers else None,
         )

@@ -43,6 +43,7 @@ class Result:
     oversubscribed: bool
     notes: list[str]
     advice: str | None = None
+    regret_in_play: float | None = None
 
     @property
     def converged(self) -> bool:

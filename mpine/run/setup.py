@@ -31,7 +31,7 @@ class _Account(NamedTuple):
 
     opponents: list[Ints]
     digests: list[bytes]
-    ranges: Floats
+    ranges: Floats  # two rows: with and without outliers
     entries: int
     host: str
     cores: set[int]
@@ -96,7 +96,7 @@ def set_up(
         _Account(
             hosted.opponents,
             hosted.digests,
-            hosted.ranges[~hosted.indifferent],
+            np.array([hosted.ranges, hosted.ordinary_ranges])[:, ~hosted.indifferent],
             hosted.entries,
             socket.gethostname(),
             set(cores),
@@ -110,7 +110,8 @@ def set_up(
     needs = rank_needs(opponents, world.size) if world.size > 1 else []
     network = Network(world, Topology(edges, game.n_players, world.size), needs, hosted.everyone)
 
-    ranges = np.concatenate([account.ranges for account in accounts])
+    ranges = np.concatenate([account.ranges for account in accounts], axis=1)
+    whole, ordinary = ranges if ranges.size else np.ones((2, 1))
     entries = sum(account.entries for account in accounts)
     ranks_on = Counter(account.host for account in accounts)
     cores_on: dict[str, set[int]] = {}
@@ -118,9 +119,7 @@ def set_up(
         cores_on.setdefault(account.host, set()).update(account.cores)
     return Setup(
         method,
-        Context(
-            hosted, network, settings, ranges if len(ranges) else np.ones(1), entries, opponents
-        ),
+        Context(hosted, network, settings, whole, ordinary, entries, opponents),
         fingerprint(digest for account in accounts for digest in account.digests),
         shares_node=ranks_on[accounts[world.rank].host] > 1,
         oversubscribed=any(ranks_on[host] > len(cores_on[host]) for host in ranks_on),

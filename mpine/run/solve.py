@@ -149,6 +149,7 @@ def _gather_result(
         payoffs=np.concatenate(payoffs).tolist(),
         regret=best.check.regret,
         relative_regret=best.check.relative_regret,
+        regret_in_play=best.check.regret_in_play,
         tau=best.target_tau or best.check.tau,
         rounds=progress.round,
         seconds=driver.seconds,

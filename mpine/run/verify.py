@@ -14,19 +14,27 @@ from numpy.typing import ArrayLike
 from mpine.arrays import TINY, Floats
 from mpine.errors import InputError
 from mpine.game.model import Game
+from mpine.game.outliers import ordinary_range
 from mpine.game.payoffs import checked_array
 
 _SUM_TOLERANCE = 1e-9
+_MOST_PASSES = 4
+# Each term of a player's payoff: a block, and the probabilities of its columns.
+_Terms = list[tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """Each is the largest over the players. `logit_gap` is None without a tau."""
+    """Each is the largest over the players.
+
+    `logit_gap` is None without a tau, and `regret_in_play` in a game without outliers.
+    """
 
     regret: float
     relative_regret: float
     logit_gap: float | None
     largest_range: float
+    regret_in_play: float | None = None
 
 
 def _centred(values: Floats) -> Floats:
@@ -50,23 +58,65 @@ def _checked_strategies(game: Game, strategies: Sequence[ArrayLike]) -> list[Flo
     return checked
 
 
+def _payoff_range(terms: _Terms) -> float:
+    centred = [_centred(block) for block, _ in terms]
+    highest = np.sum([block.max(axis=1) for block in centred], axis=0)
+    lowest = np.sum([block.min(axis=1) for block in centred], axis=0)
+    return max(float(highest.max() - lowest.min()) or 1.0, TINY)
+
+
+def _shortfalls(terms: _Terms) -> Floats:
+    """How much less each action earns than the best.
+
+    Payoffs are taken against the best action's, so that no other's outliers cost them digits.
+    """
+    best = 0
+    for _ in range(_MOST_PASSES):
+        gains: Floats = np.sum([(block - block[best]) @ y for block, y in terms], axis=0)
+        if gains.max() <= 0:
+            break
+        best = int(gains.argmax())
+    shortfalls: Floats = gains.max() - gains
+    return shortfalls
+
+
+def _ordinary_range(terms: _Terms) -> float | None:
+    *blocks, linear = (block for block, _ in terms)
+    ends = np.cumsum([0, *(block.shape[1] for block in blocks)])
+    return ordinary_range(np.column_stack((*blocks, linear))[:, :-1], ends[:-1], linear[:, 0])
+
+
+def _regret_in_play(terms: _Terms, x: Floats, ordinary: float, payoff_range: float) -> float:
+    gains, stakes = np.zeros((2, len(x)))
+    for block, y in terms:
+        changes = block - block[x.argmax()]
+        changes -= x @ changes
+        gains, stakes = gains + changes @ y, stakes + np.abs(changes) @ y
+    return float((gains / np.minimum(np.maximum(stakes, ordinary), payoff_range)).max())
+
+
 def verify(game: Game, strategies: Sequence[ArrayLike], tau: float | None = None) -> Certificate:
     """Recompute the regret of any strategies, and with `tau` their logit gap. Not collective."""
     profile = _checked_strategies(game, strategies)
     regret = relative = gap = largest_range = 0.0
+    in_play: list[float] = []
     for player, x in enumerate(profile):
         payoffs = game.payoffs_of(player)
-        values = highest = lowest = _centred(payoffs.linear)
-        for opponent, block in payoffs.blocks(game.action_counts):
-            block = _centred(block)
-            values = values + block @ profile[opponent]
-            highest, lowest = highest + block.max(axis=1), lowest + block.min(axis=1)
-        shortfall = values.max() - values
+        terms = [(block, profile[k]) for k, block in payoffs.blocks(game.action_counts)]
+        terms.append((payoffs.linear[:, None], np.ones(1)))
+        shortfall, payoff_range = _shortfalls(terms), _payoff_range(terms)
         gain = float(x @ shortfall)
-        payoff_range = max(float(highest.max() - lowest.min()) or 1.0, TINY)
         regret, relative = max(regret, gain), max(relative, gain / payoff_range)
         largest_range = max(largest_range, payoff_range)
+        if (ordinary := _ordinary_range(terms)) is not None:
+            in_play.append(_regret_in_play(terms, x, max(ordinary, TINY), payoff_range))
         if tau is not None:
             response = np.exp(-np.minimum(shortfall, 800 * tau) / tau)
             gap = max(gap, float(np.abs(x - response / response.sum()).max()))
-    return Certificate(regret, relative, None if tau is None else gap, largest_range)
+    return Certificate(
+        regret,
+        relative,
+        None if tau is None else gap,
+        largest_range,
+        max(relative, *in_play) if in_play else None,
+    )

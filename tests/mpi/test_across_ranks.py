@@ -7,7 +7,16 @@ import mpine
 from mpine.methods.branch.elimination import Eliminator
 from mpine.methods.pivoting import repair
 from mpine.network.agree import add, largest, lowest_key
-from tests.games import METHODS, awkward_game, exact_regrets, largest_range, logit_gap, random_game
+from tests.games import (
+    METHODS,
+    awkward_game,
+    exact_regrets,
+    largest_range,
+    logit_gap,
+    penalty_game,
+    random_game,
+    regret_on_ordinary_scale,
+)
 from tests.inside import method_on
 
 pytestmark = pytest.mark.mpi(min_size=4)
@@ -21,6 +30,15 @@ def test_awkward_games_end_exact(groups_of, options):
         result = mpine.solve(game, comm=groups[min(game.n_players, 4)], **options)
         assert result.converged
         assert exact_regrets(game, result.strategies)[1] <= 1e-9
+
+
+def test_games_with_penalties_end_exact(groups_of):
+    comm = groups_of(3)
+    for seed in range(21):
+        game = penalty_game(seed, 4, 4)
+        result = mpine.solve(game, comm=comm, graph="path")
+        assert result.converged
+        assert regret_on_ordinary_scale(game, result.strategies) <= 1e-9
 
 
 @pytest.mark.parametrize("graph", ["game", "star"])

@@ -13,11 +13,14 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.errors import InputError, quoted
 from mpine.game.model import Game, Outline
+from mpine.game.outliers import ordinary_range
 from mpine.game.payoffs import checked_array
 from mpine.limits import MAX_TABLE_NUMBERS, MAX_TABLE_PLAYERS, require_at_most
 
 # Rounding is believed if it is this small beside the payoffs, and this share use the last digit.
 _MOST_ROUNDING, _SHARE_USING_LAST_DIGIT = 0.01, 0.3
+_MOST_HIDDEN = 1e-6  # of the ordinary payoffs
+_ROUND_OFF = 16 * np.finfo(float).eps
 
 
 def table_size(counts: Sequence[int]) -> int:
@@ -78,21 +81,73 @@ def _rounding(table: Floats, digits: tuple[int, int]) -> Floats:
     """How far printing may have moved each entry; 0 if the numbers look exact."""
     sizes, nonzero = np.abs(table), table != 0
     error = np.zeros_like(table)
-    if (table == np.round(table)).all():
+    whole = (table == np.round(table)).all()
+    if digits[1] == 0 or not nonzero.any():
         return error
     magnitude = np.floor(np.log10(np.maximum(sizes, 1e-280)))
-    for unit in (np.full_like(table, 10.0 ** -digits[0]), 10.0 ** (magnitude + 1 - digits[1])):
+    by_places, by_digits = (
+        np.full_like(table, 10.0 ** -digits[0]),
+        10.0 ** (magnitude + 1 - digits[1]),
+    )
+    # Whole numbers are exact, unless they are written like 6.63766608e+08.
+    for unit in (by_digits,) if whole else (by_places, by_digits):
         last_digit = np.round(np.minimum(sizes, 1e15 * np.minimum(unit, 1e285)) / unit) % 10
+        if whole and unit.max() < 1:
+            break
         if (last_digit[nonzero] != 0).mean() >= _SHARE_USING_LAST_DIGIT:
             error = np.maximum(error, unit / 2)
     return error
+
+
+def _fit_each_action(table: Floats, player: int) -> dict[int, Floats]:
+    """Like `_fit`, but each action is read off around its own smallest payoff."""
+    rows = np.moveaxis(table, player, 0)
+    actions = np.arange(len(rows))
+    around = np.unravel_index(np.abs(rows).reshape(len(rows), -1).argmin(axis=1), rows.shape[1:])
+    terms = {player: rows[(actions, *around)]}
+    for axis, opponent in enumerate(k for k in range(table.ndim) if k != player):
+        index = [each[:, None] for each in (actions, *around)]
+        index[axis + 1] = np.arange(table.shape[opponent])
+        terms[opponent] = rows[tuple(index)] - terms[player][:, None]
+    return terms
+
+
+def _decompose_with_outliers(
+    table: Floats, player: int, ordinary: float
+) -> tuple[dict[int, Floats], bool] | None:
+    """Terms that match each entry to its own round-off, and in which no outliers cancel."""
+    peaks = np.abs(np.moveaxis(table, player, 0)).reshape(table.shape[player], -1).max(axis=1)
+    beyond_reach = table.take([int(peaks.argmin())], player)
+    sizes = np.abs(table) + ordinary
+    for dropped, target in ((False, table), (True, table - beyond_reach)):
+        for terms in (_fit(target, player, False)[0], _fit_each_action(target, player)):
+            parts = [
+                _on_axes(term, [player, k][: term.ndim], table.ndim) for k, term in terms.items()
+            ]
+            sizes = sizes + np.abs(beyond_reach) * dropped
+            gross = sum(np.abs(part) for part in parts)
+            matches = np.abs(target - sum(parts)) <= _ROUND_OFF * table.ndim * (sizes + gross)
+            if matches.all() and np.all(gross <= 1e3 * table.ndim * sizes):
+                return {k: term for k, term in terms.items() if term.any()}, dropped
+    return None
+
+
+def _not_polymatrix(name: str, player: int, misfit: float) -> InputError:
+    return InputError(
+        f"the game is not polymatrix: the payoffs of {quoted(name)} (index {player}) "
+        f"differ from the nearest sum of pairwise terms by up to {misfit:.6g}"
+    )
 
 
 def _decompose(
     table: Floats, player: int, name: str, digits: Callable[[], tuple[int, int]]
 ) -> tuple[dict[int, Floats], bool, float]:
     """The player's terms, whether any terms were dropped, and the misfit that rounding excuses."""
-    round_off = allowed = 16 * table.ndim * np.finfo(float).eps * float(np.abs(table).max())
+    round_off = allowed = _ROUND_OFF * table.ndim * float(np.abs(table).max())
+    rows = np.moveaxis(table, player, 0).reshape(table.shape[player], -1)
+    ordinary = ordinary_range(rows, np.zeros(1, np.intp), np.zeros(len(rows)))
+    if ordinary and (found := _decompose_with_outliers(table, player, ordinary)):
+        return *found, 0.0
     for average in (False, True):
         blocks, left = _fit(table, player, average)
         # What is left may depend on the others' actions, but not on the player's own.
@@ -107,10 +162,10 @@ def _decompose(
         longer = np.square(misfit / allowed).sum() > np.square((error + round_off) / allowed).sum()
         coarse = excused > _MOST_ROUNDING * np.ptp(table, axis=player).max()
         if longer or coarse or excused > allowed:
-            raise InputError(
-                f"the game is not polymatrix: the payoffs of {quoted(name)} (index {player}) "
-                f"differ from the nearest sum of pairwise terms by up to {excused:.6g}"
-            )
+            raise _not_polymatrix(name, player, excused)
+    if ordinary and max(round_off, excused) > _MOST_HIDDEN * ordinary:
+        # The outliers' round-off could hide a three-way term.
+        raise _not_polymatrix(name, player, float(misfit.max()))
     kept = {k: block for k, block in blocks.items() if np.abs(block).max() > round_off}
     return kept, bool(np.abs(left).max() > allowed), excused
 

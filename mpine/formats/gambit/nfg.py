@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from itertools import islice
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -77,9 +77,16 @@ def parse_nfg(text: str, options: ReadOptions) -> Game:
         raise error_at(text, scanner.position, message)
     scanner.need(_OPEN, "'{' and the players' strategies")
     labelled = _OPEN.match(text, scanner.position)
-    labels = [scanner.strings("strategy label") for _ in players] if labelled else None
-    counts = [len(each) for each in labels] if labels else [scanner.count() for _ in players]
-    scanner.need(_CLOSE, f"'}}' after the strategies of {len(players)} players")
+    listed: list[Any] = []
+    while not (closed := scanner.take(_CLOSE)) and len(listed) < len(players):
+        listed.append(scanner.strings("strategy label") if labelled else scanner.count())
+    if len(listed) < len(players):
+        what = f"{len(listed)} {'list' if labelled else 'count'}{'s' * (len(listed) != 1)}"
+        message = f"{len(players)} players have {what} of strategies; expected one for each"
+        raise error_at(text, scanner.position, message)
+    if not closed:
+        scanner.need(_CLOSE, f"'}}' after the strategies of {len(players)} players")
+    labels, counts = (listed, list(map(len, listed))) if labelled else (None, listed)
     with located(f"line {line_of(text, scanner.position)}"):
         size = table_size(counts)
         outline = Outline(counts, players, labels, title)

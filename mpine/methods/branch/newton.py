@@ -125,7 +125,8 @@ class Newton(Method):
         self.orientation = self.orientation or math.copysign(1, start.tangent[-1])
         self._tangent = self.orientation * start.tangent
         yield False
-        last_t = min(math.log(1e15) + (0 if self._own_scales else self._spread), 300)
+        spread = self.context.outlier_spread + (0 if self._own_scales else self._spread)
+        last_t = min(math.log(1e15) + spread, 300)
         polishes = 0
         while self.length > _SHORTEST_STEP and self.steps < _STEPS_PER_ATTEMPT:
             if not -0.5 < self._point[-1] < last_t or polishes > _POLISHES:

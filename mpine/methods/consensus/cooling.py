@@ -36,8 +36,10 @@ class Cooling:
     The floor is the tau that was asked for, or else half of Lemma 1's value for the tolerance.
     """
 
-    def __init__(self, context: Context, regime_of: Callable[[int], Regime]) -> None:
-        game, settings = context.game, context.settings
+    def __init__(self, context: Context, regime_of: Callable[[int], Regime], attempt: int) -> None:
+        self._distance, context = context.distance, context.for_attempt(attempt)
+        self.game = game = context.game
+        settings = context.settings
         self._settings, self._regime_of = settings, regime_of
         self._tolerance = context.relative_epsilon
         self.scales: Floats = game.deviations()
@@ -46,7 +48,7 @@ class Cooling:
             self.scales = np.maximum(self.scales, settings.tau[0] / HOT)
             floors = np.log(settings.tau[0]) - np.log(self.scales)
         else:
-            allowed = settings.abs_eps or min(self._tolerance, 1) * game.ranges
+            allowed = settings.abs_eps or min(self._tolerance, 1) * game.ordinary_ranges
             entropies = np.log(np.maximum(game.own.sizes, 2))
             floors = np.log(allowed / (2 * entropies) + 1e-300) - np.log(self.scales)
         floors = np.exp(np.clip(floors, -35, math.log(HOT)))
@@ -82,7 +84,7 @@ class Cooling:
             speed_up = min(_EASY_GAP / (check.gauge + 1e-300), _MOST_SPEED_UP)
             self.origin -= CHECK_EVERY * max(speed_up - 1, 0)
         shortfall = max(
-            check.error(settings) / (settings.abs_eps or self._tolerance),
+            self._distance(check) / (settings.abs_eps or self._tolerance),
             (check.disagreement or 0) / settings[CONSENSUS_TOL],
         )
         # The gap at a tau that was asked for says nothing until that tau is reached.

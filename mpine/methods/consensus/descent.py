@@ -41,11 +41,13 @@ class _CooledDescent(Method):
     logits: Floats
     previous: Floats
 
+    _round = 0
+
     def _prepare(self) -> None:
-        self.cooling = Cooling(self.context, self.regime)
+        """Take up the payoffs that the present attempt uses."""
+        self.cooling = Cooling(self.context, self.regime, self.restarts)
+        self.game = self.cooling.game
         self._gains = self.game.own.spread(1 / self.cooling.scales)
-        self._round = 0
-        self._begin(0)
 
     @abstractmethod
     def regime(self, attempt: int) -> Regime: ...
@@ -55,6 +57,8 @@ class _CooledDescent(Method):
         """Begin an attempt, from logits for all actions of the game."""
 
     def _begin(self, round_number: int) -> None:
+        if self.restarts == 0 or self.context.outliers:
+            self._prepare()
         self.cooling.begin(self.restarts, round_number)
         key = [self.settings.seed, self.restarts]
         self._start_at(_START_DEVIATION * normal(Stream.START, key, 0, self.game.everyone.total))
@@ -83,6 +87,8 @@ class _CooledDescent(Method):
 
     def _restore(self, shared: dict[str, Any], arrays: dict[str, Floats]) -> None:
         self.restarts, self._round = shared["restarts"], shared["round"]
+        if self.context.outliers:
+            self._prepare()
         self.cooling.restore(self.restarts, shared["cooling"])
         self.logits[:], self.previous[:] = arrays["logits"], arrays["previous"]
 
@@ -101,7 +107,7 @@ class Descent(_CooledDescent, Consensus):
         super().__init__(context)
         self.logits, self.previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
         self._gap = self._mixing_gap()
-        self._prepare()
+        self._begin(0)
 
     @classmethod
     def variant(cls, settings: Settings) -> type[Method]:
@@ -163,7 +169,7 @@ class DirectDescent(_CooledDescent):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._send_back = self.net.send_back()
-        self._prepare()
+        self._begin(0)
 
     @classmethod
     def variant(cls, settings: Settings) -> type[Method]:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from mpine.arrays import Floats, Ints
 from mpine.methods.base import WORK_BETWEEN_CHECKS, Context, Method, State
+from mpine.methods.pivoting.precise import MOST_ACTIONS, PreciseTableau
 from mpine.methods.pivoting.repair import Repair, is_large_and_sparse
-from mpine.methods.pivoting.tableau import Outcome, in_place_gemm
+from mpine.methods.pivoting.tableau import Outcome, Tableau, in_place_gemm
 from mpine.methods.pivoting.tracing import Tracer
 from mpine.network.agree import add
 from mpine.settings import EXACT_EPS, Settings
 
+_CAP = 10  # on outliers, in ordinary ranges
 _REFINEMENTS = 2
 # Ends of paths that fail the certificate, before the tolerance is taken to be out of reach.
 _MOST_SPOILED = 20
@@ -49,7 +52,8 @@ class Pivot(Method):
         return 8.0 * (int(all_actions.sum()) + 200) * (int(own_actions.sum()) + 200)
 
     def work(self) -> float:
-        return self.game.everyone.total**2 / 20
+        precise = self._tracer is not None and isinstance(self._tracer.path, PreciseTableau)
+        return self.game.everyone.total**2 * (200 if precise else 1 / 20)
 
     def interval(self, round_number: int) -> int:
         return int(min(max(WORK_BETWEEN_CHECKS / self.work(), 1), 1000))
@@ -62,18 +66,18 @@ class Pivot(Method):
         return next(self._rounds)
 
     def strategies(self) -> Floats:
-        if self._tracer is not None and self._tracer.on_path:
-            return self._tracer.tableau.point()[0]
+        if self._tracer is not None and self._tracer.path is not None:
+            return self._tracer.path.point()[0]
         return self._point
 
     def _search(self) -> Iterator[bool]:
         """Yields once per round: True where the point deserves a check."""
         if self.restarts == 0 and self._guess is None and len(self.game.everyone) == 2:
             yield self._find_pure_equilibrium()
-        net, context = self.net, self.context
+        net, context = self.net, self.context.capped(_CAP)
         sparse = is_large_and_sparse(context.opponents)
         tracer = Tracer(
-            self.game, net, net.share, self._gemm, [self.settings.seed], self._point, sparse
+            context.game, net, net.share, self._gemm, [self.settings.seed], self._point, sparse
         )
         self._tracer = tracer
         repair = Repair(context, self._gemm) if sparse else None
@@ -88,12 +92,14 @@ class Pivot(Method):
             if outcome is not Outcome.GOING:
                 self._point = tracer.point
                 yield True
-            if outcome is Outcome.ARRIVED:
-                yield from self._refine(tracer)
-            elif repair is not None:
+            if outcome is not Outcome.ARRIVED and repair is not None:
                 for finished in repair.run(guess, self.restarts):
                     self._point = repair.point
                     yield finished
+            if self.context.outliers:
+                yield from self._trace_uncapped(tracer)
+            elif outcome is Outcome.ARRIVED:
+                yield from self._refine(tracer.tableau)
             self.restarts += 1
 
     def _find_pure_equilibrium(self) -> bool:
@@ -111,12 +117,29 @@ class Pivot(Method):
             self._point = profile[game.rows]
         return len(stable) > 0
 
-    def _refine(self, tracer: Tracer) -> Iterator[bool]:
-        """Reached only if round-off made the end of a path fail the certificate."""
-        for _ in range(_REFINEMENTS):
-            tracer.tableau.refine(self._point)
-            self._point = tracer.tableau.point()[0]
+    @cached_property
+    def _uncapped(self) -> Tableau | PreciseTableau:
+        if self.game.everyone.total <= MOST_ACTIONS:
+            return PreciseTableau(self.game, self.net, self.context.outlier_spread)
+        return Tableau(self.game, self.net, self.net.share, self._gemm)
+
+    def _trace_uncapped(self, tracer: Tracer) -> Iterator[bool]:
+        """Reached only if the size of some outlier matters, so that capping it did not do."""
+        tracer.point = self._point
+        outcome = yield from tracer.trace(self.restarts, other=self._uncapped)
+        if outcome is not Outcome.GOING:
+            self._point = tracer.point
             yield True
+        if outcome is Outcome.ARRIVED:
+            yield from self._refine(self._uncapped)
+
+    def _refine(self, tableau: Tableau | PreciseTableau) -> Iterator[bool]:
+        """Reached only if round-off made the end of a path fail the certificate."""
+        if isinstance(tableau, Tableau):
+            for _ in range(_REFINEMENTS):
+                tableau.refine(self._point)
+                self._point = tableau.point()[0]
+                yield True
         self.spoiled += 1
         self.stalled = self.spoiled >= _MOST_SPOILED
 

@@ -16,9 +16,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mpine.arrays import Floats
+from mpine.arrays import Floats, Ints
 from mpine.methods.base import Payoffs
-from mpine.network.agree import add, lowest_key
+from mpine.network.agree import Agree, add, lowest_key
 from mpine.network.layer import Network
 
 Gemm: TypeAlias = Callable[..., object]
@@ -46,6 +46,20 @@ def in_place_gemm(actions: int) -> Gemm | None:
     from scipy.linalg.blas import dgemm
 
     return dgemm
+
+
+def point_of_basis(
+    game: Payoffs, total: Agree, basic: Ints, values: Floats, lowest_s: float
+) -> tuple[Floats, float]:
+    """Bring each basic x to its player's rank, and `lowest_s` from the one rank that has it."""
+    playing = basic < game.everyone.total
+    total.buffer[:] = 0
+    total.buffer[basic[playing]] = values[playing]
+    total.buffer[-1] = lowest_s
+    weights = np.minimum(np.nan_to_num(total()[game.rows]), 1e100)
+    # Only a path that round-off has ruined leaves a player with no weight at all.
+    weights += game.own.spread(game.own.sum(weights) == 0)
+    return game.own.normalise(weights), float(total.buffer[-1])
 
 
 class Tableau:
@@ -201,15 +215,9 @@ class Tableau:
 
     def point(self) -> tuple[Floats, float]:
         """The hosted players' strategies at this basis, and the lowest s on the path so far."""
-        basic, total = np.array(self._basic), self._total.buffer
-        playing = (basic < self._d) & (self._rhs > _NEGLIGIBLE)
-        total[:] = 0
-        total[basic[playing]] = self._rhs[playing]
-        total[-1] = self.lowest_s if self._s_row >= 0 else 0
-        weights = np.minimum(np.nan_to_num(self._total()[self._game.rows]), 1e100)
-        # Only a path that round-off has ruined leaves a player with no weight at all.
-        weights += self._game.own.spread(self._game.own.sum(weights) == 0)
-        return self._game.own.normalise(weights), float(total[-1])
+        values = np.where(self._rhs > _NEGLIGIBLE, self._rhs, 0)
+        lowest_s = self.lowest_s if self._s_row >= 0 else 0
+        return point_of_basis(self._game, self._total, np.array(self._basic), values, lowest_s)
 
     def refine(self, strategies: Floats) -> None:
         """Correct round-off at the end of a path, from the original payoffs.

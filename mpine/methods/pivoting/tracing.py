@@ -10,6 +10,7 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.methods.anneal import Annealer
 from mpine.methods.base import Payoffs
+from mpine.methods.pivoting.precise import PreciseTableau
 from mpine.methods.pivoting.tableau import Gemm, Outcome, Tableau
 from mpine.network.layer import Network
 from mpine.randomness import Stream, uniform
@@ -52,7 +53,8 @@ class Tracer:
         self._game, self._share, self._key = game, share, key
         self._annealer = Annealer(game, share, game.deviations())
         self.tableau = Tableau(game, net, share, gemm, sparse)
-        self.point, self.on_path = point, False
+        self.point = point
+        self.path: Tableau | PreciseTableau | None = None  # while one is being traced
 
     def anneal(self, attempt: int) -> Iterator[bool]:
         hot, cold, rate = _COOLINGS[attempt % len(_COOLINGS)]
@@ -78,16 +80,22 @@ class Tracer:
         bonus: Floats = values / spread + _NOISE * noise
         return bonus
 
-    def trace(self, attempt: int, patience: int | None = None) -> Generator[bool, None, Outcome]:
+    def trace(
+        self,
+        attempt: int,
+        patience: int | None = None,
+        other: Tableau | PreciseTableau | None = None,
+    ) -> Generator[bool, None, Outcome]:
         """Path lengths are heavy-tailed, so one on which s stops reaching new lows is dropped.
 
         That returns GOING. Otherwise the last pivot's round is left for the caller to yield.
+        `other` is a tableau to use in place of the tracer's own.
         """
-        tableau = self.tableau
+        tableau = other or self.tableau
         tableau.start(self._bonus(attempt))
         patience = (patience or max(32, self._game.everyone.total // 4)) * luby(attempt + 1)
         pivots, low = 0, np.inf
-        self.on_path = True
+        self.path = tableau
         while (outcome := tableau.pivot()) is Outcome.GOING:
             yield False
             pivots += 1
@@ -95,7 +103,7 @@ class Tracer:
                 previous, low = low, tableau.point()[1]
                 if not low < previous * (1 - 1e-12):
                     break
-        self.on_path = False
+        self.path = None
         if outcome is not Outcome.GOING:
             self.point = tableau.point()[0]
         return outcome

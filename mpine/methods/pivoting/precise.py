@@ -1,0 +1,119 @@
+"""The tableau of `tableau.py` in as many digits as a game with huge penalties needs.
+
+Against a penalty of 1e15, an equilibrium may play an action with probability 1e-15, which float64
+pivots cannot tell from 0. Numbers cross between ranks as text, in the usual buffers.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from decimal import Context, Decimal, localcontext
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpine.arrays import Floats
+from mpine.game.hosted import HostedGame
+from mpine.methods.pivoting.tableau import Outcome, point_of_basis
+from mpine.network.agree import add
+from mpine.network.layer import Network
+
+MOST_ACTIONS = 600
+_decimals: Callable[[Any], Any] = np.frompyfunc(Decimal, 1, 1)
+_NO_OFFER = Decimal("Infinity")
+_KEY, _VARIABLE, _RANK, _HEADER = range(4)
+
+
+class PreciseTableau:
+    """Rows are basic = T nonbasic + rhs. Column d starts as that of s, and column d + 1 is rhs."""
+
+    def __init__(self, game: HostedGame, net: Network, spread: float) -> None:
+        """`spread` is the natural logarithm of how far outliers exceed the ordinary payoffs."""
+        self._game, self._net = game, net
+        self._d = d = game.everyone.total
+        digits = 40 + 6 * math.ceil(spread / math.log(10))
+        self._arithmetic, self._zero = Context(prec=digits), Decimal(10) ** (-digits // 2)
+        self._text = np.dtype(f"S{8 * (digits // 8 + 3)}")
+        self._offer = net.agree((_HEADER + d + 2) * self._text.itemsize // 8, self._lowest_key)
+        self._total = net.agree(d + 1, add)
+
+    def _lowest_key(self, mine: Floats, theirs: Floats) -> None:
+        my_key, their_key = (Decimal(x.view(self._text)[_KEY].decode()) for x in (mine, theirs))
+        if their_key < my_key:
+            mine[:] = theirs
+
+    def start(self, bonus: Floats) -> None:
+        game, own, d = self._game, self._game.own, self._d
+        chosen = own.argmax(bonus)
+        self._total.buffer[:] = 0
+        self._total.buffer[game.rows.start + chosen] = 1
+        starts, leader = np.flatnonzero(self._total()[:d]), own.spread(chosen)
+        payoffs = _decimals(game.dense_rows(np.arange(own.total)))
+        with localcontext(self._arithmetic):
+            linear, units = _decimals(game.linear), _decimals(own.spread(game.ordinary_ranges))
+            gains = (payoffs[leader] - payoffs) / units[:, None]
+            rows: NDArray[Any] = np.column_stack(
+                (
+                    gains - game.everyone.spread(gains[:, starts]),
+                    _decimals(bonus[leader] - bonus),
+                    gains[:, starts].sum(axis=1) + (linear[leader] - linear) / units,
+                )
+            )
+        rows[np.arange(own.total), game.rows.start + leader] = Decimal(1)
+        rows[leader, np.arange(d)[game.rows]] = Decimal(-1)
+        rows[chosen, game.rows.start + chosen], rows[chosen, -1] = Decimal(0), Decimal(1)
+        self._rows, self._basic = rows, np.arange(d + game.rows.start, d + game.rows.stop)
+        self._basic[chosen] -= d
+        self._column_of = list(range(d))
+        self._entering, self._entering_column = 2 * d, d
+        self.lowest_s = math.inf
+
+    def _best_row(self, column: NDArray[Any]) -> tuple[int, Decimal]:
+        """The row that leaves if this rank wins, and the key to offer it under."""
+        opening, rhs = self._entering == 2 * self._d, self._rows[:, -1]
+        rows = np.flatnonzero(column > self._zero if opening else column < -self._zero)
+        if len(rows) == 0:
+            return 0, _NO_OFFER
+        # s wins a tie, and a degenerate game ends in one.
+        keys = (rhs[rows] - self._zero * (self._basic[rows] == 2 * self._d)) / abs(column[rows])
+        return int(rows[keys.argmin()]), keys.min()
+
+    def pivot(self) -> Outcome:
+        rows, c, d = self._rows, self._entering_column, self._d
+        with localcontext(self._arithmetic):
+            r, key = self._best_row(rows[:, c])
+            row, leaving, mine = rows[r].copy(), int(self._basic[r]), True
+            if self._net.size > 1:
+                offer = self._offer.buffer.view(self._text)
+                offer[:] = [str(+key), leaving, self._net.rank, *(+row).astype(str)]
+                agreed = _decimals(self._offer().view(self._text).astype(str))
+                key, leaving, row = agreed[_KEY], int(agreed[_VARIABLE]), agreed[_HEADER:]
+                mine = agreed[_RANK] == self._net.rank
+            if self._entering == 2 * d and key >= 0:
+                return Outcome.ARRIVED
+            if key == _NO_OFFER:
+                return Outcome.LOST
+            pivot = row[c]
+            row[c] = Decimal(-1)
+            row /= -pivot  # now the entering variable, in terms of the new nonbasic ones
+            moved, used = np.flatnonzero(rows[:, c]), np.flatnonzero(row)
+            column, rows[moved, c] = rows[moved, c], Decimal(0)
+            rows[np.ix_(moved, used)] += column[:, None] * row[used]
+        if mine:
+            rows[r], self._basic[r] = row, self._entering
+        for s in rows[self._basic == 2 * d, -1]:
+            self.lowest_s = min(self.lowest_s, float(s))
+        if leaving == 2 * d:
+            return Outcome.ARRIVED
+        action = leaving % d
+        self._entering = (leaving + d) % (2 * d)
+        self._entering_column, self._column_of[action] = self._column_of[action], c
+        return Outcome.GOING
+
+    def point(self) -> tuple[Floats, float]:
+        values = self._rows[:, -1]
+        values = np.where(values > self._zero, values, 0).astype(float)
+        lowest_s = self.lowest_s if math.isfinite(self.lowest_s) else 0
+        return point_of_basis(self._game, self._total, self._basic, values, lowest_s)
