@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 
 from mpine.errors import InputError, quoted
 from mpine.formats.numbers import parse_number
+from mpine.formats.registry import FORMATS
+from mpine.formats.sheets.choose import LAYOUTS
 from mpine.formats.text import ReadOptions
 from mpine.game.families import FAMILIES
 from mpine.graphs import GRAPH_NAMES
@@ -21,11 +23,13 @@ _GAME = f"a game file, or a family as name:key=value,... ({', '.join(FAMILIES)})
 _OVERVIEW = """Find a certified Nash equilibrium of a polymatrix game, one MPI rank per player.
 
 other commands, each with its own --help:
+  mpine show GAME             print a game as it is read
   mpine verify GAME RESULT    recompute a result's regret
-  mpine convert GAME FILE     write a game as .json, .npz, .nfg or .gam
+  mpine convert GAME FILE     write a game as .json, .npz, .nfg, .gam or .csv
   mpine plot DIR              draw a run or a scaling experiment
   mpine scale GAME ...        run a scaling experiment
   mpine paper --out DIR       run the paper's experiment and draw its figure"""
+_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 _STATUSES = "exit status: 0 converged, 1 failure, 2 bad input, 3 not converged, 4 interrupted"
 
 
@@ -73,7 +77,14 @@ def _listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
 
 def _add_reading(parser: _Parser) -> None:
     add = parser.add_argument_group("reading a file").add_argument
-    add("--zero-sum", action="store_true", help="a single table is the row player's, zero-sum")
+    add("--zero-sum", **_SWITCH, help="a single table is the row player's, and the other loses it")
+    add("--symmetric", **_SWITCH, help="a single table is what each player earns by its own rows")
+    add("--costs", **_SWITCH, help="the numbers are to be minimised")
+    add("--layout", metavar="NAME", help=f"how a table is laid out: {', '.join(LAYOUTS)}")
+    either = argparse.BooleanOptionalAction
+    add("--header", action=either, help="whether a first row of numbers is column labels")
+    add("--row-labels", action=either, help="whether a first column of numbers is row labels")
+    add("--format", metavar="NAME", help=f"in place of the extension: {', '.join(FORMATS)}")
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
     add("--delimiter", metavar="NAME", help="between cells: comma, semicolon, tab, bar or space")
     add("--decimal", metavar="MARK", help="the decimal mark in a table: point or comma")
@@ -92,7 +103,7 @@ def _add_method_options(parser: _Parser) -> None:
         title = "for " + ", ".join(methods_with(option))
         if title not in groups:
             groups[title] = parser.add_argument_group(title)
-        reading: dict[str, Any] = {"action": "store_true", "default": None}
+        reading = _SWITCH
         if option.rule.kind is not bool:
             kind = {float: _number, int: _whole}.get(option.rule.kind, str)
             reading = {"type": kind, "metavar": option.metavar}
@@ -124,7 +135,7 @@ def _solve() -> _Parser:
         metavar="T[,T...]",
         help="seek the quantal response equilibrium at this temperature",
     )
-    add("--finish", action="store_true", default=None, help="then pivot to an exact equilibrium")
+    add("--finish", **_SWITCH, help="then pivot to an exact equilibrium")
     add("--seed", type=_whole, metavar="S", help="the same seed gives the same run (0)")
     add("--graph", metavar="G", help=f"game (default), {', '.join(GRAPH_NAMES)}, or an edge list")
     _add_method_options(parser)
@@ -135,8 +146,7 @@ def _solve() -> _Parser:
     add("--peer-timeout", type=_number, metavar="SECONDS", help="the wait for a silent rank (300)")
     add(
         "--fixed-rounds",
-        action="store_true",
-        default=None,
+        **_SWITCH,
         help="run all of --max-rounds, for timing",
     )
     add = parser.add_argument_group("output").add_argument
@@ -147,6 +157,13 @@ def _solve() -> _Parser:
     add("--overwrite", action="store_true", help="replace a run that DIR already holds")
     add("--checkpoint-every", type=_number, metavar="SECONDS", help="with --out (60)")
     add("--resume", metavar="DIR", help="go on from DIR's checkpoint, on any number of ranks")
+    _add_reading(parser)
+    return parser
+
+
+def _show() -> _Parser:
+    parser = _Parser("show", "Print a game as it is read: layout, players, actions and payoffs.")
+    parser.add_argument("game", metavar="GAME", help=_GAME)
     _add_reading(parser)
     return parser
 
@@ -165,7 +182,7 @@ def _verify() -> _Parser:
 def _convert() -> _Parser:
     parser = _Parser("convert", "Write a game in the format of FILE's extension.")
     parser.add_argument("game", metavar="GAME", help=_GAME)
-    parser.add_argument("file", metavar="FILE", help="ending in .json, .npz, .nfg or .gam")
+    parser.add_argument("file", metavar="FILE", help="ending in .json, .npz, .nfg, .gam or .csv")
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
     _add_reading(parser)
     return parser
@@ -229,6 +246,7 @@ def _paper() -> _Parser:
 
 _COMMANDS = {
     "solve": _solve,
+    "show": _show,
     "verify": _verify,
     "convert": _convert,
     "plot": _plot,
@@ -272,5 +290,6 @@ def read_options(
 ) -> ReadOptions:
     """How to read GAME: as the arguments say, else as it was read for a stored run."""
     names = [field.name for field in fields(ReadOptions)]
-    chosen = {name: getattr(arguments, name) or (stored or {}).get(name) for name in names}
-    return ReadOptions(**{name: value for name, value in chosen.items() if value})
+    given = {name: getattr(arguments, name) for name in names}
+    chosen = {name: value for name, value in (stored or {}).items() if name in names}
+    return ReadOptions(**chosen | {name: v for name, v in given.items() if v not in (None, "")})

@@ -24,6 +24,7 @@ from mpine.network.world import World
 
 FAILURE, BAD_INPUT = 1, 2
 _TOOLS = {
+    "show": tools.run_show,
     "verify": tools.run_verify,
     "convert": tools.run_convert,
     "plot": tools.run_plot,

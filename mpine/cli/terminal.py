@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -80,13 +82,22 @@ def _player_lines(result: Result, strategies: list[Floats], payoffs: bool) -> li
     return lines
 
 
+def heading(game: dict[str, Any], action_counts: Sequence[int]) -> str:
+    """The game's name and, for a file, what was read."""
+    name = printable(game["title"] or Path(game.get("file", "game")).name, 100)
+    shape = " x ".join(map(str, action_counts)) + " actions"
+    if len(action_counts) > _MOST_PLAYERS:
+        shape = f"{len(action_counts):,} players, {sum(action_counts):,} actions"
+    return f"{name}: {shape}, read as {printable(game['layout'])}" if "layout" in game else name
+
+
 def summary(result: Result) -> str:
     method = result.method + (f", finished by {result.finished_by}," if result.finished_by else "")
     in_play = ""
     if result.regret_in_play is not None:
         in_play = f", {result.regret_in_play:.3g} of the payoffs in play"
     lines = [
-        printable(result.game["title"] or Path(result.game.get("file", "game")).name, 100),
+        heading(result.game, [len(each) for each in result.strategies]),
         f"{_ENDINGS[result.status]} after {counted(result.rounds, 'round')} of {method} on "
         f"{counted(result.ranks, 'rank')} in {result.seconds:.3g} s",
         f"{'' if result.converged else 'best point: '}regret {result.regret:.3g} "

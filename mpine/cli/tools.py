@@ -1,4 +1,4 @@
-"""The commands that one process runs: verify, convert, plot and scale."""
+"""The commands that one process runs: show, verify, convert, plot and scale."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mpine.cli.arguments import parse, read_options, settings_given
+from mpine.cli.show import describe
 from mpine.cli.solving import NOT_CONVERGED
 from mpine.cli.terminal import counted, tell
 from mpine.errors import InputError, located, printable, quoted
@@ -43,6 +44,11 @@ def _stored(container: dict[str, Any], key: str, kind: Any) -> Any:
     ):
         raise InputError(f"'{key}' cannot be {quoted(value)}")
     return value
+
+
+def run_show(arguments: argparse.Namespace) -> int:
+    print(describe(load_game(World(), arguments.game, read_options(arguments), 2)))
+    return 0
 
 
 def run_verify(arguments: argparse.Namespace) -> int:
@@ -110,7 +116,8 @@ def run_convert(arguments: argparse.Namespace) -> int:
     game = _load(arguments, {})
     write_game(game, arguments.file)
     size = f"{counted(game.n_players, 'player')}, {counted(sum(game.action_counts), 'action')}"
-    print(printable(f"wrote {arguments.file}: {size}"))
+    read_as = f", read as {game.outline.layout}" if game.outline.layout else ""
+    print(printable(f"wrote {arguments.file}: {size}{read_as}"))
     return 0
 
 

@@ -1,12 +1,25 @@
-"""What .npz and .xlsx have in common: they are zip files, read through other people's code."""
+"""Zip files, which .npz and .xlsx are, and the arrays in them."""
 
 from __future__ import annotations
 
+import math
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, BinaryIO
 
-from mpine.errors import InputError, printable
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from mpine.arrays import Floats, Ints
+from mpine.errors import InputError, located, printable, quoted
+from mpine.game.payoffs import checked_array
+from mpine.limits import require_at_most, require_memory
+
+_STRIP_BYTES = 1 << 20
 
 
 @contextmanager
@@ -21,3 +34,67 @@ def unpacking(expected: str) -> Iterator[None]:
     except Exception as error:
         reason = printable(str(error) or type(error).__name__, 100)
         raise InputError(f"expected {expected}, but it cannot be read ({reason})") from None
+
+
+class Archive:
+    """Reads an array only once its header agrees with what is expected. Nothing is unpickled."""
+
+    def __init__(self, file: Path | BinaryIO) -> None:
+        with unpacking("an .npz archive"):
+            self.zip = zipfile.ZipFile(file)
+        self.names = {name.removesuffix(".npy") for name in self.zip.namelist()}
+        if len(self.names) < len(self.zip.namelist()):
+            raise InputError("expected each array once, but the archive has a duplicate")
+
+    def size(self, name: str) -> int:
+        with unpacking(f"an array '{name}'"):
+            return self.zip.getinfo(f"{name}.npy").file_size
+
+    def _header(self, member: IO[bytes], name: str, kinds: str) -> tuple[tuple[int, ...], str, Any]:
+        first = npy.read_magic(member) == (1, 0)
+        shape, fortran, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
+            member
+        )
+        if dtype.kind not in kinds or not 0 < dtype.itemsize <= 256:
+            expected = {"U": "text", "iu": "whole numbers"}.get(kinds, "real numbers")
+            raise InputError(f"array '{name}' holds {quoted(dtype)}; expected {expected}")
+        stored = self.size(name) - member.tell()
+        if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != stored:
+            raise InputError(f"array '{name}' claims the shape {shape}, but holds {stored:,} bytes")
+        return shape, "F" if fortran else "C", dtype
+
+    def whole(self, name: str, kinds: str, dimensions: int | None, most: int) -> NDArray[Any]:
+        with unpacking(f"an array '{name}'"), self.zip.open(f"{name}.npy") as member:
+            shape, order, dtype = self._header(member, name, kinds)
+            if dimensions not in (None, len(shape)):
+                raise InputError(f"array '{name}' has shape {shape}; expected {dimensions} axes")
+            require_at_most(math.prod(shape), most, f"entries in array '{name}'")
+            require_memory(math.prod(shape) * (16 + dtype.itemsize), f"array '{name}'")
+            array: NDArray[Any] = np.frombuffer(member.read(), dtype)
+            return array.reshape(shape[::-1]).T if order == "F" else array.reshape(shape)
+
+    def integers(self, name: str, most: int, highest: int) -> Ints:
+        values = self.whole(name, "iuf", 1, most)
+        if not ((values >= 0) & (values <= highest) & (values == np.floor(values))).all():
+            raise InputError(f"array '{name}' must hold whole numbers from 0 to {highest:,}")
+        return values.astype(np.intp)
+
+    def strips(self, place: object, name: str, wanted: tuple[int, int]) -> Iterator[Floats]:
+        with (
+            located(place),
+            unpacking(f"an array '{name}'"),
+            self.zip.open(f"{name}.npy") as member,
+        ):
+            shape, order, dtype = self._header(member, name, "biuf")
+            if shape != wanted:
+                raise InputError(f"array '{name}' has shape {shape}; expected {wanted}")
+            require_memory(8 * math.prod(wanted), f"array '{name}'")
+            rows, row_bytes = wanted[0], wanted[1] * dtype.itemsize
+            height = rows if order == "F" else max(_STRIP_BYTES // max(row_bytes, 1), 1)
+            for first in range(0, rows, height):
+                count = min(height, rows - first)
+                flat = np.frombuffer(member.read(count * row_bytes), dtype)
+                strip = (
+                    flat.reshape(wanted[::-1]).T if order == "F" else flat.reshape(count, wanted[1])
+                )
+                yield checked_array(strip, 2, f"array '{name}', counting from row {first},")

@@ -1,68 +1,139 @@
-"""Reading and writing a game in the format of a file's extension."""
+"""Reading a game in the format that a file's name or content shows, and writing one."""
 
 from __future__ import annotations
 
 import os
+import re
+import zipfile
 from collections.abc import Callable
-from dataclasses import asdict
+from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from mpine.errors import InputError, located, unknown
 from mpine.files import replacing
 from mpine.formats.gambit.gam import parse_gam, write_gam
-from mpine.formats.gambit.lrs import parse_txt
+from mpine.formats.gambit.lrs import parse_lrs
 from mpine.formats.gambit.nfg import parse_nfg, write_nfg
 from mpine.formats.native.json_game import parse_native, write_native
 from mpine.formats.native.npz_game import read_npz, write_npz
+from mpine.formats.numpy_files import read_npy
 from mpine.formats.sheets.delimited import parse_delimited
+from mpine.formats.sheets.words import speaks_of_costs
+from mpine.formats.sheets.writing import write_csv
 from mpine.formats.sheets.xlsx import read_xlsx
-from mpine.formats.text import ReadOptions, file_size, read_text
+from mpine.formats.text import COSTS_NOTE, ReadOptions, file_size, read_text
+from mpine.formats.unmarked import parse_unmarked
 from mpine.game.model import Game
+from mpine.settings import flag
 
-TEXT_PARSERS: dict[str, Callable[[str, ReadOptions], Game]] = {
-    ".json": parse_native,
-    ".nfg": parse_nfg,
-    ".gam": parse_gam,
-    ".csv": parse_delimited,
-    ".tsv": parse_delimited,
-    ".txt": parse_txt,
+
+class Format(NamedTuple):
+    uses: tuple[str, ...]  # the reading options that have an effect on it
+    parse: Callable[[str, ReadOptions], Game] | None = None  # from text
+    read: Callable[[Path, ReadOptions], Game] | None = None  # from a binary file
+
+
+def _opened(read: Callable[[BinaryIO, ReadOptions], Game]) -> Callable[[Path, ReadOptions], Game]:
+    def read_path(path: Path, options: ReadOptions) -> Game:
+        with path.open("rb") as file:
+            return read(file, options)
+
+    return read_path
+
+
+_ONE_TABLE = ("zero_sum", "symmetric")
+_CELLS = (*_ONE_TABLE, "layout", "header", "row_labels", "decimal")
+_TABLE = Format((*_CELLS, "delimiter", "encoding"), parse_delimited)
+FORMATS = {
+    "json": Format(("encoding",), parse_native),
+    "nfg": Format(("encoding",), parse_nfg),
+    "gam": Format(("encoding",), parse_gam),
+    "lrs": Format((*_ONE_TABLE, "encoding"), parse_lrs),
+    "txt": Format(_TABLE.uses, parse_unmarked),
+    **dict.fromkeys(("csv", "tsv", "table", "md", "markdown", "tex", "latex"), _TABLE),
+    "xlsx": Format((*_CELLS, "sheet"), read=_opened(read_xlsx)),
+    "npz": Format(_ONE_TABLE, read=read_npz),
+    "npy": Format((*_ONE_TABLE, "layout"), read=_opened(read_npy)),
 }
 WRITERS: dict[str, Callable[[Game, BinaryIO], None]] = {
     ".json": write_native,
     ".npz": write_npz,
     ".nfg": write_nfg,
     ".gam": write_gam,
+    ".csv": write_csv,
 }
 
 
+def format_of(path: Path, options: ReadOptions) -> str:
+    """By --format, else by a binary file's first bytes, else by the extension."""
+    if options.format is not None:
+        if (name := options.format.lower().lstrip(".")) not in FORMATS:
+            raise unknown("--format", options.format, FORMATS)
+        return name
+    extension = path.suffix.lower()[1:]
+    with located(path):
+        file_size(path)
+        with path.open("rb") as file:
+            magic = file.read(6)
+        if magic == b"\x93NUMPY":
+            return "npy"
+        if magic.startswith(b"\xd0\xcf\x11\xe0") and extension != "xlsx":
+            raise InputError("this is an old Excel workbook; save it as .xlsx or .csv")
+        if magic.startswith(b"PK\x03\x04") and extension not in ("xlsx", "npz"):
+            with suppress(zipfile.BadZipFile, ValueError), zipfile.ZipFile(path) as archive:
+                if "content.xml" in archive.namelist():
+                    raise InputError("this is an OpenDocument file; save it as .xlsx or .csv")
+                return "xlsx" if "xl/workbook.xml" in archive.namelist() else "npz"
+    return extension if extension in FORMATS else "txt"
+
+
 def read_file(path: Path, options: ReadOptions) -> Game:
-    extension = path.suffix.lower()
-    notes: list[str] = []
+    name, notes = format_of(path, options), list[str]()
     with located(path):
         file_size(path)
         try:
-            if extension in TEXT_PARSERS:
-                game = TEXT_PARSERS[extension](read_text(path, options.encoding, notes), options)
-            elif extension == ".npz":
-                game = read_npz(path, options)
-            elif extension == ".xlsx":
-                with path.open("rb") as file:
-                    game = read_xlsx(file, options)
+            if read := FORMATS[name].read:
+                game = read(path, options)
             else:
-                raise unknown("extension", extension, [*TEXT_PARSERS, ".xlsx", ".npz"])
+                text = read_text(path, options.encoding, notes)
+                name = _marked_format(text) if name == "txt" else name
+                game = (FORMATS[name].parse or parse_unmarked)(text, options)
         except InputError as error:
+            if name == "txt" and path.suffix.lower() not in ("", ".txt") and not options.format:
+                notes.append(f"unknown extension {path.suffix!r}: --format names the format")
             raise InputError("; ".join([str(error), *notes])) from None
         except MemoryError:
             raise InputError("there is not enough memory to read it") from None
     game.notes.extend(notes)
-    given = {name: value for name, value in asdict(options).items() if value}
-    game.outline.source = {"file": str(path.absolute()), "options": given}
+    game.outline.source = {"file": str(path.absolute()), "options": options.given()}
+    return as_told(game, options, (*FORMATS[name].uses, "format"))
+
+
+def _marked_format(text: str) -> str:
+    if re.match(r"\s*+EFG\s", text):
+        raise InputError("this is an extensive-form game; have Gambit export it as .nfg")
+    return "nfg" if re.match(r"\s*+NFG\s", text) else "json" if text.lstrip()[0] == "{" else "txt"
+
+
+def as_told(game: Game, options: ReadOptions, used: tuple[str, ...] = ()) -> Game:
+    """Apply --costs, and note each other reading option that had no effect."""
+    if not game.outline.from_one_table:
+        used = tuple(name for name in used if name not in _ONE_TABLE)
+    for name in options.given():
+        if name not in (*used, "costs"):
+            game.notes.append(f"{flag(name)} has no effect on this game")
+    if options.costs:
+        game = game.negated()
+        game.notes.append("the numbers were read as costs, so each payoff is a cost negated")
+        game.outline.source["options"] = options.given()
+    elif speaks_of_costs(game.title) and COSTS_NOTE not in game.notes:
+        game.notes.append(COSTS_NOTE)
     return game
 
 
 def write_game(game: Game, path: str | os.PathLike[str]) -> None:
-    """Write .json, .npz, .nfg or .gam, by the extension. A failure leaves an old file whole."""
+    """Write .json, .npz, .nfg, .gam or .csv, by the extension. A failure leaves the old file."""
     path = Path(path)
     with located(f"cannot write {path}"):
         if path.suffix.lower() not in WRITERS:

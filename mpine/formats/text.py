@@ -7,6 +7,7 @@ import re
 import stat
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mpine.errors import InputError, quoted
 from mpine.limits import MAX_TEXT_BYTES, require_at_most, require_memory
@@ -20,6 +21,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BYTES_PER_CHARACTER_READ = 6
+COSTS_NOTE = (
+    "the title speaks of costs, but the numbers were read as payoffs; to minimise them, add --costs"
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,23 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    symmetric: bool = False
+    costs: bool = False
+    layout: str | None = None
+    header: bool | None = None
+    row_labels: bool | None = None
+    format: str | None = None
+
+    @property
+    def one_table(self) -> bool:
+        return bool(self.zero_sum or self.symmetric)
+
+    @property
+    def one_table_flag(self) -> str:
+        return "--zero-sum" if self.zero_sum else "--symmetric"
+
+    def given(self) -> dict[str, Any]:
+        return {name: v for name, v in vars(self).items() if v != getattr(ReadOptions, name)}
 
 
 def file_size(path: Path) -> int:

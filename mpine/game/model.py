@@ -5,12 +5,14 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from mpine.arrays import Floats
 from mpine.errors import InputError, quoted
+from mpine.game.frames import Alignment, is_labelled
 from mpine.game.payoffs import PlayerPayoffs, assemble, checked_array, checked_index, fingerprint
 from mpine.limits import MAX_ACTIONS, MAX_PLAYERS, require_at_most
 
@@ -33,6 +35,9 @@ class Outline:
     title: str = ""
     source: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    layout: str = ""  # how a file was read
+    from_one_table: bool = False  # whether the column player's payoffs were inferred
+    left_out: list[str] = field(default_factory=list)  # the words in a file that were passed over
 
     def __post_init__(self) -> None:
         try:
@@ -92,10 +97,12 @@ class Game:
         ):
             raise InputError("payoffs must map pairs (player, opponent) to matrices")
         pairs = linear.items() if isinstance(linear, Mapping) else enumerate(_or_empty(linear))
-        terms = {player: term for player, term in pairs if term is not None}
+        frames = Alignment()
+        payoffs = {pair: frames.aligned(matrix, pair) for pair, matrix in payoffs.items()}
+        terms = {i: frames.aligned(term, (i,)) for i, term in pairs if term is not None}
         if actions is None:
             actions = _infer_actions(payoffs, terms)
-        self.outline = Outline(actions, player_names, action_names, title)
+        self.outline = Outline(actions, player_names, action_names, title, notes=frames.notes)
         counts = self.action_counts
         by_player: list[dict[int, ArrayLike]] = [{} for _ in counts]
         for (player, opponent), matrix in payoffs.items():
@@ -103,6 +110,8 @@ class Game:
         terms = {checked_index(player, len(counts)): term for player, term in terms.items()}
         stored = [assemble(i, blocks, terms.get(i), counts) for i, blocks in enumerate(by_player)]
         self.payoffs_of = stored.__getitem__
+        if action_names is None and any(labelled := frames.names(len(counts))):
+            self.outline.action_names = labelled
 
     @classmethod
     def on_demand(cls, outline: Outline, payoffs_of: Callable[[int], PlayerPayoffs]) -> Game:
@@ -139,18 +148,27 @@ class Game:
 
     @classmethod
     def from_bimatrix(cls, A: ArrayLike, B: ArrayLike, **labels: Any) -> Game:
-        """The two-player game that pays A[j, l] and B[j, l] for row j against column l."""
+        """The two-player game that pays A[j, l] and B[j, l] for row j against column l.
+
+        pandas frames keep their labels, and B is aligned with A by them.
+        """
         row, column = checked_array(A, 2, "A"), checked_array(B, 2, "B")
         if row.shape != column.shape:
             raise InputError(f"A has shape {row.shape} and B {column.shape}; they must be equal")
-        return cls({(0, 1): row, (1, 0): column.T}, actions=row.shape, **labels)
+        first: Any = A if is_labelled(A) else row
+        second: Any = B if is_labelled(B) else column
+        return cls({(0, 1): first, (1, 0): second.T}, actions=row.shape, **labels)
 
     @classmethod
     def from_quantecon(cls, game: Any) -> Game:
-        """From QuantEcon's `PolymatrixGame`. QuantEcon is not imported."""
+        """From QuantEcon's `PolymatrixGame` or `NormalFormGame`. QuantEcon is not imported."""
+        players: Any = getattr(game, "players", ())
+        if len(players) == 2 and hasattr(players[0], "payoff_array"):
+            return cls({(i, 1 - i): player.payoff_array for i, player in enumerate(players)})
         if not hasattr(game, "polymatrix"):
             raise InputError(
-                f"expected QuantEcon's PolymatrixGame, not {quoted(type(game).__name__)}"
+                "expected QuantEcon's PolymatrixGame, or its NormalFormGame of two players, not "
+                f"{quoted(type(game).__name__)}"
             )
         return cls(dict(game.polymatrix), actions=getattr(game, "nums_actions", None))
 
@@ -198,6 +216,15 @@ class Game:
         """A copy of r_i."""
         return self.payoffs_of(player).linear.copy()
 
+    def negated(self) -> Game:
+        """The game in which these numbers are costs."""
+        return Game.on_demand(self.outline, partial(_negated, self.payoffs_of))
+
+    def identity(self) -> dict[str, Any]:
+        """What a result says of its game, but for the fingerprint."""
+        layout = {"layout": self.outline.layout} if self.outline.layout else {}
+        return {"title": self.title, **self.outline.source, "players": self.n_players, **layout}
+
     def fingerprint(self) -> str:
         """A hash of the payoffs; names do not count."""
         digests: list[bytes] = []
@@ -208,6 +235,10 @@ class Game:
 
     def __repr__(self) -> str:
         return f"<Game {self.title!r}: {self.n_players} players, {sum(self.action_counts)} actions>"
+
+
+def _negated(payoffs_of: Callable[[int], PlayerPayoffs], player: int) -> PlayerPayoffs:
+    return payoffs_of(player).negated()
 
 
 def _or_empty(linear: Iterable[ArrayLike | None] | None) -> Iterable[ArrayLike | None]:

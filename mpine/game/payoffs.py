@@ -33,6 +33,12 @@ class PlayerPayoffs:
         # A bound method, unlike a lambda, lets a Game go through copy and multiprocessing.
         return cls(opponents, linear, [matrix].copy)
 
+    def negated(self) -> PlayerPayoffs:
+        return PlayerPayoffs(self.opponents, -self.linear, self._negated_strips)
+
+    def _negated_strips(self) -> Iterable[Floats]:
+        return (-strip for strip in self.strips())
+
     def matrix(self) -> Floats:
         return np.concatenate(list(self.strips()))
 

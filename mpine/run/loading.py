@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mpine.errors import InputError, unknown
-from mpine.formats.registry import read_file
+from mpine.formats.registry import as_told, format_of, read_file
 from mpine.formats.text import ReadOptions
 from mpine.game.families import FAMILIES, family, is_family
 from mpine.game.model import Game, Outline
@@ -24,23 +24,40 @@ def read_game(
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    symmetric: bool = False,
+    costs: bool = False,
+    layout: str | None = None,
+    header: bool | None = None,
+    row_labels: bool | None = None,
+    format: str | None = None,
     comm: Any = None,
 ) -> Game:
-    """Read a game in the format of the file's extension.
+    """Read a game from a file. The options are those of the command line.
 
     With a communicator the call is collective: rank 0 alone parses a text file, and each rank's
     game holds only the payoffs that it needs for a solve on that communicator.
     """
+    options = ReadOptions(
+        bool(zero_sum),
+        encoding,
+        delimiter,
+        decimal,
+        sheet,
+        bool(symmetric),
+        bool(costs),
+        layout,
+        header,
+        row_labels,
+        format,
+    )
     with World(comm) as world:
-        return load_file(
-            world, Path(path), ReadOptions(zero_sum, encoding, delimiter, decimal, sheet)
-        )
+        return load_file(world, Path(path), options)
 
 
 def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Game:
     """A family or a file. `players` applies to a family that gives none. Collective."""
     if is_family(spec):
-        return world.each(lambda: family(spec, players))
+        return world.each(lambda: as_told(family(spec, players), options))
     if not Path(spec).suffix[1:].isalpha() and not world.from_root(lambda: os.path.lexists(spec)):
         raise InputError(
             f"no such file, and an {unknown('family', spec.partition(':')[0], FAMILIES)}"
@@ -49,7 +66,7 @@ def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Ga
 
 
 def load_file(world: World, path: Path, options: ReadOptions) -> Game:
-    if world.size == 1 or path.suffix.lower() == ".npz":
+    if world.size == 1 or world.from_root(lambda: format_of(path, options)) == "npz":
         return world.each(lambda: read_file(path, options))
     parcels: list[dict[int, PlayerPayoffs]] = []
 

@@ -19,7 +19,7 @@ from mpine.game.payoffs import fingerprint
 from mpine.graphs import interaction_edges, joined_up, named_graph
 from mpine.methods.auto import choose
 from mpine.methods.base import Context, Method
-from mpine.methods.registry import settings_of, stored_settings
+from mpine.methods.registry import method_options, settings_of, stored_settings
 from mpine.network.layer import Network
 from mpine.network.topology import Topology, placement, players_of
 from mpine.network.world import World
@@ -63,6 +63,20 @@ def resumed_settings(stored: dict[str, object], given: dict[str, object]) -> Set
     return settings
 
 
+def _idle_options(method: type[Method], settings: Settings, ranks: int, writes: bool) -> list[str]:
+    """A note for each option that was accepted, but changes nothing in this run."""
+    reasons = {
+        option.name: f"on {method.name}, which keeps no estimates here"
+        for option in method_options().values()
+        if option not in method.options and settings[option] != option.default
+    }
+    if settings.graph != Settings.graph and ranks == 1 and not method.mixes:
+        reasons["graph"] = f"on {method.name} in one process"
+    if settings.checkpoint_every != Settings.checkpoint_every and not writes:
+        reasons["checkpoint_every"] = "without --out"
+    return [f"{flag(name)} has no effect {reason}" for name, reason in reasons.items()]
+
+
 def communication_graph(game: Game, settings: Settings, opponents: list[Ints]) -> Ints:
     players = game.n_players
     if settings.graph == "game":
@@ -87,6 +101,7 @@ def set_up(
         raise InputError("the ranks were given different games or settings; all must be the same")
     counts = np.array(game.action_counts)
     method, settings, notes = world.each(lambda: choose(settings, counts, world.size))
+    notes += _idle_options(method, settings, world.size, writes)
     players = players_of(world.rank, game.n_players, world.size)
     hosted = world.each(lambda: HostedGame(game, players, settings.memory_limit))
     cores = (

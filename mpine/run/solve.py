@@ -70,8 +70,7 @@ def solve(
         setup = set_up(world, game, settings, manifest.graph if manifest else None, out is not None)
         closing.callback(setup.context.net.close)
 
-        identity = {"title": game.title, **game.outline.source, "players": game.n_players}
-        identity["fingerprint"] = setup.fingerprint
+        identity = {**game.identity(), "fingerprint": setup.fingerprint}
         folder, saved, hosted = None, None, setup.context.game
         if out is not None:
             folder = RunFolder(Path(out), world)

@@ -1,7 +1,7 @@
 """Coverage-guided fuzzing of one parser: python -m tests.benchmarks.fuzz FORMAT [libFuzzer flags].
 
-FORMAT is nfg, gam, txt, csv, json, npz, xlsx or edges; it needs `pip install atheris`. Anything but
-a game or an InputError, a warning included, is a finding.
+FORMAT is nfg, gam, txt, csv, json, npz, npy, xlsx or edges; it needs `pip install atheris`.
+Anything but a game or an InputError, a warning included, is a finding.
 """
 
 import contextlib
@@ -10,14 +10,19 @@ import sys
 import tempfile
 import warnings
 import zipfile
+from itertools import product
 from pathlib import Path
 
 import atheris
+import numpy as np
 
 with atheris.instrument_imports(include=["mpine"]):
     import mpine
-    from mpine.formats import edges, native_npz, registry, text, xlsx
+    from mpine.formats import edges, numpy_files, registry, text
+    from mpine.formats.native import npz_game
+    from mpine.formats.sheets import choose, xlsx
 
+from tests import tables
 from tests.running import EXAMPLES
 
 FORMAT = sys.argv[1]
@@ -40,17 +45,22 @@ def zipped(data):
 
 
 def parse(data):
-    options = text.ReadOptions(zero_sum=len(data) % 4 == 0)
+    options = text.ReadOptions(
+        zero_sum=len(data) % 4 == 0,
+        layout=[*choose.LAYOUTS, *[None] * 16][len(data) % 23],
+        header={0: True, 1: False}.get(len(data) % 7),
+        row_labels={0: True, 1: False}.get(len(data) % 11),
+    )
     with contextlib.suppress(mpine.InputError):
         if FORMAT in ("npz", "xlsx"):
             file = io.BytesIO(data) if data.startswith(b"PK") else zipped(data)
-            (native_npz.read_npz if FORMAT == "npz" else xlsx.read_xlsx)(
-                file, options
-            ).fingerprint()
+            (npz_game.read_npz if FORMAT == "npz" else xlsx.read_xlsx)(file, options).fingerprint()
+        elif FORMAT == "npy":
+            numpy_files.read_npy(io.BytesIO(data), options)
         elif FORMAT == "edges":
             edges.parse_edges(text.decode(data, None, []), ["1", "player 1", "c", "player 3"])
         else:
-            registry.TEXT_PARSERS[f".{FORMAT}"](text.decode(data, None, []), options)
+            registry.FORMATS[FORMAT].parse(text.decode(data, None, []), options)
 
 
 def samples():
@@ -58,14 +68,20 @@ def samples():
     yield b'NFG 1 R "" {"a""b""c"}{1 2 1}{{"" 1.25,2,3}{"x" 1/2 1e3 0}}1 2'
     yield b"3 2 2 2 " + b"1.25 2.13 0.37 1.26 " * 6
     yield b"sep=;\nA;1;2\n1;1,5;2\n2;3;1.234\n\nB;1;2\n1;(1);2%\n2;3;$4"
+    for seed, case in enumerate(product(tables.LAYOUTS, tables.LABELS)):
+        kind = tables.TEXTS[seed % len(tables.TEXTS)]
+        yield tables.as_text(tables.table_case(seed, *case)[0], kind)[1].encode()
+    yield b"V,2\n\nd,a,b\na,,4\nb,6,"
     file = io.BytesIO()
-    if f".{FORMAT}" in registry.WRITERS:
+    if FORMAT == "npy":
+        np.save(file, np.ones((2, 3, 2)))
+    elif f".{FORMAT}" in registry.WRITERS:
         registry.WRITERS[f".{FORMAT}"](mpine.family("matching:players=3,receivers=1"), file)
     elif FORMAT == "xlsx":
         import openpyxl
 
         book = openpyxl.Workbook()
-        for row in ([None, "L", "R"], ["T", 1, "2,5"], [], ["T", 3, 4]):
+        for row in ([None, "L", "R"], ["T", 1, "2,5"], [], ["T", 3, "=4"]):
             book.active.append(row)
         book.save(file)
     yield file.getvalue()

@@ -1,10 +1,14 @@
-"""How often each method solves a game. For one table: methods, descent, newton or awkward."""
+"""Rates of success. For one table, pass methods, descent, newton, awkward, layouts."""
 
 import sys
+from itertools import product
 from multiprocessing import Pool
+from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 
 import mpine
+from tests import tables
 from tests.benchmarks.common import table
 from tests.games import awkward_game, exact_regrets, largest_range, logit_gap
 
@@ -122,7 +126,27 @@ def awkward(pool):
     table(["method", "exact, of 1,000 awkward games"], rows)
 
 
+def read_back(seed, layout, labels, kind):
+    rows, options, expected = tables.table_case(seed, layout, labels)
+    extension, text = tables.as_text(rows, kind)
+    with TemporaryDirectory() as folder:
+        (path := Path(folder) / f"game.{extension}").write_text(text, newline="")
+        return tables.outcome(mpine, path, options, expected)
+
+
+def layouts(pool):
+    outcomes = ("same", "refused", "noted", "misread")
+
+    def rows():
+        for labels in tables.LABELS:
+            cases = product(range(20), tables.LAYOUTS, [labels], tables.TEXTS)
+            found = pool.starmap(read_back, cases)
+            yield labels, *map(found.count, outcomes)
+
+    table(["labels", *outcomes], rows())
+
+
 if __name__ == "__main__":
     with Pool() as workers:
-        for name in sys.argv[1:] or ["methods", "descent", "newton", "awkward"]:
+        for name in sys.argv[1:] or ["methods", "descent", "newton", "awkward", "layouts"]:
             globals()[name](workers)

@@ -23,7 +23,7 @@ def parse_gam(text: str, options: ReadOptions) -> Game:
         counts.append(count)
     with located(f"line {line_of(text, position)}"):
         size = table_size(counts)
-        outline = Outline(counts)
+        outline = Outline(counts, layout="GameTracer's .gam")
     tables = read_numbers(text, position, size, "payoffs").reshape(players, -1)
     return game_from_tables(tables, outline, lambda: text[position:])
 

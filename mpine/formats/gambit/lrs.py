@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import re
-
 from mpine.errors import located
 from mpine.formats.gambit.full_table import table_size
+from mpine.formats.matrices import game_from_arrays
 from mpine.formats.numbers import read_count, read_numbers, without_remarks
-from mpine.formats.sheets.delimited import parse_delimited
 from mpine.formats.text import ReadOptions, line_of
 from mpine.game.model import Game
 
 
-def parse_txt(text: str, options: ReadOptions) -> Game:
-    """Spreadsheets also save tables as .txt, with tabs; those do not begin with `m n`."""
+def parse_lrs(text: str, options: ReadOptions) -> Game:
     bare = without_remarks(text)
-    sized = re.match(r"\s*+\d++[^\S\n]++\d++[^\S\n]*+\n", bare)
-    if options.zero_sum or options.delimiter or ("\t" in text and not sized):
-        return parse_delimited(text, options)
     rows, position = read_count(bare, 0, "the number of rows")
     columns, position = read_count(bare, position, "the number of columns")
     with located(f"line {line_of(bare, position)}"):
         size = table_size([rows, columns])
-    payoffs = read_numbers(bare, position, size, f"payoffs (two {rows} x {columns} matrices)")
-    return Game.from_bimatrix(*payoffs.reshape(2, rows, columns))
+    what = f"payoffs (two {rows} x {columns} matrices)"
+    if options.one_table and len(bare[position:].split()) != size:
+        size, what = size // 2, f"payoffs (one {rows} x {columns} matrix)"
+    payoffs = read_numbers(bare, position, size, what)
+    return game_from_arrays(payoffs.reshape(-1, rows, columns), "lrsnash text", options)

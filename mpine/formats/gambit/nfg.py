@@ -89,7 +89,7 @@ def parse_nfg(text: str, options: ReadOptions) -> Game:
     labels, counts = (listed, list(map(len, listed))) if labelled else (None, listed)
     with located(f"line {line_of(text, scanner.position)}"):
         size = table_size(counts)
-        outline = Outline(counts, players, labels, title)
+        outline = Outline(counts, players, labels, title, layout="Gambit's .nfg")
     scanner.take(_NEXT_STRING)  # the comment
 
     start = scanner.position

@@ -29,8 +29,10 @@ GAME_FORMAT, GAME_VERSION = "mpine-game", 1
 def parse_native(text: str, options: ReadOptions) -> Game:
     document = parse_json(text, parse_int=float)
     with lines_of(text):
-        check_document(document, GAME_FORMAT, GAME_VERSION)
-        checked_object(document, (), ["format", "version", "players", "payoffs"], ["title"])
+        header = {"format": GAME_FORMAT, "version": GAME_VERSION}
+        known = {**header, **document} if isinstance(document, dict) else document
+        check_document(known, GAME_FORMAT, GAME_VERSION)
+        checked_object(document, (), ["players", "payoffs"], ["title", *header])
         outline, linear = _players(
             document["players"], _text(document.get("title", ""), ("title",))
         )
@@ -81,7 +83,7 @@ def _players(players: Any, title: str) -> tuple[Outline, dict[int, Floats]]:
         if player.get("linear") is not None:
             linear[index] = _numbers(player["linear"], counts[-1], "player", (*place, "linear"))
     try:
-        return Outline(counts, names, labels, title), linear
+        return Outline(counts, names, labels, title, layout="mpine's JSON"), linear
     except InputError as error:
         raise Misplaced(str(error), ("players",)) from None
 

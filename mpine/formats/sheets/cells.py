@@ -22,6 +22,12 @@ _PAYOFF_LIKE = re.compile(
 )
 _TWO_PARTS = re.compile(r"[,;|(\[]|\d\s++[-+.\d]")
 _SEPARATORS = tuple(map(re.compile, (r"[;|]", r",\s", r",", r"(?<![/\s]) ++(?!/)")))
+_MARKS = str.maketrans("\u2605\u2606\u2217\u2020\u2713", "*****", "\u0332")
+# Never between two numbers, so that 2*3 does not become 23.
+_EMPHASIS = re.compile(
+    r"</?(?:u|b|i|em|ins|strong)>|(?<=[\d)])\^?[*_]++(?![\w.(])|(?<![\w*)])[*_]++(?=[-(\d.])"
+)
+_TUPLE = re.compile(r"[(\[][^()\[\]]*[,;][^()\[\]]*[)\]]")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d?\d?(?:[{group} {_THIN_SPACES}]\d\d\d)++(?:[{point}]\d*+)?")
     for mark, point, group in (("point", ".", ","), ("comma", ",", "."))
@@ -33,7 +39,12 @@ _UNGROUP = {
 
 
 def _plain(text: str) -> str:
-    return text if text.isascii() else text.translate(PLAIN_SIGNS)
+    """Without a typographer's signs, and without the marks that people put on best responses."""
+    if not text.isascii():
+        text = text.translate(PLAIN_SIGNS).translate(_MARKS)
+    if "*" in text or "_" in text or "<" in text:
+        text = _EMPHASIS.sub("", text)
+    return text
 
 
 def is_payoff_like(cell: Cell) -> bool:
@@ -42,6 +53,10 @@ def is_payoff_like(cell: Cell) -> bool:
 
 def is_pair_like(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_TWO_PARTS.search(_plain(cell))) and is_payoff_like(cell)
+
+
+def is_tuple(cell: Cell) -> bool:
+    return isinstance(cell, str) and _TUPLE.fullmatch(cell) is not None
 
 
 def as_label(cell: Cell) -> str:
@@ -70,6 +85,7 @@ def read_pair(cell: Cell, decimal: str) -> tuple[float, float] | None:
     """The two values of a cell such as `(-6,-6)`, `-6, -6` or `-6;-6`."""
     if isinstance(cell, float):
         return None
+    cell = _plain(cell)
     text = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell
     for separator in _SEPARATORS:
         parts = separator.split(text, 2)

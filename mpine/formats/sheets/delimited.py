@@ -1,4 +1,4 @@
-"""Tables as text: .csv and .tsv, whatever really divides their cells."""
+"""Tables as text, whatever really divides their cells."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ import io
 import re
 
 from mpine.errors import InputError, unknown
-from mpine.formats.sheets.cells import Cell
-from mpine.formats.sheets.layout import Row, trimmed_row
-from mpine.formats.sheets.tables import game_from_grids
+from mpine.formats.sheets import markup
+from mpine.formats.sheets.cells import Cell, is_payoff_like
+from mpine.formats.sheets.choose import game_from_grids
+from mpine.formats.sheets.grid import Row, trimmed_row
 from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 from mpine.limits import MAX_TABLE_NUMBERS, require_at_most, require_memory
@@ -21,6 +22,11 @@ _MOST_PIECES = 4
 
 
 def parse_delimited(text: str, options: ReadOptions) -> Game:
+    if options.delimiter is None and markup.is_latex(text):
+        require_memory(len(text) * _BYTES_PER_CELL, "reading it")
+        return game_from_grids({"&": markup.latex_rows(text)}, options)
+    if "--" in text or "==" in text or not text.isascii():
+        text = markup.without_rules(text)
     declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text)  # Excel's way to name the delimiter
     if declared:
         text = text[declared.end() - 1 :]
@@ -33,19 +39,41 @@ def parse_delimited(text: str, options: ReadOptions) -> Game:
     else:
         bare = re.sub(r'"[^"\n]*+"|\([^()\n]*+\)', "0", re.sub(r"(?m)^#.*", "", text))
         candidates = [mark for mark in "\t;,|" if mark in bare]
-        candidates = candidates or [" " if re.search(r"(?m)^ *+[-+.\d]\S*+ ++\S", bare) else ","]
+        if markup.RULE in text and "|" in candidates:
+            candidates = ["|"]
+        elif "\t" not in candidates and "|" not in candidates and _is_spaced(bare, candidates):
+            candidates.append(" ")
+        candidates = candidates or [","]
     cells = max(map(text.count, candidates)) + text.count("\n")
     require_at_most(cells, MAX_TABLE_NUMBERS, "cells")
     require_memory(cells * _BYTES_PER_CELL, "reading it")
     grids, failures = {}, []
     for delimiter in candidates:
         try:
-            grids[delimiter] = _rows(text, delimiter)
+            grids[delimiter] = (
+                markup.spaced_rows(text) if delimiter == " " else _rows(text, delimiter)
+            )
         except InputError as error:
             failures.append(error)
     if not grids:
         raise failures[0]
     return game_from_grids(grids, options)
+
+
+def _is_spaced(text: str, others: list[str]) -> bool:
+    """Whether spaces could be what divides the cells, rather than follow another delimiter."""
+    lines = [
+        line.split() for line in re.sub(r"(?<=[\d*]), (?=[-+\d])", ",", text[:20_000]).split("\n")
+    ]
+    if any(
+        word.endswith(tuple(others))
+        for words in lines
+        for word in words
+        if is_payoff_like(word) and word[0] != "["
+    ):
+        return False
+    least = 2 if others else 1
+    return any(len(words) > 1 and sum(map(is_payoff_like, words)) >= least for words in lines)
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:
@@ -55,7 +83,10 @@ def _rows(text: str, delimiter: str) -> list[Row]:
         for fields in reader:
             if any("\n" in field and re.search(r"\n.*\d", field) for field in fields[-1:]):
                 raise csv.Error("a quote is never closed")
-            rows.append(trimmed_row(f"line {line}", _rejoined(fields, delimiter)))
+            if fields != [markup.RULE]:
+                if delimiter == "|":
+                    fields = [markup.without_markdown(field.strip()) for field in fields]
+                rows.append(trimmed_row(f"line {line}", _rejoined(fields, delimiter)))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {line}: expected a row of cells, but {error}") from None

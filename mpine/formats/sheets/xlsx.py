@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import datetime
+import io
+import re
 import zipfile
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 from mpine.errors import InputError, located, quoted, unknown
 from mpine.formats.archives import unpacking
 from mpine.formats.sheets.cells import Cell
-from mpine.formats.sheets.layout import Row, trimmed_row
-from mpine.formats.sheets.tables import game_from_grids
+from mpine.formats.sheets.choose import game_from_grids, game_from_two_sheets
+from mpine.formats.sheets.grid import Row, trimmed_row
 from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 from mpine.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, require_at_most
@@ -19,45 +22,126 @@ from mpine.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, require_at_most
 _EXCEL_ROWS = 2**20
 
 
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+# Strict OOXML differs from the usual kind, as far as cells go, only in these names.
+_STRICT = {
+    b"http://purl.oclc.org/ooxml/spreadsheetml/main": (
+        b"http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    ),
+    b"http://purl.oclc.org/ooxml/officeDocument/relationships": (
+        b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    ),
+}
+
+
 def read_xlsx(file: BinaryIO, options: ReadOptions) -> Game:
-    """The one sheet that holds a game, or the one that is named."""
-    sheets = _read_sheets(file, options.sheet)
+    """The sheet that is named, or the one that holds a game, or two that hold a table each."""
+    sheets, uncalculated = _read_sheets(file, options.sheet)
     games, failures = {}, []
     for name, rows in sheets.items():
         try:
             with located(f"sheet {quoted(name)}"):
+                if name in uncalculated:
+                    raise uncalculated[name]
                 games[name] = game_from_grids({"": rows}, options)
         except InputError as error:
-            failures.append((sum(len(row.cells) for row in rows), error))
+            failures.append(((name in uncalculated, sum(len(r.cells) for r in rows)), error))
     if len(games) > 1:
+        both = f", or drop {options.one_table_flag} if they are the two players' tables"
         raise InputError(
             f"the sheets {', '.join(map(quoted, games))} each hold a game; use --sheet"
+            + both * (options.one_table and len(games) == 2)
         )
-    if not games:
-        empty = (0, InputError("expected a table of payoffs, but the workbook is empty"))
-        raise max(failures, key=lambda failure: failure[0], default=empty)[1]
-    name, game = games.popitem()
-    if failures:
-        game.notes.append(f"the game is that of sheet {quoted(name)}; --sheet names another")
-    return game
+    if games:
+        name, game = games.popitem()
+        game.outline.layout += f" on the sheet {quoted(name)}"
+        if failures:
+            game.notes.append(f"the game is that of sheet {quoted(name)}; --sheet names another")
+        return game
+    tables = {} if uncalculated or options.one_table else _single_tables(sheets, options)
+    if len(tables) == 2:
+        with located(f"sheets {' and '.join(map(quoted, tables))}"):
+            return game_from_two_sheets(tables, options)
+    if len(tables) > 2:
+        raise InputError(
+            f"the sheets {', '.join(map(quoted, tables))} each hold one table of numbers; keep "
+            "the two players' alone, or name a zero-sum game's with --sheet and --zero-sum"
+        )
+    empty = ((False, 0), InputError("expected a table of payoffs, but the workbook is empty"))
+    raise max(failures, key=lambda failure: failure[0], default=empty)[1]
 
 
-def _read_sheets(file: BinaryIO, wanted: str | None) -> dict[str, list[Row]]:
+def _single_tables(sheets: dict[str, list[Row]], options: ReadOptions) -> dict[str, list[Row]]:
+    tables = {}
+    for name, rows in sheets.items() if len(sheets) > 1 else ():
+        with suppress(InputError):
+            game_from_grids({"": rows}, replace(options, zero_sum=True, layout="single"))
+            tables[name] = rows
+    return tables
+
+
+def _read_sheets(
+    file: BinaryIO, wanted: str | None
+) -> tuple[dict[str, list[Row]], dict[str, InputError]]:
+    """The sheets that hold anything, and an error for each whose formulas have no values."""
     import openpyxl
 
     with unpacking("an .xlsx workbook without a password"):
-        with zipfile.ZipFile(file) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        require_at_most(unpacked, MAX_WORKBOOK_BYTES, "bytes in the unpacked workbook")
+        file, has_formulas, stale = _inspected(file)
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as workbook:
             if wanted is not None and wanted not in workbook.sheetnames:
                 raise unknown("--sheet", wanted, map(quoted, workbook.sheetnames))
-            sheets = {
-                sheet.title: _read_rows(sheet)
+            chosen = [
+                sheet
                 for sheet in workbook.worksheets
                 if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible")
-            }
-    return {name: rows for name, rows in sheets.items() if any(row.cells for row in rows)}
+            ]
+            sheets = {sheet.title: _read_rows(sheet) for sheet in chosen}
+            errors = {}
+            if has_formulas:
+                with closing(openpyxl.load_workbook(file, read_only=True)) as source:
+                    errors = {s.title: _uncalculated(s, source[s.title], stale) for s in chosen}
+    uncalculated = {name: error for name, error in errors.items() if error}
+    kept = [n for n, rows in sheets.items() if n in uncalculated or any(r.cells for r in rows)]
+    return {name: sheets[name] for name in kept}, uncalculated
+
+
+def _inspected(file: BinaryIO) -> tuple[BinaryIO, bool, bool]:
+    """The workbook as openpyxl needs it, whether it has formulas, and whether they are stale."""
+    with zipfile.ZipFile(file) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        require_at_most(unpacked, MAX_WORKBOOK_BYTES, "bytes in the unpacked workbook")
+        members = {name: archive.read(name) for name in archive.namelist()}
+    if any(name in data for data in members.values() for name in _STRICT):
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as archive:
+            for name, data in members.items():
+                for strict, usual in _STRICT.items():
+                    data = data.replace(strict, usual)
+                archive.writestr(name, data)
+    has_formulas = any(_FORMULA.search(data) for name, data in members.items() if "sheet" in name)
+    return file, has_formulas, bool(_TO_BE_CALCULATED.search(members.get("xl/workbook.xml", b"")))
+
+
+def _uncalculated(values: Any, source: Any, stale: bool) -> InputError | None:
+    """Scripts save a formula with no value, or with 0 and a request to calculate on opening."""
+    source.reset_dimensions()
+    results = [
+        (f"row {number}, column {column}", cell.value, cell.data_type)
+        for number, rows in enumerate(zip(values.iter_rows(), source.iter_rows(), strict=False), 1)
+        for column, (cell, typed) in enumerate(zip(*rows, strict=False), 1)
+        if typed.data_type == "f"
+    ]
+    missing = [place for place, value, kind in results if value is None and kind == "n"]
+    zeros = stale and results and all(value == 0 for _, value, _ in results)
+    if not (missing or zeros):
+        return None
+    return InputError(
+        f"{missing[0] if missing else results[0][0]}: the workbook's formulas were never "
+        f"calculated, so it has {'an empty cell' if missing else 'a placeholder 0'} here; open it "
+        "in a spreadsheet program, recalculate, and save it"
+    )
 
 
 def _read_rows(sheet: Any) -> list[Row]:

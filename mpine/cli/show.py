@@ -1,0 +1,65 @@
+"""`mpine show`: a game as it was read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mpine.arrays import Floats
+from mpine.cli.terminal import counted, heading
+from mpine.errors import printable
+from mpine.game.model import Game
+
+_MOST_PLAYERS, _MOST_ACTIONS, _MOST_BLOCKS, _LONGEST_NAME = 12, 12, 12, 24
+
+
+def _names(labels: Sequence[str]) -> list[str]:
+    shown = [printable(label, _LONGEST_NAME) for label in labels[:_MOST_ACTIONS]]
+    return shown + [f"({len(labels) - len(shown):,} more)"] * (len(labels) > len(shown))
+
+
+def _table(rows: Sequence[str], columns: Sequence[str], *payoffs: Floats) -> list[str]:
+    """Each cell has an entry of each array."""
+    corner = np.stack([each[:_MOST_ACTIONS, :_MOST_ACTIONS] for each in payoffs], axis=-1) + 0.0
+    body = [[", ".join(f"{v:.12g}" for v in cell) for cell in row] for row in corner.tolist()]
+    cells = [["", *_names(columns)]]
+    cells += [[name, *row] for name, row in zip(_names(rows), [*body, []], strict=False)]
+    widths = [max(len(row[k]) for row in cells if k < len(row)) for k in range(len(cells[0]))]
+    return [
+        "  " + "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in cells
+    ]
+
+
+def _payoffs(game: Game, names: list[str], actions: list[list[str]]) -> Iterator[list[str]]:
+    if game.n_players == 2:
+        a, b = (game.blocks(i).get(1 - i, 0) + game.linear(i)[:, None] for i in (0, 1))
+        both = np.broadcast_arrays(a, np.transpose(b), np.zeros(game.action_counts))[:2]
+        yield [f"payoffs to {names[0]}, then {names[1]}:", *_table(actions[0], actions[1], *both)]
+        return
+    for player, name in enumerate(names):
+        for k, block in game.blocks(player).items():
+            title = f"payoffs to {name} against {printable(game.player_names[k], _LONGEST_NAME)}:"
+            yield [title, *_table(actions[player], actions[k], block)]
+        if (linear := game.linear(player)).any():
+            yield [
+                f"payoffs to {name} regardless:",
+                *_table(actions[player], [""], linear[:, None]),
+            ]
+
+
+def describe(game: Game) -> str:
+    names = [printable(name, _LONGEST_NAME) for name in game.player_names[:_MOST_PLAYERS]]
+    actions, width = game.action_names, max(map(len, names))
+    lines = [heading(game.identity(), game.action_counts)]
+    lines += [f"  {name:<{width}}  {', '.join(_names(actions[i]))}" for i, name in enumerate(names)]
+    if game.n_players > len(names):
+        lines.append(f"  and {counted(game.n_players - len(names), 'more player')}")
+    for number, table in enumerate(_payoffs(game, names, actions)):
+        if number == _MOST_BLOCKS:
+            lines.append("and more; `mpine convert GAME FILE.json` writes them all")
+            break
+        lines += table
+    lines += [f"left out: {printable(text, 100)}" for text in game.outline.left_out[:20]]
+    return "\n".join(lines + [f"note: {printable(note)}" for note in game.notes])

@@ -1,0 +1,63 @@
+"""A game from plain arrays: a table for each player, or the row player's alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mpine.arrays import Floats
+from mpine.errors import InputError
+from mpine.formats.gambit.full_table import game_from_tables
+from mpine.formats.text import ReadOptions
+from mpine.game.model import Game, Names, Outline
+
+
+def single_table_error(table: Floats, other_ideas: Sequence[str] = ()) -> InputError:
+    """Each piece of advice says when it holds, since the wrong one would give another game."""
+    ideas = [*other_ideas, "if it is the row player's payoff in a zero-sum game, add --zero-sum"]
+    if table.ndim == 2 and table.shape[0] == table.shape[1]:
+        ideas.append("if both players face this table, add --symmetric")
+    shape = " x ".join(map(str, table.shape))
+    return InputError(
+        f"a single table of {shape} numbers, which does not say what the column player earns: "
+        f"{'; '.join(ideas)}; else give the column player's table too"
+    )
+
+
+def game_from_arrays(
+    tables: Floats,
+    layout: str,
+    options: ReadOptions,
+    players: Names | None = None,
+    actions: Sequence[Names | None] | None = None,
+) -> Game:
+    """`tables` has the player as its first axis, and then each player's action."""
+    if len(tables) > 1 and options.one_table:
+        raise InputError(f"both players' payoffs are given here; drop {options.one_table_flag}")
+    lone = len(tables) == 1
+    if lone:
+        tables, how = _completed(tables[0], options)
+        layout += f", {how}"
+        if options.symmetric and actions and actions[0] and actions[1] != actions[0]:
+            _require_same_order(actions[0], actions[1] or ())
+    outline = Outline(tables.shape[1:], players, actions, layout=layout, from_one_table=lone)
+    flat = np.array([table.ravel(order="F") for table in tables])
+    return game_from_tables(flat, outline, lambda: " ".join(map(repr, flat.ravel().tolist())))
+
+
+def _completed(table: Floats, options: ReadOptions) -> tuple[Floats, str]:
+    if not options.one_table:
+        raise single_table_error(table)
+    if not options.symmetric:
+        return np.array([table, -table]), "zero-sum"
+    if table.shape[0] != table.shape[1]:
+        raise InputError(f"--symmetric needs a square table, not {len(table)} x {table.shape[1]}")
+    if options.zero_sum and not np.array_equal(table, -table.T):
+        raise InputError("this table cannot be both zero-sum and symmetric; drop one option")
+    return np.array([table, table.T]), "symmetric"
+
+
+def _require_same_order(rows: Names, columns: Names) -> None:
+    if set(rows) == set(columns):
+        raise InputError("--symmetric needs the rows and the columns in the same order")

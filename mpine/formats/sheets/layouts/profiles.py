@@ -1,0 +1,177 @@
+"""A row for each strategy profile, in any order: the players' actions, and their payoffs."""
+
+from __future__ import annotations
+
+import math
+import re
+from itertools import product
+
+import numpy as np
+
+from mpine.errors import InputError, quoted
+from mpine.formats.sheets.cells import is_payoff_like
+from mpine.formats.sheets.grid import Grid, Row
+from mpine.formats.sheets.layouts.reading import Reading
+from mpine.formats.sheets.table import Table
+from mpine.formats.sheets.words import are_players, are_swapped, counts_up, folded, names_payoffs
+from mpine.limits import MAX_TABLE_PLAYERS
+
+_JOINT = re.compile(r"\s*[,/;|]\s*")
+
+
+def read(grid: Grid) -> Reading | None:
+    members = list(grid.starts)
+    rows = [grid.rows[k] for k in members]
+    if len(rows) < 2 or len(rows[0].cells) > 2 * MAX_TABLE_PLAYERS + 4:
+        return None
+    above = [row for row in reversed(grid.rows[: members[0]]) if row.cells]
+    columns = rows[0].filled()
+    headed = bool(above) and set(columns[1:]) <= set(above[0].filled())
+    header = above[0] if headed else Row("", [])
+    if len(columns) > 3 and _is_index(rows, header, columns[0]):
+        columns = columns[1:]
+    actions, paying = _divide(grid, rows, header, columns)
+    profiles = [tuple(row.label(k) for k in actions) for row in rows]
+    if len(actions) == 1:  # such as "(Up, Left)"
+        profiles = [tuple(_JOINT.split(label.strip("()[]"))) for (label,) in profiles]
+    players = len(profiles[0])
+    counts = (1,) if grid.pairs else (players, *[1] * (players == 2))
+    if players < 2 or len(paying) not in counts or (grid.pairs and players > 2):
+        return None
+    if any(len(profile) != players or not all(profile) for profile in profiles):
+        return None
+    labels = [list(dict.fromkeys(each)) for each in zip(*profiles, strict=True)]
+    whole = len(set(profiles)) == len(profiles) == math.prod(map(len, labels))
+    if not (grid.forced or _shows_itself(grid, header, rows[0], actions, paying, labels, whole)):
+        return None
+    table = Table(
+        grid, rows, paying, [], above, [r for r in grid.rows[members[-1] + 1 :] if r.cells]
+    )
+    _account_for_the_rest(table, members, headed)
+    places = _places(rows, profiles, labels)
+    cells = table.values().reshape(-1, len(rows), len(paying)).transpose(1, 0, 2)
+    shape = list(map(len, labels))
+    in_order = np.argsort(np.ravel_multi_index(tuple(np.array(places)), shape))
+    payoffs = cells.reshape(len(rows), -1)[in_order].T.reshape(-1, *shape)
+    names = [header.label(k) for k in actions] if headed and len(actions) > 1 else None
+    reading = Reading(payoffs, list(labels), [table], players=names)
+    if reading.lone and not headed and is_payoff_like(profiles[0][0]) and not grid.forced:
+        reading.notes.append("the first two columns were read as actions; else add --layout single")
+    return _by_headings(reading, [header.label(k) for k in paying]) if names else reading
+
+
+def _is_index(rows: list[Row], header: Row, column: int) -> bool:
+    """As pandas and R write it."""
+    unnamed = bool(header.cells) and header.label(column) in ("", "index", "id", "#")
+    return unnamed and counts_up([row.label(column) for row in rows])
+
+
+def _divide(
+    grid: Grid, rows: list[Row], header: Row, columns: list[int]
+) -> tuple[list[int], list[int]]:
+    """The columns of actions, and those of payoffs."""
+    if grid.pairs:
+        paying = [k for k in columns if grid.is_payoff(rows[0].at(k))]
+        if len(columns) == 3 and all(
+            len({row.at(k) for row in rows}) < len(rows) for k in paying[:-1]
+        ):
+            paying = paying[-1:]  # the actions are tuples
+    else:
+        paying = [k for k in columns if all(grid.is_payoff(row.at(k)) for row in rows[:64])]
+        called = [k for k in paying if names_payoffs(header.label(k))]
+        most = max(len(columns) // 2, 2 * (len(columns) == 3 and len(paying) == 2), 1)
+        if len(columns) == 3 and len(called) == 1:
+            most = 1
+        if len(paying) > most:  # some actions are numbers
+            paying = called if len(called) == most else paying[-most:]
+    return [k for k in columns if k not in paying], paying
+
+
+def _shows_itself(
+    grid: Grid,
+    header: Row,
+    first: Row,
+    actions: list[int],
+    paying: list[int],
+    labels: list[list[str]],
+    whole: bool,
+) -> bool:
+    """Whether the rows can hardly be those of an ordinary table."""
+    choosers = sum(len(each) > 1 for each in labels)
+    called = any(names_payoffs(header.label(k)) for k in paying)
+    if any(len(each) == 2 and are_players(*each) for each in labels):
+        return False  # a row for each player
+    if len(actions) == 1:  # a table may well have such labels for its rows
+        return whole and choosers > 1 and (called or len(paying) == 1 or not grid.options.one_table)
+    if not any(is_payoff_like(first.at(k)) for k in actions):
+        return (whole and choosers > 1) or called or all(header.label(k) for k in actions)
+    if called and not names_payoffs(header.label(actions[0])):
+        return True
+    # Numbers may make up every profile by chance.
+    unbroken = len(grid.starts) == max(grid.starts) - min(grid.starts) + 1
+    if not (whole and choosers > 1 and unbroken):
+        return False
+    if len(paying) > 1 or grid.pairs:
+        return not grid.options.one_table
+    return len(grid.starts) > 4 or _is_sorted(grid, actions, labels)
+
+
+def _is_sorted(grid: Grid, actions: list[int], labels: list[list[str]]) -> bool:
+    profiles = [tuple(grid.rows[k].label(column) for column in actions) for k in grid.starts]
+    return profiles == list(product(*labels))
+
+
+def _account_for_the_rest(table: Table, members: list[int], headed: bool) -> None:
+    grid = table.grid
+    used = set(table.rows[0].filled())
+    for row in grid.rows[members[0] : members[-1] + 1]:
+        if row.cells and row.first(grid.is_payoff) is None:
+            raise row.error(table.columns[0], grid.expected)
+        for column in set(row.filled()) - used:
+            raise row.error(column, "nothing more in a profile's row")
+    for row in (*table.above[headed:], *table.below):
+        if (stray := row.first(is_payoff_like)) is not None:
+            raise row.error(stray, "a strategy profile")
+
+
+def _places(
+    rows: list[Row], profiles: list[tuple[str, ...]], labels: list[list[str]]
+) -> list[list[int]]:
+    """For each player, the index of its action in each row."""
+    seen = set()
+    for row, profile in zip(rows, profiles, strict=True):
+        if profile in seen:
+            raise InputError(
+                f"{row.place}: the profile {quoted(', '.join(profile))} is given twice"
+            )
+        seen.add(profile)
+    missing = next((profile for profile in product(*labels) if profile not in seen), None)
+    if missing is not None:
+        raise InputError(
+            f"{rows[-1].place}: expected a row for each strategy profile, but "
+            f"{quoted(', '.join(missing))} has none"
+        )
+    indices = [{label: j for j, label in enumerate(each)} for each in labels]
+    return [[index[profile[i]] for profile in profiles] for i, index in enumerate(indices)]
+
+
+def _by_headings(reading: Reading, paying: list[str]) -> Reading:
+    """Give each player the payoffs whose heading names it, wherever they stand."""
+    names = reading.players or []
+    if len(names) == 2 and are_swapped(*names):  # the column player's actions come first
+        reading.payoffs, names = reading.payoffs.transpose(0, 2, 1), names[::-1]
+        reading.labels, reading.players = reading.labels[::-1], names
+    owners = [
+        [i for i, name in enumerate(names) if folded(name) in re.split(r"[\W_]+", folded(heading))]
+        for heading in paying
+    ]
+    numbers = [re.findall(r"\d+", heading)[-1:] for heading in paying]
+    if sorted(owners) == [[i] for i in range(len(names))]:
+        reading.payoffs = reading.payoffs[np.argsort(np.ravel(owners))]
+    elif len(paying) == 2 and are_swapped(*paying):
+        reading.payoffs = reading.payoffs[::-1]
+    elif len(paying) > 2 and all(numbers):
+        reading.payoffs = reading.payoffs[
+            np.argsort([int(n[0][:9]) for n in numbers], kind="stable")
+        ]
+    return reading

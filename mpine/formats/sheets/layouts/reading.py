@@ -1,0 +1,45 @@
+"""What a layout's reader returns."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from mpine.arrays import Floats
+from mpine.errors import InputError, quoted
+from mpine.formats.sheets.summaries import without_summaries
+from mpine.formats.sheets.table import Table
+from mpine.formats.sheets.words import are_distinct
+
+
+@dataclass
+class Reading:
+    payoffs: Floats  # a table for each player, or only the row player's
+    labels: list[list[str] | None]
+    tables: list[Table]  # where they were found
+    notes: list[str] = field(default_factory=list)
+    players: list[str] | None = None
+
+    @property
+    def lone(self) -> bool:
+        return len(self.payoffs) == 1
+
+
+def plain_table(table: Table) -> Table:
+    """A table with a row and a column for each action, and no more."""
+    labels, outer = table.row_labels, table.margin_level(1)
+    if labels and len(labels) > 1 and not are_distinct(labels):
+        if all(outer) and len(table.columns) <= 3:
+            raise InputError(
+                f"{table.rows[0].place}: expected a label of its own for each row, or a row for "
+                "each strategy profile"
+            )
+        repeated = Counter(labels).most_common(1)[0][0]
+        table.notes.append(f"several rows have one label, such as {quoted(repeated)}")
+    return without_summaries(table)
+
+
+def reading_of(table: Table, payoffs: Floats) -> Reading:
+    if table.doubt is not None:
+        raise table.doubt
+    return Reading(payoffs, [table.row_labels, table.column_labels], [table], table.notes)

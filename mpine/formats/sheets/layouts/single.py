@@ -1,0 +1,62 @@
+"""One table of numbers: the row player's payoffs, from which the other's must follow."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpine.arrays import Floats
+from mpine.errors import InputError, quoted
+from mpine.formats.sheets.grid import Grid, Row
+from mpine.formats.sheets.layouts.reading import Reading, plain_table, reading_of
+from mpine.formats.sheets.table import Table, find_table
+
+_BLANKS = frozenset(("", "-", "--", "x", "X", "\u2013", "\u2014"))
+
+
+def read(grid: Grid) -> Reading | None:
+    if grid.pairs:
+        return None
+    if (chart := _match_up_chart(grid)) is not None:
+        return chart
+    table = plain_table(find_table(grid))
+    rows, columns = table.row_labels, table.column_labels
+    if rows and columns and rows == [table.corner, *columns]:
+        raise InputError(
+            f"{table.rows[0].place}: expected a payoff against {quoted(rows[0])}; if the diagonal "
+            "is blank, divide the cells by commas"
+        )
+    payoffs = table.values()
+    if table.shape == (4, 3) and not rows and not grid.forced and _may_be_profiles(payoffs[0]):
+        table.notes.append("if the first two columns are actions, add --layout profiles")
+    return reading_of(table, payoffs)
+
+
+def _may_be_profiles(cells: Floats) -> bool:
+    counts = [len(np.unique(each, axis=0)) for each in (cells[:, 0], cells[:, 1], cells[:, :2])]
+    return counts == [2, 2, 4]
+
+
+def _match_up_chart(grid: Grid) -> Reading | None:
+    """A square chart with a blank diagonal, in which each pair of results has the same sum."""
+    members = list(grid.starts)
+    if len(members) < 2:
+        return None
+    left = min(grid.starts[k] for k in members[1:])
+    rows = list(grid.rows)
+    for place, k in enumerate(members, left):
+        if rows[k].label(place) not in _BLANKS or len(rows[k].cells) < place:
+            return None
+        rows[k] = Row(rows[k].place, [*rows[k].cells[:place], 0.0, *rows[k].cells[place + 1 :]])
+    table: Table = plain_table(find_table(grid.part(rows).told(header=False, row_labels=False)))
+    if table.shape != (len(members),) * 2 or table.row_labels != table.column_labels:
+        return None
+    (payoffs,) = table.values()
+    sums = (payoffs + payoffs.T)[np.triu_indices(len(payoffs), 1)]
+    if np.ptp(sums) > 1e-9 * np.abs(payoffs).max():
+        return None
+    np.fill_diagonal(payoffs, sums[0] / 2)
+    total = sums[0]
+    note = f"each pair of results sums to {total:g}, so the blank diagonal is {total / 2:g}"
+    return reading_of(replace(table, notes=[*table.notes, note]), payoffs[None])

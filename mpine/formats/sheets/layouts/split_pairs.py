@@ -1,0 +1,123 @@
+"""Each pair of payoffs over two cells: side by side, or one above the other."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from mpine.errors import InputError
+from mpine.formats.sheets.grid import Grid
+from mpine.formats.sheets.layouts.reading import Reading
+from mpine.formats.sheets.table import Table, find_table
+from mpine.formats.sheets.words import (
+    are_distinct,
+    are_players,
+    are_swapped,
+    common_start,
+    names_payoffs,
+    whose,
+)
+
+_PANDAS_FILLER = re.compile(r"Unnamed: \d+")
+
+
+def read_columns(grid: Grid) -> Reading | None:
+    return _read(grid, across=True)
+
+
+def read_rows(grid: Grid) -> Reading | None:
+    return _read(grid, across=False)
+
+
+def _read(grid: Grid, across: bool) -> Reading | None:
+    if grid.pairs:
+        return None
+    try:
+        table = find_table(grid, *((1, 2) if across else (2, 1)))
+    except InputError:
+        if grid.forced:
+            raise
+        return None
+    level = table.heading_level if across else table.margin_level
+    found = _actions_and_players(level(0), level(1))
+    if found and not across and not grid.forced and _is_another_layout(table, *found):
+        return None
+    if table.shape[across] % 2 or not (found or grid.forced):
+        return None
+    if table.doubt is not None:
+        raise table.doubt
+    actions, players = found or (None, ("", ""))
+    (cells,) = table.values()
+    payoffs = np.array([cells[:, 0::2], cells[:, 1::2]] if across else [cells[0::2], cells[1::2]])
+    labels = [table.row_labels, actions] if across else [actions, table.column_labels]
+    notes, used = table.notes, (bool(actions) + bool(players[0])) if across else 0
+    if not across and table.shape[0] == 4 and actions != table.column_labels and not grid.forced:
+        notes += ["read as pairs over two rows; for A above B, add --layout stacked"] * (
+            not players[0]
+        )
+    rest = replace(table, above=table.above[used:], margins=table.margins * across)
+    return Reading(payoffs[::-1] if are_swapped(*players) else payoffs, labels, [rest], notes)
+
+
+def _is_another_layout(table: Table, actions: list[str] | None, players: tuple[str, str]) -> bool:
+    """Whether labels that go in twos down the side mean something else."""
+    over, outer = table.column_labels, table.margin_level(1)
+    if actions and len(actions) == 2 and not players[0] and set(map(whose, actions)) == {0, 1}:
+        return are_players(*actions) or not over  # the names of two tables
+    two_actions = all(outer) and len(set(outer)) > 1 and not are_players(*players)
+    paying = not over or names_payoffs(over[-1]) or whose(over[-1]) is not None
+    return two_actions and len(table.columns) <= 2 and paying  # strategy profiles
+
+
+def _one_label_for_two(labels: list[str]) -> list[str] | None:
+    """The actions, if each is named once for two cells, or twice in a row."""
+    labels = ["" if _PANDAS_FILLER.fullmatch(label) else label for label in labels]
+    firsts, seconds = labels[0::2], labels[1::2]
+    if not any(firsts):
+        firsts, seconds = seconds, firsts
+    again = seconds in (firsts, [f"{label}.1" for label in firsts])
+    if all(firsts) and (again or not any(seconds)) and len(set(firsts)) == len(firsts):
+        return firsts
+    return None
+
+
+def _actions_and_players(
+    inner: list[str], outer: list[str]
+) -> tuple[list[str] | None, tuple[str, str]] | None:
+    """What two levels of labels say, if they show that cells go in twos."""
+    if len(inner) < 2 or len(inner) % 2:
+        return None
+    if (actions := _one_label_for_two(inner)) is not None:
+        # One label over two cells is as likely to be the name of a player.
+        return (actions, ("", "")) if len(actions) > 1 else None
+    players = inner[0], inner[1]
+    if all(players) and players[0] != players[1] and inner == list(players) * (len(inner) // 2):
+        actions = _one_label_for_two(outer)
+        named = are_players(*players)
+        outer_players = len(inner) == 4 and {whose(outer[0]), whose(outer[2])} == {0, 1}
+        if (actions and len(actions) > 1 and not outer_players) or (named and len(inner) > 2):
+            return (actions, players) if not (named and outer_players) else None
+        return (actions, players) if named and actions else None
+    return _with_players_in_the_labels(inner)
+
+
+def _with_players_in_the_labels(
+    labels: list[str],
+) -> tuple[list[str] | None, tuple[str, str]] | None:
+    """Labels such as `Left (row)`, `Left (column)`, `Right (row)`, `Right (column)`."""
+    firsts, seconds = labels[0::2], labels[1::2]
+    actions = [common_start(pair) for pair in zip(firsts, seconds, strict=True)]
+    tails = {
+        (first[len(action) :], second[len(action) :])
+        for action, first, second in zip(actions, firsts, seconds, strict=True)
+    }
+    ending = common_start([action[::-1] for action in actions])[::-1]
+    ending = ending[len(re.split(r"[ _(:]", ending, maxsplit=1)[0]) :]
+    if len(tails) > 1 or not are_distinct(actions) or not ending:
+        return None
+    first, second = (ending + tail for tail in tails.pop())
+    if are_swapped(first, second) is None:
+        return None
+    return [action.removesuffix(ending) for action in actions], (first, second)

@@ -1,0 +1,184 @@
+"""Where a table's payoffs begin, when its first row or column may be labels that are numbers.
+
+What the file proves is taken silently, what it suggests is taken with a note, and what it leaves
+open is noted or refused. `--header` and `--row-labels` settle each case.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from mpine.errors import InputError
+from mpine.formats.sheets.grid import Grid, Row
+from mpine.formats.sheets.words import (
+    are_distinct,
+    counts_up,
+    heads_labels,
+    is_like,
+    may_sum_up,
+    rises,
+)
+
+_ROW_AS_LABELS = "the first row was read as column labels; if it is payoffs, add --no-header"
+ROW_AS_PAYOFFS = (
+    "the first row is ambiguous and was read as payoffs; if it is column labels, add --header"
+)
+_COLUMN_AS_LABELS = "the first column was read as row labels; if it is payoffs, add --no-row-labels"
+COLUMN_AS_PAYOFFS = (
+    "the first column is ambiguous and was read as payoffs; if it is row labels, add --row-labels"
+)
+
+
+@dataclass
+class Corner:
+    members: list[int]  # the rows of payoffs
+    left: int  # their first column
+    shift: int = 0  # how far the column labels stand to the left of their columns
+    doubt: InputError | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def find_corner(grid: Grid, rows_each: int, columns_each: int) -> Corner:
+    members = list(grid.starts)
+    corner = Corner(members, min(grid.starts.values()))
+    right = max(len(grid.rows[k].cells) for k in members)
+    header = next((row for row in reversed(grid.rows[: members[0]]) if row.cells), Row("", []))
+    named = header.filled()
+    aligned = list(range(corner.left, right, columns_each))
+    if len(named) > 1 and named == [k + 1 for k in aligned if k + 1 < right]:
+        _labels_beside_empty_corner(grid, corner, header)
+    elif len(named) > 1 and named == list(range(right - 1)) and _is_as_r_writes(grid, corner):
+        corner.shift = 1
+        _labels_beside_empty_corner(grid, corner, header)
+    elif set(aligned) <= set(named) and (len(named) > 1 or corner.left > 0):
+        _first_column(grid, corner, header, right)
+    elif corner.left and len(named) > 1 and named == list(range(right - corner.left)):
+        corner.shift = corner.left
+    elif len(members) > 1:
+        _first_row(grid, corner, right, rows_each)
+    if (
+        named == [corner.left + 1] == [right - 1]
+        and not grid.pairs
+        and not _has_word_labels(grid, corner)
+    ):
+        corner.notes.append(COLUMN_AS_PAYOFFS)  # the one heading may be a player's or an action's
+    return corner
+
+
+def _column(grid: Grid, members: list[int], column: int) -> list[str]:
+    return [grid.rows[k].label(column) for k in members]
+
+
+def _is_as_r_writes(grid: Grid, corner: Corner) -> bool:
+    """R has no cell for the corner, and numbers its rows. A title can have that shape too."""
+    first, labels = corner.members[0], _column(grid, corner.members, 0)
+    if corner.left or grid.pairs or not grid.rows[first - 1].cells:
+        return False
+    if grid.options.row_labels is None and not rises(labels):
+        corner.notes += [COLUMN_AS_PAYOFFS] * are_distinct(labels)
+        return False
+    return grid.options.row_labels is not False
+
+
+def _has_word_labels(grid: Grid, corner: Corner) -> bool:
+    return corner.left > 0 and any(_column(grid, corner.members, corner.left - 1))
+
+
+def _labels_beside_empty_corner(grid: Grid, corner: Corner, header: Row) -> None:
+    """Every column but the first has a heading, so that one is labels or has lost its own."""
+    if grid.options.row_labels is False:
+        return
+    labels = [label for label in _column(grid, corner.members, corner.left) if label]
+    if _has_word_labels(grid, corner) and not grid.options.row_labels:
+        corner.doubt = header.error(
+            corner.left, "a label", "; if the column is labels, add --row-labels"
+        )
+    elif not (grid.options.row_labels or counts_up(labels)):
+        corner.notes.append(_COLUMN_AS_LABELS)
+    corner.left += 1
+
+
+def _first_column(grid: Grid, corner: Corner, header: Row | None, right: int) -> None:
+    """Nothing in the shape says whether the first column is labels."""
+    told, left = grid.options.row_labels, corner.left
+    if told is not None or right - left < 2 or _has_word_labels(grid, corner):
+        corner.left += bool(told) and not _has_word_labels(grid, corner)
+        return
+    labels = _column(grid, corner.members, left)
+    if header is None:
+        long_count = len(labels) > 2 and counts_up(labels)
+        corner.notes += [COLUMN_AS_PAYOFFS] * long_count
+    elif are_distinct(labels) or len(labels) == 1:
+        others = [header.label(k) for k in range(left + 1, right)]
+        if heads_labels(header.label(left), others):
+            corner.left += 1
+            corner.notes.append(_COLUMN_AS_LABELS)
+        elif not grid.pairs and (counts_up(labels) or not is_like(header.label(left), others)):
+            corner.notes.append(COLUMN_AS_PAYOFFS)
+
+
+def _first_row(grid: Grid, corner: Corner, right: int, rows_each: int) -> None:
+    """There is no header of words, so the first row of numbers may be one."""
+    told, (first, *rest) = grid.options.header, corner.members
+    top, start = grid.rows[first], grid.starts[first]
+    left = min(grid.starts[k] for k in rest)
+    beside = _column(grid, rest[::rows_each], start - 1)
+    one_short = start == 0 and {len(grid.rows[k].cells) for k in rest} == {len(top.cells) + 1}
+    labels = [top.label(k) for k in top.filled() if k >= start]
+    if told is False or (told is None and len(rest) % rows_each):
+        is_header = False
+    elif one_short and (told or left == 1 or counts_up(labels)):
+        corner.shift, left, is_header = 1, 1, True  # as pandas prints it
+    elif all(beside) and left < start:
+        left, is_header = start, True
+        if not told:
+            _judge_both_axes(grid, corner, labels, beside)
+    elif all(beside) and top.at(start - 1) == "":
+        is_header = True
+    else:
+        is_header = bool(told) or (not grid.pairs and _looks_like_header(grid, corner, labels))
+    if is_header:
+        corner.members, corner.left = rest, left
+    if not corner.shift and corner.left <= start:
+        _first_column(grid, corner, top if is_header else None, right)
+
+
+def _judge_both_axes(grid: Grid, corner: Corner, top: list[str], beside: list[str]) -> None:
+    """Numbers run along both edges, and the corner between them is empty or a word."""
+    first = corner.members[0]
+    top, beside = ([each for each in edge if not may_sum_up(each)] for edge in (top, beside))
+    named = heads_labels(grid.rows[first].label(grid.starts[first] - 1), beside)
+    plain = named or (len(beside) > 1 and (counts_up(beside) or beside == top))
+    if plain or grid.pairs or grid.options.row_labels:
+        return
+    if rises(top) and rises(beside):
+        corner.notes.append("the first row and column were read as labels")
+    else:
+        remedy = "; if the first row and column are labels, add --header"
+        corner.doubt = grid.rows[first].error(grid.starts[first] - 1, grid.expected, remedy)
+
+
+def _looks_like_header(grid: Grid, corner: Corner, labels: list[str]) -> bool:
+    """The first row has the shape of the others, so only what it holds can tell."""
+    first, *rest = corner.members
+    top, square_without = grid.rows[first], len(rest) == len(labels)
+    if _has_word_labels(grid, corner):
+        name, *others = _column(grid, corner.members, corner.left - 1)
+        if not are_distinct(labels) or not all(others):
+            return False
+        odd_one_out = square_without and rises(labels) and not is_like(name, others)
+        if odd_one_out or heads_labels(name, others):
+            corner.notes.append(_ROW_AS_LABELS)
+            return True
+        corner.notes += [ROW_AS_PAYOFFS] * (counts_up(labels) or not is_like(name, others))
+    elif len(labels) > 1 and counts_up(labels):
+        # pandas writes 0,1,2 over whole numbers, and over 3.0 and the like.
+        decimals_below = all("." in grid.rows[k].label(corner.left) for k in rest)
+        likely = (square_without and len(labels) > 2) or (decimals_below and len(rest) > 1)
+        if likely and labels[0] == "0":
+            raise InputError(
+                f"{top.place} is ambiguous: column labels, as pandas writes them, or payoffs? "
+                "Add --header or --no-header"
+            )
+        corner.notes += [ROW_AS_PAYOFFS] * (labels[0] == "0" or len(labels) > 2 or square_without)
+    return False

@@ -1,0 +1,72 @@
+"""Rows and columns that sum a table up: totals, row minima, column maxima, a solution."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpine.errors import InputError, quoted
+from mpine.formats.sheets.cells import Cell, read_number, read_pair
+from mpine.formats.sheets.table import Table
+from mpine.formats.sheets.words import EXTREME, SURELY_A_SUMMARY, TOTAL, may_sum_up
+
+_MOST_SUMMARIES = 6
+
+
+def without_summaries(table: Table) -> Table:
+    table = replace(table, notes=[*table.notes], rows=[*table.rows], columns=[*table.columns])
+    for _ in range(_MOST_SUMMARIES):
+        down, across = table.margin_level(0), table.heading_level(0)
+        # Where a row of summaries meets a column of them, anything may stand.
+        rows = table.rows[: -1 if may_sum_up(down[-1]) else None]
+        columns = table.columns[: -1 if may_sum_up(across[-1]) else None]
+        if may_sum_up(down[-1]) and _sums_up(
+            table, down, [[row.at(k) for k in columns] for row in table.rows], "max"
+        ):
+            table.rows.pop()
+            label = down[-1]
+        elif may_sum_up(across[-1]) and _sums_up(
+            table, across, [[row.at(k) for row in rows] for k in table.columns], "min"
+        ):
+            table.columns.pop()
+            label = across[-1]
+        else:
+            break
+        table.notes.append(f"{quoted(label)} sums up the other actions, and was left out")
+    for label in (*table.margin_level(0), *table.heading_level(0)):
+        if SURELY_A_SUMMARY.match(label):
+            place = table.rows[0].place
+            raise InputError(f"{place}: {quoted(label)} is no action; put it last, or delete it")
+    return table
+
+
+def _sums_up(table: Table, labels: list[str], lines: list[list[Cell]], usual: str) -> bool:
+    """Whether the last of these rows or columns is called a summary of the others, and is one.
+
+    An action may well be called Max. So that counts only as the `usual` extreme of a lone table.
+    """
+    label, grid = labels[-1], table.grid
+    if SURELY_A_SUMMARY.match(label):
+        return len(lines) > 1
+    others = [line for line, name in zip(lines, labels, strict=True) if not may_sum_up(name)]
+    read = read_pair if grid.pairs else read_number
+    cells = [[read(cell, grid.decimal) for cell in line] for line in (*others, lines[-1])]
+    if len(others) < 2 or not lines[-1] or any(None in line for line in cells):
+        return False
+    values = np.array(cells, dtype=np.float64)
+    rest, last = values[:-1], values[-1]
+    if TOTAL.match(label):
+        rounding = 0.005 * np.abs(rest).max()
+        return any(np.abs(last - each).max() <= rounding for each in (rest.sum(0), rest.mean(0)))
+    extremes = {"max": rest.max(axis=0), "min": rest.min(axis=0)}
+    if not EXTREME.match(label) or not any(np.array_equal(last, e) for e in extremes.values()):
+        return False
+    named = label.lower().startswith(usual) or not label.lower().startswith(tuple(extremes))
+    alone = not any(map(EXTREME.match, labels[:-1]))
+    new = alone and not (rest == last).all(axis=-1).any()
+    if grid.options.zero_sum and new and named and np.array_equal(last, extremes[usual]):
+        return True
+    note = f"{quoted(label)} was read as an action; if it sums up the others, delete it"
+    table.notes += [note] * (note not in table.notes)
+    return False

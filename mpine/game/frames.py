@@ -1,0 +1,64 @@
+"""pandas frames and series as payoffs. They are known by their attributes, with no import."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mpine.errors import InputError, quoted
+
+
+def is_labelled(values: Any) -> bool:
+    return hasattr(values, "to_numpy") and hasattr(values, "axes")
+
+
+def _are_default(labels: list[Any]) -> bool:
+    return labels == list(range(len(labels)))
+
+
+class Alignment:
+    """Each player's actions are ordered as in the first frame that labels them."""
+
+    def __init__(self) -> None:
+        self._labels: dict[int, list[Any]] = {}
+        self.notes: list[str] = []
+
+    def names(self, players: int) -> list[list[str] | None]:
+        found = (self._labels.get(player, []) for player in range(players))
+        return [None if _are_default(each) else list(map(str, each)) for each in found]
+
+    def aligned(self, values: Any, players: tuple[int, ...]) -> Any:
+        """The numbers, with each axis in the order of its player's labels."""
+        if not is_labelled(values) or len(values.axes) != len(players):
+            return values
+        array = np.asarray(values.to_numpy())
+        for axis, (player, index) in enumerate(zip(players, values.axes, strict=True)):
+            array = array.take(self._order(player, list(index), players), axis)
+        return array
+
+    def _order(self, player: int, given: list[Any], players: tuple[int, ...]) -> list[int]:
+        known = self._labels.setdefault(player, given)
+        as_given = list(range(len(given)))
+        # A frame read from a file has text where the same one in memory has numbers.
+        mine, theirs = list(map(str, known)), list(map(str, given))
+        places: Mapping[str, int] = {label: k for k, label in enumerate(theirs)}
+        if mine == theirs or len(mine) != len(theirs):
+            return as_given
+        if places.keys() == set(mine) and len(places) == len(mine):
+            return [places[label] for label in mine]
+        if _are_default(known) or _are_default(given):
+            self._labels[player] = given if _are_default(known) else known
+            return as_given
+        others = [set(map(str, self._labels.get(k, ()))) for k in players if k != player]
+        if places.keys() & set(mine) or places.keys() in others:
+            raise InputError(
+                f"the frames label the actions of player {player} differently: "
+                f"{quoted(', '.join(mine))} and {quoted(', '.join(theirs))}. Give them the same "
+                "labels on the same axis, or pass arrays to match them by position"
+            )
+        self.notes.append(
+            f"the frames' labels for player {player} differ; they were matched by position"
+        )
+        return as_given
