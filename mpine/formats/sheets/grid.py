@@ -20,7 +20,7 @@ class Row(NamedTuple):
         return self.cells[column] if 0 <= column < len(self.cells) else ""
 
     def label(self, column: int) -> str:
-        return as_label(self.at(column))
+        return as_label(self.at(column)).replace("\u00a0", " ")
 
     def filled(self) -> list[int]:
         return [k for k, cell in enumerate(self.cells) if cell != ""]

@@ -161,7 +161,8 @@ def _judge_both_axes(grid: Grid, corner: Corner, top: list[str], beside: list[st
 def _looks_like_header(grid: Grid, corner: Corner, labels: list[str]) -> bool:
     """The first row has the shape of the others, so only what it holds can tell."""
     first, *rest = corner.members
-    top, square_without = grid.rows[first], len(rest) == len(labels)
+    actions = [k for k in rest if not may_sum_up(grid.rows[k].label(corner.left - 1))]
+    top, square_without = grid.rows[first], len(actions) == len(labels)
     if _has_word_labels(grid, corner):
         name, *others = _column(grid, corner.members, corner.left - 1)
         if not are_distinct(labels) or not all(others):

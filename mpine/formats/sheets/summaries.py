@@ -62,7 +62,7 @@ def _sums_up(table: Table, labels: list[str], lines: list[list[Cell]], usual: st
     extremes = {"max": rest.max(axis=0), "min": rest.min(axis=0)}
     if not EXTREME.match(label) or not any(np.array_equal(last, e) for e in extremes.values()):
         return False
-    named = label.lower().startswith(usual) or not label.lower().startswith(tuple(extremes))
+    named = usual in label.lower() or not any(name in label.lower() for name in extremes)
     alone = not any(map(EXTREME.match, labels[:-1]))
     new = alone and not (rest == last).all(axis=-1).any()
     if grid.options.zero_sum and new and named and np.array_equal(last, extremes[usual]):

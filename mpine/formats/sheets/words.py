@@ -33,7 +33,7 @@ _GAME = _words("game")
 _ACTION = _words(r"t|top|u|up|upper|left|l|high|low|rock|heads|a|x|one|first|cooperate|hawk")
 _LINE = r"(?:grand|rows?|col(?:umn)?s?\.?)"
 _TOTAL = r"totals?|sums?|mean|average|avg"
-_EXTREME = r"min(?:im(?:um|a))?s?|max(?:im(?:um|a))?s?|worst|best|security"
+_EXTREME = r"mins?|max|[^\W\d]{0,12}(?:min|max)im(?:ums?|a)|worst|best|security"
 TOTAL, EXTREME = _words(_TOTAL), _words(_EXTREME)
 # No one names an action so, whatever the numbers beside it.
 SURELY_A_SUMMARY = _words(

@@ -11,6 +11,7 @@ from mpine.errors import InputError, quoted
 from mpine.formats.sheets.grid import Grid, Row
 from mpine.formats.sheets.layouts.reading import Reading, plain_table, reading_of
 from mpine.formats.sheets.table import Table, find_table
+from mpine.formats.sheets.words import folded
 
 _BLANKS = frozenset(("", "-", "--", "x", "X", "\u2013", "\u2014"))
 
@@ -50,7 +51,10 @@ def _match_up_chart(grid: Grid) -> Reading | None:
             return None
         rows[k] = Row(rows[k].place, [*rows[k].cells[:place], 0.0, *rows[k].cells[place + 1 :]])
     table: Table = plain_table(find_table(grid.part(rows).told(header=False, row_labels=False)))
-    if table.shape != (len(members),) * 2 or table.row_labels != table.column_labels:
+    down, across = (
+        list(map(folded, each or ())) for each in (table.row_labels, table.column_labels)
+    )
+    if table.shape != (len(members),) * 2 or down != across:
         return None
     (payoffs,) = table.values()
     sums = (payoffs + payoffs.T)[np.triu_indices(len(payoffs), 1)]

@@ -10,6 +10,7 @@ import numpy as np
 from mpine.errors import InputError
 from mpine.formats.sheets.grid import Grid
 from mpine.formats.sheets.layouts.reading import Reading
+from mpine.formats.sheets.summaries import without_summaries
 from mpine.formats.sheets.table import Table, find_table
 from mpine.formats.sheets.words import (
     are_distinct,
@@ -35,7 +36,7 @@ def _read(grid: Grid, across: bool) -> Reading | None:
     if grid.pairs:
         return None
     try:
-        table = find_table(grid, *((1, 2) if across else (2, 1)))
+        table = without_summaries(find_table(grid, *((1, 2) if across else (2, 1))))
     except InputError:
         if grid.forced:
             raise

@@ -38,6 +38,12 @@ def read_twins(grids: tuple[Grid, Grid], names: tuple[str, str] = ("", "")) -> R
     differ = [bool(a and b and _positions(a) != _positions(b)) for a, b in _labels(first, second)]
     if swapped is None and not first.grid.forced:
         _refuse_two_games(first, second, headings, all(differ))
+        named_once = first.shape[0] == 2 and first.margins and not first.row_labels
+        if named_once and first.column_labels and not second.column_labels:
+            raise InputError(
+                f"{place}: expected labels over the second table, or pairs over two rows; if these "
+                "are two tables, add --layout stacked"
+            )
     if swapped is None and headings and all(headings[0]):
         notes.append(f"the first block, {quoted(headings[0][0])}, was read as the row player's")
     notes += ["the two blocks' labels differ; they were matched by position"] * any(differ)
