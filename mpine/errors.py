@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import traceback
 import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -24,6 +25,24 @@ class OutputError(MpineError):
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
+
+
+class UserCodeError(MpineError):
+    """An `Agent` or a step rule failed. Every rank raises it; `trace` is the user's traceback."""
+
+    def __init__(self, message: str, trace: str = "") -> None:
+        super().__init__(message)
+        self.trace = trace
+        if trace:
+            self.add_note(trace.rstrip())
+
+    @classmethod
+    def of(cls, where: str, error: BaseException | str) -> UserCodeError:
+        if isinstance(error, str):
+            return cls(f"{where}: {error}")
+        theirs = error.__traceback__ and error.__traceback__.tb_next  # from the user's first frame
+        trace = "".join(traceback.format_exception(type(error), error, theirs))
+        return cls(f"{where}: {type(error).__name__}: {error}", trace)
 
 
 class PeerTimeoutError(MpineError):

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from mpine.arrays import Ints
-from mpine.errors import unknown
+from mpine.errors import InputError, printable, unknown
 from mpine.limits import MAX_EDGES, require_at_most
 from mpine.randomness import Stream, uniform
 
@@ -82,3 +83,18 @@ def joined_up(edges: Ints, nodes: int) -> Ints:
     """The graph with each further part tied to the player just before its first."""
     firsts = np.unique(component_labels(edges, nodes))[1:]
     return simple_edges(np.r_[edges[:, 0], firsts - 1], np.r_[edges[:, 1], firsts], nodes)
+
+
+def require_connected(edges: Ints, players: Sequence[str]) -> None:
+    labels = component_labels(edges, len(players))
+    parts = np.unique(labels)
+    if len(parts) == 1:
+        return
+
+    def listed(members: Ints) -> str:
+        names = [printable(players[k], 20) for k in members[:4]]
+        return "{" + ", ".join(names + [f"{len(members) - 4} more"] * (len(members) > 4)) + "}"
+
+    shown = ", ".join(listed(np.flatnonzero(labels == part)) for part in parts[:5])
+    more = ", ..." if len(parts) > 5 else ""
+    raise InputError(f"the graph is not connected; its {len(parts)} parts are {shown}{more}")

@@ -26,6 +26,11 @@ class Stream(IntEnum):
     BONUS = 6
     LINKS = 7
     WINDOWS = 8
+    DELAYS = 9
+    NOISE = 10
+    DITHER = 11
+    DIRECTIONS = 12
+    AGENTS = 13
 
 
 def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import numbers
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from mpine.errors import InputError, quoted
 from mpine.graphs import GRAPH_NAMES
@@ -16,6 +19,7 @@ from mpine.limits import DEFAULT_MEMORY_LIMIT, DEFAULT_PATIENCE, parse_bytes
 T = TypeVar("T")
 
 AUTO = "auto"
+FUNCTION = "function"  # what stands for one among the stored settings
 EXACT_EPS = 1e-9
 ROUGH_EPS = 1e-3
 
@@ -27,8 +31,45 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+class Given(str):
+    """A Python object as the value of an option. Results and checkpoints keep only this text."""
+
+    value: Any
+
+    @classmethod
+    def of(cls, value: Any) -> Given:
+        if isinstance(value, Iterator):
+            value = list(value)
+        given = cls(
+            FUNCTION
+            if callable(value) and not hasattr(value, "__len__")
+            else f"given:{_digest(value)}"
+        )
+        given.value = value
+        return given
+
+
+def _digest(value: Any) -> str:
+    """The same on every rank and in every run, so that other data is noticed."""
+    value = getattr(value, "strategies", value)
+    if hasattr(value, "edges") and hasattr(value, "nodes"):
+        value = [repr(edge) for edge in value.edges()]
+    value = value.toarray() if hasattr(value, "toarray") else value
+    try:
+        content = np.hstack([np.ravel(row) for row in value]).astype("<f8").tobytes()
+    except (TypeError, ValueError):
+        content = repr(sorted(map(repr, value)) if isinstance(value, Iterable) else None).encode()
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+def _text_or_given(value: Any) -> str:
+    if isinstance(value, Given):
+        return value
+    return str(value) if isinstance(value, str | os.PathLike | numbers.Real) else Given.of(value)
+
+
 class Rule(NamedTuple):
-    """What an option accepts. `kind` is float, int, bool or str."""
+    """What an option accepts. `kind` is float, int, bool, or str, which also takes a `Given`."""
 
     kind: type
     allows: Callable[[Any], bool]
@@ -36,14 +77,14 @@ class Rule(NamedTuple):
 
     def checked(self, name: str, value: Any) -> Any:
         if self.kind in (bool, str):
-            value = self.kind(value)
+            value = bool(value) if self.kind is bool else _text_or_given(value)
             fits = self.allows(value)
         else:
             numeric = isinstance(value, numbers.Real) and not isinstance(value, bool)
             fits = numeric and self.allows(value) and (self.kind is float or value == int(value))
         if not fits:
             raise InputError(f"{flag(name)} must be {self.expected}, not {quoted(value)}")
-        return self.kind(value)
+        return value if self.kind is str else self.kind(value)
 
 
 POSITIVE = Rule(float, lambda v: 0 < v < math.inf, "a number above 0")
@@ -51,6 +92,7 @@ NOT_NEGATIVE = Rule(float, lambda v: 0 <= v < math.inf, "a number, 0 or more")
 COUNT = Rule(int, lambda v: 0 <= v < 2**63, "a whole number, 0 or more")
 SHARE = Rule(float, lambda v: 0 <= v < 1, "a number from 0 to under 1")
 SWITCH = Rule(bool, lambda v: True, "true or false")
+DATA = Rule(str, bool, "the name of a file")
 _TAU = Rule(float, lambda v: 1e-300 <= v <= 1e300, "a number above 0")
 _RULES = {
     "eps": POSITIVE,
@@ -107,6 +149,7 @@ class Settings:
     peer_timeout: float = DEFAULT_PATIENCE
     checkpoint_every: float = 60.0
     of_methods: dict[str, Any] = field(default_factory=dict)
+    own_method: Any = None  # the class behind `method`, if it is the user's
 
     def __post_init__(self) -> None:
         for name, rule in _RULES.items():
@@ -116,9 +159,7 @@ class Settings:
             several = hasattr(self.tau, "__iter__") and not isinstance(self.tau, str)
             taus = {_TAU.checked("tau", tau) for tau in (self.tau if several else [self.tau])}
             self.tau = sorted(taus, reverse=True) or None
-        if not isinstance(self.graph, str | os.PathLike):
-            raise InputError("--graph must be the name of a graph or of an edge-list file")
-        self.graph = str(self.graph)
+        self.graph = _text_or_given(self.graph)
         self.memory_limit = parse_bytes(self.memory_limit)
         if self.eps is not None and self.abs_eps is not None:
             raise InputError("give --eps or --abs-eps, not both")
@@ -132,12 +173,16 @@ class Settings:
         return value
 
     @property
-    def graph_is_file(self) -> bool:
+    def graph_is_given(self) -> bool:
+        """Whether it comes from a file or from Python, rather than by name."""
         return self.graph not in ("game", *GRAPH_NAMES)
 
     def as_dict(self) -> dict[str, Any]:
         """As results and checkpoints store them."""
-        return {**{name: getattr(self, name) for name in COMMON_OPTIONS}, **self.of_methods}
+        values = {**{name: getattr(self, name) for name in COMMON_OPTIONS}, **self.of_methods}
+        return {name: str(v) if isinstance(v, Given) else v for name, v in values.items()}
 
 
-COMMON_OPTIONS = tuple(name for name in Settings.__dataclass_fields__ if name != "of_methods")
+COMMON_OPTIONS = tuple(
+    name for name in Settings.__dataclass_fields__ if name not in ("of_methods", "own_method")
+)

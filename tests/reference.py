@@ -158,3 +158,13 @@ class Descent:
     def direct(self, logits, previous, t, regime):
         ahead = logits + regime[2] * (logits - previous)
         return ahead + sum(self.move(i, ahead, t, regime) for i in range(len(self.own)))
+
+
+def mixed_over_links(counts, weights, beta, estimates, delivered):
+    """W' times the estimates, where player i hears `delivered(k, i)` of k, or nothing if None."""
+    firsts = [row for row, (_, j) in enumerate(estimate_names(counts)) if j == 0]
+    mixed = extended_matrix(counts, [], beta) @ estimates
+    for i, k in zip(*np.nonzero(weights), strict=True):
+        if i != k and (heard := delivered(k, i)) is not None:
+            mixed[firsts[i]] += weights[i, k] * (heard - estimates[firsts[i]])
+    return mixed

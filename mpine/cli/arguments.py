@@ -15,6 +15,7 @@ from mpine.formats.text import ReadOptions
 from mpine.game.families import FAMILIES
 from mpine.graphs import GRAPH_NAMES
 from mpine.methods import auto
+from mpine.methods.consensus.own_method import Agents
 from mpine.methods.registry import METHODS, method_options, methods_with
 from mpine.settings import AUTO, COMMON_OPTIONS, flag
 from mpine.version import __version__
@@ -26,7 +27,8 @@ other commands, each with its own --help:
   mpine show GAME             print a game as it is read
   mpine verify GAME RESULT    recompute a result's regret
   mpine convert GAME FILE     write a game as .json, .npz, .nfg, .gam or .csv
-  mpine plot DIR              draw a run or a scaling experiment
+  mpine plot DIR              draw a run or an experiment
+  mpine compare GAME ...      compare methods over many games
   mpine scale GAME ...        run a scaling experiment
   mpine paper --out DIR       run the paper's experiment and draw its figure"""
 _SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
@@ -75,6 +77,17 @@ def _listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     return lambda text: list(dict.fromkeys(kind(item.strip()) for item in text.split(",")))
 
 
+def _seeds(text: str) -> list[int]:
+    seeds: list[int] = []
+    for item in text.split(","):
+        first, dash, last = item.strip().partition("-")
+        span = range(_whole(first), _whole(last if dash else first) + 1)
+        if not 0 < span.stop - span.start <= 100_000:
+            raise argparse.ArgumentTypeError(f"expected a range such as 0-19, not {quoted(item)}")
+        seeds += span
+    return list(dict.fromkeys(seeds))
+
+
 def _add_reading(parser: _Parser) -> None:
     add = parser.add_argument_group("reading a file").add_argument
     add("--zero-sum", **_SWITCH, help="a single table is the row player's, and the other loses it")
@@ -93,6 +106,7 @@ def _add_reading(parser: _Parser) -> None:
 
 def _method_lines() -> str:
     summaries = {AUTO: auto.SUMMARY, **{name: each.summary for name, each in METHODS.items()}}
+    summaries["FILE.py:NAME"] = Agents.summary
     return "\n".join(["methods:", *(f"  {name:<13}{line}" for name, line in summaries.items())])
 
 
@@ -137,7 +151,11 @@ def _solve() -> _Parser:
     )
     add("--finish", **_SWITCH, help="then pivot to an exact equilibrium")
     add("--seed", type=_whole, metavar="S", help="the same seed gives the same run (0)")
-    add("--graph", metavar="G", help=f"game (default), {', '.join(GRAPH_NAMES)}, or an edge list")
+    add(
+        "--graph",
+        metavar="G",
+        help=f"game (default), {', '.join(GRAPH_NAMES)}, or an edge list's file",
+    )
     _add_method_options(parser)
     add = parser.add_argument_group("budgets").add_argument
     add("--max-rounds", type=_whole, metavar="K", help="by default 100,000 or more, by method")
@@ -217,24 +235,81 @@ def _scale() -> _Parser:
     add("--weak", action="store_true", help="one player per rank; GAME must be a family")
     add("--methods", "--method", type=_listed(str), default=[auto.WITHOUT_A_GAME], metavar="A,B")
     add("--graphs", "--graph", type=_listed(str), default=["game"], metavar="A,B")
-    add("--seeds", "--seed", type=_listed(_whole), default=[0], metavar="0,1")
+    add("--seeds", "--seed", type=_seeds, default=[0], metavar="0-4,9")
     add("--repeats", type=_positive(_whole), default=3, metavar="K", help="of each point (3)")
     add("--rounds", type=_positive(_whole), default=1000, metavar="K", help="to be timed (1000)")
     add("--converge", action="store_true", help="also time a run to convergence")
-    add(
-        "--timeout",
-        type=_positive(_number),
-        default=900.0,
-        metavar="SECONDS",
-        help="a launch (900)",
-    )
-    add("--retry-failed", action="store_true", help="run failed cells again")
-    _add_launcher(parser)
+    _add_jobs(parser)
     only = parser.add_argument_group("for job arrays").add_mutually_exclusive_group()
     only.add_argument("--count", action="store_true", help="print the number of cells")
     only.add_argument("--cell", type=_whole, metavar="K", help="run cell K alone, counting from 0")
     only.add_argument("--gather", action="store_true", help="tabulate and draw what DIR holds")
     return parser
+
+
+def _compare() -> _Parser:
+    parser = _Parser(
+        "compare",
+        "Compare methods over many games. Run it again to go on where it stopped.",
+        epilog="Other options, such as --eps or --delay, go to every method that takes them.",
+    )
+    add = parser.add_argument
+    add("game", metavar="GAME", help=_GAME)
+    add(
+        "--methods",
+        "--method",
+        type=_listed(str),
+        required=True,
+        metavar="A,B",
+        help="names, or FILE.py:NAME; each may have options of its own, as in 'descent --direct'",
+    )
+    add(
+        "--seeds",
+        "--seed",
+        type=_seeds,
+        default=list(range(10)),
+        metavar="0-9",
+        help="each draws a family's game, and seeds the solver (0-9)",
+    )
+    add(
+        "--graphs",
+        "--graph",
+        type=_listed(str),
+        default=["game"],
+        metavar="A,B",
+        help="who talks to whom (game)",
+    )
+    add(
+        "--taus",
+        "--tau",
+        type=_listed(_positive(_number)),
+        default=[None],
+        metavar="T,U",
+        help="seek the quantal response equilibria at these",
+    )
+    add("--out", metavar="DIR", required=True, help="for compare.csv, summary.csv and compare.png")
+    add(
+        "--ranks",
+        type=_positive(_whole),
+        default=1,
+        metavar="N",
+        help="above 1, launch each run as a job (1)",
+    )
+    _add_jobs(parser)
+    return parser
+
+
+def _add_jobs(parser: _Parser) -> None:
+    add = parser.add_argument
+    add(
+        "--timeout",
+        type=_positive(_number),
+        default=900.0,
+        metavar="SECONDS",
+        help="for each job (900)",
+    )
+    add("--retry-failed", action="store_true", help="run again the cells that ended in an error")
+    _add_launcher(parser)
 
 
 def _paper() -> _Parser:
@@ -251,6 +326,7 @@ _COMMANDS = {
     "convert": _convert,
     "plot": _plot,
     "scale": _scale,
+    "compare": _compare,
     "paper": _paper,
 }
 
@@ -270,7 +346,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     named = bool(words) and words[0] in _COMMANDS
     command = words[0] if named else "solve"
     parser, rest = _COMMANDS[command](), _with_taus_joined(words[named:])
-    if command == "scale":
+    if command in ("scale", "compare"):
         arguments, arguments_for_solve = parser.parse_known_args(rest)
         arguments.passed_on = arguments_for_solve
     else:

@@ -17,7 +17,7 @@ from mpine.cli import tools
 from mpine.cli.arguments import parse
 from mpine.cli.solving import INTERRUPTED, StopRequest, run_solve
 from mpine.cli.terminal import tell
-from mpine.errors import InputError, OutputError, PeerTimeoutError
+from mpine.errors import InputError, OutputError, PeerTimeoutError, UserCodeError
 from mpine.methods.auto import LESS_MEMORY
 from mpine.network.launcher import abort_job, join_job, launched_rank
 from mpine.network.world import World
@@ -28,7 +28,6 @@ _TOOLS = {
     "verify": tools.run_verify,
     "convert": tools.run_convert,
     "plot": tools.run_plot,
-    "scale": tools.run_scale,
 }
 
 
@@ -50,8 +49,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     rank = 0 if comm is None else comm.Get_rank()
     try:
         return _run(sys.argv[1:] if argv is None else argv, comm, rank, stop)
-    except (InputError, OutputError) as error:  # every rank has raised it
+    except (InputError, OutputError, UserCodeError) as error:  # every rank has raised it
         if rank == 0:
+            for line in getattr(error, "trace", "").splitlines():
+                tell(line, lead="")
             tell(f"error: {error}")
         return BAD_INPUT if isinstance(error, InputError) else FAILURE
     except KeyboardInterrupt:
@@ -81,13 +82,22 @@ def _run(words: Sequence[str], comm: Any, rank: int, stop: StopRequest) -> int:
         run_paper(arguments.out, arguments.launcher, comm, print)
         return 0
     with World(comm, patience=86_400) as world:
-        if arguments.command == "scale" and world.size > 1:
-            raise InputError("scale launches its own jobs; run it without mpirun")
+        if arguments.command in ("scale", "compare") and world.size > 1:
+            raise InputError(f"{arguments.command} launches its own jobs; run it without mpirun")
         return world.from_root(lambda: _run_tool(arguments))
 
 
 def _run_tool(arguments: argparse.Namespace) -> int:
-    status = _TOOLS[arguments.command](arguments)
+    from mpine.experiments.figures import WARNINGS
+
+    if arguments.command in _TOOLS:
+        status = _TOOLS[arguments.command](arguments)
+    else:
+        from mpine.cli.experiments import run_compare, run_scale
+
+        status = (run_scale if arguments.command == "scale" else run_compare)(arguments)
+    while WARNINGS:
+        tell(f"warning: {WARNINGS.pop()}")
     sys.stdout.flush()
     return status
 

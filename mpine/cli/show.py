@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mpine.arrays import Floats
-from mpine.cli.terminal import counted, heading
 from mpine.errors import printable
 from mpine.game.model import Game
+from mpine.run.summary import counted, heading
 
 _MOST_PLAYERS, _MOST_ACTIONS, _MOST_BLOCKS, _LONGEST_NAME = 12, 12, 12, 24
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mpine.cli.arguments import read_options, settings_given
-from mpine.cli.terminal import ProgressLines, summary, tell
+from mpine.cli.terminal import ProgressLines, tell
 from mpine.errors import InputError, OutputError
 from mpine.methods.auto import WITHOUT_A_GAME
 from mpine.methods.registry import settings_of
@@ -58,7 +58,8 @@ def run_solve(arguments: argparse.Namespace, comm: Any, stop: StopRequest) -> in
         else:
             if spec is None:
                 spec, options["method"] = "intersection", options["method"] or WITHOUT_A_GAME
-            settings_of(options)  # a bad option is refused before a large game is read
+            # A bad option is refused before a large game is read.
+            world.each(lambda: settings_of(options))
         reading = read_options(arguments, stored.get("options"))
         game = load_game(world, spec, reading, stored.get("players", world.size))
         is_root = world.rank == 0
@@ -66,7 +67,7 @@ def run_solve(arguments: argparse.Namespace, comm: Any, stop: StopRequest) -> in
     def report(result: Result) -> None:
         if not is_root:
             return
-        print(json.dumps(result.to_dict()) if arguments.json else summary(result), flush=True)
+        print(json.dumps(result.to_dict()) if arguments.json else result, flush=True)
         if arguments.json and not arguments.quiet:
             for line in [
                 *result.notes,

@@ -1,4 +1,4 @@
-"""The commands that one process runs: show, verify, convert, plot and scale."""
+"""The commands that one process runs: show, verify, convert and plot."""
 
 from __future__ import annotations
 
@@ -10,20 +10,21 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from mpine.cli.arguments import parse, read_options, settings_given
+from mpine.cli.arguments import read_options
 from mpine.cli.show import describe
 from mpine.cli.solving import NOT_CONVERGED
-from mpine.cli.terminal import counted, tell
+from mpine.cli.terminal import tell
 from mpine.errors import InputError, located, printable, quoted
 from mpine.formats.documents import read_document
 from mpine.formats.registry import write_game
 from mpine.game.model import Game
 from mpine.methods.base import Method
-from mpine.methods.registry import METHODS, settings_of
+from mpine.methods.registry import METHODS
 from mpine.network.world import World
 from mpine.run.folder import RESULT
 from mpine.run.loading import load_game
 from mpine.run.result import RESULT_FORMAT, RESULT_VERSION
+from mpine.run.summary import counted
 from mpine.run.verify import verify
 
 # The solver and the verifier add in different orders; this much of the range is round-off.
@@ -129,34 +130,3 @@ def run_plot(arguments: argparse.Namespace) -> int:
     plot_folders(folders, target)
     print(printable(f"wrote {target}"))
     return 0
-
-
-def run_scale(arguments: argparse.Namespace) -> int:
-    from mpine.experiments.scale import Experiment, Plan
-    from mpine.experiments.scale_report import report
-
-    folder = Path(arguments.out)
-    if not arguments.gather:
-        if arguments.game is None or arguments.ranks is None:
-            raise InputError("scale needs a GAME and --ranks, such as --ranks 1,2,4")
-        plan = Plan.of(vars(arguments))
-        _check_solves(arguments, plan.game)
-        if arguments.count:
-            print(len(plan.cells()))
-            return 0
-        experiment = Experiment(folder, plan, arguments.launcher, arguments.timeout)
-        failed = experiment.run(arguments.cell, arguments.retry_failed, tell)
-        if arguments.cell is not None:
-            return NOT_CONVERGED if failed else 0
-    return NOT_CONVERGED if report(folder, print) else 0
-
-
-def _check_solves(arguments: argparse.Namespace, spec: str) -> None:
-    """Refuse now what every launch would refuse."""
-    solving = parse(["solve", spec, *arguments.passed_on])
-    load_game(World(), spec, read_options(solving), 2)
-    if solving.out or solving.resume:
-        raise InputError("scale chooses each run's folder itself; drop --resume")
-    for method in arguments.methods:
-        for seed in arguments.seeds:
-            settings_of({**settings_given(solving), "method": method, "seed": seed})

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from mpine.errors import InputError, located, printable, unknown
+import numpy as np
+
+from mpine.arrays import Floats
+from mpine.errors import InputError, located, printable, quoted, unknown
 from mpine.files import replacing
 
 EXTENSIONS = (".png", ".svg", ".pdf")
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 DASHES = ("-", "--", ":", "-.")
+_ROUND_OFF = 1e-14
+WARNINGS: list[str] = []  # about the figures drawn so far, for the command to pass on
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -50,8 +55,58 @@ def figure(target: Path, rows: int, columns: int, height: float = 3.1) -> Iterat
         warnings.filterwarnings("ignore", "Glyph .* missing")
         sheet = Figure(figsize=(4.1 * columns, height * rows + 0.4), layout="constrained")
         yield sheet, sheet.subplots(rows, columns, squeeze=False)
+        _find_fonts(sheet)
         with located(f"cannot write {target}"), replacing(target) as file:
             sheet.savefig(file, format=target.suffix[1:].lower(), dpi=150)
+
+
+def _find_fonts(sheet: Any) -> None:
+    """Fall back on any installed font for letters that the usual one lacks, or else warn."""
+    from matplotlib import font_manager
+    from matplotlib.text import Text
+
+    texts = sheet.findobj(Text)
+    usual = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+    letters = {letter for text in texts for letter in text.get_text() if letter > "~"}
+    missing = {letter for letter in letters if not usual.get_char_index(ord(letter))}
+    families = ["DejaVu Sans"]
+    for entry in sorted(font_manager.fontManager.ttflist, key=lambda entry: entry.name):
+        if missing and "Last Resort" not in entry.name and entry.name not in families:
+            with suppress(OSError, RuntimeError):
+                font = font_manager.get_font(entry.fname)
+                found = {letter for letter in missing if font.get_char_index(ord(letter))}
+                families += [entry.name] * bool(found and font.scalable)
+                missing -= found if font.scalable else set()
+    for text in texts if len(families) > 1 else ():
+        text.set_fontfamily(families)
+    if missing:
+        WARNINGS.append(
+            f"no installed font has {quoted(''.join(sorted(missing)))}, so those letters are drawn "
+            "as boxes; install a font that does, such as Noto"
+        )
+
+
+def log_axis(axes: Any, curves: list[Floats]) -> float:
+    """Fit a logarithmic y axis to what is more than round-off. Returns where to draw the rest."""
+    values = np.concatenate([np.empty(0), *map(np.ravel, curves)])
+    shown = values[np.isfinite(values) & (values > _ROUND_OFF)].clip(max=1e100)
+    low, high = (shown.min(), shown.max()) if len(shown) else (1e-3, 1)
+    floor = float(low) / 10
+    axes.set(yscale="log", ylim=((floor if (values <= _ROUND_OFF).any() else low) / 2, 2 * high))
+    if (values <= _ROUND_OFF).any():
+        axes.axhline(floor, color="0.7", linewidth=0.6, zorder=0)
+        where = axes.get_yaxis_transform()
+        axes.text(
+            0.5,
+            floor,
+            "0, or round-off",
+            color="0.4",
+            size=7,
+            ha="center",
+            va="bottom",
+            transform=where,
+        )
+    return floor
 
 
 def say(axes: Any, message: str) -> None:

@@ -1,8 +1,13 @@
-"""Pictures of runs: convergence, strategies, the logit branch and the communication graph."""
+"""Pictures of runs: convergence, strategies, the logit branch and the communication graph.
+
+A colour always stands for a player.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,34 +15,38 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints
 from mpine.errors import InputError
-from mpine.experiments import scale_report
-from mpine.experiments.figures import COLOURS, DASHES, figure, label, say
-from mpine.experiments.scale import PLAN
-from mpine.experiments.stored import read_graph, read_log, read_result
+from mpine.experiments import compare, scale_report
+from mpine.experiments.figures import COLOURS, DASHES, figure, label, log_axis, say
+from mpine.experiments.scale import Scaling
 from mpine.methods.branch.newton import BRANCH
-from mpine.network.topology import hosts
-from mpine.run.folder import GRAPH, HISTORY, HISTORY_COLUMNS, RESULT, TRAJECTORY
+from mpine.run.folder import GRAPH, RESULT, TRAJECTORY
+from mpine.run.monitor import TRACKED_PLAYERS
+from mpine.run.recording import STRATEGIES, read_recording
+from mpine.run.result import history_columns
+from mpine.run.stored import read_history, read_log, read_result, read_wiring
 
 _CURVES = {
-    "relative_regret": "relative regret",
-    "max_loss": "largest $l_{ij}$",
-    "disagreement": "disagreement",
+    "relative_regret": ("relative regret", "black", "-"),
+    "max_loss": ("largest $l_{ij}$", "0.6", "-"),
+    "disagreement": ("disagreement", "0.25", ":"),
 }
-_FLOOR = 1e-17
-_MOST_NAMED, _MOST_LINES, _MOST_EDGES, _MOST_RUNS = 8, 200, 20_000, 12
+_PLAYER_COLOURS = (*COLOURS[:6], "#8C510A", "#5E3C99")
+_MOST_NAMED, _MOST_LINES, _MOST_EDGES, _MOST_RUNS = 12, 200, 20_000, 12
+_PLAYED = 0.02
 
 
 def plot_folders(folders: list[Path], target: Path) -> None:
     """One run in a row of panels, several in a column each, or a scaling experiment."""
-    if len(folders) == 1 and (folders[0] / PLAN).exists():
-        scale_report.draw(folders[0], target)
-        return
+    for plan, draw in ((Scaling, scale_report.draw), (compare.Comparison, compare.draw)):
+        if len(folders) == 1 and plan.path(folders[0]).exists():
+            draw(folders[0], target)
+            return
     if len(folders) > _MOST_RUNS:
         raise InputError(f"at most {_MOST_RUNS} runs fit side by side")
-    for folder in folders:
-        if not (folder / HISTORY).exists():
-            raise InputError(f"{folder} holds no {HISTORY}; give folders that solve --out wrote")
-    panels: list[Callable[[Any, Path], None]] = [_convergence, _trajectories, _graph]
+    histories = [history_columns(read_history(folder)) for folder in folders]
+    # Runs side by side share their scale.
+    convergence = partial(_convergence, [each[name] for each in histories for name in _CURVES])
+    panels: list[Callable[[Any, Path], None]] = [convergence, _trajectories, _graph]
     if any((folder / BRANCH).exists() for folder in folders):
         panels.insert(2, _branch)
     alone = len(folders) == 1
@@ -50,10 +59,6 @@ def plot_folders(folders: list[Path], target: Path) -> None:
                 sheet.suptitle(_heading(folder, 90).replace("\n", ": "))
             else:
                 column[0].set_title(f"{label(folder.resolve().name)}\n{_heading(folder, 40)}")
-        if not alone:
-            limits = np.array([axes.get_ylim() for axes in grid[0]])
-            for axes in grid[0]:
-                axes.set_ylim(limits.min(), limits.max())
 
 
 def _result(folder: Path) -> dict[str, Any]:
@@ -75,55 +80,75 @@ def _legend_below(axes: Any, columns: int) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, columnspacing=1)
 
 
-def _convergence(axes: Any, folder: Path) -> None:
-    headings, rows = read_log(folder / HISTORY, HISTORY_COLUMNS)
-    history = dict(zip(headings, rows.T, strict=True))
-    rounds = history["round"]
-    for (name, text), colour, dashes in zip(_CURVES.items(), COLOURS, DASHES, strict=False):
-        if np.isfinite(history[name]).any():
-            marker = "." if len(rounds) < 40 else None
-            values = np.clip(history[name], _FLOOR, 1e100)
-            axes.semilogy(rounds, values, dashes, color=colour, marker=marker, label=text)
-    restarts = rounds[1:][np.diff(history["restarts"]) > 0]
+def _mark_restarts(axes: Any, history: dict[str, Floats], text: str | None = None) -> None:
+    restarts = history["round"][:-1][np.diff(history["restarts"]) > 0]
     if len(restarts):
+        where = axes.get_xaxis_transform()
+        axes.vlines(restarts, 0, 1, color="0.75", linewidth=0.6, zorder=0, transform=where)
+        marks = np.ones(len(restarts))
         axes.plot(
-            restarts,
-            np.ones(len(restarts)),
-            "v",
-            color="0.4",
-            ms=4,
-            label="restart",
-            clip_on=False,
-            transform=axes.get_xaxis_transform(),
+            restarts, marks, "v", color="0.4", ms=4, label=text, clip_on=False, transform=where
         )
+
+
+def _convergence(all_curves: list[Floats], axes: Any, folder: Path) -> None:
+    history = history_columns(read_history(folder))
+    rounds = history["round"]
+    curves = {name: history[name] for name in _CURVES if np.isfinite(history[name]).any()}
+    floor = log_axis(axes, all_curves)
+    for name, values in curves.items():
+        (text, shade, dashes), marker = _CURVES[name], "." if len(rounds) < 40 else None
+        axes.plot(rounds, values.clip(floor, 1e100), dashes, color=shade, marker=marker, label=text)
+    _mark_restarts(axes, history, "restart")
     axes.set(xlabel="round", title="convergence")
     if len(rounds):
-        _legend_below(axes, 4)
+        _legend_below(axes, 2)
 
 
-def _probabilities(axes: Any, across: Floats, names: list[str], columns: Floats) -> None:
-    """The actions that were played most get a colour and a name; others are grey."""
-    order = np.argsort(-(columns[-1] + columns.max(axis=0)), kind="stable")
-    named, rest = np.sort(order[:_MOST_NAMED]), order[_MOST_NAMED:_MOST_LINES]
-    axes.plot(across, columns[:, rest], color="0.8", linewidth=0.6)
-    for k, (column, colour) in enumerate(zip(named, COLOURS, strict=False)):
-        marker = "." if len(across) < 10 else None
+def _probabilities(
+    axes: Any, across: Floats, names: list[str], columns: Floats, final: Floats
+) -> None:
+    """The actions that are played in the end get their player's colour and a name."""
+    owners = [name.rpartition(": ")[0] for name in names]
+    players = np.cumsum([0, *(a != b for a, b in pairwise(owners))])
+    order = np.argsort(-(final - (players >= len(_PLAYER_COLOURS))), kind="stable")[:_MOST_LINES]
+    named: list[int] = []
+    for k in order[final[order] >= min(_PLAYED, final.max())].tolist():
+        has_style = players[k] < len(_PLAYER_COLOURS) and (
+            players[named] == players[k]
+        ).sum() < len(DASHES)
+        named += [k] * bool(has_style and len(named) < _MOST_NAMED)
+    named.sort()
+    axes.plot(across, columns[:, np.setdiff1d(order, named)], color="0.85", linewidth=0.5, zorder=1)
+    for k, column in enumerate(named):
+        dashes = DASHES[int((players[named[:k]] == players[column]).sum())]
+        marker, colour = "." if len(across) < 10 else None, _PLAYER_COLOURS[players[column]]
         text = label(names[column], 22)
-        axes.plot(
-            across, columns[:, column], DASHES[k // 2], color=colour, marker=marker, label=text
-        )
+        axes.plot(across, columns[:, column], dashes, color=colour, marker=marker, label=text)
     axes.set(ylabel="probability", ylim=(-0.03, 1.03))
     _legend_below(axes, 2)
 
 
 def _trajectories(axes: Any, folder: Path) -> None:
-    headings, rows = read_log(folder / TRAJECTORY)
-    every = sum(map(len, _result(folder).get("strategies", []))) == len(headings) - 1
-    axes.set(
-        xlabel="round", title="strategies" if every else "strategies (first players and actions)"
-    )
-    if len(rows):
-        _probabilities(axes, rows[:, 0], headings[1:], rows[:, 1:])
+    history, result = history_columns(read_history(folder)), _result(folder)
+    recorded = read_recording(folder / STRATEGIES, len(history["round"]))
+    players = result.get("players", [])
+    names = [f"{p['name']}: {action}" for p in players[:TRACKED_PLAYERS] for action in p["actions"]]
+    if recorded is not None and recorded.shape[1] == len(names):
+        rounds, columns = history["round"][: len(recorded)], recorded[:, :, 0]
+        final = np.concatenate(result["strategies"][:TRACKED_PLAYERS])
+        title = "strategies" + f" (first {TRACKED_PLAYERS} players)" * (
+            len(players) > TRACKED_PLAYERS
+        )
+    else:
+        (_, *names), rows = read_log(folder / TRAJECTORY)
+        rounds, columns, final = rows[:, 0], rows[:, 1:], rows[-1:, 1:].ravel()
+        every = sum(len(player["actions"]) for player in players) == len(names)
+        title = "strategies" + " (first players and actions)" * (not every)
+    axes.set(xlabel="round", title=title)
+    if len(rounds):
+        _probabilities(axes, rounds, names, columns, final)
+        _mark_restarts(axes, history)
 
 
 def _branch(axes: Any, folder: Path) -> None:
@@ -136,7 +161,7 @@ def _branch(axes: Any, folder: Path) -> None:
     if len(rows) == 0:
         say(axes, "the uniform start was already the answer")
         return
-    _probabilities(axes, 1 / rows[:, 2], headings[3:], rows[:, 3:])
+    _probabilities(axes, 1 / rows[:, 2], headings[3:], rows[:, 3:], rows[-1, 3:])
     axes.set(xscale="log", xlabel=r"$\lambda = 1 / \tau$")
 
 
@@ -160,12 +185,10 @@ def _graph(axes: Any, folder: Path) -> None:
     from matplotlib.collections import LineCollection
 
     result = _result(folder)
-    edges = read_graph(folder) if (folder / GRAPH).exists() else np.empty((0, 2), np.intp)
+    edges = read_wiring(folder).links if (folder / GRAPH).exists() else np.empty((0, 2), np.intp)
     players = int(edges.max(initial=0)) + 1
-    ranks = min(result.get("ranks", 1), players)
-    shaded = 1 < ranks < players
     axes.set_axis_off()
-    axes.set_title("communication graph" + " (colour: rank)" * shaded)
+    axes.set_title("communication graph")
     if len(edges) > _MOST_EDGES or players > len(edges) + 1:
         say(axes, f"{players:,} players and {len(edges):,} edges:\ntoo many to draw")
         return
@@ -174,7 +197,11 @@ def _graph(axes: Any, folder: Path) -> None:
     axes.add_collection(
         LineCollection(list(places[edges]), colors="0.45", linewidths=faint, alpha=faint)
     )
-    colours = [COLOURS[rank % 6] for rank in hosts(players, ranks) * shaded]
+    if result.get("settings", {}).get("directed"):
+        tails, steps = places[edges[:, 0]], places[edges[:, 1]] - places[edges[:, 0]]
+        arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "headwidth": 8, "headlength": 9}
+        axes.quiver(*tails.T, *(0.65 * steps).T, color="0.45", width=0.004, alpha=faint, **arrows)
+    colours = [*_PLAYER_COLOURS, *["0.55"] * players][:players]
     # Discs may be as wide as the gap between the nearest two, in a panel of about 170 points.
     gaps = np.linalg.norm(places[:300, None] - places[:300], axis=2)
     nearest = gaps[gaps > 1e-9].min(initial=2) / max(np.ptp(places, axis=0).max(), 1e-9)

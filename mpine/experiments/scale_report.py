@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from operator import itemgetter
 from pathlib import Path
-from statistics import median
-from typing import Any, TypeAlias
+from typing import Any
 
-from mpine.errors import located, printable
+from mpine.errors import printable
+from mpine.experiments.cells import Row, aligned, points_of, remarks, write_table
 from mpine.experiments.figures import COLOURS, DASHES, figure, label, say
-from mpine.experiments.scale import Plan
-from mpine.files import csv_line, write_text
+from mpine.experiments.scale import Scaling
 
-_Row: TypeAlias = dict[str, Any]
 _POINT = ("method", "graph", "ranks")
 _MEASURES = (
     "seconds_per_round",
@@ -41,70 +40,51 @@ _PANELS = {
 }
 
 
-def _rows(folder: Path, plan: Plan) -> list[_Row]:
+def _rows(folder: Path, plan: Scaling) -> list[Row]:
     common = {"game": plan.game, "scaling": "weak" if plan.weak else "strong"}
-    return [
-        {**common, **cell._asdict(), **(cell.record(folder) or {"status": "pending"})}
-        for cell in plan.cells()
-    ]
+    return [{**common, **row} for row in plan.rows(folder)]
 
 
-def _points(rows: list[_Row]) -> list[_Row]:
-    """The median, least and greatest of each measure over a point's seeds and repeats."""
-    groups: dict[tuple[Any, ...], list[_Row]] = {}
-    for row in rows:
-        groups.setdefault(tuple(row[key] for key in _POINT), []).append(row)
-    points = []
-    for key, group in sorted(groups.items()):
-        point = dict(zip(_POINT, key, strict=True))
-        point.update(
-            {
-                name: sum(row["status"] == name for row in group)
-                for name in ("ok", "failed", "pending")
-            }
-        )
-        point["converged"] = sum(row.get("convergence") == "converged" for row in group)
-        point["oversubscribed"] = any(row.get("oversubscribed") for row in group)
-        for name in _MEASURES:
-            values = [row[name] for row in group if row.get(name) is not None]
-            for suffix, statistic in (("", median), ("_min", min), ("_max", max)):
-                point[name + suffix] = statistic(values) if values else None
-        points.append(point)
-    return points
+def _points(rows: list[Row]) -> list[Row]:
+    return sorted(points_of(rows, _POINT, _MEASURES), key=itemgetter(*_POINT))
 
 
-def _write_table(path: Path, columns: Any, rows: list[_Row]) -> None:
-    with located(f"cannot write {path}"):
-        lines = [csv_line(row.get(column) for column in columns) for row in rows]
-        write_text(path, csv_line(columns) + "".join(lines))
+def _line(point: Row, converge: bool) -> list[str]:
+    cells = [printable(point["method"], 30), printable(point["graph"], 30), str(point["ranks"])]
+    times = [point[f"seconds_per_round{end}"] for end in ("", "_min", "_max")]
+    cells += (
+        ["-", "-"]
+        if None in times
+        else [f"{1e6 * times[0]:.1f}", f"{1e6 * times[1]:.1f} to {1e6 * times[2]:.1f}"]
+    )
+    if converge:
+        rounds, seconds = point["rounds_to_converge"], point["seconds_to_converge"]
+        cells.append(f"{point['converged']} of {point['ok']}")
+        cells += ["-", "-"] if rounds is None else [f"{rounds:,.0f}", f"{seconds:.3g}"]
+    return [*cells, remarks(point)]
 
 
 def report(folder: Path, show: Callable[[str], None]) -> int:
     """Write the tables and the figure. Returns how many cells failed or have yet to run."""
-    rows = _rows(folder, Plan.read(folder))
+    plan = Scaling.read(folder)
+    rows = _rows(folder, plan)
     points = _points(rows)
-    _write_table(folder / "scale.csv", _COLUMNS, rows)
-    _write_table(folder / "summary.csv", list(points[0]), points)
-    show(f"{'method':<12} {'graph':<12} {'ranks':>5} {'us a round':>11}  least to greatest")
-    for point in points:
-        line = f"{point['method']:<12} {printable(point['graph'], 12):<12} {point['ranks']:>5}"
-        if point["seconds_per_round"] is not None:
-            middle, low, high = (
-                1e6 * point[f"seconds_per_round{end}"] for end in ("", "_min", "_max")
-            )
-            line += f" {middle:>11.1f}  {low:.1f} to {high:.1f}"
-        remarks = [f"{point[name]} {name}" for name in ("failed", "pending") if point[name]]
-        show("  ".join([line, *["oversubscribed"] * point["oversubscribed"], *remarks]))
+    write_table(folder / "scale.csv", _COLUMNS, rows)
+    write_table(folder / "summary.csv", list(points[0]), points)
+    headings = ["method", "graph", "ranks", "us a round", "least to greatest"]
+    headings += ["converged", "rounds", "seconds"] * plan.converge
+    for line in aligned([[*headings, ""], *(_line(each, plan.converge) for each in points)], 2):
+        show(line)
     draw(folder, folder / "scale.png")
     show(printable(f"wrote scale.csv, summary.csv and scale.png in {folder}"))
     return sum(row["status"] != "ok" for row in rows)
 
 
 def draw(folder: Path, target: Path) -> None:
-    plan = Plan.read(folder)
+    plan = Scaling.read(folder)
     rows = _rows(folder, plan)
     points = _points(rows)
-    series: dict[str, list[_Row]] = {}
+    series: dict[str, list[Row]] = {}
     for point in points:
         series.setdefault(label(f"{point['method']}, graph: {point['graph']}"), []).append(point)
     with figure(target, 2 + plan.converge, 3, height=2.8) as (sheet, grid):
@@ -125,7 +105,7 @@ def draw(folder: Path, target: Path) -> None:
                 [], [], "o", color="0.3", mfc="white", label="oversubscribed: more ranks than cores"
             )
         sheet.legend(loc="outside lower center", ncols=4)
-        remarks = [f"median and range of {plan.repeats * len(plan.seeds)} runs"]
+        asides = [f"median and range of {plan.repeats * len(plan.seeds)} runs"]
         for words, count in (
             ("failed", sum(row["status"] == "failed" for row in rows)),
             ("not yet run", sum(row["status"] == "pending" for row in rows)),
@@ -134,16 +114,16 @@ def draw(folder: Path, target: Path) -> None:
                 sum(row.get("convergence", "converged") != "converged" for row in rows),
             ),
         ):
-            remarks += [f"{count} of {len(rows)} {words}"] * (count > 0)
+            asides += [f"{count} of {len(rows)} {words}"] * (count > 0)
         kind = "Weak" if plan.weak else "Strong"
-        sheet.suptitle(f"{kind} scaling of {label(plan.game, 70)} ({'; '.join(remarks)})")
+        sheet.suptitle(f"{kind} scaling of {label(plan.game, 70)} ({'; '.join(asides)})")
 
 
 def _style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
 
 
-def _draw_panel(axes: Any, series: dict[str, list[_Row]], name: str, across: str) -> None:
+def _draw_panel(axes: Any, series: dict[str, list[Row]], name: str, across: str) -> None:
     title, factor = _PANELS[name]
     axes.set_ylabel(title)
     drawn: list[float] = []

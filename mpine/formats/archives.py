@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import warnings
 import zipfile
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from mpine.arrays import Floats, Ints
 from mpine.errors import InputError, located, printable, quoted
 from mpine.game.payoffs import checked_array
-from mpine.limits import require_at_most, require_memory
+from mpine.limits import MAX_TABLE_NUMBERS, require_at_most, require_memory
 
 _STRIP_BYTES = 1 << 20
 
@@ -98,3 +99,11 @@ class Archive:
                     flat.reshape(wanted[::-1]).T if order == "F" else flat.reshape(count, wanted[1])
                 )
                 yield checked_array(strip, 2, f"array '{name}', counting from row {first},")
+
+
+def single_array(file: BinaryIO) -> NDArray[Any]:
+    """The numbers of a .npy file, with its header checked like that of an archive's member."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("numbers.npy", file.read())
+    return Archive(packed).whole("numbers", "biuf", None, MAX_TABLE_NUMBERS)

@@ -1,4 +1,4 @@
-"""Edge lists, for the communication graph: two players a line, by name or by index from 0."""
+"""Edge lists: two players a line, by name or index, and a weight."""
 
 from __future__ import annotations
 
@@ -10,26 +10,29 @@ from pathlib import Path
 
 import numpy as np
 
-from mpine.arrays import Ints
-from mpine.errors import InputError, located, printable, quoted
+from mpine.errors import InputError, located, quoted
+from mpine.formats.numbers import parse_number
 from mpine.formats.text import read_text
-from mpine.graphs import GRAPH_NAMES, component_labels, simple_edges
+from mpine.graphs import GRAPH_NAMES
+from mpine.network.wiring import Wiring, wiring_of
 
 _WORD = re.compile(r'"([^"]*+)"|(#.*)|([^\s,;"]++)')
+_NETWORKX_WEIGHT = re.compile(r"\{'weight': ([^{}]*+)\}")
 _MOST_WORDS = 40
 _Line = tuple[int, list[str]]
 
 
-def read_edges(path: str, players: Sequence[str]) -> Ints:
+def read_edges(path: str, players: Sequence[str], directed: bool) -> Wiring:
     with located(path):
         if not Path(path).exists():
             raise InputError(f"--graph is no file, nor one of game, {', '.join(GRAPH_NAMES)}")
-        return parse_edges(read_text(Path(path)), players)
+        return parse_edges(read_text(Path(path)), players, directed)
 
 
-def parse_edges(text: str, players: Sequence[str]) -> Ints:
+def parse_edges(text: str, players: Sequence[str], directed: bool = False) -> Wiring:
     lines = []
     for number, line in enumerate(text.split("\n"), 1):
+        line = _NETWORKX_WEIGHT.sub(r"\1", line)
         words = [found[1] or found[3] for found in _WORD.finditer(line) if found[1] or found[3]]
         if words and not line.startswith("sep="):
             lines.append((number, words[:-1] if words[-1] == "{}" else words))  # as NetworkX writes
@@ -45,13 +48,20 @@ def parse_edges(text: str, players: Sequence[str]) -> Ints:
     graphs, failures = [], []
     for lookup in [known, names] if clash else [known]:
         try:
-            pairs = np.array([_pair(line, lookup) for line in lines], dtype=np.intp).reshape(-1, 2)
-            graphs.append(_connected(simple_edges(pairs[:, 0], pairs[:, 1], len(players)), players))
+            links = [_link(line, lookup) for line in lines]
+            for (number, _), (*_, weight) in zip(lines, links, strict=True):
+                if (weight is None) != (links[0][2] is None):
+                    raise InputError(f"line {number}: expected a weight on every line, or on none")
+            ends = np.array([link[:2] for link in links], dtype=np.intp).reshape(-1, 2)
+            weights = (
+                np.array([w for *_, w in links]) if links and links[0][2] is not None else None
+            )
+            graphs.append(wiring_of(ends[:, 0], ends[:, 1], weights, list(players), directed))
         except InputError as error:
             failures.append(error)
     if not graphs:
         raise failures[0]
-    if not np.array_equal(graphs[0], graphs[-1]):
+    if not np.array_equal(graphs[0].links, graphs[-1].links):
         raise InputError("ambiguous: its numbers could be the players' names or their indices")
     return graphs[0]
 
@@ -60,6 +70,18 @@ def _mentions_player(words: list[str], known: Mapping[str, int]) -> bool:
     if len(words) == 2 and any(word in known or word.lstrip("-").isdecimal() for word in words):
         return True
     return any(" ".join(words[:k]) in known for k in range(1, min(len(words) + 1, _MOST_WORDS)))
+
+
+def _link(line: _Line, lookup: Mapping[str, int]) -> tuple[int, int, float | None]:
+    number, words = line
+    try:
+        return *_pair(line, lookup), None
+    except InputError:
+        if len(words) < 3 or (weight := parse_number(words[-1])) is None:
+            raise
+    if weight < 0:
+        raise InputError(f"line {number}: the weight {weight:g} is negative; 0 leaves a link out")
+    return *_pair((number, words[:-1]), lookup), weight
 
 
 def _pair(line: _Line, lookup: Mapping[str, int]) -> tuple[int, int]:
@@ -80,18 +102,3 @@ def _pair(line: _Line, lookup: Mapping[str, int]) -> tuple[int, int]:
     if first == second:
         raise InputError(f"line {number}: expected two different players")
     return first, second
-
-
-def _connected(edges: Ints, players: Sequence[str]) -> Ints:
-    labels = component_labels(edges, len(players))
-    parts = np.unique(labels)
-    if len(parts) == 1:
-        return edges
-
-    def listed(members: Ints) -> str:
-        names = [printable(players[k], 20) for k in members[:4]]
-        return "{" + ", ".join(names + [f"{len(members) - 4} more"] * (len(members) > 4)) + "}"
-
-    shown = ", ".join(listed(np.flatnonzero(labels == part)) for part in parts[:5])
-    more = ", ..." if len(parts) > 5 else ""
-    raise InputError(f"the graph is not connected; its {len(parts)} parts are {shown}{more}")

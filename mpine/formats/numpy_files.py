@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import io
-import zipfile
 from typing import BinaryIO
 
 import numpy as np
 
 from mpine.errors import InputError, quoted
-from mpine.formats.archives import Archive
+from mpine.formats.archives import Archive, single_array
 from mpine.formats.matrices import game_from_arrays
 from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
@@ -19,10 +17,7 @@ from mpine.limits import MAX_TABLE_NUMBERS
 
 def read_npy(file: BinaryIO, options: ReadOptions) -> Game:
     """One table; or one for each player, along the first axis or the last."""
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:  # whose reader checks a header before use
-        archive.writestr("payoffs.npy", file.read())
-    raw = Archive(packed).whole("payoffs", "biuf", None, MAX_TABLE_NUMBERS)
+    raw = single_array(file)
     if raw.ndim < 2 or raw.size == 0:
         raise InputError(f"the array has shape {raw.shape}; expected a table of payoffs")
     array = checked_array(raw, raw.ndim, "the array")

@@ -92,7 +92,21 @@ def family(spec: str, players: int = 2) -> Game:
         game = _matching(keys) if name == "matching" else _on_graph(name, keys)
     game.outline.title = format_family(name, keys)
     game.outline.source = {"family": game.title}
+    game.payoffs_of = _Drawn(game.title, game.payoffs_of)
     return game
+
+
+class _Drawn:
+    """A family's payoffs, which are pickled as its name."""
+
+    def __init__(self, spec: str, draw: Callable[[int], PlayerPayoffs] | None = None) -> None:
+        self._spec, self._draw = spec, draw or family(spec).payoffs_of
+
+    def __call__(self, player: int) -> PlayerPayoffs:
+        return self._draw(player)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Drawn, (self._spec,)
 
 
 def _on_graph(name: str, keys: Keys) -> Game:

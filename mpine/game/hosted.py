@@ -156,6 +156,25 @@ class HostedGame:
             self._linear_offsets[member] = payoffs.linear[np.abs(payoffs.linear).argmin()]
             self.linear[rows] = payoffs.linear - self._linear_offsets[member]
 
+    def of_player(self, player: int) -> HostedGame:
+        """One of the hosted players alone, on the same arrays."""
+        member, alone = player - self.players.start, copy(self)
+        own, mine = self.own.span(range(member, member + 1)), slice(member, member + 1)
+        alone.players, alone.own = range(player, player + 1), Segments(self.own.sizes[mine])
+        alone.rows = self.everyone.span(alone.players)
+        alone.linear, alone.row_ranges = self.linear[own], self.row_ranges[own]
+        alone.ranges, alone.ordinary_ranges = self.ranges[mine], self.ordinary_ranges[mine]
+        stack = next(stack for stack in self._stacks if member in stack.members)
+        slot = int(np.searchsorted(stack.members, member))
+        one = slice(slot, slot + 1)
+        columns = None if stack.columns is None else stack.columns[one]
+        matrices, everything = stack.matrices[one, : alone.own.total], slice(None)
+        first = np.zeros(1, np.intp)
+        alone._stacks = [
+            _Stack(first, matrices, stack.offsets[one], columns, everything, everything)
+        ]
+        return alone
+
     def capped(self, times: float, more: float = 0.0) -> HostedGame:
         """A stand-in whose outliers are cut to `times` the ordinary range, plus `more`."""
         caps = np.where(self.has_outliers, times * self.ordinary_ranges + more, np.inf)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -135,16 +136,7 @@ class Game:
         `player_names`, `action_names` and `title`.
         """
         outline = Outline(actions, **labels)
-
-        def payoffs_of(player: int) -> PlayerPayoffs:
-            blocks = payoffs(player)
-            if not isinstance(blocks, Mapping):
-                raise InputError(f"payoffs({player}) must return a mapping {{opponent: matrix}}")
-            return assemble(
-                player, blocks, linear(player) if linear else None, outline.action_counts
-            )
-
-        return cls.on_demand(outline, payoffs_of)
+        return cls.on_demand(outline, partial(_asked, payoffs, linear, outline.action_counts))
 
     @classmethod
     def from_bimatrix(cls, A: ArrayLike, B: ArrayLike, **labels: Any) -> Game:
@@ -233,8 +225,43 @@ class Game:
                 pass
         return fingerprint(digests)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Where the way to the payoffs cannot be pickled, as with a lambda, they themselves are."""
+        try:
+            pickle.dumps(self.payoffs_of)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            held = HeldPayoffs()
+            for player in range(self.n_players):
+                payoffs = self.payoffs_of(player)
+                held[player] = PlayerPayoffs.stored(
+                    payoffs.opponents, payoffs.linear, payoffs.matrix()
+                )
+            return {**vars(self), "payoffs_of": held}
+        return vars(self)
+
     def __repr__(self) -> str:
         return f"<Game {self.title!r}: {self.n_players} players, {sum(self.action_counts)} actions>"
+
+
+class HeldPayoffs(dict[int, PlayerPayoffs]):
+    """The payoffs of some of a game's players."""
+
+    def __call__(self, player: int) -> PlayerPayoffs:
+        if player not in self:
+            raise InputError(f"this rank does not hold the payoffs of player {player}")
+        return self[player]
+
+
+def _asked(
+    payoffs: Callable[[int], Blocks],
+    linear: Callable[[int], ArrayLike | None] | None,
+    counts: Sequence[int],
+    player: int,
+) -> PlayerPayoffs:
+    blocks = payoffs(player)
+    if not isinstance(blocks, Mapping):
+        raise InputError(f"payoffs({player}) must return a mapping {{opponent: matrix}}")
+    return assemble(player, blocks, linear(player) if linear else None, counts)
 
 
 def _negated(payoffs_of: Callable[[int], PlayerPayoffs], player: int) -> PlayerPayoffs:

@@ -119,6 +119,9 @@ class Anneal(Method):
     def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
         return 8.0 * int(16 * own_actions.sum() + 2 * all_actions.sum())
 
+    def round_bytes(self) -> float:
+        return self.context.share_bytes()
+
     def work(self) -> float:
         return self.context.entries + 20 * self.game.everyone.total
 

@@ -10,7 +10,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import TINY, Floats, Ints, Segments
+from mpine.errors import UserCodeError
 from mpine.game.hosted import HostedGame
 from mpine.network.layer import Network
 from mpine.settings import ROUGH_EPS, Option, Settings
@@ -45,6 +46,11 @@ class Context:
     ordinary_ranges: Floats  # the same, but for outliers
     entries: int  # payoff entries in the whole game
     opponents: list[Ints]  # of every player
+    start: Floats | None = None  # the user's, as a row of probabilities per hosted estimate
+
+    def share_bytes(self) -> float:
+        """What it takes to send each player the strategies of its opponents."""
+        return 8.0 * int(self.game.everyone.sizes[np.concatenate(self.opponents)].sum())
 
     @cached_property
     def outlier_spread(self) -> float:
@@ -78,6 +84,12 @@ class Context:
     def epsilon(self) -> float:
         """The tolerance in payoff units, for the player to whom it is tightest."""
         return self.settings.abs_eps or (self.settings.eps or 0) * float(self.ordinary_ranges.min())
+
+    @cached_property
+    def paper_tau(self) -> float:
+        """`--tau`, or by Lemma 1 one at which every quantal response equilibrium is good enough."""
+        most_actions = max(int(self.game.everyone.sizes.max()), 2)
+        return float((self.settings.tau or [max(self.epsilon / math.log(most_actions), TINY)])[0])
 
     @property
     def relative_epsilon(self) -> float:
@@ -134,6 +146,7 @@ class State:
     shared: dict[str, Any] = field(default_factory=dict)  # the same on every rank; JSON values
     by_action: dict[str, Floats] = field(default_factory=dict)  # a row per hosted action
     by_estimate: dict[str, Floats] = field(default_factory=dict)  # a row per hosted estimate
+    by_player: dict[int, dict[str, Any]] = field(default_factory=dict)  # any arrays and numbers
 
 
 class Method(ABC):
@@ -164,6 +177,7 @@ class Method(ABC):
         self.target_tau: float | None = self.settings.tau[0] if self.settings.tau else None
         self.restarts = 0
         self.stalled = False
+        self.failure: UserCodeError | None = None  # on this rank; the next check ends the run
 
     @classmethod
     def variant(cls, settings: Settings) -> type[Method]:
@@ -209,6 +223,10 @@ class Method(ABC):
     def strategies(self) -> Floats:
         """The hosted players' current strategies, as an array that is the caller's to keep."""
 
+    def round_bytes(self) -> float | None:
+        """What a round sends with one rank per player, the monitor aside, if that is constant."""
+        return None
+
     def interval(self, round_number: int) -> int:
         """Rounds between checks: about a tenth of the run so far, so checks cost little."""
         longest = min(self.longest_interval, WORK_BETWEEN_CHECKS / self.work(), round_number / 10)
@@ -217,6 +235,10 @@ class Method(ABC):
     def observe(self, strategies: Floats, values: Floats) -> Observation:
         """For the monitor, after `strategies`. `values` are payoffs against the real profile."""
         return Observation()
+
+    def raise_failure(self) -> None:
+        if self.failure is not None:
+            raise self.failure
 
     def is_solved(self, check: Check) -> bool:
         return check.passes(self.settings)

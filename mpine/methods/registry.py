@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from mpine.errors import InputError, unknown
+from mpine.errors import InputError, quoted, unknown
 from mpine.methods.anneal import Anneal
 from mpine.methods.base import Method
 from mpine.methods.branch.newton import Newton
+from mpine.methods.consensus.agent import Agent
 from mpine.methods.consensus.descent import Descent
 from mpine.methods.consensus.fixed_point import FixedPoint
 from mpine.methods.consensus.gradient import Gradient
 from mpine.methods.consensus.momentum import Momentum
+from mpine.methods.consensus.own_method import is_agent_file, load_agent, method_for
 from mpine.methods.pivoting.pivot import Pivot
-from mpine.settings import AUTO, COMMON_OPTIONS, Option, Settings, flag
+from mpine.settings import AUTO, COMMON_OPTIONS, FUNCTION, OPERATING, Option, Settings, flag
 
 METHODS: dict[str, type[Method]] = {}
 
@@ -38,7 +40,25 @@ def methods_with(option: Option[Any]) -> list[str]:
 
 def method_of(settings: Settings) -> type[Method]:
     """The class that runs these settings, once `auto` is resolved."""
-    return METHODS[settings.method].variant(settings)
+    method: type[Method] = settings.own_method or METHODS[settings.method]
+    return method.variant(settings)
+
+
+def own_method(given: Any) -> type[Method] | None:
+    """The user's method, if that is what they gave. It runs the file that `FILE.py:NAME` names."""
+    if isinstance(given, str):
+        given = load_agent(given) if is_agent_file(given) else None
+    if given is None:
+        return None
+    if not (isinstance(given, type) and issubclass(given, Agent)):
+        raise InputError(
+            f"method must be a name, or a subclass of mpine.Agent; not {quoted(given)}"
+        )
+    if given.__name__ in (*METHODS, AUTO):
+        raise InputError(
+            f"{given.__name__} is the name of one of mpine's methods; rename the class"
+        )
+    return method_for(given)
 
 
 def settings_of(options: Mapping[str, Any]) -> Settings:
@@ -53,9 +73,11 @@ def settings_of(options: Mapping[str, Any]) -> Settings:
             of_methods[name] = declared[name].rule.checked(name, value)
         elif value is not None:
             common[name] = value
-    settings = Settings(**common, of_methods=of_methods)
-    if settings.method not in (*METHODS, AUTO):
-        raise unknown("method", settings.method, [*METHODS, AUTO])
+    if own := own_method(common.get("method")):
+        common["method"] = own.name
+    settings = Settings(**common, of_methods=of_methods, own_method=own)
+    if own is None and settings.method not in (*METHODS, AUTO):
+        raise unknown("method", settings.method, [*METHODS, AUTO, "FILE.py:NAME"])
     method = None if settings.method == AUTO else method_of(settings)
     _check_taus(settings, method)
     for option in declared.values():
@@ -78,7 +100,28 @@ def _check_taus(settings: Settings, method: type[Method] | None) -> None:
         raise InputError(f"several values of --tau need --method {Newton.name}")
 
 
-def stored_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored run's settings, less the options of methods that are not registered now."""
+def resumed_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Settings:
+    """The stored settings under any new budgets. A change that alters the iterates is refused."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if given.get("method") == AUTO:
+        del given["method"]
+    # A checkpoint's word must never load code.
+    if "method" not in given and stored["method"] not in METHODS:
+        raise InputError(
+            f"the checkpoint was made with your own method {quoted(stored['method'])}; give "
+            "--method FILE.py:NAME again, or in Python the class"
+        )
     known = {*COMMON_OPTIONS, *method_options()}
-    return {name: value for name, value in stored.items() if name in known}
+    stored = {name: value for name, value in stored.items() if name in known}
+    settings = settings_of({**stored, **given})
+    defaults = settings_of({}).as_dict()
+    for name, value in settings.as_dict().items():
+        before = stored.get(name, defaults[name])
+        if name not in OPERATING and value != before:
+            raise InputError(
+                f"the checkpoint was made with {flag(name)} {quoted(before)}, and "
+                f"cannot go on with {quoted(value)}; leave that option out"
+            )
+        if value == FUNCTION and name not in given and name != "method":
+            raise InputError(f"the checkpoint was made with a function as {name}; give it again")
+    return settings

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from mpine.arrays import Floats, Ints, Segments
 from mpine.network.agree import Agree, Combine, agree_on_block
+from mpine.network.imperfect import Faults, ImperfectMix
 from mpine.network.links import Links
 from mpine.network.mix import Mix
 from mpine.network.share import SendBack, Share
@@ -22,12 +23,17 @@ class Network:
         self.rank, self.size = world.rank, world.size
         self.topology = topology
         self.links = Links(world)
+        self.in_flight: Floats | None = None  # by hosted player; a checkpoint must keep it
         world.neighbours = topology.neighbours[world.rank].tolist()
         world.describe = topology.describe
         self.share = Share(self.links, topology, needs, actions)
 
-    def mix(self, counts: Ints, width: int, beta: float, failure: float, seed: int) -> Mix:
-        return Mix(self.links, self.topology, counts, width, beta, failure, seed)
+    def mix(self, counts: Ints, width: int, beta: float, faults: Faults) -> Mix | ImperfectMix:
+        if not (faults.delay or faults.distort or self.topology.wiring.directed):
+            return Mix(self.links, self.topology, counts, width, beta, faults)
+        mix = ImperfectMix(self.links, self.topology, counts, width, beta, faults)
+        self.in_flight = mix.history if faults.delay else None
+        return mix
 
     def send_back(self) -> SendBack:
         return SendBack(self.links, self.share)

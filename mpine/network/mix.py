@@ -8,10 +8,9 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments
 from mpine.graphs import both_ways
+from mpine.network.imperfect import Faults, mix_within_players
 from mpine.network.links import Exchange, Links
 from mpine.network.topology import Topology
-from mpine.network.weights import edge_weights
-from mpine.randomness import Stream, uniform
 
 # With this few estimates on a rank, one dense product with its rows of W' is quickest.
 _FEW_ESTIMATES = 48
@@ -21,8 +20,8 @@ _DENSE_ENTRIES = 100_000
 class Mix:
     """Holds this rank's `estimates`, one per row; calling it writes W' times them to `mixed`.
 
-    `counts` is the number of estimates of each hosted player. With `failure`, each edge is down
-    in each round with that probability, and both ends keep its weight on their diagonal.
+    `counts` is the number of estimates of each hosted player. Of the `faults` it has only failure:
+    both ends of an edge that is down keep its weight on their diagonal.
     """
 
     def __init__(
@@ -32,19 +31,18 @@ class Mix:
         counts: Ints,
         width: int,
         beta: float,
-        failure: float = 0.0,
-        seed: int = 0,
+        faults: Faults,
     ) -> None:
         rank, host = links.world.rank, topology.host
         self._own = own = Segments(counts)
-        self._beta, self._failure, self._seed = beta, failure, seed
+        self._beta, self._faults = beta, faults
         self._edge_count = len(topology.edges)
         tails, heads = both_ways(topology.edges)
         mine = np.flatnonzero(host[tails] == rank)
         first_player = int(np.searchsorted(host, rank))
         self._tails, heads = tails[mine] - first_player, heads[mine]
         self._edge_ids, self._head_ranks = mine % max(self._edge_count, 1), host[heads]
-        self._weights = edge_weights(topology.edges, beta)[self._edge_ids]
+        self._weights = topology.wiring.weights(beta)[self._edge_ids]
 
         # The neighbours' first estimates arrive right below ours, so one product mixes them all.
         guests = np.unique(heads[self._head_ranks != rank])
@@ -105,20 +103,18 @@ class Mix:
         estimates, mixed = self.estimates, self.mixed
         for rows, buffer in self._packing:
             estimates.take(rows, 0, buffer, "clip")
-        if self._failure:
-            start = round_number * self._edge_count
-            draws = uniform(Stream.LINKS, [self._seed], start, start + self._edge_count)
-            up = draws[self._edge_ids] >= self._failure
+        if self._faults.failure:
+            up = self._faults.links_up(round_number, self._edge_count)[self._edge_ids]
             self._set_weights(self._weights * up)
-            self._exchange.run_with(set(self._head_ranks[up].tolist()))
+            self._exchange.run_with(set(self._head_ranks[up > 0].tolist()))
         else:
             self._exchange.run()
         if self._whole:
             self._matrix.dot(self._stacked, mixed)
             return mixed
-        own = self._own
-        shares = np.add.reduceat(estimates, own.starts) * (self._beta / own.sizes[:, None])
-        np.multiply(estimates, 1 - self._beta, out=mixed)
-        mixed += shares.repeat(own.sizes, 0)
-        mixed[own.starts] += self._matrix @ self._stacked[self._firsts]
+        mix_within_players(estimates, self._own, self._beta, mixed)
+        mixed[self._own.starts] += self._matrix @ self._stacked[self._firsts]
         return mixed
+
+    def forget(self) -> None:
+        """These links have no memory."""

@@ -10,6 +10,7 @@ import numpy as np
 from mpine.arrays import Bools, Ints
 from mpine.errors import InputError
 from mpine.graphs import neighbour_lists, simple_edges
+from mpine.network.wiring import Wiring
 
 # A hop down the tree is priced like serving this many more children.
 _HOP_COST = 2
@@ -62,8 +63,9 @@ def spanning_tree(neighbours: list[Ints]) -> list[int]:
 class Topology:
     """The same on every rank. Two ranks are neighbours if any of their players are."""
 
-    def __init__(self, edges: Ints, players: int, ranks: int) -> None:
-        self.edges, self.players, self.ranks = edges, players, ranks
+    def __init__(self, wiring: Wiring, players: int, ranks: int) -> None:
+        self.wiring, self.players, self.ranks = wiring, players, ranks
+        self.edges = edges = wiring.edges
         self.host = hosts(players, ranks)
         self.neighbours: list[Ints] = [np.empty(0, np.intp)]
         if ranks > 1:

@@ -1,22 +1,35 @@
-"""The paper's mixing matrices W and W', with each row's missing mass on its diagonal."""
+"""How quickly W' mixes."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
-from mpine.arrays import Floats, Ints
-from mpine.graphs import both_ways
-
-
-def edge_weights(edges: Ints, beta: float) -> Floats:
-    """w_ik = (1 - beta) / max(deg i, deg k), so that no row of W passes 1 - beta."""
-    degrees = np.bincount(edges.ravel())
-    weights: Floats = (1 - beta) / degrees[edges].max(axis=1)
-    return weights
+from mpine.arrays import Ints
+from mpine.network.wiring import Wiring
 
 
-def spectral_gap(edges: Ints, counts: Ints, beta: float) -> float:
-    """One less the second largest modulus among the eigenvalues of W', for these estimate counts.
+def spectral_gap(wiring: Wiring, counts: Ints, beta: float) -> float:
+    """One less the second largest modulus of an eigenvalue of W', for these estimate counts."""
+    return float(1 - np.abs(spectrum(wiring, counts, beta)).max(initial=0))
+
+
+def most_momentum(eigenvalues: NDArray[Any]) -> float:
+    """The largest m at which x <- W' (x + m (x - x_previous)) still brings estimates together.
+
+    That is 1 unless links run one way, which makes the eigenvalues complex.
+    """
+    m = np.linspace(0, 1, 201)[:, None]
+    half_trace = eigenvalues.astype(complex) * (1 + m) / 2
+    offset = np.sqrt(half_trace**2 - eigenvalues * m)
+    growth = np.maximum(abs(half_trace + offset), abs(half_trace - offset)).max(axis=1, initial=0)
+    return float(m[np.minimum.accumulate(growth < 1)].max(initial=0))
+
+
+def spectrum(wiring: Wiring, counts: Ints, beta: float) -> NDArray[Any]:
+    """The eigenvalues of W', but for the 1 that belongs to consensus.
 
     A player's later estimates are interchangeable. Differences among them have the eigenvalue
     1 - beta, and their sum is one coordinate, which leaves a matrix of order at most 2 N.
@@ -24,10 +37,12 @@ def spectral_gap(edges: Ints, counts: Ints, beta: float) -> float:
     players, several = len(counts), np.flatnonzero(counts > 1)
     later = players + np.arange(len(several))
     matrix = np.zeros((players + len(several),) * 2)
-    matrix[both_ways(edges)] = np.tile(edge_weights(edges, beta), 2)
+    senders, receivers, links = wiring.arcs()
+    matrix[receivers, senders] = wiring.weights(beta)[links]
     firsts, n = np.arange(players), counts[several]
     matrix[firsts, firsts] = 1 - beta + beta / counts - matrix.sum(axis=1)[:players]
     matrix[several, later] = matrix[later, several] = beta * np.sqrt(n - 1) / n
     matrix[later, later] = 1 - beta / n
-    others = np.abs(np.linalg.eigvalsh(matrix)[:-1])
-    return float(1 - others.max(initial=1 - beta if counts.max() > 2 else 0))
+    values = np.linalg.eigvals(matrix) if wiring.directed else np.linalg.eigvalsh(matrix)
+    others = values[np.argsort(np.abs(values))[:-1]]
+    return np.append(others, [1 - beta] * int(counts.max() > 2))

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError
+from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError, UserCodeError
 from mpine.limits import DEFAULT_PATIENCE
 
 T = TypeVar("T")
@@ -45,7 +45,8 @@ class World:
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         # After an error that only this rank knows of, a collective Free could wait for ever.
-        if self.comm is not None and (error is None or isinstance(error, InputError | OutputError)):
+        shared = isinstance(error, InputError | OutputError | UserCodeError)
+        if self.comm is not None and (error is None or shared):
             self.comm.Free()
 
     def wait(self, requests: list[Any], peers: Sequence[int] = ()) -> None:

@@ -40,6 +40,10 @@ def write_shard(path: Path, state: State) -> int:
     """Returns the file's CRC-32."""
     arrays: dict[str, Any] = {f"action.{name}": rows for name, rows in state.by_action.items()}
     arrays.update({f"estimate.{name}": rows for name, rows in state.by_estimate.items()})
+    for player, values in state.by_player.items():
+        for name, value in values.items():
+            kind = "array" if isinstance(value, np.ndarray | np.generic) else "plain"
+            arrays[f"player.{player}.{kind}.{name.encode().hex()}"] = value
     packed = io.BytesIO()
     np.savez(packed, **arrays)
     path.parent.mkdir(exist_ok=True)
@@ -57,9 +61,10 @@ class Manifest:
     shards: list[int]  # the CRC-32 of each rank's shard
     game: dict[str, Any]  # where it came from, its number of players, and its fingerprint
     settings: dict[str, Any]
-    graph: list[list[int]] | None  # the communication graph, if it came from a file
+    graph: list[list[int]] | None  # the communication graph, if the user gave it
     logs: dict[str, int]  # how many bytes of each log belong to the run so far
     shared: dict[str, Any]
+    weights: list[float] | None = None  # on the links of `graph`, if the user gave any
 
     def write(self, folder: Path) -> None:
         content = vars(self)
@@ -81,6 +86,7 @@ class Manifest:
         """These players' rows, from whichever ranks wrote them."""
         layouts = {"action": actions, "estimate": estimates}
         pieces: dict[str, list[Floats]] = {}
+        state = State(self.shared)
         for rank, checksum in enumerate(self.shards):
             theirs = players_of(rank, len(actions), len(self.shards))
             common = range(max(theirs.start, players.start), min(theirs.stop, players.stop))
@@ -93,12 +99,18 @@ class Manifest:
                     raise InputError("this file's checksum does not match")
             with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
                 for key, rows in arrays.items():
+                    if key.startswith("player."):
+                        _, player, kind, name = key.split(".")
+                        if int(player) in players:
+                            values = state.by_player.setdefault(int(player), {})
+                            value = rows.item() if kind == "plain" else rows
+                            values[bytes.fromhex(name).decode()] = value
+                        continue
                     layout = layouts[key.partition(".")[0]]
                     wanted, first = layout.span(common), layout.span(theirs).start
                     pieces.setdefault(key, []).append(
                         rows[wanted.start - first : wanted.stop - first]
                     )
-        state = State(self.shared)
         for key, parts in pieces.items():
             kind, _, name = key.partition(".")
             (state.by_action if kind == "action" else state.by_estimate)[name] = np.concatenate(

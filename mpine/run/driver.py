@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 from mpine.arrays import Floats
 from mpine.methods.auto import finisher
 from mpine.methods.base import Check, Context, Method, State
-from mpine.run.folder import RunFolder
-from mpine.run.monitor import Decision, Monitor
+from mpine.run.folder import RunFolder, history_row
+from mpine.run.monitor import BROKEN, Decision, Monitor, Stop
 from mpine.run.threads import blas_threads
 from mpine.settings import EXACT_EPS
+
+_IN_FLIGHT = "mpine.in_flight"
 
 
 class Point(NamedTuple):
@@ -49,6 +51,7 @@ class Driver:
         self._context, self._folder, self._hooks = context, folder, hooks
         self._shares_node = shares_node
         self.progress = Progress()
+        self.checks: list[tuple[float | None, ...]] = []  # the rows of the history
         self.best: Point | None = None
         self.reached: list[Point] = []  # one for each tau that has been met, but the last
         self._origin: float | None = None
@@ -71,6 +74,7 @@ class Driver:
             # With --finish, half the time is kept for pivoting.
             status = self._loop(method, saved, settings.time_limit / (1 + settings.finish))
             progress.facts = {"tau_max": method.tau_max, "restarts": method.restarts}
+            progress.facts["round_bytes"] = method.round_bytes()
             assert self.best is not None
             done = status == "converged" and self.best.check.scaled_regret <= EXACT_EPS
             if not settings.finish or done or status == "interrupted":
@@ -104,13 +108,15 @@ class Driver:
     def _taus_left(self, method: Method) -> list[float]:
         return (method.settings.tau or [])[len(self.reached) + 1 :]
 
-    def _decide(self, method: Method, time_limit: float, check: Check, stop: bool) -> Decision:
+    def _decide(self, method: Method, time_limit: float, check: Check, stop: Stop) -> Decision:
         """Rank 0's verdict: the first reason to stop that holds, and whether to save."""
+        if stop is Stop.BROKEN:
+            return Decision(BROKEN, False)
         spent = check.round >= (method.settings.max_rounds or 0)
         may_end = spent or not method.settings.fixed_rounds
         reasons = {
             "converged": may_end and method.is_solved(check) and not self._taus_left(method),
-            "interrupted": stop,
+            "interrupted": stop is Stop.ORDERLY,
             "max_rounds": spent,
             "stalled": may_end and method.stalled,
             "time_limit": check.seconds >= time_limit,
@@ -123,7 +129,10 @@ class Driver:
         progress, folder = self.progress, self._folder
         stop = self._hooks.should_stop is not None and self._hooks.should_stop()
         failed = folder is not None and folder.failure is not None
-        strategies, check, (status, save) = monitor.check(progress.round, stop or failed)
+        asked = Stop.BROKEN if method.failure else Stop.ORDERLY if stop or failed else Stop.NO
+        strategies, check, (status, save) = monitor.check(progress.round, asked)
+        if status == BROKEN:
+            method.net.links.world.together(method.raise_failure)
         self.clock()
         self.seconds = check.seconds
         # Saved before this check has any effect, so a resumed run repeats it and is then in step.
@@ -131,7 +140,10 @@ class Driver:
             folder.save(self._state(method, check))
             self._saved_at = self.clock()
 
+        if folder is not None:
+            folder.record_own(progress.checks, strategies, monitor.estimates)
         progress.checks += 1
+        self.checks.append(history_row(check))
         if method.net.rank == 0:
             if folder is not None:
                 folder.record(check, method)
@@ -154,6 +166,9 @@ class Driver:
 
     def _state(self, method: Method, check: Check) -> State:
         state = method.save()
+        if (in_flight := method.net.in_flight) is not None:
+            for player, sent in zip(method.game.players, in_flight, strict=True):
+                state.by_player.setdefault(player, {})[_IN_FLIGHT] = sent
         points = [*self.reached, *([self.best] if self.best else [])]
         state.by_action.update({f"point{k}": point.strategies for k, point in enumerate(points)})
         state.shared = {
@@ -177,6 +192,10 @@ class Driver:
     def _restore_method(self, method: Method, saved: State) -> None:
         if method.settings.tau:
             method.target_tau = method.settings.tau[len(self.reached)]
+        if (in_flight := method.net.in_flight) is not None:
+            in_flight[:] = [
+                saved.by_player[player].pop(_IN_FLIGHT) for player in method.game.players
+            ]
         method.restore(replace(saved, shared=saved.shared["method"]))
         links = method.net.links
         self.clock()

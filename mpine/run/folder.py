@@ -7,41 +7,37 @@ import fcntl
 import os
 import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from mpine.arrays import Ints, Segments
+from mpine.arrays import Floats, Segments
 from mpine.errors import InputError, located, printable
 from mpine.files import csv_line, write_json, write_text
 from mpine.game.model import Game
 from mpine.methods.base import Check, Method, State
+from mpine.methods.consensus.options import RECORD_ESTIMATES, WEIGHTS
 from mpine.methods.registry import METHODS
 from mpine.network.agree import add
 from mpine.network.world import World
 from mpine.run.checkpoint import MANIFEST, Manifest, shard_path, write_shard
-from mpine.run.monitor import tracked_actions
+from mpine.run.monitor import TRACKED_PLAYERS, tracked_actions
+from mpine.run.recording import ESTIMATES, STRATEGIES, Recorder, discard_from
+from mpine.run.result import HISTORY_COLUMNS
 from mpine.run.setup import Setup
 
 RESULT, GRAPH = "result.json", "communication.edges"
 HISTORY, TRAJECTORY = "history.csv", "trajectory.csv"
-HISTORY_COLUMNS = (
-    "round",
-    "seconds",
-    "regret",
-    "relative_regret",
-    "max_loss",
-    "disagreement",
-    "tau",
-    "restarts",
-    "messages",
-    "bytes",
-)
+_MOST_FOLLOWED = 5000  # actions of the first players, whose probabilities are kept for plots
 _LOCK = ".lock"
 _LEFTOVER = re.compile(
     r"checkpoint-\d+|\.(checkpoint\.json|result\.json|communication\.edges)\.\d+\.part"
 )
+
+
+history_row = attrgetter(*HISTORY_COLUMNS)
 
 
 def _run_files() -> list[str]:
@@ -103,6 +99,12 @@ class RunFolder:
         self._context, self._identity = setup.context, identity
         self._reports = setup.context.net.agree(2 * self._world.size, add)
         self._serial = resumed.serial if resumed else 0
+        hosted = setup.context.game
+        before = setup.method.estimate_counts(hosted.everyone.sizes)[: hosted.players.start]
+        self._estimates = Recorder(self.path / ESTIMATES, int(before.sum()))
+        self._strategies = Recorder(self.path / STRATEGIES, hosted.rows.start)
+        followed = int(hosted.everyone.sizes[:TRACKED_PLAYERS].sum())
+        self._followed = max(followed - hosted.rows.start, 0) * (followed <= _MOST_FOLLOWED)
         self._world.from_root(lambda: self._begin_on_root(setup.method, game, resumed))
 
     def _begin_on_root(self, method: type[Method], game: Game, resumed: Manifest | None) -> None:
@@ -110,8 +112,11 @@ class RunFolder:
             for name in (RESULT,) if resumed else _run_files():
                 (self.path / name).unlink(missing_ok=True)
             self._remove_leftovers()
-            edges: Ints = self._context.net.topology.edges
-            write_text(self.path / GRAPH, "".join(f"{i} {k}\n" for i, k in edges.tolist()))
+            for name in (ESTIMATES, STRATEGIES):
+                discard_from(
+                    self.path / name, resumed.shared["progress"]["checks"] if resumed else 0
+                )
+            write_text(self.path / GRAPH, self._context.net.topology.wiring.as_text())
             labels = [
                 printable(f"{player}: {action}")
                 for player, actions in zip(game.player_names, game.action_names, strict=True)
@@ -166,15 +171,24 @@ class RunFolder:
     def record(self, check: Check, method: Method) -> None:
         """Log a check. Rank 0 only."""
         rows = {
-            HISTORY: [getattr(check, column) for column in HISTORY_COLUMNS],
+            HISTORY: history_row(check),
             TRAJECTORY: [check.round, *check.probabilities],
         }
         if method.log_name and (row := method.log_row(check)) is not None:
             rows[method.log_name] = row
-        for name, row in rows.items():
+        for name, cells in rows.items():
             if self.failure is None:
                 with self._writing(name):
-                    self._append(name, row)
+                    self._append(name, cells)
+
+    def record_own(self, check: int, strategies: Floats, estimates: Floats | None) -> None:
+        """Keep what only this rank knows of a check."""
+        if self._followed and self.failure is None:
+            with self._writing(STRATEGIES):
+                self._strategies.add(check, strategies[: self._followed, None])
+        if estimates is not None and self._context.settings[RECORD_ESTIMATES] and not self.failure:
+            with self._writing(ESTIMATES):
+                self._estimates.add(check, estimates)
 
     def save(self, state: State) -> None:
         """Write a checkpoint. Every rank takes part."""
@@ -204,23 +218,25 @@ class RunFolder:
     def _commit(self, state: State, checksums: list[int]) -> None:
         for log in self._logs.values():
             os.fsync(log)
-        settings, edges = self._context.settings, self._context.net.topology.edges
+        settings, wiring = self._context.settings, self._context.net.topology.wiring
+        given = settings.graph_is_given or settings[WEIGHTS] is not None
         Manifest(
             serial=self._serial + 1,
             shards=checksums,
             game=self._identity,
             settings=settings.as_dict(),
-            graph=edges.tolist() if settings.graph_is_file else None,
             logs={name: os.lseek(log, 0, os.SEEK_CUR) for name, log in self._logs.items()},
             shared=state.shared,
+            **wiring.stored() if given else {"graph": None},
         ).write(self.path)
         self._serial += 1
 
-    def finish(self, result: dict[str, Any]) -> str | None:
-        """Write the result on rank 0, and say what failed, if anything."""
-        with self._writing(RESULT):
-            write_json(self.path / RESULT, result)
-        return self.failure
+    def finish(self, result: Callable[[], dict[str, Any]]) -> str | None:
+        """Write the result, and say what failed on any rank, if anything did. Collective."""
+        if self._world.rank == 0:
+            with self._writing(RESULT):
+                write_json(self.path / RESULT, result())
+        return next(filter(None, self._world.gather_all(self.failure)), None)
 
     def close(self) -> None:
         for handle in (*self._logs.values(), *([] if self._lock is None else [self._lock])):

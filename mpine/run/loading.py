@@ -10,7 +10,7 @@ from mpine.errors import InputError, unknown
 from mpine.formats.registry import as_told, format_of, read_file
 from mpine.formats.text import ReadOptions
 from mpine.game.families import FAMILIES, family, is_family
-from mpine.game.model import Game, Outline
+from mpine.game.model import Game, HeldPayoffs, Outline
 from mpine.game.payoffs import PlayerPayoffs
 from mpine.network.topology import players_of
 from mpine.network.world import World
@@ -78,11 +78,4 @@ def load_file(world: World, path: Path, options: ReadOptions) -> Game:
         return game.outline
 
     outline = world.from_root(parse)
-    mine, rank = world.hand_out(parcels), world.rank
-
-    def payoffs_of(player: int) -> PlayerPayoffs:
-        if player not in mine:
-            raise InputError(f"rank {rank} does not hold the payoffs of player {player}")
-        return mine[player]
-
-    return Game.on_demand(outline, payoffs_of)
+    return Game.on_demand(outline, HeldPayoffs(world.hand_out(parcels)))

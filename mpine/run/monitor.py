@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,23 @@ import numpy as np
 from mpine.arrays import Floats, Ints, Segments, ranges
 from mpine.methods.base import Check, Method
 
-STATUSES = ("converged", "max_rounds", "time_limit", "stalled", "interrupted")
-_TRACKED_PLAYERS, _TRACKED_ACTIONS = 8, 4
+BROKEN = "broken"
+STATUSES = ("converged", "max_rounds", "time_limit", "stalled", "interrupted", BROKEN)
+TRACKED_PLAYERS, _TRACKED_ACTIONS = 8, 4
 
 # The buffer: two sums, then maxima, then what rank 0 fills in, then the tracked probabilities,
 # then the regret in play if there are outliers,
 # then, for methods with estimates, each probability's highest and (negated) lowest estimate.
 _MESSAGES, _BYTES, _REGRET, _RELATIVE, _GAP, _LOSS, _GAUGE, _STOP = range(8)
 _SECONDS, _STATUS, _SAVE, HEADER = range(8, 12)
+
+
+class Stop(IntEnum):
+    """What any one rank may ask of all. The highest wins."""
+
+    NO = 0
+    ORDERLY = 1
+    BROKEN = 2  # the user's code failed, so that the state is not worth saving
 
 
 class Decision(NamedTuple):
@@ -28,7 +38,7 @@ class Decision(NamedTuple):
 
 def tracked_actions(actions: Segments) -> Ints:
     """The actions whose probabilities rank 0 follows during the run."""
-    few = slice(_TRACKED_PLAYERS)
+    few = slice(TRACKED_PLAYERS)
     return ranges(actions.starts[few], np.minimum(actions.sizes[few], _TRACKED_ACTIONS))
 
 
@@ -44,10 +54,11 @@ def _figure(value: float) -> float:
 
 class Monitor:
     def __init__(
-        self, method: Method, clock: Callable[[], float], decide: Callable[[Check, bool], Decision]
+        self, method: Method, clock: Callable[[], float], decide: Callable[[Check, Stop], Decision]
     ) -> None:
         self._method, self._clock, self._decide = method, clock, decide
         self._round = 0
+        self.estimates: Floats | None = None  # at the last check
         self._on_root: Check | None = None
         self._game = game = method.context.game
         self._outliers = method.context.outliers
@@ -63,7 +74,7 @@ class Monitor:
             self._bounds + 2 * game.everyone.total * method.mixes, _combine, self._decide_on_root
         )
 
-    def check(self, round_number: int, stop: bool) -> tuple[Floats, Check, Decision]:
+    def check(self, round_number: int, stop: Stop) -> tuple[Floats, Check, Decision]:
         """Certify the method's strategies, and learn what rank 0 makes of them.
 
         The regret comes from the payoffs and the other players' real strategies, which `share`
@@ -91,6 +102,7 @@ class Monitor:
             stop,
         )
         buffer[self._slots] = strategies[self._tracked]
+        self.estimates = estimates
         if in_play is not None:
             buffer[self._in_play] = (values / in_play).max(initial=0)
         if estimates is not None:
@@ -105,7 +117,7 @@ class Monitor:
     def _decide_on_root(self, combined: Floats) -> None:
         combined[_SECONDS] = self._clock()
         self._on_root = self._read()
-        status, combined[_SAVE] = self._decide(self._on_root, bool(combined[_STOP]))
+        status, combined[_SAVE] = self._decide(self._on_root, Stop(int(combined[_STOP])))
         combined[_STATUS] = -1 if status is None else STATUSES.index(status)
 
     def _read(self) -> Check:

@@ -3,12 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from mpine.arrays import Floats
+from mpine.run.summary import summary
 from mpine.version import __version__
 
 RESULT_FORMAT, RESULT_VERSION = "mpine-result", 1
+HISTORY_COLUMNS = (
+    "round",
+    "seconds",
+    "regret",
+    "relative_regret",
+    "max_loss",
+    "disagreement",
+    "tau",
+    "restarts",
+    "messages",
+    "bytes",
+)
+_COUNTS = ("round", "restarts", "messages", "bytes")
+
+
+def history_columns(rows: Any) -> dict[str, Floats]:
+    table = np.array(rows, dtype=np.float64).reshape(-1, len(HISTORY_COLUMNS))
+    columns = zip(HISTORY_COLUMNS, table.T, strict=True)
+    return {name: each.astype(int) if name in _COUNTS else each for name, each in columns}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +67,13 @@ class Result:
     notes: list[str]
     advice: str | None = None
     regret_in_play: float | None = None
+    round_bytes: float | None = None
+    history_rows: Any = ()  # stored in history.csv, and not in result.json
+
+    @cached_property
+    def history(self) -> dict[str, Floats]:
+        """The columns of `history.csv`, with NaN where the method has no such figure."""
+        return history_columns(self.history_rows)
 
     @property
     def converged(self) -> bool:
@@ -53,6 +83,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
         content = {field.name: getattr(self, field.name) for field in fields(self)}
+        del content["history_rows"]
         content["strategies"] = [strategy.tolist() for strategy in self.strategies]
         content["quantal_responses"] = [
             {**each, "strategies": [strategy.tolist() for strategy in each["strategies"]]}
@@ -60,6 +91,20 @@ class Result:
         ]
         header = {"format": RESULT_FORMAT, "version": RESULT_VERSION}
         return {**header, **content, "mpine": __version__}
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any], history_rows: Any = ()) -> Result:
+        """The reverse of `to_dict`. A field that an earlier release lacked gets its default."""
+        known = {field.name: content[field.name] for field in fields(cls) if field.name in content}
+        known["strategies"] = list(map(np.array, known["strategies"]))
+        known["quantal_responses"] = [
+            {**each, "strategies": list(map(np.array, each["strategies"]))}
+            for each in known["quantal_responses"]
+        ]
+        return cls(**{**known, "history_rows": history_rows})
+
+    def __str__(self) -> str:
+        return summary(self)
 
     def __repr__(self) -> str:
         return (

@@ -10,20 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints
-from mpine.errors import InputError, quoted
-from mpine.formats.edges import read_edges
+from mpine.arrays import Floats, Ints, Segments
+from mpine.errors import InputError
 from mpine.game.hosted import HostedGame
 from mpine.game.model import Game
 from mpine.game.payoffs import fingerprint
-from mpine.graphs import interaction_edges, joined_up, named_graph
 from mpine.methods.auto import choose
 from mpine.methods.base import Context, Method
-from mpine.methods.registry import method_options, settings_of, stored_settings
+from mpine.methods.consensus.options import DIRECTED, RECORD_ESTIMATES, START
+from mpine.methods.consensus.start import given_start
+from mpine.methods.registry import method_options
 from mpine.network.layer import Network
 from mpine.network.topology import Topology, placement, players_of
+from mpine.network.wiring import Wiring
 from mpine.network.world import World
-from mpine.settings import AUTO, OPERATING, Settings, flag
+from mpine.run.checkpoint import Manifest
+from mpine.run.wiring import wiring_for
+from mpine.settings import Settings, flag
 
 
 class _Account(NamedTuple):
@@ -47,22 +50,6 @@ class Setup:
     notes: list[str]
 
 
-def resumed_settings(stored: dict[str, object], given: dict[str, object]) -> Settings:
-    """The stored settings under any new budgets. A change that alters the iterates is refused."""
-    given = {name: value for name, value in given.items() if value is not None}
-    if given.get("method") == AUTO:
-        del given["method"]
-    stored = stored_settings(stored)
-    before, settings = settings_of(stored).as_dict(), settings_of({**stored, **given})
-    for name, value in settings.as_dict().items():
-        if name not in OPERATING and value != before[name]:
-            raise InputError(
-                f"the checkpoint was made with {flag(name)} {quoted(before[name])}, and "
-                f"cannot go on with {quoted(value)}; leave that option out"
-            )
-    return settings
-
-
 def _idle_options(method: type[Method], settings: Settings, ranks: int, writes: bool) -> list[str]:
     """A note for each option that was accepted, but changes nothing in this run."""
     reasons = {
@@ -77,15 +64,6 @@ def _idle_options(method: type[Method], settings: Settings, ranks: int, writes: 
     return [f"{flag(name)} has no effect {reason}" for name, reason in reasons.items()]
 
 
-def communication_graph(game: Game, settings: Settings, opponents: list[Ints]) -> Ints:
-    players = game.n_players
-    if settings.graph == "game":
-        return joined_up(interaction_edges(opponents), players)
-    if settings.graph_is_file:
-        return read_edges(settings.graph, game.player_names)
-    return named_graph(settings.graph, players, settings.seed)
-
-
 def rank_needs(opponents: list[Ints], ranks: int) -> list[Ints]:
     """For each rank, the players on whom its payoffs depend."""
     bounds = placement(len(opponents), ranks)
@@ -93,12 +71,14 @@ def rank_needs(opponents: list[Ints], ranks: int) -> list[Ints]:
 
 
 def set_up(
-    world: World, game: Game, settings: Settings, graph: list[list[int]] | None, writes: bool
+    world: World, game: Game, settings: Settings, resumed: Manifest | None, writes: bool
 ) -> Setup:
-    """Collective. `graph` is a stored communication graph, to be used in place of its file."""
+    """Collective. A `resumed` run needs neither the file of its graph nor that of its start."""
     asked = world.gather_all((game.action_counts, settings.as_dict()) if world.size > 1 else None)
     if any(each != asked[0] for each in asked):
         raise InputError("the ranks were given different games or settings; all must be the same")
+    if settings[RECORD_ESTIMATES] and not writes:
+        raise InputError("--record-estimates needs --out, the folder to write them to")
     counts = np.array(game.action_counts)
     method, settings, notes = world.each(lambda: choose(settings, counts, world.size))
     notes += _idle_options(method, settings, world.size, writes)
@@ -118,12 +98,22 @@ def set_up(
         )
     )
     opponents = [each for account in accounts for each in account.opponents]
-    if graph is None and (world.size > 1 or method.mixes or writes or settings.graph_is_file):
-        edges = world.from_root(lambda: communication_graph(game, settings, opponents))
-    else:  # stored, or of no use to a lone process
-        edges = np.array(graph or [], dtype=np.intp).reshape(-1, 2)
+    if resumed is not None and resumed.graph is not None:
+        links = np.array(resumed.graph, dtype=np.intp).reshape(-1, 2)
+        given = None if resumed.weights is None else np.array(resumed.weights)
+        wiring = Wiring(links, settings[DIRECTED], given)
+    elif world.size > 1 or method.mixes or writes or settings.graph_is_given:
+        wiring = world.from_root(lambda: wiring_for(game, settings, opponents, method.mixes))
+    else:  # of no use to a lone process
+        wiring = Wiring(np.empty((0, 2), np.intp))
+    if wiring.given is not None and not method.mixes:
+        notes.append(f"the graph's weights have no effect on {method.name}")
+    start = None
+    if resumed is None and (source := settings[START]) is not None:
+        estimates = Segments(np.maximum(method.estimate_counts(counts), 1))
+        start = world.each(lambda: given_start(source, hosted.everyone, estimates, players))
     needs = rank_needs(opponents, world.size) if world.size > 1 else []
-    network = Network(world, Topology(edges, game.n_players, world.size), needs, hosted.everyone)
+    network = Network(world, Topology(wiring, game.n_players, world.size), needs, hosted.everyone)
 
     ranges = np.concatenate([account.ranges for account in accounts], axis=1)
     whole, ordinary = ranges if ranges.size else np.ones((2, 1))
@@ -134,7 +124,7 @@ def set_up(
         cores_on.setdefault(account.host, set()).update(account.cores)
     return Setup(
         method,
-        Context(hosted, network, settings, whole, ordinary, entries, opponents),
+        Context(hosted, network, settings, whole, ordinary, entries, opponents, start),
         fingerprint(digest for account in accounts for digest in account.digests),
         shares_node=ranks_on[accounts[world.rank].host] > 1,
         oversubscribed=any(ranks_on[host] > len(cores_on[host]) for host in ranks_on),

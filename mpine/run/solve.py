@@ -17,19 +17,21 @@ from mpine.errors import InputError, OutputError, quoted
 from mpine.game.model import Game
 from mpine.methods.auto import FINISHER
 from mpine.methods.base import Check, Method
-from mpine.methods.registry import settings_of
+from mpine.methods.consensus.agent import Agent
+from mpine.methods.registry import resumed_settings, settings_of
 from mpine.network.world import World
 from mpine.run.checkpoint import MANIFEST, Manifest
 from mpine.run.driver import Driver, Hooks
 from mpine.run.folder import RunFolder
 from mpine.run.result import Result
-from mpine.run.setup import Setup, resumed_settings, set_up
+from mpine.run.setup import Setup, set_up
+from mpine.run.stored import read_history
 from mpine.settings import Settings, flag, patience
 
 
 def solve(
     game: Game,
-    method: str | None = "auto",
+    method: str | type[Agent] | None = "auto",
     eps: float | None = None,
     seed: int | None = None,
     comm: Any = None,
@@ -45,8 +47,9 @@ def solve(
 
     With an mpi4py communicator the call is collective and every rank gets the result; with None
     this process works alone. `options` are the command line's, such as `tau=0.1` or `graph="ring"`.
-    The seed is 0 unless given or resumed. `on_check` is called on rank 0 at each check, and the run
-    ends as `interrupted` once `should_stop` returns True on any rank.
+    `method` is a name or a subclass of `Agent`. The seed is 0 unless given or resumed.
+    `on_check` is called on rank 0 at each check, and the run ends as `interrupted` once
+    `should_stop` returns True on any rank.
     """
     if not isinstance(game, Game):
         raise InputError(
@@ -67,7 +70,7 @@ def solve(
             )
         )
         world.patience = settings.peer_timeout
-        setup = set_up(world, game, settings, manifest.graph if manifest else None, out is not None)
+        setup = set_up(world, game, settings, manifest, out is not None)
         closing.callback(setup.context.net.close)
 
         identity = {**game.identity(), "fingerprint": setup.fingerprint}
@@ -85,11 +88,11 @@ def solve(
             folder.begin(setup, game, identity, manifest)
 
         driver = Driver(setup.context, folder, Hooks(on_check, should_stop), setup.shares_node)
+        if manifest is not None and folder is not None:
+            driver.checks += world.from_root(lambda: read_history(folder.path).tolist())
         status = driver.run(setup.method, saved)
         result = _gather_result(world, game, setup, driver, status, identity)
-        if folder is not None and (
-            failure := world.from_root(lambda: folder.finish(result.to_dict()))
-        ):
+        if folder is not None and (failure := folder.finish(result.to_dict)):
             raise OutputError(failure, result)
         return result
 
@@ -162,6 +165,8 @@ def _gather_result(
         tau_max=progress.facts["tau_max"],
         restarts=progress.facts["restarts"],
         checks=progress.checks,
+        round_bytes=progress.facts.get("round_bytes"),
+        history_rows=driver.checks,
         quantal_responses=[
             {
                 "tau": point.target_tau,

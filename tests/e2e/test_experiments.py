@@ -3,13 +3,14 @@
 import csv
 import json
 import os
+import re
 import shlex
 import sys
 
 import pytest
 from matplotlib.image import imread
 
-from tests.running import ROOT, messages, mpine, python_command, run
+from tests.running import EXAMPLES, ROOT, messages, mpine, python_command, run
 
 
 def rows_of(path):
@@ -55,7 +56,7 @@ def test_weak_scaling_records_convergence_and_marks_oversubscription(tmp_path):
     (row,) = rows_of(tmp_path / "scale.csv")
     assert (row["players"], row["convergence"], row["oversubscribed"]) == ("3", "converged", "True")
     assert float(row["spectral_gap"]) == pytest.approx(0.75)  # W = I/4 + J/4
-    assert "oversubscribed" in done.stdout
+    assert re.search(r"converged +rounds +seconds\n.* 1 of 1 +24 .* oversubscribed", done.stdout)
 
 
 def test_a_failed_cell_stays_failed_until_retried(tmp_path):
@@ -100,3 +101,14 @@ def test_the_pbs_script_runs_with_the_variables_that_pbs_sets(tmp_path):
         command = [ROOT / "launch/pbs-solve.sh", f"--max-rounds={budget}"]
         assert run(command, env={**environment, "MPINE_LAUNCHER": launcher}).returncode == status
     assert json.loads((tmp_path / "mpine-7/result.json").read_text())["ranks"] == 3
+
+
+def test_scale_and_compare_launch_a_users_method(tmp_path):
+    method = f"{EXAMPLES / 'gradient_play.py'}:GradientPlay"
+    options = ["--methods", method, "--ranks=2", "--out"]
+    assert mpine("scale", "random", *options, tmp_path / "a", "--repeats=1").returncode == 0
+    assert float(rows_of(tmp_path / "a/scale.csv")[0]["spectral_gap"]) == pytest.approx(1)
+    more = ["--seeds=3", "--max-rounds=20"]
+    assert mpine("compare", "zero-sum", *options, tmp_path / "b", *more).returncode == 0
+    (row,) = rows_of(tmp_path / "b/compare.csv")
+    assert (row["ranks"], row["rounds"], int(row["bytes"]) > 20 * 2 * 80) == ("2", "20", True)

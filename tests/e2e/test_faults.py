@@ -156,3 +156,16 @@ def test_runs_killed_at_random_moments_resume_exactly(tmp_path):
         assert history(folder) == history(tmp_path / "whole")
         assert len(list(folder.glob("checkpoint-*"))) == 1
     print(f"{torn} of {KILLS} kills came while a checkpoint was being written")
+
+
+def test_an_error_in_one_players_agent_ends_the_job_with_its_traceback(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import mpine\n"
+        "class Mine(mpine.Agent):\n"
+        "    def update(self, mixed, t):\n"
+        "        return mixed if (self.player, t) != (2, 7) else {}['step']\n"
+    )
+    done = mpine("random", "--method", f"{tmp_path / 'mine.py'}:Mine", ranks=3, timeout=60)
+    assert done.returncode == 1
+    assert messages(done) == ["mpine: error: Mine, player 2, round 7: KeyError: 'step'"]
+    assert done.stderr.count('mine.py", line 4, in update') == 1

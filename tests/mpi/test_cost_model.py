@@ -3,6 +3,7 @@
 import pytest
 
 import mpine
+from tests.games import METHODS
 from tests.reference import graph_edges
 
 pytestmark = pytest.mark.mpi(min_size=4)
@@ -54,9 +55,23 @@ def test_descent(world, graph):
     mixing, direct = (run(world, graph, "descent", 1500, direct=each) for each in (False, True))
     common = [(3, edges, M), (1, tree, 3)]
     assert (mixing.messages, mixing.bytes) == traffic(
-        (1500, edges, d), (3, tree, report + 2 * d), (1, tree, 1), *common
+        (1500, edges, d), (3, tree, report + 2 * d), (1, tree, 2), *common
     )
     assert (direct.messages, direct.bytes) == traffic((3000, edges, M), (3, tree, report), *common)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *(o for name, o in METHODS.items() if name not in ("pivot", "newton")),
+        {"method": "descent", "directed": True},
+    ],
+)
+def test_one_process_knows_what_a_round_sends_across_ranks(world, options):
+    game = mpine.family(f"zero-sum:players={world.size},actions={M},graph=ring")
+    options = {**options, "fixed_rounds": True, "check_every": 1000}
+    few, more = (mpine.solve(game, comm=world, max_rounds=k, **options) for k in (5, 15))
+    assert more.bytes - few.bytes == 10 * mpine.solve(game, max_rounds=1, **options).round_bytes
 
 
 @pytest.mark.parametrize("graph", GRAPHS)

@@ -10,9 +10,15 @@ import mpine
 from mpine.formats import registry
 from tests.games import METHODS, exact_regrets, random_game, random_payoffs
 from tests.reference import graph_edges
+from tests.running import EXAMPLES
 
 pytestmark = pytest.mark.mpi(min_size=4)
 COUNTS = [3, 2, 4, 3, 2, 5, 3]
+MORE = {
+    "finish": {"method": "gradient", "finish": True},
+    "agent": {"method": f"{EXAMPLES / 'gradient_play.py'}", "record_estimates": True},
+    "links": {"method": "descent", "directed": True, "delay": 2, "noise": 0.01, "quantize": 8},
+}
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -86,7 +92,7 @@ class Spy:
 
 
 @pytest.mark.parametrize("graph", ["path", "star", "ring"])
-@pytest.mark.parametrize("method", [*METHODS, "finish"])
+@pytest.mark.parametrize("method", [*METHODS, *MORE])
 def test_all_traffic_while_solving_is_between_neighbours(
     world, shared_path, monkeypatch, method, graph
 ):
@@ -98,9 +104,8 @@ def test_all_traffic_while_solving_is_between_neighbours(
     )
     mpine.solve(
         mpine.family(f"zero-sum:players={world.size},actions=4"),
-        **METHODS["gradient" if method == "finish" else method],
+        **(METHODS | MORE)[method],
         comm=Spy(world, log),
-        finish=method == "finish",
         graph=graph,
         max_rounds=120,
         check_every=40,

@@ -39,6 +39,7 @@ def test_the_step_on_opponents_blocks_is_the_gradient_of_the_weighted_losses(cou
     ("spec", "eps"),
     [
         ("random:actions=10", 1e-3),
+        ("random:actions=2,seed=4", 1e-3),  # its l_ij have a wide local minimum
         ("random:players=5,actions=5", 1e-6),
         ("zero-sum:players=6,actions=6", 1e-3),
         ("matching:players=5", 1e-3),

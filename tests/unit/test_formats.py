@@ -332,12 +332,12 @@ def test_the_json_example_names_its_players():
     ],
 )
 def test_edge_lists(text):
-    assert parse_edges(text, ["New York", "b", "c"]).tolist() == [[0, 1], [1, 2]]
+    assert parse_edges(text, ["New York", "b", "c"]).links.tolist() == [[0, 1], [1, 2]]
 
 
 def test_players_called_by_number_are_read_the_one_way_that_works():
     for text in ("1 2\n2 3", "0 1\n1 2"):
-        assert parse_edges(text, ["1", "2", "3"]).tolist() == [[0, 1], [1, 2]]
+        assert parse_edges(text, ["1", "2", "3"]).links.tolist() == [[0, 1], [1, 2]]
     with pytest.raises(mpine.InputError, match="ambiguous"):
         parse_edges("0 1\n1 2", ["1", "0", "2"])
 
@@ -347,7 +347,10 @@ def test_players_called_by_number_are_read_the_one_way_that_works():
     [
         ("a b\nb x", "line 2: .* unknown player 'x'"),
         ("7 8\na b\nb c", "line 1: .* unknown player '7'"),
-        ("a b 0.5\nb c 1", "line 1: expected two players"),
+        ("a b heavy\nb c 1", "line 1: expected two players"),
+        ("a b 0.5\nb c", "line 2: expected a weight on every line"),
+        ("a b 0.5\nb c -1", "line 2: the weight -1 is negative"),
+        ("a b 0.5\nb c 0.1\nb a 0.2", "given as both 0.5 and 0.2"),
         ("a a", "line 1: expected two different"),
         ("a c", r"not connected; its 2 parts are \{a, c\}, \{b\}"),
     ],

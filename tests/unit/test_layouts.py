@@ -47,6 +47,7 @@ def test_no_table_is_silently_another_game(tmp_path_factory, seed, layout, label
         "T,L,4,0\nB,R,7,3\nT,R,0,2\nB,L,-1,5",
         "col,row,u_col,u_row\nL,T,0,4\nL,B,5,-1\nR,T,2,0\nR,B,3,7",
         ",Ann,Bo,pay Bo,pay Ann\n0,T,L,0,4\n1,T,R,2,0\n2,B,L,5,-1\n3,B,R,3,7",
+        "row,col,u1,u2,why\nT,L,4,0,fine\nT,R,0,2,poor\nB,L,-1,5,poor\nB,R,7,3,best",
         "s1,u1,s2,u2\n1,4,1,0\n1,0,2,2\n2,-1,1,5\n2,7,2,3",
         "profile,u1,u2\nT/L,4,0\nT/R,0,2\nB/L,-1,5\nB/R,7,3",
         'T,L,"(4, 0)"\nT,R,"(0, 2)"\nB,L,"(-1, 5)"\nB,R,"(7, 3)"',
@@ -109,6 +110,7 @@ def test_one_players_payoffs(text):
         (",C,D\nC,(3,3),(0,5)\n\n,C,D\nC,(4,4),(0,3)", {}, "line 5: .* two games"),
         ("Game 1\n1,2\n3,4\n\nGame 2\n5,6\n7,8", {}, "two games"),
         ("T,L,4,0\nT,R,0,2\nB,L,1,5\nM,R,1,1\nM,L,0,0", {}, "a row for each strategy profile"),
+        ("a,b,u1,u2\nT,L,4,0\nt,R,0,2\nB,L,1,5\nB,R,1,1", {}, "'T, R' has none"),
         ("a,b,payoff\nT,L,4\nT,R,0\nB,L,1", {"zero_sum": True}, "'B, R' has none"),
         ("a,b,u1,u2\nT,L,4,0\nT,R,0,2\nT,L,1,5", {}, "line 4: the profile 'T, L' is given twice"),
         (

@@ -8,11 +8,13 @@ from hypothesis import strategies as st
 
 import mpine
 from mpine.graphs import GRAPH_NAMES, component_labels, joined_up, named_graph, simple_edges
+from mpine.network.imperfect import Faults
 from mpine.network.links import Links
 from mpine.network.mix import Mix
 from mpine.network.share import share_plan
 from mpine.network.topology import Topology, placement
 from mpine.network.weights import spectral_gap
+from mpine.network.wiring import Wiring
 from mpine.network.world import World
 from tests.games import METHODS
 from tests.inside import method_on
@@ -35,8 +37,8 @@ def as_networkx(edges, players):
 def mixing_matrix(edges, counts, beta, failure=0.0):
     """What mix really does, read off by mixing the identity."""
     estimates = np.maximum(np.array(counts) - 1, 1)
-    topology = Topology(edges, len(counts), 1)
-    mix = Mix(Links(World()), topology, estimates, estimates.sum(), beta, failure)
+    topology = Topology(Wiring(edges), len(counts), 1)
+    mix = Mix(Links(World()), topology, estimates, estimates.sum(), beta, Faults(failure))
     mix.estimates[:] = np.eye(estimates.sum())
     return mix(1)
 
@@ -53,9 +55,9 @@ def test_w_prime_is_symmetric_and_doubly_stochastic(graph, data, beta, failure):
         expected = extended_matrix(counts, list(map(tuple, edges.tolist())), beta)
         np.testing.assert_allclose(matrix, expected, atol=1e-15)
         gap = 1 - np.sort(np.abs(np.linalg.eigvalsh(expected)))[-2]
-        assert spectral_gap(edges, np.maximum(np.array(counts) - 1, 1), beta) == pytest.approx(
-            gap, abs=1e-12
-        )
+        assert spectral_gap(
+            Wiring(edges), np.maximum(np.array(counts) - 1, 1), beta
+        ) == pytest.approx(gap, abs=1e-12)
 
 
 def test_many_players_on_a_rank_mix_through_the_sparse_path():
@@ -82,7 +84,7 @@ def test_named_graphs_are_connected_and_have_their_shape(name):
 
 
 def test_the_tree_of_a_complete_graph_is_shallow_and_thin():
-    topology = Topology(named_graph("complete", 1000), 1000, 1000)
+    topology = Topology(Wiring(named_graph("complete", 1000)), 1000, 1000)
     tree = nx.Graph(list(enumerate(topology.parents))[1:])
     assert nx.eccentricity(tree, 0) <= 8
     assert max(map(len, topology.children)) <= 15
@@ -92,7 +94,7 @@ def test_the_tree_of_a_complete_graph_is_shallow_and_thin():
 def test_share_delivers_every_needed_block_along_edges(graph, data):
     players = graph[1]
     ranks = data.draw(st.integers(2, players))
-    topology = Topology(joined_up(*graph), players, ranks)
+    topology = Topology(Wiring(joined_up(*graph)), players, ranks)
     assert (
         topology.host.tolist()
         == np.arange(ranks).repeat(np.diff(placement(players, ranks))).tolist()

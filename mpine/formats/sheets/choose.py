@@ -124,8 +124,10 @@ def _without_outdone(fits: list[_Fit], misfits: list[_Misfit], options: ReadOpti
     def is_outdone(fit: _Fit) -> bool:
         others = [each for each in fits if each.grid is fit.grid and each is not fit]
         broken = [each.layout for each in misfits if each.grid is fit.grid]
+        if "profiles" in broken:
+            return True
         if fit.layout in ("single", "pairs"):
-            return bool(others or "profiles" in broken or (broken and not options.one_table))
+            return bool(others or (broken and not options.one_table))
         # Two tables would each have their rows labelled, or neither their columns.
         half_labelled = fit.reading.labels[1] and not fit.reading.labels[0]
         better = ["profiles", "pair-columns", *["pair-rows"] * bool(half_labelled)]

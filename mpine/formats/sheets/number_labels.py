@@ -106,7 +106,8 @@ def _first_column(grid: Grid, corner: Corner, header: Row | None, right: int) ->
         return
     labels = _column(grid, corner.members, left)
     if header is None:
-        long_count = len(labels) > 2 and counts_up(labels)
+        titled = any(row.cells for row in grid.rows[: corner.members[0]])
+        long_count = len(labels) > (1 if titled and labels[0] == "1" else 2) and counts_up(labels)
         corner.notes += [COLUMN_AS_PAYOFFS] * long_count
     elif are_distinct(labels) or len(labels) == 1:
         others = [header.label(k) for k in range(left + 1, right)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.methods.base import Check, Context
-from mpine.methods.consensus.estimates import CONSENSUS_TOL, RESTART_AFTER
+from mpine.methods.consensus.options import CONSENSUS_TOL, RESTART_AFTER
 from mpine.network.agree import largest
 
 HOT = 0.3  # the first tau, in units of a player's scale

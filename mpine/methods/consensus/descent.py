@@ -11,12 +11,14 @@ from mpine.arrays import Floats, Ints
 from mpine.errors import InputError
 from mpine.methods.base import Check, Context, Method, Observation, State
 from mpine.methods.consensus.cooling import CHECK_EVERY, Cooling, Regime
-from mpine.methods.consensus.estimates import BETA, LINK_FAILURE, RESTART_AFTER, Consensus
+from mpine.methods.consensus.estimates import Consensus
+from mpine.methods.consensus.options import BETA, LINK_FAILURE, MIXING, RESTART_AFTER, START
 from mpine.methods.consensus.regimes import direct_regime, regime_over_graph
+from mpine.methods.consensus.start import LEAST_PROBABILITY
 from mpine.network.agree import largest
-from mpine.network.weights import spectral_gap
+from mpine.network.weights import most_momentum, spectrum
 from mpine.randomness import Stream, normal
-from mpine.settings import SWITCH, Option, Settings
+from mpine.settings import SWITCH, Option, Settings, flag
 
 DIRECT = Option(
     "direct", False, SWITCH, "real strategies in place of estimates: memory linear in the game"
@@ -54,13 +56,16 @@ class _CooledDescent(Method):
 
     @abstractmethod
     def _start_at(self, logits: Floats) -> None:
-        """Begin an attempt, from logits for all actions of the game."""
+        """Begin an attempt, from logits for all actions: one row, or one per hosted player."""
 
     def _begin(self, round_number: int) -> None:
         if self.restarts == 0 or self.context.outliers:
             self._prepare()
         self.cooling.begin(self.restarts, round_number)
         key = [self.settings.seed, self.restarts]
+        if self.context.start is not None and not self.restarts:
+            self._start_at(np.log(np.maximum(self.context.start, LEAST_PROBABILITY)))
+            return
         self._start_at(_START_DEVIATION * normal(Stream.START, key, 0, self.game.everyone.total))
 
     def _residuals(self, values: Floats, x: Floats, own_logits: Floats, tau: Floats) -> Floats:
@@ -106,26 +111,35 @@ class Descent(_CooledDescent, Consensus):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.logits, self.previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
-        self._gap = self._mixing_gap()
+        self._gap, self._most_momentum = self._mixing()
         self._begin(0)
 
     @classmethod
     def variant(cls, settings: Settings) -> type[Method]:
         return DirectDescent.variant(settings) if settings[DIRECT] else cls
 
-    def _mixing_gap(self) -> float:
-        """The spectral gap of W'. Rank 0 alone finds it, so that all have it to the same bit."""
-        players, gap = len(self.game.everyone), self.net.agree(1, largest)
-        if self.net.rank == 0 and players <= _MOST_PLAYERS_FOR_GAP:
-            ones = np.ones(players, dtype=np.intp)
-            gap.buffer[0] = spectral_gap(self.net.topology.edges, ones, self.settings[BETA])
-        return max(float(gap()[0]) * (1 - self.settings[LINK_FAILURE]), 1e-4)
+    def _mixing(self) -> tuple[float, float]:
+        """The spectral gap of W', and the most momentum that it bears.
+
+        Rank 0 alone finds them, so that all have them to the same bit.
+        """
+        players, found = len(self.game.everyone), self.net.agree(2, largest)
+        wiring = self.net.topology.wiring
+        if self.net.rank == 0:
+            found.buffer[1] = 0.5 if wiring.directed else 1
+            if players <= _MOST_PLAYERS_FOR_GAP:
+                values = spectrum(wiring, np.ones(players, dtype=np.intp), self.settings[BETA])
+                found.buffer[0] = 1 - np.abs(values).max(initial=0)
+                found.buffer[1] = most_momentum(values) if wiring.directed else 1
+        gap, momentum = found().tolist()
+        return max(gap * (1 - self.settings[LINK_FAILURE]), 1e-4), momentum
 
     def regime(self, attempt: int) -> Regime:
-        return regime_over_graph(attempt, self.context, self._gap)
+        return regime_over_graph(attempt, self.context, self._gap, self._most_momentum)
 
     def _start_at(self, logits: Floats) -> None:
         self.logits[:] = self.previous[:] = logits
+        self.mix.forget()
 
     def step(self, round_number: int) -> bool:
         a, b, m, _ = self.cooling.regime
@@ -164,7 +178,7 @@ class DirectDescent(_CooledDescent):
     U_i = Y_i + (a + b tau) g_i - b sum_k Q_ki' (x_k * g_k) / scale_k
     """
 
-    options = (RESTART_AFTER, DIRECT)
+    options = (START, RESTART_AFTER, DIRECT)
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -173,13 +187,19 @@ class DirectDescent(_CooledDescent):
 
     @classmethod
     def variant(cls, settings: Settings) -> type[Method]:
-        if settings[LINK_FAILURE]:
-            raise InputError("--link-failure acts on W', which --direct does not use; drop one")
+        for option in MIXING:
+            if settings[option] != option.default and not (option.tolerated or option is START):
+                raise InputError(
+                    f"{flag(option.name)} acts on W', which --direct does not use; drop one"
+                )
         return cls
 
     @classmethod
     def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
         return 8.0 * int(16 * own_actions.sum() + 4 * all_actions.sum())
+
+    def round_bytes(self) -> float:
+        return 2 * self.context.share_bytes()
 
     def work(self) -> float:
         return 2 * self.context.entries + 30 * self.game.everyone.total
@@ -188,7 +208,10 @@ class DirectDescent(_CooledDescent):
         return direct_regime(attempt, self.context)
 
     def _start_at(self, logits: Floats) -> None:
-        self.logits, self.previous = logits[self.game.rows], logits[self.game.rows].copy()
+        actions = np.arange(self.game.rows.start, self.game.rows.stop)
+        rows = self.game.own.spread(np.arange(len(self.game.own)))
+        self.logits = logits[actions] if logits.ndim == 1 else logits[rows, actions]
+        self.previous = self.logits.copy()
 
     def step(self, round_number: int) -> bool:
         a, b, m, _ = self.cooling.regime

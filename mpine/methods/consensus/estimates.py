@@ -8,25 +8,18 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments
 from mpine.methods.base import Check, Context, Method, Observation, State
-from mpine.settings import COUNT, POSITIVE, SHARE, Option, Rule
-
-CONSENSUS_TOL = Option(
-    "consensus_tol", 1e-3, POSITIVE, "how closely estimates must agree (1e-3)", "C", tolerated=True
+from mpine.methods.consensus.options import (
+    BETA,
+    CONSENSUS_TOL,
+    DELAY,
+    LINK_FAILURE,
+    MIXING,
+    NOISE,
+    QUANTIZE,
 )
-BETA = Option(
-    "beta",
-    0.5,
-    Rule(float, lambda v: 0 < v < 1, "a number strictly between 0 and 1"),
-    "the weight in W' on a player's own estimates (0.5)",
-    "B",
-    tolerated=True,
-)
-LINK_FAILURE = Option(
-    "link_failure", 0.0, SHARE, "each edge's chance to be down in a round (0)", "P"
-)
-RESTART_AFTER: Option[int | None] = Option(
-    "restart_after", None, COUNT, "rounds without progress before a restart; 0 for never", "K"
-)
+from mpine.methods.consensus.start import random_start
+from mpine.network.imperfect import Faults
+from mpine.settings import Option
 
 _ARRAYS_PER_ESTIMATE = 14
 
@@ -38,7 +31,7 @@ class Consensus(Method):
     otherwise, a player has one estimate, whose columns are the probabilities of all actions.
     """
 
-    options: ClassVar[tuple[Option[Any], ...]] = (CONSENSUS_TOL, BETA, LINK_FAILURE)
+    options: ClassVar[tuple[Option[Any], ...]] = MIXING
     default_rounds = 100_000
     mixes = True
 
@@ -46,13 +39,14 @@ class Consensus(Method):
         super().__init__(context)
         settings, everyone = self.settings, self.game.everyone
         self.by_player = Segments(self.estimate_counts(self.game.own.sizes))
-        self.mix = self.net.mix(
-            self.by_player.sizes,
-            self.width(),
-            settings[BETA],
+        self.faults = Faults(
             settings[LINK_FAILURE],
+            settings[DELAY],
+            settings[NOISE],
+            settings[QUANTIZE],
             settings.seed,
         )
+        self.mix = self.net.mix(self.by_player.sizes, self.width(), settings[BETA], self.faults)
         self.estimates = self.mix.estimates
         owners = self.by_player.spread(np.array(self.game.players))
         rows = np.arange(len(owners)).repeat(everyone.sizes[owners])
@@ -78,14 +72,29 @@ class Consensus(Method):
     def work(self) -> float:
         return _ARRAYS_PER_ESTIMATE * self.game.everyone.total**2
 
+    def round_bytes(self) -> float:
+        links = len(self.net.topology.wiring.arcs()[0])
+        return 8.0 * self.width() * links * (1 - self.faults.failure)
+
+    def first_estimates(self) -> Floats:
+        """As rows of all probabilities: the user's start, or else and after a restart at random."""
+        if self.context.start is not None and not self.restarts:
+            return self.context.start
+        everyone, key = self.game.everyone, [self.settings.seed, self.restarts]
+        counts = Segments(self.estimate_counts(everyone.sizes))
+        return random_start(key, everyone, counts, self.game.players)
+
     def probabilities(self) -> Floats:
         """Each estimate as a row of all probabilities."""
         return self.estimates
 
-    def strategies(self) -> Floats:
+    def own_means(self) -> Floats:
         self._probabilities = self.probabilities()
         totals = np.bincount(self._own_actions, self._probabilities.take(self.own_entries))
-        return self.game.own.normalise(totals.astype(float, copy=False))
+        return totals / self.game.own.spread(self.by_player.sizes)
+
+    def strategies(self) -> Floats:
+        return self.game.own.normalise(self.own_means())
 
     def observe(self, strategies: Floats, values: Floats) -> Observation:
         return Observation(estimates=self._probabilities)

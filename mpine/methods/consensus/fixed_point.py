@@ -71,7 +71,7 @@ class FixedPoint(PaperAlgorithm):
 
     def step(self, round_number: int) -> bool:
         assert self.tau is not None
-        x = self.mix(round_number)
+        x = self.mixed(round_number)
         self.estimates[:] = x
         for group in self._groups:
             response = group.logit_response(x, self.tau)

@@ -3,38 +3,45 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Callable
 
 import numpy as np
 
 from mpine.arrays import Floats
+from mpine.errors import UserCodeError
 from mpine.methods.base import Check, Context
 from mpine.methods.consensus.paper import PaperAlgorithm
-from mpine.settings import Option, Rule
+from mpine.settings import FUNCTION, Given, Option, Rule
 
 _MOST_RESTARTS = 30
 
 
-def _parse_step(step: str) -> tuple[float, bool] | None:
-    """A step's constant and whether it is divided by t; None for Polyak's step."""
-    text = step.replace(" ", "")
-    if text == "polyak":
+_NUMBER = r"[\d.]++(?:[eE][-+]?\d++)?"
+_RULE = re.compile(rf"\+?({_NUMBER})(?:(/t)(?:(?:\^|\*\*)\(?({_NUMBER})\)?)?|(/sqrt\(t\)))?")
+
+
+def _constant_and_power(step: str) -> tuple[float, float] | None:
+    """C and P of a step size C / t^P."""
+    match = _RULE.fullmatch(step.replace(" ", "").replace("_", ""))
+    if match is None:
         return None
     try:
-        return float(text.removesuffix("/t")), text.endswith("/t")
+        constant, power = float(match[1]), 0.5 if match[4] else float(match[3] or bool(match[2]))
     except ValueError:
-        return math.nan, False
+        return None
+    return (constant, power) if 0 < constant < math.inf and power <= 10 else None
 
 
 def _is_step(step: str) -> bool:
-    parsed = _parse_step(step)
-    return parsed is None or 0 < parsed[0] < math.inf
+    return step.strip() in ("polyak", FUNCTION) or _constant_and_power(step) is not None
 
 
 STEP = Option(
     "step",
     "polyak",
-    Rule(str, _is_step, "polyak, C/t or a constant C > 0"),
-    "the step size: polyak (default), C/t such as the paper's 5/t, or a constant",
+    Rule(str, _is_step, "polyak, C/t, C/t^P or a constant C > 0"),
+    "the step size: polyak (default), C/t such as the paper's 5/t, C/t^P, or a constant",
     "S",
 )
 
@@ -54,14 +61,11 @@ class Gradient(PaperAlgorithm):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._schedule = _parse_step(self.settings[STEP])
-        if self._schedule is not None:
-            # g and q come in each row's own units. The cap only keeps absurd steps finite.
-            logarithm = np.log2(self._schedule[0]) + 2 * np.log2(self.objectives.units)
-            self._constant: Floats = 2 * np.exp2(np.minimum(logarithm, 300))
+        self._rule = self.settings[STEP]
+        self._schedule = _constant_and_power(self._rule)
 
     def step(self, round_number: int) -> bool:
-        x = self.mix(round_number)
+        x = self.mixed(round_number)
         g, q = self.objectives.residuals(x)
         g *= self._twice_gamma(round_number - self.started, q)
         q *= g[:, None]
@@ -70,12 +74,28 @@ class Gradient(PaperAlgorithm):
         return False
 
     def _twice_gamma(self, t: int, q: Floats) -> Floats:
-        if self._schedule is None:
+        """For each row, in the units in which its g and q come."""
+        if self._schedule is not None:
+            gamma = self._schedule[0] / t ** self._schedule[1]
+        elif isinstance(self._rule, Given):
+            gamma = self._asked(self._rule.value, t)
+        else:
             # Polyak's gamma = 1 / (2 |q|^2) zeroes the linearised g. A relaying row has q = 0.
-            lengths: Floats = np.vecdot(q, q)
-            lengths += 1e-200
-            return np.reciprocal(lengths, lengths)
-        return self._constant / t if self._schedule[1] else self._constant
+            return np.reciprocal(np.vecdot(q, q) + 1e-200)  # type: ignore[no-any-return]
+        units = self.objectives.units
+        with np.errstate(over="ignore"):  # the cap only keeps absurd steps finite
+            twice: Floats = 2 * np.minimum(gamma * units * units, 2.0**300)
+        return twice
+
+    def _asked(self, rule: Callable[[int], float], t: int) -> float:
+        try:
+            if 0 <= (gamma := float(rule(t))) < math.inf:
+                return gamma
+            problem: BaseException | str = f"expected a step size of 0 or more, not {gamma}"
+        except Exception as error:
+            problem = error
+        self.failure = self.failure or UserCodeError.of(f"the step rule, at t = {t}", problem)
+        return 0.0
 
     def review(self, check: Check) -> None:
         if self.is_stuck(check):

@@ -9,6 +9,7 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.methods.base import Check, Context, Observation, State
 from mpine.methods.consensus.paper import PaperEstimates
+from mpine.methods.consensus.start import LEAST_PROBABILITY
 from mpine.randomness import Stream, normal
 
 _COOLING, _COOL_AT_GAP, _COOL_EVERY = 0.7, 0.03, 20
@@ -60,7 +61,13 @@ class Momentum(PaperEstimates):
 
     def _begin(self, round_number: int) -> None:
         draw = normal(Stream.START, [self.settings.seed, self.restarts], 0, self._u.shape[1])
+        if self.context.start is not None and not self.restarts:
+            logits = np.log(np.maximum(self.context.start, LEAST_PROBABILITY))
+            draw = (logits - self.game.everyone.spread(logits[:, self.paper.lasts]))[
+                :, self.paper.free
+            ]
         self._u[:] = self._previous[:] = self.mix.mixed[:] = draw
+        self.mix.forget()
         self.begin_stretch(round_number)
         self._set_warmth(self._regime.hot)
 

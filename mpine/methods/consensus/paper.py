@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-import numpy as np
-
 from mpine.arrays import Floats, Ints
 from mpine.methods.base import Check, Context, Observation
-from mpine.methods.consensus.estimates import RESTART_AFTER, Consensus
+from mpine.methods.consensus.estimates import Consensus
 from mpine.methods.consensus.feasible import FeasibleSet, floors
+from mpine.methods.consensus.options import RESTART_AFTER
 from mpine.methods.consensus.transformed import (
     Objectives,
     TransformedGame,
     estimate_counts,
-    tau_from_eps,
     tau_max,
 )
 from mpine.network.agree import largest
-from mpine.randomness import Stream, uniform
 from mpine.settings import Option, Settings
 
 _PATIENCE = 400
@@ -77,7 +74,7 @@ class PaperAlgorithm(PaperEstimates):
         super().__init__(context)
         most_actions = int(self.game.everyone.sizes.max())
         payoff_range = float(context.ranges.max())
-        self.tau = tau = self.target_tau or tau_from_eps(context.epsilon, most_actions)
+        self.tau = tau = context.paper_tau
         self.objectives = Objectives(self.paper, tau, self.game.ranges)
         self.feasible = FeasibleSet(
             self.paper.coordinates, len(self.estimates), *floors(tau, payoff_range, most_actions)
@@ -88,15 +85,17 @@ class PaperAlgorithm(PaperEstimates):
         self.draw_estimates(0)
 
     def draw_estimates(self, round_number: int) -> None:
-        """Every estimate starts at its own point, uniform on the product of simplices."""
-        everyone = self.game.everyone
-        first = int(estimate_counts(everyone.sizes)[: self.game.players.start].sum())
-        start, stop = first * everyone.total, (first + len(self.estimates)) * everyone.total
-        draws = uniform(Stream.START, [self.settings.seed, self.restarts], start, stop)
-        points = everyone.normalise(-np.log(draws).reshape(-1, everyone.total))
-        self.estimates[:] = self.mix.mixed[:] = points[:, self.paper.free]
+        self.estimates[:] = self.mix.mixed[:] = self.first_estimates()[:, self.paper.free]
+        self.mix.forget()
         self.feasible.project(self.estimates)
         self.begin_stretch(round_number)
+
+    def mixed(self, round_number: int) -> Floats:
+        """W' times the estimates, put back in the feasible set if noise has carried it out."""
+        x = self.mix(round_number)
+        if self.faults.distort:
+            self.feasible.project(x)
+        return x
 
     def probabilities(self) -> Floats:
         return self.paper.lift(self.estimates)

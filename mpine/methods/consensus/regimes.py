@@ -11,6 +11,7 @@ from mpine.methods.consensus.cooling import Regime
 _SLOWER, _MOST_PASSES = 1.6, 8
 _STEP_FACTORS = (1.0, 0.6, 0.3)
 _SPARSE_DEGREE = 4.5
+_MARGIN = 0.9  # of the most momentum that one-way links bear
 
 
 def _in_turn(regimes: list[Regime], attempt: int) -> Regime:
@@ -25,7 +26,7 @@ def _is_sparse(context: Context) -> bool:
     return players >= 8 and sum(map(len, context.opponents)) <= _SPARSE_DEGREE * players
 
 
-def regime_over_graph(attempt: int, context: Context, gap: float) -> Regime:
+def regime_over_graph(attempt: int, context: Context, gap: float, most_momentum: float) -> Regime:
     """Mixing dilutes each player's step over all N estimates, which more momentum makes up for.
 
     Where W' has a small spectral `gap`, steps are shorter, so that the estimates stay together.
@@ -39,9 +40,15 @@ def regime_over_graph(attempt: int, context: Context, gap: float) -> Regime:
         Regime(0.03 * mixing, step, 1 - friction, pace),
         Regime(0.03 * mixing, 0.6 * step, 1 - 0.6 * friction, pace),
         Regime(0.1 * mixing, step, 1 - 1.4 * friction, pace),
+        Regime(0.15, 0.1 * step, 0.85, pace),  # slides out of the local minima of small games
     ]
     sparse = [Regime(0.1, 0.2, 0.95, pace), Regime(0.045, 0.1, 0.965, pace), dense[0]]
-    return _in_turn(sparse if _is_sparse(context) else dense, attempt)
+    regime = _in_turn(sparse if _is_sparse(context) else dense, attempt)
+    if most_momentum == 1 or regime.momentum <= _MARGIN * most_momentum:
+        return regime
+    momentum = _MARGIN * most_momentum
+    slower = math.sqrt((1 - momentum) / (1 - regime.momentum))
+    return regime._replace(momentum=momentum, pace=regime.pace * slower)
 
 
 def direct_regime(attempt: int, context: Context) -> Regime:

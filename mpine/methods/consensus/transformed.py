@@ -2,17 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from mpine.arrays import TINY, Floats, Ints, Segments, ranges
+from mpine.arrays import Floats, Ints, Segments, ranges
 from mpine.game.hosted import HostedGame
-
-
-def tau_from_eps(epsilon: float, most_actions: int) -> float:
-    """Lemma 1: every quantal response equilibrium at this tau is an epsilon-equilibrium."""
-    return max(epsilon / math.log(max(most_actions, 2)), TINY)
 
 
 def tau_max(payoff_range: float, largest_advantage: float) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from itertools import product
+from unicodedata import normalize
 
 import numpy as np
 
@@ -31,7 +32,11 @@ def read(grid: Grid) -> Reading | None:
     if len(columns) > 3 and _is_index(rows, header, columns[0]):
         columns = columns[1:]
     actions, paying = _divide(grid, rows, header, columns)
-    profiles = [tuple(row.label(k) for k in actions) for row in rows]
+    remarks = [
+        k for k in actions if paying and k > paying[-1] and len(actions) > max(len(paying), 2)
+    ]
+    actions = [k for k in actions if k not in remarks]
+    profiles = [tuple(normalize("NFC", row.label(k)) for k in actions) for row in rows]
     if len(actions) == 1:  # such as "(Up, Left)"
         profiles = [tuple(_JOINT.split(label.strip("()[]"))) for (label,) in profiles]
     players = len(profiles[0])
@@ -55,6 +60,7 @@ def read(grid: Grid) -> Reading | None:
     payoffs = cells.reshape(len(rows), -1)[in_order].T.reshape(-1, *shape)
     names = [header.label(k) for k in actions] if headed and len(actions) > 1 else None
     reading = Reading(payoffs, list(labels), [table], players=names)
+    reading.notes += ["words to the right of the payoffs were taken for remarks"] * bool(remarks)
     if reading.lone and not headed and is_payoff_like(profiles[0][0]) and not grid.forced:
         reading.notes.append("the first two columns were read as actions; else add --layout single")
     return _by_headings(reading, [header.label(k) for k in paying]) if names else reading

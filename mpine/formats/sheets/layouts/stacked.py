@@ -45,6 +45,8 @@ def _cut(grid: Grid) -> int | None:
     labels = [grid.rows[k].at(grid.starts[k] - 1) for k in data]
     repeated = labels[1:half] == labels[half + 1 :] and labels[half - 1] not in ("", labels[0])
     repeated = repeated and not are_players(*map(as_label, labels[:2]))
+    two_labels = all(grid.rows[k].at(grid.starts[k] - 2) != "" for k in data)
+    repeated = repeated and not two_labels
     evenly_spaced = len(set(gaps)) == 1 and not gaps[0][0] and (len(gaps) > 1 or single)
     if len(data) % 2 == 0 and (grid.forced or repeated):
         cut = half

@@ -1,0 +1,68 @@
+"""Where estimates start: as the user gave them, or at random."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpine.arrays import Floats, Segments
+from mpine.errors import InputError, located
+from mpine.formats.rows import read_number_rows
+from mpine.game.payoffs import checked_array
+from mpine.randomness import Stream, uniform
+from mpine.settings import Given
+
+_TYPED_SUM = 0.011  # allows for 0.33, 0.33, 0.33
+LEAST_PROBABILITY = 1e-12  # that a method with logits starts from
+
+
+def given_start(start: str, actions: Segments, estimates: Segments, players: range) -> Floats:
+    """These players' estimates, as rows of all probabilities."""
+    with located("start" if isinstance(start, Given) else start):
+        values = start.value if isinstance(start, Given) else read_number_rows(Path(start))
+        rows = _as_rows(getattr(values, "strategies", values), actions, estimates)
+        sums = actions.sum(rows)
+        for row, player in np.argwhere((actions.min(rows) < 0) | (np.abs(sums - 1) > _TYPED_SUM))[
+            :1
+        ]:
+            where = f" in row {row}" * (len(rows) > 1)
+            raise InputError(
+                f"the strategy of player {player}{where} is no distribution: least "
+                f"{actions.min(rows)[row, player]:g}, sum {sums[row, player]:g}"
+            )
+    rows = np.where(actions.spread(np.abs(sums - 1) > 1e-14), actions.normalise(rows), rows)
+    hosted = estimates.sizes[players.start : players.stop]
+    if len(rows) == estimates.total:
+        return rows[estimates.span(players)]
+    if len(rows) == 1:
+        return rows.repeat(hosted.sum(), 0)
+    return rows[players.start : players.stop].repeat(hosted, 0)
+
+
+def _as_rows(values: Any, actions: Segments, estimates: Segments) -> Floats:
+    expected = (
+        f"expected a strategy for each of {len(actions)} players, or {estimates.total} rows (one "
+        f"for each estimate) of {actions.total} probabilities"
+    )
+    try:
+        rows = [checked_array(np.atleast_1d(row), 1, "each row") for row in values]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{error}; {expected}" if isinstance(error, InputError) else expected
+        ) from None
+    lengths = [len(row) for row in rows]
+    if lengths in (actions.sizes.tolist(), [1] * actions.total):
+        return np.concatenate(rows)[None]
+    if set(lengths) != {actions.total} or len(rows) not in (1, len(actions), estimates.total):
+        shown = ", ".join(map(str, lengths[:6])) + ", ..." * (len(lengths) > 6)
+        raise InputError(f"{expected}; found {len(rows)} rows, of lengths {shown}")
+    return np.array(rows)
+
+
+def random_start(key: list[int], actions: Segments, estimates: Segments, players: range) -> Floats:
+    """Every estimate at its own point, uniform on the product of simplices."""
+    rows = estimates.span(players)
+    draws = uniform(Stream.START, key, rows.start * actions.total, rows.stop * actions.total)
+    return actions.normalise(-np.log(draws).reshape(-1, actions.total))

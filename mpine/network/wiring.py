@@ -1,0 +1,177 @@
+"""Who hears whom in W', and with what weight."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints
+from mpine.errors import InputError
+from mpine.graphs import both_ways, neighbour_lists, require_connected, simple_edges
+from mpine.randomness import Stream, uniform
+
+_ROUND_OFF = 1e-12
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """`links` are sorted pairs: (sender, receiver) if `directed`, else (i, k) with i < k."""
+
+    links: Ints
+    directed: bool = False
+    given: Floats | None = None  # the user's weight on each link
+
+    @property
+    def edges(self) -> Ints:
+        """Who can talk to whom. The monitor uses every link both ways."""
+        if not self.directed:
+            return self.links
+        return simple_edges(self.links[:, 0], self.links[:, 1], int(self.links.max(initial=0)) + 1)
+
+    def weights(self, beta: float) -> Floats:
+        """On each link. By default no row of W passes 1 - beta."""
+        if self.given is not None:
+            return self.given
+        if self.directed:
+            heard = np.bincount(self.links[:, 1])[self.links[:, 1]]
+        else:
+            heard = np.bincount(self.links.ravel())[self.links].max(axis=1)
+        return (1 - beta) / heard
+
+    def arcs(self) -> tuple[Ints, Ints, Ints]:
+        """Senders, receivers and the link of each, for every way that a link runs, sorted."""
+        if self.directed:
+            return self.links[:, 0], self.links[:, 1], np.arange(len(self.links))
+        senders, receivers = both_ways(self.links)
+        order = np.lexsort((receivers, senders))
+        return senders[order], receivers[order], order % max(len(self.links), 1)
+
+    def as_text(self) -> str:
+        """As an edge list."""
+        weights: list[Any] = [""] * len(self.links) if self.given is None else self.given.tolist()
+        lines = zip(self.links.tolist(), weights, strict=True)
+        return "".join(f"{i} {k} {weight}".rstrip() + "\n" for (i, k), weight in lines)
+
+    def stored(self) -> dict[str, Any]:
+        given = None if self.given is None else self.given.tolist()
+        return {"graph": self.links.tolist(), "weights": given}
+
+
+def wiring_of(
+    senders: Ints, receivers: Ints, weights: Floats | None, names: list[str], directed: bool
+) -> Wiring:
+    """From links in any order. Unless `directed`, each also runs the other way."""
+    players = len(names)
+    if weights is not None:
+        for k in np.flatnonzero(weights < 0)[:1]:
+            raise InputError(
+                f"the weight w[{receivers[k]}, {senders[k]}] is {weights[k]:g}; "
+                "weights cannot be negative, and 0 leaves a link out"
+            )
+    if not directed:
+        senders, receivers = np.minimum(senders, receivers), np.maximum(senders, receivers)
+    codes, firsts, which = np.unique(
+        senders * players + receivers, return_index=True, return_inverse=True
+    )
+    links = np.column_stack(np.divmod(codes, players))
+    kept = links[:, 0] != links[:, 1]
+    if weights is not None:
+        for k in np.flatnonzero(np.abs(weights - weights[firsts][which]) > _ROUND_OFF)[:1]:
+            raise InputError(
+                f"the weight between players {senders[k]} and {receivers[k]} is given as both "
+                f"{weights[firsts[which[k]]]:g} and {weights[k]:g}; "
+                + ("give it once" if directed else "make them equal, or add --directed")
+            )
+        kept &= weights[firsts] > 0
+    wiring = Wiring(links[kept], directed, None if weights is None else weights[firsts][kept])
+    require_connected(wiring.edges, names)
+    if directed:
+        _require_strongly_connected(wiring.links, players)
+    return wiring
+
+
+def wiring_of_matrix(matrix: Floats, weighted: bool, names: list[str], directed: bool) -> Wiring:
+    """Entry (i, k) is what player i puts on player k's estimate. The diagonal is not used."""
+    if weighted and not directed:
+        for i, k in np.argwhere(np.abs(matrix - matrix.T) > _ROUND_OFF)[:1]:
+            if min(matrix[i, k], matrix[k, i]) >= 0:
+                raise InputError(
+                    f"the weights are not symmetric: w[{i}, {k}] is {matrix[i, k]:g} and "
+                    f"w[{k}, {i}] is {matrix[k, i]:g}; make them equal, or add --directed"
+                )
+    receivers, senders = np.nonzero(matrix)
+    if not weighted:  # an adjacency matrix runs from its rows to its columns
+        return wiring_of(receivers, senders, None, names, directed)
+    return wiring_of(senders, receivers, matrix[receivers, senders], names, directed)
+
+
+def require_room_for_beta(wiring: Wiring, beta: float) -> None:
+    """The paper's W gives each row 1 - beta in all, so that W' has no negative entry."""
+    if wiring.given is None or len(wiring.links) == 0:
+        return
+    senders, receivers, links = wiring.arcs()
+    sums = np.bincount(receivers, wiring.given[links])
+    player, most = int(sums.argmax()), float(sums.max())
+    if most > 1 - beta + _ROUND_OFF:
+        heard = np.flatnonzero(receivers == player)
+        largest = heard[wiring.given[links[heard]].argmax()]
+        lower = f"lower --beta to {np.floor(1e3 * (1 - most) + 1e-9) / 1e3:g}, or " * (most < 0.999)
+        raise InputError(
+            f"the weights of player {player} on others sum to {most:g}, above 1 - beta = "
+            f"{1 - beta:g} (the largest is w[{player}, {senders[largest]}] = "
+            f"{wiring.given[links[largest]]:g}); {lower}multiply all weights by "
+            f"{np.floor(1e3 * (1 - beta) / most) / 1e3 or (1 - beta) / most / 2:g}"
+        )
+
+
+def _require_strongly_connected(arcs: Ints, players: int) -> None:
+    for tails, heads, outwards in ((arcs[:, 0], arcs[:, 1], True), (arcs[:, 1], arcs[:, 0], False)):
+        onwards: list[list[int]] = [[] for _ in range(players)]
+        for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
+            onwards[tail].append(head)
+        reached, queue = {0}, [0]
+        for player in queue:
+            queue += [other for other in onwards[player] if other not in reached]
+            reached.update(onwards[player])
+        if len(reached) < players:
+            lost = min(set(range(players)) - reached)
+            ends = (0, lost) if outwards else (lost, 0)
+            raise InputError(
+                f"the directed graph is not strongly connected: nothing leads from player "
+                f"{ends[0]} to player {ends[1]}"
+            )
+
+
+def one_way(edges: Ints, players: int, seed: int) -> Wiring:
+    """Give each edge a direction, so that every player still hears of every other.
+
+    A depth-first tree runs down, and each player's highest edge to an ancestor runs up. An edge
+    that no cycle covers runs both ways, and the seed directs the rest.
+    """
+    neighbours = [iter(each.tolist()) for each in neighbour_lists(edges, players)]
+    depth, highest, low = {0: 0}, {0: 0}, {0: 0}
+    arcs, path = set(), [0]
+    while path:
+        here = path[-1]
+        other = next(neighbours[here], None)
+        if other is None:
+            path.pop()
+            low[here] = min(low[here], depth[highest[here]])
+            if highest[here] != here:
+                arcs.add((here, highest[here]))
+            if path:
+                arcs.update([(here, path[-1])] * (low[here] == depth[here]))
+                low[path[-1]] = min(low[path[-1]], low[here])
+        elif other not in depth:
+            depth[other], highest[other], low[other] = len(path), other, len(path)
+            arcs.add((here, other))
+            path.append(other)
+        elif depth[other] < min(depth[here] - 1, depth[highest[here]]):
+            highest[here] = other
+    flips = uniform(Stream.DIRECTIONS, [seed], 0, len(edges)) < 0.5
+    for (i, k), flip in zip(edges.tolist(), flips.tolist(), strict=True):
+        if (i, k) not in arcs and (k, i) not in arcs:
+            arcs.add((k, i) if flip else (i, k))
+    return Wiring(np.array(sorted(arcs), dtype=np.intp).reshape(-1, 2), directed=True)
