@@ -43,16 +43,16 @@ class Segments:
     def __init__(self, sizes: ArrayLike) -> None:
         self.sizes: Ints = np.asarray(sizes, dtype=np.intp)
         self.bounds: Ints = np.zeros(len(self.sizes) + 1, dtype=np.intp)
-        np.add.accumulate(self.sizes, out=self.bounds[1:])
+        self.sizes.cumsum(out=self.bounds[1:])
         self.starts: Ints = self.bounds[:-1]
-        self.total = int(self.bounds[-1])
+        self.total: int = self.bounds.item(-1)
 
     def __len__(self) -> int:
         return len(self.sizes)
 
     def span(self, segments: range) -> slice:
         """Where these consecutive segments lie."""
-        return slice(int(self.bounds[segments.start]), int(self.bounds[segments.stop]))
+        return slice(self.bounds.item(segments.start), self.bounds.item(segments.stop))
 
     def indices(self, segments: Ints) -> Ints:
         """The positions that these segments cover."""

@@ -21,6 +21,7 @@ MAX_NESTING = 32
 DEFAULT_MEMORY_LIMIT = 2 * 2**30
 DEFAULT_PATIENCE = 300.0  # seconds that a rank waits for another
 
+_TRIFLE = 2**20
 _UNITS = ("B", "KB", "MB", "GB", "TB")
 
 
@@ -51,6 +52,8 @@ def machine_memory() -> int:
 
 def require_memory(needed: float, what: str, limit: int | None = None, remedy: str = "") -> None:
     """Refuse `what` if it passes the user's limit per rank, or what the machine can give."""
+    if needed <= min(_TRIFLE, limit or _TRIFLE):
+        return
     machine = machine_memory()
     start = f"{what} would need {format_bytes(needed)} on one rank"
     if needed > machine:

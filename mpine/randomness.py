@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
-from numpy.random import PCG64
 
+from mpine import kernels
 from mpine.arrays import Floats
 
 
@@ -31,14 +31,12 @@ class Stream(IntEnum):
     DITHER = 11
     DIRECTIONS = 12
     AGENTS = 13
+    PROBE = 14
 
 
 def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:
     """Draws number `start` to `stop` - 1 of the keyed stream, uniform in (0, 1)."""
-    source = PCG64([int(stream), *key])
-    if start:
-        source.advance(start)
-    return ((source.random_raw(stop - start) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return kernels.draw_uniform([stream, *key], start, stop)
 
 
 def normal(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:

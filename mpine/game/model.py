@@ -219,11 +219,7 @@ class Game:
 
     def fingerprint(self) -> str:
         """A hash of the payoffs; names do not count."""
-        digests: list[bytes] = []
-        for player in range(self.n_players):
-            for _ in self.payoffs_of(player).hashed_strips(digests):
-                pass
-        return fingerprint(digests)
+        return fingerprint(self.payoffs_of(player).digest() for player in range(self.n_players))
 
     def __getstate__(self) -> dict[str, Any]:
         """Where the way to the payoffs cannot be pickled, as with a lambda, they themselves are."""

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import operator
+import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -49,19 +51,25 @@ class PlayerPayoffs:
             yield opponent, matrix[:, column : column + action_counts[opponent]]
             column += action_counts[opponent]
 
-    def hashed_strips(self, digests: list[bytes]) -> Iterator[Floats]:
-        """The strips; once they are all read, this player's digest is appended to `digests`."""
-        state = hashlib.sha256(np.array([len(self.linear), *self.opponents], dtype="<i8").data)
-        state.update(_canonical_bytes(self.linear))
+    def _hash(self) -> Any:
+        opponents = self.opponents.tolist()
+        return hashlib.sha256(struct.pack(f"<{len(opponents) + 1}q", len(self.linear), *opponents))
+
+    def digest(self) -> bytes:
+        state = self._hash()
+        for numbers in chain([self.linear], self.strips()):
+            state.update(np.ascontiguousarray(numbers + 0.0, "<f8"))  # adding 0 makes -0.0 into 0.0
+        return bytes(state.digest())
+
+    def copy_into(self, matrix: Floats, linear: Floats) -> bytes:
+        """Fill both arrays, and return the digest, for which the payoffs are read only once."""
+        state, row = self._hash(), 0
+        state.update(np.add(self.linear, 0.0, linear).astype("<f8", copy=False))
         for strip in self.strips():
-            state.update(_canonical_bytes(strip))
-            yield strip
-        digests.append(state.digest())
-
-
-def _canonical_bytes(values: Floats) -> memoryview:
-    # Adding zero turns -0.0 into 0.0.
-    return (values + 0.0).astype("<f8", copy=False).ravel().data
+            copied = np.add(strip, 0.0, matrix[row : row + len(strip)])
+            state.update(copied.astype("<f8", copy=False))
+            row += len(strip)
+        return bytes(state.digest())
 
 
 def fingerprint(digests: Iterable[bytes]) -> str:

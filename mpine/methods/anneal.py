@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from mpine import kernels
 from mpine.arrays import Floats, Ints
 from mpine.methods.base import Check, Context, Method, Payoffs, State
 from mpine.randomness import Stream, normal
@@ -20,36 +21,22 @@ class Annealer:
     factor: where x circles an equilibrium, the mean closes in on it.
     """
 
-    def __init__(self, game: Payoffs, share: Callable[[Floats], Floats], scales: Floats) -> None:
-        self._game, self._share = game, share
-        self.scales: Floats = game.own.spread(scales)
+    def __init__(self, game: Payoffs, values: Callable[[Floats], Floats], scales: Floats) -> None:
+        """`values` gives each action's payoff from the hosted strategies; `scales` is by action."""
+        self._game, self._values = game, values
         self.rate, self.fresh = 0.0, True
-        self._gain = self.x = self.mean = self.carry = np.zeros(game.own.total)
-
-    def set_rate(self, rate: float) -> None:
-        self.rate, self._gain = rate, rate / self.scales
+        self.x, self.mean, self.carry = np.zeros((3, game.own.total))
+        self._steps = kernels.AnnealingSteps(game.own.sizes, scales, self.carry, self.x, self.mean)
 
     def start(self, key: Sequence[int], deviation: float, rate: float) -> None:
         rows = self._game.rows
-        u = deviation * normal(Stream.START, key, rows.start, rows.stop)
-        self.set_rate(rate)
-        self.x = self._game.own.softmax(u)
-        self.mean, self.carry, self.fresh = self.x.copy(), u, True
+        self.carry[:] = deviation * normal(Stream.START, key, rows.start, rows.stop)
+        self.x[:] = self.mean[:] = self._game.own.softmax(self.carry)
+        self.rate, self.fresh = rate, True
 
     def step(self, tau: float | Floats, memory: float) -> None:
-        """`carry` holds u - rate v_previous between steps."""
-        pull = self._game.values(self._share(self.x))
-        pull *= self._gain
-        u = self.carry
-        u += pull
-        if not self.fresh:
-            u += pull
+        self._steps.step(self._values(self.x), self.rate, tau, memory, self.fresh)
         self.fresh = False
-        u /= 1 + self.rate * tau
-        self.x = self._game.own.softmax(u)
-        u -= pull
-        self.mean *= memory
-        self.mean += self.x
 
     def strategies(self) -> Floats:
         return self._game.own.normalise(self.mean)
@@ -57,9 +44,9 @@ class Annealer:
     def save(self) -> dict[str, Floats]:
         return {"x": self.x, "mean": self.mean, "carry": self.carry}
 
-    def restore(self, arrays: dict[str, Floats], fresh: bool) -> None:
-        self.x, self.mean, self.carry = arrays["x"], arrays["mean"], arrays["carry"]
-        self.fresh = fresh
+    def restore(self, arrays: dict[str, Floats], rate: float, fresh: bool) -> None:
+        self.x[:], self.mean[:], self.carry[:] = arrays["x"], arrays["mean"], arrays["carry"]
+        self.rate, self.fresh = rate, fresh
 
 
 # In units of each player's payoff deviation. Zero-sum games are stable up to about 0.5.
@@ -83,9 +70,9 @@ class Anneal(Method):
     def _prepare(self) -> None:
         """Set up the present attempt."""
         context = self.context.for_attempt(self.restarts)
-        self.game = context.game
-        self._annealer = Annealer(self.game, self.net.share, self.game.deviations())
-        scales = self._annealer.scales
+        self.game = game = context.game
+        scales, share = game.own.spread(game.deviations()), self.net.share
+        self._annealer = Annealer(game, lambda x: game.values(share(x)), scales)
         self._cold: Floats
         if self.target_tau is not None:
             self.tau = self.target_tau
@@ -151,5 +138,4 @@ class Anneal(Method):
     def restore(self, state: State) -> None:
         super().restore(state)
         self._prepare()
-        self._annealer.set_rate(self._rate)
-        self._annealer.restore(state.by_action, state.shared["fresh"])
+        self._annealer.restore(state.by_action, self._rate, state.shared["fresh"])

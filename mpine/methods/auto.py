@@ -14,57 +14,96 @@ from mpine.methods.anneal import Anneal
 from mpine.methods.base import Context, Method
 from mpine.methods.branch.newton import Newton
 from mpine.methods.consensus.gradient import Gradient
-from mpine.methods.pivoting.pivot import Pivot
+from mpine.methods.interior.interior import Interior, is_zero_sum
+from mpine.methods.pivoting.pivot import LeanPivot, Pivot
+from mpine.methods.portfolio import Entry, Portfolio
 from mpine.methods.registry import method_of
 from mpine.network.topology import placement
-from mpine.settings import AUTO, EXACT_EPS, Settings
+from mpine.settings import AUTO, EXACT_EPS, ROUGH_EPS, Settings
 
-SUMMARY = "the default with a GAME: newton with --tau, else pivot"
+SUMMARY = "the default with a GAME: the quickest way to an exact answer, or newton with --tau"
 WITHOUT_A_GAME = Gradient.name  # the bare command is the paper's
 FINISHER = Pivot
-LESS_MEMORY = f"use more ranks, or --method {Anneal.name}, whose memory is linear in the game"
+LESS_MEMORY = "use more ranks, or --method descent --direct, whose memory is linear in the game"
+
+_SECOND = 4e9  # in the units of `Method.work`
+_LOOSE_EPS = 1e-4
+_LEAST_FOR_INTERIOR = 700  # actions; in a smaller game, pivoting is done before SciPy has loaded
+_MOST_FOR_ONE_PATH = 4000  # actions of a sparse game; in a larger one, setting up a path is slow
 
 
 class Choice(NamedTuple):
     method: type[Method]
     settings: Settings  # with the method's name and defaults filled in
-    notes: list[str]
+    pivoting_fits: bool
 
 
 def choose(settings: Settings, action_counts: Ints, ranks: int) -> Choice:
-    """Resolve `auto`, and refuse a method that would not fit on the fullest rank."""
-    bounds = placement(len(action_counts), ranks)
-    fullest = int(np.add.reduceat(action_counts, bounds[:-1]).argmax())
-
-    def needed(method: type[Method]) -> float:
-        return method.memory(action_counts[bounds[fullest] : bounds[fullest + 1]], action_counts)
-
-    notes = []
+    """Before the payoffs are loaded: refuse a method that would not fit on the fullest rank."""
+    fullest = action_counts
+    if ranks > 1:
+        bounds = placement(len(action_counts), ranks)
+        rank = int(np.add.reduceat(action_counts, bounds[:-1]).argmax())
+        fullest = action_counts[bounds[rank] : bounds[rank + 1]]
+    pivoting = FINISHER.memory(fullest, action_counts)
+    fits = pivoting <= settings.memory_limit
     method: type[Method]
     if settings.method != AUTO:
         method = method_of(settings)
-    elif settings.tau:
-        method = Newton
-    elif settings.finish or needed(Pivot) <= settings.memory_limit:
-        method = Pivot
     else:
-        method = Anneal
-        notes.append("auto chose anneal, since pivoting would pass --memory-limit on these ranks")
-    remedy = "" if method is Anneal else f"; {LESS_MEMORY}"
-    require_memory(needed(method), method.name, settings.memory_limit, remedy)
+        method = Newton if settings.tau else Pivot if settings.finish else Portfolio
+    if method is not Portfolio or not fits:
+        needed = method.memory(fullest, action_counts)
+        remedy = f"; {LESS_MEMORY}" * (needed > 10 * Anneal.memory(fullest, action_counts))
+        require_memory(needed, method.name, settings.memory_limit, remedy)
     if settings.finish:
-        require_memory(needed(FINISHER), "--finish", settings.memory_limit, "; or use more ranks")
-    return Choice(method, _with_defaults(settings, method), notes)
-
-
-def _with_defaults(settings: Settings, method: type[Method]) -> Settings:
+        require_memory(pivoting, "--finish", settings.memory_limit, "; or use more ranks")
     chosen = copy(settings)
     chosen.method = method.name
-    if settings.eps is None and settings.abs_eps is None:
-        chosen.eps = method.default_eps
     if settings.max_rounds is None:
         chosen.max_rounds = method.default_rounds
-    return chosen
+    if settings.eps is None and settings.abs_eps is None and method is not Portfolio:
+        chosen.eps = method.default_eps
+    return Choice(method, chosen, fits)
+
+
+def settle(choice: Choice, context: Context) -> list[str]:
+    """Once they are loaded: complete the context for `auto`, and return its notes. Collective."""
+    if choice.method is not Portfolio:
+        choice.method.admit(context)
+        return []
+    settings, actions, fits = context.settings, context.game.everyone.total, choice.pivoting_fits
+    lean = LeanPivot.applies_to(context)
+    interior = (
+        (actions >= _LEAST_FOR_INTERIOR or not fits)
+        and not context.outliers
+        and is_zero_sum(context)
+        and Interior.factor_bytes(context) <= settings.memory_limit
+    )
+    # Without room for an exact method that always ends, a rough answer is worth having.
+    if settings.eps is None and settings.abs_eps is None:
+        settings.eps = EXACT_EPS if fits or interior else ROUGH_EPS
+    context.rough_by_default = not (fits or interior) and settings.eps == ROUGH_EPS
+    loose = context.relative_epsilon >= _LOOSE_EPS and not context.rough_by_default
+    wait = _SECOND * (0.02 if loose else 5 if context.rough_by_default else 0.5)
+
+    lineup = [Entry("interior")] * interior
+    later = 1e18 * interior  # only if interior stalls
+    many_players = lean and len(context.opponents) > 2 and actions > _MOST_FOR_ONE_PATH
+    if lean and (many_players or not fits):
+        lineup.append(Entry("lean", later))
+    if fits:
+        lineup.append(Entry("pivot", later + 10 * _SECOND * many_players))
+    wait = later + wait * bool(lineup)
+    lineup.append(Entry("direct", wait, 2 if loose else 0.7))
+    if not fits:
+        lineup.append(Entry("anneal", wait, 0.7))
+    context.lineup = lineup
+    if context.rough_by_default:
+        return [
+            f"pivoting on all rows would pass --memory-limit, so the tolerance is {ROUGH_EPS:g}"
+        ]
+    return []
 
 
 def finisher(context: Context, strategies: Floats, first_round: int) -> Method:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -28,14 +29,17 @@ class Payoffs(Protocol):
     everyone: Segments
     own: Segments
     rows: slice
-    row_ranges: Floats
+    entries: int
 
+    @property
+    def row_ranges(self) -> Floats: ...
     def values(self, profile: Floats) -> Floats: ...
+    def scaled_columns(self) -> tuple[Floats, Floats]: ...
     def dense_rows(self, actions: Ints) -> Floats: ...
     def deviations(self) -> Floats: ...
 
 
-@dataclass(frozen=True)
+@dataclass
 class Context:
     """A rank's own payoffs, its network, and the few facts about the whole game that all know."""
 
@@ -47,6 +51,8 @@ class Context:
     entries: int  # payoff entries in the whole game
     opponents: list[Ints]  # of every player
     start: Floats | None = None  # the user's, as a row of probabilities per hosted estimate
+    lineup: Sequence[Any] = ()  # what `auto` chose
+    rough_by_default: bool = False  # whether it chose a rough tolerance, for lack of memory
 
     def share_bytes(self) -> float:
         """What it takes to send each player the strategies of its opponents."""
@@ -55,6 +61,8 @@ class Context:
     @cached_property
     def outlier_spread(self) -> float:
         """The logarithm of the most by which outliers widen a player's range; 0 without any."""
+        if self.ordinary_ranges is self.ranges:
+            return 0.0
         return float((np.log(self.ranges) - np.log(self.ordinary_ranges)).max())
 
     @property
@@ -184,6 +192,10 @@ class Method(ABC):
         """The class that runs these settings. It may refuse a combination of its own options."""
         return cls
 
+    @classmethod  # noqa: B027
+    def admit(cls, context: Context) -> None:
+        """Refuse a game that the method cannot take, before any output is touched. Collective."""
+
     @classmethod
     def estimate_counts(cls, action_counts: Ints) -> Ints:
         """How many estimates each of these players keeps."""
@@ -226,6 +238,18 @@ class Method(ABC):
     def round_bytes(self) -> float | None:
         """What a round sends with one rank per player, the monitor aside, if that is constant."""
         return None
+
+    def advance(self, done: int, last: int) -> tuple[int, bool]:
+        """Run to round `last`, or until one asks for a check. Returns the round, and if it did."""
+        step = self.step
+        for round_number in range(done + 1, last + 1):
+            if step(round_number):
+                return round_number, True
+        return last, False
+
+    def finder(self) -> str:
+        """The name of the method that the current strategies come from."""
+        return self.name
 
     def interval(self, round_number: int) -> int:
         """Rounds between checks: about a tenth of the run so far, so checks cost little."""

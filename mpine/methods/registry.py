@@ -15,9 +15,11 @@ from mpine.methods.consensus.fixed_point import FixedPoint
 from mpine.methods.consensus.gradient import Gradient
 from mpine.methods.consensus.momentum import Momentum
 from mpine.methods.consensus.own_method import is_agent_file, load_agent, method_for
+from mpine.methods.interior.interior import Interior
 from mpine.methods.pivoting.pivot import Pivot
 from mpine.settings import AUTO, COMMON_OPTIONS, FUNCTION, OPERATING, Option, Settings, flag
 
+_FOUND_BY_AUTO = (Pivot.name, Interior.name, Descent.name, Anneal.name)
 METHODS: dict[str, type[Method]] = {}
 
 
@@ -26,7 +28,7 @@ def register(method: type[Method]) -> type[Method]:
     return method
 
 
-for _method in (Descent, Gradient, FixedPoint, Momentum, Anneal, Pivot, Newton):
+for _method in (Descent, Gradient, FixedPoint, Momentum, Anneal, Pivot, Interior, Newton):
     register(_method)
 
 
@@ -103,10 +105,11 @@ def _check_taus(settings: Settings, method: type[Method] | None) -> None:
 def resumed_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Settings:
     """The stored settings under any new budgets. A change that alters the iterates is refused."""
     given = {name: value for name, value in given.items() if value is not None}
-    if given.get("method") == AUTO:
+    # A result names the method that `auto` found it by, and a user may well give that name again.
+    if given.get("method") in (AUTO, *_FOUND_BY_AUTO * (stored["method"] == AUTO)):
         del given["method"]
     # A checkpoint's word must never load code.
-    if "method" not in given and stored["method"] not in METHODS:
+    if "method" not in given and stored["method"] not in (*METHODS, AUTO):
         raise InputError(
             f"the checkpoint was made with your own method {quoted(stored['method'])}; give "
             "--method FILE.py:NAME again, or in Python the class"

@@ -47,6 +47,9 @@ class Agree:
         rank = links.world.rank
         self.buffer: Floats = np.zeros(length)
         self._combine, self._decide = combine, None if rank else decide
+        self._alone = topology.ranks == 1
+        if self._alone:
+            return
         pair = [0, *topology.children[0][:1]] if decide is None else []
         partners = [other for other in pair if other != rank and rank in pair]
         children = [child for child in topology.children[rank] if child not in partners]
@@ -62,6 +65,10 @@ class Agree:
 
     def __call__(self) -> Floats:
         buffer = self.buffer
+        if self._alone:
+            if self._decide is not None:
+                self._decide(buffer)
+            return buffer
         self._from_children.run()
         for inbox in self._inboxes:
             self._combine(buffer, inbox)
@@ -94,3 +101,33 @@ def agree_on_block(links: Links, topology: Topology, block: Floats, origin: int)
         exchange = Exchange(links, [(p, block) for p in sends], [(p, block) for p in receives])
         exchange.run()
         exchange.close()
+
+
+class Fold:
+    """The two sweeps of `Agree`, for buffers that each rank shortens on the way up."""
+
+    def __init__(self, links: Links, topology: Topology, lengths: list[int], length: int) -> None:
+        """`lengths` are those of what the children send, and `length` of what this rank does."""
+        rank, self._mine = links.world.rank, np.zeros(length)
+        self._theirs = [np.zeros(each) for each in lengths]
+        below = list(zip(topology.children[rank], self._theirs, strict=True))
+        above = [(topology.parents[rank], self._mine)] if rank else []
+        self._from_children, self._to_children = Exchange(links, (), below), Exchange(links, below)
+        self._to_parent, self._from_parent = Exchange(links, above), Exchange(links, (), above)
+
+    def collect(self) -> list[Floats]:
+        self._from_children.run()
+        return self._theirs
+
+    def pass_up(self, values: Floats) -> None:
+        self._mine[:] = values
+        self._to_parent.run()
+
+    def answer(self) -> Floats:
+        self._from_parent.run()
+        return self._mine
+
+    def pass_down(self, answers: list[Floats]) -> None:
+        for buffer, values in zip(self._theirs, answers, strict=True):
+            buffer[:] = values
+        self._to_children.run()

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpine import kernels
 from mpine.arrays import Floats, Ints, Segments
 from mpine.limits import require_memory
 from mpine.network.links import Exchange, Links
@@ -37,13 +38,6 @@ class Faults:
         return (draws >= self.failure).astype(float)
 
 
-def mix_within_players(estimates: Floats, own: Segments, beta: float, mixed: Floats) -> None:
-    """The part of W' that needs no message."""
-    shares = np.add.reduceat(estimates, own.starts) * (beta / own.sizes[:, None])
-    np.multiply(estimates, 1 - beta, out=mixed)
-    mixed += shares.repeat(own.sizes, 0)
-
-
 class ImperfectMix:
     """Like `Mix`. Player i's first estimate moves by w_ik (what k's link delivers - x_i)."""
 
@@ -61,19 +55,22 @@ class ImperfectMix:
         rows = _ARRAYS_PER_LINK * np.bincount(host[senders], minlength=1).max()
         rows += (faults.delay + 1.0) * np.bincount(host).max()
         require_memory(8.0 * rows * width, "these links")
-        self._own, self._beta, self._faults = Segments(counts), beta, faults
+        self._own, self._faults = Segments(counts), faults
         self._link_count, first_player = len(wiring.links), int(np.searchsorted(host, rank))
-        self.estimates: Floats = np.zeros((self._own.total, width))
+        out, into = np.flatnonzero(host[senders] == rank), np.flatnonzero(host[receivers] == rank)
+        heard = np.zeros((self._own.total + len(into), width))
+        self.estimates, self._inbox = heard[: self._own.total], heard[self._own.total :]
         self.mixed: Floats = np.zeros_like(self.estimates)
         # What each hosted player sent in recent rounds, by the round's number modulo their count.
         self.history: Floats = np.full((len(counts), faults.delay + 1, width), np.nan)
 
-        out, into = np.flatnonzero(host[senders] == rank), np.flatnonzero(host[receivers] == rank)
         self._first_arc, self._senders = int(out[0]) if len(out) else 0, senders[out] - first_player
-        self._inbox = np.zeros((len(into), width))
-        self._by_receiver = np.argsort(receivers[into], kind="stable")
-        self._heard = Segments(np.bincount(receivers[into] - first_player, minlength=len(counts)))
-        self._links_in = link_of[into][self._by_receiver]
+        order = np.argsort(receivers[into], kind="stable")
+        hearers = receivers[into][order] - first_player
+        self._mixer = kernels.Mixer(
+            heard, self.mixed, counts, beta, hearers, self._own.total + order
+        )
+        self._links_in = link_of[into][order]
         self._weights = wiring.weights(beta)[self._links_in]
         crossing = np.r_[out, into]
         self._crossing_links = link_of[crossing]
@@ -127,9 +124,5 @@ class ImperfectMix:
             )
         else:
             self._exchange.run()
-        mix_within_players(self.estimates, self._own, self._beta, self.mixed)
-        if len(weights):
-            own_values = self.estimates[self._heard.spread(self._own.starts)]
-            pulls = weights[:, None] * (self._inbox[self._by_receiver] - own_values)
-            self.mixed[self._own.starts] += np.add.reduceat(pulls, self._heard.starts)
+        self._mixer.apply(weights)
         return self.mixed

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from mpine.arrays import Floats, Ints, Segments
-from mpine.network.agree import Agree, Combine, agree_on_block
+from mpine.network.agree import Agree, Combine, Fold, agree_on_block
 from mpine.network.imperfect import Faults, ImperfectMix
 from mpine.network.links import Links
 from mpine.network.mix import Mix
@@ -42,6 +42,9 @@ class Network:
         self, length: int, combine: Combine, decide: Callable[[Floats], None] | None = None
     ) -> Agree:
         return Agree(self.links, self.topology, length, combine, decide)
+
+    def fold(self, lengths: list[int], length: int) -> Fold:
+        return Fold(self.links, self.topology, lengths, length)
 
     def agree_on_block(self, block: Floats, origin: int) -> None:
         agree_on_block(self.links, self.topology, block, origin)

@@ -25,6 +25,7 @@ class Point(NamedTuple):
     strategies: Floats
     check: Check
     target_tau: float | None
+    finder: str | None = None  # the method that found them
 
 
 @dataclass
@@ -98,12 +99,8 @@ class Driver:
                         return status
                 interval = settings.check_every or method.interval(progress.round)
                 scheduled = (progress.round // interval + 1) * interval
-                step, asked, round_number = method.step, False, progress.round
-                stop = min(scheduled, last_round)
-                while round_number < stop and not asked:
-                    round_number += 1
-                    asked = step(round_number)
-                progress.round, progress.due = round_number, asked or round_number == scheduled
+                progress.round, asked = method.advance(progress.round, min(scheduled, last_round))
+                progress.due = asked or progress.round == scheduled
 
     def _taus_left(self, method: Method) -> list[float]:
         return (method.settings.tau or [])[len(self.reached) + 1 :]
@@ -149,7 +146,7 @@ class Driver:
                 folder.record(check, method)
             if self._hooks.on_check is not None:
                 self._hooks.on_check(check)
-        point, best = Point(strategies, check, method.target_tau), self.best
+        point, best = Point(strategies, check, method.target_tau, method.finder()), self.best
         if (
             best is None
             or status == "converged"
@@ -174,7 +171,7 @@ class Driver:
         state.shared = {
             "method": state.shared,
             "progress": asdict(self.progress),
-            "points": [[asdict(point.check), point.target_tau] for point in points],
+            "points": [[asdict(point.check), *point[2:]] for point in points],
             "spent": [check.seconds, check.messages, check.bytes],
         }
         return state
@@ -182,8 +179,8 @@ class Driver:
     def _restore(self, saved: State) -> Progress:
         self.progress = Progress(**saved.shared["progress"])
         self.reached = [
-            Point(saved.by_action[f"point{k}"], Check(**check), tau)
-            for k, (check, tau) in enumerate(saved.shared["points"])
+            Point(saved.by_action[f"point{k}"], Check(**check), *more)
+            for k, (check, *more) in enumerate(saved.shared["points"])
         ]
         self.best = self.reached.pop() if self.reached else None
         self._saved_at = self.seconds = saved.shared["spent"][0]

@@ -86,7 +86,6 @@ class Monitor:
         strategies = method.strategies()
         profile = method.net.share(strategies)
         values, in_play = game.gains(profile) if self._outliers else (game.values(profile), None)
-        regrets = game.regrets(strategies, values)
         gap = game.logit_gap(strategies, values, method.target_tau) if method.target_tau else 0
         as_it_sees = values if method.game is game else method.game.values(profile)
         loss, gauge, estimates = method.observe(strategies, as_it_sees)
@@ -94,8 +93,7 @@ class Monitor:
         buffer[: self._bounds] = 0
         buffer[:_SECONDS] = (
             *sent,
-            regrets.max(),
-            (regrets / game.ranges).max(),
+            *game.blocks.regrets(strategies, values, game.ranges),
             gap,
             -1 if loss is None else loss,
             gauge,

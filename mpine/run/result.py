@@ -67,6 +67,7 @@ class Result:
     notes: list[str]
     advice: str | None = None
     regret_in_play: float | None = None
+    kernels: str = "numpy"
     round_bytes: float | None = None
     history_rows: Any = ()  # stored in history.csv, and not in result.json
 

@@ -41,6 +41,7 @@ def solve(
     resume: str | os.PathLike[str] | None = None,
     on_check: Callable[[Check], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
+    on_stage: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Result:
     """Find an equilibrium, or the best point within the budgets.
@@ -49,7 +50,7 @@ def solve(
     this process works alone. `options` are the command line's, such as `tau=0.1` or `graph="ring"`.
     `method` is a name or a subclass of `Agent`. The seed is 0 unless given or resumed.
     `on_check` is called on rank 0 at each check, and the run ends as `interrupted` once
-    `should_stop` returns True on any rank.
+    `should_stop` returns True on any rank. `on_stage` is told how a long set-up is getting on.
     """
     if not isinstance(game, Game):
         raise InputError(
@@ -70,7 +71,7 @@ def solve(
             )
         )
         world.patience = settings.peer_timeout
-        setup = set_up(world, game, settings, manifest, out is not None)
+        setup = set_up(world, game, settings, manifest, out is not None, on_stage)
         closing.callback(setup.context.net.close)
 
         identity = {**game.identity(), "fingerprint": setup.fingerprint}
@@ -144,9 +145,10 @@ def _gather_result(
     payoffs, per_rank = zip(*world.gather_all((hosted.payoffs(profiles[-1]), costs)), strict=True)
 
     finished = progress.finishing_from is not None
+    method = settings.method if finished else best.finder or settings.method
     return Result(
         status=status,
-        method=settings.method,
+        method=method,
         strategies=hosted.everyone.split(profiles[-1]),
         payoffs=np.concatenate(payoffs).tolist(),
         regret=best.check.regret,
@@ -182,7 +184,8 @@ def _gather_result(
             for name, actions in zip(game.player_names, game.action_names, strict=True)
         ],
         game=identity,
-        settings=settings.as_dict(),
+        settings={**settings.as_dict(), "method": method},
+        kernels="compiled" if setup.compiled else "numpy",
         seed=settings.seed,
         per_rank=list(per_rank),
         oversubscribed=setup.oversubscribed,

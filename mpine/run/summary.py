@@ -92,6 +92,10 @@ def summary(result: Result) -> str:
         lines[-1] += ", so its Proposition 1 does not apply" * (side == "above")
     if result.ranks > 1:
         lines.append(f"sent {counted(result.messages, 'message')}, {format_bytes(result.bytes)}")
+    if result.kernels == "numpy":
+        lines.append(
+            "ran on the NumPy kernels, which are several times slower than the compiled ones"
+        )
     lines += [f"note: {printable(note)}" for note in result.notes]
     if result.advice:
         lines.append(f"what to try: {result.advice}")

@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 # Below this many actions, waking a second thread costs more than it saves.
 _WORTH_THREADS = 1500
+_NEVER_THREADED = 24  # up to this many, no BLAS would use one
 
 
 @cache
@@ -21,7 +22,7 @@ def _controller(with_scipy: bool) -> Any:
 
 def blas_threads(shares_node: bool, actions: int) -> AbstractContextManager[Any]:
     """One thread where ranks share a node or the game is small; else whatever the user set."""
-    if shares_node or actions < _WORTH_THREADS:
+    if actions > _NEVER_THREADED and (shares_node or actions < _WORTH_THREADS):
         blas = _controller("scipy.linalg" in sys.modules)
         # Setting the count can start a pool of threads, even when it is set to 1.
         if any(library.num_threads > 1 for library in blas.lib_controllers):

@@ -201,8 +201,8 @@ def test_the_summary_and_show_say_what_was_read(run, tmp_path):
     [
         (["g.json", "--zero-sum"], "--zero-sum has no effect on this game"),
         (["random", "--sheet", "x"], "--sheet has no effect on this game"),
-        (["g.json", "--beta", 0.3], "--beta has no effect on pivot"),
-        (["g.json", "--graph", "ring"], "--graph has no effect on pivot in one process"),
+        (["g.json", "--beta", 0.3], "--beta has no effect on a method that keeps no estimates"),
+        (["g.json", "--graph", "ring"], "--graph has no effect on this method in one process"),
     ],
 )
 def test_an_idle_option_gets_a_note(run, words, note):

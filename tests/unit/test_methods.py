@@ -81,13 +81,12 @@ def test_large_sparse_games_are_repaired_a_window_at_a_time(graph):
 def test_refinement_repairs_a_spoiled_end_point():
     game = mpine.family("zero-sum:players=4,actions=6")
     with method_on(None, game, method="pivot") as method:
-        tableau = Tableau(method.game, method.net, method.net.share, None)
+        tableau = Tableau(method.game, method.net, method.net.share)
         tableau.start(np.random.default_rng(0).random(24))
-        while tableau.pivot() is Outcome.GOING:
-            pass
-        exact = tableau.point()[0]
+        assert tableau.follow(1000)[1] is Outcome.ARRIVED
+        exact = tableau.point()
         tableau.refine(method.game.own.normalise(exact * (1 + 1e-5 * np.cos(np.arange(24)))))
-        np.testing.assert_allclose(tableau.point()[0], exact, atol=1e-13)
+        np.testing.assert_allclose(tableau.point(), exact, atol=1e-13)
 
 
 def test_a_tolerance_below_round_off_ends_as_stalled():

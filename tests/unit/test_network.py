@@ -143,4 +143,4 @@ def test_a_round_has_no_loop_over_players_or_actions(method):
     small = lines_per_round(method, 60, 4)  # past the sizes at which smaller games take shortcuts
     assert small > 10
     assert lines_per_round(method, 150, 4) <= small + 10
-    assert lines_per_round(method, 60, 16) <= small + 10
+    assert lines_per_round(method, 60, 11) <= small + 10

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import mpine
 from mpine.arrays import Segments
-from mpine.methods.consensus.feasible import FeasibleSet, floors
-from mpine.methods.consensus.transformed import tau_max
+from mpine.kernels import FeasibleSet
+from mpine.methods.consensus.transformed import floors, tau_max
 from tests.games import exact_regrets, random_game, random_payoffs
 from tests.inside import method_on
 from tests.reference import Paper, estimate_names, extended_matrix, project_block
@@ -27,8 +27,8 @@ def test_losses_and_gradients_match_finite_differences(counts, seed, tau):
     with method_on(None, mpine.Game(blocks, linear), method="gradient", tau=tau) as method:
         centre = np.concatenate([np.full(count - 1, 1 / count) for count in counts])
         points = (method.estimates + centre) / 2
-        losses = method.objectives.losses(points)
         g, q = method.objectives.residuals(points)
+        losses = (g * method.objectives.units) ** 2
         gradients = 2 * (g * method.objectives.units**2)[:, None] * q
     for (i, j), x, loss, gradient in zip(
         estimate_names(counts), points, losses, gradients, strict=True
@@ -67,13 +67,13 @@ def test_projection_matches_bisection(sizes, seed, spread):
     expected = [
         np.concatenate([project_block(b, 1e-4, 0.02) for b in blocks.split(x)]) for x in points
     ]
-    FeasibleSet(blocks, 4, 1e-4, 0.02).project(points)
+    FeasibleSet(blocks.sizes, 1e-4, 0.02).project(points)
     np.testing.assert_allclose(points, expected, atol=1e-12)
 
 
 def test_projecting_from_far_away_keeps_the_floors():
     points = np.array([[1e15, 1e15 - 0.25, -3.0]])
-    FeasibleSet(Segments([3]), 1, 1e-12, 1e-12).project(points)
+    FeasibleSet(np.array([3]), 1e-12, 1e-12).project(points)
     np.testing.assert_allclose(points, [[0.625, 0.375, 0]], atol=1e-11)
     assert 1 - points.sum() == pytest.approx(1e-12, rel=1e-2, abs=0)
 

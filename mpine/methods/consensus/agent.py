@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from mpine.arrays import Floats
 from mpine.errors import InputError
 from mpine.game.hosted import HostedGame
-from mpine.methods.consensus.feasible import FeasibleSet, floors
-from mpine.methods.consensus.transformed import Objectives, TransformedGame
+from mpine.kernels import FeasibleSet
+from mpine.methods.consensus.transformed import Objectives, TransformedGame, feasible_set
 from mpine.randomness import Stream
 
 if TYPE_CHECKING:
@@ -109,9 +109,7 @@ class PlayerView:
 
     @cached_property
     def _feasible(self) -> FeasibleSet:
-        context, most_actions = self._context, int(self.game.everyone.sizes.max())
-        limits = floors(context.paper_tau, float(context.ranges.max()), most_actions)
-        return FeasibleSet(self._paper.coordinates, 1, *limits)
+        return feasible_set(self._paper, self._context.paper_tau, float(self._context.ranges.max()))
 
     def residual(self, j: int, x: ArrayLike) -> tuple[float, Floats]:
         paper, objectives = self._paper, self._objectives
@@ -123,7 +121,7 @@ class PlayerView:
         return float(g[j] * objectives.units[j]), gradient
 
     def project(self, x: ArrayLike) -> Floats:
-        point = self.row(x)[None, self._paper.free]
+        point = self.row(x)[self._paper.free][None]
         self._feasible.project(point)
         projected: Floats = self._paper.lift(point)[0]
         return projected

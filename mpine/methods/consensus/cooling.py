@@ -52,7 +52,7 @@ class Cooling:
             entropies = np.log(np.maximum(game.own.sizes, 2))
             floors = np.log(allowed / (2 * entropies) + 1e-300) - np.log(self.scales)
         floors = np.exp(np.clip(floors, -35, math.log(HOT)))
-        self._floors: Floats = game.own.spread(floors)
+        self.floors: Floats = game.own.spread(floors)
         extremes = context.net.agree(3, largest)
         felt = self.scales * ~game.indifferent
         extremes.buffer[:] = -floors.min(), felt.max(), (floors * felt).max()
@@ -66,20 +66,20 @@ class Cooling:
         self.started = self.improved = round_number
         self.low = 1e308
 
-    def _warmth(self, round_number: int) -> float:
+    def warmth(self, round_number: int) -> float:
         return HOT * math.exp((self.origin - round_number) / self.regime.pace)
 
     def taus(self, round_number: int) -> Floats:
         """For each hosted action, its player's."""
-        return np.maximum(self._floors, self._warmth(round_number))
+        return np.maximum(self.floors, self.warmth(round_number))
 
     def largest_tau(self, round_number: int) -> float:
         """In payoff units."""
-        return float(max(self._warmth(round_number) * self._widest, self._last_tau))
+        return float(max(self.warmth(round_number) * self._widest, self._last_tau))
 
     def review(self, check: Check) -> bool:
         """Speed up if the strategies keep up with tau. True if the attempt has failed."""
-        settings, cooling = self._settings, self._warmth(check.round) > self._coldest
+        settings, cooling = self._settings, self.warmth(check.round) > self._coldest
         if cooling and check.round > self.started:
             speed_up = min(_EASY_GAP / (check.gauge + 1e-300), _MOST_SPEED_UP)
             self.origin -= CHECK_EVERY * max(speed_up - 1, 0)

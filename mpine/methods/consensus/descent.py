@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from mpine import kernels
 from mpine.arrays import Floats, Ints
 from mpine.errors import InputError
 from mpine.methods.base import Check, Context, Method, Observation, State
@@ -50,6 +51,8 @@ class _CooledDescent(Method):
         self.cooling = Cooling(self.context, self.regime, self.restarts)
         self.game = self.cooling.game
         self._gains = self.game.own.spread(1 / self.cooling.scales)
+        self._own_softmax = kernels.Softmax(self.game.own.sizes)
+        self._steps = kernels.DescentSteps(self.game.blocks, self._gains, self.cooling.floors)
 
     @abstractmethod
     def regime(self, attempt: int) -> Regime: ...
@@ -68,19 +71,15 @@ class _CooledDescent(Method):
             return
         self._start_at(_START_DEVIATION * normal(Stream.START, key, 0, self.game.everyone.total))
 
-    def _residuals(self, values: Floats, x: Floats, own_logits: Floats, tau: Floats) -> Floats:
-        own = self.game.own
-        g = values * self._gains - tau * own_logits
-        g -= own.spread(own.sum(x * g))
-        return g
-
     def _observe(self, strategies: Floats, values: Floats, own_logits: Floats) -> Observation:
         """The weighted l_ij and the logit gap, both at the real strategies and the present tau."""
         taus = self.cooling.taus(self._round)
         self.tau = self.cooling.largest_tau(self._round)
-        g = self._residuals(values, strategies, own_logits, taus) * np.sqrt(strategies)
-        loss = min(float(np.abs(g / self._gains).max()), 1e154) ** 2
-        return Observation(loss, self.game.logit_gap(strategies, values * self._gains, taus))
+        own, values = self.game.own, values * self._gains
+        g = values - taus * own_logits
+        g -= own.spread(own.sum(strategies * g))
+        loss = min(float(np.abs(g * np.sqrt(strategies) / self._gains).max()), 1e154) ** 2
+        return Observation(loss, float(np.abs(self._own_softmax(values / taus) - strategies).max()))
 
     def review(self, check: Check) -> None:
         if self.cooling.review(check):
@@ -111,6 +110,7 @@ class Descent(_CooledDescent, Consensus):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.logits, self.previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
+        self._softmax = kernels.Softmax(self.game.everyone.sizes)
         self._gap, self._most_momentum = self._mixing()
         self._begin(0)
 
@@ -143,21 +143,14 @@ class Descent(_CooledDescent, Consensus):
 
     def step(self, round_number: int) -> bool:
         a, b, m, _ = self.cooling.regime
-        self._round, tau = round_number, self.cooling.taus(round_number)
-        np.subtract(self.logits, self.previous, out=self.estimates)
-        self.estimates *= m
-        self.estimates += self.logits
+        kernels.look_ahead(self.logits, self.previous, m, self.estimates)
         y = self.mix(round_number)
-        profiles = self.game.everyone.softmax(y)
-        x, own_logits = profiles.take(self.own_entries), y.take(self.own_entries)
-        g = self._residuals(self.game.values_at(profiles), x, own_logits, tau)
-        updated = np.subtract(y, self.game.gradients(b * x * g * self._gains), out=self.previous)
-        updated.put(self.own_entries, own_logits + (a + b * tau) * g)
-        self.logits, self.previous = updated, self.logits
+        self._steps.over_graph(y, self.cooling.warmth(round_number), a, b, self.previous)
+        self._round, self.logits, self.previous = round_number, self.previous, self.logits
         return False
 
     def probabilities(self) -> Floats:
-        return self.game.everyone.softmax(self.logits)
+        return self._softmax(self.logits)
 
     def observe(self, strategies: Floats, values: Floats) -> Observation:
         seen = self._observe(strategies, values, self.logits.take(self.own_entries))
@@ -215,17 +208,17 @@ class DirectDescent(_CooledDescent):
 
     def step(self, round_number: int) -> bool:
         a, b, m, _ = self.cooling.regime
-        self._round, tau = round_number, self.cooling.taus(round_number)
-        y = self.logits + m * (self.logits - self.previous)
-        x = self.game.own.softmax(y)
-        g = self._residuals(self.game.values(self.net.share(x)), x, y, tau)
-        y += (a + b * tau) * g
-        y -= self._send_back(self.game.total_gradient(b * x * g * self._gains))
-        self.logits, self.previous = y, self.logits
+        y = self.previous
+        kernels.look_ahead(self.logits, self.previous, m, y)
+        profile = self.net.share(self._own_softmax(y))
+        y += self._send_back(
+            self._steps.direct(y, profile, self.cooling.warmth(round_number), a, b)
+        )
+        self._round, self.logits, self.previous = round_number, y, self.logits
         return False
 
     def strategies(self) -> Floats:
-        return self.game.own.softmax(self.logits)
+        return self._own_softmax(self.logits)
 
     def observe(self, strategies: Floats, values: Floats) -> Observation:
         return self._observe(strategies, values, self.logits)

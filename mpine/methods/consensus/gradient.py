@@ -6,9 +6,6 @@ import math
 import re
 from collections.abc import Callable
 
-import numpy as np
-
-from mpine.arrays import Floats
 from mpine.errors import UserCodeError
 from mpine.methods.base import Check, Context
 from mpine.methods.consensus.paper import PaperAlgorithm
@@ -66,26 +63,15 @@ class Gradient(PaperAlgorithm):
 
     def step(self, round_number: int) -> bool:
         x = self.mixed(round_number)
-        g, q = self.objectives.residuals(x)
-        g *= self._twice_gamma(round_number - self.started, q)
-        q *= g[:, None]
-        np.subtract(x, q, out=self.estimates)
+        self.objectives.descend(x, self._gamma(round_number - self.started), self.estimates)
         self.feasible.project(self.estimates)
         return False
 
-    def _twice_gamma(self, t: int, q: Floats) -> Floats:
-        """For each row, in the units in which its g and q come."""
+    def _gamma(self, t: int) -> float | None:
+        """None is Polyak's step, which differs from estimate to estimate."""
         if self._schedule is not None:
-            gamma = self._schedule[0] / t ** self._schedule[1]
-        elif isinstance(self._rule, Given):
-            gamma = self._asked(self._rule.value, t)
-        else:
-            # Polyak's gamma = 1 / (2 |q|^2) zeroes the linearised g. A relaying row has q = 0.
-            return np.reciprocal(np.vecdot(q, q) + 1e-200)  # type: ignore[no-any-return]
-        units = self.objectives.units
-        with np.errstate(over="ignore"):  # the cap only keeps absurd steps finite
-            twice: Floats = 2 * np.minimum(gamma * units * units, 2.0**300)
-        return twice
+            return float(self._schedule[0] / t ** self._schedule[1])
+        return self._asked(self._rule.value, t) if isinstance(self._rule, Given) else None
 
     def _asked(self, rule: Callable[[int], float], t: int) -> float:
         try:

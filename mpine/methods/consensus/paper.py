@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 from mpine.arrays import Floats, Ints
 from mpine.methods.base import Check, Context, Observation
 from mpine.methods.consensus.estimates import Consensus
-from mpine.methods.consensus.feasible import FeasibleSet, floors
 from mpine.methods.consensus.options import RESTART_AFTER
 from mpine.methods.consensus.transformed import (
     Objectives,
     TransformedGame,
     estimate_counts,
+    feasible_set,
     tau_max,
 )
 from mpine.network.agree import largest
@@ -72,16 +72,14 @@ class PaperAlgorithm(PaperEstimates):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        most_actions = int(self.game.everyone.sizes.max())
         payoff_range = float(context.ranges.max())
         self.tau = tau = context.paper_tau
         self.objectives = Objectives(self.paper, tau, self.game.ranges)
-        self.feasible = FeasibleSet(
-            self.paper.coordinates, len(self.estimates), *floors(tau, payoff_range, most_actions)
-        )
+        self.feasible = feasible_set(self.paper, tau, payoff_range)
         advantage = self.net.agree(1, largest)
         advantage.buffer[0] = self.paper.largest_advantage()
         self.tau_max = tau_max(payoff_range, float(advantage()[0]))
+        self._distorted = self.faults.distort
         self.draw_estimates(0)
 
     def draw_estimates(self, round_number: int) -> None:
@@ -93,7 +91,7 @@ class PaperAlgorithm(PaperEstimates):
     def mixed(self, round_number: int) -> Floats:
         """W' times the estimates, put back in the feasible set if noise has carried it out."""
         x = self.mix(round_number)
-        if self.faults.distort:
+        if self._distorted:
             self.feasible.project(x)
         return x
 
@@ -104,4 +102,4 @@ class PaperAlgorithm(PaperEstimates):
         # A logit response can round to exactly 0, where l_ij has no value.
         points = self.mix.mixed.copy()
         self.feasible.project(points)
-        return Observation(float(self.objectives.losses(points).max()), 0.0, self._probabilities)
+        return Observation(self.objectives.largest_loss(points), 0.0, self._probabilities)

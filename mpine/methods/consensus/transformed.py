@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from mpine import kernels
 from mpine.arrays import Floats, Ints, Segments, ranges
 from mpine.game.hosted import HostedGame
+
+CLAMP = 1e-12
 
 
 def tau_max(payoff_range: float, largest_advantage: float) -> float:
@@ -51,7 +56,6 @@ class TransformedGame:
             self.free, hosted.rows.start + actions[self.real]
         )
         self.owner: Ints = self.estimates.spread(np.array(hosted.players))
-        self.own_block = self.owner[:, None] == everyone.spread(np.arange(len(everyone)))[self.free]
 
     def largest_advantage(self) -> float:
         """Remark 2's R for these players, with the absolute value that it needs."""
@@ -70,6 +74,26 @@ class TransformedGame:
         return lifted
 
 
+def feasible_set(game: TransformedGame, tau: float, payoff_range: float) -> kernels.FeasibleSet:
+    return kernels.FeasibleSet(
+        game.coordinates.sizes, *floors(tau, payoff_range, int(game.everyone.sizes.max()))
+    )
+
+
+def floors(tau: float, payoff_range: float, most_actions: int) -> tuple[float, float]:
+    """The least value of a free coordinate, and of the last action's probability.
+
+    These are the paper's, kept under Lemma 1's bound so that the set holds every quantal response
+    equilibrium, and clamped because nearer to 0 the gradient overflows.
+    """
+    inverse = min(1 / tau, 1e100)
+    free, last = (
+        max(math.exp(-max(inverse**power, payoff_range / tau)) / most_actions, CLAMP)
+        for power in (2, 1.5)
+    )
+    return free, last
+
+
 class Objectives:
     """l_ij = g_ij^2 and its gradient 2 g_ij q_ij, where row (i, j) is taken at its own point.
 
@@ -80,38 +104,17 @@ class Objectives:
     """
 
     def __init__(self, game: TransformedGame, tau: float, payoff_ranges: Floats) -> None:
-        rows, width = game.matrix.shape
         self.units: Floats = np.exp2(
             np.round(np.log2(np.maximum(game.estimates.spread(payoff_ranges), tau)))
         )
-        scaled_tau = tau / self.units
-        # g is built from three affine functions of the point: the payoff, x_i^j and x_i^last.
-        self._slopes = np.zeros((rows, 3, width))
-        self._slopes[:, 0] = game.matrix / self.units[:, None]
-        self._slopes[game.real, 1, game.own_coordinate] = 1
-        self._slopes[:, 2] -= game.own_block
-        self._intercepts = np.array([game.linear / self.units, np.ones(rows), np.ones(rows)])
-        self._intercepts[1, game.real] = 0
-        self._tau, self._signed_tau = scaled_tau, np.array([-scaled_tau, scaled_tau])
-        # Buffers, and the views of them that a round would otherwise make anew.
-        self._terms, self._factors = np.zeros((3, rows)), np.ones((3, rows))
-        self._payoff, self._own, self._last = self._terms
-        self._terms_by_row, self._probabilities = self._terms.T, self._terms[1:]
-        self._factors_by_row, self._quotients = self._factors.T[:, None, :], self._factors[1:]
-        self._q = np.zeros((rows, 1, width))
-        self._q_by_row = self._q[:, 0]
+        own = np.zeros(len(self.units), dtype=np.intp)
+        own[game.real] = game.own_coordinate
+        starts = game.everyone.starts[game.owner] - game.owner
+        stops = starts + game.everyone.sizes[game.owner] - 1
+        payoffs = game.matrix / self.units[:, None], game.linear / self.units
+        kernel = kernels.Losses(*payoffs, tau / self.units, self.units, own, starts, stops)
+        self.residuals, self.descend = kernel.residuals, kernel.descend
 
-    def residuals(self, points: Floats) -> tuple[Floats, Floats]:
-        """g and q at points of the feasible set. q is overwritten by the next call."""
-        np.vecdot(self._slopes, points[:, None, :], out=self._terms_by_row)
-        self._terms += self._intercepts
-        g = np.log(self._last / self._own)
-        g *= self._tau
-        g += self._payoff
-        np.divide(self._signed_tau, self._probabilities, out=self._quotients)
-        np.matmul(self._factors_by_row, self._slopes, out=self._q)
-        return g, self._q_by_row
-
-    def losses(self, points: Floats) -> Floats:
-        """l_ij in the game's own units."""
-        return np.square(np.minimum(np.abs(self.residuals(points)[0] * self.units), 1e154))
+    def largest_loss(self, points: Floats) -> float:
+        """In the game's own units."""
+        return min(float(np.abs(self.residuals(points)[0] * self.units).max()), 1e154) ** 2

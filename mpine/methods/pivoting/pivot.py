@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 
-import numpy as np
-
 from mpine.arrays import Floats, Ints
 from mpine.methods.base import WORK_BETWEEN_CHECKS, Context, Method, State
+from mpine.methods.interior.interior import is_zero_sum
 from mpine.methods.pivoting.precise import MOST_ACTIONS, PreciseTableau
 from mpine.methods.pivoting.repair import Repair, is_large_and_sparse
-from mpine.methods.pivoting.tableau import Outcome, Tableau, in_place_gemm
-from mpine.methods.pivoting.tracing import Tracer
-from mpine.network.agree import add
+from mpine.methods.pivoting.rounds import CHECK, ROUND, Allowance, Rounds
+from mpine.methods.pivoting.tableau import Outcome, Tableau
+from mpine.methods.pivoting.tracing import Path, Tracer
+from mpine.methods.pivoting.two_players import LemkeHowson, pure_equilibrium
 from mpine.settings import EXACT_EPS, Settings
 
 _CAP = 10  # on outliers, in ordinary ranges
@@ -22,6 +22,8 @@ _REFINEMENTS = 2
 _MOST_SPOILED = 20
 # In a large sparse game a path either falls steadily or is better left to local repair.
 _SPARSE_PATIENCE = 64
+# Lemke-Howson's pivots before the first attempt and between later ones, for each action.
+_FIRST_PIVOTS, _LATER_PIVOTS = 60, 3
 
 
 class Pivot(Method):
@@ -33,15 +35,17 @@ class Pivot(Method):
     most_taus = 0
     default_rounds = 20_000_000
     remembered = ("restarts", "spoiled")
+    whole_rows = True  # whether it may hold its rows against all actions
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.spoiled = 0
+        self.spoiled = self._paths = 0
         self._point = self.game.own.spread(1 / self.game.own.sizes)
         self._guess: Floats | None = None
         self._tracer: Tracer | None = None
-        self._gemm = in_place_gemm(self.game.everyone.total)
-        self._rounds = self._search()
+        self._labels: LemkeHowson | None = None
+        self._allowance, self._rounds = Allowance(), self._search()
+        self._sparse = is_large_and_sparse(context.opponents)
 
     @classmethod
     def advice(cls, settings: Settings, status: str) -> list[str]:
@@ -52,94 +56,124 @@ class Pivot(Method):
         return 8.0 * (int(all_actions.sum()) + 200) * (int(own_actions.sum()) + 200)
 
     def work(self) -> float:
-        precise = self._tracer is not None and isinstance(self._tracer.path, PreciseTableau)
-        return self.game.everyone.total**2 * (200 if precise else 1 / 20)
+        actions = self.game.everyone.total
+        if self._tracer is not None and isinstance(self._tracer.path, PreciseTableau):
+            return 200 * actions**2
+        return 5e4 + self.context.entries / 5 if self._sparse else 1e3 + actions**2 / 20
 
     def interval(self, round_number: int) -> int:
-        return int(min(max(WORK_BETWEEN_CHECKS / self.work(), 1), 1000))
+        return int(min(max(WORK_BETWEEN_CHECKS / self.work(), 1), 4000))
 
     def start_from(self, strategies: Floats) -> None:
         """Trace the first path from these strategies, in place of annealing."""
         self._point = self._guess = strategies
 
     def step(self, round_number: int) -> bool:
-        return next(self._rounds)
+        return self.advance(round_number - 1, round_number)[1]
+
+    def advance(self, done: int, last: int) -> tuple[int, bool]:
+        allowance, search, asked = self._allowance, self._rounds, False
+        while done < last and not asked:
+            allowance.rounds = last - done
+            used, asked = next(search)
+            done += used
+        return done, asked
 
     def strategies(self) -> Floats:
         if self._tracer is not None and self._tracer.path is not None:
-            return self._tracer.path.point()[0]
+            return self._tracer.path.point()
         return self._point
 
-    def _search(self) -> Iterator[bool]:
-        """Yields once per round: True where the point deserves a check."""
-        if self.restarts == 0 and self._guess is None and len(self.game.everyone) == 2:
-            yield self._find_pure_equilibrium()
-        net, context = self.net, self.context.capped(_CAP)
-        sparse = is_large_and_sparse(context.opponents)
-        tracer = Tracer(
-            context.game, net, net.share, self._gemm, [self.settings.seed], self._point, sparse
+    def _search(self) -> Iterator[Rounds]:
+        two_players = len(self.game.everyone) == 2 and self._guess is None
+        if two_players and self.restarts == self._paths == 0:
+            pure = pure_equilibrium(self.game, self.net)
+            self._point = self._point if pure is None else pure
+            yield ROUND if pure is None else CHECK
+        context = self.context.capped(_CAP)
+        if two_players:
+            yield from self._follow_labels(context, _FIRST_PIVOTS)
+        while two_players and not self.whole_rows:
+            yield from self._follow_labels(context, _FIRST_PIVOTS, whatever_the_game=True)
+        self._tracer = tracer = Tracer(
+            context.game,
+            self.net,
+            self.net.share,
+            [self.settings.seed],
+            self._point,
+            self._allowance,
+            self._sparse,
         )
-        self._tracer = tracer
-        repair = Repair(context, self._gemm) if sparse else None
+        repair = Repair(context, self._allowance) if self._sparse else None
         while True:
-            if self._guess is None or self.restarts:
-                yield from tracer.anneal(self.restarts)
-                self._point = tracer.point
-                if context.relative_epsilon > 1e-6:  # so loose that the guess may do
-                    yield True
-            guess = tracer.point
-            outcome = yield from tracer.trace(self.restarts, _SPARSE_PATIENCE if repair else None)
-            if outcome is not Outcome.GOING:
-                self._point = tracer.point
-                yield True
-            if outcome is not Outcome.ARRIVED and repair is not None:
-                for finished in repair.run(guess, self.restarts):
-                    self._point = repair.point
-                    yield finished
-            if self.context.outliers:
-                yield from self._trace_uncapped(tracer)
-            elif outcome is Outcome.ARRIVED:
-                yield from self._refine(tracer.tableau)
+            yield from self._attempt(tracer, repair)
             self.restarts += 1
+            if two_players:
+                yield from self._follow_labels(context, _LATER_PIVOTS)
 
-    def _find_pure_equilibrium(self) -> bool:
-        """Two players swap their tables of best replies. Most random games end here."""
-        game, (rows, columns) = self.game, self.game.everyone.sizes.tolist()
-        tables = self.net.agree(rows + columns, add)
-        for player in game.players:
-            tables.buffer[slice(rows) if player else slice(rows, None)] = game.best_replies(player)
-        replies = tables().astype(np.intp)
-        best_column, best_row = replies[:rows], replies[rows:]
-        stable = np.flatnonzero(best_row[best_column] == np.arange(rows))
-        if len(stable):
-            profile = np.zeros(rows + columns)
-            profile[[stable[0], rows + best_column[stable[0]]]] = 1
-            self._point = profile[game.rows]
-        return len(stable) > 0
+    def _follow_labels(
+        self, context: Context, per_action: int, whatever_the_game: bool = False
+    ) -> Iterator[Rounds]:
+        """Lemke-Howson is quick where supports are small, which those of zero-sum games are not."""
+        if self._is_large_zero_sum and not whatever_the_game:
+            return
+        if self._labels is None:
+            self._labels = LemkeHowson(context.game, self.net, self.settings.seed, self._allowance)
+            self._labels.paths = self._paths
+        for rounds, arrived in self._labels.search(per_action * self.game.everyone.total):
+            self._point = self._labels.point if arrived else self._point
+            yield rounds, arrived
+            if arrived and self.whole_rows:  # it failed the certificate: leave it to a surer way
+                return
 
     @cached_property
-    def _uncapped(self) -> Tableau | PreciseTableau:
+    def _is_large_zero_sum(self) -> bool:
+        return self.game.everyone.total > 40 and is_zero_sum(self.context)
+
+    def _attempt(self, tracer: Tracer, repair: Repair | None) -> Iterator[Rounds]:
+        if self._guess is None or self.restarts:
+            yield from tracer.anneal(self.restarts)
+            self._point = tracer.point
+            if self.context.relative_epsilon > 1e-6:  # so loose that the guess may do
+                yield 0, True
+        guess, outcome = tracer.point, Outcome.GOING
+        if self.whole_rows:
+            outcome = yield from tracer.trace(self.restarts, _SPARSE_PATIENCE if repair else None)
+        if outcome is not Outcome.GOING:
+            self._point = tracer.point
+            yield CHECK
+        if outcome is not Outcome.ARRIVED and repair is not None:
+            for rounds in repair.run(guess, self.restarts):
+                self._point = repair.point
+                yield rounds
+        if self.context.outliers and self.whole_rows:
+            yield from self._trace_uncapped(tracer)
+        elif outcome is Outcome.ARRIVED:
+            yield from self._refine(tracer.last_path)
+
+    @cached_property
+    def _uncapped(self) -> Path:
         if self.game.everyone.total <= MOST_ACTIONS:
             return PreciseTableau(self.game, self.net, self.context.outlier_spread)
-        return Tableau(self.game, self.net, self.net.share, self._gemm)
+        return Tableau(self.game, self.net, self.net.share)
 
-    def _trace_uncapped(self, tracer: Tracer) -> Iterator[bool]:
+    def _trace_uncapped(self, tracer: Tracer) -> Iterator[Rounds]:
         """Reached only if the size of some outlier matters, so that capping it did not do."""
         tracer.point = self._point
         outcome = yield from tracer.trace(self.restarts, other=self._uncapped)
         if outcome is not Outcome.GOING:
             self._point = tracer.point
-            yield True
+            yield CHECK
         if outcome is Outcome.ARRIVED:
             yield from self._refine(self._uncapped)
 
-    def _refine(self, tableau: Tableau | PreciseTableau) -> Iterator[bool]:
+    def _refine(self, path: Path | None) -> Iterator[Rounds]:
         """Reached only if round-off made the end of a path fail the certificate."""
-        if isinstance(tableau, Tableau):
+        if isinstance(path, Tableau):
             for _ in range(_REFINEMENTS):
-                tableau.refine(self._point)
-                self._point = tableau.point()[0]
-                yield True
+                path.refine(self._point)
+                self._point = path.point()
+                yield CHECK
         self.spoiled += 1
         self.stalled = self.spoiled >= _MOST_SPOILED
 
@@ -147,10 +181,21 @@ class Pivot(Method):
         """A resumed run begins its attempt again: the rows are too large to be worth saving."""
         state = super().save()
         state.shared["guessed"] = self._guess is not None
+        state.shared["paths"] = max(self._labels.paths - 1, 0) if self._labels else self._paths
         state.by_action["point"] = self._point
         return state
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._point = state.by_action["point"]
+        self._point, self._paths = state.by_action["point"], state.shared.get("paths", 0)
         self._guess = self._point if state.shared["guessed"] else None
+
+
+class LeanPivot(Pivot):
+    """Only what takes memory linear in the game: Lemke-Howson, or repair in a sparse game."""
+
+    whole_rows = False
+
+    @classmethod
+    def applies_to(cls, context: Context) -> bool:
+        return len(context.opponents) == 2 or is_large_and_sparse(context.opponents)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from mpine.arrays import Floats
 from mpine.game.hosted import HostedGame
-from mpine.methods.pivoting.tableau import Outcome, point_of_basis
+from mpine.methods.pivoting.tableau import Outcome, follow_by_pivots, from_its_rank, point_of_basis
 from mpine.network.agree import add
 from mpine.network.layer import Network
 
@@ -68,7 +68,7 @@ class PreciseTableau:
         self._basic[chosen] -= d
         self._column_of = list(range(d))
         self._entering, self._entering_column = 2 * d, d
-        self.lowest_s = math.inf
+        self._lowest_s = math.inf
 
     def _best_row(self, column: NDArray[Any]) -> tuple[int, Decimal]:
         """The row that leaves if this rank wins, and the key to offer it under."""
@@ -79,6 +79,9 @@ class PreciseTableau:
         # s wins a tie, and a degenerate game ends in one.
         keys = (rhs[rows] - self._zero * (self._basic[rows] == 2 * self._d)) / abs(column[rows])
         return int(rows[keys.argmin()]), keys.min()
+
+    def follow(self, most: int) -> tuple[int, Outcome]:
+        return follow_by_pivots(self.pivot, most)
 
     def pivot(self) -> Outcome:
         rows, c, d = self._rows, self._entering_column, self._d
@@ -104,7 +107,7 @@ class PreciseTableau:
         if mine:
             rows[r], self._basic[r] = row, self._entering
         for s in rows[self._basic == 2 * d, -1]:
-            self.lowest_s = min(self.lowest_s, float(s))
+            self._lowest_s = min(self._lowest_s, float(s))
         if leaving == 2 * d:
             return Outcome.ARRIVED
         action = leaving % d
@@ -112,8 +115,10 @@ class PreciseTableau:
         self._entering_column, self._column_of[action] = self._column_of[action], c
         return Outcome.GOING
 
-    def point(self) -> tuple[Floats, float]:
+    def point(self) -> Floats:
         values = self._rows[:, -1]
         values = np.where(values > self._zero, values, 0).astype(float)
-        lowest_s = self.lowest_s if math.isfinite(self.lowest_s) else 0
-        return point_of_basis(self._game, self._total, self._basic, values, lowest_s)
+        return point_of_basis(self._game, self._total, self._basic, values)
+
+    def lowest_s(self) -> float:
+        return from_its_rank(self._total, self._lowest_s if math.isfinite(self._lowest_s) else 0)

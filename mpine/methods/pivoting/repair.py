@@ -17,7 +17,8 @@ from mpine.arrays import Bools, Floats, Ints, Segments
 from mpine.game.hosted import HostedGame
 from mpine.graphs import interaction_edges, neighbour_lists
 from mpine.methods.base import Context
-from mpine.methods.pivoting.tableau import Gemm, Outcome
+from mpine.methods.pivoting.rounds import CHECK, ROUND, Allowance, Rounds
+from mpine.methods.pivoting.tableau import Outcome
 from mpine.methods.pivoting.tracing import Tracer
 from mpine.network.agree import add
 from mpine.randomness import Stream, uniform
@@ -55,6 +56,7 @@ class _Window:
         outside[columns] = 0
         self._linear = game.values(outside)[self.actions]
         self._matrix = game.dense_rows(self.actions, columns)
+        self.entries = self._matrix.size
 
     def values(self, profile: Floats) -> Floats:
         values: Floats = self._matrix.dot(profile) + self._linear
@@ -63,6 +65,9 @@ class _Window:
     def dense_rows(self, actions: Ints) -> Floats:
         return self._matrix[actions]
 
+    def scaled_columns(self) -> tuple[Floats, Floats]:
+        return np.divide(self._matrix.T, self.row_ranges, order="C"), self._linear / self.row_ranges
+
     def deviations(self) -> Floats:
         return self._deviations
 
@@ -70,8 +75,8 @@ class _Window:
 class Repair:
     """Every rank knows who mixes and who has regret, and so picks the same windows."""
 
-    def __init__(self, context: Context, gemm: Gemm | None) -> None:
-        self._game, self._net, self._gemm = context.game, context.net, gemm
+    def __init__(self, context: Context, allowance: Allowance) -> None:
+        self._game, self._net, self._allowance = context.game, context.net, allowance
         players = len(context.opponents)
         self._neighbours = [
             each.tolist() for each in neighbour_lists(interaction_edges(context.opponents), players)
@@ -84,15 +89,15 @@ class Repair:
     def _survey(self, point: Floats) -> tuple[Bools, Bools]:
         """Which players have regret, and which mix."""
         game, flags = self._game, self._flags.buffer.reshape(2, -1)
-        regrets = game.regrets(point, game.values(self._net.share(point)))
+        regrets = -game.own.sum(point * game.own.below_max(game.values(self._net.share(point))))
         flags[:] = 0
         hosted = slice(game.players.start, game.players.stop)
         flags[:, hosted] = regrets > self._tolerance * game.ranges, game.own.max(point) < 1 - 1e-12
         self._flags()
         return flags[0] > 0, flags[1] > 0
 
-    def run(self, guess: Floats, attempt: int) -> Iterator[bool]:
-        """Yields once per round, and True at the end. It gives up when it stops gaining."""
+    def run(self, guess: Floats, attempt: int) -> Iterator[Rounds]:
+        """Ends with a check. It gives up when it stops gaining."""
         own = self._game.own
         self.point = own.normalise(guess * (guess > _ROUNDED_AWAY * own.spread(own.max(guess))))
         unhappy, mixing = self._survey(self.point)
@@ -118,7 +123,7 @@ class Repair:
                 joining = np.flatnonzero(after[0] & ~unhappy).tolist()  # those whom it upset
             since = 0 if unhappy.sum() < fewest else since + 1
             fewest = min(fewest, int(unhappy.sum()))
-        yield True
+        yield CHECK
 
     def _grow(self, members: set[int], joining: list[int], delicate: Bools, effort: int) -> bool:
         """Add these players, a few around them, and all delicate ones adjoining. True if full."""
@@ -137,7 +142,7 @@ class Repair:
                     room -= int(sizes[other])
         return room <= 0
 
-    def _solve(self, members: set[int], key: list[int]) -> Generator[bool, None, Floats | None]:
+    def _solve(self, members: set[int], key: list[int]) -> Generator[Rounds, None, Floats | None]:
         """The current point with the window at an equilibrium, if a few attempts find one."""
         net, point = self._net, self.point.copy()
         window = _Window(self._game, np.array(sorted(members)), net.share(point), self._deviations)
@@ -149,12 +154,12 @@ class Repair:
             pooled.buffer[window.rows] = strategies
             return pooled()
 
-        tracer = Tracer(window, net, share, self._gemm, key, point[window.actions])
+        tracer = Tracer(window, net, share, key, point[window.actions], self._allowance)
         for attempt in range(_ATTEMPTS):
             if attempt:
                 yield from tracer.anneal(attempt)
             outcome = yield from tracer.trace(attempt)
-            yield False
+            yield ROUND
             if outcome is Outcome.ARRIVED:
                 point[window.actions] = tracer.point
                 break

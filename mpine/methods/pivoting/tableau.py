@@ -11,22 +11,19 @@ basic = rhs + T nonbasic, over d + 1 columns. Variable j is x_j, d + j is w_j, a
 from __future__ import annotations
 
 from collections.abc import Callable
-from enum import Enum, auto
-from typing import TypeAlias
+from enum import Enum
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints
+from mpine import kernels
+from mpine.arrays import Floats, Ints, Segments
+from mpine.kernels import support
+from mpine.kernels.tableau import PIVOT_TOLERANCE
 from mpine.methods.base import Payoffs
 from mpine.network.agree import Agree, add, lowest_key
 from mpine.network.layer import Network
 
-Gemm: TypeAlias = Callable[..., object]
-
-_PIVOT_TOLERANCE = 1e-10
-_TIE = 1e-12
-_LEAST_RHS = 1e-30  # keeps the ratio test from dividing by zero
-_NEGLIGIBLE = 1e-14
+NEGLIGIBLE = 1e-14
 _BATCH = 32
 _BAND_ENTRIES = 65_536  # work on this many entries at a time stays in cache
 # The offer: the key that picks the winner, the step, the leaving variable, the rank, the row.
@@ -34,12 +31,10 @@ _HEADER = 4
 
 
 class Outcome(Enum):
-    GOING = auto()
-    ARRIVED = auto()
-    LOST = auto()
+    GOING, ARRIVED, LOST = support.GOING, support.ARRIVED, support.LOST
 
 
-def in_place_gemm(actions: int) -> Gemm | None:
+def _in_place_gemm(actions: int) -> Callable[..., object] | None:
     """BLAS's C += A B, which NumPy lacks, if the game is large enough to repay importing SciPy."""
     if actions < 1000:
         return None
@@ -48,18 +43,35 @@ def in_place_gemm(actions: int) -> Gemm | None:
     return dgemm
 
 
-def point_of_basis(
-    game: Payoffs, total: Agree, basic: Ints, values: Floats, lowest_s: float
-) -> tuple[Floats, float]:
-    """Bring each basic x to its player's rank, and `lowest_s` from the one rank that has it."""
+def as_strategies(players: Segments, weights: Floats) -> Floats:
+    totals = players.sum(weights)
+    if not (totals.min() > 0 and totals.max() < 1e100):  # a path that round-off has ruined
+        weights = np.minimum(np.nan_to_num(weights), 1e100)
+        return players.normalise(weights + players.spread(players.sum(weights) == 0))
+    return weights / players.spread(totals)
+
+
+def point_of_basis(game: Payoffs, total: Agree, basic: Ints, values: Floats) -> Floats:
+    """Bring each basic x to its player's rank."""
     playing = basic < game.everyone.total
     total.buffer[:] = 0
     total.buffer[basic[playing]] = values[playing]
-    total.buffer[-1] = lowest_s
-    weights = np.minimum(np.nan_to_num(total()[game.rows]), 1e100)
-    # Only a path that round-off has ruined leaves a player with no weight at all.
-    weights += game.own.spread(game.own.sum(weights) == 0)
-    return game.own.normalise(weights), float(total.buffer[-1])
+    weights = total()[game.rows]
+    return as_strategies(game.own, weights) if len(weights) else weights.copy()
+
+
+def from_its_rank(total: Agree, value: float) -> float:
+    """A value that is 0 on every rank but one."""
+    total.buffer[:] = 0
+    total.buffer[-1] = value
+    return float(total()[-1])
+
+
+def follow_by_pivots(pivot: Callable[[], Outcome], most: int) -> tuple[int, Outcome]:
+    for pivots in range(1, most + 1):
+        if (outcome := pivot()) is not Outcome.GOING:
+            return pivots, outcome
+    return most, Outcome.GOING
 
 
 class Tableau:
@@ -74,20 +86,20 @@ class Tableau:
         game: Payoffs,
         net: Network,
         share: Callable[[Floats], Floats],
-        gemm: Gemm | None,
         sparse: bool = False,
     ) -> None:
-        self._game, self._net, self._share, self._gemm = game, net, share, gemm
+        self._game, self._net, self._share = game, net, share
+        self._gemm = _in_place_gemm(game.everyone.total)
         self._d = d = game.everyone.total
         rows = max(game.own.total, 1)  # a rank with no player in this game keeps one idle row
         self._sparse = sparse
         self._columns = np.zeros((d + 1, rows), order="C" if sparse else "F")
         self._u, self._v = np.zeros((_BATCH, rows)), np.zeros((_BATCH, d + 1))
-        self._views = [(self._u[:k], self._v[:k], self._u[k], self._v[k]) for k in range(_BATCH)]
+        stored = self._columns if sparse else self._columns.T
+        self._held_pivots = kernels.HeldPivots(stored, sparse, self._u, self._v)
         self._offer = net.agree(_HEADER + d + 1, lowest_key)
         self._row = self._offer.buffer[_HEADER:]
         self._total = net.agree(d + 1, add)
-        self._ratios, self._floor = np.zeros(rows), np.full(rows, _LEAST_RHS)
         lines, width = (d + 1, rows) if sparse else (rows, d + 1)
         self._scratch = np.zeros((min(max(_BAND_ENTRIES // width, 64), lines), width))
 
@@ -128,18 +140,28 @@ class Tableau:
         self._entering, self._entering_column = 2 * d, d
         self._s_row = -1
         self._held = 0
-        self.lowest_s = np.inf
+        self._lowest_s = np.inf
+
+    def follow(self, most: int) -> tuple[int, Outcome]:
+        return follow_by_pivots(self.pivot, most)
 
     def pivot(self) -> Outcome:
         """Each rank offers its best row, the winner comes back, each updates its own rows."""
-        past_u, past_v, u, v = self._views[self._held]
-        c, rhs, offer, d = self._entering_column, self._rhs, self._offer.buffer, self._d
-        past_v[:, c].dot(past_u, u)
-        u += self._columns[c]
-        opening = self._entering == 2 * d
-        r, key, step = self._first_row(u) if opening else self._ratio_test(u)
-        past_u[:, r].dot(past_v, self._row)
-        self._row += self._columns[:, r]
+        held, c, rhs, offer, d = (
+            self._held,
+            self._entering_column,
+            self._rhs,
+            self._offer.buffer,
+            self._d,
+        )
+        self._held_pivots.column(held, c)
+        if opening := self._entering == 2 * d:
+            r, key, step = self._first_row(self._u[held])
+        else:
+            r, key, step = kernels.ratio_test(self._u[held], rhs, self._s_row)
+            if self._s_row >= 0:
+                self._lowest_s = min(self._lowest_s, rhs.item(self._s_row))
+        self._held_pivots.row(held, r, self._row)
         leaving, mine = self._basic[r], True
         if self._net.size > 1:
             offer[:_HEADER] = key, step, leaving, self._net.rank
@@ -148,19 +170,13 @@ class Tableau:
         if opening and key >= 0:
             return Outcome.ARRIVED
         pivot = self._row.item(c)
-        if not (key < 1e100 and _PIVOT_TOLERANCE < abs(pivot) < 1e15):
+        if not (key < 1e100 and PIVOT_TOLERANCE < abs(pivot) < 1e15):
             return Outcome.LOST
 
-        np.multiply(u, step, self._ratios)
-        rhs += self._ratios
-        np.multiply(self._row, -1 / pivot, v)
-        v[c] = 1 / pivot - 1
+        self._held_pivots.exchange(held, c, self._row, r if mine else -1, step, rhs)
         if mine:
-            rhs[r], self._basic[r] = step, self._entering
-            u[r] += 1
-            if opening:
-                self._s_row = r
-        np.maximum(rhs, self._floor, out=rhs)
+            self._basic[r] = self._entering
+            self._s_row = r if opening else self._s_row
         self._held += 1
         if self._held == _BATCH:
             self._apply_held()
@@ -173,34 +189,16 @@ class Tableau:
 
     def _first_row(self, column: Floats) -> tuple[int, float, float]:
         """s enters at the least value that makes every row feasible."""
-        needed = -self._rhs / np.maximum(column, _PIVOT_TOLERANCE)
+        needed = -self._rhs / np.maximum(column, PIVOT_TOLERANCE)
         r = int(needed.argmax())
         return r, -needed.item(r), needed.item(r)
-
-    def _ratio_test(self, column: Floats) -> tuple[int, float, float]:
-        """The row that reaches zero first, the key to offer it under, and the step."""
-        rates = np.divide(column, self._rhs, self._ratios)
-        r = int(rates.argmin())
-        if column.item(r) > -_PIVOT_TOLERANCE:
-            rates[column > -_PIVOT_TOLERANCE] = 0
-            r = int(rates.argmin())
-        rate = rates.item(r)
-        step = -1 / rate if rate < 0 else np.inf
-        if self._s_row >= 0:
-            s, fall = self._rhs.item(self._s_row), -column.item(self._s_row)
-            if s < self.lowest_s:
-                self.lowest_s = s
-            # s wins a tie, and a degenerate game ends in one.
-            if fall > _PIVOT_TOLERANCE and (s - _TIE) / fall <= step:
-                return self._s_row, (s - _TIE) / fall, s / fall
-        return r, step, step
 
     def _apply_held(self) -> None:
         u, v, band = self._u[: self._held], self._v[: self._held], len(self._scratch)
         self._held = 0
         stored, left, right = (self._columns, v, u) if self._sparse else (self._columns.T, u, v)
         if self._sparse:
-            touched = np.flatnonzero(np.abs(v).max(axis=0) > _NEGLIGIBLE)
+            touched = np.flatnonzero(np.abs(v).max(axis=0) > NEGLIGIBLE)
             if len(touched) < 0.6 * self._d:
                 for first in range(0, len(touched), band):
                     some = touched[first : first + band]
@@ -213,11 +211,14 @@ class Tableau:
             part = stored[first : first + band]
             part += np.matmul(left[:, first : first + band].T, right, self._scratch[: len(part)])
 
-    def point(self) -> tuple[Floats, float]:
-        """The hosted players' strategies at this basis, and the lowest s on the path so far."""
-        values = np.where(self._rhs > _NEGLIGIBLE, self._rhs, 0)
-        lowest_s = self.lowest_s if self._s_row >= 0 else 0
-        return point_of_basis(self._game, self._total, np.array(self._basic), values, lowest_s)
+    def point(self) -> Floats:
+        """The hosted players' strategies at this basis."""
+        values = np.where(self._rhs > NEGLIGIBLE, self._rhs, 0)
+        return point_of_basis(self._game, self._total, np.array(self._basic), values)
+
+    def lowest_s(self) -> float:
+        """On the path so far."""
+        return from_its_rank(self._total, self._lowest_s if self._s_row >= 0 else 0)
 
     def refine(self, strategies: Floats) -> None:
         """Correct round-off at the end of a path, from the original payoffs.

@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from mpine import kernels
 from mpine.arrays import Floats
 from mpine.methods.anneal import Annealer
-from mpine.methods.base import Payoffs
+from mpine.methods.base import WORK_BETWEEN_CHECKS, Payoffs
 from mpine.methods.pivoting.precise import PreciseTableau
-from mpine.methods.pivoting.tableau import Gemm, Outcome, Tableau
+from mpine.methods.pivoting.rounds import Allowance, Rounds
+from mpine.methods.pivoting.support import SupportPath
+from mpine.methods.pivoting.tableau import Outcome, Tableau
 from mpine.network.layer import Network
 from mpine.randomness import Stream, uniform
 
+Path: TypeAlias = Tableau | PreciseTableau | SupportPath
+
 _NOISE = 1e-3
+_LONGEST_ANNEALING = 400
+_UNPLAYED = 1e-6  # annealing counts a smaller probability as 0
+# The support alone is quicker up to the first many actions, and up to the second if it is small.
+_FEW_ACTIONS, _MANY_ACTIONS = 700, 4000
 
 
 class _Cooling(NamedTuple):
@@ -38,35 +48,69 @@ def luby(index: int) -> int:
 
 
 class Tracer:
-    """Its generators yield False once per round. `point` is the guess, and then the path's end."""
+    """`point` is the guess, and then the path's end."""
 
     def __init__(
         self,
         game: Payoffs,
         net: Network,
         share: Callable[[Floats], Floats],
-        gemm: Gemm | None,
         key: Sequence[int],
         point: Floats,
+        allowance: Allowance,
         sparse: bool = False,
     ) -> None:
-        self._game, self._share, self._key = game, share, key
-        self._annealer = Annealer(game, share, game.deviations())
-        self.tableau = Tableau(game, net, share, gemm, sparse)
-        self.point = point
-        self.path: Tableau | PreciseTableau | None = None  # while one is being traced
+        self._game, self._net, self._share, self._key = game, net, share, key
+        self._allowance, self._sparse, self.point = allowance, sparse, point
+        actions = game.everyone.total
+        self._alone = kernels.COMPILED and net.size == 1 and not sparse and actions <= _MANY_ACTIONS
+        self.path: Path | None = None  # while one is being traced
+        self.last_path: Path | None = None
 
-    def anneal(self, attempt: int) -> Iterator[bool]:
+    @cached_property
+    def _columns(self) -> tuple[Floats, Floats]:
+        return self._game.scaled_columns()
+
+    @cached_property
+    def _annealer(self) -> Annealer:
+        game, share, deviations = self._game, self._share, self._game.deviations()
+        if self._alone and 4 * game.entries > game.everyone.total**2:
+            (columns, linear), scales = self._columns, game.own.spread(deviations) / game.row_ranges
+            return Annealer(
+                game, lambda x: kernels.sparse_product(columns, x, linear, _UNPLAYED), scales
+            )
+        return Annealer(
+            game, lambda x: game.values(share(x * (x >= _UNPLAYED))), game.own.spread(deviations)
+        )
+
+    @cached_property
+    def _tableau(self) -> Tableau:
+        return Tableau(self._game, self._net, self._share, self._sparse)
+
+    @cached_property
+    def _support(self) -> SupportPath:
+        return SupportPath(*self._columns, self._game.everyone)
+
+    def anneal(self, attempt: int) -> Iterator[Rounds]:
         hot, cold, rate = _COOLINGS[attempt % len(_COOLINGS)]
-        actions = self._game.everyone.total
-        length = max(min(12 + actions, 50), actions // 16) * min(luby(attempt + 1), 8)
-        self._annealer.start([*self._key, attempt], 1.0, rate)
+        actions, annealer = self._game.everyone.total, self._annealer
+        length = max(min(12 + actions, 50), min(actions // 16, _LONGEST_ANNEALING))
+        length *= min(luby(attempt + 1), 8)
+        annealer.start([*self._key, attempt], 1.0, rate)
         memory, cooling = 1 - 10 / length, (cold / hot) ** (1 / length)
-        for k in range(1, length + 1):
-            self._annealer.step(hot * cooling**k, memory)
-            if k == length:
-                self.point = self._annealer.strategies()
-            yield False
+        # In a large game these rounds take far longer than pivots, and must not leave it deaf.
+        work = 40 * actions + (0 if self._sparse else actions**2)
+        between_checks, done = max(int(3 * WORK_BETWEEN_CHECKS / work), 1), 0
+        while done < length:
+            rounds = min(
+                length - done, self._allowance.rounds, between_checks - done % between_checks
+            )
+            for k in range(done + 1, done + rounds + 1):
+                annealer.step(hot * cooling**k, memory)
+            done += rounds
+            if done == length:
+                self.point = annealer.strategies()
+            yield rounds, done % between_checks == 0
 
     def _bonus(self, attempt: int) -> Floats:
         """Each action's payoff against the guess, scaled to [0, 1], plus noise against ties."""
@@ -80,30 +124,36 @@ class Tracer:
         bonus: Floats = values / spread + _NOISE * noise
         return bonus
 
+    def _quickest_path(self) -> Path:
+        actions = self._game.everyone.total
+        if self._alone and actions > _FEW_ACTIONS:
+            mixed = np.count_nonzero(
+                self.point > 0.02 * self._game.own.spread(self._game.own.max(self.point))
+            )
+            return self._support if 6 * (mixed - len(self._game.own)) < actions else self._tableau
+        return self._support if self._alone else self._tableau
+
     def trace(
-        self,
-        attempt: int,
-        patience: int | None = None,
-        other: Tableau | PreciseTableau | None = None,
-    ) -> Generator[bool, None, Outcome]:
+        self, attempt: int, patience: int | None = None, other: Path | None = None
+    ) -> Generator[Rounds, None, Outcome]:
         """Path lengths are heavy-tailed, so one on which s stops reaching new lows is dropped.
 
         That returns GOING. Otherwise the last pivot's round is left for the caller to yield.
-        `other` is a tableau to use in place of the tracer's own.
+        `other` is a path to use in place of the tracer's own.
         """
-        tableau = other or self.tableau
-        tableau.start(self._bonus(attempt))
+        self.path = self.last_path = path = other or self._quickest_path()
+        path.start(self._bonus(attempt))
         patience = (patience or max(32, self._game.everyone.total // 4)) * luby(attempt + 1)
-        pivots, low = 0, np.inf
-        self.path = tableau
-        while (outcome := tableau.pivot()) is Outcome.GOING:
-            yield False
-            pivots += 1
-            if pivots % patience == 0:
-                previous, low = low, tableau.point()[1]
+        left, low = patience, np.inf
+        while True:
+            pivots, outcome = path.follow(min(left, self._allowance.rounds))
+            if outcome is not Outcome.GOING:
+                self.path, self.point = None, path.point()
+                yield pivots - 1, False
+                return outcome
+            yield pivots, False
+            if (left := left - pivots) == 0:
+                previous, low, left = low, path.lowest_s(), patience
                 if not low < previous * (1 - 1e-12):
-                    break
-        self.path = None
-        if outcome is not Outcome.GOING:
-            self.point = tableau.point()[0]
-        return outcome
+                    self.path = None
+                    return outcome

@@ -1,0 +1,48 @@
+"""The inner loops: compiled where the install could build them, and else their NumPy twins.
+
+Each `NAME.py` here says what its kernels do, and is the oracle for `NAME.pxi` in the tests.
+`MPINE_KERNELS=numpy` turns the compiled ones off.
+"""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from mpine.kernels.blocks import Blocks, best_replies
+from mpine.kernels.draws import draw_uniform
+from mpine.kernels.logits import AnnealingSteps, DescentSteps, Softmax, look_ahead, sparse_product
+from mpine.kernels.mixing import Mixer
+from mpine.kernels.paper import FeasibleSet, Losses
+from mpine.kernels.support import BestResponses, LemkePath, follow_labels
+from mpine.kernels.tableau import HeldPivots, ratio_test
+
+__all__ = [
+    "AnnealingSteps",
+    "BestResponses",
+    "Blocks",
+    "DescentSteps",
+    "FeasibleSet",
+    "HeldPivots",
+    "LemkePath",
+    "Losses",
+    "Mixer",
+    "Softmax",
+    "best_replies",
+    "draw_uniform",
+    "follow_labels",
+    "look_ahead",
+    "ratio_test",
+    "sparse_product",
+]
+
+ASKED_FOR = os.environ.get("MPINE_KERNELS", "").lower() or "compiled"
+COMPILED = False
+if not TYPE_CHECKING and ASKED_FOR != "numpy":
+    # A build that is missing, or left over from other sources, is no reason to fail.
+    with suppress(ImportError, AttributeError):
+        from mpine.kernels import _compiled
+
+        globals().update({name: getattr(_compiled, name) for name in __all__})
+        COMPILED = True

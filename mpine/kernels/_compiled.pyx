@@ -1,0 +1,143 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: auto_pickle=False, infer_types=True
+"""The compiled kernels. Each `NAME.pxi` must equal its NumPy twin in `NAME.py`, which documents it.
+
+Every array from Python goes through `doubles`, `writable` or `indices`, which check it first.
+"""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, fabs, log, sqrt
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+cnp.import_array()
+
+ctypedef ptrdiff_t index
+
+cdef extern from "vectors.h" nogil:
+    void times(const double *, index, index, const double *, index, double *)
+    void add_rows(double *, index, const double *, index, const index *, const double *, index)
+    void add_outer(double *, index, index, const double *, const double *, index)
+    index steepest(const double *, const double *, index, double)
+    void advance(double *, const double *, double, double, index)
+    void exponentiate(double *, index)
+    void survey(const double *, index, index, double *, double *)
+    uint64_t loss_sizes(const double *, index, index, const double *, int64_t)
+    void centre_run(double *, const double *, const double *, index, double *)
+    void keep_best(const double *, double, index, index, double *, index *)
+
+
+cdef inline void *address(array) noexcept:
+    return cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef double *doubles(array, index rows, index columns=-1) except NULL:
+    """The data of a contiguous float64 vector, or matrix if `columns` is given."""
+    cdef int axes = 1 if columns < 0 else 2
+    if not cnp.PyArray_Check(array):
+        raise TypeError(f"expected an array, not {type(array).__name__}")
+    cdef cnp.ndarray checked = <cnp.ndarray>array
+    if cnp.PyArray_TYPE(checked) != cnp.NPY_DOUBLE or not cnp.PyArray_ISCARRAY_RO(checked):
+        raise TypeError("expected a contiguous array of float64")
+    if (
+        cnp.PyArray_NDIM(checked) != axes
+        or cnp.PyArray_DIM(checked, 0) != rows
+        or (axes == 2 and cnp.PyArray_DIM(checked, 1) != columns)
+    ):
+        raise ValueError(f"expected shape {(rows, columns)[:axes]}, not {array.shape}")
+    return <double *>address(array)
+
+
+cdef double *writable(array, index rows, index columns=-1) except NULL:
+    cdef double *data = doubles(array, rows, columns)
+    if not cnp.PyArray_ISWRITEABLE(<cnp.ndarray>array):
+        raise ValueError("expected an array that can be written to")
+    return data
+
+
+cdef index width_of(array) except -1:
+    if not cnp.PyArray_Check(array) or cnp.PyArray_NDIM(<cnp.ndarray>array) != 2:
+        raise ValueError("expected a matrix")
+    return cnp.PyArray_DIM(<cnp.ndarray>array, 1)
+
+
+cdef indices(values, index low, index high, index count=-1):
+    """A private copy of a vector of whole numbers from `low` to `high`."""
+    cdef cnp.ndarray copy = cnp.PyArray_FROMANY(
+        values, cnp.NPY_INTP, 1, 1, cnp.NPY_ARRAY_CARRAY | cnp.NPY_ARRAY_ENSURECOPY
+    )
+    cdef index *data = <index *>address(copy)
+    cdef index k, length = cnp.PyArray_DIM(copy, 0)
+    if 0 <= count != length:
+        raise ValueError(f"expected {count} indices, not {length}")
+    for k in range(length):
+        require_within(data[k], low, high)
+    return copy
+
+
+cdef inline int require_within(index value, index low, index high) except -1:
+    if not low <= value <= high:
+        raise IndexError(f"expected an index from {low} to {high}, not {value}")
+    return 0
+
+
+cdef zeros(index length):
+    cdef cnp.npy_intp shape = length
+    return cnp.PyArray_ZEROS(1, &shape, cnp.NPY_DOUBLE, 0)
+
+
+cdef zero_indices(index length):
+    cdef cnp.npy_intp shape = length
+    return cnp.PyArray_ZEROS(1, &shape, cnp.NPY_INTP, 0)
+
+
+cdef class Runs:
+    """Consecutive non-empty runs of a vector, one per player."""
+
+    cdef object storage
+    cdef index *bounds
+    cdef index count, total
+
+    def __cinit__(self, sizes):
+        checked = indices(sizes, 1, 1 << 31)
+        cdef index k
+        cdef index *size = <index *>address(checked)
+        self.count = len(checked)
+        self.storage = zero_indices(self.count + 1)
+        self.bounds = <index *>address(self.storage)
+        for k in range(self.count):
+            self.bounds[k + 1] = self.bounds[k] + size[k]
+        self.total = self.bounds[self.count]
+
+    cdef inline index size(self, index k) noexcept:
+        return self.bounds[k + 1] - self.bounds[k]
+
+    cdef void softmax(self, const double *logits, double *out) noexcept:
+        cdef index k, j
+        cdef double top, total
+        for k in range(self.count):
+            top = logits[self.bounds[k]]
+            for j in range(self.bounds[k], self.bounds[k + 1]):
+                top = max(top, logits[j])
+            for j in range(self.bounds[k], self.bounds[k + 1]):
+                out[j] = logits[j] - top
+        exponentiate(out, self.total)
+        for k in range(self.count):
+            total = 0
+            for j in range(self.bounds[k], self.bounds[k + 1]):
+                total += out[j]
+            total = 1 / total
+            for j in range(self.bounds[k], self.bounds[k + 1]):
+                out[j] *= total
+
+
+include "draws.pxi"
+include "blocks.pxi"
+include "mixing.pxi"
+include "paper.pxi"
+include "logits.pxi"
+include "tableau.pxi"
+include "support.pxi"

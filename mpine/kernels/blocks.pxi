@@ -1,0 +1,254 @@
+from mpine.kernels.blocks import Centring
+
+cdef int LEAST_GAP = 6  # as in mpine/game/outliers.py
+
+
+cdef inline int64_t exponent_of(double value) noexcept:
+    cdef uint64_t bits
+    memcpy(&bits, &value, 8)
+    return (bits >> 52) & 2047
+
+
+cdef bint has_wide_gap(uint64_t sizes) noexcept:
+    """Whether two set bits have only five or more clear ones between them, or the last is set."""
+    cdef int clear = -64
+    if sizes >> 63:
+        return True
+    while sizes:
+        if sizes & 1 and clear >= LEAST_GAP - 1:
+            return True
+        clear = 0 if sizes & 1 else clear + 1
+        sizes >>= 1
+    return False
+
+
+cdef class Blocks:
+    cdef Runs own, everyone
+    cdef object kept
+    cdef double *data
+    cdef double *linear
+    cdef double *gathered  # as long as the widest matrix, three times
+    cdef index *places
+    cdef index *widths
+    cdef index *opponents
+    cdef index *lists  # where each player's opponents begin
+    cdef index first, widest, first_row
+
+    def __cinit__(self, data, linear, layout):
+        actions, first, opponents, places = layout
+        cdef index p, k, count = len(opponents)
+        self.everyone, self.first = Runs(actions), first
+        require_within(self.first, 0, self.everyone.count - count)
+        self.own, self.first_row = Runs(actions[first : first + count]), self.everyone.bounds[self.first]
+        lists, widths = zero_indices(count + 1), zero_indices(count)
+        self.lists, self.widths = <index *>address(lists), <index *>address(widths)
+        for p in range(count):
+            self.lists[p + 1] = self.lists[p] + len(opponents[p])
+        others = indices(np.concatenate(opponents), 0, self.everyone.count - 1, self.lists[count])
+        starts = indices(places, 0, len(data), count)
+        self.opponents, self.places = <index *>address(others), <index *>address(starts)
+        self.data, self.linear = writable(data, len(data)), writable(linear, self.own.total)
+        for p in range(count):
+            for k in range(self.lists[p], self.lists[p + 1]):
+                self.widths[p] += self.everyone.size(self.opponents[k])
+            require_within(self.widths[p], 0, (len(data) - self.places[p]) // self.own.size(p))
+            self.widest = max(self.widest, self.widths[p])
+        scratch = zeros(3 * self.widest + 1)
+        self.gathered = <double *>address(scratch)
+        self.kept = data, linear, lists, widths, others, starts, scratch
+
+    cdef void gather(self, index p, const double *profile) noexcept:
+        cdef index k, j, opponent
+        cdef double *into = self.gathered
+        for k in range(self.lists[p], self.lists[p + 1]):
+            opponent = self.opponents[k]
+            for j in range(self.everyone.bounds[opponent], self.everyone.bounds[opponent + 1]):
+                into[0] = profile[j]
+                into += 1
+
+    cdef void values_of(self, index p, const double *profile, double *values) noexcept:
+        """Player p's part of Q x + r, written to its part of `values`."""
+        cdef index j, row = self.own.bounds[p], width = self.widths[p]
+        self.gather(p, profile)
+        times(self.data + self.places[p], self.own.size(p), width, self.gathered, width, values + row)
+        for j in range(row, self.own.bounds[p + 1]):
+            values[j] += self.linear[j]
+
+    cdef void add_gradient(self, index p, const double *weights, double *total) noexcept:
+        """Add Q_p' weights_p to a profile."""
+        cdef index k, j, opponent, width = self.widths[p]
+        cdef double *part = self.gathered
+        memset(part, 0, 8 * width)
+        add_rows(part, width, self.data + self.places[p], width, NULL, weights + self.own.bounds[p], self.own.size(p))
+        for k in range(self.lists[p], self.lists[p + 1]):
+            opponent = self.opponents[k]
+            for j in range(self.everyone.bounds[opponent], self.everyone.bounds[opponent + 1]):
+                total[j] += part[0]
+                part += 1
+
+    cdef bint may_have_outliers(self, index p, double *tops, double *sums) noexcept:
+        """Leaves each column's top, and its sum less the first row."""
+        cdef index j, height = self.own.size(p), width = self.widths[p]
+        cdef double *matrix = self.data + self.places[p]
+        cdef double *linear = self.linear + self.own.bounds[p]
+        cdef double largest = 0, top, total
+        survey(matrix, height, width, tops, sums)
+        survey(linear, height, 1, &top, &total)
+        largest = fabs(top) + fabs(height * (top - linear[0]) - total)
+        for j in range(width):  # a column's losses sum to this, which bounds each of them
+            largest = max(largest, fabs(tops[j]) + fabs(height * (tops[j] - matrix[j]) - sums[j]))
+        cdef int64_t ceiling = exponent_of(largest) + 1
+        cdef uint64_t sizes = loss_sizes(matrix, height, width, tops, ceiling)
+        sizes |= loss_sizes(linear, height, 1, &top, ceiling)
+        for j in range(width + 1):
+            total = tops[j] if j < width else top
+            if total != 0:
+                sizes |= <uint64_t>1 << min(max(ceiling - exponent_of(total), 0), 63)
+                # A loss at the round-off of its top counts as a tie, and could be hiding a gap.
+                if sizes >> min(max(ceiling - exponent_of(total) + 48, 0), 63):
+                    return True
+        return has_wide_gap(sizes) and self.gap_is_no_chance(p, tops, top, ceiling, sizes)
+
+    cdef bint gap_is_no_chance(self, index p, double *tops, double top, int64_t ceiling, uint64_t sizes) noexcept:
+        """False only if a single size lies under a single gap, too narrow for that to count."""
+        cdef index r, j, under = 0, height = self.own.size(p), width = self.widths[p]
+        cdef int lowest = 63, following
+        cdef double size, column_top
+        while not sizes >> lowest:
+            lowest -= 1
+        sizes ^= <uint64_t>1 << lowest
+        if lowest == 63 or has_wide_gap(sizes):
+            return True
+        following = lowest
+        while not sizes >> following:
+            following -= 1
+        cdef index counted = 0
+        for r in range(height + 1):
+            for j in range(width + 1):
+                column_top = tops[j] if j < width else top
+                if r == height:
+                    size = column_top
+                elif j < width:
+                    size = column_top - self.data[self.places[p] + r * width + j]
+                else:
+                    size = column_top - self.linear[self.own.bounds[p] + r]
+                counted += size != 0
+                under += size != 0 and ceiling - exponent_of(size) >= lowest
+        return under * (lowest - following - 1) >= 9 + 2 * log(counted) / log(2)
+
+    def centre(self):
+        cdef index p, r, j, k, height, width, column, size, count = self.own.count, columns = count
+        for p in range(count):
+            columns += self.widths[p]
+        result = Centring(zeros(columns), zeros(count), zeros(count), [])
+        cdef double *offsets = <double *>address(result[0])
+        cdef double *spans = <double *>address(result[1])
+        cdef double *variances = <double *>address(result[2])
+        cdef double *first = self.gathered + self.widest
+        cdef double *mean = first + self.widest
+        cdef double *matrix
+        cdef double *linear
+        cdef double found[3]
+        cdef double high, low, highest, lowest, linear_first, linear_mean
+        for p in range(count):
+            height, width, matrix = self.own.size(p), self.widths[p], self.data + self.places[p]
+            linear = self.linear + self.own.bounds[p]
+            if self.may_have_outliers(p, first, mean):
+                result[3].append(p)
+                offsets += width + 1
+                continue
+            survey(linear, height, 1, &high, &linear_mean)
+            linear_first, linear_mean = linear[0], linear_mean / height
+            for j in range(width):
+                first[j], mean[j] = matrix[j], mean[j] / height
+                offsets[j] = first[j] + mean[j]
+            offsets[width] = linear_first + linear_mean
+            offsets += width + 1
+            highest, lowest = -INFINITY, INFINITY
+            for r in range(height):
+                linear[r] = (linear[r] - linear_first) - linear_mean
+                high = low = linear[r]
+                variances[p] += linear[r] * linear[r] / height
+                column = 0
+                for k in range(self.lists[p], self.lists[p + 1]):
+                    size = self.everyone.size(self.opponents[k])
+                    centre_run(matrix + r * width + column, first + column, mean + column, size, found)
+                    low, high, column = low + found[0], high + found[1], column + size
+                    variances[p] += found[2] / (height * size)
+                highest, lowest = max(highest, high), min(lowest, low)
+            spans[p] = highest - lowest
+        return result
+
+    def values(self, profile):
+        cdef const double *x = doubles(profile, self.everyone.total)
+        values = zeros(self.own.total)
+        for p in range(self.own.count):
+            self.values_of(p, x, <double *>address(values))
+        return values
+
+    def regrets(self, strategies, values, ranges):
+        cdef const double *x = doubles(strategies, self.own.total)
+        cdef const double *v = doubles(values, self.own.total)
+        cdef const double *scale = doubles(ranges, self.own.count)
+        cdef double top, regret, most = 0, relative = 0
+        cdef index p, j
+        for p in range(self.own.count):
+            top, regret = v[self.own.bounds[p]], 0
+            for j in range(self.own.bounds[p], self.own.bounds[p + 1]):
+                top = max(top, v[j])
+            for j in range(self.own.bounds[p], self.own.bounds[p + 1]):
+                regret += x[j] * (top - v[j])
+            if regret != regret:
+                return regret, regret
+            most, relative = max(most, fabs(regret)), max(relative, fabs(regret) / scale[p])
+        return most, relative
+
+    def payoffs(self, profile, offsets):
+        cdef index p, j, columns = self.own.count
+        for p in range(self.own.count):
+            columns += self.widths[p]
+        cdef const double *x = doubles(profile, self.everyone.total)
+        cdef const double *taken = doubles(offsets, columns)
+        earned, values = zeros(self.own.count), zeros(self.own.total)
+        cdef double *out = <double *>address(earned)
+        cdef double *v = <double *>address(values)
+        for p in range(self.own.count):
+            self.values_of(p, x, v)
+            times(taken, 1, 0, self.gathered, self.widths[p], out + p)
+            out[p] += taken[self.widths[p]]
+            taken += self.widths[p] + 1
+            for j in range(self.own.bounds[p], self.own.bounds[p + 1]):
+                out[p] += x[self.first_row + j] * v[j]
+        return earned
+
+    def columns(self, scales):
+        cdef const double *scale = doubles(scales, self.own.total)
+        dense = np.zeros((self.everyone.total, self.own.total))
+        cdef double *out = <double *>address(dense)
+        cdef const double *entry
+        cdef index p, k, j, r, opponent, band, row, stop
+        for p in range(self.own.count):
+            for band in range(0, self.own.size(p), 16):  # so that what is read stays in the cache
+                row = self.own.bounds[p] + band
+                entry = self.data + self.places[p] + band * self.widths[p]
+                stop = min(16, self.own.size(p) - band)
+                for k in range(self.lists[p], self.lists[p + 1]):
+                    opponent = self.opponents[k]
+                    for j in range(self.everyone.bounds[opponent], self.everyone.bounds[opponent + 1]):
+                        for r in range(stop):
+                            out[j * self.own.total + row + r] = entry[r * self.widths[p]] / scale[row + r]
+                        entry += 1
+        return dense
+
+
+def best_replies(matrix, linear):
+    cdef index r, rows = len(linear), columns = width_of(matrix)
+    cdef const double *entries = doubles(matrix, rows, columns)
+    cdef const double *bonus = doubles(linear, rows)
+    replies, tops = zero_indices(columns), zeros(columns)
+    cdef double *top = <double *>address(tops)
+    for r in range(columns):
+        top[r] = -INFINITY
+    for r in range(rows):
+        keep_best(entries + r * columns, bonus[r], r, columns, top, <index *>address(replies))
+    return replies

@@ -1,0 +1,112 @@
+def look_ahead(logits, previous, double momentum, out):
+    cdef index j, rows = len(logits), columns = width_of(logits) if logits.ndim == 2 else -1
+    cdef const double *now = doubles(logits, rows, columns)
+    cdef const double *before = doubles(previous, rows, columns)
+    cdef double *ahead = writable(out, rows, columns)
+    for j in range(rows * abs(columns)):
+        ahead[j] = now[j] + momentum * (now[j] - before[j])
+
+
+cdef class Softmax:
+    cdef Runs blocks
+
+    def __cinit__(self, sizes):
+        self.blocks = Runs(sizes)
+
+    def __call__(self, logits):
+        cdef index r, n = self.blocks.total, rows = len(logits) if logits.ndim == 2 else 1
+        cdef const double *u = doubles(logits, rows, n) if logits.ndim == 2 else doubles(logits, n)
+        x = np.empty((rows, n)) if logits.ndim == 2 else zeros(n)
+        for r in range(rows):
+            self.blocks.softmax(u + r * n, <double *>address(x) + r * n)
+        return x
+
+
+cdef class DescentSteps:
+    cdef Blocks blocks
+    cdef object kept
+    cdef double *gains
+    cdef double *floors
+    cdef double *g
+    cdef double *profile
+
+    def __cinit__(self, Blocks blocks not None, gains, floors):
+        self.blocks, self.gains = blocks, doubles(gains, blocks.own.total)
+        self.floors = doubles(floors, blocks.own.total)
+        g, profile = zeros(blocks.own.total), zeros(blocks.everyone.total)
+        self.g, self.profile = <double *>address(g), <double *>address(profile)
+        self.kept = gains, floors, g, profile
+
+    cdef void move(self, index p, const double *profile, double *y, double *others, double warmth, double a, double b) noexcept:
+        """Player p moves its own logits in y, and adds its moves of the others' to `others`."""
+        cdef index j, start = self.blocks.own.bounds[p], stop = self.blocks.own.bounds[p + 1]
+        cdef const double *x = profile + self.blocks.first_row
+        cdef double *g = self.g
+        cdef double mean = 0
+        self.blocks.values_of(p, profile, g)
+        for j in range(start, stop):
+            g[j] = g[j] * self.gains[j] - max(self.floors[j], warmth) * y[j]
+            mean += x[j] * g[j]
+        for j in range(start, stop):
+            y[j] += (a + b * max(self.floors[j], warmth)) * (g[j] - mean)
+            g[j] = -b * x[j] * (g[j] - mean) * self.gains[j]
+        self.blocks.add_gradient(p, g, others)
+
+    def over_graph(self, y, double warmth, double a, double b, out):
+        cdef index p, n = self.blocks.everyone.total, rows = self.blocks.own.count
+        cdef const double *mixed = doubles(y, rows, n)
+        cdef double *row = writable(out, rows, n)
+        if row != mixed:
+            memcpy(row, mixed, 8 * rows * n)
+        for p in range(rows):
+            self.blocks.everyone.softmax(row, self.profile)
+            self.move(p, self.profile, row + self.blocks.first_row, row, warmth, a, b)
+            row += n
+
+    def direct(self, y, profile, double warmth, double a, double b):
+        cdef double *logits = writable(y, self.blocks.own.total)
+        cdef const double *x = doubles(profile, self.blocks.everyone.total)
+        moves = zeros(self.blocks.everyone.total)
+        for p in range(self.blocks.own.count):
+            self.move(p, x, logits, <double *>address(moves), warmth, a, b)
+        return moves
+
+
+cdef class AnnealingSteps:
+    cdef Runs own
+    cdef object kept
+    cdef double *scales
+    cdef double *carry
+    cdef double *x
+    cdef double *mean
+
+    def __cinit__(self, sizes, scales, carry, x, mean):
+        self.own, self.kept = Runs(sizes), (scales, carry, x, mean)
+        self.scales, self.carry = doubles(scales, self.own.total), writable(carry, self.own.total)
+        self.x, self.mean = writable(x, self.own.total), writable(mean, self.own.total)
+
+    def step(self, values, double rate, tau, double memory, bint fresh):
+        cdef index j, n = self.own.total, each = cnp.PyArray_Check(tau)
+        cdef double common = 0 if each else tau, pull
+        cdef const double *taus = doubles(tau, n) if each else &common
+        cdef const double *v = doubles(values, n)
+        for j in range(n):
+            pull = v[j] * (rate / self.scales[j])
+            self.x[j] = (self.carry[j] + pull + (0 if fresh else pull)) / (1 + rate * taus[j * each])
+            self.carry[j] = self.x[j] - pull
+        self.own.softmax(self.x, self.x)
+        for j in range(n):
+            self.mean[j] = memory * self.mean[j] + self.x[j]
+
+
+def sparse_product(columns, x, linear, double least):
+    cdef index j, count = len(x), n = len(linear)
+    cdef const double *matrix = doubles(columns, count, n)
+    cdef const double *given = doubles(x, count)
+    values, kept = zeros(n), zeros(count)
+    cdef double *weights = <double *>address(kept)
+    memcpy(address(values), doubles(linear, n), 8 * n)
+    for j in range(count):
+        weights[j] = 0 if given[j] < least else given[j]
+    add_rows(<double *>address(values), n, matrix, n, NULL, weights, count)
+    return values

@@ -1,0 +1,73 @@
+"""The steps of `descent` and of annealing, which both move logits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints, Segments
+from mpine.kernels.blocks import Blocks
+
+
+def look_ahead(logits: Floats, previous: Floats, momentum: float, out: Floats) -> None:
+    out[:] = logits + momentum * (logits - previous)
+
+
+class Softmax:
+    def __init__(self, sizes: Ints) -> None:
+        self._blocks = Segments(sizes)
+
+    def __call__(self, logits: Floats) -> Floats:
+        """Of each block, of a vector or of each row of a matrix."""
+        return self._blocks.softmax(logits)
+
+
+class DescentSteps:
+    """`gains` is 1 over each action's payoff scale. Its tau is `warmth`, but at least `floors`."""
+
+    def __init__(self, blocks: Blocks, gains: Floats, floors: Floats) -> None:
+        self._blocks, self._gains, self._floors = blocks, gains, floors
+        self._players = blocks.own.spread(np.arange(len(blocks.own)))
+        self._actions = np.arange(blocks.rows.start, blocks.rows.stop)
+
+    def _residuals(self, values: Floats, x: Floats, y: Floats, tau: Floats) -> Floats:
+        g, own = values * self._gains - tau * y, self._blocks.own
+        return g - own.spread(own.sum(x * g))
+
+    def over_graph(self, y: Floats, warmth: float, a: float, b: float, out: Floats) -> None:
+        """From each hosted player's mixed estimate of all logits, its new one."""
+        blocks, own = self._blocks, (self._players, self._actions)
+        profiles, tau = blocks.everyone.softmax(y), np.maximum(self._floors, warmth)
+        g = self._residuals(blocks.values_at(profiles), profiles[own], y[own], tau)
+        out[:] = y - blocks.gradients(b * profiles[own] * g * self._gains)
+        out[own] += (a + b * tau) * g
+
+    def direct(self, y: Floats, profile: Floats, warmth: float, a: float, b: float) -> Floats:
+        """Move the own logits y, in place. Returns the moves that are addressed to all players."""
+        blocks, tau = self._blocks, np.maximum(self._floors, warmth)
+        x = profile[blocks.rows]
+        g = self._residuals(blocks.values(profile), x, y, tau)
+        y += (a + b * tau) * g
+        return -blocks.total_gradient(b * x * g * self._gains)
+
+
+class AnnealingSteps:
+    """Works in place on `carry`, which is u - rate v_previous, on x, and on its `mean`."""
+
+    def __init__(self, sizes: Ints, scales: Floats, carry: Floats, x: Floats, mean: Floats) -> None:
+        self._own, self._scales = Segments(sizes), scales
+        self._carry, self._x, self._mean = carry, x, mean
+
+    def step(
+        self, values: Floats, rate: float, tau: float | Floats, memory: float, fresh: bool
+    ) -> None:
+        """u = (u + rate (2 v - v_previous)) / (1 + rate tau). A `fresh` start has no v_previous."""
+        pull = values * (rate / self._scales)
+        u = (self._carry + pull + (0 if fresh else pull)) / (1 + rate * tau)
+        self._x[:], self._carry[:] = self._own.softmax(u), u - pull
+        self._mean[:] = memory * self._mean + self._x
+
+
+def sparse_product(columns: Floats, x: Floats, linear: Floats, least: float) -> Floats:
+    """linear + columns' x, without the entries of x that are under `least`."""
+    values: Floats = linear + np.where(x < least, 0, x) @ columns
+    return values

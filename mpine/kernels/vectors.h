@@ -1,0 +1,188 @@
+/* The few loops that gain from vector instructions. Each is built for AVX2 and for any x86-64, and
+ * the loader picks by the node that runs it. Sums are spelled out in a fixed order, so both builds
+ * give the same bits and nothing needs -ffast-math. */
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
+#if __has_attribute(target_clones)
+#define CLONED __attribute__((target_clones("avx2", "default")))
+#endif
+#endif
+#ifndef CLONED
+#define CLONED
+#endif
+
+typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
+#define FOUR(address) (*(four *)(address))
+#define TOTAL(v) (((v)[0] + (v)[1]) + ((v)[2] + (v)[3]))
+
+/* out[r] = matrix[r] . x, for rows that lie `stride` apart. */
+CLONED static void times(const double *matrix, ptrdiff_t rows, ptrdiff_t stride, const double *x,
+                         ptrdiff_t n, double *out) {
+    ptrdiff_t r = 0, whole = n - n % 4, j;
+    for (; r + 4 <= rows; r += 4) {
+        const double *row = matrix + r * stride;
+        four sums[4] = {{0}};
+        for (j = 0; j < whole; j += 4)
+            for (int k = 0; k < 4; k++) sums[k] += FOUR(row + k * stride + j) * FOUR(x + j);
+        for (int k = 0; k < 4; k++) {
+            double sum = TOTAL(sums[k]);
+            for (j = whole; j < n; j++) sum += row[k * stride + j] * x[j];
+            out[r + k] = sum;
+        }
+    }
+    for (; r < rows; r++) {
+        const double *row = matrix + r * stride;
+        four sums = {0};
+        for (j = 0; j < whole; j += 4) sums += FOUR(row + j) * FOUR(x + j);
+        double sum = TOTAL(sums);
+        for (; j < n; j++) sum += row[j] * x[j];
+        out[r] = sum;
+    }
+}
+
+/* out += the sum of weights[k] * matrix[chosen[k]], or of the first rows if `chosen` is NULL. */
+CLONED static void add_rows(double *restrict out, ptrdiff_t n, const double *matrix,
+                            ptrdiff_t stride, const ptrdiff_t *chosen, const double *weights,
+                            ptrdiff_t count) {
+    const double *rows[4];
+    double w[4];
+    int held = 0;
+    for (ptrdiff_t k = 0; k < count; k++) {
+        if (weights[k] == 0) continue;
+        rows[held] = matrix + (chosen ? chosen[k] : k) * stride;
+        w[held++] = weights[k];
+        if (held == 4) {
+            const double *a = rows[0], *b = rows[1], *c = rows[2], *d = rows[3];
+            for (ptrdiff_t j = 0; j < n; j++)
+                out[j] += (w[0] * a[j] + w[1] * b[j]) + (w[2] * c[j] + w[3] * d[j]);
+            held = 0;
+        }
+    }
+    for (int k = 0; k < held; k++)
+        for (ptrdiff_t j = 0; j < n; j++) out[j] += w[k] * rows[k][j];
+}
+
+/* matrix[r] += u[r] * v */
+CLONED static void add_outer(double *restrict matrix, ptrdiff_t rows, ptrdiff_t stride,
+                             const double *u, const double *restrict v, ptrdiff_t n) {
+    for (ptrdiff_t r = 0; r < rows; r++) {
+        double weight = u[r], *row = matrix + r * stride;
+        if (weight != 0)
+            for (ptrdiff_t j = 0; j < n; j++) row[j] += weight * v[j];
+    }
+}
+
+/* The index of the least column[j] / rhs[j] among column[j] <= -tolerance, or -1. */
+CLONED static ptrdiff_t steepest(const double *column, const double *rhs, ptrdiff_t n,
+                                 double tolerance) {
+    ptrdiff_t best = -1;
+    double rate = 0;
+    for (ptrdiff_t start = 0; start < n; start += 32) {
+        ptrdiff_t stop = start + 32 < n ? start + 32 : n;
+        int64_t any = 0;
+        for (ptrdiff_t j = start; j < stop; j++)
+            any |= (column[j] < rate * rhs[j]) & (column[j] <= -tolerance);
+        for (ptrdiff_t j = start; any && j < stop; j++)
+            if (column[j] < rate * rhs[j] && column[j] <= -tolerance)
+                best = j, rate = column[j] / rhs[j];
+    }
+    return best;
+}
+
+/* x = max(x + step * direction, floor) */
+CLONED static void advance(double *restrict x, const double *direction, double step, double floor,
+                           ptrdiff_t n) {
+    for (ptrdiff_t j = 0; j < n; j++) {
+        double moved = x[j] + step * direction[j];
+        x[j] = moved > floor ? moved : floor;
+    }
+}
+
+/* e^x for x <= 0, to two units in the last place. Under -300 it is 0, which keeps subnormal numbers
+ * out of the products that follow. */
+CLONED static void exponentiate(double *x, ptrdiff_t n) {
+    const double shift = 0x1.8p52;
+    for (ptrdiff_t j = 0; j < n; j++) {
+        double given = x[j], rounded = given * 1.4426950408889634 + shift, k = rounded - shift;
+        double r = (given - k * 0x1.62e42feep-1) - k * 0x1.a39ef35793c76p-33, r2 = r * r, scale;
+        double even = 1. / 2 + r2 * (1. / 24 + r2 * (1. / 720 + r2 * (1. / 40320 +
+                      r2 * (1. / 3628800 + r2 * (1. / 479001600)))));
+        double odd = 1. / 6 + r2 * (1. / 120 + r2 * (1. / 5040 + r2 * (1. / 362880 +
+                     r2 * (1. / 39916800 + r2 * (1. / 6227020800)))));
+        double value = 1 + (r + r2 * (even + r * odd));
+        uint64_t bits, keep = -(uint64_t)!(given < -300);
+        memcpy(&bits, &rounded, 8);
+        bits = (bits + 1023) << 52;
+        memcpy(&scale, &bits, 8);
+        value *= scale;
+        memcpy(&bits, &value, 8);
+        bits &= keep;
+        memcpy(x + j, &bits, 8);
+    }
+}
+
+/* For each column: its largest entry, and the sum of its entries less the first. */
+CLONED static void survey(const double *matrix, ptrdiff_t rows, ptrdiff_t n, double *restrict tops,
+                          double *restrict sums) {
+    for (ptrdiff_t j = 0; j < n; j++) tops[j] = matrix[j], sums[j] = 0;
+    for (ptrdiff_t r = 1; r < rows; r++)
+        for (ptrdiff_t j = 0; j < n; j++) {
+            double entry = matrix[r * n + j];
+            tops[j] = entry > tops[j] ? entry : tops[j];
+            sums[j] += entry - matrix[j];
+        }
+}
+
+/* Bit k is set if some entry lies under its column's top by about 2^(ceiling - 1023 - k). */
+CLONED static uint64_t loss_sizes(const double *matrix, ptrdiff_t rows, ptrdiff_t n,
+                                  const double *tops, int64_t ceiling) {
+    uint64_t seen = 0;
+    for (ptrdiff_t r = 0; r < rows; r++)
+        for (ptrdiff_t j = 0; j < n; j++) {
+            double loss = tops[j] - matrix[r * n + j];
+            uint64_t bits;
+            memcpy(&bits, &loss, 8);
+            int64_t down = ceiling - (int64_t)(bits >> 52);
+            down = down < 0 ? 0 : down > 63 ? 63 : down;
+            seen |= (uint64_t)(bits != 0) << down;
+        }
+    return seen;
+}
+
+/* row = (row - first) - mean. Leaves its least and greatest entries and their sum of squares. */
+CLONED static void centre_run(double *restrict row, const double *first, const double *mean,
+                              ptrdiff_t n, double *restrict found) {
+    double low[4], high[4], squares[4] = {0};
+    ptrdiff_t j = 0;
+    for (j = 0; j < n; j++) row[j] = (row[j] - first[j]) - mean[j];
+    for (int k = 0; k < 4; k++) low[k] = high[k] = row[0];
+    for (j = 0; j + 4 <= n; j += 4)
+        for (int k = 0; k < 4; k++) {
+            double entry = row[j + k];
+            low[k] = entry < low[k] ? entry : low[k], high[k] = entry > high[k] ? entry : high[k];
+            squares[k] += entry * entry;
+        }
+    for (; j < n; j++) {
+        low[0] = row[j] < low[0] ? row[j] : low[0], high[0] = row[j] > high[0] ? row[j] : high[0];
+        squares[0] += row[j] * row[j];
+    }
+    found[0] = low[0], found[1] = high[0], found[2] = TOTAL(squares);
+    for (int k = 1; k < 4; k++) {
+        found[0] = low[k] < found[0] ? low[k] : found[0];
+        found[1] = high[k] > found[1] ? high[k] : found[1];
+    }
+}
+
+/* Where row + linear beats `tops`, it replaces them, and `best` becomes `action`. */
+CLONED static void keep_best(const double *row, double linear, ptrdiff_t action, ptrdiff_t n,
+                             double *restrict tops, ptrdiff_t *restrict best) {
+    for (ptrdiff_t j = 0; j < n; j++) {
+        double entry = row[j] + linear, top = tops[j];
+        ptrdiff_t before = best[j];
+        best[j] = entry > top ? action : before;
+        tops[j] = entry > top ? entry : top;
+    }
+}

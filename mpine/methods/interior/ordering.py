@@ -1,0 +1,57 @@
+"""Which players to eliminate where, and in what order, to keep a sparse factorisation sparse."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csc_array, csgraph
+from scipy.sparse.linalg import splu
+
+from mpine.arrays import Bools, Ints
+from mpine.graphs import both_ways, interaction_edges
+
+_DENSE_SHARE, _MOST_IN_CLIQUE = 0.1, 700
+
+
+def _is_dense(edges: Ints, sizes: Ints) -> bool:
+    entries = 2 * float((sizes[edges[:, 0]] * sizes[edges[:, 1]]).sum()) + float(sizes @ sizes)
+    return entries > _DENSE_SHARE * float(sizes.sum()) ** 2
+
+
+def border_players(opponents: list[Ints], sizes: Ints, host: Ints) -> Bools:
+    """The later end of each edge between two ranks. In a dense game, everyone."""
+    edges = interaction_edges(opponents)
+    border = np.full(len(sizes), _is_dense(edges, sizes))
+    border[edges[host[edges[:, 0]] != host[edges[:, 1]], 1]] = True
+    return border
+
+
+def minimum_degree(edges: Ints, inner: Ints, border: Ints, players: int) -> Ints:
+    """The inner players in SuperLU's minimum-degree order, given that the border comes last."""
+    place = np.full(players, -1)
+    place[np.r_[inner, border]] = np.arange(count := len(inner) + len(border))
+    tails, heads = both_ways(place[edges[(place[edges] >= 0).all(axis=1)]])
+    # As a clique, the border has so high a degree that it is left until the end.
+    clique = np.arange(len(inner), count)[: _MOST_IN_CLIQUE * (len(border) <= _MOST_IN_CLIQUE)]
+    rows = np.r_[tails, clique.repeat(len(clique)), :count]
+    columns = np.r_[heads, np.tile(clique, len(clique)), :count]
+    pattern = csc_array((np.where(rows == columns, 4.0 * count, 1.0), (rows, columns)))
+    options = {"SymmetricMode": True}
+    order = np.argsort(splu(pattern, "MMD_AT_PLUS_A", 0, options=options).perm_c)
+    ordered: Ints = inner[order[order < len(inner)]]
+    return ordered
+
+
+def factor_entries(opponents: list[Ints], sizes: Ints) -> float:
+    """Roughly, the entries of the factors, from the widest level of a search through the graph."""
+    edges, players, actions = interaction_edges(opponents), len(sizes), float(sizes.sum())
+    if _is_dense(edges, sizes):
+        return actions**2
+    graph = csc_array((np.ones(len(edges)), (edges[:, 0], edges[:, 1])), (players, players))
+    parts, labels = csgraph.connected_components(graph, directed=False)
+    roots = np.unique(labels, return_index=True)[1]
+    depths = csgraph.dijkstra(graph, False, roots, unweighted=True, min_only=True).astype(np.intp)
+    widest = np.unique(labels * (depths.max() + 1) + depths, return_counts=True)[1].max()
+    # A separator need be no larger than the number of independent cycles.
+    separator = min(int(widest), len(edges) - players + parts + 1) * float(sizes.mean())
+    near = float((sizes[edges[:, 0]] * sizes[edges[:, 1]]).sum()) * 8 + float(sizes @ sizes)
+    return min(near + min(30 * separator**2, 0.6 * separator * actions), actions**2)

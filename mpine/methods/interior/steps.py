@@ -1,0 +1,104 @@
+"""The equations of an interior-point step, with each player's sum and best payoff eliminated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints, Segments
+from mpine.methods.base import Context
+from mpine.methods.interior.ordering import border_players
+from mpine.methods.interior.split import SplitSolver
+
+# Keeps elimination without pivoting stable once w / x vanishes. Refinement takes it out again.
+_REGULARISATION = 1e-9
+
+
+class StepEquations:
+    """(diag(w / x) - Q) dx = right, up to a constant per player, where each block of dx sums to 0.
+
+    Each player's most probable action, its *key*, takes up the others' changes: dx = Z y. The
+    matrix Z' (diag(w / x) - Q) Z then has a positive definite symmetric part, since Z' Q Z is skew.
+    For the same reason a rank knows the columns of its players as well as their rows.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._game, self._net = game, net = context.game, context.net
+        self._unit, self._linear = float(context.ranges.max()), game.linear
+        sizes, hosted = game.everyone.sizes, np.array(game.players)
+        self._unknowns = unknowns = Segments(sizes - 1)
+        border = border_players(context.opponents, sizes, net.topology.host)
+
+        # A block of the matrix for each hosted player with itself, and with each opponent.
+        counts = np.array([len(each) for each in game.opponents])
+        owners, others = hosted.repeat(counts), np.concatenate(game.opponents)
+        widths = np.bincount(owners - hosted[0], sizes[others], len(hosted)).astype(np.intp)
+        within = sizes[others].cumsum() - sizes[others] - (widths.cumsum() - widths).repeat(counts)
+        corners = np.array(game.layout.places).repeat(counts) + within
+        # Against an inner player of another rank, that rank has the block.
+        kept = (net.topology.host[others] == net.rank) | border[others]
+        block, self._rows, self._columns = _entries(unknowns, owners[kept], others[kept])
+        self._corners, self._strides = corners[kept][block], widths.repeat(counts)[kept][block]
+        mirrored = (net.topology.host[others] != net.rank) & ~border[owners]
+        self._mirrored = np.flatnonzero(mirrored[kept][block])
+        _, self._own_rows, self._own_columns = _entries(unknowns, hosted, hosted)
+        self._player_of = unknowns.spread(np.arange(len(sizes)))
+        self._mine = unknowns.span(game.players)
+        self._solver = SplitSolver(
+            net,
+            context.opponents,
+            unknowns,
+            border,
+            np.r_[self._rows, self._columns[self._mirrored], self._own_rows],
+            np.r_[self._columns, self._rows[self._mirrored], self._own_columns],
+        )
+        self._known_keys: Ints | None = None
+
+    def _choose_keys(self, x: Floats) -> None:
+        everyone, unknowns = self._game.everyone, self._unknowns
+        keys = everyone.argmax(self._net.share(x)) - everyone.starts
+        if self._known_keys is not None and np.array_equal(keys, self._known_keys):
+            return
+        self._known_keys, keys = keys, unknowns.spread(keys)
+        slots = np.arange(unknowns.total) - unknowns.spread(unknowns.starts)
+        actions = slots + (slots >= keys)  # within its player, as is its key
+        row, key_row = (
+            self._corners + each[self._rows] * self._strides for each in (actions, keys)
+        )
+        column, key_column, q = actions[self._columns], keys[self._columns], self._game.data
+        coupling = (
+            q[key_row + column] - q[row + column] + q[row + key_column] - q[key_row + key_column]
+        )
+        self._coupling = np.r_[coupling, -coupling[self._mirrored]] / self._unit
+        starts = unknowns.spread(everyone.starts) - self._game.rows.start
+        self._actions, self._keys = starts + actions, starts + keys  # among the rank's actions
+
+    def factor(self, x: Floats, w: Floats) -> None:
+        self._choose_keys(x)
+        self._ratios, rows = w / x, self._own_rows
+        diagonal = (self._ratios[self._actions[rows]] + _REGULARISATION) * (
+            rows == self._own_columns
+        )
+        self._solver.factor(np.r_[self._coupling, diagonal + self._ratios[self._keys[rows]]])
+
+    def solve(self, right: Floats) -> Floats:
+        actions, keys = self._actions[self._mine], self._keys[self._mine]
+        y = self._solver.solve(right[actions] - right[keys])
+        dx = -np.bincount(keys, y, len(right)).astype(float, copy=False)
+        dx[actions] = y
+        return dx
+
+    def residual(self, right: Floats, dx: Floats) -> Floats:
+        """What is left of `right`, less that of the player's key."""
+        pushed = (self._game.values(self._net.share(dx)) - self._linear) / self._unit
+        left, residual = right - self._ratios * dx + pushed, np.zeros(len(right))
+        actions, keys = self._actions[self._mine], self._keys[self._mine]
+        residual[actions] = left[actions] - left[keys]
+        return residual
+
+
+def _entries(unknowns: Segments, players: Ints, others: Ints) -> tuple[Ints, Ints, Ints]:
+    """Every entry of the blocks between these pairs: its block's number, its row and its column."""
+    heights, widths = unknowns.sizes[players], unknowns.sizes[others]
+    rows = unknowns.indices(players).repeat(widths.repeat(heights))
+    columns = unknowns.indices(others.repeat(heights))
+    return np.arange(len(players)).repeat(heights * widths), rows, columns

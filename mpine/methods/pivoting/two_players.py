@@ -1,0 +1,100 @@
+"""Two players: a pure equilibrium if there is one, and else Lemke-Howson on the support alone.
+
+Each player pivots on its own matrix and hands the other one label, so no payoff leaves a rank.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpine import kernels
+from mpine.arrays import Floats
+from mpine.game.hosted import HostedGame
+from mpine.methods.pivoting.rounds import Allowance, Rounds
+from mpine.methods.pivoting.tableau import NEGLIGIBLE, as_strategies
+from mpine.network.agree import add
+from mpine.network.layer import Network
+from mpine.randomness import Stream, uniform
+
+_NOISE = 1e-8
+# Path lengths are heavy-tailed: every label gets a few pivots, and then four times as many.
+_FIRST_LENGTH, _GROWTH = 24, 4
+
+
+def pure_equilibrium(game: HostedGame, net: Network) -> Floats | None:
+    """The players swap their tables of best replies. Most random games end here."""
+    rows, columns = game.everyone.sizes.tolist()
+    tables = [kernels.best_replies(*game.against_the_other(player)) for player in game.players]
+    if net.size > 1:
+        swap = net.agree(rows + columns, add)
+        swap.buffer[slice(columns, None) if net.rank else slice(columns)] = tables[0]
+        tables = np.split(swap().astype(np.intp), [columns])
+    best_row, best_column = (each.tolist() for each in tables)
+    for row, column in enumerate(best_column):
+        if best_row[column] == row:
+            profile = np.zeros(rows + columns)
+            profile[row] = profile[rows + column] = 1
+            return profile[game.rows]
+    return None
+
+
+class LemkeHowson:
+    """`paths` counts those that were tried, and `point` is the end of the last that arrived."""
+
+    def __init__(self, game: HostedGame, net: Network, seed: int, allowance: Allowance) -> None:
+        self._game, self._net, self._allowance, self._seed = game, net, allowance, seed
+        self._rows, self._labels = int(game.everyone.sizes[0]), game.everyone.total
+        noise = _NOISE * uniform(Stream.BONUS, [seed], game.rows.start, game.rows.stop)
+        firsts = 0, self._rows
+        self._sides = [
+            kernels.BestResponses(
+                *game.against_the_other(player), scale, part, firsts[player], firsts[1 - player]
+            )
+            for player, scale, part in zip(
+                game.players, game.ranges.tolist(), game.own.split(noise), strict=True
+            )
+        ]
+        if net.size > 1:
+            self._label, self._profile = net.agree(1, add), net.agree(self._labels, add)
+        self.paths = 0
+        self.point: Floats = noise
+
+    def search(self, pivots: float) -> Iterator[Rounds]:
+        """Try one starting label after another, for about so many pivots in all."""
+        allowance = self._allowance
+        while pivots > 0:
+            passes, place = divmod(self.paths, self._labels)
+            missing = label = (place + self._seed) % self._labels
+            self.paths += 1
+            for side in self._sides:
+                side.reset()
+            # An action of one player is first played in the polytope of the other.
+            turn, left = int(missing < self._rows), _FIRST_LENGTH * _GROWTH ** min(passes, 10)
+            while left:
+                made, label = self._follow(turn, label, missing, min(left, allowance.rounds))
+                turn, left, pivots = (turn + made) % 2, left - made, pivots - made
+                if label == missing:
+                    self.point = self._end()
+                yield made, label == missing
+                if label in (missing, -1):
+                    break
+
+    def _follow(self, turn: int, label: int, missing: int, most: int) -> tuple[int, int]:
+        if self._net.size == 1:
+            return kernels.follow_labels(
+                (self._sides[0], self._sides[1]), turn, label, missing, most
+            )
+        self._label.buffer[0] = self._sides[0].enter(label) if turn == self._net.rank else 0
+        return 1, int(self._label()[0])
+
+    def _end(self) -> Floats:
+        """Each side holds the other player's strategy."""
+        weights = np.concatenate([side.point() for side in self._sides[::-1]])
+        if self._net.size > 1:
+            self._profile.buffer[:] = 0
+            theirs = slice(self._rows) if self._net.rank else slice(self._rows, None)
+            self._profile.buffer[theirs] = weights
+            weights = self._profile()[self._game.rows]
+        return as_strategies(self._game.own, np.where(weights > NEGLIGIBLE, weights, 0))

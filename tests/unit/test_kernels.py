@@ -1,0 +1,259 @@
+"""Each compiled kernel against its NumPy twin, and against arrays that do not fit."""
+
+import os
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mpine import kernels
+from mpine.arrays import Segments
+from mpine.game.hosted import HostedGame
+from mpine.game.outliers import ordinary_range
+from mpine.kernels import blocks, draws, logits, mixing, paper, support, tableau
+from tests.games import awkward_game, penalty_game, random_game
+
+# CI has a compiler, so there a missing build is a failure.
+if "CI" in os.environ:
+    from mpine.kernels import _compiled as compiled
+else:
+    compiled = pytest.importorskip("mpine.kernels._compiled", reason="no C compiler")
+
+seeds = st.integers(0, 10_000)
+action_counts = st.lists(st.integers(1, 11), min_size=2, max_size=5)
+
+
+def close(found, expected, atol=1e-13):
+    np.testing.assert_allclose(found, expected, rtol=1e-12, atol=atol)
+
+
+def test_the_kind_that_was_asked_for_is_in_use():
+    assert (kernels.Blocks is blocks.Blocks) == (os.environ.get("MPINE_KERNELS") == "numpy")
+
+
+@given(
+    st.lists(st.integers(0, 2**63 - 1) | st.integers(0, 9), min_size=1, max_size=7),
+    st.integers(0, 2**80),
+)
+def test_draws_are_numpys_to_the_bit(key, start):
+    found, expected = (kind.draw_uniform(key, start, start + 9) for kind in (compiled, draws))
+    assert found.tolist() == expected.tolist()
+
+
+def hosted_game(counts, seed):
+    """All but the first player, of whom some do not interact."""
+    players = range(len(counts))
+    pairs = [(i, k) for i in players for k in players if i != k and (i + 2 * k + seed) % 4]
+    game = HostedGame(random_game(counts, seed, pairs), range(1, len(counts)))
+    return game, [kind.Blocks(game.data, game.linear, game.layout) for kind in (compiled, blocks)]
+
+
+@given(action_counts, seeds)
+def test_products_with_the_blocks(counts, seed):
+    (game, both), rng = hosted_game(counts, seed), np.random.default_rng(seed)
+    profile, own = (
+        game.everyone.normalise(rng.random(game.everyone.total)),
+        rng.random(game.own.total),
+    )
+    close(*(each.values(profile) for each in both))
+    close(*(each.columns(1 + own) for each in both))
+    close(*(each.regrets(profile[game.rows], own, game.ranges) for each in both))
+    close(*(each.payoffs(profile, game._offsets) for each in both))
+    matrix, linear = game.terms(0)
+    replies = [kind.best_replies(matrix.round(), linear.round()) for kind in (compiled, blocks)]
+    assert replies[0].tolist() == replies[1].tolist()
+
+
+@given(st.sampled_from([awkward_game, penalty_game]), seeds)
+def test_centring_equals_the_twin_and_suspects_every_outlier(make, seed):
+    game = make(seed)
+    hosted = HostedGame(game, range(game.n_players))
+    for player in range(game.n_players):
+        game.payoffs_of(player).copy_into(*hosted.terms(player))
+    found = compiled.Blocks(hosted.data, hosted.linear, hosted.layout).centre()
+    offsets = Segments([hosted.terms(i)[0].shape[1] + 1 for i in hosted.players]).split(
+        found.offsets
+    )
+    for player in hosted.players:
+        matrix, linear = game.payoffs_of(player).matrix(), game.linear(player)
+        sizes = hosted.everyone.sizes[hosted.opponents[player]]
+        if player not in found.suspects:
+            assert ordinary_range(matrix, sizes.cumsum() - sizes, linear) is None
+            expected = blocks.centre_one(matrix, linear, sizes)
+            for mine, theirs in zip((offsets, found.spans, found.variances), expected, strict=True):
+                close(mine[player], theirs, atol=1e-13 * expected[1])
+        for mine, theirs in zip(hosted.terms(player), (matrix, linear), strict=True):
+            close(mine, theirs, atol=1e-15 * np.abs(theirs).max(initial=0))
+
+
+@given(action_counts, st.integers(0, 9), seeds)
+def test_mixing(counts, width, seed):
+    rng, rows = np.random.default_rng(seed), sum(counts)
+    heard, players = rng.random((rows + 3, width)), np.sort(rng.integers(0, len(counts), 7))
+    links, weights = rng.integers(0, rows + 3, 7), rng.random(7) * (rng.random(7) < 0.8)
+    mixed = np.zeros((2, rows, width))
+    for kind, out in zip((compiled, mixing), mixed, strict=True):
+        kind.Mixer(heard, out, np.array(counts), 0.3, players, links).apply(weights)
+    close(*mixed)
+
+
+@given(action_counts, seeds, st.sampled_from([None, 0.01]), st.sampled_from([0.1, 1, 1e9]))
+def test_the_papers_step_and_projection(counts, seed, gamma, scale):
+    rng, runs = np.random.default_rng(seed), Segments(counts)
+    points = np.array([scale * rng.normal(size=(4, runs.total))] * 2)
+    for kind, each in zip((compiled, paper), points, strict=True):
+        kind.FeasibleSet(runs.sizes, 1e-3, 0.01).project(each)
+    close(*points)
+    starts, stops = np.array([[0, 0, counts[0], 1], [counts[0], counts[0], sum(counts[:2]), 1]])
+    data = rng.normal(size=(4, runs.total)), rng.normal(size=4), rng.random(4), np.full(4, 2.0)
+    both = [kind.Losses(*data, stops - 1, starts, stops) for kind in (compiled, paper)]
+    for found, expected in zip(*(each.residuals(points[0]) for each in both), strict=True):
+        close(found, expected)
+    moved = np.zeros_like(points)
+    for each, out in zip(both, moved, strict=True):
+        each.descend(points[0], gamma, out)
+    close(*moved, atol=1e-11)
+
+
+def test_softmax_over_the_whole_range_of_exponents():
+    u = np.column_stack((np.zeros(2000), -np.geomspace(1e-9, 299, 2000)))
+    both = [kind.Softmax(np.array([2]))(u) for kind in (compiled, logits)]
+    np.testing.assert_allclose(*both, rtol=1e-15)
+    assert compiled.Softmax([3])(np.array([-np.inf, -1e300, 0])).tolist() == [0, 0, 1]
+
+
+@given(action_counts, seeds)
+def test_descent_and_annealing_steps(counts, seed):
+    (game, both), rng = hosted_game(counts, seed), np.random.default_rng(seed)
+    gains, floors, values = rng.random((3, game.own.total))
+    y = rng.normal(size=(len(game.own), game.everyone.total))
+    results = []
+    for kind, each in zip((compiled, logits), both, strict=True):
+        steps, (ahead, out) = kind.DescentSteps(each, gains, floors), np.zeros((2, *y.shape))
+        kind.look_ahead(y, y[::-1].copy(), 0.9, ahead)
+        steps.over_graph(ahead, 0.4, 0.1, 0.7, out)
+        own = y[0, game.rows].copy()
+        sent = steps.direct(own, game.everyone.softmax(y[0]), 0.4, 0.1, 0.7)
+        state = np.array([own, floors, gains])
+        annealing = kind.AnnealingSteps(game.own.sizes, 1 + gains, *state)
+        annealing.step(values, 2.0, 0.1, 0.9, True)
+        annealing.step(values, 2.0, floors, 0.9, False)
+        product = kind.sparse_product(each.columns(1 + gains), y[0], values, 0.2)
+        results.append(np.concatenate([out.ravel(), own, sent, state.ravel(), product]))
+    close(*results)
+
+
+@given(st.integers(1, 70), st.integers(1, 9), seeds, st.booleans())
+def test_held_pivots(rows, columns, seed, by_columns):
+    results = []
+    for kind in (compiled, tableau):
+        rng = np.random.default_rng(seed)
+        stored, rhs = (
+            rng.normal(size=(columns, rows) if by_columns else (rows, columns)),
+            rng.random(rows),
+        )
+        u, v, row, tests = np.zeros((4, rows)), np.zeros((4, columns)), np.zeros(columns), []
+        pivots = kind.HeldPivots(stored, by_columns, u, v)
+        for held in range(4):
+            pivots.column(held, c := int(rng.integers(columns)))
+            tests += (found := kind.ratio_test(u[held], rhs, held % 2 - 1))
+            pivots.row(held, found[0], row)
+            row += held == 0  # as if it came from another rank
+            pivots.exchange(held, c, row, found[0] if held else -1, min(found[2], 1), rhs)
+        results.append(np.concatenate([u.ravel(), v.ravel(), rhs, tests]))
+    np.testing.assert_allclose(*results, rtol=1e-7, atol=1e-9)
+
+
+@given(st.integers(1, 45), st.integers(1, 45), seeds)
+def test_lemke_howson_takes_the_twins_path(m, n, seed):
+    rng, ends = np.random.default_rng(seed), []
+    a = rng.uniform(-1, 1, (m, n))
+    b, noise = rng.uniform(-0.1, 0.1, (n, m)) - 0.9 * a.T, 1e-8 * rng.random(m + n)
+    for kind in (compiled, support):
+        sides = (
+            kind.BestResponses(a, np.zeros(m), 1.0, noise[:m], 0, m),
+            kind.BestResponses(np.ascontiguousarray(b), np.zeros(n), 1.0, noise[m:], m, 0),
+        )
+        pivots, label = kind.follow_labels(sides, 1, 0, 0, 150)
+        ends.append([pivots, label, *sides[0].point(), *sides[1].point()])
+    close(*ends, atol=1e-9)
+
+
+@given(action_counts, seeds)
+def test_lemkes_path_is_the_twins(counts, seed):
+    game, ends = HostedGame(random_game(counts, seed), range(len(counts))), []
+    for kind in (compiled, support):
+        path = kind.LemkePath(*game.scaled_columns(), game.own.sizes)
+        path.start(np.random.default_rng(seed).random(sum(counts)))
+        ends.append([*path.follow(300), min(path.lowest_s, 1e9), *path.point()])
+    close(*ends, atol=1e-9)
+
+
+def misfits(good):
+    """Arrays that a kernel must not take in place of this one."""
+    yield from (good[:-1], np.r_[good, good], good.astype(np.float32), good.tolist(), None)
+    yield from (np.repeat(good, 2, -1)[..., ::2], good[None])
+
+
+def calls():
+    """Kernels, each with arguments that it takes."""
+    game, (fast, _) = hosted_game([3, 4, 2], 1)
+    d, own, matrix = np.full(9, 0.1), np.full(6, 0.1), np.full((2, 9), 0.1)
+    sizes, two = np.array([4, 2]), np.ones(2)
+    losses = compiled.Losses(matrix, two, two, two, [0, 1], [0, 0], [2, 2])
+    steps = compiled.DescentSteps(fast, own, own)
+    pivots = compiled.HeldPivots(np.ones((6, 9)), False, np.zeros((2, 6)), np.zeros((2, 9)))
+    return [
+        (fast.values, [d]),
+        (fast.regrets, [own, own, two]),
+        (fast.payoffs, [d, game._offsets]),
+        (fast.columns, [own]),
+        (lambda *a: compiled.Mixer(*a, [1, 1], 0.5, [0], [1]), [matrix, matrix.copy()]),
+        (losses.descend, [matrix, None, matrix.copy()]),
+        (losses.residuals, [matrix]),
+        (steps.over_graph, [matrix, 1, 1, 1, matrix.copy()]),
+        (steps.direct, [own.copy(), d, 1, 1, 1]),
+        (compiled.look_ahead, [own, own, 1, own.copy()]),
+        (lambda *a: compiled.AnnealingSteps(sizes, *a), [own, own.copy(), own.copy(), own.copy()]),
+        (compiled.sparse_product, [matrix, two, d, 0]),
+        (compiled.ratio_test, [own, own, 0]),
+        (pivots.row, [0, 0, d.copy()]),
+        (pivots.exchange, [0, 0, d, 0, 1, own.copy()]),
+        (compiled.BestResponses, [matrix, two, 1, two, 0, 2]),
+        (lambda *a: compiled.LemkePath(*a, sizes), [np.ones((6, 6)), own]),
+        (compiled.best_replies, [matrix, two]),
+    ]
+
+
+def test_an_array_of_the_wrong_shape_or_type_raises():
+    for call, arguments in calls():
+        call(*arguments)
+        for k, good in enumerate(arguments):
+            for bad in misfits(good) if isinstance(good, np.ndarray) else ():
+                if not (call.__name__ == "<lambda>" and k == 0 and np.shape(bad) == (4, 9)):
+                    with pytest.raises((TypeError, ValueError, IndexError, AttributeError)):
+                        call(*arguments[:k], bad, *arguments[k + 1 :])
+
+
+def test_an_index_out_of_range_raises():
+    matrix, two = np.ones((2, 3)), np.ones(2)
+    pivots = compiled.HeldPivots(matrix, False, np.zeros((2, 2)), np.zeros((2, 3)))
+    side = compiled.BestResponses(matrix, two, 1, two, 0, 2)
+    layout = blocks.Layout(np.array([2, 3]), 0, [np.array([1])], [0])
+    for call in (
+        lambda: pivots.column(2, 0),
+        lambda: pivots.column(0, -1),
+        lambda: compiled.ratio_test(two, two, 2),
+        lambda: side.enter(5),
+        lambda: side.enter(0),
+        lambda: compiled.Mixer(matrix, matrix, [1, 1], 0.5, [0], [2]),
+        lambda: compiled.Losses(matrix, two, two, two, [0, 3], [0, 0], [3, 3]),
+        lambda: compiled.Blocks(np.ones(5), two, layout),
+        lambda: compiled.Blocks(np.ones(6), two, layout._replace(opponents=[np.array([2])])),
+        lambda: compiled.FeasibleSet([2, 0], 0, 0),
+        lambda: compiled.LemkePath(np.ones((2, 2)), two, [2]).follow(1),
+        lambda: compiled.draw_uniform([1] * 70, 0, 1),
+    ):
+        with pytest.raises((IndexError, ValueError)):
+            call()
