@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -61,7 +62,8 @@ def both_ways(edges: Ints) -> tuple[Ints, Ints]:
 def neighbour_lists(edges: Ints, nodes: int) -> list[Ints]:
     tails, heads = both_ways(edges)
     ends = np.bincount(tails, minlength=nodes).cumsum()
-    return np.split(heads[np.lexsort((heads, tails))], ends[:-1])
+    ordered = heads[np.lexsort((heads, tails))]
+    return [ordered[start:stop] for start, stop in pairwise([0, *ends.tolist()])]
 
 
 def component_labels(edges: Ints, nodes: int) -> Ints:

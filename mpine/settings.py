@@ -6,8 +6,9 @@ import hashlib
 import math
 import numbers
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -63,9 +64,9 @@ def _digest(value: Any) -> str:
 
 
 def _text_or_given(value: Any) -> str:
-    if isinstance(value, Given):
+    if isinstance(value, str):
         return value
-    return str(value) if isinstance(value, str | os.PathLike | numbers.Real) else Given.of(value)
+    return str(value) if isinstance(value, os.PathLike | numbers.Real) else Given.of(value)
 
 
 class Rule(NamedTuple):
@@ -148,7 +149,8 @@ class Settings:
     memory_limit: Any = DEFAULT_MEMORY_LIMIT  # bytes, or text such as "4GB"
     peer_timeout: float = DEFAULT_PATIENCE
     checkpoint_every: float = 60.0
-    of_methods: dict[str, Any] = field(default_factory=dict)
+    defaults: Mapping[str, Any] = field(default_factory=dict)  # of every method's options
+    changed: dict[str, Any] = field(default_factory=dict)  # those of them that differ
     own_method: Any = None  # the class behind `method`, if it is the user's
 
     def __post_init__(self) -> None:
@@ -169,7 +171,7 @@ class Settings:
             raise InputError("--fixed-rounds needs --max-rounds, and cannot go with --finish")
 
     def __getitem__(self, option: Option[T]) -> T:
-        value: T = self.of_methods.get(option.name, option.default)
+        value: T = self.changed.get(option.name, option.default)
         return value
 
     @property
@@ -179,10 +181,15 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         """As results and checkpoints store them."""
-        values = {**{name: getattr(self, name) for name in COMMON_OPTIONS}, **self.of_methods}
-        return {name: str(v) if isinstance(v, Given) else v for name, v in values.items()}
+        values = dict(zip(COMMON_OPTIONS, _common_values(self), strict=True), **self.defaults)
+        for name, value in (("graph", self.graph), *self.changed.items()):
+            values[name] = str(value) if isinstance(value, Given) else value
+        return values
 
 
 COMMON_OPTIONS = tuple(
-    name for name in Settings.__dataclass_fields__ if name not in ("of_methods", "own_method")
+    name
+    for name in Settings.__dataclass_fields__
+    if name not in ("defaults", "changed", "own_method")
 )
+_common_values = attrgetter(*COMMON_OPTIONS)

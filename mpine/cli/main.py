@@ -56,7 +56,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             tell(f"error: {error}")
         return BAD_INPUT if isinstance(error, InputError) else FAILURE
     except KeyboardInterrupt:
-        tell("interrupted")
+        if rank == 0:
+            tell("interrupted")
         status = INTERRUPTED
     except Exception as error:  # this rank alone may know
         status = _explain(error, rank)

@@ -25,13 +25,18 @@ from mpine.settings import patience
 NOT_CONVERGED, INTERRUPTED = 3, 4
 # Launchers and schedulers may deliver one signal twice; a person repeats it later than this.
 _REPEAT_SECONDS = 2.0
+_GRACE_SECONDS = 0.4  # for a set-up to reach its first check
 
 
 class StopRequest:
-    """Turns a signal into an orderly stop at the next check. A second Ctrl-C ends it at once."""
+    """Turns a signal into an orderly stop at the next check. A second Ctrl-C ends it at once.
+
+    Before the first check there is nothing to save, so a long set-up is simply abandoned.
+    """
 
     def __init__(self) -> None:
         self._since: float | None = None
+        self.setting_up = False
 
     def listen(self) -> None:
         for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
@@ -42,12 +47,29 @@ class StopRequest:
             self._since = time.monotonic()
         elif number == signal.SIGINT and time.monotonic() - self._since > _REPEAT_SECONDS:
             os._exit(INTERRUPTED)
+        if number != signal.SIGUSR1:  # that one asks for a checkpoint, which is worth the wait
+            signal.signal(signal.SIGALRM, self._abandon)
+            signal.setitimer(signal.ITIMER_REAL, _GRACE_SECONDS)
+
+    def _abandon(self, number: int, frame: object) -> None:
+        if self.setting_up:
+            raise KeyboardInterrupt
 
     def __call__(self) -> bool:
+        self.setting_up = False
         return self._since is not None
 
 
 def run_solve(arguments: argparse.Namespace, comm: Any, stop: StopRequest) -> int:
+    stop.setting_up = True
+    speaks = not arguments.quiet and (comm is None or comm.Get_rank() == 0)
+    with ProgressLines(speaks) as progress:
+        return _solve(arguments, comm, stop, progress)
+
+
+def _solve(
+    arguments: argparse.Namespace, comm: Any, stop: StopRequest, progress: ProgressLines
+) -> int:
     options = settings_given(arguments)
     with World(comm, patience(arguments.peer_timeout)) as world:
         stored: dict[str, Any] = {}
@@ -61,6 +83,7 @@ def run_solve(arguments: argparse.Namespace, comm: Any, stop: StopRequest) -> in
             # A bad option is refused before a large game is read.
             world.each(lambda: settings_of(options))
         reading = read_options(arguments, stored.get("options"))
+        progress.stage("reading the game")
         game = load_game(world, spec, reading, stored.get("players", world.size))
         is_root = world.rank == 0
 
@@ -82,7 +105,8 @@ def run_solve(arguments: argparse.Namespace, comm: Any, stop: StopRequest) -> in
             out=arguments.out,
             overwrite=arguments.overwrite,
             resume=arguments.resume,
-            on_check=None if arguments.quiet else ProgressLines(),
+            on_check=None if arguments.quiet else progress,
+            on_stage=progress.stage,
             should_stop=stop,
             **options,
         )

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import sys
+import threading
+import time
 from contextlib import suppress
 
 from mpine.errors import printable
@@ -18,12 +20,34 @@ def tell(message: str, lead: str = "mpine: ") -> None:
 
 
 class ProgressLines:
-    """A line at the first check, then after 1 s, 2 s and so on, and at least every 30 s."""
+    """A line at the first check, then after 1 s, 2 s and so on, and at least every 30 s.
 
-    def __init__(self) -> None:
+    Until the first check, a thread says in the same rhythm what the set-up is doing.
+    """
+
+    def __init__(self, speaks: bool) -> None:
         self._due, self._pause = 0.0, 1.0
+        self._speaks, self._stage, self._set_up = speaks, "starting", threading.Event()
+
+    def __enter__(self) -> ProgressLines:
+        if self._speaks:
+            threading.Thread(target=self._narrate, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._set_up.set()
+
+    def stage(self, text: str) -> None:
+        self._stage = text
+
+    def _narrate(self) -> None:
+        start, pause = time.monotonic(), 1.0
+        while not self._set_up.wait(pause):
+            tell(f"setting up for {time.monotonic() - start:.0f} s: {self._stage}")
+            pause = min(1.5 * pause, 30)
 
     def __call__(self, check: Check) -> None:
+        self._set_up.set()
         if check.seconds < self._due:
             return
         self._due, self._pause = check.seconds + self._pause, min(1.5 * self._pause, 30)

@@ -116,12 +116,11 @@ def _on_graph(name: str, keys: Keys) -> Game:
     edges = named_graph(keys["graph"], players, keys["seed"])
     neighbours = neighbour_lists(edges, players)
 
-    def block(player: int, opponent: int) -> Floats:
-        if name == "intersection":
-            return INTERSECTION_TABLE / len(neighbours[player])
-        return _random_block(name, keys, player, opponent)
-
-    return _from_blocks(outline, neighbours.__getitem__, lambda _: np.zeros(actions), block)
+    block = partial(_random_block, name, keys)
+    if name == "intersection":
+        block = partial(lambda player, _: INTERSECTION_TABLE / len(neighbours[player]))
+    no_linear = np.zeros(actions)
+    return _from_blocks(outline, neighbours.__getitem__, lambda _: no_linear, block)
 
 
 def _from_blocks(
@@ -138,23 +137,27 @@ def _from_blocks(
     )
 
 
+def _draw(seed: int, first: int, second: int, actions: int) -> Floats:
+    """Uniform on [-1, 1]."""
+    draws = uniform(Stream.PAYOFFS, (seed, first, second), 0, actions * actions)
+    draws += draws
+    draws -= 1.0
+    return draws.reshape(actions, actions)
+
+
 def _random_block(name: str, keys: Keys, player: int, opponent: int) -> Floats:
     """The edge pays R to its lower player and rho R + sqrt(1 - rho^2) S to its higher one."""
     actions, seed = keys["actions"], keys["seed"]
-
-    def draw(first: int, second: int) -> Floats:
-        draws = uniform(Stream.PAYOFFS, [seed, first, second], 0, actions * actions)
-        return (2 * draws - 1).reshape(actions, actions)
 
     if name == "coord-zero" and player > opponent:
         zero_sum = uniform(Stream.EDGE_KIND, [seed, opponent, player], 0, 1)[0] < keys["p"]
         name = "zero-sum" if zero_sum else "coordination"
     rho = {"zero-sum": -1.0, "coordination": 1.0}.get(name, float(keys.get("rho", 0.0)))
     if player < opponent or rho == 0:
-        return draw(player, opponent)
-    block: Floats = rho * draw(opponent, player).T
+        return _draw(seed, player, opponent, actions)
+    block: Floats = rho * _draw(seed, opponent, player, actions).T
     if abs(rho) < 1:
-        block += math.sqrt(1 - rho * rho) * draw(player, opponent)
+        block += math.sqrt(1 - rho * rho) * _draw(seed, player, opponent, actions)
     return block
 
 

@@ -69,7 +69,7 @@ class HostedGame:
     def terms(self, member: int) -> tuple[Floats, Floats]:
         """Views of the Q_ik, side by side, and of r_i, for the hosted player with this number."""
         (height, width), place = self._shapes[member], self.layout.places[member]
-        row = self.own.bounds[member]
+        row = self.own.bounds.item(member)
         matrix = self.data[place : place + height * width].reshape(height, width)
         return matrix, self.linear[row : row + height]
 
@@ -78,8 +78,7 @@ class HostedGame:
         ordinary = self._centre_suspects(found) if found.suspects else {}
         self._offsets, self._variances = found.offsets, found.variances
         self.indifferent = found.spans == 0
-        self.ranges: Floats = np.maximum(found.spans, TINY)
-        self.ranges[self.indifferent] = 1
+        self.ranges: Floats = np.maximum(found.spans + self.indifferent, TINY)
         self.ordinary_ranges, self.with_outliers = self.ranges, list(ordinary)
         if ordinary:
             self.ordinary_ranges = self.ranges.copy()

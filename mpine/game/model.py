@@ -6,7 +6,7 @@ import operator
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
@@ -62,7 +62,12 @@ class Outline:
                 )
 
     def player_labels(self) -> list[str]:
-        return _labels(self.player_names, [f"player {i}" for i in range(len(self.action_counts))])
+        return _labels(self.player_names, _numbered("player", len(self.action_counts))[:])
+
+
+@lru_cache(4)
+def _numbered(word: str, count: int) -> list[str]:
+    return [f"{word} {k}" for k in range(count)]
 
 
 def _labels(given: Names | None, defaults: list[str]) -> list[str]:
@@ -194,7 +199,7 @@ class Game:
     @property
     def action_names(self) -> list[list[str]]:
         given = self.outline.action_names
-        numbers = [f"action {j}" for j in range(max(self.action_counts))]
+        numbers = _numbered("action", max(self.action_counts))
         return [
             _labels(None if given is None else given[i], numbers[:count])
             for i, count in enumerate(self.action_counts)

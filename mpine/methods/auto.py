@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from copy import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Floats
 from mpine.limits import require_memory
 from mpine.methods.anneal import Anneal
 from mpine.methods.base import Context, Method
@@ -28,19 +28,22 @@ LESS_MEMORY = "use more ranks, or --method descent --direct, whose memory is lin
 
 _SECOND = 4e9  # in the units of `Method.work`
 _LOOSE_EPS = 1e-4
-_LEAST_FOR_INTERIOR = 700  # actions; in a smaller game, pivoting is done before SciPy has loaded
+# From so many actions, interior beats pivot on zero-sum games: sparse, dense, and of two players.
+_INTERIOR_FROM = 700, 1200, 2500
 _MOST_FOR_ONE_PATH = 4000  # actions of a sparse game; in a larger one, setting up a path is slow
 
 
 class Choice(NamedTuple):
     method: type[Method]
-    settings: Settings  # with the method's name and defaults filled in
     pivoting_fits: bool
 
 
-def choose(settings: Settings, action_counts: Ints, ranks: int) -> Choice:
-    """Before the payoffs are loaded: refuse a method that would not fit on the fullest rank."""
-    fullest = action_counts
+def choose(settings: Settings, counts: Sequence[int], ranks: int) -> Choice:
+    """Before the payoffs are loaded: refuse a method that would not fit on the fullest rank.
+
+    The method's name and defaults are filled into the settings.
+    """
+    fullest = action_counts = np.array(counts)
     if ranks > 1:
         bounds = placement(len(action_counts), ranks)
         rank = int(np.add.reduceat(action_counts, bounds[:-1]).argmax())
@@ -58,13 +61,12 @@ def choose(settings: Settings, action_counts: Ints, ranks: int) -> Choice:
         require_memory(needed, method.name, settings.memory_limit, remedy)
     if settings.finish:
         require_memory(pivoting, "--finish", settings.memory_limit, "; or use more ranks")
-    chosen = copy(settings)
-    chosen.method = method.name
+    settings.method = method.name
     if settings.max_rounds is None:
-        chosen.max_rounds = method.default_rounds
+        settings.max_rounds = method.default_rounds
     if settings.eps is None and settings.abs_eps is None and method is not Portfolio:
-        chosen.eps = method.default_eps
-    return Choice(method, chosen, fits)
+        settings.eps = method.default_eps
+    return Choice(method, fits)
 
 
 def settle(choice: Choice, context: Context) -> list[str]:
@@ -74,16 +76,17 @@ def settle(choice: Choice, context: Context) -> list[str]:
         return []
     settings, actions, fits = context.settings, context.game.everyone.total, choice.pivoting_fits
     lean = LeanPivot.applies_to(context)
+    density = 2 if len(context.opponents) == 2 else int(10 * context.entries > actions**2)
     interior = (
-        (actions >= _LEAST_FOR_INTERIOR or not fits)
+        (actions >= _INTERIOR_FROM[density] or not fits)
         and not context.outliers
         and is_zero_sum(context)
         and Interior.factor_bytes(context) <= settings.memory_limit
     )
     # Without room for an exact method that always ends, a rough answer is worth having.
     if settings.eps is None and settings.abs_eps is None:
-        settings.eps = EXACT_EPS if fits or interior else ROUGH_EPS
-    context.rough_by_default = not (fits or interior) and settings.eps == ROUGH_EPS
+        context.rough_by_default = not (fits or interior)
+        settings.eps = ROUGH_EPS if context.rough_by_default else EXACT_EPS
     loose = context.relative_epsilon >= _LOOSE_EPS and not context.rough_by_default
     wait = _SECOND * (0.02 if loose else 5 if context.rough_by_default else 0.5)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from mpine.errors import InputError, quoted, unknown
@@ -33,7 +34,14 @@ for _method in (Descent, Gradient, FixedPoint, Momentum, Anneal, Pivot, Interior
 
 
 def method_options() -> dict[str, Option[Any]]:
-    return {option.name: option for method in METHODS.values() for option in method.options}
+    return _options_of(*METHODS.values())[0]
+
+
+@lru_cache(1)
+def _options_of(*methods: type[Method]) -> tuple[dict[str, Option[Any]], dict[str, Any]]:
+    """By name: the options, and their defaults."""
+    options = {option.name: option for method in methods for option in method.options}
+    return options, {name: option.default for name, option in options.items()}
 
 
 def methods_with(option: Option[Any]) -> list[str]:
@@ -65,26 +73,25 @@ def own_method(given: Any) -> type[Method] | None:
 
 def settings_of(options: Mapping[str, Any]) -> Settings:
     """From keyword arguments, among which None means the default."""
-    declared = method_options()
-    of_methods = {name: option.default for name, option in declared.items()}
-    common = {}
+    declared, defaults = _options_of(*METHODS.values())
+    common, changed = {}, {}
     for name, value in options.items():
         if name not in declared and name not in COMMON_OPTIONS:
             raise unknown("option", name, [*COMMON_OPTIONS, *declared])
         if value is not None and name in declared:
-            of_methods[name] = declared[name].rule.checked(name, value)
+            if (value := declared[name].rule.checked(name, value)) != defaults[name]:
+                changed[name] = value
         elif value is not None:
             common[name] = value
     if own := own_method(common.get("method")):
         common["method"] = own.name
-    settings = Settings(**common, of_methods=of_methods, own_method=own)
+    settings = Settings(**common, defaults=defaults, changed=changed, own_method=own)
     if own is None and settings.method not in (*METHODS, AUTO):
         raise unknown("method", settings.method, [*METHODS, AUTO, "FILE.py:NAME"])
     method = None if settings.method == AUTO else method_of(settings)
     _check_taus(settings, method)
-    for option in declared.values():
-        applies = option.tolerated or (method is not None and option in method.options)
-        if not applies and settings[option] != option.default:
+    for option in map(declared.__getitem__, changed):
+        if not (option.tolerated or (method is not None and option in method.options)):
             owners = " or ".join(methods_with(option))
             raise InputError(f"{flag(option.name)} needs --method {owners}")
     return settings

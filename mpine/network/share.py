@@ -74,11 +74,11 @@ class Share:
     ) -> None:
         rank = links.world.rank
         self._alone = topology.ranks == 1
-        self._profile = np.zeros(actions.total)
+        self._profile = np.zeros(0 if self._alone else actions.total)
         self.actions = actions
         self.rows = actions.span(players_of(rank, topology.players, topology.ranks))
         self.plans = [] if self._alone else share_plan(topology, needs, rank)
-        self._stages = _stages(links, self.plans, actions)
+        self._stages = _stages(links, self.plans, actions) if self.plans else []
 
     def __call__(self, strategies: Floats) -> Floats:
         if self._alone:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,23 +17,23 @@ from mpine.network.wiring import Wiring
 _HOP_COST = 2
 
 
-def placement(players: int, ranks: int) -> Ints:
-    """Rank r hosts players placement[r] to placement[r + 1] - 1."""
+def _require_a_player_each(players: int, ranks: int) -> None:
     if ranks > players:
         raise InputError(
             f"{ranks} ranks for a game of {players} player{'s' * (players > 1)}: "
             f"a player cannot be split; run with -n {players} or fewer"
         )
+
+
+def placement(players: int, ranks: int) -> Ints:
+    """Rank r hosts players placement[r] to placement[r + 1] - 1."""
+    _require_a_player_each(players, ranks)
     return -(-np.arange(ranks + 1) * players // ranks)
 
 
-def hosts(players: int, ranks: int) -> Ints:
-    """The rank of each player: the inverse of `placement`."""
-    return np.arange(players) * ranks // players
-
-
 def players_of(rank: int, players: int, ranks: int) -> range:
-    return range(*placement(players, ranks)[rank : rank + 2].tolist())
+    _require_a_player_each(players, ranks)
+    return range(-(-rank * players // ranks), -(-(rank + 1) * players // ranks))
 
 
 def hosted_players(players: int, comm: Any = None) -> range:
@@ -66,15 +67,19 @@ class Topology:
     def __init__(self, wiring: Wiring, players: int, ranks: int) -> None:
         self.wiring, self.players, self.ranks = wiring, players, ranks
         self.edges = edges = wiring.edges
-        self.host = hosts(players, ranks)
-        self.neighbours: list[Ints] = [np.empty(0, np.intp)]
+        self.neighbours, self.parents = [edges[:0, 0]], [-1]
+        self.children: list[list[int]] = [[] for _ in range(ranks)]
         if ranks > 1:
             links = simple_edges(self.host[edges[:, 0]], self.host[edges[:, 1]], ranks)
             self.neighbours = neighbour_lists(links, ranks)
-        self.parents = spanning_tree(self.neighbours)
-        self.children: list[list[int]] = [[] for _ in range(ranks)]
-        for rank, parent in enumerate(self.parents[1:], 1):
-            self.children[parent].append(rank)
+            self.parents = spanning_tree(self.neighbours)
+            for rank, parent in enumerate(self.parents[1:], 1):
+                self.children[parent].append(rank)
+
+    @cached_property
+    def host(self) -> Ints:
+        """The rank of each player: the inverse of `placement`."""
+        return np.arange(self.players) * self.ranks // self.players
 
     def subtree(self, root: int) -> Bools:
         """Which ranks lie at or under `root`."""

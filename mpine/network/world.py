@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mpine.arrays import Floats
 from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError, UserCodeError
 from mpine.limits import DEFAULT_PATIENCE
 
@@ -17,6 +18,7 @@ T = TypeVar("T")
 
 _ALIVE_TAG = 99
 _GRACE = 1.0
+_NO_MEMORY = "there is not enough memory to set this run up; use more ranks"
 
 
 class World:
@@ -103,6 +105,10 @@ class World:
         self.wait([self.comm.Iallgatherv([mine, self.mpi.BYTE], [joined, lengths, self.mpi.BYTE])])
         return [pickle.loads(part.data) for part in np.split(joined, ends[:-1])]
 
+    def joined(self, part: Floats) -> Floats:
+        """Every rank's part, end to end."""
+        return part if self.size == 1 else np.concatenate(self.gather_all(part))
+
     def together(self, work: Callable[[], T]) -> list[T]:
         """Every rank's outcome of `work`. If any rank fails, all raise rather than wait."""
         outcome: T | MpineError
@@ -112,7 +118,7 @@ class World:
         except MpineError as error:
             outcome = error
         except MemoryError:
-            outcome = InputError("there is not enough memory to set this run up; use more ranks")
+            outcome = InputError(_NO_MEMORY)
         except Exception as error:
             failure, outcome = error, MpineError(f"rank {self.rank} failed in set-up: {error!r}")
         outcomes = self.gather_all(outcome)
@@ -127,6 +133,11 @@ class World:
 
     def each(self, work: Callable[[], T]) -> T:
         """This rank's outcome of `work`, once it has succeeded on every rank."""
+        if self.size == 1:
+            try:
+                return work()
+            except MemoryError:
+                raise InputError(_NO_MEMORY) from None
         kept: list[T] = []
         self.together(lambda: kept.append(work()))
         return kept[0]

@@ -118,7 +118,7 @@ class Driver:
             "stalled": may_end and method.stalled,
             "time_limit": check.seconds >= time_limit,
         }
-        status = next((reason for reason, holds in reasons.items() if holds), None)
+        status = next(filter(reasons.get, reasons), None)
         waited = check.seconds - self._saved_at >= self._context.settings.checkpoint_every
         return Decision(status, self._folder is not None and (waited or status is not None))
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from enum import IntEnum
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments, ranges
+from mpine.arrays import Floats, Segments
 from mpine.methods.base import Check, Method
 
 BROKEN = "broken"
@@ -31,15 +33,18 @@ class Stop(IntEnum):
     BROKEN = 2  # the user's code failed, so that the state is not worth saving
 
 
+_STOPS = tuple(Stop)
+
+
 class Decision(NamedTuple):
     status: str | None  # None to go on
     save: bool
 
 
-def tracked_actions(actions: Segments) -> Ints:
+def tracked_actions(actions: Segments) -> list[int]:
     """The actions whose probabilities rank 0 follows during the run."""
-    few = slice(TRACKED_PLAYERS)
-    return ranges(actions.starts[few], np.minimum(actions.sizes[few], _TRACKED_ACTIONS))
+    bounds = actions.bounds[: TRACKED_PLAYERS + 1].tolist()
+    return [j for a, b in pairwise(bounds) for j in range(a, min(b, a + _TRACKED_ACTIONS))]
 
 
 def _combine(mine: Floats, theirs: Floats) -> None:
@@ -63,11 +68,9 @@ class Monitor:
         self._game = game = method.context.game
         self._outliers = method.context.outliers
         tracked = tracked_actions(game.everyone)
-        hosted = (tracked >= game.rows.start) & (tracked < game.rows.stop)
-        self._slots, self._tracked = (
-            HEADER + np.flatnonzero(hosted),
-            tracked[hosted] - game.rows.start,
-        )
+        first, last = bisect_left(tracked, game.rows.start), bisect_left(tracked, game.rows.stop)
+        self._slots = slice(HEADER + first, HEADER + last)
+        self._tracked = np.array([j - game.rows.start for j in tracked[first:last]], np.intp)
         self._in_play = HEADER + len(tracked)
         self._bounds = self._in_play + self._outliers
         self._agree = method.net.agree(
@@ -99,7 +102,7 @@ class Monitor:
             gauge,
             stop,
         )
-        buffer[self._slots] = strategies[self._tracked]
+        buffer[self._slots] = strategies.take(self._tracked)
         self.estimates = estimates
         if in_play is not None:
             buffer[self._in_play] = (values / in_play).max(initial=0)
@@ -108,19 +111,21 @@ class Monitor:
             highest[:], lowest[:] = estimates.max(axis=0), -estimates.min(axis=0)
         self._round = round_number
         self._agree()
-        status = STATUSES[int(buffer[_STATUS])] if buffer[_STATUS] >= 0 else None
-        check = self._on_root or self._read()
-        return strategies, check, Decision(status, bool(buffer[_SAVE]))
+        code, save = buffer[_STATUS:HEADER].tolist()
+        decision = Decision(STATUSES[int(code)] if code >= 0 else None, bool(save))
+        return strategies, self._on_root or self._read(), decision
 
     def _decide_on_root(self, combined: Floats) -> None:
         combined[_SECONDS] = self._clock()
         self._on_root = self._read()
-        status, combined[_SAVE] = self._decide(self._on_root, Stop(int(combined[_STOP])))
+        status, combined[_SAVE] = self._decide(self._on_root, _STOPS[int(combined[_STOP])])
         combined[_STATUS] = -1 if status is None else STATUSES.index(status)
 
     def _read(self) -> Check:
         method, buffer = self._method, self._agree.buffer
-        head = list(map(_figure, buffer[:HEADER].tolist()))
+        head = buffer[: self._in_play].tolist()
+        if math.isnan(sum(head)):
+            head[:HEADER] = map(_figure, head[:HEADER])
         disagreement = None
         if method.mixes:
             highest, lowest = buffer[self._bounds :].reshape(2, -1)
@@ -138,6 +143,6 @@ class Monitor:
             bytes=int(head[_BYTES]),
             logit_gap=head[_GAP] if method.target_tau else None,
             gauge=head[_GAUGE],
-            probabilities=buffer[HEADER : self._in_play].tolist(),
+            probabilities=head[HEADER:],
             regret_in_play=_figure(buffer[self._in_play]) if self._outliers else None,
         )

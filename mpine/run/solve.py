@@ -10,11 +10,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mpine.arrays import Segments
 from mpine.errors import InputError, OutputError, quoted
 from mpine.game.model import Game
+from mpine.game.payoffs import fingerprint
 from mpine.methods.auto import FINISHER
 from mpine.methods.base import Check, Method
 from mpine.methods.consensus.agent import Agent
@@ -74,7 +73,7 @@ def solve(
         setup = set_up(world, game, settings, manifest, out is not None, on_stage)
         closing.callback(setup.context.net.close)
 
-        identity = {**game.identity(), "fingerprint": setup.fingerprint}
+        identity = {**game.identity(), "fingerprint": fingerprint(setup.census.digests)}
         folder, saved, hosted = None, None, setup.context.game
         if out is not None:
             folder = RunFolder(Path(out), world)
@@ -88,7 +87,9 @@ def solve(
                 )
             folder.begin(setup, game, identity, manifest)
 
-        driver = Driver(setup.context, folder, Hooks(on_check, should_stop), setup.shares_node)
+        driver = Driver(
+            setup.context, folder, Hooks(on_check, should_stop), setup.census.shares_node
+        )
         if manifest is not None and folder is not None:
             driver.checks += world.from_root(lambda: read_history(folder.path).tolist())
         status = driver.run(setup.method, saved)
@@ -130,7 +131,7 @@ def _gather_result(
     context, progress, best = setup.context, driver.progress, driver.best
     assert best is not None
     hosted, links, settings = context.game, context.net.links, context.settings
-    costs = {
+    costs: dict[str, Any] = {
         "messages": links.messages,
         "bytes": links.bytes,
         "wait_seconds": world.waited,
@@ -139,10 +140,8 @@ def _gather_result(
         "payoff_entries": hosted.entries,
     }
     points = [*(point for point in driver.reached if point.check is not best.check), best]
-    profiles = np.concatenate(
-        world.gather_all(np.array([point.strategies for point in points])), axis=1
-    )
-    payoffs, per_rank = zip(*world.gather_all((hosted.payoffs(profiles[-1]), costs)), strict=True)
+    profiles = [world.joined(point.strategies) for point in points]
+    payoffs, per_rank = world.joined(hosted.payoffs(profiles[-1])), world.gather_all(costs)
 
     finished = progress.finishing_from is not None
     method = settings.method if finished else best.finder or settings.method
@@ -150,7 +149,7 @@ def _gather_result(
         status=status,
         method=method,
         strategies=hosted.everyone.split(profiles[-1]),
-        payoffs=np.concatenate(payoffs).tolist(),
+        payoffs=payoffs.tolist(),
         regret=best.check.regret,
         relative_regret=best.check.relative_regret,
         regret_in_play=best.check.regret_in_play,
@@ -185,10 +184,10 @@ def _gather_result(
         ],
         game=identity,
         settings={**settings.as_dict(), "method": method},
-        kernels="compiled" if setup.compiled else "numpy",
+        kernels="compiled" if setup.census.compiled else "numpy",
         seed=settings.seed,
-        per_rank=list(per_rank),
-        oversubscribed=setup.oversubscribed,
+        per_rank=per_rank,
+        oversubscribed=setup.census.oversubscribed,
         notes=[*game.notes, *setup.method.notes(best.check), *setup.notes],
         advice=_advice(FINISHER if finished else setup.method, settings, status),
     )

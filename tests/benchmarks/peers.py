@@ -1,7 +1,8 @@
-"""mpine against QuantEcon, Nashpy and, if it is installed, pygambit: same games, same run.
+"""mpine against QuantEcon, HiGHS, Nashpy and, if installed, pygambit: same games, same run.
 
 Every answer is certified by `mpine.verify`. A peer that runs out of time or gives no equilibrium
-is charged the time that it took. For one table, pass polymatrix, bimatrix, commands or logit.
+is charged the time that it took. For one table, pass polymatrix, bimatrix, mixed, zero_sum,
+commands or logit.
 """
 
 import importlib.util
@@ -9,12 +10,14 @@ import sys
 import tempfile
 import time
 import warnings
+from itertools import count, islice
 from pathlib import Path
 from statistics import median
 
 import nashpy
 import numpy as np
 from quantecon import game_theory
+from scipy import optimize, sparse
 from threadpoolctl import threadpool_limits
 
 import mpine
@@ -74,6 +77,32 @@ def gambit_solver(game, solve=None):
     return work
 
 
+def highs(method):
+    """A zero-sum game is one linear program: least sum of the mu_i with Q x <= mu_i.
+
+    Building its matrices is not timed.
+    """
+
+    def solver(game):
+        players, m = game.n_players, game.action_counts[0]
+        rows = [game.blocks(i) for i in range(players)]
+        blocks = np.array([q for row in rows for q in row.values()])
+        ends = np.cumsum([0, *map(len, rows)])
+        q = sparse.bsr_array((blocks, [k for row in rows for k in row], ends))
+        sums = sparse.kron(sparse.eye(players), np.ones((1, m)))
+        program = {
+            "c": np.r_[np.zeros(players * m), np.ones(players)],
+            "A_ub": sparse.hstack([q, -sums.T]).tocsc(),
+            "b_ub": np.zeros(players * m),
+            "A_eq": sparse.hstack([sums, sparse.csr_array((players, players))]).tocsc(),
+            "b_eq": np.ones(players),
+            "bounds": np.array([(0, np.inf)] * (players * m) + [(-np.inf, np.inf)] * players),
+        }
+        return lambda: optimize.linprog(**program, method=method).x[: players * m].reshape(-1, m)
+
+    return solver
+
+
 def certified(game, strategies, tolerance):
     try:
         cleaned = [np.maximum(x, 0) / np.maximum(x, 0).sum() for x in strategies]
@@ -84,7 +113,7 @@ def certified(game, strategies, tolerance):
 
 def race(solver, games, tolerance=PEER_TOLERANCE, limit=LIMIT):
     """Each game's time, and a cell that gives their geometric mean and any failures."""
-    solver(stored("random:players=2,actions=3"))()  # compile and import before the clock starts
+    solver(stored("zero-sum:players=2,actions=3"))()  # compile and import before the clock starts
     runs = [timed(solver(game), limit) for game in games]
     failed = sum(not certified(g, x, tolerance) for g, (_, x) in zip(games, runs, strict=True))
     times = [seconds for seconds, _ in runs]
@@ -132,6 +161,69 @@ def bimatrix():
             yield f"{name} 2 x {actions}", cell, *(cell for _, cell in theirs), f"{ratio:.2g}"
 
     table(["game", "mpine", *peers, "mpine over QuantEcon"], rows())
+
+
+def has_pure_equilibrium(game):
+    a, b = matrices(game)
+    return ((a == a.max(axis=0)) & (b == b.max(axis=1, keepdims=True))).any()
+
+
+def mixed():
+    """Random games that have no pure equilibrium, which is about a third of them."""
+
+    def rows():
+        for actions in (400, 1200):
+            drawn = (stored(f"random:players=2,actions={actions},seed={seed}") for seed in count())
+            games = list(islice((game for game in drawn if not has_pure_equilibrium(game)), 10))
+            (ours, cell), (theirs, their_cell) = (
+                race(our_solver, games, 1e-9),
+                race(lemke_howson, games, limit=5),
+            )
+            ratio = geometric_mean(theirs) / geometric_mean(ours)
+            yield (
+                f"{actions:,} x {actions:,}",
+                cell,
+                duration(max(ours)),
+                their_cell,
+                f"{ratio:.1f}",
+            )
+
+    table(
+        ["no pure equilibrium", "mpine", "its slowest", "QuantEcon `lemke_howson`", "times faster"],
+        rows(),
+    )
+
+
+def zero_sum():
+    ratios = []
+
+    def rows():
+        mpine.solve(stored("zero-sum:players=3"), "interior")  # imports SciPy
+        for name, keys, seeds in (
+            *(
+                (f"grid of {n:,}", f"players={n},graph=grid", 3 - 2 * (n > 999))
+                for n in (400, 2500, 10_000)
+            ),
+            *(
+                (f"ring of {n:,}", f"players={n},graph=ring", 3 - 2 * (n > 999))
+                for n in (1000, 10_000)
+            ),
+            ("dense, 16 x 10", "players=16,actions=10", 3),
+            ("dense, 100 x 10", "players=100,actions=10", 1),
+            ("dense, 2 x 100", "players=2,actions=100", 3),
+            ("dense, 2 x 500", "players=2,actions=500", 1),
+        ):
+            games = [stored(f"zero-sum:{keys},seed={seed}") for seed in range(seeds)]
+            ours, cell = race(our_solver, games, 1e-9, 30)
+            theirs = [race(highs(method), games, limit=30) for method in ("highs-ds", "highs-ipm")]
+            ratio = min(geometric_mean(times) for times, _ in theirs) / geometric_mean(ours)
+            ratios.extend([ratio] * ("dense" not in name))
+            yield name, cell, *(cell for _, cell in theirs), f"{ratio:.1f}"
+
+    table(
+        ["zero-sum game", "mpine", "HiGHS simplex", "HiGHS interior point", "times faster"], rows()
+    )
+    print(f"\ngeometric mean over the grids and rings: {geometric_mean(ratios):.1f} times faster")
 
 
 def commands():
@@ -207,5 +299,12 @@ def logit():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        for name in sys.argv[1:] or ["polymatrix", "bimatrix", "commands", "logit"]:
+        for name in sys.argv[1:] or [
+            "polymatrix",
+            "bimatrix",
+            "mixed",
+            "zero_sum",
+            "commands",
+            "logit",
+        ]:
             globals()[name]()

@@ -15,7 +15,7 @@ from mpine.randomness import Stream, uniform
 from mpine.settings import EXACT_EPS, Settings
 
 _TO_BOUNDARY = 0.99
-_MOST_CORRECTORS, _MOST_REFINEMENTS = 2, 3
+_MOST_CORRECTORS, _ERROR_OVER_MU = 2, 10.0
 _CLEAN_BELOW, _SPENT = 1e-7, 1e-22  # values of mu
 _MOST_SHORT_STEPS = 5
 
@@ -105,19 +105,13 @@ class Interior(Method):
         return 1 / self._greatest(max((-dx / self.x).max(), (-dw / self.w).max(), 0.5))
 
     def _direction(
-        self, change: Floats, drift: Floats | float, refinements: int
+        self, change: Floats, drift: Floats | float, closely: bool
     ) -> tuple[Floats, Floats]:
         """Newton's step that changes x * w by `change`, and takes `drift` out of w + Q x + r."""
         right, equations = change / self.x + drift, self._equations
-        dx = equations.solve(right)
-        for _ in range(refinements):
-            residual = equations.residual(right, dx)
-            if (
-                self._greatest(float(np.abs(residual / self._weights).max()))
-                < 1e-2 * self.mu + 1e-15
-            ):
-                break
-            dx += equations.solve(residual)
+        # An error in the equations is one in the payoffs, which the next round takes out.
+        tolerance = max(_ERROR_OVER_MU * self.mu, 1e-13)
+        dx = equations.solve_closely(right, tolerance) if closely else equations.solve(right)
         return dx, (change - self.w * dx) / self.x
 
     def step(self, round_number: int) -> bool:
@@ -130,11 +124,11 @@ class Interior(Method):
         x, w = self.x, self.w
         drift = w + self._values(x)
         self._equations.factor(x, w)
-        dx, dw = self._direction(-x * w, drift, 0)
+        dx, dw = self._direction(-x * w, drift, False)
         length = min(self._reach(dx, dw), 1)
         target = self.mu * (self._mean((x + length * dx) * (w + length * dw)) / self.mu) ** 3
         change = target * self._weights - x * w - dx * dw
-        dx, dw = self._direction(change, drift, _MOST_REFINEMENTS)
+        dx, dw = self._direction(change, drift, True)
         reach = self._reach(dx, dw)
         # Gondzio's correctors: pull in the few products that would block a longer step.
         for _ in range(_MOST_CORRECTORS):
@@ -143,7 +137,7 @@ class Interior(Method):
             longer = min(reach + 0.3, 1)
             products, aim = (x + longer * dx) * (w + longer * dw), target * self._weights
             pull = np.maximum(products.clip(0.1 * aim, 10 * aim) - products, -10 * aim)
-            more_x, more_w = self._direction(pull, 0.0, 0)
+            more_x, more_w = self._direction(pull, 0.0, False)
             further = self._reach(dx + more_x, dw + more_w)
             if not further > reach + 0.02:
                 break

@@ -119,7 +119,7 @@ class SplitSolver:
         self._schur = np.full((len(self._edge),) * 2, np.nan)
         try:
             self._sparse = splu(
-                self._matrix, "NATURAL", 0, relax=1, panel_size=8, options=_NO_PIVOTING
+                self._matrix, "NATURAL", 0, relax=4, panel_size=4, options=_NO_PIVOTING
             )
         except RuntimeError:  # singular: the NaNs make every rank see the step fail
             return

@@ -8,9 +8,12 @@ from mpine.arrays import Floats, Ints, Segments
 from mpine.methods.base import Context
 from mpine.methods.interior.ordering import border_players
 from mpine.methods.interior.split import SplitSolver
+from mpine.network.agree import add
 
-# Keeps elimination without pivoting stable once w / x vanishes. Refinement takes it out again.
-_REGULARISATION = 1e-9
+# Once w / x vanishes, elimination without pivoting needs a diagonal well above the square root of
+# the round-off. Refinement takes it out again.
+_REGULARISATION = 3e-7
+_MOST_REFINEMENTS = 12
 
 
 class StepEquations:
@@ -51,6 +54,12 @@ class StepEquations:
             np.r_[self._rows, self._columns[self._mirrored], self._own_rows],
             np.r_[self._columns, self._rows[self._mirrored], self._own_columns],
         )
+        self._floor = (
+            _REGULARISATION
+            * context.game.ranges[self._player_of[self._own_rows] - hosted[0]]
+            / self._unit
+        )
+        self._dots = net.agree(_MOST_REFINEMENTS + 2, add)
         self._known_keys: Ints | None = None
 
     def _choose_keys(self, x: Floats) -> None:
@@ -75,9 +84,7 @@ class StepEquations:
     def factor(self, x: Floats, w: Floats) -> None:
         self._choose_keys(x)
         self._ratios, rows = w / x, self._own_rows
-        diagonal = (self._ratios[self._actions[rows]] + _REGULARISATION) * (
-            rows == self._own_columns
-        )
+        diagonal = (self._ratios[self._actions[rows]] + self._floor) * (rows == self._own_columns)
         self._solver.factor(np.r_[self._coupling, diagonal + self._ratios[self._keys[rows]]])
 
     def solve(self, right: Floats) -> Floats:
@@ -87,13 +94,44 @@ class StepEquations:
         dx[actions] = y
         return dx
 
-    def residual(self, right: Floats, dx: Floats) -> Floats:
-        """What is left of `right`, less that of the player's key."""
+    def _less_keys(self, values: Floats) -> Floats:
+        """Each player's part, less its key's entry and in units of the player's range."""
+        relative, actions = np.zeros(len(values)), self._actions[self._mine]
+        relative[actions] = values[actions] - values[self._keys[self._mine]]
+        return relative * (self._unit / self._game.row_ranges)
+
+    def _applied(self, dx: Floats) -> Floats:
         pushed = (self._game.values(self._net.share(dx)) - self._linear) / self._unit
-        left, residual = right - self._ratios * dx + pushed, np.zeros(len(right))
-        actions, keys = self._actions[self._mine], self._keys[self._mine]
-        residual[actions] = left[actions] - left[keys]
-        return residual
+        return self._less_keys(self._ratios * dx - pushed)
+
+    def _products(self, vectors: list[Floats], other: Floats) -> Floats:
+        self._dots.buffer[:] = 0
+        self._dots.buffer[: len(vectors)] = [vector @ other for vector in vectors]
+        return self._dots()[: len(vectors)].copy()
+
+    def solve_closely(self, right: Floats, tolerance: float) -> Floats:
+        """`solve`, refined by conjugate residuals until the residual is under `tolerance`."""
+        dx = self.solve(right)
+        residual = self._less_keys(right) - self._applied(dx)
+        moves: list[Floats] = []
+        images: list[Floats] = []
+        size = self._products([residual], residual)[0]
+        while size > tolerance**2 and len(moves) < _MOST_REFINEMENTS:
+            move = self.solve(residual * (self._game.row_ranges / self._unit))
+            image = self._applied(move)
+            overlaps = self._products(images, image)
+            for overlap, old_move, old_image in zip(overlaps, moves, images, strict=True):
+                move, image = move - overlap * old_move, image - overlap * old_image
+            square, along = self._products([image, residual], image)
+            if not square > 0:
+                break
+            moves.append(move / square**0.5)
+            images.append(image / square**0.5)
+            dx, residual = dx + along / square * move, residual - along / square * image
+            before, size = size, self._products([residual], residual)[0]
+            if size > 0.98 * before and len(moves) > 3:
+                break
+        return dx
 
 
 def _entries(unknowns: Segments, players: Ints, others: Ints) -> tuple[Ints, Ints, Ints]:

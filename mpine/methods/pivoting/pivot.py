@@ -53,7 +53,7 @@ class Pivot(Method):
 
     @classmethod
     def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
-        return 8.0 * (int(all_actions.sum()) + 200) * (int(own_actions.sum()) + 200)
+        return 8.0 * (sum(all_actions.tolist()) + 200) * (sum(own_actions.tolist()) + 200)
 
     def work(self) -> float:
         actions = self.game.everyone.total

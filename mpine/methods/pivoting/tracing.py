@@ -34,10 +34,15 @@ class _Cooling(NamedTuple):
     hot: float
     cold: float
     rate: float
+    length: float = 1  # beside that of a first attempt
+    memory: float = 10  # the mean forgets this many times over in that length
 
 
-# Attempts take these in turn. Gentle steps suit games near zero-sum; rough ones find few actions.
-_COOLINGS = (_Cooling(0.3, 0.02, 3), _Cooling(0.3, 0.01, 10), _Cooling(0.1, 0.01, 20))
+# The first attempt is quick, and most games need no other. Later ones take the rest in turn: slow
+# cooling that stays warm suits large dense games, and rough steps find equilibria of few actions.
+_FIRST = _Cooling(0.3, 0.02, 3)
+_LATER = (_Cooling(0.45, 0.08, 4, 2, 6), _Cooling(0.3, 0.08, 5, 6, 3), _Cooling(0.1, 0.012, 19, 2, 4))
+_LATER_PATIENCE = 8
 
 
 def luby(index: int) -> int:
@@ -92,12 +97,12 @@ class Tracer:
         return SupportPath(*self._columns, self._game.everyone)
 
     def anneal(self, attempt: int) -> Iterator[Rounds]:
-        hot, cold, rate = _COOLINGS[attempt % len(_COOLINGS)]
+        hot, cold, rate, longer, forgets = _LATER[(attempt - 1) % len(_LATER)] if attempt else _FIRST
         actions, annealer = self._game.everyone.total, self._annealer
         length = max(min(12 + actions, 50), min(actions // 16, _LONGEST_ANNEALING))
-        length *= min(luby(attempt + 1), 8)
+        length = int(length * longer * min(luby(attempt // len(_LATER) + 1), 2))
         annealer.start([*self._key, attempt], 1.0, rate)
-        memory, cooling = 1 - 10 / length, (cold / hot) ** (1 / length)
+        memory, cooling = 1 - forgets / length, (cold / hot) ** (1 / length)
         # In a large game these rounds take far longer than pivots, and must not leave it deaf.
         work = 40 * actions + (0 if self._sparse else actions**2)
         between_checks, done = max(int(3 * WORK_BETWEEN_CHECKS / work), 1), 0
@@ -143,7 +148,8 @@ class Tracer:
         """
         self.path = self.last_path = path = other or self._quickest_path()
         path.start(self._bonus(attempt))
-        patience = (patience or max(32, self._game.everyone.total // 4)) * luby(attempt + 1)
+        usual = max(32, self._game.everyone.total // 4) * (_LATER_PATIENCE if attempt else 1)
+        patience = (patience or usual) * luby(attempt + 1)
         left, low = patience, np.inf
         while True:
             pivots, outcome = path.follow(min(left, self._allowance.rounds))
