@@ -6,7 +6,8 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=${MPINE_VENV:-$root/.venv}
 python=${PYTHON:-python3}
 stamp="$venv/.installed-$1"
-wanted="$root $(cksum <"$root/pyproject.toml")"
+kernels=$root/mpine/kernels
+wanted="$root $(cat "$root/pyproject.toml" "$kernels"/*.{h,pxi,pyx} | cksum)"
 
 [[ -f $stamp && $(<"$stamp") == "$wanted" ]] && exit 0
 if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
@@ -15,5 +16,7 @@ if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
 fi
 echo "installing mpine[$1] in $venv" >&2
 [[ -x $venv/bin/pip ]] || "$python" -m venv "$venv" >&2
+# If this build fails, the NumPy kernels must run, not those of older sources.
+rm -f "$kernels/_compiled$("$venv/bin/python" -c 'import sysconfig as s; print(s.get_config_var("EXT_SUFFIX"))')"
 "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "${root}[$1]" >&2
 echo "$wanted" >"$stamp"

@@ -1,4 +1,4 @@
-"""Hard and large games. For one table, pass hard, ranks, anneal or reading."""
+"""Hard and large games. For one table, pass hard, limited, ranks, interior, anneal or reading."""
 
 import sys
 import tempfile
@@ -44,7 +44,7 @@ def ranks():
             "zero-sum:players=2,actions=1000",
             "zero-sum:players=400,actions=5,graph=grid",
         ):
-            runs = [[solve_on(count, spec) for count in (1, 2)] for _ in range(7)]
+            runs = [[solve_on(n, spec, "--method=pivot") for n in (1, 2)] for _ in range(5)]
             assert all(result["status"] == "converged" for pair in runs for result in pair)
             one, two = (median(pair[k]["seconds"] for pair in runs) for k in (0, 1))
             best = [min(pair[k]["seconds"] for pair in runs) for k in (0, 1)]
@@ -72,6 +72,38 @@ def ranks():
         ],
         rows(),
     )
+
+
+def interior():
+    spec = "zero-sum:players=10000,actions=5,graph=grid"
+    runs = [solve_on(count, spec) for count in (1, 2, 1, 2, 1, 2, 7)]
+
+    def rows():
+        for count in (1, 2, 7):
+            results = [result for result in runs if result["ranks"] == count]
+            peak = max(rank["peak_memory"] for rank in results[0]["per_rank"]) / MB
+            apart = np.abs(np.subtract(results[0]["strategies"], runs[0]["strategies"])).max()
+            yield (
+                count,
+                duration(median(result["seconds"] for result in results)),
+                f"{results[0]['relative_regret']:.1e}",
+                f"{peak:.0f} MB",
+                f"{apart:.1e}",
+            )
+
+    table(["ranks", "solving", "relative regret", "peak per rank", "apart from 1 rank's"], rows())
+
+
+def limited():
+    def rows():
+        for spec in (
+            "random:players=128,actions=10",
+            "covariant:players=1000,actions=5,graph=grid,rho=-0.8",
+        ):
+            results = [solve_on(1, f"{spec},seed={seed}", "--time-limit=15") for seed in range(2)]
+            yield f"`{spec}`", ", ".join(f"{each['relative_regret']:.1e}" for each in results)
+
+    table(["game", "relative regret after 15 s, seeds 0 and 1"], rows())
 
 
 def anneal():
@@ -114,12 +146,13 @@ def reading():
     def rows(folder):
         for size in (500, 1000):
             mpine.write_game(mpine.family(f"random:actions={size}"), folder / "payoffs.nfg")
+            mpine.write_game(mpine.family(f"random:actions={size}"), folder / "pairs.csv")
             write_outcome_form(folder / "outcomes.nfg", size)
-            for form in ("payoffs", "outcomes"):
+            for form, kind in (("payoffs", "nfg"), ("outcomes", "nfg"), ("pairs", "csv")):
                 start = time.perf_counter()
-                mpine.read_game(folder / f"{form}.nfg")
+                mpine.read_game(folder / f"{form}.{kind}")
                 yield (
-                    f"{size} x {size} `.nfg` of {form}, 17 digits",
+                    f"{size} x {size} `.{kind}` of {form}, 17 digits",
                     duration(time.perf_counter() - start),
                 )
         for keys in (
@@ -140,5 +173,5 @@ def reading():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["hard", "ranks", "anneal", "reading"]:
+    for name in sys.argv[1:] or ["hard", "limited", "ranks", "interior", "anneal", "reading"]:
         globals()[name]()

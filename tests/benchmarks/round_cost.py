@@ -1,4 +1,4 @@
-"""A `gradient` round, monitor included, beside a bare persistent exchange of the same message.
+"""A consensus round, monitor included, beside a bare persistent exchange of the same message.
 
 mpirun -n 2 python -m tests.benchmarks.round_cost [--profile]
 """
@@ -18,8 +18,8 @@ ROUNDS, ACTIONS = 20_000, 10
 comm = MPI.COMM_WORLD
 
 
-def bare_exchange():
-    outgoing, incoming = np.zeros((2, 2 * (ACTIONS - 1)))
+def bare_exchange(doubles):
+    outgoing, incoming = np.zeros((2, doubles))
     other = 1 - comm.rank
     requests = [comm.Recv_init(incoming, other), comm.Send_init(outgoing, other)]
     comm.Barrier()
@@ -33,21 +33,22 @@ def bare_exchange():
     return seconds / ROUNDS
 
 
-def gradient_round():
+def whole_round(method):
     game = mpine.family(f"random:players=2,actions={ACTIONS}")
-    result = mpine.solve(game, "gradient", comm=comm, max_rounds=ROUNDS, fixed_rounds=True)
+    result = mpine.solve(game, method, comm=comm, max_rounds=ROUNDS, fixed_rounds=True)
     return result.seconds / result.rounds
 
 
 if __name__ == "__main__":
-    pairs = [(bare_exchange(), gradient_round()) for _ in range(9)]
-    if comm.rank == 0:
-        bare, whole = (median(each) * 1e6 for each in zip(*pairs, strict=True))
-        ratios = sorted(whole / bare for bare, whole in pairs)
-        print(f"bare exchange {bare:.2f} us, gradient round {whole:.1f} us")
-        print(f"ratio: median {median(ratios):.1f}, from {ratios[0]:.1f} to {ratios[-1]:.1f}")
+    for method, doubles in (("gradient", 2 * (ACTIONS - 1)), ("descent", 2 * ACTIONS)):
+        pairs = [(bare_exchange(doubles), whole_round(method)) for _ in range(9)]
+        if comm.rank == 0:
+            bare, whole = (median(each) * 1e6 for each in zip(*pairs, strict=True))
+            ratios = sorted(whole / bare for bare, whole in pairs)
+            print(f"bare exchange {bare:.2f} us, {method} round {whole:.1f} us")
+            print(f"ratio: median {median(ratios):.1f}, from {ratios[0]:.1f} to {ratios[-1]:.1f}")
     if "--profile" in sys.argv:
         with cProfile.Profile() as profile:
-            gradient_round()
+            whole_round("gradient")
         if comm.rank == 0:
             pstats.Stats(profile).strip_dirs().sort_stats("cumulative").print_stats(22)

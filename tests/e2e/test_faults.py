@@ -9,6 +9,7 @@ import signal
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.running import (
@@ -69,6 +70,38 @@ def test_a_signal_gives_the_best_point_a_checkpoint_and_exit_4(tmp_path, number,
         json.loads(mpine("--resume", tmp_path, "--max-rounds", more, "--json").stdout)["rounds"]
         == more
     )
+
+
+SLOW_SET_UP = """
+import sys, time, mpine.game.families as families
+from mpine.cli.main import main
+draw = families._random_block
+families._random_block = lambda *arguments: time.sleep(0.01) or draw(*arguments)
+sys.exit(main(["random:players=1000000,graph=ring"]))
+"""
+
+
+def test_a_long_set_up_says_what_it_does_and_heeds_ctrl_c():
+    with started(python_command(["-c", SLOW_SET_UP])) as job:
+        assert "setting up for" in job.stderr.readline()
+        job.send_signal(signal.SIGINT)
+        done = finished(job, 30)
+    assert done.returncode == 4
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("kinds", [("compiled", "numpy"), ("numpy", "compiled")])
+@pytest.mark.parametrize("method", ["descent", "gradient", "anneal"])
+def test_a_checkpoint_resumes_on_the_other_kind_of_kernel(tmp_path, method, kinds):
+    game = ["random:players=3,actions=4", "--method", method, "--tau=0.3", "--fixed-rounds"]
+    first, second = ({"MPINE_KERNELS": kind} for kind in kinds)
+    mpine(*game, "--max-rounds=25", "--out", tmp_path, env=first)
+    resumed, unbroken = (
+        json.loads(mpine(*words, "--max-rounds=60", "--json", env=second).stdout)
+        for words in (["--resume", tmp_path], game)
+    )
+    assert (resumed["rounds"], resumed["kernels"]) == (60, unbroken["kernels"])
+    np.testing.assert_allclose(resumed["strategies"], unbroken["strategies"], atol=1e-10)
 
 
 @needs_proc

@@ -62,6 +62,25 @@ def test_windows_are_repaired_though_some_ranks_have_no_row_in_them(world, monke
     assert min(rows) == 0 < max(rows)
 
 
+@pytest.mark.parametrize("graph", ["game", "path"])
+@pytest.mark.parametrize("keys", ["players=64,graph=grid", "players=9", "players=4,graph=ring"])
+def test_interior_gives_the_same_answer_on_any_number_of_ranks(world, keys, graph):
+    game = mpine.family(f"zero-sum:{keys}")
+    alone, together = (mpine.solve(game, "interior", comm=c, graph=graph) for c in (None, world))
+    assert exact_regrets(game, together.strategies)[1] <= 1e-9
+    np.testing.assert_allclose(together.strategies, alone.strategies, atol=1e-6)
+    assert np.array_equal(*(np.array(each.strategies) == 0 for each in (alone, together)))
+
+
+def test_two_ranks_follow_the_labels_that_one_does(groups_of):
+    comm = groups_of(2)
+    for seed in range(8):
+        game = mpine.family(f"covariant:players=2,actions=15,rho=-0.5,seed={seed}")
+        alone, together = (mpine.solve(game, comm=c) for c in (None, comm))
+        assert together.rounds == alone.rounds
+        np.testing.assert_allclose(together.strategies, alone.strategies, atol=1e-12)
+
+
 @pytest.mark.parametrize("share", [0.1, 0.001])
 def test_newton_follows_the_same_branch_on_any_number_of_ranks(world, share):
     game = random_game([4, 1, 6, 3, 5, 2], 1)
@@ -139,12 +158,14 @@ def test_resuming_is_exact_on_the_same_ranks_and_close_on_others(
         world.Barrier()
 
 
-@pytest.mark.parametrize("options", [{"method": "pivot"}, {"tau": [1, 0.1, 0.01]}])
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "pivot"}, {"method": "interior"}, {"tau": [1, 0.1, 0.01]}]
+)
 def test_the_exact_methods_resume_on_other_ranks(world, groups_of, shared_path, options):
     game, comm = mpine.family("zero-sum:players=5,actions=6"), groups_of(3)
     unbroken = mpine.solve(game, **options)
     assert not mpine.solve(
-        game, comm=world, max_rounds=unbroken.rounds - 8, out=shared_path, **options
+        game, comm=world, max_rounds=max(unbroken.rounds - 8, 3), out=shared_path, **options
     ).converged
     if world.rank < 3:
         resumed = mpine.solve(game, comm=comm, max_rounds=10_000, resume=shared_path)

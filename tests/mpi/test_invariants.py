@@ -15,6 +15,8 @@ from tests.running import EXAMPLES
 pytestmark = pytest.mark.mpi(min_size=4)
 COUNTS = [3, 2, 4, 3, 2, 5, 3]
 MORE = {
+    "auto": {},
+    "interior": {"method": "interior"},
     "finish": {"method": "gradient", "finish": True},
     "agent": {"method": f"{EXAMPLES / 'gradient_play.py'}", "record_estimates": True},
     "links": {"method": "descent", "directed": True, "delay": 2, "noise": 0.01, "quantize": 8},
@@ -37,12 +39,13 @@ def test_a_rank_asks_only_for_its_own_players_payoffs(world, method):
     assert result.game["fingerprint"] == mpine.Game(blocks, linear).fingerprint()
 
 
-def test_a_family_draws_only_a_ranks_own_blocks(world, monkeypatch):
+@pytest.mark.parametrize("method", ["auto", "interior"])
+def test_a_family_draws_only_a_ranks_own_blocks(world, monkeypatch, method):
     from mpine.game import families
 
     drawn, draw = set(), families._random_block
     monkeypatch.setattr(families, "_random_block", lambda *a: drawn.add(a[2]) or draw(*a))
-    mpine.solve(mpine.family("zero-sum:players=9"), comm=world)
+    mpine.solve(mpine.family("zero-sum:players=9"), method, comm=world)
     assert drawn == set(mpine.hosted_players(9, world))
 
 

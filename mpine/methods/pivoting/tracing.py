@@ -41,7 +41,11 @@ class _Cooling(NamedTuple):
 # The first attempt is quick, and most games need no other. Later ones take the rest in turn: slow
 # cooling that stays warm suits large dense games, and rough steps find equilibria of few actions.
 _FIRST = _Cooling(0.3, 0.02, 3)
-_LATER = (_Cooling(0.45, 0.08, 4, 2, 6), _Cooling(0.3, 0.08, 5, 6, 3), _Cooling(0.1, 0.012, 19, 2, 4))
+_LATER = (
+    _Cooling(0.45, 0.08, 4, 2, 6),
+    _Cooling(0.3, 0.08, 5, 6, 3),
+    _Cooling(0.1, 0.012, 19, 2, 4),
+)
 _LATER_PATIENCE = 8
 
 
@@ -97,7 +101,9 @@ class Tracer:
         return SupportPath(*self._columns, self._game.everyone)
 
     def anneal(self, attempt: int) -> Iterator[Rounds]:
-        hot, cold, rate, longer, forgets = _LATER[(attempt - 1) % len(_LATER)] if attempt else _FIRST
+        hot, cold, rate, longer, forgets = (
+            _LATER[(attempt - 1) % len(_LATER)] if attempt else _FIRST
+        )
         actions, annealer = self._game.everyone.total, self._annealer
         length = max(min(12 + actions, 50), min(actions // 16, _LONGEST_ANNEALING))
         length = int(length * longer * min(luby(attempt // len(_LATER) + 1), 2))

@@ -23,12 +23,14 @@ _JOINT = re.compile(r"\s*[,/;|]\s*")
 def read(grid: Grid) -> Reading | None:
     members = list(grid.starts)
     rows = [grid.rows[k] for k in members]
-    if len(rows) < 2 or len(rows[0].cells) > 2 * MAX_TABLE_PLAYERS + 4:
+    if not rows or len(rows[0].cells) > 2 * MAX_TABLE_PLAYERS + 4:
         return None
     above = [row for row in reversed(grid.rows[: members[0]]) if row.cells]
     columns = rows[0].filled()
     headed = bool(above) and set(columns[1:]) <= set(above[0].filled())
     header = above[0] if headed else Row("", [])
+    if len(rows) == 1 and not names_payoffs(header.label(columns[-1])):
+        return None
     if len(columns) > 3 and _is_index(rows, header, columns[0]):
         columns = columns[1:]
     actions, paying = _divide(grid, rows, header, columns)
@@ -53,6 +55,10 @@ def read(grid: Grid) -> Reading | None:
         grid, rows, paying, [], above, [r for r in grid.rows[members[-1] + 1 :] if r.cells]
     )
     _account_for_the_rest(table, members, headed)
+    for column in remarks:  # with numbers in it, it is a column of payoffs that has a gap
+        lacking = [row for row in rows if not grid.is_payoff(row.at(column))]
+        if len(lacking) < len(rows):
+            raise lacking[0].error(column, grid.expected)
     places = _places(rows, profiles, labels)
     cells = table.values().reshape(-1, len(rows), len(paying)).transpose(1, 0, 2)
     shape = list(map(len, labels))
