@@ -1,5 +1,6 @@
 """Certified Nash equilibria of polymatrix games, with one MPI rank per player."""
 
+from mpine.analysis.fit import Fit, fit
 from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError, UserCodeError
 from mpine.formats.registry import write_game
 from mpine.game.families import family
@@ -18,6 +19,7 @@ __all__ = [
     "Agent",
     "Certificate",
     "Check",
+    "Fit",
     "Game",
     "InputError",
     "MpineError",
@@ -28,6 +30,7 @@ __all__ = [
     "UserCodeError",
     "__version__",
     "family",
+    "fit",
     "hosted_players",
     "project_simplex",
     "read_game",

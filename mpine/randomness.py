@@ -32,6 +32,7 @@ class Stream(IntEnum):
     DIRECTIONS = 12
     AGENTS = 13
     PROBE = 14
+    STARTS = 15
 
 
 def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:

@@ -23,9 +23,17 @@ AUTO = "auto"
 FUNCTION = "function"  # what stands for one among the stored settings
 EXACT_EPS = 1e-9
 ROUGH_EPS = 1e-3
+ONE_EQUILIBRIUM, ALL, PURE = FINDS = ("one", "all", "pure")
 
 # What a resumed run may change: none of it alters the iterates.
-OPERATING = ("max_rounds", "time_limit", "memory_limit", "peer_timeout", "checkpoint_every")
+OPERATING = (
+    "max_rounds",
+    "time_limit",
+    "memory_limit",
+    "peer_timeout",
+    "checkpoint_every",
+    "exact",
+)
 
 
 def flag(name: str) -> str:
@@ -99,6 +107,8 @@ _RULES = {
     "eps": POSITIVE,
     "abs_eps": POSITIVE,
     "finish": SWITCH,
+    "find": Rule(str, FINDS.__contains__, "'one', 'all' or 'pure'"),
+    "exact": SWITCH,
     "seed": COUNT,
     "max_rounds": COUNT,
     "fixed_rounds": SWITCH,
@@ -140,6 +150,8 @@ class Settings:
     abs_eps: float | None = None
     tau: Any = None  # a number or several; kept as a falling list
     finish: bool = False
+    find: str = ONE_EQUILIBRIUM
+    exact: bool = False
     graph: str = "game"
     seed: int = 0
     max_rounds: int | None = None
@@ -167,12 +179,22 @@ class Settings:
             raise InputError("give --eps or --abs-eps, not both")
         if self.tau and self.abs_eps is not None:
             raise InputError("with --tau the tolerance bounds a probability; use --eps")
+        if self.lists and (self.tau or self.finish or self.fixed_rounds):
+            other = "--tau" if self.tau else "--finish" if self.finish else "--fixed-rounds"
+            raise InputError(
+                f"--{self.find} lists Nash equilibria, and cannot go with {other}; drop one"
+            )
         if self.fixed_rounds and (self.finish or self.max_rounds is None):
             raise InputError("--fixed-rounds needs --max-rounds, and cannot go with --finish")
 
     def __getitem__(self, option: Option[T]) -> T:
         value: T = self.changed.get(option.name, option.default)
         return value
+
+    @property
+    def lists(self) -> bool:
+        """Whether the result is to list equilibria."""
+        return self.find != ONE_EQUILIBRIUM
 
     @property
     def graph_is_given(self) -> bool:

@@ -17,7 +17,7 @@ from mpine.graphs import GRAPH_NAMES
 from mpine.methods import auto
 from mpine.methods.consensus.own_method import Agents
 from mpine.methods.registry import METHODS, method_options, methods_with
-from mpine.settings import AUTO, COMMON_OPTIONS, flag
+from mpine.settings import ALL, AUTO, COMMON_OPTIONS, PURE, flag
 from mpine.version import __version__
 
 _GAME = f"a game file, or a family as name:key=value,... ({', '.join(FAMILIES)})"
@@ -27,6 +27,7 @@ other commands, each with its own --help:
   mpine show GAME             print a game as it is read
   mpine verify GAME RESULT    recompute a result's regret
   mpine convert GAME FILE     write a game as .json, .npz, .nfg, .gam or .csv
+  mpine fit GAME COUNTS       estimate tau from observed play
   mpine plot DIR              draw a run or an experiment
   mpine compare GAME ...      compare methods over many games
   mpine scale GAME ...        run a scaling experiment
@@ -149,7 +150,14 @@ def _solve() -> _Parser:
         metavar="T[,T...]",
         help="seek the quantal response equilibrium at this temperature",
     )
-    add("--finish", **_SWITCH, help="then pivot to an exact equilibrium")
+    add("--finish", **_SWITCH, help="go on from the method's best point to an exact equilibrium")
+    add(
+        "--all",
+        **_SWITCH,
+        help="list all equilibria; with three or more players, all that are found",
+    )
+    add("--pure", **_SWITCH, help="list all pure equilibria")
+    add("--exact", **_SWITCH, help="give fractions, whose regret is exactly 0")
     add("--seed", type=_whole, metavar="S", help="the same seed gives the same run (0)")
     add(
         "--graph",
@@ -202,6 +210,22 @@ def _convert() -> _Parser:
     parser.add_argument("game", metavar="GAME", help=_GAME)
     parser.add_argument("file", metavar="FILE", help="ending in .json, .npz, .nfg, .gam or .csv")
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    _add_reading(parser)
+    return parser
+
+
+def _fit() -> _Parser:
+    parser = _Parser(
+        "fit", "Find the tau whose quantal response equilibrium best explains observed play."
+    )
+    parser.add_argument("game", metavar="GAME", help=_GAME)
+    parser.add_argument(
+        "counts", metavar="COUNTS", help="a CSV file with a row of counts for each player"
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", help="for fit.json and fit.png; or the name of a figure"
+    )
+    parser.add_argument("--json", action="store_true", help="print the fit as JSON")
     _add_reading(parser)
     return parser
 
@@ -324,6 +348,7 @@ _COMMANDS = {
     "show": _show,
     "verify": _verify,
     "convert": _convert,
+    "fit": _fit,
     "plot": _plot,
     "scale": _scale,
     "compare": _compare,
@@ -358,6 +383,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def settings_given(arguments: argparse.Namespace) -> dict[str, Any]:
+    arguments.find = PURE if arguments.pure else ALL if arguments.all else None
     return {name: getattr(arguments, name) for name in (*COMMON_OPTIONS, *method_options())}
 
 

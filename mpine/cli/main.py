@@ -17,7 +17,8 @@ from mpine.cli import tools
 from mpine.cli.arguments import parse
 from mpine.cli.solving import INTERRUPTED, StopRequest, run_solve
 from mpine.cli.terminal import tell
-from mpine.errors import InputError, OutputError, PeerTimeoutError, UserCodeError
+from mpine.cli.verifying import run_verify
+from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError, UserCodeError
 from mpine.methods.auto import LESS_MEMORY
 from mpine.network.launcher import abort_job, join_job, launched_rank
 from mpine.network.world import World
@@ -25,7 +26,8 @@ from mpine.network.world import World
 FAILURE, BAD_INPUT = 1, 2
 _TOOLS = {
     "show": tools.run_show,
-    "verify": tools.run_verify,
+    "verify": run_verify,
+    "fit": tools.run_fit,
     "convert": tools.run_convert,
     "plot": tools.run_plot,
 }
@@ -104,8 +106,8 @@ def _run_tool(arguments: argparse.Namespace) -> int:
 
 
 def _explain(error: Exception, rank: int) -> int:
-    if isinstance(error, PeerTimeoutError):
-        if error.knock_on:
+    if isinstance(error, MpineError):
+        if isinstance(error, PeerTimeoutError) and error.knock_on:
             time.sleep(5)  # the ranks beside the silent one will name it, and end the job
         tell(f"error: {error}")
     elif isinstance(error, MemoryError):

@@ -32,11 +32,26 @@ def _table(rows: Sequence[str], columns: Sequence[str], *payoffs: Floats) -> lis
     ]
 
 
+def _slices(game: Game, names: list[str], actions: list[list[str]]) -> Iterator[list[str]]:
+    """The first two players' table, for each profile of the rest."""
+    tables = [game.table(player) for player in range(len(names))]
+    for rest in np.ndindex(*game.action_counts[2:]):
+        chosen = zip(names[2:], actions[2:], rest, strict=False)
+        where = ", ".join(
+            f"{name} plays {printable(its[j], _LONGEST_NAME)}" for name, its, j in chosen
+        )
+        cells = (table[:, :, *rest] for table in tables)
+        yield [f"payoffs to each player, where {where}:", *_table(actions[0], actions[1], *cells)]
+
+
 def _payoffs(game: Game, names: list[str], actions: list[list[str]]) -> Iterator[list[str]]:
     if game.n_players == 2:
         a, b = (game.blocks(i).get(1 - i, 0) + game.linear(i)[:, None] for i in (0, 1))
         both = np.broadcast_arrays(a, np.transpose(b), np.zeros(game.action_counts))[:2]
         yield [f"payoffs to {names[0]}, then {names[1]}:", *_table(actions[0], actions[1], *both)]
+        return
+    if game.outline.needs_tables:
+        yield from _slices(game, names, actions)
         return
     for player, name in enumerate(names):
         for k, block in game.blocks(player).items():

@@ -20,7 +20,7 @@ from mpine.run.checkpoint import Manifest
 from mpine.run.loading import load_game
 from mpine.run.result import Result
 from mpine.run.solve import solve
-from mpine.settings import patience
+from mpine.settings import AUTO, patience
 
 NOT_CONVERGED, INTERRUPTED = 3, 4
 # Launchers and schedulers may deliver one signal twice; a person repeats it later than this.
@@ -83,7 +83,7 @@ def _solve(
             # A bad option is refused before a large game is read.
             world.each(lambda: settings_of(options))
         reading = read_options(arguments, stored.get("options"))
-        progress.stage("reading the game")
+        progress.stage("setting up: reading the game")
         game = load_game(world, spec, reading, stored.get("players", world.size))
         is_root = world.rank == 0
 
@@ -108,6 +108,7 @@ def _solve(
             on_check=None if arguments.quiet else progress,
             on_stage=progress.stage,
             should_stop=stop,
+            mention_others=options["method"] in (None, AUTO) and not arguments.fixed_rounds,
             **options,
         )
     except OutputError as error:

@@ -22,12 +22,13 @@ def tell(message: str, lead: str = "mpine: ") -> None:
 class ProgressLines:
     """A line at the first check, then after 1 s, 2 s and so on, and at least every 30 s.
 
-    Until the first check, a thread says in the same rhythm what the set-up is doing.
+    While there are no checks, a thread says in the same rhythm what a set-up or search is doing.
     """
 
     def __init__(self, speaks: bool) -> None:
         self._due, self._pause = 0.0, 1.0
-        self._speaks, self._stage, self._set_up = speaks, "starting", threading.Event()
+        self._speaks, self._ended = speaks, threading.Event()
+        self._stage: str | None = "starting"
 
     def __enter__(self) -> ProgressLines:
         if self._speaks:
@@ -35,19 +36,20 @@ class ProgressLines:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._set_up.set()
+        self._ended.set()
 
     def stage(self, text: str) -> None:
         self._stage = text
 
     def _narrate(self) -> None:
         start, pause = time.monotonic(), 1.0
-        while not self._set_up.wait(pause):
-            tell(f"setting up for {time.monotonic() - start:.0f} s: {self._stage}")
+        while not self._ended.wait(pause):
+            if stage := self._stage:
+                tell(f"{time.monotonic() - start:6.1f} s, {stage}")
             pause = min(1.5 * pause, 30)
 
     def __call__(self, check: Check) -> None:
-        self._set_up.set()
+        self._stage = None
         if check.seconds < self._due:
             return
         self._due, self._pause = check.seconds + self._pause, min(1.5 * self._pause, 30)

@@ -8,9 +8,9 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError
-from mpine.formats.gambit.full_table import game_from_tables
 from mpine.formats.text import ReadOptions
-from mpine.game.model import Game, Names, Outline
+from mpine.game.model import Game
+from mpine.game.outline import Names, Outline
 
 
 def single_table_error(table: Floats, other_ideas: Sequence[str] = ()) -> InputError:
@@ -42,8 +42,9 @@ def game_from_arrays(
         if options.symmetric and actions and actions[0] and actions[1] != actions[0]:
             _require_same_order(actions[0], actions[1] or ())
     outline = Outline(tables.shape[1:], players, actions, layout=layout, from_one_table=lone)
-    flat = np.array([table.ravel(order="F") for table in tables])
-    return game_from_tables(flat, outline, lambda: " ".join(map(repr, flat.ravel().tolist())))
+    return Game.of_tables(
+        list(tables), outline, lambda: " ".join(map(repr, tables.ravel().tolist()))
+    )
 
 
 def _completed(table: Floats, options: ReadOptions) -> tuple[Floats, str]:

@@ -25,6 +25,7 @@ from mpine.formats.sheets.xlsx import read_xlsx
 from mpine.formats.text import COSTS_NOTE, ReadOptions, file_size, read_text
 from mpine.formats.unmarked import parse_unmarked
 from mpine.game.model import Game
+from mpine.game.spellings import spellings_in
 from mpine.settings import flag
 
 
@@ -99,6 +100,7 @@ def read_file(path: Path, options: ReadOptions) -> Game:
                 text = read_text(path, options.encoding, notes)
                 name = _marked_format(text) if name == "txt" else name
                 game = (FORMATS[name].parse or parse_unmarked)(text, options)
+                game.outline.spellings = spellings_in(text)
         except InputError as error:
             if name == "txt" and path.suffix.lower() not in ("", ".txt") and not options.format:
                 notes.append(f"unknown extension {path.suffix!r}: --format names the format")

@@ -11,7 +11,8 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints
 from mpine.errors import InputError, located, quoted, unknown
-from mpine.game.model import Game, Outline
+from mpine.game.model import Game
+from mpine.game.outline import Outline
 from mpine.game.payoffs import PlayerPayoffs
 from mpine.graphs import GRAPH_NAMES, named_graph, neighbour_lists
 from mpine.limits import MAX_ACTIONS, MAX_EDGES, MAX_PLAYERS, require_at_most

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property
 
@@ -12,7 +12,8 @@ from mpine import kernels
 from mpine.arrays import TINY, Floats, Ints, Segments
 from mpine.game.model import Game
 from mpine.game.outliers import ordinary_range
-from mpine.kernels.blocks import Centring, Layout, Stack, centre_one, stacks_of
+from mpine.game.payoffs import joint
+from mpine.kernels.blocks import Blocks, Centring, Layout, Stack, centre_one, stacks_of
 from mpine.limits import require_memory
 
 _ROUND_OFF = np.finfo(float).eps
@@ -29,6 +30,8 @@ class HostedGame:
     nearest 0, since a mean that holds a huge penalty would cost the others their digits.
     """
 
+    polymatrix = True
+
     def __init__(
         self,
         game: Game,
@@ -43,28 +46,48 @@ class HostedGame:
         self.rows = self.everyone.span(players)
         payoffs = list(map(game.payoffs_of, players))
         self.opponents = [each.opponents for each in payoffs]
+        sizes, faced = self._blocks_faced(counts)
         self._shapes = [
-            (counts[player], sum(map(counts.__getitem__, others.tolist())))
-            for player, others in zip(players, self.opponents, strict=True)
+            (counts[player], sum(map(sizes.__getitem__, others.tolist())))
+            for player, others in zip(players, faced, strict=True)
         ]
+        # Only these know the terms that are not pairwise but change no regret.
+        self._tables = []
+        if game.outline.needs_tables and game.is_polymatrix:
+            self._tables = [each.whole_table(counts) for each in payoffs]
         places, self.entries = _places(self._shapes)
         needed = 8 * (self.entries + sum(width for _, width in self._shapes))
         require_memory(needed, "the payoffs", memory_limit, "; more ranks divide them")
-        self.layout = Layout(self.everyone.sizes, players.start, self.opponents, places)
+        self.layout = Layout(np.array(sizes), players.start, faced, places)
         self._use(np.empty(self.entries), np.empty(self.own.total))
         self.digests = []
         for member, each in enumerate(payoffs):
             if report is not None and member % _PLAYERS_BETWEEN_REPORTS == 1:
-                report(f"loading payoffs, player {member:,} of {len(players):,}")
+                report(f"setting up: loading payoffs, player {member:,} of {len(players):,}")
             self.digests.append(each.copy_into(*self.terms(member)))
         self._centre()
 
+    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Sequence[int], list[Ints]]:
+        """The widths that blocks can have, and which of them each hosted player's blocks have."""
+        return counts, self.opponents
+
+    def _block_widths(self, member: int) -> Ints:
+        return self.layout.actions[self.layout.opponents[member]]
+
+    def _column_weights(self, profile: Floats) -> Floats:
+        """The probabilities that the layout's columns refer to."""
+        return profile
+
+    def _products(self) -> Blocks:
+        return kernels.Blocks(self.data, self.linear, self.layout)
+
     def _use(self, data: Floats, linear: Floats) -> None:
         self.data, self.linear = data, linear
-        self.blocks = kernels.Blocks(data, linear, self.layout)
+        self.blocks = self._products()
         # What each action earns against a profile, less a constant for each player.
         self.values = self.blocks.values
-        vars(self).pop("_stacks", None)
+        for stale in ("_stacks", "_dense"):
+            vars(self).pop(stale, None)
 
     def terms(self, member: int) -> tuple[Floats, Floats]:
         """Views of the Q_ik, side by side, and of r_i, for the hosted player with this number."""
@@ -89,10 +112,7 @@ class HostedGame:
         """Returns the ordinary ranges of those who do have outliers."""
         ordinary, offsets = {}, Segments([width + 1 for _, width in self._shapes])
         for member in found.suspects:
-            (matrix, linear), sizes = (
-                self.terms(member),
-                self.everyone.sizes[self.opponents[member]],
-            )
+            (matrix, linear), sizes = (self.terms(member), self._block_widths(member))
             taken = found.offsets[offsets.span(range(member, member + 1))]
             if spread := ordinary_range(matrix, sizes.cumsum() - sizes, linear):
                 ordinary[member], terms = spread, np.column_stack((matrix, linear))
@@ -136,7 +156,7 @@ class HostedGame:
                 capped.terms(member),
             )
             matrix[:], linear[:] = matrix.clip(-cap, cap), linear.clip(-cap, cap)
-            sizes = self.everyone.sizes[self.opponents[member]]
+            sizes = self._block_widths(member)
             capped._variances[member] = centre_one(matrix.copy(), linear.copy(), sizes)[2]
             capped.ranges[member] = min(self.ranges[member], cap)
         capped.row_ranges = self.own.spread(capped.ranges)
@@ -147,7 +167,7 @@ class HostedGame:
 
         Slower than `values`, but outliers cost it no digits. Round-off counts as a gain.
         """
-        own, x = self.own, profile[self.rows]
+        own, x, profile = self.own, profile[self.rows], self._column_weights(profile)
         likeliest = np.zeros(own.total)
         likeliest[own.argmax(x)] = 1
         gains = self.linear - own.spread(own.sum(likeliest * self.linear))
@@ -168,7 +188,19 @@ class HostedGame:
 
     def payoffs(self, profile: Floats) -> Floats:
         """Each player's expected payoff, with what was taken out put back."""
-        return self.blocks.payoffs(profile, self._offsets)
+        if not self._tables:
+            return self.blocks.payoffs(profile, self._offsets)
+        x = self.everyone.split(profile)
+        pairs = zip(self.players, self._tables, strict=True)
+        return np.array([table.ravel() @ joint([x[i], *x[:i], *x[i + 1 :]]) for i, table in pairs])
+
+    def slopes(self, profile: Floats) -> Floats:
+        """The derivative of `values`, as a dense matrix that the caller must not change."""
+        return self._dense
+
+    @cached_property
+    def _dense(self) -> Floats:
+        return self.dense_rows(np.arange(self.own.total))
 
     def dense_rows(self, actions: Ints, columns: Ints | None = None) -> Floats:
         """The rows of Q for these of the rank's actions, in all columns or in the given ones."""

@@ -1,84 +1,29 @@
-"""The polymatrix game: player i earns sum_k x_i' Q_ik x_k + r_i' x_i."""
+"""A game: player i earns sum_k x_i' Q_ik x_k + r_i' x_i, or what its own full table says."""
 
 from __future__ import annotations
 
-import operator
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mpine.arrays import Floats
 from mpine.errors import InputError, quoted
 from mpine.game.frames import Alignment, is_labelled
+from mpine.game.outline import Names, Outline
 from mpine.game.payoffs import PlayerPayoffs, assemble, checked_array, checked_index, fingerprint
-from mpine.limits import MAX_ACTIONS, MAX_PLAYERS, require_at_most
+from mpine.game.tables import payoffs_from_tables, table_of, table_size
+from mpine.limits import MAX_PLAYERS
 
 Blocks: TypeAlias = Mapping[int, ArrayLike]
 Linear: TypeAlias = Mapping[int, ArrayLike] | Sequence[ArrayLike | None]
-Names: TypeAlias = Sequence[str | None]
-
-
-@dataclass
-class Outline:
-    """All that describes a game but its payoffs. Every rank holds it.
-
-    `source` is how to get the game again (a family with every key, or a file), and `notes` is
-    what its reader wants the user to know.
-    """
-
-    action_counts: Sequence[int]
-    player_names: Names | None = None
-    action_names: Sequence[Names | None] | None = None
-    title: str = ""
-    source: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    layout: str = ""  # how a file was read
-    from_one_table: bool = False  # whether the column player's payoffs were inferred
-    left_out: list[str] = field(default_factory=list)  # the words in a file that were passed over
-
-    def __post_init__(self) -> None:
-        try:
-            counts = self.action_counts = tuple(map(operator.index, self.action_counts))
-        except TypeError:
-            raise InputError("action counts must be whole numbers, one per player") from None
-        if not counts or min(counts) < 1:
-            raise InputError("a game needs at least one player, and every player an action")
-        require_at_most(len(counts), MAX_PLAYERS, "players")
-        require_at_most(sum(counts), MAX_ACTIONS, "actions in all")
-        for kind, names in (
-            ("player_names", self.player_names),
-            ("action_names", self.action_names),
-        ):
-            if names is not None and len(names) != len(counts):
-                raise InputError(f"{kind} has {len(names)} entries for {len(counts)} players")
-        for player, labels in enumerate(() if self.action_names is None else self.action_names):
-            if labels is not None and len(labels) != counts[player]:
-                raise InputError(
-                    f"player {player} has {len(labels)} action names for {counts[player]} actions"
-                )
-
-    def player_labels(self) -> list[str]:
-        return _labels(self.player_names, _numbered("player", len(self.action_counts))[:])
-
-
-@lru_cache(4)
-def _numbered(word: str, count: int) -> list[str]:
-    return [f"{word} {k}" for k in range(count)]
-
-
-def _labels(given: Names | None, defaults: list[str]) -> list[str]:
-    if given is None:
-        return defaults
-    pairs = zip(given, defaults, strict=True)
-    return [default if name is None or name == "" else str(name) for name, default in pairs]
 
 
 class Game:
-    """A polymatrix game.
+    """A polymatrix game; `from_tables` makes any other.
 
     `payoffs[i, k]` is what player i earns against k, with i's own actions as rows; a missing pair
     does not interact. `linear[i]` is r_i. `actions` gives each player's number of actions, and is
@@ -157,14 +102,46 @@ class Game:
         return cls({(0, 1): first, (1, 0): second.T}, actions=row.shape, **labels)
 
     @classmethod
+    def from_tables(cls, tables: Iterable[ArrayLike], **labels: Any) -> Game:
+        """Any finite game: `tables[i][a_0, a_1, ...]` is what player i earns at that profile."""
+        given = list(tables) if isinstance(tables, Iterable) else []
+        if not given or isinstance(tables, Mapping | str):
+            raise InputError("from_tables needs a list with a table of payoffs for each player")
+        if len(given) == 2:
+            return cls.from_bimatrix(*given, **labels)
+        arrays = [
+            checked_array(each, len(given), f"the table of player {i}")
+            for i, each in enumerate(given)
+        ]
+        for player, array in enumerate(arrays):
+            if array.shape != arrays[0].shape:
+                raise InputError(
+                    f"the table of player {player} has shape {array.shape} and that of player 0 "
+                    f"{arrays[0].shape}; each needs an axis for every player, in the same order"
+                )
+        table_size(arrays[0].shape)
+        return cls.of_tables(arrays, Outline(arrays[0].shape, **labels))
+
+    @classmethod
+    def of_tables(
+        cls, tables: Sequence[Floats], outline: Outline, numbers: Callable[[], str] = str
+    ) -> Game:
+        """`from_tables` for readers, whose tables are checked. `numbers` gives their text."""
+        return cls.on_demand(outline, payoffs_from_tables(tables, outline, numbers).__getitem__)
+
+    @classmethod
     def from_quantecon(cls, game: Any) -> Game:
         """From QuantEcon's `PolymatrixGame` or `NormalFormGame`. QuantEcon is not imported."""
         players: Any = getattr(game, "players", ())
-        if len(players) == 2 and hasattr(players[0], "payoff_array"):
-            return cls({(i, 1 - i): player.payoff_array for i, player in enumerate(players)})
+        if len(players) and hasattr(players[0], "payoff_array"):
+            # A player's axes start with its own and go round.
+            axes = np.arange(len(players))
+            return cls.from_tables(
+                [each.payoff_array.transpose(np.roll(axes, i)) for i, each in enumerate(players)]
+            )
         if not hasattr(game, "polymatrix"):
             raise InputError(
-                "expected QuantEcon's PolymatrixGame, or its NormalFormGame of two players, not "
+                "expected QuantEcon's PolymatrixGame, or its NormalFormGame, not "
                 f"{quoted(type(game).__name__)}"
             )
         return cls(dict(game.polymatrix), actions=getattr(game, "nums_actions", None))
@@ -198,12 +175,16 @@ class Game:
 
     @property
     def action_names(self) -> list[list[str]]:
-        given = self.outline.action_names
-        numbers = _numbered("action", max(self.action_counts))
-        return [
-            _labels(None if given is None else given[i], numbers[:count])
-            for i, count in enumerate(self.action_counts)
-        ]
+        return self.outline.action_labels()
+
+    @property
+    def is_polymatrix(self) -> bool:
+        """False if some player's choice depends on two others' actions together."""
+        return self.outline.polymatrix
+
+    def table(self, player: int) -> Floats:
+        """A copy of the player's payoff at every profile, with an axis for each player."""
+        return table_of(self.payoffs_of(player), player, self.outline)
 
     def blocks(self, player: int) -> dict[int, Floats]:
         """A copy of {k: Q_ik} for player i."""
@@ -233,10 +214,7 @@ class Game:
         except (pickle.PicklingError, AttributeError, TypeError):
             held = HeldPayoffs()
             for player in range(self.n_players):
-                payoffs = self.payoffs_of(player)
-                held[player] = PlayerPayoffs.stored(
-                    payoffs.opponents, payoffs.linear, payoffs.matrix()
-                )
+                held[player] = self.payoffs_of(player).held()
             return {**vars(self), "payoffs_of": held}
         return vars(self)
 

@@ -6,7 +6,8 @@ import hashlib
 import operator
 import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import chain
 from typing import Any
 
@@ -17,26 +18,35 @@ from mpine.arrays import Floats, Ints
 from mpine.errors import InputError, quoted
 from mpine.limits import MAX_PAYOFF
 
+_SHAPES = {1: "a list of real numbers", 2: "a matrix of real numbers"}
+
 
 @dataclass(frozen=True)
 class PlayerPayoffs:
     """Q_ik for each opponent k in rising order, side by side in one matrix, and r_i.
 
     `strips` gives that matrix as consecutive bands of rows. It is called late, so that a size can
-    be refused first and a large matrix need never be in memory twice.
+    be refused first and a large matrix need never be in memory twice. `table` is the full table
+    that these terms were found in, if any, with the player's own axis first.
     """
 
     opponents: Ints
     linear: Floats
     strips: Callable[[], Iterable[Floats]]
+    table: Floats | None = None
 
     @classmethod
     def stored(cls, opponents: Ints, linear: Floats, matrix: Floats) -> PlayerPayoffs:
         # A bound method, unlike a lambda, lets a Game go through copy and multiprocessing.
         return cls(opponents, linear, [matrix].copy)
 
+    def held(self) -> PlayerPayoffs:
+        """The same, read into memory."""
+        return replace(self, strips=[self.matrix()].copy)
+
     def negated(self) -> PlayerPayoffs:
-        return PlayerPayoffs(self.opponents, -self.linear, self._negated_strips)
+        table = None if self.table is None else -self.table
+        return replace(self, linear=-self.linear, strips=self._negated_strips, table=table)
 
     def _negated_strips(self) -> Iterable[Floats]:
         return (-strip for strip in self.strips())
@@ -50,6 +60,16 @@ class PlayerPayoffs:
         for opponent in self.opponents.tolist():
             yield opponent, matrix[:, column : column + action_counts[opponent]]
             column += action_counts[opponent]
+
+    def terms(
+        self, action_counts: Sequence[int], profile: Sequence[Floats]
+    ) -> list[tuple[Floats, Floats]]:
+        """Each block, with the probabilities of its columns."""
+        return [(block, profile[k]) for k, block in self.blocks(action_counts)]
+
+    def whole_table(self, action_counts: Sequence[int]) -> Floats:
+        assert self.table is not None
+        return self.table
 
     def _hash(self) -> Any:
         opponents = self.opponents.tolist()
@@ -72,6 +92,38 @@ class PlayerPayoffs:
         return bytes(state.digest())
 
 
+class JointPayoffs(PlayerPayoffs):
+    """A player of a game that is not polymatrix. Its matrix has a column for each profile of all
+    the others, with the last one's action changing fastest.
+    """
+
+    @classmethod
+    def of(cls, player: int, own_first: Floats) -> PlayerPayoffs:
+        others, actions = np.delete(np.arange(own_first.ndim), player), len(own_first)
+        return cls.stored(others, np.zeros(actions), own_first.reshape(actions, -1))
+
+    def blocks(self, action_counts: Sequence[int]) -> Iterator[tuple[int, Floats]]:
+        raise InputError("this game is not polymatrix, so it has no blocks; use game.table(i)")
+
+    def terms(
+        self, action_counts: Sequence[int], profile: Sequence[Floats]
+    ) -> list[tuple[Floats, Floats]]:
+        return [(self.matrix(), joint([profile[k] for k in self.opponents.tolist()]))]
+
+    def whole_table(self, action_counts: Sequence[int]) -> Floats:
+        return self.matrix().reshape(-1, *(action_counts[k] for k in self.opponents.tolist()))
+
+    def _hash(self) -> Any:
+        state = super()._hash()
+        state.update(b"table")
+        return state
+
+
+def joint(strategies: Iterable[Floats]) -> Floats:
+    """The probability of each profile of these players, with the last one's changing fastest."""
+    return reduce(lambda x, y: (x[:, None] * y).ravel(), strategies, np.ones(1))
+
+
 def fingerprint(digests: Iterable[bytes]) -> str:
     """One name for a game's payoffs, from its players' digests in order."""
     return hashlib.sha256(b"".join(digests)).hexdigest()
@@ -79,7 +131,7 @@ def fingerprint(digests: Iterable[bytes]) -> str:
 
 def checked_array(values: ArrayLike, dimensions: int, what: str) -> Floats:
     """`values` as real, finite numbers with that many dimensions."""
-    expected = "a matrix of real numbers" if dimensions == 2 else "a list of real numbers"
+    expected = _SHAPES.get(dimensions) or f"an array of real numbers with {dimensions} axes"
     if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
         raise InputError(f"{what} has masked entries; expected {expected}")
     try:

@@ -14,9 +14,12 @@ from mpine.kernels.blocks import Blocks, best_replies
 from mpine.kernels.draws import draw_uniform
 from mpine.kernels.logits import AnnealingSteps, DescentSteps, Softmax, look_ahead, sparse_product
 from mpine.kernels.mixing import Mixer
+from mpine.kernels.narrowing import narrow
 from mpine.kernels.paper import FeasibleSet, Losses
 from mpine.kernels.support import BestResponses, LemkePath, follow_labels
 from mpine.kernels.tableau import HeldPivots, ratio_test
+from mpine.kernels.tables import table_slopes
+from mpine.kernels.vertices import VertexWalk
 
 __all__ = [
     "AnnealingSteps",
@@ -29,12 +32,15 @@ __all__ = [
     "Losses",
     "Mixer",
     "Softmax",
+    "VertexWalk",
     "best_replies",
     "draw_uniform",
     "follow_labels",
     "look_ahead",
+    "narrow",
     "ratio_test",
     "sparse_product",
+    "table_slopes",
 ]
 
 ASKED_FOR = os.environ.get("MPINE_KERNELS", "").lower() or "compiled"

@@ -132,6 +132,9 @@ class Blocks:
         met = [
             np.append(profile[self.everyone.indices(each)], 1) for each in self._layout.opponents
         ]
+        return self._with_offsets(profile, met, offsets)
+
+    def _with_offsets(self, profile: Floats, met: list[Floats], offsets: Floats) -> Floats:
         returned = Segments(list(map(len, met))).sum(offsets * np.concatenate(met))
         return self.own.sum(profile[self.rows] * self.values(profile)) + returned
 

@@ -186,3 +186,31 @@ CLONED static void keep_best(const double *row, double linear, ptrdiff_t action,
         tops[j] = entry > top ? entry : top;
     }
 }
+
+/* Under 2^31, so that two products of residues add up within 64 bits. */
+#define PRIME ((uint64_t)2147462143)
+
+/* The table after a pivot on row r and column s; and its entries' least and greatest size. */
+CLONED static void exchange_copy(double *restrict out, const double *restrict table, ptrdiff_t rows,
+                                 ptrdiff_t n, ptrdiff_t r, ptrdiff_t s, double *extremes) {
+    const double *row = table + r * n;
+    double inverse = 1 / row[s];
+    for (ptrdiff_t i = 0; i < rows; i++) {
+        double factor = table[i * n + s] * inverse;
+        for (ptrdiff_t j = 0; j < n; j++) out[i * n + j] = table[i * n + j] - factor * row[j];
+        out[i * n + s] = -factor;
+    }
+    for (ptrdiff_t j = 0; j < n; j++) out[r * n + j] = row[j] * inverse;
+    out[r * n + s] = inverse;
+    /* Sizes order as their high words do, and those compare in vectors. */
+    int32_t least = INT32_MAX, greatest = 0;
+    for (ptrdiff_t k = 0; k < (rows - 1) * n; k++) {
+        uint64_t bits;
+        memcpy(&bits, out + k, 8);
+        int32_t size = (int32_t)(bits >> 32) & INT32_MAX;
+        least = size < least ? size : least;
+        greatest = size > greatest ? size : greatest;
+    }
+    uint64_t both[2] = {(uint64_t)least << 32, (uint64_t)greatest << 32};
+    memcpy(extremes, both, 16);
+}

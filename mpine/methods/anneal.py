@@ -61,6 +61,7 @@ class Anneal(Method):
     name = "anneal"
     summary = "cooled logit response: a rough answer, in memory linear in the game"
     default_rounds = 200_000
+    takes_tables = True
     remembered = ("restarts", "started", "low", "improved")
 
     def __init__(self, context: Context) -> None:

@@ -172,6 +172,7 @@ class Method(ABC):
     default_rounds: ClassVar[int]
     most_taus: ClassVar[float] = 1  # how many values --tau may have
     mixes: ClassVar[bool] = False  # whether it keeps estimates, and mixes them over W'
+    takes_tables: ClassVar[bool] = False  # whether it runs on games that are not polymatrix
     log_name: ClassVar[str | None] = None  # of a CSV file of its own in the output folder
     longest_interval = _INTERVALS[-1]
     # The attributes that `save` and `restore` carry, beyond arrays.
@@ -211,7 +212,7 @@ class Method(ABC):
         """What to try after a run that did not converge, apart from a larger budget."""
         if settings.tau:
             return ["use --method newton, which is made for --tau"]
-        return ["add --finish to pivot from the best point to an exact equilibrium"]
+        return ["add --finish to go on from the best point to an exact equilibrium"]
 
     @classmethod
     def log_headings(cls, actions: list[str]) -> list[str]:

@@ -18,7 +18,16 @@ from mpine.methods.consensus.momentum import Momentum
 from mpine.methods.consensus.own_method import is_agent_file, load_agent, method_for
 from mpine.methods.interior.interior import Interior
 from mpine.methods.pivoting.pivot import Pivot
-from mpine.settings import AUTO, COMMON_OPTIONS, FUNCTION, OPERATING, Option, Settings, flag
+from mpine.settings import (
+    AUTO,
+    COMMON_OPTIONS,
+    EXACT_EPS,
+    FUNCTION,
+    OPERATING,
+    Option,
+    Settings,
+    flag,
+)
 
 _FOUND_BY_AUTO = (Pivot.name, Interior.name, Descent.name, Anneal.name)
 METHODS: dict[str, type[Method]] = {}
@@ -90,6 +99,11 @@ def settings_of(options: Mapping[str, Any]) -> Settings:
         raise unknown("method", settings.method, [*METHODS, AUTO, "FILE.py:NAME"])
     method = None if settings.method == AUTO else method_of(settings)
     _check_taus(settings, method)
+    if settings.lists and method is not None and method.default_eps > EXACT_EPS:
+        raise InputError(
+            f"--{settings.find} lists exact equilibria, which {method.name} does not find; "
+            "leave --method out"
+        )
     for option in map(declared.__getitem__, changed):
         if not (option.tolerated or (method is not None and option in method.options)):
             owners = " or ".join(methods_with(option))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,10 @@ from mpine.errors import InputError, unknown
 from mpine.formats.registry import as_told, format_of, read_file
 from mpine.formats.text import ReadOptions
 from mpine.game.families import FAMILIES, family, is_family
-from mpine.game.model import Game, HeldPayoffs, Outline
+from mpine.game.model import Game, HeldPayoffs
+from mpine.game.outline import Outline
 from mpine.game.payoffs import PlayerPayoffs
+from mpine.game.spellings import Spellings, spellings_of
 from mpine.network.topology import players_of
 from mpine.network.world import World
 
@@ -68,14 +71,16 @@ def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Ga
 def load_file(world: World, path: Path, options: ReadOptions) -> Game:
     if world.size == 1 or world.from_root(lambda: format_of(path, options)) == "npz":
         return world.each(lambda: read_file(path, options))
-    parcels: list[dict[int, PlayerPayoffs]] = []
+    parcels: list[tuple[dict[int, PlayerPayoffs], Spellings]] = []
 
     def parse() -> Outline:
         game = read_file(path, options)
         for rank in range(world.size):
             hosted = players_of(rank, game.n_players, world.size)
-            parcels.append({player: game.payoffs_of(player) for player in hosted})
-        return game.outline
+            payoffs = {player: game.payoffs_of(player) for player in hosted}
+            parcels.append((payoffs, spellings_of(payoffs.values(), game.outline.spellings)))
+        return replace(game.outline, spellings={})
 
     outline = world.from_root(parse)
-    return Game.on_demand(outline, HeldPayoffs(world.hand_out(parcels)))
+    held, outline.spellings = world.hand_out(parcels)
+    return Game.on_demand(outline, HeldPayoffs(held))

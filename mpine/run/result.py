@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -32,6 +33,15 @@ def history_columns(rows: Any) -> dict[str, Floats]:
     table = np.array(rows, dtype=np.float64).reshape(-1, len(HISTORY_COLUMNS))
     columns = zip(HISTORY_COLUMNS, table.T, strict=True)
     return {name: each.astype(int) if name in _COUNTS else each for name, each in columns}
+
+
+def _with_strategies(content: dict[str, Any], convert: Callable[[Any], Any]) -> dict[str, Any]:
+    """A copy with every strategy converted, those of the listed points too."""
+    converted = {**content, "strategies": list(map(convert, content["strategies"]))}
+    for key in ("quantal_responses", "equilibria"):
+        if content.get(key):
+            converted[key] = [_with_strategies(each, convert) for each in content[key]]
+    return converted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +79,10 @@ class Result:
     regret_in_play: float | None = None
     kernels: str = "numpy"
     round_bytes: float | None = None
+    equilibria: list[dict[str, Any]] | None = None
+    complete: bool | None = None
+    continua: list[list[int]] | None = None
+    exact: dict[str, Any] | None = None
     history_rows: Any = ()  # stored in history.csv, and not in result.json
 
     @cached_property
@@ -85,11 +99,7 @@ class Result:
         """The content of `result.json`."""
         content = {field.name: getattr(self, field.name) for field in fields(self)}
         del content["history_rows"]
-        content["strategies"] = [strategy.tolist() for strategy in self.strategies]
-        content["quantal_responses"] = [
-            {**each, "strategies": [strategy.tolist() for strategy in each["strategies"]]}
-            for each in self.quantal_responses
-        ]
+        content = _with_strategies(content, np.ndarray.tolist)
         header = {"format": RESULT_FORMAT, "version": RESULT_VERSION}
         return {**header, **content, "mpine": __version__}
 
@@ -97,12 +107,7 @@ class Result:
     def from_dict(cls, content: dict[str, Any], history_rows: Any = ()) -> Result:
         """The reverse of `to_dict`. A field that an earlier release lacked gets its default."""
         known = {field.name: content[field.name] for field in fields(cls) if field.name in content}
-        known["strategies"] = list(map(np.array, known["strategies"]))
-        known["quantal_responses"] = [
-            {**each, "strategies": list(map(np.array, each["strategies"]))}
-            for each in known["quantal_responses"]
-        ]
-        return cls(**{**known, "history_rows": history_rows})
+        return cls(**{**_with_strategies(known, np.array), "history_rows": history_rows})
 
     def __str__(self) -> str:
         return summary(self)

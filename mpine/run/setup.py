@@ -11,6 +11,7 @@ from mpine import kernels
 from mpine.arrays import Ints, Segments
 from mpine.errors import InputError, unknown
 from mpine.game.hosted import HostedGame
+from mpine.game.hosted_tables import HostedTables
 from mpine.game.model import Game
 from mpine.methods.auto import choose, settle
 from mpine.methods.base import Context, Method
@@ -73,11 +74,11 @@ def set_up(
         raise unknown("MPINE_KERNELS", kernels.ASKED_FOR, ("compiled", "numpy"))
     if settings[RECORD_ESTIMATES] and not writes:
         raise InputError("--record-estimates needs --out, the folder to write them to")
-    counts = game.action_counts
-    method, _ = choice = world.each(lambda: choose(settings, counts, world.size))
+    method, _ = choice = world.each(lambda: choose(settings, game.outline, world.size))
     notes = _idle_options(method, settings, world.size, writes)
     players = players_of(world.rank, game.n_players, world.size)
-    hosted = world.each(lambda: HostedGame(game, players, settings.memory_limit, report))
+    kind = HostedGame if game.is_polymatrix else HostedTables
+    hosted = world.each(lambda: kind(game, players, settings.memory_limit, report))
     census = take_census(world, hosted)
     opponents = census.opponents
     if resumed is not None and resumed.graph is not None:
@@ -95,7 +96,7 @@ def set_up(
         estimates = Segments(np.maximum(method.estimate_counts(hosted.everyone.sizes), 1))
         start = world.each(lambda: given_start(source, hosted.everyone, estimates, players))
     if report is not None:
-        report("laying out the network")
+        report("setting up: laying out the network")
     needs = rank_needs(opponents, world.size) if world.size > 1 else []
     network = Network(world, Topology(wiring, game.n_players, world.size), needs, hosted.everyone)
     context = Context(

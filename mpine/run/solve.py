@@ -7,14 +7,17 @@ import resource
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mpine.analysis.budget import Budget
+from mpine.analysis.listing import Listing
 from mpine.arrays import Segments
 from mpine.errors import InputError, OutputError, quoted
 from mpine.game.model import Game
 from mpine.game.payoffs import fingerprint
-from mpine.methods.auto import FINISHER
+from mpine.methods.auto import exact_method
 from mpine.methods.base import Check, Method
 from mpine.methods.consensus.agent import Agent
 from mpine.methods.registry import resumed_settings, settings_of
@@ -25,7 +28,7 @@ from mpine.run.folder import RunFolder
 from mpine.run.result import Result
 from mpine.run.setup import Setup, set_up
 from mpine.run.stored import read_history
-from mpine.settings import Settings, flag, patience
+from mpine.settings import ALL, PURE, Settings, flag, patience
 
 
 def solve(
@@ -41,6 +44,7 @@ def solve(
     on_check: Callable[[Check], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
     on_stage: Callable[[str], None] | None = None,
+    mention_others: bool = False,
     **options: Any,
 ) -> Result:
     """Find an equilibrium, or the best point within the budgets.
@@ -49,7 +53,8 @@ def solve(
     this process works alone. `options` are the command line's, such as `tau=0.1` or `graph="ring"`.
     `method` is a name or a subclass of `Agent`. The seed is 0 unless given or resumed.
     `on_check` is called on rank 0 at each check, and the run ends as `interrupted` once
-    `should_stop` returns True on any rank. `on_stage` is told how a long set-up is getting on.
+    `should_stop` returns True on any rank. `on_stage` hears how a set-up or search is getting on.
+    With `mention_others`, a note says if a small two-player game has other equilibria.
     """
     if not isinstance(game, Game):
         raise InputError(
@@ -81,19 +86,36 @@ def solve(
             folder.claim(may_hold_a_run=overwrite or manifest is not None)
             if manifest is not None:
                 _require_same_game(manifest, identity, folder.path)
+            if manifest is not None and not settings.lists:  # a search starts again
                 estimates = Segments(setup.method.estimate_counts(hosted.everyone.sizes))
                 saved = world.each(
                     lambda: manifest.load(folder.path, hosted.everyone, estimates, hosted.players)
                 )
-            folder.begin(setup, game, identity, manifest)
+            folder.begin(setup, game, identity, None if settings.lists else manifest)
 
-        driver = Driver(
-            setup.context, folder, Hooks(on_check, should_stop), setup.census.shares_node
-        )
-        if manifest is not None and folder is not None:
+        context, listing = setup.context, None
+        if settings.lists or settings.exact or mention_others:
+            listing = Listing(game, context, Budget(context, should_stop, on_stage))
+        if listing is not None and settings.find == PURE:
+            listing.find_pure()
+            if listing.found or listing.stopped:  # else a mixed equilibrium is the answer
+                context = replace(context, settings=replace(settings, max_rounds=0))
+        driver = Driver(context, folder, Hooks(on_check, should_stop), setup.census.shares_node)
+        if saved is not None and folder is not None:
             driver.checks += world.from_root(lambda: read_history(folder.path).tolist())
         status = driver.run(setup.method, saved)
+        if listing is not None and settings.find == ALL:
+            listing.find_all(driver, status)
+        if (
+            listing is not None
+            and mention_others
+            and status == "converged"
+            and not (settings.lists or settings.tau)
+        ):
+            setup.notes.extend(listing.word_of_others())
         result = _gather_result(world, game, setup, driver, status, identity)
+        if listing is not None and (settings.lists or settings.exact):
+            result = listing.with_list(result) if settings.lists else listing.with_fractions(result)
         if folder is not None and (failure := folder.finish(result.to_dict)):
             raise OutputError(failure, result)
         return result
@@ -143,7 +165,7 @@ def _gather_result(
     profiles = [world.joined(point.strategies) for point in points]
     payoffs, per_rank = world.joined(hosted.payoffs(profiles[-1])), world.gather_all(costs)
 
-    finished = progress.finishing_from is not None
+    finished, finisher = progress.finishing_from is not None, exact_method(hosted.polymatrix)
     method = settings.method if finished else best.finder or settings.method
     return Result(
         status=status,
@@ -159,7 +181,7 @@ def _gather_result(
         ranks=world.size,
         messages=sum(each["messages"] for each in per_rank),
         bytes=sum(each["bytes"] for each in per_rank),
-        finished_by=FINISHER.name if finished else None,
+        finished_by=finisher.name if finished else None,
         logit_gap=best.check.logit_gap,
         disagreement=best.check.disagreement,
         max_loss=best.check.max_loss,
@@ -189,5 +211,5 @@ def _gather_result(
         per_rank=per_rank,
         oversubscribed=setup.census.oversubscribed,
         notes=[*game.notes, *setup.method.notes(best.check), *setup.notes],
-        advice=_advice(FINISHER if finished else setup.method, settings, status),
+        advice=_advice(finisher if finished else setup.method, settings, status),
     )

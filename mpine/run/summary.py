@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from mpine.run.result import Result
 
 _MOST_PLAYERS, _MOST_ACTIONS, _MOST_TAUS, _LONGEST_NAME = 8, 5, 12, 24
+_MOST_LISTED, _LONGEST_FRACTION = 20, 41
 _ENDINGS = {
     "converged": "converged",
     "max_rounds": "not converged (max_rounds): stopped",
     "time_limit": "not converged (time_limit): stopped",
+    "memory_limit": "not converged (memory_limit): stopped",
     "stalled": "not converged (stalled): gave up",
     "interrupted": "interrupted",
 }
@@ -29,27 +31,75 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _mixture(strategy: Floats, actions: list[str]) -> str:
+def _number(value: float, fraction: str | None, style: str) -> str:
+    return fraction if fraction and len(fraction) <= _LONGEST_FRACTION else format(value, style)
+
+
+def _mixture(strategy: Floats, actions: list[str], fractions: list[str] | None) -> str:
     played = np.flatnonzero(strategy >= 5e-5)
-    if len(played) == 0:
+    if len(played) == 0 or fractions:
         played = np.flatnonzero(strategy)
     shown = np.sort(played[np.argsort(-strategy[played], kind="stable")[:_MOST_ACTIONS]])
-    parts = [f"{printable(actions[j], _LONGEST_NAME)}: {strategy[j]:.4f}" for j in shown]
+    numbers = {j: _number(strategy[j], fractions[j] if fractions else None, ".4f") for j in shown}
+    parts = [f"{printable(actions[j], _LONGEST_NAME)}: {number}" for j, number in numbers.items()]
     return ", ".join(parts + [f"and {len(played) - len(shown)} more"] * (len(played) > len(shown)))
 
 
-def _player_lines(result: Result, strategies: list[Floats], payoffs: bool) -> list[str]:
-    names = [printable(each["name"], _LONGEST_NAME) for each in result.players[:_MOST_PLAYERS]]
-    width = max(map(len, names))
-    lines = [
-        f"  {name:<{width}}  {_mixture(strategies[i], result.players[i]['actions'])}"
-        + (f"  (payoff {result.payoffs[i]:.6g})" if payoffs else "")
-        for i, name in enumerate(names)
-    ]
-    if len(strategies) > len(names):
-        more = counted(len(strategies) - len(names), "more player")
+def player_lines(players: list[dict[str, Any]], point: Mapping[str, Any]) -> list[str]:
+    """`point` has `strategies`, and may have `payoffs` and `exact`."""
+    names = [printable(each["name"], _LONGEST_NAME) for each in players[:_MOST_PLAYERS]]
+    width, exact, lines = max(map(len, names)), point.get("exact"), []
+    for i, name in enumerate(names):
+        mixture = _mixture(
+            point["strategies"][i], players[i]["actions"], exact["strategies"][i] if exact else None
+        )
+        lines.append(f"  {name:<{width}}  {mixture}")
+        if "payoffs" in point:
+            payoff = _number(point["payoffs"][i], exact["payoffs"][i] if exact else None, ".6g")
+            lines[-1] += f"  (payoff {payoff})"
+    if len(players) > len(names):
+        more = counted(len(players) - len(names), "more player")
         lines.append(f"  and {more}; --json or --out gives them all")
     return lines
+
+
+def _list_lines(result: Result) -> list[str]:
+    listed, pure = result.equilibria or [], result.settings["find"] == "pure"
+    kind = "pure " if pure else "extreme " * bool(result.continua)
+    count = f"{len(listed):,} {kind}equilibri{'um' if len(listed) == 1 else 'a'}"
+    scope = "and no other" if result.complete else "and there may be others"
+    if not listed:
+        lines = [f"no {kind}equilibrium{'' if result.complete else ' was found'}"]
+        return [lines[0] + "; here is a mixed one:" * result.converged]
+    worst = max(each["relative_regret"] for each in listed)
+    lines = [f"{count}, {scope}; regret at most {worst:.3g} of the payoff range"]
+    if result.continua:
+        lines[0] = lines[0].replace(", and no other", "")
+    for number, each in enumerate(listed[:_MOST_LISTED], 1):
+        lines += [f"equilibrium {number}:", *player_lines(result.players, each)]
+    if len(listed) > _MOST_LISTED:
+        lines.append(f"and {len(listed) - _MOST_LISTED:,} more; --json or --out gives them all")
+    for members in (result.continua or [])[:_MOST_LISTED]:
+        numbers = printable(", ".join(str(k + 1) for k in members), 60)
+        lines.append(f"a continuum: every mixture of equilibria {numbers} is one too")
+    if len(result.continua or []) > _MOST_LISTED:
+        lines.append(f"and {len(result.continua or []) - _MOST_LISTED:,} more continua")
+    return lines
+
+
+def _point_lines(result: Result) -> list[str]:
+    in_play = ""
+    if result.regret_in_play is not None:
+        in_play = f", {result.regret_in_play:.3g} of the payoffs in play"
+    line = (
+        f"{'' if result.converged else 'best point: '}regret {result.regret:.3g} "
+        f"({result.relative_regret:.3g} of the payoff range{in_play})"
+    )
+    if result.exact:
+        line = "regret exactly 0, in rational arithmetic"
+    if result.logit_gap is not None:
+        line += f"; logit gap {result.logit_gap:.3g} at tau = {result.tau:.6g}"
+    return [line, *player_lines(result.players, vars(result))]
 
 
 def heading(game: dict[str, Any], action_counts: Sequence[int]) -> str:
@@ -64,24 +114,20 @@ def heading(game: dict[str, Any], action_counts: Sequence[int]) -> str:
 def summary(result: Result) -> str:
     method = result.method + (f", finished by {result.finished_by}," if result.finished_by else "")
     restarts = f", with {counted(result.restarts, 'restart')}" * (result.restarts > 0)
-    in_play = ""
-    if result.regret_in_play is not None:
-        in_play = f", {result.regret_in_play:.3g} of the payoffs in play"
     lines = [
         heading(result.game, [len(each) for each in result.strategies]),
         f"{_ENDINGS[result.status]} after {counted(result.rounds, 'round')} of {method} on "
         f"{counted(result.ranks, 'rank')} in {result.seconds:.3g} s{restarts}",
-        f"{'' if result.converged else 'best point: '}regret {result.regret:.3g} "
-        f"({result.relative_regret:.3g} of the payoff range{in_play})",
     ]
-    if result.logit_gap is not None:
-        lines[-1] += f"; logit gap {result.logit_gap:.3g} at tau = {result.tau:.6g}"
-    lines += _player_lines(result, result.strategies, payoffs=True)
+    if result.equilibria is not None:
+        lines += _list_lines(result)
+    if not result.equilibria and (result.equilibria is None or result.complete):
+        lines += _point_lines(result)
     for each in [each for each in result.quantal_responses if each["tau"] != result.tau][
         :_MOST_TAUS
     ]:
         lines.append(f"on the way, at tau = {each['tau']:.6g} (logit gap {each['logit_gap']:.3g}):")
-        lines += _player_lines(result, each["strategies"], payoffs=False)
+        lines += player_lines(result.players, each)
     if result.disagreement is not None:
         lines.append(f"estimates agree within {result.disagreement:.3g}")
         if result.max_loss is not None:

@@ -102,7 +102,7 @@ def verify(game: Game, strategies: Sequence[ArrayLike], tau: float | None = None
     in_play: list[float] = []
     for player, x in enumerate(profile):
         payoffs = game.payoffs_of(player)
-        terms = [(block, profile[k]) for k, block in payoffs.blocks(game.action_counts)]
+        terms = payoffs.terms(game.action_counts, profile)
         terms.append((payoffs.linear[:, None], np.ones(1)))
         shortfall, payoff_range = _shortfalls(terms), _payoff_range(terms)
         gain = float(x @ shortfall)

@@ -83,7 +83,7 @@ sys.exit(main(["random:players=1000000,graph=ring"]))
 
 def test_a_long_set_up_says_what_it_does_and_heeds_ctrl_c():
     with started(python_command(["-c", SLOW_SET_UP])) as job:
-        assert "setting up for" in job.stderr.readline()
+        assert "setting up" in job.stderr.readline()
         job.send_signal(signal.SIGINT)
         done = finished(job, 30)
     assert done.returncode == 4

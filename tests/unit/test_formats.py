@@ -177,18 +177,16 @@ def test_terms_beyond_a_players_reach_are_dropped_with_a_note(read):
     tables = full_tables(game)
     tables[0, 6:] += 5  # the others both play their second action
     back = read("g.gam", as_gam([2, 2, 2], tables))
-    assert "leave them out" in back.notes[0]
+    assert back.is_polymatrix
     assert exact_regrets(game, mpine.solve(back).strategies)[1] < 1e-9
 
 
 @pytest.mark.parametrize(("form", "change"), [("{:.6f}", 1e-4), ("{!r}", 1e-9), ("{:g}", 0.01)])
-def test_a_three_way_term_is_refused_by_player_and_size(read, form, change):
+def test_a_three_way_term_is_not_taken_for_rounding(read, form, change):
     tables = full_tables(random_game([2, 2, 2], 0))
     tables = np.round(tables * 50) if form == "{:g}" else tables  # one decimal among integers
     tables[1, 3] += change
-    with pytest.raises(mpine.InputError, match=r"not polymatrix.*'player 1'.* by up to") as error:
-        read("g.gam", as_gam([2, 2, 2], tables, form))
-    assert float(str(error.value).split()[-1]) == pytest.approx(change / 8, rel=0.05)
+    assert not read("g.gam", as_gam([2, 2, 2], tables, form)).is_polymatrix
 
 
 NFG = 'NFG 1 R "" { "a" "b" }\n'

@@ -11,7 +11,18 @@ from mpine import kernels
 from mpine.arrays import Segments
 from mpine.game.hosted import HostedGame
 from mpine.game.outliers import ordinary_range
-from mpine.kernels import blocks, draws, logits, mixing, paper, support, tableau
+from mpine.kernels import (
+    blocks,
+    draws,
+    logits,
+    mixing,
+    narrowing,
+    paper,
+    support,
+    tableau,
+    tables,
+    vertices,
+)
 from tests.games import awkward_game, penalty_game, random_game
 
 # CI has a compiler, so there a missing build is a failure.
@@ -257,3 +268,48 @@ def test_an_index_out_of_range_raises():
     ):
         with pytest.raises((IndexError, ValueError)):
             call()
+
+
+@given(seeds, action_counts)
+def test_table_slopes(seed, counts):
+    rng, sizes, player = np.random.default_rng(seed), np.minimum(counts, 5), seed % len(counts)
+    matrix, x = rng.random((sizes[player], sizes.prod() // sizes[player])), rng.random(sizes.sum())
+    slopes = np.zeros((2, sizes[player], sizes.sum()))
+    kinds = zip((compiled, tables), slopes, strict=True)
+    close(*(kind.table_slopes(matrix, sizes, player, x, out) for kind, out in kinds))
+    close(*slopes)
+    with pytest.raises((ValueError, IndexError)):
+        compiled.table_slopes(matrix, sizes + 1, player, x, slopes[0])
+
+
+@given(seeds, action_counts)
+def test_narrowing(seed, counts):
+    rng, (own, *widths) = np.random.default_rng(seed), counts
+    matrix, linear = rng.integers(0, 9, (own, sum(widths))) * 1.0, rng.integers(0, 3, own) * 1.0
+    arguments = matrix, linear, np.array(widths), np.arange(own, sum(counts)), 0, 0.0
+    found = (rng.random((20, sum(counts))) < 0.6) * 1.0
+    expected = found.copy()
+    compiled.narrow(*arguments, found)
+    narrowing.narrow(*arguments, expected)
+    assert found.tolist() == expected.tolist()
+    with pytest.raises(IndexError):
+        compiled.narrow(*arguments, found[:, :-1].copy())
+
+
+@given(seeds, st.integers(1, 7), st.integers(1, 7), st.sampled_from([1, 2, 3, 30, 10**9]))
+def test_the_walk_meets_the_same_bases(seed, rows, columns, levels):
+    matrix = (
+        np.random.default_rng(seed).integers(levels, 2 * levels, (rows, columns)).astype(object)
+    )
+    walks = [
+        kind.VertexWalk(matrix, np.arange(rows + columns), 100) for kind in (compiled, vertices)
+    ]
+    found, expected = (sorted(walk.advance(10_000).ravel()) for walk in walks)
+    assert found == expected
+    assert [walk.state for walk in walks] == [vertices.DONE] * 2
+
+
+def test_the_walk_doubts_what_floats_cannot_tell():
+    walk = compiled.VertexWalk(np.array([[1, 0], [0, 1]], object) + 10**20, np.arange(4), 100)
+    walk.advance(100)
+    assert walk.state == vertices.IN_DOUBT

@@ -101,5 +101,6 @@ def test_a_penalty_does_not_hide_a_three_way_term(tmp_path):
     table[0, 1, 1], table[1], table[2] = 1, 0.25, -1e15
     numbers = " ".join(map(str, [*table.ravel("F"), *[0] * 24]))
     (tmp_path / "g.gam").write_text(f"3\n3 2 2\n{numbers}")
-    with pytest.raises(mpine.InputError, match="not polymatrix"):
-        mpine.read_game(tmp_path / "g.gam")
+    game = mpine.read_game(tmp_path / "g.gam")
+    assert not game.is_polymatrix
+    assert game.table(0).tolist() == table.tolist()

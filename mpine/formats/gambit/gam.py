@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import BinaryIO
 
 from mpine.errors import located
-from mpine.formats.gambit.full_table import game_from_tables, player_table, table_size
 from mpine.formats.numbers import format_numbers, read_count, read_numbers, without_remarks
 from mpine.formats.text import ReadOptions, line_of
-from mpine.game.model import Game, Outline
+from mpine.game.model import Game
+from mpine.game.outline import Outline
+from mpine.game.tables import table_size
 from mpine.limits import MAX_TABLE_PLAYERS, require_at_most
 
 
@@ -24,13 +25,15 @@ def parse_gam(text: str, options: ReadOptions) -> Game:
     with located(f"line {line_of(text, position)}"):
         size = table_size(counts)
         outline = Outline(counts, layout="GameTracer's .gam")
-    tables = read_numbers(text, position, size, "payoffs").reshape(players, -1)
-    return game_from_tables(tables, outline, lambda: text[position:])
+    rows = read_numbers(text, position, size, "payoffs").reshape(players, -1)
+    return Game.of_tables(
+        [row.reshape(counts, order="F") for row in rows], outline, lambda: text[position:]
+    )
 
 
 def write_gam(game: Game, file: BinaryIO) -> None:
     table_size(game.action_counts)
     file.write(f"{game.n_players}\n{' '.join(map(str, game.action_counts))}\n\n".encode())
     for player in range(game.n_players):
-        for line in player_table(game, player).reshape(-1, game.action_counts[0]):
+        for line in game.table(player).T.reshape(-1, game.action_counts[0]):
             file.write(format_numbers(line).encode() + b"\n")

@@ -11,7 +11,6 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError, located, quoted
-from mpine.formats.gambit.full_table import game_from_tables, player_table, table_size
 from mpine.formats.numbers import (
     format_numbers,
     parse_count,
@@ -20,7 +19,9 @@ from mpine.formats.numbers import (
     token_position,
 )
 from mpine.formats.text import ReadOptions, error_at, expected_at, line_of
-from mpine.game.model import Game, Outline
+from mpine.game.model import Game
+from mpine.game.outline import Outline
+from mpine.game.tables import table_size
 from mpine.limits import MAX_TABLE_PLAYERS
 
 _STRING = r'"((?:[^"\\]++|\\"?+)*+)"'
@@ -97,7 +98,8 @@ def parse_nfg(text: str, options: ReadOptions) -> Game:
         payoffs = _read_outcomes(scanner, len(players), size // len(players))
     else:
         payoffs = read_numbers(text, start, size, "payoffs").reshape(-1, len(players))
-    return game_from_tables(payoffs.T, outline, lambda: re.sub(_STRING, " ", text[start:]))
+    tables = [row.reshape(counts, order="F") for row in payoffs.T]
+    return Game.of_tables(tables, outline, lambda: re.sub(_STRING, " ", text[start:]))
 
 
 def _outcome_payoffs(text: str, span: tuple[int, int], players: int) -> Floats:
@@ -158,6 +160,6 @@ def write_nfg(game: Game, file: BinaryIO) -> None:
         f'NFG 1 R {_quote(game.title)} {_braced(game.player_names)}\n\n{{ {strategies}\n}}\n""\n\n'
     )
     file.write(header.encode())
-    tables = np.column_stack([player_table(game, player) for player in range(game.n_players)])
+    tables = np.column_stack([game.table(player).ravel("F") for player in range(game.n_players)])
     for line in tables.reshape(-1, game.action_counts[0] * game.n_players):
         file.write(format_numbers(line).encode() + b"\n")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -20,10 +21,17 @@ from mpine.formats.documents import (
 )
 from mpine.formats.numbers import FINITE, parse_number
 from mpine.formats.text import ReadOptions
-from mpine.game.model import Game, Outline
+from mpine.game.model import Game
+from mpine.game.outline import Outline
+from mpine.game.tables import table_size
 from mpine.limits import MAX_ACTIONS, MAX_PAYOFF
 
-GAME_FORMAT, GAME_VERSION = "mpine-game", 1
+GAME_FORMAT, GAME_VERSION = "mpine-game", 2
+
+
+def version_for(game: Game) -> int:
+    """Version 2 adds full tables, and is written only where they are needed."""
+    return 1 + game.outline.needs_tables
 
 
 def parse_native(text: str, options: ReadOptions) -> Game:
@@ -32,10 +40,16 @@ def parse_native(text: str, options: ReadOptions) -> Game:
         header = {"format": GAME_FORMAT, "version": GAME_VERSION}
         known = {**header, **document} if isinstance(document, dict) else document
         check_document(known, GAME_FORMAT, GAME_VERSION)
-        checked_object(document, (), ["players", "payoffs"], ["title", *header])
+        body = "tables" if "tables" in document else "payoffs"
+        checked_object(document, (), ["players", body], ["title", *header])
         outline, linear = _players(
             document["players"], _text(document.get("title", ""), ("title",))
         )
+        if body == "tables":
+            if linear:
+                place = ("players", min(linear), "linear")
+                raise Misplaced("a table holds all of a player's payoff; add this to it", place)
+            return Game.of_tables(_tables(document["tables"], outline.action_counts), outline)
         blocks = _blocks(document["payoffs"], outline)
     return Game.on_demand(outline, Game(blocks, linear, actions=outline.action_counts).payoffs_of)
 
@@ -132,6 +146,21 @@ def _blocks(entries: Any, outline: Outline) -> dict[tuple[int, int], Floats]:
     return blocks
 
 
+def _tables(tables: Any, counts: Sequence[int]) -> list[Floats]:
+    def nested(values: Any, axis: int, place: Place) -> Floats:
+        if axis == len(counts) - 1:
+            return _numbers(values, counts[axis], "last player", place)
+        if not isinstance(values, list) or len(values) != counts[axis]:
+            expected = f"a list of {counts[axis]}, one per action of player {axis}"
+            raise mismatch(values, expected, place)
+        return np.array([nested(each, axis + 1, (*place, k)) for k, each in enumerate(values)])
+
+    table_size(counts)
+    if not isinstance(tables, list) or len(tables) != len(counts):
+        raise mismatch(tables, f"a list of {len(counts)} tables, one per player", ("tables",))
+    return [nested(table, 0, ("tables", player)) for player, table in enumerate(tables)]
+
+
 def write_native(game: Game, file: BinaryIO) -> None:
     """A player or a block a line, so that the file can be read and edited."""
 
@@ -141,16 +170,20 @@ def write_native(game: Game, file: BinaryIO) -> None:
     def dump(content: Any) -> str:
         return json.dumps(content, ensure_ascii=False)
 
-    write(dump({"format": GAME_FORMAT, "version": GAME_VERSION, "title": game.title})[:-1])
+    write(dump({"format": GAME_FORMAT, "version": version_for(game), "title": game.title})[:-1])
     write(',\n "players": [')
     given = game.outline.action_names or [None] * game.n_players
     for player, (name, actions) in enumerate(
         zip(game.player_names, game.action_names, strict=True)
     ):
         entry = {"name": name, "actions": len(actions) if given[player] is None else actions}
-        if (linear := game.linear(player)).any():
+        if (linear := game.linear(player)).any() and not game.outline.needs_tables:
             entry["linear"] = linear.tolist()
         write(("," if player else "") + "\n  " + dump(entry))
+    if game.outline.needs_tables:
+        tables = (dump(game.table(player).tolist()) for player in range(game.n_players))
+        write('],\n "tables": [\n  ' + ",\n  ".join(tables) + "]}\n")
+        return
     write('],\n "payoffs": [')
     joint = ""
     for player in range(game.n_players):

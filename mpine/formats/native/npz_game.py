@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import zipfile
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,11 +17,13 @@ from mpine.arrays import Segments
 from mpine.errors import InputError, quoted
 from mpine.formats.archives import Archive, unpacking
 from mpine.formats.documents import Misplaced, check_format, parse_json
-from mpine.formats.native.json_game import GAME_FORMAT, GAME_VERSION
+from mpine.formats.native.json_game import GAME_FORMAT, GAME_VERSION, version_for
 from mpine.formats.numpy_files import read_plain_npz
 from mpine.formats.text import ReadOptions
-from mpine.game.model import Game, Outline
-from mpine.game.payoffs import PlayerPayoffs, checked_array
+from mpine.game.model import Game
+from mpine.game.outline import Outline
+from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, checked_array
+from mpine.game.tables import table_size
 from mpine.limits import (
     MAX_EDGES,
     MAX_PLAYERS,
@@ -27,6 +31,7 @@ from mpine.limits import (
 
 _STRUCTURE = ("format", "version", "actions", "opponent_counts", "opponents")
 _OPTIONAL = ("linear", "labels")
+_LAYOUT = "mpine's .npz"
 _LABEL_BYTES = 1 << 28
 
 
@@ -42,14 +47,13 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
             check_format(name.item(), version.item(), GAME_FORMAT, GAME_VERSION)
     except Misplaced as error:
         raise InputError(f"{error.place[0]}: {error}") from None
+    if "table_0" in archive.names:
+        return _read_tables(archive, file)
     _require_arrays(archive, _STRUCTURE)
     outline = _outline(archive)
-    outline.layout = "mpine's .npz"
     actions, players = Segments(outline.action_counts), len(outline.action_counts)
     members = [f"payoffs_{player}" for player in range(players)]
-    _require_arrays(archive, members)
-    for extra in sorted(archive.names - {*_STRUCTURE, *_OPTIONAL, *members}):
-        raise InputError(f"unknown array {quoted(extra)} in a game of {players} players")
+    _require_only(archive, [*_STRUCTURE, *members], _OPTIONAL, players)
 
     counts = archive.integers("opponent_counts", MAX_PLAYERS, players - 1)
     opponents = archive.integers("opponents", 2 * MAX_EDGES, players - 1)
@@ -80,7 +84,42 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
     return Game.on_demand(outline, payoffs_of)
 
 
-def _require_arrays(archive: Archive, names: tuple[str, ...] | list[str]) -> None:
+def _read_tables(archive: Archive, file: Path | BinaryIO) -> Game:
+    """Each table has the player's own actions as rows, and the others' profiles as columns."""
+    _require_arrays(archive, ["actions", "polymatrix"])
+    outline = _outline(archive)
+    counts = outline.action_counts
+    players, profiles = len(counts), table_size(counts) // len(counts)
+    members = [f"table_{player}" for player in range(players)]
+    _require_only(archive, [*_STRUCTURE[:3], "polymatrix", *members], ["labels"], players)
+
+    def payoffs_of(player: int) -> PlayerPayoffs:
+        shape, others = (
+            (counts[player], profiles // counts[player]),
+            np.delete(range(players), player),
+        )
+        strips = partial(archive.strips, file, members[player], shape)
+        return JointPayoffs(others, np.zeros(counts[player]), strips)
+
+    outline.needs_tables = True
+    outline.polymatrix = players < 3 or bool(archive.whole("polymatrix", "biu", 0, 1))
+    game = Game.on_demand(outline, payoffs_of)
+    if not outline.polymatrix:
+        return game
+    return Game.of_tables(
+        list(map(game.table, range(players))), replace(outline, needs_tables=False)
+    )
+
+
+def _require_only(
+    archive: Archive, names: Sequence[str], optional: Sequence[str], players: int
+) -> None:
+    _require_arrays(archive, names)
+    for extra in sorted(archive.names - {*names, *optional}):
+        raise InputError(f"unknown array {quoted(extra)} in a game of {players} players")
+
+
+def _require_arrays(archive: Archive, names: Sequence[str]) -> None:
     for name in names:
         if name not in archive.names:
             raise InputError(f"expected an array '{name}', but there is none")
@@ -89,11 +128,13 @@ def _require_arrays(archive: Archive, names: tuple[str, ...] | list[str]) -> Non
 def _outline(archive: Archive) -> Outline:
     counts = archive.integers("actions", MAX_PLAYERS, 2**31).tolist()
     if "labels" not in archive.names:
-        return Outline(counts)
+        return Outline(counts, layout=_LAYOUT)
     with unpacking("JSON with title, players and actions in array 'labels'"):
         labels = parse_json(archive.whole("labels", "iu", 1, _LABEL_BYTES).tobytes().decode())
         actions = [None if each is None else list(map(str, each)) for each in labels["actions"]]
-        return Outline(counts, list(map(str, labels["players"])), actions, str(labels["title"]))
+        return Outline(
+            counts, list(map(str, labels["players"])), actions, str(labels["title"]), layout=_LAYOUT
+        )
 
 
 def write_npz(game: Game, file: BinaryIO) -> None:
@@ -104,21 +145,31 @@ def write_npz(game: Game, file: BinaryIO) -> None:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, np.asarray(array), allow_pickle=False)
 
-        opponents, linear = [], []
-        for player in range(game.n_players):
-            payoffs = game.payoffs_of(player)
-            write(f"payoffs_{player}", payoffs.matrix())
-            opponents.append(payoffs.opponents)
-            linear.append(payoffs.linear)
+        if game.outline.needs_tables:
+            for player, count in enumerate(game.action_counts):
+                table = game.payoffs_of(player).whole_table(game.action_counts)
+                write(f"table_{player}", table.reshape(count, -1))
+            write("polymatrix", game.is_polymatrix)
+        else:
+            _write_pairwise(game, write)
         given = game.outline.action_names or [None] * game.n_players
         actions = [
             None if old is None else new for old, new in zip(given, game.action_names, strict=True)
         ]
         labels = {"title": game.title, "players": game.player_names, "actions": actions}
         write("format", GAME_FORMAT)
-        write("version", GAME_VERSION)
+        write("version", version_for(game))
         write("actions", game.action_counts)
-        write("opponent_counts", [len(each) for each in opponents])
-        write("opponents", np.concatenate(opponents))
-        write("linear", np.concatenate(linear))
         write("labels", np.frombuffer(json.dumps(labels).encode(), np.uint8))
+
+
+def _write_pairwise(game: Game, write: Callable[[str, Any], None]) -> None:
+    opponents, linear = [], []
+    for player in range(game.n_players):
+        payoffs = game.payoffs_of(player)
+        write(f"payoffs_{player}", payoffs.matrix())
+        opponents.append(payoffs.opponents)
+        linear.append(payoffs.linear)
+    write("opponent_counts", [len(each) for each in opponents])
+    write("opponents", np.concatenate(opponents))
+    write("linear", np.concatenate(linear))

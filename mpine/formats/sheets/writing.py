@@ -7,7 +7,6 @@ from typing import BinaryIO
 
 from mpine.errors import InputError
 from mpine.files import csv_line
-from mpine.formats.gambit.full_table import player_table, table_size
 from mpine.formats.sheets.cells import is_payoff_like
 from mpine.formats.sheets.words import may_sum_up
 from mpine.game.model import Game
@@ -30,12 +29,8 @@ def _labels(labels: list[str], kind: str) -> list[str]:
 
 def write_csv(game: Game, file: BinaryIO) -> None:
     """A table of pairs for two players, and a row per strategy profile for more."""
-    table_size(game.action_counts)
     actions = [_labels(each, "action") for each in game.action_names]
-    tables = [
-        player_table(game, player).reshape(game.action_counts, order="F")
-        for player in range(game.n_players)
-    ]
+    tables = [game.table(player) for player in range(game.n_players)]
     if game.n_players == 2:
         file.write(csv_line(["", *actions[1]]).encode())
         for label, *both in zip(actions[0], *tables, strict=True):

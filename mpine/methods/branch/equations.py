@@ -29,7 +29,6 @@ class Branch:
     def __init__(self, game: HostedGame, net: Network) -> None:
         self._game, self._everyone = game, game.everyone
         actions = game.everyone.total
-        self._payoffs = game.dense_rows(np.arange(game.own.total))
         self._rank_bounds = game.everyone.bounds[placement(len(game.everyone), net.size)]
         self._eliminator = Eliminator(net, actions + 1)
         self._whole = net.agree(2 * actions, add)
@@ -67,7 +66,8 @@ class Branch:
         mine = np.flatnonzero(played[game.rows])
         blocks = Segments(np.add.reduceat(played, self._everyone.starts, dtype=np.intp))
         weights = x[active]
-        slopes = self._payoffs[mine][:, active] / self.scales[mine, None]
+        payoffs = game.slopes(x)
+        slopes = payoffs[mine][:, active] / self.scales[mine, None]
         slopes -= blocks.spread(blocks.sum(slopes * weights))
         rows = np.empty((len(mine), len(active) + 2))
         np.multiply(slopes, -precision * weights, out=rows[:, :-2])
@@ -81,7 +81,7 @@ class Branch:
         moves[:, active], moves[:, -1] = small[:, :-1], small[:, -1]
         if len(active) < len(x):
             shifts = np.array([x * self.centred(move, x)[:-1] for move in moves])
-            mine_moves = precision * (shifts @ self._payoffs.T / self.scales) + moves[:, -1:] * by_t
+            mine_moves = precision * (shifts @ payoffs.T / self.scales) + moves[:, -1:] * by_t
             mine_moves[0] += wanted
             whole = self._whole.buffer.reshape(2, -1)
             whole[:] = 0

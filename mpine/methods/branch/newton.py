@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpine.arrays import Floats, Ints
 from mpine.methods.base import Check, Context, Method, State
+from mpine.network.agree import add
 from mpine.randomness import Stream, normal
 from mpine.settings import EXACT_EPS, Settings
 
@@ -47,7 +49,9 @@ class Newton(Method):
     most_taus = math.inf
     log_name = BRANCH
     default_rounds = 200_000
+    takes_tables = True
     longest_interval = 10
+    first_attempt = 0
     remembered = ("restarts", "length", "orientation", "steps", "prior_ends", "_fresh", "_error")
 
     def __init__(self, context: Context) -> None:
@@ -57,6 +61,8 @@ class Newton(Method):
         self._branch = Branch(self.game, self.net)
         self._unit = float(context.ranges.max())
         self._spread = math.log(self._unit) - math.log(context.ranges.min())
+        self._guess: Floats | None = None  # a whole profile, to try before the branch
+        self.restarts = self.first_attempt
         self._begin()
         self._rounds = self._follow()
 
@@ -67,7 +73,7 @@ class Newton(Method):
 
     @classmethod
     def advice(cls, settings: Settings, status: str) -> list[str]:
-        return [] if settings.tau else ["use --method pivot"]
+        return [] if settings.tau else ["for a polymatrix game, use --method pivot"]
 
     @classmethod
     def log_headings(cls, actions: list[str]) -> list[str]:
@@ -112,7 +118,23 @@ class Newton(Method):
         with np.errstate(all="ignore"):
             return next(self._rounds)
 
+    def start_from(self, strategies: Floats) -> None:
+        """Look for an equilibrium near these strategies first."""
+        whole = self.net.agree(self.game.everyone.total, add)
+        whole.buffer[self.game.rows] = strategies
+        self._guess = whole()
+
+    def _polish(self, guess: Floats) -> Iterator[bool]:
+        from mpine.methods.branch.support import SupportNewton
+
+        for x, _ in islice(SupportNewton(self.game, self.net).steps(guess), _POLISHES):
+            self._guess = x
+            yield True
+        self._guess = None
+
     def _follow(self) -> Iterator[bool]:
+        if self._guess is not None:
+            yield from self._polish(self._guess)
         while True:
             yield from self._attempt()
             self.restarts += 1
@@ -171,6 +193,28 @@ class Newton(Method):
             change = self._branch.probabilities(moved) - x
             return _Correction(moved, tangent, weights, max(size, float(np.abs(change).max())))
         return _Correction(point, tangent, weights, math.inf)
+
+    def principal_branch(self) -> Iterator[Floats]:
+        """Its points from tau = infinity on, until the tau that is sought or until it is lost."""
+        yield self._point
+        while self._point[-1] != self._target():
+            moved = self.step(0)
+            if self.restarts:
+                return
+            if moved:
+                yield self._point
+
+    def settle(self, point: Floats, onwards: Floats) -> tuple[Floats, Floats]:
+        """The nearest point of the branch, to round-off; and its tangent, turned `onwards`."""
+        self._branch.prior[:] = 0
+        with np.errstate(all="ignore"):
+            for _ in range(_POLISHES):
+                found = self._correct(point, point[-1] == 0)
+                point = found.point
+                if found.size < 1e-12:
+                    break
+        onwards = self._branch.centred(onwards, self._branch.probabilities(point))
+        return point, found.tangent * math.copysign(1, (found.weights * onwards) @ found.tangent)
 
     def _aligned(self, found: _Correction) -> tuple[Floats, float]:
         """The new tangent pointing onwards, and the cosine that the determinant's sign gives it."""
@@ -239,6 +283,8 @@ class Newton(Method):
             self.tau = self.target_tau
 
     def strategies(self) -> Floats:
+        if self._guess is not None:
+            return self._guess[self.game.rows].copy()
         x, slope = self._branch.probabilities(self._point), self._tangent[-1]
         if self.target_tau is None and self._point[-1] > math.log(100) and slope > 0.1:
             # Late on the branch x is nearly linear in tau, so its tangent points at the limit.
@@ -266,3 +312,7 @@ class Newton(Method):
             np.array(state.shared["tangent"]),
         )
         self._set_tau()
+
+
+class NewtonFromPrior(Newton):
+    first_attempt = 1

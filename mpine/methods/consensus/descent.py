@@ -10,6 +10,7 @@ import numpy as np
 from mpine import kernels
 from mpine.arrays import Floats, Ints
 from mpine.errors import InputError
+from mpine.kernels.logits import DescentSteps
 from mpine.methods.base import Check, Context, Method, Observation, State
 from mpine.methods.consensus.cooling import CHECK_EVERY, Cooling, Regime
 from mpine.methods.consensus.estimates import Consensus
@@ -40,6 +41,7 @@ class _CooledDescent(Method):
     name = "descent"
     summary = "descent on the l_ij with a falling tau, over W': the consensus that solves most"
     default_rounds = 200_000
+    takes_tables = True
     longest_interval = CHECK_EVERY
     logits: Floats
     previous: Floats
@@ -52,7 +54,8 @@ class _CooledDescent(Method):
         self.game = self.cooling.game
         self._gains = self.game.own.spread(1 / self.cooling.scales)
         self._own_softmax = kernels.Softmax(self.game.own.sizes)
-        self._steps = kernels.DescentSteps(self.game.blocks, self._gains, self.cooling.floors)
+        steps = kernels.DescentSteps if self.game.polymatrix else DescentSteps
+        self._steps = steps(self.game.blocks, self._gains, self.cooling.floors)
 
     @abstractmethod
     def regime(self, attempt: int) -> Regime: ...

@@ -1,20 +1,20 @@
-"""Between a game's full table, as .nfg and .gam store it, and its pairwise terms."""
+"""Between a game's full tables, which have a payoff for every profile, and its pairwise terms."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from mpine.arrays import Floats
-from mpine.errors import InputError, quoted
-from mpine.game.model import Game, Outline
 from mpine.game.outliers import ordinary_range
-from mpine.game.payoffs import checked_array
+from mpine.game.outline import Outline
+from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, assemble, checked_array
 from mpine.limits import MAX_TABLE_NUMBERS, MAX_TABLE_PLAYERS, require_at_most
 
 # Rounding is believed if it is this small beside the payoffs, and this share use the last digit.
@@ -37,13 +37,16 @@ def _on_axes(values: Floats, axes: Sequence[int], dimensions: int) -> Floats:
     return np.moveaxis(padded, range(values.ndim), axes)
 
 
-def player_table(game: Game, player: int) -> Floats:
-    """The player's payoff at every profile, with player 0's action changing fastest."""
-    payoffs, players = game.payoffs_of(player), game.n_players
-    table = np.zeros(game.action_counts) + _on_axes(payoffs.linear, [player], players)
-    for opponent, block in payoffs.blocks(game.action_counts):
+def table_of(payoffs: PlayerPayoffs, player: int, outline: Outline) -> Floats:
+    """The player's payoff at every profile, with an axis for each player."""
+    counts, players = outline.action_counts, len(outline.action_counts)
+    table_size(counts)
+    if outline.needs_tables:
+        return np.moveaxis(payoffs.whole_table(counts), 0, player).copy()
+    table = np.zeros(counts) + _on_axes(payoffs.linear, [player], players)
+    for opponent, block in payoffs.blocks(counts):
         table += _on_axes(block, [player, opponent], players)
-    return checked_array(table.ravel(order="F"), 1, f"the full table of player {player}")
+    return checked_array(table, players, f"the full table of player {player}")
 
 
 def _fit(table: Floats, player: int, average: bool) -> tuple[dict[int, Floats], Floats]:
@@ -132,17 +135,13 @@ def _decompose_with_outliers(
     return None
 
 
-def _not_polymatrix(name: str, player: int, misfit: float) -> InputError:
-    return InputError(
-        f"the game is not polymatrix: the payoffs of {quoted(name)} (index {player}) "
-        f"differ from the nearest sum of pairwise terms by up to {misfit:.6g}"
-    )
-
-
 def _decompose(
-    table: Floats, player: int, name: str, digits: Callable[[], tuple[int, int]]
-) -> tuple[dict[int, Floats], bool, float]:
-    """The player's terms, whether any terms were dropped, and the misfit that rounding excuses."""
+    table: Floats, player: int, digits: Callable[[], tuple[int, int]]
+) -> tuple[dict[int, Floats], bool, float] | None:
+    """The player's terms, whether any terms were dropped, and the misfit that rounding excuses.
+
+    None if the player's choice depends on two others' actions together.
+    """
     round_off = allowed = _ROUND_OFF * table.ndim * float(np.abs(table).max())
     rows = np.moveaxis(table, player, 0).reshape(table.shape[player], -1)
     ordinary = ordinary_range(rows, np.zeros(1, np.intp), np.zeros(len(rows)))
@@ -162,37 +161,42 @@ def _decompose(
         longer = np.square(misfit / allowed).sum() > np.square((error + round_off) / allowed).sum()
         coarse = excused > _MOST_ROUNDING * np.ptp(table, axis=player).max()
         if longer or coarse or excused > allowed:
-            raise _not_polymatrix(name, player, excused)
+            return None
     if ordinary and max(round_off, excused) > _MOST_HIDDEN * ordinary:
         # The outliers' round-off could hide a three-way term.
-        raise _not_polymatrix(name, player, float(misfit.max()))
+        return None
     kept = {k: block for k, block in blocks.items() if np.abs(block).max() > round_off}
     return kept, bool(np.abs(left).max() > allowed), excused
 
 
-def game_from_tables(tables: Floats, outline: Outline, numbers: Callable[[], str]) -> Game:
-    """The game whose row i lists player i's payoffs. `numbers` gives their text."""
-    counts, names = outline.action_counts, outline.player_labels()
+def payoffs_from_tables(
+    tables: Sequence[Floats], outline: Outline, numbers: Callable[[], str] = str
+) -> list[PlayerPayoffs]:
+    """Pairwise terms if the game has them, and else the tables; the outline is told which.
+
+    `numbers` gives the text that the tables were read from, which shows how they were rounded.
+    """
+    counts = outline.action_counts
+    if len(counts) == 2:
+        return [
+            assemble(i, {1 - i: each}, None, counts)
+            for i, each in enumerate((tables[0], tables[1].T))
+        ]
     digits = cache(lambda: _printed_digits(numbers()))
-    payoffs, linear, dropped, misfit = {}, {}, False, 0.0
-    for player, row in enumerate(tables):
-        table = row.reshape(counts, order="F")
-        if len(counts) == 2:
-            payoffs[player, 1 - player] = table.T if player else table
-        else:
-            blocks, drops, excused = _decompose(table, player, names[player], digits)
-            linear[player] = blocks.pop(player, np.zeros(counts[player]))
-            payoffs.update({(player, opponent): block for opponent, block in blocks.items()})
-            dropped, misfit = dropped or drops, max(misfit, excused)
-    if dropped:
-        outline.notes.append(
-            "the table has terms that a player's own action cannot change and that are not "
-            "pairwise; they change no regret, and the reported payoffs leave them out"
-        )
+    own_first = [np.moveaxis(table, player, 0).copy() for player, table in enumerate(tables)]
+    payoffs, misfit = [], 0.0
+    for player, table in enumerate(tables):
+        # Sums depend on the order in memory, and fingerprints on the sums.
+        if (found := _decompose(np.asfortranarray(table), player, digits)) is None:
+            outline.polymatrix, outline.needs_tables = False, True
+            return [JointPayoffs.of(i, each) for i, each in enumerate(own_first)]
+        blocks, dropped, excused = found
+        linear = blocks.pop(player, None)
+        payoffs.append(replace(assemble(player, blocks, linear, counts), table=own_first[player]))
+        outline.needs_tables, misfit = outline.needs_tables or dropped, max(misfit, excused)
     if misfit:
         outline.notes.append(
             f"the table is polymatrix only to its printed digits (to within {misfit:.3g}); "
             "regret is that of the nearest polymatrix game"
         )
-    game = Game(payoffs, linear, actions=counts)
-    return Game.on_demand(outline, game.payoffs_of)
+    return payoffs

@@ -1,0 +1,164 @@
+"""From an equilibrium in floats to one in fractions, whose regret is exactly 0."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from mpine.analysis.rational import ONE, Echelon, Mixture, RationalPlayer, regret_and_payoff
+from mpine.arrays import Floats
+from mpine.game.model import Game
+from mpine.game.spellings import Typed
+from mpine.methods.base import Context
+
+_UNPLAYED = (1e-7, 0.0, 1e-11, 1e-4, 1e-2)  # bounds under which a probability may stand for 0
+_REPAIRS = 8
+_DENOMINATORS = [10**k for k in range(1, 8)]
+_MOST_UNKNOWNS = 5000
+
+
+class NoFractions(Exception):
+    """Its argument says why. Every rank raises it."""
+
+
+class Fractions:
+    """Every call is collective. The ranks exchange reduced equations of the played actions."""
+
+    def __init__(
+        self, game: Game, context: Context, typed: Typed, must_stop: Callable[[], bool]
+    ) -> None:
+        self._game, self._context, self._typed, self._must_stop = game, context, typed, must_stop
+        self._everyone, self._world = context.game.everyone, context.net.links.world
+
+    @cached_property
+    def _players(self) -> dict[int, RationalPlayer]:
+        return {i: RationalPlayer(self._game, i, self._typed) for i in self._context.game.players}
+
+    def judge(self, profile: list[Mixture]) -> tuple[list[Fraction], dict[int, int]]:
+        """Each player's payoff; and for each who has regret, a best response."""
+        payoffs, better = [], {}
+        for player, rational in self._players.items():
+            values = rational.values(profile)
+            regret, payoff = regret_and_payoff(values, profile[player])
+            payoffs.append(payoff)
+            if regret:
+                better[player] = int(values.argmax())
+        parts = self._world.gather_all((payoffs, better, self._typed.confused))
+        for _, _, confused in parts:
+            if confused:
+                raise NoFractions(f"{' and '.join(confused)} differ by less than a float can hold")
+        return [p for part in parts for p in part[0]], {
+            i: j for part in parts for i, j in part[1].items()
+        }
+
+    def near(self, point: Floats) -> list[Mixture]:
+        x = self._everyone.split(point)
+        linear = True
+        for supports in self._supports(x):
+            linear = self._game.is_polymatrix or sum(len(each) > 1 for each in supports) <= 2
+            for profile in self._solved(x, supports) if linear else self._rounded(x, supports):
+                if (
+                    all(p > 0 for each in profile for p in each.values())
+                    and not self.judge(profile)[1]
+                ):
+                    return profile
+        if not linear:
+            raise NoFractions(
+                "three or more players mix, which makes the equations polynomial, and no fractions "
+                f"with denominators up to {_DENOMINATORS[-1]:,} solve them: the equilibrium is "
+                "probably irrational"
+            )
+        raise NoFractions(
+            "no exact equilibrium plays the actions that this one does; "
+            "try a smaller --eps, or another --seed"
+        )
+
+    def _supports(self, x: list[Floats]) -> Iterator[list[list[int]]]:
+        tried = []
+        for bound in _UNPLAYED:
+            supports = [np.flatnonzero(each > bound * each.max()).tolist() for each in x]
+            if supports not in tried:
+                tried.append(supports)
+                yield supports
+
+    def _rounded(self, x: list[Floats], supports: list[list[int]]) -> Iterator[list[Mixture]]:
+        for most in _DENOMINATORS:
+            profile = []
+            for each, support in zip(x, supports, strict=True):
+                mixture = {j: Fraction(each[j]).limit_denominator(most) for j in support}
+                mixture[int(each.argmax())] += 1 - sum(mixture.values())
+                profile.append({j: p for j, p in mixture.items() if p})
+            yield profile
+
+    def _solved(self, x: list[Floats], supports: list[list[int]]) -> Iterator[list[Mixture]]:
+        """In a degenerate game the support leaves some probabilities open. Where the values that
+        they are given let an action earn too much, it is made to tie with the played ones.
+        """
+        supports, tied = [each.copy() for each in supports], [each.copy() for each in supports]
+        for _ in range(_REPAIRS):
+            profile = self._solve(x, supports, tied)
+            if negative := [
+                (i, j) for i, each in enumerate(profile) for j, p in each.items() if p < 0
+            ]:
+                for player, action in negative:
+                    supports[player].remove(action)
+                continue
+            yield profile
+            better = {i: j for i, j in self.judge(profile)[1].items() if j not in tied[i]}
+            if not better:
+                return
+            for player, action in better.items():
+                tied[player].append(action)
+
+    def _solve(
+        self, x: list[Floats], supports: list[list[int]], tied: list[list[int]]
+    ) -> list[Mixture]:
+        """The unknowns are the probabilities of all played actions but each player's likeliest."""
+        starts, flat = self._everyone.starts.tolist(), np.concatenate(x)
+        pure = [
+            max(support, key=each.__getitem__) for each, support in zip(x, supports, strict=True)
+        ]
+        rest = [
+            [j for j in support if j != first]
+            for support, first in zip(supports, pure, strict=True)
+        ]
+        if (unknowns := sum(map(len, rest))) > _MOST_UNKNOWNS:
+            raise NoFractions(
+                f"{unknowns:,} mixed probabilities are too many; the limit is {_MOST_UNKNOWNS:,}"
+            )
+        at_pure, system = [{j: Fraction(1)} for j in pure], Echelon()
+        for player, rational in self._players.items():
+            if len(tied[player]) > 1:
+                mixing = [k for k in rational.opponents if rest[k]]
+                names = [ONE, *(starts[k] + j for k in mixing for j in rest[k])]
+                slopes = (rational.slopes(k, rest[k], pure) for k in mixing)
+                terms = np.column_stack([rational.values(at_pure), *slopes])
+                for j in tied[player]:
+                    if not self._must_stop():
+                        system.add(dict(zip(names, terms[j] - terms[pure[player]], strict=True)))
+        first, *others = self._world.gather_all(system)
+        for equation in (each for other in others for each in other.equations.values()):
+            if not self._must_stop():
+                first.add(equation)
+        if any(self._world.gather_all(self._must_stop())):
+            raise NoFractions(
+                "the run was stopped, or reached --time-limit, before they were found"
+            )
+
+        def rounded(unknown: int) -> Fraction:
+            simple = Fraction(flat[unknown]).limit_denominator(1000)
+            return simple or Fraction(flat[unknown])
+
+        known, profile = first.solution(rounded), []
+        for player, actions in enumerate(rest):
+            names = [starts[player] + j for j in actions]
+            mixture = {
+                j: known[k] if k in known else rounded(k)
+                for j, k in zip(actions, names, strict=True)
+            }
+            mixture[pure[player]] = Fraction(1) - sum(mixture.values())
+            profile.append({j: p for j, p in sorted(mixture.items()) if p})
+        return profile

@@ -1,0 +1,157 @@
+"""`mpine verify`: a stored result against its game."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mpine.analysis.rational import RationalPlayer, regret_and_payoff
+from mpine.cli.solving import NOT_CONVERGED
+from mpine.cli.tools import load_with_notes
+from mpine.errors import InputError, located, quoted
+from mpine.formats.documents import read_document
+from mpine.game.model import Game
+from mpine.game.spellings import Typed, read_written
+from mpine.methods.base import Method
+from mpine.methods.registry import METHODS
+from mpine.run.folder import RESULT
+from mpine.run.result import RESULT_FORMAT, RESULT_VERSION
+from mpine.run.verify import verify
+
+# The solver and the verifier add in different orders; this much of the range is round-off.
+_ROUND_OFF = 1e-13
+
+
+class _Standard(NamedTuple):
+    """What each point is held to."""
+
+    tolerance: float
+    absolute: bool
+    tau: float | None
+    own_game: bool  # whether the figures that the result claims are about this game
+
+
+class _Verdict(NamedTuple):
+    figures: dict[str, Any]
+    name: str  # of the figure that the tolerance bounds
+    within: bool
+    faults: list[str]
+
+
+def _stored(container: Any, key: str, kind: Any) -> Any:
+    if not isinstance(container, dict):
+        raise InputError(f"expected an object with '{key}', found {quoted(container)}")
+    value = container.get(key)
+    if value is not None and not (
+        isinstance(value, kind) and (kind in (dict, list) or 0 <= value <= 1e308)
+    ):
+        raise InputError(f"'{key}' cannot be {quoted(value)}")
+    return value
+
+
+def _faults_in_fractions(game: Game, exact: dict[str, Any]) -> list[str]:
+    try:
+        strategies = [list(map(read_written, each)) for each in exact["strategies"]]
+        payoffs = list(map(read_written, exact["payoffs"]))
+    except (KeyError, TypeError, ValueError, ZeroDivisionError):
+        raise InputError(
+            "'exact' must hold strategies and payoffs as text, such as \"1/3\""
+        ) from None
+    shape = tuple(map(len, strategies))
+    if shape != tuple(game.action_counts) or any(min(x) < 0 or sum(x) != 1 for x in strategies):
+        return ["its fractions are not a probability for each action"]
+    profile, typed = (
+        [{j: p for j, p in enumerate(x) if p} for x in strategies],
+        Typed(game.outline.spellings),
+    )
+    found = [
+        regret_and_payoff(RationalPlayer(game, i, typed).values(profile), x)
+        for i, x in enumerate(profile)
+    ]
+    if regret := max(regret for regret, _ in found):
+        return [f"its fractions have a regret of {float(regret):.3g}, not 0"]
+    return ["its exact payoffs are wrong"] * (payoffs != [payoff for _, payoff in found])
+
+
+def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
+    claims = {key: _stored(point, key, int | float) for key in ("regret", "relative_regret")}
+    found = verify(game, _stored(point, "strategies", list) or [], standard.tau)
+    name = "logit_gap" if standard.tau else "regret" if standard.absolute else "relative_regret"
+    if name == "relative_regret" and found.regret_in_play is not None:
+        name = "regret_in_play"
+    slack = {
+        "regret_in_play": _ROUND_OFF,
+        "regret": _ROUND_OFF * found.largest_range,
+        "relative_regret": _ROUND_OFF,
+        "logit_gap": 1e-12,
+    }
+    figures, tolerance = asdict(found), standard.tolerance
+    faults = [
+        f"the result claims a {key.replace('_', ' ')} of {claim:.6g}, which is wrong"
+        for key, claim in claims.items()
+        if claim is not None
+        and standard.own_game
+        and not math.isclose(claim, figures[key], rel_tol=1e-6, abs_tol=slack[key])
+    ]
+    if standard.own_game and (exact := _stored(point, "exact", dict)):
+        faults += _faults_in_fractions(game, exact)
+    return _Verdict(
+        figures, name, figures[name] <= tolerance + min(slack[name], tolerance / 100), faults
+    )
+
+
+def run_verify(arguments: argparse.Namespace) -> int:
+    path = Path(arguments.result)
+    path = path / RESULT if path.is_dir() else path
+    with located(path):
+        result = read_document(path, RESULT_FORMAT, RESULT_VERSION)
+        identity, settings = (_stored(result, key, dict) or {} for key in ("game", "settings"))
+        players, options = (
+            len(_stored(result, "strategies", list) or []),
+            _stored(identity, "options", dict),
+        )
+        eps, abs_eps = (_stored(settings, key, int | float) for key in ("eps", "abs_eps"))
+        # gradient and fixed-point report a tau even where none was asked for.
+        tau = _stored(result, "tau", int | float) if settings.get("tau", True) else None
+        listed = _stored(result, "equilibria", list) or []
+    game = load_with_notes(arguments, options or {}, players)
+    expected = None if arguments.any_game else identity.get("fingerprint")
+    if expected is not None and expected != game.fingerprint():
+        raise InputError(
+            f"{path} is the result of a different game: the payoffs' fingerprints differ. "
+            "To check its strategies against this one all the same, add --any-game"
+        )
+    if arguments.eps or result.get("finished_by") or not (eps or abs_eps):
+        method = METHODS.get(str(result.get("finished_by") or result.get("method")), Method)
+        eps, abs_eps = arguments.eps or method.default_eps, None
+    standard = _Standard(abs_eps or eps, bool(abs_eps), tau or None, not arguments.any_game)
+
+    with located(path):
+        verdicts = {"": _judged(game, result, standard)}
+        for number, point in enumerate(listed, 1):
+            with located(f"equilibrium {number}"):
+                verdicts[f"equilibrium {number}: "] = _judged(game, point, standard)
+    faults = [lead + fault for lead, each in verdicts.items() for fault in each.faults]
+    lead, (figures, name, _, _) = max(
+        verdicts.items(), key=lambda each: each[1].figures[each[1].name]
+    )
+    within = all(each.within for each in verdicts.values())
+    verified = within and not faults
+    if arguments.json:
+        print(json.dumps({"verified": verified, **figures, "tolerance": standard.tolerance}))
+        return 0 if verified else NOT_CONVERGED
+    most = f"all {len(listed):,} equilibria were checked; the worst has " * (len(listed) > 1)
+    regret, relative = figures["regret"], figures["relative_regret"]
+    print(f"{most}regret {regret:.6g} ({relative:.6g} of the payoff range)")
+    for fault in faults[:20]:
+        print(fault)
+    if result.get("exact") and standard.own_game and not faults:
+        print("in fractions the regret is exactly 0")
+    figure = f"{lead * (not within)}{name.replace('_', ' ')} {figures[name]:.3g}"
+    side = "within" if within else "above"
+    print(f"{'not ' * (not verified)}verified: {figure} is {side} {standard.tolerance:g}")
+    return 0 if verified else NOT_CONVERGED

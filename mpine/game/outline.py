@@ -1,0 +1,80 @@
+"""What every rank knows of a game."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+from mpine.errors import InputError
+from mpine.limits import MAX_ACTIONS, MAX_PLAYERS, require_at_most
+
+Names: TypeAlias = Sequence[str | None]
+
+
+@dataclass
+class Outline:
+    """All that describes a game but its payoffs. Every rank holds it.
+
+    `source` is how to get the game again (a family with every key, or a file), and `notes` is
+    what its reader wants the user to know.
+    """
+
+    action_counts: Sequence[int]
+    player_names: Names | None = None
+    action_names: Sequence[Names | None] | None = None
+    title: str = ""
+    source: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    layout: str = ""  # how a file was read
+    from_one_table: bool = False  # whether the column player's payoffs were inferred
+    left_out: list[str] = field(default_factory=list)  # the words in a file that were passed over
+    polymatrix: bool = True
+    needs_tables: bool = False  # whether some term is not pairwise, even one that changes no regret
+    # Long numbers and fractions as a file spelled them, by their size as floats.
+    spellings: dict[float, set[str]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        try:
+            counts = self.action_counts = tuple(map(operator.index, self.action_counts))
+        except TypeError:
+            raise InputError("action counts must be whole numbers, one per player") from None
+        if not counts or min(counts) < 1:
+            raise InputError("a game needs at least one player, and every player an action")
+        require_at_most(len(counts), MAX_PLAYERS, "players")
+        require_at_most(sum(counts), MAX_ACTIONS, "actions in all")
+        for kind, names in (
+            ("player_names", self.player_names),
+            ("action_names", self.action_names),
+        ):
+            if names is not None and len(names) != len(counts):
+                raise InputError(f"{kind} has {len(names)} entries for {len(counts)} players")
+        for player, labels in enumerate(() if self.action_names is None else self.action_names):
+            if labels is not None and len(labels) != counts[player]:
+                raise InputError(
+                    f"player {player} has {len(labels)} action names for {counts[player]} actions"
+                )
+
+    def player_labels(self) -> list[str]:
+        return _labels(self.player_names, _numbered("player", len(self.action_counts))[:])
+
+    def action_labels(self) -> list[list[str]]:
+        numbers = _numbered("action", max(self.action_counts))
+        return [
+            _labels(None if self.action_names is None else self.action_names[i], numbers[:count])
+            for i, count in enumerate(self.action_counts)
+        ]
+
+
+@lru_cache(4)
+def _numbered(word: str, count: int) -> list[str]:
+    return [f"{word} {k}" for k in range(count)]
+
+
+def _labels(given: Names | None, defaults: list[str]) -> list[str]:
+    if given is None:
+        return defaults
+    pairs = zip(given, defaults, strict=True)
+    return [default if name is None or name == "" else str(name) for name, default in pairs]

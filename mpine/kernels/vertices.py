@@ -1,0 +1,98 @@
+"""Every vertex of the polytope {y >= 0: M y <= 1}, for a matrix of positive whole numbers.
+
+This is Avis and Fukuda's reverse search. The simplex method leads from each basis down to y = 0,
+so the bases form a tree, which is walked from its root. The lexicographic ratio test makes that
+hold in a degenerate polytope too, where a vertex may then be met more than once.
+
+This twin pivots on whole numbers. The compiled one uses floats, and tells each zero by the same
+pivots modulo a prime. It reports any doubt, and its caller then turns to this one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpine.arrays import Ints
+from mpine.kernels.draws import draw_uniform
+
+GOING, DONE, IN_DOUBT = range(3)
+
+
+def costs(columns: int) -> list[int]:
+    """The simplex method's objective. Random costs leave it no ties."""
+    return [int(2**52 * (1 + each)) for each in draw_uniform([0], 0, columns).tolist()]
+
+
+class _Basis(NamedTuple):
+    """det * basic = last column - the rest @ nonbasic. The last row is the objective.
+
+    Variable j is y_j, and the slacks follow.
+    """
+
+    table: NDArray[Any]
+    det: int
+    basic: list[int]
+    nonbasic: list[int]
+
+    def leaving(self, s: int) -> int:
+        """The row that reaches 0 first, were the right-hand side 1 + (eps, eps^2, ...)."""
+        table, columns = self.table, len(self.nonbasic)
+        tied = [i for i in range(len(self.basic)) if table[i, s] > 0]
+        for variable in (-1, *range(columns, columns + len(self.basic))):
+            if variable in self.basic:
+                tied = [i for i in tied if self.basic[i] != variable] or tied
+            else:
+                c = self.nonbasic.index(variable) if variable >= 0 else -1
+                ratios = [Fraction(table[i, c], table[i, s]) for i in tied]
+                least = min(ratios)
+                tied = [i for i, ratio in zip(tied, ratios, strict=True) if ratio == least]
+            if len(tied) == 1:
+                break
+        return tied[0]
+
+    def children(self) -> Iterator[_Basis]:
+        """The neighbours from which the column of the steepest descent leads back here."""
+        table, det = self.table, self.det
+        for s in np.flatnonzero(table[-1, :-1] < 0).tolist():
+            r = self.leaving(s)
+            slopes = table[-1, :-1] * table[r, s] - table[r, :-1] * table[-1, s]
+            if slopes.max() < -table[-1, s] * det:
+                new = (table * table[r, s] - np.outer(table[:, s], table[r])) // det
+                new[r], new[:, s], new[r, s] = table[r], -table[:, s], det
+                basic, nonbasic = self.basic.copy(), self.nonbasic.copy()
+                basic[r], nonbasic[s] = nonbasic[s], basic[r]
+                yield _Basis(new, table[r, s], basic, nonbasic)
+
+
+class VertexWalk:
+    """`labels` numbers the variables for the masks. Past `most_depth` it raises MemoryError."""
+
+    def __init__(self, matrix: NDArray[Any], labels: Ints, most_depth: int) -> None:
+        rows, columns = matrix.shape
+        table = np.ones((rows + 1, columns + 1), object)
+        table[:-1, :-1], table[-1] = matrix, [*(-each for each in costs(columns)), 0]
+        root = _Basis(table, 1, [*range(columns, columns + rows)], [*range(columns)])
+        self._labels, self._most_depth, self._path = labels.tolist(), most_depth, [root.children()]
+        self.state = GOING
+
+    def advance(self, most: int) -> NDArray[np.uint64]:
+        """Up to so many vertices other than 0: each a row of bits, set for its zero variables."""
+        masks: list[bytes] = []
+        words = (len(self._labels) + 63) // 64
+        while self._path and len(masks) < most:
+            if (basis := next(self._path[-1], None)) is None:
+                self._path.pop()
+                continue
+            if len(self._path) > self._most_depth:
+                raise MemoryError
+            self._path.append(basis.children())
+            zeros = [j for i, j in enumerate(basis.basic) if basis.table[i, -1] == 0]
+            bits = sum(1 << self._labels[j] for j in basis.nonbasic + zeros)
+            masks.append(bits.to_bytes(8 * words, "little"))
+        self.state = GOING if self._path else DONE
+        return np.frombuffer(b"".join(masks), "<u8").reshape(-1, words)

@@ -1,0 +1,124 @@
+"""The maximum-likelihood tau."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mpine
+from mpine.cli.main import main
+
+OCHS = mpine.Game.from_bimatrix([[1.1141, 0], [0, 0.2785]], [[0, 1.1141], [1.1141, 0]])
+NAMED = mpine.Game.from_bimatrix(
+    [[3, 0, 1], [0, 1, 2]],
+    [[0, 2, 1], [2, 0, 1]],
+    player_names=["Ann", "Bo"],
+    action_names=[["up", "down"], ["l", "m", "r"]],
+)
+
+
+def test_gambits_published_fit_to_the_data_of_ochs_1995():
+    found = mpine.fit(OCHS, 128 * np.array([[0.527, 0.473], [0.366, 0.634]]))
+    assert found.lam == pytest.approx(1.8456098, abs=1e-6)
+    assert found.tau == 1 / found.lam
+    assert [x[0] for x in found.strategies] == pytest.approx([0.6156513, 0.3832909], abs=1e-6)
+    assert found.log_likelihood == pytest.approx(-174.7645319, abs=1e-6)
+
+
+def test_one_player_has_a_closed_form():
+    assert mpine.fit(mpine.Game({}, [[2, 0]]), [[30, 10]]).lam == pytest.approx(
+        math.log(3) / 2, 1e-10
+    )
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 10**6), st.sampled_from([(3, 4), (2, 2, 3)]), st.floats(0.1, 3))
+def test_counts_in_proportion_to_the_branch_give_its_tau(seed, shape, tau):
+    game = mpine.Game.from_tables(np.random.default_rng(seed).uniform(-1, 1, (len(shape), *shape)))
+    counts = [1000 * x for x in mpine.solve(game, tau=tau).strategies]
+    assert mpine.fit(game, counts).tau == pytest.approx(tau, 1e-6)
+
+
+def test_the_higher_of_two_peaks_wins():
+    """The row player's share rises and falls again, so two taus explain it; the other decides."""
+    late = mpine.solve(OCHS, tau=0.1).strategies
+    found = mpine.fit(OCHS, [1000 * late[0], late[1]])
+    heights = found.branch["log_likelihood"]
+    assert np.count_nonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:])) >= 2
+    assert found.tau == pytest.approx(0.1, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("game", "counts", "tau", "words"),
+    [
+        (mpine.Game({}, [[2, 0]]), [[10, 30]], math.inf, "uniform play"),
+        (mpine.Game({}, [[2, 0]]), [[10, 0]], 0, "Nash equilibrium"),
+        (OCHS, [[45, 55], [10, 90]], 0, "Nash equilibrium"),
+        (mpine.Game.from_bimatrix(np.eye(2), -np.eye(2)), [[3, 1], None], math.inf, "equally"),
+    ],
+)
+def test_counts_that_no_finite_tau_explains_best(game, counts, tau, words):
+    found = mpine.fit(game, counts)
+    assert found.tau == tau
+    assert found.notes[0].startswith("no finite tau")
+    assert words in found.notes[0]
+    json.dumps(found.to_dict(), allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2,1\n0,1,2\n",
+        "Bo;0;1;2\r\nAnn;2,0;1;\r\n",
+        ",down,up,r,m,l\nAnn,1,2\nBo,,,2,1,0\n",
+        "player,action,count\nAnn,up,2\nAnn,down,1\nBo,m,1\nBo,r,2\n",
+        "count\tAction\tPlayer\n2\tup\tAnn\n1\tdown\tAnn\n1\tm\tBo\n2\tr\tBo\n",
+        "up 2\ndown 1\nm 1\nr 2\n",
+        "Bo,Ann\nr,up\nm,down\nr,up\n",
+    ],
+)
+def test_counts_in_each_layout(tmp_path, text):
+    (tmp_path / "c.csv").write_text(text)
+    assert [each.tolist() for each in mpine.fit(NAMED, tmp_path / "c.csv").counts] == [
+        [2, 1],
+        [0, 1, 2],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("2,1\n0,1\n", "line 2: expected one row of 3 counts for 'Bo'"),
+        ("2,-1\n0,1,2\n", "line 1: expected a count"),
+        ("Ann,up,2\nAnn,side,1\nBo,l,1\n", "line 2: unknown action 'side'"),
+        ("0,0\n0,0,0\n", "nothing to fit"),
+    ],
+)
+def test_bad_counts_are_refused_by_line(tmp_path, text, message):
+    (tmp_path / "c.csv").write_text(text)
+    with pytest.raises(mpine.InputError, match=message):
+        mpine.fit(NAMED, tmp_path / "c.csv")
+
+
+def test_the_command_writes_its_figure(tmp_path, capsys):
+    mpine.write_game(OCHS, tmp_path / "g.json")
+    (tmp_path / "c.csv").write_text("67.456,60.544\n46.848,81.152\n")
+    assert (
+        main(
+            [
+                "fit",
+                *(str(tmp_path / name) for name in ("g.json", "c.csv")),
+                "--out",
+                str(tmp_path / "fit"),
+            ]
+        )
+        == 0
+    )
+    assert "lambda = 1.84560" in capsys.readouterr().out
+    assert (tmp_path / "fit" / "fit.png").read_bytes().startswith(b"\x89PNG")
+    assert json.loads((tmp_path / "fit" / "fit.json").read_text())["lam"] == pytest.approx(
+        1.8456098
+    )
