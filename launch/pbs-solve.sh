@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # One solve under PBS, with a rank for each line of the node file.
 #   Torque:   qsub -l nodes=1:ppn=N -F "GAME OPTIONS" launch/pbs-solve.sh
-#   PBS Pro:  qsub -l select=1:ncpus=N:mpiprocs=N -- "$PWD/launch/pbs-solve.sh" GAME OPTIONS
+#   PBS Pro:  qsub -l select=1:ncpus=N:mpiprocs=N -N mpine -l walltime=01:00:00 -j oe -V -- "$PWD/launch/pbs-solve.sh" GAME OPTIONS
+# In that form PBS Pro does not read the lines below, which is why it repeats them.
 #PBS -N mpine
 #PBS -l walltime=01:00:00
 #PBS -j oe
@@ -15,17 +16,53 @@ export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 # A wheel puts its mpirun beside the interpreter; otherwise the site's is on PATH.
 launcher=("$(PATH="$(dirname "$python"):$PATH" command -v mpirun || echo mpirun)")
 [[ -z ${MPINE_LAUNCHER:-} ]] || read -ra launcher <<<"$MPINE_LAUNCHER"
+# Intel's mpirun is a script that a signal kills. The program behind it passes signals on.
+found=$(command -v "${launcher[0]}")
+[[ ${found##*/} == mpirun && -x ${found%/*}/mpiexec.hydra && $(head -c2 "$found") == '#!' ]] &&
+    launcher[0]=${found%/*}/mpiexec.hydra
 
-# Without a folder of the user's, the job has its own, and a rerun of the job resumes there.
-out=mpine-${PBS_JOBID%%.*}
-place=(--out "$out" --overwrite)
-[[ -f $out/checkpoint.json ]] && place=(--resume "$out")
+[[ ${1:-} == solve ]] && shift
+arguments=("$@") kept=() out='' previous='' replaces=0
 for word in "$@"; do
-    [[ $word =~ ^--(out|resume)(=|$) ]] && place=()
+    [[ $previous == --out || $previous == --resume ]] && out=$word
+    [[ $word == --out=* || $word == --resume=* ]] && out=${word#*=}
+    if [[ $word == --overwrite ]]; then replaces=1; else kept+=("$word"); fi
+    previous=$word
 done
+if [[ -z $out ]]; then
+    out=mpine-${PBS_JOBID%%.*}
+    arguments+=(--out "$out")
+fi
+# PBS does not say whether this is a rerun, so the job leaves its name in the folder.
+rerun=0
+[[ $(cat -- "$out/.job" 2>/dev/null) == "$PBS_JOBID" ]] && rerun=1
+if [[ -f $out/checkpoint.json ]] && ((rerun || !replaces)); then
+    arguments=(${kept[@]+"${kept[@]}"} "--resume=$out")
+elif ((rerun)); then
+    arguments+=(--overwrite)
+fi
+if [[ ! -e $out/history.csv ]] || ((replaces)); then
+    mkdir -p -- "$out" && echo "$PBS_JOBID" >"$out/.job"
+fi
 
-"${launcher[@]}" -n "$(grep -c . "$PBS_NODEFILE")" "$python" -m mpine "$@" ${place[@]+"${place[@]}"} &
+# The wall time bounds the run. A --time-limit among the arguments overrides this.
+asked=0
+"${launcher[@]}" -n "$(grep -c . "$PBS_NODEFILE")" "$python" -m mpine --time-limit=1e9 "${arguments[@]}" &
 job=$!
-trap 'kill -USR1 "$job"' TERM USR1
-until wait "$job"; status=$?; ! kill -0 "$job" 2>/dev/null; do :; done
+# SIGUSR1 is the signal that launchers pass on and leave time for. The file is for any that does not.
+ask_to_stop() {
+    asked=1
+    touch -- "$out/.stop" 2>/dev/null
+    kill -USR1 "$job"
+}
+trap ask_to_stop TERM USR1
+while :; do
+    wait "$job"
+    status=$?
+    kill -0 "$job" 2>/dev/null || break # else a signal cut the wait short
+done
+for ((seconds = 0; asked && seconds < 100; seconds++)); do
+    [[ -e $out/.owner ]] || break # else the ranks outlived their launcher, and are still saving
+    sleep 1
+done
 exit "$status"

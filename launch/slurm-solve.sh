@@ -2,7 +2,7 @@
 # One solve that outlasts the wall time: sbatch --ntasks=N launch/slurm-solve.sh [mpine's arguments]
 # Before the limit it checkpoints and requeues itself, and the next start resumes.
 #SBATCH --job-name=mpine
-#SBATCH --ntasks=2
+#SBATCH --mincpus=2
 #SBATCH --time=01:00:00
 #SBATCH --signal=B:USR1@120
 #SBATCH --requeue
@@ -15,6 +15,10 @@ export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 # A wheel puts its mpirun beside the interpreter; otherwise the site's is on PATH.
 launcher=("$(PATH="$(dirname "$python"):$PATH" command -v mpirun || echo mpirun)")
 [[ -z ${MPINE_LAUNCHER:-} ]] || read -ra launcher <<<"$MPINE_LAUNCHER"
+# Intel's mpirun is a script that a signal kills. The program behind it passes signals on.
+found=$(command -v "${launcher[0]}")
+[[ ${found##*/} == mpirun && -x ${found%/*}/mpiexec.hydra && $(head -c2 "$found") == '#!' ]] &&
+    launcher[0]=${found%/*}/mpiexec.hydra
 
 arguments=("$@") kept=() out='' previous=''
 for word in "$@"; do
@@ -35,23 +39,40 @@ if ((${SLURM_RESTART_COUNT:-0} > 0)); then
     fi
 fi
 
-warned=0 cancelled=0
-"${launcher[@]}" -n "$SLURM_NTASKS" "$python" -m mpine "${arguments[@]}" &
+# Without --ntasks, Slurm gives the tasks only by node, as in 4(x2),1.
+ranks=${SLURM_NTASKS:-$(($(sed -E 's/\(x([0-9]+)\)/*\1/g; s/,/+/g' <<<"${SLURM_TASKS_PER_NODE:-1}")))}
+
+# The wall time and the requeues bound the run. A --time-limit among the arguments overrides this.
+asked=0 cancelled=0
+[[ ${arguments[0]} == solve ]] && arguments=("${arguments[@]:1}")
+"${launcher[@]}" -n "$ranks" "$python" -m mpine --time-limit=1e9 "${arguments[@]}" &
 job=$!
-# SIGUSR1 is the one signal that every launcher passes on and leaves time for.
-trap 'warned=1; kill -USR1 "$job"' USR1
-trap 'cancelled=1; kill -USR1 "$job"' TERM
+# SIGUSR1 is the signal that launchers pass on and leave time for. The file is for any that does not.
+ask_to_stop() {
+    asked=1
+    touch -- "$out/.stop" 2>/dev/null
+    kill -USR1 "$job"
+}
+trap ask_to_stop USR1
+trap 'cancelled=1; ask_to_stop' TERM
 while :; do
     wait "$job"
     status=$?
     kill -0 "$job" 2>/dev/null || break # else a signal cut the wait short
 done
+for ((seconds = 0; asked && seconds < 100; seconds++)); do
+    [[ -e $out/.owner ]] || break # else the ranks outlived their launcher, and are still saving
+    sleep 1
+done
 
 # A warning that comes while the ranks are still starting kills them, with a status above 4.
-if ((!cancelled && (status == 4 || (warned && status > 4)))); then
+if ((!cancelled && (status == 4 || (asked && status > 4)))); then
     if ((${SLURM_RESTART_COUNT:-0} < ${MPINE_MAX_REQUEUES:-50})); then
-        echo "requeueing job $SLURM_JOB_ID"
-        scontrol requeue "$SLURM_JOB_ID"
+        # The SLURM_JOB_ID of an array's last task also names the whole array.
+        id=$SLURM_JOB_ID
+        [[ -z ${SLURM_ARRAY_TASK_ID:-} ]] || id=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+        echo "requeueing job $id"
+        scontrol requeue "$id"
     fi
 fi
 exit "$status"

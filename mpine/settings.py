@@ -33,6 +33,7 @@ OPERATING = (
     "peer_timeout",
     "checkpoint_every",
     "exact",
+    "finish",
 )
 
 

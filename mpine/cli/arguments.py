@@ -265,6 +265,9 @@ def _scale() -> _Parser:
     add("--converge", action="store_true", help="also time a run to convergence")
     _add_jobs(parser)
     only = parser.add_argument_group("for job arrays").add_mutually_exclusive_group()
+    only.add_argument(
+        "--share", action="store_true", help="run the cells that no other process has taken"
+    )
     only.add_argument("--count", action="store_true", help="print the number of cells")
     only.add_argument("--cell", type=_whole, metavar="K", help="run cell K alone, counting from 0")
     only.add_argument("--gather", action="store_true", help="tabulate and draw what DIR holds")

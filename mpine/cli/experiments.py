@@ -41,8 +41,10 @@ def run_scale(arguments: argparse.Namespace) -> int:
             print(len(plan.cells()))
             return 0
         measure = scale.Measure(plan, find_launcher(arguments.launcher), arguments.timeout)
-        failed = plan.run(folder, measure, tell, arguments.retry_failed, arguments.cell)
-        if arguments.cell is not None:
+        failed = plan.run(
+            folder, measure, tell, arguments.retry_failed, arguments.cell, arguments.share
+        )
+        if arguments.cell is not None or arguments.share:
             return NOT_CONVERGED if failed else 0
     return NOT_CONVERGED if scale_report.report(folder, print) else 0
 

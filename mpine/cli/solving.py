@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
-import signal
-import time
 from pathlib import Path
 from typing import Any
 
 from mpine.cli.arguments import read_options, settings_given
+from mpine.cli.signals import INTERRUPTED, StopRequest
 from mpine.cli.terminal import ProgressLines, tell
 from mpine.errors import InputError, OutputError
 from mpine.methods.auto import WITHOUT_A_GAME
@@ -22,46 +20,11 @@ from mpine.run.result import Result
 from mpine.run.solve import solve
 from mpine.settings import AUTO, patience
 
-NOT_CONVERGED, INTERRUPTED = 3, 4
-# Launchers and schedulers may deliver one signal twice; a person repeats it later than this.
-_REPEAT_SECONDS = 2.0
-_GRACE_SECONDS = 0.4  # for a set-up to reach its first check
-
-
-class StopRequest:
-    """Turns a signal into an orderly stop at the next check. A second Ctrl-C ends it at once.
-
-    Before the first check there is nothing to save, so a long set-up is simply abandoned.
-    """
-
-    def __init__(self) -> None:
-        self._since: float | None = None
-        self.setting_up = False
-
-    def listen(self) -> None:
-        for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, self._note)
-
-    def _note(self, number: int, frame: object) -> None:
-        if self._since is None:
-            self._since = time.monotonic()
-        elif number == signal.SIGINT and time.monotonic() - self._since > _REPEAT_SECONDS:
-            os._exit(INTERRUPTED)
-        if number != signal.SIGUSR1:  # that one asks for a checkpoint, which is worth the wait
-            signal.signal(signal.SIGALRM, self._abandon)
-            signal.setitimer(signal.ITIMER_REAL, _GRACE_SECONDS)
-
-    def _abandon(self, number: int, frame: object) -> None:
-        if self.setting_up:
-            raise KeyboardInterrupt
-
-    def __call__(self) -> bool:
-        self.setting_up = False
-        return self._since is not None
+NOT_CONVERGED = 3
 
 
 def run_solve(arguments: argparse.Namespace, comm: Any, stop: StopRequest) -> int:
-    stop.setting_up = True
+    stop.begin_set_up()
     speaks = not arguments.quiet and (comm is None or comm.Get_rank() == 0)
     with ProgressLines(speaks) as progress:
         return _solve(arguments, comm, stop, progress)

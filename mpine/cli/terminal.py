@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 import time
 from contextlib import suppress
+from typing import TextIO
 
 from mpine.errors import printable
 from mpine.methods.base import Check
 from mpine.run.summary import counted
 
 
+def silence(stream: TextIO) -> None:
+    """After a failed write. Python would try to flush the same text again at exit."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def tell(message: str, lead: str = "mpine: ") -> None:
     """A line on standard error. A closed or full log must not end the run."""
-    with suppress(OSError):
+    try:
         sys.stderr.write(f"{lead}{printable(message)}\n")
         sys.stderr.flush()
+    except (OSError, ValueError):
+        silence(sys.stderr)
 
 
 class ProgressLines:

@@ -9,6 +9,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mpine.analysis.rational import RationalPlayer, regret_and_payoff
 from mpine.cli.solving import NOT_CONVERGED
 from mpine.cli.tools import load_with_notes
@@ -19,6 +21,7 @@ from mpine.game.spellings import Typed, read_written
 from mpine.methods.base import Method
 from mpine.methods.registry import METHODS
 from mpine.run.folder import RESULT
+from mpine.run.identity import agree_to_round_off, is_same_game
 from mpine.run.result import RESULT_FORMAT, RESULT_VERSION
 from mpine.run.verify import verify
 
@@ -119,8 +122,22 @@ def run_verify(arguments: argparse.Namespace) -> int:
         tau = _stored(result, "tau", int | float) if settings.get("tau", True) else None
         listed = _stored(result, "equilibria", list) or []
     game = load_with_notes(arguments, options or {}, players)
-    expected = None if arguments.any_game else identity.get("fingerprint")
-    if expected is not None and expected != game.fingerprint():
+
+    def payoffs_agree() -> bool:
+        strategies = result.get("strategies") or []
+        if [np.size(each) for each in strategies] != list(game.action_counts):
+            return False
+        scale = verify(game, strategies).largest_range
+        profile, earned = [np.array(each, float) for each in strategies], []
+        for player, x in enumerate(profile):
+            own = game.payoffs_of(player)
+            earned.append(
+                x @ (own.linear + sum(q @ y for q, y in own.terms(game.action_counts, profile)))
+            )
+        return agree_to_round_off(result.get("payoffs"), earned, scale)
+
+    is_named = identity.get("fingerprint") is not None and not arguments.any_game
+    if is_named and not is_same_game(identity, game, game.fingerprint(), payoffs_agree):
         raise InputError(
             f"{path} is the result of a different game: the payoffs' fingerprints differ. "
             "To check its strategies against this one all the same, add --any-game"

@@ -7,6 +7,7 @@ import re
 import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from statistics import median
@@ -16,6 +17,7 @@ from mpine.errors import InputError, located
 from mpine.experiments.jobs import launch
 from mpine.files import csv_line, write_json, write_text
 from mpine.formats.documents import read_document
+from mpine.lock import FolderLock, InUse
 from mpine.run.stored import read_result
 
 Row: TypeAlias = dict[str, Any]
@@ -98,8 +100,12 @@ class Plan(ABC):
         progress: Callable[[str], None],
         retry_failed: bool = False,
         only: int | None = None,
+        shared: bool = False,
     ) -> int:
-        """Run the cells that have no record yet. Returns how many stand as failed."""
+        """Run the cells that have no record yet. Returns how many stand as failed.
+
+        If the plan is `shared`, a cell that another process is running is left to it.
+        """
         cells, failed = self.cells(), 0
         if only is not None and not 0 <= only < len(cells):
             raise InputError(f"--cell must be from 0 to {len(cells) - 1}")
@@ -107,14 +113,29 @@ class Plan(ABC):
         for index, cell in enumerate(cells):
             if only not in (None, index):
                 continue
-            record, when = self.record(folder, cell), " (kept from before)"
-            if record is None or (retry_failed and record["status"] == "failed"):
-                record, when = self._measured(folder, cell, measure), ""
+            try:
+                record, when = self._run_cell(folder, cell, measure, retry_failed)
+            except InUse as error:
+                if shared:
+                    continue
+                raise InputError(f"cannot run the cell {self.name_of(cell)}: {error}") from None
             failed += (broke := record["status"] == "failed")
             line = self.describe(cell, None if broke else record)
             line += f"failed: {record['error']}" if broke else ""
             progress(f"[{index + 1}/{len(cells)}] {line}{when}")
         return failed
+
+    def _run_cell(
+        self, folder: Path, cell: Row, measure: Callable[[Row, Path], Row], retry_failed: bool
+    ) -> tuple[Row, str]:
+        before = self.record(folder, cell)
+        if before is None or (retry_failed and before["status"] == "failed"):
+            claim = folder / ".claims" / self.name_of(cell)
+            claim.mkdir(parents=True, exist_ok=True)
+            with closing(FolderLock(claim)):
+                if self.record(folder, cell) == before:
+                    return self._measured(folder, cell, measure), ""
+        return self.record(folder, cell) or {}, " (kept from before)"
 
     def _measured(self, folder: Path, cell: Row, measure: Callable[[Row, Path], Row]) -> Row:
         place = folder / "cells" / self.name_of(cell)

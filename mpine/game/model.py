@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -196,12 +197,18 @@ class Game:
 
     def negated(self) -> Game:
         """The game in which these numbers are costs."""
-        return Game.on_demand(self.outline, partial(_negated, self.payoffs_of))
+        tables = self.outline.tables_fingerprint
+        outline = replace(
+            self.outline, tables_fingerprint=tables and fingerprint([tables.encode()])
+        )
+        return Game.on_demand(outline, partial(_negated, self.payoffs_of))
 
     def identity(self) -> dict[str, Any]:
         """What a result says of its game, but for the fingerprint."""
-        layout = {"layout": self.outline.layout} if self.outline.layout else {}
-        return {"title": self.title, **self.outline.source, "players": self.n_players, **layout}
+        outline = self.outline
+        known = {"layout": outline.layout, "tables_fingerprint": outline.tables_fingerprint}
+        given = {key: value for key, value in known.items() if value}
+        return {"title": self.title, **outline.source, "players": self.n_players, **given}
 
     def fingerprint(self) -> str:
         """A hash of the payoffs; names do not count."""

@@ -14,7 +14,7 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.game.outliers import ordinary_range
 from mpine.game.outline import Outline
-from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, assemble, checked_array
+from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, assemble, checked_array, fingerprint
 from mpine.limits import MAX_TABLE_NUMBERS, MAX_TABLE_PLAYERS, require_at_most
 
 # Rounding is believed if it is this small beside the payoffs, and this share use the last digit.
@@ -137,8 +137,9 @@ def _decompose_with_outliers(
 
 def _decompose(
     table: Floats, player: int, digits: Callable[[], tuple[int, int]]
-) -> tuple[dict[int, Floats], bool, float] | None:
-    """The player's terms, whether any terms were dropped, and the misfit that rounding excuses.
+) -> tuple[dict[int, Floats], bool, float, bool] | None:
+    """The player's terms, whether any were dropped, the misfit that rounding excuses, and whether
+    they are means.
 
     None if the player's choice depends on two others' actions together.
     """
@@ -146,7 +147,7 @@ def _decompose(
     rows = np.moveaxis(table, player, 0).reshape(table.shape[player], -1)
     ordinary = ordinary_range(rows, np.zeros(1, np.intp), np.zeros(len(rows)))
     if ordinary and (found := _decompose_with_outliers(table, player, ordinary)):
-        return *found, 0.0
+        return *found, 0.0, False
     for average in (False, True):
         blocks, left = _fit(table, player, average)
         # What is left may depend on the others' actions, but not on the player's own.
@@ -166,7 +167,7 @@ def _decompose(
         # The outliers' round-off could hide a three-way term.
         return None
     kept = {k: block for k, block in blocks.items() if np.abs(block).max() > round_off}
-    return kept, bool(np.abs(left).max() > allowed), excused
+    return kept, bool(np.abs(left).max() > allowed), excused, average
 
 
 def payoffs_from_tables(
@@ -184,16 +185,20 @@ def payoffs_from_tables(
         ]
     digits = cache(lambda: _printed_digits(numbers()))
     own_first = [np.moveaxis(table, player, 0).copy() for player, table in enumerate(tables)]
-    payoffs, misfit = [], 0.0
+    payoffs, misfit, computed = [], 0.0, False
     for player, table in enumerate(tables):
         # Sums depend on the order in memory, and fingerprints on the sums.
         if (found := _decompose(np.asfortranarray(table), player, digits)) is None:
             outline.polymatrix, outline.needs_tables = False, True
             return [JointPayoffs.of(i, each) for i, each in enumerate(own_first)]
-        blocks, dropped, excused = found
+        blocks, dropped, excused, averaged = found
+        computed |= averaged
         linear = blocks.pop(player, None)
         payoffs.append(replace(assemble(player, blocks, linear, counts), table=own_first[player]))
         outline.needs_tables, misfit = outline.needs_tables or dropped, max(misfit, excused)
+    if computed:
+        whole = (JointPayoffs.of(i, each).digest() for i, each in enumerate(own_first))
+        outline.tables_fingerprint = fingerprint(whole)
     if misfit:
         outline.notes.append(
             f"the table is polymatrix only to its printed digits (to within {misfit:.3g}); "

@@ -304,6 +304,30 @@ cdef class LemkePath(_Basis):
             self.entering = (leaving + d) % (2 * d)
         return most, GOING
 
+    def basis(self):
+        return [self.tight[a] for a in range(self.k)], [self.basic[a] for a in range(self.k)], self.entering
+
+    def move_to(self, tight, basic, index entering, double lowest_s):
+        cdef index a, r, column, d = self.m
+        rows, columns = indices(tight, 0, d - 1), indices(basic, 0, d, len(tight))
+        cdef const index *wanted = <index *>address(rows)
+        require_within(entering, 0, 2 * d - 1)
+        if self.entering != 2 * d or d not in columns or len({*rows}) + len({*columns}) < 2 * len(rows):
+            raise ValueError("expected a new path, and a basis that holds s")
+        for column in columns:
+            self.direction(d + column)
+            r = -1
+            for a in range(len(rows)):
+                if self.place[wanted[a]] < 0 and (r < 0 or fabs(self.change[wanted[a]]) > fabs(self.change[r])):
+                    r = wanted[a]
+            self.exchange(d + column, r, 0)
+        self.solution(self.q)
+        for a in range(self.k):
+            self.z[a] = max(self.dz[a], LEAST_RHS)
+        for r in range(d):
+            self.slack[r] = max(self.change[r], LEAST_RHS)
+        self.entering, self.lowest_s = entering, lowest_s
+
     def point(self):
         z = self.solution(self.q)
         cdef double *x = <double *>address(z)

@@ -65,6 +65,11 @@ class _Basis:
             self.slack[entering] = max(step, LEAST_RHS)
         return leaving
 
+    def move_to(self, tight: list[int], basic: list[int]) -> None:
+        self.tight, self.basic, self._columns = tight, basic, list(map(self._column, basic))
+        z, product = self._solve(-self.q[tight])
+        self.z, self.slack = np.maximum(z, LEAST_RHS), np.maximum(self.q + product, LEAST_RHS)
+
     def point(self, q: Floats, columns: int) -> tuple[Floats, Floats]:
         """All z and all slacks at this basis, from the columns themselves and for this q."""
         z, (basic, product) = np.zeros(columns), self._solve(-q[self.tight])
@@ -178,6 +183,15 @@ class LemkePath:
                 return pivots, LOST if leaving < 0 else ARRIVED
             self._entering = (leaving + d) % (2 * d)
         return most, GOING
+
+    def basis(self) -> tuple[list[int], list[int], int]:
+        """The tight rows, the basic columns, and the variable that enters next."""
+        return self._basis.tight.copy(), self._basis.basic.copy(), self._entering
+
+    def move_to(self, tight: Ints, basic: Ints, entering: int, lowest_s: float) -> None:
+        """Straight after `start`: take up a path where `basis` found it."""
+        self._basis.move_to(tight.tolist(), basic.tolist())
+        self._entering, self.lowest_s = entering, lowest_s
 
     def point(self) -> Floats:
         """Each action's x at this basis."""

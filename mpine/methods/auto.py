@@ -68,13 +68,7 @@ def choose(settings: Settings, game: Outline, ranks: int) -> Choice:
     if settings.method != AUTO:
         method = method_of(settings)
     else:
-        method = (
-            Newton
-            if settings.tau or not game.polymatrix
-            else Pivot
-            if settings.finish
-            else Portfolio
-        )
+        method = Newton if settings.tau or not game.polymatrix else Portfolio
     if not (game.polymatrix or method.takes_tables):
         raise InputError(
             f"{method.name} needs pairwise payoffs, and this game is not polymatrix; use --method "

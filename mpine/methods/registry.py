@@ -123,8 +123,13 @@ def _check_taus(settings: Settings, method: type[Method] | None) -> None:
         raise InputError(f"several values of --tau need --method {Newton.name}")
 
 
-def resumed_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Settings:
-    """The stored settings under any new budgets. A change that alters the iterates is refused."""
+def resumed_settings(
+    stored: Mapping[str, Any], given: Mapping[str, Any], seconds: float
+) -> Settings:
+    """The stored settings under any new budgets. A change that alters the iterates is refused.
+
+    `seconds` have been spent. A --finish that is new gets a time limit of its own.
+    """
     given = {name: value for name, value in given.items() if value is not None}
     # A result names the method that `auto` found it by, and a user may well give that name again.
     if given.get("method") in (AUTO, *_FOUND_BY_AUTO * (stored["method"] == AUTO)):
@@ -135,6 +140,8 @@ def resumed_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Set
             f"the checkpoint was made with your own method {quoted(stored['method'])}; give "
             "--method FILE.py:NAME again, or in Python the class"
         )
+    if given.get("finish") and not stored["finish"]:
+        given.setdefault("time_limit", seconds + stored["time_limit"])
     known = {*COMMON_OPTIONS, *method_options()}
     stored = {name: value for name, value in stored.items() if name in known}
     settings = settings_of({**stored, **given})

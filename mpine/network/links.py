@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from typing import Any, TypeAlias
 
 from mpine.arrays import Floats
-from mpine.network.world import World
+from mpine.network.world import ABANDONED, World
 
 Buffers: TypeAlias = Sequence[tuple[int, Floats]]
 
@@ -66,7 +66,14 @@ class Exchange:
             self._links.world.wait(requests, [self._peers[k] for k in chosen])
 
     def close(self) -> None:
-        for request in self._requests:
-            request.Free()
+        """Freeing an active request would not stop it, but would let go of its buffer."""
+        for k, request in enumerate(self._requests):
+            is_receive = k < len(self._requests) - len(self._sent)
+            if is_receive and not request.Test():
+                request.Cancel()
+            if request.Test():
+                request.Free()
+            else:
+                ABANDONED.append(request)
         self._requests = []
         self._links.open.discard(self)

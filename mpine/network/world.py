@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 _ALIVE_TAG = 99
 _GRACE = 1.0
+# MPI may yet write to the buffers of a request that was given up, so it holds them for ever.
+ABANDONED: list[Any] = []
 _NO_MEMORY = "there is not enough memory to set this run up; use more ranks"
 
 
@@ -53,6 +55,13 @@ class World:
 
     def wait(self, requests: list[Any], peers: Sequence[int] = ()) -> None:
         """Wait for the requests, but not for ever. `peers` is the other end of each."""
+        try:
+            self._poll(requests, peers)
+        except BaseException:
+            ABANDONED.append((self, requests))
+            raise
+
+    def _poll(self, requests: list[Any], peers: Sequence[int]) -> None:
         done = self.mpi.Request.Testall
         start = last = time.perf_counter()
         silent = 0.0

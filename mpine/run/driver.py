@@ -125,8 +125,8 @@ class Driver:
     def _check(self, method: Method, monitor: Monitor) -> str | None:
         progress, folder = self.progress, self._folder
         stop = self._hooks.should_stop is not None and self._hooks.should_stop()
-        failed = folder is not None and folder.failure is not None
-        asked = Stop.BROKEN if method.failure else Stop.ORDERLY if stop or failed else Stop.NO
+        stop = stop or (folder is not None and folder.asks_to_stop())
+        asked = Stop.BROKEN if method.failure else Stop.ORDERLY if stop else Stop.NO
         strategies, check, (status, save) = monitor.check(progress.round, asked)
         if status == BROKEN:
             method.net.links.world.together(method.raise_failure)

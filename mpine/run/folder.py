@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import errno
-import fcntl
 import os
 import re
 import shutil
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from operator import attrgetter
@@ -17,6 +17,7 @@ from mpine.arrays import Floats, Segments
 from mpine.errors import InputError, located, printable
 from mpine.files import csv_line, write_json, write_text
 from mpine.game.model import Game
+from mpine.lock import LOCK, FolderLock
 from mpine.methods.base import Check, Method, State
 from mpine.methods.consensus.options import RECORD_ESTIMATES, WEIGHTS
 from mpine.methods.registry import METHODS
@@ -31,7 +32,8 @@ from mpine.run.setup import Setup
 RESULT, GRAPH = "result.json", "communication.edges"
 HISTORY, TRAJECTORY = "history.csv", "trajectory.csv"
 _MOST_FOLLOWED = 5000  # actions of the first players, whose probabilities are kept for plots
-_LOCK = ".lock"
+STOP = ".stop"  # a file of this name asks the run to stop, as SIGUSR1 does
+_SECONDS_BETWEEN_LOOKS = 1.0
 _LEFTOVER = re.compile(
     r"checkpoint-\d+|\.(checkpoint\.json|result\.json|communication\.edges)\.\d+\.part"
 )
@@ -56,8 +58,8 @@ class RunFolder:
         self.path, self._world = path, world
         self.failure: str | None = None
         self._logs: dict[str, int] = {}
-        self._lock: int | None = None
-        self._serial = 0
+        self._lock: FolderLock | None = None
+        self._serial, self._next_look = 0, 0.0
 
     def claim(self, may_hold_a_run: bool) -> None:
         """Check, before solving and losing nothing, that all ranks can write here. Collective."""
@@ -73,18 +75,19 @@ class RunFolder:
                     f"it already holds {found[0]}; choose another folder, go on with --resume, or "
                     "replace that run with --overwrite"
                 )
-            self._lock = os.open(self.path / _LOCK, os.O_CREAT | os.O_RDWR, 0o666)
-            try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                # Any other error is a file system without locks, which is no reason to refuse.
-                if error.errno == errno.EWOULDBLOCK:
-                    raise InputError("another run is writing to it") from None
+            self._lock = FolderLock(self.path)
+            (self.path / STOP).unlink(missing_ok=True)
+
+    def asks_to_stop(self) -> bool:
+        if self._world.rank > 0 or time.monotonic() < self._next_look:
+            return self.failure is not None
+        self._next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+        return self.failure is not None or os.path.lexists(self.path / STOP)
 
     def _probe(self) -> None:
         rank = self._world.rank
         with located(f"cannot write to the output folder {self.path} from rank {rank}"):
-            if not (self.path / _LOCK).exists():
+            if not (self.path / LOCK).exists():
                 raise InputError("the ranks do not see the same folder; use a shared file system")
             probe = self.path / f".probe-{rank}"
             try:
@@ -239,7 +242,9 @@ class RunFolder:
         return next(filter(None, self._world.gather_all(self.failure)), None)
 
     def close(self) -> None:
-        for handle in (*self._logs.values(), *([] if self._lock is None else [self._lock])):
+        for handle in self._logs.values():
             with suppress(OSError):
                 os.close(handle)
+        if self._lock is not None:
+            self._lock.close()
         self._logs, self._lock = {}, None

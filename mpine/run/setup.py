@@ -34,6 +34,7 @@ class Setup(NamedTuple):
     context: Context
     census: Census
     notes: list[str]
+    can_finish: bool
 
 
 def _idle_options(method: type[Method], settings: Settings, ranks: int, writes: bool) -> list[str]:
@@ -115,4 +116,4 @@ def set_up(
         network.close()
         raise
     network.links.messages = network.links.bytes = 0  # what is counted is solving
-    return Setup(method, context, census, notes)
+    return Setup(method, context, census, notes, choice.pivoting_fits)

@@ -18,17 +18,19 @@ from mpine.errors import InputError, OutputError, quoted
 from mpine.game.model import Game
 from mpine.game.payoffs import fingerprint
 from mpine.methods.auto import exact_method
-from mpine.methods.base import Check, Method
+from mpine.methods.base import Check, State
 from mpine.methods.consensus.agent import Agent
 from mpine.methods.registry import resumed_settings, settings_of
 from mpine.network.world import World
-from mpine.run.checkpoint import MANIFEST, Manifest
+from mpine.run.advice import advice
+from mpine.run.checkpoint import Manifest
 from mpine.run.driver import Driver, Hooks
 from mpine.run.folder import RunFolder
+from mpine.run.identity import require_same_game
 from mpine.run.result import Result
 from mpine.run.setup import Setup, set_up
 from mpine.run.stored import read_history
-from mpine.settings import ALL, PURE, Settings, flag, patience
+from mpine.settings import ALL, PURE, patience
 
 
 def solve(
@@ -71,7 +73,9 @@ def solve(
             manifest = world.from_root(lambda: Manifest.read(place))
         settings = world.each(
             lambda: (
-                resumed_settings(manifest.settings, options) if manifest else settings_of(options)
+                resumed_settings(manifest.settings, options, manifest.shared["spent"][0])
+                if manifest
+                else settings_of(options)
             )
         )
         world.patience = settings.peer_timeout
@@ -79,19 +83,14 @@ def solve(
         closing.callback(setup.context.net.close)
 
         identity = {**game.identity(), "fingerprint": fingerprint(setup.census.digests)}
-        folder, saved, hosted = None, None, setup.context.game
+        folder, saved = None, None
         if out is not None:
             folder = RunFolder(Path(out), world)
             closing.callback(folder.close)
             folder.claim(may_hold_a_run=overwrite or manifest is not None)
             if manifest is not None:
-                _require_same_game(manifest, identity, folder.path)
-            if manifest is not None and not settings.lists:  # a search starts again
-                estimates = Segments(setup.method.estimate_counts(hosted.everyone.sizes))
-                saved = world.each(
-                    lambda: manifest.load(folder.path, hosted.everyone, estimates, hosted.players)
-                )
-            folder.begin(setup, game, identity, None if settings.lists else manifest)
+                saved = _saved_state(manifest, folder.path, game, identity["fingerprint"], setup)
+            folder.begin(setup, game, identity, None if saved is None else manifest)
 
         context, listing = setup.context, None
         if settings.lists or settings.exact or mention_others:
@@ -121,30 +120,25 @@ def solve(
         return result
 
 
-def _require_same_game(manifest: Manifest, identity: dict[str, Any], folder: Path) -> None:
-    stored = manifest.game
-    if stored["fingerprint"] != identity["fingerprint"]:
-        name = stored.get("family") or stored.get("file") or stored["title"] or "untitled"
-        raise InputError(
-            f"{folder / MANIFEST} is the checkpoint of another game: its payoffs were those of "
-            f"{name} at the time, and these differ"
+def _saved_state(
+    manifest: Manifest, folder: Path, game: Game, fingerprint: str, setup: Setup
+) -> State | None:
+    """None for a search, which starts again."""
+    context, hosted = setup.context, setup.context.game
+    estimates = Segments(setup.method.estimate_counts(hosted.everyone.sizes))
+
+    def load() -> State:
+        return context.net.links.world.each(
+            lambda: manifest.load(folder, hosted.everyone, estimates, hosted.players)
         )
+
+    require_same_game(manifest, folder, game, fingerprint, context, load)
+    return None if context.settings.lists else load()
 
 
 def _peak_memory() -> int:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak if sys.platform == "darwin" else peak * 1024
-
-
-def _advice(method: type[Method], settings: Settings, status: str) -> str | None:
-    if status == "converged" or settings.fixed_rounds:
-        return None
-    if status == "interrupted":
-        return "a run that was started with --out DIR goes on with --resume DIR"
-    ideas = method.advice(settings, status)
-    if status != "stalled":
-        ideas.append(f"raise {flag(status)}")
-    return ", or ".join([*ideas, "try another --seed or a larger --eps"])
 
 
 def _gather_result(
@@ -211,5 +205,5 @@ def _gather_result(
         per_rank=per_rank,
         oversubscribed=setup.census.oversubscribed,
         notes=[*game.notes, *setup.method.notes(best.check), *setup.notes],
-        advice=_advice(finisher if finished else setup.method, settings, status),
+        advice=advice(finisher if finished else setup.method, settings, status, setup.can_finish),
     )

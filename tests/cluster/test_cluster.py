@@ -13,7 +13,7 @@ from tests.running import ROOT, mpine, python_command, run
 
 pytestmark = pytest.mark.cluster
 ENVIRONMENT = {"MPINE_PYTHON": sys.executable, "LAUNCH": str(ROOT / "launch")}
-LONG = ["random:players=4,actions=4", "--method=gradient", "--fixed-rounds", "--max-rounds=60000"]
+LONG = ["random:players=4,actions=4", "--method=gradient", "--fixed-rounds", "--max-rounds=300000"]
 
 
 def under_slurm(folder, script, *arguments, **environment):
@@ -46,12 +46,74 @@ def test_a_solve_takes_its_arguments_as_given(tmp_path, launcher):
     assert not (tmp_path / "hacked").exists()
 
 
-def test_the_array_sweep_is_gathered(tmp_path):
-    script = 'sbatch --wait --array=0-2 --ntasks=4 "$LAUNCH/slurm-scale.sh" "$@"'
+@pytest.mark.parametrize("array", ["0-2", "0,2,3"])
+def test_the_array_sweep_is_gathered(tmp_path, array):
+    script = f'sbatch --wait --array={array} --ntasks=4 "$LAUNCH/slurm-scale.sh" "$@"'
     under_slurm(tmp_path, script, "random:players=4", "--ranks=1,2,4", "--repeats=2", "--out=sweep")
     assert mpine("scale", "--gather", "--out", tmp_path / "sweep").returncode == 0
     rows = list(csv.DictReader((tmp_path / "sweep/scale.csv").read_text().splitlines()))
     assert sorted((row["ranks"], row["status"]) for row in rows) == [(n, "ok") for n in "112244"]
+
+
+@pytest.mark.parametrize(("options", "ranks"), [("--nodes=1 --ntasks-per-node=4", 4), ("", 2)])
+def test_the_ranks_are_those_that_sbatch_was_asked_for(tmp_path, options, ranks):
+    under_slurm(tmp_path, f'sbatch --wait {options} "$LAUNCH/slurm-solve.sh" random --out run')
+    assert result_in(tmp_path / "run")["ranks"] == ranks
+
+
+SESSION = """
+"$MPINE_PYTHON" -m mpine --version >version
+"$MPINE_PYTHON" -m mpine random --out alone
+MPINE_USE_MPI=0 "$MPINE_PYTHON" -m mpine random --out off
+MPINE_USE_MPI=1 "$MPINE_PYTHON" -m mpine random --out on
+SLURM_OVERLAP=1 "$MPIRUN" -n 3 "$MPINE_PYTHON" -m mpine random --out mpirun
+$SRUN "$MPINE_PYTHON" -m mpine random --out srun
+exit 0
+"""
+
+
+@pytest.mark.parametrize("plugin", ["none", "pmi2"])
+def test_commands_work_in_an_interactive_shell(tmp_path, plugin):
+    (tmp_path / "typed").write_text(SESSION)
+    shell = f"['srun', '-n4', '--mpi={plugin}', '--pty', 'bash', '--rcfile', 'typed']"
+    mpirun = python_command([], 1)[0] + (" --oversubscribe" if is_open_mpi() else "")
+    under_slurm(
+        tmp_path,
+        f'sleep 100 | "$MPINE_PYTHON" -c "import pty; pty.spawn({shell})" >slurm-0.out & '
+        "until [ -f srun/result.json ] || ((SECONDS > 60)); do sleep 0.3; done",
+        MPIRUN=mpirun.split()[0],
+        SRUN=f"env SLURM_OVERLAP=1 {mpirun} -n 2"
+        if is_open_mpi()
+        else "srun --overlap --mpi=pmi2 -n2 env",
+    )
+    assert (tmp_path / "version").read_text().startswith("mpine ")
+    ranks = {"alone": 1, "off": 1, "on": 1, "mpirun": 3, "srun": 2}
+    assert {name: result_in(tmp_path / name)["ranks"] for name in ranks} == ranks
+
+
+def test_open_mpi_is_not_advised_to_use_what_just_failed(tmp_path):
+    if not is_open_mpi():
+        pytest.skip("needs MPINE_MPI=openmpi")
+    said = under_slurm(
+        tmp_path, 'srun --mpi=pmi2 -n2 "$MPINE_PYTHON" -m mpine 2>slurm-0.out || true'
+    )
+    assert "--mpi=pmix" in said
+    assert "pmi2" not in said
+
+
+ONE_TASK_IS_REQUEUED = """
+job=$(sbatch --parsable --array=0-1 --ntasks=2 "$LAUNCH/slurm-solve.sh" "$@")
+until [ "$(cat mpine-*/history.csv 2>/dev/null | grep -c ^0,)" = 2 ]; do sleep 0.2; done
+scancel --batch --signal=USR1 "${job}_1"
+until grep -q requeueing slurm-*_1.out; do sleep 0.2; done
+sleep 3
+squeue --noheader --array --format='%K %T' | sort >states
+"""
+
+
+def test_an_array_task_requeues_only_itself(tmp_path):
+    under_slurm(tmp_path, ONE_TASK_IS_REQUEUED, *LONG[:-1], "--max-rounds=1000000000")
+    assert (tmp_path / "states").read_text().split()[:2] == ["0", "RUNNING"]
 
 
 SIGNAL_AND_WAIT = """
@@ -75,7 +137,7 @@ def test_a_signalled_job_is_requeued_and_finishes(tmp_path, how):
     assert logs.count("requeueing") == 1
     unbroken = json.loads(mpine(*LONG, "--json", ranks=2).stdout)
     resumed = result_in(tmp_path / "run")
-    assert (resumed["rounds"], resumed["strategies"]) == (60000, unbroken["strategies"])
+    assert (resumed["rounds"], resumed["strategies"]) == (300000, unbroken["strategies"])
 
 
 def test_slurm_itself_warns_before_the_time_limit(tmp_path):

@@ -1,16 +1,14 @@
 """scale, paper and the job scripts, launching real jobs."""
 
 import csv
-import json
 import os
 import re
 import shlex
-import sys
 
 import pytest
 from matplotlib.image import imread
 
-from tests.running import EXAMPLES, ROOT, messages, mpine, python_command, run
+from tests.running import EXAMPLES, messages, mpine, python_command
 
 
 def rows_of(path):
@@ -89,18 +87,6 @@ def test_paper_shows_what_each_algorithm_does(tmp_path):
         sorted(end) == pytest.approx([0, 1], abs=1e-3) for end in ends["fixed-point", "0.01"]
     )
     assert is_a_picture(tmp_path / "paper.png")
-
-
-def test_the_pbs_script_runs_with_the_variables_that_pbs_sets(tmp_path):
-    (tmp_path / "nodes").write_text("localhost\n" * 3)
-    environment = {"MPINE_PYTHON": sys.executable, "PBS_JOBID": "7.server"}
-    environment |= {"PBS_O_WORKDIR": str(tmp_path), "PBS_NODEFILE": str(tmp_path / "nodes")}
-    # A launcher that saw a real PBS would try to reach its daemons.
-    launcher = f"env -u PBS_JOBID -u PBS_NODEFILE {python_command([], 1)[0]}"
-    for budget, status in ((5, 3), (5000, 0)):  # the second is a rerun, which resumes
-        command = [ROOT / "launch/pbs-solve.sh", f"--max-rounds={budget}"]
-        assert run(command, env={**environment, "MPINE_LAUNCHER": launcher}).returncode == status
-    assert json.loads((tmp_path / "mpine-7/result.json").read_text())["ranks"] == 3
 
 
 def test_scale_and_compare_launch_a_users_method(tmp_path):

@@ -197,3 +197,22 @@ def test_one_ranks_request_stops_all(world):
     game = mpine.family("random:players=8")
     result = mpine.solve(game, "gradient", comm=world, should_stop=lambda: world.rank == 3)
     assert (result.status, result.rounds) == ("interrupted", 0)
+
+
+def test_one_long_path_is_interrupted_ten_times_on_changing_ranks(world, shared_path):
+    game = mpine.family("zero-sum:players=40,actions=10")
+    whole = mpine.solve(game, "pivot")
+    assert whole.restarts == 0
+    stops = [*np.linspace(80, whole.rounds - 30, 10).astype(int).tolist(), 10**6]
+    for number, stop in enumerate(stops):
+        ranks = (4, 1, 3, 2)[number % 4]
+        some = world.Split(world.rank < ranks)
+        if world.rank < ranks:
+            place = {"resume" if number else "out": shared_path / "run"}
+            result = mpine.solve(game, "pivot", comm=some, max_rounds=stop, **place)
+            assert result.converged == (number == 10)
+        some.Free()
+        world.Barrier()
+    if world.rank == 0:
+        assert (result.rounds, result.restarts) == (whole.rounds, 0)
+        assert exact_regrets(game, result.strategies)[1] <= 1e-9

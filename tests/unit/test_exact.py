@@ -103,7 +103,7 @@ HARD = "random:players=96,actions=10"
 def test_a_loose_tolerance_ends_in_descent():
     result = mpine.solve(game := mpine.family(HARD), eps=2e-3)
     assert (result.method, result.status) == ("descent", "converged")
-    assert exact_regrets(game, result.strategies)[1] <= 2e-3
+    assert mpine.verify(game, result.strategies).relative_regret <= 2e-3
 
 
 def test_auto_out_of_budget_reports_a_better_point_than_pivot_and_resumes(tmp_path):

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mpine
-from mpine.cli.main import main
 
 OCHS = mpine.Game.from_bimatrix([[1.1141, 0], [0, 0.2785]], [[0, 1.1141], [1.1141, 0]])
 NAMED = mpine.Game.from_bimatrix(
@@ -103,21 +102,12 @@ def test_bad_counts_are_refused_by_line(tmp_path, text, message):
         mpine.fit(NAMED, tmp_path / "c.csv")
 
 
-def test_the_command_writes_its_figure(tmp_path, capsys):
+def test_the_command_writes_its_figure(run, tmp_path):
     mpine.write_game(OCHS, tmp_path / "g.json")
     (tmp_path / "c.csv").write_text("67.456,60.544\n46.848,81.152\n")
-    assert (
-        main(
-            [
-                "fit",
-                *(str(tmp_path / name) for name in ("g.json", "c.csv")),
-                "--out",
-                str(tmp_path / "fit"),
-            ]
-        )
-        == 0
-    )
-    assert "lambda = 1.84560" in capsys.readouterr().out
+    status, said, _ = run("fit", "g.json", "c.csv", "--out", "fit")
+    assert status == 0
+    assert "lambda = 1.84560" in said
     assert (tmp_path / "fit" / "fit.png").read_bytes().startswith(b"\x89PNG")
     assert json.loads((tmp_path / "fit" / "fit.json").read_text())["lam"] == pytest.approx(
         1.8456098

@@ -11,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mpine
-from mpine.cli.main import main
 from mpine.game.spellings import read_written, written
 from tests.games import penalty_game, random_payoffs
 from tests.rational import (
@@ -246,27 +245,26 @@ def test_a_list_refuses_what_is_not_exact(other):
         ('"1,0","0,1"\n"0,1","1,0"', None),
     ],
 )
-def test_a_plain_solve_says_if_there_are_others(tmp_path, capsys, cells, word):
+def test_a_plain_solve_says_if_there_are_others(run, tmp_path, cells, word):
     (tmp_path / "g.csv").write_text(cells)
-    assert main([str(tmp_path / "g.csv"), "--quiet"]) == 0
-    said = capsys.readouterr().out
+    status, said, _ = run("g.csv")
+    assert status == 0
     assert word in said if word else "--all" not in said
 
 
-def test_verify_checks_every_equilibrium_and_its_fractions(tmp_path, capsys):
-    game, run = str(tmp_path / "g.json"), tmp_path / "run"
-    mpine.write_game(mpine.Game.from_bimatrix([[2, 0], [0, 1]], [[1, 0], [0, 2]]), game)
-    assert main([game, "--all", "--exact", "--out", str(run)]) == 0
-    assert mpine.read_run(run).result.equilibria[2]["strategies"][0].tolist() == [2 / 3, 1 / 3]
-    assert main(["--resume", str(run)]) == main(["verify", game, str(run)]) == 0
-    good = (run / "result.json").read_text()
+def test_verify_checks_every_equilibrium_and_its_fractions(run, tmp_path):
+    mpine.write_game(mpine.Game.from_bimatrix([[2, 0], [0, 1]], [[1, 0], [0, 2]]), "g.json")
+    assert run("g.json", "--all", "--exact", "--out", "run")[0] == 0
+    assert mpine.read_run("run").result.equilibria[2]["strategies"][0].tolist() == [2 / 3, 1 / 3]
+    assert run("--resume", "run")[0] == run("verify", "g.json", "run")[0] == 0
+    good = (tmp_path / "run/result.json").read_text()
     for key, spoiled in [
         ("strategies", [[0.5, 0.5]] * 2),
         ("exact", {"strategies": [["1/2", "1/2"]] * 2, "payoffs": ["2/3"] * 2}),
     ]:
         stored = json.loads(good)
         stored["equilibria"][2][key] = spoiled
-        (run / "result.json").write_text(json.dumps(stored))
-        capsys.readouterr()
-        assert main(["verify", game, str(run)]) == 3
-        assert "equilibrium 3" in capsys.readouterr().out
+        (tmp_path / "run/result.json").write_text(json.dumps(stored))
+        status, said, _ = run("verify", "g.json", "run")
+        assert status == 3
+        assert "equilibrium 3" in said

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 from mpine.arrays import Floats, Ints
 from mpine.methods.base import WORK_BETWEEN_CHECKS, Context, Method, State
@@ -26,6 +27,15 @@ _SPARSE_PATIENCE = 64
 _FIRST_PIVOTS, _LATER_PIVOTS = 60, 3
 
 
+class _Saved(NamedTuple):
+    """How far a resumed attempt had come."""
+
+    paths: int = 0  # of Lemke-Howson
+    pivots: int = 0
+    windows: int = 0  # of repair
+    path: State | None = None
+
+
 class Pivot(Method):
     """Attempts follow one another, each from a new guess, until one passes the certificate."""
 
@@ -39,7 +49,10 @@ class Pivot(Method):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.spoiled = self._paths = 0
+        self.spoiled = 0
+        self._saved = _Saved()
+        self._repair: Repair | None = None
+        self._outliers_count = False  # whether the path is on the payoffs as they are
         self._point = self.game.own.spread(1 / self.game.own.sizes)
         self._guess: Floats | None = None
         self._tracer: Tracer | None = None
@@ -86,15 +99,16 @@ class Pivot(Method):
 
     def _search(self) -> Iterator[Rounds]:
         two_players = len(self.game.everyone) == 2 and self._guess is None
-        if two_players and self.restarts == self._paths == 0:
+        if two_players and self.restarts == self._saved.paths == 0 and self._saved.path is None:
             pure = pure_equilibrium(self.game, self.net)
             self._point = self._point if pure is None else pure
             yield ROUND if pure is None else CHECK
         context = self.context.capped(_CAP)
-        if two_players:
-            yield from self._follow_labels(context, _FIRST_PIVOTS)
+        actions = self.game.everyone.total
+        if two_players and self._saved.path is None:
+            yield from self._follow_labels(context, _FIRST_PIVOTS * actions - self._saved.pivots)
         while two_players and not self.whole_rows:
-            yield from self._follow_labels(context, _FIRST_PIVOTS, whatever_the_game=True)
+            yield from self._follow_labels(context, _FIRST_PIVOTS * actions, whatever_the_game=True)
         self._tracer = tracer = Tracer(
             context.game,
             self.net,
@@ -104,23 +118,26 @@ class Pivot(Method):
             self._allowance,
             self._sparse,
         )
-        repair = Repair(context, self._allowance) if self._sparse else None
+        self._repair = repair = Repair(context, self._allowance) if self._sparse else None
+        tracer.resumed = self._saved.path
+        if repair is not None:
+            repair.windows = self._saved.windows
         while True:
             yield from self._attempt(tracer, repair)
             self.restarts += 1
             if two_players:
-                yield from self._follow_labels(context, _LATER_PIVOTS)
+                yield from self._follow_labels(context, _LATER_PIVOTS * actions)
 
     def _follow_labels(
-        self, context: Context, per_action: int, whatever_the_game: bool = False
+        self, context: Context, pivots: int, whatever_the_game: bool = False
     ) -> Iterator[Rounds]:
         """Lemke-Howson is quick where supports are small, which those of zero-sum games are not."""
         if self._is_large_zero_sum and not whatever_the_game:
             return
         if self._labels is None:
             self._labels = LemkeHowson(context.game, self.net, self.settings.seed, self._allowance)
-            self._labels.paths = self._paths
-        for rounds, arrived in self._labels.search(per_action * self.game.everyone.total):
+            self._labels.paths, self._labels.pivots = self._saved[:2]
+        for rounds, arrived in self._labels.search(pivots):
             self._point = self._labels.point if arrived else self._point
             yield rounds, arrived
             if arrived and self.whole_rows:  # it failed the certificate: leave it to a surer way
@@ -131,13 +148,17 @@ class Pivot(Method):
         return self.game.everyone.total > 40 and is_zero_sum(self.context)
 
     def _attempt(self, tracer: Tracer, repair: Repair | None) -> Iterator[Rounds]:
-        if self._guess is None or self.restarts:
+        if self._outliers_count:  # resumed in that stage
+            yield from self._trace_uncapped(tracer)
+            return
+        repairing = repair is not None and repair.windows > 0
+        if (self._guess is None or self.restarts) and not (tracer.resumed or repairing):
             yield from tracer.anneal(self.restarts)
             self._point = tracer.point
             if self.context.relative_epsilon > 1e-6:  # so loose that the guess may do
                 yield 0, True
         guess, outcome = tracer.point, Outcome.GOING
-        if self.whole_rows:
+        if self.whole_rows and not repairing:
             outcome = yield from tracer.trace(self.restarts, _SPARSE_PATIENCE if repair else None)
         if outcome is not Outcome.GOING:
             self._point = tracer.point
@@ -159,8 +180,9 @@ class Pivot(Method):
 
     def _trace_uncapped(self, tracer: Tracer) -> Iterator[Rounds]:
         """Reached only if the size of some outlier matters, so that capping it did not do."""
-        tracer.point = self._point
+        tracer.point, self._outliers_count = self._point, True
         outcome = yield from tracer.trace(self.restarts, other=self._uncapped)
+        self._outliers_count = False
         if outcome is not Outcome.GOING:
             self._point = tracer.point
             yield CHECK
@@ -178,17 +200,27 @@ class Pivot(Method):
         self.stalled = self.spoiled >= _MOST_SPOILED
 
     def save(self) -> State:
-        """A resumed run begins its attempt again: the rows are too large to be worth saving."""
-        state = super().save()
-        state.shared["guessed"] = self._guess is not None
-        state.shared["paths"] = max(self._labels.paths - 1, 0) if self._labels else self._paths
-        state.by_action["point"] = self._point
+        state, saved, labels = super().save(), self._saved, self._labels
+        path = self._tracer.save() if self._tracer else saved.path
+        state.shared.update(
+            guessed=self._guess is not None,
+            paths=max(labels.paths - 1, 0) if labels else saved.paths,
+            pivots=labels.pivots if labels else saved.pivots,
+            windows=self._repair.windows if self._repair else saved.windows,
+            path=path and {**path.shared, "outliers_count": self._outliers_count},
+        )
+        state.by_action.update(path.by_action if path else {}, point=self._point)
         return state
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._point, self._paths = state.by_action["point"], state.shared.get("paths", 0)
+        self._point, path = state.by_action["point"], state.shared.get("path")
         self._guess = self._point if state.shared["guessed"] else None
+        self._outliers_count = bool(path and path["outliers_count"])
+        counts = (state.shared.get(name, 0) for name in ("paths", "pivots", "windows"))
+        self._saved = _Saved(*counts)._replace(
+            path=path and State(path, {"path": state.by_action["path"]})
+        )
 
 
 class LeanPivot(Pivot):

@@ -7,16 +7,23 @@ pivots cannot tell from 0. Numbers cross between ranks as text, in the usual buf
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from decimal import Context, Decimal, localcontext
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mpine.arrays import Floats
+from mpine.arrays import Bools, Floats
 from mpine.game.hosted import HostedGame
-from mpine.methods.pivoting.tableau import Outcome, follow_by_pivots, from_its_rank, point_of_basis
+from mpine.methods.pivoting.tableau import (
+    Outcome,
+    Position,
+    columns_after,
+    follow_by_pivots,
+    from_its_rank,
+    point_of_basis,
+)
 from mpine.network.agree import add
 from mpine.network.layer import Network
 
@@ -50,6 +57,7 @@ class PreciseTableau:
         self._total.buffer[:] = 0
         self._total.buffer[game.rows.start + chosen] = 1
         starts, leader = np.flatnonzero(self._total()[:d]), own.spread(chosen)
+        self._nonbasic = [*(np.arange(d) + d * (self._total.buffer[:d] > 0)).tolist(), 2 * d]
         payoffs = _decimals(game.dense_rows(np.arange(own.total)))
         with localcontext(self._arithmetic):
             linear, units = _decimals(game.linear), _decimals(own.spread(game.ordinary_ranges))
@@ -83,29 +91,58 @@ class PreciseTableau:
     def follow(self, most: int) -> tuple[int, Outcome]:
         return follow_by_pivots(self.pivot, most)
 
+    def _winner(self, r: int, key: Decimal) -> tuple[Decimal, int, NDArray[Any], bool]:
+        """Of all ranks' offers, the least key; its variable, its row, and whether it is ours."""
+        row, leaving = self._rows[r].copy(), int(self._basic[r])
+        if self._net.size == 1:
+            return key, leaving, row, True
+        offer = self._offer.buffer.view(self._text)
+        offer[:] = [str(+key), leaving, self._net.rank, *(+row).astype(str)]
+        agreed = _decimals(self._offer().view(self._text).astype(str))
+        return (
+            agreed[_KEY],
+            int(agreed[_VARIABLE]),
+            agreed[_HEADER:],
+            agreed[_RANK] == self._net.rank,
+        )
+
+    def _exchange(self, c: int, row: NDArray[Any], r: int | None, entering: int) -> None:
+        rows, pivot = self._rows, row[c]
+        row[c] = Decimal(-1)
+        row /= -pivot  # now the entering variable, in terms of the new nonbasic ones
+        moved, used = np.flatnonzero(rows[:, c]), np.flatnonzero(row)
+        column, rows[moved, c] = rows[moved, c], Decimal(0)
+        rows[np.ix_(moved, used)] += column[:, None] * row[used]
+        if r is not None:
+            rows[r], self._basic[r] = row, entering
+
+    def position(self) -> Position:
+        return Position(self._basic.copy(), self._entering, self._lowest_s)
+
+    def move_to(self, basic: Bools, entering: int, lowest_s: float) -> Iterator[None]:
+        column_of = {variable: c for c, variable in enumerate(self._nonbasic)}
+        for variable in [each for each in column_of if basic[each]]:
+            with localcontext(self._arithmetic):
+                c = column_of.pop(variable)
+                sizes = np.abs(self._rows[:, c]) * ~basic[self._basic]
+                r = int(sizes.argmax())
+                _, leaving, row, mine = self._winner(r, -sizes[r])
+                self._exchange(c, row, r if mine else None, variable)
+            column_of[leaving] = c
+            yield
+        self._column_of, self._entering_column = columns_after(column_of, entering, self._d)
+        self._entering, self._lowest_s = entering, lowest_s
+
     def pivot(self) -> Outcome:
         rows, c, d = self._rows, self._entering_column, self._d
         with localcontext(self._arithmetic):
             r, key = self._best_row(rows[:, c])
-            row, leaving, mine = rows[r].copy(), int(self._basic[r]), True
-            if self._net.size > 1:
-                offer = self._offer.buffer.view(self._text)
-                offer[:] = [str(+key), leaving, self._net.rank, *(+row).astype(str)]
-                agreed = _decimals(self._offer().view(self._text).astype(str))
-                key, leaving, row = agreed[_KEY], int(agreed[_VARIABLE]), agreed[_HEADER:]
-                mine = agreed[_RANK] == self._net.rank
+            key, leaving, row, mine = self._winner(r, key)
             if self._entering == 2 * d and key >= 0:
                 return Outcome.ARRIVED
             if key == _NO_OFFER:
                 return Outcome.LOST
-            pivot = row[c]
-            row[c] = Decimal(-1)
-            row /= -pivot  # now the entering variable, in terms of the new nonbasic ones
-            moved, used = np.flatnonzero(rows[:, c]), np.flatnonzero(row)
-            column, rows[moved, c] = rows[moved, c], Decimal(0)
-            rows[np.ix_(moved, used)] += column[:, None] * row[used]
-        if mine:
-            rows[r], self._basic[r] = row, self._entering
+            self._exchange(c, row, r if mine else None, self._entering)
         for s in rows[self._basic == 2 * d, -1]:
             self._lowest_s = min(self._lowest_s, float(s))
         if leaving == 2 * d:
@@ -121,4 +158,4 @@ class PreciseTableau:
         return point_of_basis(self._game, self._total, self._basic, values)
 
     def lowest_s(self) -> float:
-        return from_its_rank(self._total, self._lowest_s if math.isfinite(self._lowest_s) else 0)
+        return from_its_rank(self._total, self._lowest_s if 2 * self._d in self._basic else 0)

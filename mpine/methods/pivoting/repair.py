@@ -85,6 +85,7 @@ class Repair:
         self._seed, self._deviations = context.settings.seed, self._game.deviations()
         self._flags = self._net.agree(2 * players, add)
         self.point = np.zeros(self._game.own.total)
+        self.windows = 0  # that have been tried, in this attempt
 
     def _survey(self, point: Floats) -> tuple[Bools, Bools]:
         """Which players have regret, and which mix."""
@@ -99,12 +100,14 @@ class Repair:
     def run(self, guess: Floats, attempt: int) -> Iterator[Rounds]:
         """Ends with a check. It gives up when it stops gaining."""
         own = self._game.own
-        self.point = own.normalise(guess * (guess > _ROUNDED_AWAY * own.spread(own.max(guess))))
+        least = 0 if self.windows else _ROUNDED_AWAY  # a resumed repair goes on from its point
+        self.point = own.normalise(guess * (guess > least * own.spread(own.max(guess))))
         unhappy, mixing = self._survey(self.point)
         tries: Counter[int] = Counter()
-        fewest, since, number = len(unhappy) + 1, 0, 0
+        fewest, since = len(unhappy) + 1, 0
         while unhappy.any() and since < _PATIENCE:
-            key = [self._seed, attempt, number := number + 1]
+            self.windows += 1
+            key = [self._seed, attempt, self.windows]
             pick, chance = uniform(Stream.WINDOWS, key, 0, 2)
             joining = [int(np.flatnonzero(unhappy)[int(pick * unhappy.sum())])]
             tries[joining[0]] += 1
@@ -123,6 +126,7 @@ class Repair:
                 joining = np.flatnonzero(after[0] & ~unhappy).tolist()  # those whom it upset
             since = 0 if unhappy.sum() < fewest else since + 1
             fewest = min(fewest, int(unhappy.sum()))
+        self.windows = 0
         yield CHECK
 
     def _grow(self, members: set[int], joining: list[int], delicate: Bools, effort: int) -> bool:

@@ -10,15 +10,16 @@ basic = rhs + T nonbasic, over d + 1 columns. Variable j is x_j, d + j is w_j, a
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Bools, Floats, Ints, Segments
 from mpine.kernels import support
-from mpine.kernels.tableau import PIVOT_TOLERANCE
+from mpine.kernels.tableau import LEAST_RHS, PIVOT_TOLERANCE
 from mpine.methods.base import Payoffs
 from mpine.network.agree import Agree, add, lowest_key
 from mpine.network.layer import Network
@@ -32,6 +33,20 @@ _HEADER = 4
 
 class Outcome(Enum):
     GOING, ARRIVED, LOST = support.GOING, support.ARRIVED, support.LOST
+
+
+class Position(NamedTuple):
+    """Where a path stands, as this rank knows it."""
+
+    basic: Ints  # the variable of each of its rows
+    entering: int
+    lowest_s: float
+
+
+def columns_after(column_of: dict[int, int], entering: int, d: int) -> tuple[list[int], int]:
+    """From the column of each nonbasic variable: that of each action, and of the entering one."""
+    by_action = {variable % d: c for variable, c in column_of.items() if variable != entering}
+    return [by_action[action] for action in range(d)], column_of[entering]
 
 
 def _in_place_gemm(actions: int) -> Callable[..., object] | None:
@@ -111,6 +126,7 @@ class Tableau:
         self._total.buffer[game.rows.start + chosen] = 1
         profile = self._total()[:d]
         starts, leader = np.flatnonzero(profile), own.spread(chosen)
+        self._nonbasic = [*(np.arange(d) + d * (profile > 0)).tolist(), 2 * d]  # at the start
 
         band = max(_BAND_ENTRIES // d, 16)
         for first in range(0, own.total, band):
@@ -186,6 +202,39 @@ class Tableau:
         self._entering = (leaving + d) % (2 * d)
         self._entering_column, self._column_of[action] = self._column_of[action], c
         return Outcome.GOING
+
+    def position(self) -> Position:
+        return Position(np.array(self._basic), self._entering, self._lowest_s)
+
+    def move_to(self, basic: Bools, entering: int, lowest_s: float) -> Iterator[None]:
+        """Straight after `start`: bring in the variables of another basis, yielding after each.
+
+        Each takes the row with the largest entry among those whose variables are to leave.
+        """
+        offer, spare = self._offer.buffer, np.ones(len(self._rhs))
+        column_of = {variable: c for c, variable in enumerate(self._nonbasic)}
+        for variable in [each for each in column_of if basic[each]]:
+            held, c = self._held, column_of.pop(variable)
+            self._held_pivots.column(held, c)
+            column = self._u[held]
+            sizes = np.abs(column) * ~basic[self._basic]
+            r = int(sizes.argmax())
+            self._held_pivots.row(held, r, self._row)
+            offer[:_HEADER] = -sizes[r], self._rhs[r], self._basic[r], self._net.rank
+            _, value, leaving, winner = self._offer()[:_HEADER].tolist()
+            mine, step = winner == self._net.rank, -value / self._row[c]
+            self._rhs += step * column
+            self._held_pivots.exchange(held, c, self._row, r if mine else -1, 0.0, spare)
+            if mine:
+                self._rhs[r], self._basic[r] = step, variable
+            column_of[int(leaving)], self._held = c, held + 1
+            if self._held == _BATCH:
+                self._apply_held()
+            yield
+        np.maximum(self._rhs, LEAST_RHS, out=self._rhs)
+        self._column_of, self._entering_column = columns_after(column_of, entering, self._d)
+        self._entering, self._lowest_s = entering, lowest_s
+        self._s_row = self._basic.index(2 * self._d) if 2 * self._d in self._basic else -1
 
     def _first_row(self, column: Floats) -> tuple[int, float, float]:
         """s enters at the least value that makes every row feasible."""

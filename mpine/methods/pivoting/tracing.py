@@ -11,17 +11,18 @@ import numpy as np
 from mpine import kernels
 from mpine.arrays import Floats
 from mpine.methods.anneal import Annealer
-from mpine.methods.base import WORK_BETWEEN_CHECKS, Payoffs
+from mpine.methods.base import WORK_BETWEEN_CHECKS, Payoffs, State
 from mpine.methods.pivoting.precise import PreciseTableau
 from mpine.methods.pivoting.rounds import Allowance, Rounds
 from mpine.methods.pivoting.support import SupportPath
 from mpine.methods.pivoting.tableau import Outcome, Tableau
+from mpine.network.agree import largest
 from mpine.network.layer import Network
 from mpine.randomness import Stream, uniform
 
 Path: TypeAlias = Tableau | PreciseTableau | SupportPath
 
-_NOISE = 1e-3
+_NOISE, _NO_LOW = 1e-3, 1e308
 _LONGEST_ANNEALING = 400
 _UNPLAYED = 1e-6  # annealing counts a smaller probability as 0
 # The support alone is quicker up to the first many actions, and up to the second if it is small.
@@ -75,6 +76,7 @@ class Tracer:
         self._alone = kernels.COMPILED and net.size == 1 and not sparse and actions <= _MANY_ACTIONS
         self.path: Path | None = None  # while one is being traced
         self.last_path: Path | None = None
+        self.resumed: State | None = None  # a path that the next `trace` takes up
 
     @cached_property
     def _columns(self) -> tuple[Floats, Floats]:
@@ -152,20 +154,51 @@ class Tracer:
         That returns GOING. Otherwise the last pivot's round is left for the caller to yield.
         `other` is a path to use in place of the tracer's own.
         """
-        self.path = self.last_path = path = other or self._quickest_path()
-        path.start(self._bonus(attempt))
+        self.last_path = path = other or self._quickest_path()
         usual = max(32, self._game.everyone.total // 4) * (_LATER_PATIENCE if attempt else 1)
         patience = (patience or usual) * luby(attempt + 1)
-        left, low = patience, np.inf
+        if self.resumed is None:
+            self._started_from, self._left, self._low = self._bonus(attempt), patience, _NO_LOW
+            path.start(self._started_from)
+        else:
+            yield from self._take_up(path, self.resumed)
+        self.path, self.resumed = path, None
         while True:
-            pivots, outcome = path.follow(min(left, self._allowance.rounds))
+            if self._left == 0:
+                previous, self._low, self._left = self._low, path.lowest_s(), patience
+                if not self._low < previous * (1 - 1e-12):
+                    self.path = None
+                    return Outcome.GOING
+            pivots, outcome = path.follow(min(self._left, self._allowance.rounds))
             if outcome is not Outcome.GOING:
                 self.path, self.point = None, path.point()
                 yield pivots - 1, False
                 return outcome
+            self._left -= pivots
             yield pivots, False
-            if (left := left - pivots) == 0:
-                previous, low, left = low, path.lowest_s(), patience
-                if not low < previous * (1 - 1e-12):
-                    self.path = None
-                    return outcome
+
+    def save(self) -> State | None:
+        """The path that is being traced, as its basis. The rows are rebuilt from the payoffs."""
+        if self.path is None:
+            return self.resumed
+        basic, entering, lowest_s = self.path.position()
+        rows = np.column_stack((self._started_from, basic, np.full(len(basic), lowest_s)))
+        return State({"entering": entering, "left": self._left, "low": self._low}, {"path": rows})
+
+    def _take_up(self, path: Path, saved: State) -> Iterator[Rounds]:
+        """Its pivots count as no rounds, since they bring the path no further."""
+        (bonus, basic, lowest_s), actions = (
+            saved.by_action["path"].T.copy(),
+            self._game.everyone.total,
+        )
+        self._started_from, self._left, self._low = bonus, saved.shared["left"], saved.shared["low"]
+        known = self._net.agree(2 * actions + 2, largest)
+        known.buffer[basic.astype(np.intp)], known.buffer[-1] = 1, -min(lowest_s.min(), _NO_LOW)
+        *flags, least = known().tolist()
+        path.start(bonus)
+        work = actions**2 * (200 if isinstance(path, PreciseTableau) else 0.05)
+        between_checks = max(int(10 * WORK_BETWEEN_CHECKS / work), 1)
+        pivots = path.move_to(np.array(flags) > 0, saved.shared["entering"], -least)
+        for count, _ in enumerate(pivots, 1):
+            if count % between_checks == 0:
+                yield 0, True

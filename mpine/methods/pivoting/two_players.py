@@ -41,7 +41,7 @@ def pure_equilibrium(game: HostedGame, net: Network) -> Floats | None:
 
 
 class LemkeHowson:
-    """`paths` counts those that were tried, and `point` is the end of the last that arrived."""
+    """`paths` and `pivots` count all so far, and `point` is the end of the last that arrived."""
 
     def __init__(self, game: HostedGame, net: Network, seed: int, allowance: Allowance) -> None:
         self._game, self._net, self._allowance, self._seed = game, net, allowance, seed
@@ -58,7 +58,7 @@ class LemkeHowson:
         ]
         if net.size > 1:
             self._label, self._profile = net.agree(1, add), net.agree(self._labels, add)
-        self.paths = 0
+        self.paths = self.pivots = 0
         self.point: Floats = noise
 
     def search(self, pivots: float) -> Iterator[Rounds]:
@@ -75,6 +75,7 @@ class LemkeHowson:
             while left:
                 made, label = self._follow(turn, label, missing, min(left, allowance.rounds))
                 turn, left, pivots = (turn + made) % 2, left - made, pivots - made
+                self.pivots += made
                 if label == missing:
                     self.point = self._end()
                 yield made, label == missing
