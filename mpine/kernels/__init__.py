@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from mpine.kernels.blocks import Blocks, best_replies
 from mpine.kernels.draws import draw_uniform
+from mpine.kernels.fronts import FrontalSolver
 from mpine.kernels.logits import AnnealingSteps, DescentSteps, Softmax, look_ahead, sparse_product
 from mpine.kernels.mixing import Mixer
 from mpine.kernels.narrowing import narrow
@@ -27,6 +28,7 @@ __all__ = [
     "Blocks",
     "DescentSteps",
     "FeasibleSet",
+    "FrontalSolver",
     "HeldPivots",
     "LemkePath",
     "Losses",

@@ -214,3 +214,49 @@ CLONED static void exchange_copy(double *restrict out, const double *restrict ta
     uint64_t both[2] = {(uint64_t)least << 32, (uint64_t)greatest << 32};
     memcpy(extremes, both, 16);
 }
+
+/* Rows and columns from q on, less their columns p to q times those rows. */
+static inline __attribute__((always_inline)) void update_rest(double *a, ptrdiff_t n, ptrdiff_t p,
+                                                              ptrdiff_t q) {
+    ptrdiff_t i = q, j, k;
+    for (; i + 4 <= n; i += 4) {
+        double *c = a + i * n;
+        for (j = q; j + 8 <= n; j += 8) {
+            four sums[4][2];
+            for (int r = 0; r < 4; r++) sums[r][0] = FOUR(c + r * n + j), sums[r][1] = FOUR(c + r * n + j + 4);
+            for (k = p; k < q; k++) {
+                four left = FOUR(a + k * n + j), right = FOUR(a + k * n + j + 4);
+                for (int r = 0; r < 4; r++) sums[r][0] -= c[r * n + k] * left, sums[r][1] -= c[r * n + k] * right;
+            }
+            for (int r = 0; r < 4; r++) FOUR(c + r * n + j) = sums[r][0], FOUR(c + r * n + j + 4) = sums[r][1];
+        }
+        for (; j + 4 <= n; j += 4)
+            for (k = p; k < q; k++)
+                for (int r = 0; r < 4; r++) FOUR(c + r * n + j) -= c[r * n + k] * FOUR(a + k * n + j);
+        for (; j < n; j++)
+            for (k = p; k < q; k++)
+                for (int r = 0; r < 4; r++) c[r * n + j] -= c[r * n + k] * a[k * n + j];
+    }
+    for (; i < n; i++)
+        for (k = p; k < q; k++) {
+            double factor = a[i * n + k];
+            for (j = q; j < n; j++) a[i * n + j] -= factor * a[k * n + j];
+        }
+}
+
+/* The first `pivots` steps of an LU factorisation of an n x n matrix, in place, 12 at a time. */
+CLONED static void eliminate(double *a, ptrdiff_t n, ptrdiff_t pivots) {
+    for (ptrdiff_t p = 0, q; p < pivots; p = q) {
+        q = p + 12 < pivots ? p + 12 : pivots;
+        for (ptrdiff_t k = p; k < q; k++) {
+            const double *restrict row = a + k * n;
+            double inverse = 1 / row[k];
+            for (ptrdiff_t i = k + 1; i < n; i++) {
+                double *restrict other = a + i * n;
+                double factor = other[k] *= inverse;
+                for (ptrdiff_t j = k + 1, end = i < q ? n : q; j < end; j++) other[j] -= factor * row[j];
+            }
+        }
+        update_rest(a, n, p, q);
+    }
+}

@@ -14,6 +14,7 @@ from mpine.game.outliers import ordinary_range
 from mpine.kernels import (
     blocks,
     draws,
+    fronts,
     logits,
     mixing,
     narrowing,
@@ -23,6 +24,7 @@ from mpine.kernels import (
     tables,
     vertices,
 )
+from mpine.methods.interior.analysis import fronts_of
 from tests.games import awkward_game, penalty_game, random_game
 
 # CI has a compiler, so there a missing build is a failure.
@@ -313,3 +315,45 @@ def test_the_walk_doubts_what_floats_cannot_tell():
     walk = compiled.VertexWalk(np.array([[1, 0], [0, 1]], object) + 10**20, np.arange(4), 100)
     walk.advance(100)
     assert walk.state == vertices.IN_DOUBT
+
+
+@given(seeds, st.integers(2, 30), st.integers(0, 3))
+def test_frontal_solvers_against_a_dense_solve(seed, players, border):
+    rng, inner = np.random.default_rng(seed), max(players - border, 1)
+    unknowns, linked = (
+        Segments(rng.integers(0, 6, players)),
+        np.triu(rng.random((players,) * 2) < 0.2, 1),
+    )
+    owner, n = unknowns.spread(np.arange(players)), unknowns.bounds[inner]
+    pattern = (linked | linked.T | np.eye(players, dtype=bool))[np.ix_(owner, owner)]
+    matrix = pattern * rng.uniform(-1, 1, pattern.shape) + 9 * np.eye(len(owner))
+    layout = fronts_of(np.argwhere(linked), unknowns, inner, *np.nonzero(pattern))
+    right = rng.random(len(owner))
+    for kind in (compiled, fronts):
+        solver, x = kind.FrontalSolver(layout, len(owner)), right.copy()
+        schur = solver.factor(matrix[pattern])
+        solver.forward(x)
+        x[n:] = np.linalg.solve(schur, x[n:])
+        solver.backward(x)
+        close(matrix @ x, right, 1e-12)
+    if pattern.any():
+        with pytest.raises(IndexError):
+            compiled.FrontalSolver(layout._replace(places=layout.places + 10**6), len(owner))
+
+
+@given(seeds, action_counts, st.integers(1, 5))
+def test_a_path_is_taken_up_from_its_basis(seed, counts, pivots):
+    game = HostedGame(random_game(counts, seed), range(len(counts)))
+    bonus = np.random.default_rng(seed).random(sum(counts))
+    whole, *resumed = (
+        kind.LemkePath(*game.scaled_columns(), game.own.sizes)
+        for kind in (support, compiled, support)
+    )
+    whole.start(bonus)
+    if whole.follow(pivots)[1] == support.GOING:
+        (tight, basic, entering), ending = whole.basis(), whole.follow(1000)
+        for path in resumed:
+            path.start(bonus)
+            path.move_to(np.array(tight), np.array(basic), entering, np.inf)
+            assert path.follow(1000) == ending
+            close(path.point(), whole.point(), 1e-9)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from mpine.arrays import Bools, Ints
 from mpine.graphs import both_ways, interaction_edges
 
-_DENSE_SHARE, _MOST_IN_CLIQUE = 0.1, 700
+_DENSE_SHARE = 0.1
 
 
 def _is_dense(edges: Ints, sizes: Ints) -> bool:
@@ -25,19 +25,16 @@ def border_players(opponents: list[Ints], sizes: Ints, host: Ints) -> Bools:
     return border
 
 
-def minimum_degree(edges: Ints, inner: Ints, border: Ints, players: int) -> Ints:
-    """The inner players in SuperLU's minimum-degree order, given that the border comes last."""
+def minimum_degree(edges: Ints, inner: Ints, players: int) -> Ints:
+    """The inner players in SuperLU's minimum-degree order."""
     place = np.full(players, -1)
-    place[np.r_[inner, border]] = np.arange(count := len(inner) + len(border))
+    place[inner] = np.arange(count := len(inner))
     tails, heads = both_ways(place[edges[(place[edges] >= 0).all(axis=1)]])
-    # As a clique, the border has so high a degree that it is left until the end.
-    clique = np.arange(len(inner), count)[: _MOST_IN_CLIQUE * (len(border) <= _MOST_IN_CLIQUE)]
-    rows = np.r_[tails, clique.repeat(len(clique)), :count]
-    columns = np.r_[heads, np.tile(clique, len(clique)), :count]
+    rows, columns = np.r_[tails, :count], np.r_[heads, :count]
     pattern = csc_array((np.where(rows == columns, 4.0 * count, 1.0), (rows, columns)))
     options = {"SymmetricMode": True}
     order = np.argsort(splu(pattern, "MMD_AT_PLUS_A", 0, options=options).perm_c)
-    ordered: Ints = inner[order[order < len(inner)]]
+    ordered: Ints = inner[order]
     return ordered
 
 

@@ -9,19 +9,17 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
+from mpine import kernels
 from mpine.arrays import Bools, Floats, Ints, Segments
 from mpine.graphs import both_ways, interaction_edges
 from mpine.limits import require_memory
+from mpine.methods.interior.analysis import fronts_of
 from mpine.methods.interior.ordering import minimum_degree
 from mpine.network.layer import Network
 
-_NO_PIVOTING = {"SymmetricMode": True, "Equil": False}
 
-
-def _fronts(net: Network, edges: Ints, border: Bools) -> tuple[list[Ints], list[Ints], list[Ints]]:
+def _borders(net: Network, edges: Ints, border: Bools) -> tuple[list[Ints], list[Ints], list[Ints]]:
     """For each rank, the border players that it touches, eliminates, and passes up."""
     topology, everyone = net.topology, np.arange(len(border))
     tails, heads = (np.r_[each, everyone] for each in both_ways(edges))
@@ -57,14 +55,15 @@ class SplitSolver:
         columns: Ints,
     ) -> None:
         rank, edges, host = net.rank, interaction_edges(opponents), net.topology.host
-        touched, eliminated, passed = _fronts(net, edges, border)
+        touched, eliminated, passed = _borders(net, edges, border)
         sizes = [
             int(unknowns.sizes[np.r_[a, b]].sum()) for a, b in zip(eliminated, passed, strict=True)
         ]
         require_memory(32.0 * max(sizes) ** 2, "the border between the ranks", remedy="; use fewer")
         inner = np.flatnonzero((host == rank) & ~border)
         if len(inner):
-            inner = minimum_degree(edges, inner, touched[rank], len(border))
+            inner = minimum_degree(edges, inner, len(border))
+        order, eliminated_alone = np.r_[inner, touched[rank]], len(inner)
         inner, edge = unknowns.indices(inner), unknowns.indices(touched[rank])
         front = unknowns.indices(np.r_[eliminated[rank], passed[rank]])
         self._inner, self._size = len(inner), len(front)
@@ -79,18 +78,17 @@ class SplitSolver:
         on_border = (in_front[rows] >= 0) & (in_front[columns] >= 0)
         self._dense = np.flatnonzero(on_border)
         self._dense_places = in_front[rows[on_border]] * len(front) + in_front[columns[on_border]]
-        # The sparse part has the identity on its border, from the entry that follows the caller's.
-        diagonal = np.arange(len(inner), len(inner) + len(edge))
-        sources = np.r_[np.flatnonzero(~on_border), np.full(len(edge), len(rows))]
-        places = (
-            np.r_[in_sparse[rows[~on_border]], diagonal],
-            np.r_[in_sparse[columns[~on_border]], diagonal],
-        )
-        shape = (len(inner) + len(edge),) * 2
-        self._matrix = csc_array(
-            (sources + 1.0, (places[0].astype(np.intc), places[1].astype(np.intc))), shape
-        )
-        self._sources = self._matrix.data.astype(np.intp) - 1
+        if len(inner):
+            place = np.full(len(border), -1)
+            place[order] = np.arange(len(order))
+            among, sparse = (
+                place[edges[(place[edges] >= 0).all(axis=1)]],
+                np.flatnonzero(~on_border),
+            )
+            places = in_sparse[rows[sparse]], in_sparse[columns[sparse]]
+            fronts = fronts_of(among, Segments(unknowns.sizes[order]), eliminated_alone, *places)
+            fronts = fronts._replace(entries=sparse[fronts.entries])
+            self._sparse = kernels.FrontalSolver(fronts, len(inner) + len(edge))
 
         children = net.topology.children[rank]
         self._from_children = [in_front[unknowns.indices(passed[child])] for child in children]
@@ -103,9 +101,7 @@ class SplitSolver:
         front = np.zeros((self._size, self._size))
         front.ravel()[self._dense_places] = entries[self._dense]
         if n:
-            self._matrix.data[:] = np.append(entries, 1.0)[self._sources]
-            self._eliminate_inner()
-            front[np.ix_(self._edge, self._edge)] += self._schur - np.eye(len(self._edge))
+            front[np.ix_(self._edge, self._edge)] += self._sparse.factor(entries)
         for places, part in zip(self._from_children, self._matrices.collect(), strict=True):
             front[np.ix_(places, places)] += part.reshape(len(places), len(places))
         if k:
@@ -114,28 +110,10 @@ class SplitSolver:
             front[k:, k:] -= self._lower @ self._upper
         self._matrices.pass_up(front[k:, k:].ravel())
 
-    def _eliminate_inner(self) -> None:
-        n, self._sparse = self._inner, None
-        self._schur = np.full((len(self._edge),) * 2, np.nan)
-        try:
-            self._sparse = splu(
-                self._matrix, "NATURAL", 0, relax=4, panel_size=4, options=_NO_PIVOTING
-            )
-        except RuntimeError:  # singular: the NaNs make every rank see the step fail
-            return
-        if len(self._edge):
-            lower, upper = self._sparse.L[:, n:], self._sparse.U[:, n:]
-            self._schur = lower[n:].toarray() @ upper[n:].toarray()
-
     def _divided(self, right: Floats) -> Floats:
         solved: Floats = (
             lapack.dgetrs(self._lu, self._swaps, right, trans=1)[0] if right.size else right
         )
-        return solved
-
-    def _with_inner(self, inner: Floats, edge: Floats) -> Floats:
-        both = np.r_[inner, edge]
-        solved: Floats = both * np.nan if self._sparse is None else self._sparse.solve(both)
         return solved
 
     def solve(self, right: Floats) -> Floats:
@@ -143,10 +121,10 @@ class SplitSolver:
         n, k, edge = self._inner, self._pivots, self._edge
         whole = np.zeros(n + self._size)
         whole[self._mine] = right
-        inner, front = whole[:n], whole[n:]
-        if n and len(edge):
-            condensed = self._schur @ self._with_inner(inner, np.zeros(len(edge)))[n:]
-            front[edge] += condensed
+        sparse, front = np.concatenate((whole[:n], np.zeros(len(edge)))), whole[n:]
+        if n:
+            self._sparse.forward(sparse)
+            front[edge] += sparse[n:]
         for places, part in zip(self._from_children, self._vectors.collect(), strict=True):
             front[places] += part
         if k:
@@ -158,7 +136,8 @@ class SplitSolver:
             front[:k] -= self._upper @ front[k:]
         self._vectors.pass_down([front[places] for places in self._from_children])
         if n:
-            held = self._schur @ front[edge] - condensed if len(edge) else np.empty(0)
-            inner[:] = self._with_inner(inner, held)[:n]
+            sparse[n:] = front[edge]
+            self._sparse.backward(sparse)
+            whole[:n] = sparse[:n]
         solution: Floats = whole[self._mine]
         return solution

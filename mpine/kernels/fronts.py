@@ -1,0 +1,74 @@
+"""Sparse elimination by the multifrontal method, which stops short of the last unknowns.
+
+A *front* is a small dense matrix: some unknowns to eliminate, its pivots, and the later ones that
+they touch. What is left on those is added to its parent's front. No pivot is chosen by its size.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints, Segments
+
+
+class Fronts(NamedTuple):
+    """Each follows its descendants. The last has no pivots, and holds the Schur complement."""
+
+    pivots: Ints  # how many, of each front
+    sizes: Ints
+    parents: Ints
+    unknowns: Ints  # of each front in turn, with its pivots first
+    in_parent: Ints  # beside each of those, its place in the parent's front
+    entry_counts: Ints  # how many of the matrix's entries each front takes
+    entries: Ints  # their numbers, front by front
+    places: Ints  # beside each of those, row * size + column in its front
+
+
+class FrontalSolver:
+    def __init__(self, fronts: Fronts, unknowns: int) -> None:
+        self._fronts, each = fronts, Segments(fronts.sizes).starts[1:]
+        self._unknowns, self._in_parent = (
+            np.split(fronts.unknowns, each),
+            np.split(fronts.in_parent, each),
+        )
+        self._factors: list[tuple[Ints, Ints, Floats, Floats, Floats]] = []
+
+    def factor(self, values: Floats) -> Floats:
+        """From the matrix's entries, the Schur complement. A singular matrix gives NaN."""
+        fronts, self._factors = self._fronts, []
+        taken = Segments(fronts.entry_counts)
+        passed: dict[int, list[tuple[Ints, Floats]]] = {}
+        for f, (k, size) in enumerate(
+            zip(fronts.pivots.tolist(), fronts.sizes.tolist(), strict=True)
+        ):
+            mine, front = taken.span(range(f, f + 1)), np.zeros((size, size))
+            front.ravel()[fronts.places[mine]] = values[fronts.entries[mine]]
+            for places, part in passed.pop(f, []):
+                front[places[:, None], places] += part
+            block, upper = front[:k, :k].copy(), np.full((k, size - k), np.nan)
+            try:
+                upper = np.linalg.solve(block, front[:k, k:])
+            except np.linalg.LinAlgError:
+                block = np.diag(np.full(k, np.nan))
+            lower, left = front[k:, :k].copy(), front[k:, k:] - front[k:, :k] @ upper
+            passed.setdefault(int(fronts.parents[f]), []).append((self._in_parent[f][k:], left))
+            self._factors.append(
+                (self._unknowns[f][:k], self._unknowns[f][k:], block, lower, upper)
+            )
+        schur: Floats = left
+        return schur
+
+    def forward(self, x: Floats) -> None:
+        """In place: the last unknowns' part of a right-hand side becomes the Schur complement's."""
+        for pivots, later, block, lower, _ in self._factors:
+            with suppress(np.linalg.LinAlgError):
+                x[pivots] = np.linalg.solve(block, x[pivots])
+            x[later] -= lower @ x[pivots]
+
+    def backward(self, x: Floats) -> None:
+        """After `forward`, and with the last unknowns filled in: all the others, in place."""
+        for pivots, later, _, _, upper in self._factors[::-1]:
+            x[pivots] -= upper @ x[later]
