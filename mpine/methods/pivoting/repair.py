@@ -19,7 +19,7 @@ from mpine.graphs import interaction_edges, neighbour_lists
 from mpine.methods.base import Context
 from mpine.methods.pivoting.rounds import CHECK, ROUND, Allowance, Rounds
 from mpine.methods.pivoting.tableau import Outcome
-from mpine.methods.pivoting.tracing import Tracer
+from mpine.methods.pivoting.tracing import WINDOW, Tracer
 from mpine.network.agree import add
 from mpine.randomness import Stream, uniform
 
@@ -158,7 +158,9 @@ class Repair:
             pooled.buffer[window.rows] = strategies
             return pooled()
 
-        tracer = Tracer(window, net, share, key, point[window.actions], self._allowance)
+        tracer = Tracer(
+            window, net, share, key, point[window.actions], self._allowance, later=WINDOW
+        )
         for attempt in range(_ATTEMPTS):
             if attempt:
                 yield from tracer.anneal(attempt)

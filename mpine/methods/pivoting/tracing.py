@@ -39,15 +39,20 @@ class _Cooling(NamedTuple):
     memory: float = 10  # the mean forgets this many times over in that length
 
 
-# The first attempt is quick, and most games need no other. Later ones take the rest in turn: slow
-# cooling that stays warm suits large dense games, and rough steps find equilibria of few actions.
+class Schedule(NamedTuple):
+    """The coolings that attempts after the first take in turn, and their patience beside its."""
+
+    coolings: tuple[_Cooling, ...]
+    patience: int
+
+
+# The first attempt is quick, and most games need no other. In a whole game, slow cooling that stays
+# warm suits large dense ones, and rough steps find equilibria of few actions.
 _FIRST = _Cooling(0.3, 0.02, 3)
-_LATER = (
-    _Cooling(0.45, 0.08, 4, 2, 6),
-    _Cooling(0.3, 0.08, 5, 6, 3),
-    _Cooling(0.1, 0.012, 19, 2, 4),
+WHOLE_GAME = Schedule(
+    (_Cooling(0.45, 0.08, 4, 2, 6), _Cooling(0.3, 0.08, 5, 6, 3), _Cooling(0.1, 0.012, 19, 2, 4)), 8
 )
-_LATER_PATIENCE = 8
+WINDOW = Schedule((_Cooling(0.3, 0.01, 2, 6), _Cooling(0.3, 0.01, 10)), 1)
 
 
 def luby(index: int) -> int:
@@ -69,10 +74,11 @@ class Tracer:
         point: Floats,
         allowance: Allowance,
         sparse: bool = False,
+        later: Schedule = WHOLE_GAME,
     ) -> None:
         self._game, self._net, self._share, self._key = game, net, share, key
         self._allowance, self._sparse, self.point = allowance, sparse, point
-        actions = game.everyone.total
+        self._later, actions = later, game.everyone.total
         self._alone = kernels.COMPILED and net.size == 1 and not sparse and actions <= _MANY_ACTIONS
         self.path: Path | None = None  # while one is being traced
         self.last_path: Path | None = None
@@ -103,12 +109,11 @@ class Tracer:
         return SupportPath(*self._columns, self._game.everyone)
 
     def anneal(self, attempt: int) -> Iterator[Rounds]:
-        hot, cold, rate, longer, forgets = (
-            _LATER[(attempt - 1) % len(_LATER)] if attempt else _FIRST
-        )
+        later = self._later.coolings
+        hot, cold, rate, longer, forgets = later[(attempt - 1) % len(later)] if attempt else _FIRST
         actions, annealer = self._game.everyone.total, self._annealer
         length = max(min(12 + actions, 50), min(actions // 16, _LONGEST_ANNEALING))
-        length = int(length * longer * min(luby(attempt // len(_LATER) + 1), 2))
+        length = int(length * longer * min(luby(attempt // len(later) + 1), 2))
         annealer.start([*self._key, attempt], 1.0, rate)
         memory, cooling = 1 - forgets / length, (cold / hot) ** (1 / length)
         # In a large game these rounds take far longer than pivots, and must not leave it deaf.
@@ -155,7 +160,7 @@ class Tracer:
         `other` is a path to use in place of the tracer's own.
         """
         self.last_path = path = other or self._quickest_path()
-        usual = max(32, self._game.everyone.total // 4) * (_LATER_PATIENCE if attempt else 1)
+        usual = max(32, self._game.everyone.total // 4) * (self._later.patience if attempt else 1)
         patience = (patience or usual) * luby(attempt + 1)
         if self.resumed is None:
             self._started_from, self._left, self._low = self._bonus(attempt), patience, _NO_LOW
