@@ -19,4 +19,5 @@ echo "installing mpine[$1] in $venv" >&2
 # If this build fails, the NumPy kernels must run, not those of older sources.
 rm -f "$kernels/_compiled$("$venv/bin/python" -c 'import sysconfig as s; print(s.get_config_var("EXT_SUFFIX"))')"
 "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "${root}[$1]" >&2
+"$venv/bin/python" -m compileall -q "$root/mpine" >&2 || true # else each rank would, at once
 echo "$wanted" >"$stamp"

@@ -23,6 +23,13 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     return joined
 
 
+def distinct(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """Sorted. `np.unique` would import masked arrays, which takes longer than a small solve."""
+    ordered = np.sort(values)
+    kept: NDArray[_Scalar] = ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
+    return kept
+
+
 def size_classes(heights: Ints, widths: Ints) -> list[Ints]:
     """Group items so that padding each group to one shape wastes little.
 

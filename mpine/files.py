@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import Any, BinaryIO
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is whole and on disk."""
-    partial = path.with_name(f".{path.name}.{secrets.randbits(48)}.part")
+    partial = path.with_name(f".{path.name}.{int.from_bytes(os.urandom(6))}.part")
     try:
         with partial.open("wb") as file:
             yield file

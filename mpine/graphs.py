@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mpine.arrays import Ints
+from mpine.arrays import Ints, distinct
 from mpine.errors import InputError, printable, unknown
 from mpine.limits import MAX_EDGES, require_at_most
 from mpine.randomness import Stream, uniform
@@ -19,7 +19,7 @@ GRAPH_NAMES = ("ring", "path", "star", "complete", "grid", "random")
 def simple_edges(first: Ints, second: Ints, nodes: int) -> Ints:
     """The edges between paired nodes, without loops, repeats or direction."""
     low, high = np.minimum(first, second).astype(np.intp), np.maximum(first, second)
-    codes = np.unique((low * nodes + high)[low != high])
+    codes = distinct((low * nodes + high)[low != high])
     return np.column_stack(np.divmod(codes, nodes))
 
 
@@ -83,13 +83,13 @@ def component_labels(edges: Ints, nodes: int) -> Ints:
 
 def joined_up(edges: Ints, nodes: int) -> Ints:
     """The graph with each further part tied to the player just before its first."""
-    firsts = np.unique(component_labels(edges, nodes))[1:]
+    firsts = distinct(component_labels(edges, nodes))[1:]
     return simple_edges(np.r_[edges[:, 0], firsts - 1], np.r_[edges[:, 1], firsts], nodes)
 
 
 def require_connected(edges: Ints, players: Sequence[str]) -> None:
     labels = component_labels(edges, len(players))
-    parts = np.unique(labels)
+    parts = distinct(labels)
     if len(parts) == 1:
         return
 

@@ -7,13 +7,14 @@ whose points are the other player's strategies up to scale. Only the labels cros
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 
 from mpine import kernels
 from mpine.analysis.budget import Budget, Spent
-from mpine.analysis.labels import Masks, bits_of, complementary, distinct
+from mpine.analysis.labels import Masks, bits_of, complementary, distinct_rows
 from mpine.analysis.rational import ONE, Echelon, Mixture, whole_numbers
 from mpine.arrays import Floats, Ints
 from mpine.game.model import Game
@@ -150,7 +151,9 @@ class Enumeration:
         net, words = self._context.net, (sum(map(len, self.surviving)) + 63) // 64
         mine = player in self._sides
         masks = (
-            distinct(np.concatenate(self._sides[player].masks)) if mine else np.empty(0, np.uint64)
+            distinct_rows(np.concatenate(self._sides[player].masks))
+            if mine
+            else np.empty(0, np.uint64)
         )
         if net.size > 1:
             count = net.agree(1, add)
@@ -173,6 +176,33 @@ class Enumeration:
         for part in self._context.net.links.world.gather_all(solved):
             solved.update(part)
         return ([solved[0][i], solved[1][j]] for i, j in self.pairs)
+
+
+def small_enumeration(
+    game: Game, context: Context, budget: Budget, most_actions: int
+) -> Enumeration | None:
+    """A finished one, if this is a two-player game of no more actions in all."""
+    if game.n_players != 2 or sum(game.action_counts) > most_actions:
+        return None
+    enumeration = Enumeration(game, context, budget, Typed(game.outline.spellings))
+    with suppress(Spent):
+        enumeration.remove_dominated()
+        enumeration.run()
+        return enumeration
+    return None
+
+
+def word_of_others(game: Game, context: Context) -> list[str]:
+    """A note, if a game that takes milliseconds has several equilibria. It counts no messages."""
+    links, most = context.net.links, 18 if kernels.COMPILED else 12
+    counted = links.messages, links.bytes
+    enumeration = small_enumeration(game, context, Budget(context, None, None), most)
+    links.messages, links.bytes = counted
+    if enumeration is None or len(pairs := enumeration.pairs) < 2:
+        return []
+    finite = all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True))
+    count = f"{len(pairs):,}" if finite else "infinitely many"
+    return [f"the game has {count} equilibria; --all lists them"]
 
 
 def _matrix(game: Game, player: int) -> Floats:

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mpine.arrays import Ints
+from mpine.arrays import Ints, distinct
 
 Masks: TypeAlias = NDArray[np.uint64]  # a row of bits for each vertex
 
@@ -28,11 +28,9 @@ def _keys(masks: Masks) -> NDArray[Any]:
     return masks[:, 0] if words == 1 else np.ascontiguousarray(masks).view(f"V{8 * words}")[:, 0]
 
 
-def distinct(masks: Masks) -> Masks:
+def distinct_rows(masks: Masks) -> Masks:
     """In an order that does not depend on the order given."""
-    keys = np.sort(_keys(masks))
-    kept = keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
-    rows: Masks = kept.view(np.uint64).reshape(-1, masks.shape[1])
+    rows: Masks = distinct(_keys(masks)).view(np.uint64).reshape(-1, masks.shape[1])
     return rows
 
 

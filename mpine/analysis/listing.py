@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpine import kernels
 from mpine.analysis.budget import Budget, Spent
 from mpine.analysis.exact import Fractions, NoFractions
-from mpine.analysis.extreme import Enumeration
+from mpine.analysis.extreme import Enumeration, small_enumeration
 from mpine.analysis.labels import continua
 from mpine.analysis.pure import pure_equilibria
 from mpine.analysis.rational import Mixture
@@ -23,9 +22,9 @@ from mpine.game.spellings import Typed, written
 from mpine.methods.base import Context
 from mpine.run.driver import Driver
 from mpine.run.result import Result
-from mpine.settings import ONE_EQUILIBRIUM, PURE, flag
+from mpine.settings import ALL, PURE, flag
 
-_FEW_ACTIONS = 18  # in all; enumerating such a game takes milliseconds
+_FEW_ACTIONS = 30  # in all; enumerating such a game takes under a second
 _TOO_MANY_TO_WAIT = 20  # actions of the player with fewer; then the list will hardly be complete
 _SAME_TOTAL = 1e-12  # of the payoff range
 
@@ -42,17 +41,24 @@ class _Found(NamedTuple):
 class Listing:
     """Every call is collective. Nothing is checkpointed: a resumed search starts again."""
 
-    def __init__(self, game: Game, context: Context, budget: Budget) -> None:
-        self._game, self._context, self.budget = game, context, budget
+    def __init__(
+        self,
+        game: Game,
+        context: Context,
+        should_stop: Callable[[], bool] | None,
+        report: Callable[[str], None] | None,
+    ) -> None:
+        self._game, self._context = game, context
+        self._budget = Budget(context, should_stop, report)
         self._settings, self._typed = context.settings, Typed(game.outline.spellings)
         self._fractions = Fractions(game, context, self._typed, self._must_stop)
-        self.found: list[_Found] = []
-        self.stopped: str | None = None  # the budget that ended the search
+        self._found: list[_Found] = []
+        self._stopped: str | None = None  # the budget that ended the search
         self._enumeration: Enumeration | None = None
 
     def _must_stop(self) -> bool:
-        return self.stopped is None and (
-            self.budget.interrupted() or self.budget.seconds > self._settings.time_limit
+        return self._stopped is None and (
+            self._budget.interrupted() or self._budget.seconds > self._settings.time_limit
         )
 
     def _certified(self, profile: Floats) -> _Found:
@@ -71,29 +77,41 @@ class Listing:
             profile[[start + j for j in mixture]] = list(map(float, mixture.values()))
         return self._certified(profile)._replace(fractions=fractions)
 
-    def find_pure(self) -> None:
+    def before_the_run(self) -> Context:
+        """The context for the method's own run, which is needed if there is no pure equilibrium."""
+        if self._settings.find == PURE:
+            self._find_pure()
+        if self._found or self._stopped:
+            return replace(self._context, settings=replace(self._settings, max_rounds=0))
+        return self._context
+
+    def _find_pure(self) -> None:
         everyone = self._context.game.everyone
         each_takes = 100 * everyone.total + 200 * len(everyone)  # bytes, once it is written out
         try:
-            for profiles in pure_equilibria(self._context, self.budget):
-                self.found += map(self._certified, profiles)
-                self.budget.spend("listing pure equilibria", 0, each_takes * len(self.found), False)
+            for profiles in pure_equilibria(self._context, self._budget):
+                self._found += map(self._certified, profiles)
+                self._budget.spend(
+                    "listing pure equilibria", 0, each_takes * len(self._found), False
+                )
         except Spent as spent:
-            self.stopped = spent.args[0]
+            self._stopped = spent.args[0]
 
-    def find_all(self, driver: Driver, status: str) -> None:
-        """After the method's own run, whose equilibrium is kept if the search is cut short."""
-        self.budget.go_on_from(driver.progress.round, driver.seconds)
+    def after_the_run(self, driver: Driver, status: str) -> None:
+        """The run's own equilibrium is kept, in case the search is cut short."""
+        if self._settings.find != ALL:
+            return
+        self._budget.go_on_from(driver.progress.round, driver.seconds)
         assert driver.best is not None
         first = whole_profile(self._context, driver.best.strategies)
         if status in ("converged", "stalled"):
-            self.find_pure()
+            self._find_pure()
         else:
-            self.stopped = status
-        starts = Starts(self._context, self.budget, [each.profile for each in self.found])
+            self._stopped = status
+        starts = Starts(self._context, self._budget, [each.profile for each in self._found])
         if status == "converged" and starts.is_new(first):
-            self.found.append(self._certified(first))
-        if self.stopped:
+            self._found.append(self._certified(first))
+        if self._stopped:
             return
         try:
             if self._game.n_players == 2:
@@ -101,48 +119,26 @@ class Listing:
             else:
                 for search in (starts.by_newton, starts.along_paths):
                     for profile in search():
-                        self.found.append(self._certified(profile))
+                        self._found.append(self._certified(profile))
         except Spent as spent:
-            self.stopped = spent.args[0]
+            self._stopped = spent.args[0]
 
     def _enumerate(self, starts: Starts) -> None:
-        enumeration = Enumeration(self._game, self._context, self.budget, self._typed)
+        enumeration = Enumeration(self._game, self._context, self._budget, self._typed)
         enumeration.remove_dominated()
         if min(map(len, enumeration.surviving)) >= _TOO_MANY_TO_WAIT:
             for profile in starts.along_paths():
-                self.found.append(self._certified(profile))
+                self._found.append(self._certified(profile))
         self._enumeration = enumeration
         enumeration.run()
 
     def _take_in_enumeration(self, enumeration: Enumeration) -> None:
         pairs = zip(enumeration.pairs, enumeration.equilibria(), strict=True)
         exact = [self._from_fractions(fractions)._replace(pair=pair) for pair, fractions in pairs]
-        if self.stopped:
-            known = Starts(self._context, self.budget, [each.profile for each in exact])
-            exact += [each for each in self.found if known.is_new(each.profile)]
-        self.found = exact
-
-    def _small_enumeration(self, most_actions: int) -> Enumeration | None:
-        if self._game.n_players != 2 or sum(self._game.action_counts) > most_actions:
-            return None
-        enumeration = Enumeration(self._game, self._context, self.budget, self._typed)
-        with suppress(Spent):
-            enumeration.remove_dominated()
-            enumeration.run()
-            return enumeration
-        return None
-
-    def word_of_others(self) -> list[str]:
-        """A note, if a small two-player game has several equilibria. Its messages do not count."""
-        links = self._context.net.links
-        counted = links.messages, links.bytes
-        enumeration = self._small_enumeration(_FEW_ACTIONS if kernels.COMPILED else 12)
-        links.messages, links.bytes = counted
-        if enumeration is None or len(pairs := enumeration.pairs) < 2:
-            return []
-        finite = all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True))
-        count = f"{len(pairs):,}" if finite else "infinitely many"
-        return [f"the game has {count} equilibria; --all lists them"]
+        if self._stopped:
+            known = Starts(self._context, self._budget, [each.profile for each in exact])
+            exact += [each for each in self._found if known.is_new(each.profile)]
+        self._found = exact
 
     def _in_fractions(self, found: _Found) -> tuple[_Found, dict[str, Any]]:
         if found.fractions is None:
@@ -163,7 +159,9 @@ class Listing:
 
     def _nearest_extreme(self, profile: Floats) -> _Found | None:
         """For near ties, which floats cannot tell from real ones."""
-        enumeration = self._small_enumeration(30 * (self._settings.find == ONE_EQUILIBRIUM))
+        enumeration = small_enumeration(
+            self._game, self._context, self._budget, 0 if self._settings.lists else _FEW_ACTIONS
+        )
         if enumeration is None:
             return None
         found = map(self._from_fractions, enumeration.equilibria())
@@ -212,7 +210,7 @@ class Listing:
         elif not result.converged:
             notes.append("no fractions: the run did not converge")
         else:
-            self.budget.go_on_from(result.rounds, result.seconds)
+            self._budget.go_on_from(result.rounds, result.seconds)
             (entry,) = self._entries([self._certified(np.concatenate(result.strategies))], notes)
             if entry["exact"] and self._error(entry) <= 1:
                 result = replace(result, **entry, disagreement=None, max_loss=None)
@@ -224,19 +222,19 @@ class Listing:
         notes, pure = list(result.notes), self._settings.find == PURE
         if self._enumeration is not None:
             self._take_in_enumeration(self._enumeration)
-        entries, stopped = self._entries(self.found, notes), self.stopped
+        entries, stopped = self._entries(self._found, notes), self._stopped
         kept = [k for k, entry in enumerate(entries) if self._error(entry) <= 1]
         # A near tie is rightly dropped. An equilibrium that only round-off fails leaves a gap.
         for k in set(range(len(entries))).difference(kept):
-            if self.found[k].fractions or entries[k]["relative_regret"] < 1e-15:
+            if self._found[k].fractions or entries[k]["relative_regret"] < 1e-15:
                 stopped = stopped or "stalled"
         unit = _SAME_TOTAL * float(self._context.ordinary_ranges.max())
         kept.sort(
-            key=lambda k: (-np.round(sum(entries[k]["payoffs"]) / unit), *-self.found[k].profile)
+            key=lambda k: (-np.round(sum(entries[k]["payoffs"]) / unit), *-self._found[k].profile)
         )
         listed, spans = [entries[k] for k in kept], None
         if self._enumeration is not None and not stopped:
-            spans = continua(np.array([self.found[k].pair for k in kept]).reshape(-1, 2))
+            spans = continua(np.array([self._found[k].pair for k in kept]).reshape(-1, 2))
             notes += ["the equilibria span too many continua to list"] * (spans is None)
         if any(self._context.net.links.world.gather_all(self._typed.confused)):
             notes.append(
@@ -251,8 +249,8 @@ class Listing:
                 **(listed[0] if listed else {}),
                 status=stopped or "converged",
                 method="search" if pure else "enumeration" if self._enumeration else "many starts",
-                rounds=self.budget.rounds,
-                seconds=self.budget.seconds,
+                rounds=self._budget.rounds,
+                seconds=self._budget.seconds,
                 restarts=0,
                 tau=None,
                 advice=_advice(stopped),

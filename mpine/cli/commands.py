@@ -10,26 +10,24 @@ import time
 import traceback
 from collections.abc import Sequence
 from contextlib import redirect_stdout
+from importlib import import_module
 from typing import Any
 
-from mpine.cli import tools
 from mpine.cli.arguments import parse
 from mpine.cli.signals import INTERRUPTED, STOP_SIGNALS, StopRequest
 from mpine.cli.solving import run_solve
 from mpine.cli.terminal import silence, tell
-from mpine.cli.verifying import run_verify
 from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError, UserCodeError
 from mpine.methods.auto import LESS_MEMORY
 from mpine.network.launcher import abort_job, join_job, speaks_for_the_job
 from mpine.network.world import World
 
 FAILURE, BAD_INPUT = 1, 2
+# The module of each other command, which has its `run_COMMAND`.
 _TOOLS = {
-    "show": tools.run_show,
-    "verify": run_verify,
-    "fit": tools.run_fit,
-    "convert": tools.run_convert,
-    "plot": tools.run_plot,
+    **dict.fromkeys(("show", "convert", "fit", "plot"), "tools"),
+    **dict.fromkeys(("scale", "compare"), "experiments"),
+    "verify": "verifying",
 }
 
 
@@ -88,12 +86,8 @@ def _run(words: Sequence[str], comm: Any, rank: int, stop: StopRequest) -> int:
 def _run_tool(arguments: argparse.Namespace) -> int:
     from mpine.experiments.figures import WARNINGS
 
-    if arguments.command in _TOOLS:
-        status = _TOOLS[arguments.command](arguments)
-    else:
-        from mpine.cli.experiments import run_compare, run_scale
-
-        status = (run_scale if arguments.command == "scale" else run_compare)(arguments)
+    module = import_module(f"mpine.cli.{_TOOLS[arguments.command]}")
+    status: int = getattr(module, f"run_{arguments.command}")(arguments)
     while WARNINGS:
         tell(f"warning: {WARNINGS.pop()}")
     sys.stdout.flush()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -13,8 +14,14 @@ from mpine.cli.signals import StopRequest
 def main(argv: Sequence[str] | None = None) -> int:
     with StopRequest() as stop:
         _prepare_streams()
+        # Imports make many objects and no garbage, so collecting during them is wasted time.
+        first = "mpine.cli.commands" not in sys.modules
+        gc.disable()
         from mpine.cli.commands import run
 
+        if first:
+            gc.freeze()
+        gc.enable()
         return run(sys.argv[1:] if argv is None else argv, stop)
 
 

@@ -14,7 +14,6 @@ from mpine.errors import InputError, OutputError
 from mpine.methods.auto import WITHOUT_A_GAME
 from mpine.methods.registry import settings_of
 from mpine.network.world import World
-from mpine.run.checkpoint import Manifest
 from mpine.run.loading import load_game
 from mpine.run.result import Result
 from mpine.run.solve import solve
@@ -38,6 +37,8 @@ def _solve(
         stored: dict[str, Any] = {}
         spec = arguments.game
         if arguments.resume is not None:
+            from mpine.run.checkpoint import Manifest
+
             stored = world.from_root(lambda: Manifest.read(Path(arguments.resume)).game)
             spec = spec or stored_game(stored)
         else:

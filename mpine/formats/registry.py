@@ -7,23 +7,14 @@ import re
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from mpine.errors import InputError, located, unknown
 from mpine.files import replacing
-from mpine.formats.gambit.gam import parse_gam, write_gam
-from mpine.formats.gambit.lrs import parse_lrs
-from mpine.formats.gambit.nfg import parse_nfg, write_nfg
-from mpine.formats.native.json_game import parse_native, write_native
-from mpine.formats.native.npz_game import read_npz, write_npz
-from mpine.formats.numpy_files import read_npy
-from mpine.formats.sheets.delimited import parse_delimited
 from mpine.formats.sheets.words import speaks_of_costs
-from mpine.formats.sheets.writing import write_csv
-from mpine.formats.sheets.xlsx import read_xlsx
 from mpine.formats.text import COSTS_NOTE, ReadOptions, file_size, read_text
-from mpine.formats.unmarked import parse_unmarked
 from mpine.game.model import Game
 from mpine.game.spellings import spellings_in
 from mpine.settings import flag
@@ -33,6 +24,12 @@ class Format(NamedTuple):
     uses: tuple[str, ...]  # the reading options that have an effect on it
     parse: Callable[[str, ReadOptions], Game] | None = None  # from text
     read: Callable[[Path, ReadOptions], Game] | None = None  # from a binary file
+
+
+def _later(place: str) -> Callable[..., Any]:
+    """The function `module:name`, whose module is imported only if a file needs it."""
+    module, _, name = place.partition(":")
+    return lambda *given: getattr(import_module(f"mpine.formats.{module}"), name)(*given)
 
 
 def _opened(read: Callable[[BinaryIO, ReadOptions], Game]) -> Callable[[Path, ReadOptions], Game]:
@@ -45,24 +42,25 @@ def _opened(read: Callable[[BinaryIO, ReadOptions], Game]) -> Callable[[Path, Re
 
 _ONE_TABLE = ("zero_sum", "symmetric")
 _CELLS = (*_ONE_TABLE, "layout", "header", "row_labels", "decimal")
-_TABLE = Format((*_CELLS, "delimiter", "encoding"), parse_delimited)
+_TABLE = Format((*_CELLS, "delimiter", "encoding"), _later("sheets.delimited:parse_delimited"))
+_UNMARKED = _later("unmarked:parse_unmarked")
 FORMATS = {
-    "json": Format(("encoding",), parse_native),
-    "nfg": Format(("encoding",), parse_nfg),
-    "gam": Format(("encoding",), parse_gam),
-    "lrs": Format((*_ONE_TABLE, "encoding"), parse_lrs),
-    "txt": Format(_TABLE.uses, parse_unmarked),
+    "json": Format(("encoding",), _later("native.json_game:parse_native")),
+    "nfg": Format(("encoding",), _later("gambit.nfg:parse_nfg")),
+    "gam": Format(("encoding",), _later("gambit.gam:parse_gam")),
+    "lrs": Format((*_ONE_TABLE, "encoding"), _later("gambit.lrs:parse_lrs")),
+    "txt": Format(_TABLE.uses, _UNMARKED),
     **dict.fromkeys(("csv", "tsv", "table", "md", "markdown", "tex", "latex"), _TABLE),
-    "xlsx": Format((*_CELLS, "sheet"), read=_opened(read_xlsx)),
-    "npz": Format(_ONE_TABLE, read=read_npz),
-    "npy": Format((*_ONE_TABLE, "layout"), read=_opened(read_npy)),
+    "xlsx": Format((*_CELLS, "sheet"), read=_opened(_later("sheets.xlsx:read_xlsx"))),
+    "npz": Format(_ONE_TABLE, read=_later("native.npz_game:read_npz")),
+    "npy": Format((*_ONE_TABLE, "layout"), read=_opened(_later("numpy_files:read_npy"))),
 }
 WRITERS: dict[str, Callable[[Game, BinaryIO], None]] = {
-    ".json": write_native,
-    ".npz": write_npz,
-    ".nfg": write_nfg,
-    ".gam": write_gam,
-    ".csv": write_csv,
+    ".json": _later("native.json_game:write_native"),
+    ".npz": _later("native.npz_game:write_npz"),
+    ".nfg": _later("gambit.nfg:write_nfg"),
+    ".gam": _later("gambit.gam:write_gam"),
+    ".csv": _later("sheets.writing:write_csv"),
 }
 
 
@@ -99,7 +97,7 @@ def read_file(path: Path, options: ReadOptions) -> Game:
             else:
                 text = read_text(path, options.encoding, notes)
                 name = _marked_format(text) if name == "txt" else name
-                game = (FORMATS[name].parse or parse_unmarked)(text, options)
+                game = (FORMATS[name].parse or _UNMARKED)(text, options)
                 game.outline.spellings = spellings_in(text)
         except InputError as error:
             if name == "txt" and path.suffix.lower() not in ("", ".txt") and not options.format:

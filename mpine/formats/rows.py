@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from mpine.errors import InputError, located
-from mpine.formats.archives import single_array
-from mpine.formats.documents import parse_json
 from mpine.formats.numbers import parse_tokens
 from mpine.formats.text import file_size, read_text
 
@@ -18,10 +16,14 @@ def read_number_rows(path: Path) -> Any:
     path = path / "result.json" if path.is_dir() else path
     file_size(path)
     if path.suffix.lower() == ".npy":
+        from mpine.formats.archives import single_array
+
         with path.open("rb") as file:
             return single_array(file)
     text = read_text(path)
     if text.lstrip()[0] in "[{":
+        from mpine.formats.documents import parse_json
+
         document = parse_json(text)
         return document.get("strategies") if isinstance(document, dict) else document
     rows = []

@@ -194,9 +194,9 @@ class HostedGame:
         pairs = zip(self.players, self._tables, strict=True)
         return np.array([table.ravel() @ joint([x[i], *x[:i], *x[i + 1 :]]) for i, table in pairs])
 
-    def slopes(self, profile: Floats) -> Floats:
-        """The derivative of `values`, as a dense matrix that the caller must not change."""
-        return self._dense
+    def linearised(self, profile: Floats) -> tuple[Floats, Floats]:
+        """`values` and their derivative, a dense matrix that the caller must not change."""
+        return self.values(profile), self._dense
 
     @cached_property
     def _dense(self) -> Floats:

@@ -31,8 +31,8 @@ class HostedTables(HostedGame):
     def _products(self) -> Blocks:
         return _Tables(self)
 
-    def slopes(self, profile: Floats) -> Floats:
-        return self.blocks.slopes(profile)
+    def linearised(self, profile: Floats) -> tuple[Floats, Floats]:
+        return self.values(profile), self.blocks.slopes
 
 
 class _Tables(Blocks):
@@ -43,18 +43,12 @@ class _Tables(Blocks):
         self.everyone: Segments = game.everyone
         self._players = game.players
         self._matrices = [game.terms(member)[0] for member in range(len(game.players))]
-        self._slopes = np.zeros((game.own.total, game.everyone.total))
-        self._own_rows = [
-            self._slopes[game.own.span(range(k, k + 1))] for k in range(len(game.own))
-        ]
+        self.slopes = np.zeros((game.own.total, game.everyone.total))
+        self._own_rows = [self.slopes[game.own.span(range(k, k + 1))] for k in range(len(game.own))]
 
     def with_joints(self, profile: Floats) -> Floats:
         x = self.everyone.split(profile)
         return np.concatenate([profile, *(joint(x[:i] + x[i + 1 :]) for i in self._players)])
-
-    def slopes(self, profile: Floats) -> Floats:
-        self.values(profile)
-        return self._slopes
 
     def values(self, profile: Floats) -> Floats:
         return self.values_at([profile] * len(self._players))
@@ -68,10 +62,10 @@ class _Tables(Blocks):
 
     def gradients(self, weights: Floats) -> Floats:
         """At the profiles of the last call for values, as is `total_gradient`."""
-        return np.add.reduceat(weights[:, None] * self._slopes, self.own.starts)
+        return np.add.reduceat(weights[:, None] * self.slopes, self.own.starts)
 
     def total_gradient(self, weights: Floats) -> Floats:
-        return weights @ self._slopes
+        return weights @ self.slopes
 
     def payoffs(self, profile: Floats, offsets: Floats) -> Floats:
         x = self.everyone.split(profile)

@@ -132,7 +132,7 @@ def fingerprint(digests: Iterable[bytes]) -> str:
 def checked_array(values: ArrayLike, dimensions: int, what: str) -> Floats:
     """`values` as real, finite numbers with that many dimensions."""
     expected = _SHAPES.get(dimensions) or f"an array of real numbers with {dimensions} axes"
-    if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
+    if hasattr(values, "mask") and np.ma.isMaskedArray(values) and np.ma.is_masked(values):
         raise InputError(f"{what} has masked entries; expected {expected}")
     try:
         array = np.asarray(values.toarray() if hasattr(values, "toarray") else values)

@@ -10,18 +10,6 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from mpine.kernels.blocks import Blocks, best_replies
-from mpine.kernels.draws import draw_uniform
-from mpine.kernels.fronts import FrontalSolver
-from mpine.kernels.logits import AnnealingSteps, DescentSteps, Softmax, look_ahead, sparse_product
-from mpine.kernels.mixing import Mixer
-from mpine.kernels.narrowing import narrow
-from mpine.kernels.paper import FeasibleSet, Losses
-from mpine.kernels.support import BestResponses, LemkePath, follow_labels
-from mpine.kernels.tableau import HeldPivots, ratio_test
-from mpine.kernels.tables import table_slopes
-from mpine.kernels.vertices import VertexWalk
-
 __all__ = [
     "AnnealingSteps",
     "BestResponses",
@@ -54,3 +42,21 @@ if not TYPE_CHECKING and ASKED_FOR != "numpy":
 
         globals().update({name: getattr(_compiled, name) for name in __all__})
         COMPILED = True
+if not COMPILED:
+    from mpine.kernels.blocks import Blocks, best_replies
+    from mpine.kernels.draws import draw_uniform
+    from mpine.kernels.fronts import FrontalSolver
+    from mpine.kernels.logits import (
+        AnnealingSteps,
+        DescentSteps,
+        Softmax,
+        look_ahead,
+        sparse_product,
+    )
+    from mpine.kernels.mixing import Mixer
+    from mpine.kernels.narrowing import narrow
+    from mpine.kernels.paper import FeasibleSet, Losses
+    from mpine.kernels.support import BestResponses, LemkePath, follow_labels
+    from mpine.kernels.tableau import HeldPivots, ratio_test
+    from mpine.kernels.tables import table_slopes
+    from mpine.kernels.vertices import VertexWalk

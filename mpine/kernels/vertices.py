@@ -12,20 +12,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from fractions import Fraction
+from hashlib import sha256
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpine.arrays import Ints
-from mpine.kernels.draws import draw_uniform
 
 GOING, DONE, IN_DOUBT = range(3)
 
 
 def costs(columns: int) -> list[int]:
     """The simplex method's objective. Random costs leave it no ties."""
-    return [int(2**52 * (1 + each)) for each in draw_uniform([0], 0, columns).tolist()]
+    return [2**52 + int(sha256(b"%d" % j).hexdigest()[:13], 16) for j in range(columns)]
 
 
 class _Basis(NamedTuple):

@@ -47,7 +47,8 @@ class Network:
         return Fold(self.links, self.topology, lengths, length)
 
     def agree_on_block(self, block: Floats, origin: int) -> None:
-        agree_on_block(self.links, self.topology, block, origin)
+        if self.size > 1:
+            agree_on_block(self.links, self.topology, block, origin)
 
     def close(self) -> None:
         self.links.close()

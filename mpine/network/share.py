@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints, Segments, distinct
 from mpine.network.links import Exchange, Links
 from mpine.network.topology import Topology, players_of
 
@@ -30,7 +30,7 @@ def share_plan(topology: Topology, needs: Sequence[Ints], rank: int) -> list[tup
 
     def crossing(lower: int, upwards: bool) -> Ints:
         inside = topology.subtree(lower) == upwards
-        return np.unique(wanted[inside[host[wanted]] & ~inside[wanted_by]])
+        return distinct(wanted[inside[host[wanted]] & ~inside[wanted_by]])
 
     children, above = topology.children[rank], [topology.parents[rank]] if rank else []
     stages = [

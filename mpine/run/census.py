@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import socket
 from collections import Counter
 from typing import NamedTuple
 
@@ -49,7 +48,7 @@ def _combined(world: World, mine: Census) -> Census:
     cores = (
         os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
     )
-    gathered = world.gather_all((mine, socket.gethostname(), set(cores)))
+    gathered = world.gather_all((mine, os.uname().nodename, set(cores)))
     parts, ranks_on = [part for part, _, _ in gathered], Counter(host for _, host, _ in gathered)
     cores_on: dict[str, set[int]] = {}
     for _, host, its_cores in gathered:

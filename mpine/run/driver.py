@@ -6,15 +6,18 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mpine.arrays import Floats
 from mpine.methods.auto import finisher
 from mpine.methods.base import Check, Context, Method, State
-from mpine.run.folder import RunFolder, history_row
 from mpine.run.monitor import BROKEN, Decision, Monitor, Stop
+from mpine.run.result import history_row
 from mpine.run.threads import blas_threads
 from mpine.settings import EXACT_EPS
+
+if TYPE_CHECKING:
+    from mpine.run.folder import RunFolder
 
 _IN_FLIGHT = "mpine.in_flight"
 

@@ -9,7 +9,6 @@ import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +25,7 @@ from mpine.network.world import World
 from mpine.run.checkpoint import MANIFEST, Manifest, shard_path, write_shard
 from mpine.run.monitor import TRACKED_PLAYERS, tracked_actions
 from mpine.run.recording import ESTIMATES, STRATEGIES, Recorder, discard_from
-from mpine.run.result import HISTORY_COLUMNS
+from mpine.run.result import HISTORY_COLUMNS, history_row
 from mpine.run.setup import Setup
 
 RESULT, GRAPH = "result.json", "communication.edges"
@@ -37,9 +36,6 @@ _SECONDS_BETWEEN_LOOKS = 1.0
 _LEFTOVER = re.compile(
     r"checkpoint-\d+|\.(checkpoint\.json|result\.json|communication\.edges)\.\d+\.part"
 )
-
-
-history_row = attrgetter(*HISTORY_COLUMNS)
 
 
 def _run_files() -> list[str]:

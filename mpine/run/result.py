@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ HISTORY_COLUMNS = (
     "messages",
     "bytes",
 )
+history_row = attrgetter(*HISTORY_COLUMNS)
 _COUNTS = ("round", "restarts", "messages", "bytes")
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Ints, Segments
+from mpine.arrays import Ints, Segments, distinct
 from mpine.errors import InputError, unknown
 from mpine.game.hosted import HostedGame
 from mpine.game.hosted_tables import HostedTables
@@ -22,9 +22,11 @@ from mpine.network.topology import Topology, placement, players_of
 from mpine.network.wiring import Wiring
 from mpine.network.world import World
 from mpine.run.census import Census, take_census
-from mpine.run.checkpoint import Manifest
 from mpine.run.wiring import wiring_for
 from mpine.settings import Settings, flag
+
+if TYPE_CHECKING:
+    from mpine.run.checkpoint import Manifest
 
 _NO_WIRING = Wiring(np.empty((0, 2), np.intp))
 
@@ -53,7 +55,7 @@ def _idle_options(method: type[Method], settings: Settings, ranks: int, writes: 
 def rank_needs(opponents: list[Ints], ranks: int) -> list[Ints]:
     """For each rank, the players on whom its payoffs depend."""
     bounds = placement(len(opponents), ranks)
-    return [np.unique(np.concatenate(opponents[bounds[r] : bounds[r + 1]])) for r in range(ranks)]
+    return [distinct(np.concatenate(opponents[bounds[r] : bounds[r + 1]])) for r in range(ranks)]
 
 
 def set_up(

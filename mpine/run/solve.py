@@ -1,4 +1,7 @@
-"""The front door: one call from a game to a certified result."""
+"""The front door: one call from a game to a certified result.
+
+Every rank pays for every import, so what a plain solve does not need is imported late.
+"""
 
 from __future__ import annotations
 
@@ -7,30 +10,25 @@ import resource
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mpine.analysis.budget import Budget
-from mpine.analysis.listing import Listing
-from mpine.arrays import Segments
 from mpine.errors import InputError, OutputError, quoted
 from mpine.game.model import Game
 from mpine.game.payoffs import fingerprint
 from mpine.methods.auto import exact_method
-from mpine.methods.base import Check, State
+from mpine.methods.base import Check
 from mpine.methods.consensus.agent import Agent
 from mpine.methods.registry import resumed_settings, settings_of
 from mpine.network.world import World
 from mpine.run.advice import advice
-from mpine.run.checkpoint import Manifest
 from mpine.run.driver import Driver, Hooks
-from mpine.run.folder import RunFolder
-from mpine.run.identity import require_same_game
 from mpine.run.result import Result
 from mpine.run.setup import Setup, set_up
-from mpine.run.stored import read_history
-from mpine.settings import ALL, PURE, patience
+from mpine.settings import Settings, patience
+
+if TYPE_CHECKING:
+    from mpine.run.checkpoint import Manifest
 
 
 def solve(
@@ -67,73 +65,58 @@ def solve(
     with World(comm, patience(options.get("peer_timeout"))) as world, ExitStack() as closing:
         manifest = None
         if resume is not None:
+            from mpine.run import checkpoint
+
             if overwrite or (out is not None and Path(out).resolve() != Path(resume).resolve()):
                 raise InputError("--resume goes on in its own folder; drop --out and --overwrite")
             out = place = Path(resume)
-            manifest = world.from_root(lambda: Manifest.read(place))
-        settings = world.each(
-            lambda: (
-                resumed_settings(manifest.settings, options, manifest.shared["spent"][0])
-                if manifest
-                else settings_of(options)
-            )
-        )
+            manifest = world.from_root(lambda: checkpoint.Manifest.read(place))
+        settings = world.each(lambda: _settings(options, manifest))
         world.patience = settings.peer_timeout
         setup = set_up(world, game, settings, manifest, out is not None, on_stage)
-        closing.callback(setup.context.net.close)
+        context = setup.context
+        closing.callback(context.net.close)
 
         identity = {**game.identity(), "fingerprint": fingerprint(setup.census.digests)}
-        folder, saved = None, None
+        folder, saved, history = None, None, list[Any]()
         if out is not None:
-            folder = RunFolder(Path(out), world)
-            closing.callback(folder.close)
-            folder.claim(may_hold_a_run=overwrite or manifest is not None)
-            if manifest is not None:
-                saved = _saved_state(manifest, folder.path, game, identity["fingerprint"], setup)
-            folder.begin(setup, game, identity, None if saved is None else manifest)
+            from mpine.run.opening import open_folder
 
-        context, listing = setup.context, None
-        if settings.lists or settings.exact or mention_others:
-            listing = Listing(game, context, Budget(context, should_stop, on_stage))
-        if listing is not None and settings.find == PURE:
-            listing.find_pure()
-            if listing.found or listing.stopped:  # else a mixed equilibrium is the answer
-                context = replace(context, settings=replace(settings, max_rounds=0))
+            folder, saved, history = open_folder(
+                Path(out), overwrite, manifest, game, identity, setup, closing
+            )
+        listing = None
+        if settings.lists or settings.exact:
+            from mpine.analysis.listing import Listing
+
+            listing = Listing(game, context, should_stop, on_stage)
+            context = listing.before_the_run()
         driver = Driver(context, folder, Hooks(on_check, should_stop), setup.census.shares_node)
-        if saved is not None and folder is not None:
-            driver.checks += world.from_root(lambda: read_history(folder.path).tolist())
+        driver.checks += history
         status = driver.run(setup.method, saved)
-        if listing is not None and settings.find == ALL:
-            listing.find_all(driver, status)
+        if listing is not None:
+            listing.after_the_run(driver, status)
         if (
-            listing is not None
-            and mention_others
+            mention_others
+            and game.n_players == 2
             and status == "converged"
             and not (settings.lists or settings.tau)
         ):
-            setup.notes.extend(listing.word_of_others())
+            from mpine.analysis.extreme import word_of_others
+
+            setup.notes.extend(word_of_others(game, context))
         result = _gather_result(world, game, setup, driver, status, identity)
-        if listing is not None and (settings.lists or settings.exact):
+        if listing is not None:
             result = listing.with_list(result) if settings.lists else listing.with_fractions(result)
         if folder is not None and (failure := folder.finish(result.to_dict)):
             raise OutputError(failure, result)
         return result
 
 
-def _saved_state(
-    manifest: Manifest, folder: Path, game: Game, fingerprint: str, setup: Setup
-) -> State | None:
-    """None for a search, which starts again."""
-    context, hosted = setup.context, setup.context.game
-    estimates = Segments(setup.method.estimate_counts(hosted.everyone.sizes))
-
-    def load() -> State:
-        return context.net.links.world.each(
-            lambda: manifest.load(folder, hosted.everyone, estimates, hosted.players)
-        )
-
-    require_same_game(manifest, folder, game, fingerprint, context, load)
-    return None if context.settings.lists else load()
+def _settings(options: dict[str, Any], resumed: Manifest | None) -> Settings:
+    if resumed is None:
+        return settings_of(options)
+    return resumed_settings(resumed.settings, options, resumed.shared["spent"][0])
 
 
 def _peak_memory() -> int:

@@ -7,8 +7,6 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 # Below this many actions, waking a second thread costs more than it saves.
 _WORTH_THREADS = 1500
 _NEVER_THREADED = 24  # up to this many, no BLAS would use one
@@ -16,6 +14,8 @@ _NEVER_THREADED = 24  # up to this many, no BLAS would use one
 
 @cache
 def _controller(with_scipy: bool) -> Any:
+    from threadpoolctl import ThreadpoolController
+
     # Finding the libraries takes milliseconds; SciPy brings a BLAS of its own.
     return ThreadpoolController().select(user_api="blas")
 

@@ -42,7 +42,7 @@ def test_slopes_are_the_finite_differences_of_values():
     with method_on(None, mpine.Game.from_tables(random_tables([3, 1, 4, 2]))) as method:
         game, x = method.game, np.random.default_rng(0).random(10)
         steps = [(game.values(x + 1e-6 * e) - game.values(x - 1e-6 * e)) / 2e-6 for e in np.eye(10)]
-        np.testing.assert_allclose(game.slopes(x), np.transpose(steps), atol=1e-9)
+        np.testing.assert_allclose(game.linearised(x)[1], np.transpose(steps), atol=1e-9)
 
 
 def test_tau_gives_a_logit_fixed_point():

@@ -41,7 +41,8 @@ class Branch:
     def centred(self, move: Floats, x: Floats) -> Floats:
         """The move as changes in log-probability: without the shifts that change nothing."""
         shifts = self._everyone.spread(self._everyone.sum(x * move[:-1]))
-        centred: Floats = move - np.append(shifts, 0)
+        centred = move.copy()
+        centred[:-1] -= shifts
         return centred
 
     def weights(self, point: Floats, x: Floats) -> Floats:
@@ -52,7 +53,8 @@ class Branch:
         """The moves from `point` that solve the linearised equations."""
         game, own, t = self._game, self._game.own, float(point[-1])
         precision = math.expm1(t)
-        values = own.below_max(game.values(x)) / self.scales
+        values, payoffs = game.linearised(x)
+        values = own.below_max(values) / self.scales
         fading = self.prior / self.prior_ends if t <= self.prior_ends else 0.0
         prior = self.prior - t * fading if t <= self.prior_ends else 0.0
         wanted = precision * values + prior - point[game.rows]
@@ -66,7 +68,6 @@ class Branch:
         mine = np.flatnonzero(played[game.rows])
         blocks = Segments(np.add.reduceat(played, self._everyone.starts, dtype=np.intp))
         weights = x[active]
-        payoffs = game.slopes(x)
         slopes = payoffs[mine][:, active] / self.scales[mine, None]
         slopes -= blocks.spread(blocks.sum(slopes * weights))
         rows = np.empty((len(mine), len(active) + 2))

@@ -34,22 +34,27 @@ class SupportNewton:
         """Whole profiles with their residuals, from x on. `weight` is that of the shortfalls."""
         game = self._game
         while True:
+            values, slopes = game.linearised(x)
             self._shortfalls.buffer[:] = 0
-            self._shortfalls.buffer[game.rows] = -game.own.below_max(game.values(x)) / self._scales
+            self._shortfalls.buffer[game.rows] = -game.own.below_max(values) / self._scales
             shortfalls = self._shortfalls()
             residual = float(np.minimum(x, shortfalls).max())
             yield x, residual
             with np.errstate(all="ignore"):
-                moved = np.maximum(self._step(x, shortfalls, x >= weight * shortfalls, residual), 0)
+                moved = np.maximum(
+                    self._step(x, slopes, shortfalls, x >= weight * shortfalls, residual), 0
+                )
             if not (np.isfinite(moved).all() and game.everyone.max(moved).all()):
                 return
             x = game.everyone.normalise(np.minimum(moved, 1e100))
 
-    def _step(self, x: Floats, shortfalls: Floats, played: Bools, residual: float) -> Floats:
+    def _step(
+        self, x: Floats, slopes: Floats, shortfalls: Floats, played: Bools, residual: float
+    ) -> Floats:
         """The unknowns are the support's changes, each player's best payoff, and a spare one."""
         game, players = self._game, len(self._game.everyone)
         support, mine = np.flatnonzero(played), np.flatnonzero(played[game.rows])
-        slopes, dropped = game.slopes(x)[mine] / self._scales[mine, None], x * ~played
+        slopes, dropped = slopes[mine] / self._scales[mine, None], x * ~played
         rows = np.zeros((len(mine) + len(game.players), len(support) + players + 2))
         payoffs, sums = rows[: len(mine)], rows[len(mine) :]
         each, actions = np.arange(len(mine)), game.rows.start + mine

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from mpine.arrays import Floats, Ints
 from mpine.methods.base import WORK_BETWEEN_CHECKS, Context, Method, State
 from mpine.methods.interior.interior import is_zero_sum
-from mpine.methods.pivoting.precise import MOST_ACTIONS, PreciseTableau
 from mpine.methods.pivoting.repair import Repair, is_large_and_sparse
 from mpine.methods.pivoting.rounds import CHECK, ROUND, Allowance, Rounds
 from mpine.methods.pivoting.tableau import Outcome, Tableau
@@ -70,7 +69,7 @@ class Pivot(Method):
 
     def work(self) -> float:
         actions = self.game.everyone.total
-        if self._tracer is not None and isinstance(self._tracer.path, PreciseTableau):
+        if self._outliers_count and not isinstance(self._uncapped, Tableau):
             return 200 * actions**2
         return 5e4 + self.context.entries / 5 if self._sparse else 1e3 + actions**2 / 20
 
@@ -174,6 +173,8 @@ class Pivot(Method):
 
     @cached_property
     def _uncapped(self) -> Path:
+        from mpine.methods.pivoting.precise import MOST_ACTIONS, PreciseTableau
+
         if self.game.everyone.total <= MOST_ACTIONS:
             return PreciseTableau(self.game, self.net, self.context.outlier_spread)
         return Tableau(self.game, self.net, self.net.share)

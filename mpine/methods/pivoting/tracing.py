@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from mpine import kernels
 from mpine.arrays import Floats
 from mpine.methods.anneal import Annealer
 from mpine.methods.base import WORK_BETWEEN_CHECKS, Payoffs, State
-from mpine.methods.pivoting.precise import PreciseTableau
 from mpine.methods.pivoting.rounds import Allowance, Rounds
 from mpine.methods.pivoting.support import SupportPath
 from mpine.methods.pivoting.tableau import Outcome, Tableau
@@ -20,7 +19,10 @@ from mpine.network.agree import largest
 from mpine.network.layer import Network
 from mpine.randomness import Stream, uniform
 
-Path: TypeAlias = Tableau | PreciseTableau | SupportPath
+if TYPE_CHECKING:
+    from mpine.methods.pivoting.precise import PreciseTableau
+
+Path: TypeAlias = "Tableau | PreciseTableau | SupportPath"
 
 _NOISE, _NO_LOW = 1e-3, 1e308
 _LONGEST_ANNEALING = 400
@@ -201,7 +203,7 @@ class Tracer:
         known.buffer[basic.astype(np.intp)], known.buffer[-1] = 1, -min(lowest_s.min(), _NO_LOW)
         *flags, least = known().tolist()
         path.start(bonus)
-        work = actions**2 * (200 if isinstance(path, PreciseTableau) else 0.05)
+        work = actions**2 * (0.05 if isinstance(path, Tableau | SupportPath) else 200)
         between_checks = max(int(10 * WORK_BETWEEN_CHECKS / work), 1)
         pivots = path.move_to(np.array(flags) > 0, saved.shared["entering"], -least)
         for count, _ in enumerate(pivots, 1):
