@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -24,10 +25,12 @@ from mpine.methods.base import Context
 from mpine.network.agree import add
 
 # Between two looks at the budget: entries of tables that are pivoted, and payoffs made whole.
-_COMPILED_WORK, _EXACT_WORK, _CONVERTED = 2e7, 1e5, 5000
+_COMPILED_WORK, _EXACT_WORK, _CONVERTED = 2e7, 2e4, 5000
 _BYTES_PER_ENTRY = 48  # of a level of a walk
-_BYTES_PER_PAIR = 2000
+_BYTES_PER_PAIR, _BYTES_PER_ACTION = 2000, 100  # of an equilibrium, once it is written out
 _LONGEST_MATCHING = 2000  # vertices, between two looks at the budget
+_SOLVED_AT_ONCE = 300
+_SMALL, _UNNOTICED = 20, 0.2  # actions in all, and seconds
 
 
 class _Side:
@@ -81,6 +84,7 @@ class Enumeration:
         self._payoffs = {i: (_matrix(game, i), game.linear(i)) for i in context.game.players}
         self._sides: dict[int, _Side] = {}
         self._masks: list[Masks] = []
+        self._solved: dict[int, dict[int, Mixture]] = {1 - i: {} for i in self._payoffs}
         self.pairs: list[tuple[int, int]] = []
         self.surviving = [np.arange(count) for count in game.action_counts]
 
@@ -102,6 +106,29 @@ class Enumeration:
 
     def run(self) -> None:
         """At a budget, what the vertices so far give is kept before `Spent` goes on."""
+        try:
+            self.find_pairs()
+        except Spent:
+            del self.pairs[_SOLVED_AT_ONCE:]
+            self._solve(self.pairs)
+            raise
+        each_takes = _BYTES_PER_PAIR + _BYTES_PER_ACTION * sum(self._game.action_counts)
+        found, self.pairs = self.pairs, []
+        for first in range(0, len(found), _SOLVED_AT_ONCE):
+            self._solve(some := found[first : first + _SOLVED_AT_ONCE])
+            self.pairs += some
+            doing = f"solving for equilibrium {len(self.pairs):,} of {len(found):,}"
+            self._budget.spend(doing, 0, each_takes * len(self.pairs), len(self.pairs) < len(found))
+
+    def _solve(self, pairs: list[tuple[int, int]]) -> None:
+        """Each player solves for the other's strategies."""
+        for player, side in self._sides.items():
+            other, actions = 1 - player, self.surviving[1 - player].tolist()
+            for vertex in {pair[other] for pair in pairs}.difference(self._solved[other]):
+                strategy = side.strategy(self._masks[other][vertex])
+                self._solved[other][vertex] = {actions[j]: x for j, x in strategy.items()}
+
+    def find_pairs(self) -> None:
         budget, sizes = self._budget, list(map(len, self.surviving))
         places = np.split(np.arange(sum(sizes)), sizes[:1])
         for player, matrix in self._whole_matrices().items():
@@ -124,7 +151,7 @@ class Enumeration:
         ):
             self.pairs += pairs
             if step % _LONGEST_MATCHING == _LONGEST_MATCHING - 1:
-                budget.spend("pairing vertices", held=_BYTES_PER_PAIR * len(self.pairs))
+                budget.spend("pairing vertices", held=100 * len(self.pairs))
         if spent is not None:
             raise spent
 
@@ -163,46 +190,33 @@ class Enumeration:
         return masks
 
     def equilibria(self) -> Iterator[list[Mixture]]:
-        """Those of `pairs`. Collective: each player solves for the other's strategies."""
-        solved: dict[int, dict[int, Mixture]] = {}
-        for player, side in self._sides.items():
-            other, actions = 1 - player, self.surviving[1 - player].tolist()
-            solved[other] = {
-                vertex: {
-                    actions[j]: x for j, x in side.strategy(self._masks[other][vertex]).items()
-                }
-                for vertex in {pair[other] for pair in self.pairs}
-            }
-        for part in self._context.net.links.world.gather_all(solved):
-            solved.update(part)
+        """Those of `pairs`, after `run`. Collective."""
+        parts = self._context.net.links.world.gather_all(self._solved)
+        solved = {player: each for part in parts for player, each in part.items()}
         return ([solved[0][i], solved[1][j]] for i, j in self.pairs)
 
 
-def small_enumeration(
-    game: Game, context: Context, budget: Budget, most_actions: int
-) -> Enumeration | None:
-    """A finished one, if this is a two-player game of no more actions in all."""
-    if game.n_players != 2 or sum(game.action_counts) > most_actions:
-        return None
-    enumeration = Enumeration(game, context, budget, Typed(game.outline.spellings))
+def word_of_others(game: Game, context: Context) -> list[str]:
+    """A note, if a small two-player game has several equilibria. It counts no messages."""
+    if game.n_players != 2 or sum(game.action_counts) > _SMALL:
+        return []
+    links, settings = (
+        context.net.links,
+        replace(context.settings, time_limit=_UNNOTICED, max_rounds=10**6),
+    )
+    counted, budget = (
+        (links.messages, links.bytes),
+        Budget(replace(context, settings=settings), None, None),
+    )
+    enumeration, count = Enumeration(game, context, budget, Typed(game.outline.spellings)), "other"
     with suppress(Spent):
         enumeration.remove_dominated()
-        enumeration.run()
-        return enumeration
-    return None
-
-
-def word_of_others(game: Game, context: Context) -> list[str]:
-    """A note, if a game that takes milliseconds has several equilibria. It counts no messages."""
-    links, most = context.net.links, 18 if kernels.COMPILED else 12
-    counted = links.messages, links.bytes
-    enumeration = small_enumeration(game, context, Budget(context, None, None), most)
+        enumeration.find_pairs()
+        count = str(len(enumeration.pairs))
     links.messages, links.bytes = counted
-    if enumeration is None or len(pairs := enumeration.pairs) < 2:
-        return []
-    finite = all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True))
-    count = f"{len(pairs):,}" if finite else "infinitely many"
-    return [f"the game has {count} equilibria; --all lists them"]
+    if any(len(set(side)) < len(side) for side in zip(*enumeration.pairs, strict=True)):
+        count = "infinitely many"
+    return [f"the game has {count} equilibria; --all lists them"] * (len(enumeration.pairs) > 1)
 
 
 def _matrix(game: Game, player: int) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 
 from mpine.analysis.budget import Budget, Spent
 from mpine.analysis.exact import Fractions, NoFractions
-from mpine.analysis.extreme import Enumeration, small_enumeration
+from mpine.analysis.extreme import Enumeration
 from mpine.analysis.labels import continua
 from mpine.analysis.pure import pure_equilibria
 from mpine.analysis.rational import Mixture
@@ -137,7 +138,11 @@ class Listing:
         exact = [self._from_fractions(fractions)._replace(pair=pair) for pair, fractions in pairs]
         if self._stopped:
             known = Starts(self._context, self._budget, [each.profile for each in exact])
-            exact += [each for each in self._found if known.is_new(each.profile)]
+            pure = [each for each in self._found if np.count_nonzero(each.profile) == 2]
+            mixed = [each for each in self._found if np.count_nonzero(each.profile) > 2]
+            listed = {each.profile.tobytes() for each in exact}
+            exact += [each for each in pure if each.profile.tobytes() not in listed]
+            exact += [each for each in mixed if known.is_new(each.profile)]
         self._found = exact
 
     def _in_fractions(self, found: _Found) -> tuple[_Found, dict[str, Any]]:
@@ -159,11 +164,12 @@ class Listing:
 
     def _nearest_extreme(self, profile: Floats) -> _Found | None:
         """For near ties, which floats cannot tell from real ones."""
-        enumeration = small_enumeration(
-            self._game, self._context, self._budget, 0 if self._settings.lists else _FEW_ACTIONS
-        )
-        if enumeration is None:
+        if self._settings.lists or self._game.n_players != 2 or len(profile) > _FEW_ACTIONS:
             return None
+        enumeration = Enumeration(self._game, self._context, self._budget, self._typed)
+        with suppress(Spent):
+            enumeration.remove_dominated()
+            enumeration.run()
         found = map(self._from_fractions, enumeration.equilibria())
         return min(found, key=lambda each: np.abs(each.profile - profile).max(), default=None)
 

@@ -21,7 +21,8 @@ from mpine.settings import ALL, AUTO, COMMON_OPTIONS, PURE, flag
 from mpine.version import __version__
 
 _GAME = f"a game file, or a family as name:key=value,... ({', '.join(FAMILIES)})"
-_OVERVIEW = """Find a certified Nash equilibrium of a polymatrix game, one MPI rank per player.
+_OVERVIEW = """Find a certified Nash equilibrium of a finite game, one MPI rank per player.
+Regret is the most that a player could gain by changing its strategy alone.
 
 other commands, each with its own --help:
   mpine show GAME             print a game as it is read
@@ -32,6 +33,8 @@ other commands, each with its own --help:
   mpine compare GAME ...      compare methods over many games
   mpine scale GAME ...        run a scaling experiment
   mpine paper --out DIR       run the paper's experiment and draw its figure"""
+_METHODS = """methods (in those "by consensus", each player keeps estimates of all strategies and
+averages them with its neighbours', by the paper's matrix W'; l_ij is the paper's loss):"""
 _SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 _STATUSES = "exit status: 0 converged, 1 failure, 2 bad input, 3 not converged, 4 interrupted"
 
@@ -91,8 +94,16 @@ def _seeds(text: str) -> list[int]:
 
 def _add_reading(parser: _Parser) -> None:
     add = parser.add_argument_group("reading a file").add_argument
-    add("--zero-sum", **_SWITCH, help="a single table is the row player's, and the other loses it")
-    add("--symmetric", **_SWITCH, help="a single table is what each player earns by its own rows")
+    add(
+        "--zero-sum",
+        **_SWITCH,
+        help="the file has only the row player's table A; the other's is -A",
+    )
+    add(
+        "--symmetric",
+        **_SWITCH,
+        help="the file has only the row player's table A; the other's is A transposed",
+    )
     add("--costs", **_SWITCH, help="the numbers are to be minimised")
     add("--layout", metavar="NAME", help=f"how a table is laid out: {', '.join(LAYOUTS)}")
     either = argparse.BooleanOptionalAction
@@ -108,7 +119,7 @@ def _add_reading(parser: _Parser) -> None:
 def _method_lines() -> str:
     summaries = {AUTO: auto.SUMMARY, **{name: each.summary for name, each in METHODS.items()}}
     summaries["FILE.py:NAME"] = Agents.summary
-    return "\n".join(["methods:", *(f"  {name:<13}{line}" for name, line in summaries.items())])
+    return "\n".join([_METHODS, *(f"  {name:<13}{line}" for name, line in summaries.items())])
 
 
 def _add_method_options(parser: _Parser) -> None:
@@ -140,15 +151,15 @@ def _solve() -> _Parser:
         "--eps",
         type=_number,
         metavar="E",
-        help="regret over payoff range (1e-9 if exact, else 1e-3)",
+        help="the most regret allowed, over the payoff range (1e-9; 1e-3 for rough methods)",
     )
-    add("--abs-eps", type=_number, metavar="E", help="regret in payoff units")
+    add("--abs-eps", type=_number, metavar="E", help="the same, in payoff units")
     add(
         "--tau",
         type=_listed(_number),
         action="extend",
         metavar="T[,T...]",
-        help="seek the quantal response equilibrium at this temperature",
+        help="seek the quantal response equilibrium, in which payoffs over T are the logits",
     )
     add("--finish", **_SWITCH, help="go on from the method's best point to an exact equilibrium")
     add(
@@ -162,14 +173,20 @@ def _solve() -> _Parser:
     add(
         "--graph",
         metavar="G",
-        help=f"game (default), {', '.join(GRAPH_NAMES)}, or an edge list's file",
+        help=f"who talks to whom: game (those who interact; default), {', '.join(GRAPH_NAMES)}, "
+        "or a file of edges",
     )
     _add_method_options(parser)
     add = parser.add_argument_group("budgets").add_argument
-    add("--max-rounds", type=_whole, metavar="K", help="by default 100,000 or more, by method")
+    add("--max-rounds", type=_whole, metavar="K", help="the default depends on the method")
     add("--time-limit", type=_number, metavar="SECONDS", help="solving time (3600)")
-    add("--memory-limit", metavar="SIZE", help="per rank (2GB)")
-    add("--peer-timeout", type=_number, metavar="SECONDS", help="the wait for a silent rank (300)")
+    add("--memory-limit", metavar="SIZE", help="for each rank (2GB)")
+    add(
+        "--peer-timeout",
+        type=_number,
+        metavar="SECONDS",
+        help="how long to wait for another rank (300)",
+    )
     add(
         "--fixed-rounds",
         **_SWITCH,
@@ -178,10 +195,20 @@ def _solve() -> _Parser:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="the result on standard output, and nothing else there")
     add("--quiet", action="store_true", help="no progress lines")
-    add("--check-every", type=_whole, metavar="K", help="rounds between checks (adaptive)")
+    add(
+        "--check-every",
+        type=_whole,
+        metavar="K",
+        help="rounds between checks of the regret (adaptive)",
+    )
     add("--out", metavar="DIR", help="write result.json, history.csv and checkpoints here")
     add("--overwrite", action="store_true", help="replace a run that DIR already holds")
-    add("--checkpoint-every", type=_number, metavar="SECONDS", help="with --out (60)")
+    add(
+        "--checkpoint-every",
+        type=_number,
+        metavar="SECONDS",
+        help="how often --out gets a checkpoint (60)",
+    )
     add("--resume", metavar="DIR", help="go on from DIR's checkpoint, on any number of ranks")
     _add_reading(parser)
     return parser
@@ -199,7 +226,9 @@ def _verify() -> _Parser:
     parser.add_argument("game", metavar="GAME", help=_GAME)
     parser.add_argument("result", metavar="RESULT", help="a result.json, or its folder")
     parser.add_argument("--eps", type=_positive(_number), help="in place of the result's tolerance")
-    parser.add_argument("--any-game", action="store_true", help="skip the check of the fingerprint")
+    parser.add_argument(
+        "--any-game", action="store_true", help="allow a game other than the one solved"
+    )
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
     _add_reading(parser)
     return parser
@@ -232,24 +261,30 @@ def _fit() -> _Parser:
 
 def _plot() -> _Parser:
     parser = _Parser("plot", "Draw a run, several side by side, or a scaling experiment.")
-    parser.add_argument("folders", nargs="+", metavar="DIR", help="written by --out")
+    parser.add_argument("folders", nargs="+", metavar="DIR", help="a folder that --out wrote")
     parser.add_argument(
         "--out", metavar="FILE", help="a .png, .svg or .pdf (the first DIR/plot.png)"
     )
     parser.add_argument(
-        "--format", choices=("png", "svg", "pdf"), default="png", help="without --out"
+        "--format",
+        choices=("png", "svg", "pdf"),
+        default="png",
+        help="the figure's format, if there is no --out",
     )
     return parser
 
 
 def _add_launcher(parser: _Parser) -> None:
-    parser.add_argument("--launcher", metavar="COMMAND", help="default: 'mpirun -n {ranks}'")
+    parser.add_argument(
+        "--launcher", metavar="COMMAND", help="what starts each job ('mpirun -n {ranks}')"
+    )
 
 
 def _scale() -> _Parser:
     parser = _Parser(
         "scale",
-        "Time a game on several rank counts. Run it again to go on where it stopped.",
+        "Time a game on several rank counts. Run it again to go on where it stopped.\n"
+        "Each combination of the lists below is a cell, which runs as a job of its own.",
         epilog="Other options, such as --eps or --beta, are passed to every solve.",
     )
     add = parser.add_argument
@@ -257,11 +292,37 @@ def _scale() -> _Parser:
     add("--ranks", type=_listed(_positive(_whole)), metavar="1,2,4", help="the rank counts")
     add("--out", metavar="DIR", required=True, help="for scale.csv, summary.csv and scale.png")
     add("--weak", action="store_true", help="one player per rank; GAME must be a family")
-    add("--methods", "--method", type=_listed(str), default=[auto.WITHOUT_A_GAME], metavar="A,B")
-    add("--graphs", "--graph", type=_listed(str), default=["game"], metavar="A,B")
-    add("--seeds", "--seed", type=_seeds, default=[0], metavar="0-4,9")
-    add("--repeats", type=_positive(_whole), default=3, metavar="K", help="of each point (3)")
-    add("--rounds", type=_positive(_whole), default=1000, metavar="K", help="to be timed (1000)")
+    add(
+        "--methods",
+        "--method",
+        type=_listed(str),
+        default=[auto.WITHOUT_A_GAME],
+        metavar="A,B",
+        help=f"each is timed ({auto.WITHOUT_A_GAME})",
+    )
+    add(
+        "--graphs",
+        "--graph",
+        type=_listed(str),
+        default=["game"],
+        metavar="A,B",
+        help="who talks to whom (game)",
+    )
+    add("--seeds", "--seed", type=_seeds, default=[0], metavar="0-4,9", help="for the solver (0)")
+    add(
+        "--repeats",
+        type=_positive(_whole),
+        default=3,
+        metavar="K",
+        help="runs of each combination (3)",
+    )
+    add(
+        "--rounds",
+        type=_positive(_whole),
+        default=1000,
+        metavar="K",
+        help="how many rounds to time (1000)",
+    )
     add("--converge", action="store_true", help="also time a run to convergence")
     _add_jobs(parser)
     only = parser.add_argument_group("for job arrays").add_mutually_exclusive_group()
@@ -333,9 +394,9 @@ def _add_jobs(parser: _Parser) -> None:
         type=_positive(_number),
         default=900.0,
         metavar="SECONDS",
-        help="for each job (900)",
+        help="the time limit of each job (900)",
     )
-    add("--retry-failed", action="store_true", help="run again the cells that ended in an error")
+    add("--retry-failed", action="store_true", help="repeat the runs that ended in an error")
     _add_launcher(parser)
 
 

@@ -59,7 +59,7 @@ class Anneal(Method):
     """Each attempt cools geometrically, then holds. The next takes longer, at another rate."""
 
     name = "anneal"
-    summary = "cooled logit response: a rough answer, in memory linear in the game"
+    summary = "logit responses with a falling tau: a rough answer, in memory linear in the game"
     default_rounds = 200_000
     takes_tables = True
     remembered = ("restarts", "started", "low", "improved")

@@ -80,6 +80,7 @@ class Driver:
             progress.facts = {"tau_max": method.tau_max, "restarts": method.restarts}
             progress.facts["round_bytes"] = method.round_bytes()
             assert self.best is not None
+            progress.facts["finder"] = self.best.finder
             done = status == "converged" and self.best.check.scaled_regret <= EXACT_EPS
             if not settings.finish or done or status == "interrupted":
                 return status

@@ -143,7 +143,7 @@ def _gather_result(
     payoffs, per_rank = world.joined(hosted.payoffs(profiles[-1])), world.gather_all(costs)
 
     finished, finisher = progress.finishing_from is not None, exact_method(hosted.polymatrix)
-    method = settings.method if finished else best.finder or settings.method
+    method = (progress.facts.get("finder") if finished else best.finder) or settings.method
     return Result(
         status=status,
         method=method,

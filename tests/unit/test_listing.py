@@ -87,15 +87,25 @@ def test_a_coordination_game_has_an_equilibrium_for_every_support():
     assert len(all_of(np.eye(7), np.eye(7)).equilibria) == 2**7 - 1
 
 
-def test_more_labels_than_a_word_holds():
-    angles = np.linspace(0, 1.5, 70)
-    a, b = (
-        (1000 * np.column_stack([np.cos(angles), np.sin(angles)])).round(),
-        np.tile([[0, 1], [1, 0]], (35, 1)),
+def test_a_long_list_heeds_the_memory_limit():
+    result = mpine.solve(
+        mpine.Game.from_bimatrix(np.eye(11), np.eye(11)), find="all", memory_limit="2MB"
     )
-    a, b = a[:66].astype(int), b[:66]
-    result = mpine.solve(mpine.Game.from_bimatrix(a, b), find="all", exact=True)
-    assert set(listed_fractions(result)) == extreme_equilibria(a, b)
+    assert (result.status, result.complete) == ("memory_limit", False)
+    assert (
+        300
+        <= len({np.concatenate(each["strategies"]).tobytes() for each in result.equilibria})
+        == len(result.equilibria)
+        < 2047
+    )
+
+
+def test_more_labels_than_a_word_holds():
+    """Rows that a mixture of two others beats survive the removal of dominated ones."""
+    a = np.array([[90, 0], [0, 90], *([k, 85 - k] for k in range(5, 75))])
+    b = np.array([[0, 1], [2, 0], *([k % 2, 1 - k % 2] for k in range(70))])
+    ((x, y),) = listed_fractions(all_of(a, b))
+    assert (x, y) == ((Fraction(2, 3), Fraction(1, 3), *[0] * 70), (Fraction(1, 2),) * 2)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ from mpine.randomness import Stream, normal
 from mpine.settings import SWITCH, Option, Settings, flag
 
 DIRECT = Option(
-    "direct", False, SWITCH, "real strategies in place of estimates: memory linear in the game"
+    "direct", False, SWITCH, "use real strategies, not estimates; it needs far less memory"
 )
 _START_DEVIATION = 0.3
 _MOST_PLAYERS_FOR_GAP = 1000  # the eigenvalues cost the cube of this
@@ -39,7 +39,7 @@ class _CooledDescent(Method):
     """
 
     name = "descent"
-    summary = "descent on the l_ij with a falling tau, over W': the consensus that solves most"
+    summary = "descent on the l_ij with a falling tau, by consensus; of these it solves most"
     default_rounds = 200_000
     takes_tables = True
     longest_interval = CHECK_EVERY

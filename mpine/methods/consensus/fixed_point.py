@@ -51,7 +51,7 @@ class FixedPoint(PaperAlgorithm):
     """
 
     name = "fixed-point"
-    summary = "the paper's Algorithm 2: logit responses to the estimates, over W'"
+    summary = "the paper's Algorithm 2: logit responses to the estimates, by consensus"
     options = (*PaperAlgorithm.options, DAMPING)
 
     def __init__(self, context: Context) -> None:

@@ -53,7 +53,7 @@ class Gradient(PaperAlgorithm):
     """
 
     name = "gradient"
-    summary = "the paper's Algorithm 1: projected gradient descent on the l_ij, over W'"
+    summary = "the paper's Algorithm 1: projected gradient descent on the l_ij, by consensus"
     options = (*PaperAlgorithm.options, STEP)
 
     def __init__(self, context: Context) -> None:

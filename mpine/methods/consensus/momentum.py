@@ -45,7 +45,7 @@ class Momentum(PaperEstimates):
     """
 
     name = "momentum"
-    summary = "Algorithm 1 in log-odds, with momentum and a falling tau, over W'"
+    summary = "Algorithm 1 in log-odds, with momentum and a falling tau, by consensus"
     longest_interval = _COOL_EVERY
     remembered = (*PaperEstimates.remembered, "warmth")
 

@@ -25,7 +25,7 @@ _RNG = "mpine.rng"
 class Agents(Consensus):
     """If the user's code fails, this rank goes on mixing until the next check ends the job."""
 
-    summary = "a subclass of mpine.Agent in that file: your own update over W'"
+    summary = "a subclass of mpine.Agent in that file: your own update by consensus"
     agent: ClassVar[type[Agent]]
 
     def __init__(self, context: Context) -> None:

@@ -43,7 +43,7 @@ class PaperEstimates(Consensus):
 
     @classmethod
     def advice(cls, settings: Settings, status: str) -> list[str]:
-        better = "use --method descent, which solves far more games over W'"
+        better = "use --method descent, which solves far more games by consensus"
         return [better, *super().advice(settings, status)]
 
     def width(self) -> int:
