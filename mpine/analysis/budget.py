@@ -39,7 +39,7 @@ class Budget:
 
     def interrupted(self) -> bool:
         """On this rank."""
-        return self._should_stop is not None and self._should_stop()
+        return self._should_stop is not None and bool(self._should_stop())
 
     def spend(self, doing: str, rounds: int = 0, held: float = 0, busy: bool = True) -> bool:
         """Add this rank's rounds. Returns whether any rank is still `busy`, or raises `Spent`.

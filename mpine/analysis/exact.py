@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -56,20 +57,23 @@ class Fractions:
 
     def near(self, point: Floats) -> list[Mixture]:
         x = self._everyone.split(point)
-        linear = True
+        polynomial = False
+        # A table that is polymatrix in floats need not be so in its last digits.
+        from_tables = all(each.has_table for each in self._players.values())
         for supports in self._supports(x):
-            linear = self._game.is_polymatrix or sum(len(each) > 1 for each in supports) <= 2
-            for profile in self._solved(x, supports) if linear else self._rounded(x, supports):
+            polynomial = from_tables and sum(len(each) > 1 for each in supports) > 2
+            solved = self._solved(x, supports) if self._game.is_polymatrix or not polynomial else ()
+            for profile in chain(solved, self._rounded(x, supports) if polynomial else ()):
                 if (
                     all(p > 0 for each in profile for p in each.values())
                     and not self.judge(profile)[1]
                 ):
                     return profile
-        if not linear:
+        if polynomial:
             raise NoFractions(
-                "three or more players mix, which makes the equations polynomial, and no fractions "
-                f"with denominators up to {_DENOMINATORS[-1]:,} solve them: the equilibrium is "
-                "probably irrational"
+                "three or more players of a table mix, which makes the equations polynomial, and "
+                f"no fractions with denominators up to {_DENOMINATORS[-1]:,} solve them: the "
+                "equilibrium is probably irrational"
             )
         raise NoFractions(
             "no exact equilibrium plays the actions that this one does; "

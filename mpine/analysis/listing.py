@@ -55,6 +55,7 @@ class Listing:
         self._fractions = Fractions(game, context, self._typed, self._must_stop)
         self._found: list[_Found] = []
         self._stopped: str | None = None  # the budget that ended the search
+        self._on_continua = False
         self._enumeration: Enumeration | None = None
 
     def _must_stop(self) -> bool:
@@ -121,6 +122,7 @@ class Listing:
                 for search in (starts.by_newton, starts.along_paths):
                     for profile in search():
                         self._found.append(self._certified(profile))
+                self._on_continua = bool(starts.continua)
         except Spent as spent:
             self._stopped = spent.args[0]
 
@@ -242,6 +244,9 @@ class Listing:
         if self._enumeration is not None and not stopped:
             spans = continua(np.array([self._found[k].pair for k in kept]).reshape(-1, 2))
             notes += ["the equilibria span too many continua to list"] * (spans is None)
+        notes += [
+            "some equilibria lie on continua, and only a point of each is listed"
+        ] * self._on_continua
         if any(self._context.net.links.world.gather_all(self._typed.confused)):
             notes.append(
                 "some payoffs differ by less than a float can hold, and were taken as equal"
@@ -254,7 +259,11 @@ class Listing:
                 result,
                 **(listed[0] if listed else {}),
                 status=stopped or "converged",
-                method="search" if pure else "enumeration" if self._enumeration else "many starts",
+                method="search"
+                if pure
+                else "enumeration"
+                if self._game.n_players == 2
+                else "many starts",
                 rounds=self._budget.rounds,
                 seconds=self._budget.seconds,
                 restarts=0,

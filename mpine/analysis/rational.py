@@ -25,6 +25,7 @@ class RationalPlayer:
         self._typed, self._table = typed, payoffs.table
         if not game.is_polymatrix:
             self._table = payoffs.whole_table(counts)
+        self.has_table = self._table is not None
         if self._table is None:
             self._blocks, self._linear = dict(payoffs.blocks(counts)), typed(payoffs.linear)
             self.opponents = list(self._blocks)

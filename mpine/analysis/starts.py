@@ -18,8 +18,9 @@ from mpine.run.driver import Driver, Hooks
 
 _PATHS = 12
 _MOST_ACTIONS = 300  # for Newton's method, which hardly converges from afar in a larger game
-_PATIENCE, _MOST_STARTS = 400, 5000  # starts in a row with nothing new, and in all
+_PATIENCE, _MOST_STARTS = 400, 3000  # starts in a row with nothing new, and in all
 _STEPS, _LAST_STEPS, _NEAR, _ARRIVED = 12, 60, 1e-3, 1e-14
+_NUDGE = 0.003
 _SAME = 1e-4  # in every probability. At a multiple root, round-off spreads a point nearly so far
 
 
@@ -33,6 +34,7 @@ def whole_profile(context: Context, strategies: Floats) -> Floats:
 class Starts:
     def __init__(self, context: Context, budget: Budget, known: list[Floats]) -> None:
         self._context, self._budget = context, budget
+        self.continua: set[bytes] = set()  # the supports on which equilibria are not isolated
         self._known = np.reshape(known, (-1, context.game.everyone.total))
 
     def is_new(self, x: Floats) -> bool:
@@ -64,7 +66,7 @@ class Starts:
             assert driver.best is not None
             x = whole_profile(context, driver.best.strategies)
             links.close(keep=lasting)
-            if status == "converged" and self.is_new(x):
+            if status == "converged" and _support(x) not in self.continua and self.is_new(x):
                 yield x
 
     def by_newton(self) -> Iterator[Floats]:
@@ -86,14 +88,24 @@ class Starts:
             )
             weights, keys = draws[2:].reshape(2, -1)
             face = keys >= draws[0] * everyone.spread(everyone.max(keys))
-            points = newton.steps(
-                everyone.normalise(-np.log(weights) * face), 10 ** (1 - 3 * draws[1])
-            )
-            for step, (x, residual) in enumerate(islice(points, _LAST_STEPS)):
-                if residual < _ARRIVED:
-                    x = everyone.normalise(x * (x > _ARRIVED))
-                    if self.is_new(x):
-                        last_new = start
-                        yield x
-                if residual < _ARRIVED or (step >= _STEPS and residual > _NEAR):
-                    break
+            point = everyone.normalise(-np.log(weights) * face)
+            x = self._arrival(newton.steps(point, 10 ** (1 - 3 * draws[1])))
+            if x is not None and _support(x) not in self.continua and self.is_new(x):
+                last_new = start
+                # From close by, Newton's method returns to an isolated equilibrium.
+                again = self._arrival(newton.steps(everyone.normalise(x * (1 + _NUDGE * keys))))
+                if again is not None and 1e-6 < np.abs(again - x).max() < 10 * _NUDGE:
+                    self.continua.add(_support(x))
+                yield x
+
+    def _arrival(self, points: Iterator[tuple[Floats, float]]) -> Floats | None:
+        for step, (x, residual) in enumerate(islice(points, _LAST_STEPS)):
+            if residual < _ARRIVED:
+                return self._context.game.everyone.normalise(x * (x > _ARRIVED))
+            if step >= _STEPS and residual > _NEAR:
+                break
+        return None
+
+
+def _support(x: Floats) -> bytes:
+    return (x > 1e-6).tobytes()

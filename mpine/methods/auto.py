@@ -117,7 +117,7 @@ def settle(choice: Choice, context: Context) -> list[str]:
     if fits:
         lineup.append(Entry("pivot", later + 10 * _SECOND * many_players))
     wait = later + wait * bool(lineup)
-    lineup.append(Entry("direct", wait, 2 if loose else 0.7))
+    lineup.append(Entry("direct", wait, 2 if loose else 0.7 if context.rough_by_default else 0.35))
     if not fits:
         lineup.append(Entry("anneal", wait, 0.7))
     context.lineup = lineup

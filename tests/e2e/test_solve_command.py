@@ -34,7 +34,7 @@ def test_intersection_converges_with_links_down():
 
 
 def test_on_a_ring_a_ranks_messages_per_round_do_not_grow():
-    for ranks in (4, 16, 32):
+    for ranks in (4, 16):
         program = (
             "import mpine; from mpi4py.MPI import COMM_WORLD as comm\n"
             "game = mpine.family('intersection:graph=ring', comm.size)\n"

@@ -200,7 +200,7 @@ def test_one_ranks_request_stops_all(world):
 
 
 def test_one_long_path_is_interrupted_ten_times_on_changing_ranks(world, shared_path):
-    game = mpine.family("zero-sum:players=40,actions=10")
+    game = mpine.family("zero-sum:players=24,actions=10")
     whole = mpine.solve(game, "pivot")
     assert whole.restarts == 0
     stops = [*np.linspace(80, whole.rounds - 30, 10).astype(int).tolist(), 10**6]

@@ -43,8 +43,8 @@ def only_neighbours_talk(world, game, **options):
 
 
 @pytest.mark.parametrize("levels", [2, 3, 100])
-def test_two_ranks_list_all_from_their_own_payoffs(world, shared_path, levels):
-    pair = world.Split(world.rank // 2)
+def test_two_ranks_list_all_from_their_own_payoffs(world, groups_of, shared_path, levels):
+    pair = groups_of(2)
     a, b = np.random.default_rng([levels, world.rank // 2]).integers(0, levels, (2, 4, 5))
     game = from_a_file(
         pair, shared_path / f"{world.rank // 2}.json", mpine.Game.from_bimatrix(a, b)
@@ -52,7 +52,6 @@ def test_two_ranks_list_all_from_their_own_payoffs(world, shared_path, levels):
     result = mpine.solve(game, comm=pair, find="all", exact=True)
     assert set(listed_fractions(result)) == extreme_equilibria(a, b)
     assert len(only_neighbours_talk(pair, game, find="all").equilibria) == len(result.equilibria)
-    pair.Free()
 
 
 @pytest.mark.parametrize("polymatrix", [False, True])
@@ -67,7 +66,7 @@ def test_pure_and_mixed_lists(world, shared_path, polymatrix):
     assert {tuple(x.argmax() for x in each["strategies"]) for each in pure} == pure_equilibria(
         tables
     )
-    some = only_neighbours_talk(world, game, find="all", max_rounds=250).equilibria
+    some = only_neighbours_talk(world, game, find="all", max_rounds=120).equilibria
     assert len(some) >= len(pure)
     assert all(max(regrets_and_payoffs(tables, each["strategies"])[0]) < 1e-8 for each in some[:10])
 

@@ -107,9 +107,9 @@ def test_a_loose_tolerance_ends_in_descent():
 
 
 def test_auto_out_of_budget_reports_a_better_point_than_pivot_and_resumes(tmp_path):
-    game, budget = mpine.family(HARD), {"max_rounds": 60_000}
-    alone, shared = (mpine.solve(game, method, **budget) for method in ("pivot", "auto"))
-    assert shared.status == "max_rounds"
+    game = mpine.family(HARD)
+    alone = mpine.solve(game, "pivot", max_rounds=18_000)
+    mpine.solve(game, max_rounds=3000, out=tmp_path / "shared")
+    shared = mpine.solve(game, max_rounds=18_000, resume=tmp_path / "shared")
+    assert (shared.status, shared.method) == ("max_rounds", "descent")
     assert shared.relative_regret < min(1e-3, alone.relative_regret)
-    mpine.solve(game, max_rounds=3000, out=tmp_path)
-    assert mpine.solve(game, resume=tmp_path, **budget).relative_regret < 1e-3

@@ -171,6 +171,13 @@ def test_three_players_get_their_mixed_equilibria_but_no_claim():
     assert [each["exact"]["strategies"][0][1] for each in result.equilibria] == ["1", "0", "1/3"]
 
 
+def test_a_continuum_of_three_players_is_not_listed_point_by_point():
+    tables = [lifting(9).table(0), lifting(9).table(1), np.zeros((2, 2, 2))]
+    result = mpine.solve(mpine.Game.from_tables(tables), find="all")
+    assert "continua" in result.notes[0]
+    assert 4 < len(result.equilibria) <= 27  # the number of supports
+
+
 def test_an_irrational_equilibrium_has_no_fractions_and_says_why():
     result = mpine.solve(lifting(2), find="all", exact=True)
     assert result.equilibria[-1]["strategies"][0][1] == pytest.approx(math.sqrt(0.5), abs=1e-12)

@@ -71,10 +71,13 @@ class Pivot(Method):
         actions = self.game.everyone.total
         if self._outliers_count and not isinstance(self._uncapped, Tableau):
             return 200 * actions**2
-        return 5e4 + self.context.entries / 5 if self._sparse else 1e3 + actions**2 / 20
+        if self._sparse:
+            return 1.5e5 + self.context.entries / 5
+        return 1e3 + (actions**2 / 3 if self._tracer else 20 * actions)
 
     def interval(self, round_number: int) -> int:
-        return int(min(max(WORK_BETWEEN_CHECKS / self.work(), 1), 4000))
+        """A check costs as much as several pivots, so they come about every 0.1 s."""
+        return int(min(max(5 * WORK_BETWEEN_CHECKS / self.work(), 1), 4000))
 
     def start_from(self, strategies: Floats) -> None:
         """Trace the first path from these strategies, in place of annealing."""
