@@ -16,7 +16,7 @@ from mpine.network.agree import add
 from mpine.randomness import Stream, uniform
 from mpine.run.driver import Driver, Hooks
 
-_PATHS = 12
+_PATHS, _STRIDE = 12, 7919  # Lemke-Howson tries the labels from its seed on, so seeds lie apart
 _MOST_ACTIONS = 300  # for Newton's method, which hardly converges from afar in a larger game
 _PATIENCE, _MOST_STARTS = 400, 3000  # starts in a row with nothing new, and in all
 _STEPS, _LAST_STEPS, _NEAR, _ARRIVED = 12, 60, 1e-3, 1e-14
@@ -54,7 +54,7 @@ class Starts:
             )
             settings = replace(
                 context.settings,
-                seed=(context.settings.seed + number) % 2**63,
+                seed=(context.settings.seed + _STRIDE * number) % 2**63,
                 time_limit=max(context.settings.time_limit - budget.seconds, 1e-3),
                 max_rounds=budget.rounds_left,
             )

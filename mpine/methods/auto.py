@@ -17,7 +17,7 @@ from mpine.methods.branch.newton import Newton, NewtonFromPrior
 from mpine.methods.consensus.descent import Descent
 from mpine.methods.consensus.gradient import Gradient
 from mpine.methods.interior.interior import Interior, is_zero_sum
-from mpine.methods.pivoting.pivot import LeanPivot, Pivot
+from mpine.methods.pivoting.pivot import LeanPivot, Pivot, PivotFromSeed
 from mpine.methods.portfolio import Entry, Portfolio
 from mpine.methods.registry import method_of
 from mpine.network.topology import placement
@@ -49,7 +49,7 @@ def from_another_start(context: Context) -> type[Method]:
     """An exact method whose answer depends on the seed."""
     if not context.game.polymatrix:
         return NewtonFromPrior
-    return LeanPivot if any(each.member == "lean" for each in context.lineup) else Pivot
+    return LeanPivot if any(each.member == "lean" for each in context.lineup) else PivotFromSeed
 
 
 def choose(settings: Settings, game: Outline, ranks: int) -> Choice:

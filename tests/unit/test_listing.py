@@ -151,6 +151,16 @@ def test_pure_is_complete(seed, counts, polymatrix, levels):
     assert mpine.verify(game, result.strategies).relative_regret <= 1e-9
 
 
+@pytest.mark.parametrize(
+    "spec", ["random:players=8,actions=5,seed=0", "coord-zero:players=16,actions=2,p=0.2"]
+)
+def test_pure_is_complete_over_many_batches(spec):
+    game = mpine.family(spec)
+    expected = pure_equilibria([game.table(i) for i in range(game.n_players)])
+    assert expected
+    assert sorted(actions_of(mpine.solve(game, find="pure"))) == sorted(expected)
+
+
 def test_pure_prunes():
     """Each player wants the action after its neighbour's: 3 equilibria among 3^300 profiles."""
     blocks = {(i, (i + 1) % 300): np.roll(np.eye(3), 1, axis=0) for i in range(300)}

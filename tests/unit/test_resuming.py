@@ -156,9 +156,9 @@ def test_a_repair_goes_on_from_its_point(tmp_path):
     assert in_pieces(game, tmp_path, "pivot", mpine.solve(game, "pivot").rounds // 3).converged
 
 
-def write_rounded(path, seed=0, change=0.0):
-    game = random_game([3, 2, 3, 2, 3], seed)
-    numbers = np.concatenate([game.table(i).ravel("F") for i in range(5)])
+def write_rounded(path, change=0.0):
+    mpine.write_game(random_game([3, 2, 3, 2, 3], 0), path)
+    numbers = np.array(Path(path).read_text().split()[6:], float)
     numbers[7] += change
     Path(path).write_text("5\n3 2 3 2 3\n" + " ".join(f"{value:.6f}" for value in numbers))
 

@@ -44,6 +44,7 @@ class Pivot(Method):
     most_taus = 0
     default_rounds = 20_000_000
     remembered = ("restarts", "spoiled")
+    looks_for_pure = True
     whole_rows = True  # whether it may hold its rows against all actions
 
     def __init__(self, context: Context) -> None:
@@ -101,7 +102,8 @@ class Pivot(Method):
 
     def _search(self) -> Iterator[Rounds]:
         two_players = len(self.game.everyone) == 2 and self._guess is None
-        if two_players and self.restarts == self._saved.paths == 0 and self._saved.path is None:
+        is_fresh = self.restarts == self._saved.paths == 0 and self._saved.path is None
+        if two_players and is_fresh and self.looks_for_pure:
             pure = pure_equilibrium(self.game, self.net)
             self._point = self._point if pure is None else pure
             yield ROUND if pure is None else CHECK
@@ -225,6 +227,12 @@ class Pivot(Method):
         self._saved = _Saved(*counts)._replace(
             path=path and State(path, {"path": state.by_action["path"]})
         )
+
+
+class PivotFromSeed(Pivot):
+    """Its answer depends on the seed, even in a game with a pure equilibrium."""
+
+    looks_for_pure = False
 
 
 class LeanPivot(Pivot):
