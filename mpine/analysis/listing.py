@@ -244,33 +244,27 @@ class Listing:
         if self._enumeration is not None and not stopped:
             spans = continua(np.array([self._found[k].pair for k in kept]).reshape(-1, 2))
             notes += ["the equilibria span too many continua to list"] * (spans is None)
-        notes += [
-            "some equilibria lie on continua, and only a point of each is listed"
-        ] * self._on_continua
-        if any(self._context.net.links.world.gather_all(self._typed.confused)):
-            notes.append(
-                "some payoffs differ by less than a float can hold, and were taken as equal"
-            )
+        if self._on_continua:
+            notes.append("some equilibria lie on continua, and only a point of each is listed")
+        if confused := any(self._context.net.links.world.gather_all(self._typed.confused)):
+            notes.append("some payoffs differ by less than a float can hold, and count as equal")
         if not listed and result.converged and self._settings.exact:
             result = self.with_fractions(result)
             notes += result.notes[len(notes) :]
         if listed or stopped:
+            method = "enumeration" if self._game.n_players == 2 else "many starts"
             result = replace(
                 result,
                 **(listed[0] if listed else {}),
                 status=stopped or "converged",
-                method="search"
-                if pure
-                else "enumeration"
-                if self._game.n_players == 2
-                else "many starts",
+                method="search" if pure else method,
                 rounds=self._budget.rounds,
                 seconds=self._budget.seconds,
                 restarts=0,
                 tau=None,
                 advice=_advice(stopped),
             )
-        complete = not stopped and (pure or self._enumeration is not None)
+        complete = not (stopped or confused) and (pure or self._enumeration is not None)
         return replace(result, equilibria=listed, complete=complete, continua=spans, notes=notes)
 
 

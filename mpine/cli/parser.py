@@ -1,0 +1,66 @@
+"""The parser that all commands use, and the kinds of value that their options take."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from mpine.errors import InputError, quoted
+from mpine.formats.numbers import parse_number
+from mpine.game.families import FAMILIES
+
+GAME_HELP = f"a game file, or a family as name:key=value,... ({', '.join(FAMILIES)})"
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, command: str, description: str, **more: Any) -> None:
+        super().__init__(
+            f"mpine {command}".strip(),
+            description=description,
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            **more,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def number(text: str) -> float:
+    value = parse_number(text.strip())
+    if value is None:
+        raise argparse.ArgumentTypeError(f"expected a number, not {quoted(text)}")
+    return value
+
+
+def whole(text: str) -> int:
+    if text.isascii() and text.isdecimal() and len(text) < 30:
+        return int(text)
+    if not number(text).is_integer():
+        raise argparse.ArgumentTypeError(f"expected a whole number, not {quoted(text)}")
+    return int(number(text))
+
+
+def positive(kind: Callable[[str], Any]) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        if kind(text) <= 0:
+            raise argparse.ArgumentTypeError(f"expected a number above 0, not {quoted(text)}")
+        return kind(text)
+
+    return parse
+
+
+def listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: list(dict.fromkeys(kind(item.strip()) for item in text.split(",")))
+
+
+def seed_list(text: str) -> list[int]:
+    seeds: list[int] = []
+    for item in text.split(","):
+        first, dash, last = item.strip().partition("-")
+        span = range(whole(first), whole(last if dash else first) + 1)
+        if not 0 < span.stop - span.start <= 100_000:
+            raise argparse.ArgumentTypeError(f"expected a range such as 0-19, not {quoted(item)}")
+        seeds += span
+    return list(dict.fromkeys(seeds))
