@@ -86,6 +86,7 @@ class Anneal(Method):
             self._cold = (
                 np.exp(np.clip(np.log(allowed + 1e-300) - np.log(scales), -30, 0)) / entropy
             )
+        self._log_heat = np.maximum(np.log(_HOT / self._cold[game.own.starts]), 0)  # by player
 
     def _begin(self, round_number: int) -> None:
         self._prepare()
@@ -117,7 +118,7 @@ class Anneal(Method):
         cooled = (round_number - self.started) / self._length
         tau = self._cold
         if cooled < 1:
-            tau = np.maximum(tau, tau * (_HOT / tau) ** (1 - cooled))
+            tau = tau * self.game.own.spread(np.exp((1 - cooled) * self._log_heat))
         self._annealer.step(tau, 0.95)
         return False
 

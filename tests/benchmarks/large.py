@@ -122,6 +122,7 @@ def anneal():
 
 LOAD = """
 import resource, sys, mpine
+from mpine import solve  # loads the package
 from mpi4py import MPI
 comm = MPI.COMM_WORLD
 peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

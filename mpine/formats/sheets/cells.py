@@ -28,6 +28,7 @@ _EMPHASIS = re.compile(
     r"</?(?:u|b|i|em|ins|strong)>|(?<=[\d)])\^?[*_]++(?![\w.(])|(?<![\w*)])[*_]++(?=[-(\d.])"
 )
 _TUPLE = re.compile(r"[(\[][^()\[\]]*[,;][^()\[\]]*[)\]]")
+_USUAL_PAIR = re.compile(r"\((-?[0-9]{1,99}+(?:\.[0-9]++)?), ?(-?[0-9]{1,99}+(?:\.[0-9]++)?)\)")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d?\d?(?:[{group} {_THIN_SPACES}]\d\d\d)++(?:[{point}]\d*+)?")
     for mark, point, group in (("point", ".", ","), ("comma", ",", "."))
@@ -85,6 +86,8 @@ def read_pair(cell: Cell, decimal: str) -> tuple[float, float] | None:
     """The two values of a cell such as `(-6,-6)`, `-6, -6` or `-6;-6`."""
     if isinstance(cell, float):
         return None
+    if decimal == "point" and (usual := _USUAL_PAIR.fullmatch(cell)):
+        return float(usual[1]), float(usual[2])
     cell = _plain(cell)
     text = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell
     for separator in _SEPARATORS:
