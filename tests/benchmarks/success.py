@@ -115,7 +115,7 @@ def ends_exact(seed, options):
 
 def awkward(pool):
     runs = {
-        "`pivot`": {},
+        "the default": {},
         "`gradient --finish`": {"method": "gradient", "finish": True},
         "`newton`": {"method": "newton"},
     }
