@@ -5,11 +5,15 @@ set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=${MPINE_VENV:-$root/.venv}
 python=${PYTHON:-python3}
-stamp="$venv/.installed-$1"
+IFS=, read -ra extras <<<"$1"
 kernels=$root/mpine/kernels
 wanted="$root $(cat "$root/pyproject.toml" "$kernels"/*.{h,pxi,pyx} | cksum)"
 
-[[ -f $stamp && $(<"$stamp") == "$wanted" ]] && exit 0
+missing=0
+for extra in "${extras[@]}"; do
+    [[ $(cat "$venv/.installed-$extra" 2>/dev/null) == "$wanted" ]] || missing=1
+done
+((missing)) || exit 0
 if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
     echo "mpine needs Python 3.11 or later; set PYTHON to such an interpreter" >&2
     exit 2
@@ -20,4 +24,6 @@ echo "installing mpine[$1] in $venv" >&2
 rm -f "$kernels/_compiled$("$venv/bin/python" -c 'import sysconfig as s; print(s.get_config_var("EXT_SUFFIX"))')"
 "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "${root}[$1]" >&2
 "$venv/bin/python" -m compileall -q "$root/mpine" >&2 || true # else each rank would, at once
-echo "$wanted" >"$stamp"
+for extra in "${extras[@]}"; do
+    echo "$wanted" >"$venv/.installed-$extra"
+done

@@ -8,4 +8,11 @@ if [[ $mpi != mpich ]]; then
     export MPINE_VENV=${MPINE_VENV:-$PWD/.venv-$mpi}
 fi
 launch/setup.sh "$mpi,test"
-exec "${MPINE_VENV:-.venv}/bin/python" -m pytest "$@"
+export OPENBLAS_NUM_THREADS=1
+pytest=("${MPINE_VENV:-.venv}/bin/python" -m pytest)
+for word in "$@"; do
+    [[ $word == -q || $word == -v ]] || exec "${pytest[@]}" "$@"
+done
+# All the tests: two at a time, but for those whose ranks wait on each other in every round.
+"${pytest[@]}" "$@" -n 2 --dist worksteal -m 'not alone'
+exec "${pytest[@]}" "$@" -m alone

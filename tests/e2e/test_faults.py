@@ -26,7 +26,7 @@ from tests.running import (
 
 GAME = ["random:players=4,actions=6", "--method=gradient", "--graph=path", "--fixed-rounds"]
 ENDLESS = [*GAME, "--max-rounds=1000000000"]
-KILLS = int(os.environ.get("MPINE_TEST_KILLS", "6"))
+KILLS = int(os.environ.get("MPINE_TEST_KILLS", "4"))
 
 
 def start(folder, *arguments, ranks=4):

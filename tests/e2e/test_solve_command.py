@@ -10,6 +10,7 @@ import pytest
 from tests.running import EXAMPLES, messages, mpine, python
 
 
+@pytest.mark.alone
 def test_the_multi_rank_tests_pass_under_pytest_mpi():
     arguments = ["-m", "pytest", "--with-mpi", "--color=no", "-p", "no:cacheprovider", "tests/mpi"]
     done = python(*arguments, ranks=4, timeout=400)
