@@ -1,8 +1,9 @@
-"""Write what users store, with whichever mpine is imported. Each release adds a folder this way:
+"""How the folder `652d399` was written, with that commit's checkout first on PYTHONPATH:
 
-    cd tests/released/COMMIT && mpirun -n 2 python ../write.py runs && python ../write.py rest
+    cd tests/released/652d399
+    mpirun -n 2 python ../write_652d399.py runs && python ../write_652d399.py rest
 
-with that commit's checkout first on PYTHONPATH. A folder is never written again.
+A folder is never written again.
 """
 
 import json

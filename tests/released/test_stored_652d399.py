@@ -1,4 +1,4 @@
-"""What released versions stored still opens, whole. `write.py` says how the files were made."""
+"""What the first release stored still opens, whole. `write_652d399.py` made the files."""
 
 import csv
 import json
@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mpine
-from tests.released.write import FAMILY, RUNS
+from tests.released.write_652d399 import FAMILY, RUNS
 
 STORED = Path(__file__).parent / "652d399"
 FINGERPRINTS = json.loads((STORED / "fingerprints.json").read_text())
