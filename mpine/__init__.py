@@ -27,48 +27,45 @@ __all__ = [
     "verify",
     "write_game",
 ]
-_MODULES = (
-    "analysis.fit",
-    "errors",
-    "formats.registry",
-    "game.families",
-    "game.model",
-    "methods.base",
-    "methods.consensus.agent",
-    "network.topology",
-    "run.loading",
-    "run.result",
-    "run.solve",
-    "run.stored",
-    "run.verify",
-    "version",
-)
+_HOMES = {
+    "analysis.fit": ("Fit", "fit"),
+    "api": ("read_game", "solve"),
+    "engine.monitor": ("Check",),
+    "errors": ("InputError", "MpineError", "OutputError", "PeerTimeoutError", "UserCodeError"),
+    "formats.registry": ("write_game",),
+    "game.families": ("family",),
+    "game.model": ("Game",),
+    "methods.consensus.agent": ("Agent", "project_simplex"),
+    "network.topology": ("hosted_players",),
+    "run.result": ("Result",),
+    "run.verify": ("Certificate", "verify"),
+    "storage.stored": ("Run", "read_run"),
+    "version": ("__version__",),
+}
 
 if TYPE_CHECKING:
     from mpine.analysis.fit import Fit, fit
+    from mpine.api import read_game, solve
+    from mpine.engine.monitor import Check
     from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError, UserCodeError
     from mpine.formats.registry import write_game
     from mpine.game.families import family
     from mpine.game.model import Game
-    from mpine.methods.base import Check
     from mpine.methods.consensus.agent import Agent, project_simplex
     from mpine.network.topology import hosted_players
-    from mpine.run.loading import read_game
     from mpine.run.result import Result
-    from mpine.run.solve import solve
-    from mpine.run.stored import Run, read_run
     from mpine.run.verify import Certificate, verify
+    from mpine.storage.stored import Run, read_run
     from mpine.version import __version__
 else:
 
     def __getattr__(name: str) -> object:
         """The names load on first use, so that the command hears signals during its imports."""
-        if name not in __all__:
-            raise AttributeError(f"module 'mpine' has no attribute {name!r}")
-        for module in _MODULES:
-            names = vars(import_module(f"mpine.{module}"))
-            globals().update({each: names[each] for each in __all__ if each in names})
-        return globals()[name]
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"mpine.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'mpine' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

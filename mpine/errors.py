@@ -12,15 +12,32 @@ _DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u206
 
 
 class MpineError(Exception):
-    """Base of mpine's own errors."""
+    """Base of mpine's own errors.
+
+    >>> issubclass(mpine.InputError, mpine.MpineError)
+    True
+    """
 
 
 class InputError(MpineError, ValueError):
-    """A bad game, file or setting. In a collective call, every rank raises it."""
+    """A bad game, file or setting. In a collective call, every rank raises it.
+
+    >>> mpine.solve(mpine.family("random"), eps=-1)
+    Traceback (most recent call last):
+    mpine.errors.InputError: --eps must be a number above 0, not '-1'
+    """
 
 
 class OutputError(MpineError):
-    """The output folder failed during a run. `result` holds the best point all the same."""
+    """The output folder failed during a run. `result` holds the best point all the same.
+
+    >>> try:
+    ...     result = mpine.solve(mpine.family("random"), out="run")
+    ... except mpine.OutputError as error:
+    ...     result = error.result
+    >>> result.converged
+    True
+    """
 
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
@@ -28,7 +45,14 @@ class OutputError(MpineError):
 
 
 class UserCodeError(MpineError):
-    """An `Agent` or a step rule failed. Every rank raises it; `trace` is the user's traceback."""
+    """An `Agent` or a step rule failed. Every rank raises it; `trace` is the user's traceback.
+
+    >>> try:
+    ...     mpine.solve(mpine.family("random"), "gradient", step=lambda t: 1 / (t - 1))
+    ... except mpine.UserCodeError as error:
+    ...     print(error)
+    the step rule, at t = 1: ZeroDivisionError: division by zero
+    """
 
     def __init__(self, message: str, trace: str = "") -> None:
         super().__init__(message)
@@ -46,7 +70,18 @@ class UserCodeError(MpineError):
 
 
 class PeerTimeoutError(MpineError):
-    """Another rank stopped answering. `knock_on` says that it was itself kept waiting."""
+    """Another rank stopped answering. `knock_on` says that it was itself kept waiting.
+
+    Only those who wait raise it, so they must end the job:
+
+    >>> def solve_or_abort(game, comm):
+    ...     try:
+    ...         return mpine.solve(game, comm=comm, peer_timeout=60)
+    ...     except mpine.PeerTimeoutError:
+    ...         comm.Abort(1)
+    >>> solve_or_abort(mpine.family("random"), None).converged
+    True
+    """
 
     def __init__(self, message: str, knock_on: bool = False) -> None:
         super().__init__(message)

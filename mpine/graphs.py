@@ -11,6 +11,7 @@ import numpy as np
 from mpine.arrays import Ints, distinct
 from mpine.errors import InputError, printable, unknown
 from mpine.limits import MAX_EDGES, require_at_most
+from mpine.phrases import with_the_rest
 from mpine.randomness import Stream, uniform
 
 GRAPH_NAMES = ("ring", "path", "star", "complete", "grid", "random")
@@ -95,7 +96,7 @@ def require_connected(edges: Ints, players: Sequence[str]) -> None:
 
     def listed(members: Ints) -> str:
         names = [printable(players[k], 20) for k in members[:4]]
-        return "{" + ", ".join(names + [f"{len(members) - 4} more"] * (len(members) > 4)) + "}"
+        return "{" + ", ".join(with_the_rest(names, len(members), "{} more")) + "}"
 
     shown = ", ".join(listed(np.flatnonzero(labels == part)) for part in parts[:5])
     more = ", ..." if len(parts) > 5 else ""

@@ -1,15 +1,40 @@
-"""Reaching a method without the driver, to step it by hand."""
+"""Reaching below the public names: a method to step by hand, or a solver that no option makes."""
 
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
-from mpine.methods.registry import settings_of
+from mpine.engine.budget import Budget
+from mpine.engine.driver import Driver
+from mpine.engine.then import Stage, Then
 from mpine.network.world import World
+from mpine.planning.request import request_of
 from mpine.run.setup import set_up
+from mpine.storage.checkpoint import Manifest
+from mpine.storage.opening import open_folder
+
+
+@contextmanager
+def set_up_on(comm, game, **options):
+    with World(comm, 60) as world:
+        setup = set_up(world, game, request_of(options), writes=True)
+        yield world, setup
+        setup.problem.net.close()
 
 
 @contextmanager
 def method_on(comm, game, **options):
-    with World(comm, 60) as world:
-        setup = set_up(world, game, settings_of(options), None, writes=True)
-        yield setup.method(setup.context)
-        setup.context.net.close()
+    """The iteration of the method that these options ask for."""
+    with set_up_on(comm, game, **options) as (_, setup):
+        yield setup.choice.method.begin(setup.problem)
+
+
+def drive(comm, game, solver, folder, resume=False, **options):
+    """Run any solver with a real output folder. Returns the driver and why it stopped."""
+    with set_up_on(comm, game, **options) as (world, setup), ExitStack() as closing:
+        manifest = Manifest.read(Path(folder)) if resume else None
+        identity = {**game.identity(), "fingerprint": game.fingerprint()}
+        journal, saved, _ = open_folder(
+            world, Path(folder), False, manifest, identity, setup, closing
+        )
+        driver = Driver(setup.problem, Budget([journal.asks_to_stop]), journal)
+        return driver, driver.run(Then((Stage(solver),)), saved)

@@ -1,1 +1,1 @@
-"""What is asked of a game beyond one equilibrium: all of them, fractions, a fitted tau."""
+"""What is worked out after a run: the list of equilibria, fractions, a fitted tau."""

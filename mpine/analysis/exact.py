@@ -9,11 +9,10 @@ from itertools import chain
 
 import numpy as np
 
-from mpine.analysis.rational import ONE, Echelon, Mixture, RationalPlayer, regret_and_payoff
 from mpine.arrays import Floats
-from mpine.game.model import Game
-from mpine.game.spellings import Typed
-from mpine.methods.base import Context
+from mpine.engine.problem import Problem
+from mpine.game.rational import ONE, Echelon, Mixture, RationalPlayer, regret_and_payoff
+from mpine.network.world import World
 
 _UNPLAYED = (1e-7, 0.0, 1e-11, 1e-4, 1e-2)  # bounds under which a probability may stand for 0
 _REPAIRS = 8
@@ -28,15 +27,14 @@ class NoFractions(Exception):
 class Fractions:
     """Every call is collective. The ranks exchange reduced equations of the played actions."""
 
-    def __init__(
-        self, game: Game, context: Context, typed: Typed, must_stop: Callable[[], bool]
-    ) -> None:
-        self._game, self._context, self._typed, self._must_stop = game, context, typed, must_stop
-        self._everyone, self._world = context.game.everyone, context.net.links.world
+    def __init__(self, world: World, problem: Problem, must_stop: Callable[[], bool]) -> None:
+        self._world, self._game, self._typed = world, problem.game, problem.typed
+        self._everyone, self._hosted = problem.facts.actions, problem.payoffs.players
+        self._must_stop = must_stop
 
     @cached_property
     def _players(self) -> dict[int, RationalPlayer]:
-        return {i: RationalPlayer(self._game, i, self._typed) for i in self._context.game.players}
+        return {i: RationalPlayer(self._game, i, self._typed) for i in self._hosted}
 
     def judge(self, profile: list[Mixture]) -> tuple[list[Fraction], dict[int, int]]:
         """Each player's payoff; and for each who has regret, a best response."""

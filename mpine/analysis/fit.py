@@ -17,9 +17,9 @@ from mpine.arrays import Floats
 from mpine.errors import InputError, MpineError, quoted
 from mpine.formats.counts import checked_counts, read_counts
 from mpine.game.model import Game
-from mpine.methods.branch.newton import Newton
-from mpine.methods.registry import settings_of
+from mpine.methods.branch.newton import BranchFollower, Newton
 from mpine.network.world import World
+from mpine.planning.request import request_of
 from mpine.run.setup import set_up
 
 _COLDEST, _COLD_ENOUGH = 1e-9, 1e-4  # taus, over the least payoff range
@@ -30,14 +30,32 @@ _NO_FINITE_TAU = "no finite tau explains the counts best: "
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`tau` is infinite or 0, and `notes` says so, if the best fit is at an end of the branch."""
+    """What `fit` found.
+
+    Attributes
+    ----------
+    tau, lam : float
+        lam is 1 / tau. Either is infinite, and `notes` says so, if the best fit is at an end.
+    strategies, counts : list of arrays
+        For each player, an entry for each of its actions: at the best fit, and as observed.
+    log_likelihood : float
+    branch : dict of arrays
+        `lam`, `log_likelihood` and `probabilities`, with a row for each point of the branch.
+    notes : list of str
+
+    Examples
+    --------
+    >>> found = mpine.fit(mpine.family("intersection"), [[50, 50], [50, 50]])
+    >>> found.lam, found.to_dict()["tau"]
+    (0.0, None)
+    """
 
     tau: float
-    lam: float  # 1 / tau
+    lam: float
     strategies: list[Floats]
     log_likelihood: float
     counts: list[Floats]
-    branch: dict[str, Floats]  # `lam`, `log_likelihood` and `probabilities`, a row for each point
+    branch: dict[str, Floats]
     notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:
@@ -62,8 +80,8 @@ class _Sample(NamedTuple):
 
 
 class _Likelihood:
-    def __init__(self, newton: Newton, counts: Floats) -> None:
-        self._newton, self._counts, self._everyone = newton, counts, newton.game.everyone
+    def __init__(self, newton: BranchFollower, counts: Floats) -> None:
+        self._newton, self._counts, self._everyone = newton, counts, newton.payoffs.everyone
 
     def between(self, a: Floats, b: Floats, share: float) -> _Sample:
         """On the branch, so far along the chord from one point of it to the next."""
@@ -89,17 +107,27 @@ class _Likelihood:
 def fit(game: Game, counts: Sequence[ArrayLike | None] | str | os.PathLike[str]) -> Fit:
     """Maximise the sum of count x ln(probability) along the principal branch. Not collective.
 
-    `counts` has a count for each action of each player, or None for one who was not observed; or
-    it is the name of a file.
+    Parameters
+    ----------
+    game : Game
+    counts : list of arrays, or the name of a file
+        For each player, a count for each of its actions; or None if it was not observed.
+
+    Examples
+    --------
+    >>> alone = mpine.Game({}, {0: [1, 0], 1: [0, 0]})
+    >>> round(mpine.fit(alone, [[75, 25], None]).lam, 6)  # ln 3
+    1.098612
     """
     if not isinstance(game, Game):
         raise InputError(f"fit needs an mpine.Game, not {quoted(type(game).__name__)}")
     is_file = isinstance(counts, str | os.PathLike)
     given = read_counts(Path(str(counts)), game) if is_file else checked_counts(counts, game)
-    context = set_up(World(), game, settings_of({"method": Newton.name}), None, False).context
-    least, unit = float(context.ordinary_ranges.min()), float(context.ranges.max())
-    context.settings.tau = [_COLDEST * least]
-    newton, observed = Newton(context), np.concatenate(given)
+    problem = set_up(World(), game, request_of({"method": Newton.name})).problem
+    least, unit = float(problem.facts.ordinary_ranges.min()), float(problem.facts.ranges.max())
+    to_the_end = problem.goal._replace(tau=_COLDEST * least)
+    newton = Newton().new_iteration(problem._replace(goal=to_the_end))
+    observed = np.concatenate(given)
     likelihood, points = _Likelihood(newton, observed), list(newton.principal_branch())
     if (last_lam := math.expm1(points[-1][-1]) / unit) * _COLD_ENOUGH * least < 1:
         raise MpineError(
@@ -129,7 +157,7 @@ def fit(game: Game, counts: Sequence[ArrayLike | None] | str | os.PathLike[str])
         "log_likelihood": np.array([each.log_likelihood for each in samples]),
         "probabilities": np.array([each.probabilities for each in samples]),
     }
-    strategies = context.game.everyone.split(best.probabilities)
+    strategies = problem.facts.actions.split(best.probabilities)
     return Fit(
         1 / lam if lam else math.inf, lam, strategies, best.log_likelihood, given, branch, notes
     )

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import fields
 from typing import Any
 
 from mpine.cli.experiment_arguments import compare_parser, paper_parser, scale_parser
-from mpine.cli.parser import GAME_HELP, Parser, listed, number, positive, whole
+from mpine.cli.parser import GAME_HELP, Parser, add_option, number, positive
 from mpine.errors import InputError
 from mpine.formats.numbers import parse_number
 from mpine.formats.registry import FORMATS
 from mpine.formats.sheets.choose import LAYOUTS
 from mpine.formats.text import ReadOptions
-from mpine.graphs import GRAPH_NAMES
-from mpine.methods import auto
-from mpine.methods.consensus.own_method import Agents
-from mpine.methods.registry import METHODS, method_options, methods_with
-from mpine.settings import ALL, AUTO, COMMON_OPTIONS, PURE, flag
+from mpine.options import options_of
+from mpine.planning import catalogue
+from mpine.settings import AUTO, OUTPUT
 from mpine.version import __version__
 
 _OVERVIEW = """Find a certified Nash equilibrium of a finite game, one MPI rank per player.
@@ -35,129 +32,40 @@ other commands, each with its own --help:
   mpine paper --out DIR       run the paper's experiment and draw its figure"""
 _METHODS = """methods (in those "by consensus", each player keeps estimates of all strategies and
 averages them with its neighbours', by the paper's matrix W'; l_ij is the paper's loss):"""
-_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 _STATUSES = "exit status: 0 converged, 1 failure, 2 bad input, 3 not converged, 4 interrupted"
 
 
 def _add_reading(parser: Parser) -> None:
-    add = parser.add_argument_group("reading a file").add_argument
-    add(
-        "--zero-sum",
-        **_SWITCH,
-        help="the file has only the row player's table A; the other's is -A",
-    )
-    add(
-        "--symmetric",
-        **_SWITCH,
-        help="the file has only the row player's table A; the other's is A transposed",
-    )
-    add("--costs", **_SWITCH, help="the numbers are to be minimised")
-    add("--layout", metavar="NAME", help=f"how a table is laid out: {', '.join(LAYOUTS)}")
-    either = argparse.BooleanOptionalAction
-    add("--header", action=either, help="whether a first row of numbers is column labels")
-    add("--row-labels", action=either, help="whether a first column of numbers is row labels")
-    add("--format", metavar="NAME", help=f"in place of the extension: {', '.join(FORMATS)}")
-    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
-    add("--delimiter", metavar="NAME", help="between cells: comma, semicolon, tab, bar or space")
-    add("--decimal", metavar="MARK", help="the decimal mark in a table: point or comma")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group = parser.add_argument_group("reading a file")
+    choices = {"layouts": ", ".join(LAYOUTS), "formats": ", ".join(FORMATS)}
+    for option in options_of(ReadOptions).values():
+        add_option(group, option._replace(help=option.help.format(**choices)))
 
 
 def _method_lines() -> str:
-    summaries = {AUTO: auto.SUMMARY, **{name: each.summary for name, each in METHODS.items()}}
-    summaries["FILE.py:NAME"] = Agents.summary
+    summaries = {AUTO: catalogue.AUTO_SUMMARY}
+    summaries.update({name: entry.summary for name, entry in catalogue.METHODS.items()})
+    summaries["FILE.py:NAME"] = catalogue.OWN_METHOD.summary
     return "\n".join([_METHODS, *(f"  {name:<13}{line}" for name, line in summaries.items())])
-
-
-def _add_method_options(parser: Parser) -> None:
-    """In a group for each set of methods that share them."""
-    groups: dict[str, Any] = {}
-    for option in method_options().values():
-        title = "for " + ", ".join(methods_with(option))
-        if title not in groups:
-            groups[title] = parser.add_argument_group(title)
-        reading = _SWITCH
-        if option.rule.kind is not bool:
-            kind = {float: number, int: whole}.get(option.rule.kind, str)
-            reading = {"type": kind, "metavar": option.metavar}
-        groups[title].add_argument(flag(option.name), help=option.help, **reading)
 
 
 def _solve() -> Parser:
     epilog = f"{_method_lines()}\n\n{_STATUSES}"
     parser = Parser("", _OVERVIEW, epilog=epilog, usage="mpine [solve] [GAME] [options]")
-    parser.add_argument(
-        "game", nargs="?", metavar="GAME", help=f"{GAME_HELP}; default: intersection"
-    )
+    without_one = f"without one: intersection, by {catalogue.WITHOUT_A_GAME}"
+    parser.add_argument("game", nargs="?", metavar="GAME", help=f"{GAME_HELP}; {without_one}")
     parser.add_argument("--version", action="version", version=f"mpine {__version__}")
-    add = parser.add_argument_group("what to find").add_argument
-    add(
-        "--method",
-        metavar="NAME",
-        help=f"one of those below ({AUTO} with a GAME, else {auto.WITHOUT_A_GAME})",
-    )
-    add(
-        "--eps",
-        type=number,
-        metavar="E",
-        help="the most regret allowed, over the payoff range (1e-9; 1e-3 for rough methods)",
-    )
-    add("--abs-eps", type=number, metavar="E", help="the same, in payoff units")
-    add(
-        "--tau",
-        type=listed(number),
-        action="extend",
-        metavar="T[,T...]",
-        help="seek the quantal response equilibrium, in which payoffs over T are the logits",
-    )
-    add("--finish", **_SWITCH, help="go on from the method's best point to an exact equilibrium")
-    add(
-        "--all",
-        **_SWITCH,
-        help="list all equilibria; with three or more players, all that are found",
-    )
-    add("--pure", **_SWITCH, help="list all pure equilibria")
-    add("--exact", **_SWITCH, help="give fractions, whose regret is exactly 0")
-    add("--seed", type=whole, metavar="S", help="the same seed gives the same run (0)")
-    add(
-        "--graph",
-        metavar="G",
-        help=f"who talks to whom: game (those who interact; default), {', '.join(GRAPH_NAMES)}, "
-        "or a file of edges",
-    )
-    _add_method_options(parser)
-    add = parser.add_argument_group("budgets").add_argument
-    add("--max-rounds", type=whole, metavar="K", help="the default depends on the method")
-    add("--time-limit", type=number, metavar="SECONDS", help="solving time (3600)")
-    add("--memory-limit", metavar="SIZE", help="for each rank (2GB)")
-    add(
-        "--peer-timeout",
-        type=number,
-        metavar="SECONDS",
-        help="how long to wait for another rank (300)",
-    )
-    add(
-        "--fixed-rounds",
-        **_SWITCH,
-        help="run all of --max-rounds, for timing",
-    )
-    add = parser.add_argument_group("output").add_argument
+    groups: dict[str, Any] = {}
+    for option in catalogue.all_options().values():
+        title = option.group or "for " + ", ".join(catalogue.methods_with(option.name))
+        if title not in groups:
+            groups[title] = parser.add_argument_group(title)
+        add_option(groups[title], option)
+    add = groups[OUTPUT].add_argument
     add("--json", action="store_true", help="the result on standard output, and nothing else there")
     add("--quiet", action="store_true", help="no progress lines")
-    add(
-        "--check-every",
-        type=whole,
-        metavar="K",
-        help="rounds between checks of the regret (adaptive)",
-    )
     add("--out", metavar="DIR", help="write result.json, history.csv and checkpoints here")
     add("--overwrite", action="store_true", help="replace a run that DIR already holds")
-    add(
-        "--checkpoint-every",
-        type=number,
-        metavar="SECONDS",
-        help="how often --out gets a checkpoint (60)",
-    )
     add("--resume", metavar="DIR", help="go on from DIR's checkpoint, on any number of ranks")
     _add_reading(parser)
     return parser
@@ -248,9 +156,8 @@ def _with_taus_joined(words: Sequence[str]) -> list[str]:
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
-    named = bool(words) and words[0] in _COMMANDS
-    command = words[0] if named else "solve"
-    parser, rest = _COMMANDS[command](), _with_taus_joined(words[named:])
+    command, *rest = words if words and words[0] in _COMMANDS else ["solve", *words]
+    parser, rest = _COMMANDS[command](), _with_taus_joined(rest)
     if command in ("scale", "compare"):
         arguments, arguments_for_solve = parser.parse_known_args(rest)
         arguments.passed_on = arguments_for_solve
@@ -263,15 +170,22 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def settings_given(arguments: argparse.Namespace) -> dict[str, Any]:
-    arguments.find = PURE if arguments.pure else ALL if arguments.all else None
-    return {name: getattr(arguments, name) for name in (*COMMON_OPTIONS, *method_options())}
+    given = {}
+    for name, option in catalogue.all_options().items():
+        if option.flags is None:
+            given[name] = getattr(arguments, name)
+        else:  # of several, the last that is declared
+            chosen = [value for value in option.flags if getattr(arguments, value)]
+            given[name] = chosen[-1] if chosen else None
+    return given
 
 
 def read_options(
     arguments: argparse.Namespace, stored: dict[str, Any] | None = None
 ) -> ReadOptions:
     """How to read GAME: as the arguments say, else as it was read for a stored run."""
-    names = [field.name for field in fields(ReadOptions)]
-    given = {name: getattr(arguments, name) for name in names}
-    chosen = {name: value for name, value in (stored or {}).items() if name in names}
-    return ReadOptions(**chosen | {name: v for name, v in given.items() if v not in (None, "")})
+    chosen = {}
+    for name in options_of(ReadOptions):
+        given = getattr(arguments, name)
+        chosen[name] = (stored or {}).get(name) if given in (None, "") else given
+    return ReadOptions.of(chosen)

@@ -2,14 +2,35 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from mpine.cli.parser import GAME_HELP, Parser, listed, number, positive, seed_list, whole
-from mpine.methods import auto
+from mpine.planning.catalogue import WITHOUT_A_GAME
+
+
+def _add(parser: Parser, flags: str, read: Any, default: str, metavar: str, text: str) -> None:
+    """`default` is as it would be typed."""
+    parser.add_argument(
+        *flags.split(), type=read, default=default, metavar=metavar, help=f"{text} ({default})"
+    )
+
+
+def _add_graphs(parser: Parser) -> None:
+    _add(parser, "--graphs --graph", listed(str), "game", "A,B", "who talks to whom")
 
 
 def _add_launcher(parser: Parser) -> None:
     parser.add_argument(
         "--launcher", metavar="COMMAND", help="what starts each job ('mpirun -n {ranks}')"
     )
+
+
+def _add_jobs(parser: Parser) -> None:
+    _add(parser, "--timeout", positive(number), "900", "SECONDS", "the time limit of each job")
+    parser.add_argument(
+        "--retry-failed", action="store_true", help="repeat the runs that ended in an error"
+    )
+    _add_launcher(parser)
 
 
 def scale_parser() -> Parser:
@@ -24,39 +45,11 @@ def scale_parser() -> Parser:
     add("--ranks", type=listed(positive(whole)), metavar="1,2,4", help="the rank counts")
     add("--out", metavar="DIR", required=True, help="for scale.csv, summary.csv and scale.png")
     add("--weak", action="store_true", help="one player per rank; GAME must be a family")
-    add(
-        "--methods",
-        "--method",
-        type=listed(str),
-        default=[auto.WITHOUT_A_GAME],
-        metavar="A,B",
-        help=f"each is timed ({auto.WITHOUT_A_GAME})",
-    )
-    add(
-        "--graphs",
-        "--graph",
-        type=listed(str),
-        default=["game"],
-        metavar="A,B",
-        help="who talks to whom (game)",
-    )
-    add(
-        "--seeds", "--seed", type=seed_list, default=[0], metavar="0-4,9", help="for the solver (0)"
-    )
-    add(
-        "--repeats",
-        type=positive(whole),
-        default=3,
-        metavar="K",
-        help="runs of each combination (3)",
-    )
-    add(
-        "--rounds",
-        type=positive(whole),
-        default=1000,
-        metavar="K",
-        help="how many rounds to time (1000)",
-    )
+    _add(parser, "--methods --method", listed(str), WITHOUT_A_GAME, "A,B", "each is timed")
+    _add_graphs(parser)
+    _add(parser, "--seeds --seed", seed_list, "0", "0-4,9", "for the solver")
+    _add(parser, "--repeats", positive(whole), "3", "K", "runs of each combination")
+    _add(parser, "--rounds", positive(whole), "1000", "K", "how many rounds to time")
     add("--converge", action="store_true", help="also time a run to convergence")
     _add_jobs(parser)
     only = parser.add_argument_group("for job arrays").add_mutually_exclusive_group()
@@ -85,22 +78,9 @@ def compare_parser() -> Parser:
         metavar="A,B",
         help="names, or FILE.py:NAME; each may have options of its own, as in 'descent --direct'",
     )
-    add(
-        "--seeds",
-        "--seed",
-        type=seed_list,
-        default=list(range(10)),
-        metavar="0-9",
-        help="each draws a family's game, and seeds the solver (0-9)",
-    )
-    add(
-        "--graphs",
-        "--graph",
-        type=listed(str),
-        default=["game"],
-        metavar="A,B",
-        help="who talks to whom (game)",
-    )
+    seeds_help = "each draws a family's game, and seeds the solver"
+    _add(parser, "--seeds --seed", seed_list, "0-9", "0-9", seeds_help)
+    _add_graphs(parser)
     add(
         "--taus",
         "--tau",
@@ -110,28 +90,9 @@ def compare_parser() -> Parser:
         help="seek the quantal response equilibria at these",
     )
     add("--out", metavar="DIR", required=True, help="for compare.csv, summary.csv and compare.png")
-    add(
-        "--ranks",
-        type=positive(whole),
-        default=1,
-        metavar="N",
-        help="above 1, launch each run as a job (1)",
-    )
+    _add(parser, "--ranks", positive(whole), "1", "N", "above 1, launch each run as a job")
     _add_jobs(parser)
     return parser
-
-
-def _add_jobs(parser: Parser) -> None:
-    add = parser.add_argument
-    add(
-        "--timeout",
-        type=positive(number),
-        default=900.0,
-        metavar="SECONDS",
-        help="the time limit of each job (900)",
-    )
-    add("--retry-failed", action="store_true", help="repeat the runs that ended in an error")
-    _add_launcher(parser)
 
 
 def paper_parser() -> Parser:

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from typing import Any
 
+from mpine.api import solve
 from mpine.cli.arguments import parse, read_options, settings_given
 from mpine.cli.solving import NOT_CONVERGED
 from mpine.cli.terminal import tell
 from mpine.errors import InputError, UserCodeError
 from mpine.experiments import compare, scale, scale_report
-from mpine.experiments.cells import Row, solve_as_job
 from mpine.experiments.jobs import find_launcher
-from mpine.methods.registry import method_of, method_options, settings_of
+from mpine.experiments.plans import Row, solve_as_job
 from mpine.network.world import World
+from mpine.options import flag, options_of
+from mpine.planning.request import request_of
 from mpine.run.loading import load_game
-from mpine.run.solve import solve
-from mpine.settings import AUTO, flag
+from mpine.settings import Settings
 
 
 def _solving(words: list[str]) -> argparse.Namespace:
@@ -36,7 +38,7 @@ def run_scale(arguments: argparse.Namespace) -> int:
         solving = _solving([plan.game, *plan.passed_on])
         load_game(World(), plan.game, read_options(solving), 2)
         for method in plan.methods:
-            settings_of({**settings_given(solving), "method": method, "seed": max(plan.seeds)})
+            request_of({**settings_given(solving), "method": method, "seed": max(plan.seeds)})
         if arguments.count:
             print(len(plan.cells()))
             return 0
@@ -49,25 +51,37 @@ def run_scale(arguments: argparse.Namespace) -> int:
     return NOT_CONVERGED if scale_report.report(folder, print) else 0
 
 
+def _without(words: list[str], options: dict[str, Any]) -> list[str]:
+    """The words of a command, less these options and their values."""
+    kept, remaining = [], iter(words)
+    for word in remaining:
+        name = word.partition("=")[0].removeprefix("--").replace("-", "_")
+        if not (word.startswith("--") and name in options):
+            kept.append(word)
+        elif "=" not in word and options[name] is not True:
+            next(remaining, None)
+    return kept
+
+
 def _shared_options(plan: compare.Comparison) -> dict[str, list[str]]:
     """For each method, the options that are passed on, less those that only others have."""
-    given, declared = _solving([plan.game, *plan.passed_on]), method_options()
-    owned = {name: value for name in declared if (value := getattr(given, name)) is not None}
-    common, skip = [], False
-    for word in plan.passed_on:
-        name = word.partition("=")[0].removeprefix("--").replace("-", "_")
-        is_owned = word.startswith("--") and name in owned
-        common += [word] * (not is_owned and not skip)
-        skip = is_owned and "=" not in word and declared[name].rule.kind is not bool
+    given = settings_given(_solving([plan.game, *plan.passed_on]))
+    owned = {
+        name: value
+        for name, value in given.items()
+        if value is not None and name not in options_of(Settings)
+    }
+    common = _without(plan.passed_on, owned)
     words, used = {}, set()
     for cell in plan.cells()[: len(plan.cells()) // len(plan.seeds)]:
-        settings = settings_of(settings_given(_solving([*common, *plan.arguments(cell)])))
-        options = () if settings.method == AUTO else method_of(settings).options
-        mine = [option.name for option in options if option.name in owned]
+        method = request_of(settings_given(_solving([*common, *plan.arguments(cell)]))).method
+        mine = (
+            [] if method is None else [name for name in options_of(type(method)) if name in owned]
+        )
         words[cell["method"]] = common + [
             flag(name) + ("" if owned[name] is True else f"={owned[name]}") for name in mine
         ]
-        settings_of(settings_given(_solving([*words[cell["method"]], *plan.arguments(cell)])))
+        request_of(settings_given(_solving([*words[cell["method"]], *plan.arguments(cell)])))
         used.update(mine)
     for name in owned.keys() - used:
         raise InputError(f"none of these methods takes {flag(name)}")

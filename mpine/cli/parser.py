@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 from mpine.errors import InputError, quoted
 from mpine.formats.numbers import parse_number
 from mpine.game.families import FAMILIES
+from mpine.limits import format_bytes
+from mpine.options import Option, flag
 
 GAME_HELP = f"a game file, or a family as name:key=value,... ({', '.join(FAMILIES)})"
 
@@ -64,3 +66,25 @@ def seed_list(text: str) -> list[int]:
             raise argparse.ArgumentTypeError(f"expected a range such as 0-19, not {quoted(item)}")
         seeds += span
     return list(dict.fromkeys(seeds))
+
+
+def add_option(group: Any, option: Option) -> None:
+    """Its flag gives None unless it is used, so that a resumed run can tell."""
+    add, kind = group.add_argument, option.rule.kind
+    if option.flags is not None:
+        for value, text in option.flags.items():
+            add(flag(value), action="store_true", help=text)
+    elif kind is bool:
+        action = argparse.BooleanOptionalAction if option.default is None else "store_true"
+        add(flag(option.name), action=action, default=None, help=option.help)
+    else:
+        reader = {float: number, int: whole, list: listed(number), str: str}[kind]
+        action = "extend" if kind is list else "store"
+        text = option.help if option.default is None else f"{option.help} ({_shown(option)})"
+        add(flag(option.name), action=action, type=reader, metavar=option.metavar, help=text)
+
+
+def _shown(option: Option) -> str:
+    if option.metavar == "SIZE":
+        return format_bytes(option.default)
+    return f"{option.default:g}" if isinstance(option.default, float) else str(option.default)

@@ -9,14 +9,15 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.errors import printable
 from mpine.game.model import Game
-from mpine.run.summary import counted, heading
+from mpine.phrases import counted, with_the_rest
+from mpine.run.summary import heading
 
 _MOST_PLAYERS, _MOST_ACTIONS, _MOST_BLOCKS, _LONGEST_NAME = 12, 12, 12, 24
 
 
 def _names(labels: Sequence[str]) -> list[str]:
     shown = [printable(label, _LONGEST_NAME) for label in labels[:_MOST_ACTIONS]]
-    return shown + [f"({len(labels) - len(shown):,} more)"] * (len(labels) > len(shown))
+    return with_the_rest(shown, len(labels), "({:,} more)")
 
 
 def _table(rows: Sequence[str], columns: Sequence[str], *payoffs: Floats) -> list[str]:

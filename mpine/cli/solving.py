@@ -7,16 +7,16 @@ import json
 from pathlib import Path
 from typing import Any
 
+from mpine.api import solve
 from mpine.cli.arguments import read_options, settings_given
 from mpine.cli.signals import INTERRUPTED, StopRequest
 from mpine.cli.terminal import ProgressLines, tell
 from mpine.errors import InputError, OutputError
-from mpine.methods.auto import WITHOUT_A_GAME
-from mpine.methods.registry import settings_of
 from mpine.network.world import World
+from mpine.planning.catalogue import WITHOUT_A_GAME
+from mpine.planning.request import request_of
 from mpine.run.loading import load_game
 from mpine.run.result import Result
-from mpine.run.solve import solve
 from mpine.settings import AUTO, patience
 
 NOT_CONVERGED = 3
@@ -37,7 +37,7 @@ def _solve(
         stored: dict[str, Any] = {}
         spec = arguments.game
         if arguments.resume is not None:
-            from mpine.run.checkpoint import Manifest
+            from mpine.storage.checkpoint import Manifest
 
             stored = world.from_root(lambda: Manifest.read(Path(arguments.resume)).game)
             spec = spec or stored_game(stored)
@@ -45,7 +45,7 @@ def _solve(
             if spec is None:
                 spec, options["method"] = "intersection", options["method"] or WITHOUT_A_GAME
             # A bad option is refused before a large game is read.
-            world.each(lambda: settings_of(options))
+            world.each(lambda: request_of(options))
         reading = read_options(arguments, stored.get("options"))
         progress.stage("setting up: reading the game")
         game = load_game(world, spec, reading, stored.get("players", world.size))
@@ -56,11 +56,10 @@ def _solve(
             return
         print(json.dumps(result.to_dict()) if arguments.json else result, flush=True)
         if arguments.json and not arguments.quiet:
-            for line in [
-                *result.notes,
-                *([f"what to try: {result.advice}"] if result.advice else []),
-            ]:
-                tell(line)
+            for note in result.notes:
+                tell(note)
+            if result.advice:
+                tell(f"what to try: {result.advice}")
 
     try:
         result = solve(

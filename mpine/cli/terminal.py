@@ -9,9 +9,9 @@ import time
 from contextlib import suppress
 from typing import TextIO
 
+from mpine.engine.monitor import Check
 from mpine.errors import printable
-from mpine.methods.base import Check
-from mpine.run.summary import counted
+from mpine.phrases import counted
 
 
 def silence(stream: TextIO) -> None:
@@ -71,5 +71,6 @@ class ProgressLines:
             "disagreement": check.disagreement,
         }
         shown = [f"{name} {value:.1e}" for name, value in figures.items() if value is not None]
-        shown += [counted(check.restarts, "restart")] * (check.restarts > 0)
+        if check.restarts:
+            shown.append(counted(check.restarts, "restart"))
         tell(f"{check.seconds:6.1f} s, round {check.round:,}: {', '.join(shown)}")

@@ -17,8 +17,9 @@ from mpine.files import write_json
 from mpine.formats.registry import write_game
 from mpine.game.model import Game
 from mpine.network.world import World
+from mpine.phrases import counted
 from mpine.run.loading import load_game
-from mpine.run.summary import counted, heading, player_lines
+from mpine.run.summary import heading, player_lines
 
 
 def load_with_notes(

@@ -11,19 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpine.analysis.rational import RationalPlayer, regret_and_payoff
 from mpine.cli.solving import NOT_CONVERGED
 from mpine.cli.tools import load_with_notes
 from mpine.errors import InputError, located, quoted
 from mpine.formats.documents import read_document
 from mpine.game.model import Game
+from mpine.game.rational import RationalPlayer, regret_and_payoff
 from mpine.game.spellings import Typed, read_written
-from mpine.methods.base import Method
-from mpine.methods.registry import METHODS
-from mpine.run.folder import RESULT
-from mpine.run.identity import agree_to_round_off, is_same_game
+from mpine.planning.catalogue import default_eps
 from mpine.run.result import RESULT_FORMAT, RESULT_VERSION
 from mpine.run.verify import verify
+from mpine.storage.folder import RESULT
+from mpine.storage.identity import agree_to_round_off, is_same_game
 
 # The solver and the verifier add in different orders; this much of the range is round-off.
 _ROUND_OFF = 1e-13
@@ -67,17 +66,15 @@ def _faults_in_fractions(game: Game, exact: dict[str, Any]) -> list[str]:
     shape = tuple(map(len, strategies))
     if shape != tuple(game.action_counts) or any(min(x) < 0 or sum(x) != 1 for x in strategies):
         return ["its fractions are not a probability for each action"]
-    profile, typed = (
-        [{j: p for j, p in enumerate(x) if p} for x in strategies],
-        Typed(game.outline.spellings),
-    )
+    profile = [{j: p for j, p in enumerate(x) if p} for x in strategies]
+    typed = Typed(game.outline.spellings)
     found = [
         regret_and_payoff(RationalPlayer(game, i, typed).values(profile), x)
         for i, x in enumerate(profile)
     ]
     if regret := max(regret for regret, _ in found):
         return [f"its fractions have a regret of {float(regret):.3g}, not 0"]
-    return ["its exact payoffs are wrong"] * (payoffs != [payoff for _, payoff in found])
+    return [] if payoffs == [payoff for _, payoff in found] else ["its exact payoffs are wrong"]
 
 
 def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
@@ -113,10 +110,8 @@ def run_verify(arguments: argparse.Namespace) -> int:
     with located(path):
         result = read_document(path, RESULT_FORMAT, RESULT_VERSION)
         identity, settings = (_stored(result, key, dict) or {} for key in ("game", "settings"))
-        players, options = (
-            len(_stored(result, "strategies", list) or []),
-            _stored(identity, "options", dict),
-        )
+        players = len(_stored(result, "strategies", list) or [])
+        options = _stored(identity, "options", dict)
         eps, abs_eps = (_stored(settings, key, int | float) for key in ("eps", "abs_eps"))
         # gradient and fixed-point report a tau even where none was asked for.
         tau = _stored(result, "tau", int | float) if settings.get("tau", True) else None
@@ -143,8 +138,8 @@ def run_verify(arguments: argparse.Namespace) -> int:
             "To check its strategies against this one all the same, add --any-game"
         )
     if arguments.eps or result.get("finished_by") or not (eps or abs_eps):
-        method = METHODS.get(str(result.get("finished_by") or result.get("method")), Method)
-        eps, abs_eps = arguments.eps or method.default_eps, None
+        method = str(result.get("finished_by") or result.get("method"))
+        eps, abs_eps = arguments.eps or default_eps(method), None
     standard = _Standard(abs_eps or eps, bool(abs_eps), tau or None, not arguments.any_game)
 
     with located(path):
@@ -161,14 +156,16 @@ def run_verify(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps({"verified": verified, **figures, "tolerance": standard.tolerance}))
         return 0 if verified else NOT_CONVERGED
-    most = f"all {len(listed):,} equilibria were checked; the worst has " * (len(listed) > 1)
+    most = f"all {len(listed):,} equilibria were checked; the worst has " if len(listed) > 1 else ""
     regret, relative = figures["regret"], figures["relative_regret"]
     print(f"{most}regret {regret:.6g} ({relative:.6g} of the payoff range)")
     for fault in faults[:20]:
         print(fault)
     if result.get("exact") and standard.own_game and not faults:
         print("in fractions the regret is exactly 0")
-    figure = f"{lead * (not within)}{name.replace('_', ' ')} {figures[name]:.3g}"
+    figure = f"{'' if within else lead}{name.replace('_', ' ')} {figures[name]:.3g}"
     side = "within" if within else "above"
-    print(f"{'not ' * (not verified)}verified: {figure} is {side} {standard.tolerance:g}")
+    print(
+        f"{'verified' if verified else 'not verified'}: {figure} is {side} {standard.tolerance:g}"
+    )
     return 0 if verified else NOT_CONVERGED

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from mpine.errors import InputError, printable
-from mpine.experiments.cells import (
+from mpine.experiments.figures import COLOURS, DASHES, figure, label, log_axis
+from mpine.experiments.plans import (
     Plan,
     Row,
     aligned,
@@ -23,10 +24,9 @@ from mpine.experiments.cells import (
     slug,
     write_table,
 )
-from mpine.experiments.figures import COLOURS, DASHES, figure, label, log_axis
 from mpine.game.families import format_family, is_family, parse_family
 from mpine.limits import format_bytes
-from mpine.run.stored import read_run
+from mpine.storage.stored import read_run
 
 _POINT = ("method", "graph", "tau")
 _MEASURES = ("rounds_to_converge", "bytes_to_converge", "seconds_to_converge", "relative_regret")
@@ -65,7 +65,7 @@ class Comparison(Plan):
         method = re.sub(r"^\S*\.py:", "", cell["method"])
         if sum(each.endswith(method) for each in self.methods) > 1:
             method = cell["method"]
-        graph = f", graph {cell['graph']}" * (len(self.graphs) > 1)
+        graph = f", graph {cell['graph']}" if len(self.graphs) > 1 else ""
         return method + graph + (f", tau {cell['tau']:g}" if cell["tau"] else "")
 
     def game_of(self, cell: Row) -> str:
@@ -82,12 +82,10 @@ class Comparison(Plan):
         except ValueError as error:
             raise InputError(f"--methods: {error}") from None
         words = [self.game_of(cell), f"--method={name}", f"--seed={cell['seed']}"]
-        return [
-            *words,
-            f"--graph={cell['graph']}",
-            *[f"--tau={cell['tau']}"] * bool(cell["tau"]),
-            *own,
-        ]
+        words.append(f"--graph={cell['graph']}")
+        if cell["tau"]:
+            words.append(f"--tau={cell['tau']}")
+        return words + own
 
 
 def record_of(folder: Path) -> Row:

@@ -75,7 +75,8 @@ def _find_fonts(sheet: Any) -> None:
             with suppress(OSError, RuntimeError):
                 font = font_manager.get_font(entry.fname)
                 found = {letter for letter in missing if font.get_char_index(ord(letter))}
-                families += [entry.name] * bool(found and font.scalable)
+                if found and font.scalable:
+                    families.append(entry.name)
                 missing -= found if font.scalable else set()
     for text in texts if len(families) > 1 else ():
         text.set_fontfamily(families)

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpine.api import solve
+from mpine.engine.monitor import Check
 from mpine.errors import InputError, located, printable
 from mpine.experiments.figures import COLOURS, figure
 from mpine.experiments.jobs import find_launcher, launch
 from mpine.files import csv_line, write_text
 from mpine.game.families import family
-from mpine.methods.base import Check
 from mpine.methods.consensus.fixed_point import FixedPoint
 from mpine.methods.consensus.gradient import Gradient
 from mpine.network.world import World
-from mpine.run.solve import solve
 
 _ALGORITHMS = {Gradient.name: "Algorithm 1", FixedPoint.name: "Algorithm 2"}
 _OPTIONS: dict[str, dict[str, Any]] = {Gradient.name: {"step": "5/t"}, FixedPoint.name: {}}

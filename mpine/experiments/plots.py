@@ -14,16 +14,15 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats, Ints
+from mpine.engine.monitor import TRACKED_PLAYERS
 from mpine.errors import InputError
 from mpine.experiments import compare, scale_report
 from mpine.experiments.figures import COLOURS, DASHES, figure, label, log_axis, say
 from mpine.experiments.scale import Scaling
-from mpine.methods.branch.newton import BRANCH
-from mpine.run.folder import GRAPH, RESULT, TRAJECTORY
-from mpine.run.monitor import TRACKED_PLAYERS
-from mpine.run.recording import STRATEGIES, read_recording
 from mpine.run.result import history_columns
-from mpine.run.stored import read_history, read_log, read_result, read_wiring
+from mpine.storage.folder import BRANCH, GRAPH, RESULT, TRAJECTORY
+from mpine.storage.recording import STRATEGIES, read_recording
+from mpine.storage.stored import read_history, read_log, read_result, read_wiring
 
 _CURVES = {
     "relative_regret": ("relative regret", "black", "-"),
@@ -111,13 +110,15 @@ def _probabilities(
     """The actions that are played in the end get their player's colour and a name."""
     owners = [name.rpartition(": ")[0] for name in names]
     players = np.cumsum([0, *(a != b for a, b in pairwise(owners))])
-    order = np.argsort(-(final - (players >= len(_PLAYER_COLOURS))), kind="stable")[:_MOST_LINES]
+    importance = np.where(players < len(_PLAYER_COLOURS), final, final - 1)  # coloured ones first
+    order = np.argsort(-importance, kind="stable")[:_MOST_LINES]
     named: list[int] = []
     for k in order[final[order] >= min(_PLAYED, final.max())].tolist():
         has_style = players[k] < len(_PLAYER_COLOURS) and (
             players[named] == players[k]
         ).sum() < len(DASHES)
-        named += [k] * bool(has_style and len(named) < _MOST_NAMED)
+        if has_style and len(named) < _MOST_NAMED:
+            named.append(k)
     named.sort()
     axes.plot(across, columns[:, np.setdiff1d(order, named)], color="0.85", linewidth=0.5, zorder=1)
     for k, column in enumerate(named):
@@ -137,14 +138,14 @@ def _trajectories(axes: Any, folder: Path) -> None:
     if recorded is not None and recorded.shape[1] == len(names):
         rounds, columns = history["round"][: len(recorded)], recorded[:, :, 0]
         final = np.concatenate(result["strategies"][:TRACKED_PLAYERS])
-        title = "strategies" + f" (first {TRACKED_PLAYERS} players)" * (
-            len(players) > TRACKED_PLAYERS
-        )
+        title = "strategies"
+        if len(players) > TRACKED_PLAYERS:
+            title += f" (first {TRACKED_PLAYERS} players)"
     else:
         (_, *names), rows = read_log(folder / TRAJECTORY)
         rounds, columns, final = rows[:, 0], rows[:, 1:], rows[-1:, 1:].ravel()
         every = sum(len(player["actions"]) for player in players) == len(names)
-        title = "strategies" + " (first players and actions)" * (not every)
+        title = "strategies" if every else "strategies (first players and actions)"
     axes.set(xlabel="round", title=title)
     if len(rounds):
         _probabilities(axes, rounds, names, columns, final)

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from mpine.errors import InputError
-from mpine.experiments.cells import Plan, Row, digest, slug, solve_as_job
+from mpine.experiments.plans import Plan, Row, digest, slug, solve_as_job
 from mpine.game.families import format_family, is_family, parse_family
-from mpine.methods.consensus.options import BETA, DIRECTED
-from mpine.methods.registry import method_of, settings_of
+from mpine.methods.consensus.estimates import Consensus
 from mpine.network.weights import spectral_gap
-from mpine.run.stored import read_wiring
+from mpine.planning.request import request_of
+from mpine.storage.stored import read_wiring
 
 _CELL = ("repeat", "method", "graph", "seed", "ranks")
 _MOST_PLAYERS_FOR_GAP = 2000  # the eigenvalues cost the cube of this
@@ -95,11 +95,12 @@ class Measure:
         result = self._solve(cell, folder / "cost", budget)
         record = _costs(result)
         if result["disagreement"] is not None and len(result["players"]) <= _MOST_PLAYERS_FOR_GAP:
-            settings = settings_of({**result["settings"], "method": cell["method"]})
+            method = request_of({**result["settings"], "method": cell["method"]}).method
+            assert isinstance(method, Consensus)
             actions = np.array(list(map(len, result["strategies"])))
-            wiring = read_wiring(folder / "cost", settings[DIRECTED])
-            counts = method_of(settings).estimate_counts(actions)
-            record["spectral_gap"] = spectral_gap(wiring, counts, settings[BETA])
+            wiring = read_wiring(folder / "cost", method.directed)
+            counts = method.estimate_counts(actions)
+            record["spectral_gap"] = spectral_gap(wiring, counts, method.beta)
         if self.plan.converge:
             result = self._solve(cell, folder / "converge", [])
             record["convergence"] = result["status"]

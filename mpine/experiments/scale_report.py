@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from mpine.errors import printable
-from mpine.experiments.cells import Row, aligned, points_of, remarks, write_table
 from mpine.experiments.figures import COLOURS, DASHES, figure, label, say
+from mpine.experiments.plans import Row, aligned, points_of, remarks, write_table
 from mpine.experiments.scale import Scaling
 
 _POINT = ("method", "graph", "ranks")
@@ -72,7 +72,8 @@ def report(folder: Path, show: Callable[[str], None]) -> int:
     write_table(folder / "scale.csv", _COLUMNS, rows)
     write_table(folder / "summary.csv", list(points[0]), points)
     headings = ["method", "graph", "ranks", "us a round", "least to greatest"]
-    headings += ["converged", "rounds", "seconds"] * plan.converge
+    if plan.converge:
+        headings += ["converged", "rounds", "seconds"]
     for line in aligned([[*headings, ""], *(_line(each, plan.converge) for each in points)], 2):
         show(line)
     draw(folder, folder / "scale.png")
@@ -87,7 +88,7 @@ def draw(folder: Path, target: Path) -> None:
     series: dict[str, list[Row]] = {}
     for point in points:
         series.setdefault(label(f"{point['method']}, graph: {point['graph']}"), []).append(point)
-    with figure(target, 2 + plan.converge, 3, height=2.8) as (sheet, grid):
+    with figure(target, 3 if plan.converge else 2, 3, height=2.8) as (sheet, grid):
         for axes, name in zip(grid.flat, _PANELS, strict=False):
             _draw_panel(axes, series, name, "ranks")
             axes.set_xscale("log", base=2)
@@ -114,7 +115,8 @@ def draw(folder: Path, target: Path) -> None:
                 sum(row.get("convergence", "converged") != "converged" for row in rows),
             ),
         ):
-            asides += [f"{count} of {len(rows)} {words}"] * (count > 0)
+            if count > 0:
+                asides.append(f"{count} of {len(rows)} {words}")
         kind = "Weak" if plan.weak else "Strong"
         sheet.suptitle(f"{kind} scaling of {label(plan.game, 70)} ({'; '.join(asides)})")
 

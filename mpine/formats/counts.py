@@ -70,7 +70,8 @@ def _rows(text: str) -> _Rows:
             cells = [cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
-            rows += [(reader.line_num, cells)] * bool(cells)
+            if cells:
+                rows.append((reader.line_num, cells))
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}") from None
     if not rows:

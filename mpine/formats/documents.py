@@ -17,6 +17,7 @@ from mpine.limits import MAX_NESTING
 Place: TypeAlias = tuple[str | int, ...]  # keys and indices from the top of a document
 
 _STRUCTURE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
+_NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}
 _FILLER = re.compile(r"[\s,:]*+")
 
 
@@ -45,7 +46,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def parse_json(text: str, parse_int: Callable[[str], Any] = int) -> Any:
     depth = 0
     for match in _STRUCTURE.finditer(text):
-        depth += (match[0] in "[{") - (match[0] in "]}")
+        depth += _NESTING.get(match[0], 0)
         if depth > MAX_NESTING:
             raise error_at(text, match.start(), f"nested deeper than the limit of {MAX_NESTING}")
         if depth < 0:

@@ -13,6 +13,7 @@ from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 from mpine.game.payoffs import checked_array
 from mpine.limits import MAX_TABLE_NUMBERS
+from mpine.phrases import plural
 
 
 def read_npy(file: BinaryIO, options: ReadOptions) -> Game:
@@ -57,5 +58,5 @@ def read_plain_npz(archive: Archive, options: ReadOptions) -> Game:
             f"A has shape {tables[0].shape} and B {tables[1].shape}; they must be equal"
         )
     return game_from_arrays(
-        np.array(tables), f"the array{'s' * (len(names) - 1)} {' and '.join(names)}", options
+        np.array(tables), f"the {plural('array', len(names))} {' and '.join(names)}", options
     )

@@ -17,7 +17,7 @@ from mpine.formats.sheets.words import speaks_of_costs
 from mpine.formats.text import COSTS_NOTE, ReadOptions, file_size, read_text
 from mpine.game.model import Game
 from mpine.game.spellings import spellings_in
-from mpine.settings import flag
+from mpine.options import flag
 
 
 class Format(NamedTuple):
@@ -107,7 +107,7 @@ def read_file(path: Path, options: ReadOptions) -> Game:
             raise InputError("there is not enough memory to read it") from None
     game.notes.extend(notes)
     game.outline.source = {"file": str(path.absolute()), "options": options.given()}
-    return as_told(game, options, (*FORMATS[name].uses, "format"))
+    return with_reading_options(game, options, (*FORMATS[name].uses, "format"))
 
 
 def _marked_format(text: str) -> str:
@@ -116,7 +116,7 @@ def _marked_format(text: str) -> str:
     return "nfg" if re.match(r"\s*+NFG\s", text) else "json" if text.lstrip()[0] == "{" else "txt"
 
 
-def as_told(game: Game, options: ReadOptions, used: tuple[str, ...] = ()) -> Game:
+def with_reading_options(game: Game, options: ReadOptions, used: tuple[str, ...] = ()) -> Game:
     """Apply --costs, and note each other reading option that had no effect."""
     if not game.outline.from_one_table:
         used = tuple(name for name in used if name not in _ONE_TABLE)
@@ -133,7 +133,21 @@ def as_told(game: Game, options: ReadOptions, used: tuple[str, ...] = ()) -> Gam
 
 
 def write_game(game: Game, path: str | os.PathLike[str]) -> None:
-    """Write .json, .npz, .nfg, .gam or .csv, by the extension. A failure leaves the old file."""
+    """Write a game. A failure leaves the old file.
+
+    Parameters
+    ----------
+    game : Game
+    path : str or path
+        Its extension gives the format: .json, .npz, .nfg, .gam or .csv.
+
+    Examples
+    --------
+    >>> game = mpine.family("random:players=3")
+    >>> mpine.write_game(game, "three.npz")
+    >>> mpine.read_game("three.npz").fingerprint() == game.fingerprint()
+    True
+    """
     path = Path(path)
     with located(f"cannot write {path}"):
         if path.suffix.lower() not in WRITERS:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import codecs
 import re
 import stat
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mpine.errors import InputError, quoted
+from mpine.errors import InputError, quoted, unknown
 from mpine.limits import MAX_TEXT_BYTES, require_at_most, require_memory
+from mpine.options import SWITCH, TEXT, build, changed_values, option, options_of
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -30,17 +32,33 @@ COSTS_NOTE = (
 class ReadOptions:
     """What a file does not say about itself. Each is the command-line option of that name."""
 
-    zero_sum: bool = False
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    symmetric: bool = False
-    costs: bool = False
-    layout: str | None = None
-    header: bool | None = None
-    row_labels: bool | None = None
-    format: str | None = None
+    zero_sum: bool = option(
+        False, SWITCH, "the file has only the row player's table A; the other's is -A"
+    )
+    symmetric: bool = option(
+        False, SWITCH, "the file has only the row player's table A; the other's is A transposed"
+    )
+    costs: bool = option(False, SWITCH, "the numbers are to be minimised")
+    layout: str | None = option(None, TEXT, "how a table is laid out: {layouts}", "NAME")
+    header: bool | None = option(None, SWITCH, "whether a first row of numbers is column labels")
+    row_labels: bool | None = option(
+        None, SWITCH, "whether a first column of numbers is row labels"
+    )
+    format: str | None = option(None, TEXT, "in place of the extension: {formats}", "NAME")
+    encoding: str | None = option(None, TEXT, "the text's encoding, such as cp1250", "NAME")
+    delimiter: str | None = option(
+        None, TEXT, "between cells: comma, semicolon, tab, bar or space", "NAME"
+    )
+    decimal: str | None = option(None, TEXT, "the decimal mark in a table: point or comma", "MARK")
+    sheet: str | None = option(None, TEXT, "the sheet of a workbook", "NAME")
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> ReadOptions:
+        """From keyword arguments, among which None means the default."""
+        for name in given:
+            if name not in options_of(cls):
+                raise unknown("option", name, options_of(cls))
+        return build(cls, changed_values(options_of(cls), given))
 
     @property
     def one_table(self) -> bool:

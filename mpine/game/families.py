@@ -83,9 +83,19 @@ def _parse_value(key: str, text: str) -> Any:
 
 
 def family(spec: str, players: int = 2) -> Game:
-    """The game that `spec` names, such as `random:players=16,actions=10,seed=1`.
+    """A game of a built-in family. Each rank draws only its own players' payoffs.
 
-    `players` applies where `spec` gives none.
+    Parameters
+    ----------
+    spec : str
+        `name:key=value,...`, as docs/formats.md lists them.
+    players : int
+        For a `spec` that gives none.
+
+    Examples
+    --------
+    >>> mpine.family("random:players=16,actions=10,seed=1").action_counts[:2]
+    (10, 10)
     """
     name, given = parse_family(spec)
     keys = {"players": max(players, 2), **FAMILIES[name], **given}
@@ -172,13 +182,12 @@ def _matching(keys: Keys) -> Game:
     players = keys["players"]
     receivers = keys["receivers"] = keys["receivers"] or players
     require_at_most(players * (players - 1) // 2, MAX_EDGES, "pairs of proposers")
-    single = int(players != receivers)
-    require_at_most(players * (receivers + single), MAX_ACTIONS, "actions in all")
-    outline = Outline(
-        [receivers + single] * players,
-        [f"proposer {m}" for m in range(players)],
-        [[f"receiver {w}" for w in range(receivers)] + ["stay single"] * single] * players,
-    )
+    opting_out = [] if players == receivers else ["stay single"]
+    require_at_most(players * (receivers + len(opting_out)), MAX_ACTIONS, "actions in all")
+    actions = [f"receiver {w}" for w in range(receivers)] + opting_out
+    proposers = [f"proposer {m}" for m in range(players)]
+    outline = Outline([len(actions)] * players, proposers, [actions] * players)
+    unmatched = np.zeros(len(opting_out))  # what staying single pays
 
     @cache
     def preferences(proposer: int) -> tuple[Floats, Floats]:
@@ -186,11 +195,11 @@ def _matching(keys: Keys) -> Game:
 
     def block(proposer: int, rival: int) -> Floats:
         beaten = preferences(rival)[1] > preferences(proposer)[1]
-        return np.diag(np.append(np.where(beaten, -1.0, 0.0), [0.0] * single))
+        return np.diag(np.append(np.where(beaten, -1.0, 0.0), unmatched))
 
     return _from_blocks(
         outline,
         lambda proposer: np.delete(np.arange(players), proposer),
-        lambda proposer: np.append(preferences(proposer)[0], [0.0] * single),
+        lambda proposer: np.append(preferences(proposer)[0], unmatched),
         block,
     )

@@ -15,7 +15,14 @@ from mpine.arrays import Floats
 from mpine.errors import InputError, quoted
 from mpine.game.frames import Alignment, is_labelled
 from mpine.game.outline import Names, Outline
-from mpine.game.payoffs import PlayerPayoffs, assemble, checked_array, checked_index, fingerprint
+from mpine.game.payoffs import (
+    PlayerPayoffs,
+    assemble,
+    blocks_of,
+    checked_array,
+    checked_index,
+    fingerprint,
+)
 from mpine.game.tables import payoffs_from_tables, table_of, table_size
 from mpine.limits import MAX_PLAYERS
 
@@ -26,9 +33,23 @@ Linear: TypeAlias = Mapping[int, ArrayLike] | Sequence[ArrayLike | None]
 class Game:
     """A polymatrix game; `from_tables` makes any other.
 
-    `payoffs[i, k]` is what player i earns against k, with i's own actions as rows; a missing pair
-    does not interact. `linear[i]` is r_i. `actions` gives each player's number of actions, and is
-    needed only for a player who appears in neither.
+    Parameters
+    ----------
+    payoffs : mapping from (i, k) to an array of shape (actions of i, actions of k)
+        What i earns against k, with its own actions as rows. A missing pair does not interact.
+    linear : mapping or list of arrays of shape (actions of i,), optional
+        r_i: what each action earns whatever the others do.
+    actions : list of int, optional
+        Each player's number of actions. It is needed only for one who appears in neither of those.
+    player_names : list of str, optional
+    action_names : list of lists of str, optional
+    title : str
+
+    Examples
+    --------
+    >>> game = mpine.Game({(0, 1): [[1, 0, 2], [0, 1, 0]]}, {1: [0, 0.5, 0]}, title="one-sided")
+    >>> game.n_players, game.action_counts, game.is_polymatrix
+    (2, (2, 3), True)
     """
 
     outline: Outline
@@ -82,9 +103,25 @@ class Game:
     ) -> Game:
         """A game that no rank ever holds whole.
 
-        `payoffs(i)` returns {k: Q_ik} and `linear(i)` returns r_i. A solve calls them on each rank
-        for that rank's players only; `mpine.hosted_players` says which those are. `labels` are
-        `player_names`, `action_names` and `title`.
+        A solve calls the functions on each rank for that rank's players only, whom
+        `mpine.hosted_players` names.
+
+        Parameters
+        ----------
+        actions : list of int
+            Each player's number of actions.
+        payoffs : function
+            `payoffs(i)` returns {k: Q_ik}, each of shape (actions[i], actions[k]).
+        linear : function, optional
+            `linear(i)` returns r_i, of shape (actions[i],), or None.
+        **labels
+            `player_names`, `action_names` and `title`.
+
+        Examples
+        --------
+        >>> ring = mpine.Game.from_players([2] * 5, lambda i: {(i + 1) % 5: np.eye(2)})
+        >>> list(ring.blocks(4))
+        [0]
         """
         outline = Outline(actions, **labels)
         return cls.on_demand(outline, partial(_asked, payoffs, linear, outline.action_counts))
@@ -93,7 +130,17 @@ class Game:
     def from_bimatrix(cls, A: ArrayLike, B: ArrayLike, **labels: Any) -> Game:
         """The two-player game that pays A[j, l] and B[j, l] for row j against column l.
 
-        pandas frames keep their labels, and B is aligned with A by them.
+        Parameters
+        ----------
+        A, B : arrays of one shape (rows, columns)
+            pandas frames keep their labels, and B is aligned with A by them.
+        **labels
+            `player_names`, `action_names` and `title`.
+
+        Examples
+        --------
+        >>> mpine.Game.from_bimatrix([[3, 0], [5, 1]], [[3, 5], [0, 1]]).blocks(1)[0].tolist()
+        [[3.0, 0.0], [5.0, 1.0]]
         """
         row, column = checked_array(A, 2, "A"), checked_array(B, 2, "B")
         if row.shape != column.shape:
@@ -104,7 +151,22 @@ class Game:
 
     @classmethod
     def from_tables(cls, tables: Iterable[ArrayLike], **labels: Any) -> Game:
-        """Any finite game: `tables[i][a_0, a_1, ...]` is what player i earns at that profile."""
+        """Any finite game.
+
+        Parameters
+        ----------
+        tables : list of arrays, each with an axis for every player
+            `tables[i][a_0, a_1, ...]` is what player i earns at that profile.
+        **labels
+            `player_names`, `action_names` and `title`.
+
+        Examples
+        --------
+        >>> all_agree = np.zeros((2, 2, 2))
+        >>> all_agree[0, 0, 0] = 1
+        >>> mpine.Game.from_tables([all_agree] * 3).is_polymatrix
+        False
+        """
         given = list(tables) if isinstance(tables, Iterable) else []
         if not given or isinstance(tables, Mapping | str):
             raise InputError("from_tables needs a list with a table of payoffs for each player")
@@ -132,7 +194,19 @@ class Game:
 
     @classmethod
     def from_quantecon(cls, game: Any) -> Game:
-        """From QuantEcon's `PolymatrixGame` or `NormalFormGame`. QuantEcon is not imported."""
+        """The same game as QuantEcon's. QuantEcon is not imported.
+
+        Parameters
+        ----------
+        game : PolymatrixGame or NormalFormGame
+
+        Examples
+        --------
+        >>> from types import SimpleNamespace as PolymatrixGame
+        >>> theirs = PolymatrixGame(polymatrix={(0, 1): np.eye(2), (1, 0): np.eye(2)})
+        >>> mpine.Game.from_quantecon(theirs).action_counts
+        (2, 2)
+        """
         players: Any = getattr(game, "players", ())
         if len(players) and hasattr(players[0], "payoff_array"):
             # A player's axes start with its own and go round.
@@ -149,33 +223,51 @@ class Game:
 
     @classmethod
     def from_nashpy(cls, game: Any) -> Game:
-        """From Nashpy's `Game`. Nashpy is not imported."""
+        """The same game as Nashpy's. Nashpy is not imported.
+
+        Parameters
+        ----------
+        game : nashpy.Game
+
+        Examples
+        --------
+        >>> from types import SimpleNamespace as NashpyGame
+        >>> theirs = NashpyGame(payoff_matrices=(np.eye(3), -np.eye(3)))
+        >>> mpine.Game.from_nashpy(theirs).action_counts
+        (3, 3)
+        """
         if not hasattr(game, "payoff_matrices"):
             raise InputError(f"expected Nashpy's Game, not {quoted(type(game).__name__)}")
         return cls.from_bimatrix(*game.payoff_matrices)
 
     @property
     def action_counts(self) -> Sequence[int]:
+        """Each player's number of actions."""
         return self.outline.action_counts
 
     @property
     def n_players(self) -> int:
+        """The number of players."""
         return len(self.action_counts)
 
     @property
     def title(self) -> str:
+        """The name that it was given, if any."""
         return self.outline.title
 
     @property
     def notes(self) -> list[str]:
+        """What its reader assumed, and wants the user to know."""
         return self.outline.notes
 
     @property
     def player_names(self) -> list[str]:
+        """With "player 0" and so on for those that have none."""
         return self.outline.player_labels()
 
     @property
     def action_names(self) -> list[list[str]]:
+        """For each player, with "action 0" and so on for those that have none."""
         return self.outline.action_labels()
 
     @property
@@ -184,15 +276,29 @@ class Game:
         return self.outline.polymatrix
 
     def table(self, player: int) -> Floats:
-        """A copy of the player's payoff at every profile, with an axis for each player."""
+        """A copy of the player's payoff at every profile, of shape `action_counts`.
+
+        >>> mpine.family("intersection:players=3").table(0).shape
+        (2, 2, 2)
+        """
         return table_of(self.payoffs_of(player), player, self.outline)
 
     def blocks(self, player: int) -> dict[int, Floats]:
-        """A copy of {k: Q_ik} for player i."""
-        return dict(self.payoffs_of(player).blocks(self.action_counts))
+        """A copy of {k: Q_ik} for player i, each of shape (actions of i, actions of k).
+
+        >>> list(mpine.family("random:players=6,graph=ring").blocks(0))
+        [1, 5]
+        """
+        if not self.is_polymatrix:
+            raise InputError("this game is not polymatrix, so it has no blocks; use game.table(i)")
+        return dict(blocks_of(self.payoffs_of(player), self.action_counts))
 
     def linear(self, player: int) -> Floats:
-        """A copy of r_i."""
+        """A copy of r_i, of shape (actions of i,).
+
+        >>> mpine.family("intersection").linear(0).tolist()
+        [0.0, 0.0]
+        """
         return self.payoffs_of(player).linear.copy()
 
     def negated(self) -> Game:

@@ -43,8 +43,8 @@ def ordinary_range(matrix: Floats, block_starts: Ints, linear: Floats) -> float 
     worst = losses.max(axis=0)
     for k in np.flatnonzero((gaps >= _LEAST_GAP) & (below[:-1] * (gaps - 1) >= needed)).tolist():
         bound = math.ldexp(1.0, int(occupied[k]) - 1022)
-        ordinary = np.maximum.reduceat((losses * (losses < bound)).max(axis=0), starts)
-        small_tops = np.maximum.reduceat(tops * (tops < bound), starts)
+        ordinary = np.maximum.reduceat(np.where(losses < bound, losses, 0).max(axis=0), starts)
+        small_tops = np.maximum.reduceat(np.where(tops < bound, tops, 0), starts)
         # A term that is large throughout is a strong opponent beside weak ones, not a penalty.
         no_penalty = (worst >= bound) & (worst < 2**_LEAST_GAP * tops)
         strong = np.logical_or.reduceat(no_penalty, starts) & (ordinary + small_tops == 0)

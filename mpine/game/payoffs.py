@@ -54,18 +54,11 @@ class PlayerPayoffs:
     def matrix(self) -> Floats:
         return np.concatenate(list(self.strips()))
 
-    def blocks(self, action_counts: Sequence[int]) -> Iterator[tuple[int, Floats]]:
-        """Each opponent with its Q_ik."""
-        matrix, column = self.matrix(), 0
-        for opponent in self.opponents.tolist():
-            yield opponent, matrix[:, column : column + action_counts[opponent]]
-            column += action_counts[opponent]
-
     def terms(
         self, action_counts: Sequence[int], profile: Sequence[Floats]
     ) -> list[tuple[Floats, Floats]]:
         """Each block, with the probabilities of its columns."""
-        return [(block, profile[k]) for k, block in self.blocks(action_counts)]
+        return [(block, profile[k]) for k, block in blocks_of(self, action_counts)]
 
     def whole_table(self, action_counts: Sequence[int]) -> Floats:
         assert self.table is not None
@@ -102,9 +95,6 @@ class JointPayoffs(PlayerPayoffs):
         others, actions = np.delete(np.arange(own_first.ndim), player), len(own_first)
         return cls.stored(others, np.zeros(actions), own_first.reshape(actions, -1))
 
-    def blocks(self, action_counts: Sequence[int]) -> Iterator[tuple[int, Floats]]:
-        raise InputError("this game is not polymatrix, so it has no blocks; use game.table(i)")
-
     def terms(
         self, action_counts: Sequence[int], profile: Sequence[Floats]
     ) -> list[tuple[Floats, Floats]]:
@@ -117,6 +107,14 @@ class JointPayoffs(PlayerPayoffs):
         state = super()._hash()
         state.update(b"table")
         return state
+
+
+def blocks_of(payoffs: PlayerPayoffs, action_counts: Sequence[int]) -> Iterator[tuple[int, Floats]]:
+    """Each opponent with its Q_ik, for a player of a polymatrix game."""
+    matrix, column = payoffs.matrix(), 0
+    for opponent in payoffs.opponents.tolist():
+        yield opponent, matrix[:, column : column + action_counts[opponent]]
+        column += action_counts[opponent]
 
 
 def joint(strategies: Iterable[Floats]) -> Floats:

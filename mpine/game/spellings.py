@@ -35,7 +35,9 @@ def spellings_in(text: str) -> Spellings:
     found: Spellings = {}
     if len(text) <= _LONGEST_TEXT and _NEEDS_ITS_TEXT.search(text):
         # A percentage may have a decimal comma. A spelling that no payoff has does no harm.
-        for spelling in set(_NUMBER.findall(text + "\n" + text.replace(",", ".") * ("%" in text))):
+        if "%" in text:
+            text += "\n" + text.replace(",", ".")
+        for spelling in set(_NUMBER.findall(text)):
             with suppress(ValueError, ArithmeticError):
                 size = float(_value(spelling) if "/" in spelling else spelling.rstrip("%"))
                 size /= 100 if spelling.endswith("%") else 1  # as the readers compute it

@@ -14,7 +14,14 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.game.outliers import ordinary_range
 from mpine.game.outline import Outline
-from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, assemble, checked_array, fingerprint
+from mpine.game.payoffs import (
+    JointPayoffs,
+    PlayerPayoffs,
+    assemble,
+    blocks_of,
+    checked_array,
+    fingerprint,
+)
 from mpine.limits import MAX_TABLE_NUMBERS, MAX_TABLE_PLAYERS, require_at_most
 
 # Rounding is believed if it is this small beside the payoffs, and this share use the last digit.
@@ -44,7 +51,7 @@ def table_of(payoffs: PlayerPayoffs, player: int, outline: Outline) -> Floats:
     if outline.needs_tables:
         return np.moveaxis(payoffs.whole_table(counts), 0, player).copy()
     table = np.zeros(counts) + _on_axes(payoffs.linear, [player], players)
-    for opponent, block in payoffs.blocks(counts):
+    for opponent, block in blocks_of(payoffs, counts):
         table += _on_axes(block, [player, opponent], players)
     return checked_array(table, players, f"the full table of player {player}")
 
@@ -127,7 +134,8 @@ def _decompose_with_outliers(
             parts = [
                 _on_axes(term, [player, k][: term.ndim], table.ndim) for k, term in terms.items()
             ]
-            sizes = sizes + np.abs(beyond_reach) * dropped
+            if dropped:
+                sizes = sizes + np.abs(beyond_reach)
             gross = sum(np.abs(part) for part in parts)
             matches = np.abs(target - sum(parts)) <= _ROUND_OFF * table.ndim * (sizes + gross)
             if matches.all() and np.all(gross <= 1e3 * table.ndim * sizes):

@@ -10,6 +10,8 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from mpine.arrays import Floats
+
 __all__ = [
     "AnnealingSteps",
     "BestResponses",
@@ -24,6 +26,7 @@ __all__ = [
     "Softmax",
     "VertexWalk",
     "best_replies",
+    "copy_runs",
     "draw_uniform",
     "follow_labels",
     "look_ahead",
@@ -46,6 +49,7 @@ if not COMPILED:
     from mpine.kernels.blocks import Blocks, best_replies
     from mpine.kernels.draws import draw_uniform
     from mpine.kernels.fronts import FrontalSolver
+    from mpine.kernels.lemke import BestResponses, LemkePath, follow_labels
     from mpine.kernels.logits import (
         AnnealingSteps,
         DescentSteps,
@@ -53,10 +57,18 @@ if not COMPILED:
         look_ahead,
         sparse_product,
     )
-    from mpine.kernels.mixing import Mixer
+    from mpine.kernels.losses import FeasibleSet, Losses
+    from mpine.kernels.mixing import Mixer, copy_runs
     from mpine.kernels.narrowing import narrow
-    from mpine.kernels.paper import FeasibleSet, Losses
-    from mpine.kernels.support import BestResponses, LemkePath, follow_labels
-    from mpine.kernels.tableau import HeldPivots, ratio_test
-    from mpine.kernels.tables import table_slopes
+    from mpine.kernels.pivots import HeldPivots, ratio_test
+    from mpine.kernels.slopes import table_slopes
     from mpine.kernels.vertices import VertexWalk
+
+
+def descent_steps(products: Blocks, gains: Floats, floors: Floats) -> DescentSteps:
+    """The compiled steps read blocks directly. Other payoffs get the twin, which asks them."""
+    if type(products) is Blocks:
+        return DescentSteps(products, gains, floors)
+    from mpine.kernels import logits
+
+    return logits.DescentSteps(products, gains, floors)

@@ -2,14 +2,15 @@
 # cython: auto_pickle=False, infer_types=True
 """The compiled kernels. Each `NAME.pxi` must equal its NumPy twin in `NAME.py`, which documents it.
 
-Every array from Python goes through `doubles`, `writable` or `indices`, which check it first.
+Every array from Python goes through `doubles`, `writable`, `whole_numbers` or `indices`, which
+check it first.
 """
 
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t, uint32_t, uint64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memmove, memset
 
 import numpy as np
 
@@ -56,6 +57,18 @@ cdef double *writable(array, index rows, index columns=-1) except NULL:
     if not cnp.PyArray_ISWRITEABLE(<cnp.ndarray>array):
         raise ValueError("expected an array that can be written to")
     return data
+
+
+cdef const index *whole_numbers(array, index count) except NULL:
+    """The data of a contiguous vector of indices, whose values the caller must check."""
+    if not cnp.PyArray_Check(array):
+        raise TypeError(f"expected an array, not {type(array).__name__}")
+    cdef cnp.ndarray checked = <cnp.ndarray>array
+    if cnp.PyArray_TYPE(checked) != cnp.NPY_INTP or not cnp.PyArray_ISCARRAY_RO(checked):
+        raise TypeError("expected a contiguous array of indices")
+    if cnp.PyArray_NDIM(checked) != 1 or cnp.PyArray_DIM(checked, 0) != count:
+        raise ValueError(f"expected {count} indices, not shape {array.shape}")
+    return <index *>address(array)
 
 
 cdef index width_of(array) except -1:
@@ -137,11 +150,11 @@ cdef class Runs:
 include "draws.pxi"
 include "blocks.pxi"
 include "mixing.pxi"
-include "paper.pxi"
+include "losses.pxi"
 include "logits.pxi"
-include "tableau.pxi"
-include "support.pxi"
-include "tables.pxi"
+include "pivots.pxi"
+include "lemke.pxi"
+include "slopes.pxi"
 include "narrowing.pxi"
 include "vertices.pxi"
 include "fronts.pxi"

@@ -1,31 +1,55 @@
-"""The product with a rank's rows of W'."""
+"""The product with a rank's rows of W', and the packing of its messages."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints, ranges
+
+
+class Cells(NamedTuple):
+    """A cell is one player's copies of one subject: a run of numbers in each of its rows."""
+
+    starts: Ints  # of the run in the first row
+    sizes: Ints  # of a run
+    rows: Ints
+    strides: Ints  # from row to row
+
+
+def copy_runs(
+    source: Floats, source_starts: Ints, target: Floats, target_starts: Ints, sizes: Ints
+) -> None:
+    target[ranges(target_starts, sizes)] = source[ranges(source_starts, sizes)]
 
 
 class Mixer:
-    """`heard` holds the rank's estimates, `counts` of each player, and then what it was sent.
+    """`heard` holds the rank's values, which `cells` cover, and then what it was sent.
 
-    Link k makes player `players[k]` hear row `rows[k]` of `heard`. Links are sorted by player.
+    Link k makes cell `hearers[k]` hear the run at `places[k]` of `heard`. `hearers` is sorted.
     """
 
     def __init__(
-        self, heard: Floats, mixed: Floats, counts: Ints, beta: float, players: Ints, rows: Ints
+        self, heard: Floats, mixed: Floats, cells: Cells, beta: float, hearers: Ints, places: Ints
     ) -> None:
-        self._heard, self._mixed, self._own, self._beta = heard, mixed, Segments(counts), beta
-        self._rows, self._firsts = rows, self._own.starts[players]
-        self._starts = np.flatnonzero(np.diff(players, prepend=-1))
+        self._heard, self._mixed, self._beta = heard, mixed, beta
+        # For each value: its place in the first row, and the number of rows.
+        cell = np.arange(len(cells.rows)).repeat(cells.rows)
+        row = ranges(np.zeros_like(cells.rows), cells.rows)
+        values = ranges(cells.starts[cell] + row * cells.strides[cell], cells.sizes[cell])
+        self._in_first_row, self._rows = np.zeros((2, len(mixed)), np.intp)
+        self._in_first_row[values] = ranges(cells.starts[cell], cells.sizes[cell])
+        self._rows[values] = cells.rows[cell].repeat(cells.sizes[cell])
+        self._sizes = cells.sizes[hearers]
+        self._targets = ranges(cells.starts[hearers], self._sizes)
+        self._sources = ranges(places, self._sizes)
 
     def apply(self, weights: Floats) -> None:
-        """Within a player, each estimate moves by beta towards their mean. A first estimate also
-        moves by each link's weight towards what the link brings."""
-        own, estimates, mixed = self._own, self._heard[: self._own.total], self._mixed
-        means = np.add.reduceat(estimates, own.starts) / own.sizes[:, None]
-        mixed[:] = (1 - self._beta) * estimates + self._beta * means.repeat(own.sizes, 0)
-        if len(weights):
-            pulls = weights[:, None] * (self._heard[self._rows] - estimates[self._firsts])
-            mixed[self._firsts[self._starts]] += np.add.reduceat(pulls, self._starts)
+        """Within a cell, each run moves by beta towards their mean. The first also moves by each
+        link's weight towards what the link brings."""
+        heard, count = self._heard, len(self._mixed)
+        means = np.bincount(self._in_first_row, heard[:count])[self._in_first_row] / self._rows
+        pulls = weights.repeat(self._sizes) * (heard[self._sources] - heard[self._targets])
+        self._mixed[:] = (1 - self._beta) * heard[:count] + self._beta * means
+        self._mixed += np.bincount(self._targets, pulls, count)

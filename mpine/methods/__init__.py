@@ -1,1 +1,1 @@
-"""The methods, each written from the point of view of a rank's players. See `base.Method`."""
+"""The methods, each written from the point of view of one rank's players. See `method.Method`."""

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mpine import kernels
-from mpine.arrays import Floats, Ints
-from mpine.methods.base import Check, Context, Method, Payoffs, State
+from mpine import kernels, tuning
+from mpine.arrays import Floats, Segments
+from mpine.engine.goal import lemma_1_tau
+from mpine.engine.monitor import Check, Observation
+from mpine.engine.problem import Problem
+from mpine.methods.method import Method, Rounds, Shape, Traits
+from mpine.methods.stall import StallRule
 from mpine.randomness import Stream, normal
+from mpine.state import State
 
 
 class Annealer:
-    """With v the payoffs over each player's `scale`, one step is
+    """With v the payoffs over each player's scale, one step is
 
         u <- (u + rate (2 v - v_previous)) / (1 + rate tau),   x = softmax(u)
 
@@ -21,123 +28,109 @@ class Annealer:
     factor: where x circles an equilibrium, the mean closes in on it.
     """
 
-    def __init__(self, game: Payoffs, values: Callable[[Floats], Floats], scales: Floats) -> None:
+    def __init__(
+        self, own: Segments, rows: slice, values: Callable[[Floats], Floats], scales: Floats
+    ) -> None:
         """`values` gives each action's payoff from the hosted strategies; `scales` is by action."""
-        self._game, self._values = game, values
-        self.rate, self.fresh = 0.0, True
-        self.x, self.mean, self.carry = np.zeros((3, game.own.total))
-        self._steps = kernels.AnnealingSteps(game.own.sizes, scales, self.carry, self.x, self.mean)
+        self._own, self._rows, self._values = own, rows, values
+        self.rate = 0.0
+        self.is_first_step = True
+        self.x, self.mean, self.carry = np.zeros((3, own.total))
+        self._steps = kernels.AnnealingSteps(own.sizes, scales, self.carry, self.x, self.mean)
 
     def start(self, key: Sequence[int], deviation: float, rate: float) -> None:
-        rows = self._game.rows
-        self.carry[:] = deviation * normal(Stream.START, key, rows.start, rows.stop)
-        self.x[:] = self.mean[:] = self._game.own.softmax(self.carry)
-        self.rate, self.fresh = rate, True
+        self.carry[:] = deviation * normal(Stream.START, key, self._rows.start, self._rows.stop)
+        self.x[:] = self.mean[:] = self._own.softmax(self.carry)
+        self.rate, self.is_first_step = rate, True
 
     def step(self, tau: float | Floats, memory: float) -> None:
-        self._steps.step(self._values(self.x), self.rate, tau, memory, self.fresh)
-        self.fresh = False
+        self._steps.step(self._values(self.x), self.rate, tau, memory, self.is_first_step)
+        self.is_first_step = False
 
     def strategies(self) -> Floats:
-        return self._game.own.normalise(self.mean)
-
-    def save(self) -> dict[str, Floats]:
-        return {"x": self.x, "mean": self.mean, "carry": self.carry}
-
-    def restore(self, arrays: dict[str, Floats], rate: float, fresh: bool) -> None:
-        self.x[:], self.mean[:], self.carry[:] = arrays["x"], arrays["mean"], arrays["carry"]
-        self.rate, self.fresh = rate, fresh
+        return self._own.normalise(self.mean)
 
 
-# In units of each player's payoff deviation. Zero-sum games are stable up to about 0.5.
-_RATES = (0.45, 2.0, 0.3, 6.0, 1.0, 0.15)
-_FIRST_LENGTH = 1200
-_HOT = 0.3
-
-
+@dataclass(frozen=True)
 class Anneal(Method):
+    name = "anneal"
+    traits = Traits(200_000, needs_pairwise=False)
+
+    def memory(self, shape: Shape) -> float:
+        return 8.0 * int(16 * shape.hosted.sum() + 2 * shape.everyone.sum())
+
+    def new_iteration(self, problem: Problem) -> Rounds:
+        return _Annealing(self, problem)
+
+
+class _Annealing(Rounds):
     """Each attempt cools geometrically, then holds. The next takes longer, at another rate."""
 
-    name = "anneal"
-    summary = "logit responses with a falling tau: a rough answer, in memory linear in the game"
-    default_rounds = 200_000
-    takes_tables = True
-    remembered = ("restarts", "started", "low", "improved")
+    def __init__(self, method: Anneal, problem: Problem) -> None:
+        super().__init__(method, problem)
+        self._stall = StallRule(tuning.Anneal.progress, impatience=1)
+        self._begin_attempt(0)
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._begin(0)
-
-    def _prepare(self) -> None:
-        """Set up the present attempt."""
-        context = self.context.for_attempt(self.restarts)
-        self.game = game = context.game
-        scales, share = game.own.spread(game.deviations()), self.net.share
-        self._annealer = Annealer(game, lambda x: game.values(share(x)), scales)
-        self._cold: Floats
-        if self.target_tau is not None:
-            self.tau = self.target_tau
-            self._cold = np.exp(np.clip(np.log(self.tau) - np.log(scales), -200, 200))
+    def _begin_attempt(self, round_number: int) -> None:
+        constants, attempt, share = tuning.Anneal, self.restarts, self.net.share
+        payoffs = self.problem.payoffs_of_attempt(attempt)
+        own = payoffs.own
+        scales = own.spread(payoffs.deviations())
+        self._last_taus: Floats  # by action, in units of its scale
+        if self.goal.tau is not None:
+            self._last_taus = np.exp(np.clip(np.log(self.goal.tau) - np.log(scales), -200, 200))
         else:
-            # Lemma 1's tau for each player, at which its regret is safely under the tolerance.
-            ranges = self.game.own.spread(self.game.ordinary_ranges)
-            allowed = self.settings.abs_eps or min(context.relative_epsilon, 1) * ranges
-            entropy = np.log(np.maximum(self.game.own.spread(self.game.own.sizes), 2))
-            self._cold = (
-                np.exp(np.clip(np.log(allowed + 1e-300) - np.log(scales), -30, 0)) / entropy
-            )
-        self._log_heat = np.maximum(np.log(_HOT / self._cold[game.own.starts]), 0)  # by player
-
-    def _begin(self, round_number: int) -> None:
-        self._prepare()
-        self.started = self.improved = round_number
-        self.low = 1e308
-        self._annealer.start(
-            [self.settings.seed, self.restarts], 1 if self.restarts else 0.1, self._rate
-        )
-
-    @property
-    def _rate(self) -> float:
-        return _RATES[self.restarts % len(_RATES)]
-
-    @property
-    def _length(self) -> int:
-        return int(_FIRST_LENGTH * 1.5 ** min(self.restarts, 12))
-
-    @classmethod
-    def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
-        return 8.0 * int(16 * own_actions.sum() + 2 * all_actions.sum())
-
-    def round_bytes(self) -> float:
-        return self.context.share_bytes()
+            allowed = self.goal.allowed_regrets(own.spread(payoffs.ordinary_ranges))
+            allowed = np.exp(np.clip(np.log(allowed + 1e-300) - np.log(scales), -30, 0))
+            self._last_taus = lemma_1_tau(allowed, own.spread(own.sizes))
+        # By player: the logarithm of the factor by which its tau has to fall.
+        self._falls = np.maximum(np.log(constants.first_tau / self._last_taus[own.starts]), 0)
+        growths = min(attempt, constants.most_growths)
+        self._length = int(constants.first_length * constants.growth**growths)
+        self._annealer = Annealer(own, payoffs.rows, lambda x: payoffs.values(share(x)), scales)
+        rate = constants.rates[attempt % len(constants.rates)]
+        self._annealer.start([self.problem.seed, attempt], 1 if attempt else 0.1, rate)
+        self._stall.begin(round_number)
 
     def work(self) -> float:
-        return self.context.entries + 20 * self.game.everyone.total
+        return self.problem.facts.entries + 20 * self.payoffs.everyone.total
 
     def step(self, round_number: int) -> bool:
-        cooled = (round_number - self.started) / self._length
-        tau = self._cold
+        cooled = (round_number - self._stall.started) / self._length
+        taus = self._last_taus
         if cooled < 1:
-            tau = tau * self.game.own.spread(np.exp((1 - cooled) * self._log_heat))
-        self._annealer.step(tau, 0.95)
+            taus = taus * self.payoffs.own.spread(np.exp((1 - cooled) * self._falls))
+        self._annealer.step(taus, tuning.Anneal.memory)
         return False
 
     def strategies(self) -> Floats:
         return self._annealer.strategies()
 
-    def review(self, check: Check) -> None:
-        figure = self.context.distance(check)
-        if figure < 0.9 * self.low or check.round - self.started <= self._length:
-            self.low, self.improved = figure, check.round
-        elif check.round - self.improved >= max(self._length, self.improved - self.started):
-            self.restarts += 1
-            self._begin(check.round)
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        return Observation(self.goal.tau)
 
-    def save(self) -> State:
-        shared = {**super().save().shared, "fresh": self._annealer.fresh}
-        return State(shared, by_action=self._annealer.save())
+    def adapt(self, check: Check) -> None:
+        distance = self.problem.distance(check, self.goal)
+        is_cooling = check.round - self._stall.started <= self._length
+        if self._stall.has_stalled(check.round, [distance], self._length, too_early=is_cooling):
+            self.restarts += 1
+            self._begin_attempt(check.round)
+
+    def report(self) -> dict[str, Any]:
+        return {**super().report(), "round_bytes": self.problem.facts.share_bytes()}
+
+    def state(self) -> State:
+        state, annealer = super().state(), self._annealer
+        state.shared["is_first_step"] = annealer.is_first_step
+        for name, rows in (("x", annealer.x), ("mean", annealer.mean), ("carry", annealer.carry)):
+            state.arrays[name] = self.by_action(rows)
+        state.children["stall"] = self._stall.state()
+        return state
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._prepare()
-        self._annealer.restore(state.by_action, self._rate, state.shared["fresh"])
+        self._begin_attempt(0)
+        annealer = self._annealer
+        annealer.x[:], annealer.mean[:], annealer.carry[:] = map(state.rows, ("x", "mean", "carry"))
+        annealer.is_first_step = state.shared["is_first_step"]
+        self._stall.restore(state.children["stall"])

@@ -1,14 +1,15 @@
-"""All that a method knows of the network: mix, share, send back and agree."""
+"""All that a solver knows of the network: channels, share, send back and agree."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from copy import copy
 
 from mpine.arrays import Floats, Ints, Segments
-from mpine.network.agree import Agree, Combine, Fold, agree_on_block
-from mpine.network.imperfect import Faults, ImperfectMix
+from mpine.network.agree import Agree, Combine, Fold, add, agree_on_block
+from mpine.network.channel import Channel, Mixing
+from mpine.network.holdings import Holdings
 from mpine.network.links import Links
-from mpine.network.mix import Mix
 from mpine.network.share import SendBack, Share
 from mpine.network.topology import Topology
 from mpine.network.world import World
@@ -22,33 +23,44 @@ class Network:
     ) -> None:
         self.rank, self.size = world.rank, world.size
         self.topology = topology
-        self.links = Links(world)
-        self.in_flight: Floats | None = None  # by hosted player; a checkpoint must keep it
+        self._links = Links(world)
+        self.traffic = self._links.traffic
         world.neighbours = topology.neighbours[world.rank].tolist()
         world.describe = topology.describe
-        self.share = Share(self.links, topology, needs, actions)
+        self.share = Share(self._links, topology, needs, actions)
 
-    def mix(self, counts: Ints, width: int, beta: float, faults: Faults) -> Mix | ImperfectMix:
-        if not (faults.delay or faults.distort or self.topology.wiring.directed):
-            return Mix(self.links, self.topology, counts, width, beta, faults)
-        mix = ImperfectMix(self.links, self.topology, counts, width, beta, faults)
-        self.in_flight = mix.history if faults.delay else None
-        return mix
+    def channel(self, name: str, holdings: Holdings, mixing: Mixing) -> Channel:
+        return Channel(self._links, self.topology, name, holdings, mixing)
 
     def send_back(self) -> SendBack:
-        return SendBack(self.links, self.share)
+        return SendBack(self._links, self.share)
 
     def agree(
         self, length: int, combine: Combine, decide: Callable[[Floats], None] | None = None
     ) -> Agree:
-        return Agree(self.links, self.topology, length, combine, decide)
+        return Agree(self._links, self.topology, length, combine, decide)
 
     def fold(self, lengths: list[int], length: int) -> Fold:
-        return Fold(self.links, self.topology, lengths, length)
+        return Fold(self._links, self.topology, lengths, length)
 
     def agree_on_block(self, block: Floats, origin: int) -> None:
         if self.size > 1:
-            agree_on_block(self.links, self.topology, block, origin)
+            agree_on_block(self._links, self.topology, block, origin)
+
+    def whole_profile(self, strategies: Floats) -> Floats:
+        """Everyone's strategies, from each rank's own."""
+        whole = self.agree(self.share.actions.total, add)
+        whole.buffer[self.share.rows] = strategies
+        return whole()
+
+    def seconds_waited(self) -> float:
+        return self._links.world.waited
+
+    def scope(self) -> Network:
+        """The same network, but closing it frees only the operations that were made through it."""
+        scope = copy(self)
+        scope._links = self._links.scope()
+        return scope
 
     def close(self) -> None:
-        self.links.close()
+        self._links.close()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from mpine.arrays import Floats
@@ -11,18 +12,43 @@ from mpine.network.world import ABANDONED, World
 Buffers: TypeAlias = Sequence[tuple[int, Floats]]
 
 
-class Links:
-    """This rank's connections to its neighbours, and what it has sent over them."""
+class Traffic:
+    """What this rank has sent."""
 
-    def __init__(self, world: World) -> None:
-        self.world = world
+    def __init__(self) -> None:
         self.messages = 0
         self.bytes = 0
-        self.open: set[Exchange] = set()
 
-    def close(self, keep: Collection[Exchange] = ()) -> None:
-        for exchange in self.open.difference(keep):
-            exchange.close()
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        before = self.messages, self.bytes
+        try:
+            yield
+        finally:
+            self.messages, self.bytes = before
+
+
+class Links:
+    """This rank's connections to its neighbours."""
+
+    def __init__(self, world: World, traffic: Traffic | None = None) -> None:
+        self.world = world
+        self.traffic = traffic or Traffic()
+        self.open: set[Exchange | Links] = set()
+        self._outer: Links | None = None
+
+    def scope(self) -> Links:
+        """Links that can be closed before these are."""
+        inner = Links(self.world, self.traffic)
+        inner._outer = self
+        self.open.add(inner)
+        return inner
+
+    def close(self) -> None:
+        for each in list(self.open):
+            each.close()
+        if self._outer is not None:
+            self._outer.open.discard(self)
 
 
 class Exchange:
@@ -48,11 +74,11 @@ class Exchange:
         requests = self._requests
         if requests:
             self._start(requests)
-            links = self._links
-            links.messages += self._messages
-            links.bytes += self._bytes
+            traffic = self._links.traffic
+            traffic.messages += self._messages
+            traffic.bytes += self._bytes
             if not self._done(requests):
-                links.world.wait(requests, self._peers)
+                self._links.world.wait(requests, self._peers)
 
     def run_with(self, reachable: Collection[int]) -> None:
         """Run only the part that concerns these ranks."""
@@ -61,8 +87,8 @@ class Exchange:
             requests = [self._requests[k] for k in chosen]
             self._start(requests)
             sizes = [size for peer, size in self._sent if peer in reachable]
-            self._links.messages += len(sizes)
-            self._links.bytes += sum(sizes)
+            self._links.traffic.messages += len(sizes)
+            self._links.traffic.bytes += sum(sizes)
             self._links.world.wait(requests, [self._peers[k] for k in chosen])
 
     def close(self) -> None:

@@ -12,6 +12,7 @@ from mpine.arrays import Bools, Ints
 from mpine.errors import InputError
 from mpine.graphs import neighbour_lists, simple_edges
 from mpine.network.wiring import Wiring
+from mpine.phrases import counted
 
 # A hop down the tree is priced like serving this many more children.
 _HOP_COST = 2
@@ -20,7 +21,7 @@ _HOP_COST = 2
 def _require_a_player_each(players: int, ranks: int) -> None:
     if ranks > players:
         raise InputError(
-            f"{ranks} ranks for a game of {players} player{'s' * (players > 1)}: "
+            f"{ranks} ranks for a game of {counted(players, 'player')}: "
             f"a player cannot be split; run with -n {players} or fewer"
         )
 
@@ -37,7 +38,25 @@ def players_of(rank: int, players: int, ranks: int) -> range:
 
 
 def hosted_players(players: int, comm: Any = None) -> range:
-    """The players whose payoffs this rank needs in a solve on `comm`. Not collective."""
+    """The players whose payoffs this rank needs in a solve on `comm`. Not collective.
+
+    Parameters
+    ----------
+    players : int
+        How many the game has.
+    comm : mpi4py communicator, optional
+        None stands for this process alone.
+
+    Returns
+    -------
+    range
+        Consecutive indices. The ranks' ranges differ in length by at most one.
+
+    Examples
+    --------
+    >>> mpine.hosted_players(5)
+    range(0, 5)
+    """
     rank, ranks = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
     return players_of(rank, players, ranks)
 

@@ -45,4 +45,4 @@ def spectrum(wiring: Wiring, counts: Ints, beta: float) -> NDArray[Any]:
     matrix[later, later] = 1 - beta / n
     values = np.linalg.eigvals(matrix) if wiring.directed else np.linalg.eigvalsh(matrix)
     others = values[np.argsort(np.abs(values))[:-1]]
-    return np.append(others, [1 - beta] * int(counts.max() > 2))
+    return np.append(others, 1 - beta) if counts.max() > 2 else others

@@ -117,7 +117,9 @@ def require_room_for_beta(wiring: Wiring, beta: float) -> None:
     if most > 1 - beta + _ROUND_OFF:
         heard = np.flatnonzero(receivers == player)
         largest = heard[wiring.given[links[heard]].argmax()]
-        lower = f"lower --beta to {np.floor(1e3 * (1 - most) + 1e-9) / 1e3:g}, or " * (most < 0.999)
+        lower = ""
+        if most < 0.999:
+            lower = f"lower --beta to {np.floor(1e3 * (1 - most) + 1e-9) / 1e3:g}, or "
         raise InputError(
             f"the weights of player {player} on others sum to {most:g}, above 1 - beta = "
             f"{1 - beta:g} (the largest is w[{player}, {senders[largest]}] = "
@@ -162,7 +164,8 @@ def one_way(edges: Ints, players: int, seed: int) -> Wiring:
             if highest[here] != here:
                 arcs.add((here, highest[here]))
             if path:
-                arcs.update([(here, path[-1])] * (low[here] == depth[here]))
+                if low[here] == depth[here]:  # a bridge
+                    arcs.add((here, path[-1]))
                 low[path[-1]] = min(low[path[-1]], low[here])
         elif other not in depth:
             depth[other], highest[other], low[other] = len(path), other, len(path)

@@ -1,1 +1,1 @@
-"""The one driver loop, with its monitor, result and checkpoints."""
+"""Before and after the driver: loading a game, setting the ranks up, and the result."""

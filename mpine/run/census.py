@@ -10,7 +10,7 @@ import numpy as np
 
 from mpine import kernels
 from mpine.arrays import Floats, Ints
-from mpine.game.hosted import HostedGame
+from mpine.game.operator import PayoffOperator
 from mpine.network.world import World
 
 
@@ -27,7 +27,7 @@ class Census(NamedTuple):
     oversubscribed: bool = False
 
 
-def take_census(world: World, hosted: HostedGame) -> Census:
+def take_census(world: World, hosted: PayoffOperator) -> Census:
     """Collective."""
     ranges, ordinary = hosted.ranges, hosted.ordinary_ranges
     if np.count_nonzero(hosted.indifferent):

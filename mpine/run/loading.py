@@ -5,10 +5,9 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from mpine.errors import InputError, unknown
-from mpine.formats.registry import as_told, format_of, read_file
+from mpine.formats.registry import format_of, read_file, with_reading_options
 from mpine.formats.text import ReadOptions
 from mpine.game.families import FAMILIES, family, is_family
 from mpine.game.model import Game, HeldPayoffs
@@ -19,48 +18,10 @@ from mpine.network.topology import players_of
 from mpine.network.world import World
 
 
-def read_game(
-    path: str | os.PathLike[str],
-    *,
-    zero_sum: bool = False,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    symmetric: bool = False,
-    costs: bool = False,
-    layout: str | None = None,
-    header: bool | None = None,
-    row_labels: bool | None = None,
-    format: str | None = None,
-    comm: Any = None,
-) -> Game:
-    """Read a game from a file. The options are those of the command line.
-
-    With a communicator the call is collective: rank 0 alone parses a text file, and each rank's
-    game holds only the payoffs that it needs for a solve on that communicator.
-    """
-    options = ReadOptions(
-        bool(zero_sum),
-        encoding,
-        delimiter,
-        decimal,
-        sheet,
-        bool(symmetric),
-        bool(costs),
-        layout,
-        header,
-        row_labels,
-        format,
-    )
-    with World(comm) as world:
-        return load_file(world, Path(path), options)
-
-
 def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Game:
     """A family or a file. `players` applies to a family that gives none. Collective."""
     if is_family(spec):
-        return world.each(lambda: as_told(family(spec, players), options))
+        return world.each(lambda: with_reading_options(family(spec, players), options))
     if not Path(spec).suffix[1:].isalpha() and not world.from_root(lambda: os.path.lexists(spec)):
         raise InputError(
             f"no such file, and an {unknown('family', spec.partition(':')[0], FAMILIES)}"

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats
+from mpine.run.record import Record
 from mpine.run.summary import summary
 from mpine.version import __version__
 
@@ -47,55 +48,35 @@ def _with_strategies(content: dict[str, Any], convert: Callable[[Any], Any]) -> 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """The fields are those of `result.json`; docs/reference.md describes each."""
+class Result(Record):
+    """What `solve` found. `print(result)` gives the summary.
 
-    status: str
-    method: str
-    strategies: list[Floats]
-    payoffs: list[float]
-    regret: float
-    relative_regret: float
-    tau: float | None
-    rounds: int
-    seconds: float
-    ranks: int
-    messages: int
-    bytes: int
-    finished_by: str | None
-    logit_gap: float | None
-    disagreement: float | None
-    max_loss: float | None
-    tau_max: float | None
-    restarts: int
-    checks: int
-    quantal_responses: list[dict[str, Any]]
-    players: list[dict[str, Any]]
-    game: dict[str, Any]
-    settings: dict[str, Any]
-    seed: int
-    per_rank: list[dict[str, Any]]
-    oversubscribed: bool
-    notes: list[str]
-    advice: str | None = None
-    regret_in_play: float | None = None
-    kernels: str = "numpy"
-    round_bytes: float | None = None
-    equilibria: list[dict[str, Any]] | None = None
-    complete: bool | None = None
-    continua: list[list[int]] | None = None
-    exact: dict[str, Any] | None = None
-    history_rows: Any = ()  # stored in history.csv, and not in result.json
+    The attributes are the fields of `result.json`, and docs/reference.md describes each.
+
+    Attributes
+    ----------
+    status : str
+        "converged", or why the run stopped before that.
+    strategies : list of ndarray
+        For each player, a probability for each of its actions.
+    payoffs : list of float
+        What each player expects.
+    regret, relative_regret : float
+        The certificate, at exactly these strategies.
+
+    Examples
+    --------
+    >>> result = mpine.solve(mpine.family("random:players=3,actions=4"))
+    >>> result.converged, [x.shape for x in result.strategies]
+    (True, [(4,), (4,), (4,)])
+    >>> result.history["round"][-1] == result.rounds == result.to_dict()["rounds"]
+    True
+    """
 
     @cached_property
     def history(self) -> dict[str, Floats]:
         """The columns of `history.csv`, with NaN where the method has no such figure."""
         return history_columns(self.history_rows)
-
-    @property
-    def converged(self) -> bool:
-        """Whether the certificate met the tolerance."""
-        return self.status == "converged"
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""

@@ -1,55 +1,62 @@
-"""Set-up: choose the method, load this rank's payoffs, and lay out the network."""
+"""Set-up: load this rank's payoffs, lay out the network, and make the plan."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Ints, Segments, distinct
+from mpine.arrays import Floats, Ints, Segments, distinct
+from mpine.engine.findings import Findings
+from mpine.engine.problem import Facts, Problem
 from mpine.errors import InputError, unknown
-from mpine.game.hosted import HostedGame
-from mpine.game.hosted_tables import HostedTables
 from mpine.game.model import Game
-from mpine.methods.auto import choose, settle
-from mpine.methods.base import Context, Method
-from mpine.methods.consensus.options import DIRECTED, RECORD_ESTIMATES, START
-from mpine.methods.consensus.start import given_start
+from mpine.game.operator import PayoffOperator
+from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.game.spellings import Typed
+from mpine.game.table_operator import TableOperator
+from mpine.methods.consensus.estimates import Consensus
+from mpine.methods.consensus.start import TakesStart, given_start
+from mpine.methods.method import Method
+from mpine.methods.zero_sum import is_zero_sum
 from mpine.network.layer import Network
 from mpine.network.topology import Topology, placement, players_of
 from mpine.network.wiring import Wiring
 from mpine.network.world import World
+from mpine.planning.advice import idle_options
+from mpine.planning.auto import Turn
+from mpine.planning.plan import Choice, Plan, choose, plan
+from mpine.planning.request import Request
 from mpine.run.census import Census, take_census
-from mpine.run.wiring import wiring_for
-from mpine.settings import Settings, flag
-
-if TYPE_CHECKING:
-    from mpine.run.checkpoint import Manifest
+from mpine.run.communication import wiring_for
 
 _NO_WIRING = Wiring(np.empty((0, 2), np.intp))
 
 
+class Resumed(NamedTuple):
+    """What a checkpoint settles. Such a run needs neither the file of its graph nor its start."""
+
+    wiring: Wiring | None
+    lineup: Sequence[Turn]
+
+
 class Setup(NamedTuple):
-    method: type[Method]
-    context: Context
+    request: Request
+    choice: Choice
+    plan: Plan
+    problem: Problem
     census: Census
     notes: list[str]
-    can_finish: bool
+
+    @property
+    def consensus(self) -> Consensus | None:
+        return _consensus(self.choice.method)
 
 
-def _idle_options(method: type[Method], settings: Settings, ranks: int, writes: bool) -> list[str]:
-    """A note for each option that was accepted, but changes nothing in this run."""
-    own = {option.name for option in method.options}
-    reasons = dict.fromkeys(
-        sorted(settings.changed.keys() - own), "on a method that keeps no estimates"
-    )
-    if settings.graph != Settings.graph and ranks == 1 and not method.mixes:
-        reasons["graph"] = "on this method in one process"
-    if settings.checkpoint_every != Settings.checkpoint_every and not writes:
-        reasons["checkpoint_every"] = "without --out"
-    return [f"{flag(name)} has no effect {reason}" for name, reason in reasons.items()]
+def _consensus(method: Method | None) -> Consensus | None:
+    return method if isinstance(method, Consensus) else None
 
 
 def rank_needs(opponents: list[Ints], ranks: int) -> list[Ints]:
@@ -61,61 +68,81 @@ def rank_needs(opponents: list[Ints], ranks: int) -> list[Ints]:
 def set_up(
     world: World,
     game: Game,
-    settings: Settings,
-    resumed: Manifest | None,
-    writes: bool,
+    request: Request,
+    resumed: Resumed | None = None,
+    writes: bool = False,
     report: Callable[[str], None] | None = None,
 ) -> Setup:
-    """Collective. A `resumed` run needs neither the file of its graph nor that of its start."""
+    """Collective. `writes` says whether the run has an output folder."""
+    settings, consensus = request.settings, _consensus(request.method)
+    _require_one_job(world, game, request)
+    if consensus is not None and consensus.record_estimates and not writes:
+        raise InputError("--record-estimates needs --out, the folder to write them to")
+    choice = world.each(lambda: choose(request, game.outline, world.size))
+    notes = idle_options(request, consensus is not None, world.size, writes)
+
+    players = players_of(world.rank, game.n_players, world.size)
+    operator = PairwiseOperator if choice.is_pairwise else TableOperator
+    payoffs = world.each(lambda: operator(game, players, settings.memory_limit, report))
+    census = take_census(world, payoffs)
+    opponents = census.opponents
+    facts = Facts(
+        payoffs.everyone, opponents, census.entries, census.ranges, census.ordinary_ranges
+    )
+
+    if resumed is not None and resumed.wiring is not None:
+        wiring = resumed.wiring
+    elif world.size > 1 or consensus is not None or writes or settings.graph_is_given:
+        wiring = world.from_root(lambda: wiring_for(game, settings, consensus, opponents))
+    else:  # of no use to a lone process
+        wiring = _NO_WIRING
+    if wiring.given is not None and consensus is None:
+        notes.append("the graph's weights have no effect on a method that keeps no estimates")
+    start = None if resumed is not None else _users_start(world, choice.method, payoffs)
+    if report is not None:
+        report("setting up: laying out the network")
+    needs = rank_needs(opponents, world.size) if world.size > 1 else []
+    net = Network(world, Topology(wiring, game.n_players, world.size), needs, payoffs.everyone)
+
+    try:
+        lineup = () if resumed is None else resumed.lineup
+        made = plan(request, choice, facts, lambda: is_zero_sum(payoffs, net, facts), lineup)
+        problem = Problem(
+            game=game,
+            typed=Typed(game.outline.spellings),
+            payoffs=payoffs,
+            net=net,
+            facts=facts,
+            goal=made.goal,
+            limits=made.limits,
+            seed=settings.seed,
+            check_every=settings.check_every,
+            findings=Findings(),
+            start=start,
+        )
+        if choice.method is not None:
+            choice.method.admit(problem)
+    except InputError:
+        net.close()
+        raise
+    net.traffic.messages = net.traffic.bytes = 0  # what is counted is solving
+    return Setup(request, choice, made, problem, census, notes + made.notes)
+
+
+def _require_one_job(world: World, game: Game, request: Request) -> None:
     if world.size > 1:
-        asked = world.gather_all((game.action_counts, settings.as_dict()))
+        asked = world.gather_all((game.action_counts, request.stored()))
         if any(each != asked[0] for each in asked):
             raise InputError(
                 "the ranks were given different games or settings; all must be the same"
             )
     if kernels.ASKED_FOR not in ("compiled", "numpy"):
         raise unknown("MPINE_KERNELS", kernels.ASKED_FOR, ("compiled", "numpy"))
-    if settings[RECORD_ESTIMATES] and not writes:
-        raise InputError("--record-estimates needs --out, the folder to write them to")
-    method, _ = choice = world.each(lambda: choose(settings, game.outline, world.size))
-    notes = _idle_options(method, settings, world.size, writes)
-    players = players_of(world.rank, game.n_players, world.size)
-    kind = HostedGame if game.is_polymatrix else HostedTables
-    hosted = world.each(lambda: kind(game, players, settings.memory_limit, report))
-    census = take_census(world, hosted)
-    opponents = census.opponents
-    if resumed is not None and resumed.graph is not None:
-        links = np.array(resumed.graph, dtype=np.intp).reshape(-1, 2)
-        given = None if resumed.weights is None else np.array(resumed.weights)
-        wiring = Wiring(links, settings[DIRECTED], given)
-    elif world.size > 1 or method.mixes or writes or settings.graph_is_given:
-        wiring = world.from_root(lambda: wiring_for(game, settings, opponents, method.mixes))
-    else:  # of no use to a lone process
-        wiring = _NO_WIRING
-    if wiring.given is not None and not method.mixes:
-        notes.append("the graph's weights have no effect on a method that keeps no estimates")
-    start = None
-    if resumed is None and (source := settings[START]) is not None:
-        estimates = Segments(np.maximum(method.estimate_counts(hosted.everyone.sizes), 1))
-        start = world.each(lambda: given_start(source, hosted.everyone, estimates, players))
-    if report is not None:
-        report("setting up: laying out the network")
-    needs = rank_needs(opponents, world.size) if world.size > 1 else []
-    network = Network(world, Topology(wiring, game.n_players, world.size), needs, hosted.everyone)
-    context = Context(
-        hosted,
-        network,
-        settings,
-        census.ranges,
-        census.ordinary_ranges,
-        census.entries,
-        opponents,
-        start,
-    )
-    try:
-        notes += settle(choice, context)
-    except InputError:
-        network.close()
-        raise
-    network.links.messages = network.links.bytes = 0  # what is counted is solving
-    return Setup(method, context, census, notes, choice.pivoting_fits)
+
+
+def _users_start(world: World, method: Method | None, payoffs: PayoffOperator) -> Floats | None:
+    if not isinstance(method, TakesStart) or method.start is None:
+        return None
+    source, actions = method.start, payoffs.everyone
+    estimates = Segments(np.maximum(method.estimate_counts(actions.sizes), 1))
+    return world.each(lambda: given_start(source, actions, estimates, payoffs.players))

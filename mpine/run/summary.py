@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import printable
 from mpine.limits import format_bytes
-
-if TYPE_CHECKING:
-    from mpine.run.result import Result
+from mpine.phrases import counted, with_the_rest
+from mpine.run.record import Record
 
 _MOST_PLAYERS, _MOST_ACTIONS, _MOST_TAUS, _LONGEST_NAME = 8, 5, 12, 24
 _MOST_LISTED, _LONGEST_FRACTION = 20, 41
@@ -27,10 +26,6 @@ _ENDINGS = {
 }
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _number(value: float, fraction: str | None, style: str) -> str:
     return fraction if fraction and len(fraction) <= _LONGEST_FRACTION else format(value, style)
 
@@ -42,7 +37,7 @@ def _mixture(strategy: Floats, actions: list[str], fractions: list[str] | None) 
     shown = np.sort(played[np.argsort(-strategy[played], kind="stable")[:_MOST_ACTIONS]])
     numbers = {j: _number(strategy[j], fractions[j] if fractions else None, ".4f") for j in shown}
     parts = [f"{printable(actions[j], _LONGEST_NAME)}: {number}" for j, number in numbers.items()]
-    return ", ".join(parts + [f"and {len(played) - len(shown)} more"] * (len(played) > len(shown)))
+    return ", ".join(with_the_rest(parts, len(played), "and {} more"))
 
 
 def player_lines(players: list[dict[str, Any]], point: Mapping[str, Any]) -> list[str]:
@@ -63,14 +58,14 @@ def player_lines(players: list[dict[str, Any]], point: Mapping[str, Any]) -> lis
     return lines
 
 
-def _list_lines(result: Result) -> list[str]:
+def _list_lines(result: Record) -> list[str]:
     listed, pure = result.equilibria or [], result.settings["find"] == "pure"
-    kind = "pure " if pure else "extreme " * bool(result.continua)
+    kind = "pure " if pure else "extreme " if result.continua else ""
     count = f"{len(listed):,} {kind}equilibri{'um' if len(listed) == 1 else 'a'}"
     scope = "and no other" if result.complete else "and there may be others"
     if not listed:
-        lines = [f"no {kind}equilibrium{'' if result.complete else ' was found'}"]
-        return [lines[0] + "; here is a mixed one:" * result.converged]
+        line = f"no {kind}equilibrium{'' if result.complete else ' was found'}"
+        return [f"{line}; here is a mixed one:" if result.converged else line]
     worst = max(each["relative_regret"] for each in listed)
     lines = [f"{count}, {scope}; regret at most {worst:.3g} of the payoff range"]
     if result.continua:
@@ -87,7 +82,7 @@ def _list_lines(result: Result) -> list[str]:
     return lines
 
 
-def _point_lines(result: Result) -> list[str]:
+def _point_lines(result: Record) -> list[str]:
     in_play = ""
     if result.regret_in_play is not None:
         in_play = f", {result.regret_in_play:.3g} of the payoffs in play"
@@ -111,9 +106,9 @@ def heading(game: dict[str, Any], action_counts: Sequence[int]) -> str:
     return f"{name}: {shape}, read as {printable(game['layout'])}" if "layout" in game else name
 
 
-def summary(result: Result) -> str:
+def summary(result: Record) -> str:
     method = result.method + (f", finished by {result.finished_by}," if result.finished_by else "")
-    restarts = f", with {counted(result.restarts, 'restart')}" * (result.restarts > 0)
+    restarts = f", with {counted(result.restarts, 'restart')}" if result.restarts else ""
     lines = [
         heading(result.game, [len(each) for each in result.strategies]),
         f"{_ENDINGS[result.status]} after {counted(result.rounds, 'round')} of {method} on "
@@ -123,9 +118,8 @@ def summary(result: Result) -> str:
         lines += _list_lines(result)
     if not result.equilibria and (result.equilibria is None or result.complete):
         lines += _point_lines(result)
-    for each in [each for each in result.quantal_responses if each["tau"] != result.tau][
-        :_MOST_TAUS
-    ]:
+    on_the_way = [each for each in result.quantal_responses if each["tau"] != result.tau]
+    for each in on_the_way[:_MOST_TAUS]:
         lines.append(f"on the way, at tau = {each['tau']:.6g} (logit gap {each['logit_gap']:.3g}):")
         lines += player_lines(result.players, each)
     if result.disagreement is not None:
@@ -135,7 +129,8 @@ def summary(result: Result) -> str:
     if result.tau_max is not None and result.tau is not None:
         side = "under" if result.tau < result.tau_max else "above"
         lines.append(f"tau = {result.tau:.3g}, {side} the paper's tau_max = {result.tau_max:.3g}")
-        lines[-1] += ", so its Proposition 1 does not apply" * (side == "above")
+        if side == "above":
+            lines[-1] += ", so its Proposition 1 does not apply"
     if result.ranks > 1:
         lines.append(f"sent {counted(result.messages, 'message')}, {format_bytes(result.bytes)}")
     if result.kernels == "numpy":

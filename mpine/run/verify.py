@@ -25,9 +25,23 @@ _Terms = list[tuple[Floats, Floats]]
 
 @dataclass(frozen=True)
 class Certificate:
-    """Each is the largest over the players.
+    """What `verify` found. Each figure is the largest over the players.
 
-    `logit_gap` is None without a tau, and `regret_in_play` in a game without outliers.
+    Attributes
+    ----------
+    regret, relative_regret : float
+        What a best response gains: in payoff units, and over the player's payoff range.
+    logit_gap : float or None
+        At the tau that was given.
+    largest_range : float
+    regret_in_play : float or None
+        In a game with outliers.
+
+    Examples
+    --------
+    >>> pennies = mpine.Game.from_bimatrix([[1, -1], [-1, 1]], [[-1, 1], [1, -1]])
+    >>> mpine.verify(pennies, [[1, 0], [1, 0]])
+    Certificate(regret=2.0, relative_regret=1.0, logit_gap=None, largest_range=2.0, ...)
     """
 
     regret: float
@@ -96,7 +110,22 @@ def _regret_in_play(terms: _Terms, x: Floats, ordinary: float, payoff_range: flo
 
 
 def verify(game: Game, strategies: Sequence[ArrayLike], tau: float | None = None) -> Certificate:
-    """Recompute the regret of any strategies, and with `tau` their logit gap. Not collective."""
+    """Recompute the regret of any strategies, without the solver. Not collective.
+
+    Parameters
+    ----------
+    game : Game
+    strategies : list of arrays
+        For each player, a probability for each of its actions.
+    tau : float, optional
+        With it, the certificate also has the logit gap.
+
+    Examples
+    --------
+    >>> game = mpine.family("intersection")
+    >>> mpine.verify(game, [[1, 0], [0, 1]]).regret
+    0.0
+    """
     profile = _checked_strategies(game, strategies)
     regret = relative = gap = largest_range = 0.0
     in_play: list[float] = []

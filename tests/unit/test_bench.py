@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 import mpine
 from mpine.graphs import named_graph
 from mpine.network.wiring import one_way
-from mpine.run.checkpoint import Manifest
+from mpine.storage.checkpoint import Manifest
 from tests.games import exact_regrets, random_game, random_payoffs
 from tests.reference import Paper
 from tests.running import EXAMPLES
@@ -90,7 +90,7 @@ def test_what_an_agent_knows():
 def test_a_fault_in_an_agent_names_the_player_and_the_round(tmp_path, update, words):
     with pytest.raises(mpine.UserCodeError, match=words):
         mpine.solve(GAME, agent(update), out=tmp_path, checkpoint_every=0)
-    assert Manifest.read(tmp_path).shared["progress"]["round"] < 3  # from before the fault
+    assert Manifest.read(tmp_path).progress["round"] < 3  # from before the fault
 
 
 def test_an_agent_that_leaves_the_simplex_is_certified_at_real_strategies():

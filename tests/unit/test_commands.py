@@ -127,7 +127,7 @@ def flip_a_byte(path):
             "it is damaged",
         ),
         (
-            lambda run: edit(run / "checkpoint.json", lambda c: c.update(version=2)),
+            lambda run: edit(run / "checkpoint.json", lambda c: c.update(version=3)),
             [],
             "from a newer mpine",
         ),

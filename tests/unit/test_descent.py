@@ -71,7 +71,9 @@ def test_cooling_speeds_up_where_the_strategies_keep_up():
     checks = []
     mpine.solve(mpine.family("zero-sum:actions=3"), "descent", on_check=checks.append)
     with method_on(None, mpine.family("zero-sum:actions=3"), method="descent") as method:
-        assert checks[-1].tau < method.cooling.largest_tau(checks[-1].round) / 5
+        assert (
+            checks[-1].tau < method.temperatures.largest(method.cooling.tau(checks[-1].round)) / 5
+        )
 
 
 @both_forms

@@ -40,7 +40,7 @@ def test_the_default_solves_a_table_and_reports_every_term(seed, shape, tied):
 
 def test_slopes_are_the_finite_differences_of_values():
     with method_on(None, mpine.Game.from_tables(random_tables([3, 1, 4, 2]))) as method:
-        game, x = method.game, np.random.default_rng(0).random(10)
+        game, x = method.payoffs, np.random.default_rng(0).random(10)
         steps = [(game.values(x + 1e-6 * e) - game.values(x - 1e-6 * e)) / 2e-6 for e in np.eye(10)]
         np.testing.assert_allclose(game.linearised(x)[1], np.transpose(steps), atol=1e-9)
 
@@ -100,10 +100,9 @@ def test_every_format_stores_tables(tmp_path, extension, tables):
     back = pickle.loads(pickle.dumps(mpine.read_game(tmp_path / f"g.{extension}")))
     assert [back.table(i).tolist() for i in range(3)] == tables.tolist()
     assert (back.fingerprint(), back.is_polymatrix) == (game.fingerprint(), game.is_polymatrix)
-    assert (
-        "where player 2 plays action 1" in describe(back).replace("player 2: ", "")
-        or extension == "csv"
-    )
+    name, actions = back.player_names[2], back.action_names[2]
+    shown = describe(back).partition(f"where {name} plays {actions[1]}:")[2].splitlines()
+    assert ", ".join(f"{value:.12g}" for value in tables[:, 1, 0, 1]) in shown[3]
 
 
 def test_a_polymatrix_game_is_still_version_1(tmp_path):

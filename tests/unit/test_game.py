@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import mpine
 from mpine.game.families import FAMILIES, matching_preferences
-from mpine.game.hosted import HostedGame
+from mpine.game.pairwise_operator import PairwiseOperator
 from tests.games import exact_regrets, random_payoffs
 
 
@@ -24,7 +24,7 @@ def test_stacked_payoffs_equal_the_sums_over_blocks(counts, seed, data):
     blocks, linear = random_payoffs(counts, seed, pairs)
     first = data.draw(st.integers(0, len(counts) - 1))
     players = range(first, data.draw(st.integers(first + 1, len(counts))))
-    hosted = HostedGame(mpine.Game(blocks, linear), players)
+    hosted = PairwiseOperator(mpine.Game(blocks, linear), players)
     x = [rng.dirichlet(np.ones(count)) for count in counts]
     values = [linear[i] + sum(q @ x[k] for (p, k), q in blocks.items() if p == i) for i in players]
     profile, centred = np.concatenate(x), np.concatenate([v - v.mean() for v in values])
@@ -32,7 +32,7 @@ def test_stacked_payoffs_equal_the_sums_over_blocks(counts, seed, data):
     rows = hosted.dense_rows(np.arange(len(centred)))
     np.testing.assert_allclose(rows @ profile + hosted.linear, centred, atol=1e-13)
     earned = [v @ x[i] for i, v in zip(players, values, strict=True)]
-    np.testing.assert_allclose(hosted.payoffs(profile), earned, atol=1e-13)
+    np.testing.assert_allclose(hosted.expected_payoffs(profile), earned, atol=1e-13)
 
 
 def test_an_offset_changes_the_payoffs_and_nothing_else():

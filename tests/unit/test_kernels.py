@@ -9,22 +9,21 @@ from hypothesis import strategies as st
 
 from mpine import kernels
 from mpine.arrays import Segments
-from mpine.game.hosted import HostedGame
 from mpine.game.outliers import ordinary_range
+from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.kernels import (
     blocks,
     draws,
     fronts,
+    lemke,
     logits,
+    losses,
     mixing,
     narrowing,
-    paper,
-    support,
-    tableau,
-    tables,
+    pivots,
     vertices,
 )
-from mpine.methods.interior.analysis import fronts_of
+from mpine.methods.interior.symbolic import fronts_of
 from tests.games import awkward_game, penalty_game, random_game
 
 # CI has a compiler, so there a missing build is a failure.
@@ -58,7 +57,7 @@ def hosted_game(counts, seed):
     """All but the first player, of whom some do not interact."""
     players = range(len(counts))
     pairs = [(i, k) for i in players for k in players if i != k and (i + 2 * k + seed) % 4]
-    game = HostedGame(random_game(counts, seed, pairs), range(1, len(counts)))
+    game = PairwiseOperator(random_game(counts, seed, pairs), range(1, len(counts)))
     return game, [kind.Blocks(game.data, game.linear, game.layout) for kind in (compiled, blocks)]
 
 
@@ -81,7 +80,7 @@ def test_products_with_the_blocks(counts, seed):
 @given(st.sampled_from([awkward_game, penalty_game]), seeds)
 def test_centring_equals_the_twin_and_suspects_every_outlier(make, seed):
     game = make(seed)
-    hosted = HostedGame(game, range(game.n_players))
+    hosted = PairwiseOperator(game, range(game.n_players))
     for player in range(game.n_players):
         game.payoffs_of(player).copy_into(*hosted.terms(player))
     found = compiled.Blocks(hosted.data, hosted.linear, hosted.layout).centre()
@@ -102,25 +101,31 @@ def test_centring_equals_the_twin_and_suspects_every_outlier(make, seed):
 
 @given(action_counts, st.integers(0, 9), seeds)
 def test_mixing(counts, width, seed):
-    rng, rows = np.random.default_rng(seed), sum(counts)
-    heard, players = rng.random((rows + 3, width)), np.sort(rng.integers(0, len(counts), 7))
-    links, weights = rng.integers(0, rows + 3, 7), rng.random(7) * (rng.random(7) < 0.8)
-    mixed = np.zeros((2, rows, width))
-    for kind, out in zip((compiled, mixing), mixed, strict=True):
-        kind.Mixer(heard, out, np.array(counts), 0.3, players, links).apply(weights)
+    """Each player's rows hold two cells, side by side."""
+    rng, rows = np.random.default_rng(seed), np.repeat(counts, 2)
+    starts = (2 * width + 1) * Segments(counts).starts.repeat(2) + [0, width] * len(counts)
+    sizes = np.array([width, width + 1] * len(counts))
+    cells, own = mixing.Cells(starts, sizes, rows, 0 * rows + 2 * width + 1), sizes @ rows
+    heard, hearers = rng.random(own + 30), np.sort(rng.integers(0, len(rows), 7))
+    places, weights = rng.integers(0, own + 20, 7), rng.random(7) * (rng.random(7) < 0.8)
+    mixed, copied = np.zeros((2, own)), np.zeros((2, 70))
+    for kind, out, target in zip((compiled, mixing), mixed, copied, strict=True):
+        kind.Mixer(heard, out, cells, 0.3, hearers, places).apply(weights)
+        kind.copy_runs(heard, places, target, 10 * np.arange(7), sizes[hearers])
     close(*mixed)
+    assert np.array_equal(*copied)
 
 
 @given(action_counts, seeds, st.sampled_from([None, 0.01]), st.sampled_from([0.1, 1, 1e9]))
 def test_the_papers_step_and_projection(counts, seed, gamma, scale):
     rng, runs = np.random.default_rng(seed), Segments(counts)
     points = np.array([scale * rng.normal(size=(4, runs.total))] * 2)
-    for kind, each in zip((compiled, paper), points, strict=True):
+    for kind, each in zip((compiled, losses), points, strict=True):
         kind.FeasibleSet(runs.sizes, 1e-3, 0.01).project(each)
     close(*points)
     starts, stops = np.array([[0, 0, counts[0], 1], [counts[0], counts[0], sum(counts[:2]), 1]])
     data = rng.normal(size=(4, runs.total)), rng.normal(size=4), rng.random(4), np.full(4, 2.0)
-    both = [kind.Losses(*data, stops - 1, starts, stops) for kind in (compiled, paper)]
+    both = [kind.Losses(*data, stops - 1, starts, stops) for kind in (compiled, losses)]
     for found, expected in zip(*(each.residuals(points[0]) for each in both), strict=True):
         close(found, expected)
     moved = np.zeros_like(points)
@@ -157,23 +162,26 @@ def test_descent_and_annealing_steps(counts, seed):
     close(*results)
 
 
-@given(st.integers(1, 70), st.integers(1, 9), seeds, st.booleans())
+@given(st.integers(1, 70), st.integers(2, 9), seeds, st.booleans())
 def test_held_pivots(rows, columns, seed, by_columns):
     results = []
-    for kind in (compiled, tableau):
+    for kind in (compiled, pivots):
         rng = np.random.default_rng(seed)
         stored, rhs = (
             rng.normal(size=(columns, rows) if by_columns else (rows, columns)),
             rng.random(rows),
         )
         u, v, row, tests = np.zeros((4, rows)), np.zeros((4, columns)), np.zeros(columns), []
-        pivots = kind.HeldPivots(stored, by_columns, u, v)
+        held_pivots = kind.HeldPivots(stored, by_columns, u, v)
+        c = 0
         for held in range(4):
-            pivots.column(held, c := int(rng.integers(columns)))
+            # Pivoting straight back would tie two rows exactly, and round-off may pick either.
+            c = (c + int(rng.integers(1, columns))) % columns
+            held_pivots.column(held, c)
             tests += (found := kind.ratio_test(u[held], rhs, held % 2 - 1))
-            pivots.row(held, found[0], row)
+            held_pivots.row(held, found[0], row)
             row += held == 0  # as if it came from another rank
-            pivots.exchange(held, c, row, found[0] if held else -1, min(found[2], 1), rhs)
+            held_pivots.exchange(held, c, row, found[0] if held else -1, min(found[2], 1), rhs)
         results.append(np.concatenate([u.ravel(), v.ravel(), rhs, tests]))
     np.testing.assert_allclose(*results, rtol=1e-7, atol=1e-9)
 
@@ -183,7 +191,7 @@ def test_lemke_howson_takes_the_twins_path(m, n, seed):
     rng, ends = np.random.default_rng(seed), []
     a = rng.uniform(-1, 1, (m, n))
     b, noise = rng.uniform(-0.1, 0.1, (n, m)) - 0.9 * a.T, 1e-8 * rng.random(m + n)
-    for kind in (compiled, support):
+    for kind in (compiled, lemke):
         sides = (
             kind.BestResponses(a, np.zeros(m), 1.0, noise[:m], 0, m),
             kind.BestResponses(np.ascontiguousarray(b), np.zeros(n), 1.0, noise[m:], m, 0),
@@ -195,8 +203,8 @@ def test_lemke_howson_takes_the_twins_path(m, n, seed):
 
 @given(action_counts, seeds)
 def test_lemkes_path_is_the_twins(counts, seed):
-    game, ends = HostedGame(random_game(counts, seed), range(len(counts))), []
-    for kind in (compiled, support):
+    game, ends = PairwiseOperator(random_game(counts, seed), range(len(counts))), []
+    for kind in (compiled, lemke):
         path = kind.LemkePath(*game.scaled_columns(), game.own.sizes)
         path.start(np.random.default_rng(seed).random(sum(counts)))
         ends.append([*path.follow(300), min(path.lowest_s, 1e9), *path.point()])
@@ -222,7 +230,8 @@ def calls():
         (fast.regrets, [own, own, two]),
         (fast.payoffs, [d, game._offsets]),
         (fast.columns, [own]),
-        (lambda *a: compiled.Mixer(*a, [1, 1], 0.5, [0], [1]), [matrix, matrix.copy()]),
+        (compiled.Mixer(d, own.copy(), ([0], [6], [1], [6]), 0.5, [0, 0], [3, 1]).apply, [two]),
+        (lambda starts: compiled.copy_runs(d, starts, d.copy(), sizes, sizes), [sizes[::-1] - 1]),
         (losses.descend, [matrix, None, matrix.copy()]),
         (losses.residuals, [matrix]),
         (steps.over_graph, [matrix, 1, 1, 1, matrix.copy()]),
@@ -244,9 +253,8 @@ def test_an_array_of_the_wrong_shape_or_type_raises():
         call(*arguments)
         for k, good in enumerate(arguments):
             for bad in misfits(good) if isinstance(good, np.ndarray) else ():
-                if not (call.__name__ == "<lambda>" and k == 0 and np.shape(bad) == (4, 9)):
-                    with pytest.raises((TypeError, ValueError, IndexError, AttributeError)):
-                        call(*arguments[:k], bad, *arguments[k + 1 :])
+                with pytest.raises((TypeError, ValueError, IndexError, AttributeError)):
+                    call(*arguments[:k], bad, *arguments[k + 1 :])
 
 
 def test_an_index_out_of_range_raises():
@@ -260,7 +268,9 @@ def test_an_index_out_of_range_raises():
         lambda: compiled.ratio_test(two, two, 2),
         lambda: side.enter(5),
         lambda: side.enter(0),
-        lambda: compiled.Mixer(matrix, matrix, [1, 1], 0.5, [0], [2]),
+        lambda: compiled.Mixer(two, two, ([0], [2], [1], [2]), 0.5, [0], [1]),
+        lambda: compiled.Mixer(two, two, ([0], [2], [2], [2]), 0.5, [0], [0]),
+        lambda: compiled.copy_runs(two, np.array([1]), two, np.array([0]), np.array([2])),
         lambda: compiled.Losses(matrix, two, two, two, [0, 3], [0, 0], [3, 3]),
         lambda: compiled.Blocks(np.ones(5), two, layout),
         lambda: compiled.Blocks(np.ones(6), two, layout._replace(opponents=[np.array([2])])),
@@ -276,12 +286,12 @@ def test_an_index_out_of_range_raises():
 def test_table_slopes(seed, counts):
     rng, sizes, player = np.random.default_rng(seed), np.minimum(counts, 5), seed % len(counts)
     matrix, x = rng.random((sizes[player], sizes.prod() // sizes[player])), rng.random(sizes.sum())
-    slopes = np.zeros((2, sizes[player], sizes.sum()))
-    kinds = zip((compiled, tables), slopes, strict=True)
+    outs = np.zeros((2, sizes[player], sizes.sum()))
+    kinds = zip((compiled, slopes), outs, strict=True)
     close(*(kind.table_slopes(matrix, sizes, player, x, out) for kind, out in kinds))
-    close(*slopes)
+    close(*outs)
     with pytest.raises((ValueError, IndexError)):
-        compiled.table_slopes(matrix, sizes + 1, player, x, slopes[0])
+        compiled.table_slopes(matrix, sizes + 1, player, x, outs[0])
 
 
 @given(seeds, action_counts)
@@ -343,14 +353,13 @@ def test_frontal_solvers_against_a_dense_solve(seed, players, border):
 
 @given(seeds, action_counts, st.integers(1, 5))
 def test_a_path_is_taken_up_from_its_basis(seed, counts, pivots):
-    game = HostedGame(random_game(counts, seed), range(len(counts)))
+    game = PairwiseOperator(random_game(counts, seed), range(len(counts)))
     bonus = np.random.default_rng(seed).random(sum(counts))
     whole, *resumed = (
-        kind.LemkePath(*game.scaled_columns(), game.own.sizes)
-        for kind in (support, compiled, support)
+        kind.LemkePath(*game.scaled_columns(), game.own.sizes) for kind in (lemke, compiled, lemke)
     )
     whole.start(bonus)
-    if whole.follow(pivots)[1] == support.GOING:
+    if whole.follow(pivots)[1] == lemke.GOING:
         (tight, basic, entering), ending = whole.basis(), whole.follow(1000)
         for path in resumed:
             path.start(bonus)

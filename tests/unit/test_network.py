@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 import mpine
 from mpine.graphs import GRAPH_NAMES, component_labels, joined_up, named_graph, simple_edges
-from mpine.network.imperfect import Faults
+from mpine.network.channel import ESTIMATES, Channel, Mixing
+from mpine.network.faults import LinkFailure
+from mpine.network.holdings import Holdings
 from mpine.network.links import Links
-from mpine.network.mix import Mix
 from mpine.network.share import share_plan
 from mpine.network.topology import Topology, placement
 from mpine.network.weights import spectral_gap
@@ -38,9 +39,13 @@ def mixing_matrix(edges, counts, beta, failure=0.0):
     """What mix really does, read off by mixing the identity."""
     estimates = np.maximum(np.array(counts) - 1, 1)
     topology = Topology(Wiring(edges), len(counts), 1)
-    mix = Mix(Links(World()), topology, estimates, estimates.sum(), beta, Faults(failure))
-    mix.estimates[:] = np.eye(estimates.sum())
-    return mix(1)
+    holdings, mixing = (
+        Holdings.whole(estimates.sum(), estimates),
+        Mixing(beta, (LinkFailure(failure),)),
+    )
+    channel = Channel(Links(World()), topology, ESTIMATES, holdings, mixing)
+    channel.values[:] = np.eye(estimates.sum()).ravel()
+    return channel.mix(1).reshape(estimates.sum(), -1)
 
 
 @given(graphs(), st.data(), st.floats(0.01, 0.99), st.sampled_from([0, 0.5]))
@@ -132,7 +137,7 @@ def lines_per_round(method, players, actions):
             counts.append(0)
             sys.settrace(trace)
             running.step(t)
-            running.game.values(running.strategies())
+            running.payoffs.values(running.strategies())
             sys.settrace(None)
     return np.median(counts[-8:])
 

@@ -47,11 +47,14 @@ def test_the_default_solves_every_kind(players, most, games):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_no_method_converges_falsely(method):
+    converged = 0
     for seed in range(14):
         game = penalty_game(seed, most=4)
-        result = mpine.solve(game, max_rounds=300, **METHODS[method])
-        error = regret_on_ordinary_scale(game, result.strategies)
-        assert error <= result.settings["eps"] or not result.converged, seed
+        result = mpine.solve(game, max_rounds=1500, **METHODS[method])
+        if result.converged:
+            converged += 1
+            assert regret_on_ordinary_scale(game, result.strategies) <= result.settings["eps"], seed
+    assert converged >= (1 if method in ("gradient", "fixed-point", "momentum") else 7)  # of 14
 
 
 def test_an_equilibrium_may_rest_on_a_threat_of_probability_1e_15():

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import mpine
-from mpine.run import checkpoint
+from mpine.storage import checkpoint
 from tests.games import penalty_game, random_game
 
 GAME = "random:players=4,actions=5"
@@ -144,8 +144,8 @@ def test_a_path_in_many_digits_goes_on_from_its_basis(tmp_path):
         game, folder = penalty_game(seed, players=3), tmp_path / str(seed)
         whole = mpine.solve(game, "pivot")
         mpine.solve(game, "pivot", out=folder, max_rounds=whole.rounds - 2)
-        path = checkpoint.Manifest.read(folder).shared["method"]["path"]
-        if path and path["outliers_count"]:
+        pivoting = checkpoint.Manifest.read(folder).tree["children"]["solver"]["children"]["stage"]
+        if pivoting["shared"]["phase"] == "uncapped path":
             result, resumed = mpine.solve(game, resume=folder, max_rounds=10_000), resumed + 1
             assert (result.converged, result.rounds) == (True, whole.rounds)
     assert resumed

@@ -23,6 +23,7 @@ from mpine.game.model import Game
 from mpine.game.outline import Outline
 from mpine.game.tables import table_size
 from mpine.limits import MAX_TABLE_PLAYERS
+from mpine.phrases import counted
 
 _STRING = r'"((?:[^"\\]++|\\"?+)*+)"'
 _NEXT_STRING = re.compile(rf"\s*+{_STRING}")
@@ -82,7 +83,7 @@ def parse_nfg(text: str, options: ReadOptions) -> Game:
     while not (closed := scanner.take(_CLOSE)) and len(listed) < len(players):
         listed.append(scanner.strings("strategy label") if labelled else scanner.count())
     if len(listed) < len(players):
-        what = f"{len(listed)} {'list' if labelled else 'count'}{'s' * (len(listed) != 1)}"
+        what = counted(len(listed), "list" if labelled else "count")
         message = f"{len(players)} players have {what} of strategies; expected one for each"
         raise error_at(text, scanner.position, message)
     if not closed:
@@ -111,9 +112,8 @@ def _outcome_payoffs(text: str, span: tuple[int, int], players: int) -> Floats:
         return error_at(text, outcome.start(1), message)
 
     tokens = " } ".join([*bodies, ""]).replace(",", " ").split()
-    if tokens[players :: players + 1] != ["}"] * len(bodies) or len(tokens) != (players + 1) * len(
-        bodies
-    ):
+    ends = tokens[players :: players + 1]
+    if ends != ["}"] * len(bodies) or len(tokens) != (players + 1) * len(bodies):
         counts = [len(body.replace(",", " ").split()) for body in bodies]
         wrong = next(k for k, count in enumerate(counts) if count != players)
         found = quoted(bodies[wrong].strip())

@@ -31,7 +31,7 @@ GAME_FORMAT, GAME_VERSION = "mpine-game", 2
 
 def version_for(game: Game) -> int:
     """Version 2 adds full tables, and is written only where they are needed."""
-    return 1 + game.outline.needs_tables
+    return 2 if game.outline.needs_tables else 1
 
 
 def parse_native(text: str, options: ReadOptions) -> Game:

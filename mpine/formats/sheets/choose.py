@@ -130,7 +130,9 @@ def _without_outdone(fits: list[_Fit], misfits: list[_Misfit], options: ReadOpti
             return bool(others or (broken and not options.one_table))
         # Two tables would each have their rows labelled, or neither their columns.
         half_labelled = fit.reading.labels[1] and not fit.reading.labels[0]
-        better = ["profiles", "pair-columns", *["pair-rows"] * bool(half_labelled)]
+        better = ["profiles", "pair-columns"]
+        if half_labelled:
+            better.append("pair-rows")
         return fit.layout == "stacked" and any(each.layout in better for each in others)
 
     return [fit for fit in fits if not is_outdone(fit)]

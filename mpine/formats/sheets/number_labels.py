@@ -75,7 +75,8 @@ def _is_as_r_writes(grid: Grid, corner: Corner) -> bool:
     if corner.left or grid.pairs or not grid.rows[first - 1].cells:
         return False
     if grid.options.row_labels is None and not rises(labels):
-        corner.notes += [COLUMN_AS_PAYOFFS] * are_distinct(labels)
+        if are_distinct(labels):
+            corner.notes.append(COLUMN_AS_PAYOFFS)
         return False
     return grid.options.row_labels is not False
 
@@ -102,13 +103,15 @@ def _first_column(grid: Grid, corner: Corner, header: Row | None, right: int) ->
     """Nothing in the shape says whether the first column is labels."""
     told, left = grid.options.row_labels, corner.left
     if told is not None or right - left < 2 or _has_word_labels(grid, corner):
-        corner.left += bool(told) and not _has_word_labels(grid, corner)
+        if told and not _has_word_labels(grid, corner):
+            corner.left += 1
         return
     labels = _column(grid, corner.members, left)
     if header is None:
         titled = any(row.cells for row in grid.rows[: corner.members[0]])
         long_count = len(labels) > (1 if titled and labels[0] == "1" else 2) and counts_up(labels)
-        corner.notes += [COLUMN_AS_PAYOFFS] * long_count
+        if long_count:
+            corner.notes.append(COLUMN_AS_PAYOFFS)
     elif are_distinct(labels) or len(labels) == 1:
         others = [header.label(k) for k in range(left + 1, right)]
         if heads_labels(header.label(left), others):
@@ -172,7 +175,8 @@ def _looks_like_header(grid: Grid, corner: Corner, labels: list[str]) -> bool:
         if odd_one_out or heads_labels(name, others):
             corner.notes.append(_ROW_AS_LABELS)
             return True
-        corner.notes += [ROW_AS_PAYOFFS] * (counts_up(labels) or not is_like(name, others))
+        if counts_up(labels) or not is_like(name, others):
+            corner.notes.append(ROW_AS_PAYOFFS)
     elif len(labels) > 1 and counts_up(labels):
         # pandas writes 0,1,2 over whole numbers, and over 3.0 and the like.
         decimals_below = all("." in grid.rows[k].label(corner.left) for k in rest)
@@ -182,5 +186,6 @@ def _looks_like_header(grid: Grid, corner: Corner, labels: list[str]) -> bool:
                 f"{top.place} is ambiguous: column labels, as pandas writes them, or payoffs? "
                 "Add --header or --no-header"
             )
-        corner.notes += [ROW_AS_PAYOFFS] * (labels[0] == "0" or len(labels) > 2 or square_without)
+        if labels[0] == "0" or len(labels) > 2 or square_without:
+            corner.notes.append(ROW_AS_PAYOFFS)
     return False

@@ -68,5 +68,6 @@ def _sums_up(table: Table, labels: list[str], lines: list[list[Cell]], usual: st
     if grid.options.zero_sum and new and named and np.array_equal(last, extremes[usual]):
         return True
     note = f"{quoted(label)} was read as an action; if it sums up the others, delete it"
-    table.notes += [note] * (note not in table.notes)
+    if note not in table.notes:
+        table.notes.append(note)
     return False

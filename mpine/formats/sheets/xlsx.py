@@ -48,11 +48,10 @@ def read_xlsx(file: BinaryIO, options: ReadOptions) -> Game:
         except InputError as error:
             failures.append(((name in uncalculated, sum(len(r.cells) for r in rows)), error))
     if len(games) > 1:
-        both = f", or drop {options.one_table_flag} if they are the two players' tables"
-        raise InputError(
-            f"the sheets {', '.join(map(quoted, games))} each hold a game; use --sheet"
-            + both * (options.one_table and len(games) == 2)
-        )
+        message = f"the sheets {', '.join(map(quoted, games))} each hold a game; use --sheet"
+        if options.one_table and len(games) == 2:
+            message += f", or drop {options.one_table_flag} if they are the two players' tables"
+        raise InputError(message)
     if games:
         name, game = games.popitem()
         game.outline.layout += f" on the sheet {quoted(name)}"

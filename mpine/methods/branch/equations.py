@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mpine.arrays import Floats, Segments
-from mpine.game.hosted import HostedGame
+from mpine.game.operator import PayoffOperator
 from mpine.methods.branch.elimination import Eliminator, Line
 from mpine.network.agree import add
 from mpine.network.layer import Network
@@ -26,7 +26,7 @@ class Branch:
     fades linearly in t, to vanish at `prior_ends`.
     """
 
-    def __init__(self, game: HostedGame, net: Network) -> None:
+    def __init__(self, game: PayoffOperator, net: Network) -> None:
         self._game, self._everyone = game, game.everyone
         actions = game.everyone.total
         self._rank_bounds = game.everyone.bounds[placement(len(game.everyone), net.size)]

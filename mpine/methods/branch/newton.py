@@ -4,29 +4,40 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Iterator
+from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints
-from mpine.methods.base import Check, Context, Method, State
-from mpine.network.agree import add
+from mpine import tuning
+from mpine.arrays import Floats
+from mpine.engine.monitor import Check, Observation
+from mpine.engine.problem import Problem
+from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.randomness import Stream, normal
-from mpine.settings import EXACT_EPS, Settings
+from mpine.state import State
 
-BRANCH = "branch.csv"
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.3, 2.0, 1e-10
+_SHORTEST_STEP = 1e-10
 # A sign that still flips across a step this short marks a bifurcation, not a sharp bend.
 _BIFURCATION_STEP = 1e-5
-_LEAST_COSINE = math.cos(math.radians(35))
-_CLOSE = 0.02
-_CORRECTIONS, _POLISHES = 5, 12
-_ATTEMPTS, _STEPS_PER_ATTEMPT = 6, 20_000
-# In one step, a probability may grow by this factor's logarithm, or up to the ceiling.
-_GROWTH, _CEILING = 1.5, math.log(0.01)
 # Players further apart in scale than this cannot both be resolved at one tau in float64.
 _WIDEST_SCALES = 1e6
+
+
+@dataclass(frozen=True)
+class Newton(Method):
+    name = "newton"
+    traits = Traits(200_000, exact=True, needs_pairwise=False, most_taus=math.inf)
+
+    from_prior: bool = False  # whether to leave the principal branch out, so that the seed counts
+    from_best_point: bool = False  # whether to look for an equilibrium near that first
+
+    def memory(self, shape: Shape) -> float:
+        return 8.0 * 6 * (int(shape.hosted.sum()) + 8) * int(shape.everyone.sum())
+
+    def new_iteration(self, problem: Problem) -> BranchFollower:
+        return BranchFollower(self, problem)
 
 
 class _Correction(NamedTuple):
@@ -36,98 +47,77 @@ class _Correction(NamedTuple):
     size: float
 
 
-class Newton(Method):
+class BranchFollower(Rounds):
     """A round is one Newton step: one linear solve across the ranks.
 
     If the principal branch is lost, it starts again from a random prior, whose path is smooth
     with probability one.
     """
 
-    name = "newton"
-    summary = "follows the quantal response equilibria down to --tau, or to an exact one"
-    default_eps = EXACT_EPS
-    most_taus = math.inf
-    log_name = BRANCH
-    default_rounds = 200_000
-    takes_tables = True
     longest_interval = 10
-    first_attempt = 0
-    remembered = ("restarts", "length", "orientation", "steps", "prior_ends", "_fresh", "_error")
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, method: Newton, problem: Problem) -> None:
         from mpine.methods.branch.equations import Branch  # imports scipy
 
-        super().__init__(context)
-        self._branch = Branch(self.game, self.net)
-        self._unit = float(context.ranges.max())
-        self._spread = math.log(self._unit) - math.log(context.ranges.min())
+        super().__init__(method, problem)
+        self._branch = Branch(self.payoffs, self.net)
+        self._unit = float(problem.facts.ranges.max())
+        self._spread = math.log(self._unit) - math.log(problem.facts.ranges.min())
         self._guess: Floats | None = None  # a whole profile, to try before the branch
-        self.restarts = self.first_attempt
+        if method.from_best_point:
+            assert problem.findings.best is not None
+            self._guess = self.net.whole_profile(problem.findings.best.strategies)
+        self.restarts = 1 if method.from_prior else 0
         self._begin()
         self._rounds = self._follow()
 
-    @classmethod
-    def notes(cls, best: Check) -> list[str]:
-        lost = "the principal branch was lost; this point lies on a path from a random prior"
-        return [lost] if best.restarts else []
-
-    @classmethod
-    def advice(cls, settings: Settings, status: str) -> list[str]:
-        return [] if settings.tau else ["for a polymatrix game, use --method pivot"]
-
-    @classmethod
-    def log_headings(cls, actions: list[str]) -> list[str]:
-        return ["round", "restarts", "tau", *actions]
-
-    @classmethod
-    def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
-        return 8.0 * 6 * (int(own_actions.sum()) + 8) * int(all_actions.sum())
-
     def work(self) -> float:
-        return self.game.everyone.total**3 / 20
+        return self.payoffs.everyone.total**3 / 20
 
     def _begin(self) -> None:
-        self.length, self.orientation, self.steps = _FIRST_STEP, 0.0, 0
+        self.length, self.orientation, self.steps = tuning.Newton.first_step, 0.0, 0
         self.prior_ends = min(self._target(), 1e300)
         self._point = np.append(self._set_equations(), 0.0)
-        self._tangent, self._error, self._fresh = np.zeros_like(self._point), 0.0, False
+        self._tangent, self._last_correction, self._has_moved = (
+            np.zeros_like(self._point),
+            0.0,
+            False,
+        )
         self._set_tau()
 
     def _set_equations(self) -> Floats:
         """Choose this attempt's scales and prior. Returns the prior of all players."""
-        actions, branch = self.game.everyone.total, self._branch
+        actions, branch = self.payoffs.everyone.total, self._branch
         prior = np.zeros(actions)
         if self.restarts:
-            prior = normal(Stream.START, [self.settings.seed, self.restarts], 0, actions)
-        branch.prior, branch.prior_ends = prior[self.game.rows], self.prior_ends
+            prior = normal(Stream.START, [self.problem.seed, self.restarts], 0, actions)
+        branch.prior, branch.prior_ends = prior[self.payoffs.rows], self.prior_ends
         apart = self.restarts or self._spread > math.log(_WIDEST_SCALES)
-        self._own_scales = bool(apart and self.target_tau is None)
+        self._own_scales = bool(apart and self.goal.tau is None)
         branch.scales = (
-            self.game.row_ranges if self._own_scales else np.full(self.game.own.total, self._unit)
+            self.payoffs.row_ranges
+            if self._own_scales
+            else np.full(self.payoffs.own.total, self._unit)
         )
         return prior
 
     def _target(self) -> float:
         """t at the tau that is sought."""
-        if self.target_tau is None:
+        if self.goal.tau is None:
             return math.inf
-        return max(math.log1p(self._unit / self.target_tau), 1e-100)
+        return max(math.log1p(self._unit / self.goal.tau), 1e-100)
 
     def step(self, round_number: int) -> bool:
         # A wild trial point may overflow. It is then rejected, like any other bad step.
         with np.errstate(all="ignore"):
             return next(self._rounds)
 
-    def start_from(self, strategies: Floats) -> None:
-        """Look for an equilibrium near these strategies first."""
-        whole = self.net.agree(self.game.everyone.total, add)
-        whole.buffer[self.game.rows] = strategies
-        self._guess = whole()
-
     def _polish(self, guess: Floats) -> Iterator[bool]:
-        from mpine.methods.branch.support import SupportNewton
+        from mpine.methods.branch.support_newton import SupportNewton
 
-        for x, _ in islice(SupportNewton(self.game, self.net).steps(guess), _POLISHES):
+        for x, _ in islice(
+            SupportNewton(self.payoffs, self.net).steps(guess), tuning.Newton.polishes
+        ):
             self._guess = x
             yield True
         self._guess = None
@@ -138,7 +128,7 @@ class Newton(Method):
         while True:
             yield from self._attempt()
             self.restarts += 1
-            self.stalled = self.restarts >= _ATTEMPTS
+            self.stalled = self.restarts >= tuning.Newton.attempts
             self._begin()
 
     def _attempt(self) -> Iterator[bool]:
@@ -147,11 +137,11 @@ class Newton(Method):
         self.orientation = self.orientation or math.copysign(1, start.tangent[-1])
         self._tangent = self.orientation * start.tangent
         yield False
-        spread = self.context.outlier_spread + (0 if self._own_scales else self._spread)
+        spread = self.problem.facts.outlier_spread + (0 if self._own_scales else self._spread)
         last_t = min(math.log(1e15) + spread, 300)
         polishes = 0
-        while self.length > _SHORTEST_STEP and self.steps < _STEPS_PER_ATTEMPT:
-            if not -0.5 < self._point[-1] < last_t or polishes > _POLISHES:
+        while self.length > _SHORTEST_STEP and self.steps < tuning.Newton.steps_per_attempt:
+            if not -0.5 < self._point[-1] < last_t or polishes > tuning.Newton.polishes:
                 return
             if self._point[-1] == self._target():
                 polished = self._correct(self._point, True)
@@ -162,16 +152,16 @@ class Newton(Method):
                 continue
             polishes = 0
             self.steps += 1
-            accepted = yield from self._advance()
+            accepted = yield from self._take_step()
             if accepted:
                 yield True
-            elif self._error > _CLOSE * self.length:
+            elif self._last_correction > tuning.Newton.close * self.length:
                 # The next step is too short to absorb what is left of the last one's error.
                 polished = self._correct(self._point, False)
-                if polished.size < self._error:
+                if polished.size < self._last_correction:
                     self._move_to(polished)
                     self._tangent = self._aligned(polished)[0]
-                self._error *= 0.1
+                self._last_correction *= 0.1
                 yield False
 
     def _correct(self, point: Floats, hold_t: bool) -> _Correction:
@@ -187,7 +177,7 @@ class Newton(Method):
             move -= tangent * (weights * move * tangent).sum()
         size = float(np.sqrt((weights * move**2).sum()))
         moved = point + move
-        moved[:-1] = self.game.everyone.below_max(moved[:-1])
+        moved[:-1] = self.payoffs.everyone.below_max(moved[:-1])
         if np.isfinite(moved).all() and abs(moved[-1]) < 400:
             # An action that the move itself brings into play is not in the weights yet.
             change = self._branch.probabilities(moved) - x
@@ -208,7 +198,7 @@ class Newton(Method):
         """The nearest point of the branch, to round-off; and its tangent, turned `onwards`."""
         self._branch.prior[:] = 0
         with np.errstate(all="ignore"):
-            for _ in range(_POLISHES):
+            for _ in range(tuning.Newton.polishes):
                 found = self._correct(point, point[-1] == 0)
                 point = found.point
                 if found.size < 1e-12:
@@ -227,12 +217,14 @@ class Newton(Method):
     def _safe_length(self) -> float:
         """The longest step in which no negligible action leaps to a large probability."""
         logits = self._point[:-1]
-        room = np.maximum(_CEILING - logits, _GROWTH)
+        room = np.maximum(math.log(tuning.Newton.ceiling) - logits, tuning.Newton.growth)
         # Most bends come early, and short steps there also make the written branch smooth.
-        longest = min(_FIRST_STEP + max(self._point[-1] - 3, 0) / 2, _LONGEST_STEP)
+        longest = min(
+            tuning.Newton.first_step + max(self._point[-1] - 3, 0) / 2, tuning.Newton.longest_step
+        )
         return 1 / max(float((self._tangent[:-1] / room).max()), 1 / float(longest))
 
-    def _advance(self) -> Generator[bool, None, bool]:
+    def _take_step(self) -> Generator[bool, None, bool]:
         """Predict and correct. On success the last round is left for the caller to yield."""
         length = min(self.length, self._safe_length())
         target, t, slope = self._target(), self._point[-1], self._tangent[-1]
@@ -242,17 +234,21 @@ class Newton(Method):
         trial = self._point + length * self._tangent
         if landing:
             trial[-1] = target
-        allowed, first = 0.4 * length + 2 * self._error + 1e-12, 0.0
-        for _ in range(_CORRECTIONS if np.isfinite(trial).all() else 0):
+        allowed, first = 0.4 * length + 2 * self._last_correction + 1e-12, 0.0
+        for _ in range(tuning.Newton.corrections if np.isfinite(trial).all() else 0):
             found = self._correct(trial, landing)
             trial, first = found.point, first or found.size
-            if found.size <= _CLOSE * length + 1e-13 and self._accept(found, length, target):
+            if found.size <= tuning.Newton.close * length + 1e-13 and self._accept(
+                found, length, target
+            ):
                 # The first correction grows as the square of the step; aim for a tenth of it.
                 growth = min(max(0.1 * length / max(first, 1e-300), 0.6), 2)
-                self.length = self.length if landing else min(length * growth, _LONGEST_STEP)
+                self.length = (
+                    self.length if landing else min(length * growth, tuning.Newton.longest_step)
+                )
                 return True
             yield False
-            if not _CLOSE * length + 1e-13 < found.size <= allowed:
+            if not tuning.Newton.close * length + 1e-13 < found.size <= allowed:
                 break
             allowed = 0.6 * found.size
         self.length = length / 2
@@ -260,8 +256,14 @@ class Newton(Method):
 
     def _accept(self, found: _Correction, length: float, target: float) -> bool:
         tangent, cosine = self._aligned(found)
-        leap = found.point[:-1] - np.maximum(self._point[:-1] + _GROWTH, _CEILING)
-        if not (abs(cosine) > _LEAST_COSINE and leap.max() < 1.5 and found.point[-1] <= target):
+        leap = found.point[:-1] - np.maximum(
+            self._point[:-1] + tuning.Newton.growth, math.log(tuning.Newton.ceiling)
+        )
+        if not (
+            abs(cosine) > math.cos(math.radians(tuning.Newton.most_degrees))
+            and leap.max() < 1.5
+            and found.point[-1] <= target
+        ):
             return False
         if cosine < 0:
             if length > _BIFURCATION_STEP:
@@ -272,47 +274,58 @@ class Newton(Method):
         return True
 
     def _move_to(self, found: _Correction) -> None:
-        self._fresh = bool(found.point[-1] != self._point[-1])
-        self._point, self._error = found.point, found.size
+        self._has_moved = bool(found.point[-1] != self._point[-1])
+        self._point, self._last_correction = found.point, found.size
         self._set_tau()
 
     def _set_tau(self) -> None:
         t = float(self._point[-1])
-        self.tau = self._unit / math.expm1(t) if t > 0 else None
+        self._tau = self._unit / math.expm1(t) if t > 0 else None
         if t == self._target():
-            self.tau = self.target_tau
+            self._tau = self.goal.tau
 
     def strategies(self) -> Floats:
         if self._guess is not None:
-            return self._guess[self.game.rows].copy()
+            return self._guess[self.payoffs.rows].copy()
         x, slope = self._branch.probabilities(self._point), self._tangent[-1]
-        if self.target_tau is None and self._point[-1] > math.log(100) and slope > 0.1:
+        if self.goal.tau is None and self._point[-1] > math.log(100) and slope > 0.1:
             # Late on the branch x is nearly linear in tau, so its tangent points at the limit.
             x = x * np.maximum(1 + self._branch.centred(self._tangent, x)[:-1] / slope, 0)
-        return self.game.own.normalise(x[self.game.rows])
+        return self.payoffs.own.normalise(x[self.payoffs.rows])
 
-    def log_row(self, check: Check) -> list[Any] | None:
-        """All players' strategies, if they have moved along the branch."""
-        fresh, self._fresh = self._fresh, False
-        if not fresh:
-            return None
-        x = self._branch.probabilities(self._point)
-        return [check.round, check.restarts, check.tau, *x.tolist()]
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        if not self._has_moved:
+            return Observation(self._tau)
+        return Observation(self._tau, branch_point=self._branch.probabilities(self._point))
 
-    def save(self) -> State:
-        state = super().save()
-        state.shared.update(point=self._point.tolist(), tangent=self._tangent.tolist())
+    def adapt(self, check: Check) -> None:
+        self._has_moved = False
+        if self.goal.later_taus and self.goal.is_met(check):
+            self.goal = self.goal.at_next_tau()
+
+    def state(self) -> State:
+        state = super().state()
+        state.shared.update(
+            taus_left=len(self.goal.later_taus),
+            length=self.length,
+            orientation=self.orientation,
+            steps=self.steps,
+            prior_ends=self.prior_ends,
+            has_moved=self._has_moved,
+            last_correction=self._last_correction,
+            point=self._point.tolist(),
+            tangent=self._tangent.tolist(),
+        )
         return state
 
     def restore(self, state: State) -> None:
         super().restore(state)
+        shared = state.shared
+        while len(self.goal.later_taus) > shared["taus_left"]:
+            self.goal = self.goal.at_next_tau()
+        self.length, self.orientation = shared["length"], shared["orientation"]
+        self.steps, self.prior_ends = shared["steps"], shared["prior_ends"]
+        self._has_moved, self._last_correction = shared["has_moved"], shared["last_correction"]
         self._set_equations()
-        self._point, self._tangent = (
-            np.array(state.shared["point"]),
-            np.array(state.shared["tangent"]),
-        )
+        self._point, self._tangent = np.array(shared["point"]), np.array(shared["tangent"])
         self._set_tau()
-
-
-class NewtonFromPrior(Newton):
-    first_attempt = 1

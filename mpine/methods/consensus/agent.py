@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpine.arrays import Floats
+from mpine.engine.problem import Problem
 from mpine.errors import InputError
-from mpine.game.hosted import HostedGame
 from mpine.kernels import FeasibleSet
-from mpine.methods.consensus.transformed import Objectives, TransformedGame, feasible_set
+from mpine.methods.consensus.transformed import Objectives, TransformedGame, feasible_set, paper_tau
 from mpine.randomness import Stream
-
-if TYPE_CHECKING:
-    from mpine.methods.base import Context
 
 
 def project_simplex(values: ArrayLike) -> Floats:
-    """The nearest probability vector, along the last axis."""
+    """The nearest probability vector.
+
+    Parameters
+    ----------
+    values : array of shape (..., n)
+        Each vector along the last axis is projected.
+
+    Examples
+    --------
+    >>> mpine.project_simplex([1.0, 0.5, -2.0]).tolist()
+    [0.75, 0.25, 0.0]
+    """
     points = np.array(values, dtype=np.float64)
     if points.ndim == 0 or points.shape[-1] == 0:
         raise InputError("project_simplex needs a vector with at least one entry")
@@ -36,14 +44,31 @@ class Agent:
 
     An *estimate* is a row with a column for every action of the game. The player's strategy is the
     mean of the `own` columns over its estimates. `__init__` takes no arguments, and may already use
-    these attributes:
+    the attributes.
 
-    player   this player's index
-    own      its slice of a row
-    blocks   every player's slice
-    tau      that of the l_ij: `--tau`, or else Lemma 1's value for the tolerance
-    rng      a NumPy generator, seeded from the run's seed and the player
-    state    a dict of arrays and numbers, which checkpoints keep along with `rng`
+    Attributes
+    ----------
+    player : int
+    own : slice
+        Its columns of a row.
+    blocks : list of slices
+        Every player's columns.
+    tau : float
+        That of the l_ij: `--tau`, or else Lemma 1's value for the tolerance.
+    rng : numpy.random.Generator
+        Seeded from the run's seed and the player.
+    state : dict of arrays and numbers
+        Checkpoints keep it and `rng`, but no other attribute.
+
+    Examples
+    --------
+    >>> class Climber(mpine.Agent):
+    ...     def update(self, mixed, t):
+    ...         x = mixed[0]
+    ...         x[self.own] = mpine.project_simplex(x[self.own] + 0.5 * self.values(x))
+    ...         return mixed
+    >>> mpine.solve(mpine.family("coordination:players=3"), Climber).converged
+    True
     """
 
     # Whether each player keeps the paper's n_i estimates (one fewer than its actions), or just one.
@@ -58,12 +83,15 @@ class Agent:
     _mpine: PlayerView
 
     def update(self, mixed: Floats, t: int) -> ArrayLike:
-        """The player's new estimates, from its `mixed` ones in round t = 1, 2, ..."""
+        """The player's new estimates, from its `mixed` ones in round t = 1, 2, ...
+
+        Both have shape (estimates, columns of a row).
+        """
         raise NotImplementedError(f"{type(self).__name__} must define update(self, mixed, t)")
 
     def values(self, x: ArrayLike) -> Floats:
         """What each of the player's actions earns against the row x, up to a constant."""
-        return self._mpine.game.values(self._mpine.row(x))
+        return self._mpine.payoffs.values(self._mpine.row(x))
 
     def residual(self, j: int, x: ArrayLike) -> tuple[float, Floats]:
         """The paper's g, whose square is l_ij, and its gradient q, at the row x.
@@ -89,27 +117,27 @@ class Agent:
 class PlayerView:
     """What an agent's methods work on: its own player's payoffs, and nobody else's."""
 
-    def __init__(self, context: Context, player: int) -> None:
-        self._context = context
-        self.game: HostedGame = context.game.of_player(player)
+    def __init__(self, problem: Problem, player: int) -> None:
+        self.payoffs = problem.pairwise.of_player(player)
+        self.tau, self._largest_range = paper_tau(problem), float(problem.facts.ranges.max())
 
     def row(self, x: ArrayLike) -> Floats:
-        row, actions = np.ascontiguousarray(x, dtype=np.float64), self.game.everyone.total
+        row, actions = np.ascontiguousarray(x, dtype=np.float64), self.payoffs.everyone.total
         if row.shape != (actions,):
             raise ValueError(f"expected one row of {actions} probabilities, not shape {row.shape}")
         return row
 
     @cached_property
     def _paper(self) -> TransformedGame:
-        return TransformedGame(self.game)
+        return TransformedGame(self.payoffs)
 
     @cached_property
     def _objectives(self) -> Objectives:
-        return Objectives(self._paper, self._context.paper_tau, self.game.ranges)
+        return Objectives(self._paper, self.tau, self.payoffs.ranges)
 
     @cached_property
     def _feasible(self) -> FeasibleSet:
-        return feasible_set(self._paper, self._context.paper_tau, float(self._context.ranges.max()))
+        return feasible_set(self._paper, self.tau, self._largest_range)
 
     def residual(self, j: int, x: ArrayLike) -> tuple[float, Floats]:
         paper, objectives = self._paper, self._objectives
@@ -127,10 +155,11 @@ class PlayerView:
         return projected
 
 
-def new_agent(kind: type[Agent], context: Context, player: int, blocks: list[slice]) -> Agent:
+def new_agent(kind: type[Agent], problem: Problem, player: int, blocks: list[slice]) -> Agent:
     agent = object.__new__(kind)
     agent.player, agent.own, agent.blocks = player, blocks[player], blocks
-    agent.tau, agent.state, agent._mpine = context.paper_tau, {}, PlayerView(context, player)
-    agent.rng = np.random.default_rng([int(Stream.AGENTS), context.settings.seed, player])
+    agent._mpine = PlayerView(problem, player)
+    agent.tau, agent.state = agent._mpine.tau, {}
+    agent.rng = np.random.default_rng([int(Stream.AGENTS), problem.seed, player])
     kind.__init__(agent)
     return agent

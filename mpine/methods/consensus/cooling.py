@@ -3,102 +3,133 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpine import tuning
 from mpine.arrays import Floats
-from mpine.methods.base import Check, Context
-from mpine.methods.consensus.options import CONSENSUS_TOL, RESTART_AFTER
+from mpine.engine.goal import lemma_1_tau
+from mpine.engine.monitor import Check
+from mpine.engine.problem import Facts, Problem
+from mpine.game.operator import PayoffOperator
+from mpine.methods.stall import StallRule
 from mpine.network.agree import largest
-
-HOT = 0.3  # the first tau, in units of a player's scale
-CHECK_EVERY = 20
-# While the logit gap is under the first, cooling is sped up by their ratio, at most by the second.
-_EASY_GAP, _MOST_SPEED_UP = 0.05, 20
-_PROGRESS = 0.9
-_PATIENCE = 2  # in units of a regime's pace
+from mpine.state import State
+from mpine.tuning import Regime
 
 
-class Regime(NamedTuple):
-    """The constants of one attempt."""
+class Temperatures:
+    """Each player's tau is in units of its scale, and falls no lower than its own floor.
 
-    response: float  # a: the step towards the logit response
-    step: float  # b: the step along the gradient
-    momentum: float  # m
-    pace: float  # rounds in which tau falls by a factor of e, unless that is sped up
+    The floor is the tau that was asked for, or else a share of Lemma 1's value for the tolerance.
+    """
+
+    def __init__(
+        self, problem: Problem, payoffs: PayoffOperator, first_tau: float, share_of_lemma: float
+    ) -> None:
+        """Every rank takes part."""
+        goal = problem.goal
+        self.scales: Floats = payoffs.deviations()  # by player
+        if goal.tau:
+            # A tau above the payoffs would otherwise make the response overshoot.
+            self.scales = np.maximum(self.scales, goal.tau / first_tau)
+            floors = np.log(goal.tau) - np.log(self.scales)
+        else:
+            enough = lemma_1_tau(goal.allowed_regrets(payoffs.ordinary_ranges), payoffs.own.sizes)
+            floors = np.log(share_of_lemma * enough + 1e-300) - np.log(self.scales)
+        self.floors: Floats = np.exp(np.clip(floors, -35, math.log(first_tau)))  # by player
+        extremes = problem.net.agree(3, largest)
+        scales = np.where(payoffs.indifferent, 0, self.scales)
+        extremes.buffer[:] = -self.floors.min(), scales.max(), (self.floors * scales).max()
+        lowest_floor, self._largest_scale, self._last_tau = extremes().tolist()
+        self.lowest_floor: float = -lowest_floor
+
+    def largest(self, tau: float) -> float:
+        """In payoff units, when each player is at `tau` or at its floor."""
+        return float(max(tau * self._largest_scale, self._last_tau))
 
 
 class Cooling:
-    """Each player's tau, in units of its `scale`, falls from HOT to its own floor and stays there.
+    """Within an attempt, tau falls geometrically at the pace of its regime."""
 
-    The floor is the tau that was asked for, or else half of Lemma 1's value for the tolerance.
-    """
+    def __init__(self, problem: Problem, restart_after: int | None) -> None:
+        self._problem = problem
+        self._stall = StallRule(tuning.Descent.progress, 2, restart_after)
 
-    def __init__(self, context: Context, regime_of: Callable[[int], Regime], attempt: int) -> None:
-        self._distance, context = context.distance, context.for_attempt(attempt)
-        self.game = game = context.game
-        settings = context.settings
-        self._settings, self._regime_of = settings, regime_of
-        self._tolerance = context.relative_epsilon
-        self.scales: Floats = game.deviations()
-        if settings.tau:
-            # A tau above the payoffs would otherwise make the response overshoot.
-            self.scales = np.maximum(self.scales, settings.tau[0] / HOT)
-            floors = np.log(settings.tau[0]) - np.log(self.scales)
-        else:
-            allowed = settings.abs_eps or min(self._tolerance, 1) * game.ordinary_ranges
-            entropies = np.log(np.maximum(game.own.sizes, 2))
-            floors = np.log(allowed / (2 * entropies) + 1e-300) - np.log(self.scales)
-        floors = np.exp(np.clip(floors, -35, math.log(HOT)))
-        self.floors: Floats = game.own.spread(floors)
-        extremes = context.net.agree(3, largest)
-        felt = self.scales * ~game.indifferent
-        extremes.buffer[:] = -floors.min(), felt.max(), (floors * felt).max()
-        coldest, self._widest, self._last_tau = extremes().tolist()
-        self._coldest = -coldest
-        self.begin(0, 0)
+    def begin(self, regime: Regime, round_number: int) -> None:
+        self.regime = regime
+        self._origin = float(round_number)  # speeding up moves it back
+        self._stall.begin(round_number)
 
-    def begin(self, attempt: int, round_number: int) -> None:
-        self.regime = self._regime_of(attempt)
-        self.origin = float(round_number)  # speeding up moves it back
-        self.started = self.improved = round_number
-        self.low = 1e308
+    def tau(self, round_number: int) -> float:
+        return tuning.Descent.first_tau * math.exp((self._origin - round_number) / self.regime.pace)
 
-    def warmth(self, round_number: int) -> float:
-        return HOT * math.exp((self.origin - round_number) / self.regime.pace)
-
-    def taus(self, round_number: int) -> Floats:
-        """For each hosted action, its player's."""
-        return np.maximum(self.floors, self.warmth(round_number))
-
-    def largest_tau(self, round_number: int) -> float:
-        """In payoff units."""
-        return float(max(self.warmth(round_number) * self._widest, self._last_tau))
-
-    def review(self, check: Check) -> bool:
-        """Speed up if the strategies keep up with tau. True if the attempt has failed."""
-        settings, cooling = self._settings, self.warmth(check.round) > self._coldest
-        if cooling and check.round > self.started:
-            speed_up = min(_EASY_GAP / (check.gauge + 1e-300), _MOST_SPEED_UP)
-            self.origin -= CHECK_EVERY * max(speed_up - 1, 0)
+    def has_failed(self, check: Check, lowest_floor: float) -> bool:
+        """Take note of a check, and speed up if the strategies keep up with tau."""
+        constants, goal = tuning.Descent, self._problem.goal
+        is_cooling = self.tau(check.round) > lowest_floor
+        if is_cooling and check.round > self._stall.started:
+            speed_up = min(constants.easy_gap / (check.gauge + 1e-300), constants.most_speed_up)
+            self._origin -= constants.check_every * max(speed_up - 1, 0)
         shortfall = max(
-            self._distance(check) / (settings.abs_eps or self._tolerance),
-            (check.disagreement or 0) / settings[CONSENSUS_TOL],
+            self._problem.distance(check, goal) / goal.tolerance,
+            (check.disagreement or 0) / goal.consensus_tol,
         )
+        patience = int(constants.patience * self.regime.pace)
         # The gap at a tau that was asked for says nothing until that tau is reached.
-        if shortfall < _PROGRESS * self.low or (cooling and settings.tau):
-            self.low, self.improved = min(shortfall, 1e308), check.round
-        patience = settings[RESTART_AFTER]
-        if patience is None:
-            # An attempt that has long been making slow progress gets longer to show more.
-            patience = int(max(_PATIENCE * self.regime.pace, (self.improved - self.started) / 2))
-        return 0 < patience <= check.round - self.improved
+        too_early = is_cooling and goal.tau is not None
+        return self._stall.has_stalled(check.round, [shortfall], patience, too_early)
 
-    def save(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("origin", "started", "improved", "low")}
+    def state(self) -> State:
+        return State({"origin": self._origin}, children={"stall": self._stall.state()})
 
-    def restore(self, attempt: int, saved: dict[str, Any]) -> None:
-        self.regime = self._regime_of(attempt)
-        vars(self).update(saved)
+    def restore(self, regime: Regime, state: State) -> None:
+        self.regime, self._origin = regime, state.shared["origin"]
+        self._stall.restore(state.children["stall"])
+
+
+def _in_turn(regimes: list[Regime], attempt: int) -> Regime:
+    constants = tuning.Descent
+    passes, place = divmod(attempt, len(regimes))
+    a, b, m, pace = regimes[place]
+    factor = constants.step_factors[passes % len(constants.step_factors)]
+    return Regime(a, b * factor, m, pace * constants.slower ** min(passes, constants.most_passes))
+
+
+def _has_low_degree(facts: Facts) -> bool:
+    if facts.players < tuning.Descent.fewest_players_of_low_degree:
+        return False
+    return facts.has_mean_degree_up_to(tuning.Descent.low_degree)
+
+
+def regime_over_graph(attempt: int, facts: Facts, gap: float, most_momentum: float) -> Regime:
+    """Mixing dilutes each player's step over all N estimates, which more momentum makes up for.
+
+    Where W' has a small spectral `gap`, steps are shorter, so that the estimates stay together.
+    """
+    constants, root = tuning.Descent, math.sqrt(max(facts.actions.total, 16))
+    mixing = min(math.sqrt(gap / constants.good_spectral_gap), 1)
+    step = mixing * min(constants.longest_step, constants.step_of_one_player / facts.players**0.25)
+    friction = constants.friction / root * math.sqrt(mixing)
+    pace = constants.pace * root / math.sqrt(mixing)
+    regimes = [
+        Regime(response * mixing, of_step * step, 1 - of_friction * friction, pace)
+        for response, of_step, of_friction in constants.scaled_regimes
+    ]
+    if _has_low_degree(facts):
+        regimes = [*(Regime(*each, pace) for each in constants.low_degree_regimes), regimes[0]]
+    else:
+        response, of_step, momentum = constants.sliding_regime
+        regimes.append(Regime(response, of_step * step, momentum, pace))
+    regime, bearable = _in_turn(regimes, attempt), constants.momentum_margin * most_momentum
+    if most_momentum == 1 or regime.momentum <= bearable:
+        return regime
+    slower = math.sqrt((1 - bearable) / (1 - regime.momentum))
+    return regime._replace(momentum=bearable, pace=regime.pace * slower)
+
+
+def direct_regime(attempt: int, facts: Facts) -> Regime:
+    constants = tuning.Descent
+    factor = constants.direct_step_at_low_degree if _has_low_degree(facts) else 1.0
+    regimes = [each._replace(step=each.step * factor) for each in constants.direct_regimes]
+    return _in_turn(regimes, attempt)

@@ -3,33 +3,69 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mpine import kernels
-from mpine.arrays import Floats, Ints
+from mpine import kernels, tuning
+from mpine.arrays import Floats
+from mpine.engine.monitor import Check, Observation
+from mpine.engine.problem import Problem
 from mpine.errors import InputError
-from mpine.kernels.logits import DescentSteps
-from mpine.methods.base import Check, Context, Method, Observation, State
-from mpine.methods.consensus.cooling import CHECK_EVERY, Cooling, Regime
-from mpine.methods.consensus.estimates import Consensus
-from mpine.methods.consensus.options import BETA, LINK_FAILURE, MIXING, RESTART_AFTER, START
-from mpine.methods.consensus.regimes import direct_regime, regime_over_graph
-from mpine.methods.consensus.start import LEAST_PROBABILITY
+from mpine.methods.consensus.cooling import Cooling, Temperatures, direct_regime, regime_over_graph
+from mpine.methods.consensus.estimates import Consensus, ConsensusRounds, Restarting
+from mpine.methods.consensus.start import LEAST_PROBABILITY, TakesStart
+from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.network.agree import largest
 from mpine.network.weights import most_momentum, spectrum
+from mpine.options import SWITCH, flag, option, options_of, values_of
 from mpine.randomness import Stream, normal
-from mpine.settings import SWITCH, Option, Settings, flag
+from mpine.state import State
+from mpine.tuning import Regime
 
-DIRECT = Option(
-    "direct", False, SWITCH, "use real strategies, not estimates; it needs far less memory"
-)
-_START_DEVIATION = 0.3
 _MOST_PLAYERS_FOR_GAP = 1000  # the eigenvalues cost the cube of this
 
 
-class _CooledDescent(Method):
+@dataclass(frozen=True)
+class _DescentOptions(Restarting, TakesStart):
+    name = "descent"
+
+    direct: bool = option(
+        False, SWITCH, "use real strategies, not estimates; it needs far less memory"
+    )
+
+
+@dataclass(frozen=True)
+class Descent(_DescentOptions, Consensus):
+    traits = Traits(200_000, mixes=True, needs_pairwise=False)
+
+    def variant(self) -> Method:
+        if not self.direct:
+            return self
+        for name, value in values_of(self).items():
+            declared = options_of(Descent)[name]
+            is_kept = declared.tolerated or name in options_of(DirectDescent)
+            if value != declared.default and not is_kept:
+                raise InputError(f"{flag(name)} acts on W', which --direct does not use; drop one")
+        return DirectDescent(start=self.start, restart_after=self.restart_after, direct=True)
+
+    def new_iteration(self, problem: Problem) -> Rounds:
+        return _DescentOverGraph(self, problem)
+
+
+@dataclass(frozen=True)
+class DirectDescent(_DescentOptions):
+    traits = Traits(200_000, needs_pairwise=False)
+
+    def memory(self, shape: Shape) -> float:
+        return 8.0 * int(16 * shape.hosted.sum() + 4 * shape.everyone.sum())
+
+    def new_iteration(self, problem: Problem) -> Rounds:
+        return _DescentOnRealPlay(self, problem)
+
+
+class _CooledDescent(Rounds):
     """Player i holds logits U. With x its own strategy and X everyone's, the residual of l_ij is
 
         g_j = (Q_i X + r_i)_j / scale_i - tau ln x_j,   less its mean under x
@@ -38,69 +74,74 @@ class _CooledDescent(Method):
     applied to logits, which is a mirror step.
     """
 
-    name = "descent"
-    summary = "descent on the l_ij with a falling tau, by consensus; of these it solves most"
-    default_rounds = 200_000
-    takes_tables = True
-    longest_interval = CHECK_EVERY
+    longest_interval = tuning.Descent.check_every
     logits: Floats
     previous: Floats
 
-    _round = 0
-
-    def _prepare(self) -> None:
-        """Take up the payoffs that the present attempt uses."""
-        self.cooling = Cooling(self.context, self.regime, self.restarts)
-        self.game = self.cooling.game
-        self._gains = self.game.own.spread(1 / self.cooling.scales)
-        self._own_softmax = kernels.Softmax(self.game.own.sizes)
-        steps = kernels.DescentSteps if self.game.polymatrix else DescentSteps
-        self._steps = steps(self.game.blocks, self._gains, self.cooling.floors)
-
     @abstractmethod
-    def regime(self, attempt: int) -> Regime: ...
+    def _regime(self) -> Regime:
+        """That of the present attempt."""
 
     @abstractmethod
     def _start_at(self, logits: Floats) -> None:
         """Begin an attempt, from logits for all actions: one row, or one per hosted player."""
 
-    def _begin(self, round_number: int) -> None:
-        if self.restarts == 0 or self.context.outliers:
-            self._prepare()
-        self.cooling.begin(self.restarts, round_number)
-        key = [self.settings.seed, self.restarts]
-        if self.context.start is not None and not self.restarts:
-            self._start_at(np.log(np.maximum(self.context.start, LEAST_PROBABILITY)))
-            return
-        self._start_at(_START_DEVIATION * normal(Stream.START, key, 0, self.game.everyone.total))
+    def _begin(self, method: _DescentOptions) -> None:
+        self.cooling = Cooling(self.problem, method.restart_after)
+        self._own_softmax = kernels.Softmax(self.payoffs.own.sizes)
+        self._round = 0
+        self._begin_attempt(0)
 
-    def _observe(self, strategies: Floats, values: Floats, own_logits: Floats) -> Observation:
+    def _take_up_payoffs(self) -> None:
+        payoffs = self.payoffs = self.problem.payoffs_of_attempt(self.restarts)
+        self.temperatures = Temperatures(self.problem, payoffs, tuning.Descent.first_tau, 0.5)
+        self._gains = payoffs.own.spread(1 / self.temperatures.scales)
+        self._floors = payoffs.own.spread(self.temperatures.floors)
+        self._steps = kernels.descent_steps(payoffs.products, self._gains, self._floors)
+
+    def _begin_attempt(self, round_number: int) -> None:
+        if self.restarts == 0 or self.problem.facts.has_outliers:
+            self._take_up_payoffs()
+        self.cooling.begin(self._regime(), round_number)
+        if self.problem.start is not None and not self.restarts:
+            self._start_at(np.log(np.maximum(self.problem.start, LEAST_PROBABILITY)))
+        else:
+            key, actions = [self.problem.seed, self.restarts], self.payoffs.everyone.total
+            self._start_at(tuning.Descent.start_deviation * normal(Stream.START, key, 0, actions))
+
+    def _observe(self, profile: Floats, values: Floats, own_logits: Floats) -> Observation:
         """The weighted l_ij and the logit gap, both at the real strategies and the present tau."""
-        taus = self.cooling.taus(self._round)
-        self.tau = self.cooling.largest_tau(self._round)
-        own, values = self.game.own, values * self._gains
+        payoffs, tau = self.payoffs, self.cooling.tau(self._round)
+        if payoffs is not self.problem.payoffs:
+            values = payoffs.values(profile)
+        x, values, taus = profile[payoffs.rows], values * self._gains, np.maximum(self._floors, tau)
         g = values - taus * own_logits
-        g -= own.spread(own.sum(strategies * g))
-        loss = min(float(np.abs(g * np.sqrt(strategies) / self._gains).max()), 1e154) ** 2
-        return Observation(loss, float(np.abs(self._own_softmax(values / taus) - strategies).max()))
+        g -= payoffs.own.spread(payoffs.own.sum(x * g))
+        loss = min(float(np.abs(g * np.sqrt(x) / self._gains).max()), 1e154) ** 2
+        gap = float(np.abs(self._own_softmax(values / taus) - x).max())
+        return Observation(self.temperatures.largest(tau), loss, gap)
 
-    def review(self, check: Check) -> None:
-        if self.cooling.review(check):
+    def adapt(self, check: Check) -> None:
+        if self.cooling.has_failed(check, self.temperatures.lowest_floor):
             self.restarts += 1
-            self._begin(check.round)
+            self._begin_attempt(check.round)
 
-    def _shared_state(self) -> dict[str, Any]:
-        return {"restarts": self.restarts, "round": self._round, "cooling": self.cooling.save()}
+    def state(self) -> State:
+        state = super().state()
+        state.shared["round"] = self._round
+        state.children["cooling"] = self.cooling.state()
+        return state
 
-    def _restore(self, shared: dict[str, Any], arrays: dict[str, Floats]) -> None:
-        self.restarts, self._round = shared["restarts"], shared["round"]
-        if self.context.outliers:
-            self._prepare()
-        self.cooling.restore(self.restarts, shared["cooling"])
-        self.logits[:], self.previous[:] = arrays["logits"], arrays["previous"]
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._round = state.shared["round"]
+        if self.problem.facts.has_outliers:
+            self._take_up_payoffs()
+        self.cooling.restore(self._regime(), state.children["cooling"])
+        self.logits.flat[:], self.previous.flat[:] = state.rows("logits"), state.rows("previous")
 
 
-class Descent(_CooledDescent, Consensus):
+class _DescentOverGraph(_CooledDescent, ConsensusRounds):
     """Player i keeps one estimate U_i of everyone's logits, so W' is the paper's with n_i = 1.
 
     Y_i      = sum_k W'_ik (U_k + m (U_k - U_k_previous)),   X = softmax(Y_i)
@@ -108,105 +149,81 @@ class Descent(_CooledDescent, Consensus):
     U_i[own] = Y_i[own] + (a + b tau) g
     """
 
-    options: ClassVar[tuple[Option[Any], ...]] = (*Consensus.options, RESTART_AFTER, DIRECT)
-
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def __init__(self, method: Descent, problem: Problem) -> None:
+        super().__init__(method, problem)
         self.logits, self.previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
-        self._softmax = kernels.Softmax(self.game.everyone.sizes)
-        self._gap, self._most_momentum = self._mixing()
-        self._begin(0)
+        self._softmax = kernels.Softmax(self.payoffs.everyone.sizes)
+        self._spectral_gap, self._most_momentum = self._measure_mixing()
+        self._begin(method)
 
-    @classmethod
-    def variant(cls, settings: Settings) -> type[Method]:
-        return DirectDescent.variant(settings) if settings[DIRECT] else cls
-
-    def _mixing(self) -> tuple[float, float]:
+    def _measure_mixing(self) -> tuple[float, float]:
         """The spectral gap of W', and the most momentum that it bears.
 
         Rank 0 alone finds them, so that all have them to the same bit.
         """
-        players, found = len(self.game.everyone), self.net.agree(2, largest)
+        players, found = self.problem.facts.players, self.net.agree(2, largest)
         wiring = self.net.topology.wiring
         if self.net.rank == 0:
             found.buffer[1] = 0.5 if wiring.directed else 1
             if players <= _MOST_PLAYERS_FOR_GAP:
-                values = spectrum(wiring, np.ones(players, dtype=np.intp), self.settings[BETA])
+                values = spectrum(wiring, np.ones(players, dtype=np.intp), self.mixing.beta)
                 found.buffer[0] = 1 - np.abs(values).max(initial=0)
                 found.buffer[1] = most_momentum(values) if wiring.directed else 1
         gap, momentum = found().tolist()
-        return max(gap * (1 - self.settings[LINK_FAILURE]), 1e-4), momentum
+        return max(gap * self.mixing.share_up, 1e-4), momentum
 
-    def regime(self, attempt: int) -> Regime:
-        return regime_over_graph(attempt, self.context, self._gap, self._most_momentum)
+    def _regime(self) -> Regime:
+        facts = self.problem.facts
+        return regime_over_graph(self.restarts, facts, self._spectral_gap, self._most_momentum)
 
     def _start_at(self, logits: Floats) -> None:
         self.logits[:] = self.previous[:] = logits
-        self.mix.forget()
+        self.channel.forget()
 
     def step(self, round_number: int) -> bool:
         a, b, m, _ = self.cooling.regime
         kernels.look_ahead(self.logits, self.previous, m, self.estimates)
-        y = self.mix(round_number)
-        self._steps.over_graph(y, self.cooling.warmth(round_number), a, b, self.previous)
+        self.channel.mix(round_number)
+        self._steps.over_graph(self.mixed, self.cooling.tau(round_number), a, b, self.previous)
         self._round, self.logits, self.previous = round_number, self.previous, self.logits
         return False
 
     def probabilities(self) -> Floats:
         return self._softmax(self.logits)
 
-    def observe(self, strategies: Floats, values: Floats) -> Observation:
-        seen = self._observe(strategies, values, self.logits.take(self.own_entries))
-        return seen._replace(estimates=self._probabilities)
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        seen = self._observe(profile, values, self.logits.take(self.own_entries))
+        return seen._replace(estimates=self.checked_estimates)
 
-    def save(self) -> State:
-        arrays = {"logits": self.logits, "previous": self.previous}
-        return State(self._shared_state(), by_estimate=arrays)
+    def state(self) -> State:
+        state = super().state()
+        state.arrays["logits"] = self.like_estimates(self.logits)
+        state.arrays["previous"] = self.like_estimates(self.previous)
+        return state
 
-    def restore(self, state: State) -> None:
-        self._restore(state.shared, state.by_estimate)
 
-
-class DirectDescent(_CooledDescent):
+class _DescentOnRealPlay(_CooledDescent):
     """A player holds only its own logits. It shares x, and is sent its opponents' gradients.
 
     Y_i = U_i + m (U_i - U_i_previous),   x_i = softmax(Y_i)
     U_i = Y_i + (a + b tau) g_i - b sum_k Q_ki' (x_k * g_k) / scale_k
     """
 
-    options = (START, RESTART_AFTER, DIRECT)
-
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def __init__(self, method: DirectDescent, problem: Problem) -> None:
+        super().__init__(method, problem)
         self._send_back = self.net.send_back()
-        self._begin(0)
-
-    @classmethod
-    def variant(cls, settings: Settings) -> type[Method]:
-        for option in MIXING:
-            if settings[option] != option.default and not (option.tolerated or option is START):
-                raise InputError(
-                    f"{flag(option.name)} acts on W', which --direct does not use; drop one"
-                )
-        return cls
-
-    @classmethod
-    def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
-        return 8.0 * int(16 * own_actions.sum() + 4 * all_actions.sum())
-
-    def round_bytes(self) -> float:
-        return 2 * self.context.share_bytes()
+        self._begin(method)
 
     def work(self) -> float:
-        return 2 * self.context.entries + 30 * self.game.everyone.total
+        return 2 * self.problem.facts.entries + 30 * self.payoffs.everyone.total
 
-    def regime(self, attempt: int) -> Regime:
-        return direct_regime(attempt, self.context)
+    def _regime(self) -> Regime:
+        return direct_regime(self.restarts, self.problem.facts)
 
     def _start_at(self, logits: Floats) -> None:
-        actions = np.arange(self.game.rows.start, self.game.rows.stop)
-        rows = self.game.own.spread(np.arange(len(self.game.own)))
-        self.logits = logits[actions] if logits.ndim == 1 else logits[rows, actions]
+        own, rows = self.payoffs.own, self.payoffs.rows
+        actions, members = np.arange(rows.start, rows.stop), own.spread(np.arange(len(own)))
+        self.logits = logits[actions] if logits.ndim == 1 else logits[members, actions]
         self.previous = self.logits.copy()
 
     def step(self, round_number: int) -> bool:
@@ -214,21 +231,21 @@ class DirectDescent(_CooledDescent):
         y = self.previous
         kernels.look_ahead(self.logits, self.previous, m, y)
         profile = self.net.share(self._own_softmax(y))
-        y += self._send_back(
-            self._steps.direct(y, profile, self.cooling.warmth(round_number), a, b)
-        )
+        y += self._send_back(self._steps.direct(y, profile, self.cooling.tau(round_number), a, b))
         self._round, self.logits, self.previous = round_number, y, self.logits
         return False
 
     def strategies(self) -> Floats:
         return self._own_softmax(self.logits)
 
-    def observe(self, strategies: Floats, values: Floats) -> Observation:
-        return self._observe(strategies, values, self.logits)
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        return self._observe(profile, values, self.logits)
 
-    def save(self) -> State:
-        arrays = {"logits": self.logits, "previous": self.previous}
-        return State(self._shared_state(), by_action=arrays)
+    def report(self) -> dict[str, Any]:
+        return {**super().report(), "round_bytes": 2 * self.problem.facts.share_bytes()}
 
-    def restore(self, state: State) -> None:
-        self._restore(state.shared, state.by_action)
+    def state(self) -> State:
+        state = super().state()
+        state.arrays["logits"] = self.by_action(self.logits)
+        state.arrays["previous"] = self.by_action(self.previous)
+        return state

@@ -1,115 +1,140 @@
-"""What the methods over W' have in common: estimates of the joint action, and their mixing."""
+"""What the methods over W' have in common: their options, their estimates, and their channels."""
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments
-from mpine.methods.base import Check, Context, Method, Observation, State
-from mpine.methods.consensus.options import (
-    BETA,
-    CONSENSUS_TOL,
-    DELAY,
-    LINK_FAILURE,
-    MIXING,
-    NOISE,
-    QUANTIZE,
-)
-from mpine.methods.consensus.start import random_start
-from mpine.network.imperfect import Faults
-from mpine.settings import Option
+from mpine.engine.monitor import Observation
+from mpine.engine.problem import Problem
+from mpine.methods.consensus.start import TakesStart, random_start
+from mpine.methods.method import Method, Rounds, Shape, Traits
+from mpine.network.channel import ESTIMATES, Channel, Mixing
+from mpine.network.faults import FAULTS, Fault
+from mpine.network.holdings import Holdings
+from mpine.options import COUNT, DATA, POSITIVE, SWITCH, number_rule, option, parts
+from mpine.state import ByPlayer, State
 
 _ARRAYS_PER_ESTIMATE = 14
 
 
-class Consensus(Method):
-    """Holds `estimates`, a row for each estimate of each hosted player, and `mix`, the W' step.
+@dataclass(frozen=True)
+class Restarting(Method):
+    restart_after: int | None = option(
+        None, COUNT, "rounds without progress before a restart; 0 for never (adaptive)", "K"
+    )
+
+
+@dataclass(frozen=True)
+class Consensus(TakesStart):
+    """Unless a subclass says otherwise, each player keeps one estimate."""
+
+    traits = Traits(100_000, mixes=True)
+
+    consensus_tol: float = option(
+        1e-3, POSITIVE, "how closely estimates must agree", "C", tolerated=True
+    )
+    beta: float = option(
+        0.5,
+        number_rule(float, lambda v: 0 < v < 1, "a number strictly between 0 and 1"),
+        "the weight in W' that a player keeps for its own estimates",
+        "B",
+        tolerated=True,
+    )
+    weights: str | None = option(
+        None, DATA, "the matrix W of weights between players, in place of --graph", "FILE"
+    )
+    record_estimates: bool = option(False, SWITCH, "with --out, keep every estimate at every check")
+    faults: tuple[Fault, ...] = parts(FAULTS)
+    directed: bool = option(False, SWITCH, "each link runs one way")
+
+    def estimate_counts(self, action_counts: Ints) -> Ints:
+        return np.ones_like(action_counts)
+
+    def memory(self, shape: Shape) -> float:
+        estimates = int(self.estimate_counts(shape.hosted).sum())
+        rows = _ARRAYS_PER_ESTIMATE * estimates + len(shape.everyone)
+        return 8.0 * rows * int(shape.everyone.sum())
+
+
+class ConsensusRounds(Rounds):
+    """`estimates` has a row for each estimate of each hosted player; `mix` takes the W' step.
 
     A player's strategy is the mean of its own block over its estimates. Unless a subclass says
-    otherwise, a player has one estimate, whose columns are the probabilities of all actions.
+    otherwise, the columns are the probabilities of all actions.
     """
 
-    options: ClassVar[tuple[Option[Any], ...]] = MIXING
-    default_rounds = 100_000
-    mixes = True
-
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        settings, everyone = self.settings, self.game.everyone
-        self.by_player = Segments(self.estimate_counts(self.game.own.sizes))
-        self.faults = Faults(
-            settings[LINK_FAILURE],
-            settings[DELAY],
-            settings[NOISE],
-            settings[QUANTIZE],
-            settings.seed,
+    def __init__(self, method: Consensus, problem: Problem, width: int | None = None) -> None:
+        super().__init__(method, problem)
+        everyone, players = self.payoffs.everyone, self.payoffs.players
+        self.mixing = Mixing(method.beta, method.faults, problem.seed)
+        self._all_estimates = Segments(method.estimate_counts(everyone.sizes))
+        self.by_player = Segments(self._all_estimates.sizes[players.start : players.stop])
+        self._channels: dict[str, Channel] = {}
+        shape = self.by_player.total, everyone.total if width is None else width
+        self.channel = self.open_channel(
+            ESTIMATES, Holdings.whole(shape[1], self._all_estimates.sizes)
         )
-        self.mix = self.net.mix(self.by_player.sizes, self.width(), settings[BETA], self.faults)
-        self.estimates = self.mix.estimates
-        owners = self.by_player.spread(np.array(self.game.players))
+        self.estimates: Floats = self.channel.values.reshape(shape)
+        self.mixed: Floats = self.channel.mixed.reshape(shape)
+        owners = self.by_player.spread(np.array(players))
         rows = np.arange(len(owners)).repeat(everyone.sizes[owners])
         columns = everyone.indices(owners)
         # Where each estimate's own block lies among rows of all probabilities.
         self.own_entries: Ints = rows * everyone.total + columns
-        self._own_actions = columns - self.game.rows.start
-        self._probabilities = np.empty(0)
+        self._own_actions = columns - self.payoffs.rows.start
+        self.checked_estimates = np.empty(0)  # as probabilities, at the last check
 
-    @classmethod
-    def estimate_counts(cls, action_counts: Ints) -> Ints:
-        return np.ones_like(action_counts)
+    def open_channel(self, name: str, holdings: Holdings) -> Channel:
+        """A variable to mix, over the method's links. Checkpoints keep it."""
+        self._channels[name] = self.net.channel(name, holdings, self.mixing)
+        return self._channels[name]
 
-    @classmethod
-    def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
-        rows = _ARRAYS_PER_ESTIMATE * int(cls.estimate_counts(own_actions).sum()) + len(all_actions)
-        return 8.0 * rows * int(all_actions.sum())
-
-    def width(self) -> int:
-        """The length of an estimate."""
-        return self.game.everyone.total
+    def mix(self, round_number: int) -> Floats:
+        self.channel.mix(round_number)
+        return self.mixed
 
     def work(self) -> float:
-        return _ARRAYS_PER_ESTIMATE * self.game.everyone.total**2
-
-    def round_bytes(self) -> float:
-        links = len(self.net.topology.wiring.arcs()[0])
-        return 8.0 * self.width() * links * (1 - self.faults.failure)
+        return _ARRAYS_PER_ESTIMATE * self.payoffs.everyone.total**2
 
     def first_estimates(self) -> Floats:
         """As rows of all probabilities: the user's start, or else and after a restart at random."""
-        if self.context.start is not None and not self.restarts:
-            return self.context.start
-        everyone, key = self.game.everyone, [self.settings.seed, self.restarts]
-        counts = Segments(self.estimate_counts(everyone.sizes))
-        return random_start(key, everyone, counts, self.game.players)
+        if self.problem.start is not None and not self.restarts:
+            return self.problem.start
+        key = [self.problem.seed, self.restarts]
+        return random_start(key, self.payoffs.everyone, self._all_estimates, self.payoffs.players)
 
     def probabilities(self) -> Floats:
         """Each estimate as a row of all probabilities."""
         return self.estimates
 
     def own_means(self) -> Floats:
-        self._probabilities = self.probabilities()
-        totals = np.bincount(self._own_actions, self._probabilities.take(self.own_entries))
-        return totals / self.game.own.spread(self.by_player.sizes)
+        self.checked_estimates = self.probabilities()
+        totals = np.bincount(self._own_actions, self.checked_estimates.take(self.own_entries))
+        return totals / self.payoffs.own.spread(self.by_player.sizes)
 
     def strategies(self) -> Floats:
-        return self.game.own.normalise(self.own_means())
+        return self.payoffs.own.normalise(self.own_means())
 
-    def observe(self, strategies: Floats, values: Floats) -> Observation:
-        return Observation(estimates=self._probabilities)
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        return Observation(self.goal.tau, estimates=self.checked_estimates)
 
-    def is_solved(self, check: Check) -> bool:
-        agreed = (check.disagreement or 0) <= self.settings[CONSENSUS_TOL]
-        return agreed and super().is_solved(check)
+    def report(self) -> dict[str, Any]:
+        sent = sum(channel.round_bytes for channel in self._channels.values())
+        return {**super().report(), "round_bytes": sent}
 
-    def save(self) -> State:
-        return State(
-            super().save().shared,
-            by_estimate={"estimates": self.estimates, "mixed": self.mix.mixed},
-        )
+    def like_estimates(self, rows: Floats) -> ByPlayer:
+        return ByPlayer(rows.ravel(), self.channel.by_player.sizes)
+
+    def state(self) -> State:
+        state = super().state()
+        state.children.update({name: each.state() for name, each in self._channels.items()})
+        return state
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self.estimates[:] = state.by_estimate["estimates"]
-        self.mix.mixed[:] = state.by_estimate["mixed"]
+        for name, channel in self._channels.items():
+            channel.restore(state.children[name])

@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from mpine import tuning
 from mpine.arrays import Floats, Ints, size_classes
-from mpine.methods.base import Check, Context
-from mpine.methods.consensus.paper import PaperAlgorithm
+from mpine.engine.monitor import Check
+from mpine.engine.problem import Problem
+from mpine.methods.consensus.paper_estimates import PaperAlgorithm, PaperMethod
 from mpine.methods.consensus.transformed import TransformedGame
-from mpine.settings import SHARE, Option, Settings
+from mpine.methods.method import Rounds
+from mpine.options import FRACTION, option
 
-DAMPING = Option(
-    "damping", 0.0, SHARE, "the weight on a player's old strategy, against its response (0)", "D"
-)
+
+@dataclass(frozen=True)
+class FixedPoint(PaperMethod):
+    name = "fixed-point"
+
+    damping: float = option(
+        0.0, FRACTION, "the weight on a player's old strategy, against its response", "D"
+    )
+
+    def new_iteration(self, problem: Problem) -> Rounds:
+        return Algorithm2(self, problem)
 
 
 class _Responders:
@@ -22,7 +35,7 @@ class _Responders:
         sizes, starts = paper.estimates.sizes[players], paper.estimates.starts[players]
         steps = np.arange(sizes.max())
         real = steps < sizes[:, None]
-        self.rows = starts[:, None] + steps * real
+        self.rows = starts[:, None] + np.where(real, steps, 0)
         self.slopes = np.ascontiguousarray(paper.matrix[self.rows].transpose(0, 2, 1))
         self.intercepts = np.where(real, paper.linear[self.rows], -np.inf)[:, None, :]
         coordinates = paper.own_coordinate[np.searchsorted(paper.real, self.rows)]
@@ -40,7 +53,7 @@ class _Responders:
         return response
 
 
-class FixedPoint(PaperAlgorithm):
+class Algorithm2(PaperAlgorithm):
     """For t = 1, 2, ..., player i does this for each of its estimates j:
 
         x_i^j(t)       = sum over i', j' of w_ii'^jj' x~_i'^j'(t)
@@ -50,28 +63,18 @@ class FixedPoint(PaperAlgorithm):
     damping d keeps the share d of the player's own.
     """
 
-    name = "fixed-point"
-    summary = "the paper's Algorithm 2: logit responses to the estimates, by consensus"
-    options = (*PaperAlgorithm.options, DAMPING)
-
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._damping = self.settings[DAMPING]
-        choosers = np.flatnonzero(self.game.own.sizes > 1)
+    def __init__(self, method: FixedPoint, problem: Problem) -> None:
+        super().__init__(method, problem)
+        self._damping = method.damping
+        choosers = np.flatnonzero(self.payoffs.own.sizes > 1)
         sizes = self.paper.estimates.sizes[choosers]
         self._groups = [
             _Responders(self.paper, choosers[members])
             for members in size_classes(sizes, np.full(len(sizes), self.paper.coordinates.total))
         ]
 
-    @classmethod
-    def advice(cls, settings: Settings, status: str) -> list[str]:
-        calmer = ["try --damping 0.5 or a larger --tau"] if status == "stalled" else []
-        return [*super().advice(settings, status), *calmer]
-
     def step(self, round_number: int) -> bool:
-        assert self.tau is not None
-        x = self.mixed(round_number)
+        x = self.mix(round_number)
         self.estimates[:] = x
         for group in self._groups:
             response = group.logit_response(x, self.tau)
@@ -80,5 +83,5 @@ class FixedPoint(PaperAlgorithm):
             self.estimates.put(group.own_entries, response)
         return False
 
-    def review(self, check: Check) -> None:
-        self.stalled = self.is_stuck(check)
+    def adapt(self, check: Check) -> None:
+        self.stalled = self.has_stalled(check, tuning.Paper.patience)

@@ -2,87 +2,75 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from mpine import tuning
 from mpine.arrays import Floats
-from mpine.methods.base import Check, Context, Observation, State
-from mpine.methods.consensus.paper import PaperEstimates
+from mpine.engine.monitor import Check, Observation
+from mpine.engine.problem import Problem
+from mpine.methods.consensus.paper_estimates import PaperEstimates, PaperMethod
 from mpine.methods.consensus.start import LEAST_PROBABILITY
+from mpine.methods.method import Rounds
 from mpine.randomness import Stream, normal
-
-_COOLING, _COOL_AT_GAP, _COOL_EVERY = 0.7, 0.03, 20
-
-
-class _Regime(NamedTuple):
-    reach: float  # the weight of a step on other players' coordinates, beside the player's own
-    momentum: float
-    hot: float
-    patience: int
+from mpine.state import State
 
 
-# Attempts take these in turn. A short reach acts like a logit response, which gets past the local
-# minima of large games. A full reach is the plain gradient, which finds equilibria that repel.
-_REGIMES = (
-    _Regime(0.1, 0.9, 0.1, 200),
-    _Regime(0.03, 0.9, 0.05, 200),
-    _Regime(1.0, 0.98, 0.3, 500),
-    _Regime(0.01, 0.8, 0.03, 200),
-    _Regime(0.2, 0.85, 0.1, 200),
-)
+@dataclass(frozen=True)
+class Momentum(PaperMethod):
+    name = "momentum"
+
+    def new_iteration(self, problem: Problem) -> Rounds:
+        return _InLogOdds(self, problem)
 
 
-class Momentum(PaperEstimates):
+class _InLogOdds(PaperEstimates):
     """Estimates U are log-odds against each player's last action, so nothing is projected.
 
         Y = (I + W') / 2 (U + m (U - U_previous))
         U <- Y - g D grad(g) / (grad(g)' D grad(g))
 
     D is 1 on the player's own coordinate and `reach` on the others. g, whose square is l_ij, is in
-    units of the player's payoff range, and so is `warmth`, its tau. That falls whenever the
+    units of the player's payoff range, and so is its tau. That falls whenever the
     strategies are near the logit response.
     """
 
-    name = "momentum"
-    summary = "Algorithm 1 in log-odds, with momentum and a falling tau, by consensus"
-    longest_interval = _COOL_EVERY
-    remembered = (*PaperEstimates.remembered, "warmth")
+    longest_interval = tuning.Momentum.cool_every
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def __init__(self, method: Momentum, problem: Problem) -> None:
+        super().__init__(method, problem)
         paper = self.paper
-        ranges = paper.estimates.spread(self.game.ranges)
+        ranges = paper.estimates.spread(self.payoffs.ranges)
         self._slopes, self._intercepts = paper.matrix / ranges[:, None], paper.linear / ranges
         self._own_entries_of_u = paper.real * paper.coordinates.total + paper.own_coordinate
         self._ranges = ranges
         self._u, self._previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
-        self._begin(0)
+        self._begin_attempt(0)
 
-    def _begin(self, round_number: int) -> None:
-        draw = normal(Stream.START, [self.settings.seed, self.restarts], 0, self._u.shape[1])
-        if self.context.start is not None and not self.restarts:
-            logits = np.log(np.maximum(self.context.start, LEAST_PROBABILITY))
-            draw = (logits - self.game.everyone.spread(logits[:, self.paper.lasts]))[
-                :, self.paper.free
-            ]
-        self._u[:] = self._previous[:] = self.mix.mixed[:] = draw
-        self.mix.forget()
-        self.begin_stretch(round_number)
-        self._set_warmth(self._regime.hot)
+    def _begin_attempt(self, round_number: int) -> None:
+        draw = normal(Stream.START, [self.problem.seed, self.restarts], 0, self._u.shape[1])
+        if self.problem.start is not None and not self.restarts:
+            logits = np.log(np.maximum(self.problem.start, LEAST_PROBABILITY))
+            log_odds = logits - self.payoffs.everyone.spread(logits[:, self.paper.lasts])
+            draw = log_odds[:, self.paper.free]
+        self._u[:] = self._previous[:] = self.mixed[:] = draw
+        self.channel.forget()
+        self.stall.begin(round_number)
+        self._set_tau(self._regime.first_tau)
 
     @property
-    def _regime(self) -> _Regime:
-        return _REGIMES[self.restarts % len(_REGIMES)]
+    def _regime(self) -> tuning.MomentumRegime:
+        return tuning.Momentum.regimes[self.restarts % len(tuning.Momentum.regimes)]
 
-    def _set_warmth(self, warmth: float) -> None:
-        self.warmth, target = warmth, self.target_tau or 0.0
-        self._player_taus = np.maximum(warmth * self.game.ranges, max(target, 1e-300))
+    def _set_tau(self, relative_tau: float) -> None:
+        self._relative_tau, target = relative_tau, self.goal.tau or 0.0
+        self._player_taus = np.maximum(relative_tau * self.payoffs.ranges, max(target, 1e-300))
         self._taus = (
             np.minimum(self.paper.estimates.spread(self._player_taus), 1e8 * self._ranges)
             / self._ranges
         )
-        self.tau = max(warmth * float(self.context.ranges.max()), target)
+        self._largest_tau = max(relative_tau * float(self.problem.facts.ranges.max()), target)
 
     def _coordinates(self, u: Floats) -> Floats:
         """Log-odds as the probabilities of all but each player's last action."""
@@ -122,35 +110,38 @@ class Momentum(PaperEstimates):
     def probabilities(self) -> Floats:
         return self.paper.lift(self._coordinates(self._u))
 
-    def observe(self, strategies: Floats, values: Floats) -> Observation:
-        g = np.minimum(np.abs(self._residuals(self.mix.mixed)[0]), 1e7)
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        payoffs = self.payoffs
+        g = np.minimum(np.abs(self._residuals(self.mixed)[0]), 1e7)
         loss = min(float((g * self._ranges).max()), 1e154) ** 2
-        gap = self.game.logit_gap(strategies, values, self.game.own.spread(self._player_taus))
-        return Observation(loss, gap, self._probabilities)
+        taus = payoffs.own.spread(self._player_taus)
+        gap = payoffs.logit_gap(profile[payoffs.rows], values, taus)
+        return Observation(self._largest_tau, loss, gap, self.checked_estimates)
 
-    def review(self, check: Check) -> None:
-        if check.round - self.started < _COOL_EVERY:
+    def adapt(self, check: Check) -> None:
+        constants = tuning.Momentum
+        if check.round - self.stall.started < constants.cool_every:
             return
-        if self.target_tau is not None:
-            cold = self.warmth * self.context.ranges.max() <= self.target_tau
+        if self.goal.tau is not None:
+            is_cold = self._relative_tau * self.problem.facts.ranges.max() <= self.goal.tau
         else:
-            cold = check.passes(self.settings) or self.warmth < 1e-12
-        if check.gauge < _COOL_AT_GAP and not cold:
-            self._set_warmth(self.warmth * _COOLING)
-            self.begin_stretch(check.round)
-        elif self.is_stuck(check, self._regime.patience * (1 + self.restarts // len(_REGIMES))):
+            is_cold = self.goal.is_certified(check) or self._relative_tau < 1e-12
+        patience = self._regime.patience * (1 + self.restarts // len(constants.regimes))
+        if check.gauge < constants.cool_at_gap and not is_cold:
+            self._set_tau(self._relative_tau * constants.cooling)
+            self.stall.begin(check.round)
+        elif self.has_stalled(check, patience):
             self.restarts += 1
-            self._begin(check.round)
+            self._begin_attempt(check.round)
 
-    def save(self) -> State:
-        state = super().save()
-        state.by_estimate.update(estimates=self._u, previous=self._previous)
+    def state(self) -> State:
+        state = super().state()
+        state.shared["relative_tau"] = self._relative_tau
+        state.arrays["log_odds"] = self.like_estimates(self._u)
+        state.arrays["previous"] = self.like_estimates(self._previous)
         return state
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._u[:], self._previous[:] = (
-            state.by_estimate["estimates"],
-            state.by_estimate["previous"],
-        )
-        self._set_warmth(self.warmth)
+        self._u.flat[:], self._previous.flat[:] = state.rows("log_odds"), state.rows("previous")
+        self._set_tau(state.shared["relative_tau"])

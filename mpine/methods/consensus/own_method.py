@@ -6,6 +6,7 @@ import importlib.util
 import json
 import sys
 import traceback
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
@@ -13,41 +14,48 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mpine.arrays import Floats, Ints
+from mpine.engine.problem import Problem
 from mpine.errors import InputError, UserCodeError, located, quoted
-from mpine.methods.base import Context, Method, State
 from mpine.methods.consensus.agent import Agent, new_agent, project_simplex
-from mpine.methods.consensus.estimates import Consensus
+from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
 from mpine.methods.consensus.transformed import estimate_counts
+from mpine.methods.method import Rounds
+from mpine.state import State
 
 _RNG = "mpine.rng"
 
 
-class Agents(Consensus):
-    """If the user's code fails, this rank goes on mixing until the next check ends the job."""
+@dataclass(frozen=True)
+class AgentMethod(Consensus):
+    """`method_for` makes a subclass for each class of agents."""
 
-    summary = "a subclass of mpine.Agent in that file: your own update by consensus"
     agent: ClassVar[type[Agent]]
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def estimate_counts(self, action_counts: Ints) -> Ints:
+        if self.agent.paper_estimates:
+            return estimate_counts(action_counts)
+        return super().estimate_counts(action_counts)
+
+    def new_iteration(self, problem: Problem) -> Rounds:
+        return _Agents(self, problem)
+
+
+class _Agents(ConsensusRounds):
+    """If the user's code fails, this rank goes on mixing until the next check ends the job."""
+
+    def __init__(self, method: AgentMethod, problem: Problem) -> None:
+        super().__init__(method, problem)
         self.estimates[:] = self.first_estimates()
-        self.tau = self.target_tau
-        bounds = self.game.everyone.bounds.tolist()
+        bounds = self.payoffs.everyone.bounds.tolist()
         blocks = list(map(slice, bounds, bounds[1:]))
         self._rows = list(map(slice, self.by_player.bounds, self.by_player.bounds[1:]))
         self._agents: list[Agent] = []
-        for player in self.game.players:
+        for player in self.payoffs.players:
             try:
-                self._agents.append(new_agent(self.agent, context, player, blocks))
+                self._agents.append(new_agent(method.agent, problem, player, blocks))
             except (Exception, SystemExit) as error:
                 self._fail(player, "before round 1", error)
                 break
-
-    @classmethod
-    def estimate_counts(cls, action_counts: Ints) -> Ints:
-        if cls.agent.paper_estimates:
-            return estimate_counts(action_counts)
-        return super().estimate_counts(action_counts)
 
     def _fail(self, player: int, when: str, error: BaseException | str) -> None:
         self.failure = self.failure or UserCodeError.of(
@@ -84,24 +92,24 @@ class Agents(Consensus):
 
     def strategies(self) -> Floats:
         """An agent may leave the simplex; what is certified is then the nearest point of it."""
-        own, means = self.game.own, self.own_means()
+        own, means = self.payoffs.own, self.own_means()
         off = (own.min(means) < 0) | (np.abs(own.sum(means) - 1) > 1e-9)
         for member in np.flatnonzero(off).tolist():
             block = own.span(range(member, member + 1))
             means[block] = project_simplex(np.nan_to_num(means[block]))
         return own.normalise(means)
 
-    def save(self) -> State:
-        state = super().save()
+    def state(self) -> State:
+        state = super().state()
         for agent in self._agents:
             generator = json.dumps(agent.rng.bit_generator.state)
-            state.by_player[agent.player] = {**agent.state, _RNG: generator}
+            state.private[agent.player] = {**agent.state, _RNG: generator}
         return state
 
     def restore(self, state: State) -> None:
         super().restore(state)
         for agent in self._agents:
-            saved = dict(state.by_player[agent.player])
+            saved = dict(state.private[agent.player])
             agent.rng.bit_generator.state = json.loads(saved.pop(_RNG))
             agent.state.clear()
             agent.state.update(saved)
@@ -119,8 +127,8 @@ def _unstorable(state: Any) -> str | None:
     return None
 
 
-def method_for(agent: type[Agent]) -> type[Method]:
-    return type(agent.__name__, (Agents,), {"name": agent.__name__, "agent": agent})
+def method_for(agent: type[Agent]) -> type[AgentMethod]:
+    return type(agent.__name__, (AgentMethod,), {"name": agent.__name__, "agent": agent})
 
 
 def is_agent_file(method: str) -> bool:

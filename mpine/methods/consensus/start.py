@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,19 @@ from mpine.arrays import Floats, Segments
 from mpine.errors import InputError, located
 from mpine.formats.rows import read_number_rows
 from mpine.game.payoffs import checked_array
+from mpine.methods.method import Method
+from mpine.options import DATA, Given, option
 from mpine.randomness import Stream, uniform
-from mpine.settings import Given
 
 _TYPED_SUM = 0.011  # allows for 0.33, 0.33, 0.33
 LEAST_PROBABILITY = 1e-12  # that a method with logits starts from
+
+
+@dataclass(frozen=True)
+class TakesStart(Method):
+    start: str | None = option(
+        None, DATA, "a line for each player's strategy, or for each estimate", "FILE"
+    )
 
 
 def given_start(start: str, actions: Segments, estimates: Segments, players: range) -> Floats:
@@ -24,10 +33,10 @@ def given_start(start: str, actions: Segments, estimates: Segments, players: ran
         values = start.value if isinstance(start, Given) else read_number_rows(Path(start))
         rows = _as_rows(getattr(values, "strategies", values), actions, estimates)
         sums = actions.sum(rows)
-        for row, player in np.argwhere((actions.min(rows) < 0) | (np.abs(sums - 1) > _TYPED_SUM))[
-            :1
-        ]:
-            where = f" in row {row}" * (len(rows) > 1)
+        wrong = np.argwhere((actions.min(rows) < 0) | (np.abs(sums - 1) > _TYPED_SUM))
+        if len(wrong):
+            row, player = wrong[0]
+            where = f" in row {row}" if len(rows) > 1 else ""
             raise InputError(
                 f"the strategy of player {player}{where} is no distribution: least "
                 f"{actions.min(rows)[row, player]:g}, sum {sums[row, player]:g}"
@@ -56,7 +65,7 @@ def _as_rows(values: Any, actions: Segments, estimates: Segments) -> Floats:
     if lengths in (actions.sizes.tolist(), [1] * actions.total):
         return np.concatenate(rows)[None]
     if set(lengths) != {actions.total} or len(rows) not in (1, len(actions), estimates.total):
-        shown = ", ".join(map(str, lengths[:6])) + ", ..." * (len(lengths) > 6)
+        shown = ", ".join(map(str, lengths[:6])) + (", ..." if len(lengths) > 6 else "")
         raise InputError(f"{expected}; found {len(rows)} rows, of lengths {shown}")
     return np.array(rows)
 

@@ -7,10 +7,21 @@ import math
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats, Ints, Segments, ranges
-from mpine.game.hosted import HostedGame
+from mpine.arrays import TINY, Floats, Ints, Segments, ranges
+from mpine.engine.goal import lemma_1_tau
+from mpine.engine.problem import Problem
+from mpine.game.pairwise_operator import PairwiseOperator
 
 CLAMP = 1e-12
+
+
+def paper_tau(problem: Problem) -> float:
+    """`--tau`, or by Lemma 1 one at which every quantal response equilibrium is good enough."""
+    goal, facts = problem.goal, problem.facts
+    if goal.tau is not None:
+        return goal.tau
+    epsilon = goal.abs_eps or goal.tolerance * float(facts.ordinary_ranges.min())
+    return max(float(lemma_1_tau(epsilon, int(facts.actions.sizes.max()))), TINY)
 
 
 def tau_max(payoff_range: float, largest_advantage: float) -> float:
@@ -31,7 +42,7 @@ class TransformedGame:
     estimates, so a player with one action has a single row of zeros.
     """
 
-    def __init__(self, hosted: HostedGame) -> None:
+    def __init__(self, hosted: PairwiseOperator) -> None:
         everyone, own = hosted.everyone, hosted.own
         self.everyone = everyone
         self.lasts: Ints = everyone.bounds[1:] - 1

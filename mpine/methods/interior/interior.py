@@ -3,101 +3,86 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Floats
+from mpine.engine.problem import Facts, Problem
 from mpine.errors import InputError
 from mpine.limits import require_memory
-from mpine.methods.base import Context, Method, State
+from mpine.methods.method import Method, Rounds, Shape, Traits
+from mpine.methods.zero_sum import is_zero_sum
 from mpine.network.agree import add, largest
-from mpine.randomness import Stream, uniform
-from mpine.settings import EXACT_EPS, Settings
+from mpine.state import State
 
 _TO_BOUNDARY = 0.99
 _MOST_CORRECTORS, _ERROR_OVER_MU = 2, 10.0
-_CLEAN_BELOW, _SPENT = 1e-7, 1e-22  # values of mu
+_CLEAN_BELOW, _LEAST_MU = 1e-7, 1e-22  # values of mu
 _MOST_SHORT_STEPS = 5
 
 
-def is_zero_sum(context: Context) -> bool:
-    """Whether z' Q z = 0 for a random z whose blocks each sum to 0. Every rank takes part.
+def factor_bytes(facts: Facts) -> float:
+    from mpine.methods.interior.ordering import factor_entries  # imports scipy
 
-    Terms that a player's own action cannot change, and linear terms, drop out of that product.
-    """
-    game, everyone, total = context.game, context.game.everyone, context.net.agree(2, add)
-    z = uniform(Stream.PROBE, [0], 0, everyone.total)
-    z -= everyone.spread(everyone.sum(z) / everyone.sizes)
-    terms = z[game.rows] * (game.values(z) - game.linear) / context.ranges.max()
-    total.buffer[:] = terms.sum(), terms @ terms
-    product, squares = total().tolist()
-    return bool(abs(product) <= 1e-9 * math.sqrt(squares) + 1e-15)
+    return 30.0 * factor_entries(facts.opponents, facts.actions.sizes)
 
 
+@dataclass(frozen=True)
 class Interior(Method):
+    name = "interior"
+    traits = Traits(200, exact=True, most_taus=0)
+
+    def memory(self, shape: Shape) -> float:
+        return 8.0 * int(30 * shape.hosted.sum() + 4 * shape.everyone.sum())
+
+    def admit(self, problem: Problem) -> None:
+        if not is_zero_sum(problem.payoffs, problem.net, problem.facts):
+            raise InputError(
+                "interior needs a zero-sum game, and this one is not, even without the terms that "
+                "a player's own action cannot change; leave --method out"
+            )
+        remedy = "; or use --method descent --direct"
+        require_memory(factor_bytes(problem.facts), self.name, problem.limits.memory, remedy)
+
+    def new_iteration(self, problem: Problem) -> Rounds:
+        return _PredictorCorrector(self, problem)
+
+
+class _PredictorCorrector(Rounds):
     """An equilibrium has w = (the player's best payoff) - (Q x + r) >= 0, x >= 0 and x * w = 0.
 
     In a zero-sum game these conditions are monotone, so Newton steps towards x * w = mu, with mu
     falling, reach one in about 20 rounds. Each round factors one sparse matrix.
     """
 
-    name = "interior"
-    summary = "an interior-point method: exact, for zero-sum games of any size"
-    default_eps = EXACT_EPS
-    default_rounds = 200
-    most_taus = 0
     longest_interval = 1
-    remembered = ("mu", "short_steps")
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, method: Interior, problem: Problem) -> None:
         from mpine.methods.interior.steps import StepEquations  # imports scipy
 
-        super().__init__(context)
-        self._equations = StepEquations(context)
-        self._unit = float(context.ranges.max())
+        super().__init__(method, problem)
+        self._equations = StepEquations(problem)
+        self._unit = float(problem.facts.ranges.max())
         # x * w is weighed against each player's own range, as its regret is.
-        self._weights = np.minimum(self.game.row_ranges / self._unit, 1)
+        self._weights = np.minimum(self.payoffs.row_ranges / self._unit, 1)
         self._sum, self._largest = self.net.agree(1, add), self.net.agree(1, largest)
-        self.x = self.game.own.spread(1 / self.game.own.sizes)
-        self.w = self._weights - self.game.own.below_max(self._values(self.x))
+        self.x = self.payoffs.own.spread(1 / self.payoffs.own.sizes)
+        self.w = self._weights - self.payoffs.own.below_max(self._values(self.x))
         self.mu, self.short_steps = self._mean(self.x * self.w), 0
 
-    @classmethod
-    def admit(cls, context: Context) -> None:
-        if not is_zero_sum(context):
-            raise InputError(
-                "interior needs a zero-sum game, and this one is not, even without the terms that "
-                "a player's own action cannot change; leave --method out"
-            )
-        remedy = "; or use --method descent --direct"
-        require_memory(cls.factor_bytes(context), cls.name, context.settings.memory_limit, remedy)
-
-    @staticmethod
-    def factor_bytes(context: Context) -> float:
-        from mpine.methods.interior.ordering import factor_entries
-
-        return 30.0 * factor_entries(context.opponents, context.game.everyone.sizes)
-
-    @classmethod
-    def memory(cls, own_actions: Ints, all_actions: Ints) -> float:
-        return 8.0 * int(30 * own_actions.sum() + 4 * all_actions.sum())
-
-    @classmethod
-    def advice(cls, settings: Settings, status: str) -> list[str]:
-        return ["leave --method out"] if status == "stalled" else []
-
     def work(self) -> float:
-        return 300.0 * self.context.entries
+        return 300.0 * self.problem.facts.entries
 
     def _values(self, x: Floats) -> Floats:
-        return self.game.values(self.net.share(x)) / self._unit
+        return self.payoffs.values(self.net.share(x)) / self._unit
 
     def _mean(self, products: Floats) -> float:
         self._sum.buffer[0] = (products / self._weights).sum()
-        return float(self._sum()[0]) / self.game.everyone.total
+        return float(self._sum()[0]) / self.payoffs.everyone.total
 
     def _greatest(self, value: float) -> float:
-        self._largest.buffer[0] = value if value == value else math.inf
+        self._largest.buffer[0] = math.inf if math.isnan(value) else value
         return float(self._largest()[0])
 
     def _reach(self, dx: Floats, dw: Floats) -> float:
@@ -145,19 +130,27 @@ class Interior(Method):
         length = min(max(_TO_BOUNDARY, 1 - 1e3 * self.mu) * reach * (1 - 1e-6), 1)
         mu = self._mean((x + length * dx) * (w + length * dw))
         if 0 < mu < math.inf:
-            self.x, self.w, self.mu = self.game.own.normalise(x + length * dx), w + length * dw, mu
-        self.short_steps += not (length > 0.05 and 0 < mu < math.inf)
-        self.stalled = self.short_steps >= _MOST_SHORT_STEPS or self.mu < _SPENT
+            self.x, self.w, self.mu = (
+                self.payoffs.own.normalise(x + length * dx),
+                w + length * dw,
+                mu,
+            )
+        if not (length > 0.05 and 0 < mu < math.inf):
+            self.short_steps += 1
+        self.stalled = self.short_steps >= _MOST_SHORT_STEPS or self.mu < _LEAST_MU
 
     def strategies(self) -> Floats:
         """Near the end, an action whose x is smaller than its w is not played at all."""
-        own, x = self.game.own, self.x
+        own, x = self.payoffs.own, self.x
+        if self.mu > _CLEAN_BELOW:
+            return own.normalise(x)
         played = (x * self._weights >= self.w) | (x == own.spread(own.max(x)))
-        return own.normalise(x * (played | (self.mu > _CLEAN_BELOW)))
+        return own.normalise(np.where(played, x, 0))
 
-    def save(self) -> State:
-        return State(super().save().shared, by_action={"x": self.x, "w": self.w})
+    def state(self) -> State:
+        arrays = {"x": self.by_action(self.x), "w": self.by_action(self.w)}
+        return State({"mu": self.mu, "short_steps": self.short_steps}, arrays)
 
     def restore(self, state: State) -> None:
-        super().restore(state)
-        self.x, self.w = state.by_action["x"], state.by_action["w"]
+        self.mu, self.short_steps = state.shared["mu"], state.shared["short_steps"]
+        self.x, self.w = state.rows("x"), state.rows("w")

@@ -14,8 +14,8 @@ from mpine import kernels
 from mpine.arrays import Bools, Floats, Ints, Segments
 from mpine.graphs import both_ways, interaction_edges
 from mpine.limits import require_memory
-from mpine.methods.interior.analysis import fronts_of
 from mpine.methods.interior.ordering import minimum_degree
+from mpine.methods.interior.symbolic import fronts_of
 from mpine.network.layer import Network
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments
-from mpine.methods.base import Context
+from mpine.engine.problem import Problem
 from mpine.methods.interior.ordering import border_players
 from mpine.methods.interior.split import SplitSolver
 from mpine.network.agree import add
@@ -24,12 +24,12 @@ class StepEquations:
     For the same reason a rank knows the columns of its players as well as their rows.
     """
 
-    def __init__(self, context: Context) -> None:
-        self._game, self._net = game, net = context.game, context.net
-        self._unit, self._linear = float(context.ranges.max()), game.linear
+    def __init__(self, problem: Problem) -> None:
+        self._game, self._net = game, net = problem.pairwise, problem.net
+        self._unit, self._linear = float(problem.facts.ranges.max()), game.linear
         sizes, hosted = game.everyone.sizes, np.array(game.players)
         self._unknowns = unknowns = Segments(sizes - 1)
-        border = border_players(context.opponents, sizes, net.topology.host)
+        border = border_players(problem.facts.opponents, sizes, net.topology.host)
 
         # A block of the matrix for each hosted player with itself, and with each opponent.
         counts = np.array([len(each) for each in game.opponents])
@@ -48,16 +48,14 @@ class StepEquations:
         self._mine = unknowns.span(game.players)
         self._solver = SplitSolver(
             net,
-            context.opponents,
+            problem.facts.opponents,
             unknowns,
             border,
             np.r_[self._rows, self._columns[self._mirrored], self._own_rows],
             np.r_[self._columns, self._rows[self._mirrored], self._own_columns],
         )
         self._floor = (
-            _REGULARISATION
-            * context.game.ranges[self._player_of[self._own_rows] - hosted[0]]
-            / self._unit
+            _REGULARISATION * game.ranges[self._player_of[self._own_rows] - hosted[0]] / self._unit
         )
         self._dots = net.agree(_MOST_REFINEMENTS + 2, add)
         self._known_keys: Ints | None = None
@@ -69,7 +67,7 @@ class StepEquations:
             return
         self._known_keys, keys = keys, unknowns.spread(keys)
         slots = np.arange(unknowns.total) - unknowns.spread(unknowns.starts)
-        actions = slots + (slots >= keys)  # within its player, as is its key
+        actions = np.where(slots < keys, slots, slots + 1)  # within its player, as is its key
         row, key_row = (
             self._corners + each[self._rows] * self._strides for each in (actions, keys)
         )
@@ -84,7 +82,9 @@ class StepEquations:
     def factor(self, x: Floats, w: Floats) -> None:
         self._choose_keys(x)
         self._ratios, rows = w / x, self._own_rows
-        diagonal = (self._ratios[self._actions[rows]] + self._floor) * (rows == self._own_columns)
+        diagonal = np.where(
+            rows == self._own_columns, self._ratios[self._actions[rows]] + self._floor, 0
+        )
         self._solver.factor(np.r_[self._coupling, diagonal + self._ratios[self._keys[rows]]])
 
     def solve(self, right: Floats) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpine.arrays import Bools, Floats
-from mpine.game.hosted import HostedGame
+from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.methods.pivoting.tableau import (
     Outcome,
     Position,
@@ -36,7 +36,7 @@ _KEY, _VARIABLE, _RANK, _HEADER = range(4)
 class PreciseTableau:
     """Rows are basic = T nonbasic + rhs. Column d starts as that of s, and column d + 1 is rhs."""
 
-    def __init__(self, game: HostedGame, net: Network, spread: float) -> None:
+    def __init__(self, game: PairwiseOperator, net: Network, spread: float) -> None:
         """`spread` is the natural logarithm of how far outliers exceed the ordinary payoffs."""
         self._game, self._net = game, net
         self._d = d = game.everyone.total
@@ -57,7 +57,9 @@ class PreciseTableau:
         self._total.buffer[:] = 0
         self._total.buffer[game.rows.start + chosen] = 1
         starts, leader = np.flatnonzero(self._total()[:d]), own.spread(chosen)
-        self._nonbasic = [*(np.arange(d) + d * (self._total.buffer[:d] > 0)).tolist(), 2 * d]
+        nonbasic = np.arange(d)
+        nonbasic[starts] += d
+        self._nonbasic = [*nonbasic.tolist(), 2 * d]
         payoffs = _decimals(game.dense_rows(np.arange(own.total)))
         with localcontext(self._arithmetic):
             linear, units = _decimals(game.linear), _decimals(own.spread(game.ordinary_ranges))
@@ -85,7 +87,8 @@ class PreciseTableau:
         if len(rows) == 0:
             return 0, _NO_OFFER
         # s wins a tie, and a degenerate game ends in one.
-        keys = (rhs[rows] - self._zero * (self._basic[rows] == 2 * self._d)) / abs(column[rows])
+        values = np.where(self._basic[rows] == 2 * self._d, rhs[rows] - self._zero, rhs[rows])
+        keys = values / abs(column[rows])
         return int(rows[keys.argmin()]), keys.min()
 
     def follow(self, most: int) -> tuple[int, Outcome]:
@@ -124,7 +127,7 @@ class PreciseTableau:
         for variable in [each for each in column_of if basic[each]]:
             with localcontext(self._arithmetic):
                 c = column_of.pop(variable)
-                sizes = np.abs(self._rows[:, c]) * ~basic[self._basic]
+                sizes = np.where(basic[self._basic], 0, np.abs(self._rows[:, c]))
                 r = int(sizes.argmax())
                 _, leaving, row, mine = self._winner(r, -sizes[r])
                 self._exchange(c, row, r if mine else None, variable)

@@ -13,26 +13,22 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from mpine import tuning
 from mpine.arrays import Bools, Floats, Ints, Segments
-from mpine.game.hosted import HostedGame
+from mpine.engine.problem import Facts, Problem
+from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.graphs import interaction_edges, neighbour_lists
-from mpine.methods.base import Context
-from mpine.methods.pivoting.rounds import CHECK, ROUND, Allowance, Rounds
+from mpine.methods.pivoting.rounds import CHECK, ROUND, Allowance, Used
 from mpine.methods.pivoting.tableau import Outcome
-from mpine.methods.pivoting.tracing import WINDOW, Tracer
+from mpine.methods.pivoting.tracing import Tracer
 from mpine.network.agree import add
 from mpine.randomness import Stream, uniform
 
-_FEWEST_PLAYERS, _HIGHEST_DEGREE = 256, 8
-_LEAST_WINDOW, _WINDOW_ACTIONS, _MOST_WINDOW_ACTIONS = 8, 500, 1500
-_GROWTHS, _ATTEMPTS, _PATIENCE = 6, 3, 150
-_ROUNDED_AWAY = 0.02
-_CHANCE_OF_A_STEP_BACK = 0.05
 
-
-def is_large_and_sparse(opponents: list[Ints]) -> bool:
-    players = len(opponents)
-    return players > _FEWEST_PLAYERS and sum(map(len, opponents)) <= _HIGHEST_DEGREE * players
+def is_large_and_sparse(facts: Facts) -> bool:
+    if facts.players <= tuning.Repair.fewest_players:
+        return False
+    return facts.has_mean_degree_up_to(tuning.Repair.highest_degree)
 
 
 class _Window:
@@ -41,14 +37,12 @@ class _Window:
     Rows stay on their rank, which may have none.
     """
 
-    def __init__(self, game: HostedGame, members: Ints, profile: Floats, deviations: Floats):
+    def __init__(self, game: PairwiseOperator, members: Ints, profile: Floats, deviations: Floats):
         self.everyone = Segments(game.everyone.sizes[members])
         first, last = np.searchsorted(members, [game.players.start, game.players.stop]).tolist()
         hosted = members[first:last] - game.players.start
-        self.own, self.rows = (
-            Segments(game.own.sizes[hosted]),
-            self.everyone.span(range(first, last)),
-        )
+        self.own = Segments(game.own.sizes[hosted])
+        self.rows = self.everyone.span(range(first, last))
         self.actions = game.own.indices(hosted)
         self.row_ranges, self._deviations = game.row_ranges[self.actions], deviations[hosted]
         columns = game.everyone.indices(members)
@@ -75,14 +69,12 @@ class _Window:
 class Repair:
     """Every rank knows who mixes and who has regret, and so picks the same windows."""
 
-    def __init__(self, context: Context, allowance: Allowance) -> None:
-        self._game, self._net, self._allowance = context.game, context.net, allowance
-        players = len(context.opponents)
-        self._neighbours = [
-            each.tolist() for each in neighbour_lists(interaction_edges(context.opponents), players)
-        ]
-        self._tolerance = max(context.relative_epsilon, 1e-11) / 2
-        self._seed, self._deviations = context.settings.seed, self._game.deviations()
+    def __init__(self, problem: Problem, allowance: Allowance) -> None:
+        self._game, self._net, self._allowance = problem.pairwise, problem.net, allowance
+        players, edges = problem.facts.players, interaction_edges(problem.facts.opponents)
+        self._neighbours = [each.tolist() for each in neighbour_lists(edges, players)]
+        self._tolerance = max(problem.relative_eps, 1e-11) / 2
+        self._seed, self._deviations = problem.seed, self._game.deviations()
         self._flags = self._net.agree(2 * players, add)
         self.point = np.zeros(self._game.own.total)
         self.windows = 0  # that have been tried, in this attempt
@@ -97,60 +89,60 @@ class Repair:
         self._flags()
         return flags[0] > 0, flags[1] > 0
 
-    def run(self, guess: Floats, attempt: int) -> Iterator[Rounds]:
+    def run(self, guess: Floats, attempt: int) -> Iterator[Used]:
         """Ends with a check. It gives up when it stops gaining."""
         own = self._game.own
-        least = 0 if self.windows else _ROUNDED_AWAY  # a resumed repair goes on from its point
-        self.point = own.normalise(guess * (guess > least * own.spread(own.max(guess))))
-        unhappy, mixing = self._survey(self.point)
+        least = 0 if self.windows else tuning.Repair.rounded_away  # a resumed one is not rounded
+        self.point = own.normalise(np.where(guess > least * own.spread(own.max(guess)), guess, 0))
+        regretful, mixing = self._survey(self.point)
         tries: Counter[int] = Counter()
-        fewest, since = len(unhappy) + 1, 0
-        while unhappy.any() and since < _PATIENCE:
+        fewest, since = len(regretful) + 1, 0
+        while regretful.any() and since < tuning.Repair.patience:
             self.windows += 1
             key = [self._seed, attempt, self.windows]
             pick, chance = uniform(Stream.WINDOWS, key, 0, 2)
-            joining = [int(np.flatnonzero(unhappy)[int(pick * unhappy.sum())])]
+            joining = [int(np.flatnonzero(regretful)[int(pick * regretful.sum())])]
             tries[joining[0]] += 1
             effort, members = tries[joining[0]], set[int]()
-            for growth in range(_GROWTHS):
-                full = self._grow(members, joining, unhappy | mixing, effort)
+            for growth in range(tuning.Repair.growths):
+                full = self._grow(members, joining, regretful | mixing, effort)
                 trial = yield from self._solve(members, [*key, growth])
                 if trial is None:
                     break
                 after = self._survey(trial)
-                if after[0].sum() < unhappy.sum() or chance < _CHANCE_OF_A_STEP_BACK:
-                    self.point, (unhappy, mixing) = trial, after
+                if after[0].sum() < regretful.sum() or chance < tuning.Repair.chance_of_a_step_back:
+                    self.point, (regretful, mixing) = trial, after
                     break
                 if full:
                     break
-                joining = np.flatnonzero(after[0] & ~unhappy).tolist()  # those whom it upset
-            since = 0 if unhappy.sum() < fewest else since + 1
-            fewest = min(fewest, int(unhappy.sum()))
+                joining = np.flatnonzero(after[0] & ~regretful).tolist()  # those whom it upset
+            since = 0 if regretful.sum() < fewest else since + 1
+            fewest = min(fewest, int(regretful.sum()))
         self.windows = 0
         yield CHECK
 
-    def _grow(self, members: set[int], joining: list[int], delicate: Bools, effort: int) -> bool:
-        """Add these players, a few around them, and all delicate ones adjoining. True if full."""
+    def _grow(self, members: set[int], joining: list[int], unsettled: Bools, effort: int) -> bool:
+        """Add these players, a few around them, and adjoining `unsettled` ones. True if full."""
         sizes = self._game.everyone.sizes
-        least = len(members) + _LEAST_WINDOW * effort
+        least = len(members) + tuning.Repair.least_window * effort
         queue = [player for player in joining if player not in members]
         members.update(queue)
-        room = min(_WINDOW_ACTIONS * (1 + effort // 3), _MOST_WINDOW_ACTIONS) - int(
+        most_actions = tuning.Repair.window_actions * (1 + effort // 3)
+        room = min(most_actions, tuning.Repair.most_window_actions) - int(
             sizes[list(members)].sum()
         )
         for player in queue:
             for other in self._neighbours[player]:
-                if other not in members and room > 0 and (len(members) < least or delicate[other]):
+                if other not in members and room > 0 and (len(members) < least or unsettled[other]):
                     members.add(other)
                     queue.append(other)
                     room -= int(sizes[other])
         return room <= 0
 
-    def _solve(self, members: set[int], key: list[int]) -> Generator[Rounds, None, Floats | None]:
+    def _solve(self, members: set[int], key: list[int]) -> Generator[Used, None, Floats | None]:
         """The current point with the window at an equilibrium, if a few attempts find one."""
-        net, point = self._net, self.point.copy()
+        net, point = self._net.scope(), self.point.copy()
         window = _Window(self._game, np.array(sorted(members)), net.share(point), self._deviations)
-        lasting = set(net.links.open)
         pooled = net.agree(window.everyone.total, add)
 
         def share(strategies: Floats) -> Floats:
@@ -159,9 +151,15 @@ class Repair:
             return pooled()
 
         tracer = Tracer(
-            window, net, share, key, point[window.actions], self._allowance, later=WINDOW
+            window,
+            net,
+            share,
+            key,
+            point[window.actions],
+            self._allowance,
+            later=tuning.Pivot.window,
         )
-        for attempt in range(_ATTEMPTS):
+        for attempt in range(tuning.Repair.attempts):
             if attempt:
                 yield from tracer.anneal(attempt)
             outcome = yield from tracer.trace(attempt)
@@ -169,5 +167,5 @@ class Repair:
             if outcome is Outcome.ARRIVED:
                 point[window.actions] = tracer.point
                 break
-        net.links.close(keep=lasting)
+        net.close()
         return point if outcome is Outcome.ARRIVED else None

@@ -18,9 +18,9 @@ import numpy as np
 
 from mpine import kernels
 from mpine.arrays import Bools, Floats, Ints, Segments
-from mpine.kernels import support
-from mpine.kernels.tableau import LEAST_RHS, PIVOT_TOLERANCE
-from mpine.methods.base import Payoffs
+from mpine.game.pairwise_operator import PairwisePayoffs
+from mpine.kernels import lemke
+from mpine.kernels.pivots import LEAST_RHS, PIVOT_TOLERANCE
 from mpine.network.agree import Agree, add, lowest_key
 from mpine.network.layer import Network
 
@@ -32,7 +32,7 @@ _HEADER = 4
 
 
 class Outcome(Enum):
-    GOING, ARRIVED, LOST = support.GOING, support.ARRIVED, support.LOST
+    GOING, ARRIVED, LOST = lemke.GOING, lemke.ARRIVED, lemke.LOST
 
 
 class Position(NamedTuple):
@@ -62,11 +62,11 @@ def as_strategies(players: Segments, weights: Floats) -> Floats:
     totals = players.sum(weights)
     if not (totals.min() > 0 and totals.max() < 1e100):  # a path that round-off has ruined
         weights = np.minimum(np.nan_to_num(weights), 1e100)
-        return players.normalise(weights + players.spread(players.sum(weights) == 0))
+        return players.normalise(np.where(players.spread(players.sum(weights) == 0), 1, weights))
     return weights / players.spread(totals)
 
 
-def point_of_basis(game: Payoffs, total: Agree, basic: Ints, values: Floats) -> Floats:
+def point_of_basis(game: PairwisePayoffs, total: Agree, basic: Ints, values: Floats) -> Floats:
     """Bring each basic x to its player's rank."""
     playing = basic < game.everyone.total
     total.buffer[:] = 0
@@ -98,7 +98,7 @@ class Tableau:
 
     def __init__(
         self,
-        game: Payoffs,
+        game: PairwisePayoffs,
         net: Network,
         share: Callable[[Floats], Floats],
         sparse: bool = False,
@@ -126,7 +126,10 @@ class Tableau:
         self._total.buffer[game.rows.start + chosen] = 1
         profile = self._total()[:d]
         starts, leader = np.flatnonzero(profile), own.spread(chosen)
-        self._nonbasic = [*(np.arange(d) + d * (profile > 0)).tolist(), 2 * d]  # at the start
+        self._nonbasic = [
+            *np.where(profile > 0, np.arange(d, 2 * d), np.arange(d)).tolist(),
+            2 * d,
+        ]  # at the start
 
         band = max(_BAND_ENTRIES // d, 16)
         for first in range(0, own.total, band):
@@ -163,13 +166,8 @@ class Tableau:
 
     def pivot(self) -> Outcome:
         """Each rank offers its best row, the winner comes back, each updates its own rows."""
-        held, c, rhs, offer, d = (
-            self._held,
-            self._entering_column,
-            self._rhs,
-            self._offer.buffer,
-            self._d,
-        )
+        held, c, d = self._held, self._entering_column, self._d
+        rhs, offer = self._rhs, self._offer.buffer
         self._held_pivots.column(held, c)
         if opening := self._entering == 2 * d:
             r, key, step = self._first_row(self._u[held])
@@ -217,7 +215,7 @@ class Tableau:
             held, c = self._held, column_of.pop(variable)
             self._held_pivots.column(held, c)
             column = self._u[held]
-            sizes = np.abs(column) * ~basic[self._basic]
+            sizes = np.where(basic[self._basic], 0, np.abs(column))
             r = int(sizes.argmax())
             self._held_pivots.row(held, r, self._row)
             offer[:_HEADER] = -sizes[r], self._rhs[r], self._basic[r], self._net.rank

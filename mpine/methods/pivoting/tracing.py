@@ -4,57 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from mpine import kernels
+from mpine import kernels, tuning
 from mpine.arrays import Floats
+from mpine.game.pairwise_operator import PairwisePayoffs
 from mpine.methods.anneal import Annealer
-from mpine.methods.base import WORK_BETWEEN_CHECKS, Payoffs, State
-from mpine.methods.pivoting.rounds import Allowance, Rounds
-from mpine.methods.pivoting.support import SupportPath
+from mpine.methods.pivoting.rounds import Allowance, Used
+from mpine.methods.pivoting.support_path import SupportPath
 from mpine.methods.pivoting.tableau import Outcome, Tableau
 from mpine.network.agree import largest
 from mpine.network.layer import Network
 from mpine.randomness import Stream, uniform
+from mpine.state import ByPlayer, State
 
 if TYPE_CHECKING:
     from mpine.methods.pivoting.precise import PreciseTableau
 
 Path: TypeAlias = "Tableau | PreciseTableau | SupportPath"
 
-_NOISE, _NO_LOW = 1e-3, 1e308
-_LONGEST_ANNEALING = 400
+_NO_LOW = 1e308  # JSON has no infinity
 _UNPLAYED = 1e-6  # annealing counts a smaller probability as 0
-# The support alone is quicker up to the first many actions, and up to the second if it is small.
-_FEW_ACTIONS, _MANY_ACTIONS = 700, 4000
-
-
-class _Cooling(NamedTuple):
-    """In units of each player's payoff deviation."""
-
-    hot: float
-    cold: float
-    rate: float
-    length: float = 1  # beside that of a first attempt
-    memory: float = 10  # the mean forgets this many times over in that length
-
-
-class Schedule(NamedTuple):
-    """The coolings that attempts after the first take in turn, and their patience beside its."""
-
-    coolings: tuple[_Cooling, ...]
-    patience: int
-
-
-# The first attempt is quick, and most games need no other. In a whole game, slow cooling that stays
-# warm suits large dense ones, and rough steps find equilibria of few actions.
-_FIRST = _Cooling(0.3, 0.02, 3)
-WHOLE_GAME = Schedule(
-    (_Cooling(0.45, 0.08, 4, 2, 6), _Cooling(0.3, 0.08, 5, 6, 3), _Cooling(0.1, 0.012, 19, 2, 4)), 8
-)
-WINDOW = Schedule((_Cooling(0.3, 0.01, 2, 6), _Cooling(0.3, 0.01, 10)), 1)
 
 
 def luby(index: int) -> int:
@@ -69,19 +41,24 @@ class Tracer:
 
     def __init__(
         self,
-        game: Payoffs,
+        game: PairwisePayoffs,
         net: Network,
         share: Callable[[Floats], Floats],
         key: Sequence[int],
         point: Floats,
         allowance: Allowance,
         sparse: bool = False,
-        later: Schedule = WHOLE_GAME,
+        later: tuning.Schedule | None = None,
     ) -> None:
         self._game, self._net, self._share, self._key = game, net, share, key
         self._allowance, self._sparse, self.point = allowance, sparse, point
-        self._later, actions = later, game.everyone.total
-        self._alone = kernels.COMPILED and net.size == 1 and not sparse and actions <= _MANY_ACTIONS
+        self._later, actions = later or tuning.Pivot.whole_game, game.everyone.total
+        self._may_use_support = (
+            kernels.COMPILED
+            and net.size == 1
+            and not sparse
+            and actions <= tuning.Pivot.many_actions
+        )
         self.path: Path | None = None  # while one is being traced
         self.last_path: Path | None = None
         self.resumed: State | None = None  # a path that the next `trace` takes up
@@ -93,13 +70,20 @@ class Tracer:
     @cached_property
     def _annealer(self) -> Annealer:
         game, share, deviations = self._game, self._share, self._game.deviations()
-        if self._alone and 4 * game.entries > game.everyone.total**2:
-            (columns, linear), scales = self._columns, game.own.spread(deviations) / game.row_ranges
+        if self._may_use_support and 4 * game.entries > game.everyone.total**2:
+            columns, linear = self._columns
+            scales = game.own.spread(deviations) / game.row_ranges
             return Annealer(
-                game, lambda x: kernels.sparse_product(columns, x, linear, _UNPLAYED), scales
+                game.own,
+                game.rows,
+                lambda x: kernels.sparse_product(columns, x, linear, _UNPLAYED),
+                scales,
             )
         return Annealer(
-            game, lambda x: game.values(share(x * (x >= _UNPLAYED))), game.own.spread(deviations)
+            game.own,
+            game.rows,
+            lambda x: game.values(share(np.where(x < _UNPLAYED, 0, x))),
+            game.own.spread(deviations),
         )
 
     @cached_property
@@ -110,17 +94,18 @@ class Tracer:
     def _support(self) -> SupportPath:
         return SupportPath(*self._columns, self._game.everyone)
 
-    def anneal(self, attempt: int) -> Iterator[Rounds]:
+    def anneal(self, attempt: int) -> Iterator[Used]:
         later = self._later.coolings
-        hot, cold, rate, longer, forgets = later[(attempt - 1) % len(later)] if attempt else _FIRST
+        chosen = later[(attempt - 1) % len(later)] if attempt else tuning.Pivot.first_cooling
+        hot, cold, rate, longer, forgets = chosen
         actions, annealer = self._game.everyone.total, self._annealer
-        length = max(min(12 + actions, 50), min(actions // 16, _LONGEST_ANNEALING))
+        length = max(min(12 + actions, 50), min(actions // 16, tuning.Pivot.longest_annealing))
         length = int(length * longer * min(luby(attempt // len(later) + 1), 2))
         annealer.start([*self._key, attempt], 1.0, rate)
         memory, cooling = 1 - forgets / length, (cold / hot) ** (1 / length)
         # In a large game these rounds take far longer than pivots, and must not leave it deaf.
         work = 40 * actions + (0 if self._sparse else actions**2)
-        between_checks, done = max(int(3 * WORK_BETWEEN_CHECKS / work), 1), 0
+        between_checks, done = max(int(3 * tuning.Checks.work_between / work), 1), 0
         while done < length:
             rounds = min(
                 length - done, self._allowance.rounds, between_checks - done % between_checks
@@ -141,21 +126,21 @@ class Tracer:
         # A spread at the level of round-off is no preference.
         spread = np.where(spread > 1e-13 * game.row_ranges, spread, game.row_ranges)
         noise = uniform(Stream.BONUS, [*self._key, attempt], game.rows.start, game.rows.stop)
-        bonus: Floats = values / spread + _NOISE * noise
+        bonus: Floats = values / spread + tuning.Pivot.bonus_noise * noise
         return bonus
 
     def _quickest_path(self) -> Path:
         actions = self._game.everyone.total
-        if self._alone and actions > _FEW_ACTIONS:
+        if self._may_use_support and actions > tuning.Pivot.few_actions:
             mixed = np.count_nonzero(
                 self.point > 0.02 * self._game.own.spread(self._game.own.max(self.point))
             )
             return self._support if 6 * (mixed - len(self._game.own)) < actions else self._tableau
-        return self._support if self._alone else self._tableau
+        return self._support if self._may_use_support else self._tableau
 
     def trace(
         self, attempt: int, patience: int | None = None, other: Path | None = None
-    ) -> Generator[Rounds, None, Outcome]:
+    ) -> Generator[Used, None, Outcome]:
         """Path lengths are heavy-tailed, so one on which s stops reaching new lows is dropped.
 
         That returns GOING. Otherwise the last pivot's round is left for the caller to yield.
@@ -184,27 +169,26 @@ class Tracer:
             self._left -= pivots
             yield pivots, False
 
-    def save(self) -> State | None:
+    def state(self) -> State | None:
         """The path that is being traced, as its basis. The rows are rebuilt from the payoffs."""
         if self.path is None:
             return self.resumed
         basic, entering, lowest_s = self.path.position()
         rows = np.column_stack((self._started_from, basic, np.full(len(basic), lowest_s)))
-        return State({"entering": entering, "left": self._left, "low": self._low}, {"path": rows})
+        shared = {"entering": entering, "left": self._left, "low": self._low}
+        return State(shared, {"basis": ByPlayer(rows, self._game.own.sizes)})
 
-    def _take_up(self, path: Path, saved: State) -> Iterator[Rounds]:
+    def _take_up(self, path: Path, saved: State) -> Iterator[Used]:
         """Its pivots count as no rounds, since they bring the path no further."""
-        (bonus, basic, lowest_s), actions = (
-            saved.by_action["path"].T.copy(),
-            self._game.everyone.total,
-        )
+        bonus, basic, lowest_s = saved.rows("basis").T.copy()
+        actions = self._game.everyone.total
         self._started_from, self._left, self._low = bonus, saved.shared["left"], saved.shared["low"]
         known = self._net.agree(2 * actions + 2, largest)
         known.buffer[basic.astype(np.intp)], known.buffer[-1] = 1, -min(lowest_s.min(), _NO_LOW)
         *flags, least = known().tolist()
         path.start(bonus)
         work = actions**2 * (0.05 if isinstance(path, Tableau | SupportPath) else 200)
-        between_checks = max(int(10 * WORK_BETWEEN_CHECKS / work), 1)
+        between_checks = max(int(10 * tuning.Checks.work_between / work), 1)
         pivots = path.move_to(np.array(flags) > 0, saved.shared["entering"], -least)
         for count, _ in enumerate(pivots, 1):
             if count % between_checks == 0:

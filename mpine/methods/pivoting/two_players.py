@@ -9,24 +9,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mpine import kernels
+from mpine import kernels, tuning
 from mpine.arrays import Floats
-from mpine.game.hosted import HostedGame
-from mpine.methods.pivoting.rounds import Allowance, Rounds
+from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.methods.pivoting.rounds import Allowance, Used
 from mpine.methods.pivoting.tableau import NEGLIGIBLE, as_strategies
 from mpine.network.agree import add
 from mpine.network.layer import Network
 from mpine.randomness import Stream, uniform
 
-_NOISE = 1e-8
-# Path lengths are heavy-tailed: every label gets a few pivots, and then four times as many.
-_FIRST_LENGTH, _GROWTH = 24, 4
+_NOISE = 1e-8  # against ties
 
 
-def pure_equilibrium(game: HostedGame, net: Network) -> Floats | None:
+def pure_equilibrium(game: PairwiseOperator, net: Network) -> Floats | None:
     """The players swap their tables of best replies. Most random games end here."""
     rows, columns = game.everyone.sizes.tolist()
-    tables = [kernels.best_replies(*game.against_the_other(player)) for player in game.players]
+    members = range(len(game.players))
+    tables = [kernels.best_replies(*game.against_all_others(member)) for member in members]
     if net.size > 1:
         swap = net.agree(rows + columns, add)
         swap.buffer[slice(columns, None) if net.rank else slice(columns)] = tables[0]
@@ -43,14 +42,20 @@ def pure_equilibrium(game: HostedGame, net: Network) -> Floats | None:
 class LemkeHowson:
     """`paths` and `pivots` count all so far, and `point` is the end of the last that arrived."""
 
-    def __init__(self, game: HostedGame, net: Network, seed: int, allowance: Allowance) -> None:
+    def __init__(
+        self, game: PairwiseOperator, net: Network, seed: int, allowance: Allowance
+    ) -> None:
         self._game, self._net, self._allowance, self._seed = game, net, allowance, seed
         self._rows, self._labels = int(game.everyone.sizes[0]), game.everyone.total
         noise = _NOISE * uniform(Stream.BONUS, [seed], game.rows.start, game.rows.stop)
         firsts = 0, self._rows
         self._sides = [
             kernels.BestResponses(
-                *game.against_the_other(player), scale, part, firsts[player], firsts[1 - player]
+                *game.against_all_others(player - game.players.start),
+                scale,
+                part,
+                firsts[player],
+                firsts[1 - player],
             )
             for player, scale, part in zip(
                 game.players, game.ranges.tolist(), game.own.split(noise), strict=True
@@ -61,7 +66,7 @@ class LemkeHowson:
         self.paths = self.pivots = 0
         self.point: Floats = noise
 
-    def search(self, pivots: float) -> Iterator[Rounds]:
+    def search(self, pivots: float) -> Iterator[Used]:
         """Try one starting label after another, for about so many pivots in all."""
         allowance = self._allowance
         while pivots > 0:
@@ -71,7 +76,9 @@ class LemkeHowson:
             for side in self._sides:
                 side.reset()
             # An action of one player is first played in the polytope of the other.
-            turn, left = int(missing < self._rows), _FIRST_LENGTH * _GROWTH ** min(passes, 10)
+            turn = 1 if missing < self._rows else 0
+            # Path lengths are heavy-tailed, so every label gets a few pivots before any gets more.
+            left = tuning.Pivot.first_label_pivots * tuning.Pivot.label_growth ** min(passes, 10)
             while left:
                 made, label = self._follow(turn, label, missing, min(left, allowance.rounds))
                 turn, left, pivots = (turn + made) % 2, left - made, pivots - made

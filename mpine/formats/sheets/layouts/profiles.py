@@ -42,7 +42,7 @@ def read(grid: Grid) -> Reading | None:
     if len(actions) == 1:  # such as "(Up, Left)"
         profiles = [tuple(_JOINT.split(label.strip("()[]"))) for (label,) in profiles]
     players = len(profiles[0])
-    counts = (1,) if grid.pairs else (players, *[1] * (players == 2))
+    counts = (1,) if grid.pairs else (2, 1) if players == 2 else (players,)
     if players < 2 or len(paying) not in counts or (grid.pairs and players > 2):
         return None
     if any(len(profile) != players or not all(profile) for profile in profiles):
@@ -66,7 +66,8 @@ def read(grid: Grid) -> Reading | None:
     payoffs = cells.reshape(len(rows), -1)[in_order].T.reshape(-1, *shape)
     names = [header.label(k) for k in actions] if headed and len(actions) > 1 else None
     reading = Reading(payoffs, list(labels), [table], players=names)
-    reading.notes += ["words to the right of the payoffs were taken for remarks"] * bool(remarks)
+    if remarks:
+        reading.notes.append("words to the right of the payoffs were taken for remarks")
     if reading.lone and not headed and is_payoff_like(profiles[0][0]) and not grid.forced:
         reading.notes.append("the first two columns were read as actions; else add --layout single")
     return _by_headings(reading, [header.label(k) for k in paying]) if names else reading
@@ -91,7 +92,7 @@ def _divide(
     else:
         paying = [k for k in columns if all(grid.is_payoff(row.at(k)) for row in rows[:64])]
         called = [k for k in paying if names_payoffs(header.label(k))]
-        most = max(len(columns) // 2, 2 * (len(columns) == 3 and len(paying) == 2), 1)
+        most = 2 if len(columns) == 3 and len(paying) == 2 else max(len(columns) // 2, 1)
         if len(columns) == 3 and len(called) == 1:
             most = 1
         if len(paying) > most:  # some actions are numbers

@@ -53,12 +53,15 @@ def _read(grid: Grid, across: bool) -> Reading | None:
     (cells,) = table.values()
     payoffs = np.array([cells[:, 0::2], cells[:, 1::2]] if across else [cells[0::2], cells[1::2]])
     labels = [table.row_labels, actions] if across else [actions, table.column_labels]
-    notes, used = table.notes, (bool(actions) + bool(players[0])) if across else 0
-    if not across and table.shape[0] == 4 and actions != table.column_labels and not grid.forced:
-        notes += ["read as pairs over two rows; for A above B, add --layout stacked"] * (
-            not players[0]
-        )
-    rest = replace(table, above=table.above[used:], margins=table.margins * across)
+    notes = table.notes
+    if across:
+        headings = [each for each in (actions, players[0]) if each]
+        rest = replace(table, above=table.above[len(headings) :])
+    else:
+        rest = replace(table, margins=[])
+        may_be_stacked = table.shape[0] == 4 and actions != table.column_labels
+        if may_be_stacked and not grid.forced and not players[0]:
+            notes.append("read as pairs over two rows; for A above B, add --layout stacked")
     return Reading(payoffs[::-1] if are_swapped(*players) else payoffs, labels, [rest], notes)
 
 

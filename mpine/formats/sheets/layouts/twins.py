@@ -46,7 +46,8 @@ def read_twins(grids: tuple[Grid, Grid], names: tuple[str, str] = ("", "")) -> R
             )
     if swapped is None and headings and all(headings[0]):
         notes.append(f"the first block, {quoted(headings[0][0])}, was read as the row player's")
-    notes += ["the two blocks' labels differ; they were matched by position"] * any(differ)
+    if any(differ):
+        notes.append("the two blocks' labels differ; they were matched by position")
     labels = [mine or theirs for mine, theirs in _labels(first, second)]
     return Reading(payoffs[::-1] if swapped else payoffs, labels, [first, second], notes)
 

@@ -1,0 +1,194 @@
+"""The collective entry points, above all the rest: from a file to a game, and on to a result.
+
+Every rank pays for every import, so what a plain solve does not need is imported late.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mpine.engine.budget import Budget
+from mpine.engine.driver import Driver, Listeners
+from mpine.engine.monitor import BROKEN, Check
+from mpine.errors import InputError, OutputError, quoted
+from mpine.formats.text import ReadOptions
+from mpine.game.model import Game
+from mpine.game.payoffs import fingerprint
+from mpine.methods.consensus.agent import Agent
+from mpine.network.world import World
+from mpine.planning.request import Request, request_of, resumed_request
+from mpine.run.gathering import result_fields
+from mpine.run.loading import load_file
+from mpine.run.result import Result, history_row
+from mpine.run.setup import Setup, set_up
+from mpine.settings import patience
+
+if TYPE_CHECKING:
+    from mpine.storage.checkpoint import Manifest
+
+
+def read_game(path: str | os.PathLike[str], *, comm: Any = None, **options: Any) -> Game:
+    """Read a game from a file.
+
+    Parameters
+    ----------
+    path : str or path
+        In any format of docs/formats.md.
+    comm : mpi4py communicator, optional
+        With one, the call is collective: rank 0 alone parses a text file, and each rank's game
+        holds only the payoffs that it needs for a solve on that communicator.
+    **options
+        The command line's for reading: `zero_sum`, `symmetric`, `costs`, `layout`, `header`,
+        `row_labels`, `format`, `encoding`, `delimiter`, `decimal` and `sheet`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("pennies.csv").write_text("1,-1\\n-1,1\\n")
+    >>> mpine.read_game("pennies.csv", zero_sum=True).blocks(1)[0].tolist()
+    [[-1.0, 1.0], [1.0, -1.0]]
+    """
+    reading = ReadOptions.of(options)
+    with World(comm) as world:
+        return load_file(world, Path(path), reading)
+
+
+def solve(
+    game: Game,
+    method: str | type[Agent] | None = "auto",
+    eps: float | None = None,
+    seed: int | None = None,
+    comm: Any = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: str | os.PathLike[str] | None = None,
+    on_check: Callable[[Check], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    on_stage: Callable[[str], None] | None = None,
+    mention_others: bool = False,
+    **options: Any,
+) -> Result:
+    """Find a certified equilibrium, or the best point within the budgets.
+
+    Parameters
+    ----------
+    game : Game
+    method : str or subclass of Agent
+        A name such as "descent", or "FILE.py:NAME".
+    eps : float, optional
+        The most regret allowed, over the payoff range. The default depends on the method.
+    seed : int, optional
+        0 unless it is given or resumed.
+    comm : mpi4py communicator, optional
+        With one, the call is collective and every rank gets the result.
+    out, resume : str or path, optional
+        A folder to write the run to; or one whose checkpoint to go on from.
+    overwrite : bool
+        Whether `out` may replace a run that it holds.
+    on_check : function of a Check, optional
+        Called on rank 0 at each check.
+    should_stop : function, optional
+        The run ends as `interrupted` once it returns True on any rank.
+    on_stage : function of a str, optional
+        Hears how a set-up or a search is getting on.
+    mention_others : bool
+        Whether a note is to say that a small two-player game has other equilibria.
+    **options
+        The command line's, such as `tau=0.1`, `graph="ring"` or `max_rounds=100`.
+
+    Returns
+    -------
+    Result
+        Its `strategies` are an array of probabilities for each player.
+
+    Examples
+    --------
+    >>> game = mpine.Game.from_bimatrix([[2, 0], [0, 1]], [[0, 1], [3, 0]])
+    >>> result = mpine.solve(game)
+    >>> result.status, result.strategies[0].round(6).tolist()
+    ('converged', [0.75, 0.25])
+    >>> mpine.solve(game, "descent", eps=1e-4).relative_regret <= 1e-4
+    True
+    """
+    if not isinstance(game, Game):
+        raise InputError(
+            f"solve needs an mpine.Game, not {quoted(type(game).__name__)}; "
+            "see mpine.read_game, mpine.family and Game.from_bimatrix"
+        )
+    options = {"method": method, "eps": eps, "seed": seed, **options}
+    with World(comm, patience(options.get("peer_timeout"))) as world, ExitStack() as closing:
+        manifest = None
+        if resume is not None:
+            if overwrite or (out is not None and Path(out).resolve() != Path(resume).resolve()):
+                raise InputError("--resume goes on in its own folder; drop --out and --overwrite")
+            out, manifest = resume, _manifest_in(world, Path(resume))
+        request = world.each(lambda: _request(options, manifest))
+        world.patience = request.settings.peer_timeout
+        resumed = None if manifest is None else manifest.resumed()
+        setup = set_up(world, game, request, resumed, out is not None, on_stage)
+        closing.callback(setup.problem.net.close)
+
+        identity = {**game.identity(), "fingerprint": fingerprint(setup.census.digests)}
+        stop_requests = [] if should_stop is None else [should_stop]
+        folder, saved, history = None, None, list[Any]()
+        if out is not None:
+            from mpine.storage.opening import open_folder
+
+            folder, saved, history = open_folder(
+                world, Path(out), overwrite, manifest, identity, setup, closing
+            )
+            stop_requests.append(folder.asks_to_stop)
+
+        budget = Budget(stop_requests, 0 if saved is None else saved.shared["seconds"])
+        driver = Driver(setup.problem, budget, folder, Listeners(on_check, on_stage))
+        ending = driver.run(setup.plan.solver, saved, setup.census.shares_node)
+        if ending == BROKEN:
+            world.together(driver.raise_failure)
+
+        fields = result_fields(world, setup, driver, ending, identity)
+        fields = _with_analysis(fields, world, setup, budget, ending, mention_others)
+        result = Result(**fields, history_rows=[*history, *map(history_row, driver.checks)])
+        if folder is not None and (failure := folder.finish(result.to_dict)):
+            raise OutputError(failure, result)
+        return result
+
+
+def _manifest_in(world: World, folder: Path) -> Manifest:
+    from mpine.storage.checkpoint import Manifest
+
+    return world.from_root(lambda: Manifest.read(folder))
+
+
+def _request(options: dict[str, Any], resumed: Manifest | None) -> Request:
+    if resumed is None:
+        return request_of(options)
+    if resumed.is_finishing:  # there is no way back to the method before
+        options = {**options, "finish": True}
+    return resumed_request(resumed.settings, options, resumed.progress["seconds"])
+
+
+def _with_analysis(
+    fields: dict[str, Any],
+    world: World,
+    setup: Setup,
+    budget: Budget,
+    ending: str,
+    mention_others: bool,
+) -> dict[str, Any]:
+    problem, settings = setup.problem, setup.request.settings
+    has_one_answer = ending == "converged" and not (settings.lists or settings.tau)
+    if mention_others and has_one_answer and problem.facts.players == 2:
+        from mpine.analysis.others import note_on_others
+
+        fields["notes"] += note_on_others(problem)
+    if not (settings.lists or settings.exact):
+        return fields
+    from mpine.analysis.listing import Listing
+
+    listing = Listing(world, problem, settings, budget, ending)
+    return listing.with_list(fields) if settings.lists else listing.with_fractions(fields)

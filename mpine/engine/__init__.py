@@ -1,0 +1,1 @@
+"""What runs any solver: the driver, the budget, the monitor, and the ways to compose solvers."""

@@ -1,0 +1,184 @@
+"""The one loop that runs every solver: the budget, the checks, the best point, and why it stops."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from mpine.arrays import Floats
+from mpine.engine.budget import Budget
+from mpine.engine.findings import Point
+from mpine.engine.monitor import BROKEN, COMPLETE, Check, Decision, Monitor, Observation, Stop
+from mpine.engine.problem import Problem
+from mpine.engine.solver import Candidate, Iteration, Solver
+from mpine.engine.threads import BlasThreads
+from mpine.state import State
+
+
+class Journal(Protocol):
+    """Where a run is written down. Every rank makes each call."""
+
+    checkpoint_every: float  # seconds
+
+    def record(self, number: int, check: Check, strategies: Floats, seen: Observation) -> None: ...
+    def save(self, state: State) -> None: ...
+
+
+class Listeners(NamedTuple):
+    on_check: Callable[[Check], None] | None = None  # called on rank 0
+    on_stage: Callable[[str], None] | None = None
+
+
+NO_LISTENERS = Listeners()
+
+
+class Driver:
+    iteration: Iteration
+    _candidate: Candidate
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: Budget,
+        journal: Journal | None = None,
+        listeners: Listeners = NO_LISTENERS,
+    ) -> None:
+        self._problem, self._budget = problem, budget
+        self._journal, self._listeners = journal, listeners
+        self._monitor = Monitor(
+            problem.payoffs, problem.net, problem.facts.has_outliers, budget.clock, self._decide
+        )
+        self.round = 0
+        self.seconds = self._saved_at = 0.0
+        self.checks: list[Check] = []  # of this start
+        self.earlier_checks = 0
+        self.waited_in_set_up = 0.0
+        self._check_is_due = True
+
+    def run(self, solver: Solver, saved: State | None = None, shares_node: bool = True) -> str:
+        """Solve, and say why the run stopped. After `BROKEN`, call `raise_failure` on all ranks."""
+        if saved is None:
+            iteration = self.iteration = solver.begin(self._problem)
+        else:
+            iteration = self.iteration = self._resume(solver, saved)
+        with BlasThreads(shares_node, self._problem.facts.actions.total) as threads:
+            while True:
+                if self._check_is_due or self.round >= iteration.limits.max_rounds:
+                    ending = self._check()
+                    if ending is not None:
+                        return ending
+                    threads.notice_new_library()
+                progress = iteration.advance(self.round, iteration.limits.max_rounds)
+                self.round, self._check_is_due = progress.round, progress.wants_check
+
+    def raise_failure(self) -> None:
+        if self._candidate.failure is not None:
+            raise self._candidate.failure
+
+    def _check(self) -> str | None:
+        iteration, monitor, traffic = self.iteration, self._monitor, self._problem.net.traffic
+        stop = Stop.ASKED if self._budget.is_asked_to_stop() else Stop.NO
+        sent = traffic.messages, traffic.bytes
+        candidate = self._candidate = iteration.candidate()
+        if candidate.failure is not None:
+            stop = Stop.BROKEN
+        elif candidate.held > iteration.limits.memory:
+            stop = Stop.OUT_OF_MEMORY
+        if candidate.strategies is None:
+            seen = monitor.certify_nothing()
+        else:
+            tau = None if candidate.goal is None else candidate.goal.tau
+            seen = monitor.certify(candidate.strategies, tau, iteration)
+        check, (ending, save) = monitor.conclude(self.round, candidate.restarts, sent, stop)
+        if ending == BROKEN:
+            return ending
+        if not self.checks:
+            self._start_timing()
+        self.seconds = check.seconds
+        # Saved before this check has any effect, so a resumed run repeats it and is then in step.
+        if save and self._journal is not None:
+            self._journal.save(self._state(check))
+            self._saved_at = self._budget.clock()
+        if candidate.doing is None:
+            self._record(candidate, check, seen, ending)
+        elif self._listeners.on_stage is not None:
+            self._listeners.on_stage(f"round {self.round:,}: {candidate.doing}")
+        return iteration.review(check, ending)
+
+    def _start_timing(self) -> None:
+        """Until its first check, a rank waits for the others to set themselves up."""
+        self._budget.clock()
+        self.waited_in_set_up = self._problem.net.seconds_waited()
+
+    def _decide(self, check: Check, stop: Stop) -> Decision:
+        if stop is Stop.BROKEN:
+            return Decision(BROKEN, False)
+        ending, journal = self._ending(check, stop), self._journal
+        if journal is None:
+            return Decision(ending, False)
+        is_due = check.seconds - self._saved_at >= journal.checkpoint_every
+        return Decision(ending, is_due or ending is not None)
+
+    def _ending(self, check: Check, stop: Stop) -> str | None:
+        """The first reason to stop that holds. Nothing else can call a run converged."""
+        candidate, limits = self._candidate, self.iteration.limits
+        goal, out_of_rounds = candidate.goal, check.round >= limits.max_rounds
+        may_end = out_of_rounds or not limits.fixed_rounds
+        if may_end and goal is not None and not goal.later_taus and goal.is_met(check):
+            return "converged"
+        if candidate.is_complete:
+            return COMPLETE
+        if stop is Stop.OUT_OF_MEMORY:
+            return "memory_limit"
+        if stop is Stop.ASKED:
+            return "interrupted"
+        if out_of_rounds:
+            return "max_rounds"
+        if may_end and candidate.stalled:
+            return "stalled"
+        return "time_limit" if check.seconds >= limits.seconds else None
+
+    def _record(
+        self, candidate: Candidate, check: Check, seen: Observation, ending: str | None
+    ) -> None:
+        strategies, goal, findings = candidate.strategies, candidate.goal, self._problem.findings
+        assert strategies is not None
+        if self._journal is not None:
+            self._journal.record(self.earlier_checks + len(self.checks), check, strategies, seen)
+        self.checks.append(check)
+        if self._listeners.on_check is not None and self._problem.net.rank == 0:
+            self._listeners.on_check(check)
+        point = Point(strategies, check, None if goal is None else goal.tau, candidate.finder)
+        if ending == "converged" or self._is_better(point):
+            findings.best = point
+        if ending is None and goal is not None and goal.later_taus and goal.is_met(check):
+            findings.reached.append(point)
+
+    def _is_better(self, point: Point) -> bool:
+        best, goal = self._problem.findings.best, self._candidate.goal
+        distance = self._problem.distance
+        if best is None or best.finder is None or best.tau != point.tau:
+            return True
+        return goal is not None and distance(point.check, goal) < distance(best.check, goal)
+
+    def _state(self, check: Check) -> State:
+        shared = {
+            "round": self.round,
+            "checks": self.earlier_checks + len(self.checks),
+            "check_is_due": self._check_is_due,
+            "seconds": check.seconds,
+            "sent": [check.messages, check.bytes],
+        }
+        findings = self._problem.findings.state(self._problem.payoffs.own.sizes)
+        return State(shared, children={"findings": findings, "solver": self.iteration.state()})
+
+    def _resume(self, solver: Solver, saved: State) -> Iteration:
+        shared, net = saved.shared, self._problem.net
+        self.round, self.earlier_checks = shared["round"], shared["checks"]
+        self._check_is_due = shared["check_is_due"]
+        self.seconds = self._saved_at = shared["seconds"]
+        self._problem.findings.restore(saved.children["findings"])
+        iteration = solver.begin(self._problem, saved.children["solver"])
+        self._budget.clock()
+        net.traffic.messages, net.traffic.bytes = shared["sent"] if net.rank == 0 else (0, 0)
+        return iteration

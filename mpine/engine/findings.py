@@ -1,0 +1,76 @@
+"""What a run has found so far. The driver keeps its points, and searches add equilibria."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints
+from mpine.engine.monitor import Check
+from mpine.game.operator import PayoffOperator
+from mpine.network.world import World
+from mpine.state import ByPlayer, State
+
+if TYPE_CHECKING:
+    from mpine.game.rational import Mixture
+
+    Extreme = tuple[tuple[int, int], list[Mixture]]
+
+
+class Point(NamedTuple):
+    """The hosted players' strategies, with the check that certified them."""
+
+    strategies: Floats
+    check: Check
+    tau: float | None  # that was sought
+    finder: str | None  # the method; None for uniform play, which stands in until one has run
+
+
+class Equilibrium(NamedTuple):
+    """One for a list: everyone's strategies, with this rank's part of their certificate."""
+
+    profile: Floats
+    regrets: tuple[float, float, float]  # in payoff units, over the range, and in play
+    payoffs: Floats  # of the hosted players
+    fractions: list[Mixture] | None = None
+    vertices: tuple[int, int] | None = None  # their numbers, if it was enumerated
+
+    @classmethod
+    def certified(cls, payoffs: PayoffOperator, profile: Floats, has_outliers: bool) -> Equilibrium:
+        regret, relative, in_play, _ = payoffs.regrets(profile, has_outliers)
+        return cls(profile, (regret, relative, in_play or 0.0), payoffs.expected_payoffs(profile))
+
+
+class Findings:
+    def __init__(self) -> None:
+        self.best: Point | None = None
+        self.reached: list[Point] = []  # one for each tau that has been met, but the last
+        self.equilibria: list[Equilibrium] = []
+        # Gathers the vertices and fractions of two players' extreme equilibria, for the result.
+        self.enumerated: Callable[[World], Iterator[Extreme]] | None = None
+        self.on_continua = False  # whether some of `equilibria` are known not to be isolated
+        self.search_is_complete = False
+
+    def known_profiles(self, actions: int) -> Floats:
+        return np.reshape([each.profile for each in self.equilibria], (-1, actions))
+
+    def state(self, action_counts: Ints) -> State:
+        """The points. A list is not kept: a resumed search starts again."""
+        points = self.reached if self.best is None else [*self.reached, self.best]
+        return State(
+            {"points": [[asdict(point.check), point.tau, point.finder] for point in points]},
+            {
+                f"point{k}": ByPlayer(each.strategies, action_counts)
+                for k, each in enumerate(points)
+            },
+        )
+
+    def restore(self, state: State) -> None:
+        self.reached = [
+            Point(state.rows(f"point{k}"), Check(**check), tau, finder)
+            for k, (check, tau, finder) in enumerate(state.shared["points"])
+        ]
+        self.best = self.reached.pop() if self.reached else None

@@ -1,0 +1,55 @@
+"""What a point must meet to count as an answer."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints
+from mpine.engine.monitor import Check
+
+
+def lemma_1_tau(regret: float | Floats, actions: int | Ints) -> Floats:
+    """The tau at which a logit response among so many actions has at most this regret."""
+    tau: Floats = regret / np.log(np.maximum(actions, 2))
+    return tau
+
+
+class Goal(NamedTuple):
+    """One of `eps` and `abs_eps` is given. With `tau`, `eps` bounds the logit gap."""
+
+    eps: float | None
+    abs_eps: float | None = None
+    tau: float | None = None
+    later_taus: tuple[float, ...] = ()  # to be reached after this one
+    consensus_tol: float = math.inf
+
+    @property
+    def tolerance(self) -> float:
+        return self.abs_eps or self.eps or 0.0
+
+    def error(self, check: Check) -> float:
+        """The figure that the tolerance bounds."""
+        if check.logit_gap is not None:
+            return check.logit_gap
+        return check.scaled_regret if self.abs_eps is None else check.regret
+
+    def is_certified(self, check: Check) -> bool:
+        return self.error(check) <= self.tolerance
+
+    def is_met(self, check: Check) -> bool:
+        """Whether it is certified, and any estimates agree."""
+        return self.is_certified(check) and (check.disagreement or 0) <= self.consensus_tol
+
+    def at_next_tau(self) -> Goal:
+        return self._replace(tau=self.later_taus[0], later_taus=self.later_taus[1:])
+
+    def allowed_regrets(self, ranges: Floats) -> float | Floats:
+        """In payoff units, for players with these payoff ranges."""
+        return self.abs_eps or min(self.tolerance, 1) * ranges
+
+    def relative_eps(self, ranges: Floats) -> float:
+        """The tolerance as a share of the payoff range, for the player to whom it is tightest."""
+        return self.eps or self.tolerance / float(ranges.max())

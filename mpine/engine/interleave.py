@@ -1,0 +1,116 @@
+"""Solvers that take turns, each for its share of the work."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from mpine import tuning
+from mpine.arrays import Floats
+from mpine.engine.goal import Goal
+from mpine.engine.monitor import Check, Observation
+from mpine.engine.problem import Problem
+from mpine.engine.solver import Candidate, Iteration, Progress, Solver, next_multiple
+from mpine.state import State
+
+
+class Member(NamedTuple):
+    name: str  # no two are the same
+    solver: Solver
+    wait: float = 0.0  # the work that the first member does before this one starts
+    share: float = 1.0  # of the work, beside the first member's
+    fades: bool = False  # whether its share shrinks at each of its restarts
+    aims_at: Goal | None = None  # in place of the run's goal, for its own schedule
+    held_to: Goal | None = None  # a stricter goal than the run's, for its points
+    is_essential: bool = False  # once all such members have stalled, so has the whole
+
+
+@dataclass(frozen=True)
+class Interleave(Solver):
+    """Turns change only at checks, and by work rather than by the clock, so a run is repeatable.
+
+    Each member counts its own rounds, and is begun at its first turn.
+    """
+
+    members: tuple[Member, ...]
+
+    def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
+        return _Turns(self.members, problem, saved)
+
+
+class _Turn:
+    def __init__(self, member: Member) -> None:
+        self.member = member
+        self.work = member.wait  # over its share; the member with the least goes next
+        self.rounds = 0
+        self.stalled = False
+        self.iteration: Iteration | None = None
+        self.saved: State | None = None  # until it is begun
+
+
+class _Turns(Iteration):
+    def __init__(self, members: tuple[Member, ...], problem: Problem, saved: State | None) -> None:
+        super().__init__(problem)
+        self._turns = list(map(_Turn, members))
+        if saved is not None:
+            for turn, counts in zip(self._turns, saved.shared["turns"], strict=True):
+                turn.work, turn.rounds, turn.stalled = counts
+                turn.saved = saved.children.get(turn.member.name)
+        self._take(self._turns[0 if saved is None else saved.shared["active"]])
+
+    def _take(self, turn: _Turn) -> None:
+        if turn.iteration is None:
+            problem, goal = self.problem, turn.member.aims_at
+            if goal is not None or problem.check_every:
+                problem = problem._replace(goal=goal or problem.goal, check_every=None)
+            turn.iteration = turn.member.solver.begin(problem, turn.saved)
+        self._turn, self._active = turn, turn.iteration
+
+    def advance(self, done: int, last: int) -> Progress:
+        turn, every = self._turn, self.problem.check_every
+        if every:
+            last = min(last, next_multiple(done, every))
+        progress = self._active.advance(turn.rounds, turn.rounds + last - done)
+        rounds, share = progress.round - turn.rounds, turn.member.share
+        if turn.member.fades:
+            restarts = self._active.report()["restarts"]
+            share = max(share * tuning.Auto.fading**restarts, tuning.Auto.least_share)
+        turn.work += rounds * (progress.work + tuning.Auto.round_overhead) / share
+        turn.rounds, done = progress.round, done + rounds
+        is_scheduled = every is not None and done % every == 0
+        return Progress(done, progress.wants_check or is_scheduled, progress.work)
+
+    def candidate(self) -> Candidate:
+        own = self._active.candidate()
+        goal = self._turn.member.held_to or self.problem.goal
+        return Candidate(own.strategies, goal, own.finder, own.restarts, self.stalled, own.failure)
+
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        return self._active.observe(profile, values)
+
+    def review(self, check: Check, ending: str | None) -> str | None:
+        if ending is not None:
+            return ending
+        turn = self._turn
+        if turn.rounds:
+            self._active.review(replace(check, round=turn.rounds), None)
+        turn.stalled = self._active.stalled
+        essential = [each.stalled for each in self._turns if each.member.is_essential]
+        going = [each for each in self._turns if not each.stalled]
+        if essential and all(essential):
+            self.stalled = True
+        elif going:
+            self._take(min(going, key=lambda each: each.work))
+        return None
+
+    def state(self) -> State:
+        state = State({"active": self._turns.index(self._turn), "turns": []})
+        for turn in self._turns:
+            state.shared["turns"].append([turn.work, turn.rounds, turn.stalled])
+            own = turn.saved if turn.iteration is None else turn.iteration.state()
+            if own is not None:
+                state.children[turn.member.name] = own
+        return state
+
+    def report(self) -> dict[str, Any]:
+        return {"restarts": self._active.report()["restarts"]}

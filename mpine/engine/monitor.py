@@ -1,0 +1,241 @@
+"""The monitor: the certificate and the metrics ride up to rank 0, and its decision rides down."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import pairwise
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mpine.arrays import Floats, Segments
+from mpine.game.operator import PayoffOperator
+from mpine.network.agree import Agree
+from mpine.network.layer import Network
+
+TRACKED_PLAYERS, _TRACKED_ACTIONS = 8, 4
+COMPLETE = "complete"  # a search has nothing left to try
+BROKEN = "broken"  # the user's code failed, so the state is not worth saving
+ENDINGS = (
+    *("converged", "max_rounds", "time_limit", "memory_limit", "stalled", "interrupted"),
+    *(COMPLETE, BROKEN),
+)
+
+# The buffer: two sums, then maxima, then what rank 0 fills in. After this header come the tracked
+# probabilities; the regret in play, if there are outliers; and, for a method with estimates, each
+# probability's highest and (negated) lowest estimate.
+_MESSAGES, _BYTES, _REGRET, _RELATIVE, _GAP, _LOSS, _OWN_GAP, _STOP = range(8)
+_SECONDS, _ENDING, _SAVE, _HEADER = range(8, 12)
+
+
+@dataclass(frozen=True)
+class Check:
+    """What the monitor found at one round. `solve` passes each to `on_check`.
+
+    A figure is the largest over the players, or None where it does not apply.
+
+    Attributes
+    ----------
+    round, seconds, restarts, messages, bytes
+        So far; the last two over all ranks.
+    regret, relative_regret : float
+        In payoff units, and over the player's payoff range.
+    max_loss, disagreement, tau : float or None
+        The largest l_ij, how far apart the estimates are, and the method's present tau.
+    logit_gap : float or None
+        At the tau that was asked for.
+    gauge : float
+        For `descent` and `momentum`, the logit gap at their present tau.
+    probabilities : list of float
+        Of the first 4 actions of the first 8 players, end to end.
+    regret_in_play : float or None
+        In a game with outliers.
+
+    Examples
+    --------
+    >>> checks = []
+    >>> result = mpine.solve(mpine.family("intersection"), "descent", on_check=checks.append)
+    >>> checks[0].round, checks[-1].relative_regret <= 1e-3, len(checks[-1].probabilities)
+    (0, True, 4)
+    """
+
+    round: int
+    seconds: float
+    regret: float
+    relative_regret: float
+    max_loss: float | None
+    disagreement: float | None
+    tau: float | None
+    restarts: int
+    messages: int
+    bytes: int
+    logit_gap: float | None
+    gauge: float
+    probabilities: list[float]
+    regret_in_play: float | None = None
+
+    @property
+    def scaled_regret(self) -> float:
+        """Regret over the payoff range, or over the payoffs in play if that is more."""
+        return max(self.relative_regret, self.regret_in_play or 0)
+
+
+class Observation(NamedTuple):
+    """What a method adds to a check. The figures are the largest over the hosted players."""
+
+    tau: float | None = None  # its present one, the same on every rank
+    loss: float | None = None  # l_ij
+    logit_gap: float = 0.0  # at that tau
+    estimates: Floats | None = None  # as rows of all probabilities
+    branch_point: Floats | None = None  # everyone's probabilities, to add to the logit branch
+
+
+class Observer(Protocol):
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        """`values` are the hosted actions' payoffs against the real `profile`."""
+
+
+class Stop(IntEnum):
+    """What any one rank may ask of all. The highest wins."""
+
+    NO = 0
+    ASKED = 1
+    OUT_OF_MEMORY = 2
+    BROKEN = 3
+
+
+class Decision(NamedTuple):
+    ending: str | None  # None to go on
+    save: bool
+
+
+_STOPS = tuple(Stop)
+NOTHING_OBSERVED = Observation()
+
+
+def tracked_actions(actions: Segments) -> list[int]:
+    """The actions whose probabilities rank 0 follows during the run."""
+    bounds = actions.bounds[: TRACKED_PLAYERS + 1].tolist()
+    return [j for a, b in pairwise(bounds) for j in range(a, min(b, a + _TRACKED_ACTIONS))]
+
+
+def _combine(mine: Floats, theirs: Floats) -> None:
+    mine[:_REGRET] += theirs[:_REGRET]
+    np.maximum(mine[_REGRET:], theirs[_REGRET:], out=mine[_REGRET:])
+
+
+def _figure(value: float) -> float:
+    """NaN must fail every tolerance."""
+    return math.inf if math.isnan(value) else float(value)
+
+
+class Monitor:
+    """A check is `certify`, if there are strategies, and then `conclude`."""
+
+    def __init__(
+        self,
+        payoffs: PayoffOperator,
+        net: Network,
+        has_outliers: bool,
+        clock: Callable[[], float],
+        decide: Callable[[Check, Stop], Decision],
+    ) -> None:
+        """`clock` and `decide` are called on rank 0."""
+        self._payoffs, self._net, self._has_outliers = payoffs, net, has_outliers
+        self._clock, self._decide = clock, decide
+        tracked, rows = tracked_actions(payoffs.everyone), payoffs.rows
+        first, last = bisect_left(tracked, rows.start), bisect_left(tracked, rows.stop)
+        self._tracked = np.array([j - rows.start for j in tracked[first:last]], np.intp)
+        self._tracked_slots = slice(_HEADER + first, _HEADER + last)
+        self._in_play = _HEADER + len(tracked)
+        self._extremes = self._in_play + 1 if has_outliers else self._in_play
+        self._agreements: dict[int, Agree] = {}  # by length
+
+    def _use_buffer(self, length: int) -> Floats:
+        if length not in self._agreements:
+            self._agreements[length] = self._net.agree(length, _combine, self._decide_on_root)
+        self._agree = self._agreements[length]
+        self._agree.buffer[: self._extremes] = 0
+        return self._agree.buffer
+
+    def certify(self, strategies: Floats, tau: float | None, method: Observer) -> Observation:
+        """Find this rank's part of the certificate, which with `tau` is the logit gap.
+
+        It comes from the payoffs and the other players' real strategies, which `share` brings. A
+        method's estimates of them play no part in it.
+        """
+        payoffs, profile = self._payoffs, self._net.share(strategies)
+        regret, relative, in_play, values = payoffs.regrets(profile, self._has_outliers)
+        gap = payoffs.logit_gap(strategies, values, tau) if tau else 0
+        seen = method.observe(profile, values)
+        if seen.estimates is None:
+            buffer = self._use_buffer(self._extremes)
+        else:
+            buffer = self._use_buffer(self._extremes + 2 * payoffs.everyone.total)
+            highest, lowest = buffer[self._extremes :].reshape(2, -1)
+            highest[:], lowest[:] = seen.estimates.max(axis=0), -seen.estimates.min(axis=0)
+        loss = -1 if seen.loss is None else seen.loss
+        buffer[_REGRET:_STOP] = regret, relative, gap, loss, seen.logit_gap
+        buffer[self._tracked_slots] = strategies.take(self._tracked)
+        if in_play is not None:
+            buffer[self._in_play] = in_play
+        self._tau_sought, self._own_tau = tau, seen.tau
+        return seen
+
+    def certify_nothing(self) -> Observation:
+        """For a check that only hears the budget."""
+        self._use_buffer(self._extremes)[_REGRET:_GAP] = math.inf
+        self._tau_sought = self._own_tau = None
+        return NOTHING_OBSERVED
+
+    def conclude(
+        self, round_number: int, restarts: int, sent: tuple[int, int], stop: Stop
+    ) -> tuple[Check, Decision]:
+        """Combine the ranks' parts, and learn what rank 0 makes of them."""
+        buffer = self._agree.buffer
+        buffer[_MESSAGES], buffer[_BYTES] = sent
+        buffer[_STOP] = stop
+        self._round, self._restarts = round_number, restarts
+        self._agree()
+        if self._net.rank == 0:
+            return self._concluded
+        code, save = buffer[_ENDING:_HEADER].tolist()
+        return self._read(), Decision(ENDINGS[int(code)] if code >= 0 else None, bool(save))
+
+    def _decide_on_root(self, combined: Floats) -> None:
+        combined[_SECONDS] = self._clock()
+        check = self._read()
+        decision = self._decide(check, _STOPS[int(combined[_STOP])])
+        combined[_ENDING] = -1 if decision.ending is None else ENDINGS.index(decision.ending)
+        combined[_SAVE] = decision.save
+        self._concluded = check, decision
+
+    def _read(self) -> Check:
+        buffer = self._agree.buffer
+        head = buffer[: self._in_play].tolist()
+        if math.isnan(sum(head)):
+            head[:_HEADER] = map(_figure, head[:_HEADER])
+        disagreement = None
+        if len(buffer) > self._extremes:
+            highest, lowest = buffer[self._extremes :].reshape(2, -1)
+            disagreement = _figure((highest + lowest).max())
+        return Check(
+            round=self._round,
+            seconds=head[_SECONDS],
+            regret=head[_REGRET],
+            relative_regret=head[_RELATIVE],
+            max_loss=head[_LOSS] if head[_LOSS] >= 0 else None,
+            disagreement=disagreement,
+            tau=self._own_tau,
+            restarts=self._restarts,
+            messages=int(head[_MESSAGES]),
+            bytes=int(head[_BYTES]),
+            logit_gap=head[_GAP] if self._tau_sought else None,
+            gauge=head[_OWN_GAP],
+            probabilities=head[_HEADER:],
+            regret_in_play=_figure(buffer[self._in_play]) if self._has_outliers else None,
+        )

@@ -1,0 +1,109 @@
+"""What a solver is given."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mpine import tuning
+from mpine.arrays import Floats, Ints, Segments
+from mpine.engine.budget import Limits
+from mpine.engine.findings import Equilibrium, Findings
+from mpine.engine.goal import Goal
+from mpine.engine.monitor import Check
+from mpine.game.model import Game
+from mpine.game.operator import PayoffOperator
+from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.game.spellings import Typed
+from mpine.network.layer import Network
+
+_NEGLIGIBLE_LOGIT = 50
+_FAR_OFF = 0.1  # regret in play, which is near 1 for all points that are far off
+
+
+class Facts(NamedTuple):
+    """What every rank knows of the whole game."""
+
+    actions: Segments
+    opponents: list[Ints]  # of every player
+    entries: int  # payoffs that are stored
+    ranges: Floats  # the payoff ranges of all players who have one; [1] if none has
+    ordinary_ranges: Floats  # without outliers; the same array if there are none
+
+    @property
+    def players(self) -> int:
+        return len(self.opponents)
+
+    @property
+    def outlier_spread(self) -> float:
+        """The logarithm of the most by which outliers widen a player's range."""
+        if self.ordinary_ranges is self.ranges:
+            return 0.0
+        return float((np.log(self.ranges) - np.log(self.ordinary_ranges)).max())
+
+    @property
+    def has_outliers(self) -> bool:
+        return self.outlier_spread > 0
+
+    def has_mean_degree_up_to(self, degree: float) -> bool:
+        return sum(map(len, self.opponents)) <= degree * self.players
+
+    def share_bytes(self) -> float:
+        """What it takes to send each player the strategies of its opponents."""
+        return 8.0 * int(self.actions.sizes[np.concatenate(self.opponents)].sum())
+
+
+class Problem(NamedTuple):
+    """A composite solver gives its parts copies with another goal or other limits."""
+
+    game: Game  # for the hosted players' payoffs as they were typed
+    typed: Typed  # the fractions that those stand for
+    payoffs: PayoffOperator
+    net: Network
+    facts: Facts
+    goal: Goal
+    limits: Limits
+    seed: int
+    check_every: int | None  # None leaves it to the solver
+    findings: Findings
+    start: Floats | None = None  # the user's, as a row of probabilities per hosted estimate
+
+    @property
+    def pairwise(self) -> PairwiseOperator:
+        """For a method that takes only polymatrix games."""
+        assert isinstance(self.payoffs, PairwiseOperator)
+        return self.payoffs
+
+    @property
+    def relative_eps(self) -> float:
+        return self.goal.relative_eps(self.facts.ranges)
+
+    def distance(self, check: Check, goal: Goal) -> float:
+        """The goal's error, in a form that also ranks points that are far off."""
+        error = goal.error(check)
+        if error == check.regret_in_play and error > _FAR_OFF:
+            widening = math.exp(min(self.facts.outlier_spread, 700))
+            return error * max(check.relative_regret * widening, 1)
+        return error
+
+    def certified(self, profile: Floats) -> Equilibrium:
+        return Equilibrium.certified(self.payoffs, profile, self.facts.has_outliers)
+
+    def capped(self, times: float) -> Problem:
+        """With outliers cut to so many ordinary ranges. A barred action stays barred at `tau`."""
+        facts = self.facts
+        if not facts.has_outliers:
+            return self
+        more = _NEGLIGIBLE_LOGIT * (self.goal.tau or 0)
+        ranges = np.minimum(facts.ranges, times * facts.ordinary_ranges + more)
+        return self._replace(
+            payoffs=self.payoffs.capped(times, more), facts=facts._replace(ranges=ranges)
+        )
+
+    def payoffs_of_attempt(self, attempt: int) -> PayoffOperator:
+        """For dynamics that outliers would throw: every other attempt leaves them whole."""
+        if attempt % 2:
+            return self.payoffs
+        return self.capped(tuning.Outliers.cap_for_dynamics).payoffs

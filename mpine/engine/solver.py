@@ -1,0 +1,84 @@
+"""What the driver asks of a solver.
+
+A `Solver` is a frozen description, whose fields are its options or its parts. It begins an
+`Iteration`, which owns the buffers. Every rank makes the same calls in the same order, and all
+that steers the run is the same on all of them.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+from mpine.arrays import Floats
+from mpine.engine.budget import Limits
+from mpine.engine.goal import Goal
+from mpine.engine.monitor import NOTHING_OBSERVED, Check, Observation
+from mpine.engine.problem import Problem
+from mpine.errors import UserCodeError
+from mpine.state import State
+
+
+class Progress(NamedTuple):
+    round: int  # that was reached
+    wants_check: bool
+    work: float = 0.0  # roughly, the arithmetic in one of these rounds on all ranks together
+
+
+class Candidate(NamedTuple):
+    """What an iteration puts before a check."""
+
+    strategies: Floats | None  # of the hosted players, and the caller's to keep
+    goal: Goal | None  # None if they are not meant as an answer
+    finder: str | None = None  # the name of the method
+    restarts: int = 0
+    stalled: bool = False
+    failure: UserCodeError | None = None  # on this rank
+    is_complete: bool = False  # whether a search has nothing left to try
+    held: float = 0.0  # bytes on this rank, for a search whose memory grows
+    doing: str | None = None  # what a search is at. Its checks are not part of the history
+
+
+class Iteration(ABC):
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.stalled = False  # whether it has given up
+
+    @abstractmethod
+    def advance(self, done: int, last: int) -> Progress:
+        """Go on after round `done`, to the next check that it wants but no further than `last`."""
+
+    @abstractmethod
+    def candidate(self) -> Candidate: ...
+
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        """After `candidate`: `values` are the hosted actions' payoffs against the real profile."""
+        return NOTHING_OBSERVED
+
+    @abstractmethod
+    def review(self, check: Check, ending: str | None) -> str | None:
+        """Act on a check, with the driver's reason to stop if it has one.
+
+        Returns the reason why this iteration has ended. A composite may go on with its next part.
+        """
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+    def report(self) -> dict[str, Any]:
+        """Fields of the result that only this iteration knows."""
+        return {}
+
+    @property
+    def limits(self) -> Limits:
+        return self.problem.limits
+
+
+class Solver(ABC):
+    @abstractmethod
+    def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
+        """`saved` is what the `state` of such an iteration returned."""
+
+
+def next_multiple(done: int, interval: int) -> int:
+    return (done // interval + 1) * interval

@@ -1,0 +1,111 @@
+"""Solvers that follow one another. Every plan is a `Then`, if only of one stage."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from mpine.arrays import Floats
+from mpine.engine.budget import Limits
+from mpine.engine.findings import Findings
+from mpine.engine.goal import Goal
+from mpine.engine.monitor import Check, Observation
+from mpine.engine.problem import Problem
+from mpine.engine.solver import Candidate, Iteration, Progress, Solver
+from mpine.state import State
+
+
+class Finishing(NamedTuple):
+    """A stage that takes the best point so far to a stricter goal, in rounds of its own."""
+
+    name: str
+    goal: Goal
+    rounds: int
+
+
+class Stage(NamedTuple):
+    solver: Solver
+    # From how the stage before it ended. If it does not run, the plan ends there.
+    runs_if: Callable[[str, Findings], bool] | None = None
+    time_share: float = 1.0  # of the time limit, at which it ends
+    finishing: Finishing | None = None
+
+
+@dataclass(frozen=True)
+class Then(Solver):
+    """The stages count rounds and time together."""
+
+    stages: tuple[Stage, ...]
+
+    def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
+        return _Sequence(self.stages, problem, saved)
+
+
+class _Sequence(Iteration):
+    def __init__(self, stages: tuple[Stage, ...], problem: Problem, saved: State | None) -> None:
+        super().__init__(problem)
+        self._stages = stages
+        self._needs_first_check = False
+        self._reported: dict[str, Any] = {}  # by the stages that have ended
+        if saved is None:
+            self._begin(0, 0, None)
+        else:
+            self._reported = dict(saved.shared["reported"])
+            self._begin(saved.shared["stage"], saved.shared["first_round"], saved.children["stage"])
+
+    def _begin(self, number: int, first_round: int, saved: State | None) -> None:
+        self._number, self._first_round = number, first_round
+        stage, problem = self._stages[number], self.problem
+        limits = problem.limits
+        if stage.time_share < 1:
+            limits = limits._replace(seconds=stage.time_share * limits.seconds)
+        if stage.finishing is not None:
+            limits = limits._replace(max_rounds=first_round + stage.finishing.rounds)
+            problem = problem._replace(goal=stage.finishing.goal)
+        self._limits = limits
+        self._active = stage.solver.begin(problem, saved)
+
+    @property
+    def limits(self) -> Limits:
+        return self._limits
+
+    def advance(self, done: int, last: int) -> Progress:
+        if self._needs_first_check:
+            self._needs_first_check = False
+            return Progress(done, True)
+        return self._active.advance(done, last)
+
+    def candidate(self) -> Candidate:
+        return self._active.candidate()
+
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        return self._active.observe(profile, values)
+
+    def review(self, check: Check, ending: str | None) -> str | None:
+        ending = self._active.review(check, ending)
+        if ending is None or self._number + 1 == len(self._stages):
+            return ending
+        stage, findings = self._stages[self._number + 1], self.problem.findings
+        if stage.runs_if is not None and not stage.runs_if(ending, findings):
+            return ending
+        self._reported = self.report()
+        if stage.finishing is not None:
+            assert findings.best is not None
+            self._reported.update(method=findings.best.finder, finished_by=stage.finishing.name)
+        # The point that a finishing stage starts from has had its check.
+        self._needs_first_check = stage.finishing is None
+        self._begin(self._number + 1, check.round, None)
+        return None
+
+    def state(self) -> State:
+        shared = {
+            "stage": self._number,
+            "first_round": self._first_round,
+            "reported": self._reported,
+        }
+        return State(shared, children={"stage": self._active.state()})
+
+    def report(self) -> dict[str, Any]:
+        """Where two stages report a field, the earlier one's stands."""
+        return {**self._active.report(), **self._reported}

@@ -1,0 +1,39 @@
+"""How many BLAS threads a rank uses while it solves."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import ExitStack
+from functools import cache
+from typing import Any
+
+# Below this many actions, waking a second thread costs more than it saves.
+_WORTH_THREADS = 1500
+_NEVER_THREADED = 24  # up to this many, no BLAS would use one
+
+
+@cache
+def _controller(with_scipy: bool) -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    # Finding the libraries takes milliseconds; SciPy brings a BLAS of its own.
+    return ThreadpoolController().select(user_api="blas")
+
+
+class BlasThreads(ExitStack):
+    """One thread where ranks share a node or the game is small; else whatever the user set."""
+
+    def __init__(self, shares_node: bool, actions: int) -> None:
+        super().__init__()
+        self._wanted = actions > _NEVER_THREADED and (shares_node or actions < _WORTH_THREADS)
+        self._with_scipy: bool | None = None
+        self.notice_new_library()
+
+    def notice_new_library(self) -> None:
+        """A later stage of a run may be the first to import SciPy."""
+        if self._wanted and self._with_scipy != ("scipy.linalg" in sys.modules):
+            self._with_scipy = "scipy.linalg" in sys.modules
+            blas = _controller(self._with_scipy)
+            # Setting the count can start a pool of threads, even when it is set to 1.
+            if any(library.num_threads > 1 for library in blas.lib_controllers):
+                self.enter_context(blas.limit(limits=1))

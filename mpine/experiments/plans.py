@@ -1,0 +1,214 @@
+"""What `scale` and `compare` share: a plan of cells, each run once and recorded as it ends."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+import shutil
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any, ClassVar, Self, TypeAlias
+
+from mpine.errors import InputError, located
+from mpine.experiments.jobs import launch
+from mpine.files import csv_line, write_json, write_text
+from mpine.formats.documents import read_document
+from mpine.lock import FolderLock, InUse
+from mpine.storage.stored import read_result
+
+Row: TypeAlias = dict[str, Any]
+_VERSION = 1
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(ascii(text).encode()).hexdigest()[:8]
+
+
+def slug(text: str) -> str:
+    """Text as part of a folder's name."""
+    return text if re.fullmatch(r"[A-Za-z][A-Za-z-]{0,40}", text) else digest(text)
+
+
+@dataclass(frozen=True)
+class Plan(ABC):
+    """Stored as `KIND.json`. A *cell* is a row of values, one from each axis."""
+
+    kind: ClassVar[str]
+    # These may change between calls on one folder. A change to the rest makes another experiment.
+    axes: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def cells(self) -> list[Row]: ...
+
+    @abstractmethod
+    def name_of(self, cell: Row) -> str:
+        """That of its folder."""
+
+    @abstractmethod
+    def describe(self, cell: Row, record: Row | None) -> str:
+        """For a line of progress. `record` is None if the cell failed."""
+
+    @classmethod
+    def path(cls, folder: Path) -> Path:
+        return folder / f"{cls.kind}.json"
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        with located(cls.path(folder)):
+            document = read_document(cls.path(folder), f"mpine-{cls.kind}", _VERSION)
+            try:
+                return cls(**document["plan"])
+            except (KeyError, TypeError):
+                raise InputError("the plan in it is damaged") from None
+
+    def write(self, folder: Path) -> None:
+        if self.path(folder).exists():
+            before = asdict(self.read(folder))
+            for name, value in asdict(self).items():
+                if name not in self.axes and value != before[name]:
+                    raise InputError(
+                        f"{folder} holds another experiment ({name} was {before[name]}); "
+                        "choose another --out"
+                    )
+        with located(f"cannot use the output folder {folder}"):
+            folder.mkdir(parents=True, exist_ok=True)
+            header = {"format": f"mpine-{self.kind}", "version": _VERSION}
+            write_json(self.path(folder), {**header, "plan": asdict(self)})
+
+    def record(self, folder: Path, cell: Row) -> Row | None:
+        """What was measured, or None if the cell has not ended."""
+        path = folder / "cells" / self.name_of(cell) / "cell.json"
+        if not path.exists():
+            return None
+        with located(path):
+            return read_document(path, f"mpine-{self.kind}-cell", _VERSION, "damaged; delete it")
+
+    def rows(self, folder: Path) -> list[Row]:
+        return [
+            {**each, **(self.record(folder, each) or {"status": "pending"})}
+            for each in self.cells()
+        ]
+
+    def run(
+        self,
+        folder: Path,
+        measure: Callable[[Row, Path], Row],
+        progress: Callable[[str], None],
+        retry_failed: bool = False,
+        only: int | None = None,
+        shared: bool = False,
+    ) -> int:
+        """Run the cells that have no record yet. Returns how many stand as failed.
+
+        If the plan is `shared`, a cell that another process is running is left to it.
+        """
+        cells, failed = self.cells(), 0
+        if only is not None and not 0 <= only < len(cells):
+            raise InputError(f"--cell must be from 0 to {len(cells) - 1}")
+        self.write(folder)
+        for index, cell in enumerate(cells):
+            if only not in (None, index):
+                continue
+            try:
+                record, when = self._run_cell(folder, cell, measure, retry_failed)
+            except InUse as error:
+                if shared:
+                    continue
+                raise InputError(f"cannot run the cell {self.name_of(cell)}: {error}") from None
+            if record["status"] == "failed":
+                failed += 1
+                line = f"{self.describe(cell, None)}failed: {record['error']}"
+            else:
+                line = self.describe(cell, record)
+            progress(f"[{index + 1}/{len(cells)}] {line}{when}")
+        return failed
+
+    def _run_cell(
+        self, folder: Path, cell: Row, measure: Callable[[Row, Path], Row], retry_failed: bool
+    ) -> tuple[Row, str]:
+        before = self.record(folder, cell)
+        if before is None or (retry_failed and before["status"] == "failed"):
+            claim = folder / ".claims" / self.name_of(cell)
+            claim.mkdir(parents=True, exist_ok=True)
+            with closing(FolderLock(claim)):
+                if self.record(folder, cell) == before:
+                    return self._measured(folder, cell, measure), ""
+        return self.record(folder, cell) or {}, " (kept from before)"
+
+    def _measured(self, folder: Path, cell: Row, measure: Callable[[Row, Path], Row]) -> Row:
+        place = folder / "cells" / self.name_of(cell)
+        shutil.rmtree(place, ignore_errors=True)
+        place.mkdir(parents=True)
+        try:
+            record = {"status": "ok", **measure(cell, place)}
+        except InputError as error:
+            record = {"status": "failed", "error": str(error)}
+        header = {"format": f"mpine-{self.kind}-cell", "version": _VERSION}
+        write_json(place / "cell.json", {**header, **record})
+        return record
+
+
+def solve_as_job(
+    launcher: Sequence[str], ranks: int, arguments: Sequence[str], out: Path, timeout: float
+) -> Row:
+    """The result of one real job."""
+    ending = launch(launcher, ranks, ["solve", *arguments, "--quiet", f"--out={out}"], timeout)
+    if ending.status == 4:
+        raise KeyboardInterrupt  # no fault of the cell's, so it is left to be run again
+    if ending.status not in (0, 3):
+        raise InputError(ending.complaint)
+    result = read_result(out)
+    if result["ranks"] != ranks:
+        raise InputError(f"the launcher started {result['ranks']} ranks, not {ranks}")
+    return result
+
+
+def grouped(rows: list[Row], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+    return groups
+
+
+def points_of(rows: list[Row], keys: Sequence[str], measures: Sequence[str]) -> list[Row]:
+    """The median, least and greatest of each measure, over the rows that agree in `keys`."""
+    points = []
+    for values, group in grouped(rows, keys).items():
+        point = dict(zip(keys, values, strict=True))
+        for status in ("ok", "failed", "pending"):
+            point[status] = sum(row["status"] == status for row in group)
+        point["converged"] = sum(row.get("convergence") == "converged" for row in group)
+        point["oversubscribed"] = any(row.get("oversubscribed") for row in group)
+        for name in measures:
+            found = [row[name] for row in group if row.get(name) is not None]
+            for suffix, statistic in (("", median), ("_min", min), ("_max", max)):
+                point[name + suffix] = statistic(found) if found else None
+        points.append(point)
+    return points
+
+
+def remarks(point: Row) -> str:
+    counts = [f"{point[status]} {status}" for status in ("failed", "pending") if point[status]]
+    return ", ".join(["oversubscribed", *counts] if point["oversubscribed"] else counts)
+
+
+def write_table(path: Path, columns: Sequence[str], rows: list[Row]) -> None:
+    with located(f"cannot write {path}"):
+        lines = [csv_line(row.get(column) for column in columns) for row in rows]
+        write_text(path, csv_line(columns) + "".join(lines))
+
+
+def aligned(rows: list[list[str]], words: int) -> list[str]:
+    """A table for the terminal: so many columns of `words`, then figures, then remarks."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.rjust(width) if words <= k < len(row) - 1 else cell.ljust(width)
+            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]

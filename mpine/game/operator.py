@@ -1,0 +1,237 @@
+"""The payoff operator: all that a solver and the certificate know of a rank's payoffs.
+
+Each kind of payoff is a subclass. The numbers lie in one array, so that a round needs no loop over
+the players.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mpine.arrays import TINY, Floats, Ints, Segments
+from mpine.game.model import Game
+from mpine.game.outliers import ordinary_range
+from mpine.game.payoffs import PlayerPayoffs
+from mpine.kernels.blocks import Blocks, Centring, Layout, Stack, centre_one, stacks_of
+from mpine.limits import require_memory
+
+_ROUND_OFF = np.finfo(float).eps
+_PLAYERS_BETWEEN_REPORTS = 2000
+
+
+class Regrets(NamedTuple):
+    """The hosted players' part of the certificate. Each figure is the largest among them."""
+
+    regret: float
+    relative: float
+    in_play: float | None
+    values: Floats  # what each action earns, less a constant for each player
+
+
+class PayoffOperator(ABC):
+    """Some consecutive players' payoffs, less the terms that their own actions cannot change.
+
+    A *profile* has an entry for every action of the game; only those that these players' payoffs
+    depend on are read. Other vectors cover these players' actions, which are `rows` of a profile.
+    A *member* is a hosted player's number among the hosted ones.
+
+    `values` applies the operator, `products` is the kernel that also applies its transpose, and
+    `ranges`, `ordinary_ranges` and `deviations` are its scales.
+
+    Each column of payoffs is held less its mean. For a player with outliers it is less the entry
+    nearest 0, since a mean that holds a huge penalty would cost the others their digits.
+    """
+
+    def __init__(
+        self,
+        game: Game,
+        players: range,
+        memory_limit: int | None = None,
+        report: Callable[[str], None] | None = None,
+    ) -> None:
+        counts, self.players = game.action_counts, players
+        self.everyone = self.own = Segments(counts)
+        if len(players) < len(counts):
+            self.own = Segments(self.everyone.sizes[players.start : players.stop])
+        self.rows = self.everyone.span(players)
+        payoffs = list(map(game.payoffs_of, players))
+        self._keep_what_blocks_lack(game, payoffs)
+        self.opponents = [each.opponents for each in payoffs]
+        sizes, faced = self._blocks_faced(counts)
+        self._shapes = [
+            (counts[player], sum(map(sizes.__getitem__, others.tolist())))
+            for player, others in zip(players, faced, strict=True)
+        ]
+        places, self.entries = _places(self._shapes)
+        needed = 8 * (self.entries + sum(width for _, width in self._shapes))
+        require_memory(needed, "the payoffs", memory_limit, "; more ranks divide them")
+        self.layout = Layout(np.array(sizes), players.start, faced, places)
+        self._use(np.empty(self.entries), np.empty(self.own.total))
+        self.digests = []
+        for member, each in enumerate(payoffs):
+            if report is not None and member % _PLAYERS_BETWEEN_REPORTS == 1:
+                report(f"setting up: loading payoffs, player {member:,} of {len(players):,}")
+            self.digests.append(each.copy_into(*self.terms(member)))
+        self._centre()
+
+    @abstractmethod
+    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Sequence[int], list[Ints]]:
+        """The widths that blocks can have, and which of them each hosted player's blocks have."""
+
+    @abstractmethod
+    def _column_weights(self, profile: Floats) -> Floats:
+        """The probabilities that the layout's columns refer to."""
+
+    @abstractmethod
+    def _new_products(self) -> Blocks: ...
+
+    @abstractmethod
+    def linearised(self, profile: Floats) -> tuple[Floats, Floats]:
+        """`values` and their derivative, a dense matrix that the caller must not change."""
+
+    @abstractmethod
+    def against_all_others(self, member: int) -> tuple[Floats, Floats]:
+        """A matrix with a column for each profile of the other players, and the linear term.
+
+        Only for a game in which that is how the payoffs are stored.
+        """
+
+    def _keep_what_blocks_lack(self, game: Game, payoffs: list[PlayerPayoffs]) -> None:  # noqa: B027
+        """For terms that are paid, but change no regret and are not in `data`."""
+
+    def _block_widths(self, member: int) -> Ints:
+        return self.layout.actions[self.layout.opponents[member]]
+
+    def _use(self, data: Floats, linear: Floats) -> None:
+        self.data, self.linear = data, linear
+        self.products = self._new_products()
+        # What each action earns against a profile, less a constant for each player.
+        self.values = self.products.values
+        for stale in ("_stacks", "_dense"):
+            vars(self).pop(stale, None)
+
+    def terms(self, member: int) -> tuple[Floats, Floats]:
+        """Views of the Q_ik, side by side, and of r_i, for the hosted player with this number."""
+        (height, width), place = self._shapes[member], self.layout.places[member]
+        row = self.own.bounds.item(member)
+        matrix = self.data[place : place + height * width].reshape(height, width)
+        return matrix, self.linear[row : row + height]
+
+    def _centre(self) -> None:
+        found = self.products.centre()
+        ordinary = self._centre_suspects(found) if found.suspects else {}
+        self._offsets, self._variances = found.offsets, found.variances
+        self.indifferent = found.spans == 0
+        self.ranges: Floats = np.maximum(np.where(self.indifferent, 1.0, found.spans), TINY)
+        self.ordinary_ranges, self.with_outliers = self.ranges, list(ordinary)
+        if ordinary:
+            self.ordinary_ranges = self.ranges.copy()
+            self.ordinary_ranges[self.with_outliers] = list(ordinary.values())
+            self.ordinary_ranges = self.ordinary_ranges.clip(TINY, self.ranges)
+
+    def _centre_suspects(self, found: Centring) -> dict[int, float]:
+        """Returns the ordinary ranges of those who do have outliers."""
+        ordinary, offsets = {}, Segments([width + 1 for _, width in self._shapes])
+        for member in found.suspects:
+            matrix, linear = self.terms(member)
+            sizes = self._block_widths(member)
+            taken = found.offsets[offsets.span(range(member, member + 1))]
+            if spread := ordinary_range(matrix, sizes.cumsum() - sizes, linear):
+                ordinary[member], terms = spread, np.column_stack((matrix, linear))
+                _, found.spans[member], found.variances[member] = centre_one(matrix, linear, sizes)
+                taken[:] = np.take_along_axis(terms, np.abs(terms).argmin(axis=0)[None], 0)[0]
+                matrix[:], linear[:] = terms[:, :-1] - taken[:-1], terms[:, -1] - taken[-1]
+            else:
+                taken[:], found.spans[member], found.variances[member] = centre_one(
+                    matrix, linear, sizes
+                )
+        return ordinary
+
+    @cached_property
+    def row_ranges(self) -> Floats:
+        return self.own.spread(self.ranges)
+
+    @cached_property
+    def _stacks(self) -> list[Stack]:
+        return stacks_of(self.data, self.layout)
+
+    def capped(self, times: float, more: float = 0.0) -> Self:
+        """A stand-in whose outliers are cut to `times` the ordinary range, plus `more`."""
+        capped = copy(self)
+        capped._use(self.data.copy(), self.linear.copy())
+        capped.ranges, capped._variances = self.ranges.copy(), self._variances.copy()
+        for member in self.with_outliers:
+            cap = times * self.ordinary_ranges[member] + more
+            matrix, linear = capped.terms(member)
+            matrix[:], linear[:] = matrix.clip(-cap, cap), linear.clip(-cap, cap)
+            sizes = self._block_widths(member)
+            capped._variances[member] = centre_one(matrix.copy(), linear.copy(), sizes)[2]
+            capped.ranges[member] = min(self.ranges[member], cap)
+        capped.row_ranges = self.own.spread(capped.ranges)
+        return capped
+
+    def regrets(self, profile: Floats, in_play: bool) -> Regrets:
+        """The certificate at a profile. `in_play` adds the test for a game with outliers."""
+        strategies = profile[self.rows]
+        if not in_play:
+            values = self.values(profile)
+            return Regrets(*self.products.regrets(strategies, values, self.ranges), None, values)
+        gains, stakes = self._gains(profile)
+        worst = float((gains / stakes).max(initial=0))
+        return Regrets(*self.products.regrets(strategies, gains, self.ranges), worst, gains)
+
+    def _gains(self, profile: Floats) -> tuple[Floats, Floats]:
+        """What switching to each action would gain, and the payoffs in play in that switch.
+
+        Slower than `values`, but outliers cost it no digits. Round-off counts as a gain.
+        """
+        own, x, profile = self.own, profile[self.rows], self._column_weights(profile)
+        likeliest = np.zeros(own.total)
+        likeliest[own.argmax(x)] = 1
+        gains = self.linear - own.spread(own.sum(likeliest * self.linear))
+        gains -= own.spread(own.sum(x * gains))
+        stakes = np.abs(gains)
+        for _, rows, columns, matrices in self._stacks:
+            changes = matrices - likeliest[rows][:, None, :] @ matrices
+            changes -= x[rows][:, None, :] @ changes
+            gains[rows] += np.vecdot(changes, profile[columns][:, None, :])
+            stakes[rows] += np.vecdot(np.abs(changes), profile[columns][:, None, :])
+        in_play = np.clip(stakes, own.spread(self.ordinary_ranges), self.row_ranges)
+        has_outliers = own.spread(self.ordinary_ranges < self.ranges)
+        return np.where(has_outliers, gains + _ROUND_OFF * stakes, gains), in_play
+
+    def logit_gap(self, strategies: Floats, values: Floats, tau: float | Floats) -> float:
+        """The largest difference between a probability and its logit response."""
+        exponents = np.maximum(self.own.below_max(values), -800 * tau) / tau
+        return float(np.abs(strategies - self.own.normalise(np.exp(exponents))).max())
+
+    def expected_payoffs(self, profile: Floats) -> Floats:
+        """Each player's, with what was taken out put back."""
+        return self.products.payoffs(profile, self._offsets)
+
+    def deviations(self) -> Floats:
+        """How much a player's actions typically differ, against opponents' random pure actions.
+
+        With many opponents this is far below the payoff range, which is the worst case.
+        """
+        deviations = np.sqrt(self._variances)
+        # Squares of extreme payoffs leave float64; a quarter of the range is a fair stand-in.
+        return np.where((deviations > 1e-150) & (deviations < 1e150), deviations, self.ranges / 4)
+
+
+def _places(shapes: list[tuple[int, int]]) -> tuple[list[int], int]:
+    """Where each matrix starts, with those of one shape together; and the length of them all."""
+    by_shape: dict[tuple[int, int], list[int]] = {}
+    for member, shape in enumerate(shapes):
+        by_shape.setdefault(shape, []).append(member)
+    places, end = [0] * len(shapes), 0
+    for (height, width), members in by_shape.items():
+        for member in members:
+            places[member], end = end, end + height * width
+    return places, end

@@ -1,0 +1,102 @@
+"""The payoff operator of a polymatrix game: a block Q_ik for each opponent, and r_i."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from mpine import kernels
+from mpine.arrays import Floats, Ints, Segments
+from mpine.game.model import Game
+from mpine.game.operator import PayoffOperator
+from mpine.game.payoffs import PlayerPayoffs, joint
+from mpine.kernels.blocks import Blocks, Layout
+
+
+class PairwiseOperator(PayoffOperator):
+    """It is linear in the profile, so it also gives rows and columns of Q."""
+
+    def _keep_what_blocks_lack(self, game: Game, payoffs: list[PlayerPayoffs]) -> None:
+        self._tables = []
+        if game.outline.needs_tables:
+            self._tables = [each.whole_table(game.action_counts) for each in payoffs]
+
+    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Sequence[int], list[Ints]]:
+        return counts, self.opponents
+
+    def _column_weights(self, profile: Floats) -> Floats:
+        return profile
+
+    def _new_products(self) -> Blocks:
+        return kernels.Blocks(self.data, self.linear, self.layout)
+
+    def linearised(self, profile: Floats) -> tuple[Floats, Floats]:
+        return self.values(profile), self._dense
+
+    def against_all_others(self, member: int) -> tuple[Floats, Floats]:
+        """In a game of two players."""
+        matrix, linear = self.terms(member)
+        if matrix.size == 0:
+            matrix = np.zeros((len(linear), self.everyone.sizes[1 - self.players[member]]))
+        return matrix, linear
+
+    def expected_payoffs(self, profile: Floats) -> Floats:
+        if not self._tables:
+            return super().expected_payoffs(profile)
+        x = self.everyone.split(profile)
+        pairs = zip(self.players, self._tables, strict=True)
+        return np.array([table.ravel() @ joint([x[i], *x[:i], *x[i + 1 :]]) for i, table in pairs])
+
+    def of_player(self, player: int) -> PairwiseOperator:
+        """One of the hosted players alone, on the same arrays."""
+        member, alone = player - self.players.start, copy(self)
+        (matrix, linear), mine = self.terms(member), slice(member, member + 1)
+        alone.players, alone.own = range(player, player + 1), Segments(self.own.sizes[mine])
+        alone.rows, alone._shapes = self.everyone.span(alone.players), self._shapes[mine]
+        alone.layout = Layout(self.everyone.sizes, player, self.opponents[mine], [0])
+        alone.ranges, alone.ordinary_ranges = self.ranges[mine], self.ordinary_ranges[mine]
+        alone.row_ranges = alone.own.spread(alone.ranges)
+        alone._use(matrix.ravel(), linear)
+        return alone
+
+    @cached_property
+    def _dense(self) -> Floats:
+        return self.dense_rows(np.arange(self.own.total))
+
+    def dense_rows(self, actions: Ints, columns: Ints | None = None) -> Floats:
+        """The rows of Q for these of the rank's actions, in all columns or in the given ones."""
+        width = self.everyone.total if columns is None else len(columns)
+        rows = np.zeros((len(actions), width + 1))  # what is not wanted lands in a spare column
+        places = np.full(self.everyone.total, width)
+        places[slice(None) if columns is None else columns] = np.arange(width)
+        player = np.searchsorted(self.own.bounds, actions, "right") - 1
+        for stack in self._stacks:
+            slots = np.searchsorted(stack.members, player).clip(max=len(stack.members) - 1)
+            chosen = np.flatnonzero(stack.members[slots] == player)
+            entries = stack.matrices[slots[chosen], (actions - self.own.starts[player])[chosen]]
+            rows[chosen[:, None], places[stack.columns[slots[chosen]]]] = entries
+        return rows[:, :width]
+
+    def scaled_columns(self) -> tuple[Floats, Floats]:
+        """Q transposed and dense, and r, in units of each player's range."""
+        return self.products.columns(self.row_ranges), self.linear / self.row_ranges
+
+
+class PairwisePayoffs(Protocol):
+    """What pivoting needs: a `PairwiseOperator` has it, and so has a part of a game."""
+
+    everyone: Segments
+    own: Segments
+    rows: slice
+    entries: int
+
+    @property
+    def row_ranges(self) -> Floats: ...
+    def values(self, profile: Floats) -> Floats: ...
+    def scaled_columns(self) -> tuple[Floats, Floats]: ...
+    def dense_rows(self, actions: Ints) -> Floats: ...
+    def deviations(self) -> Floats: ...

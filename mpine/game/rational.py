@@ -1,0 +1,98 @@
+"""Payoffs and linear equations in rational arithmetic."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+
+from mpine.game.model import Game
+from mpine.game.payoffs import blocks_of
+from mpine.game.spellings import Rationals, Typed
+
+Mixture: TypeAlias = dict[int, Fraction]  # the probabilities of the actions that are played
+Equation: TypeAlias = dict[int, int]  # the sum of each coefficient times its unknown is 0
+ONE = -1  # the unknown whose value is 1
+
+
+class RationalPlayer:
+    """Only the payoffs against actions that are played are ever turned into fractions."""
+
+    def __init__(self, game: Game, player: int, typed: Typed) -> None:
+        payoffs, counts = game.payoffs_of(player), game.action_counts
+        self._typed, self._table = typed, payoffs.table
+        if not game.is_polymatrix:
+            self._table = payoffs.whole_table(counts)
+        self.has_table = self._table is not None
+        if self._table is None:
+            self._blocks, self._linear = dict(blocks_of(payoffs, counts)), typed(payoffs.linear)
+            self.opponents = list(self._blocks)
+        else:
+            self.opponents = [k for k in range(len(counts)) if k != player]
+
+    def values(self, profile: Sequence[Mixture]) -> Rationals:
+        """What each own action earns."""
+        met = [profile[k] for k in self.opponents]
+        if self._table is not None:
+            values = self._typed(self._table[np.ix_(range(len(self._table)), *map(list, met))])
+            for mixture in met[::-1]:
+                values = values @ np.array(list(mixture.values()), object)
+            return values
+        values = self._linear
+        for block, mixture in zip(self._blocks.values(), met, strict=True):
+            values = values + self._typed(block[:, list(mixture)]) @ np.array(
+                [*mixture.values()], object
+            )
+        return values
+
+    def slopes(self, opponent: int, actions: list[int], pure: Sequence[int]) -> Rationals:
+        """How the values change as the opponent moves from this pure profile to each action."""
+        if self._table is None:
+            block = self._blocks[opponent]
+        else:
+            place = (slice(None) if k == opponent else pure[k] for k in self.opponents)
+            block = self._table[:, *place]
+        return self._typed(block[:, actions]) - self._typed(block[:, [pure[opponent]]])
+
+
+def regret_and_payoff(values: Rationals, own: Mixture) -> tuple[Fraction, Fraction]:
+    payoff = Fraction(sum(values[j] * x for j, x in own.items()))
+    return values.max() - payoff, payoff
+
+
+def whole_numbers(numbers: Sequence[Fraction | int]) -> list[int]:
+    """A positive multiple of them."""
+    scale = math.lcm(*{number.denominator for number in numbers})
+    return [number.numerator * (scale // number.denominator) for number in numbers]
+
+
+class Echelon:
+    """Sparse Gaussian elimination. An equation that contradicts the earlier ones is left out."""
+
+    def __init__(self) -> None:
+        self.equations: dict[int, Equation] = {}  # by the unknown that each is solved for
+
+    def add(self, coefficients: Mapping[int, Fraction | int]) -> None:
+        whole = zip(coefficients, whole_numbers(list(coefficients.values())), strict=True)
+        row = {unknown: value for unknown, value in whole if value}
+        for pivot, other in self.equations.items():
+            if pivot in row:
+                mine, theirs = row[pivot], other[pivot]
+                row = {k: theirs * row.get(k, 0) - mine * other.get(k, 0) for k in row | other}
+                common = math.gcd(*row.values())
+                row = {k: value // common for k, value in row.items() if value}
+        if unknowns := row.keys() - {ONE}:
+            self.equations[max(unknowns, key=lambda k: (abs(row[k]), k))] = row
+
+    def solution(self, free: Callable[[int], Fraction]) -> dict[int, Fraction]:
+        """`free` gives the unknowns that the equations leave open."""
+        values = {ONE: Fraction(1)}
+        for pivot, row in reversed(self.equations.items()):
+            values.update({k: free(k) for k in row if k != pivot and k not in values})
+            values[pivot] = (
+                -Fraction(sum(c * values[k] for k, c in row.items() if k != pivot)) / row[pivot]
+            )
+        return values

@@ -1,0 +1,75 @@
+"""The payoff operator of a game that is not polymatrix.
+
+Each player faces one block: all the others as a single opponent, whose actions are their profiles.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mpine import kernels
+from mpine.arrays import Floats, Ints, Segments
+from mpine.game.operator import PayoffOperator
+from mpine.game.payoffs import joint
+from mpine.kernels.blocks import Blocks
+
+
+class TableOperator(PayoffOperator):
+    products: _Tables
+
+    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Sequence[int], list[Ints]]:
+        profiles = [math.prod(counts) // counts[player] for player in self.players]
+        return [*counts, *profiles], [np.array([len(counts) + k]) for k in range(len(profiles))]
+
+    def _column_weights(self, profile: Floats) -> Floats:
+        return self.products.with_joints(profile)
+
+    def _new_products(self) -> Blocks:
+        return _Tables(self)
+
+    def linearised(self, profile: Floats) -> tuple[Floats, Floats]:
+        return self.values(profile), self.products.slopes
+
+    def against_all_others(self, member: int) -> tuple[Floats, Floats]:
+        return self.terms(member)
+
+
+class _Tables(Blocks):
+    """Near a profile the game is polymatrix, with the slopes at that profile as its Q."""
+
+    def __init__(self, game: TableOperator) -> None:
+        super().__init__(game.data, game.linear, game.layout)
+        self.everyone: Segments = game.everyone
+        self._players = game.players
+        self._matrices = [game.terms(member)[0] for member in range(len(game.players))]
+        self.slopes = np.zeros((game.own.total, game.everyone.total))
+        self._own_rows = [self.slopes[game.own.span(range(k, k + 1))] for k in range(len(game.own))]
+
+    def with_joints(self, profile: Floats) -> Floats:
+        x = self.everyone.split(profile)
+        return np.concatenate([profile, *(joint(x[:i] + x[i + 1 :]) for i in self._players)])
+
+    def values(self, profile: Floats) -> Floats:
+        return self.values_at([profile] * len(self._players))
+
+    def values_at(self, profiles: Floats | list[Floats]) -> Floats:
+        sizes = self.everyone.sizes
+        each = zip(self._matrices, self._players, profiles, self._own_rows, strict=True)
+        return np.concatenate(
+            [kernels.table_slopes(matrix, sizes, i, x, out) for matrix, i, x, out in each]
+        )
+
+    def gradients(self, weights: Floats) -> Floats:
+        """At the profiles of the last call for values, as is `total_gradient`."""
+        return np.add.reduceat(weights[:, None] * self.slopes, self.own.starts)
+
+    def total_gradient(self, weights: Floats) -> Floats:
+        return weights @ self.slopes
+
+    def payoffs(self, profile: Floats, offsets: Floats) -> Floats:
+        x = self.everyone.split(profile)
+        met = [np.append(joint(x[:i] + x[i + 1 :]), 1) for i in self._players]
+        return self._with_offsets(profile, met, offsets)

@@ -1,0 +1,72 @@
+"""Newton's method on the conditions for an equilibrium, from a point nearby."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpine.arrays import Bools, Floats
+from mpine.game.operator import PayoffOperator
+from mpine.methods.branch.elimination import Eliminator
+from mpine.network.agree import add
+from mpine.network.layer import Network
+from mpine.network.topology import placement
+
+_DAMPING = 0.1  # times the residual; it keeps the steps short where equilibria are not isolated
+
+
+class SupportNewton:
+    """An action is in the support if its probability is above its shortfall from the best payoff.
+
+    A step makes the support's payoffs equal, to first order, and the other probabilities 0.
+    """
+
+    def __init__(self, game: PayoffOperator, net: Network) -> None:
+        self._game, everyone = game, game.everyone
+        self._owner = everyone.spread(np.arange(len(everyone)))
+        self._first_players = placement(len(everyone), net.size)
+        self._shortfalls = net.agree(everyone.total, add)
+        self._eliminator = Eliminator(net, everyone.total + len(everyone) + 1)
+        self._scales = game.own.spread(game.ordinary_ranges)
+
+    def steps(self, x: Floats, weight: float = 1.0) -> Iterator[tuple[Floats, float]]:
+        """Whole profiles with their residuals, from x on. `weight` is that of the shortfalls."""
+        game = self._game
+        while True:
+            values, slopes = game.linearised(x)
+            self._shortfalls.buffer[:] = 0
+            self._shortfalls.buffer[game.rows] = -game.own.below_max(values) / self._scales
+            shortfalls = self._shortfalls()
+            residual = float(np.minimum(x, shortfalls).max())
+            yield x, residual
+            with np.errstate(all="ignore"):
+                moved = np.maximum(
+                    self._step(x, slopes, shortfalls, x >= weight * shortfalls, residual), 0
+                )
+            if not (np.isfinite(moved).all() and game.everyone.max(moved).all()):
+                return
+            x = game.everyone.normalise(np.minimum(moved, 1e100))
+
+    def _step(
+        self, x: Floats, slopes: Floats, shortfalls: Floats, played: Bools, residual: float
+    ) -> Floats:
+        """The unknowns are the support's changes, each player's best payoff, and a spare one."""
+        game, players = self._game, len(self._game.everyone)
+        support, mine = np.flatnonzero(played), np.flatnonzero(played[game.rows])
+        slopes, dropped = slopes[mine] / self._scales[mine, None], np.where(played, 0, x)
+        rows = np.zeros((len(mine) + len(game.players), len(support) + players + 2))
+        payoffs, sums = rows[: len(mine)], rows[len(mine) :]
+        each, actions = np.arange(len(mine)), game.rows.start + mine
+        places = np.searchsorted(support, actions)
+        payoffs[:, : len(support)] = slopes[:, support]
+        payoffs[each, places] -= _DAMPING * residual + 1e-13
+        payoffs[each, len(support) + self._owner[actions]] = -1
+        payoffs[:, -1] = shortfalls[actions] + slopes @ dropped
+        sums[self._owner[actions] - game.players.start, places] = 1
+        sums[:, -1] = game.own.sum(dropped[game.rows])
+        bounds = self._first_players
+        counts = np.diff(np.searchsorted(self._owner[support], bounds) + bounds).tolist()
+        moved = x - dropped
+        moved[support] += self._eliminator.solve(rows, counts).point[: len(support)]
+        return moved

@@ -1,0 +1,131 @@
+"""A method is a solver that users ask for by name, and that works in rounds."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from mpine import tuning
+from mpine.arrays import Floats, Ints
+from mpine.engine.monitor import Check
+from mpine.engine.problem import Problem
+from mpine.engine.solver import Candidate, Iteration, Progress, Solver, next_multiple
+from mpine.errors import UserCodeError
+from mpine.state import ByPlayer, State
+
+
+class Traits(NamedTuple):
+    default_rounds: int
+    exact: bool = False  # whether it ends at an equilibrium, to round-off
+    mixes: bool = False  # whether it keeps estimates, and mixes them over W'
+    needs_pairwise: bool = True  # whether the game must be polymatrix
+    most_taus: float = 1  # how many values --tau may have
+
+
+class Shape(NamedTuple):
+    """Action counts: all that is known before the payoffs are loaded."""
+
+    hosted: Ints  # on the fullest rank
+    everyone: Ints
+
+
+@dataclass(frozen=True)
+class Method(Solver):
+    name: ClassVar[str]
+    traits: ClassVar[Traits]
+
+    @abstractmethod
+    def memory(self, shape: Shape) -> float:
+        """Bytes that a rank needs beyond its payoffs."""
+
+    @abstractmethod
+    def new_iteration(self, problem: Problem) -> Rounds: ...
+
+    def variant(self) -> Method:
+        """The method that these options ask for. It may refuse a combination of them."""
+        return self
+
+    def admit(self, problem: Problem) -> None:
+        """Refuse a game that it cannot take, before any output is touched. Collective."""
+
+    def estimate_counts(self, action_counts: Ints) -> Ints:
+        """How many estimates each of these players keeps."""
+        return np.zeros_like(action_counts)
+
+    def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
+        iteration = self.new_iteration(problem)
+        if saved is not None:
+            iteration.restore(saved)
+        return iteration
+
+
+class Rounds(Iteration):
+    """The iteration of a method: write `step`, `strategies` and `work`, and maybe `adapt`."""
+
+    longest_interval = tuning.Checks.intervals[-1]  # rounds between checks
+
+    def __init__(self, method: Method, problem: Problem) -> None:
+        super().__init__(problem)
+        self.name = method.name
+        self.payoffs, self.net, self.goal = problem.payoffs, problem.net, problem.goal
+        self.restarts = 0
+        self.failure: UserCodeError | None = None  # on this rank; the next check ends the run
+
+    @abstractmethod
+    def step(self, round_number: int) -> bool:
+        """One round. True asks for a check at once."""
+
+    @abstractmethod
+    def strategies(self) -> Floats:
+        """The hosted players' current strategies, as an array that is the caller's to keep."""
+
+    @abstractmethod
+    def work(self) -> float:
+        """Roughly, the arithmetic in a round on all ranks together."""
+
+    def adapt(self, check: Check) -> None:
+        """Act on a check that did not end the run: cool, restart or give up."""
+
+    def interval(self, done: int) -> int:
+        """Rounds between checks: a tenth of the run so far, so that checks cost little."""
+        checks = tuning.Checks
+        longest = min(self.longest_interval, checks.work_between / self.work(), done / 10)
+        return max(interval for interval in checks.intervals if interval <= max(longest, 1))
+
+    def run_rounds(self, done: int, last: int) -> tuple[int, bool]:
+        """To round `last`, or until one asks for a check. Returns the round, and if it did."""
+        step = self.step
+        for round_number in range(done + 1, last + 1):
+            if step(round_number):
+                return round_number, True
+        return last, False
+
+    def advance(self, done: int, last: int) -> Progress:
+        scheduled = next_multiple(done, self.problem.check_every or self.interval(done))
+        reached, asked = self.run_rounds(done, min(scheduled, last))
+        return Progress(reached, asked or reached == scheduled, self.work())
+
+    def candidate(self) -> Candidate:
+        return Candidate(
+            self.strategies(), self.goal, self.name, self.restarts, self.stalled, self.failure
+        )
+
+    def review(self, check: Check, ending: str | None) -> str | None:
+        if ending is None:
+            self.adapt(check)
+        return ending
+
+    def report(self) -> dict[str, Any]:
+        return {"restarts": self.restarts}
+
+    def state(self) -> State:
+        return State({"restarts": self.restarts})
+
+    def restore(self, state: State) -> None:
+        self.restarts = state.shared["restarts"]
+
+    def by_action(self, rows: Floats) -> ByPlayer:
+        return ByPlayer(rows, self.payoffs.own.sizes)

@@ -1,0 +1,54 @@
+"""Lemke's path on the support alone, for a process that holds the whole game."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpine import kernels
+from mpine.arrays import Bools, Floats, Ints, Segments
+from mpine.methods.pivoting.tableau import NEGLIGIBLE, Outcome, Position, as_strategies
+
+
+class SupportPath:
+    """Like `Tableau`, but a pivot costs the actions in play times all actions."""
+
+    def __init__(self, columns: Floats, linear: Floats, players: Segments) -> None:
+        self._path, self._players = kernels.LemkePath(columns, linear, players.sizes), players
+
+    def start(self, bonus: Floats) -> None:
+        self._path.start(bonus)
+        self._bonus = bonus
+
+    def _renumbering(self) -> Ints:
+        """Between the kernel's variables and the tableau's, either way."""
+        d, chosen = self._players.total, self._players.argmax(self._bonus)
+        names: Ints = np.r_[d : 2 * d, :d, 2 * d]
+        names[chosen], names[d + chosen] = chosen, d + chosen
+        return names
+
+    def position(self) -> Position:
+        tight, columns, entering = self._path.basis()
+        d, names = self._players.total, self._renumbering()
+        basic = np.r_[np.delete(np.arange(d), tight), d + np.array(columns)]
+        return Position(names[basic], int(names[entering]), self._path.lowest_s)
+
+    def move_to(self, basic: Bools, entering: int, lowest_s: float) -> Iterator[None]:
+        d, names = self._players.total, self._renumbering()
+        rows, columns = np.split(basic[names], [d])
+        self._path.move_to(
+            np.flatnonzero(~rows), np.flatnonzero(columns), int(names[entering]), lowest_s
+        )
+        yield
+
+    def follow(self, most: int) -> tuple[int, Outcome]:
+        pivots, outcome = self._path.follow(most)
+        return pivots, Outcome(outcome)
+
+    def lowest_s(self) -> float:
+        return float(self._path.lowest_s)
+
+    def point(self) -> Floats:
+        x = self._path.point()
+        return as_strategies(self._players, np.where(x > NEGLIGIBLE, x, 0))

@@ -1,0 +1,25 @@
+"""Telling whether a game is zero-sum, without any rank seeing another's payoffs."""
+
+from __future__ import annotations
+
+import math
+
+from mpine.engine.problem import Facts
+from mpine.game.operator import PayoffOperator
+from mpine.network.agree import add
+from mpine.network.layer import Network
+from mpine.randomness import Stream, uniform
+
+
+def is_zero_sum(payoffs: PayoffOperator, net: Network, facts: Facts) -> bool:
+    """Whether z' Q z = 0 for a random z whose blocks each sum to 0. Every rank takes part.
+
+    Terms that a player's own action cannot change, and linear terms, drop out of that product.
+    """
+    everyone, total = payoffs.everyone, net.agree(2, add)
+    z = uniform(Stream.PROBE, [0], 0, everyone.total)
+    z -= everyone.spread(everyone.sum(z) / everyone.sizes)
+    terms = z[payoffs.rows] * (payoffs.values(z) - payoffs.linear) / facts.ranges.max()
+    total.buffer[:] = terms.sum(), terms @ terms
+    product, squares = total().tolist()
+    return bool(abs(product) <= 1e-9 * math.sqrt(squares) + 1e-15)

@@ -1,0 +1,88 @@
+"""The messages that a rank's players send in a round, as the links' faults see them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mpine import kernels
+from mpine.arrays import Floats, Ints, Segments, distinct
+from mpine.network.holdings import Holdings, Transfers
+from mpine.randomness import Stream, normal, uniform
+
+
+class Outbox:
+    """`numbers` holds a message for each arc out of the hosted players, divided by `messages`.
+
+    Draws are addressed by the round and by the place of the arc or number among those of all
+    players. So nothing depends on which players share a rank.
+    """
+
+    def __init__(
+        self,
+        holdings: Holdings,
+        transfers: Transfers,
+        hosted: range,
+        key: list[int],
+        memory: int,
+    ) -> None:
+        """It can send what was to be sent up to `memory` rounds ago."""
+        senders = holdings.holders[transfers.sources]
+        first, last = np.searchsorted(senders, [hosted.start, hosted.stop]).tolist()
+        self.transfers = slice(first, last)
+        sources, arcs = transfers.sources[first:last], transfers.arcs[first:last]
+        self.parts = Segments(holdings.sizes[sources])  # a part for each transfer
+        self.numbers: Floats = np.zeros(self.parts.total)
+        self._arcs = distinct(arcs)
+        self._message_of_part = np.searchsorted(self._arcs, arcs)
+        self.messages = Segments(np.bincount(self._message_of_part, self.parts.sizes))
+        self._first_number = int(holdings.sizes[transfers.sources[:first]].sum())
+        self._key = key
+        self.round = 0
+
+        # Each player's first row of recent rounds, by the round's number modulo their count.
+        self._slots = memory + 1
+        self._widths = holdings.row_widths[hosted.start : hosted.stop]
+        self.history_by_player = Segments(self._slots * self._widths)
+        self.history: Floats = np.full(self.history_by_player.total, np.nan)
+        players = senders[first:last] - hosted.start
+        self._places = self.history_by_player.starts[players] + holdings.columns[sources]
+        self._strides = self._widths[players]
+
+    def fill(self, round_number: int, values: Floats, first_rows: Ints) -> None:
+        """With this round's values, in which each hosted player's begin at `first_rows`."""
+        self.round = round_number
+        is_empty = np.isnan(self.history[:1]).all()
+        for slot in range(self._slots) if is_empty else [round_number % self._slots]:
+            places = self.history_by_player.starts + slot * self._widths
+            kernels.copy_runs(values, first_rows, self.history, places, self._widths)
+        if self._slots == 1:
+            self._take_from(self._places)
+
+    def fill_from_the_past(self, ages: Ints) -> None:
+        """Make each message that of so many rounds ago. A fault with a memory must call this."""
+        slots = (self.round - ages[self._message_of_part]) % self._slots
+        self._take_from(self._places + slots * self._strides)
+
+    def _take_from(self, places: Ints) -> None:
+        kernels.copy_runs(self.history, places, self.numbers, self.parts.starts, self.parts.sizes)
+
+    def forget(self) -> None:
+        self.history[:] = np.nan
+
+    def uniform_by_message(self, stream: Stream) -> Floats:
+        if len(self._arcs) == 0:
+            return np.empty(0)
+        first, last = self._arcs.item(0), self._arcs.item(-1)
+        return uniform(stream, self._key_of_round(), first, last + 1)[self._arcs - first]
+
+    def uniform_by_number(self, stream: Stream) -> Floats:
+        first = self._first_number
+        return uniform(stream, self._key_of_round(), first, first + len(self.numbers))
+
+    def normal_by_number(self, stream: Stream) -> Floats:
+        first = self._first_number
+        return normal(stream, self._key_of_round(), first, first + len(self.numbers))
+
+    def _key_of_round(self) -> list[int]:
+        seed, *channel = self._key
+        return [seed, self.round, *channel]

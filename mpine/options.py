@@ -1,0 +1,193 @@
+"""The one system of options.
+
+An option is a field of a frozen dataclass, declared by `option` beside the code that uses it. Its
+flag, its keyword, its line of help, its check and its stored value all follow from that.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import field, fields
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from mpine.errors import InputError, quoted
+
+T = TypeVar("T")
+
+FUNCTION = "function"  # what stands for one among the stored settings
+_TRUTH_OF_WORDS = {
+    **dict.fromkeys(("true", "yes", "on", "1"), True),
+    **dict.fromkeys(("false", "no", "off", "0", ""), False),
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+class Given(str):
+    """A Python object as the value of an option. Results and checkpoints keep only this text."""
+
+    value: Any
+
+    @classmethod
+    def of(cls, value: Any) -> Given:
+        if isinstance(value, Iterator):
+            value = list(value)
+        is_function = callable(value) and not hasattr(value, "__len__")
+        given = cls(FUNCTION if is_function else f"given:{_digest(value)}")
+        given.value = value
+        return given
+
+
+def _digest(value: Any) -> str:
+    """The same on every rank and in every run, so that other data is noticed."""
+    value = getattr(value, "strategies", value)
+    if hasattr(value, "edges") and hasattr(value, "nodes"):
+        value = [repr(edge) for edge in value.edges()]
+    value = value.toarray() if hasattr(value, "toarray") else value
+    try:
+        content = np.hstack([np.ravel(row) for row in value]).astype("<f8").tobytes()
+    except (TypeError, ValueError):
+        content = repr(sorted(map(repr, value)) if isinstance(value, Iterable) else None).encode()
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+class Rule(NamedTuple):
+    """What an option accepts.
+
+    `kind` is how the command line reads it: as a float, int, bool, str, or list of numbers.
+    `checked(name, value)` returns the value as it is kept, or raises an `InputError`.
+    """
+
+    kind: type
+    checked: Callable[[str, Any], Any]
+
+
+def _refusal(name: str, expected: str, value: Any) -> InputError:
+    return InputError(f"{flag(name)} must be {expected}, not {quoted(value)}")
+
+
+def number_rule(kind: type, allows: Callable[[Any], bool], expected: str) -> Rule:
+    def checked(name: str, value: Any) -> Any:
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not (is_number and allows(value)) or (kind is int and value != int(value)):
+            raise _refusal(name, expected, value)
+        return kind(value)
+
+    return Rule(kind, checked)
+
+
+def text_rule(allows: Callable[[str], bool], expected: str) -> Rule:
+    """A path or a number is taken as its text, and any other object as `Given`."""
+
+    def checked(name: str, value: Any) -> str:
+        if not isinstance(value, str):
+            value = str(value) if isinstance(value, os.PathLike | numbers.Real) else Given.of(value)
+        if not allows(value):
+            raise _refusal(name, expected, value)
+        text: str = value
+        return text
+
+    return Rule(str, checked)
+
+
+def _checked_switch(name: str, value: Any) -> bool:
+    if not isinstance(value, str):
+        return bool(value)
+    if value.strip().lower() not in _TRUTH_OF_WORDS:
+        raise _refusal(name, "true or false", value)
+    return _TRUTH_OF_WORDS[value.strip().lower()]
+
+
+POSITIVE = number_rule(float, lambda v: 0 < v < math.inf, "a number above 0")
+NOT_NEGATIVE = number_rule(float, lambda v: 0 <= v < math.inf, "a number, 0 or more")
+COUNT = number_rule(int, lambda v: 0 <= v < 2**63, "a whole number, 0 or more")
+FRACTION = number_rule(float, lambda v: 0 <= v < 1, "a number from 0 to under 1")
+SWITCH = Rule(bool, _checked_switch)
+TEXT = text_rule(lambda text: True, "text")
+DATA = text_rule(bool, "the name of a file")
+
+
+class Option(NamedTuple):
+    name: str
+    default: Any
+    rule: Rule
+    help: str  # without the default, which is added to it
+    metavar: str | None = None
+    group: str | None = None  # the heading in --help; by default, the methods that take it
+    may_change: bool = False  # on --resume: it does not alter the iterates
+    tolerated: bool = False  # by methods that do not use it
+    flags: Mapping[str, str] | None = None  # the help of each value that is a flag of its own
+
+
+def option(default: T, rule: Rule, help: str, metavar: str | None = None, **more: Any) -> T:
+    """Declare a field of a dataclass as an option. `more` are further fields of `Option`."""
+    declared = Option("", default, rule, help, metavar, **more)
+    return field(default=default, metadata={"option": declared})
+
+
+def parts(kinds: Sequence[type[T]]) -> tuple[T, ...]:
+    """Declare a field that holds one of each of these dataclasses whose options were changed."""
+    return field(default=(), metadata={"parts": kinds})
+
+
+def options_of(kind: type) -> dict[str, Option]:
+    """By name, with those of its parts."""
+    return _options_of(kind)
+
+
+@cache
+def _options_of(kind: type) -> dict[str, Option]:
+    found = {}
+    for each in fields(kind):
+        if "option" in each.metadata:
+            found[each.name] = each.metadata["option"]._replace(name=each.name)
+        for part in each.metadata.get("parts", ()):
+            found.update(options_of(part))
+    return found
+
+
+def changed_values(declared: Mapping[str, Option], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Check the given values of these options, and keep those that are not the default.
+
+    None stands for the default.
+    """
+    changed = {}
+    for name, value in given.items():
+        if value is not None and name in declared:
+            value = declared[name].rule.checked(name, value)
+            if value != declared[name].default:
+                changed[name] = value
+    return changed
+
+
+def build(kind: type[T], changed: Mapping[str, Any], **others: Any) -> T:
+    """The dataclass with those of the checked values that are its own. `others` are no options."""
+    values = others
+    for each in fields(kind):  # type: ignore[arg-type]
+        if "option" in each.metadata and each.name in changed:
+            values[each.name] = changed[each.name]
+        elif "parts" in each.metadata:
+            wanted = [p for p in each.metadata["parts"] if options_of(p).keys() & changed.keys()]
+            values[each.name] = tuple(build(part, changed) for part in wanted)
+    return kind(**values)
+
+
+def values_of(built: Any) -> dict[str, Any]:
+    """The reverse of `build`, with the defaults too, but only for those parts that it has."""
+    values = {}
+    for each in fields(built):
+        if "option" in each.metadata:
+            values[each.name] = getattr(built, each.name)
+        elif "parts" in each.metadata:
+            for part in getattr(built, each.name):
+                values.update(values_of(part))
+    return values

@@ -1,0 +1,53 @@
+"""What a result says to try, and which options changed nothing."""
+
+from __future__ import annotations
+
+from mpine.methods.method import Method
+from mpine.options import flag, options_of
+from mpine.planning.catalogue import Idea, all_options, entry_of
+from mpine.planning.request import Request
+from mpine.settings import Settings
+
+
+def advice(request: Request, method: Method | None, status: str, can_finish: bool) -> str | None:
+    """After a run that `method` ended. Each idea must work with the options given."""
+    settings = request.settings
+    if status == "converged" or settings.fixed_rounds:
+        return None
+    if status == "interrupted":
+        return "a run that was started with --out DIR goes on with --resume DIR"
+    ideas = None if method is None else entry_of(method.name).ideas
+    texts = [
+        _with_what_to_drop(idea, request)
+        for idea in ([] if ideas is None else ideas(settings, status))
+        if can_finish or not idea.needs_finish
+    ]
+    if status != "stalled":
+        texts.append(f"raise {flag(status)}")
+    tolerance = flag("abs_eps" if settings.abs_eps else "eps")
+    return ", or ".join([*texts, f"start again with another --seed or a larger {tolerance}"])
+
+
+def _with_what_to_drop(idea: Idea, request: Request) -> str:
+    if idea.method is None:
+        return idea.text
+    refused = [
+        flag(name)
+        for name in request.changed_by_method()
+        if not all_options()[name].tolerated and name not in options_of(idea.method)
+    ]
+    return f"{idea.text} (without {' and '.join(refused)})" if refused else idea.text
+
+
+def idle_options(request: Request, mixes: bool, ranks: int, writes: bool) -> list[str]:
+    """A note for each option that was accepted, but changes nothing in this run."""
+    settings, reasons = request.settings, {}
+    if not mixes:
+        for name in sorted(request.changed_by_method()):
+            if all_options()[name].tolerated:
+                reasons[name] = "on a method that keeps no estimates"
+        if settings.graph != Settings.graph and ranks == 1:
+            reasons["graph"] = "on this method in one process"
+    if settings.checkpoint_every != Settings.checkpoint_every and not writes:
+        reasons["checkpoint_every"] = "without --out"
+    return [f"{flag(name)} has no effect {reason}" for name, reason in reasons.items()]

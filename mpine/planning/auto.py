@@ -1,0 +1,96 @@
+"""`auto` in a polymatrix game: which methods take turns, and for how much of the work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from mpine import tuning
+from mpine.engine.goal import Goal
+from mpine.engine.interleave import Interleave, Member
+from mpine.engine.problem import Facts
+from mpine.methods.anneal import Anneal
+from mpine.methods.consensus.descent import DirectDescent
+from mpine.methods.interior.interior import Interior, factor_bytes
+from mpine.methods.method import Method
+from mpine.methods.pivoting.pivot import Pivot, can_be_lean
+from mpine.settings import EXACT_EPS
+
+MEMBERS: dict[str, Method] = {
+    "interior": Interior(),
+    "pivot": Pivot(),
+    "lean": Pivot(lean=True),
+    "direct": DirectDescent(direct=True),
+    "anneal": Anneal(),
+}
+_UNTIL_THE_OTHERS_STALL = 1e18
+
+
+class Turn(NamedTuple):
+    """A line of a line-up. A checkpoint keeps the line-up, since it depends on the ranks."""
+
+    member: str
+    wait: float = 0.0
+    share: float = 1.0
+
+
+def suits_interior(
+    facts: Facts, pivoting_fits: bool, memory: int, is_zero_sum: Callable[[], bool]
+) -> bool:
+    """`is_zero_sum` costs a pass over the payoffs, so it is asked only if all else holds."""
+    constants, actions = tuning.Auto, facts.actions.total
+    if facts.players == 2:
+        fewest_actions = constants.interior_from_two_players
+    elif facts.entries > constants.dense_share * actions**2:
+        fewest_actions = constants.interior_from_dense
+    else:
+        fewest_actions = constants.interior_from_sparse
+    if (pivoting_fits and actions < fewest_actions) or facts.has_outliers:
+        return False
+    return is_zero_sum() and factor_bytes(facts) <= memory
+
+
+def lineup(
+    facts: Facts, interior: bool, pivoting_fits: bool, relative_eps: float, settles_for_rough: bool
+) -> list[Turn]:
+    """Exact methods first. Rough ones join after a while, so that the best point is a good one."""
+    constants, second = tuning.Auto, tuning.Checks.work_in_a_second
+    turns, wait = [], 0.0
+    if interior:
+        turns, wait = [Turn("interior")], _UNTIL_THE_OTHERS_STALL
+    is_large = facts.players > 2 and facts.actions.total > constants.most_actions_for_one_path
+    repairs_first = is_large and can_be_lean(facts)
+    if repairs_first or (not pivoting_fits and can_be_lean(facts)):
+        turns.append(Turn("lean", wait))
+    if pivoting_fits:
+        seconds = constants.seconds_before_one_path if repairs_first else 0
+        turns.append(Turn("pivot", wait + seconds * second))
+
+    if settles_for_rough:
+        seconds, share = constants.short_of_memory_turn
+    elif relative_eps >= constants.loose_eps:
+        seconds, share = constants.loose_turn
+    else:
+        seconds, share = constants.usual_turn
+    if turns:
+        wait += seconds * second
+    turns.append(Turn("direct", wait, share))
+    if not pivoting_fits:
+        turns.append(Turn("anneal", wait, constants.anneal_share))
+    return turns
+
+
+def interleaved(turns: Sequence[Turn], relative_eps: float, settles_for_rough: bool) -> Interleave:
+    """Where the tolerance is rough only for lack of memory, an exact method goes on to its end."""
+    must_be_exact = relative_eps < tuning.Auto.least_rough_eps
+    held_to = Goal(EXACT_EPS) if settles_for_rough else None
+    aims_at = Goal(tuning.Auto.least_rough_eps) if must_be_exact else None
+    members = []
+    for name, wait, share in turns:
+        method = MEMBERS[name]
+        if method.traits.exact:
+            member = Member(name, method, wait, share, held_to=held_to, is_essential=must_be_exact)
+        else:
+            member = Member(name, method, wait, share, fades=must_be_exact, aims_at=aims_at)
+        members.append(member)
+    return Interleave(tuple(members))

@@ -1,0 +1,184 @@
+"""A run's plan, made once from the request and the facts of the game, and never changed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpine.engine.budget import Limits
+from mpine.engine.findings import Findings
+from mpine.engine.goal import Goal
+from mpine.engine.monitor import COMPLETE
+from mpine.engine.problem import Facts
+from mpine.engine.solver import Solver
+from mpine.engine.then import Finishing, Stage, Then
+from mpine.errors import InputError
+from mpine.game.outline import Outline
+from mpine.limits import require_memory
+from mpine.methods.anneal import Anneal
+from mpine.methods.branch.newton import Newton
+from mpine.methods.consensus.descent import Descent
+from mpine.methods.consensus.estimates import Consensus
+from mpine.methods.method import Method, Shape
+from mpine.methods.pivoting.pivot import Pivot
+from mpine.network.topology import placement
+from mpine.planning import auto
+from mpine.planning.catalogue import default_eps
+from mpine.planning.request import Request
+from mpine.settings import ALL, AUTO, EXACT_EPS, PURE, ROUGH_EPS, Settings
+
+LESS_MEMORY = "use more ranks, or --method descent --direct, whose memory is linear in the game"
+_SEARCH_ROUNDS = 10**12  # a search has the time limit and the memory limit to end it
+_PIVOT, _NEWTON, _ANNEAL = Pivot(from_best_point=True), Newton(from_best_point=True), Anneal()
+
+
+class Choice(NamedTuple):
+    """What is settled before the payoffs are loaded."""
+
+    method: Method | None  # None for several that take turns
+    finisher: Method  # the exact method for this kind of payoff
+    finisher_fits: bool
+    is_pairwise: bool
+
+
+class Plan(NamedTuple):
+    solver: Then
+    goal: Goal
+    limits: Limits
+    settings: dict[str, Any]  # every option, with what was left open filled in
+    lineup: Sequence[auto.Turn]  # empty unless methods take turns
+    notes: list[str]
+
+
+def choose(request: Request, game: Outline, ranks: int) -> Choice:
+    """Refuse a method that does not take these payoffs, or would not fit on the fullest rank."""
+    settings, method, shape = request.settings, request.method, _fullest(game, ranks)
+    finisher = _PIVOT if game.polymatrix else _NEWTON
+    finishing = finisher.memory(shape)
+    fits = finishing <= settings.memory_limit
+    if method is None and (settings.tau or not game.polymatrix):
+        method = Newton()
+    if method is not None:
+        if method.traits.needs_pairwise and not game.polymatrix:
+            raise InputError(
+                f"{method.name} needs pairwise payoffs, and this game is not polymatrix; use "
+                f"--method {Newton.name}, or for consensus --method {Descent.name}"
+            )
+        needed = method.memory(shape)
+        remedy = f"; {LESS_MEMORY}" if needed > 10 * _ANNEAL.memory(shape) else ""
+        require_memory(needed, method.name, settings.memory_limit, remedy)
+    elif not fits:
+        require_memory(_ANNEAL.memory(shape), AUTO, settings.memory_limit)
+    if settings.finish:
+        require_memory(finishing, "--finish", settings.memory_limit, "; or use more ranks")
+    return Choice(method, finisher, fits, game.polymatrix)
+
+
+def _fullest(game: Outline, ranks: int) -> Shape:
+    actions = np.array(game.action_counts)
+    if ranks == 1:
+        return Shape(actions, actions)
+    bounds = placement(len(actions), ranks)
+    rank = int(np.add.reduceat(actions, bounds[:-1]).argmax())
+    return Shape(actions[bounds[rank] : bounds[rank + 1]], actions)
+
+
+def plan(
+    request: Request,
+    choice: Choice,
+    facts: Facts,
+    is_zero_sum: Callable[[], bool],
+    lineup: Sequence[auto.Turn] = (),
+) -> Plan:
+    """`lineup` is that of a run that is resumed."""
+    settings, method, notes = request.settings, choice.method, []
+    solver: Solver
+    if method is None:
+        fits = choice.finisher_fits
+        interior = auto.suits_interior(facts, fits, settings.memory_limit, is_zero_sum)
+        # Without room for an exact method that always ends, a rough answer is worth having.
+        is_open = settings.eps is None and settings.abs_eps is None
+        settles_for_rough = is_open and not (fits or interior or settings.lists)
+        if settles_for_rough:
+            notes.append(
+                f"pivoting on all rows would pass --memory-limit, so the tolerance is {ROUGH_EPS:g}"
+            )
+        goal = _goal(settings, ROUGH_EPS if settles_for_rough else EXACT_EPS, math.inf)
+        relative_eps = goal.relative_eps(facts.ranges)
+        lineup = lineup or auto.lineup(facts, interior, fits, relative_eps, settles_for_rough)
+        solver = auto.interleaved(lineup, relative_eps, settles_for_rough)
+        name, rounds = AUTO, Pivot.traits.default_rounds
+    else:
+        agreement = method.consensus_tol if isinstance(method, Consensus) else math.inf
+        solver, goal = method, _goal(settings, default_eps(method.name), agreement)
+        name, rounds = method.name, method.traits.default_rounds
+
+    if settings.max_rounds is not None:
+        rounds = settings.max_rounds
+    elif settings.lists:
+        rounds = _SEARCH_ROUNDS
+    limits = Limits(rounds, settings.time_limit, settings.memory_limit, settings.fixed_rounds)
+    if settings.finish:
+        stages = _and_finish(solver, choice.finisher, goal.relative_eps(facts.ranges))
+    elif settings.lists:
+        stages = _with_searches(solver, settings.find, choice, facts, lineup)
+    else:
+        stages = (Stage(solver),)
+    stored = request.stored()
+    stored.update(method=name, eps=goal.eps, max_rounds=rounds)
+    return Plan(Then(stages), goal, limits, stored, lineup, notes)
+
+
+def _goal(settings: Settings, default: float, consensus_tol: float) -> Goal:
+    eps = None if settings.abs_eps else settings.eps or default
+    if not settings.tau:
+        return Goal(eps, settings.abs_eps, consensus_tol=consensus_tol)
+    return Goal(eps, None, settings.tau[0], tuple(settings.tau[1:]), consensus_tol)
+
+
+def _and_finish(first: Solver, finisher: Method, relative_eps: float) -> tuple[Stage, ...]:
+    goal = Goal(min(EXACT_EPS, max(relative_eps, 1e-300)))
+    finishing = Finishing(finisher.name, goal, finisher.traits.default_rounds)
+    return Stage(first, time_share=0.5), Stage(finisher, _is_unfinished, finishing=finishing)
+
+
+def _with_searches(
+    method: Solver, find: str, choice: Choice, facts: Facts, lineup: Sequence[auto.Turn]
+) -> tuple[Stage, ...]:
+    from mpine.searches.extreme import Enumerate
+    from mpine.searches.pure import PureSearch
+    from mpine.searches.starts import ManyStarts
+
+    pure = PureSearch(by_branching=choice.is_pairwise and facts.players != 2)
+    if find == PURE:
+        return Stage(pure), Stage(method, _found_none)
+    assert find == ALL
+    from_a_seed: Solver = Newton(from_prior=True)
+    if choice.is_pairwise:
+        is_lean = any(turn.member == "lean" for turn in lineup)
+        from_a_seed = Pivot(lean=True) if is_lean else Pivot(looks_for_pure=False)
+    mixed: Solver = ManyStarts(from_a_seed, also_by_newton=True)
+    if facts.players == 2:
+        mixed = Enumerate(if_too_large=ManyStarts(from_a_seed))
+    return Stage(method), Stage(pure, _ended_by_itself), Stage(mixed, _is_complete)
+
+
+def _is_unfinished(ending: str, findings: Findings) -> bool:
+    assert findings.best is not None
+    is_exact = ending == "converged" and findings.best.check.scaled_regret <= EXACT_EPS
+    return ending != "interrupted" and not is_exact
+
+
+def _ended_by_itself(ending: str, findings: Findings) -> bool:
+    return ending in ("converged", "stalled")
+
+
+def _is_complete(ending: str, findings: Findings) -> bool:
+    return ending == COMPLETE
+
+
+def _found_none(ending: str, findings: Findings) -> bool:
+    return ending == COMPLETE and not findings.equilibria

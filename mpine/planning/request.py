@@ -1,0 +1,123 @@
+"""What the user asks for, checked once, with the same messages for the library and the command."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from mpine.errors import InputError, quoted, unknown
+from mpine.methods.branch.newton import Newton
+from mpine.methods.consensus.agent import Agent
+from mpine.methods.consensus.own_method import is_agent_file, load_agent, method_for
+from mpine.methods.method import Method
+from mpine.options import FUNCTION, Given, build, changed_values, flag, options_of
+from mpine.planning.auto import MEMBERS
+from mpine.planning.catalogue import METHODS, all_options, methods_with
+from mpine.settings import AUTO, Settings
+
+
+class Request(NamedTuple):
+    settings: Settings
+    method: Method | None  # None for `auto`
+    changed: dict[str, Any]  # every option that differs from its default
+
+    def stored(self) -> dict[str, Any]:
+        """Every option, as results and checkpoints store them."""
+        values = {name: option.default for name, option in all_options().items()}
+        for name, value in self.changed.items():
+            values[name] = str(value) if isinstance(value, Given) else value
+        return values
+
+    def changed_by_method(self) -> list[str]:
+        """The names of the changed options that belong to methods."""
+        return [name for name in self.changed if name not in options_of(Settings)]
+
+
+def request_of(options: Mapping[str, Any]) -> Request:
+    """From keyword arguments, among which None means the default."""
+    declared = all_options()
+    for name in options:
+        if name not in declared:
+            raise unknown("option", name, declared)
+    kind = _own_method(options.get("method"))
+    changed = changed_values(
+        declared, options if kind is None else {**options, "method": kind.name}
+    )
+    settings = build(Settings, changed)
+    if kind is None and settings.method != AUTO:
+        if settings.method not in METHODS:
+            raise unknown("method", settings.method, [*METHODS, AUTO, "FILE.py:NAME"])
+        kind = METHODS[settings.method].kind
+    request = Request(settings, None if kind is None else build(kind, changed).variant(), changed)
+    _require_fitting_method(settings, request.method)
+    for name in request.changed_by_method():
+        if not declared[name].tolerated and (kind is None or name not in options_of(kind)):
+            raise InputError(f"{flag(name)} needs --method {' or '.join(methods_with(name))}")
+    return request
+
+
+def _own_method(given: Any) -> type[Method] | None:
+    """The user's method, if that is what they gave. It runs the file that `FILE.py:NAME` names."""
+    if isinstance(given, str):
+        given = load_agent(given) if is_agent_file(given) else None
+    if given is None:
+        return None
+    if not (isinstance(given, type) and issubclass(given, Agent)):
+        raise InputError(
+            f"method must be a name, or a subclass of mpine.Agent; not {quoted(given)}"
+        )
+    if given.__name__ in (*METHODS, AUTO):
+        raise InputError(
+            f"{given.__name__} is the name of one of mpine's methods; rename the class"
+        )
+    return method_for(given)
+
+
+def _require_fitting_method(settings: Settings, method: Method | None) -> None:
+    most_taus = (method or Newton).traits.most_taus
+    if settings.tau and (settings.finish or most_taus == 0):
+        exact = "--finish" if settings.finish else settings.method
+        raise InputError(
+            f"--tau seeks a quantal response equilibrium, and {exact} an exact one; "
+            f"drop one of them, or use --method {Newton.name}"
+        )
+    if settings.tau and len(settings.tau) > most_taus:
+        raise InputError(f"several values of --tau need --method {Newton.name}")
+    if settings.lists and method is not None and not method.traits.exact:
+        raise InputError(
+            f"--{settings.find} lists exact equilibria, which {method.name} does not find; "
+            "leave --method out"
+        )
+
+
+def resumed_request(stored: Mapping[str, Any], given: Mapping[str, Any], seconds: float) -> Request:
+    """The stored settings under any new budgets. A change that alters the iterates is refused.
+
+    `seconds` have been spent. A --finish that is new gets a time limit of its own.
+    """
+    declared = all_options()
+    given = {name: value for name, value in given.items() if value is not None}
+    # A result names the method that `auto` found it by, and a user may well give that name again.
+    finders = [member.name for member in MEMBERS.values()] if stored["method"] == AUTO else []
+    if given.get("method") in (AUTO, *finders):
+        del given["method"]
+    # A checkpoint's word must never load code.
+    if "method" not in given and stored["method"] not in (*METHODS, AUTO):
+        raise InputError(
+            f"the checkpoint was made with your own method {quoted(stored['method'])}; give "
+            "--method FILE.py:NAME again, or in Python the class"
+        )
+    if given.get("finish") and not stored["finish"]:
+        given.setdefault("time_limit", seconds + stored["time_limit"])
+    stored = {name: value for name, value in stored.items() if name in declared}
+    request = request_of({**stored, **given})
+    for name, value in request.stored().items():
+        before = stored.get(name, declared[name].default)
+        if value != before and not declared[name].may_change:
+            raise InputError(
+                f"the checkpoint was made with {flag(name)} {quoted(before)}, and "
+                f"cannot go on with {quoted(value)}; leave that option out"
+            )
+        if value == FUNCTION and name not in given and name != "method":
+            raise InputError(f"the checkpoint was made with a function as {name}; give it again")
+    return request

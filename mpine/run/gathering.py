@@ -1,0 +1,92 @@
+"""The fields of a result, gathered from all ranks once the driver has stopped."""
+
+from __future__ import annotations
+
+import resource
+import sys
+from dataclasses import fields
+from typing import Any
+
+from mpine.engine.driver import Driver
+from mpine.engine.monitor import COMPLETE, Check
+from mpine.network.world import World
+from mpine.planning.advice import advice
+from mpine.planning.catalogue import entry_of
+from mpine.run.result import Result
+from mpine.run.setup import Setup
+
+# A figure that a check and a result both have is taken from the check of the reported point,
+# unless it is given below.
+_FROM_THE_CHECK = {each.name for each in fields(Check)} & {each.name for each in fields(Result)}
+
+
+def _peak_memory() -> int:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else peak * 1024
+
+
+def result_fields(
+    world: World, setup: Setup, driver: Driver, ending: str, identity: dict[str, Any]
+) -> dict[str, Any]:
+    """Collective. What the iterations report is added as it is."""
+    problem, method = setup.problem, setup.choice.method
+    game, payoffs, best = problem.game, problem.payoffs, problem.findings.best
+    assert best is not None
+    costs: dict[str, Any] = {
+        "messages": problem.net.traffic.messages,
+        "bytes": problem.net.traffic.bytes,
+        "wait_seconds": world.waited - driver.waited_in_set_up,
+        "peak_memory": _peak_memory(),
+        "payoff_rows": payoffs.own.total,
+        "payoff_entries": payoffs.entries,
+    }
+    points = [*(each for each in problem.findings.reached if each.check is not best.check), best]
+    profiles = [world.joined(point.strategies) for point in points]
+    earned, per_rank = world.joined(payoffs.expected_payoffs(profiles[-1])), world.gather_all(costs)
+
+    reported = driver.iteration.report()
+    finder = reported.get("method") or best.finder or setup.plan.settings["method"]
+    last_method = setup.choice.finisher if "finished_by" in reported else method
+    remarks = None if method is None else entry_of(method.name).notes
+    # A search that is complete has a status of its own only if it lists something.
+    status = "stalled" if ending == COMPLETE else ending
+    return {
+        **{name: getattr(best.check, name) for name in _FROM_THE_CHECK},
+        "finished_by": None,
+        "tau_max": None,
+        "restarts": 0,
+        **reported,
+        "status": status,
+        "method": finder,
+        "strategies": payoffs.everyone.split(profiles[-1]),
+        "payoffs": earned.tolist(),
+        "tau": best.tau or best.check.tau,
+        "rounds": driver.round,
+        "seconds": driver.seconds,
+        "checks": driver.earlier_checks + len(driver.checks),
+        "ranks": world.size,
+        "messages": sum(each["messages"] for each in per_rank),
+        "bytes": sum(each["bytes"] for each in per_rank),
+        "quantal_responses": [
+            {
+                "tau": point.tau,
+                "strategies": payoffs.everyone.split(profile),
+                "logit_gap": point.check.logit_gap,
+                "regret": point.check.regret,
+            }
+            for point, profile in zip(points, profiles, strict=True)
+            if point.tau and problem.goal.is_certified(point.check)
+        ],
+        "players": [
+            {"name": name, "actions": actions}
+            for name, actions in zip(game.player_names, game.action_names, strict=True)
+        ],
+        "game": identity,
+        "settings": {**setup.plan.settings, "method": finder},
+        "kernels": "compiled" if setup.census.compiled else "numpy",
+        "seed": problem.seed,
+        "per_rank": per_rank,
+        "oversubscribed": setup.census.oversubscribed,
+        "notes": [*game.notes, *([] if remarks is None else remarks(best.check)), *setup.notes],
+        "advice": advice(setup.request, last_method, status, setup.choice.finisher_fits),
+    }

@@ -1,0 +1,53 @@
+"""The fields of a result. A new one needs a default, for the results of earlier releases."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from mpine.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    status: str
+    method: str
+    strategies: list[Floats]
+    payoffs: list[float]
+    regret: float
+    relative_regret: float
+    tau: float | None
+    rounds: int
+    seconds: float
+    ranks: int
+    messages: int
+    bytes: int
+    finished_by: str | None
+    logit_gap: float | None
+    disagreement: float | None
+    max_loss: float | None
+    tau_max: float | None
+    restarts: int
+    checks: int
+    quantal_responses: list[dict[str, Any]]
+    players: list[dict[str, Any]]
+    game: dict[str, Any]
+    settings: dict[str, Any]
+    seed: int
+    per_rank: list[dict[str, Any]]
+    oversubscribed: bool
+    notes: list[str]
+    advice: str | None = None
+    regret_in_play: float | None = None
+    kernels: str = "numpy"
+    round_bytes: float | None = None
+    equilibria: list[dict[str, Any]] | None = None
+    complete: bool | None = None
+    continua: list[list[int]] | None = None
+    exact: dict[str, Any] | None = None
+    history_rows: Any = ()  # stored in history.csv, and not in result.json
+
+    @property
+    def converged(self) -> bool:
+        """Whether the certificate met the tolerance."""
+        return self.status == "converged"

@@ -1,0 +1,237 @@
+"""Every extreme equilibrium of a two-player game, in rational arithmetic.
+
+Each player lists the vertices of the polytope that its own matrix M defines, {y >= 0: M y <= 1},
+whose points are the other player's strategies up to scale. Only the labels cross between ranks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from mpine import kernels
+from mpine.arrays import Floats, Ints
+from mpine.engine.problem import Problem
+from mpine.engine.search import OutOfBudget, Search, Step, Steps
+from mpine.game.model import Game
+from mpine.game.rational import ONE, Echelon, Mixture, whole_numbers
+from mpine.game.spellings import Rationals
+from mpine.kernels import vertices
+from mpine.network.agree import add
+from mpine.network.world import World
+from mpine.searches.labels import Masks, bits_of, complementary, distinct_rows
+
+# Between two looks at the budget: entries of tables that are pivoted, and payoffs made whole.
+_COMPILED_WORK, _EXACT_WORK, _CONVERTED = 2e7, 2e4, 5000
+_BYTES_PER_ENTRY = 48  # of a level of a walk
+_BYTES_PER_PAIR, _BYTES_PER_ACTION = 2000, 100  # of an equilibrium, once it is written out
+_LONGEST_MATCHING = 2000  # vertices, between two looks at the budget
+_SOLVED_AT_ONCE = 300
+_TOO_MANY_TO_WAIT = 20  # actions of the player with fewer; then the list will hardly be complete
+
+
+@dataclass(frozen=True)
+class Enumerate(Search):
+    if_too_large: Search | None = None  # runs first, so that there is something to list
+
+    def steps(self, problem: Problem, rounds_left: Callable[[], int]) -> Steps:
+        enumeration = Enumeration(problem)
+        yield from enumeration.remove_dominated()
+        if self.if_too_large and min(map(len, enumeration.surviving)) >= _TOO_MANY_TO_WAIT:
+            yield from self.if_too_large.steps(problem, rounds_left)
+        problem.findings.enumerated = enumeration.equilibria
+        yield from enumeration.run(rounds_left)
+
+
+class _Side:
+    """One player's polytope. Its rows are the player's own actions that survive."""
+
+    def __init__(self, matrix: Rationals, labels: Ints, memory: float) -> None:
+        # Neither a constant in each column nor a common factor changes a best response.
+        shifted = matrix - matrix.min(axis=0)
+        self._matrix, self._labels = shifted + (shifted.max() or 1), labels
+        self._most_depth = int(min(memory / (_BYTES_PER_ENTRY * (matrix.size + 64)), 1e6))
+        self._begin(kernels.VertexWalk, _COMPILED_WORK if kernels.COMPILED else _EXACT_WORK)
+
+    def _begin(self, walk: type[vertices.VertexWalk], work: float) -> None:
+        self._walk = walk(self._matrix, self._labels, self._most_depth)
+        self._stride = max(int(work / (self._matrix.size + 100)), 1)
+        self.masks = [np.empty((0, (len(self._labels) + 63) // 64), np.uint64)]
+        self.held = 0.0
+
+    @property
+    def busy(self) -> bool:
+        return self._walk.state != vertices.DONE
+
+    def advance(self, most: int) -> int:
+        if self._walk.state == vertices.IN_DOUBT:
+            self._begin(vertices.VertexWalk, _EXACT_WORK)
+        try:
+            self.masks.append(masks := self._walk.advance(min(most, self._stride)))
+        except MemoryError:
+            self.held = np.inf
+            return 0
+        self.held += 12 * masks.nbytes  # both sides' masks, and the copies that pairing makes
+        return len(masks)
+
+    def strategy(self, mask: Masks) -> Mixture:
+        """The other player's, by the places of its actions among those that survive."""
+        zero, columns = bits_of(mask, len(self._labels))[self._labels] > 0, self._matrix.shape[1]
+        played, system = np.flatnonzero(~zero[:columns]).tolist(), Echelon()
+        for row in self._matrix[zero[columns:]][:, played].tolist():
+            if len(system.equations) < len(played):
+                system.add({ONE: -1, **dict(zip(played, row, strict=True))})
+        y = system.solution(Fraction)
+        total = sum(y[j] for j in played)
+        return {j: y[j] / total for j in played}
+
+
+class Enumeration:
+    """`pairs` holds the extreme equilibria found, as the numbers of their two vertices."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._typed, game = problem, problem.typed, problem.game
+        self._payoffs = {i: (_matrix(game, i), game.linear(i)) for i in problem.payoffs.players}
+        self._sides: dict[int, _Side] = {}
+        self._masks: list[Masks] = []
+        self._solved: dict[int, dict[int, Mixture]] = {1 - i: {} for i in self._payoffs}
+        self.pairs: list[tuple[int, int]] = []
+        self.surviving = [np.arange(count) for count in game.action_counts]
+
+    def remove_dominated(self) -> Steps:
+        """Actions that earn less than another whatever the other player does, again and again."""
+        everyone = self._problem.facts.actions
+        removed = self._problem.net.agree(everyone.total, add)
+        while True:
+            removed.buffer[:] = 0
+            for player, (matrix, linear) in self._payoffs.items():
+                own, other = self.surviving[player], self.surviving[1 - player]
+                beaten = _dominated(matrix[np.ix_(own, other)], linear[own])
+                removed.buffer[everyone.starts[player] + own[beaten]] = 1
+            if not removed().any():
+                return
+            gone = everyone.split(removed.buffer)
+            self.surviving = [each[gone[i][each] == 0] for i, each in enumerate(self.surviving)]
+            yield Step("removing dominated actions")
+
+    def run(self, rounds_left: Callable[[], int]) -> Steps:
+        """At a budget, what the vertices so far give is kept before `OutOfBudget` goes on."""
+        try:
+            yield from self.find_pairs(rounds_left)
+        except OutOfBudget:
+            del self.pairs[_SOLVED_AT_ONCE:]
+            self._solve(self.pairs)
+            raise
+        each_takes = _BYTES_PER_PAIR + _BYTES_PER_ACTION * self._problem.facts.actions.total
+        found, self.pairs = self.pairs, []
+        for first in range(0, len(found), _SOLVED_AT_ONCE):
+            self._solve(some := found[first : first + _SOLVED_AT_ONCE])
+            self.pairs += some
+            doing = f"solving for equilibrium {len(self.pairs):,} of {len(found):,}"
+            yield Step(doing, 0, each_takes * len(self.pairs), len(self.pairs) == len(found))
+
+    def _solve(self, pairs: list[tuple[int, int]]) -> None:
+        """Each player solves for the other's strategies."""
+        for player, side in self._sides.items():
+            other, actions = 1 - player, self.surviving[1 - player].tolist()
+            for vertex in {pair[other] for pair in pairs}.difference(self._solved[other]):
+                strategy = side.strategy(self._masks[other][vertex])
+                self._solved[other][vertex] = {actions[j]: x for j, x in strategy.items()}
+
+    def find_pairs(self, rounds_left: Callable[[], int]) -> Steps:
+        sizes = list(map(len, self.surviving))
+        places = np.split(np.arange(sum(sizes)), sizes[:1])
+        matrices = yield from self._whole_matrices()
+        for player, matrix in matrices.items():
+            labels = np.r_[places[1 - player], places[player]]
+            self._sides[player] = _Side(matrix, labels, self._problem.limits.memory / 4)
+        cut_short = None
+        try:
+            yield from self._list_vertices(rounds_left)
+        except OutOfBudget as error:
+            cut_short = error
+        self._masks = [self._shared_masks(player) for player in (1, 0)]
+        for step, pairs in enumerate(
+            complementary(self._masks[0], self._masks[1], (sizes[0], sizes[1]))
+        ):
+            self.pairs += pairs
+            if step % _LONGEST_MATCHING == _LONGEST_MATCHING - 1:
+                yield Step("pairing vertices", held=100 * len(self.pairs))
+        if cut_short is not None:
+            raise cut_short
+
+    def _list_vertices(self, rounds_left: Callable[[], int]) -> Steps:
+        sides, total = self._sides.values(), self._problem.net.agree(2, add)
+        while True:
+            each_may_list = max(rounds_left() // 2, 1)
+            listed = sum(side.advance(each_may_list) for side in sides if side.busy)
+            total.buffer[:] = listed, any(side.busy for side in sides)
+            rounds, busy_ranks = map(int, total())
+            held = sum(side.held for side in sides)
+            yield Step("listing vertices, one a round", rounds, held, may_be_last=busy_ranks == 0)
+            if busy_ranks == 0:
+                return
+
+    def _whole_matrices(self) -> Generator[Step, Any, dict[int, Rationals]]:
+        numbers: dict[int, list[Fraction | int]] = {player: [] for player in self._payoffs}
+        height, width = map(len, self.surviving)
+        bands = max(height * width // _CONVERTED, 1)
+        for band in range(bands):
+            for player, (matrix, linear) in self._payoffs.items():
+                own = np.array_split(self.surviving[player], bands)[band]
+                rows = self._typed(matrix[np.ix_(own, self.surviving[1 - player])])
+                rows = rows + self._typed(linear[own, None]) if linear.any() else rows
+                numbers[player] += rows.ravel().tolist()
+            if bands > 1:
+                yield Step("turning payoffs into fractions", held=400 * len(numbers[player]))
+        return {
+            player: np.array(whole_numbers(listed), object).reshape(len(self.surviving[player]), -1)
+            for player, listed in numbers.items()
+        }
+
+    def _shared_masks(self, player: int) -> Masks:
+        net, words = self._problem.net, (sum(map(len, self.surviving)) + 63) // 64
+        mine = player in self._sides
+        masks = (
+            distinct_rows(np.concatenate(self._sides[player].masks))
+            if mine
+            else np.empty(0, np.uint64)
+        )
+        if net.size > 1:
+            count = net.agree(1, add)
+            count.buffer[0] = len(masks)
+            masks = np.resize(masks, (int(count()[0]), words))
+            net.agree_on_block(masks.view(np.float64).ravel(), player)
+        return masks
+
+    def equilibria(self, world: World) -> Iterator[tuple[tuple[int, int], list[Mixture]]]:
+        """Each of `pairs` with its strategies, after `run`. Collective."""
+        parts = world.gather_all(self._solved)
+        solved = {player: each for part in parts for player, each in part.items()}
+        return (((i, j), [solved[0][i], solved[1][j]]) for i, j in self.pairs)
+
+
+def _matrix(game: Game, player: int) -> Floats:
+    counts = game.action_counts
+    return game.blocks(player).get(1 - player, np.zeros((counts[player], counts[1 - player])))
+
+
+def _dominated(matrix: Floats, linear: Floats) -> Ints:
+    values = matrix + linear[:, None]
+    # Adding rounds, and only a sure difference may count.
+    margin = 1e-15 * (np.abs(matrix) + np.abs(linear[:, None])) if linear.any() else 0
+    low, high = values - margin, values + margin
+    suspects = np.flatnonzero((high < low.max(axis=0)).all(axis=1))
+    few = slice(16)  # columns, which rule out nearly every rival
+    return np.array(
+        [
+            j
+            for j in suspects
+            if (low[(low[:, few] > high[j, few]).all(axis=1)] > high[j]).all(axis=1).any()
+        ],
+        np.intp,
+    )

@@ -1,0 +1,169 @@
+"""Every pure equilibrium. The ranks tell each other only which actions are still possible."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpine import kernels
+from mpine.arrays import Bools, Floats, Ints
+from mpine.engine.problem import Problem
+from mpine.engine.search import Search, Step, Steps
+from mpine.graphs import interaction_edges, neighbour_lists
+from mpine.searches.starts import is_among
+
+_TIE = 1e-13  # of the ordinary payoffs: 0.1 + 0.2 ties with 0.3
+_WORK_IN_A_ROUND, _MOST_BRANCHES = 2e7, 512
+_LISTED_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class PureSearch(Search):
+    """It also lists the answer of a method that ran before it, in case the rest is cut short."""
+
+    by_branching: bool  # if not, a payoff must be stored for every profile
+
+    def steps(self, problem: Problem, rounds_left: Callable[[], int]) -> Steps:
+        findings, answer = problem.findings, None
+        best = findings.best
+        if best is not None and best.finder is not None and problem.goal.is_met(best.check):
+            answer = problem.net.whole_profile(best.strategies)
+        try:
+            yield from (
+                _Branching(problem).steps() if self.by_branching else _by_best_replies(problem)
+            )
+        finally:
+            if answer is not None and not is_among(findings.known_profiles(len(answer)), answer):
+                findings.equilibria.append(problem.certified(answer))
+
+
+def _list(problem: Problem, profiles: Floats) -> Step:
+    everyone, found = problem.facts.actions, problem.findings.equilibria
+    found += map(problem.certified, profiles)
+    each_takes = 100 * everyone.total + 200 * len(everyone)  # bytes, once it is written out
+    return Step("listing pure equilibria", held=each_takes * len(found), may_be_last=True)
+
+
+def _both(mine: Floats, theirs: Floats) -> None:
+    mine.view(np.uint64)[:] &= theirs.view(np.uint64)
+
+
+def _by_best_replies(problem: Problem) -> Steps:
+    """Where a payoff is stored for every profile, a bit for every profile costs next to nothing."""
+    game, sizes = problem.payoffs, problem.facts.actions.sizes.tolist()
+    stable = np.ones(sizes, bool)
+    for member, player in enumerate(game.players):
+        matrix, linear = game.against_all_others(member)
+        values = matrix + linear[:, None]
+        tie = _TIE * game.ordinary_ranges[member] if linear.any() else 0  # only a sum is rounded
+        best = values >= values.max(axis=0) - tie
+        others = sizes[:player] + sizes[player + 1 :]
+        stable &= np.moveaxis(best.reshape(-1, *others), 0, player)
+    everywhere, packed = problem.net.agree(math.ceil(stable.size / 64), _both), np.packbits(stable)
+    everywhere.buffer.view(np.uint8)[: len(packed)] = packed
+    found = np.flatnonzero(np.unpackbits(everywhere().view(np.uint8)))
+    at_once = max(min(_LISTED_AT_ONCE, int(_WORK_IN_A_ROUND / problem.facts.entries)), 1)
+    for first in range(0, len(found), at_once):
+        yield Step(f"listing {len(found):,} pure equilibria", 1)
+        actions = np.transpose(np.unravel_index(found[first : first + at_once], sizes))
+        profiles = np.zeros((len(actions), game.everyone.total))
+        np.put_along_axis(profiles, actions + game.everyone.starts, 1, axis=1)
+        yield _list(problem, profiles)
+
+
+def _least(mine: Floats, theirs: Floats) -> None:
+    np.minimum(mine, theirs, out=mine)
+
+
+def _neighbours_first(opponents: list[Ints]) -> Ints:
+    """The players in an order that keeps each close to those before it."""
+    neighbours = neighbour_lists(interaction_edges(opponents), len(opponents))
+    order: dict[int, None] = {}
+    for root in range(len(opponents)):
+        queue = [root]
+        for player in queue:
+            if player not in order:
+                order[player] = None
+                queue += neighbours[player].tolist()
+    return np.array(list(order))
+
+
+class _Branching:
+    """Fix one player's action after another, and each time rule out all that the bounds allow.
+
+    A *branch* is a row with 1 for each action that is still open. A round narrows a batch of them.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._game = problem, problem.payoffs
+        game, everyone = problem.payoffs, problem.facts.actions
+        work = problem.facts.entries * int(everyone.sizes.max()) + 50 * everyone.total
+        self._batch = int(min(max(_WORK_IN_A_ROUND / work, 1), _MOST_BRANCHES))
+        self._agreed = problem.net.agree(self._batch * everyone.total, _least)
+        self._order = _neighbours_first(problem.facts.opponents)
+        self._involved = [
+            np.append(others, i) for i, others in zip(game.players, game.opponents, strict=True)
+        ]
+        self._arguments = [
+            (
+                *game.terms(member),
+                everyone.sizes[others],
+                everyone.indices(others),
+                int(everyone.starts[game.players[member]]),
+                _TIE * game.ordinary_ranges[member],
+            )
+            for member, others in enumerate(game.opponents)
+        ]
+        lengths = np.array([len(each) for each in self._involved])
+        self._lists, self._starts = np.concatenate(self._involved), lengths.cumsum() - lengths
+
+    def steps(self) -> Steps:
+        everyone, found = self._game.everyone, 0
+        stack = [(np.ones((1, everyone.total), bool), np.ones(len(everyone), bool))]
+        while stack:
+            held = sum(branches.nbytes for branches, _ in stack)
+            yield Step(f"{found:,} pure equilibria so far", 1, held)
+            branches, changed = stack.pop()
+            if len(branches) > self._batch:
+                stack.append((branches[self._batch :], changed))
+            branches = yield from self._narrowed(branches[: self._batch].astype(float), changed)
+            undecided = (everyone.sum(branches) > 1)[:, self._order]
+            ends = ~undecided.any(axis=1)
+            if ends.any():
+                found += int(ends.sum())
+                yield _list(self._problem, branches[ends])
+            if not ends.all():
+                stack.append(
+                    self._split(branches[~ends], self._order[undecided[~ends].argmax(axis=1)])
+                )
+
+    def _narrowed(self, branches: Floats, changed: Bools) -> Generator[Step, Any, Floats]:
+        """Those in which every player keeps an action, once nothing more can be ruled out."""
+        everyone = self._game.everyone
+        while changed.any() and len(branches):
+            narrowed = self._agreed.buffer[: branches.size].reshape(branches.shape)
+            narrowed[:] = branches
+            for member in np.flatnonzero(
+                np.logical_or.reduceat(changed[self._lists], self._starts)
+            ):
+                kernels.narrow(*self._arguments[member], narrowed)
+            self._agreed()
+            alive = everyone.max(narrowed).all(axis=1)
+            changed = everyone.max((branches - narrowed)[alive].max(axis=0, initial=0)) > 0
+            branches = narrowed[alive]
+            if len(everyone) > 100:  # in a large game this can go on for long
+                yield Step("ruling out actions")
+        return branches
+
+    def _split(self, branches: Floats, players: Ints) -> tuple[Bools, Bools]:
+        """A branch for each open action of the given player of each."""
+        everyone = self._game.everyone
+        theirs = everyone.spread(np.arange(len(everyone))) == players[:, None]
+        parents, actions = np.nonzero(theirs & (branches > 0))
+        children = (branches > 0)[parents] & ~theirs[parents]
+        children[np.arange(len(actions)), actions] = True
+        return children, np.bincount(players, minlength=len(everyone)) > 0

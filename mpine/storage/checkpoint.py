@@ -1,0 +1,122 @@
+"""The checkpoint format: a shard of arrays per rank, and a manifest that makes them count.
+
+The shards of each checkpoint go to a new folder. Replacing `checkpoint.json` is the one atomic
+step, and only then is the folder before it removed, so a complete checkpoint always survives.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import os
+import zlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpine.arrays import Segments
+from mpine.errors import InputError, located
+from mpine.files import sync_folder, write_json
+from mpine.formats.documents import read_document
+from mpine.network.topology import players_of
+from mpine.network.wiring import Wiring
+from mpine.planning.auto import Turn
+from mpine.run.setup import Resumed
+from mpine.state import State
+from mpine.storage import version_1
+from mpine.storage.shards import Node, Shard, state_of
+
+MANIFEST = "checkpoint.json"
+_FORMAT, _VERSION = "mpine-checkpoint", 2
+
+
+def shard_path(folder: Path, serial: int, rank: int) -> Path:
+    return folder / f"checkpoint-{serial}" / f"rank-{rank}.npz"
+
+
+def _seal(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def write_shard(path: Path, arrays: dict[str, Any]) -> int:
+    """Returns the file's CRC-32."""
+    packed = io.BytesIO()
+    np.savez(packed, **arrays)
+    path.parent.mkdir(exist_ok=True)
+    with path.open("wb") as file:
+        file.write(packed.getbuffer())
+        file.flush()
+        os.fsync(file.fileno())
+    sync_folder(path.parent)
+    return zlib.crc32(packed.getbuffer())
+
+
+@dataclass(frozen=True)
+class Manifest:
+    serial: int
+    shards: list[int]  # the CRC-32 of each rank's shard
+    game: dict[str, Any]  # where it came from, its number of players, and its fingerprint
+    settings: dict[str, Any]
+    logs: dict[str, int]  # how many bytes of each log belong to the run so far
+    tree: Node
+    lineup: list[list[Any]] = field(default_factory=list)
+    graph: list[list[int]] | None = None  # the communication graph, if the user gave it
+    weights: list[float] | None = None  # on the links of `graph`, if the user gave any
+    shard_version: int = _VERSION
+
+    def write(self, folder: Path) -> None:
+        content = vars(self)
+        document = {"format": _FORMAT, "version": _VERSION, "sha256": _seal(content)}
+        write_json(folder / MANIFEST, {**document, "content": content})
+
+    @classmethod
+    def read(cls, folder: Path) -> Manifest:
+        path = folder / MANIFEST
+        if not os.path.lexists(path):
+            raise InputError(f"{folder} holds no checkpoint to resume: there is no {MANIFEST}")
+        with located(f"{path}: cannot resume from this checkpoint"):
+            document = read_document(path, _FORMAT, _VERSION, damaged="it is damaged")
+            if document.get("sha256") != _seal(document.get("content")):
+                raise InputError("it is damaged (its checksum does not match)")
+            content = document["content"]
+            return cls(**version_1.manifest(content) if document["version"] == 1 else content)
+
+    @property
+    def progress(self) -> dict[str, Any]:
+        """The driver's: `round`, `checks` and `seconds` among them."""
+        shared: dict[str, Any] = self.tree["shared"]
+        return shared
+
+    @property
+    def is_finishing(self) -> bool:
+        return "finished_by" in self.tree["children"]["solver"]["shared"]["reported"]
+
+    def resumed(self) -> Resumed:
+        wiring = None
+        if self.graph is not None:
+            links = np.array(self.graph, dtype=np.intp).reshape(-1, 2)
+            given = None if self.weights is None else np.array(self.weights)
+            wiring = Wiring(links, self.settings.get("directed", False), given)
+        return Resumed(wiring, [Turn(*turn) for turn in self.lineup])
+
+    def load(self, folder: Path, actions: Segments, players: range) -> State:
+        """These players' part of the state, from whichever ranks wrote it."""
+        shards = []
+        for rank, checksum in enumerate(self.shards):
+            theirs = players_of(rank, len(actions), len(self.shards))
+            if max(theirs.start, players.start) >= min(theirs.stop, players.stop):
+                continue
+            path = shard_path(folder, self.serial, rank)
+            with located(f"{path}: the checkpoint is damaged"):
+                data = path.read_bytes()
+                if zlib.crc32(data) != checksum:
+                    raise InputError("this file's checksum does not match")
+            with np.load(io.BytesIO(data), allow_pickle=False) as stored:
+                arrays = dict(stored)
+            if self.shard_version == 1:
+                arrays = version_1.shard(arrays, actions.sizes[theirs.start : theirs.stop], theirs)
+            shards.append(Shard(theirs, arrays))
+        return state_of(self.tree, shards, players)

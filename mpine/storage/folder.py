@@ -1,0 +1,238 @@
+"""A run's output folder: its logs, its checkpoints and its result."""
+
+from __future__ import annotations
+
+import errno
+import os
+import re
+import shutil
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from mpine.arrays import Floats
+from mpine.engine.monitor import TRACKED_PLAYERS, Check, Observation, tracked_actions
+from mpine.errors import InputError, located, printable
+from mpine.files import csv_line, write_json, write_text
+from mpine.lock import LOCK, FolderLock
+from mpine.network.agree import add
+from mpine.network.world import World
+from mpine.planning.catalogue import entry_of
+from mpine.run.result import HISTORY_COLUMNS, history_row
+from mpine.run.setup import Setup
+from mpine.state import State
+from mpine.storage.checkpoint import MANIFEST, Manifest, shard_path, write_shard
+from mpine.storage.recording import ESTIMATES, STRATEGIES, Recorder, discard_from
+from mpine.storage.shards import Node, node_of
+
+RESULT, GRAPH = "result.json", "communication.edges"
+HISTORY, TRAJECTORY, BRANCH = "history.csv", "trajectory.csv", "branch.csv"
+_RUN_FILES = (MANIFEST, RESULT, HISTORY, TRAJECTORY, GRAPH, BRANCH)
+_MOST_FOLLOWED = 5000  # actions of the first players, whose probabilities are kept for plots
+STOP = ".stop"  # a file of this name asks the run to stop, as SIGUSR1 does
+_SECONDS_BETWEEN_LOOKS = 1.0
+_LEFTOVER = re.compile(
+    r"checkpoint-\d+|\.(checkpoint\.json|result\.json|communication\.edges)\.\d+\.part"
+)
+
+
+class RunFolder:
+    """Rank 0 writes all but the checkpoint shards.
+
+    A failed write is kept in `failure` rather than raised, so that the ranks can stop together
+    and the best point is still reported.
+    """
+
+    def __init__(self, path: Path, world: World, setup: Setup, identity: dict[str, Any]) -> None:
+        self.path, self._world, self._setup, self._identity = path, world, setup, identity
+        self._net = setup.problem.net
+        self.checkpoint_every = setup.request.settings.checkpoint_every
+        self.failure: str | None = None
+        self._logs: dict[str, int] = {}
+        self._lock: FolderLock | None = None
+        self._serial, self._next_look = 0, 0.0
+
+    def claim(self, may_hold_a_run: bool) -> None:
+        """Check, before solving and losing nothing, that all ranks can write here. Collective."""
+        self._world.from_root(lambda: self._claim_on_root(may_hold_a_run))
+        self._world.together(self._probe)
+
+    def _claim_on_root(self, may_hold_a_run: bool) -> None:
+        with located(f"cannot use the output folder {self.path}"):
+            self.path.mkdir(parents=True, exist_ok=True)
+            found = [name for name in _RUN_FILES if os.path.lexists(self.path / name)]
+            if found and not may_hold_a_run:
+                raise InputError(
+                    f"it already holds {found[0]}; choose another folder, go on with --resume, or "
+                    "replace that run with --overwrite"
+                )
+            self._lock = FolderLock(self.path)
+            (self.path / STOP).unlink(missing_ok=True)
+
+    def asks_to_stop(self) -> bool:
+        if self._world.rank > 0 or time.monotonic() < self._next_look:
+            return self.failure is not None
+        self._next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+        return self.failure is not None or os.path.lexists(self.path / STOP)
+
+    def _probe(self) -> None:
+        rank = self._world.rank
+        with located(f"cannot write to the output folder {self.path} from rank {rank}"):
+            if not (self.path / LOCK).exists():
+                raise InputError("the ranks do not see the same folder; use a shared file system")
+            probe = self.path / f".probe-{rank}"
+            try:
+                probe.write_bytes(b"mpine")
+            finally:
+                probe.unlink(missing_ok=True)
+
+    def begin(self, resumed: Manifest | None) -> None:
+        """Clear an earlier run, or cut the logs back to the checkpoint being resumed."""
+        payoffs, consensus = self._setup.problem.payoffs, self._setup.consensus
+        self._reports = self._net.agree(2 * self._world.size, add)
+        self._serial = resumed.serial if resumed else 0
+        self._estimates: Recorder | None = None
+        if consensus is not None and consensus.record_estimates:
+            before = consensus.estimate_counts(payoffs.everyone.sizes)[: payoffs.players.start]
+            self._estimates = Recorder(self.path / ESTIMATES, int(before.sum()))
+        self._strategies = Recorder(self.path / STRATEGIES, payoffs.rows.start)
+        followed = int(payoffs.everyone.sizes[:TRACKED_PLAYERS].sum())
+        self._followed = max(followed - payoffs.rows.start, 0) if followed <= _MOST_FOLLOWED else 0
+        self._world.from_root(lambda: self._begin_on_root(resumed))
+
+    def _begin_on_root(self, resumed: Manifest | None) -> None:
+        problem, method = self._setup.problem, self._setup.choice.method
+        game = problem.game
+        with located(f"cannot write to the output folder {self.path}"):
+            for name in (RESULT,) if resumed else _RUN_FILES:
+                (self.path / name).unlink(missing_ok=True)
+            self._remove_leftovers()
+            for name in (ESTIMATES, STRATEGIES):
+                discard_from(self.path / name, resumed.progress["checks"] if resumed else 0)
+            write_text(self.path / GRAPH, self._net.topology.wiring.as_text())
+            labels = [
+                printable(f"{player}: {action}")
+                for player, actions in zip(game.player_names, game.action_names, strict=True)
+                for action in actions
+            ]
+            tracked = tracked_actions(problem.facts.actions)
+            headers: dict[str, Sequence[str]] = {
+                HISTORY: HISTORY_COLUMNS,
+                TRAJECTORY: ("round", *(labels[k] for k in tracked)),
+            }
+            if method is not None and entry_of(method.name).logs_branch:
+                headers[BRANCH] = ("round", "restarts", "tau", *labels)
+            for name, header in headers.items():
+                log = self._logs[name] = os.open(self.path / name, os.O_CREAT | os.O_RDWR, 0o666)
+                length = resumed.logs.get(name, 0) if resumed else 0
+                kept = os.pread(log, length, 0).rfind(b"\n") + 1
+                os.ftruncate(log, kept)
+                os.lseek(log, kept, os.SEEK_SET)
+                if not kept:
+                    self._append(name, header)
+
+    def _remove_leftovers(self) -> None:
+        for entry in self.path.iterdir():
+            if _LEFTOVER.fullmatch(entry.name) and entry.name != f"checkpoint-{self._serial}":
+                if entry.is_dir():
+                    shutil.rmtree(entry, ignore_errors=True)
+                else:
+                    entry.unlink()
+
+    def _append(self, name: str, row: Any) -> None:
+        """Add a whole row or, on a full disk, none of it."""
+        log, data = self._logs[name], csv_line(row).encode()
+        end = os.lseek(log, 0, os.SEEK_CUR)
+        try:
+            while data:
+                data = data[os.write(log, data) :]
+        except OSError:
+            os.ftruncate(log, end)
+            raise
+
+    @contextmanager
+    def _writing(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._fail(what, error.strerror or str(error))
+
+    def _fail(self, what: str, reason: str) -> None:
+        self.failure = self.failure or f"cannot write {what} in {self.path}: {reason}"
+
+    def record(self, number: int, check: Check, strategies: Floats, seen: Observation) -> None:
+        """Each rank keeps what only it knows of a check, and rank 0 the logs."""
+        if self._followed and self.failure is None:
+            with self._writing(STRATEGIES):
+                self._strategies.add(number, strategies[: self._followed, None])
+        if self._estimates is not None and seen.estimates is not None and self.failure is None:
+            with self._writing(ESTIMATES):
+                self._estimates.add(number, seen.estimates)
+        if self._world.rank > 0:
+            return
+        rows = {HISTORY: history_row(check), TRAJECTORY: [check.round, *check.probabilities]}
+        if BRANCH in self._logs and seen.branch_point is not None:
+            rows[BRANCH] = [check.round, check.restarts, check.tau, *seen.branch_point.tolist()]
+        for name, cells in rows.items():
+            if self.failure is None:
+                with self._writing(name):
+                    self._append(name, cells)
+
+    def save(self, state: State) -> None:
+        """Write a checkpoint. Every rank takes part."""
+        rank, arrays = self._world.rank, dict[str, Any]()
+        tree = node_of(state, arrays)
+        checksums, errors = reports = self._reports.buffer.reshape(2, -1)
+        reports[:] = 0
+        try:
+            checksums[rank] = write_shard(shard_path(self.path, self._serial + 1, rank), arrays)
+        except OSError as error:
+            errors[rank] = error.errno or errno.EIO
+        # Checkpoints come by the clock. Counting their messages would make counts unrepeatable.
+        with self._net.traffic.uncounted():
+            self._reports()
+        if rank > 0:
+            self._serial += 1
+            return
+        if errors.any():
+            self._fail(f"the checkpoint of rank {errors.argmax()}", os.strerror(int(errors.max())))
+        # After a failure the logs may lack a row, so the last good checkpoint is left to stand.
+        if self.failure is None:
+            with self._writing(MANIFEST):
+                self._commit(tree, [int(checksum) for checksum in checksums])
+        with suppress(OSError):
+            self._remove_leftovers()
+
+    def _commit(self, tree: Node, checksums: list[int]) -> None:
+        for log in self._logs.values():
+            os.fsync(log)
+        setup, wiring = self._setup, self._net.topology.wiring
+        is_given = setup.request.settings.graph_is_given or wiring.given is not None
+        Manifest(
+            serial=self._serial + 1,
+            shards=checksums,
+            game=self._identity,
+            settings=setup.plan.settings,
+            logs={name: os.lseek(log, 0, os.SEEK_CUR) for name, log in self._logs.items()},
+            tree=tree,
+            lineup=[list(turn) for turn in setup.plan.lineup],
+            **wiring.stored() if is_given else {},
+        ).write(self.path)
+        self._serial += 1
+
+    def finish(self, result: Callable[[], dict[str, Any]]) -> str | None:
+        """Write the result, and say what failed on any rank, if anything did. Collective."""
+        if self._world.rank == 0:
+            with self._writing(RESULT):
+                write_json(self.path / RESULT, result())
+        return next(filter(None, self._world.gather_all(self.failure)), None)
+
+    def close(self) -> None:
+        for handle in self._logs.values():
+            with suppress(OSError):
+                os.close(handle)
+        if self._lock is not None:
+            self._lock.close()
+        self._logs, self._lock = {}, None

@@ -1,0 +1,87 @@
+"""Whether a stored run is of a given game."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpine.engine.findings import Findings
+from mpine.engine.problem import Problem
+from mpine.errors import InputError
+from mpine.game.model import Game
+from mpine.network.world import World
+from mpine.state import State
+from mpine.storage.checkpoint import MANIFEST, Manifest
+from mpine.storage.folder import RESULT
+from mpine.storage.stored import read_result
+
+_ROUND_OFF = 1e-12
+
+
+def is_same_game(
+    stored: Mapping[str, Any], game: Game, fingerprint: str, figures_agree: Callable[[], bool]
+) -> bool:
+    """Where payoffs are means over full tables, another NumPy may round them differently.
+
+    The tables then decide; or, if the run has no fingerprint of
+    those, whether the figures that it stored are this game's.
+    """
+    if stored.get("fingerprint") == fingerprint:
+        return True
+    if "tables_fingerprint" in stored:
+        return bool(stored["tables_fingerprint"] == game.outline.tables_fingerprint)
+    return bool(game.outline.tables_fingerprint) and figures_agree()
+
+
+def agree_to_round_off(stored: Any, found: Any, scale: float) -> bool:
+    try:
+        return np.shape(stored) == np.shape(found) and np.allclose(
+            stored, found, _ROUND_OFF, _ROUND_OFF * scale
+        )
+    except (TypeError, ValueError):
+        return False
+
+
+def require_same_game(
+    world: World,
+    manifest: Manifest,
+    folder: Path,
+    fingerprint: str,
+    problem: Problem,
+    load: Callable[[], State],
+) -> None:
+    """Collective. `load` gives the checkpoint's state."""
+    game, payoffs, scale = problem.game, problem.payoffs, float(problem.facts.ranges.max())
+
+    def figures_agree() -> bool:
+        if manifest.game["players"] != game.n_players:
+            return False
+        stored = Findings()
+        stored.restore(load().children["findings"])
+        if stored.best is None:
+            return False
+        x = world.joined(stored.best.strategies)
+        if len(x) != payoffs.everyone.total:
+            return False
+        regret = max(world.gather_all(payoffs.regrets(x, in_play=False).regret))
+        result = world.from_root(
+            lambda: read_result(folder) if (folder / RESULT).exists() else None
+        )
+        if result is not None and not game.outline.needs_tables:
+            reported = np.concatenate(result["strategies"])
+            if len(reported) != len(x) or not agree_to_round_off(
+                result["payoffs"], world.joined(payoffs.expected_payoffs(reported)), scale
+            ):
+                return False
+        return agree_to_round_off(stored.best.check.regret, regret, scale)
+
+    origin = manifest.game
+    if not is_same_game(origin, game, fingerprint, figures_agree):
+        name = origin.get("family") or origin.get("file") or origin["title"] or "untitled"
+        raise InputError(
+            f"{folder / MANIFEST} is the checkpoint of another game: its payoffs were those of "
+            f"{name} at the time, and these differ"
+        )

@@ -1,0 +1,118 @@
+"""Reading back what a run left in its folder."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpine.arrays import Floats
+from mpine.errors import InputError, located
+from mpine.formats.documents import read_document
+from mpine.formats.text import read_text
+from mpine.network.wiring import Wiring
+from mpine.run.result import HISTORY_COLUMNS, RESULT_FORMAT, RESULT_VERSION, Result, history_columns
+from mpine.storage.folder import GRAPH, HISTORY, RESULT
+from mpine.storage.recording import ESTIMATES, read_recording
+
+
+def read_result(folder: Path) -> dict[str, Any]:
+    with located(folder / RESULT):
+        return read_document(folder / RESULT, RESULT_FORMAT, RESULT_VERSION)
+
+
+@dataclass(frozen=True)
+class Run:
+    """What `out=` wrote, as `read_run` returns it.
+
+    Attributes
+    ----------
+    result : Result or None
+        None while the run goes on, or if it was killed.
+    history : dict of arrays of shape (checks,)
+        The columns of history.csv.
+    estimates : array of shape (checks, estimates, actions), or None
+        With `record_estimates`.
+
+    Examples
+    --------
+    >>> game = mpine.family("random:players=3,actions=4")
+    >>> _ = mpine.solve(game, "gradient", max_rounds=5, out="run", record_estimates=True)
+    >>> mpine.read_run("run").estimates.shape
+    (6, 9, 12)
+    """
+
+    result: Result | None
+    history: dict[str, Floats]
+    estimates: Floats | None
+
+
+def read_run(folder: str | os.PathLike[str]) -> Run:
+    """Read a run's output folder. No code is loaded, whatever method it names.
+
+    Parameters
+    ----------
+    folder : str or path
+
+    Examples
+    --------
+    >>> result = mpine.solve(mpine.family("random"), out="run")
+    >>> mpine.read_run("run").result.regret == result.regret
+    True
+    """
+    folder = Path(folder)
+    rows, result = read_history(folder), None
+    if (folder / RESULT).exists():
+        content = read_result(folder)
+        try:
+            result = Result.from_dict(content, rows)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"{folder / RESULT}: fields are missing or damaged") from None
+    return Run(result, history_columns(rows), read_recording(folder / ESTIMATES, len(rows)))
+
+
+def read_history(folder: Path) -> Floats:
+    if not (folder / HISTORY).exists():
+        raise InputError(f"{folder} holds no {HISTORY}; give folders that solve --out wrote")
+    headings, rows = read_log(folder / HISTORY, HISTORY_COLUMNS)
+    return rows[:, [headings.index(name) for name in HISTORY_COLUMNS]]
+
+
+def read_wiring(folder: Path, directed: bool = False) -> Wiring:
+    with located(folder / GRAPH):
+        try:
+            rows = [line.split() for line in (folder / GRAPH).read_bytes().splitlines()]
+            links = np.array([row[:2] for row in rows], np.uint32).astype(np.intp).reshape(-1, 2)
+            given = np.array([row[2] for row in rows], float) if rows and rows[0][2:] else None
+        except (ValueError, OverflowError, IndexError):
+            raise InputError("expected two player indices a line") from None
+    return Wiring(links, directed, given)
+
+
+def read_log(path: Path, required: tuple[str, ...] = ("round",)) -> tuple[list[str], Floats]:
+    """A log's headings and rows, with NaN for an empty cell and without a half-written row."""
+    with located(path):
+        text = read_text(path)
+        reader = csv.reader(io.StringIO(text[: text.rfind("\n") + 1]))
+        try:
+            headings = next(reader, [])
+            if not set(required) <= set(headings):
+                raise InputError(f"line 1: expected the columns {', '.join(required)}")
+            rows = []
+            for row in filter(None, reader):
+                rows.append([float(cell) if cell else math.nan for cell in row])
+                if len(row) != len(headings):
+                    raise ValueError
+        except (ValueError, csv.Error) as error:
+            if isinstance(error, InputError):
+                raise
+            raise InputError(
+                f"line {reader.line_num}: expected a number under each heading"
+            ) from None
+    return headings, np.array(rows).reshape(-1, len(headings))

@@ -1,0 +1,228 @@
+"""The constants that were tuned rather than derived. Each class says how its own were found.
+
+None affects whether an answer is right, only how soon one is found. *Searched* means that
+`python -m tests.benchmarks.constants NAME` searches around the values of the class NAME on some
+seeds, and scores what it finds on others. *Timed* means read off where two timings cross.
+Work is counted in arithmetic steps, and payoffs in units of a player's deviation unless stated.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Checks:
+    """Timed, so that a signal is heard in a fraction of a second and checks cost little."""
+
+    work_in_a_second = 4e9
+    work_between = 1e8
+    intervals = (1, 2, 5, 10, 20, 50, 100)  # rounds
+
+
+class Auto:
+    """Timed, on the games of `tests.benchmarks.large` and `tests.benchmarks.peers`."""
+
+    # From so many actions, interior beats pivot on zero-sum games.
+    interior_from_sparse = 700
+    interior_from_dense = 1200
+    interior_from_two_players = 2500
+    dense_share = 0.1  # of Q's entries that are stored
+    most_actions_for_one_path = 4000  # in a larger sparse game, setting up a path is slow
+    seconds_before_one_path = 10.0
+    loose_eps = 1e-4  # from here on, a rough method is likely to be first
+    least_rough_eps = 1e-5  # below this, a rough method would only cool for longer
+    # For a rough method: the seconds before its first turn, and its work beside the exact one's.
+    loose_turn = (0.02, 2.0)
+    short_of_memory_turn = (5.0, 0.7)
+    usual_turn = (0.5, 0.35)
+    anneal_share = 0.7
+    fading = 0.5  # of a rough method's share at each restart, where the answer must be exact
+    least_share = 0.03
+    round_overhead = 2e4
+
+
+class Regime(NamedTuple):
+    """The constants of one attempt of `descent`."""
+
+    response: float  # a: the step towards the logit response
+    step: float  # b: the step along the gradient
+    momentum: float  # m
+    pace: float  # rounds in which tau falls by a factor of e, unless that is sped up
+
+
+class Descent:
+    """`descent` with estimates of everyone, and with `--direct`. Searched, on random games."""
+
+    start_deviation = 0.3
+    first_tau = 0.3
+    check_every = 20
+    # While the logit gap is under `easy_gap`, cooling is sped up by their ratio.
+    easy_gap = 0.05
+    most_speed_up = 20
+    progress = 0.9  # a new low is under this share of the last
+    patience = 2  # in units of the pace
+    # After each pass through the regimes, cooling is slower, and the step takes the next factor.
+    slower = 1.6
+    most_passes = 8
+    step_factors = (1.0, 0.6, 0.3)
+    # Up to this mean degree, a game does better with more response and less gradient.
+    low_degree = 4.5
+    fewest_players_of_low_degree = 8
+    momentum_margin = 0.9  # of the most momentum that one-way links bear
+    # Over W'. See `regime_over_graph` for how these scale with the game and the graph.
+    good_spectral_gap = 0.5
+    longest_step = 1.5
+    step_of_one_player = 2.0
+    friction = 0.16
+    pace = 80.0
+    # The response, and factors on the step and the friction, of the first three attempts.
+    scaled_regimes = ((0.03, 1.0, 1.0), (0.03, 0.6, 0.6), (0.1, 1.0, 1.4))
+    sliding_regime = (0.15, 0.1, 0.85)  # slides out of the local minima of small games
+    low_degree_regimes = ((0.1, 0.2, 0.95), (0.045, 0.1, 0.965))
+    # With --direct.
+    direct_regimes = (
+        Regime(0.02, 1.0, 0.975, 400),
+        Regime(0.008, 0.7, 0.987, 400),
+        Regime(0.08, 0.5, 0.95, 400),
+    )
+    direct_step_at_low_degree = 0.55
+
+
+class Paper:
+    """When Algorithms 1 and 2 count as stalled. Searched, on small random games."""
+
+    progress = 0.97
+    patience = 400
+    most_restarts = 30
+
+
+class MomentumRegime(NamedTuple):
+    reach: float  # the weight of a step on other players' coordinates, beside the player's own
+    momentum: float
+    first_tau: float  # over the payoff range
+    patience: int
+
+
+class Momentum:
+    """Searched, on small random games."""
+
+    cooling = 0.7
+    cool_at_gap = 0.03
+    cool_every = 20
+    # Attempts take these in turn. A short reach acts like a logit response, which gets past the
+    # local minima of large games. A full reach finds equilibria that repel.
+    regimes = (
+        MomentumRegime(0.1, 0.9, 0.1, 200),
+        MomentumRegime(0.03, 0.9, 0.05, 200),
+        MomentumRegime(1.0, 0.98, 0.3, 500),
+        MomentumRegime(0.01, 0.8, 0.03, 200),
+        MomentumRegime(0.2, 0.85, 0.1, 200),
+    )
+
+
+class Anneal:
+    """Searched, on random and zero-sum games."""
+
+    rates = (0.45, 2.0, 0.3, 6.0, 1.0, 0.15)  # zero-sum games are stable up to about 0.5
+    first_tau = 0.3
+    first_length = 1200
+    growth = 1.5  # of the length, at each restart
+    most_growths = 12
+    memory = 0.95  # of the running mean
+    progress = 0.9
+
+
+class Cooling(NamedTuple):
+    """The annealing before one path."""
+
+    first_tau: float
+    last_tau: float
+    rate: float
+    length: float = 1  # beside that of a first attempt
+    forgettings: float = 10  # the mean forgets this many times over in that length
+
+
+class Schedule(NamedTuple):
+    """The coolings that attempts after the first take in turn, and their patience beside its."""
+
+    coolings: tuple[Cooling, ...]
+    patience: int
+
+
+class Pivot:
+    """Searched, by the pivots that random and covariant games take. The sizes were timed."""
+
+    # Lemke-Howson: every label gets a few pivots, and then several times as many.
+    first_label_pivots = 24
+    label_growth = 4
+    # Its pivots in all, for each action: before the first attempt, and between later ones.
+    first_pivots = 60
+    later_pivots = 3
+    large_zero_sum = 40  # actions, from which supports are too large for Lemke-Howson
+    # The first attempt is quick, and most games need no other. Slow cooling that stays warm suits
+    # large dense games, and rough steps find equilibria of few actions.
+    first_cooling = Cooling(0.3, 0.02, 3)
+    whole_game = Schedule(
+        (Cooling(0.45, 0.08, 4, 2, 6), Cooling(0.3, 0.08, 5, 6, 3), Cooling(0.1, 0.012, 19, 2, 4)),
+        8,
+    )
+    window = Schedule((Cooling(0.3, 0.01, 2, 6), Cooling(0.3, 0.01, 10)), 1)
+    longest_annealing = 400
+    bonus_noise = 1e-3
+    # The support alone is quicker than a tableau up to the first many actions, and up to the
+    # second if the support is small.
+    few_actions = 700
+    many_actions = 4000
+
+
+class Repair:
+    """Searched, by the pivots that random rings and grids take."""
+
+    # Windows pay off in a game of more players than this, up to this mean degree.
+    fewest_players = 256
+    highest_degree = 8
+    path_patience = 64  # a path through the whole game either falls steadily or is dropped
+    least_window = 8  # players
+    window_actions = 500
+    most_window_actions = 1500
+    growths = 6
+    attempts = 3
+    patience = 150  # windows without a gain
+    rounded_away = 0.02  # of a player's largest probability
+    chance_of_a_step_back = 0.05
+
+
+class Outliers:
+    """In ordinary ranges. Set by hand, and checked on the games of `tests.games.penalty_game`."""
+
+    cap_for_dynamics = 2
+    cap_for_pivoting = 10
+
+
+class Newton:
+    """The usual values of pseudo-arclength continuation. Searched, on random games."""
+
+    first_step = 0.3
+    longest_step = 2.0
+    most_degrees = 35  # by which the tangent may turn in a step
+    close = 0.02  # a correction this small, beside the step, ends the corrections
+    corrections = 5
+    polishes = 12
+    attempts = 6
+    steps_per_attempt = 20_000
+    # In one step, a logit may grow by this much, or up to that of this probability.
+    growth = 1.5
+    ceiling = 0.01
+
+
+class ManyStarts:
+    """Set by hand, and checked against the peers of `tests.benchmarks.listing`."""
+
+    paths = 12
+    most_actions = 300  # for Newton's method, which hardly converges from afar in a larger game
+    patience = 400  # starts in a row with nothing new
+    most_starts = 3000
+    steps = 12  # after which a start that is not yet near is dropped
+    near = 1e-3
+    last_steps = 60
+    nudge = 0.003
