@@ -16,6 +16,7 @@ from mpine.engine.driver import Driver, Listeners
 from mpine.engine.monitor import BROKEN, Check
 from mpine.errors import InputError, OutputError, quoted
 from mpine.formats.text import ReadOptions
+from mpine.frozen import made_quickly
 from mpine.game.model import Game
 from mpine.game.payoffs import fingerprint
 from mpine.methods.consensus.agent import Agent
@@ -152,7 +153,8 @@ def solve(
 
         fields = result_fields(world, setup, driver, ending, identity)
         fields = _with_analysis(fields, world, setup, budget, ending, mention_others)
-        result = Result(**fields, history_rows=[*history, *map(history_row, driver.checks)])
+        fields["history_rows"] = [*history, *map(history_row, driver.checks)]
+        result = made_quickly(Result, fields)
         if folder is not None and (failure := folder.finish(result.to_dict)):
             raise OutputError(failure, result)
         return result

@@ -23,6 +23,12 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     return joined
 
 
+def largest_size(values: Floats) -> float:
+    """The largest absolute value, or NaN. On a short vector `argmax` is far quicker than `max`."""
+    sizes = np.abs(values)
+    return float(sizes.item(sizes.argmax()))
+
+
 def distinct(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Sorted. `np.unique` would import masked arrays, which takes longer than a small solve."""
     ordered = np.sort(values)

@@ -12,7 +12,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import field, fields
-from functools import cache
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -144,7 +144,7 @@ def options_of(kind: type) -> dict[str, Option]:
     return _options_of(kind)
 
 
-@cache
+@lru_cache(64)
 def _options_of(kind: type) -> dict[str, Option]:
     found = {}
     for each in fields(kind):
@@ -169,16 +169,24 @@ def changed_values(declared: Mapping[str, Option], given: Mapping[str, Any]) -> 
     return changed
 
 
-def build(kind: type[T], changed: Mapping[str, Any], **others: Any) -> T:
-    """The dataclass with those of the checked values that are its own. `others` are no options."""
-    values = others
+def build(kind: type[T], changed: Mapping[str, Any]) -> T:
+    """The dataclass with those of the checked values that are its own."""
+    values = {name: value for name, value in changed.items() if name in options_of(kind)}
+    if not values:
+        default: T = _with_defaults(kind)  # type: ignore[arg-type]
+        return default
     for each in fields(kind):  # type: ignore[arg-type]
-        if "option" in each.metadata and each.name in changed:
-            values[each.name] = changed[each.name]
-        elif "parts" in each.metadata:
-            wanted = [p for p in each.metadata["parts"] if options_of(p).keys() & changed.keys()]
+        wanted = [p for p in each.metadata.get("parts", ()) if options_of(p).keys() & values.keys()]
+        if wanted:
             values[each.name] = tuple(build(part, changed) for part in wanted)
+            for name in (name for part in wanted for name in options_of(part)):
+                values.pop(name, None)
     return kind(**values)
+
+
+@lru_cache(16)
+def _with_defaults(kind: type) -> Any:
+    return kind()
 
 
 def values_of(built: Any) -> dict[str, Any]:

@@ -1,9 +1,10 @@
 """The constants that were tuned rather than derived. Each class says how its own were found.
 
-None affects whether an answer is right, only how soon one is found. *Searched* means that
-`python -m tests.benchmarks.constants NAME` searches around the values of the class NAME on some
-seeds, and scores what it finds on others. *Timed* means read off where two timings cross.
-Work is counted in arithmetic steps, and payoffs in units of a player's deviation unless stated.
+None affects whether an answer is right, only how soon one is found. Where a class was found *by
+trial*, the trials themselves are not on record: `python -m tests.benchmarks.constants CLASS`
+searches around its values on such games, and scores the outcome on other seeds. *Timed* means read
+off where two timings cross. Work is counted in arithmetic steps, and payoffs in units of a player's
+deviation unless stated.
 """
 
 from __future__ import annotations
@@ -51,7 +52,7 @@ class Regime(NamedTuple):
 
 
 class Descent:
-    """`descent` with estimates of everyone, and with `--direct`. Searched, on random games."""
+    """`descent` with estimates of everyone, and with `--direct`. By trial, on random games."""
 
     start_deviation = 0.3
     first_tau = 0.3
@@ -89,7 +90,7 @@ class Descent:
 
 
 class Paper:
-    """When Algorithms 1 and 2 count as stalled. Searched, on small random games."""
+    """When Algorithms 1 and 2 count as stalled. By trial, on small random games."""
 
     progress = 0.97
     patience = 400
@@ -104,7 +105,7 @@ class MomentumRegime(NamedTuple):
 
 
 class Momentum:
-    """Searched, on small random games."""
+    """By trial, on small random games."""
 
     cooling = 0.7
     cool_at_gap = 0.03
@@ -121,7 +122,7 @@ class Momentum:
 
 
 class Anneal:
-    """Searched, on random and zero-sum games."""
+    """By trial, on random and zero-sum games."""
 
     rates = (0.45, 2.0, 0.3, 6.0, 1.0, 0.15)  # zero-sum games are stable up to about 0.5
     first_tau = 0.3
@@ -150,7 +151,7 @@ class Schedule(NamedTuple):
 
 
 class Pivot:
-    """Searched, by the pivots that random and covariant games take. The sizes were timed."""
+    """By trial, on random and covariant games. The sizes were timed."""
 
     # Lemke-Howson: every label gets a few pivots, and then several times as many.
     first_label_pivots = 24
@@ -176,7 +177,7 @@ class Pivot:
 
 
 class Repair:
-    """Searched, by the pivots that random rings and grids take."""
+    """By trial, on random rings and grids."""
 
     # Windows pay off in a game of more players than this, up to this mean degree.
     fewest_players = 256
@@ -193,14 +194,14 @@ class Repair:
 
 
 class Outliers:
-    """In ordinary ranges. Set by hand, and checked on the games of `tests.games.penalty_game`."""
+    """In ordinary ranges. Round numbers, checked on the games of `tests.games.penalty_game`."""
 
     cap_for_dynamics = 2
     cap_for_pivoting = 10
 
 
 class Newton:
-    """The usual values of pseudo-arclength continuation. Searched, on random games."""
+    """The control of the step along the branch. By trial, on random games."""
 
     first_step = 0.3
     longest_step = 2.0
@@ -216,7 +217,7 @@ class Newton:
 
 
 class ManyStarts:
-    """Set by hand, and checked against the peers of `tests.benchmarks.listing`."""
+    """Round numbers, checked against the peers of `tests.benchmarks.listing`."""
 
     paths = 12
     most_actions = 300  # for Newton's method, which hardly converges from afar in a larger game

@@ -12,7 +12,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mpine.arrays import Floats, Segments
+from mpine.arrays import Floats, Segments, largest_size
+from mpine.frozen import made_quickly
 from mpine.game.operator import PayoffOperator
 from mpine.network.agree import Agree
 from mpine.network.layer import Network
@@ -159,7 +160,7 @@ class Monitor:
         if length not in self._agreements:
             self._agreements[length] = self._net.agree(length, _combine, self._decide_on_root)
         self._agree = self._agreements[length]
-        self._agree.buffer[: self._extremes] = 0
+        self._agree.buffer[: self._extremes].fill(0)
         return self._agree.buffer
 
     def certify(self, strategies: Floats, tau: float | None, method: Observer) -> Observation:
@@ -222,20 +223,23 @@ class Monitor:
         disagreement = None
         if len(buffer) > self._extremes:
             highest, lowest = buffer[self._extremes :].reshape(2, -1)
-            disagreement = _figure((highest + lowest).max())
-        return Check(
-            round=self._round,
-            seconds=head[_SECONDS],
-            regret=head[_REGRET],
-            relative_regret=head[_RELATIVE],
-            max_loss=head[_LOSS] if head[_LOSS] >= 0 else None,
-            disagreement=disagreement,
-            tau=self._own_tau,
-            restarts=self._restarts,
-            messages=int(head[_MESSAGES]),
-            bytes=int(head[_BYTES]),
-            logit_gap=head[_GAP] if self._tau_sought else None,
-            gauge=head[_OWN_GAP],
-            probabilities=head[_HEADER:],
-            regret_in_play=_figure(buffer[self._in_play]) if self._has_outliers else None,
+            disagreement = _figure(largest_size(highest + lowest))
+        return made_quickly(
+            Check,
+            {
+                "round": self._round,
+                "seconds": head[_SECONDS],
+                "regret": head[_REGRET],
+                "relative_regret": head[_RELATIVE],
+                "max_loss": head[_LOSS] if head[_LOSS] >= 0 else None,
+                "disagreement": disagreement,
+                "tau": self._own_tau,
+                "restarts": self._restarts,
+                "messages": int(head[_MESSAGES]),
+                "bytes": int(head[_BYTES]),
+                "logit_gap": head[_GAP] if self._tau_sought else None,
+                "gauge": head[_OWN_GAP],
+                "probabilities": head[_HEADER:],
+                "regret_in_play": _figure(buffer[self._in_play]) if self._has_outliers else None,
+            },
         )

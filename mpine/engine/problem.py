@@ -45,7 +45,7 @@ class Facts(NamedTuple):
 
     @property
     def has_outliers(self) -> bool:
-        return self.outlier_spread > 0
+        return self.ordinary_ranges is not self.ranges and self.outlier_spread > 0
 
     def has_mean_degree_up_to(self, degree: float) -> bool:
         return sum(map(len, self.opponents)) <= degree * self.players

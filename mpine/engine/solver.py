@@ -11,7 +11,6 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from mpine.arrays import Floats
-from mpine.engine.budget import Limits
 from mpine.engine.goal import Goal
 from mpine.engine.monitor import NOTHING_OBSERVED, Check, Observation
 from mpine.engine.problem import Problem
@@ -42,6 +41,7 @@ class Candidate(NamedTuple):
 class Iteration(ABC):
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self.limits = problem.limits  # to which the driver holds it now
         self.stalled = False  # whether it has given up
 
     @abstractmethod
@@ -68,10 +68,6 @@ class Iteration(ABC):
     def report(self) -> dict[str, Any]:
         """Fields of the result that only this iteration knows."""
         return {}
-
-    @property
-    def limits(self) -> Limits:
-        return self.problem.limits
 
 
 class Solver(ABC):

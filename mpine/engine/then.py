@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mpine.arrays import Floats
-from mpine.engine.budget import Limits
 from mpine.engine.findings import Findings
 from mpine.engine.goal import Goal
 from mpine.engine.monitor import Check, Observation
@@ -63,12 +62,8 @@ class _Sequence(Iteration):
         if stage.finishing is not None:
             limits = limits._replace(max_rounds=first_round + stage.finishing.rounds)
             problem = problem._replace(goal=stage.finishing.goal)
-        self._limits = limits
+        self.limits = limits
         self._active = stage.solver.begin(problem, saved)
-
-    @property
-    def limits(self) -> Limits:
-        return self._limits
 
     def advance(self, done: int, last: int) -> Progress:
         if self._needs_first_check:

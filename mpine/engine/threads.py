@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from contextlib import ExitStack
 from functools import cache
 from typing import Any
 
@@ -20,14 +19,21 @@ def _controller(with_scipy: bool) -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-class BlasThreads(ExitStack):
+class BlasThreads:
     """One thread where ranks share a node or the game is small; else whatever the user set."""
 
     def __init__(self, shares_node: bool, actions: int) -> None:
-        super().__init__()
         self._wanted = actions > _NEVER_THREADED and (shares_node or actions < _WORTH_THREADS)
         self._with_scipy: bool | None = None
+        self._limits: list[Any] = []
+
+    def __enter__(self) -> BlasThreads:
         self.notice_new_library()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for limit in reversed(self._limits):
+            limit.restore_original_limits()
 
     def notice_new_library(self) -> None:
         """A later stage of a run may be the first to import SciPy."""
@@ -36,4 +42,4 @@ class BlasThreads(ExitStack):
             blas = _controller(self._with_scipy)
             # Setting the count can start a pool of threads, even when it is set to 1.
             if any(library.num_threads > 1 for library in blas.lib_controllers):
-                self.enter_context(blas.limit(limits=1))
+                self._limits.append(blas.limit(limits=1))

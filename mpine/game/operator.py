@@ -72,7 +72,8 @@ class PayoffOperator(ABC):
         needed = 8 * (self.entries + sum(width for _, width in self._shapes))
         require_memory(needed, "the payoffs", memory_limit, "; more ranks divide them")
         self.layout = Layout(np.array(sizes), players.start, faced, places)
-        self._use(np.empty(self.entries), np.empty(self.own.total))
+        self.data, self.linear = np.empty(self.entries), np.empty(self.own.total)
+        self._make_products()
         self.digests = []
         for member, each in enumerate(payoffs):
             if report is not None and member % _PLAYERS_BETWEEN_REPORTS == 1:
@@ -108,13 +109,18 @@ class PayoffOperator(ABC):
     def _block_widths(self, member: int) -> Ints:
         return self.layout.actions[self.layout.opponents[member]]
 
-    def _use(self, data: Floats, linear: Floats) -> None:
-        self.data, self.linear = data, linear
+    def _make_products(self) -> None:
         self.products = self._new_products()
         # What each action earns against a profile, less a constant for each player.
         self.values = self.products.values
+
+    def _copy_using(self, data: Floats, linear: Floats) -> Self:
+        """For the caller to complete with the layout and scales of these numbers."""
+        other = copy(self)
         for stale in ("_stacks", "_dense"):
-            vars(self).pop(stale, None)
+            vars(other).pop(stale, None)
+        other.data, other.linear = data, linear
+        return other
 
     def terms(self, member: int) -> tuple[Floats, Floats]:
         """Views of the Q_ik, side by side, and of r_i, for the hosted player with this number."""
@@ -128,7 +134,8 @@ class PayoffOperator(ABC):
         ordinary = self._centre_suspects(found) if found.suspects else {}
         self._offsets, self._variances = found.offsets, found.variances
         self.indifferent = found.spans == 0
-        self.ranges: Floats = np.maximum(np.where(self.indifferent, 1.0, found.spans), TINY)
+        self.ranges: Floats = np.maximum(found.spans, TINY)
+        self.ranges[self.indifferent] = 1
         self.ordinary_ranges, self.with_outliers = self.ranges, list(ordinary)
         if ordinary:
             self.ordinary_ranges = self.ranges.copy()
@@ -163,8 +170,8 @@ class PayoffOperator(ABC):
 
     def capped(self, times: float, more: float = 0.0) -> Self:
         """A stand-in whose outliers are cut to `times` the ordinary range, plus `more`."""
-        capped = copy(self)
-        capped._use(self.data.copy(), self.linear.copy())
+        capped = self._copy_using(self.data.copy(), self.linear.copy())
+        capped._make_products()
         capped.ranges, capped._variances = self.ranges.copy(), self._variances.copy()
         for member in self.with_outliers:
             cap = times * self.ordinary_ranges[member] + more

@@ -64,9 +64,11 @@ class Outline:
 
     def action_labels(self) -> list[list[str]]:
         numbers = _numbered("action", max(self.action_counts))
+        if self.action_names is None:
+            return [numbers[:count] for count in self.action_counts]
         return [
-            _labels(None if self.action_names is None else self.action_names[i], numbers[:count])
-            for i, count in enumerate(self.action_counts)
+            _labels(names, numbers[:count])
+            for names, count in zip(self.action_names, self.action_counts, strict=True)
         ]
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from copy import copy
 from functools import cached_property
 from typing import Protocol
 
@@ -53,14 +52,15 @@ class PairwiseOperator(PayoffOperator):
 
     def of_player(self, player: int) -> PairwiseOperator:
         """One of the hosted players alone, on the same arrays."""
-        member, alone = player - self.players.start, copy(self)
-        (matrix, linear), mine = self.terms(member), slice(member, member + 1)
+        member = player - self.players.start
+        matrix, linear = self.terms(member)
+        alone, mine = self._copy_using(matrix.ravel(), linear), slice(member, member + 1)
         alone.players, alone.own = range(player, player + 1), Segments(self.own.sizes[mine])
         alone.rows, alone._shapes = self.everyone.span(alone.players), self._shapes[mine]
         alone.layout = Layout(self.everyone.sizes, player, self.opponents[mine], [0])
         alone.ranges, alone.ordinary_ranges = self.ranges[mine], self.ordinary_ranges[mine]
         alone.row_ranges = alone.own.spread(alone.ranges)
-        alone._use(matrix.ravel(), linear)
+        alone._make_products()
         return alone
 
     @cached_property

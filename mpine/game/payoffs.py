@@ -18,6 +18,7 @@ from mpine.arrays import Floats, Ints
 from mpine.errors import InputError, quoted
 from mpine.limits import MAX_PAYOFF
 
+_HASHED = np.dtype("<f8")  # the same on every machine
 _SHAPES = {1: "a list of real numbers", 2: "a matrix of real numbers"}
 
 
@@ -71,16 +72,16 @@ class PlayerPayoffs:
     def digest(self) -> bytes:
         state = self._hash()
         for numbers in chain([self.linear], self.strips()):
-            state.update(np.ascontiguousarray(numbers + 0.0, "<f8"))  # adding 0 makes -0.0 into 0.0
+            state.update(np.ascontiguousarray(numbers + 0.0, _HASHED))  # + 0 makes -0.0 into 0.0
         return bytes(state.digest())
 
     def copy_into(self, matrix: Floats, linear: Floats) -> bytes:
         """Fill both arrays, and return the digest, for which the payoffs are read only once."""
         state, row = self._hash(), 0
-        state.update(np.add(self.linear, 0.0, linear).astype("<f8", copy=False))
+        state.update(np.add(self.linear, 0.0, linear).astype(_HASHED, copy=False))
         for strip in self.strips():
             copied = np.add(strip, 0.0, matrix[row : row + len(strip)])
-            state.update(copied.astype("<f8", copy=False))
+            state.update(copied.astype(_HASHED, copy=False))
             row += len(strip)
         return bytes(state.digest())
 

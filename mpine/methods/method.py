@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -93,7 +94,7 @@ class Rounds(Iteration):
         """Rounds between checks: a tenth of the run so far, so that checks cost little."""
         checks = tuning.Checks
         longest = min(self.longest_interval, checks.work_between / self.work(), done / 10)
-        return max(interval for interval in checks.intervals if interval <= max(longest, 1))
+        return checks.intervals[max(bisect_right(checks.intervals, longest) - 1, 0)]
 
     def run_rounds(self, done: int, last: int) -> tuple[int, bool]:
         """To round `last`, or until one asks for a check. Returns the round, and if it did."""

@@ -104,6 +104,7 @@ class Channel:
         self._links_in = transfers.links[arriving][order]
         self._weights = topology.wiring.weights(mixing.beta)[self._links_in]
         crossing = (self._from == self._rank) != (self._to == self._rank)
+        self._has_peers = bool(crossing.any())
         self._crossing_links = transfers.links[crossing]
         self._crossing_peers = np.where(self._to == self._rank, self._from, self._to)[crossing]
 
@@ -196,7 +197,8 @@ class Channel:
         if self._outages:
             self._mixer.apply(self._exchange_over_links_that_are_up(round_number))
         else:
-            self._exchange.run()
+            if self._has_peers:
+                self._exchange.run()
             self._mixer.apply(self._weights)
         return self.mixed
 

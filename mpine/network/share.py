@@ -74,11 +74,14 @@ class Share:
     ) -> None:
         rank = links.world.rank
         self._alone = topology.ranks == 1
-        self._profile = np.zeros(0 if self._alone else actions.total)
         self.actions = actions
-        self.rows = actions.span(players_of(rank, topology.players, topology.ranks))
-        self.plans = [] if self._alone else share_plan(topology, needs, rank)
-        self._stages = _stages(links, self.plans, actions) if self.plans else []
+        self.rows = slice(0, actions.total)
+        self.plans: list[tuple[_Plan, _Plan]] = []
+        if not self._alone:
+            self._profile = np.zeros(actions.total)
+            self.rows = actions.span(players_of(rank, topology.players, topology.ranks))
+            self.plans = share_plan(topology, needs, rank)
+            self._stages = _stages(links, self.plans, actions)
 
     def __call__(self, strategies: Floats) -> Floats:
         if self._alone:

@@ -16,6 +16,7 @@ from mpine.phrases import counted
 
 # A hop down the tree is priced like serving this many more children.
 _HOP_COST = 2
+_NOBODY = np.empty(0, np.intp)
 
 
 def _require_a_player_each(players: int, ranks: int) -> None:
@@ -86,7 +87,7 @@ class Topology:
     def __init__(self, wiring: Wiring, players: int, ranks: int) -> None:
         self.wiring, self.players, self.ranks = wiring, players, ranks
         self.edges = edges = wiring.edges
-        self.neighbours, self.parents = [edges[:0, 0]], [-1]
+        self.neighbours, self.parents = [_NOBODY], [-1]
         self.children: list[list[int]] = [[] for _ in range(ranks)]
         if ranks > 1:
             links = simple_edges(self.host[edges[:, 0]], self.host[edges[:, 1]], ranks)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 from mpine import tuning
@@ -80,7 +81,10 @@ def lineup(
     return turns
 
 
-def interleaved(turns: Sequence[Turn], relative_eps: float, settles_for_rough: bool) -> Interleave:
+@lru_cache(8)  # making it would be a noticeable part of a small solve
+def interleaved(
+    turns: tuple[Turn, ...], relative_eps: float, settles_for_rough: bool
+) -> Interleave:
     """Where the tolerance is rough only for lack of memory, an exact method goes on to its end."""
     must_be_exact = relative_eps < tuning.Auto.least_rough_eps
     held_to = Goal(EXACT_EPS) if settles_for_rough else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mpine.engine.monitor import Check
 from mpine.methods.anneal import Anneal
@@ -116,15 +116,19 @@ def entry_of(name: str) -> Entry:
 
 def all_options() -> dict[str, Option]:
     """By name: those of every run, and then those of the methods."""
-    return _all_options(*METHODS.values())
+    return _options_and_defaults(*METHODS)[0]
+
+
+def all_defaults() -> dict[str, Any]:
+    return _options_and_defaults(*METHODS)[1]
 
 
 @lru_cache(1)
-def _all_options(*entries: Entry) -> dict[str, Option]:
+def _options_and_defaults(*methods: str) -> tuple[dict[str, Option], dict[str, Any]]:
     found = dict(options_of(Settings))
-    for entry in entries:
-        found.update(options_of(entry.kind))
-    return found
+    for name in methods:
+        found.update(options_of(METHODS[name].kind))
+    return found, {name: option.default for name, option in found.items()}
 
 
 def methods_with(option: str) -> list[str]:

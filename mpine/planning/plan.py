@@ -109,7 +109,7 @@ def plan(
         goal = _goal(settings, ROUGH_EPS if settles_for_rough else EXACT_EPS, math.inf)
         relative_eps = goal.relative_eps(facts.ranges)
         lineup = lineup or auto.lineup(facts, interior, fits, relative_eps, settles_for_rough)
-        solver = auto.interleaved(lineup, relative_eps, settles_for_rough)
+        solver = auto.interleaved(tuple(lineup), relative_eps, settles_for_rough)
         name, rounds = AUTO, Pivot.traits.default_rounds
     else:
         agreement = method.consensus_tol if isinstance(method, Consensus) else math.inf

@@ -12,7 +12,7 @@ from mpine.methods.consensus.own_method import is_agent_file, load_agent, method
 from mpine.methods.method import Method
 from mpine.options import FUNCTION, Given, build, changed_values, flag, options_of
 from mpine.planning.auto import MEMBERS
-from mpine.planning.catalogue import METHODS, all_options, methods_with
+from mpine.planning.catalogue import METHODS, all_defaults, all_options, methods_with
 from mpine.settings import AUTO, Settings
 
 
@@ -23,7 +23,7 @@ class Request(NamedTuple):
 
     def stored(self) -> dict[str, Any]:
         """Every option, as results and checkpoints store them."""
-        values = {name: option.default for name, option in all_options().items()}
+        values = all_defaults().copy()
         for name, value in self.changed.items():
             values[name] = str(value) if isinstance(value, Given) else value
         return values

@@ -44,14 +44,14 @@ def result_fields(
     profiles = [world.joined(point.strategies) for point in points]
     earned, per_rank = world.joined(payoffs.expected_payoffs(profiles[-1])), world.gather_all(costs)
 
-    reported = driver.iteration.report()
+    figures, reported = vars(best.check), driver.iteration.report()
     finder = reported.get("method") or best.finder or setup.plan.settings["method"]
     last_method = setup.choice.finisher if "finished_by" in reported else method
     remarks = None if method is None else entry_of(method.name).notes
     # A search that is complete has a status of its own only if it lists something.
     status = "stalled" if ending == COMPLETE else ending
     return {
-        **{name: getattr(best.check, name) for name in _FROM_THE_CHECK},
+        **{name: figures[name] for name in _FROM_THE_CHECK},
         "finished_by": None,
         "tau_max": None,
         "restarts": 0,

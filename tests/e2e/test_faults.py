@@ -129,9 +129,9 @@ def test_a_silent_rank_is_named_and_ends_the_job(tmp_path):
 def test_an_exception_on_one_rank_ends_the_job():
     program = (
         "import sys; from mpine.cli.main import main\n"
-        "from mpine.methods.consensus.gradient import Gradient\n"
-        "step = Gradient.step\n"
-        "Gradient.step = lambda self, t: 1 / 0 if (self.net.rank, t) == (1, 5) else step(self, t)\n"
+        "from mpine.methods.consensus.gradient import Algorithm1\n"
+        "step = Algorithm1.step\n"
+        "Algorithm1.step = lambda s, t: 1 / 0 if (s.net.rank, t) == (1, 5) else step(s, t)\n"
         "sys.exit(main())"
     )
     done = python("-c", program, *ENDLESS, ranks=3, timeout=60)
@@ -144,13 +144,13 @@ def test_a_full_disk_ends_the_job_with_the_best_point_and_a_whole_checkpoint(tmp
     """A limit on file size stands in for the disk: the kernel refuses the writes all the same."""
     program = (
         "import resource, sys; from mpine.cli.main import main\n"
-        "from mpine.methods.consensus.gradient import Gradient\n"
-        "step = Gradient.step\n"
+        "from mpine.methods.consensus.gradient import Algorithm1\n"
+        "step = Algorithm1.step\n"
         "def limited(self, t):\n"
         f"    if (self.net.rank, t) == ({rank}, 300):\n"
         f"        resource.setrlimit({resource.RLIMIT_FSIZE}, ({100 if rank else 40_000},) * 2)\n"
         "    return step(self, t)\n"
-        "Gradient.step = limited\n"
+        "Algorithm1.step = limited\n"
         "sys.exit(main())"
     )
     done = python("-c", program, *ENDLESS, "--out", tmp_path, "--checkpoint-every=0", ranks=2)

@@ -21,6 +21,7 @@ from mpine.kernels import (
     mixing,
     narrowing,
     pivots,
+    slopes,
     vertices,
 )
 from mpine.methods.interior.symbolic import fronts_of
@@ -162,7 +163,7 @@ def test_descent_and_annealing_steps(counts, seed):
     close(*results)
 
 
-@given(st.integers(1, 70), st.integers(2, 9), seeds, st.booleans())
+@given(st.integers(1, 70), st.integers(4, 9), seeds, st.booleans())
 def test_held_pivots(rows, columns, seed, by_columns):
     results = []
     for kind in (compiled, pivots):
@@ -173,10 +174,8 @@ def test_held_pivots(rows, columns, seed, by_columns):
         )
         u, v, row, tests = np.zeros((4, rows)), np.zeros((4, columns)), np.zeros(columns), []
         held_pivots = kind.HeldPivots(stored, by_columns, u, v)
-        c = 0
-        for held in range(4):
-            # Pivoting straight back would tie two rows exactly, and round-off may pick either.
-            c = (c + int(rng.integers(1, columns))) % columns
+        # Pivoting back on a column can tie two rows exactly, and round-off may pick either.
+        for held, c in enumerate(rng.permutation(columns)[:4].tolist()):
             held_pivots.column(held, c)
             tests += (found := kind.ratio_test(u[held], rhs, held % 2 - 1))
             held_pivots.row(held, found[0], row)

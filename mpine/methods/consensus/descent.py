@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpine import kernels, tuning
-from mpine.arrays import Floats
+from mpine.arrays import Floats, largest_size
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.errors import InputError
@@ -109,7 +109,9 @@ class _CooledDescent(Rounds):
             key, actions = [self.problem.seed, self.restarts], self.payoffs.everyone.total
             self._start_at(tuning.Descent.start_deviation * normal(Stream.START, key, 0, actions))
 
-    def _observe(self, profile: Floats, values: Floats, own_logits: Floats) -> Observation:
+    def _observe(
+        self, profile: Floats, values: Floats, own_logits: Floats, estimates: Floats | None
+    ) -> Observation:
         """The weighted l_ij and the logit gap, both at the real strategies and the present tau."""
         payoffs, tau = self.payoffs, self.cooling.tau(self._round)
         if payoffs is not self.problem.payoffs:
@@ -117,9 +119,9 @@ class _CooledDescent(Rounds):
         x, values, taus = profile[payoffs.rows], values * self._gains, np.maximum(self._floors, tau)
         g = values - taus * own_logits
         g -= payoffs.own.spread(payoffs.own.sum(x * g))
-        loss = min(float(np.abs(g * np.sqrt(x) / self._gains).max()), 1e154) ** 2
-        gap = float(np.abs(self._own_softmax(values / taus) - x).max())
-        return Observation(self.temperatures.largest(tau), loss, gap)
+        loss = min(largest_size(g * np.sqrt(x) / self._gains), 1e154) ** 2
+        gap = largest_size(self._own_softmax(values / taus) - x)
+        return Observation(self.temperatures.largest(tau), loss, gap, estimates)
 
     def adapt(self, check: Check) -> None:
         if self.cooling.has_failed(check, self.temperatures.lowest_floor):
@@ -192,8 +194,8 @@ class _DescentOverGraph(_CooledDescent, ConsensusRounds):
         return self._softmax(self.logits)
 
     def observe(self, profile: Floats, values: Floats) -> Observation:
-        seen = self._observe(profile, values, self.logits.take(self.own_entries))
-        return seen._replace(estimates=self.checked_estimates)
+        own_logits = self.logits.take(self.own_entries)
+        return self._observe(profile, values, own_logits, self.checked_estimates)
 
     def state(self) -> State:
         state = super().state()
@@ -239,7 +241,7 @@ class _DescentOnRealPlay(_CooledDescent):
         return self._own_softmax(self.logits)
 
     def observe(self, profile: Floats, values: Floats) -> Observation:
-        return self._observe(profile, values, self.logits)
+        return self._observe(profile, values, self.logits, None)
 
     def report(self) -> dict[str, Any]:
         return {**super().report(), "round_bytes": 2 * self.problem.facts.share_bytes()}

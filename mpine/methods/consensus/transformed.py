@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import TINY, Floats, Ints, Segments, ranges
+from mpine.arrays import TINY, Floats, Ints, Segments, largest_size, ranges
 from mpine.engine.goal import lemma_1_tau
 from mpine.engine.problem import Problem
 from mpine.game.pairwise_operator import PairwiseOperator
@@ -128,4 +128,4 @@ class Objectives:
 
     def largest_loss(self, points: Floats) -> float:
         """In the game's own units."""
-        return min(float(np.abs(self.residuals(points)[0] * self.units).max()), 1e154) ** 2
+        return min(largest_size(self.residuals(points)[0] * self.units), 1e154) ** 2

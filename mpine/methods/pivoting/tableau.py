@@ -60,7 +60,7 @@ def _in_place_gemm(actions: int) -> Callable[..., object] | None:
 
 def as_strategies(players: Segments, weights: Floats) -> Floats:
     totals = players.sum(weights)
-    if not (totals.min() > 0 and totals.max() < 1e100):  # a path that round-off has ruined
+    if not (totals[totals.argmin()] > 0 and totals[totals.argmax()] < 1e100):  # ruined by round-off
         weights = np.minimum(np.nan_to_num(weights), 1e100)
         return players.normalise(np.where(players.spread(players.sum(weights) == 0), 1, weights))
     return weights / players.spread(totals)

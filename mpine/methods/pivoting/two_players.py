@@ -105,4 +105,4 @@ class LemkeHowson:
             theirs = slice(self._rows) if self._net.rank else slice(self._rows, None)
             self._profile.buffer[theirs] = weights
             weights = self._profile()[self._game.rows]
-        return as_strategies(self._game.own, np.where(weights > NEGLIGIBLE, weights, 0))
+        return as_strategies(self._game.own, np.where(weights > NEGLIGIBLE, weights, 0.0))
