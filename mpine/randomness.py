@@ -33,6 +33,7 @@ class Stream(IntEnum):
     AGENTS = 13
     PROBE = 14
     STARTS = 15
+    WARMING = 16
 
 
 def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:

@@ -89,6 +89,79 @@ class Descent:
     direct_step_at_low_degree = 0.55
 
 
+class Polish:
+    """`descent`'s last digits. By trial, on random and zero-sum games with seeds from 100 on."""
+
+    under_eps = 1e-5  # relative
+    # With estimates of everyone, once a polish has met a local minimum: more attempts end beside a
+    # real equilibrium with slower cooling, and with these for `Descent.scaled_regimes`.
+    slower = 1.5
+    scaled_regimes = ((0.07, 1.0, 1.0), (0.03, 0.6, 0.6), (0.07, 1.0, 1.0))
+    # It begins under this scaled regret, once that has not halved for `slow` rounds.
+    near = 1.5e-3
+    slow = 500
+    nearer = 0.2  # the factor on `near` after a failure
+    # The step. c is the weight over the root of the actions, and a is `response` x the
+    # friction x the mean number of players who hold a copy.
+    weight = 0.7
+    weight_of_two = 0.35
+    step = 0.8
+    most_step_factor = 2.0  # where estimates of everyone dilute the step
+    response = 0.25
+    most_holders = 16
+    # After t rounds, 1 - momentum is friction / (t + head_start).
+    friction = 10.0
+    head_start = 500.0
+    least_friction = 0.0015
+    # Its stall rule. Under the regret `shallow` it waits longer.
+    progress = 0.8
+    patience = 1300
+    shallow = 3e-4
+    astray = 0.5  # the regret or disagreement that shows its steps to be too long
+    least_share = 1 / 16  # of its steps, which are then halved
+
+
+class Adaptive:
+    """`descent` with local estimates, and with `--direct` in sparse games.
+
+    By trial, on seeds from 100 on. Twenty generations of `tests.benchmarks.constants` around these
+    values found none that did better on other seeds.
+    """
+
+    # A player's first a and b, and the momentum and foresight of all.
+    response = 0.23
+    step = 0.19
+    momentum = 0.86
+    foresight = 4.0
+    first_tau = 0.3
+    pace = 210.0  # rounds in which tau falls by a factor of e
+    last_tau = 0.5  # of the tau at which a logit response could just miss the tolerance
+    depth = 4.6  # no logit is pushed further than this under ln(tolerance)
+    most_pull = 0.3  # the bound on boost x a x tau, over which the response would overshoot
+    most_boost = 8.0  # on the move of a copy of an opponent; a hub's dilution would overshoot
+    # Each `period` rounds, a player whose residuals are over `settled` of what it may regret
+    # lengthens a if over `one_way` of them pointed one way, and shortens it if not.
+    period = 130
+    settled = 0.2
+    one_way = 0.73
+    lengthening = 1.07
+    shortening = 0.83
+    least_response = 0.0055
+    most_response = 0.35
+    # A player that has stalled draws a new tau, a and b from these ranges.
+    patience = 1000
+    progress = 0.6
+    warm_taus = (0.03, 0.2)
+    warm_responses = (0.03, 0.23)
+    warm_steps = (0.08, 0.19)
+    # Links that run one way bear little momentum.
+    one_way_momentum = 0.3
+    one_way_boost = 2.0
+    # a is divided by (hops to the furthest copy) and (1 + delay), to these powers.
+    relay_power = 1.0
+    delay_power = 0.8
+
+
 class Paper:
     """When Algorithms 1 and 2 count as stalled. By trial, on small random games."""
 
@@ -224,6 +297,6 @@ class ManyStarts:
     patience = 400  # starts in a row with nothing new
     most_starts = 3000
     steps = 12  # after which a start that is not yet near is dropped
-    near = 1e-3
+    near = 1.5e-3
     last_steps = 60
     nudge = 0.003

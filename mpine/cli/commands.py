@@ -18,9 +18,9 @@ from mpine.cli.signals import INTERRUPTED, STOP_SIGNALS, StopRequest
 from mpine.cli.solving import run_solve
 from mpine.cli.terminal import silence, tell
 from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError, UserCodeError
+from mpine.methods.method import LESS_MEMORY
 from mpine.network.launcher import abort_job, join_job, speaks_for_the_job
 from mpine.network.world import World
-from mpine.planning.plan import LESS_MEMORY
 
 FAILURE, BAD_INPUT = 1, 2
 # The module of each other command, which has its `run_COMMAND`.

@@ -27,8 +27,8 @@ ENDINGS = (
 )
 
 # The buffer: two sums, then maxima, then what rank 0 fills in. After this header come the tracked
-# probabilities; the regret in play, if there are outliers; and, for a method with estimates, each
-# probability's highest and (negated) lowest estimate.
+# probabilities; the regret in play, if there are outliers; and the disagreement of local estimates,
+# or with estimates of everyone each probability's highest and (negated) lowest estimate.
 _MESSAGES, _BYTES, _REGRET, _RELATIVE, _GAP, _LOSS, _OWN_GAP, _STOP = range(8)
 _SECONDS, _ENDING, _SAVE, _HEADER = range(8, 12)
 
@@ -92,6 +92,7 @@ class Observation(NamedTuple):
     loss: float | None = None  # l_ij
     logit_gap: float = 0.0  # at that tau
     estimates: Floats | None = None  # as rows of all probabilities
+    disagreement: float | None = None  # about the hosted players, where estimates are local
     branch_point: Floats | None = None  # everyone's probabilities, to add to the logit branch
 
 
@@ -173,7 +174,10 @@ class Monitor:
         regret, relative, in_play, values = payoffs.regrets(profile, self._has_outliers)
         gap = payoffs.logit_gap(strategies, values, tau) if tau else 0
         seen = method.observe(profile, values)
-        if seen.estimates is None:
+        if seen.disagreement is not None:
+            buffer = self._use_buffer(self._extremes + 1)
+            buffer[-1] = seen.disagreement
+        elif seen.estimates is None:
             buffer = self._use_buffer(self._extremes)
         else:
             buffer = self._use_buffer(self._extremes + 2 * payoffs.everyone.total)
@@ -221,7 +225,9 @@ class Monitor:
         if math.isnan(sum(head)):
             head[:_HEADER] = map(_figure, head[:_HEADER])
         disagreement = None
-        if len(buffer) > self._extremes:
+        if len(buffer) == self._extremes + 1:
+            disagreement = _figure(buffer[-1])
+        elif len(buffer) > self._extremes:
             highest, lowest = buffer[self._extremes :].reshape(2, -1)
             disagreement = _figure(largest_size(highest + lowest))
         return made_quickly(

@@ -17,6 +17,7 @@ from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.game.spellings import Typed
+from mpine.network.holdings import Holdings
 from mpine.network.layer import Network
 
 _NEGLIGIBLE_LOGIT = 50
@@ -68,7 +69,8 @@ class Problem(NamedTuple):
     seed: int
     check_every: int | None  # None leaves it to the solver
     findings: Findings
-    start: Floats | None = None  # the user's, as a row of probabilities per hosted estimate
+    start: Floats | None = None  # the user's: all probabilities, or a row of them for each estimate
+    local: Holdings | None = None  # who estimates whom, unless everyone estimates everyone
 
     @property
     def pairwise(self) -> PairwiseOperator:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,15 @@ from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
 from mpine.game.payoffs import PlayerPayoffs, joint
 from mpine.kernels.blocks import Blocks, Layout
+
+
+class FacedBlocks(NamedTuple):
+    """Where each Q_ik of the hosted players lies in the operator's `data`."""
+
+    by_member: Segments
+    opponents: Ints
+    corners: Ints  # its first entry
+    strides: Ints  # from row to row
 
 
 class PairwiseOperator(PayoffOperator):
@@ -50,18 +59,35 @@ class PairwiseOperator(PayoffOperator):
         pairs = zip(self.players, self._tables, strict=True)
         return np.array([table.ravel() @ joint([x[i], *x[:i], *x[i + 1 :]]) for i, table in pairs])
 
-    def of_player(self, player: int) -> PairwiseOperator:
-        """One of the hosted players alone, on the same arrays."""
+    def of_player(self, player: int, known: Ints | None = None) -> PairwiseOperator:
+        """One of the hosted players alone, on the same arrays.
+
+        Its profiles cover only the `known` players, if they are given: itself and its opponents at
+        least, in rising order.
+        """
         member = player - self.players.start
         matrix, linear = self.terms(member)
         alone, mine = self._copy_using(matrix.ravel(), linear), slice(member, member + 1)
+        alone.opponents = self.opponents[mine]
+        if known is not None:
+            alone.everyone = Segments(self.everyone.sizes[known])
+            alone.opponents = [np.searchsorted(known, self.opponents[member])]
+            player = int(np.searchsorted(known, player))
         alone.players, alone.own = range(player, player + 1), Segments(self.own.sizes[mine])
-        alone.rows, alone._shapes = self.everyone.span(alone.players), self._shapes[mine]
-        alone.layout = Layout(self.everyone.sizes, player, self.opponents[mine], [0])
+        alone.rows, alone._shapes = alone.everyone.span(alone.players), self._shapes[mine]
+        alone.layout = Layout(alone.everyone.sizes, player, alone.opponents, [0])
         alone.ranges, alone.ordinary_ranges = self.ranges[mine], self.ordinary_ranges[mine]
         alone.row_ranges = alone.own.spread(alone.ranges)
         alone._make_products()
         return alone
+
+    def faced_blocks(self) -> FacedBlocks:
+        by_member = Segments([len(each) for each in self.opponents])
+        opponents = np.concatenate(self.opponents)
+        ends = Segments(self.everyone.sizes[opponents]).bounds
+        firsts, widths = ends[by_member.starts], np.diff(ends[by_member.bounds])
+        corners = by_member.spread(np.array(self.layout.places) - firsts) + ends[:-1]
+        return FacedBlocks(by_member, opponents, corners, by_member.spread(widths))
 
     @cached_property
     def _dense(self) -> Floats:

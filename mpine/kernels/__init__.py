@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from mpine.arrays import Floats
 
 __all__ = [
+    "AdaptiveSteps",
     "AnnealingSteps",
     "BestResponses",
     "Blocks",
@@ -21,8 +22,11 @@ __all__ = [
     "FrontalSolver",
     "HeldPivots",
     "LemkePath",
+    "LocalResidualSteps",
+    "LocalSteps",
     "Losses",
     "Mixer",
+    "ResidualSteps",
     "Softmax",
     "VertexWalk",
     "best_replies",
@@ -46,6 +50,7 @@ if not TYPE_CHECKING and ASKED_FOR != "numpy":
         globals().update({name: getattr(_compiled, name) for name in __all__})
         COMPILED = True
 if not COMPILED:
+    from mpine.kernels.adaptive import AdaptiveSteps, LocalSteps
     from mpine.kernels.blocks import Blocks, best_replies
     from mpine.kernels.draws import draw_uniform
     from mpine.kernels.fronts import FrontalSolver
@@ -61,6 +66,7 @@ if not COMPILED:
     from mpine.kernels.mixing import Mixer, copy_runs
     from mpine.kernels.narrowing import narrow
     from mpine.kernels.pivots import HeldPivots, ratio_test
+    from mpine.kernels.residual import LocalResidualSteps, ResidualSteps
     from mpine.kernels.slopes import table_slopes
     from mpine.kernels.vertices import VertexWalk
 
@@ -72,3 +78,11 @@ def descent_steps(products: Blocks, gains: Floats, floors: Floats) -> DescentSte
     from mpine.kernels import logits
 
     return logits.DescentSteps(products, gains, floors)
+
+
+def residual_steps(products: Blocks, weights: Floats) -> ResidualSteps:
+    if type(products) is Blocks:
+        return ResidualSteps(products, weights)
+    from mpine.kernels import residual
+
+    return residual.ResidualSteps(products, weights)

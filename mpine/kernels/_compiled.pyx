@@ -129,22 +129,27 @@ cdef class Runs:
         return self.bounds[k + 1] - self.bounds[k]
 
     cdef void softmax(self, const double *logits, double *out) noexcept:
-        cdef index k, j
-        cdef double top, total
-        for k in range(self.count):
-            top = logits[self.bounds[k]]
-            for j in range(self.bounds[k], self.bounds[k + 1]):
-                top = max(top, logits[j])
-            for j in range(self.bounds[k], self.bounds[k + 1]):
-                out[j] = logits[j] - top
-        exponentiate(out, self.total)
-        for k in range(self.count):
-            total = 0
-            for j in range(self.bounds[k], self.bounds[k + 1]):
-                total += out[j]
-            total = 1 / total
-            for j in range(self.bounds[k], self.bounds[k + 1]):
-                out[j] *= total
+        softmax_of_runs(logits, out, self.bounds, self.count)
+
+
+cdef void softmax_of_runs(const double *logits, double *out, const index *bounds, index count) noexcept:
+    """Both arrays begin with the first run, wherever `bounds` does."""
+    cdef index k, j, first = bounds[0]
+    cdef double top, total
+    for k in range(count):
+        top = logits[bounds[k] - first]
+        for j in range(bounds[k] - first, bounds[k + 1] - first):
+            top = max(top, logits[j])
+        for j in range(bounds[k] - first, bounds[k + 1] - first):
+            out[j] = logits[j] - top
+    exponentiate(out, bounds[count] - first)
+    for k in range(count):
+        total = 0
+        for j in range(bounds[k] - first, bounds[k + 1] - first):
+            total += out[j]
+        total = 1 / total
+        for j in range(bounds[k] - first, bounds[k + 1] - first):
+            out[j] *= total
 
 
 include "draws.pxi"
@@ -152,6 +157,8 @@ include "blocks.pxi"
 include "mixing.pxi"
 include "losses.pxi"
 include "logits.pxi"
+include "adaptive.pxi"
+include "residual.pxi"
 include "pivots.pxi"
 include "lemke.pxi"
 include "slopes.pxi"

@@ -76,10 +76,15 @@ cdef class Blocks:
 
     cdef void add_gradient(self, index p, const double *weights, double *total) noexcept:
         """Add Q_p' weights_p to a profile."""
-        cdef index k, j, opponent, width = self.widths[p]
-        cdef double *part = self.gathered
-        memset(part, 0, 8 * width)
-        add_rows(part, width, self.data + self.places[p], width, NULL, weights + self.own.bounds[p], self.own.size(p))
+        cdef index width = self.widths[p]
+        memset(self.gathered, 0, 8 * width)
+        add_rows(self.gathered, width, self.data + self.places[p], width, NULL, weights + self.own.bounds[p], self.own.size(p))
+        self.scatter(p, total)
+
+    cdef void scatter(self, index p, double *total) noexcept:
+        """The reverse of `gather`, but it adds."""
+        cdef index k, j, opponent
+        cdef const double *part = self.gathered
         for k in range(self.lists[p], self.lists[p + 1]):
             opponent = self.opponents[k]
             for j in range(self.everyone.bounds[opponent], self.everyone.bounds[opponent + 1]):

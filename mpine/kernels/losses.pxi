@@ -8,25 +8,32 @@ cdef class Losses:
     cdef index *own
     cdef index *starts
     cdef index *stops
-    cdef index rows, width
+    cdef index *bounds
+    cdef index rows, total
 
-    def __cinit__(self, matrix, linear, tau, units, own, starts, stops):
-        self.rows, self.width = len(matrix), width_of(matrix)
-        self.matrix, self.linear = doubles(matrix, self.rows, self.width), doubles(linear, self.rows)
+    def __cinit__(self, matrix, linear, tau, units, widths, own, starts, stops):
+        cdef index r, widest = 0
+        self.rows, self.total = len(linear), len(matrix)
+        self.matrix, self.linear = doubles(matrix, self.total), doubles(linear, self.rows)
         self.tau, self.units = doubles(tau, self.rows), doubles(units, self.rows)
-        own, starts, stops = [indices(each, 0, self.width, self.rows) for each in (own, starts, stops)]
+        widths, own, starts, stops = [indices(each, 0, self.total, self.rows) for each in (widths, own, starts, stops)]
+        bounds = indices(np.append(0, widths.cumsum()), 0, self.total)
         self.own, self.starts = <index *>address(own), <index *>address(starts)
-        self.stops, q = <index *>address(stops), zeros(self.width)
+        self.stops, self.bounds = <index *>address(stops), <index *>address(bounds)
+        require_within(self.bounds[self.rows], self.total, self.total)
         for r in range(self.rows):
+            widest = max(widest, self.bounds[r + 1] - self.bounds[r])
+            require_within(self.stops[r], self.starts[r], self.bounds[r + 1] - self.bounds[r])
             if self.starts[r] != self.stops[r]:
                 require_within(self.own[r], self.starts[r], self.stops[r] - 1)
-        self.q, self.kept = <double *>address(q), (matrix, linear, tau, units, own, starts, stops, q)
+        q = zeros(widest)
+        self.q, self.kept = <double *>address(q), (matrix, linear, tau, units, own, starts, stops, bounds, q)
 
     cdef double residual(self, index r, const double *x, double *q) noexcept:
         cdef double g, total = 0, tau = self.tau[r]
-        cdef index j
-        memcpy(q, self.matrix + r * self.width, 8 * self.width)
-        times(q, 1, 0, x, self.width, &g)
+        cdef index j, width = self.bounds[r + 1] - self.bounds[r]
+        memcpy(q, self.matrix + self.bounds[r], 8 * width)
+        times(q, 1, 0, x, width, &g)
         if self.starts[r] == self.stops[r]:
             return self.linear[r] + g
         for j in range(self.starts[r], self.stops[r]):
@@ -38,22 +45,23 @@ cdef class Losses:
         return self.linear[r] + g + tau * log(last / own)
 
     def residuals(self, points):
-        cdef const double *x = doubles(points, self.rows, self.width)
-        g, q = zeros(self.rows), np.empty((self.rows, self.width))
+        cdef const double *x = doubles(points, self.total)
+        g, q = zeros(self.rows), zeros(self.total)
         cdef index r
         for r in range(self.rows):
-            (<double *>address(g))[r] = self.residual(r, x + r * self.width, <double *>address(q) + r * self.width)
+            (<double *>address(g))[r] = self.residual(r, x + self.bounds[r], <double *>address(q) + self.bounds[r])
         return g, q
 
     def descend(self, points, gamma, out):
-        cdef const double *x = doubles(points, self.rows, self.width)
-        cdef double *moved = writable(out, self.rows, self.width)
+        cdef const double *x = doubles(points, self.total)
+        cdef double *moved = writable(out, self.total)
         cdef double *q = self.q
         cdef bint polyak = gamma is None
         cdef double g, step, given = 0 if polyak else gamma
-        cdef index r, j, n = self.width
+        cdef index r, j, first, n
         for r in range(self.rows):
-            g = self.residual(r, x + r * n, q)
+            first, n = self.bounds[r], self.bounds[r + 1] - self.bounds[r]
+            g = self.residual(r, x + first, q)
             if polyak:
                 times(q, 1, 0, q, n, &step)
                 step = 0.5 / (step + 1e-200)
@@ -61,7 +69,7 @@ cdef class Losses:
                 step = min(given * self.units[r] * self.units[r], 2.0**300)
             step = step * 2 * g
             for j in range(n):
-                moved[r * n + j] = x[r * n + j] - step * q[j]
+                moved[first + j] = x[first + j] - step * q[j]
 
 
 cdef class FeasibleSet:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints, Segments, ranges
 
 
 class Losses:
-    """l_ij = g^2, whose gradient is 2 g q. Row (i, j) of each array is taken at its own point x:
+    """l_ij = g^2, whose gradient is 2 g q. Row (i, j) is taken at its own point x:
 
         g = linear + matrix . x - tau ln x_i^j + tau ln(1 - sum_l x_i^l)
 
+    The rows of `matrix`, and the points, have these `widths` and lie end to end. Within a row,
     x_i^j is coordinate `own`, and player i's coordinates are those from `starts` to `stops`. A row
     whose player has none has g = 0. The payoffs and tau come divided by each row's `units`.
     """
@@ -22,33 +23,39 @@ class Losses:
         linear: Floats,
         tau: Floats,
         units: Floats,
+        widths: Ints,
         own: Ints,
         starts: Ints,
         stops: Ints,
     ) -> None:
         self._matrix, self._linear, self._tau, self._units = matrix, linear, tau, units
-        coordinates = np.arange(matrix.shape[1])
-        self._block = (starts[:, None] <= coordinates) & (coordinates < stops[:, None])
-        self._own, self._relays = (coordinates == own[:, None]) & self._block, starts == stops
+        firsts, self._real = Segments(widths).starts, np.flatnonzero(starts < stops)
+        self._row = np.arange(len(widths)).repeat(widths)
+        self._own, self._block = (firsts + own)[self._real], ranges(firsts + starts, stops - starts)
+
+    def _sum(self, values: Floats, places: Ints | slice = slice(None)) -> Floats:
+        return np.bincount(self._row[places], values[places], len(self._linear)).astype(float)
 
     def residuals(self, x: Floats) -> tuple[Floats, Floats]:
         """g and q."""
-        own = np.where(self._relays, 1, x.sum(axis=1, where=self._own))
-        last = 1 - x.sum(axis=1, where=self._block)
-        g = self._linear + np.vecdot(self._matrix, x) + self._tau * np.log(last / own)
-        by_own, by_last = (self._tau / own)[:, None], (self._tau / last)[:, None]
-        return g, self._matrix - np.where(self._own, by_own, 0) - np.where(self._block, by_last, 0)
+        real, tau = self._real, self._tau
+        own, last = x[self._own], 1 - self._sum(x, self._block)
+        g, q = self._linear + self._sum(self._matrix * x), self._matrix.copy()
+        g[real] += tau[real] * np.log(last[real] / own)
+        q[self._own] -= tau[real] / own
+        q[self._block] -= (tau / last)[self._row[self._block]]
+        return g, q
 
     def descend(self, x: Floats, gamma: float | None, out: Floats) -> None:
         """out = x - gamma grad l_ij(x). None is Polyak's gamma = 1 / (2 |q|^2), which zeroes the
         linearised g."""
         g, q = self.residuals(x)
         if gamma is None:
-            gammas = 0.5 / (np.vecdot(q, q) + 1e-200)
+            gammas = 0.5 / (self._sum(q * q) + 1e-200)
         else:
             with np.errstate(over="ignore"):  # the cap only keeps absurd steps finite
                 gammas = np.minimum(gamma * self._units * self._units, 2.0**300)
-        out[:] = x - (gammas * 2 * g)[:, None] * q
+        out[:] = x - (gammas * 2 * g)[self._row] * q
 
 
 class FeasibleSet:

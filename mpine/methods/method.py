@@ -15,7 +15,10 @@ from mpine.engine.monitor import Check
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver, next_multiple
 from mpine.errors import UserCodeError
+from mpine.network.topology import placement
 from mpine.state import ByPlayer, State
+
+LESS_MEMORY = "use more ranks, or --method descent --direct, whose memory is linear in the game"
 
 
 class Traits(NamedTuple):
@@ -31,6 +34,14 @@ class Shape(NamedTuple):
 
     hosted: Ints  # on the fullest rank
     everyone: Ints
+
+    @classmethod
+    def on_fullest_rank(cls, actions: Ints, ranks: int) -> Shape:
+        if ranks == 1:
+            return cls(actions, actions)
+        bounds = placement(len(actions), ranks)
+        rank = int(np.add.reduceat(actions, bounds[:-1]).argmax())
+        return cls(actions[bounds[rank] : bounds[rank + 1]], actions)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,9 @@ class Mixing(NamedTuple):
     beta: float
     faults: tuple[Fault, ...] = ()
     seed: int = 0
+    # Whether a copy divides 1 - beta evenly among the copies that it hears, unless weights were
+    # given. If not, the weight of a neighbour who has no such copy stays on the diagonal.
+    rescales_rows: bool = False
 
     @property
     def outages(self) -> list[Outage]:
@@ -102,7 +105,16 @@ class Channel:
             self._heard, self.mixed, cells, mixing.beta, hearers, places[order]
         )
         self._links_in = transfers.links[arriving][order]
-        self._weights = topology.wiring.weights(mixing.beta)[self._links_in]
+        self._copies = copies
+        # Mixing keeps the mean of a subject's copies, each taken with its mass.
+        self._masses = np.ones(len(holdings.holders))
+        if mixing.rescales_rows and topology.wiring.given is None:
+            self._masses = np.maximum(
+                np.bincount(transfers.targets, minlength=len(self._masses)), 1.0
+            )
+            self._weights = (1 - mixing.beta) / self._masses[hearers + copies[0]]
+        else:
+            self._weights = topology.wiring.weights(mixing.beta)[self._links_in]
         crossing = (self._from == self._rank) != (self._to == self._rank)
         self._has_peers = bool(crossing.any())
         self._crossing_links = transfers.links[crossing]
@@ -210,6 +222,12 @@ class Channel:
             up &= outage.links_up(self._seed, round_number, links)
         self._exchange.run_with(set(self._crossing_peers[up[self._crossing_links]].tolist()))
         return np.where(up[self._links_in], self._weights, 0.0)
+
+    def dilutions(self) -> Floats:
+        """For each hosted copy: by what factor mixing shrinks a move of that copy alone."""
+        subjects, masses = self._holdings.subjects, self._masses
+        factors: Floats = (np.bincount(subjects, masses)[subjects] / masses)[self._copies]
+        return factors
 
     def forget(self) -> None:
         """After a restart, no link delivers what was sent before it."""

@@ -51,6 +51,10 @@ class Holdings:
         places = np.searchsorted(self._keys, wanted).clip(max=len(self._keys) - 1)
         return np.where(self._keys[places] == wanted, places, -1)
 
+    def own_copies(self) -> Ints:
+        """Each player's copy of itself, where the subjects are the players."""
+        return np.flatnonzero(self.holders == self.subjects)
+
     def transfers(self, wiring: Wiring) -> Transfers:
         senders, receivers, links = wiring.arcs()
         # Looking from the end with fewer copies keeps the work small at a hub.

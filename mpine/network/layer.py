@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from copy import copy
 
-from mpine.arrays import Floats, Ints, Segments
+import numpy as np
+
+from mpine.arrays import Floats, Ints, Segments, distinct
 from mpine.network.agree import Agree, Combine, Fold, add, agree_on_block
 from mpine.network.channel import Channel, Mixing
 from mpine.network.holdings import Holdings
 from mpine.network.links import Links
-from mpine.network.share import SendBack, Share
-from mpine.network.topology import Topology
+from mpine.network.share import SendBack, Share, Spread
+from mpine.network.topology import Topology, placement
 from mpine.network.world import World
 
 
@@ -34,6 +36,12 @@ class Network:
 
     def send_back(self) -> SendBack:
         return SendBack(self._links, self.share)
+
+    def spread(self, holdings: Holdings) -> Spread:
+        """For copies whose subjects are the players."""
+        firsts = holdings.by_holder.bounds[placement(self.topology.players, self.size)]
+        needs = [distinct(each) for each in np.split(holdings.subjects, firsts[1:-1])]
+        return Spread(self._links, self.topology, needs, self.share.actions)
 
     def agree(
         self, length: int, combine: Combine, decide: Callable[[Floats], None] | None = None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments, distinct
+from mpine.arrays import Floats, Ints, Segments, distinct, largest_size
 from mpine.network.links import Exchange, Links
 from mpine.network.topology import Topology, players_of
 
@@ -118,3 +118,36 @@ class SendBack:
             for places, buffer in incoming:
                 blocks[places] += buffer
         return blocks[self._rows]
+
+
+class Spread:
+    """How far apart the ranks' values for a hosted action lie. They retrace a share's routes."""
+
+    def __init__(
+        self, links: Links, topology: Topology, needs: Sequence[Ints], actions: Segments
+    ) -> None:
+        """`needs[r]` lists the players for whom rank r has values."""
+        rank, pairs = links.world.rank, Segments(2 * actions.sizes)
+        self._rows = pairs.span(players_of(rank, topology.players, topology.ranks))
+        plans = share_plan(topology, needs, rank) if topology.ranks > 1 else []
+        backwards = [(receives, sends) for sends, receives in reversed(plans)]
+        self._stages = _stages(links, backwards, pairs)
+        self._extremes = np.full(pairs.total, -np.inf)  # each action's highest, and negated lowest
+
+    def __call__(self, actions: Ints, values: Floats) -> float:
+        """The largest spread. `actions` says whose each of this rank's `values` is."""
+        extremes = self._extremes
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(extremes[0::2], actions, values)
+            np.maximum.at(extremes[1::2], actions, -values)
+        for outgoing, exchange, incoming in self._stages:
+            for places, buffer in outgoing:
+                extremes.take(places, None, buffer, "clip")
+                extremes[places] = -np.inf
+            exchange.run()
+            for places, buffer in incoming:
+                extremes[places] = np.maximum(extremes[places], buffer)
+        own = extremes[self._rows]
+        spread = largest_size(own[0::2] + own[1::2])
+        own[:] = -np.inf
+        return spread

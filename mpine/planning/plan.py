@@ -22,15 +22,13 @@ from mpine.methods.anneal import Anneal
 from mpine.methods.branch.newton import Newton
 from mpine.methods.consensus.descent import Descent
 from mpine.methods.consensus.estimates import Consensus
-from mpine.methods.method import Method, Shape
+from mpine.methods.method import LESS_MEMORY, Method, Shape
 from mpine.methods.pivoting.pivot import Pivot
-from mpine.network.topology import placement
 from mpine.planning import auto
 from mpine.planning.catalogue import default_eps
 from mpine.planning.request import Request
 from mpine.settings import ALL, AUTO, EXACT_EPS, PURE, ROUGH_EPS, Settings
 
-LESS_MEMORY = "use more ranks, or --method descent --direct, whose memory is linear in the game"
 _SEARCH_ROUNDS = 10**12  # a search has the time limit and the memory limit to end it
 _PIVOT, _NEWTON, _ANNEAL = Pivot(from_best_point=True), Newton(from_best_point=True), Anneal()
 
@@ -55,7 +53,8 @@ class Plan(NamedTuple):
 
 def choose(request: Request, game: Outline, ranks: int) -> Choice:
     """Refuse a method that does not take these payoffs, or would not fit on the fullest rank."""
-    settings, method, shape = request.settings, request.method, _fullest(game, ranks)
+    settings, method = request.settings, request.method
+    shape = Shape.on_fullest_rank(np.array(game.action_counts), ranks)
     finisher = _PIVOT if game.polymatrix else _NEWTON
     finishing = finisher.memory(shape)
     fits = finishing <= settings.memory_limit
@@ -75,15 +74,6 @@ def choose(request: Request, game: Outline, ranks: int) -> Choice:
     if settings.finish:
         require_memory(finishing, "--finish", settings.memory_limit, "; or use more ranks")
     return Choice(method, finisher, fits, game.polymatrix)
-
-
-def _fullest(game: Outline, ranks: int) -> Shape:
-    actions = np.array(game.action_counts)
-    if ranks == 1:
-        return Shape(actions, actions)
-    bounds = placement(len(actions), ranks)
-    rank = int(np.add.reduceat(actions, bounds[:-1]).argmax())
-    return Shape(actions[bounds[rank] : bounds[rank + 1]], actions)
 
 
 def plan(

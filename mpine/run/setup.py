@@ -17,11 +17,13 @@ from mpine.game.operator import PayoffOperator
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.game.spellings import Typed
 from mpine.game.table_operator import TableOperator
-from mpine.methods.consensus.estimates import Consensus
+from mpine.methods.consensus.estimates import EVERYONE, LOCAL, Consensus
 from mpine.methods.consensus.start import TakesStart, given_start
 from mpine.methods.method import Method
 from mpine.methods.zero_sum import is_zero_sum
+from mpine.network.holdings import Holdings
 from mpine.network.layer import Network
+from mpine.network.relays import local_holdings
 from mpine.network.topology import Topology, placement, players_of
 from mpine.network.wiring import Wiring
 from mpine.network.world import World
@@ -101,6 +103,9 @@ def set_up(
     start = None if resumed is not None else _users_start(world, choice.method, payoffs)
     if report is not None:
         report("setting up: laying out the network")
+    local = (
+        world.each(lambda: _local_holdings(consensus, facts, wiring, start)) if consensus else None
+    )
     needs = rank_needs(opponents, world.size) if world.size > 1 else []
     net = Network(world, Topology(wiring, game.n_players, world.size), needs, payoffs.everyone)
 
@@ -119,12 +124,15 @@ def set_up(
             check_every=settings.check_every,
             findings=Findings(),
             start=start,
+            local=local,
         )
         if choice.method is not None:
             choice.method.admit(problem)
     except InputError:
         net.close()
         raise
+    if consensus is not None and consensus.estimates is None:
+        made.settings["estimates"] = EVERYONE if local is None else LOCAL
     net.traffic.messages = net.traffic.bytes = 0  # what is counted is solving
     return Setup(request, choice, made, problem, census, notes + made.notes)
 
@@ -146,3 +154,16 @@ def _users_start(world: World, method: Method | None, payoffs: PayoffOperator) -
     source, actions = method.start, payoffs.everyone
     estimates = Segments(np.maximum(method.estimate_counts(actions.sizes), 1))
     return world.each(lambda: given_start(source, actions, estimates, payoffs.players))
+
+
+def _local_holdings(
+    method: Consensus, facts: Facts, wiring: Wiring, start: Floats | None
+) -> Holdings | None:
+    """None for estimates of everyone, which is also what local ones are in a complete game."""
+    starts_by_estimate = start is not None and start.ndim == 2
+    if not method.may_be_local() or (starts_by_estimate and method.estimates is None):
+        return None
+    if all(len(each) == facts.players - 1 for each in facts.opponents):
+        return None
+    holdings = local_holdings(facts.opponents, facts.actions.sizes, wiring)
+    return holdings if len(holdings.holders) < facts.players**2 else None

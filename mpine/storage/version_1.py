@@ -53,6 +53,9 @@ def manifest(old: dict[str, Any]) -> dict[str, Any]:
     }
     turns = shared["method"].get("turns", [])
     kept = {key: value for key, value in old.items() if key != "shared"}
+    without_estimates = ("auto", "pivot", "interior", "anneal", "newton")
+    if settings["method"] not in without_estimates and not settings.get("direct"):
+        kept["settings"] = {**settings, "estimates": "all"}  # there was no other kind
     return {
         **kept,
         "tree": _node(driver, findings=findings, solver=_stages(shared, settings)),

@@ -12,12 +12,14 @@ import sys
 import time
 from multiprocessing import Pool
 
+import networkx as nx
 import numpy as np
 
 import mpine
 from mpine import tuning
+from tests import structured
 
-CHILDREN, PARENTS, SPREAD, FAILURE, HELD_OUT_SEEDS = 12, 4, 0.25, 4, 6
+CHILDREN, PARENTS, SPREAD, FAILURE, HELD_OUT_SEEDS = 12, 3, 0.25, 4, 6
 SMALL = ["random:actions=2", "random:actions=5", "random:players=3,actions=2"]
 DENSE = [
     "random:actions=10",
@@ -31,11 +33,49 @@ def cases(specs, **options):
     return [(spec, options) for spec in specs]
 
 
+def hubs(seed):
+    return structured.drawn_on_graph(structured.scale_free(200, seed), [1, -1][seed % 2], 5, seed)
+
+
+def half_complete(seed):
+    return structured.drawn_on_graph(nx.gnp_random_graph(14, 0.6, seed), 0, 6, seed)
+
+
+def pennies(seed):
+    return structured.pennies(structured.small_world(40, seed))
+
+
+LOCAL = {"method": "descent", "max_rounds": 12_000}
 CASES = {
+    "Adaptive": [
+        *cases(
+            [
+                "zero-sum:players=144,graph=grid",
+                "random:players=256,graph=ring",
+                "random:players=200,graph=grid",
+                "coord-zero:players=200,graph=grid",
+                "random:players=40,graph=random",
+                hubs,
+                half_complete,
+                pennies,
+            ],
+            **LOCAL,
+        ),
+        *cases(["random:players=16,graph=ring"], eps=1e-6, consensus_tol=1e-6, **LOCAL),
+        *cases(["zero-sum:players=16,graph=grid"], delay=3, **LOCAL),
+        *cases(["coord-zero:players=16,graph=grid"], directed=True, **LOCAL),
+        *cases(["zero-sum:players=25,graph=grid"], graph="ring", **LOCAL),
+    ],
     "Descent": [
         *cases([*DENSE, "random:players=16,actions=10"], method="descent", max_rounds=10_000),
         *cases([*DENSE, "random:players=64"], method="descent", direct=True, max_rounds=10_000),
     ],
+    "Polish": cases(
+        [*DENSE, "random:players=16,actions=10", "zero-sum:players=36,graph=grid"],
+        method="descent",
+        eps=1e-9,
+        max_rounds=60_000,
+    ),
     "Paper": cases(SMALL, method="gradient", max_rounds=10_000),
     "Momentum": cases([*SMALL, *DENSE], method="momentum", max_rounds=3000),
     "Anneal": cases([*DENSE, "zero-sum:players=64,graph=grid"], method="anneal", max_rounds=20_000),
@@ -79,7 +119,8 @@ def values_at(present, logarithms):
 def rounds_with(name, values, spec, options, seed):
     for field, value in values.items():
         setattr(getattr(tuning, name), field, value)
-    result = mpine.solve(mpine.family(f"{spec},seed={seed}"), **options)
+    game = spec(seed) if callable(spec) else mpine.family(f"{spec},seed={seed}")
+    result = mpine.solve(game, **options)
     return max(result.rounds, 10) if result.converged else FAILURE * options["max_rounds"]
 
 
@@ -98,7 +139,8 @@ def search(pool, name, seconds, fields):
         steps = SPREAD * rng.normal(size=(CHILDREN // 2, len(centre)))
         children = centre + np.vstack([steps, -steps])
         found = scores(pool, name, [values_at(present, each) for each in children], [seed])
-        centre, seed = children[np.argsort(found)[:PARENTS]].mean(axis=0), seed + 1
+        # Going only half way keeps the luck of one seed from carrying the values off.
+        centre, seed = (centre + children[np.argsort(found)[:PARENTS]].mean(axis=0)) / 2, seed + 1
         median = math.exp(np.log(found).mean())
         print(f"generation {seed - 1000}: {median:,.0f} {values_at(present, centre)}", flush=True)
     best = values_at(present, centre)

@@ -1,14 +1,17 @@
-"""Rates of success. For one table, pass methods, descent, newton, awkward, layouts."""
+"""Rates of success. For one table, pass its name from `TABLES`."""
 
 import sys
+from functools import partial
 from itertools import product
 from multiprocessing import Pool
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 import mpine
-from tests import tables
+from tests import structured, tables
 from tests.benchmarks.common import table
 from tests.games import awkward_game, exact_regrets, largest_range, logit_gap
 
@@ -30,7 +33,7 @@ RUNS = {
 
 def rounds_to_solve(spec, options):
     """None unless the run converged and `verify` agrees."""
-    game = mpine.family(spec)
+    game = mpine.family(spec) if isinstance(spec, str) else spec()
     result = mpine.solve(game, **{"max_rounds": ROUNDS, **options})
     regret = mpine.verify(game, result.strategies).relative_regret
     return result.rounds if result.converged and regret <= result.settings["eps"] else None
@@ -38,6 +41,93 @@ def rounds_to_solve(spec, options):
 
 def solves(spec, options):
     return rounds_to_solve(spec, options) is not None
+
+
+def seeded(spec, games):
+    if isinstance(spec, str):
+        return [f"{spec},seed={seed}" for seed in range(games)]
+    return [partial(spec, seed) for seed in range(games)]
+
+
+def tally(pool, specs, options):
+    runs = pool.starmap(rounds_to_solve, [(spec, options) for spec in specs], 1)
+    solved = [rounds for rounds in runs if rounds is not None]
+    return f"{len(solved)} of {len(runs)}" + (f" ({median(solved):,.0f})" if solved else "")
+
+
+def coordination_at_hubs(seed):
+    return structured.on_graph(structured.scale_free(500, seed), np.eye(3), tastes=1, seed=seed)
+
+
+def zero_sum_at_hubs(seed):
+    return structured.drawn_on_graph(structured.scale_free(500, seed), -1, 5, seed)
+
+
+def random_at_hubs(seed):
+    return structured.drawn_on_graph(structured.scale_free(500, seed), 0, 5, seed)
+
+
+def sparse(pool):
+    options = {"method": "descent", "max_rounds": 30_000}
+    specs = [
+        *(f"zero-sum:players=256,graph={graph}" for graph in ("grid", "ring")),
+        *(f"{kind}:players=256,graph=grid" for kind in ("coordination", "coord-zero", "random")),
+        "random:players=256,graph=ring",
+        *(coordination_at_hubs, zero_sum_at_hubs, random_at_hubs),
+    ]
+    rows = (
+        (
+            getattr(spec, "__name__", spec),
+            *(tally(pool, seeded(spec, 10), options | {"direct": each}) for each in (False, True)),
+        )
+        for spec in specs
+    )
+    table(["game", "solved (median rounds)", "with `--direct`"], rows)
+
+
+def links(pool):
+    cases = [
+        {},
+        *({"graph": graph} for graph in ("ring", "star")),
+        *({"link_failure": 0.3}, {"delay": 2}, {"directed": True}),
+        *({"noise": 1e-4}, {"quantize": 16}),
+    ]
+    options = {"method": "descent", "max_rounds": 30_000}
+    rows = (
+        (
+            case,
+            *(
+                tally(pool, seeded(f"{kind}:players=16,graph=grid", 10), options | case | whom)
+                for kind in ("zero-sum", "random")
+                for whom in ({"estimates": "local"}, {"estimates": "all"})
+            ),
+        )
+        for case in cases
+    )
+    table(["grid of 16", "zero-sum, local", "all", "random, local", "all"], rows)
+
+
+def tight(pool):
+    options = {"method": "descent", "max_rounds": 60_000, "eps": 1e-9, "consensus_tol": 1e-9}
+    specs = [
+        *(f"{kind}:players=16,actions=10" for kind in ("zero-sum", "random")),
+        *(f"{kind}:players=2,actions=50" for kind in ("zero-sum", "random")),
+        *(f"{kind}:players=36,graph=grid" for kind in ("zero-sum", "random")),
+    ]
+    rows = ((f"`{spec}`", tally(pool, seeded(spec, 10), options)) for spec in specs)
+    table(["game", "solved at 1e-9 (median rounds)"], rows)
+
+
+def classic(number):
+    make, _, arguments = structured.CLASSICS[number]
+    return make(*arguments)
+
+
+def textbook(pool):
+    options, games = {"method": "descent", "max_rounds": 30_000}, structured.CLASSICS
+    solved = pool.starmap(solves, [(partial(classic, k), options) for k in range(len(games))], 1)
+    failed = [f"{g[0].__name__}{g[2]}" for g, ok in zip(games, solved, strict=True) if not ok]
+    table(["textbook games", "solved", "not"], [(len(games), sum(solved), ", ".join(failed))])
 
 
 def descent(pool):
@@ -54,11 +144,7 @@ def descent(pool):
     def cell(spec, games, options, tolerance):
         options = {"max_rounds": 60_000, "eps": tolerance, **options, "method": "descent"}
         options |= {} if "direct" in options else {"consensus_tol": tolerance}
-        runs = pool.starmap(
-            rounds_to_solve, [(f"{spec},seed={k}", options) for k in range(games)], 1
-        )
-        solved = [rounds for rounds in runs if rounds is not None]
-        return f"{len(solved)} of {games}" + (f" ({median(solved):,.0f})" if solved else "")
+        return tally(pool, seeded(spec, games), options)
 
     rows = (
         (f"`{spec}`", options, *(cell(spec, games, options, each) for each in (1e-3, 1e-6)))
@@ -146,7 +232,9 @@ def layouts(pool):
     table(["labels", *outcomes], rows())
 
 
+TABLES = [methods, descent, sparse, links, tight, textbook, newton, awkward, layouts]
+
 if __name__ == "__main__":
     with Pool() as workers:
-        for name in sys.argv[1:] or ["methods", "descent", "newton", "awkward", "layouts"]:
+        for name in sys.argv[1:] or [each.__name__ for each in TABLES]:
             globals()[name](workers)

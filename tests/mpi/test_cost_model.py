@@ -52,12 +52,23 @@ def test_whole_runs(world, graph, method):
 @pytest.mark.parametrize("graph", GRAPHS)
 def test_descent(world, graph):
     edges, tree, d, _, report = sizes(world, graph)
-    mixing, direct = (run(world, graph, "descent", 1500, direct=each) for each in (False, True))
+    mixing = run(world, graph, "descent", 1500, estimates="all")
+    direct = run(world, graph, "descent", 1500, direct=True)
     common = [(3, edges, M), (1, tree, 3)]
     assert (mixing.messages, mixing.bytes) == traffic(
         (1500, edges, d), (3, tree, report + 2 * d), (1, tree, 2), *common
     )
     assert (direct.messages, direct.bytes) == traffic((3000, edges, M), (3, tree, report), *common)
+
+
+@pytest.mark.parametrize("graph", ["ring", "star"])
+def test_descent_on_local_estimates(world, graph):
+    """Neighbours have copies of each other in common, and in these graphs no more."""
+    edges, tree, _, _, report = sizes(world, graph)
+    result = run(world, graph, "descent", 1500)
+    assert (result.messages, result.bytes) == traffic(
+        (1500, edges, 2 * M), (3, edges, M), (3, edges, 2 * M), (3, tree, report + 1), (1, tree, 3)
+    )
 
 
 @pytest.mark.parametrize(

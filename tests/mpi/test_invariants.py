@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mpine
+from mpine import tuning
 from mpine.formats import registry
 from tests.games import METHODS, exact_regrets, random_game, random_payoffs
 from tests.reference import graph_edges
@@ -19,6 +20,9 @@ MORE = {
     "interior": {"method": "interior"},
     "finish": {"method": "gradient", "finish": True},
     "agent": {"method": f"{EXAMPLES / 'gradient_play.py'}", "record_estimates": True},
+    "local": {"method": "descent", "estimates": "local"},
+    "polish": {"method": "descent", "estimates": "local", "eps": 1e-9},
+    "local links": {"method": "gradient", "estimates": "local", "delay": 1, "link_failure": 0.2},
     "links": {"method": "descent", "directed": True, "delay": 2, "noise": 0.01, "quantize": 8},
 }
 
@@ -99,15 +103,19 @@ class Spy:
 def test_all_traffic_while_solving_is_between_neighbours(
     world, shared_path, monkeypatch, method, graph
 ):
-    """Everyone interacts with everyone, so strategies must be relayed. Checkpoints are on."""
+    """Opponents need not be neighbours, so strategies must be relayed. Checkpoints are on."""
+    options = (METHODS | MORE)[method]
+    shape = "ring" if options.get("estimates") == "local" else "complete"
+    monkeypatch.setattr(tuning.Polish, "near", 1)
+    monkeypatch.setattr(tuning.Polish, "slow", 1)
     log = []
     original = pickle.dumps
     monkeypatch.setattr(
         pickle, "dumps", lambda item: log.append(("pickle", None)) or original(item)
     )
     mpine.solve(
-        mpine.family(f"zero-sum:players={world.size},actions=4"),
-        **(METHODS | MORE)[method],
+        mpine.family(f"zero-sum:players={world.size},actions=4,graph={shape}"),
+        **options,
         comm=Spy(world, log),
         graph=graph,
         max_rounds=120,

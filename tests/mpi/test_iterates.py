@@ -102,6 +102,7 @@ def test_descent(groups_of, graph, counts, ranks, options):
     blocks, linear = random_payoffs(counts, 1, pairs)
     game, edges = mpine.Game(blocks, linear), graph_edges(graph, len(counts))
     reference = Descent(blocks, linear, 0.05, payoff_ranges(game))
+    options = options if "direct" in options else {**options, "estimates": "all"}
     with method_on(comm, game, method="descent", graph=graph, eps=0.05, **options) as method:
         # A quick pace, so that each player's floor is met.
         regime = method.cooling.regime = method.cooling.regime._replace(pace=10)

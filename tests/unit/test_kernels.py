@@ -12,6 +12,7 @@ from mpine.arrays import Segments
 from mpine.game.outliers import ordinary_range
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.kernels import (
+    adaptive,
     blocks,
     draws,
     fronts,
@@ -21,6 +22,7 @@ from mpine.kernels import (
     mixing,
     narrowing,
     pivots,
+    residual,
     slopes,
     vertices,
 )
@@ -125,14 +127,58 @@ def test_the_papers_step_and_projection(counts, seed, gamma, scale):
         kind.FeasibleSet(runs.sizes, 1e-3, 0.01).project(each)
     close(*points)
     starts, stops = np.array([[0, 0, counts[0], 1], [counts[0], counts[0], sum(counts[:2]), 1]])
-    data = rng.normal(size=(4, runs.total)), rng.normal(size=4), rng.random(4), np.full(4, 2.0)
-    both = [kind.Losses(*data, stops - 1, starts, stops) for kind in (compiled, losses)]
+    data = rng.normal(size=4 * runs.total), rng.normal(size=4), rng.random(4), np.full(4, 2.0)
+    widths, points = np.full(4, runs.total), points.reshape(2, -1)
+    both = [kind.Losses(*data, widths, stops - 1, starts, stops) for kind in (compiled, losses)]
     for found, expected in zip(*(each.residuals(points[0]) for each in both), strict=True):
         close(found, expected)
     moved = np.zeros_like(points)
     for each, out in zip(both, moved, strict=True):
         each.descend(points[0], gamma, out)
     close(*moved, atol=1e-11)
+
+
+def dials_and_rules(own, seed):
+    rng, players = np.random.default_rng(seed), len(own)
+    dials = [0.01 + rng.random(count) for count in [players] * 3 + [own.total] * 2 + [players]]
+    rules = adaptive.Rules(*(0.1 + rng.random((3, players))), 0.9, 4.0, 2.0, 0.3)
+    return adaptive.Dials(*dials), rules
+
+
+@given(action_counts, seeds)
+def test_adaptive_and_residual_steps(counts, seed):
+    (game, both), rng = hosted_game(counts, seed), np.random.default_rng(seed)
+    logits, weights = 2 * rng.normal(size=game.own.total), rng.random(len(game.own))
+    estimates = rng.random((len(game.own), game.everyone.total))
+    found = []
+    for (kind, last), products in zip([(compiled,) * 2, (adaptive, residual)], both, strict=True):
+        (dials, rules), y, out = dials_and_rules(game.own, seed), logits.copy(), 0 * estimates
+        moves = kind.AdaptiveSteps(products, dials, rules).direct(y, estimates[0])
+        last.ResidualSteps(products, weights).over_graph(estimates, 0.1, 0.8, out)
+        found.append(np.concatenate([y, moves, *dials, out.ravel()]))
+    close(*found)
+
+
+@given(action_counts, seeds)
+def test_steps_on_local_estimates(counts, seed):
+    """Each hosted player holds a copy of everyone, so it relays for those whom it does not face."""
+    (game, _), rng = hosted_game(counts, seed), np.random.default_rng(seed)
+    hosted, players = len(game.own), len(counts)
+    firsts, copies = players * np.arange(hosted), Segments(counts * hosted)
+    opponents = [hosted + first + each for first, each in zip(firsts, game.opponents, strict=True)]
+    layout = blocks.Layout(np.r_[game.own.sizes, copies.sizes], 0, opponents, game.layout.places)
+    own_copies, boosts = firsts + game.players, rng.random(len(copies))
+    mixed, logits = 2 * rng.normal(size=(2, copies.total))
+    found = []
+    for products, kind, last in [(compiled,) * 3, (blocks, adaptive, residual)]:
+        facing = products.Blocks(game.data, game.linear, layout)
+        (dials, rules), out = dials_and_rules(game.own, seed), np.tile(logits, (3, 1))
+        steps = kind.LocalSteps(facing, dials, rules, [players] * hosted, own_copies, boosts)
+        steps.over_graph(mixed, 0.8, out[0], out[1])
+        steps = last.LocalResidualSteps(facing, rules.gains, copies.indices(own_copies))
+        steps.over_graph(mixed[None], 0.1, 0.8, out[2:])
+        found.append(np.concatenate([*dials, *out]))
+    close(*found, atol=1e-12)
 
 
 def test_softmax_over_the_whole_range_of_exponents():
@@ -220,8 +266,8 @@ def calls():
     """Kernels, each with arguments that it takes."""
     game, (fast, _) = hosted_game([3, 4, 2], 1)
     d, own, matrix = np.full(9, 0.1), np.full(6, 0.1), np.full((2, 9), 0.1)
-    sizes, two = np.array([4, 2]), np.ones(2)
-    losses = compiled.Losses(matrix, two, two, two, [0, 1], [0, 0], [2, 2])
+    sizes, two, flat = np.array([4, 2]), np.ones(2), matrix.ravel()
+    losses = compiled.Losses(flat, two, two, two, [9, 9], [0, 1], [0, 0], [2, 2])
     steps = compiled.DescentSteps(fast, own, own)
     pivots = compiled.HeldPivots(np.ones((6, 9)), False, np.zeros((2, 6)), np.zeros((2, 9)))
     return [
@@ -231,8 +277,10 @@ def calls():
         (fast.columns, [own]),
         (compiled.Mixer(d, own.copy(), ([0], [6], [1], [6]), 0.5, [0, 0], [3, 1]).apply, [two]),
         (lambda starts: compiled.copy_runs(d, starts, d.copy(), sizes, sizes), [sizes[::-1] - 1]),
-        (losses.descend, [matrix, None, matrix.copy()]),
-        (losses.residuals, [matrix]),
+        (losses.descend, [flat, None, flat.copy()]),
+        (losses.residuals, [flat]),
+        (compiled.ResidualSteps(fast, two).over_graph, [matrix, 1, 1, matrix.copy()]),
+        (compiled.AdaptiveSteps(fast, *dials_and_rules(game.own, 0)).direct, [own.copy(), d]),
         (steps.over_graph, [matrix, 1, 1, 1, matrix.copy()]),
         (steps.direct, [own.copy(), d, 1, 1, 1]),
         (compiled.look_ahead, [own, own, 1, own.copy()]),
@@ -270,7 +318,7 @@ def test_an_index_out_of_range_raises():
         lambda: compiled.Mixer(two, two, ([0], [2], [1], [2]), 0.5, [0], [1]),
         lambda: compiled.Mixer(two, two, ([0], [2], [2], [2]), 0.5, [0], [0]),
         lambda: compiled.copy_runs(two, np.array([1]), two, np.array([0]), np.array([2])),
-        lambda: compiled.Losses(matrix, two, two, two, [0, 3], [0, 0], [3, 3]),
+        lambda: compiled.Losses(matrix.ravel(), two, two, two, [3, 3], [0, 3], [0, 0], [3, 3]),
         lambda: compiled.Blocks(np.ones(5), two, layout),
         lambda: compiled.Blocks(np.ones(6), two, layout._replace(opponents=[np.array([2])])),
         lambda: compiled.FeasibleSet([2, 0], 0, 0),

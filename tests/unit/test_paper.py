@@ -27,7 +27,8 @@ def test_losses_and_gradients_match_finite_differences(counts, seed, tau):
     with method_on(None, mpine.Game(blocks, linear), method="gradient", tau=tau) as method:
         centre = np.concatenate([np.full(count - 1, 1 / count) for count in counts])
         points = (method.estimates + centre) / 2
-        g, q = method.objectives.residuals(points)
+        g, q = method.objectives.residuals(points.ravel())
+        q = q.reshape(points.shape)
         losses = (g * method.objectives.units) ** 2
         gradients = 2 * (g * method.objectives.units**2)[:, None] * q
     for (i, j), x, loss, gradient in zip(

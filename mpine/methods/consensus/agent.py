@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpine.arrays import Floats
+from mpine.arrays import Floats, Ints, Segments
 from mpine.engine.problem import Problem
 from mpine.errors import InputError
 from mpine.kernels import FeasibleSet
-from mpine.methods.consensus.transformed import Objectives, TransformedGame, feasible_set, paper_tau
+from mpine.methods.consensus.columns import OfEveryone
+from mpine.methods.consensus.transformed import (
+    Objectives,
+    TransformedGame,
+    estimate_counts,
+    feasible_set,
+    paper_tau,
+)
 from mpine.randomness import Stream
 
 
@@ -42,9 +50,9 @@ def project_simplex(values: ArrayLike) -> Floats:
 class Agent:
     """Subclass it and write `update`. mpine makes one instance for each player, on its rank.
 
-    An *estimate* is a row with a column for every action of the game. The player's strategy is the
-    mean of the `own` columns over its estimates. `__init__` takes no arguments, and may already use
-    the attributes.
+    An *estimate* is a row with a column for every action of the game or, with local estimates, of
+    the players in `blocks`. The player's strategy is the mean of the `own` columns over its
+    estimates. `__init__` takes no arguments, and may already use the attributes.
 
     Attributes
     ----------
@@ -52,7 +60,7 @@ class Agent:
     own : slice
         Its columns of a row.
     blocks : list of slices
-        Every player's columns.
+        Every player's columns. With local estimates, a dict of those whom it estimates.
     tau : float
         That of the l_ij: `--tau`, or else Lemma 1's value for the tolerance.
     rng : numpy.random.Generator
@@ -76,7 +84,7 @@ class Agent:
 
     player: int
     own: slice
-    blocks: list[slice]
+    blocks: list[slice] | dict[int, slice]
     tau: float
     rng: np.random.Generator
     state: dict[str, Any]
@@ -117,9 +125,9 @@ class Agent:
 class PlayerView:
     """What an agent's methods work on: its own player's payoffs, and nobody else's."""
 
-    def __init__(self, problem: Problem, player: int) -> None:
-        self.payoffs = problem.pairwise.of_player(player)
-        self.tau, self._largest_range = paper_tau(problem), float(problem.facts.ranges.max())
+    def __init__(self, problem: Problem, player: int, known: Ints | None) -> None:
+        self.payoffs = problem.pairwise.of_player(player, known)
+        self.tau, self._facts = paper_tau(problem), problem.facts
 
     def row(self, x: ArrayLike) -> Floats:
         row, actions = np.ascontiguousarray(x, dtype=np.float64), self.payoffs.everyone.total
@@ -129,7 +137,9 @@ class PlayerView:
 
     @cached_property
     def _paper(self) -> TransformedGame:
-        return TransformedGame(self.payoffs)
+        actions = self.payoffs.everyone.sizes
+        columns = OfEveryone(actions, estimate_counts(actions), self.payoffs.players)
+        return TransformedGame(self.payoffs, columns, columns.with_widths(actions - 1))
 
     @cached_property
     def _objectives(self) -> Objectives:
@@ -137,15 +147,16 @@ class PlayerView:
 
     @cached_property
     def _feasible(self) -> FeasibleSet:
-        return feasible_set(self._paper, self.tau, self._largest_range)
+        return feasible_set(self._paper, self.tau, self._facts)
 
     def residual(self, j: int, x: ArrayLike) -> tuple[float, Floats]:
         paper, objectives = self._paper, self._objectives
-        if not 0 <= j < paper.estimates.total:
-            raise IndexError(f"l_ij has j from 0 to {paper.estimates.total - 1} here, not {j}")
-        g, q = objectives.residuals(np.tile(self.row(x)[paper.free], (paper.estimates.total, 1)))
-        gradient = np.zeros(paper.everyone.total)
-        gradient[paper.free] = q[j] * objectives.units[j]
+        estimates = paper.by_player.total
+        if not 0 <= j < estimates:
+            raise IndexError(f"l_ij has j from 0 to {estimates - 1} here, not {j}")
+        g, q = objectives.residuals(np.tile(self.row(x)[paper.free], estimates))
+        gradient = np.zeros(self.payoffs.everyone.total)
+        gradient[paper.free] = q.reshape(estimates, len(paper.free))[j] * objectives.units[j]
         return float(g[j] * objectives.units[j]), gradient
 
     def project(self, x: ArrayLike) -> Floats:
@@ -155,10 +166,22 @@ class PlayerView:
         return projected
 
 
-def new_agent(kind: type[Agent], problem: Problem, player: int, blocks: list[slice]) -> Agent:
-    agent = object.__new__(kind)
-    agent.player, agent.own, agent.blocks = player, blocks[player], blocks
-    agent._mpine = PlayerView(problem, player)
+def blocks_of_row(actions: Segments) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(actions.bounds.tolist())]
+
+
+def new_agent(kind: type[Agent], problem: Problem, player: int, everyone: list[slice]) -> Agent:
+    """`everyone` is the blocks of an estimate of everyone, which the agents share."""
+    agent, local = object.__new__(kind), problem.local
+    if local is None:
+        agent._mpine, agent.blocks = PlayerView(problem, player, None), everyone
+    else:
+        known = local.subjects[local.by_holder.span(range(player, player + 1))]
+        agent._mpine = PlayerView(problem, player, known)
+        agent.blocks = dict(
+            zip(known.tolist(), blocks_of_row(agent._mpine.payoffs.everyone), strict=True)
+        )
+    agent.player, agent.own = player, agent.blocks[player]
     agent.tau, agent.state = agent._mpine.tau, {}
     agent.rng = np.random.default_rng([int(Stream.AGENTS), problem.seed, player])
     kind.__init__(agent)

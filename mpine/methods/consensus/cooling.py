@@ -6,9 +6,8 @@ import math
 
 import numpy as np
 
-from mpine import tuning
-from mpine.arrays import Floats
-from mpine.engine.goal import lemma_1_tau
+from mpine import kernels, tuning
+from mpine.arrays import Floats, Segments, largest_size
 from mpine.engine.monitor import Check
 from mpine.engine.problem import Facts, Problem
 from mpine.game.operator import PayoffOperator
@@ -21,13 +20,13 @@ from mpine.tuning import Regime
 class Temperatures:
     """Each player's tau is in units of its scale, and falls no lower than its own floor.
 
-    The floor is the tau that was asked for, or else a share of Lemma 1's value for the tolerance.
+    The floor is the tau that was asked for, or else one that is cold enough for the tolerance.
     """
 
     def __init__(
-        self, problem: Problem, payoffs: PayoffOperator, first_tau: float, share_of_lemma: float
+        self, problem: Problem, payoffs: PayoffOperator, first_tau: float, last_taus: Floats
     ) -> None:
-        """Every rank takes part."""
+        """`last_taus` are in payoff units. Every rank takes part."""
         goal = problem.goal
         self.scales: Floats = payoffs.deviations()  # by player
         if goal.tau:
@@ -35,8 +34,7 @@ class Temperatures:
             self.scales = np.maximum(self.scales, goal.tau / first_tau)
             floors = np.log(goal.tau) - np.log(self.scales)
         else:
-            enough = lemma_1_tau(goal.allowed_regrets(payoffs.ordinary_ranges), payoffs.own.sizes)
-            floors = np.log(share_of_lemma * enough + 1e-300) - np.log(self.scales)
+            floors = np.log(last_taus + 1e-300) - np.log(self.scales)
         self.floors: Floats = np.exp(np.clip(floors, -35, math.log(first_tau)))  # by player
         extremes = problem.net.agree(3, largest)
         scales = np.where(payoffs.indifferent, 0, self.scales)
@@ -47,6 +45,26 @@ class Temperatures:
     def largest(self, tau: float) -> float:
         """In payoff units, when each player is at `tau` or at its floor."""
         return float(max(tau * self._largest_scale, self._last_tau))
+
+
+def residual_figures(
+    own: Segments, x: Floats, logits: Floats, values: Floats, gains: Floats, taus: Floats
+) -> tuple[float, float]:
+    """The largest weighted l_ij, in payoff units, and the logit gap. All are by hosted action."""
+    values = values * gains
+    g = values - taus * logits
+    g -= own.spread(own.sum(x * g))
+    loss = min(largest_size(g * np.sqrt(x) / gains), 1e154) ** 2
+    return loss, largest_size(kernels.Softmax(own.sizes)(values / taus) - x)
+
+
+def shortfall(problem: Problem, check: Check) -> float:
+    """By what factor the check misses the goal."""
+    goal = problem.goal
+    return max(
+        problem.distance(check, goal) / goal.tolerance,
+        (check.disagreement or 0) / goal.consensus_tol,
+    )
 
 
 class Cooling:
@@ -71,14 +89,12 @@ class Cooling:
         if is_cooling and check.round > self._stall.started:
             speed_up = min(constants.easy_gap / (check.gauge + 1e-300), constants.most_speed_up)
             self._origin -= constants.check_every * max(speed_up - 1, 0)
-        shortfall = max(
-            self._problem.distance(check, goal) / goal.tolerance,
-            (check.disagreement or 0) / goal.consensus_tol,
-        )
         patience = int(constants.patience * self.regime.pace)
         # The gap at a tau that was asked for says nothing until that tau is reached.
         too_early = is_cooling and goal.tau is not None
-        return self._stall.has_stalled(check.round, [shortfall], patience, too_early)
+        return self._stall.has_stalled(
+            check.round, [shortfall(self._problem, check)], patience, too_early
+        )
 
     def state(self) -> State:
         return State({"origin": self._origin}, children={"stall": self._stall.state()})
@@ -96,27 +112,36 @@ def _in_turn(regimes: list[Regime], attempt: int) -> Regime:
     return Regime(a, b * factor, m, pace * constants.slower ** min(passes, constants.most_passes))
 
 
-def _has_low_degree(facts: Facts) -> bool:
+def has_low_degree(facts: Facts) -> bool:
     if facts.players < tuning.Descent.fewest_players_of_low_degree:
         return False
     return facts.has_mean_degree_up_to(tuning.Descent.low_degree)
 
 
-def regime_over_graph(attempt: int, facts: Facts, gap: float, most_momentum: float) -> Regime:
+def quality_of_mixing(spectral_gap: float) -> float:
+    return min(math.sqrt(spectral_gap / tuning.Descent.good_spectral_gap), 1)
+
+
+def regime_over_graph(
+    attempt: int, facts: Facts, gap: float, most_momentum: float, was_misled: bool
+) -> Regime:
     """Mixing dilutes each player's step over all N estimates, which more momentum makes up for.
 
     Where W' has a small spectral `gap`, steps are shorter, so that the estimates stay together.
     """
     constants, root = tuning.Descent, math.sqrt(max(facts.actions.total, 16))
-    mixing = min(math.sqrt(gap / constants.good_spectral_gap), 1)
+    mixing = quality_of_mixing(gap)
     step = mixing * min(constants.longest_step, constants.step_of_one_player / facts.players**0.25)
     friction = constants.friction / root * math.sqrt(mixing)
     pace = constants.pace * root / math.sqrt(mixing)
+    scaled_regimes = constants.scaled_regimes
+    if was_misled:
+        scaled_regimes, pace = tuning.Polish.scaled_regimes, tuning.Polish.slower * pace
     regimes = [
         Regime(response * mixing, of_step * step, 1 - of_friction * friction, pace)
-        for response, of_step, of_friction in constants.scaled_regimes
+        for response, of_step, of_friction in scaled_regimes
     ]
-    if _has_low_degree(facts):
+    if has_low_degree(facts):
         regimes = [*(Regime(*each, pace) for each in constants.low_degree_regimes), regimes[0]]
     else:
         response, of_step, momentum = constants.sliding_regime
@@ -130,6 +155,6 @@ def regime_over_graph(attempt: int, facts: Facts, gap: float, most_momentum: flo
 
 def direct_regime(attempt: int, facts: Facts) -> Regime:
     constants = tuning.Descent
-    factor = constants.direct_step_at_low_degree if _has_low_degree(facts) else 1.0
+    factor = constants.direct_step_at_low_degree if has_low_degree(facts) else 1.0
     regimes = [each._replace(step=each.step * factor) for each in constants.direct_regimes]
     return _in_turn(regimes, attempt)

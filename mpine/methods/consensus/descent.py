@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -9,18 +10,30 @@ from typing import Any
 import numpy as np
 
 from mpine import kernels, tuning
-from mpine.arrays import Floats, largest_size
+from mpine.arrays import Floats
+from mpine.engine.goal import lemma_1_tau
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
+from mpine.engine.solver import Iteration
 from mpine.errors import InputError
-from mpine.methods.consensus.cooling import Cooling, Temperatures, direct_regime, regime_over_graph
-from mpine.methods.consensus.estimates import Consensus, ConsensusRounds, Restarting
-from mpine.methods.consensus.start import LEAST_PROBABILITY, TakesStart
+from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.methods.consensus.cooling import (
+    Cooling,
+    Temperatures,
+    direct_regime,
+    has_low_degree,
+    quality_of_mixing,
+    regime_over_graph,
+    residual_figures,
+)
+from mpine.methods.consensus.estimates import Consensus, Restarting
+from mpine.methods.consensus.local_descent import AdaptiveOnRealPlay, LocalDescent
+from mpine.methods.consensus.polish import Bearable, Polishable, Polished
+from mpine.methods.consensus.start import TakesStart, first_logits, own_part
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.network.agree import largest
 from mpine.network.weights import most_momentum, spectrum
 from mpine.options import SWITCH, flag, option, options_of, values_of
-from mpine.randomness import Stream, normal
 from mpine.state import State
 from mpine.tuning import Regime
 
@@ -40,6 +53,11 @@ class _DescentOptions(Restarting, TakesStart):
 class Descent(_DescentOptions, Consensus):
     traits = Traits(200_000, mixes=True, needs_pairwise=False)
 
+    def may_be_local(self) -> bool:
+        if self.estimates is None:
+            return not self.record_estimates
+        return super().may_be_local()
+
     def variant(self) -> Method:
         if not self.direct:
             return self
@@ -51,7 +69,24 @@ class Descent(_DescentOptions, Consensus):
         return DirectDescent(start=self.start, restart_after=self.restart_after, direct=True)
 
     def new_iteration(self, problem: Problem) -> Rounds:
-        return _DescentOverGraph(self, problem)
+        is_tight = problem.goal.tau is None and problem.relative_eps < tuning.Polish.under_eps
+        return self._iteration(problem, is_polished=is_tight)
+
+    def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
+        if saved is None:
+            return self.new_iteration(problem)
+        # A run goes on under the rules that it began with.
+        iteration = self._iteration(problem, is_polished="polish" in saved.children)
+        iteration.restore(saved)
+        return iteration
+
+    def _iteration(self, problem: Problem, is_polished: bool) -> Rounds:
+        descent: Polishable
+        if problem.local is None:
+            descent = _DescentOverGraph(self, problem)
+        else:
+            descent = LocalDescent(self, problem, self.restart_after)
+        return Polished(self, problem, descent) if is_polished else descent
 
 
 @dataclass(frozen=True)
@@ -62,7 +97,17 @@ class DirectDescent(_DescentOptions):
         return 8.0 * int(16 * shape.hosted.sum() + 4 * shape.everyone.sum())
 
     def new_iteration(self, problem: Problem) -> Rounds:
+        if has_low_degree(problem.facts) and isinstance(problem.payoffs, PairwiseOperator):
+            return AdaptiveOnRealPlay(self, problem, self.restart_after)
         return _DescentOnRealPlay(self, problem)
+
+    def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
+        if saved is None or "adaptation" in saved.children:
+            return super().begin(problem, saved)
+        # A run goes on under the rules that it began with, which once served sparse games too.
+        iteration = _DescentOnRealPlay(self, problem)
+        iteration.restore(saved)
+        return iteration
 
 
 class _CooledDescent(Rounds):
@@ -94,7 +139,9 @@ class _CooledDescent(Rounds):
 
     def _take_up_payoffs(self) -> None:
         payoffs = self.payoffs = self.problem.payoffs_of_attempt(self.restarts)
-        self.temperatures = Temperatures(self.problem, payoffs, tuning.Descent.first_tau, 0.5)
+        allowed = self.goal.allowed_regrets(payoffs.ordinary_ranges)
+        last_taus = lemma_1_tau(allowed, payoffs.own.sizes) / 2
+        self.temperatures = Temperatures(self.problem, payoffs, tuning.Descent.first_tau, last_taus)
         self._gains = payoffs.own.spread(1 / self.temperatures.scales)
         self._floors = payoffs.own.spread(self.temperatures.floors)
         self._steps = kernels.descent_steps(payoffs.products, self._gains, self._floors)
@@ -103,30 +150,26 @@ class _CooledDescent(Rounds):
         if self.restarts == 0 or self.problem.facts.has_outliers:
             self._take_up_payoffs()
         self.cooling.begin(self._regime(), round_number)
-        if self.problem.start is not None and not self.restarts:
-            self._start_at(np.log(np.maximum(self.problem.start, LEAST_PROBABILITY)))
-        else:
-            key, actions = [self.problem.seed, self.restarts], self.payoffs.everyone.total
-            self._start_at(tuning.Descent.start_deviation * normal(Stream.START, key, 0, actions))
+        self._start_at(first_logits(self.problem, self.restarts))
 
-    def _observe(
-        self, profile: Floats, values: Floats, own_logits: Floats, estimates: Floats | None
-    ) -> Observation:
-        """The weighted l_ij and the logit gap, both at the real strategies and the present tau."""
+    def _figures(
+        self, profile: Floats, values: Floats, own_logits: Floats
+    ) -> tuple[float, float, float]:
+        """The present tau; and at that tau and the real strategies, the l_ij and the logit gap."""
         payoffs, tau = self.payoffs, self.cooling.tau(self._round)
         if payoffs is not self.problem.payoffs:
             values = payoffs.values(profile)
-        x, values, taus = profile[payoffs.rows], values * self._gains, np.maximum(self._floors, tau)
-        g = values - taus * own_logits
-        g -= payoffs.own.spread(payoffs.own.sum(x * g))
-        loss = min(largest_size(g * np.sqrt(x) / self._gains), 1e154) ** 2
-        gap = largest_size(self._own_softmax(values / taus) - x)
-        return Observation(self.temperatures.largest(tau), loss, gap, estimates)
+        x, taus = profile[payoffs.rows], np.maximum(self._floors, tau)
+        loss, gap = residual_figures(payoffs.own, x, own_logits, values, self._gains, taus)
+        return self.temperatures.largest(tau), loss, gap
 
     def adapt(self, check: Check) -> None:
         if self.cooling.has_failed(check, self.temperatures.lowest_floor):
-            self.restarts += 1
-            self._begin_attempt(check.round)
+            self._restart(check.round)
+
+    def _restart(self, round_number: int) -> None:
+        self.restarts += 1
+        self._begin_attempt(round_number)
 
     def state(self) -> State:
         state = super().state()
@@ -143,7 +186,7 @@ class _CooledDescent(Rounds):
         self.logits.flat[:], self.previous.flat[:] = state.rows("logits"), state.rows("previous")
 
 
-class _DescentOverGraph(_CooledDescent, ConsensusRounds):
+class _DescentOverGraph(_CooledDescent, Polishable):
     """Player i keeps one estimate U_i of everyone's logits, so W' is the paper's with n_i = 1.
 
     Y_i      = sum_k W'_ik (U_k + m (U_k - U_k_previous)),   X = softmax(Y_i)
@@ -156,7 +199,18 @@ class _DescentOverGraph(_CooledDescent, ConsensusRounds):
         self.logits, self.previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
         self._softmax = kernels.Softmax(self.payoffs.everyone.sizes)
         self._spectral_gap, self._most_momentum = self._measure_mixing()
+        self._false_trails = 0
         self._begin(method)
+
+    def bearable(self) -> Bearable:
+        momentum = self._most_momentum
+        margin = tuning.Descent.momentum_margin if momentum < 1 else 1
+        diluted = min((self.problem.facts.players / 2) ** (1 / 3), tuning.Polish.most_step_factor)
+        return Bearable(diluted * quality_of_mixing(self._spectral_gap), margin * momentum)
+
+    def leave_false_trail(self, round_number: int) -> None:
+        self._false_trails += 1
+        self._restart(round_number)
 
     def _measure_mixing(self) -> tuple[float, float]:
         """The spectral gap of W', and the most momentum that it bears.
@@ -175,8 +229,18 @@ class _DescentOverGraph(_CooledDescent, ConsensusRounds):
         return max(gap * self.mixing.share_up, 1e-4), momentum
 
     def _regime(self) -> Regime:
-        facts = self.problem.facts
-        return regime_over_graph(self.restarts, facts, self._spectral_gap, self._most_momentum)
+        # A regime that led to a false trail came near, so it has several in a row: more in a
+        # larger game, which has more local minima.
+        in_a_row = math.isqrt(self.payoffs.everyone.total)
+        failures = self.restarts - self._false_trails
+        turn = failures + self._false_trails // in_a_row
+        return regime_over_graph(
+            turn,
+            self.problem.facts,
+            self._spectral_gap,
+            self._most_momentum,
+            self._false_trails > 0,
+        )
 
     def _start_at(self, logits: Floats) -> None:
         self.logits[:] = self.previous[:] = logits
@@ -195,13 +259,18 @@ class _DescentOverGraph(_CooledDescent, ConsensusRounds):
 
     def observe(self, profile: Floats, values: Floats) -> Observation:
         own_logits = self.logits.take(self.own_entries)
-        return self._observe(profile, values, own_logits, self.checked_estimates)
+        return self.observation(*self._figures(profile, values, own_logits))
 
     def state(self) -> State:
         state = super().state()
         state.arrays["logits"] = self.like_estimates(self.logits)
         state.arrays["previous"] = self.like_estimates(self.previous)
+        state.shared["false_trails"] = self._false_trails
         return state
+
+    def restore(self, state: State) -> None:
+        self._false_trails = state.shared.get("false_trails", 0)
+        super().restore(state)
 
 
 class _DescentOnRealPlay(_CooledDescent):
@@ -223,9 +292,7 @@ class _DescentOnRealPlay(_CooledDescent):
         return direct_regime(self.restarts, self.problem.facts)
 
     def _start_at(self, logits: Floats) -> None:
-        own, rows = self.payoffs.own, self.payoffs.rows
-        actions, members = np.arange(rows.start, rows.stop), own.spread(np.arange(len(own)))
-        self.logits = logits[actions] if logits.ndim == 1 else logits[members, actions]
+        self.logits = own_part(logits, self.payoffs)
         self.previous = self.logits.copy()
 
     def step(self, round_number: int) -> bool:
@@ -241,7 +308,7 @@ class _DescentOnRealPlay(_CooledDescent):
         return self._own_softmax(self.logits)
 
     def observe(self, profile: Floats, values: Floats) -> Observation:
-        return self._observe(profile, values, self.logits, None)
+        return Observation(*self._figures(profile, values, self.logits))
 
     def report(self) -> dict[str, Any]:
         return {**super().report(), "round_bytes": 2 * self.problem.facts.share_bytes()}

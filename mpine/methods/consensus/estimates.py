@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints, ranges
 from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
+from mpine.limits import require_memory
+from mpine.methods.consensus.columns import OfNeighbours, columns_of
 from mpine.methods.consensus.start import TakesStart, random_start
-from mpine.methods.method import Method, Rounds, Shape, Traits
+from mpine.methods.method import LESS_MEMORY, Method, Rounds, Shape, Traits
 from mpine.network.channel import ESTIMATES, Channel, Mixing
 from mpine.network.faults import FAULTS, Fault
 from mpine.network.holdings import Holdings
-from mpine.options import COUNT, DATA, POSITIVE, SWITCH, number_rule, option, parts
+from mpine.options import COUNT, DATA, POSITIVE, SWITCH, number_rule, option, parts, text_rule
 from mpine.state import ByPlayer, State
 
+EVERYONE, LOCAL = "all", "local"
 _ARRAYS_PER_ESTIMATE = 14
 
 
@@ -34,6 +38,13 @@ class Consensus(TakesStart):
 
     traits = Traits(100_000, mixes=True)
 
+    estimates: str | None = option(
+        None,
+        text_rule((EVERYONE, LOCAL).__contains__, "'all' or 'local'"),
+        "whom a player estimates: all, or local for itself, its opponents and those for whom it "
+        "relays (local for descent, else all)",
+        "WHOM",
+    )
     consensus_tol: float = option(
         1e-3, POSITIVE, "how closely estimates must agree", "C", tolerated=True
     )
@@ -54,39 +65,63 @@ class Consensus(TakesStart):
     def estimate_counts(self, action_counts: Ints) -> Ints:
         return np.ones_like(action_counts)
 
+    def may_be_local(self) -> bool:
+        """Whether its estimates are local, where that makes them smaller."""
+        return self.estimates == LOCAL
+
     def memory(self, shape: Shape) -> float:
+        if self.may_be_local():  # the least; `admit` knows more
+            return 8.0 * _ARRAYS_PER_ESTIMATE * int(shape.hosted.sum())
+        return self._memory_for_everyone(shape)
+
+    def _memory_for_everyone(self, shape: Shape) -> float:
         estimates = int(self.estimate_counts(shape.hosted).sum())
         rows = _ARRAYS_PER_ESTIMATE * estimates + len(shape.everyone)
         return 8.0 * rows * int(shape.everyone.sum())
 
+    def admit(self, problem: Problem) -> None:
+        if not self.may_be_local():
+            return
+        actions, topology = problem.facts.actions.sizes, problem.net.topology
+        if problem.local is None:
+            needed = self._memory_for_everyone(Shape.on_fullest_rank(actions, topology.ranks))
+        else:
+            widths = actions.sum() if self.record_estimates else problem.local.row_widths
+            by_rank = np.bincount(topology.host, self.estimate_counts(actions) * widths)
+            needed = 8.0 * _ARRAYS_PER_ESTIMATE * by_rank.max()
+        require_memory(needed, self.name, problem.limits.memory, f"; {LESS_MEMORY}")
+
 
 class ConsensusRounds(Rounds):
-    """`estimates` has a row for each estimate of each hosted player; `mix` takes the W' step.
+    """`estimates` holds the hosted players' estimates, and `mix` takes the W' step.
 
-    A player's strategy is the mean of its own block over its estimates. Unless a subclass says
-    otherwise, the columns are the probabilities of all actions.
+    `columns` says how they lie when they are probabilities of all actions. A subclass that mixes
+    something else gives the `widths` of its blocks. A player's strategy is the mean of its own
+    block over its estimates.
     """
 
-    def __init__(self, method: Consensus, problem: Problem, width: int | None = None) -> None:
+    rescales_rows = False  # see `Mixing`
+
+    def __init__(self, method: Consensus, problem: Problem, widths: Ints | None = None) -> None:
         super().__init__(method, problem)
-        everyone, players = self.payoffs.everyone, self.payoffs.players
-        self.mixing = Mixing(method.beta, method.faults, problem.seed)
-        self._all_estimates = Segments(method.estimate_counts(everyone.sizes))
-        self.by_player = Segments(self._all_estimates.sizes[players.start : players.stop])
+        actions, own = problem.facts.actions.sizes, self.payoffs.own
+        self.mixing = Mixing(method.beta, method.faults, problem.seed, self.rescales_rows)
+        counts = method.estimate_counts(actions)
+        self.columns = columns = columns_of(problem.local, actions, counts, self.payoffs.players)
+        self.mixed_columns = columns if widths is None else columns.with_widths(widths)
         self._channels: dict[str, Channel] = {}
-        shape = self.by_player.total, everyone.total if width is None else width
-        self.channel = self.open_channel(
-            ESTIMATES, Holdings.whole(shape[1], self._all_estimates.sizes)
+        self.channel = self.open_channel(ESTIMATES, self.mixed_columns.holdings)
+        self.estimates: Floats = self.channel.values.reshape(self.mixed_columns.shape)
+        self.mixed: Floats = self.channel.mixed.reshape(self.mixed_columns.shape)
+        members = columns.owners - self.payoffs.players.start
+        # Where each estimate's own block lies among the probabilities, and whose actions those are.
+        self.own_entries = ranges(
+            columns.estimates.starts + columns.own_columns(), own.sizes[members]
         )
-        self.estimates: Floats = self.channel.values.reshape(shape)
-        self.mixed: Floats = self.channel.mixed.reshape(shape)
-        owners = self.by_player.spread(np.array(players))
-        rows = np.arange(len(owners)).repeat(everyone.sizes[owners])
-        columns = everyone.indices(owners)
-        # Where each estimate's own block lies among rows of all probabilities.
-        self.own_entries: Ints = rows * everyone.total + columns
-        self._own_actions = columns - self.payoffs.rows.start
-        self.checked_estimates = np.empty(0)  # as probabilities, at the last check
+        self._own_actions = own.indices(members)
+        self._checked = np.empty(0)  # the estimates as probabilities, at the last check
+        self._records = method.record_estimates
+        self._spread = None if problem.local is None else self.net.spread(problem.local)
 
     def open_channel(self, name: str, holdings: Holdings) -> Channel:
         """A variable to mix, over the method's links. Checkpoints keep it."""
@@ -98,29 +133,47 @@ class ConsensusRounds(Rounds):
         return self.mixed
 
     def work(self) -> float:
-        return _ARRAYS_PER_ESTIMATE * self.payoffs.everyone.total**2
+        if self.problem.local is None:
+            return _ARRAYS_PER_ESTIMATE * self.payoffs.everyone.total**2
+        return self._local_work
+
+    @cached_property
+    def _local_work(self) -> float:
+        holdings = self.columns.holdings
+        numbers = int(holdings.rows @ holdings.row_widths)
+        return _ARRAYS_PER_ESTIMATE * numbers + self.problem.facts.entries
 
     def first_estimates(self) -> Floats:
-        """As rows of all probabilities: the user's start, or else and after a restart at random."""
+        """As probabilities: the user's start, or else and after a restart at random."""
         if self.problem.start is not None and not self.restarts:
-            return self.problem.start
-        key = [self.problem.seed, self.restarts]
-        return random_start(key, self.payoffs.everyone, self._all_estimates, self.payoffs.players)
+            return self.columns.taken_from(self.problem.start)
+        return random_start([self.problem.seed, self.restarts], self.columns)
 
     def probabilities(self) -> Floats:
-        """Each estimate as a row of all probabilities."""
+        """The estimates, as probabilities of all the actions of whomever they estimate."""
         return self.estimates
 
     def own_means(self) -> Floats:
-        self.checked_estimates = self.probabilities()
-        totals = np.bincount(self._own_actions, self.checked_estimates.take(self.own_entries))
-        return totals / self.payoffs.own.spread(self.by_player.sizes)
+        self._checked = self.probabilities()
+        totals = np.bincount(self._own_actions, self._checked.take(self.own_entries))
+        return totals / self.payoffs.own.spread(self.columns.by_player.sizes)
 
     def strategies(self) -> Floats:
         return self.payoffs.own.normalise(self.own_means())
 
     def observe(self, profile: Floats, values: Floats) -> Observation:
-        return Observation(self.goal.tau, estimates=self.checked_estimates)
+        return self.observation(self.goal.tau)
+
+    def observation(
+        self, tau: float | None, loss: float | None = None, logit_gap: float = 0.0
+    ) -> Observation:
+        """These figures, with what the monitor needs in order to find the disagreement."""
+        if self._spread is None:
+            return Observation(tau, loss, logit_gap, self._checked)
+        assert isinstance(self.columns, OfNeighbours)
+        recorded = self.columns.among_all_columns(self._checked) if self._records else None
+        disagreement = self._spread(self.columns.of_the_game, self._checked[0])
+        return Observation(tau, loss, logit_gap, recorded, disagreement)
 
     def report(self) -> dict[str, Any]:
         sent = sum(channel.round_bytes for channel in self._channels.values())

@@ -32,19 +32,20 @@ class _Responders:
     """Players with like numbers of estimates. Arrays are (player, estimate j, coordinate l)."""
 
     def __init__(self, paper: TransformedGame, players: Ints) -> None:
-        sizes, starts = paper.estimates.sizes[players], paper.estimates.starts[players]
+        sizes, starts = paper.by_player.sizes[players], paper.by_player.starts[players]
         steps = np.arange(sizes.max())
         real = steps < sizes[:, None]
-        self.rows = starts[:, None] + np.where(real, steps, 0)
-        self.slopes = np.ascontiguousarray(paper.matrix[self.rows].transpose(0, 2, 1))
-        self.intercepts = np.where(real, paper.linear[self.rows], -np.inf)[:, None, :]
-        coordinates = paper.own_coordinate[np.searchsorted(paper.real, self.rows)]
-        entries = self.rows[:, :, None] * paper.coordinates.total + coordinates[:, None, :]
+        rows = starts[:, None] + np.where(real, steps, 0)
+        self.pick = paper.coordinates.padding(rows)
+        self.slopes = np.ascontiguousarray(self.pick(paper.matrix).transpose(0, 2, 1))
+        self.intercepts = np.where(real, paper.linear[rows], -np.inf)[:, None, :]
+        firsts = paper.coordinates.estimates.starts[rows]
+        entries = firsts[:, :, None] + paper.own_coordinate[rows][:, None, :]
         self.real = np.flatnonzero(real[:, :, None] & real[:, None, :])
         self.own_entries = entries.take(self.real)
 
     def logit_response(self, x: Floats, tau: float) -> Floats:
-        advantages = x[self.rows] @ self.slopes + self.intercepts
+        advantages = self.pick(x) @ self.slopes + self.intercepts
         # The last action's advantage is 0. Shifting by the best keeps every exponent at most 0.
         best = advantages.max(axis=2, keepdims=True, initial=0.0)
         weights = np.exp(np.maximum(advantages - best, -800 * tau) / tau)
@@ -67,10 +68,11 @@ class Algorithm2(PaperAlgorithm):
         super().__init__(method, problem)
         self._damping = method.damping
         choosers = np.flatnonzero(self.payoffs.own.sizes > 1)
-        sizes = self.paper.estimates.sizes[choosers]
+        by_player = self.paper.by_player
+        widths = self.paper.coordinates.estimates.sizes[by_player.starts[choosers]]
         self._groups = [
             _Responders(self.paper, choosers[members])
-            for members in size_classes(sizes, np.full(len(sizes), self.paper.coordinates.total))
+            for members in size_classes(by_player.sizes[choosers], widths)
         ]
 
     def step(self, round_number: int) -> bool:

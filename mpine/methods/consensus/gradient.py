@@ -46,9 +46,9 @@ class Algorithm1(PaperAlgorithm):
         self._users_rule = method.step.value if isinstance(method.step, Given) else None
 
     def step(self, round_number: int) -> bool:
-        x = self.mix(round_number)
+        x = self.mix(round_number).ravel()
         gamma = self._gamma(round_number - self.stall.started)
-        self.objectives.descend(x, gamma, self.estimates)
+        self.objectives.descend(x, gamma, self.channel.values)
         self.feasible.project(self.estimates)
         return False
 

@@ -41,20 +41,26 @@ class _InLogOdds(PaperEstimates):
     def __init__(self, method: Momentum, problem: Problem) -> None:
         super().__init__(method, problem)
         paper = self.paper
-        ranges = paper.estimates.spread(self.payoffs.ranges)
-        self._slopes, self._intercepts = paper.matrix / ranges[:, None], paper.linear / ranges
-        self._own_entries_of_u = paper.real * paper.coordinates.total + paper.own_coordinate
+        ranges, columns = paper.by_player.spread(self.payoffs.ranges), paper.coordinates
+        self._slopes, self._intercepts = (
+            paper.matrix / columns.spread(ranges),
+            paper.linear / ranges,
+        )
+        self._own_entries_of_u = (columns.estimates.starts + paper.own_coordinate)[paper.real]
         self._ranges = ranges
         self._u, self._previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
         self._begin_attempt(0)
 
     def _begin_attempt(self, round_number: int) -> None:
-        draw = normal(Stream.START, [self.problem.seed, self.restarts], 0, self._u.shape[1])
-        if self.problem.start is not None and not self.restarts:
-            logits = np.log(np.maximum(self.problem.start, LEAST_PROBABILITY))
-            log_odds = logits - self.payoffs.everyone.spread(logits[:, self.paper.lasts])
-            draw = log_odds[:, self.paper.free]
-        self._u[:] = self._previous[:] = self.mixed[:] = draw
+        problem, paper = self.problem, self.paper
+        if problem.start is not None and not self.restarts:
+            logits = np.log(np.maximum(self.first_estimates(), LEAST_PROBABILITY))
+            log_odds = (logits - self.columns.blocks.spread(logits[:, paper.lasts]))[:, paper.free]
+        else:
+            count = problem.facts.actions.total - problem.facts.players
+            draw = normal(Stream.START, [problem.seed, self.restarts], 0, count)
+            log_odds = paper.coordinates.taken_from(draw)
+        self._u[:] = self._previous[:] = self.mixed[:] = log_odds
         self.channel.forget()
         self.stall.begin(round_number)
         self._set_tau(self._regime.first_tau)
@@ -67,14 +73,14 @@ class _InLogOdds(PaperEstimates):
         self._relative_tau, target = relative_tau, self.goal.tau or 0.0
         self._player_taus = np.maximum(relative_tau * self.payoffs.ranges, max(target, 1e-300))
         self._taus = (
-            np.minimum(self.paper.estimates.spread(self._player_taus), 1e8 * self._ranges)
+            np.minimum(self.paper.by_player.spread(self._player_taus), 1e8 * self._ranges)
             / self._ranges
         )
         self._largest_tau = max(relative_tau * float(self.problem.facts.ranges.max()), target)
 
     def _coordinates(self, u: Floats) -> Floats:
         """Log-odds as the probabilities of all but each player's last action."""
-        blocks = self.paper.coordinates
+        blocks = self.paper.coordinates.blocks
         top = np.maximum(blocks.max(u), 0)
         weights = np.exp(u - blocks.spread(top))
         x: Floats = weights / blocks.spread(blocks.sum(weights) + np.exp(-top))
@@ -82,13 +88,13 @@ class _InLogOdds(PaperEstimates):
 
     def _residuals(self, u: Floats) -> tuple[Floats, Floats]:
         """g and its gradient in the log-odds, row by row."""
-        blocks, real = self.paper.coordinates, self.paper.real
+        blocks, real = self.paper.coordinates.blocks, self.paper.real
         x = self._coordinates(u)
         gradient = self._slopes * x
         by_player = blocks.sum(gradient)
         gradient -= x * blocks.spread(by_player)
         gradient.put(self._own_entries_of_u, -self._taus[real])
-        g = by_player.sum(axis=1) + self._intercepts
+        g = self.paper.coordinates.sum_over_blocks(by_player) + self._intercepts
         g[real] -= self._taus[real] * u.take(self._own_entries_of_u)
         return g, gradient
 
@@ -103,7 +109,8 @@ class _InLogOdds(PaperEstimates):
         g, gradient = self._residuals(y)
         direction = gradient * regime.reach
         direction.put(self._own_entries_of_u, gradient.take(self._own_entries_of_u))
-        direction *= (g / (np.vecdot(direction, gradient) + 1e-200))[:, None]
+        columns = self.paper.coordinates
+        direction *= columns.spread(g / (columns.dot(direction, gradient) + 1e-200))
         self._u, self._previous = np.subtract(y, direction, out=self._previous), self._u
         return False
 
@@ -116,7 +123,7 @@ class _InLogOdds(PaperEstimates):
         loss = min(float((g * self._ranges).max()), 1e154) ** 2
         taus = payoffs.own.spread(self._player_taus)
         gap = payoffs.logit_gap(profile[payoffs.rows], values, taus)
-        return Observation(self._largest_tau, loss, gap, self.checked_estimates)
+        return self.observation(self._largest_tau, loss, gap)
 
     def adapt(self, check: Check) -> None:
         constants = tuning.Momentum

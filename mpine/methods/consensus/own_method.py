@@ -16,7 +16,7 @@ import numpy as np
 from mpine.arrays import Floats, Ints
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, UserCodeError, located, quoted
-from mpine.methods.consensus.agent import Agent, new_agent, project_simplex
+from mpine.methods.consensus.agent import Agent, blocks_of_row, new_agent, project_simplex
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
 from mpine.methods.consensus.transformed import estimate_counts
 from mpine.methods.method import Rounds
@@ -46,9 +46,16 @@ class _Agents(ConsensusRounds):
     def __init__(self, method: AgentMethod, problem: Problem) -> None:
         super().__init__(method, problem)
         self.estimates[:] = self.first_estimates()
-        bounds = self.payoffs.everyone.bounds.tolist()
-        blocks = list(map(slice, bounds, bounds[1:]))
-        self._rows = list(map(slice, self.by_player.bounds, self.by_player.bounds[1:]))
+        blocks = blocks_of_row(self.payoffs.everyone) if problem.local is None else []
+        counts, by_player = self.columns.by_player.sizes, self.channel.by_player
+        # Each player's estimates, and what mixing makes of them, as a matrix of its own.
+        self._kept, self._mixed = (
+            [
+                part.reshape(count, -1)
+                for part, count in zip(by_player.split(whole), counts, strict=True)
+            ]
+            for whole in (self.channel.values, self.channel.mixed)
+        )
         self._agents: list[Agent] = []
         for player in self.payoffs.players:
             try:
@@ -63,12 +70,12 @@ class _Agents(ConsensusRounds):
         )
 
     def step(self, round_number: int) -> bool:
-        mixed = self.mix(round_number)
-        for agent, rows in zip(self._agents, self._rows, strict=False):
+        self.mix(round_number)
+        for agent, mixed, kept in zip(self._agents, self._mixed, self._kept, strict=False):
             if self.failure is not None:
                 break
             try:
-                problem = self._keep(agent.update(mixed[rows], round_number), rows)
+                problem = self._keep(agent.update(mixed, round_number), kept)
             except (Exception, SystemExit) as error:
                 self._fail(agent.player, f"round {round_number}", error)
             else:
@@ -76,9 +83,9 @@ class _Agents(ConsensusRounds):
                     self._fail(agent.player, f"round {round_number}", problem)
         return False
 
-    def _keep(self, returned: Any, rows: slice) -> str | None:
+    def _keep(self, returned: Any, kept: Floats) -> str | None:
         """Store what `update` returned, or say what is wrong with it."""
-        wanted, updated = self.estimates[rows].shape, np.asarray(returned)
+        wanted, updated = kept.shape, np.asarray(returned)
         if updated.dtype.kind not in "biuf":
             return f"update returned {quoted(returned)}; expected an array of shape {wanted}"
         if updated.shape != wanted:
@@ -87,7 +94,7 @@ class _Agents(ConsensusRounds):
             row, column = np.argwhere(~np.isfinite(updated))[0]
             value = "NaN" if np.isnan(updated[row, column]) else updated[row, column]
             return f"update returned {value} in row {row}, column {column}"
-        self.estimates[rows] = updated
+        kept[:] = updated
         return None
 
     def strategies(self) -> Floats:

@@ -37,8 +37,8 @@ class PaperEstimates(ConsensusRounds):
     """
 
     def __init__(self, method: PaperMethod, problem: Problem) -> None:
-        self.paper = TransformedGame(problem.pairwise)
-        super().__init__(method, problem, self.paper.coordinates.total)
+        super().__init__(method, problem, widths=problem.facts.actions.sizes - 1)
+        self.paper = TransformedGame(problem.pairwise, self.columns, self.mixed_columns)
         self.stall = StallRule(tuning.Paper.progress, 2, method.restart_after)
 
     def has_stalled(self, check: Check, patience: int) -> bool:
@@ -64,7 +64,7 @@ class PaperAlgorithm(PaperEstimates):
         payoff_range = float(problem.facts.ranges.max())
         self.tau = paper_tau(problem)
         self.objectives = Objectives(self.paper, self.tau, self.payoffs.ranges)
-        self.feasible = feasible_set(self.paper, self.tau, payoff_range)
+        self.feasible = feasible_set(self.paper, self.tau, problem.facts)
         advantage = self.net.agree(1, largest)
         advantage.buffer[0] = self.paper.largest_advantage()
         self.tau_max = tau_max(payoff_range, float(advantage()[0]))
@@ -92,7 +92,7 @@ class PaperAlgorithm(PaperEstimates):
         points = self.mixed.copy()
         self.feasible.project(points)
         loss = self.objectives.largest_loss(points)
-        return Observation(self.tau, loss, estimates=self.checked_estimates)
+        return self.observation(self.tau, loss)
 
     def report(self) -> dict[str, Any]:
         return {**super().report(), "tau_max": self.tau_max}

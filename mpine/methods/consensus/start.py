@@ -8,13 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from mpine import tuning
 from mpine.arrays import Floats, Segments
+from mpine.engine.problem import Problem
 from mpine.errors import InputError, located
 from mpine.formats.rows import read_number_rows
+from mpine.game.operator import PayoffOperator
 from mpine.game.payoffs import checked_array
+from mpine.methods.consensus.columns import Columns
 from mpine.methods.method import Method
 from mpine.options import DATA, Given, option
-from mpine.randomness import Stream, uniform
+from mpine.randomness import Stream, normal, uniform
 
 _TYPED_SUM = 0.011  # allows for 0.33, 0.33, 0.33
 LEAST_PROBABILITY = 1e-12  # that a method with logits starts from
@@ -28,7 +32,7 @@ class TakesStart(Method):
 
 
 def given_start(start: str, actions: Segments, estimates: Segments, players: range) -> Floats:
-    """These players' estimates, as rows of all probabilities."""
+    """All probabilities, or a row of them for each of these players' estimates."""
     with located("start" if isinstance(start, Given) else start):
         values = start.value if isinstance(start, Given) else read_number_rows(Path(start))
         rows = _as_rows(getattr(values, "strategies", values), actions, estimates)
@@ -43,10 +47,10 @@ def given_start(start: str, actions: Segments, estimates: Segments, players: ran
             )
     rows = np.where(actions.spread(np.abs(sums - 1) > 1e-14), actions.normalise(rows), rows)
     hosted = estimates.sizes[players.start : players.stop]
+    if len(rows) == 1:
+        return rows.ravel()
     if len(rows) == estimates.total:
         return rows[estimates.span(players)]
-    if len(rows) == 1:
-        return rows.repeat(hosted.sum(), 0)
     return rows[players.start : players.stop].repeat(hosted, 0)
 
 
@@ -70,8 +74,22 @@ def _as_rows(values: Any, actions: Segments, estimates: Segments) -> Floats:
     return np.array(rows)
 
 
-def random_start(key: list[int], actions: Segments, estimates: Segments, players: range) -> Floats:
+def random_start(key: list[int], columns: Columns) -> Floats:
     """Every estimate at its own point, uniform on the product of simplices."""
-    rows = estimates.span(players)
-    draws = uniform(Stream.START, key, rows.start * actions.total, rows.stop * actions.total)
-    return actions.normalise(-np.log(draws).reshape(-1, actions.total))
+    first = columns.first_number
+    draws = uniform(Stream.START, key, first, first + columns.estimates.total)
+    return columns.blocks.normalise(-np.log(draws).reshape(columns.shape))
+
+
+def first_logits(problem: Problem, attempt: int) -> Floats:
+    """For all actions: the user's start, or else and after a restart one draw that all share."""
+    if problem.start is not None and attempt == 0:
+        return np.log(np.maximum(problem.start, LEAST_PROBABILITY))
+    draw = normal(Stream.START, [problem.seed, attempt], 0, problem.facts.actions.total)
+    return tuning.Descent.start_deviation * draw
+
+
+def own_part(start: Floats, payoffs: PayoffOperator) -> Floats:
+    """The hosted actions' entries, of one row for all or of each hosted player's own row."""
+    own, actions = payoffs.own, np.arange(payoffs.rows.start, payoffs.rows.stop)
+    return start[actions] if start.ndim == 1 else start[own.spread(np.arange(len(own))), actions]

@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import TINY, Floats, Ints, Segments, largest_size, ranges
+from mpine.arrays import TINY, Floats, Ints, largest_size, ranges
 from mpine.engine.goal import lemma_1_tau
-from mpine.engine.problem import Problem
+from mpine.engine.problem import Facts, Problem
 from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.methods.consensus.columns import Columns
 
 CLAMP = 1e-12
 
@@ -38,57 +39,55 @@ def estimate_counts(action_counts: Ints) -> Ints:
 class TransformedGame:
     """Q-hat and r-hat for a rank's players: row (i, j) is action j's payoff less the last one's.
 
-    A *point* has the n free coordinates of all players. There is a row for each of the rank's
-    estimates, so a player with one action has a single row of zeros.
+    A *point* has the free coordinates of whomever its estimate covers, and lies as `coordinates`
+    says. There is a row for each of the rank's estimates, so a player with one action has a single
+    row of zeros.
     """
 
-    def __init__(self, hosted: PairwiseOperator) -> None:
-        everyone, own = hosted.everyone, hosted.own
-        self.everyone = everyone
-        self.lasts: Ints = everyone.bounds[1:] - 1
-        self.free: Ints = np.delete(np.arange(everyone.total), self.lasts)
-        self.choosers: Ints = np.flatnonzero(everyone.sizes > 1)
-        self.coordinates = Segments(everyone.sizes[self.choosers] - 1)
-        self.estimates = Segments(estimate_counts(own.sizes))
+    def __init__(self, payoffs: PairwiseOperator, columns: Columns, coordinates: Columns) -> None:
+        """`columns` are those of all probabilities."""
+        own, blocks = payoffs.own, columns.blocks
+        self.coordinates, self.by_player, self._columns = coordinates, columns.by_player, columns
+        self.lasts: Ints = blocks.bounds[1:] - 1
+        self.free: Ints = np.delete(np.arange(blocks.total), self.lasts)
+        self._lasts_of_choosers = self.lasts[blocks.sizes > 1]
 
-        actions = ranges(own.starts, self.estimates.sizes)
-        own_lasts = self.estimates.spread(own.bounds[1:] - 1)
-        rows = hosted.dense_rows(actions) - hosted.dense_rows(own_lasts)
+        actions = ranges(own.starts, self.by_player.sizes)
+        own_lasts = self.by_player.spread(own.bounds[1:] - 1)
+        rows = columns.payoff_rows(payoffs, actions) - columns.payoff_rows(payoffs, own_lasts)
         against_lasts = rows[:, self.lasts]
         self.matrix: Floats = np.ascontiguousarray(
-            (rows - everyone.spread(against_lasts))[:, self.free]
+            (rows - blocks.spread(against_lasts))[:, self.free]
         )
-        self.linear: Floats = hosted.linear[actions] - hosted.linear[own_lasts]
-        self.linear += against_lasts.sum(axis=1)
+        self.linear: Floats = payoffs.linear[actions] - payoffs.linear[own_lasts]
+        self.linear += columns.sum_over_blocks(against_lasts)
 
-        # The rows that have an l_ij, and the coordinate x_i^j of each.
-        self.real: Ints = np.flatnonzero(actions != own_lasts)
-        self.own_coordinate: Ints = np.searchsorted(
-            self.free, hosted.rows.start + actions[self.real]
-        )
-        self.owner: Ints = self.estimates.spread(np.array(hosted.players))
+        self.real: Ints = np.flatnonzero(actions != own_lasts)  # the rows that have an l_ij
+        # Within each row's point: where its player's coordinates begin, and x_i^j.
+        self.own_start: Ints = coordinates.own_columns()
+        self.own_coordinate: Ints = self.own_start + actions - self.by_player.spread(own.starts)
 
     def largest_advantage(self) -> float:
         """Remark 2's R for these players, with the absolute value that it needs."""
-        if self.coordinates.total == 0:
+        blocks, sum_over_blocks = self.coordinates.blocks, self.coordinates.sum_over_blocks
+        if blocks.total == 0:
             return 0.0
-        high = self.linear + np.maximum(self.coordinates.max(self.matrix), 0).sum(axis=1)
-        low = self.linear + np.minimum(self.coordinates.min(self.matrix), 0).sum(axis=1)
+        high = self.linear + sum_over_blocks(np.maximum(blocks.max(self.matrix), 0))
+        low = self.linear + sum_over_blocks(np.minimum(blocks.min(self.matrix), 0))
         return float(max(high.max(), -low.min()))
 
     def lift(self, points: Floats) -> Floats:
-        """Rows of free coordinates as rows of all probabilities."""
-        lifted = np.ones((len(points), self.everyone.total))
-        if self.coordinates.total:
+        """Free coordinates as all probabilities."""
+        lifted, blocks = np.ones((len(points), self._columns.blocks.total)), self.coordinates.blocks
+        if blocks.total:
             lifted[:, self.free] = points
-            lifted[:, self.lasts[self.choosers]] = np.maximum(1 - self.coordinates.sum(points), 0)
+            lifted[:, self._lasts_of_choosers] = np.maximum(1 - blocks.sum(points), 0)
         return lifted
 
 
-def feasible_set(game: TransformedGame, tau: float, payoff_range: float) -> kernels.FeasibleSet:
-    return kernels.FeasibleSet(
-        game.coordinates.sizes, *floors(tau, payoff_range, int(game.everyone.sizes.max()))
-    )
+def feasible_set(game: TransformedGame, tau: float, facts: Facts) -> kernels.FeasibleSet:
+    bounds = floors(tau, float(facts.ranges.max()), int(facts.actions.sizes.max()))
+    return kernels.FeasibleSet(game.coordinates.blocks.sizes, *bounds)
 
 
 def floors(tau: float, payoff_range: float, most_actions: int) -> tuple[float, float]:
@@ -116,16 +115,22 @@ class Objectives:
 
     def __init__(self, game: TransformedGame, tau: float, payoff_ranges: Floats) -> None:
         self.units: Floats = np.exp2(
-            np.round(np.log2(np.maximum(game.estimates.spread(payoff_ranges), tau)))
+            np.round(np.log2(np.maximum(game.by_player.spread(payoff_ranges), tau)))
         )
-        own = np.zeros(len(self.units), dtype=np.intp)
-        own[game.real] = game.own_coordinate
-        starts = game.everyone.starts[game.owner] - game.owner
-        stops = starts + game.everyone.sizes[game.owner] - 1
-        payoffs = game.matrix / self.units[:, None], game.linear / self.units
-        kernel = kernels.Losses(*payoffs, tau / self.units, self.units, own, starts, stops)
+        columns = game.coordinates
+        kernel = kernels.Losses(
+            (game.matrix / columns.spread(self.units)).ravel(),
+            game.linear / self.units,
+            tau / self.units,
+            self.units,
+            columns.estimates.sizes,
+            game.own_coordinate,
+            game.own_start,
+            game.own_start + columns.widths[columns.owners],
+        )
+        # Both take the points end to end.
         self.residuals, self.descend = kernel.residuals, kernel.descend
 
     def largest_loss(self, points: Floats) -> float:
         """In the game's own units."""
-        return min(largest_size(self.residuals(points)[0] * self.units), 1e154) ** 2
+        return min(largest_size(self.residuals(points.ravel())[0] * self.units), 1e154) ** 2

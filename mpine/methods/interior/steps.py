@@ -32,15 +32,12 @@ class StepEquations:
         border = border_players(problem.facts.opponents, sizes, net.topology.host)
 
         # A block of the matrix for each hosted player with itself, and with each opponent.
-        counts = np.array([len(each) for each in game.opponents])
-        owners, others = hosted.repeat(counts), np.concatenate(game.opponents)
-        widths = np.bincount(owners - hosted[0], sizes[others], len(hosted)).astype(np.intp)
-        within = sizes[others].cumsum() - sizes[others] - (widths.cumsum() - widths).repeat(counts)
-        corners = np.array(game.layout.places).repeat(counts) + within
+        by_member, others, corners, strides = game.faced_blocks()
+        owners = by_member.spread(hosted)
         # Against an inner player of another rank, that rank has the block.
         kept = (net.topology.host[others] == net.rank) | border[others]
         block, self._rows, self._columns = _entries(unknowns, owners[kept], others[kept])
-        self._corners, self._strides = corners[kept][block], widths.repeat(counts)[kept][block]
+        self._corners, self._strides = corners[kept][block], strides[kept][block]
         mirrored = (net.topology.host[others] != net.rank) & ~border[owners]
         self._mirrored = np.flatnonzero(mirrored[kept][block])
         _, self._own_rows, self._own_columns = _entries(unknowns, hosted, hosted)

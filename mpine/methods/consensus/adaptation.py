@@ -1,0 +1,148 @@
+"""How a player of a sparse game sets its own steps and tau, from nothing but its own residuals."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mpine import tuning
+from mpine.arrays import Floats, Ints
+from mpine.engine.monitor import Observation
+from mpine.engine.problem import Problem
+from mpine.kernels.adaptive import Dials, Rules
+from mpine.methods.consensus.cooling import Temperatures, residual_figures
+from mpine.randomness import Stream, uniform
+from mpine.state import ByPlayer, State
+
+_DRAWS = 3  # for each player that starts again
+_NO_LOW = 1e300
+
+
+def most_regret_over_tau(actions: Ints) -> Floats:
+    """Of any logit response: Lambert's W((actions - 1) / e). Lemma 1's bound is ln(actions)."""
+    product, w = np.maximum(actions - 1, 1) / math.e, np.log(np.maximum(actions, 2))
+    for _ in range(8):
+        w = w * (1 + np.log(product / w)) / (1 + w)
+    return w
+
+
+class Adaptation:
+    """A player whose residuals stay large is *unsettled*, and looks at how they behaved.
+
+    If they pointed one way it was slow, and lengthens its step towards the logit response. If not
+    it was circling, and shortens it. After long enough it warms up again, with new steps.
+    """
+
+    def __init__(
+        self, problem: Problem, own_boosts: Floats, lags: Floats, restart_after: int | None
+    ) -> None:
+        """A player whose news is older, by the factor `lags`, responds in shorter steps."""
+        constants, goal = tuning.Adaptive, problem.goal
+        self._problem, self._lags = problem, lags
+        self.payoffs = payoffs = problem.payoffs_of_attempt(0)
+        own, players = payoffs.own, len(payoffs.own)
+        allowed = goal.allowed_regrets(payoffs.ordinary_ranges)
+        last_taus = constants.last_tau * allowed / most_regret_over_tau(own.sizes)
+        self._temperatures = Temperatures(problem, payoffs, constants.first_tau, last_taus)
+        scales, floors = self._temperatures.scales, self._temperatures.floors
+        # With --tau, the tolerance bounds a probability, which a residual moves by g / tau.
+        self._settled_under = constants.settled * (
+            goal.tolerance * floors if goal.tau else allowed / scales
+        )
+        tightest = min(problem.relative_eps, 1e-3)
+        self.rules = Rules(
+            gains=1 / scales,
+            floors=floors,
+            own_boosts=own_boosts,
+            cooling=math.exp(-1 / constants.pace),
+            foresight=constants.foresight,
+            depth=min(constants.depth - math.log(tightest) + problem.facts.outlier_spread, 700),
+            most_pull=constants.most_pull,
+        )
+        self.dials = Dials(
+            responses=constants.response / lags,
+            steps=np.full(players, constants.step),
+            taus=np.full(players, constants.first_tau),
+            last_values=np.zeros(own.total),
+            summed_residuals=np.zeros(own.total),
+            summed_largest=np.zeros(players),
+        )
+        self._patience = (
+            constants.patience * lags if restart_after is None else restart_after or math.inf
+        )
+        self._lows, self._stalled_for = np.full(players, _NO_LOW), np.zeros(players)
+
+    def review(self, round_number: int) -> None:
+        """Call it after every round."""
+        constants, dials = tuning.Adaptive, self.dials
+        if round_number % constants.period:
+            return
+        is_unsettled = dials.summed_largest > constants.period * self._settled_under
+        is_slow = (
+            self.payoffs.own.max(dials.summed_residuals) > constants.one_way * dials.summed_largest
+        )
+        dials.responses[is_unsettled & is_slow] *= constants.lengthening
+        dials.responses[is_unsettled & ~is_slow] *= constants.shortening
+        least, most = constants.least_response / self._lags, constants.most_response / self._lags
+        dials.responses.clip(least, most, out=dials.responses)
+
+        # The stall rule, for each player by itself.
+        residuals, is_warm = dials.summed_largest, dials.taus > self.rules.floors
+        gains = is_warm | (residuals < constants.progress * self._lows)
+        self._lows[gains] = residuals[gains]
+        self._lows[~is_unsettled] = _NO_LOW
+        self._stalled_for[:] = np.where(
+            gains | ~is_unsettled, 0, self._stalled_for + constants.period
+        )
+        dials.summed_residuals[:] = dials.summed_largest[:] = 0
+        self._start_again(np.flatnonzero(self._stalled_for >= self._patience), round_number)
+
+    def _start_again(self, members: Ints, round_number: int) -> None:
+        if len(members) == 0:
+            return
+        constants, dials, hosted = tuning.Adaptive, self.dials, self.payoffs.players
+        key = [self._problem.seed, round_number]
+        draws = uniform(Stream.WARMING, key, _DRAWS * hosted.start, _DRAWS * hosted.stop)
+        tau, response, step = draws.reshape(-1, _DRAWS)[members].T
+        dials.taus[members] = _between(constants.warm_taus, tau)
+        dials.responses[members] = (
+            _between(constants.warm_responses, response) / self._lags[members]
+        )
+        dials.steps[members] = _between(constants.warm_steps, step)
+        self._stalled_for[members] = 0
+
+    def observe(
+        self, profile: Floats, values: Floats, own_logits: Floats, done: int
+    ) -> Observation:
+        """Its tau is that of a player who has not warmed up again."""
+        payoffs = self.payoffs
+        if payoffs is not self._problem.payoffs:
+            values = payoffs.values(profile)
+        gains, taus = payoffs.own.spread(self.rules.gains), payoffs.own.spread(self.dials.taus)
+        loss, gap = residual_figures(
+            payoffs.own, profile[payoffs.rows], own_logits, values, gains, taus
+        )
+        tau = tuning.Adaptive.first_tau * self.rules.cooling**done
+        return Observation(self._temperatures.largest(tau), loss, gap)
+
+    def _arrays(self) -> dict[str, Floats]:
+        return {**self.dials._asdict(), "lows": self._lows, "stalled_for": self._stalled_for}
+
+    def state(self) -> State:
+        own, state = self.payoffs.own, State()
+        for name, rows in self._arrays().items():
+            by_player = len(rows) == len(own)
+            state.arrays[name] = ByPlayer(rows, np.ones_like(own.sizes) if by_player else own.sizes)
+        return state
+
+    def restore(self, state: State) -> None:
+        for name, rows in self._arrays().items():
+            rows[:] = state.rows(name)
+
+
+def _between(ends: tuple[float, float], draws: Floats) -> Floats:
+    """Uniform in the logarithm."""
+    first, last = ends
+    values: Floats = first * (last / first) ** draws
+    return values

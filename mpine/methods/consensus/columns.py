@@ -1,0 +1,191 @@
+"""How the hosted players' estimates lie in an array: a *block* for each player who is estimated.
+
+Estimates of everyone make a matrix with a row for each. Local estimates differ in length, and lie
+end to end in a matrix of one row. Either way `blocks` divides the last axis, so that whatever works
+block by block needs no more. What works estimate by estimate goes through the methods here.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from mpine import kernels
+from mpine.arrays import Floats, Ints, Segments
+from mpine.game.operator import PayoffOperator
+from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.kernels.blocks import Layout
+from mpine.network.holdings import Holdings
+
+
+class Columns(ABC):
+    holdings: Holdings
+    shape: tuple[int, int]
+    blocks: Segments  # without those of width 0
+
+    def __init__(self, holdings: Holdings, widths: Ints, hosted: range) -> None:
+        self.holdings, self.widths, self.hosted = holdings, widths, hosted
+        self.by_player = Segments(holdings.rows[hosted.start : hosted.stop])  # its estimates
+        self.owners: Ints = self.by_player.spread(np.array(hosted))  # of each estimate
+        self.estimates = Segments(holdings.row_widths[self.owners])  # along the flattened array
+        # How many numbers the players before the hosted ones have.
+        self.first_number = int((holdings.rows * holdings.row_widths)[: hosted.start].sum())
+
+    @abstractmethod
+    def with_widths(self, widths: Ints) -> Columns:
+        """The same estimates, with so many numbers in the block of each player."""
+
+    @abstractmethod
+    def own_columns(self) -> Ints:
+        """For each estimate, where its owner's block begins in it."""
+
+    @abstractmethod
+    def taken_from(self, whole: Floats) -> Floats:
+        """From a number for every column of the game: one such row, or one for each estimate."""
+
+    @abstractmethod
+    def payoff_rows(self, payoffs: PairwiseOperator, actions: Ints) -> Floats:
+        """For each estimate, the row of Q of one of its owner's actions."""
+
+    @abstractmethod
+    def sum_over_blocks(self, by_block: Floats) -> Floats:
+        """For each estimate."""
+
+    @abstractmethod
+    def dot(self, first: Floats, second: Floats) -> Floats:
+        """For each estimate."""
+
+    @abstractmethod
+    def spread(self, by_estimate: Floats) -> Floats:
+        """So that it broadcasts against the array."""
+
+    @abstractmethod
+    def padding(self, estimates: Ints) -> Callable[[Floats], Floats]:
+        """What picks these estimates from an array, each filled up to one length with zeros."""
+
+
+def columns_of(local: Holdings | None, widths: Ints, counts: Ints, hosted: range) -> Columns:
+    """`counts` is how many estimates each player keeps. `local` is None if they are of everyone."""
+    if local is None:
+        return OfEveryone(widths, counts, hosted)
+    return OfNeighbours(Holdings(local.holders, local.subjects, widths, counts), hosted)
+
+
+class OfEveryone(Columns):
+    def __init__(self, widths: Ints, counts: Ints, hosted: range) -> None:
+        super().__init__(Holdings.whole(int(widths.sum()), counts), widths, hosted)
+        self.blocks = Segments(widths[widths > 0])
+        self.shape = self.by_player.total, self.blocks.total
+
+    def with_widths(self, widths: Ints) -> Columns:
+        return OfEveryone(widths, self.holdings.rows, self.hosted)
+
+    def own_columns(self) -> Ints:
+        return Segments(self.widths).starts[self.owners]
+
+    def taken_from(self, whole: Floats) -> Floats:
+        return np.broadcast_to(whole, self.shape)
+
+    def payoff_rows(self, payoffs: PairwiseOperator, actions: Ints) -> Floats:
+        return payoffs.dense_rows(actions)
+
+    def sum_over_blocks(self, by_block: Floats) -> Floats:
+        sums: Floats = by_block.sum(axis=1)
+        return sums
+
+    def dot(self, first: Floats, second: Floats) -> Floats:
+        products: Floats = np.vecdot(first, second)
+        return products
+
+    def spread(self, by_estimate: Floats) -> Floats:
+        return by_estimate[:, None]
+
+    def padding(self, estimates: Ints) -> Callable[[Floats], Floats]:
+        return lambda array: array[estimates]
+
+
+class OfNeighbours(Columns):
+    def __init__(self, holdings: Holdings, hosted: range) -> None:
+        super().__init__(holdings, holdings.widths, hosted)
+        copies = holdings.by_holder.indices(self.owners)
+        estimates = np.arange(len(self.owners)).repeat(holdings.by_holder.sizes[self.owners])
+        kept = holdings.sizes[copies] > 0
+        self.copies, self._estimate_of_block = copies[kept], estimates[kept]
+        self.blocks = Segments(holdings.sizes[self.copies])
+        self.shape = 1, self.blocks.total
+
+    @cached_property
+    def of_the_game(self) -> Ints:
+        """For each number, its column among those of the whole game."""
+        return Segments(self.widths).indices(self.holdings.subjects[self.copies])
+
+    @cached_property
+    def _estimate_of_number(self) -> Ints:
+        return self.blocks.spread(self._estimate_of_block)
+
+    def with_widths(self, widths: Ints) -> Columns:
+        return columns_of(self.holdings, widths, self.holdings.rows, self.hosted)
+
+    def own_columns(self) -> Ints:
+        return self.holdings.columns[self.holdings.own_copies()[self.owners]]
+
+    def taken_from(self, whole: Floats) -> Floats:
+        if whole.ndim == 1:
+            return whole[self.of_the_game][None]
+        return whole[self._estimate_of_number, self.of_the_game][None]
+
+    def among_all_columns(self, array: Floats) -> Floats:
+        """A row for each estimate, with NaN for the players whom it does not estimate."""
+        whole = np.full((len(self.owners), int(self.widths.sum())), np.nan)
+        whole[self._estimate_of_number, self.of_the_game] = array[0]
+        return whole
+
+    def blocks_facing_copies(self, payoffs: PayoffOperator) -> kernels.Blocks:
+        """The payoffs, laid out for a profile of the hosted players and then their copies.
+
+        Each player's opponents are its own copies of them. It must keep just one estimate.
+        """
+        assert isinstance(payoffs, PairwiseOperator)
+        holdings, counts = self.holdings, Segments([len(each) for each in payoffs.opponents])
+        copies = holdings.by_holder.span(self.hosted)
+        faced = holdings.copy_of(counts.spread(self.owners), np.concatenate(payoffs.opponents))
+        opponents = np.split(faced - copies.start + len(self.hosted), counts.bounds[1:-1])
+        sizes = np.r_[payoffs.own.sizes, holdings.sizes[copies]]
+        layout = Layout(sizes, 0, opponents, payoffs.layout.places)
+        return kernels.Blocks(payoffs.data, payoffs.linear, layout)
+
+    def payoff_rows(self, payoffs: PairwiseOperator, actions: Ints) -> Floats:
+        faced = payoffs.faced_blocks()
+        members = self.owners - self.hosted.start
+        blocks = faced.by_member.indices(members)
+        estimates = np.arange(len(members)).repeat(faced.by_member.sizes[members])
+        copies = self.holdings.copy_of(self.owners[estimates], faced.opponents[blocks])
+        rows_down = (actions - payoffs.own.starts[members])[estimates]
+        rows = np.zeros(self.shape)
+        kernels.copy_runs(
+            payoffs.data,
+            faced.corners[blocks] + rows_down * faced.strides[blocks],
+            rows[0],
+            self.estimates.starts[estimates] + self.holdings.columns[copies],
+            self.holdings.sizes[copies],
+        )
+        return rows
+
+    def sum_over_blocks(self, by_block: Floats) -> Floats:
+        return np.bincount(self._estimate_of_block, by_block[0], len(self.owners)).astype(float)
+
+    def dot(self, first: Floats, second: Floats) -> Floats:
+        return self.sum_over_blocks(self.blocks.sum(first * second))
+
+    def spread(self, by_estimate: Floats) -> Floats:
+        return self.estimates.spread(by_estimate)
+
+    def padding(self, estimates: Ints) -> Callable[[Floats], Floats]:
+        lengths = self.estimates.sizes[estimates][..., None]
+        columns = np.arange(lengths.max())
+        is_real = columns < lengths
+        places = np.where(is_real, self.estimates.starts[estimates][..., None] + columns, 0)
+        return lambda array: np.where(is_real, array.take(places), 0)

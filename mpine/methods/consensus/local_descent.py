@@ -1,0 +1,154 @@
+"""`descent` in sparse games, where trouble is local and so is the remedy."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mpine import kernels, tuning
+from mpine.arrays import Floats
+from mpine.engine.monitor import Observation
+from mpine.engine.problem import Problem
+from mpine.methods.consensus.adaptation import Adaptation
+from mpine.methods.consensus.columns import OfNeighbours
+from mpine.methods.consensus.estimates import Consensus
+from mpine.methods.consensus.polish import Bearable, Polishable
+from mpine.methods.consensus.start import first_logits, own_part
+from mpine.methods.method import Method, Rounds
+from mpine.network.relays import distances
+from mpine.state import State
+
+
+class LocalDescent(Polishable):
+    """Player i keeps the logits U_i[k] of itself, its opponents, and those for whom it relays.
+
+        Y_i[k]   = sum_j W^k_ij (U_j[k] + m (U_j[k] - U_j[k]_previous)),   X = softmax(Y_i)
+        U_i[k]   = Y_i[k] - c_ik b_i Q_ik' (x * g) / scale_i               for each opponent k
+        U_i[own] = Y_i[own] + c_ii ((a_i + b_i tau_i) g + f a_i (v - v_previous))
+
+    W^k is W' among the holders of k. Mixing dilutes a step by c_ik, which that factor makes up for.
+    `kernels/adaptive.py` has v and g, and `Adaptation` sets each player's a, b and tau.
+    """
+
+    longest_interval = 50
+    rescales_rows = True
+    columns: OfNeighbours
+
+    def __init__(self, method: Consensus, problem: Problem, restart_after: int | None) -> None:
+        super().__init__(method, problem)
+        holdings, hosted = self.columns.holdings, self.payoffs.players
+        copies = holdings.by_holder.span(hosted)
+        own_copies = holdings.own_copies()[hosted.start : hosted.stop] - copies.start
+        dilutions = self.channel.dilutions()
+        is_one_way = self.net.topology.wiring.directed
+        boost = tuning.Adaptive.one_way_boost if is_one_way else 1.0  # for want of momentum
+        self.adaptation = Adaptation(
+            problem, boost * dilutions[own_copies], self._lags(), restart_after
+        )
+        self._steps = kernels.LocalSteps(
+            self.columns.blocks_facing_copies(self.adaptation.payoffs),
+            self.adaptation.dials,
+            self.adaptation.rules,
+            holdings.by_holder.sizes[hosted.start : hosted.stop],
+            own_copies,
+            boost * np.minimum(dilutions, tuning.Adaptive.most_boost),
+        )
+        self.momentum = tuning.Adaptive.one_way_momentum if is_one_way else tuning.Adaptive.momentum
+        # Momentum would magnify a negative eigenvalue, so a copy keeps at least half of itself.
+        self._laziness = max(1 - 0.5 / (1 - self.mixing.beta), 0)
+        self._softmax = kernels.Softmax(self.columns.blocks.sizes)
+        self.logits: Floats = self.columns.taken_from(first_logits(problem, 0))[0].copy()
+        self.channel.values[:] = self.logits
+        self._round = 0
+
+    def bearable(self) -> Bearable:
+        return Bearable(1, self.momentum if self.net.topology.wiring.directed else 1)
+
+    def _lags(self) -> Floats:
+        """For each hosted player, from the relays on the way to its copies and the links' delay."""
+        holdings, hosted = self.columns.holdings, self.payoffs.players
+        hops = holdings.by_holder.max(distances(holdings, self.net.topology.wiring))
+        delay = sum(fault.memory() for fault in self.mixing.alterations)
+        hops = np.maximum(hops[hosted.start : hosted.stop], 1)
+        lags: Floats = (
+            hops**tuning.Adaptive.relay_power * (1 + delay) ** tuning.Adaptive.delay_power
+        )
+        return lags
+
+    def step(self, round_number: int) -> bool:
+        mixed, sent = self.channel.mix(round_number), self.channel.values
+        if self._laziness:
+            mixed += self._laziness * (sent - mixed)
+        self._steps.over_graph(mixed, self.momentum, self.logits, sent)
+        self.adaptation.review(round_number)
+        self._round = round_number
+        return False
+
+    def probabilities(self) -> Floats:
+        return self._softmax(self.logits)[None]
+
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        own_logits = self.logits.take(self.own_entries)
+        tau, loss, gap, *_ = self.adaptation.observe(profile, values, own_logits, self._round)
+        return self.observation(tau, loss, gap)
+
+    def state(self) -> State:
+        state = super().state()
+        state.shared["round"] = self._round
+        state.arrays["logits"] = self.like_estimates(self.logits)
+        state.children["adaptation"] = self.adaptation.state()
+        return state
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._round, self.logits[:] = state.shared["round"], state.rows("logits")
+        self.adaptation.restore(state.children["adaptation"])
+
+
+class AdaptiveOnRealPlay(Rounds):
+    """The same rules with `--direct`: a player holds only its own logits, and is sent the moves."""
+
+    longest_interval = 20
+
+    def __init__(self, method: Method, problem: Problem, restart_after: int | None) -> None:
+        super().__init__(method, problem)
+        own = self.payoffs.own
+        self.adaptation = Adaptation(problem, np.ones(len(own)), np.ones(len(own)), restart_after)
+        self._steps = kernels.AdaptiveSteps(
+            self.adaptation.payoffs.products, self.adaptation.dials, self.adaptation.rules
+        )
+        self._softmax, self._send_back = kernels.Softmax(own.sizes), self.net.send_back()
+        self.logits = own_part(first_logits(problem, 0), self.payoffs)
+        self.previous = self.logits.copy()
+        self._round = 0
+
+    def work(self) -> float:
+        return 2 * self.problem.facts.entries + 30 * self.payoffs.everyone.total
+
+    def step(self, round_number: int) -> bool:
+        y = self.previous
+        kernels.look_ahead(self.logits, self.previous, tuning.Adaptive.momentum, y)
+        profile = self.net.share(self._softmax(y))
+        y += self._send_back(self._steps.direct(y, profile))
+        self.adaptation.review(round_number)
+        self._round, self.logits, self.previous = round_number, y, self.logits
+        return False
+
+    def strategies(self) -> Floats:
+        return self._softmax(self.logits)
+
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        return self.adaptation.observe(profile, values, self.logits, self._round)
+
+    def report(self) -> dict[str, Any]:
+        return {**super().report(), "round_bytes": 2 * self.problem.facts.share_bytes()}
+
+    def state(self) -> State:
+        arrays = {"logits": self.by_action(self.logits), "previous": self.by_action(self.previous)}
+        return State({"round": self._round}, arrays, {"adaptation": self.adaptation.state()})
+
+    def restore(self, state: State) -> None:
+        self._round = state.shared["round"]
+        self.logits[:], self.previous[:] = state.rows("logits"), state.rows("previous")
+        self.adaptation.restore(state.children["adaptation"])
