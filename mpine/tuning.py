@@ -96,7 +96,7 @@ class Polish:
     # With estimates of everyone, once a polish has met a local minimum: more attempts end beside a
     # real equilibrium with slower cooling, and with these for `Descent.scaled_regimes`.
     slower = 1.5
-    scaled_regimes = ((0.07, 1.0, 1.0), (0.03, 0.6, 0.6), (0.07, 1.0, 1.0))
+    scaled_regimes = ((0.07, 1.0, 1.0), (0.03, 1.0, 1.0), (0.03, 0.6, 0.6))
     # It begins under this scaled regret, once that has not halved for `slow` rounds.
     near = 1.5e-3
     slow = 500
@@ -117,7 +117,7 @@ class Polish:
     progress = 0.8
     patience = 1300
     shallow = 3e-4
-    astray = 0.5  # the regret or disagreement that shows its steps to be too long
+    astray = 0.05  # the scaled regret that shows its steps to be too long
     least_share = 1 / 16  # of its steps, which are then halved
 
 

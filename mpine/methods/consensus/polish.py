@@ -152,7 +152,7 @@ class Polished(Rounds):
         constants, descent = tuning.Polish, self._descent
         own_round = check.round - self._paused_for
         if self._is_polishing:
-            if max(check.scaled_regret, check.disagreement or 0) > constants.astray:
+            if check.scaled_regret > constants.astray:
                 self._is_polishing = False
                 self._share = max(self._share / 2, constants.least_share)
                 self._slowness.begin(check.round)
