@@ -154,6 +154,7 @@ class Adaptive:
     warm_taus = (0.03, 0.2)
     warm_responses = (0.03, 0.23)
     warm_steps = (0.08, 0.19)
+    noisy_momentum = 0.6  # with --noise or --quantize, which momentum magnifies
     # Links that run one way bear little momentum.
     one_way_momentum = 0.3
     one_way_boost = 2.0

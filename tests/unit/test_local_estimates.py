@@ -94,6 +94,17 @@ def test_awkward_games_are_mostly_solved_and_always_certified(make, options):
     assert solved > 7
 
 
+@pytest.mark.parametrize(
+    "links",
+    [{"link_failure": 0.3}, {"delay": 2}, {"noise": 1e-4}, {"quantize": 16}, {"directed": True}],
+)
+def test_a_zero_sum_grid_is_solved_over_imperfect_links(links):
+    game = mpine.family("zero-sum:players=16,graph=grid,seed=100")
+    result = mpine.solve(game, "descent", max_rounds=15_000, **links)
+    assert result.converged
+    assert exact_regrets(game, result.strategies)[1] <= 1e-3
+
+
 def test_a_tau_that_is_asked_for_is_reached():
     result = mpine.solve(RING, "descent", tau=0.2, eps=1e-6)
     assert logit_gap(RING, result.strategies, 0.2) <= 1e-6

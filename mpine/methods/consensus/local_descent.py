@@ -54,13 +54,20 @@ class LocalDescent(Polishable):
             own_copies,
             boost * np.minimum(dilutions, tuning.Adaptive.most_boost),
         )
-        self.momentum = tuning.Adaptive.one_way_momentum if is_one_way else tuning.Adaptive.momentum
+        self.momentum = self._bearable_momentum()
         # Momentum would magnify a negative eigenvalue, so a copy keeps at least half of itself.
         self._laziness = max(1 - 0.5 / (1 - self.mixing.beta), 0)
         self._softmax = kernels.Softmax(self.columns.blocks.sizes)
         self.logits: Floats = self.columns.taken_from(first_logits(problem, 0))[0].copy()
         self.channel.values[:] = self.logits
         self._round = 0
+
+    def _bearable_momentum(self) -> float:
+        if self.net.topology.wiring.directed:
+            return tuning.Adaptive.one_way_momentum
+        if any(fault.distorts for fault in self.mixing.alterations):
+            return tuning.Adaptive.noisy_momentum
+        return tuning.Adaptive.momentum
 
     def bearable(self) -> Bearable:
         return Bearable(1, self.momentum if self.net.topology.wiring.directed else 1)
