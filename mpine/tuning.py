@@ -151,6 +151,8 @@ class Adaptive:
     # A player that has stalled draws a new tau, a and b from these ranges.
     patience = 1000
     progress = 0.6
+    mild = 5.0  # residuals under this many times the settled ones get more patience
+    longer_if_mild = 3
     warm_taus = (0.03, 0.2)
     warm_responses = (0.03, 0.23)
     warm_steps = (0.08, 0.19)

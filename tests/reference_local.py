@@ -105,7 +105,8 @@ class LocalDescent(Descent):
         is_slow = recent.sum(axis=0).max() > constants.one_way * size
         a = self.a[i] * (constants.lengthening if is_slow else constants.shortening)
         self.a[i] = np.clip(a, constants.least_response / lag, constants.most_response / lag)
-        self.stalled_for[i] += len(recent)
+        is_mild = size < len(recent) * constants.mild * constants.settled * self.allowed[i]
+        self.stalled_for[i] += len(recent) / (constants.longer_if_mild if is_mild else 1)
         if self.taus[i] > self.floors[i] or size < constants.progress * self.lows[i]:
             self.lows[i], self.stalled_for[i] = size, 0
         if self.stalled_for[i] >= constants.patience * lag:

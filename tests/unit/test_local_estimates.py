@@ -105,6 +105,23 @@ def test_a_zero_sum_grid_is_solved_over_imperfect_links(links):
     assert exact_regrets(game, result.strategies)[1] <= 1e-3
 
 
+def test_mild_trouble_waits_longer_before_it_warms_up():
+    """Otherwise one warm player can set a large zero-sum grid alight."""
+    constants, warmed_after = tuning.Adaptive, []
+    for size in (2, 2 * constants.mild):
+        with method_on(None, RING, method="descent") as method:
+            adaptation = method.adaptation
+            dials, floors, t = adaptation.dials, adaptation.rules.floors, 0
+            dials.taus[:] = floors
+            while (dials.taus == floors).all() and t < 10 * constants.patience:
+                t += constants.period
+                dials.summed_largest[:] = size * constants.period * adaptation._settled_under
+                adaptation.review(t)
+        warmed_after.append(t - constants.period)
+    expected = [constants.longer_if_mild * constants.patience, constants.patience]
+    assert warmed_after == pytest.approx(expected, abs=constants.period)
+
+
 def test_a_tau_that_is_asked_for_is_reached():
     result = mpine.solve(RING, "descent", tau=0.2, eps=1e-6)
     assert logit_gap(RING, result.strategies, 0.2) <= 1e-6

@@ -92,9 +92,10 @@ class Adaptation:
         gains = is_warm | (residuals < constants.progress * self._lows)
         self._lows[gains] = residuals[gains]
         self._lows[~is_unsettled] = _NO_LOW
-        self._stalled_for[:] = np.where(
-            gains | ~is_unsettled, 0, self._stalled_for + constants.period
-        )
+        # A warm player mildly unsettles its neighbours. If they warmed up too, it would spread.
+        is_mild = residuals < constants.mild * constants.period * self._settled_under
+        self._stalled_for += constants.period / np.where(is_mild, constants.longer_if_mild, 1)
+        self._stalled_for[gains | ~is_unsettled] = 0
         dials.summed_residuals[:] = dials.summed_largest[:] = 0
         self._start_again(np.flatnonzero(self._stalled_for >= self._patience), round_number)
 
