@@ -63,12 +63,19 @@ def figure():
 
 
 def ranks():
-    def rows():
-        for players, count in ((10_000, 1), (10_000, 2), (36, 36)):
-            result = solve_on(count, grid(players), "--method", "descent")
-            yield players, count, result["status"], result["rounds"], duration(result["seconds"])
+    """The cases take turns, since the speed of a shared machine drifts."""
+    cases = (10_000, 1), (10_000, 2), (36, 36)
+    turns = [
+        [solve_on(count, grid(players), "--method", "descent") for players, count in cases]
+        for _ in range(5)
+    ]
 
-    table(["players", "ranks", "status", "rounds", "time"], rows())
+    def rows():
+        for case, results in zip(cases, zip(*turns, strict=True), strict=True):
+            times, last = [each["seconds"] for each in results], results[-1]
+            yield *case, last["status"], last["rounds"], *map(duration, (median(times), min(times)))
+
+    table(["players", "ranks", "status", "rounds", "median time", "best"], rows())
 
 
 if __name__ == "__main__":

@@ -73,6 +73,7 @@ def sparse(pool):
         *(f"zero-sum:players=256,graph={graph}" for graph in ("grid", "ring")),
         *(f"{kind}:players=256,graph=grid" for kind in ("coordination", "coord-zero", "random")),
         "random:players=256,graph=ring",
+        "zero-sum:players=10000,graph=grid",
         *(coordination_at_hubs, zero_sum_at_hubs, random_at_hubs),
     ]
     rows = (
