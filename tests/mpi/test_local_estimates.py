@@ -169,6 +169,7 @@ def test_a_run_resumed_on_other_ranks_is_the_same_run(
 ):
     monkeypatch.setattr(tuning.Polish, "slow", 1)
     monkeypatch.setattr(tuning.Polish, "near", 0.3)
+    monkeypatch.setattr(tuning.Polish, "astray", 10)
     game, comm = mpine.family("zero-sum:players=16,graph=grid"), groups_of(4)
     options = {"method": "descent", "check_every": 10, **options}
     whole = mpine.solve(game, max_rounds=300, **options)
