@@ -179,7 +179,8 @@ def test_a_run_resumed_on_other_ranks_is_the_same_run(
         own = options["method"] if options["method"].endswith(".py") else None
         resumed = mpine.solve(game, own, resume=folder, max_rounds=300)
         assert resumed.rounds == whole.rounds > 170
-        np.testing.assert_allclose(resumed.strategies, whole.strategies, rtol=0, atol=1e-9)
+        # Sums over ranks differ by round-off, which 300 rounds magnify.
+        np.testing.assert_allclose(resumed.strategies, whole.strategies, rtol=0, atol=1e-5)
         if "eps" in options:  # the polish, which has no tau, was under way
             assert np.isnan(resumed.history["tau"][17])
     world.Barrier()
