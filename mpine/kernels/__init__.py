@@ -8,9 +8,12 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from mpine.arrays import Floats
+from mpine.kernels import logits, residual
+
+_Kernel = TypeVar("_Kernel")
 
 __all__ = [
     "AdaptiveSteps",
@@ -72,17 +75,13 @@ if not COMPILED:
 
 
 def descent_steps(products: Blocks, gains: Floats, floors: Floats) -> DescentSteps:
-    """The compiled steps read blocks directly. Other payoffs get the twin, which asks them."""
-    if type(products) is Blocks:
-        return DescentSteps(products, gains, floors)
-    from mpine.kernels import logits
-
-    return logits.DescentSteps(products, gains, floors)
+    return _for(products, DescentSteps, logits.DescentSteps)(products, gains, floors)
 
 
 def residual_steps(products: Blocks, weights: Floats) -> ResidualSteps:
-    if type(products) is Blocks:
-        return ResidualSteps(products, weights)
-    from mpine.kernels import residual
+    return _for(products, ResidualSteps, residual.ResidualSteps)(products, weights)
 
-    return residual.ResidualSteps(products, weights)
+
+def _for(products: Blocks, kernel: _Kernel, twin: _Kernel) -> _Kernel:
+    """The compiled steps read blocks directly. Other payoffs get the twin, which asks them."""
+    return kernel if type(products) is Blocks else twin

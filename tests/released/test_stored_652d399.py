@@ -2,7 +2,6 @@
 
 import csv
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +13,7 @@ from tests.released.write_652d399 import FAMILY, RUNS
 STORED = Path(__file__).parent / "652d399"
 FINGERPRINTS = json.loads((STORED / "fingerprints.json").read_text())
 
-
-@pytest.fixture(autouse=True)
-def copy_of_the_files(tmp_path, monkeypatch):
-    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("copy_of_the_files")
 
 
 @pytest.mark.parametrize("name", FINGERPRINTS)

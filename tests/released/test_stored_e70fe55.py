@@ -3,7 +3,6 @@
 import csv
 import json
 import pickle
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +15,7 @@ STORED = Path(__file__).parent / "e70fe55"
 FINGERPRINTS = json.loads((STORED / "fingerprints.json").read_text())
 ENDS = json.loads((STORED / "resumed.json").read_text())
 
-
-@pytest.fixture(autouse=True)
-def copy_of_the_files(tmp_path, monkeypatch):
-    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("copy_of_the_files")
 
 
 @pytest.mark.parametrize("name", FINGERPRINTS)

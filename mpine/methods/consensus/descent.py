@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,8 @@ from mpine.methods.consensus.cooling import (
 from mpine.methods.consensus.estimates import Consensus, Restarting
 from mpine.methods.consensus.local_descent import AdaptiveOnRealPlay, LocalDescent
 from mpine.methods.consensus.polish import Bearable, Polishable, Polished
-from mpine.methods.consensus.start import TakesStart, first_logits, own_part
+from mpine.methods.consensus.real_play import OnRealPlay
+from mpine.methods.consensus.start import TakesStart, first_logits
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.network.agree import largest
 from mpine.network.weights import most_momentum, spectrum
@@ -133,7 +133,6 @@ class _CooledDescent(Rounds):
 
     def _begin(self, method: _DescentOptions) -> None:
         self.cooling = Cooling(self.problem, method.restart_after)
-        self._own_softmax = kernels.Softmax(self.payoffs.own.sizes)
         self._round = 0
         self._begin_attempt(0)
 
@@ -273,8 +272,8 @@ class _DescentOverGraph(_CooledDescent, Polishable):
         super().restore(state)
 
 
-class _DescentOnRealPlay(_CooledDescent):
-    """A player holds only its own logits. It shares x, and is sent its opponents' gradients.
+class _DescentOnRealPlay(OnRealPlay, _CooledDescent):
+    """The moves are the opponents' gradients.
 
     Y_i = U_i + m (U_i - U_i_previous),   x_i = softmax(Y_i)
     U_i = Y_i + (a + b tau) g_i - b sum_k Q_ki' (x_k * g_k) / scale_k
@@ -282,39 +281,16 @@ class _DescentOnRealPlay(_CooledDescent):
 
     def __init__(self, method: DirectDescent, problem: Problem) -> None:
         super().__init__(method, problem)
-        self._send_back = self.net.send_back()
         self._begin(method)
-
-    def work(self) -> float:
-        return 2 * self.problem.facts.entries + 30 * self.payoffs.everyone.total
 
     def _regime(self) -> Regime:
         return direct_regime(self.restarts, self.problem.facts)
 
-    def _start_at(self, logits: Floats) -> None:
-        self.logits = own_part(logits, self.payoffs)
-        self.previous = self.logits.copy()
-
     def step(self, round_number: int) -> bool:
-        a, b, m, _ = self.cooling.regime
-        y = self.previous
-        kernels.look_ahead(self.logits, self.previous, m, y)
-        profile = self.net.share(self._own_softmax(y))
-        y += self._send_back(self._steps.direct(y, profile, self.cooling.tau(round_number), a, b))
-        self._round, self.logits, self.previous = round_number, y, self.logits
+        (a, b, m, _), tau = self.cooling.regime, self.cooling.tau(round_number)
+        self._play(m, lambda y, profile: self._steps.direct(y, profile, tau, a, b))
+        self._round = round_number
         return False
-
-    def strategies(self) -> Floats:
-        return self._own_softmax(self.logits)
 
     def observe(self, profile: Floats, values: Floats) -> Observation:
         return Observation(*self._figures(profile, values, self.logits))
-
-    def report(self) -> dict[str, Any]:
-        return {**super().report(), "round_bytes": 2 * self.problem.facts.share_bytes()}
-
-    def state(self) -> State:
-        state = super().state()
-        state.arrays["logits"] = self.by_action(self.logits)
-        state.arrays["previous"] = self.by_action(self.previous)
-        return state

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from mpine import kernels, tuning
@@ -14,8 +12,9 @@ from mpine.methods.consensus.adaptation import Adaptation
 from mpine.methods.consensus.columns import OfNeighbours
 from mpine.methods.consensus.estimates import Consensus
 from mpine.methods.consensus.polish import Bearable, Polishable
-from mpine.methods.consensus.start import first_logits, own_part
-from mpine.methods.method import Method, Rounds
+from mpine.methods.consensus.real_play import OnRealPlay
+from mpine.methods.consensus.start import first_logits
+from mpine.methods.method import Method
 from mpine.network.relays import distances
 from mpine.state import State
 
@@ -113,8 +112,8 @@ class LocalDescent(Polishable):
         self.adaptation.restore(state.children["adaptation"])
 
 
-class AdaptiveOnRealPlay(Rounds):
-    """The same rules with `--direct`: a player holds only its own logits, and is sent the moves."""
+class AdaptiveOnRealPlay(OnRealPlay):
+    """The same rules with `--direct`."""
 
     longest_interval = 20
 
@@ -125,35 +124,23 @@ class AdaptiveOnRealPlay(Rounds):
         self._steps = kernels.AdaptiveSteps(
             self.adaptation.payoffs.products, self.adaptation.dials, self.adaptation.rules
         )
-        self._softmax, self._send_back = kernels.Softmax(own.sizes), self.net.send_back()
-        self.logits = own_part(first_logits(problem, 0), self.payoffs)
-        self.previous = self.logits.copy()
+        self._start_at(first_logits(problem, 0))
         self._round = 0
 
-    def work(self) -> float:
-        return 2 * self.problem.facts.entries + 30 * self.payoffs.everyone.total
-
     def step(self, round_number: int) -> bool:
-        y = self.previous
-        kernels.look_ahead(self.logits, self.previous, tuning.Adaptive.momentum, y)
-        profile = self.net.share(self._softmax(y))
-        y += self._send_back(self._steps.direct(y, profile))
+        self._play(tuning.Adaptive.momentum, self._steps.direct)
         self.adaptation.review(round_number)
-        self._round, self.logits, self.previous = round_number, y, self.logits
+        self._round = round_number
         return False
-
-    def strategies(self) -> Floats:
-        return self._softmax(self.logits)
 
     def observe(self, profile: Floats, values: Floats) -> Observation:
         return self.adaptation.observe(profile, values, self.logits, self._round)
 
-    def report(self) -> dict[str, Any]:
-        return {**super().report(), "round_bytes": 2 * self.problem.facts.share_bytes()}
-
     def state(self) -> State:
-        arrays = {"logits": self.by_action(self.logits), "previous": self.by_action(self.previous)}
-        return State({"round": self._round}, arrays, {"adaptation": self.adaptation.state()})
+        state = super().state()
+        state.shared["round"] = self._round
+        state.children["adaptation"] = self.adaptation.state()
+        return state
 
     def restore(self, state: State) -> None:
         self._round = state.shared["round"]

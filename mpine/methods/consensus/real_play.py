@@ -1,0 +1,48 @@
+"""A round of `descent --direct`, which keeps no estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from mpine import kernels
+from mpine.arrays import Floats
+from mpine.engine.problem import Problem
+from mpine.methods.consensus.start import own_part
+from mpine.methods.method import Method, Rounds
+from mpine.state import State
+
+
+class OnRealPlay(Rounds):
+    """A player holds only its own logits. It shares its strategy, and is sent moves."""
+
+    def __init__(self, method: Method, problem: Problem) -> None:
+        super().__init__(method, problem)
+        self._own_softmax = kernels.Softmax(self.payoffs.own.sizes)
+        self._send_back = self.net.send_back()
+
+    def _start_at(self, logits: Floats) -> None:
+        self.logits = own_part(logits, self.payoffs)
+        self.previous = self.logits.copy()
+
+    def _play(self, momentum: float, moves: Callable[[Floats, Floats], Floats]) -> None:
+        """`moves` takes the hosted logits and the profile, and gives a move for every action."""
+        y = self.previous
+        kernels.look_ahead(self.logits, self.previous, momentum, y)
+        y += self._send_back(moves(y, self.net.share(self._own_softmax(y))))
+        self.logits, self.previous = y, self.logits
+
+    def work(self) -> float:
+        return 2 * self.problem.facts.entries + 30 * self.payoffs.everyone.total
+
+    def strategies(self) -> Floats:
+        return self._own_softmax(self.logits)
+
+    def report(self) -> dict[str, Any]:
+        return {**super().report(), "round_bytes": 2 * self.problem.facts.share_bytes()}
+
+    def state(self) -> State:
+        state = super().state()
+        state.arrays["logits"] = self.by_action(self.logits)
+        state.arrays["previous"] = self.by_action(self.previous)
+        return state
