@@ -34,6 +34,7 @@ class Stream(IntEnum):
     PROBE = 14
     STARTS = 15
     WARMING = 16
+    BIDS = 17
 
 
 def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:

@@ -37,6 +37,7 @@ class Auto:
     short_of_memory_turn = (5.0, 0.7)
     usual_turn = (0.5, 0.35)
     anneal_share = 0.7
+    best_response_turn = (2.0, 0.5)  # the seconds that it has to itself, and then its share
     fading = 0.5  # of a rough method's share at each restart, where the answer must be exact
     least_share = 0.03
     round_overhead = 2e4
@@ -209,6 +210,16 @@ class Anneal:
     progress = 0.9
 
 
+class BestResponse:
+    """Round numbers, checked on the potential games of `tests.benchmarks.structured`."""
+
+    most_moves = 24  # of any one player in an attempt; each restart allows one more
+    most_restarts = 100
+    # Before other methods: few moves in a small game, which pivoting solves at once.
+    fewest_moves = 1
+    actions_for_a_move = 100
+
+
 class Cooling(NamedTuple):
     """The annealing before one path."""
 
@@ -246,6 +257,7 @@ class Pivot:
     window = Schedule((Cooling(0.3, 0.01, 2, 6), Cooling(0.3, 0.01, 10)), 1)
     longest_annealing = 400
     bonus_noise = 1e-3
+    least_fall_if_steep = 0.05  # of s, for a path to be kept; on `tests.benchmarks.structured`
     # The support alone is quicker than a tableau up to the first many actions, and up to the
     # second if the support is small.
     few_actions = 700
@@ -270,7 +282,7 @@ class Repair:
 
 
 class Outliers:
-    """In ordinary ranges. Round numbers, checked on the games of `tests.games.penalty_game`."""
+    """In floors. Round numbers, checked on the games of `tests.games.penalty_game`."""
 
     cap_for_dynamics = 2
     cap_for_pivoting = 10
@@ -303,3 +315,14 @@ class ManyStarts:
     near = 1.5e-3
     last_steps = 60
     nudge = 0.003
+    most_supports = 7000  # up to which each is tried
+    starts_on_a_support = 3  # of a table, where three or more players mix
+
+
+class Enumeration:
+    """By the actions left to the player with fewer. In a random game each one doubles the time."""
+
+    starts_first_from = 20
+    warns_from = 30
+    gives_up_from = 100  # unless a time limit was given
+    steps_before_giving_up = 100

@@ -157,4 +157,4 @@ def largest_range(game):
 METHODS = {
     name: {"method": name}
     for name in ("descent", "gradient", "fixed-point", "momentum", "anneal", "pivot", "newton")
-} | {"direct": {"method": "descent", "direct": True}}
+} | {"direct": {"method": "descent", "direct": True}, "best-response": {"method": "best-response"}}

@@ -112,6 +112,41 @@ def turnout(voters):
     return by_rule([2] * voters, pay)
 
 
+def plurality(voters):
+    """Three candidates, whom the voters rank in three ways. Lots break ties."""
+
+    def pay(i, v):
+        votes = [v.count(each) for each in range(3)]
+        return sum(chance_of(each, votes, max) * ((each + i) % 3) for each in range(3))
+
+    return by_rule([3] * voters, pay)
+
+
+def pay_rise(members):
+    """All want it to pass, and none wants to be seen voting for it."""
+    return by_rule([2] * members, lambda i, v: (2 * sum(v) > members) - (0.1 + i / 50) * v[i])
+
+
+def inspection(thieves, sites):
+    """Player 0 watches one site. Thieves who meet share the loot."""
+
+    def pay(i, s):
+        if i == 0:
+            return -sum(1 + site for site in set(s[1:]) - {s[0]})
+        return -2 if s[i] == s[0] else (1 + s[i]) / s[1:].count(s[i])
+
+    return by_rule([sites] * (1 + thieves), pay)
+
+
+def weighted_routes(lorries, roads):
+    """Lorries differ in weight, and delay grows as the square of a road's load."""
+
+    def pay(i, r):
+        return -(1 + r[i] / 3) * sum(1 + k / 2 for k in range(lorries) if r[k] == r[i]) ** 2
+
+    return by_rule([roads] * lorries, pay)
+
+
 def entry(firms, room):
     return by_rule([2] * firms, lambda i, e: e[i] * (room + 0.5 - sum(e) - 0.05 * i))
 
@@ -179,6 +214,10 @@ def scale_free(players, seed=0):
 
 def small_world(players, seed=0):
     return nx.connected_watts_strogatz_graph(players, 4, 0.1, seed=seed)
+
+
+def clustered(players, seed=0):
+    return nx.powerlaw_cluster_graph(players, 3, 0.8, seed)
 
 
 def congestion(drivers, roads):
@@ -275,4 +314,18 @@ CLASSICS = [
     (_on(small_world, pennies), (40,), (60,)),
     (_on(scale_free, hawk_dove), (80,), (100,)),
     (_on(scale_free, stag_hunt), (80,), (100,)),
+]
+
+# Those on which `descent` was not tuned or measured.
+MORE_CLASSICS = [
+    (plurality, (4,), (5,)),
+    (pay_rise, (5,), (7,)),
+    (inspection, (2, 4), (2, 6)),
+    (inspection, (3, 3), (3, 4)),
+    (weighted_routes, (4, 3), (6, 3)),
+    (tullock, (3, 8, 3), (3, 9, 3)),
+    (cycle, (4, 2, 1), (5, 2, 1)),
+    (_on(clustered, coordination), (150,), (200,)),
+    (_on(clustered, max_cut), (150,), (200,)),
+    (_on(clustered, pennies), (30,), (40,)),
 ]

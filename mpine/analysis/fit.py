@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpine.arrays import Floats
+from mpine.engine.budget import Budget
 from mpine.errors import InputError, MpineError, quoted
 from mpine.formats.counts import checked_counts, read_counts
 from mpine.game.model import Game
@@ -24,6 +25,7 @@ from mpine.run.setup import set_up
 
 _COLDEST, _COLD_ENOUGH = 1e-9, 1e-4  # taus, over the least payoff range
 _POINTS_IN_A_STEP = 3
+_SHORT_STEP = 0.01  # in t and in every probability; such a step needs no points in between
 _SAME_LIKELIHOOD = 1e-10  # per observation
 _NO_FINITE_TAU = "no finite tau explains the counts best: "
 
@@ -42,6 +44,8 @@ class Fit:
     branch : dict of arrays
         `lam`, `log_likelihood` and `probabilities`, with a row for each point of the branch.
     notes : list of str
+    complete : bool
+        False if the time limit came first, so that this is the best of a part of the branch.
 
     Examples
     --------
@@ -57,6 +61,7 @@ class Fit:
     counts: list[Floats]
     branch: dict[str, Floats]
     notes: list[str]
+    complete: bool = True
 
     def to_dict(self) -> dict[str, Any]:
         """With None for infinity, which JSON lacks."""
@@ -69,6 +74,7 @@ class Fit:
             "log_likelihood": self.log_likelihood,
             "counts": [each.tolist() for each in self.counts],
             "notes": self.notes,
+            "complete": self.complete,
         }
 
 
@@ -79,14 +85,48 @@ class _Sample(NamedTuple):
     slope: float  # of the log-likelihood, along the branch
 
 
+class _OutOfTime(Exception):
+    pass
+
+
 class _Likelihood:
-    def __init__(self, newton: BranchFollower, counts: Floats) -> None:
+    def __init__(self, newton: BranchFollower, counts: Floats, is_late: Callable[[], bool]) -> None:
         self._newton, self._counts, self._everyone = newton, counts, newton.payoffs.everyone
+        self._is_late = is_late
+        # The branch begins at uniform play, where the first step finds the slope.
+        logs = -np.log(self._everyone.spread(self._everyone.sizes))
+        start = _Sample(np.zeros(len(logs) + 1), np.exp(logs), float(counts @ logs), 0.0)
+        self.samples, self.peaks = [start], list[_Sample]()
+
+    def follow(self) -> bool:
+        """Sample the branch, and find its peaks. False if the time ran out."""
+        try:
+            for a, b in pairwise(self._newton.principal_branch(self._mind_the_time)):
+                self._sample_step(a, b)
+        except _OutOfTime:
+            return False
+        return True
+
+    def _mind_the_time(self) -> None:
+        if self._is_late():
+            raise _OutOfTime
+
+    def _sample_step(self, a: Floats, b: Floats) -> None:
+        samples = self.samples
+        if len(samples) == 1:
+            samples[0] = self.between(a, b, 0)
+        change = self._everyone.softmax(b[:-1]) - self._everyone.softmax(a[:-1])
+        is_short = max(np.abs(change).max(), abs(b[-1] - a[-1])) < _SHORT_STEP
+        count = 1 if is_short else _POINTS_IN_A_STEP
+        for share in np.arange(1, count + 1) / count:
+            samples.append(self.between(a, b, share))
+            if samples[-2].slope > 0 >= samples[-1].slope:
+                self.peaks.append(self.peak(*samples[-2:]))
 
     def between(self, a: Floats, b: Floats, share: float) -> _Sample:
         """On the branch, so far along the chord from one point of it to the next."""
         everyone = self._everyone
-        point, tangent = self._newton.settle(a + share * (b - a), b - a)
+        point, tangent = self._newton.settle(a + share * (b - a), b - a, self._mind_the_time)
         logits = everyone.below_max(point[:-1])
         logs = logits - everyone.spread(np.log(everyone.sum(np.exp(logits))))
         x = np.exp(logs)
@@ -104,7 +144,11 @@ class _Likelihood:
         return self.between(a, b, brentq(slope, 0.0, 1.0, xtol=1e-14, disp=False))
 
 
-def fit(game: Game, counts: Sequence[ArrayLike | None] | str | os.PathLike[str]) -> Fit:
+def fit(
+    game: Game,
+    counts: Sequence[ArrayLike | None] | str | os.PathLike[str],
+    time_limit: float | None = None,
+) -> Fit:
     """Maximise the sum of count x ln(probability) along the principal branch. Not collective.
 
     Parameters
@@ -112,6 +156,8 @@ def fit(game: Game, counts: Sequence[ArrayLike | None] | str | os.PathLike[str])
     game : Game
     counts : list of arrays, or the name of a file
         For each player, a count for each of its actions; or None if it was not observed.
+    time_limit : float, optional
+        In seconds, with the default of `solve`.
 
     Examples
     --------
@@ -123,25 +169,30 @@ def fit(game: Game, counts: Sequence[ArrayLike | None] | str | os.PathLike[str])
         raise InputError(f"fit needs an mpine.Game, not {quoted(type(game).__name__)}")
     is_file = isinstance(counts, str | os.PathLike)
     given = read_counts(Path(str(counts)), game) if is_file else checked_counts(counts, game)
-    problem = set_up(World(), game, request_of({"method": Newton.name})).problem
-    least, unit = float(problem.facts.ordinary_ranges.min()), float(problem.facts.ranges.max())
+    request = request_of({"method": Newton.name, "time_limit": time_limit})
+    problem = set_up(World(), game, request).problem
+    least, unit = float(problem.facts.floors.min()), float(problem.facts.ranges.max())
     to_the_end = problem.goal._replace(tau=_COLDEST * least)
     newton = Newton().new_iteration(problem._replace(goal=to_the_end))
-    observed = np.concatenate(given)
-    likelihood, points = _Likelihood(newton, observed), list(newton.principal_branch())
-    if (last_lam := math.expm1(points[-1][-1]) / unit) * _COLD_ENOUGH * least < 1:
+    observed, budget = np.concatenate(given), Budget()
+    likelihood = _Likelihood(newton, observed, lambda: budget.clock() > problem.limits.seconds)
+    complete = likelihood.follow()
+    samples, peaks = likelihood.samples, likelihood.peaks
+    last_lam = math.expm1(samples[-1].point[-1]) / unit
+    if complete and last_lam * _COLD_ENOUGH * least < 1:
         raise MpineError(
             f"the principal branch was lost at lam = {last_lam:.6g}, so there is no fit"
         )
 
-    shares = np.arange(1, _POINTS_IN_A_STEP + 1) / _POINTS_IN_A_STEP
-    samples = [likelihood.between(points[0], points[1], 0)]
-    samples += [likelihood.between(a, b, share) for a, b in pairwise(points) for share in shares]
-    peaks = [likelihood.peak(a, b) for a, b in pairwise(samples) if a.slope > 0 >= b.slope]
     best = max([*peaks, *samples], key=lambda each: each.log_likelihood)
     as_good = best.log_likelihood - _SAME_LIKELIHOOD * observed.sum()
     lam, notes = math.expm1(best.point[-1]) / unit, []
-    if all(each.log_likelihood >= as_good for each in samples):
+    if not complete:
+        notes.append(
+            f"the time limit came at lambda = {last_lam:.6g}, and the rest of the branch may fit "
+            "better; raise --time-limit"
+        )
+    elif all(each.log_likelihood >= as_good for each in samples):
         best, lam = samples[0], 0.0
         notes.append(_NO_FINITE_TAU + "every tau explains them equally well")
     elif samples[0].log_likelihood >= as_good:
@@ -159,5 +210,12 @@ def fit(game: Game, counts: Sequence[ArrayLike | None] | str | os.PathLike[str])
     }
     strategies = problem.facts.actions.split(best.probabilities)
     return Fit(
-        1 / lam if lam else math.inf, lam, strategies, best.log_likelihood, given, branch, notes
+        1 / lam if lam else math.inf,
+        lam,
+        strategies,
+        best.log_likelihood,
+        given,
+        branch,
+        notes,
+        complete,
     )

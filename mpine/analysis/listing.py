@@ -13,6 +13,7 @@ from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver
 from mpine.engine.findings import Equilibrium, Findings
 from mpine.engine.problem import Problem
+from mpine.engine.search import SEARCH
 from mpine.game.rational import Mixture
 from mpine.game.spellings import written
 from mpine.network.world import World
@@ -65,14 +66,15 @@ class Listing:
     def with_list(self, run: Fields) -> Fields:
         """The fields of a run, with the equilibria that its searches found."""
         findings, notes, cut_by = self._problem.findings, list(run["notes"]), self._cut_by
+        notes += findings.warnings
         found = self._all_found()
         entries = self._entries(found, notes)
         kept = [k for k, entry in enumerate(entries) if self._is_certified(entry)]
         # A near tie is rightly dropped. An equilibrium that only round-off fails leaves a gap.
         for k in set(range(len(entries))).difference(kept):
-            if found[k].fractions or entries[k]["relative_regret"] < 1e-15:
+            if found[k].fractions or entries[k]["regret_in_play"] < 1e-15:
                 cut_by = cut_by or "stalled"
-        unit = _SAME_TOTAL * float(self._problem.facts.ordinary_ranges.max())
+        unit = _SAME_TOTAL * float(self._problem.facts.floors.max())
         kept.sort(key=lambda k: (-np.round(sum(entries[k]["payoffs"]) / unit), *-found[k].profile))
         listed, spans = [entries[k] for k in kept], None
         if findings.enumerated is not None and not cut_by:
@@ -97,11 +99,11 @@ class Listing:
             **run,
             **(listed[0] if listed else {}),
             "status": cut_by or "converged",
-            "method": "search" if is_pure else mixed,
+            "method": SEARCH if is_pure else mixed,
             "seconds": self._budget.clock(),
             "restarts": 0,
             "tau": None,
-            "advice": _advice(cut_by),
+            "advice": _advice(cut_by, has_given_up=self._cut_by == "stalled"),
         }
 
     def _all_found(self) -> list[Equilibrium]:
@@ -183,7 +185,6 @@ class Listing:
                         notes.append(note)
         by_rank = self._world.gather_all([(each.regrets, each.payoffs) for each in found])
         facts, entries = self._problem.facts, []
-        has_outliers = facts.has_outliers
         for each, fractions, *parts in zip(found, exact, *by_rank, strict=True):
             regret, relative, in_play = map(max, zip(*(own for own, _ in parts), strict=True))
             entry = {
@@ -191,9 +192,8 @@ class Listing:
                 "payoffs": [payoff for _, payoffs in parts for payoff in payoffs.tolist()],
                 "regret": regret,
                 "relative_regret": relative,
+                "regret_in_play": in_play,
             }
-            if has_outliers:
-                entry["regret_in_play"] = in_play
             if self._settings.exact:
                 entry["exact"] = fractions
             entries.append(entry)
@@ -201,11 +201,12 @@ class Listing:
 
     def _is_certified(self, entry: Fields) -> bool:
         goal = self._problem.goal
-        scaled = max(entry["relative_regret"], entry.get("regret_in_play", 0))
-        return bool((scaled if goal.abs_eps is None else entry["regret"]) <= goal.tolerance)
+        return bool(entry["regret_in_play" if goal.abs_eps is None else "regret"] <= goal.tolerance)
 
 
-def _advice(cut_by: str | None) -> str | None:
+def _advice(cut_by: str | None, has_given_up: bool) -> str | None:
     if cut_by is None or cut_by == "interrupted":
         return None
+    if has_given_up:
+        return "give a --time-limit, to search for that long"
     return "try a larger --eps" if cut_by == "stalled" else f"raise {flag(cut_by)}"

@@ -15,7 +15,7 @@ from mpine.formats.sheets.choose import LAYOUTS
 from mpine.formats.text import ReadOptions
 from mpine.options import options_of
 from mpine.planning import catalogue
-from mpine.settings import AUTO, OUTPUT
+from mpine.settings import AUTO, OUTPUT, Settings
 from mpine.version import __version__
 
 _OVERVIEW = """Find a certified Nash equilibrium of a finite game, one MPI rank per player.
@@ -112,6 +112,12 @@ def _fit() -> Parser:
         "--out", metavar="DIR", help="for fit.json and fit.png; or the name of a figure"
     )
     parser.add_argument("--json", action="store_true", help="print the fit as JSON")
+    parser.add_argument(
+        "--time-limit",
+        type=number,
+        metavar="SECONDS",
+        help=f"then the best fit so far is given ({Settings.time_limit:g})",
+    )
     _add_reading(parser)
     return parser
 

@@ -9,6 +9,7 @@ import time
 from contextlib import suppress
 from typing import TextIO
 
+from mpine.engine.driver import WARNING
 from mpine.engine.monitor import Check
 from mpine.errors import printable
 from mpine.phrases import counted
@@ -49,7 +50,10 @@ class ProgressLines:
         self._ended.set()
 
     def stage(self, text: str) -> None:
-        self._stage = text
+        if not text.startswith(WARNING):
+            self._stage = text
+        elif self._speaks:
+            tell(text)
 
     def _narrate(self) -> None:
         start, pause = time.monotonic(), 1.0

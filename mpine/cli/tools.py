@@ -11,6 +11,7 @@ from typing import Any
 from mpine.analysis.fit import fit
 from mpine.cli.arguments import read_options
 from mpine.cli.show import describe
+from mpine.cli.solving import NOT_CONVERGED
 from mpine.cli.terminal import tell
 from mpine.errors import InputError, located, printable
 from mpine.files import write_json
@@ -52,7 +53,7 @@ def run_fit(arguments: argparse.Namespace) -> int:
     from mpine.experiments.fit_figure import draw_fit
 
     game = load_with_notes(arguments, {})
-    found = fit(game, arguments.counts)
+    found = fit(game, arguments.counts, arguments.time_limit)
     if arguments.json:
         print(json.dumps(found.to_dict()), flush=True)
     else:
@@ -79,7 +80,7 @@ def run_fit(arguments: argparse.Namespace) -> int:
             target /= "fit.png"
         draw_fit(game, found, target)
         tell(f"wrote {target}")
-    return 0
+    return 0 if found.complete else NOT_CONVERGED
 
 
 def run_plot(arguments: argparse.Namespace) -> int:

@@ -81,7 +81,7 @@ def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
     claims = {key: _stored(point, key, int | float) for key in ("regret", "relative_regret")}
     found = verify(game, _stored(point, "strategies", list) or [], standard.tau)
     name = "logit_gap" if standard.tau else "regret" if standard.absolute else "relative_regret"
-    if name == "relative_regret" and found.regret_in_play is not None:
+    if name == "relative_regret" and (found.regret_in_play or 0) > found.relative_regret:
         name = "regret_in_play"
     slack = {
         "regret_in_play": _ROUND_OFF,

@@ -30,6 +30,7 @@ class Listeners(NamedTuple):
 
 
 NO_LISTENERS = Listeners()
+WARNING = "warning: "  # begins what `on_stage` is told that should not wait
 
 
 class Driver:
@@ -46,7 +47,7 @@ class Driver:
         self._problem, self._budget = problem, budget
         self._journal, self._listeners = journal, listeners
         self._monitor = Monitor(
-            problem.payoffs, problem.net, problem.facts.has_outliers, budget.clock, self._decide
+            problem.payoffs, problem.net, problem.facts.is_uneven, budget.clock, self._decide
         )
         self.round = 0
         self.seconds = self._saved_at = 0.0
@@ -54,6 +55,7 @@ class Driver:
         self.earlier_checks = 0
         self.waited_in_set_up = 0.0
         self._check_is_due = True
+        self._warnings_told = 0
 
     def run(self, solver: Solver, saved: State | None = None, shares_node: bool = True) -> str:
         """Solve, and say why the run stopped. After `BROKEN`, call `raise_failure` on all ranks."""
@@ -87,8 +89,7 @@ class Driver:
         if candidate.strategies is None:
             seen = monitor.certify_nothing()
         else:
-            tau = None if candidate.goal is None else candidate.goal.tau
-            seen = monitor.certify(candidate.strategies, tau, iteration)
+            seen = monitor.certify(candidate.strategies, self._tau_sought(), iteration)
         check, (ending, save) = monitor.conclude(self.round, candidate.restarts, sent, stop)
         if ending == BROKEN:
             return ending
@@ -102,8 +103,15 @@ class Driver:
         if candidate.doing is None:
             self._record(candidate, check, seen, ending)
         elif self._listeners.on_stage is not None:
-            self._listeners.on_stage(f"round {self.round:,}: {candidate.doing}")
+            self._tell(self._listeners.on_stage, candidate.doing)
         return iteration.review(check, ending)
+
+    def _tell(self, on_stage: Callable[[str], None], doing: str) -> None:
+        warnings = self._problem.findings.warnings
+        for warning in warnings[self._warnings_told :]:
+            on_stage(WARNING + warning)
+        self._warnings_told = len(warnings)
+        on_stage(f"round {self.round:,}: {doing}")
 
     def _start_timing(self) -> None:
         """Until its first check, a rank waits for the others to set themselves up."""
@@ -122,9 +130,10 @@ class Driver:
     def _ending(self, check: Check, stop: Stop) -> str | None:
         """The first reason to stop that holds. Nothing else can call a run converged."""
         candidate, limits = self._candidate, self.iteration.limits
-        goal, out_of_rounds = candidate.goal, check.round >= limits.max_rounds
+        out_of_rounds = check.round >= limits.max_rounds
         may_end = out_of_rounds or not limits.fixed_rounds
-        if may_end and goal is not None and not goal.later_taus and goal.is_met(check):
+        is_final = candidate.is_final is None or candidate.is_final(check)
+        if may_end and is_final and self._is_answer(check):
             return "converged"
         if candidate.is_complete:
             return COMPLETE
@@ -133,10 +142,36 @@ class Driver:
         if stop is Stop.ASKED:
             return "interrupted"
         if out_of_rounds:
-            return "max_rounds"
-        if may_end and candidate.stalled:
-            return "stalled"
-        return "time_limit" if check.seconds >= limits.seconds else None
+            ending = "max_rounds"
+        elif may_end and candidate.stalled:
+            ending = "stalled"
+        elif check.seconds >= limits.seconds:
+            ending = "time_limit"
+        else:
+            return None
+        return "converged" if may_end and self._has_answer(check) else ending
+
+    def _is_answer(self, check: Check) -> bool:
+        goal = self._candidate.goal
+        return goal is not None and not goal.later_taus and goal.is_met(check)
+
+    def _has_answer(self, check: Check) -> bool:
+        """Whether this point will do, or one that the run went on from."""
+        if self._is_answer(check):
+            return True
+        best, candidate = self._problem.findings.best, self._candidate
+        if (
+            best is None
+            or best.finder is None
+            or candidate.doing
+            or self.iteration.limits.fixed_rounds
+        ):
+            return False
+        return best.tau == self._tau_sought() and self._is_answer(best.check)
+
+    def _tau_sought(self) -> float | None:
+        goal = self._candidate.goal
+        return None if goal is None else goal.tau
 
     def _record(
         self, candidate: Candidate, check: Check, seen: Observation, ending: str | None
@@ -148,8 +183,8 @@ class Driver:
         self.checks.append(check)
         if self._listeners.on_check is not None and self._problem.net.rank == 0:
             self._listeners.on_check(check)
-        point = Point(strategies, check, None if goal is None else goal.tau, candidate.finder)
-        if ending == "converged" or self._is_better(point):
+        point = Point(strategies, check, self._tau_sought(), candidate.finder)
+        if (ending == "converged" and self._is_answer(check)) or self._is_better(point):
             findings.best = point
         if ending is None and goal is not None and goal.later_taus and goal.is_met(check):
             findings.reached.append(point)

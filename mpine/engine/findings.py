@@ -39,9 +39,13 @@ class Equilibrium(NamedTuple):
     vertices: tuple[int, int] | None = None  # their numbers, if it was enumerated
 
     @classmethod
-    def certified(cls, payoffs: PayoffOperator, profile: Floats, has_outliers: bool) -> Equilibrium:
-        regret, relative, in_play, _ = payoffs.regrets(profile, has_outliers)
-        return cls(profile, (regret, relative, in_play or 0.0), payoffs.expected_payoffs(profile))
+    def certified(cls, payoffs: PayoffOperator, profile: Floats, is_uneven: bool) -> Equilibrium:
+        regret, relative, in_play, _ = payoffs.regrets(profile, is_uneven)
+        return cls(
+            profile,
+            (regret, relative, max(relative, in_play or 0.0)),
+            payoffs.expected_payoffs(profile),
+        )
 
 
 class Findings:
@@ -53,6 +57,7 @@ class Findings:
         self.enumerated: Callable[[World], Iterator[Extreme]] | None = None
         self.on_continua = False  # whether some of `equilibria` are known not to be isolated
         self.search_is_complete = False
+        self.warnings: list[str] = []  # told at once, and again in the notes of the result
 
     def known_profiles(self, actions: int) -> Floats:
         return np.reshape([each.profile for each in self.equilibria], (-1, actions))

@@ -21,7 +21,7 @@ class Member(NamedTuple):
     share: float = 1.0  # of the work, beside the first member's
     fades: bool = False  # whether its share shrinks at each of its restarts
     aims_at: Goal | None = None  # in place of the run's goal, for its own schedule
-    held_to: Goal | None = None  # a stricter goal than the run's, for its points
+    held_to: Goal | None = None  # a stricter goal than the run's, for ending it early
     is_essential: bool = False  # once all such members have stalled, so has the whole
 
 
@@ -82,8 +82,9 @@ class _Turns(Iteration):
 
     def candidate(self) -> Candidate:
         own = self._active.candidate()
-        goal = self._turn.member.held_to or self.problem.goal
-        return Candidate(own.strategies, goal, own.finder, own.restarts, self.stalled, own.failure)
+        held_to = self._turn.member.held_to
+        is_final = None if held_to is None else held_to.is_met
+        return own._replace(goal=self.problem.goal, stalled=self.stalled, is_final=is_final)
 
     def observe(self, profile: Floats, values: Floats) -> Observation:
         return self._active.observe(profile, values)

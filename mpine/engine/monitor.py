@@ -27,7 +27,7 @@ ENDINGS = (
 )
 
 # The buffer: two sums, then maxima, then what rank 0 fills in. After this header come the tracked
-# probabilities; the regret in play, if there are outliers; and the disagreement of local estimates,
+# probabilities; the regret in play, if the game is uneven; and the disagreement of local estimates,
 # or with estimates of everyone each probability's highest and (negated) lowest estimate.
 _MESSAGES, _BYTES, _REGRET, _RELATIVE, _GAP, _LOSS, _OWN_GAP, _STOP = range(8)
 _SECONDS, _ENDING, _SAVE, _HEADER = range(8, 12)
@@ -54,7 +54,7 @@ class Check:
     probabilities : list of float
         Of the first 4 actions of the first 8 players, end to end.
     regret_in_play : float or None
-        In a game with outliers.
+        None where it is the relative regret, since every floor is the payoff range.
 
     Examples
     --------
@@ -142,19 +142,19 @@ class Monitor:
         self,
         payoffs: PayoffOperator,
         net: Network,
-        has_outliers: bool,
+        is_uneven: bool,
         clock: Callable[[], float],
         decide: Callable[[Check, Stop], Decision],
     ) -> None:
         """`clock` and `decide` are called on rank 0."""
-        self._payoffs, self._net, self._has_outliers = payoffs, net, has_outliers
+        self._payoffs, self._net, self._is_uneven = payoffs, net, is_uneven
         self._clock, self._decide = clock, decide
         tracked, rows = tracked_actions(payoffs.everyone), payoffs.rows
         first, last = bisect_left(tracked, rows.start), bisect_left(tracked, rows.stop)
         self._tracked = np.array([j - rows.start for j in tracked[first:last]], np.intp)
         self._tracked_slots = slice(_HEADER + first, _HEADER + last)
         self._in_play = _HEADER + len(tracked)
-        self._extremes = self._in_play + 1 if has_outliers else self._in_play
+        self._extremes = self._in_play + 1 if is_uneven else self._in_play
         self._agreements: dict[int, Agree] = {}  # by length
 
     def _use_buffer(self, length: int) -> Floats:
@@ -171,7 +171,7 @@ class Monitor:
         method's estimates of them play no part in it.
         """
         payoffs, profile = self._payoffs, self._net.share(strategies)
-        regret, relative, in_play, values = payoffs.regrets(profile, self._has_outliers)
+        regret, relative, in_play, values = payoffs.regrets(profile, self._is_uneven)
         gap = payoffs.logit_gap(strategies, values, tau) if tau else 0
         seen = method.observe(profile, values)
         if seen.disagreement is not None:
@@ -246,6 +246,6 @@ class Monitor:
                 "logit_gap": head[_GAP] if self._tau_sought else None,
                 "gauge": head[_OWN_GAP],
                 "probabilities": head[_HEADER:],
-                "regret_in_play": _figure(buffer[self._in_play]) if self._has_outliers else None,
+                "regret_in_play": _figure(buffer[self._in_play]) if self._is_uneven else None,
             },
         )

@@ -31,22 +31,24 @@ class Facts(NamedTuple):
     opponents: list[Ints]  # of every player
     entries: int  # payoffs that are stored
     ranges: Floats  # the payoff ranges of all players who have one; [1] if none has
-    ordinary_ranges: Floats  # without outliers; the same array if there are none
+    floors: Floats  # of the same players; the same array if none is under the range
+    has_outliers: bool = False  # whether some player has, which a solver may then cap
 
     @property
     def players(self) -> int:
         return len(self.opponents)
 
     @property
-    def outlier_spread(self) -> float:
-        """The logarithm of the most by which outliers widen a player's range."""
-        if self.ordinary_ranges is self.ranges:
+    def depth(self) -> float:
+        """The logarithm of the most by which a player's range exceeds its floor."""
+        if self.floors is self.ranges:
             return 0.0
-        return float((np.log(self.ranges) - np.log(self.ordinary_ranges)).max())
+        return float((np.log(self.ranges) - np.log(self.floors)).max())
 
     @property
-    def has_outliers(self) -> bool:
-        return self.ordinary_ranges is not self.ranges and self.outlier_spread > 0
+    def is_uneven(self) -> bool:
+        """If not, the regret in play is the relative regret."""
+        return self.floors is not self.ranges and self.depth > 0
 
     def has_mean_degree_up_to(self, degree: float) -> bool:
         return sum(map(len, self.opponents)) <= degree * self.players
@@ -71,6 +73,11 @@ class Problem(NamedTuple):
     findings: Findings
     start: Floats | None = None  # the user's: all probabilities, or a row of them for each estimate
     local: Holdings | None = None  # who estimates whom, unless everyone estimates everyone
+    nearest: PairwiseOperator | None = None  # where `payoffs` is a table that is nearly polymatrix
+
+    def in_pairwise_terms(self) -> Problem:
+        """What a method that takes only polymatrix games works on."""
+        return self if self.nearest is None else self._replace(payoffs=self.nearest)
 
     @property
     def pairwise(self) -> PairwiseOperator:
@@ -86,20 +93,20 @@ class Problem(NamedTuple):
         """The goal's error, in a form that also ranks points that are far off."""
         error = goal.error(check)
         if error == check.regret_in_play and error > _FAR_OFF:
-            widening = math.exp(min(self.facts.outlier_spread, 700))
+            widening = math.exp(min(self.facts.depth, 700))
             return error * max(check.relative_regret * widening, 1)
         return error
 
     def certified(self, profile: Floats) -> Equilibrium:
-        return Equilibrium.certified(self.payoffs, profile, self.facts.has_outliers)
+        return Equilibrium.certified(self.payoffs, profile, self.facts.is_uneven)
 
     def capped(self, times: float) -> Problem:
-        """With outliers cut to so many ordinary ranges. A barred action stays barred at `tau`."""
+        """With outliers cut to so many floors. A barred action stays barred at `tau`."""
         facts = self.facts
         if not facts.has_outliers:
             return self
         more = _NEGLIGIBLE_LOGIT * (self.goal.tau or 0)
-        ranges = np.minimum(facts.ranges, times * facts.ordinary_ranges + more)
+        ranges = np.minimum(facts.ranges, times * facts.floors + more)
         return self._replace(
             payoffs=self.payoffs.capped(times, more), facts=facts._replace(ranges=ranges)
         )

@@ -13,6 +13,8 @@ from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver
 from mpine.state import State
 
+SEARCH = "search"  # in a result, the method that found a pure equilibrium
+
 
 class Step(NamedTuple):
     """What a search yields in order to hear the budget. All ranks yield together."""
@@ -21,6 +23,7 @@ class Step(NamedTuple):
     rounds: int = 0  # that it has used since the last step
     held: float = 0.0  # bytes, on this rank
     may_be_last: bool = False  # if so, only a lack of memory stops the search here
+    gives_up: bool = False
 
 
 class Trial(NamedTuple):
@@ -91,7 +94,12 @@ class _Searching(Iteration):
             return Candidate(own.spread(1 / own.sizes), None)
         step = self._step
         return Candidate(
-            None, None, is_complete=self._is_complete, held=step.held, doing=step.doing
+            None,
+            None,
+            stalled=step.gives_up,
+            is_complete=self._is_complete,
+            held=step.held,
+            doing=step.doing,
         )
 
     def observe(self, profile: Floats, values: Floats) -> Observation:

@@ -8,6 +8,7 @@ that steers the run is the same on all of them.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from mpine.arrays import Floats
@@ -36,6 +37,8 @@ class Candidate(NamedTuple):
     is_complete: bool = False  # whether a search has nothing left to try
     held: float = 0.0  # bytes on this rank, for a search whose memory grows
     doing: str | None = None  # what a search is at. Its checks are not part of the history
+    # If it says no, the run goes on for a better answer than the goal asks for, while it can.
+    is_final: Callable[[Check], bool] | None = None
 
 
 class Iteration(ABC):

@@ -15,13 +15,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mpine.arrays import TINY, Floats, Ints, Segments
+from mpine.game.floor import TIE, Floor, floor_of
 from mpine.game.model import Game
-from mpine.game.outliers import ordinary_range
-from mpine.game.payoffs import PlayerPayoffs
+from mpine.game.payoffs import PlayerPayoffs, hashable
 from mpine.kernels.blocks import Blocks, Centring, Layout, Stack, centre_one, stacks_of
 from mpine.limits import require_memory
 
 _ROUND_OFF = np.finfo(float).eps
+_LEAST_TIE, _MOST_TIE = 1e-13, 5e-10  # of the floor
 _PLAYERS_BETWEEN_REPORTS = 2000
 
 
@@ -42,10 +43,10 @@ class PayoffOperator(ABC):
     A *member* is a hosted player's number among the hosted ones.
 
     `values` applies the operator, `products` is the kernel that also applies its transpose, and
-    `ranges`, `ordinary_ranges` and `deviations` are its scales.
+    `ranges`, `floors` and `deviations` are its scales.
 
-    Each column of payoffs is held less its mean. For a player with outliers it is less the entry
-    nearest 0, since a mean that holds a huge penalty would cost the others their digits.
+    Each column of payoffs is held less its mean. If the player's floor is under its range, it is
+    less the entry nearest 0, since a mean of huge payoffs would cost the small ones their digits.
     """
 
     def __init__(
@@ -60,29 +61,35 @@ class PayoffOperator(ABC):
         if len(players) < len(counts):
             self.own = Segments(self.everyone.sizes[players.start : players.stop])
         self.rows = self.everyone.span(players)
-        payoffs = list(map(game.payoffs_of, players))
+        payoffs = self._loaded(game)
         self._keep_what_blocks_lack(game, payoffs)
         self.opponents = [each.opponents for each in payoffs]
         sizes, faced = self._blocks_faced(counts)
-        self._shapes = [
-            (counts[player], sum(map(sizes.__getitem__, others.tolist())))
-            for player, others in zip(players, faced, strict=True)
-        ]
-        places, self.entries = _places(self._shapes)
-        needed = 8 * (self.entries + sum(width for _, width in self._shapes))
+        ends = np.cumsum([0, *map(len, faced)])
+        self._widths = np.diff(np.append(0, sizes[np.concatenate(faced)].cumsum())[ends])
+        places, self.entries = _places(self.own.sizes, self._widths)
+        needed = 8 * (self.entries + int(self._widths.sum()))
         require_memory(needed, "the payoffs", memory_limit, "; more ranks divide them")
-        self.layout = Layout(np.array(sizes), players.start, faced, places)
-        self.data, self.linear = np.empty(self.entries), np.empty(self.own.total)
+        self.layout = Layout(sizes, players.start, faced, places)
+        self.data, self.linear = np.empty(self.entries), np.concatenate([p.linear for p in payoffs])
         self._make_products()
-        self.digests = []
-        for member, each in enumerate(payoffs):
+        for member, (each, place) in enumerate(zip(payoffs, places, strict=True)):
             if report is not None and member % _PLAYERS_BETWEEN_REPORTS == 1:
                 report(f"setting up: loading payoffs, player {member:,} of {len(players):,}")
-            self.digests.append(each.copy_into(*self.terms(member)))
+            each.copy_into(self.data, place)
+        self.digests = self._digests(payoffs)
         self._centre()
 
+    def _digests(self, payoffs: list[PlayerPayoffs]) -> list[bytes]:
+        data, linear, digests = hashable(self.data), hashable(self.linear), []
+        rows, lengths = self.own.bounds.tolist(), (self.own.sizes * self._widths).tolist()
+        for k, (each, place) in enumerate(zip(payoffs, self.layout.places, strict=True)):
+            matrix = data[place : place + lengths[k]]
+            digests.append(each.digest_of(linear[rows[k] : rows[k + 1]], matrix))
+        return digests
+
     @abstractmethod
-    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Sequence[int], list[Ints]]:
+    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, list[Ints]]:
         """The widths that blocks can have, and which of them each hosted player's blocks have."""
 
     @abstractmethod
@@ -103,6 +110,9 @@ class PayoffOperator(ABC):
         Only for a game in which that is how the payoffs are stored.
         """
 
+    def _loaded(self, game: Game) -> list[PlayerPayoffs]:
+        return list(map(game.payoffs_of, self.players))
+
     def _keep_what_blocks_lack(self, game: Game, payoffs: list[PlayerPayoffs]) -> None:  # noqa: B027
         """For terms that are paid, but change no regret and are not in `data`."""
 
@@ -117,40 +127,41 @@ class PayoffOperator(ABC):
     def _copy_using(self, data: Floats, linear: Floats) -> Self:
         """For the caller to complete with the layout and scales of these numbers."""
         other = copy(self)
-        for stale in ("_stacks", "_dense"):
+        for stale in ("_stacks", "_dense", "ties"):
             vars(other).pop(stale, None)
         other.data, other.linear = data, linear
         return other
 
     def terms(self, member: int) -> tuple[Floats, Floats]:
         """Views of the Q_ik, side by side, and of r_i, for the hosted player with this number."""
-        (height, width), place = self._shapes[member], self.layout.places[member]
-        row = self.own.bounds.item(member)
+        height, width = self.own.sizes.item(member), self._widths.item(member)
+        row, place = self.own.bounds.item(member), self.layout.places[member]
         matrix = self.data[place : place + height * width].reshape(height, width)
         return matrix, self.linear[row : row + height]
 
     def _centre(self) -> None:
         found = self.products.centre()
-        ordinary = self._centre_suspects(found) if found.suspects else {}
+        floors = self._centre_suspects(found) if found.suspects else {}
         self._offsets, self._variances = found.offsets, found.variances
         self.indifferent = found.spans == 0
         self.ranges: Floats = np.maximum(found.spans, TINY)
         self.ranges[self.indifferent] = 1
-        self.ordinary_ranges, self.with_outliers = self.ranges, list(ordinary)
-        if ordinary:
-            self.ordinary_ranges = self.ranges.copy()
-            self.ordinary_ranges[self.with_outliers] = list(ordinary.values())
-            self.ordinary_ranges = self.ordinary_ranges.clip(TINY, self.ranges)
+        self.floors = self.ranges
+        self.with_outliers = [member for member, floor in floors.items() if floor.has_outliers]
+        if floors:
+            self.floors = self.ranges.copy()
+            self.floors[list(floors)] = [floor.size for floor in floors.values()]
+            self.floors = self.floors.clip(TINY, self.ranges)
 
-    def _centre_suspects(self, found: Centring) -> dict[int, float]:
-        """Returns the ordinary ranges of those who do have outliers."""
-        ordinary, offsets = {}, Segments([width + 1 for _, width in self._shapes])
+    def _centre_suspects(self, found: Centring) -> dict[int, Floor]:
+        """Returns the floors that are under the range."""
+        floors, offsets = {}, Segments(self._widths + 1)
         for member in found.suspects:
             matrix, linear = self.terms(member)
             sizes = self._block_widths(member)
             taken = found.offsets[offsets.span(range(member, member + 1))]
-            if spread := ordinary_range(matrix, sizes.cumsum() - sizes, linear):
-                ordinary[member], terms = spread, np.column_stack((matrix, linear))
+            if floor := floor_of(matrix, sizes.cumsum() - sizes, linear):
+                floors[member], terms = floor, np.column_stack((matrix, linear))
                 _, found.spans[member], found.variances[member] = centre_one(matrix, linear, sizes)
                 taken[:] = np.take_along_axis(terms, np.abs(terms).argmin(axis=0)[None], 0)[0]
                 matrix[:], linear[:] = terms[:, :-1] - taken[:-1], terms[:, -1] - taken[-1]
@@ -158,23 +169,36 @@ class PayoffOperator(ABC):
                 taken[:], found.spans[member], found.variances[member] = centre_one(
                     matrix, linear, sizes
                 )
-        return ordinary
+        return floors
 
     @cached_property
     def row_ranges(self) -> Floats:
         return self.own.spread(self.ranges)
 
     @cached_property
+    def ties(self) -> Floats:
+        """For each player, a difference in payoff that is only round-off: 0.1 + 0.2 ties with 0.3.
+
+        What was taken out counts too, since 1000.1 is held to fewer decimals than 0.1.
+        """
+        terms = np.array(list(map(len, self.opponents))) + 1
+        offsets = Segments(self._widths + 1).max(np.abs(self._offsets))
+        ties: Floats = (TIE * terms * offsets).clip(
+            _LEAST_TIE * self.floors, _MOST_TIE * self.floors
+        )
+        return ties
+
+    @cached_property
     def _stacks(self) -> list[Stack]:
         return stacks_of(self.data, self.layout)
 
     def capped(self, times: float, more: float = 0.0) -> Self:
-        """A stand-in whose outliers are cut to `times` the ordinary range, plus `more`."""
+        """A stand-in whose outliers are cut to `times` the floor, plus `more`."""
         capped = self._copy_using(self.data.copy(), self.linear.copy())
         capped._make_products()
         capped.ranges, capped._variances = self.ranges.copy(), self._variances.copy()
         for member in self.with_outliers:
-            cap = times * self.ordinary_ranges[member] + more
+            cap = times * self.floors[member] + more
             matrix, linear = capped.terms(member)
             matrix[:], linear[:] = matrix.clip(-cap, cap), linear.clip(-cap, cap)
             sizes = self._block_widths(member)
@@ -184,19 +208,26 @@ class PayoffOperator(ABC):
         return capped
 
     def regrets(self, profile: Floats, in_play: bool) -> Regrets:
-        """The certificate at a profile. `in_play` adds the test for a game with outliers."""
+        """The certificate at a profile.
+
+        `in_play` is needed only if some floor is under the range. If none is, the regret in play
+        is the relative regret.
+        """
         strategies = profile[self.rows]
         if not in_play:
             values = self.values(profile)
             return Regrets(*self.products.regrets(strategies, values, self.ranges), None, values)
-        gains, stakes = self._gains(profile)
-        worst = float((gains / stakes).max(initial=0))
+        gains, stakes, ties = self._gains(profile)
+        payoffs_in_play = np.clip(stakes, self.own.spread(self.floors), self.row_ranges)
+        worst = float(((gains - ties) / payoffs_in_play).max(initial=0))
+        gains += _ROUND_OFF * stakes  # so that no regret is understated
         return Regrets(*self.products.regrets(strategies, gains, self.ranges), worst, gains)
 
-    def _gains(self, profile: Floats) -> tuple[Floats, Floats]:
-        """What switching to each action would gain, and the payoffs in play in that switch.
+    def _gains(self, profile: Floats) -> tuple[Floats, Floats, Floats]:
+        """For a switch to each action: what it gains, the expected size of the changes that it
+        brings, and what of them may be round-off in payoffs that were meant to tie.
 
-        Slower than `values`, but outliers cost it no digits. Round-off counts as a gain.
+        Slower than `values`, but huge payoffs cost it no digits.
         """
         own, x, profile = self.own, profile[self.rows], self._column_weights(profile)
         likeliest = np.zeros(own.total)
@@ -204,14 +235,15 @@ class PayoffOperator(ABC):
         gains = self.linear - own.spread(own.sum(likeliest * self.linear))
         gains -= own.spread(own.sum(x * gains))
         stakes = np.abs(gains)
+        ties = np.minimum(stakes, TIE * np.abs(self.linear))
         for _, rows, columns, matrices in self._stacks:
             changes = matrices - likeliest[rows][:, None, :] @ matrices
             changes -= x[rows][:, None, :] @ changes
-            gains[rows] += np.vecdot(changes, profile[columns][:, None, :])
-            stakes[rows] += np.vecdot(np.abs(changes), profile[columns][:, None, :])
-        in_play = np.clip(stakes, own.spread(self.ordinary_ranges), self.row_ranges)
-        has_outliers = own.spread(self.ordinary_ranges < self.ranges)
-        return np.where(has_outliers, gains + _ROUND_OFF * stakes, gains), in_play
+            weights = profile[columns][:, None, :]
+            gains[rows] += np.vecdot(changes, weights)
+            stakes[rows] += np.vecdot(np.abs(changes, out=changes), weights)
+            ties[rows] += np.vecdot(np.minimum(changes, TIE * np.abs(matrices)), weights)
+        return gains, stakes, ties
 
     def logit_gap(self, strategies: Floats, values: Floats, tau: float | Floats) -> float:
         """The largest difference between a probability and its logit response."""
@@ -232,13 +264,9 @@ class PayoffOperator(ABC):
         return np.where((deviations > 1e-150) & (deviations < 1e150), deviations, self.ranges / 4)
 
 
-def _places(shapes: list[tuple[int, int]]) -> tuple[list[int], int]:
+def _places(heights: Ints, widths: Ints) -> tuple[list[int], int]:
     """Where each matrix starts, with those of one shape together; and the length of them all."""
-    by_shape: dict[tuple[int, int], list[int]] = {}
-    for member, shape in enumerate(shapes):
-        by_shape.setdefault(shape, []).append(member)
-    places, end = [0] * len(shapes), 0
-    for (height, width), members in by_shape.items():
-        for member in members:
-            places[member], end = end, end + height * width
-    return places, end
+    order = np.lexsort((widths, heights))
+    matrices, places = Segments((heights * widths)[order]), np.empty_like(order)
+    places[order] = matrices.starts
+    return places.tolist(), matrices.total

@@ -33,6 +33,8 @@ class Outline:
     left_out: list[str] = field(default_factory=list)  # the words in a file that were passed over
     polymatrix: bool = True
     needs_tables: bool = False  # whether some term is not pairwise, even one that changes no regret
+    # Whether the pairwise terms only come near the tables, by which answers are then judged.
+    approximate: bool = False
     # Of the tables, where the payoffs are means over them, which NumPy may round differently.
     tables_fingerprint: str = ""
     # Long numbers and fractions as a file spelled them, by their size as floats.

@@ -30,11 +30,11 @@ class PairwiseOperator(PayoffOperator):
 
     def _keep_what_blocks_lack(self, game: Game, payoffs: list[PlayerPayoffs]) -> None:
         self._tables = []
-        if game.outline.needs_tables:
+        if game.outline.needs_tables and not game.outline.approximate:
             self._tables = [each.whole_table(game.action_counts) for each in payoffs]
 
-    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Sequence[int], list[Ints]]:
-        return counts, self.opponents
+    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, list[Ints]]:
+        return self.everyone.sizes, self.opponents
 
     def _column_weights(self, profile: Floats) -> Floats:
         return profile
@@ -74,9 +74,9 @@ class PairwiseOperator(PayoffOperator):
             alone.opponents = [np.searchsorted(known, self.opponents[member])]
             player = int(np.searchsorted(known, player))
         alone.players, alone.own = range(player, player + 1), Segments(self.own.sizes[mine])
-        alone.rows, alone._shapes = alone.everyone.span(alone.players), self._shapes[mine]
+        alone.rows, alone._widths = alone.everyone.span(alone.players), self._widths[mine]
         alone.layout = Layout(alone.everyone.sizes, player, alone.opponents, [0])
-        alone.ranges, alone.ordinary_ranges = self.ranges[mine], self.ordinary_ranges[mine]
+        alone.ranges, alone.floors = self.ranges[mine], self.floors[mine]
         alone.row_ranges = alone.own.spread(alone.ranges)
         alone._make_products()
         return alone

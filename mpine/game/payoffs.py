@@ -72,18 +72,27 @@ class PlayerPayoffs:
     def digest(self) -> bytes:
         state = self._hash()
         for numbers in chain([self.linear], self.strips()):
-            state.update(np.ascontiguousarray(numbers + 0.0, _HASHED))  # + 0 makes -0.0 into 0.0
+            state.update(hashable(numbers.flatten()))
         return bytes(state.digest())
 
-    def copy_into(self, matrix: Floats, linear: Floats) -> bytes:
-        """Fill both arrays, and return the digest, for which the payoffs are read only once."""
-        state, row = self._hash(), 0
-        state.update(np.add(self.linear, 0.0, linear).astype(_HASHED, copy=False))
+    def copy_into(self, data: Floats, place: int) -> None:
+        """Write the matrix, row after row, from that place on."""
         for strip in self.strips():
-            copied = np.add(strip, 0.0, matrix[row : row + len(strip)])
-            state.update(copied.astype(_HASHED, copy=False))
-            row += len(strip)
+            end = place + strip.size
+            data[place:end] = strip.ravel()
+            place = end
+
+    def digest_of(self, linear: memoryview, matrix: memoryview) -> bytes:
+        """The same as `digest`, from a copy that `hashable` gave."""
+        state = self._hash()
+        state.update(linear)
+        state.update(matrix)
         return bytes(state.digest())
+
+
+def hashable(numbers: Floats) -> memoryview:
+    """It makes each -0.0 into 0.0, in place."""
+    return np.add(numbers, 0.0, numbers).astype(_HASHED, copy=False).data
 
 
 class JointPayoffs(PlayerPayoffs):

@@ -12,17 +12,25 @@ import numpy as np
 
 from mpine import kernels
 from mpine.arrays import Floats, Ints, Segments
+from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
-from mpine.game.payoffs import joint
+from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, joint
 from mpine.kernels.blocks import Blocks
 
 
 class TableOperator(PayoffOperator):
     products: _Tables
 
-    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Sequence[int], list[Ints]]:
+    def _loaded(self, game: Game) -> list[PlayerPayoffs]:
+        counts = game.action_counts
+        if not game.is_polymatrix:
+            return super()._loaded(game)
+        return [JointPayoffs.of(i, game.payoffs_of(i).whole_table(counts)) for i in self.players]
+
+    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, list[Ints]]:
         profiles = [math.prod(counts) // counts[player] for player in self.players]
-        return [*counts, *profiles], [np.array([len(counts) + k]) for k in range(len(profiles))]
+        faced = [np.array([len(counts) + k]) for k in range(len(profiles))]
+        return np.array([*counts, *profiles]), faced
 
     def _column_weights(self, profile: Floats) -> Floats:
         return self.products.with_joints(profile)

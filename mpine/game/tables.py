@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats
-from mpine.game.outliers import ordinary_range
+from mpine.game.floor import floor_of, range_without_outliers
 from mpine.game.outline import Outline
 from mpine.game.payoffs import (
     JointPayoffs,
@@ -27,6 +27,7 @@ from mpine.limits import MAX_TABLE_NUMBERS, MAX_TABLE_PLAYERS, require_at_most
 # Rounding is believed if it is this small beside the payoffs, and this share use the last digit.
 _MOST_ROUNDING, _SHARE_USING_LAST_DIGIT = 0.01, 0.3
 _MOST_HIDDEN = 1e-6  # of the ordinary payoffs
+_MOST_MISFIT = 2e-14  # of the floor; the search for pure equilibria allows more in a tie
 _ROUND_OFF = 16 * np.finfo(float).eps
 
 
@@ -50,10 +51,15 @@ def table_of(payoffs: PlayerPayoffs, player: int, outline: Outline) -> Floats:
     table_size(counts)
     if outline.needs_tables:
         return np.moveaxis(payoffs.whole_table(counts), 0, player).copy()
-    table = np.zeros(counts) + _on_axes(payoffs.linear, [player], players)
-    for opponent, block in blocks_of(payoffs, counts):
-        table += _on_axes(block, [player, opponent], players)
+    table = _summed(payoffs, player, counts)
     return checked_array(table, players, f"the full table of player {player}")
+
+
+def _summed(payoffs: PlayerPayoffs, player: int, counts: Sequence[int]) -> Floats:
+    table: Floats = np.zeros(counts) + _on_axes(payoffs.linear, [player], len(counts))
+    for opponent, block in blocks_of(payoffs, counts):
+        table += _on_axes(block, [player, opponent], len(counts))
+    return table
 
 
 def _fit(table: Floats, player: int, average: bool) -> tuple[dict[int, Floats], Floats]:
@@ -153,7 +159,7 @@ def _decompose(
     """
     round_off = allowed = _ROUND_OFF * table.ndim * float(np.abs(table).max())
     rows = np.moveaxis(table, player, 0).reshape(table.shape[player], -1)
-    ordinary = ordinary_range(rows, np.zeros(1, np.intp), np.zeros(len(rows)))
+    ordinary = range_without_outliers(rows)
     if ordinary and (found := _decompose_with_outliers(table, player, ordinary)):
         return *found, 0.0, False
     for average in (False, True):
@@ -176,6 +182,17 @@ def _decompose(
         return None
     kept = {k: block for k, block in blocks.items() if np.abs(block).max() > round_off}
     return kept, bool(np.abs(left).max() > allowed), excused, average
+
+
+def _only_comes_near(payoffs: PlayerPayoffs, player: int, counts: Sequence[int]) -> bool:
+    """Whether the terms miss the table by enough to break a tie."""
+    table = payoffs.whole_table(counts)
+    misses = table - np.moveaxis(_summed(payoffs, player, counts), player, 0)
+    if not (misfit := np.ptp(misses, axis=0).max()):
+        return False
+    rows = table.reshape(len(table), -1)
+    floor = floor_of(rows, np.zeros(1, np.intp), np.zeros(len(rows)))
+    return bool(misfit > _MOST_MISFIT * (floor.size if floor else np.ptp(rows, axis=0).max()))
 
 
 def payoffs_from_tables(
@@ -203,13 +220,15 @@ def payoffs_from_tables(
         computed |= averaged
         linear = blocks.pop(player, None)
         payoffs.append(replace(assemble(player, blocks, linear, counts), table=own_first[player]))
-        outline.needs_tables, misfit = outline.needs_tables or dropped, max(misfit, excused)
+        outline.approximate = outline.approximate or _only_comes_near(payoffs[-1], player, counts)
+        outline.needs_tables = outline.needs_tables or dropped or outline.approximate
+        misfit = max(misfit, excused)
     if computed:
         whole = (JointPayoffs.of(i, each).digest() for i, each in enumerate(own_first))
         outline.tables_fingerprint = fingerprint(whole)
     if misfit:
         outline.notes.append(
             f"the table is polymatrix only to its printed digits (to within {misfit:.3g}); "
-            "regret is that of the nearest polymatrix game"
+            "answers are certified against the table itself"
         )
     return payoffs

@@ -10,8 +10,8 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
 
-from mpine.arrays import Floats
-from mpine.kernels import logits, residual
+from mpine.arrays import Floats, Ints
+from mpine.kernels import logits, residual, responses
 
 _Kernel = TypeVar("_Kernel")
 
@@ -29,6 +29,7 @@ __all__ = [
     "LocalSteps",
     "Losses",
     "Mixer",
+    "PureResponses",
     "ResidualSteps",
     "Softmax",
     "VertexWalk",
@@ -70,6 +71,7 @@ if not COMPILED:
     from mpine.kernels.narrowing import narrow
     from mpine.kernels.pivots import HeldPivots, ratio_test
     from mpine.kernels.residual import LocalResidualSteps, ResidualSteps
+    from mpine.kernels.responses import PureResponses
     from mpine.kernels.slopes import table_slopes
     from mpine.kernels.vertices import VertexWalk
 
@@ -80,6 +82,13 @@ def descent_steps(products: Blocks, gains: Floats, floors: Floats) -> DescentSte
 
 def residual_steps(products: Blocks, weights: Floats) -> ResidualSteps:
     return _for(products, ResidualSteps, residual.ResidualSteps)(products, weights)
+
+
+def pure_responses(
+    products: Blocks, opponents: list[Ints], ties: Floats, played: Floats, moves: Floats
+) -> PureResponses:
+    kind = _for(products, PureResponses, responses.PureResponses)
+    return kind(products, opponents, ties, played, moves)
 
 
 def _for(products: Blocks, kernel: _Kernel, twin: _Kernel) -> _Kernel:

@@ -7,7 +7,7 @@ check it first.
 """
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs, log, sqrt
+from libc.math cimport INFINITY, fabs, log, log2, sqrt
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
@@ -26,7 +26,6 @@ cdef extern from "vectors.h" nogil:
     void advance(double *, const double *, double, double, index)
     void exponentiate(double *, index)
     void survey(const double *, index, index, double *, double *)
-    uint64_t loss_sizes(const double *, index, index, const double *, int64_t)
     void centre_run(double *, const double *, const double *, index, double *)
     void keep_best(const double *, double, index, index, double *, index *)
 
@@ -154,6 +153,7 @@ cdef void softmax_of_runs(const double *logits, double *out, const index *bounds
 
 include "draws.pxi"
 include "blocks.pxi"
+include "responses.pxi"
 include "mixing.pxi"
 include "losses.pxi"
 include "logits.pxi"

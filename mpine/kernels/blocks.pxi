@@ -1,6 +1,8 @@
 from mpine.kernels.blocks import Centring
 
-cdef int LEAST_GAP = 6  # as in mpine/game/outliers.py
+# As in mpine/game/floor.py, whose `_Sizes` says what these tests are.
+cdef int LEAST_GAP = 6, LEAST_EXCESS = 5, SURPRISE = 10
+cdef double ROUNDED_TIE = 8 * 2.0**-52
 
 
 cdef inline int64_t exponent_of(double value) noexcept:
@@ -9,16 +11,49 @@ cdef inline int64_t exponent_of(double value) noexcept:
     return (bits >> 52) & 2047
 
 
-cdef bint has_wide_gap(uint64_t sizes) noexcept:
-    """Whether two set bits have only five or more clear ones between them, or the last is set."""
-    cdef int clear = -64
-    if sizes >> 63:
-        return True
-    while sizes:
-        if sizes & 1 and clear >= LEAST_GAP - 1:
+cdef struct Sizes:
+    index counts[2048]  # by exponent
+    int64_t least, most, most_of_a_loss  # `least` is 1 under the least exponent but 0
+
+
+cdef void count_sizes(Sizes *sizes, const double *matrix, index height, index width, const double *tops) noexcept:
+    cdef index r, j
+    cdef int64_t exponent, least = sizes.least, most = sizes.most_of_a_loss
+    cdef double loss
+    for r in range(height):
+        for j in range(width):
+            loss = tops[j] - matrix[r * width + j]
+            exponent = exponent_of(loss) * (loss > ROUNDED_TIE * fabs(tops[j]))
+            sizes.counts[exponent] += 1
+            least, most = min(least, (exponent - 1) & 2047), max(most, exponent)
+    sizes.most_of_a_loss = most
+    for j in range(width):
+        exponent = exponent_of(tops[j])
+        sizes.counts[exponent] += 1
+        least, most = min(least, (exponent - 1) & 2047), max(most, exponent)
+    sizes.least, sizes.most = least, max(sizes.most, most)
+
+
+cdef bint has_gap_or_crowd(const Sizes *sizes) noexcept:
+    """Whether there is one under the largest loss. It errs towards True."""
+    cdef int64_t exponent, last = 0, top = sizes.most_of_a_loss
+    cdef index under = 0, total = 0
+    cdef double excess, needed
+    if top - sizes.least <= LEAST_GAP:
+        return False
+    for exponent in range(sizes.least + 1, top + 1):
+        total += sizes.counts[exponent]
+    needed = SURPRISE + 2 * log2(total) - 1e-6
+    for exponent in range(sizes.least + 1, top + 1):
+        if sizes.counts[exponent] == 0:
+            continue
+        if exponent - last >= LEAST_GAP and under * (exponent - last - 1) >= needed:
             return True
-        clear = 0 if sizes & 1 else clear + 1
-        sizes >>= 1
+        under, last = under + sizes.counts[exponent], exponent
+        if top - 1 - exponent >= LEAST_EXCESS:
+            excess = top - 1 - exponent - log2(<double>total / under) + 1e-6
+            if excess >= LEAST_EXCESS and under * (excess - 1.5) >= needed:
+                return True
     return False
 
 
@@ -91,55 +126,21 @@ cdef class Blocks:
                 total[j] += part[0]
                 part += 1
 
-    cdef bint may_have_outliers(self, index p, double *tops, double *sums) noexcept:
-        """Leaves each column's top, and its sum less the first row."""
-        cdef index j, height = self.own.size(p), width = self.widths[p]
+    cdef bint may_be_uneven(self, index p, double *tops, double *sums, Sizes *sizes) noexcept:
+        """Leaves each column's sum less the first row. The counts of `sizes` start and end at 0."""
+        cdef index height = self.own.size(p), width = self.widths[p]
         cdef double *matrix = self.data + self.places[p]
         cdef double *linear = self.linear + self.own.bounds[p]
-        cdef double largest = 0, top, total
+        cdef double top, total
         survey(matrix, height, width, tops, sums)
         survey(linear, height, 1, &top, &total)
-        largest = fabs(top) + fabs(height * (top - linear[0]) - total)
-        for j in range(width):  # a column's losses sum to this, which bounds each of them
-            largest = max(largest, fabs(tops[j]) + fabs(height * (tops[j] - matrix[j]) - sums[j]))
-        cdef int64_t ceiling = exponent_of(largest) + 1
-        cdef uint64_t sizes = loss_sizes(matrix, height, width, tops, ceiling)
-        sizes |= loss_sizes(linear, height, 1, &top, ceiling)
-        for j in range(width + 1):
-            total = tops[j] if j < width else top
-            if total != 0:
-                sizes |= <uint64_t>1 << min(max(ceiling - exponent_of(total), 0), 63)
-                # A loss at the round-off of its top counts as a tie, and could be hiding a gap.
-                if sizes >> min(max(ceiling - exponent_of(total) + 48, 0), 63):
-                    return True
-        return has_wide_gap(sizes) and self.gap_is_no_chance(p, tops, top, ceiling, sizes)
-
-    cdef bint gap_is_no_chance(self, index p, double *tops, double top, int64_t ceiling, uint64_t sizes) noexcept:
-        """False only if a single size lies under a single gap, too narrow for that to count."""
-        cdef index r, j, under = 0, height = self.own.size(p), width = self.widths[p]
-        cdef int lowest = 63, following
-        cdef double size, column_top
-        while not sizes >> lowest:
-            lowest -= 1
-        sizes ^= <uint64_t>1 << lowest
-        if lowest == 63 or has_wide_gap(sizes):
-            return True
-        following = lowest
-        while not sizes >> following:
-            following -= 1
-        cdef index counted = 0
-        for r in range(height + 1):
-            for j in range(width + 1):
-                column_top = tops[j] if j < width else top
-                if r == height:
-                    size = column_top
-                elif j < width:
-                    size = column_top - self.data[self.places[p] + r * width + j]
-                else:
-                    size = column_top - self.linear[self.own.bounds[p] + r]
-                counted += size != 0
-                under += size != 0 and ceiling - exponent_of(size) >= lowest
-        return under * (lowest - following - 1) >= 9 + 2 * log(counted) / log(2)
+        sizes.least, sizes.most, sizes.most_of_a_loss = 2047, 0, 0
+        count_sizes(sizes, matrix, height, width, tops)
+        count_sizes(sizes, linear, height, 1, &top)
+        cdef bint found = has_gap_or_crowd(sizes)
+        for exponent in range(sizes.least + 1, sizes.most + 1):
+            sizes.counts[exponent] = 0
+        return found
 
     def centre(self):
         cdef index p, r, j, k, height, width, column, size, count = self.own.count, columns = count
@@ -155,10 +156,12 @@ cdef class Blocks:
         cdef double *linear
         cdef double found[3]
         cdef double high, low, highest, lowest, linear_first, linear_mean
+        cdef Sizes sizes
+        memset(&sizes, 0, sizeof(Sizes))
         for p in range(count):
             height, width, matrix = self.own.size(p), self.widths[p], self.data + self.places[p]
             linear = self.linear + self.own.bounds[p]
-            if self.may_have_outliers(p, first, mean):
+            if self.may_be_uneven(p, first, mean, &sizes):
                 result[3].append(p)
                 offsets += width + 1
                 continue

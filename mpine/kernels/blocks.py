@@ -58,7 +58,7 @@ class Centring(NamedTuple):
     offsets: Floats  # what was taken out of each column, player by player, and then out of r_i
     spans: Floats  # the greatest payoff less the least
     variances: Floats  # over the player's actions, against random pure opponents
-    suspects: list[int]  # those who may have outliers. They are left as they were
+    suspects: list[int]  # those whose floor may be under their range. They are left as they were
 
 
 def centre_one(matrix: Floats, linear: Floats, sizes: Ints) -> tuple[Floats, float, float]:
@@ -88,7 +88,7 @@ class Blocks:
         self.rows = self.everyone.span(range(layout.first, layout.first + len(self.own)))
 
     def centre(self) -> Centring:
-        """`centre_one` for each player whose payoffs surely have no outliers."""
+        """`centre_one` for each player whose floor is surely its payoff range."""
         count = len(self.own)
         widths = sum(stack.columns.size for stack in self._stacks)
         return Centring(np.zeros(widths + count), np.zeros(count), np.zeros(count), [*range(count)])

@@ -136,22 +136,6 @@ CLONED static void survey(const double *matrix, ptrdiff_t rows, ptrdiff_t n, dou
         }
 }
 
-/* Bit k is set if some entry lies under its column's top by about 2^(ceiling - 1023 - k). */
-CLONED static uint64_t loss_sizes(const double *matrix, ptrdiff_t rows, ptrdiff_t n,
-                                  const double *tops, int64_t ceiling) {
-    uint64_t seen = 0;
-    for (ptrdiff_t r = 0; r < rows; r++)
-        for (ptrdiff_t j = 0; j < n; j++) {
-            double loss = tops[j] - matrix[r * n + j];
-            uint64_t bits;
-            memcpy(&bits, &loss, 8);
-            int64_t down = ceiling - (int64_t)(bits >> 52);
-            down = down < 0 ? 0 : down > 63 ? 63 : down;
-            seen |= (uint64_t)(bits != 0) << down;
-        }
-    return seen;
-}
-
 /* row = (row - first) - mean. Leaves its least and greatest entries and their sum of squares. */
 CLONED static void centre_run(double *restrict row, const double *first, const double *mean,
                               ptrdiff_t n, double *restrict found) {

@@ -67,8 +67,11 @@ class Method(Solver):
         """How many estimates each of these players keeps."""
         return np.zeros_like(action_counts)
 
+    def as_it_takes(self, problem: Problem) -> Problem:
+        return problem.in_pairwise_terms() if self.traits.needs_pairwise else problem
+
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
-        iteration = self.new_iteration(problem)
+        iteration = self.new_iteration(self.as_it_takes(problem))
         if saved is not None:
             iteration.restore(saved)
         return iteration

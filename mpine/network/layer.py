@@ -29,6 +29,7 @@ class Network:
         self.traffic = self._links.traffic
         world.neighbours = topology.neighbours[world.rank].tolist()
         world.describe = topology.describe
+        self._needs = needs
         self.share = Share(self._links, topology, needs, actions)
 
     def channel(self, name: str, holdings: Holdings, mixing: Mixing) -> Channel:
@@ -36,6 +37,12 @@ class Network:
 
     def send_back(self) -> SendBack:
         return SendBack(self._links, self.share)
+
+    def by_player(self) -> tuple[Share, SendBack]:
+        """A share and its reverse, for one number a player."""
+        players = Segments(np.ones(self.topology.players, np.intp))
+        share = Share(self._links, self.topology, self._needs, players)
+        return share, SendBack(self._links, share)
 
     def spread(self, holdings: Holdings) -> Spread:
         """For copies whose subjects are the players."""

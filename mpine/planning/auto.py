@@ -11,6 +11,7 @@ from mpine.engine.goal import Goal
 from mpine.engine.interleave import Interleave, Member
 from mpine.engine.problem import Facts
 from mpine.methods.anneal import Anneal
+from mpine.methods.best_response import BestResponse
 from mpine.methods.consensus.descent import DirectDescent
 from mpine.methods.interior.interior import Interior, factor_bytes
 from mpine.methods.method import Method
@@ -18,6 +19,7 @@ from mpine.methods.pivoting.pivot import Pivot, can_be_lean
 from mpine.settings import EXACT_EPS
 
 MEMBERS: dict[str, Method] = {
+    "best-response": BestResponse(is_brief=True),
     "interior": Interior(),
     "pivot": Pivot(),
     "lean": Pivot(lean=True),
@@ -54,7 +56,7 @@ def suits_interior(
 def lineup(
     facts: Facts, interior: bool, pivoting_fits: bool, relative_eps: float, settles_for_rough: bool
 ) -> list[Turn]:
-    """Exact methods first. Rough ones join after a while, so that the best point is a good one."""
+    """Best responses, then exact methods. Rough ones join later, for a good best point."""
     constants, second = tuning.Auto, tuning.Checks.work_in_a_second
     turns, wait = [], 0.0
     if interior:
@@ -78,6 +80,9 @@ def lineup(
     turns.append(Turn("direct", wait, share))
     if not pivoting_fits:
         turns.append(Turn("anneal", wait, constants.anneal_share))
+    if facts.players > 2:
+        seconds, share = constants.best_response_turn
+        turns.insert(0, Turn("best-response", -seconds * second / share, share))
     return turns
 
 
@@ -92,7 +97,9 @@ def interleaved(
     members = []
     for name, wait, share in turns:
         method = MEMBERS[name]
-        if method.traits.exact:
+        if isinstance(method, BestResponse):  # that it finds nothing says little
+            member = Member(name, method, wait, share, held_to=held_to)
+        elif method.traits.exact:
             member = Member(name, method, wait, share, held_to=held_to, is_essential=must_be_exact)
         else:
             member = Member(name, method, wait, share, fades=must_be_exact, aims_at=aims_at)

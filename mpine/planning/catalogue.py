@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from mpine.engine.monitor import Check
 from mpine.methods.anneal import Anneal
+from mpine.methods.best_response import BestResponse
 from mpine.methods.branch.newton import Newton
 from mpine.methods.consensus.descent import Descent
 from mpine.methods.consensus.fixed_point import FixedPoint
@@ -48,7 +49,7 @@ def _after_fixed_point(settings: Settings, status: str) -> list[Idea]:
     return ideas
 
 
-def _after_interior(settings: Settings, status: str) -> list[Idea]:
+def _leave_it_to_auto(settings: Settings, status: str) -> list[Idea]:
     return [Idea("leave --method out")] if status == "stalled" else []
 
 
@@ -95,9 +96,16 @@ _BUILT_IN = (
     Entry(
         Anneal, "logit responses with a falling tau: a rough answer, in memory linear in the game"
     ),
+    Entry(
+        BestResponse,
+        "pure best responses by players who do not interact: exact, for potential games",
+        _leave_it_to_auto,
+    ),
     Entry(Pivot, "complementary pivoting, to an exact equilibrium", None),
     Entry(
-        Interior, "an interior-point method: exact, for zero-sum games of any size", _after_interior
+        Interior,
+        "an interior-point method: exact, for zero-sum games of any size",
+        _leave_it_to_auto,
     ),
     Entry(
         Newton,

@@ -39,7 +39,8 @@ class Choice(NamedTuple):
     method: Method | None  # None for several that take turns
     finisher: Method  # the exact method for this kind of payoff
     finisher_fits: bool
-    is_pairwise: bool
+    is_pairwise: bool  # whether the payoffs that answers are judged by are
+    is_approximate: bool  # whether they are a table that pairwise terms come near
 
 
 class Plan(NamedTuple):
@@ -55,7 +56,8 @@ def choose(request: Request, game: Outline, ranks: int) -> Choice:
     """Refuse a method that does not take these payoffs, or would not fit on the fullest rank."""
     settings, method = request.settings, request.method
     shape = Shape.on_fullest_rank(np.array(game.action_counts), ranks)
-    finisher = _PIVOT if game.polymatrix else _NEWTON
+    is_pairwise = game.polymatrix and not game.approximate
+    finisher = _PIVOT if is_pairwise else _NEWTON
     finishing = finisher.memory(shape)
     fits = finishing <= settings.memory_limit
     if method is None and (settings.tau or not game.polymatrix):
@@ -73,7 +75,7 @@ def choose(request: Request, game: Outline, ranks: int) -> Choice:
         require_memory(_ANNEAL.memory(shape), AUTO, settings.memory_limit)
     if settings.finish:
         require_memory(finishing, "--finish", settings.memory_limit, "; or use more ranks")
-    return Choice(method, finisher, fits, game.polymatrix)
+    return Choice(method, finisher, fits, is_pairwise, game.approximate)
 
 
 def plan(
@@ -105,6 +107,8 @@ def plan(
         agreement = method.consensus_tol if isinstance(method, Consensus) else math.inf
         solver, goal = method, _goal(settings, default_eps(method.name), agreement)
         name, rounds = method.name, method.traits.default_rounds
+        if request.method is None and not (settings.tau or settings.fixed_rounds):
+            name, solver = AUTO, _pure_first(method)
 
     if settings.max_rounds is not None:
         rounds = settings.max_rounds
@@ -114,9 +118,13 @@ def plan(
     if settings.finish:
         stages = _and_finish(solver, choice.finisher, goal.relative_eps(facts.ranges))
     elif settings.lists:
-        stages = _with_searches(solver, settings.find, choice, facts, lineup)
+        stages = _with_searches(solver, request, choice, facts, lineup)
     else:
         stages = (Stage(solver),)
+    works_on_terms = method is None or (method.traits.exact and method.traits.needs_pairwise)
+    if choice.is_approximate and works_on_terms and not settings.finish and settings.find != ALL:
+        onto_the_table = Finishing(_NEWTON.name, goal, _NEWTON.traits.default_rounds)
+        stages += (Stage(_NEWTON, _has_stalled, finishing=onto_the_table),)
     stored = request.stored()
     stored.update(method=name, eps=goal.eps, max_rounds=rounds)
     return Plan(Then(stages), goal, limits, stored, lineup, notes)
@@ -129,6 +137,13 @@ def _goal(settings: Settings, default: float, consensus_tol: float) -> Goal:
     return Goal(eps, None, settings.tau[0], tuple(settings.tau[1:]), consensus_tol)
 
 
+def _pure_first(method: Method) -> Then:
+    """A table shows all its pure equilibria at a glance."""
+    from mpine.searches.pure import FirstPure
+
+    return Then((Stage(FirstPure()), Stage(method, _has_stalled)))
+
+
 def _and_finish(first: Solver, finisher: Method, relative_eps: float) -> tuple[Stage, ...]:
     goal = Goal(min(EXACT_EPS, max(relative_eps, 1e-300)))
     finishing = Finishing(finisher.name, goal, finisher.traits.default_rounds)
@@ -136,12 +151,13 @@ def _and_finish(first: Solver, finisher: Method, relative_eps: float) -> tuple[S
 
 
 def _with_searches(
-    method: Solver, find: str, choice: Choice, facts: Facts, lineup: Sequence[auto.Turn]
+    method: Solver, request: Request, choice: Choice, facts: Facts, lineup: Sequence[auto.Turn]
 ) -> tuple[Stage, ...]:
     from mpine.searches.extreme import Enumerate
     from mpine.searches.pure import PureSearch
     from mpine.searches.starts import ManyStarts
 
+    find = request.settings.find
     pure = PureSearch(by_branching=choice.is_pairwise and facts.players != 2)
     if find == PURE:
         return Stage(pure), Stage(method, _found_none)
@@ -152,7 +168,7 @@ def _with_searches(
         from_a_seed = Pivot(lean=True) if is_lean else Pivot(looks_for_pure=False)
     mixed: Solver = ManyStarts(from_a_seed, also_by_newton=True)
     if facts.players == 2:
-        mixed = Enumerate(if_too_large=ManyStarts(from_a_seed))
+        mixed = Enumerate(ManyStarts(from_a_seed), may_give_up="time_limit" not in request.changed)
     return Stage(method), Stage(pure, _ended_by_itself), Stage(mixed, _is_complete)
 
 
@@ -160,6 +176,10 @@ def _is_unfinished(ending: str, findings: Findings) -> bool:
     assert findings.best is not None
     is_exact = ending == "converged" and findings.best.check.scaled_regret <= EXACT_EPS
     return ending != "interrupted" and not is_exact
+
+
+def _has_stalled(ending: str, findings: Findings) -> bool:
+    return ending == "stalled"
 
 
 def _ended_by_itself(ending: str, findings: Findings) -> bool:

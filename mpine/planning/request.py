@@ -98,8 +98,8 @@ def resumed_request(stored: Mapping[str, Any], given: Mapping[str, Any], seconds
     declared = all_options()
     given = {name: value for name, value in given.items() if value is not None}
     # A result names the method that `auto` found it by, and a user may well give that name again.
-    finders = [member.name for member in MEMBERS.values()] if stored["method"] == AUTO else []
-    if given.get("method") in (AUTO, *finders):
+    finders = [Newton.name, *(member.name for member in MEMBERS.values())]
+    if given.get("method") == AUTO or (stored["method"] == AUTO and given.get("method") in finders):
         del given["method"]
     # A checkpoint's word must never load code.
     if "method" not in given and stored["method"] not in (*METHODS, AUTO):

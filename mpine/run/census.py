@@ -20,7 +20,8 @@ class Census(NamedTuple):
     opponents: list[Ints]
     digests: list[bytes]
     ranges: Floats  # of the players who have one
-    ordinary_ranges: Floats  # the same array, unless some have outliers
+    floors: Floats  # the same array, unless some are under the range
+    has_outliers: bool
     entries: int
     compiled: bool  # on every rank
     shares_node: bool = False
@@ -29,18 +30,24 @@ class Census(NamedTuple):
 
 def take_census(world: World, hosted: PayoffOperator) -> Census:
     """Collective."""
-    ranges, ordinary = hosted.ranges, hosted.ordinary_ranges
+    ranges, floors = hosted.ranges, hosted.floors
     if np.count_nonzero(hosted.indifferent):
         ranges = ranges[~hosted.indifferent]
-        ordinary = ordinary[~hosted.indifferent] if hosted.with_outliers else ranges
+        floors = floors[~hosted.indifferent] if hosted.floors is not hosted.ranges else ranges
     census = Census(
-        hosted.opponents, hosted.digests, ranges, ordinary, hosted.entries, kernels.COMPILED
+        hosted.opponents,
+        hosted.digests,
+        ranges,
+        floors,
+        bool(hosted.with_outliers),
+        hosted.entries,
+        kernels.COMPILED,
     )
     if world.size > 1:
         census = _combined(world, census)
     if len(census.ranges) == 0:
         one = np.ones(1)
-        return census._replace(ranges=one, ordinary_ranges=one)
+        return census._replace(ranges=one, floors=one)
     return census
 
 
@@ -54,12 +61,13 @@ def _combined(world: World, mine: Census) -> Census:
     for _, host, its_cores in gathered:
         cores_on.setdefault(host, set()).update(its_cores)
     ranges = np.concatenate([part.ranges for part in parts])
-    ordinary = np.concatenate([part.ordinary_ranges for part in parts])
+    floors = np.concatenate([part.floors for part in parts])
     return Census(
         [each for part in parts for each in part.opponents],
         [digest for part in parts for digest in part.digests],
         ranges,
-        ranges if np.array_equal(ranges, ordinary) else ordinary,
+        ranges if np.array_equal(ranges, floors) else floors,
+        any(part.has_outliers for part in parts),
         sum(part.entries for part in parts),
         all(part.compiled for part in parts),
         shares_node=ranks_on[gathered[world.rank][1]] > 1,

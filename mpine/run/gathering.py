@@ -9,6 +9,7 @@ from typing import Any
 
 from mpine.engine.driver import Driver
 from mpine.engine.monitor import COMPLETE, Check
+from mpine.engine.search import SEARCH
 from mpine.network.world import World
 from mpine.planning.advice import advice
 from mpine.planning.catalogue import entry_of
@@ -52,6 +53,7 @@ def result_fields(
     status = "stalled" if ending == COMPLETE else ending
     return {
         **{name: figures[name] for name in _FROM_THE_CHECK},
+        "regret_in_play": best.check.scaled_regret,
         "finished_by": None,
         "tau_max": None,
         "restarts": 0,
@@ -82,7 +84,7 @@ def result_fields(
             for name, actions in zip(game.player_names, game.action_names, strict=True)
         ],
         "game": identity,
-        "settings": {**setup.plan.settings, "method": finder},
+        "settings": setup.plan.settings | ({} if finder == SEARCH else {"method": finder}),
         "kernels": "compiled" if setup.census.compiled else "numpy",
         "seed": problem.seed,
         "per_rank": per_rank,

@@ -84,12 +84,16 @@ def set_up(
     notes = idle_options(request, consensus is not None, world.size, writes)
 
     players = players_of(world.rank, game.n_players, world.size)
-    operator = PairwiseOperator if choice.is_pairwise else TableOperator
-    payoffs = world.each(lambda: operator(game, players, settings.memory_limit, report))
+    payoffs, nearest = world.each(lambda: _load(game, players, settings.memory_limit, report))
     census = take_census(world, payoffs)
     opponents = census.opponents
     facts = Facts(
-        payoffs.everyone, opponents, census.entries, census.ranges, census.ordinary_ranges
+        payoffs.everyone,
+        opponents,
+        census.entries,
+        census.ranges,
+        census.floors,
+        census.has_outliers,
     )
 
     if resumed is not None and resumed.wiring is not None:
@@ -111,7 +115,9 @@ def set_up(
 
     try:
         lineup = () if resumed is None else resumed.lineup
-        made = plan(request, choice, facts, lambda: is_zero_sum(payoffs, net, facts), lineup)
+        made = plan(
+            request, choice, facts, lambda: is_zero_sum(nearest or payoffs, net, facts), lineup
+        )
         problem = Problem(
             game=game,
             typed=Typed(game.outline.spellings),
@@ -125,9 +131,10 @@ def set_up(
             findings=Findings(),
             start=start,
             local=local,
+            nearest=nearest,
         )
         if choice.method is not None:
-            choice.method.admit(problem)
+            choice.method.admit(choice.method.as_it_takes(problem))
     except InputError:
         net.close()
         raise
@@ -135,6 +142,20 @@ def set_up(
         made.settings["estimates"] = EVERYONE if local is None else LOCAL
     net.traffic.messages = net.traffic.bytes = 0  # what is counted is solving
     return Setup(request, choice, made, problem, census, notes + made.notes)
+
+
+def _load(
+    game: Game, players: range, memory_limit: int, report: Callable[[str], None] | None
+) -> tuple[PayoffOperator, PairwiseOperator | None]:
+    """The payoffs that answers are judged by, and any pairwise terms that only come near them."""
+    if not game.is_polymatrix:
+        return TableOperator(game, players, memory_limit, report), None
+    pairwise = PairwiseOperator(game, players, memory_limit, report)
+    if not game.outline.approximate:
+        return pairwise, None
+    table = TableOperator(game, players, memory_limit, report)
+    table.digests = pairwise.digests  # a game's fingerprint is that of its pairwise terms
+    return table, pairwise
 
 
 def _require_one_job(world: World, game: Game, request: Request) -> None:

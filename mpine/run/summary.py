@@ -84,7 +84,7 @@ def _list_lines(result: Record) -> list[str]:
 
 def _point_lines(result: Record) -> list[str]:
     in_play = ""
-    if result.regret_in_play is not None:
+    if (result.regret_in_play or 0) > result.relative_regret:
         in_play = f", {result.regret_in_play:.3g} of the payoffs in play"
     line = (
         f"{'' if result.converged else 'best point: '}regret {result.regret:.3g} "

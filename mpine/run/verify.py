@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from mpine.arrays import TINY, Floats
 from mpine.errors import InputError
+from mpine.game.floor import TIE, floor_of
 from mpine.game.model import Game
-from mpine.game.outliers import ordinary_range
-from mpine.game.payoffs import checked_array
+from mpine.game.payoffs import JointPayoffs, checked_array
 
 _SUM_TOLERANCE = 1e-9
 _MOST_PASSES = 4
@@ -34,8 +34,8 @@ class Certificate:
     logit_gap : float or None
         At the tau that was given.
     largest_range : float
-    regret_in_play : float or None
-        In a game with outliers.
+    regret_in_play : float
+        The gain over the payoffs in play. It is at least the relative regret, and `eps` bounds it.
 
     Examples
     --------
@@ -82,7 +82,7 @@ def _payoff_range(terms: _Terms) -> float:
 def _shortfalls(terms: _Terms) -> Floats:
     """How much less each action earns than the best.
 
-    Payoffs are taken against the best action's, so that no other's outliers cost them digits.
+    Payoffs are taken against the best action's, so that no other's huge ones cost them digits.
     """
     best = 0
     for _ in range(_MOST_PASSES):
@@ -94,19 +94,22 @@ def _shortfalls(terms: _Terms) -> Floats:
     return shortfalls
 
 
-def _ordinary_range(terms: _Terms) -> float | None:
+def _floor(terms: _Terms) -> float | None:
     *blocks, linear = (block for block, _ in terms)
     ends = np.cumsum([0, *(block.shape[1] for block in blocks)])
-    return ordinary_range(np.column_stack((*blocks, linear))[:, :-1], ends[:-1], linear[:, 0])
+    floor = floor_of(np.column_stack((*blocks, linear))[:, :-1], ends[:-1], linear[:, 0])
+    return None if floor is None else max(floor.size, TINY)
 
 
-def _regret_in_play(terms: _Terms, x: Floats, ordinary: float, payoff_range: float) -> float:
+def _regret_in_play(terms: _Terms, x: Floats, floor: float, payoff_range: float) -> float:
     gains, stakes = np.zeros((2, len(x)))
     for block, y in terms:
         changes = block - block[x.argmax()]
         changes -= x @ changes
-        gains, stakes = gains + changes @ y, stakes + np.abs(changes) @ y
-    return float((gains / np.minimum(np.maximum(stakes, ordinary), payoff_range)).max())
+        nearest_zero = np.take_along_axis(block, np.abs(block).argmin(axis=0)[None], 0)
+        ties = np.minimum(np.abs(changes), TIE * np.abs(block - nearest_zero))
+        gains, stakes = gains + (changes - ties) @ y, stakes + np.abs(changes) @ y
+    return float((gains / np.minimum(np.maximum(stakes, floor), payoff_range)).max())
 
 
 def verify(game: Game, strategies: Sequence[ArrayLike], tau: float | None = None) -> Certificate:
@@ -127,18 +130,19 @@ def verify(game: Game, strategies: Sequence[ArrayLike], tau: float | None = None
     0.0
     """
     profile = _checked_strategies(game, strategies)
-    regret = relative = gap = largest_range = 0.0
-    in_play: list[float] = []
+    regret = relative = gap = largest_range = in_play = 0.0
     for player, x in enumerate(profile):
         payoffs = game.payoffs_of(player)
+        if game.outline.approximate:
+            payoffs = JointPayoffs.of(player, payoffs.whole_table(game.action_counts))
         terms = payoffs.terms(game.action_counts, profile)
         terms.append((payoffs.linear[:, None], np.ones(1)))
         shortfall, payoff_range = _shortfalls(terms), _payoff_range(terms)
         gain = float(x @ shortfall)
         regret, relative = max(regret, gain), max(relative, gain / payoff_range)
         largest_range = max(largest_range, payoff_range)
-        if (ordinary := _ordinary_range(terms)) is not None:
-            in_play.append(_regret_in_play(terms, x, max(ordinary, TINY), payoff_range))
+        if (floor := _floor(terms)) is not None:
+            in_play = max(in_play, _regret_in_play(terms, x, floor, payoff_range))
         if tau is not None:
             response = np.exp(-np.minimum(shortfall, 800 * tau) / tau)
             gap = max(gap, float(np.abs(x - response / response.sum()).max()))
@@ -147,5 +151,5 @@ def verify(game: Game, strategies: Sequence[ArrayLike], tau: float | None = None
         relative,
         None if tau is None else gap,
         largest_range,
-        max(relative, *in_play) if in_play else None,
+        max(relative, in_play),
     )

@@ -6,6 +6,7 @@ whose points are the other player's strategies up to scale. Only the labels cros
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from mpine import kernels
+from mpine import kernels, tuning
 from mpine.arrays import Floats, Ints
 from mpine.engine.problem import Problem
 from mpine.engine.search import OutOfBudget, Search, Step, Steps
@@ -31,18 +32,27 @@ _BYTES_PER_ENTRY = 48  # of a level of a walk
 _BYTES_PER_PAIR, _BYTES_PER_ACTION = 2000, 100  # of an equilibrium, once it is written out
 _LONGEST_MATCHING = 2000  # vertices, between two looks at the budget
 _SOLVED_AT_ONCE = 300
-_TOO_MANY_TO_WAIT = 20  # actions of the player with fewer; then the list will hardly be complete
 
 
 @dataclass(frozen=True)
 class Enumerate(Search):
     if_too_large: Search | None = None  # runs first, so that there is something to list
+    may_give_up: bool = False  # after a short try, in a game that is far too large
 
     def steps(self, problem: Problem, rounds_left: Callable[[], int]) -> Steps:
-        enumeration = Enumeration(problem)
+        enumeration, constants = Enumeration(problem), tuning.Enumeration
         yield from enumeration.remove_dominated()
-        if self.if_too_large and min(map(len, enumeration.surviving)) >= _TOO_MANY_TO_WAIT:
+        rows, columns = map(len, enumeration.surviving)
+        fewest = min(rows, columns)
+        if fewest >= constants.warns_from:
+            problem.findings.warnings.append(
+                f"{rows:,} x {columns:,} actions are not dominated, and the time to list every "
+                "equilibrium grows exponentially with them, so this search is unlikely ever to end"
+            )
+        if self.if_too_large and fewest >= constants.starts_first_from:
             yield from self.if_too_large.steps(problem, rounds_left)
+        if self.may_give_up and fewest >= constants.gives_up_from:
+            enumeration.steps_left = constants.steps_before_giving_up
         problem.findings.enumerated = enumeration.equilibria
         yield from enumeration.run(rounds_left)
 
@@ -100,6 +110,7 @@ class Enumeration:
         self._masks: list[Masks] = []
         self._solved: dict[int, dict[int, Mixture]] = {1 - i: {} for i in self._payoffs}
         self.pairs: list[tuple[int, int]] = []
+        self.steps_left = math.inf  # before it gives up
         self.surviving = [np.arange(count) for count in game.action_counts]
 
     def remove_dominated(self) -> Steps:
@@ -172,9 +183,15 @@ class Enumeration:
             total.buffer[:] = listed, any(side.busy for side in sides)
             rounds, busy_ranks = map(int, total())
             held = sum(side.held for side in sides)
-            yield Step("listing vertices, one a round", rounds, held, may_be_last=busy_ranks == 0)
+            yield self._counted(
+                Step("listing vertices, one a round", rounds, held, busy_ranks == 0)
+            )
             if busy_ranks == 0:
                 return
+
+    def _counted(self, step: Step) -> Step:
+        self.steps_left -= 1
+        return step._replace(gives_up=self.steps_left < 0)
 
     def _whole_matrices(self) -> Generator[Step, Any, dict[int, Rationals]]:
         numbers: dict[int, list[Fraction | int]] = {player: [] for player in self._payoffs}
@@ -187,7 +204,8 @@ class Enumeration:
                 rows = rows + self._typed(linear[own, None]) if linear.any() else rows
                 numbers[player] += rows.ravel().tolist()
             if bands > 1:
-                yield Step("turning payoffs into fractions", held=400 * len(numbers[player]))
+                step = Step("turning payoffs into fractions", held=400 * len(numbers[player]))
+                yield self._counted(step)
         return {
             player: np.array(whole_numbers(listed), object).reshape(len(self.surviving[player]), -1)
             for player, listed in numbers.items()

@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Bools, Floats, Ints
+from mpine.arrays import Bools, Floats, Ints, Segments
+from mpine.engine.monitor import Check
 from mpine.engine.problem import Problem
-from mpine.engine.search import Search, Step, Steps
+from mpine.engine.search import SEARCH, Search, Step, Steps
+from mpine.engine.solver import Candidate, Iteration, Progress, Solver
+from mpine.game.floor import TIE
 from mpine.graphs import interaction_edges, neighbour_lists
 from mpine.searches.starts import is_among
+from mpine.state import State
 
-_TIE = 1e-13  # of the ordinary payoffs: 0.1 + 0.2 ties with 0.3
 _WORK_IN_A_ROUND, _MOST_BRANCHES = 2e7, 512
 _LISTED_AT_ONCE = 4096
 
@@ -52,27 +55,60 @@ def _both(mine: Floats, theirs: Floats) -> None:
     mine.view(np.uint64)[:] &= theirs.view(np.uint64)
 
 
-def _by_best_replies(problem: Problem) -> Steps:
-    """Where a payoff is stored for every profile, a bit for every profile costs next to nothing."""
+def _stable_profiles(problem: Problem) -> Ints:
+    """Their places in a table. Where a payoff is stored for each, a bit for each costs little."""
     game, sizes = problem.payoffs, problem.facts.actions.sizes.tolist()
     stable = np.ones(sizes, bool)
     for member, player in enumerate(game.players):
         matrix, linear = game.against_all_others(member)
         values = matrix + linear[:, None]
-        tie = _TIE * game.ordinary_ranges[member] if linear.any() else 0  # only a sum is rounded
-        best = values >= values.max(axis=0) - tie
+        tops = values.max(axis=0)
+        best = values >= tops - (game.ties[member] + TIE * np.abs(tops))
         others = sizes[:player] + sizes[player + 1 :]
         stable &= np.moveaxis(best.reshape(-1, *others), 0, player)
     everywhere, packed = problem.net.agree(math.ceil(stable.size / 64), _both), np.packbits(stable)
     everywhere.buffer.view(np.uint8)[: len(packed)] = packed
-    found = np.flatnonzero(np.unpackbits(everywhere().view(np.uint8)))
+    return np.flatnonzero(np.unpackbits(everywhere().view(np.uint8)))
+
+
+def _as_profiles(places: Ints, everyone: Segments) -> Floats:
+    actions = np.transpose(np.unravel_index(places, everyone.sizes.tolist()))
+    profiles = np.zeros((len(actions), everyone.total))
+    np.put_along_axis(profiles, actions + everyone.starts, 1, axis=1)
+    return profiles
+
+
+def _by_best_replies(problem: Problem) -> Steps:
+    found = _stable_profiles(problem)
     at_once = max(min(_LISTED_AT_ONCE, int(_WORK_IN_A_ROUND / problem.facts.entries)), 1)
     for first in range(0, len(found), at_once):
         yield Step(f"listing {len(found):,} pure equilibria", 1)
-        actions = np.transpose(np.unravel_index(found[first : first + at_once], sizes))
-        profiles = np.zeros((len(actions), game.everyone.total))
-        np.put_along_axis(profiles, actions + game.everyone.starts, 1, axis=1)
-        yield _list(problem, profiles)
+        yield _list(problem, _as_profiles(found[first : first + at_once], problem.facts.actions))
+
+
+@dataclass(frozen=True)
+class FirstPure(Solver):
+    """One look at a table, which takes no round. It stalls if there is no pure equilibrium."""
+
+    def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
+        return _Look(problem)
+
+
+class _Look(Iteration):
+    def advance(self, done: int, last: int) -> Progress:
+        return Progress(done, True)
+
+    def candidate(self) -> Candidate:
+        problem, own = self.problem, self.problem.payoffs.own
+        for profile in _as_profiles(_stable_profiles(problem)[:1], problem.facts.actions):
+            return Candidate(profile[problem.payoffs.rows], problem.goal, SEARCH, stalled=True)
+        return Candidate(own.spread(1 / own.sizes), None, stalled=True)
+
+    def review(self, check: Check, ending: str | None) -> str | None:
+        return ending
+
+    def state(self) -> State:
+        return State()
 
 
 def _least(mine: Floats, theirs: Floats) -> None:
@@ -114,7 +150,7 @@ class _Branching:
                 everyone.sizes[others],
                 everyone.indices(others),
                 int(everyone.starts[game.players[member]]),
-                _TIE * game.ordinary_ranges[member],
+                game.ties[member],
             )
             for member, others in enumerate(game.opponents)
         ]

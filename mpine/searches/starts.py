@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property
+from itertools import islice, product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +16,11 @@ from mpine.arrays import Floats
 from mpine.engine.problem import Problem
 from mpine.engine.search import Search, Step, Steps, Trial
 from mpine.engine.solver import Solver
+from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.randomness import Stream, uniform
+
+if TYPE_CHECKING:
+    from mpine.methods.branch.support_newton import SupportNewton
 
 _SEED_STRIDE = 7919  # Lemke-Howson tries the labels from its seed on, so seeds lie apart
 _ARRIVED = 1e-14
@@ -30,8 +37,10 @@ class ManyStarts(Search):
     also_by_newton: bool = False
 
     def steps(self, problem: Problem, rounds_left: Callable[[], int]) -> Steps:
-        starts = _Starts(problem)
-        if self.also_by_newton and problem.facts.actions.total <= tuning.ManyStarts.most_actions:
+        starts, actions, constants = _Starts(problem), problem.facts.actions, tuning.ManyStarts
+        if self.also_by_newton and actions.total <= constants.most_actions:
+            if math.prod(2**size - 1 for size in actions.sizes.tolist()) <= constants.most_supports:
+                yield from starts.on_every_support()
             yield from starts.by_newton()
         yield from starts.along_paths(self.solver)
 
@@ -61,12 +70,33 @@ class _Starts:
             if x is not None and self._is_new(x):
                 self._add(x)
 
-    def by_newton(self) -> Steps:
-        """From random points of random faces. It finds equilibria of either index."""
+    @cached_property
+    def _newton(self) -> SupportNewton:
         from mpine.methods.branch.support_newton import SupportNewton  # imports scipy
 
+        return SupportNewton(self._problem.payoffs, self._problem.net)
+
+    def on_every_support(self) -> Steps:
+        """From its middle; and where the equations are polynomial, from a few random points too."""
         problem, everyone, constants = self._problem, self._everyone, tuning.ManyStarts
-        newton, last_new = SupportNewton(problem.payoffs, problem.net), 0
+        subsets = [list(product((0, 1), repeat=size))[1:] for size in everyone.sizes.tolist()]
+        is_table = not isinstance(problem.payoffs, PairwiseOperator)
+        for number, choice in enumerate(product(*subsets)):
+            face, mixers = np.concatenate(choice), sum(sum(each) > 1 for each in choice)
+            if mixers == 0:  # the pure ones are known
+                continue
+            yield Step(self._doing(), 1)
+            for start in range(constants.starts_on_a_support if is_table and mixers > 2 else 1):
+                draws = uniform(Stream.STARTS, [problem.seed, number, start], 0, everyone.total)
+                point = everyone.normalise(face * (-np.log(draws) if start else 1.0))
+                level = self._newton.on_support(point, constants.steps)
+                if level is not None:
+                    self._take(self._arrival(self._newton.steps(level), steps=0), draws)
+
+    def by_newton(self) -> Steps:
+        """From random points of random faces. It finds equilibria of either index."""
+        problem, everyone, constants = self._problem, self._everyone, tuning.ManyStarts
+        last_new = 0
         for start in range(constants.most_starts):
             if start - last_new > constants.patience:
                 return
@@ -75,24 +105,31 @@ class _Starts:
             weights, keys = draws[2:].reshape(2, -1)
             face = keys >= draws[0] * everyone.spread(everyone.max(keys))
             point = everyone.normalise(np.where(face, -np.log(weights), 0))
-            x = self._arrival(newton.steps(point, 10 ** (1 - 3 * draws[1])))
-            if x is None or not self._is_new(x):
-                continue
-            self._add(x)
-            last_new = start
-            # From close by, Newton's method returns to an isolated equilibrium.
-            nudged = everyone.normalise(x * (1 + constants.nudge * keys))
-            again = self._arrival(newton.steps(nudged))
-            if again is not None and 1e-6 < np.abs(again - x).max() < 10 * constants.nudge:
-                self._continua.add(_support(x))
-                problem.findings.on_continua = True
+            if self._take(self._arrival(self._newton.steps(point, 10 ** (1 - 3 * draws[1]))), keys):
+                last_new = start
 
-    def _arrival(self, points: Iterator[tuple[Floats, float]]) -> Floats | None:
+    def _take(self, x: Floats | None, draws: Floats) -> bool:
+        """Add it if it is new. From close by, Newton's method returns to one that is isolated."""
+        if x is None or not self._is_new(x):
+            return False
+        self._add(x)
+        nudge = tuning.ManyStarts.nudge
+        again = self._arrival(self._newton.steps(self._everyone.normalise(x * (1 + nudge * draws))))
+        if again is not None and 1e-6 < np.abs(again - x).max() < 10 * nudge:
+            self._continua.add(_support(x))
+            self._problem.findings.on_continua = True
+        return True
+
+    def _arrival(
+        self, points: Iterator[tuple[Floats, float]], steps: int | None = None
+    ) -> Floats | None:
+        """It is dropped if it is not near after so many steps."""
         constants = tuning.ManyStarts
+        steps = constants.steps if steps is None else steps
         for step, (x, residual) in enumerate(islice(points, constants.last_steps)):
             if residual < _ARRIVED:
                 return self._everyone.normalise(np.where(x > _ARRIVED, x, 0))
-            if step >= constants.steps and residual > constants.near:
+            if step >= steps and residual > constants.near:
                 break
         return None
 

@@ -54,7 +54,9 @@ def require_same_game(
     load: Callable[[], State],
 ) -> None:
     """Collective. `load` gives the checkpoint's state."""
-    game, payoffs, scale = problem.game, problem.payoffs, float(problem.facts.ranges.max())
+    # The release that had no fingerprint of the tables took its figures from the pairwise terms.
+    game, payoffs = problem.game, problem.in_pairwise_terms().payoffs
+    scale = float(problem.facts.ranges.max())
 
     def figures_agree() -> bool:
         if manifest.game["players"] != game.n_players:
@@ -70,7 +72,7 @@ def require_same_game(
         result = world.from_root(
             lambda: read_result(folder) if (folder / RESULT).exists() else None
         )
-        if result is not None and not game.outline.needs_tables:
+        if result is not None and (game.outline.approximate or not game.outline.needs_tables):
             reported = np.concatenate(result["strategies"])
             if len(reported) != len(x) or not agree_to_round_off(
                 result["payoffs"], world.joined(payoffs.expected_payoffs(reported)), scale

@@ -77,7 +77,8 @@ def test_lemke_howson_alone_solves_degenerate_games(rows, columns, levels, seed)
     [
         ("zero-sum:players=200,graph=ring", "interior"),
         ("zero-sum:players=6", "pivot"),
-        ("coordination:players=200,graph=ring", "pivot"),
+        ("coordination:players=200,graph=ring", "best-response"),
+        ("random:players=200,graph=ring", "pivot"),
     ],
 )
 def test_auto_picks_by_the_game(spec, finder):

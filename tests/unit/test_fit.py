@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mpine
+from tests import structured
 
 OCHS = mpine.Game.from_bimatrix([[1.1141, 0], [0, 0.2785]], [[0, 1.1141], [1.1141, 0]])
 NAMED = mpine.Game.from_bimatrix(
@@ -112,3 +113,15 @@ def test_the_command_writes_its_figure(run, tmp_path):
     assert json.loads((tmp_path / "fit" / "fit.json").read_text())["lam"] == pytest.approx(
         1.8456098
     )
+
+
+def test_at_its_time_limit_a_fit_gives_the_best_so_far_and_says_so(run, tmp_path):
+    game, counts = structured.traveller(2, 121, 5), np.ones((2, 121))
+    found = mpine.fit(game, counts, time_limit=0.2)
+    assert (found.complete, "time limit" in found.notes[0]) == (False, True)
+    assert found.log_likelihood == pytest.approx(-242 * np.log(121))  # of uniform play
+    mpine.write_game(game, "g.npz")
+    np.savetxt(tmp_path / "counts.csv", counts, "%d", ",")
+    status, output, _ = run("fit", "g.npz", "counts.csv", "--time-limit", "1e-9")
+    assert (status, "raise --time-limit" in output) == (3, True)
+    assert run("fit", "g.npz", "counts.csv", "--time-limit", "0")[0] == 2

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from mpine import kernels
 from mpine.arrays import Segments
-from mpine.game.outliers import ordinary_range
+from mpine.game.floor import floor_of
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.kernels import (
     adaptive,
@@ -85,7 +85,8 @@ def test_centring_equals_the_twin_and_suspects_every_outlier(make, seed):
     game = make(seed)
     hosted = PairwiseOperator(game, range(game.n_players))
     for player in range(game.n_players):
-        game.payoffs_of(player).copy_into(*hosted.terms(player))
+        game.payoffs_of(player).copy_into(hosted.data, hosted.layout.places[player])
+        hosted.terms(player)[1][:] = game.linear(player)
     found = compiled.Blocks(hosted.data, hosted.linear, hosted.layout).centre()
     offsets = Segments([hosted.terms(i)[0].shape[1] + 1 for i in hosted.players]).split(
         found.offsets
@@ -94,7 +95,7 @@ def test_centring_equals_the_twin_and_suspects_every_outlier(make, seed):
         matrix, linear = game.payoffs_of(player).matrix(), game.linear(player)
         sizes = hosted.everyone.sizes[hosted.opponents[player]]
         if player not in found.suspects:
-            assert ordinary_range(matrix, sizes.cumsum() - sizes, linear) is None
+            assert floor_of(matrix, sizes.cumsum() - sizes, linear) is None
             expected = blocks.centre_one(matrix, linear, sizes)
             for mine, theirs in zip((offsets, found.spans, found.variances), expected, strict=True):
                 close(mine[player], theirs, atol=1e-13 * expected[1])

@@ -1,5 +1,6 @@
 """--all, --pure and --exact, against brute force in fractions."""
 
+import itertools
 import json
 import math
 from fractions import Fraction
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 
 import mpine
 from mpine.game.spellings import read_written, written
+from tests import structured
 from tests.games import penalty_game, random_payoffs
 from tests.rational import (
     extreme_equilibria,
@@ -295,3 +297,28 @@ def test_verify_checks_every_equilibrium_and_its_fractions(run, tmp_path):
         status, said, _ = run("verify", "g.json", "run")
         assert status == 3
         assert "equilibrium 3" in said
+
+
+def test_every_support_is_tried_where_they_are_few():
+    """Any k players volunteer, each staying out with the (k - 1)th root of the cost."""
+    result = mpine.solve(structured.volunteer(6), find="all")
+    found = {tuple(round(x[1], 6) for x in each["strategies"]) for each in result.equilibria}
+    expected = set()
+    for group in itertools.product((0, 1), repeat=6):
+        if size := sum(group):
+            chance = 1 - 0.2 ** (1 / (size - 1)) if size > 1 else 1
+            expected.add(tuple(round(chance * member, 6) for member in group))
+    assert (found, len(result.equilibria), result.complete) == (expected, 63, False)
+
+
+def test_a_search_that_cannot_end_says_so_before_it_begins(run, monkeypatch):
+    monkeypatch.setattr(mpine.tuning.Enumeration, "steps_before_giving_up", 3)
+    monkeypatch.setattr(mpine.tuning.ManyStarts, "paths", 1)
+    status, output, errors = run("random:actions=100", "--all")
+    assert (status, "warning: 100 x 100 actions are not dominated" in errors) == (3, True)
+    assert "there may be others" in output
+    assert "give a --time-limit" in output
+    game = mpine.family("random:actions=100")
+    result = mpine.solve(game, find="all", time_limit=60, max_rounds=20_000)
+    assert result.status == "max_rounds"
+    assert any("unlikely ever to end" in note for note in result.notes)

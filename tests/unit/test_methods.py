@@ -108,11 +108,11 @@ def test_luby():
 
 
 def test_auto_chooses_by_tau_and_memory():
-    game = mpine.family("coordination:players=100,graph=grid")
+    game = mpine.family("zero-sum:players=100,graph=grid")
     assert mpine.solve(game).method == "pivot"
     assert mpine.solve(game, tau=1).method == "newton"
-    small = mpine.solve(game, memory_limit="1MB")
-    assert (small.method, small.converged, len(small.notes)) == ("descent", True, 1)
+    small = mpine.solve(game, memory_limit="1MB", max_rounds=3000)
+    assert (small.method, small.converged, len(small.notes)) == ("anneal", True, 1)
     with pytest.raises(mpine.InputError, match=r"pivot would need .* raise --memory-limit"):
         mpine.solve(game, "pivot", memory_limit="1MB")
 
@@ -133,7 +133,7 @@ def test_momentum_solves_games_beyond_algorithm_1(spec):
     assert exact_regrets(game, result.strategies)[1] <= 1e-2
 
 
-@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"pivot"}))
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"pivot", "best-response"}))
 def test_every_method_with_a_tau_meets_the_closed_form(method):
     expected = brentq(lambda x: (1 - 3 * x) / 6 - 0.2 * math.log(x / (1 - x)), 0.1, 0.9)
     result = mpine.solve(mpine.family("intersection"), tau=0.2, eps=1e-7, **METHODS[method])

@@ -66,10 +66,10 @@ def test_an_equilibrium_may_rest_on_a_threat_of_probability_1e_15():
 
 def test_verify_is_not_fooled_and_keeps_the_released_figures(run, tmp_path):
     found = mpine.verify(barred(-1e12), [[1, 0, 0], [1, 0, 0]])
-    assert (found.regret, found.regret_in_play) == (2, 1)
+    assert (found.regret, found.regret_in_play) == (2, pytest.approx(1))
     assert found.relative_regret == pytest.approx(2e-12)
     mpine.write_game(barred(-1e12), "g.json")
-    assert "of the payoffs in play" in run("g.json", "--out", "run")[1]
+    assert "of the payoffs in play" in run("g.json", "--method=descent", "--out", "run")[1]
     assert run("verify", "g.json", "run")[0] == 0
     result = json.loads((tmp_path / "run/result.json").read_text())
     result.update(strategies=[[1, 0, 0], [1, 0, 0]], regret=2, relative_regret=2e-12)
@@ -78,15 +78,17 @@ def test_verify_is_not_fooled_and_keeps_the_released_figures(run, tmp_path):
 
 
 @given(st.lists(st.integers(1, 8), min_size=2, max_size=5), st.integers(0, 10_000))
-def test_a_random_game_has_no_outliers(counts, seed):
-    assert mpine.solve(random_game(counts, seed), max_rounds=0).regret_in_play is None
+def test_in_a_random_game_the_regret_in_play_is_the_relative_regret(counts, seed):
+    result = mpine.solve(random_game(counts, seed), max_rounds=0)
+    assert result.regret_in_play == result.relative_regret
 
 
 def test_a_strong_opponent_beside_a_weak_one_is_no_outlier():
     rng = np.random.default_rng(0)
     blocks = {(0, 1): 1e6 * rng.random((4, 4)), (0, 2): rng.random((4, 4)), (1, 0): np.eye(4)}
     game = mpine.Game(blocks, {1: 1e-5 * rng.random(4)})
-    assert mpine.solve(game).regret_in_play is None
+    result = mpine.solve(game, max_rounds=0)
+    assert result.regret_in_play == result.relative_regret > 0
 
 
 @pytest.mark.parametrize("extension", ["nfg", "gam"])

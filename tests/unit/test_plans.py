@@ -6,16 +6,24 @@ import numpy as np
 import pytest
 
 import mpine
+from mpine.engine.then import Then
 from mpine.methods.branch.newton import Newton
 from mpine.methods.consensus.descent import Descent
 from mpine.methods.pivoting.pivot import Pivot
 from mpine.searches.extreme import Enumerate
-from mpine.searches.pure import PureSearch
+from mpine.searches.pure import FirstPure, PureSearch
 from mpine.searches.starts import ManyStarts
 from tests.games import penalty_game
 from tests.inside import set_up_on
 
 TABLE = mpine.Game.from_tables(np.random.default_rng(0).random((3, 2, 2, 2)))
+PURE_FIRST = [FirstPure(), Newton()]
+
+
+def solvers_of(solver):
+    return (
+        [solvers_of(each.solver) for each in solver.stages] if isinstance(solver, Then) else solver
+    )
 
 
 def plan_of(game, **options):
@@ -55,11 +63,13 @@ def plan_of(game, **options):
 )
 def test_whom_auto_lets_take_turns(game, options, members, eps):
     plan = plan_of(game, **options)
-    assert ([turn.member for turn in plan.lineup], plan.goal.eps) == (members.split(), eps)
+    first = ["best-response"] if isinstance(game, str) and "players" in game else []
+    assert [turn.member for turn in plan.lineup] == [*first, *members.split()]
+    assert plan.goal.eps == eps
 
 
 def test_a_loose_tolerance_gives_descent_an_early_and_larger_share():
-    usual, loose = (plan_of("random:players=5", eps=eps).lineup[1] for eps in (None, 1e-4))
+    usual, loose = (plan_of("random:players=5", eps=eps).lineup[2] for eps in (None, 1e-4))
     assert (usual[1:], loose[1:]) == ((2e9, 0.35), (8e7, 2))
 
 
@@ -67,10 +77,10 @@ def test_a_loose_tolerance_gives_descent_an_early_and_larger_share():
     ("game", "options", "solvers"),
     [
         ("random", {"tau": 0.1}, [Newton()]),
-        (TABLE, {}, [Newton()]),
+        (TABLE, {}, [PURE_FIRST]),
         ("random", {"method": "descent", "finish": True}, [Descent(), Pivot(from_best_point=True)]),
         (TABLE, {"method": "descent", "finish": True}, [Descent(), Newton(from_best_point=True)]),
-        (TABLE, {"find": "pure"}, [PureSearch(False), Newton()]),
+        (TABLE, {"find": "pure"}, [PureSearch(False), PURE_FIRST]),
         (
             "random:players=3",
             {"method": "pivot", "find": "all"},
@@ -79,12 +89,12 @@ def test_a_loose_tolerance_gives_descent_an_early_and_larger_share():
         (
             "random",
             {"method": "pivot", "find": "all"},
-            [Pivot(), PureSearch(False), Enumerate(ManyStarts(Pivot(looks_for_pure=False)))],
+            [Pivot(), PureSearch(False), Enumerate(ManyStarts(Pivot(looks_for_pure=False)), True)],
         ),
     ],
 )
 def test_the_stages_of_a_plan(game, options, solvers):
-    assert [stage.solver for stage in plan_of(game, **options).solver.stages] == solvers
+    assert solvers_of(plan_of(game, **options).solver) == solvers
 
 
 @pytest.mark.parametrize("spec", ["random:actions=40", "random:players=30"])

@@ -118,8 +118,8 @@ def test_without_flock_a_dead_run_lets_go(tmp_path, no_flock):
     assert mpine.solve(mpine.family(GAME), resume=tmp_path).converged
 
 
-def in_pieces(game, folder, method, piece):
-    result = mpine.solve(game, method, out=folder, max_rounds=piece)
+def in_pieces(game, folder, method, piece, first=None):
+    result = mpine.solve(game, method, out=folder, max_rounds=first or piece)
     for _ in range(60):
         if not result.converged:
             result = mpine.solve(game, resume=folder, max_rounds=result.rounds + piece)
@@ -130,7 +130,7 @@ def in_pieces(game, folder, method, piece):
 @pytest.mark.parametrize("spec", ["zero-sum:actions=120", "zero-sum:players=30,actions=10"])
 def test_a_path_goes_on_from_its_basis(tmp_path, spec, method):
     game = mpine.family(spec)
-    whole, result = mpine.solve(game, method), in_pieces(game, tmp_path, method, 55)
+    whole, result = mpine.solve(game, method), in_pieces(game, tmp_path, method, 55, first=110)
     assert (result.converged, result.rounds) == (True, whole.rounds)
     assert whole.rounds > 4 * 55
     np.testing.assert_allclose(
@@ -184,7 +184,10 @@ def as_first_released(folder):
 @pytest.mark.parametrize("released", [False, True])
 def test_a_rounded_table_is_the_same_game_under_another_numpy(run, tmp_path, monkeypatch, released):
     write_rounded("g.gam")
-    run("g.gam", "--method=anneal", "--max-rounds=9", "--out=run")
+    with monkeypatch.context() as then:
+        if released:
+            then.setattr("mpine.game.tables._only_comes_near", lambda *_: False)
+        run("g.gam", "--method=anneal", "--max-rounds=9", "--out=run")
     before = mpine.read_game("g.gam").fingerprint()
     if released:
         as_first_released(tmp_path / "run")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from mpine import tuning
 from mpine.arrays import Floats
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
+from mpine.engine.solver import Candidate
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.randomness import Stream, normal
 from mpine.state import State
@@ -23,6 +24,8 @@ _SHORTEST_STEP = 1e-10
 _BIFURCATION_STEP = 1e-5
 # Players further apart in scale than this cannot both be resolved at one tau in float64.
 _WIDEST_SCALES = 1e6
+_SETTLED = 1e-8  # the most that a probability of the branch's end moves while tau falls by e
+_BEFORE_THE_LAST = 1e6  # so far above the least tau, round-off begins to move it more than that
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,9 @@ class BranchFollower(Rounds):
             False,
         )
         self._set_tau()
+        # The last two estimates of the branch's end, each followed by its t.
+        self._ends: list[Floats] = []
+        self._certified_end: Floats | None = None
 
     def _set_equations(self) -> Floats:
         """Choose this attempt's scales and prior. Returns the prior of all players."""
@@ -99,6 +105,8 @@ class BranchFollower(Rounds):
             if self._own_scales
             else np.full(self.payoffs.own.total, self._unit)
         )
+        depth = self.problem.facts.depth + (0 if self._own_scales else self._spread)
+        self._last_t = min(math.log(1e15) + depth, 300)
         return prior
 
     def _target(self) -> float:
@@ -127,6 +135,10 @@ class BranchFollower(Rounds):
             yield from self._polish(self._guess)
         while True:
             yield from self._attempt()
+            if self._certified_end is not None:  # the nearest that it came
+                self._guess = self._certified_end
+                yield True
+                self._guess = None
             self.restarts += 1
             self.stalled = self.restarts >= tuning.Newton.attempts
             self._begin()
@@ -137,11 +149,9 @@ class BranchFollower(Rounds):
         self.orientation = self.orientation or math.copysign(1, start.tangent[-1])
         self._tangent = self.orientation * start.tangent
         yield False
-        spread = self.problem.facts.outlier_spread + (0 if self._own_scales else self._spread)
-        last_t = min(math.log(1e15) + spread, 300)
         polishes = 0
         while self.length > _SHORTEST_STEP and self.steps < tuning.Newton.steps_per_attempt:
-            if not -0.5 < self._point[-1] < last_t or polishes > tuning.Newton.polishes:
+            if not -0.5 < self._point[-1] < self._last_t or polishes > tuning.Newton.polishes:
                 return
             if self._point[-1] == self._target():
                 polished = self._correct(self._point, True)
@@ -154,6 +164,8 @@ class BranchFollower(Rounds):
             self.steps += 1
             accepted = yield from self._take_step()
             if accepted:
+                if self._seeks_the_end:
+                    yield from self._estimate_the_end()
                 yield True
             elif self._last_correction > tuning.Newton.close * self.length:
                 # The next step is too short to absorb what is left of the last one's error.
@@ -163,6 +175,16 @@ class BranchFollower(Rounds):
                     self._tangent = self._aligned(polished)[0]
                 self._last_correction *= 0.1
                 yield False
+
+    def _estimate_the_end(self) -> Iterator[bool]:
+        if self._certified_end is not None:
+            # A step's tangent is that of the point before the last correction: too rough for this.
+            yield False
+            polished = self._correct(self._point, False)
+            if polished.size <= self._last_correction:
+                self._move_to(polished)
+                self._tangent = self._aligned(polished)[0]
+        self._ends = [*self._ends[-1:], np.append(self._extrapolated(), self._point[-1])]
 
     def _correct(self, point: Floats, hold_t: bool) -> _Correction:
         """One Newton step: the shortest move onto the linearised branch, or one that keeps t."""
@@ -184,21 +206,25 @@ class BranchFollower(Rounds):
             return _Correction(moved, tangent, weights, max(size, float(np.abs(change).max())))
         return _Correction(point, tangent, weights, math.inf)
 
-    def principal_branch(self) -> Iterator[Floats]:
+    def principal_branch(self, before_round: Callable[[], None]) -> Iterator[Floats]:
         """Its points from tau = infinity on, until the tau that is sought or until it is lost."""
         yield self._point
         while self._point[-1] != self._target():
+            before_round()
             moved = self.step(0)
             if self.restarts:
                 return
             if moved:
                 yield self._point
 
-    def settle(self, point: Floats, onwards: Floats) -> tuple[Floats, Floats]:
+    def settle(
+        self, point: Floats, onwards: Floats, before_round: Callable[[], None]
+    ) -> tuple[Floats, Floats]:
         """The nearest point of the branch, to round-off; and its tangent, turned `onwards`."""
         self._branch.prior[:] = 0
         with np.errstate(all="ignore"):
             for _ in range(tuning.Newton.polishes):
+                before_round()
                 found = self._correct(point, point[-1] == 0)
                 point = found.point
                 if found.size < 1e-12:
@@ -284,14 +310,35 @@ class BranchFollower(Rounds):
         if t == self._target():
             self._tau = self.goal.tau
 
-    def strategies(self) -> Floats:
-        if self._guess is not None:
-            return self._guess[self.payoffs.rows].copy()
+    @property
+    def _seeks_the_end(self) -> bool:
+        """Of the principal branch. On any other path, the first equilibrium will do."""
+        return self.goal.tau is None and not self.restarts and self._guess is None
+
+    def _extrapolated(self) -> Floats:
         x, slope = self._branch.probabilities(self._point), self._tangent[-1]
         if self.goal.tau is None and self._point[-1] > math.log(100) and slope > 0.1:
             # Late on the branch x is nearly linear in tau, so its tangent points at the limit.
             x = x * np.maximum(1 + self._branch.centred(self._tangent, x)[:-1] / slope, 0)
-        return self.payoffs.own.normalise(x[self.payoffs.rows])
+        return self.payoffs.everyone.normalise(x)
+
+    def _has_arrived(self, check: Check) -> bool:
+        """Where the branch ends in a continuum, points pass the certificate before they settle."""
+        if not self._seeks_the_end or self._point[-1] == 0:  # uniform play would stay on the branch
+            return True
+        if len(self._ends) < 2:
+            return False
+        change = np.abs(self._ends[1] - self._ends[0])
+        allowed = max(_SETTLED, self.problem.relative_eps) * min(change[-1], 1)
+        is_cold = self._point[-1] > self._last_t - math.log(_BEFORE_THE_LAST)
+        return bool(change[:-1].max() <= allowed or is_cold)
+
+    def strategies(self) -> Floats:
+        x = self._extrapolated() if self._guess is None else self._guess
+        return x[self.payoffs.rows].copy()
+
+    def candidate(self) -> Candidate:
+        return super().candidate()._replace(is_final=self._has_arrived)
 
     def observe(self, profile: Floats, values: Floats) -> Observation:
         if not self._has_moved:
@@ -300,6 +347,8 @@ class BranchFollower(Rounds):
 
     def adapt(self, check: Check) -> None:
         self._has_moved = False
+        if self._seeks_the_end and self.goal.is_met(check):
+            self._certified_end = self._extrapolated()
         if self.goal.later_taus and self.goal.is_met(check):
             self.goal = self.goal.at_next_tau()
 
@@ -315,6 +364,8 @@ class BranchFollower(Rounds):
             last_correction=self._last_correction,
             point=self._point.tolist(),
             tangent=self._tangent.tolist(),
+            ends=[each.tolist() for each in self._ends],
+            certified_end=None if self._certified_end is None else self._certified_end.tolist(),
         )
         return state
 
@@ -328,4 +379,7 @@ class BranchFollower(Rounds):
         self._has_moved, self._last_correction = shared["has_moved"], shared["last_correction"]
         self._set_equations()
         self._point, self._tangent = np.array(shared["point"]), np.array(shared["tangent"])
+        self._ends = [np.array(each) for each in shared.get("ends", [])]
+        if shared.get("certified_end") is not None:
+            self._certified_end = np.array(shared["certified_end"])
         self._set_tau()

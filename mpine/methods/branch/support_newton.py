@@ -8,12 +8,16 @@ import numpy as np
 
 from mpine.arrays import Bools, Floats
 from mpine.game.operator import PayoffOperator
+from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.methods.branch.elimination import Eliminator
 from mpine.network.agree import add
 from mpine.network.layer import Network
 from mpine.network.topology import placement
 
 _DAMPING = 0.1  # times the residual; it keeps the steps short where equilibria are not isolated
+_LEVEL = 1e-10  # shortfalls that count as none
+# A step that would leave the face goes this share of the way, but only so many times.
+_TOWARDS_THE_EDGE, _MOST_SHORTENED = 0.7, 2
 
 
 class SupportNewton:
@@ -28,16 +32,15 @@ class SupportNewton:
         self._first_players = placement(len(everyone), net.size)
         self._shortfalls = net.agree(everyone.total, add)
         self._eliminator = Eliminator(net, everyone.total + len(everyone) + 1)
-        self._scales = game.own.spread(game.ordinary_ranges)
+        self._scales = game.own.spread(game.floors)
+        self._is_linear = isinstance(game, PairwiseOperator)
 
     def steps(self, x: Floats, weight: float = 1.0) -> Iterator[tuple[Floats, float]]:
         """Whole profiles with their residuals, from x on. `weight` is that of the shortfalls."""
         game = self._game
         while True:
             values, slopes = game.linearised(x)
-            self._shortfalls.buffer[:] = 0
-            self._shortfalls.buffer[game.rows] = -game.own.below_max(values) / self._scales
-            shortfalls = self._shortfalls()
+            shortfalls = self._shortfalls_of(values)
             residual = float(np.minimum(x, shortfalls).max())
             yield x, residual
             with np.errstate(all="ignore"):
@@ -47,6 +50,36 @@ class SupportNewton:
             if not (np.isfinite(moved).all() and game.everyone.max(moved).all()):
                 return
             x = game.everyone.normalise(np.minimum(moved, 1e100))
+
+    def on_support(self, x: Floats, most_steps: int) -> Floats | None:
+        """A point at which just the actions that x plays are played, and earn the same.
+
+        None if the steps keep leaving that face. An action that is not played may earn more.
+        """
+        game, played, shortened = self._game, x > 0, 0
+        for _ in range(most_steps):
+            values, slopes = game.linearised(x)
+            shortfalls = self._shortfalls_of(np.where(played[game.rows], values, -np.inf))
+            residual = float(shortfalls[played].max())
+            if residual < _LEVEL:
+                return x
+            with np.errstate(all="ignore"):
+                move = self._step(x, slopes, shortfalls, played, 0) - x
+                overshoot = float((-move[played] / x[played]).max())
+            if not overshoot < 1:
+                shortened += 1
+                # Linear equations have no other solution to go on to.
+                if self._is_linear or shortened > _MOST_SHORTENED or not np.isfinite(overshoot):
+                    return None
+                move *= _TOWARDS_THE_EDGE / overshoot
+            x = game.everyone.normalise(x + move)
+        return None
+
+    def _shortfalls_of(self, values: Floats) -> Floats:
+        game = self._game
+        self._shortfalls.buffer[:] = 0
+        self._shortfalls.buffer[game.rows] = -game.own.below_max(values) / self._scales
+        return self._shortfalls()
 
     def _step(
         self, x: Floats, slopes: Floats, shortfalls: Floats, played: Bools, residual: float

@@ -42,7 +42,7 @@ class Adaptation:
         self._problem, self._lags = problem, lags
         self.payoffs = payoffs = problem.payoffs_of_attempt(0)
         own, players = payoffs.own, len(payoffs.own)
-        allowed = goal.allowed_regrets(payoffs.ordinary_ranges)
+        allowed = goal.allowed_regrets(payoffs.floors)
         last_taus = constants.last_tau * allowed / most_regret_over_tau(own.sizes)
         self._temperatures = Temperatures(problem, payoffs, constants.first_tau, last_taus)
         scales, floors = self._temperatures.scales, self._temperatures.floors
@@ -57,7 +57,7 @@ class Adaptation:
             own_boosts=own_boosts,
             cooling=math.exp(-1 / constants.pace),
             foresight=constants.foresight,
-            depth=min(constants.depth - math.log(tightest) + problem.facts.outlier_spread, 700),
+            depth=min(constants.depth - math.log(tightest) + problem.facts.depth, 700),
             most_pull=constants.most_pull,
         )
         self.dials = Dials(

@@ -138,7 +138,7 @@ class _CooledDescent(Rounds):
 
     def _take_up_payoffs(self) -> None:
         payoffs = self.payoffs = self.problem.payoffs_of_attempt(self.restarts)
-        allowed = self.goal.allowed_regrets(payoffs.ordinary_ranges)
+        allowed = self.goal.allowed_regrets(payoffs.floors)
         last_taus = lemma_1_tau(allowed, payoffs.own.sizes) / 2
         self.temperatures = Temperatures(self.problem, payoffs, tuning.Descent.first_tau, last_taus)
         self._gains = payoffs.own.spread(1 / self.temperatures.scales)

@@ -12,9 +12,9 @@ from mpine.arrays import Floats
 from mpine.engine.problem import Facts, Problem
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.pivoting.repair import Repair, is_large_and_sparse
-from mpine.methods.pivoting.rounds import CHECK, ROUND, Allowance, Used
+from mpine.methods.pivoting.rounds import CHECK, PAUSE, ROUND, Allowance, Used, decimal_work
 from mpine.methods.pivoting.tableau import Outcome, Tableau
-from mpine.methods.pivoting.tracing import Path, Tracer
+from mpine.methods.pivoting.tracing import Path, Tracer, starts_at_random
 from mpine.methods.pivoting.two_players import LemkeHowson, pure_equilibrium
 from mpine.methods.zero_sum import is_zero_sum
 from mpine.state import State
@@ -80,8 +80,8 @@ class _Pivoting(Rounds):
 
     def work(self) -> float:
         actions = self.payoffs.everyone.total
-        if self._phase is Phase.UNCAPPED_PATH and not isinstance(self._uncapped, Tableau):
-            return 200 * actions**2
+        if self._phase is Phase.UNCAPPED_PATH and self._digits:
+            return decimal_work(actions, self._digits)
         if self._is_sparse:
             return 1.5e5 + self.problem.facts.entries / 5
         return 1e3 + (actions**2 / 3 if self._tracer else 20 * actions)
@@ -97,8 +97,10 @@ class _Pivoting(Rounds):
         allowance, attempts, asked = self._allowance, self._attempts, False
         while done < last and not asked:
             allowance.rounds = last - done
-            used, asked = next(attempts)
+            used, asked = step = next(attempts)
             done += used
+            if step == PAUSE:
+                break
         return done, asked
 
     def strategies(self) -> Floats:
@@ -128,6 +130,7 @@ class _Pivoting(Rounds):
             self._point,
             self._allowance,
             self._is_sparse,
+            is_steep=self.problem.facts.is_uneven and not self.problem.facts.has_outliers,
         )
         tracer.resumed = saved.children.get("path")
         if self._is_sparse:
@@ -178,10 +181,21 @@ class _Pivoting(Rounds):
                 self._point = self._repair.point
                 yield used
             self._phase = Phase.GUESSING
-        if self.problem.facts.has_outliers and not self._method.lean:
-            yield from self._trace_uncapped(tracer)
-        elif outcome is Outcome.ARRIVED:
+        if outcome is Outcome.ARRIVED and not self.problem.facts.has_outliers:
             yield from self._refine(tracer.last_path)
+        if self._calls_for_digits(outcome):
+            yield from self._trace_uncapped(tracer)
+
+    def _calls_for_digits(self, outcome: Outcome) -> bool:
+        """After an attempt in float64 that did not pass the certificate."""
+        facts = self.problem.facts
+        if self._method.lean or not facts.is_uneven:
+            return False
+        if facts.has_outliers:  # the size of one matters, so that capping it did not do
+            return True
+        # Only paths from a random bonus are short enough. That one was dropped says little.
+        has_failed = outcome is not Outcome.GOING or self.restarts > 1
+        return has_failed and starts_at_random(self.restarts)
 
     def _trace(
         self, tracer: Tracer, phase: Phase, patience: int | None = None, path: Path | None = None
@@ -194,21 +208,27 @@ class _Pivoting(Rounds):
             yield CHECK
         return outcome
 
-    @cached_property
-    def _uncapped(self) -> Path:
-        from mpine.methods.pivoting.precise import MOST_ACTIONS, PreciseTableau
+    @property
+    def _digits(self) -> int | None:
+        """Of the uncapped path: more after failures. None where only float64 is quick enough."""
+        from mpine.methods.pivoting.precise import MOST_ACTIONS, digits_for
 
-        payoffs = self.problem.pairwise
-        if payoffs.everyone.total <= MOST_ACTIONS:
-            return PreciseTableau(payoffs, self.net, self.problem.facts.outlier_spread)
-        return Tableau(payoffs, self.net, self.net.share)
+        actions = self.payoffs.everyone.total
+        if actions > MOST_ACTIONS:
+            return None
+        return digits_for(actions, self.problem.facts.depth, self.restarts)
 
     def _trace_uncapped(self, tracer: Tracer) -> Iterator[Used]:
-        """The size of some outlier matters, so that capping it did not do."""
-        tracer.point = self._point
-        outcome = yield from self._trace(tracer, Phase.UNCAPPED_PATH, path=self._uncapped)
+        from mpine.methods.pivoting.precise import PreciseTableau
+
+        payoffs, net, digits = self.problem.pairwise, self.net.scope(), self._digits
+        path = PreciseTableau(payoffs, net, digits) if digits else Tableau(payoffs, net, net.share)
+        tracer.point, self._phase = self._point, Phase.UNCAPPED_PATH
+        yield PAUSE
+        outcome = yield from self._trace(tracer, Phase.UNCAPPED_PATH, path=path)
         if outcome is Outcome.ARRIVED:
-            yield from self._refine(self._uncapped)
+            yield from self._refine(path)
+        net.close()
 
     def _refine(self, path: Path | None) -> Iterator[Used]:
         """Round-off made the end of a path fail the certificate."""

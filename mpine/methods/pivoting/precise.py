@@ -1,4 +1,4 @@
-"""The tableau of `tableau.py` in as many digits as a game with huge penalties needs.
+"""The tableau of `tableau.py` in as many digits as payoffs of very different sizes need.
 
 Against a penalty of 1e15, an equilibrium may play an action with probability 1e-15, which float64
 pivots cannot tell from 0. Numbers cross between ranks as text, in the usual buffers.
@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpine import tuning
 from mpine.arrays import Bools, Floats
 from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.methods.pivoting.rounds import decimal_work
 from mpine.methods.pivoting.tableau import (
     Outcome,
     Position,
@@ -28,19 +30,30 @@ from mpine.network.agree import add
 from mpine.network.layer import Network
 
 MOST_ACTIONS = 600
+_FIRST_DIGITS = 100
 _decimals: Callable[[Any], Any] = np.frompyfunc(Decimal, 1, 1)
 _NO_OFFER = Decimal("Infinity")
 _KEY, _VARIABLE, _RANK, _HEADER = range(4)
 
 
+def digits_for(actions: int, depth: float, restarts: int) -> int:
+    """Twice as many at every second restart, up to what payoffs e^depth apart can need.
+
+    They stop short of making one pivot so slow that the run would be deaf.
+    """
+    enough, digits = 40 + 6 * math.ceil(depth / math.log(10)), _FIRST_DIGITS
+    for _ in range(restarts // 2):
+        if digits < enough and decimal_work(actions, 2 * digits) <= tuning.Checks.work_in_a_second:
+            digits *= 2
+    return min(digits, enough)
+
+
 class PreciseTableau:
     """Rows are basic = T nonbasic + rhs. Column d starts as that of s, and column d + 1 is rhs."""
 
-    def __init__(self, game: PairwiseOperator, net: Network, spread: float) -> None:
-        """`spread` is the natural logarithm of how far outliers exceed the ordinary payoffs."""
+    def __init__(self, game: PairwiseOperator, net: Network, digits: int) -> None:
         self._game, self._net = game, net
         self._d = d = game.everyone.total
-        digits = 40 + 6 * math.ceil(spread / math.log(10))
         self._arithmetic, self._zero = Context(prec=digits), Decimal(10) ** (-digits // 2)
         self._text = np.dtype(f"S{8 * (digits // 8 + 3)}")
         self._offer = net.agree((_HEADER + d + 2) * self._text.itemsize // 8, self._lowest_key)
@@ -62,7 +75,7 @@ class PreciseTableau:
         self._nonbasic = [*nonbasic.tolist(), 2 * d]
         payoffs = _decimals(game.dense_rows(np.arange(own.total)))
         with localcontext(self._arithmetic):
-            linear, units = _decimals(game.linear), _decimals(own.spread(game.ordinary_ranges))
+            linear, units = _decimals(game.linear), _decimals(own.spread(game.floors))
             gains = (payoffs[leader] - payoffs) / units[:, None]
             rows: NDArray[Any] = np.column_stack(
                 (

@@ -8,9 +8,15 @@ from typing import TypeAlias
 Used: TypeAlias = tuple[int, bool]
 ROUND: Used = (1, False)
 CHECK: Used = (1, True)
+PAUSE: Used = (0, False)  # the rounds that follow are far slower, so they need a new allowance
 
 
 class Allowance:
     """How many rounds a generator may use before it next yields."""
 
     rounds = 1
+
+
+def decimal_work(actions: int, digits: int) -> float:
+    """Of one pivot in so many digits. Timed."""
+    return 1000 * actions**2 * (1 + (digits / 150) ** 2)

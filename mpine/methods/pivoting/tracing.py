@@ -36,6 +36,11 @@ def luby(index: int) -> int:
     return (index + 1) // 2
 
 
+def starts_at_random(attempt: int) -> bool:
+    """On a steep scale of payoffs, the path from a good guess can be exponentially long."""
+    return attempt % 2 == 1
+
+
 class Tracer:
     """`point` is the guess, and then the path's end."""
 
@@ -49,7 +54,9 @@ class Tracer:
         allowance: Allowance,
         sparse: bool = False,
         later: tuning.Schedule | None = None,
+        is_steep: bool = False,
     ) -> None:
+        self._is_steep = is_steep
         self._game, self._net, self._share, self._key = game, net, share, key
         self._allowance, self._sparse, self.point = allowance, sparse, point
         self._later, actions = later or tuning.Pivot.whole_game, game.everyone.total
@@ -120,12 +127,14 @@ class Tracer:
     def _bonus(self, attempt: int) -> Floats:
         """Each action's payoff against the guess, scaled to [0, 1], plus noise against ties."""
         game, own = self._game, self._game.own
+        noise = uniform(Stream.BONUS, [*self._key, attempt], game.rows.start, game.rows.stop)
+        if self._is_steep and starts_at_random(attempt):
+            return noise
         values = game.values(self._share(self.point))
         values -= own.spread(own.min(values))
         spread = own.spread(own.max(values))
         # A spread at the level of round-off is no preference.
         spread = np.where(spread > 1e-13 * game.row_ranges, spread, game.row_ranges)
-        noise = uniform(Stream.BONUS, [*self._key, attempt], game.rows.start, game.rows.stop)
         bonus: Floats = values / spread + tuning.Pivot.bonus_noise * noise
         return bonus
 
@@ -155,10 +164,12 @@ class Tracer:
         else:
             yield from self._take_up(path, self.resumed)
         self.path, self.resumed = path, None
+        # On a steep scale, s may creep down for ever, if only by round-off.
+        least_fall = tuning.Pivot.least_fall_if_steep if self._is_steep else 1e-12
         while True:
             if self._left == 0:
                 previous, self._low, self._left = self._low, path.lowest_s(), patience
-                if not self._low < previous * (1 - 1e-12):
+                if not self._low < previous * (1 - least_fall):
                     self.path = None
                     return Outcome.GOING
             pivots, outcome = path.follow(min(self._left, self._allowance.rounds))
@@ -187,7 +198,7 @@ class Tracer:
         known.buffer[basic.astype(np.intp)], known.buffer[-1] = 1, -min(lowest_s.min(), _NO_LOW)
         *flags, least = known().tolist()
         path.start(bonus)
-        work = actions**2 * (0.05 if isinstance(path, Tableau | SupportPath) else 200)
+        work = actions**2 * (0.05 if isinstance(path, Tableau | SupportPath) else 2000)
         between_checks = max(int(10 * tuning.Checks.work_between / work), 1)
         pivots = path.move_to(np.array(flags) > 0, saved.shared["entering"], -least)
         for count, _ in enumerate(pivots, 1):

@@ -1,0 +1,57 @@
+"""A round of pure best responses: who bids to move, whose bid is vetoed, and who then moves."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints, Segments
+from mpine.kernels.blocks import Blocks
+
+ROUND_OFF = 8 * np.finfo(float).eps
+
+
+class PureResponses:
+    """Every vector has a number for each hosted player, or for each player of the game.
+
+    An action is given by its number among its player's. `played` and `moves` are the hosted
+    players' actions and how often each has changed; `move` writes to them. A difference in payoff
+    up to `ties` counts as none.
+    """
+
+    def __init__(
+        self, blocks: Blocks, opponents: list[Ints], ties: Floats, played: Floats, moves: Floats
+    ) -> None:
+        self._blocks, self._ties, self._played, self._moves = blocks, ties, played, moves
+        first = int(np.searchsorted(blocks.everyone.starts, blocks.rows.start))
+        hosted = np.arange(first, first + len(opponents))
+        # An entry for each hosted player and opponent of it.
+        self._players = hosted.repeat(list(map(len, opponents)))
+        self._opponents = np.concatenate(opponents)
+
+    def bids(self, everyones_actions: Floats, draws: Floats) -> Floats:
+        """Its draw for each player who could gain, and 0 for the others."""
+        own: Segments = self._blocks.own
+        everyone: Segments = self._blocks.everyone
+        profile = np.zeros(everyone.total)
+        profile[everyone.starts + everyones_actions.astype(np.intp)] = 1
+        values = self._blocks.values(profile)
+        best = own.max(values)
+        is_best = values >= own.spread(best - (self._ties + ROUND_OFF * np.abs(best)))
+        self._wanted = own.argmax(is_best.astype(float)) - own.starts
+        self._is_unhappy = ~is_best[own.starts + self._played.astype(np.intp)]
+        return np.where(self._is_unhappy, draws, 0)
+
+    def vetoes(self, everyones_bids: Floats) -> Floats:
+        """1 for the lower bidder, wherever a hosted player and an opponent of it both bid."""
+        mine, theirs = everyones_bids[self._players], everyones_bids[self._opponents]
+        lower = np.where(theirs > mine, self._players, self._opponents)
+        vetoes = np.zeros(len(everyones_bids))
+        vetoes[lower[(mine > 0) & (theirs > 0)]] = 1
+        return vetoes
+
+    def move(self, vetoes: Floats) -> tuple[int, float]:
+        """Returns how many of the hosted players had bid, and the most moves that one has made."""
+        goes = self._is_unhappy & (vetoes == 0)
+        self._played[goes] = self._wanted[goes]
+        self._moves += goes
+        return int(np.count_nonzero(self._is_unhappy)), float(self._moves.max())

@@ -1,0 +1,124 @@
+"""Rounds of pure best responses, by players who do not interact."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpine import kernels, tuning
+from mpine.arrays import Floats
+from mpine.engine.monitor import Check
+from mpine.engine.problem import Problem
+from mpine.methods.consensus.start import TakesStart, own_part
+from mpine.methods.method import Rounds, Shape, Traits
+from mpine.network.agree import largest
+from mpine.randomness import Stream, uniform
+from mpine.state import ByPlayer, State
+
+
+@dataclass(frozen=True)
+class BestResponse(TakesStart):
+    name = "best-response"
+    traits = Traits(1_000_000, exact=True, needs_pairwise=False, most_taus=0)
+
+    # One short attempt, which shows uniform play at round 0 as the methods that follow it would.
+    is_brief: bool = False
+
+    def memory(self, shape: Shape) -> float:
+        return 8.0 * int(8 * shape.hosted.sum() + 2 * shape.everyone.sum())
+
+    def new_iteration(self, problem: Problem) -> Rounds:
+        return _Responding(self, problem)
+
+
+class _Responding(Rounds):
+    """A player who could gain is *unhappy*, and bids a random number. It moves to a best response
+    if it outbids every unhappy player who affects it or whom it affects.
+
+    So the moves of a round could have been made one after another, and a potential game ends at a
+    pure equilibrium. Once some player has moved too often, play counts as cycling.
+    """
+
+    def __init__(self, method: BestResponse, problem: Problem) -> None:
+        super().__init__(method, problem)
+        payoffs = self.payoffs
+        self._is_brief, self._has_begun = method.is_brief, not method.is_brief
+        self._share, self._send_back = self.net.by_player()
+        self._outcome = self.net.agree(2, largest)
+        self._played, self._moves = np.zeros((2, len(payoffs.own)))
+        self._responses = kernels.pure_responses(
+            payoffs.products, payoffs.opponents, payoffs.ties, self._played, self._moves
+        )
+        self._begin_attempt()
+
+    def _begin_attempt(self) -> None:
+        payoffs, start, constants = self.payoffs, self.problem.start, tuning.BestResponse
+        if start is not None and self.restarts == 0:
+            weights = own_part(start, payoffs)
+        else:
+            key = [self.problem.seed, self.restarts]
+            weights = uniform(Stream.START, key, payoffs.rows.start, payoffs.rows.stop)
+        self._played[:] = payoffs.own.argmax(weights) - payoffs.own.starts
+        self._moves[:] = 0
+        self._attempt_is_over = False
+        self._most_moves: float = constants.most_moves + self.restarts
+        if self._is_brief:
+            earned = payoffs.everyone.total / constants.actions_for_a_move
+            self._most_moves = min(constants.fewest_moves + earned, self._most_moves)
+
+    def work(self) -> float:
+        return self.problem.facts.entries + 30 * self.payoffs.everyone.total
+
+    def interval(self, done: int) -> int:
+        """The end of an attempt asks for its own check."""
+        return int(min(max(tuning.Checks.work_between / self.work(), 1), self.longest_interval))
+
+    def step(self, round_number: int) -> bool:
+        self._has_begun = True
+        hosted, responses = self.payoffs.players, self._responses
+        draws = uniform(Stream.BIDS, [self.problem.seed, round_number], hosted.start, hosted.stop)
+        bids = responses.bids(self._share(self._played), draws)
+        vetoes = self._send_back(responses.vetoes(self._share(bids)))
+        self._outcome.buffer[:] = responses.move(vetoes)
+        any_unhappy, most_moves = self._outcome().tolist()
+        self._attempt_is_over = not any_unhappy or most_moves > self._most_moves
+        return self._attempt_is_over
+
+    def strategies(self) -> Floats:
+        own = self.payoffs.own
+        if not self._has_begun:
+            return own.spread(1 / own.sizes)
+        strategies = np.zeros(own.total)
+        strategies[own.starts + self._played.astype(np.intp)] = 1
+        return strategies
+
+    def adapt(self, check: Check) -> None:
+        if not self._attempt_is_over:
+            return
+        if self._is_brief or self.restarts >= tuning.BestResponse.most_restarts:
+            self.stalled = True
+        else:
+            self.restarts += 1
+            self._begin_attempt()
+
+    def report(self) -> dict[str, Any]:
+        """An action, a bid and a veto for each opponent, and two numbers up and down the tree."""
+        facts = self.problem.facts
+        numbers = 3 * sum(map(len, facts.opponents)) + 4 * (facts.players - 1)
+        return {**super().report(), "round_bytes": 8.0 * numbers}
+
+    def state(self) -> State:
+        state, own = super().state(), self.payoffs.own
+        state.shared.update(has_begun=self._has_begun, attempt_is_over=self._attempt_is_over)
+        for name, rows in (("played", self._played), ("moves", self._moves)):
+            state.arrays[name] = ByPlayer(rows, np.ones_like(own.sizes))
+        return state
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._begin_attempt()
+        self._has_begun = state.shared["has_begun"]
+        self._attempt_is_over = state.shared["attempt_is_over"]
+        self._played[:], self._moves[:] = state.rows("played"), state.rows("moves")
