@@ -18,6 +18,11 @@ class Checks:
     work_in_a_second = 4e9
     work_between = 1e8
     intervals = (1, 2, 5, 10, 20, 50, 100)  # rounds
+    work_of_one_factorisation = 3e10  # rows x columns^2; a larger one goes by panels
+    panel_width = 512
+    # A list is sorted and written out at this pace, for which its search leaves the time.
+    bytes_listed_in_a_second = 1e9
+    grace = 0.5  # seconds after a budget has ended, for solving for what was found
 
 
 class Auto:

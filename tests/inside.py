@@ -1,8 +1,11 @@
 """Reaching below the public names: a method to step by hand, or a solver that no option makes."""
 
+import itertools
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from unittest import mock
 
+from mpine import tuning
 from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver
 from mpine.engine.then import Stage, Then
@@ -38,3 +41,15 @@ def drive(comm, game, solver, folder, resume=False, **options):
         )
         driver = Driver(setup.problem, Budget([journal.asks_to_stop]), journal)
         return driver, driver.run(Then((Stage(solver),)), saved)
+
+
+def asked_from(first):
+    """For `should_stop`: True from this call on, counting from 1."""
+    calls = itertools.count(1)
+    return lambda: next(calls) >= first
+
+
+@contextmanager
+def in_small_panels():
+    with mock.patch.multiple(tuning.Checks, work_of_one_factorisation=0, panel_width=3):
+        yield

@@ -3,49 +3,75 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
 from mpine.arrays import Floats
+from mpine.engine.budget import OutOfTime
 from mpine.engine.problem import Problem
-from mpine.game.rational import ONE, Echelon, Mixture, RationalPlayer, regret_and_payoff
+from mpine.game.rational import ONE, Echelon, Mind, Mixture, RationalPlayer, regret_and_payoff
 from mpine.network.world import World
 
 _UNPLAYED = (1e-7, 0.0, 1e-11, 1e-4, 1e-2)  # bounds under which a probability may stand for 0
 _REPAIRS = 8
 _DENOMINATORS = [10**k for k in range(1, 8)]
 _MOST_UNKNOWNS = 5000
+_Part = TypeVar("_Part")
 
 
 class NoFractions(Exception):
     """Its argument says why. Every rank raises it."""
 
 
+class TooLate(NoFractions):
+    def __init__(self) -> None:
+        super().__init__("the run was stopped, or reached --time-limit, before they were found")
+
+
 class Fractions:
     """Every call is collective. The ranks exchange reduced equations of the played actions."""
 
-    def __init__(self, world: World, problem: Problem, must_stop: Callable[[], bool]) -> None:
+    def __init__(self, world: World, problem: Problem, mind: Mind) -> None:
+        """`mind` raises `OutOfTime` when they are no longer wanted."""
         self._world, self._game, self._typed = world, problem.game, problem.typed
         self._everyone, self._hosted = problem.facts.actions, problem.payoffs.players
-        self._must_stop = must_stop
+        self._mind = mind
 
     @cached_property
     def _players(self) -> dict[int, RationalPlayer]:
-        return {i: RationalPlayer(self._game, i, self._typed) for i in self._hosted}
+        return {i: RationalPlayer(self._game, i, self._typed, self._mind) for i in self._hosted}
+
+    def _from_every_rank(self, work: Callable[[], _Part]) -> list[_Part]:
+        """Unless it was too late on any."""
+        mine = None
+        with suppress(OutOfTime):
+            self._mind()
+            mine = work()
+        parts = self._world.gather_all(mine)
+        if any(part is None for part in parts):
+            raise TooLate
+        return [part for part in parts if part is not None]
 
     def judge(self, profile: list[Mixture]) -> tuple[list[Fraction], dict[int, int]]:
         """Each player's payoff; and for each who has regret, a best response."""
-        payoffs, better = [], {}
-        for player, rational in self._players.items():
-            values = rational.values(profile)
-            regret, payoff = regret_and_payoff(values, profile[player])
-            payoffs.append(payoff)
-            if regret:
-                better[player] = int(values.argmax())
-        parts = self._world.gather_all((payoffs, better, self._typed.confused))
+
+        def judge_hosted() -> tuple[list[Fraction], dict[int, int], list[str]]:
+            payoffs, better = [], {}
+            for player, rational in self._players.items():
+                self._mind()
+                values = rational.values(profile)
+                regret, payoff = regret_and_payoff(values, profile[player])
+                payoffs.append(payoff)
+                if regret:
+                    better[player] = int(values.argmax())
+            return payoffs, better, self._typed.confused
+
+        parts = self._from_every_rank(judge_hosted)
         for _, _, confused in parts:
             if confused:
                 raise NoFractions(f"{' and '.join(confused)} differ by less than a float can hold")
@@ -131,30 +157,37 @@ class Fractions:
             raise NoFractions(
                 f"{unknowns:,} mixed probabilities are too many; the limit is {_MOST_UNKNOWNS:,}"
             )
-        at_pure, system = [{j: Fraction(1)} for j in pure], Echelon()
-        for player, rational in self._players.items():
-            if len(tied[player]) > 1:
-                mixing = [k for k in rational.opponents if rest[k]]
-                names = [ONE, *(starts[k] + j for k in mixing for j in rest[k])]
-                slopes = (rational.slopes(k, rest[k], pure) for k in mixing)
-                terms = np.column_stack([rational.values(at_pure), *slopes])
-                for j in tied[player]:
-                    if not self._must_stop():
-                        system.add(dict(zip(names, terms[j] - terms[pure[player]], strict=True)))
-        first, *others = self._world.gather_all(system)
-        for equation in (each for other in others for each in other.equations.values()):
-            if not self._must_stop():
-                first.add(equation)
-        if any(self._world.gather_all(self._must_stop())):
-            raise NoFractions(
-                "the run was stopped, or reached --time-limit, before they were found"
-            )
+        at_pure = [{j: Fraction(1)} for j in pure]
+
+        def hosted_equations() -> Echelon:
+            system = Echelon()
+            for player, rational in self._players.items():
+                if len(tied[player]) > 1:
+                    mixing = [k for k in rational.opponents if rest[k]]
+                    names = [ONE, *(starts[k] + j for k in mixing for j in rest[k])]
+                    slopes = (rational.slopes(k, rest[k], pure) for k in mixing)
+                    terms = np.column_stack([rational.values(at_pure), *slopes])
+                    for j in tied[player]:
+                        self._mind()
+                        ties = terms[j] - terms[pure[player]]
+                        system.add(dict(zip(names, ties, strict=True)), self._mind)
+            return system
 
         def rounded(unknown: int) -> Fraction:
             simple = Fraction(flat[unknown]).limit_denominator(1000)
             return simple or Fraction(flat[unknown])
 
-        known, profile = first.solution(rounded), []
+        first, *others = self._from_every_rank(hosted_equations)
+        known: dict[int, Fraction] = {}
+
+        def solve_all() -> bool:
+            for equation in (each for other in others for each in other.equations.values()):
+                first.add(equation, self._mind)
+            known.update(first.solution(rounded, self._mind))
+            return True
+
+        self._from_every_rank(solve_all)
+        profile = []
         for player, actions in enumerate(rest):
             names = [starts[player] + j for j in actions]
             mixture = {

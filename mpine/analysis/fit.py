@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpine.arrays import Floats
-from mpine.engine.budget import Budget
+from mpine.engine.budget import Budget, OutOfTime
 from mpine.errors import InputError, MpineError, quoted
 from mpine.formats.counts import checked_counts, read_counts
 from mpine.game.model import Game
@@ -85,14 +86,9 @@ class _Sample(NamedTuple):
     slope: float  # of the log-likelihood, along the branch
 
 
-class _OutOfTime(Exception):
-    pass
-
-
 class _Likelihood:
-    def __init__(self, newton: BranchFollower, counts: Floats, is_late: Callable[[], bool]) -> None:
+    def __init__(self, newton: BranchFollower, counts: Floats) -> None:
         self._newton, self._counts, self._everyone = newton, counts, newton.payoffs.everyone
-        self._is_late = is_late
         # The branch begins at uniform play, where the first step finds the slope.
         logs = -np.log(self._everyone.spread(self._everyone.sizes))
         start = _Sample(np.zeros(len(logs) + 1), np.exp(logs), float(counts @ logs), 0.0)
@@ -101,15 +97,11 @@ class _Likelihood:
     def follow(self) -> bool:
         """Sample the branch, and find its peaks. False if the time ran out."""
         try:
-            for a, b in pairwise(self._newton.principal_branch(self._mind_the_time)):
+            for a, b in pairwise(self._newton.principal_branch()):
                 self._sample_step(a, b)
-        except _OutOfTime:
+        except OutOfTime:
             return False
         return True
-
-    def _mind_the_time(self) -> None:
-        if self._is_late():
-            raise _OutOfTime
 
     def _sample_step(self, a: Floats, b: Floats) -> None:
         samples = self.samples
@@ -126,7 +118,7 @@ class _Likelihood:
     def between(self, a: Floats, b: Floats, share: float) -> _Sample:
         """On the branch, so far along the chord from one point of it to the next."""
         everyone = self._everyone
-        point, tangent = self._newton.settle(a + share * (b - a), b - a, self._mind_the_time)
+        point, tangent = self._newton.settle(a + share * (b - a), b - a)
         logits = everyone.below_max(point[:-1])
         logs = logits - everyone.spread(np.log(everyone.sum(np.exp(logits))))
         x = np.exp(logs)
@@ -173,9 +165,10 @@ def fit(
     problem = set_up(World(), game, request).problem
     least, unit = float(problem.facts.floors.min()), float(problem.facts.ranges.max())
     to_the_end = problem.goal._replace(tau=_COLDEST * least)
-    newton = Newton().new_iteration(problem._replace(goal=to_the_end))
-    observed, budget = np.concatenate(given), Budget()
-    likelihood = _Likelihood(newton, observed, lambda: budget.clock() > problem.limits.seconds)
+    overdue = partial(Budget().overdue, problem.limits.seconds)
+    newton = Newton().new_iteration(problem._replace(goal=to_the_end, overdue=overdue))
+    observed = np.concatenate(given)
+    likelihood = _Likelihood(newton, observed)
     complete = likelihood.follow()
     samples, peaks = likelihood.samples, likelihood.peaks
     last_lam = math.expm1(samples[-1].point[-1]) / unit

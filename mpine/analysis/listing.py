@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mpine.analysis.exact import Fractions, NoFractions
+from mpine import tuning
+from mpine.analysis.exact import Fractions, NoFractions, TooLate
 from mpine.arrays import Floats
 from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver
@@ -38,14 +40,10 @@ class Listing:
         self._cut_by = None
         if settings.lists and not problem.findings.search_is_complete:
             self._cut_by = ending
-        self._fractions = Fractions(world, problem, self._must_stop)
-
-    def _must_stop(self) -> bool:
-        """What a search had found when it was cut short still gets its fractions."""
-        budget, limits = self._budget, self._problem.limits
-        if self._cut_by is not None:
-            return False
-        return budget.is_asked_to_stop() or budget.clock() > limits.seconds
+        # What a search had found when it was cut short still gets its fractions, if that is quick.
+        grace = 0.0 if self._cut_by is None else tuning.Checks.grace
+        timed = problem._replace(overdue=partial(budget.overdue, problem.limits.seconds))
+        self._fractions = Fractions(world, problem, partial(timed.mind_the_time, grace))
 
     def with_fractions(self, run: Fields) -> Fields:
         """The fields of a run, with its answer in fractions or a note on why not."""
@@ -75,7 +73,11 @@ class Listing:
             if found[k].fractions or entries[k]["regret_in_play"] < 1e-15:
                 cut_by = cut_by or "stalled"
         unit = _SAME_TOTAL * float(self._problem.facts.floors.max())
-        kept.sort(key=lambda k: (-np.round(sum(entries[k]["payoffs"]) / unit), *-found[k].profile))
+        totals = np.round(np.array([sum(entry["payoffs"]) for entry in entries]) / unit).tolist()
+        # Numbers from 0 up are in the order of their bytes, most significant first.
+        kept.sort(
+            key=lambda k: (totals[k], (found[k].profile + 0).astype(">f8").tobytes()), reverse=True
+        )
         listed, spans = [entries[k] for k in kept], None
         if findings.enumerated is not None and not cut_by:
             spans = continua(np.array([found[k].vertices for k in kept]).reshape(-1, 2))
@@ -147,6 +149,8 @@ class Listing:
         if found.fractions is None:
             try:
                 found = self._from_fractions(self._fractions.near(found.profile))
+            except TooLate:
+                raise
             except NoFractions:
                 nearest = self._nearest_extreme(found.profile)
                 if nearest is None:
@@ -183,6 +187,8 @@ class Listing:
                     note = f"no fractions{' for some' if len(found) > 1 else ''}: {reason}"
                     if note not in notes:
                         notes.append(note)
+                    if isinstance(reason, TooLate):
+                        break
         by_rank = self._world.gather_all([(each.regrets, each.payoffs) for each in found])
         facts, entries = self._problem.facts, []
         for each, fractions, *parts in zip(found, exact, *by_rank, strict=True):

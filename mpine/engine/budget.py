@@ -14,12 +14,16 @@ class Limits(NamedTuple):
     fixed_rounds: bool = False  # whether to run all rounds, converged or not
 
 
+class OutOfTime(Exception):
+    """Leaves a long computation that is overdue. It must be caught before the next message."""
+
+
 class Budget:
     def __init__(self, stop_requests: Sequence[Callable[[], bool]] = (), spent: float = 0) -> None:
         """`spent` is the seconds of earlier starts."""
         self._stop_requests, self._spent = stop_requests, spent
         self._origin: float | None = None
-        self._stopping = False
+        self._asked_at: float | None = None
 
     def clock(self) -> float:
         """Solving time. It runs from the first reading, by when every rank has set itself up."""
@@ -30,6 +34,14 @@ class Budget:
     def is_asked_to_stop(self) -> bool:
         """On this rank. A request stands once it has been made."""
         for request in self._stop_requests:
-            if request():
-                self._stopping = True
-        return self._stopping
+            if request() and self._asked_at is None:
+                self._asked_at = time.perf_counter()
+        return self._asked_at is not None
+
+    def overdue(self, seconds: float) -> float:
+        """How long ago this rank passed that time limit or was asked to stop. Else under 0."""
+        late = self.clock() - seconds
+        if self.is_asked_to_stop():
+            assert self._asked_at is not None
+            return max(late, time.perf_counter() - self._asked_at)
+        return late

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from mpine import tuning
 from mpine.arrays import Floats
 from mpine.engine.budget import Budget
 from mpine.engine.findings import Point
@@ -44,7 +45,7 @@ class Driver:
         journal: Journal | None = None,
         listeners: Listeners = NO_LISTENERS,
     ) -> None:
-        self._problem, self._budget = problem, budget
+        self._problem, self._budget = problem._replace(overdue=self._overdue), budget
         self._journal, self._listeners = journal, listeners
         self._monitor = Monitor(
             problem.payoffs, problem.net, problem.facts.is_uneven, budget.clock, self._decide
@@ -72,6 +73,9 @@ class Driver:
                     threads.notice_new_library()
                 progress = iteration.advance(self.round, iteration.limits.max_rounds)
                 self.round, self._check_is_due = progress.round, progress.wants_check
+
+    def _overdue(self) -> float:
+        return self._budget.overdue(self.iteration.limits.seconds)
 
     def raise_failure(self) -> None:
         if self._candidate.failure is not None:
@@ -130,6 +134,7 @@ class Driver:
     def _ending(self, check: Check, stop: Stop) -> str | None:
         """The first reason to stop that holds. Nothing else can call a run converged."""
         candidate, limits = self._candidate, self.iteration.limits
+        seconds_to_list = candidate.held / tuning.Checks.bytes_listed_in_a_second
         out_of_rounds = check.round >= limits.max_rounds
         may_end = out_of_rounds or not limits.fixed_rounds
         is_final = candidate.is_final is None or candidate.is_final(check)
@@ -145,7 +150,7 @@ class Driver:
             ending = "max_rounds"
         elif may_end and candidate.stalled:
             ending = "stalled"
-        elif check.seconds >= limits.seconds:
+        elif check.seconds + seconds_to_list >= limits.seconds:
             ending = "time_limit"
         else:
             return None

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from mpine import tuning
 from mpine.arrays import Floats, Ints, Segments
-from mpine.engine.budget import Limits
+from mpine.engine.budget import Limits, OutOfTime
 from mpine.engine.findings import Equilibrium, Findings
 from mpine.engine.goal import Goal
 from mpine.engine.monitor import Check
@@ -74,6 +75,15 @@ class Problem(NamedTuple):
     start: Floats | None = None  # the user's: all probabilities, or a row of them for each estimate
     local: Holdings | None = None  # who estimates whom, unless everyone estimates everyone
     nearest: PairwiseOperator | None = None  # where `payoffs` is a table that is nearly polymatrix
+    # For work that is too long to wait for the next check: see `Budget.overdue`. Ranks may differ.
+    overdue: Callable[[], float] = lambda: -1.0
+
+    def is_late(self) -> bool:
+        return self.overdue() >= 0
+
+    def mind_the_time(self, grace: float = 0.0) -> None:
+        if self.overdue() >= grace:
+            raise OutOfTime
 
     def in_pairwise_terms(self) -> Problem:
         """What a method that takes only polymatrix games works on."""

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mpine.arrays import Floats
 from mpine.game.model import Game
 from mpine.game.payoffs import blocks_of
 from mpine.game.spellings import Rationals, Typed
@@ -16,14 +18,22 @@ from mpine.game.spellings import Rationals, Typed
 Mixture: TypeAlias = dict[int, Fraction]  # the probabilities of the actions that are played
 Equation: TypeAlias = dict[int, int]  # the sum of each coefficient times its unknown is 0
 ONE = -1  # the unknown whose value is 1
+Mind: TypeAlias = Callable[
+    [], None
+]  # called now and then in long work, which it may end by raising
+_NUMBERS_AT_ONCE = 2000
+
+
+def no_mind() -> None:
+    pass
 
 
 class RationalPlayer:
     """Only the payoffs against actions that are played are ever turned into fractions."""
 
-    def __init__(self, game: Game, player: int, typed: Typed) -> None:
+    def __init__(self, game: Game, player: int, typed: Typed, mind: Mind = no_mind) -> None:
         payoffs, counts = game.payoffs_of(player), game.action_counts
-        self._typed, self._table = typed, payoffs.table
+        self._as_typed, self._mind, self._table = typed, mind, payoffs.table
         if not game.is_polymatrix:
             self._table = payoffs.whole_table(counts)
         self.has_table = self._table is not None
@@ -39,14 +49,29 @@ class RationalPlayer:
         if self._table is not None:
             values = self._typed(self._table[np.ix_(range(len(self._table)), *map(list, met))])
             for mixture in met[::-1]:
-                values = values @ np.array(list(mixture.values()), object)
+                values = self._expected(values, mixture)
             return values
         values = self._linear
         for block, mixture in zip(self._blocks.values(), met, strict=True):
-            values = values + self._typed(block[:, list(mixture)]) @ np.array(
-                [*mixture.values()], object
-            )
+            values = values + self._expected(self._typed(block[:, list(mixture)]), mixture)
         return values
+
+    def _in_bands(self, numbers: NDArray[Any]) -> Iterator[NDArray[Any]]:
+        bands = numbers.size // _NUMBERS_AT_ONCE
+        for band in np.array_split(numbers, bands) if bands > 1 else [numbers]:
+            if bands:
+                self._mind()
+            yield band
+
+    def _typed(self, numbers: Floats) -> Rationals:
+        return np.concatenate(list(map(self._as_typed, self._in_bands(numbers))))
+
+    def _expected(self, values: Rationals, mixture: Mixture) -> Rationals:
+        """Over the last axis. With one denominator, no sum has to reduce a long fraction."""
+        weights = np.array(whole_numbers(list(mixture.values())), object)
+        sums = np.concatenate([band @ weights for band in self._in_bands(values)])
+        expected: Rationals = sums * Fraction(1, weights.sum())
+        return expected
 
     def slopes(self, opponent: int, actions: list[int], pure: Sequence[int]) -> Rationals:
         """How the values change as the opponent moves from this pure profile to each action."""
@@ -75,11 +100,12 @@ class Echelon:
     def __init__(self) -> None:
         self.equations: dict[int, Equation] = {}  # by the unknown that each is solved for
 
-    def add(self, coefficients: Mapping[int, Fraction | int]) -> None:
+    def add(self, coefficients: Mapping[int, Fraction | int], mind: Mind = no_mind) -> None:
         whole = zip(coefficients, whole_numbers(list(coefficients.values())), strict=True)
         row = {unknown: value for unknown, value in whole if value}
         for pivot, other in self.equations.items():
             if pivot in row:
+                mind()
                 mine, theirs = row[pivot], other[pivot]
                 row = {k: theirs * row.get(k, 0) - mine * other.get(k, 0) for k in row | other}
                 common = math.gcd(*row.values())
@@ -87,10 +113,13 @@ class Echelon:
         if unknowns := row.keys() - {ONE}:
             self.equations[max(unknowns, key=lambda k: (abs(row[k]), k))] = row
 
-    def solution(self, free: Callable[[int], Fraction]) -> dict[int, Fraction]:
+    def solution(
+        self, free: Callable[[int], Fraction], mind: Mind = no_mind
+    ) -> dict[int, Fraction]:
         """`free` gives the unknowns that the equations leave open."""
         values = {ONE: Fraction(1)}
         for pivot, row in reversed(self.equations.items()):
+            mind()
             values.update({k: free(k) for k in row if k != pivot and k not in values})
             values[pivot] = (
                 -Fraction(sum(c * values[k] for k, c in row.items() if k != pivot)) / row[pivot]

@@ -1,5 +1,9 @@
 cdef extern from "vectors.h" nogil:
-    void eliminate(double *, index, index)
+    void eliminate(double *, index, index, index)
+
+cdef double WORK_BETWEEN_LOOKS = 1e9
+cdef enum:
+    PIVOTS_AT_ONCE = 48
 
 
 cdef class FrontalSolver:
@@ -68,7 +72,7 @@ cdef class FrontalSolver:
     cdef inline index left(self, index f) noexcept:
         return self.sizes[f] - self.pivots[f]
 
-    def factor(self, values):
+    def factor(self, values, is_late):
         require_within(self.most_entry, -1, len(values) - 1)
         cdef const double *given = doubles(values, len(values))
         cdef index f, i, j, k, size, left, first = 0, depth = 0
@@ -76,6 +80,7 @@ cdef class FrontalSolver:
         cdef double *front = self.front
         cdef double *top = self.stack
         cdef double *into
+        cdef double work = 0
         for f in range(self.count):
             k, size = self.pivots[f], self.sizes[f]
             memset(front, 0, 8 * size * size)
@@ -90,7 +95,14 @@ cdef class FrontalSolver:
                     into = front + places[i] * size
                     for j in range(left):
                         into[places[j]] += top[i * left + j]
-            eliminate(front, size, k)
+            for i in range(0, k, PIVOTS_AT_ONCE):
+                j = min(i + PIVOTS_AT_ONCE, k)
+                eliminate(front, size, i, j)
+                work += <double>(j - i + 10) * (size - i) * (size - i)
+                if work > WORK_BETWEEN_LOOKS:
+                    work = 0
+                    if is_late():
+                        return None
             into, left = self.factors + self.stored[f], size - k
             memcpy(into, front, 8 * k * size)
             for i in range(left):

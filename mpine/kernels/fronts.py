@@ -6,12 +6,15 @@ they touch. What is left on those is added to its parent's front. No pivot is ch
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments
+
+_WIDE, _FRONTS_BETWEEN_LOOKS = 500, 1000
 
 
 class Fronts(NamedTuple):
@@ -36,14 +39,21 @@ class FrontalSolver:
         )
         self._factors: list[tuple[Ints, Ints, Floats, Floats, Floats]] = []
 
-    def factor(self, values: Floats) -> Floats:
-        """From the matrix's entries, the Schur complement. A singular matrix gives NaN."""
+    def factor(self, values: Floats, is_late: Callable[[], bool]) -> Floats | None:
+        """From the matrix's entries, the Schur complement. A singular matrix gives NaN.
+
+        A long factorisation asks `is_late` now and then, and gives None once that is true.
+        """
         fronts, self._factors = self._fronts, []
         taken = Segments(fronts.entry_counts)
         passed: dict[int, list[tuple[Ints, Floats]]] = {}
         for f, (k, size) in enumerate(
             zip(fronts.pivots.tolist(), fronts.sizes.tolist(), strict=True)
         ):
+            if (
+                size > _WIDE or f % _FRONTS_BETWEEN_LOOKS == _FRONTS_BETWEEN_LOOKS - 1
+            ) and is_late():
+                return None
             mine, front = taken.span(range(f, f + 1)), np.zeros((size, size))
             front.ravel()[fronts.places[mine]] = values[fronts.entries[mine]]
             for places, part in passed.pop(f, []):

@@ -228,9 +228,9 @@ static inline __attribute__((always_inline)) void update_rest(double *a, ptrdiff
         }
 }
 
-/* The first `pivots` steps of an LU factorisation of an n x n matrix, in place, 12 at a time. */
-CLONED static void eliminate(double *a, ptrdiff_t n, ptrdiff_t pivots) {
-    for (ptrdiff_t p = 0, q; p < pivots; p = q) {
+/* Steps `first` to `pivots` - 1 of an LU factorisation of an n x n matrix, in place, 12 at a time. */
+CLONED static void eliminate(double *a, ptrdiff_t n, ptrdiff_t first, ptrdiff_t pivots) {
+    for (ptrdiff_t p = first, q; p < pivots; p = q) {
         q = p + 12 < pivots ? p + 12 : pivots;
         for (ptrdiff_t k = p; k < q; k++) {
             const double *restrict row = a + k * n;

@@ -21,6 +21,8 @@ from numpy.typing import NDArray
 from mpine.arrays import Ints
 
 GOING, DONE, IN_DOUBT = range(3)
+_SHORT_BITS = 1000  # beyond which the cost of a product grows as their square
+_LONG_WORK = 3e4  # in products of that length, after which `advance` returns with what it has
 
 
 def costs(columns: int) -> list[int]:
@@ -55,14 +57,27 @@ class _Basis(NamedTuple):
                 break
         return tied[0]
 
-    def children(self) -> Iterator[_Basis]:
-        """The neighbours from which the column of the steepest descent leads back here."""
+    def children(self) -> Iterator[_Basis | float]:
+        """The neighbours from which the column of the steepest descent leads back here.
+
+        Where the numbers are long, it also tells of the work on the way to each.
+        """
         table, det = self.table, self.det
+        row_work = table.shape[1] * (det.bit_length() / _SHORT_BITS) ** 2
+        is_long = det.bit_length() > _SHORT_BITS
         for s in np.flatnonzero(table[-1, :-1] < 0).tolist():
             r = self.leaving(s)
             slopes = table[-1, :-1] * table[r, s] - table[r, :-1] * table[-1, s]
+            if is_long:
+                yield 3 * row_work
             if slopes.max() < -table[-1, s] * det:
-                new = (table * table[r, s] - np.outer(table[:, s], table[r])) // det
+                new = np.empty_like(table)
+                for rows in np.arange(len(table)).reshape(-1, 1 if is_long else len(table)):
+                    new[rows] = (
+                        table[rows] * table[r, s] - np.outer(table[rows, s], table[r])
+                    ) // det
+                    if is_long:
+                        yield row_work
                 new[r], new[:, s], new[r, s] = table[r], -table[:, s], det
                 basic, nonbasic = self.basic.copy(), self.nonbasic.copy()
                 basic[r], nonbasic[s] = nonbasic[s], basic[r]
@@ -84,9 +99,13 @@ class VertexWalk:
         """Up to so many vertices other than 0: each a row of bits, set for its zero variables."""
         masks: list[bytes] = []
         words = (len(self._labels) + 63) // 64
-        while self._path and len(masks) < most:
+        work = 0.0
+        while self._path and len(masks) < most and work < _LONG_WORK:
             if (basis := next(self._path[-1], None)) is None:
                 self._path.pop()
+                continue
+            if not isinstance(basis, _Basis):
+                work += basis
                 continue
             if len(self._path) > self._most_depth:
                 raise MemoryError

@@ -80,7 +80,7 @@ def lineup(
     turns.append(Turn("direct", wait, share))
     if not pivoting_fits:
         turns.append(Turn("anneal", wait, constants.anneal_share))
-    if facts.players > 2:
+    if facts.players > 2 and not interior:  # in a zero-sum game, best responses cycle
         seconds, share = constants.best_response_turn
         turns.insert(0, Turn("best-response", -seconds * second / share, share))
     return turns

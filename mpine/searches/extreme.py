@@ -8,21 +8,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mpine import kernels, tuning
 from mpine.arrays import Floats, Ints
+from mpine.engine.budget import OutOfTime
 from mpine.engine.problem import Problem
 from mpine.engine.search import OutOfBudget, Search, Step, Steps
 from mpine.game.model import Game
-from mpine.game.rational import ONE, Echelon, Mixture, whole_numbers
+from mpine.game.rational import ONE, Echelon, Mind, Mixture, whole_numbers
 from mpine.game.spellings import Rationals
 from mpine.kernels import vertices
-from mpine.network.agree import add
+from mpine.network.agree import add, largest
 from mpine.network.world import World
 from mpine.searches.labels import Masks, bits_of, complementary, distinct_rows
 
@@ -88,14 +91,14 @@ class _Side:
         self.held += 12 * masks.nbytes  # both sides' masks, and the copies that pairing makes
         return len(masks)
 
-    def strategy(self, mask: Masks) -> Mixture:
+    def strategy(self, mask: Masks, mind: Mind) -> Mixture:
         """The other player's, by the places of its actions among those that survive."""
         zero, columns = bits_of(mask, len(self._labels))[self._labels] > 0, self._matrix.shape[1]
         played, system = np.flatnonzero(~zero[:columns]).tolist(), Echelon()
         for row in self._matrix[zero[columns:]][:, played].tolist():
             if len(system.equations) < len(played):
-                system.add({ONE: -1, **dict(zip(played, row, strict=True))})
-        y = system.solution(Fraction)
+                system.add({ONE: -1, **dict(zip(played, row, strict=True))}, mind)
+        y = system.solution(Fraction, mind)
         total = sum(y[j] for j in played)
         return {j: y[j] / total for j in played}
 
@@ -110,6 +113,7 @@ class Enumeration:
         self._masks: list[Masks] = []
         self._solved: dict[int, dict[int, Mixture]] = {1 - i: {} for i in self._payoffs}
         self.pairs: list[tuple[int, int]] = []
+        self._unsolved = problem.net.agree(1, largest)
         self.steps_left = math.inf  # before it gives up
         self.surviving = [np.arange(count) for count in game.action_counts]
 
@@ -134,24 +138,30 @@ class Enumeration:
         try:
             yield from self.find_pairs(rounds_left)
         except OutOfBudget:
-            del self.pairs[_SOLVED_AT_ONCE:]
-            self._solve(self.pairs)
+            self.pairs = self._solved_in_time(self.pairs[:_SOLVED_AT_ONCE])
             raise
         each_takes = _BYTES_PER_PAIR + _BYTES_PER_ACTION * self._problem.facts.actions.total
         found, self.pairs = self.pairs, []
-        for first in range(0, len(found), _SOLVED_AT_ONCE):
-            self._solve(some := found[first : first + _SOLVED_AT_ONCE])
-            self.pairs += some
+        while (done := len(self.pairs)) < len(found):
+            self.pairs += self._solved_in_time(found[done : done + _SOLVED_AT_ONCE])
             doing = f"solving for equilibrium {len(self.pairs):,} of {len(found):,}"
             yield Step(doing, 0, each_takes * len(self.pairs), len(self.pairs) == len(found))
 
-    def _solve(self, pairs: list[tuple[int, int]]) -> None:
+    def _solved_in_time(self, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
         """Each player solves for the other's strategies."""
-        for player, side in self._sides.items():
-            other, actions = 1 - player, self.surviving[1 - player].tolist()
-            for vertex in {pair[other] for pair in pairs}.difference(self._solved[other]):
-                strategy = side.strategy(self._masks[other][vertex])
-                self._solved[other][vertex] = {actions[j]: x for j, x in strategy.items()}
+        mind = partial(self._problem.mind_the_time, tuning.Checks.grace)
+        left = self._unsolved.buffer
+        left[0] = len(pairs)
+        with suppress(OutOfTime):
+            for pair in pairs:
+                for player, side in self._sides.items():
+                    other, vertex = 1 - player, pair[1 - player]
+                    if vertex not in self._solved[other]:
+                        strategy = side.strategy(self._masks[other][vertex], mind)
+                        actions = self.surviving[other].tolist()
+                        self._solved[other][vertex] = {actions[j]: x for j, x in strategy.items()}
+                left[0] -= 1
+        return pairs[: len(pairs) - int(self._unsolved()[0])]
 
     def find_pairs(self, rounds_left: Callable[[], int]) -> Steps:
         sizes = list(map(len, self.surviving))

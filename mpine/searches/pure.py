@@ -21,6 +21,7 @@ from mpine.searches.starts import is_among
 from mpine.state import State
 
 _WORK_IN_A_ROUND, _MOST_BRANCHES = 2e7, 512
+_WORK_OF_ONE_NARROWING = 4e8
 _LISTED_AT_ONCE = 4096
 
 
@@ -186,14 +187,24 @@ class _Branching:
             for member in np.flatnonzero(
                 np.logical_or.reduceat(changed[self._lists], self._starts)
             ):
-                kernels.narrow(*self._arguments[member], narrowed)
+                if self._batch > 1 or self._can_afford(int(member), narrowed[0]):
+                    kernels.narrow(*self._arguments[member], narrowed)
             self._agreed()
             alive = everyone.max(narrowed).all(axis=1)
             changed = everyone.max((branches - narrowed)[alive].max(axis=0, initial=0)) > 0
             branches = narrowed[alive]
-            if len(everyone) > 100:  # in a large game this can go on for long
+            if len(everyone) > 100 or self._batch == 1:  # in a large game this can go on for long
                 yield Step("ruling out actions")
         return branches
+
+    def _can_afford(self, member: int, branch: Floats) -> bool:
+        """To leave a player out only rules out less. Once its opponents are fixed, it is cheap."""
+        _, linear, widths, columns, *_ = self._arguments[member]
+        open_columns = int(np.count_nonzero(branch[columns]))
+        if open_columns == len(widths):
+            return True
+        is_quick = len(linear) ** 2 * open_columns <= _WORK_OF_ONE_NARROWING
+        return is_quick and not self._problem.is_late()
 
     def _split(self, branches: Floats, players: Ints) -> tuple[Bools, Bools]:
         """A branch for each open action of the given player of each."""

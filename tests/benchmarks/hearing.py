@@ -11,12 +11,11 @@ from tests import structured
 from tests.benchmarks.common import duration, table
 from tests.changed_games import changed
 
-LIMIT = 3
+LIMIT = 5
 
 
 def steep(places):
-    rng = np.random.default_rng(0)
-    return mpine.Game.from_tables(np.exp(60 * rng.normal(size=(2, places, places))))
+    return changed(structured.search(places), "concave").game()
 
 
 def large_table(players, actions):
@@ -30,7 +29,7 @@ def large_table(players, actions):
 
 RUNS = {
     "decimal pivots, 2 x 300": (lambda: steep(300), {"method": "pivot", "eps": 1e-40}),
-    "a dense tableau": ("random:players=100,actions=60", {}),
+    "a dense tableau": ("random:players=100,actions=60", {"method": "pivot"}),
     "Lemke-Howson": ("random:actions=2500", {}),
     "repair": ("random:players=20000,graph=grid", {}),
     "`interior`, dense": ("zero-sum:actions=2500", {}),
@@ -49,10 +48,17 @@ RUNS = {
     "`--all`, large": ("random:actions=1500", {"find": "all"}),
     "`--all`, degenerate": (lambda: structured.security(7, 3), {"find": "all"}),
     "`--all`, long fractions": (lambda: structured.search(50), {"find": "all"}),
-    "`--all`, steep": (lambda: changed(structured.all_pay(2, 25), "convex").game(), {"find": "all"}),
+    "`--all`, steep": (
+        lambda: changed(structured.all_pay(2, 25), "convex").game(),
+        {"find": "all"},
+    ),
     "`--all`, all tied": (lambda: mpine.Game.from_tables(np.zeros((2, 300, 300))), {"find": "all"}),
-    "`--pure`, all tied": (lambda: structured.max_cut(structured.small_world(3000)), {"find": "pure"}),
+    "`--pure`, all tied": (
+        lambda: structured.max_cut(structured.small_world(3000)),
+        {"find": "pure"},
+    ),
     "`--pure`, dense": ("random:players=40,actions=200", {"find": "pure"}),
+    "`--pure`, many actions": ("random:players=3,actions=1500", {"find": "pure"}),
     "`--pure --exact`, many": (
         lambda: mpine.Game.from_tables(np.zeros((3, 60, 60, 60))),
         {"find": "pure", "exact": True},

@@ -7,6 +7,7 @@ import mpine
 from tests import structured
 from tests.changed_games import changed, worst_gain
 from tests.games import random_game
+from tests.inside import asked_from, in_small_panels
 
 pytestmark = pytest.mark.mpi(min_size=4)
 
@@ -46,8 +47,19 @@ def test_a_rounded_table_is_finished_on_the_table(world, shared_path):
         path.write_text("4\n3 3 3 3\n" + " ".join(f"{each:.3f}" for each in numbers))
     result = mpine.solve(mpine.read_game(path, comm=world), "pivot", comm=world)
     assert (result.status, result.finished_by) == ("converged", "newton")
-    assert mpine.verify(mpine.read_game(path), result.strategies).regret <= 1e-9
+    assert mpine.verify(mpine.read_game(path), result.strategies).relative_regret <= 1e-9
 
 
 def test_every_support_is_tried_across_ranks(world):
     assert len(mpine.solve(structured.volunteer(4), comm=world, find="all").equilibria) == 15
+
+
+@pytest.mark.parametrize("late", [0, 3])
+@pytest.mark.parametrize("method", ["interior", "newton"])
+def test_one_rank_may_leave_a_factorisation_without_the_others(world, shared_path, method, late):
+    game = mpine.family("zero-sum:players=4,actions=9")
+    should_stop = asked_from(3) if world.rank == late else None
+    with in_small_panels():
+        stopped = mpine.solve(game, method, comm=world, should_stop=should_stop, out=shared_path)
+        resumed = mpine.solve(game, comm=world, resume=shared_path)
+    assert (stopped.status, resumed.status) == ("interrupted", "converged")

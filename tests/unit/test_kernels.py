@@ -389,7 +389,7 @@ def test_frontal_solvers_against_a_dense_solve(seed, players, border):
     right = rng.random(len(owner))
     for kind in (compiled, fronts):
         solver, x = kind.FrontalSolver(layout, len(owner)), right.copy()
-        schur = solver.factor(matrix[pattern])
+        schur = solver.factor(matrix[pattern], lambda: False)
         solver.forward(x)
         x[n:] = np.linalg.solve(schur, x[n:])
         solver.backward(x)

@@ -63,7 +63,8 @@ def plan_of(game, **options):
 )
 def test_whom_auto_lets_take_turns(game, options, members, eps):
     plan = plan_of(game, **options)
-    first = ["best-response"] if isinstance(game, str) and "players" in game else []
+    has_many = isinstance(game, str) and "players" in game
+    first = ["best-response"] if has_many and "interior" not in members else []
     assert [turn.member for turn in plan.lineup] == [*first, *members.split()]
     assert plan.goal.eps == eps
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from mpine.arrays import Floats
+from mpine.engine.budget import OutOfTime
+from mpine.methods.dense_lu import dense_lu
 from mpine.network.agree import add
 from mpine.network.layer import Network
 
@@ -20,13 +22,17 @@ class Line(NamedTuple):
     direction: Floats
 
 
-def _reduce(rows: Floats, order: Floats, reduced: Floats) -> float:
+def _reduce(rows: Floats, order: Floats, reduced: Floats, is_late: Callable[[], bool]) -> float:
     """Pick pivot columns within these rows, and bring them to the form [I | reduced].
 
-    Writes the new column order, and returns the sign that this gives the determinant.
+    Writes the new column order, and returns the sign that this gives the determinant; or 0 if it
+    was late.
     """
     count = len(rows)
-    lu, swaps, _ = lapack.dgetrf(rows[:, :-1].T)
+    factors = dense_lu(rows[:, :-1].T.copy(order="F"), is_late)
+    if factors is None:
+        return 0.0
+    lu, swaps = factors
     order[:] = lapack.dlaswp(np.arange(float(len(order)))[:, None], swaps)[:, 0]
     square = np.asfortranarray(lu[:count])
     pivots = square.diagonal().copy()
@@ -42,8 +48,11 @@ def _reduce(rows: Floats, order: Floats, reduced: Floats) -> float:
 class Eliminator:
     """Gauss-Jordan by blocks: each rank in turn reduces its rows and passes them to the others."""
 
-    def __init__(self, net: Network, most_unknowns: int) -> None:
-        self._net = net
+    def __init__(
+        self, net: Network, most_unknowns: int, is_late: Callable[[], bool] = lambda: False
+    ) -> None:
+        """If a rank is late in a long factorisation, `solve` raises `OutOfTime` on all."""
+        self._net, self._is_late = net, is_late
         self._solution = net.agree(2 * most_unknowns, add)
 
     def solve(self, rows: Floats, counts: Sequence[int]) -> Line:
@@ -56,8 +65,10 @@ class Eliminator:
             block = np.empty(1 + width + count * (width - count + 1))
             reduced = block[1 + width :].reshape(count, -1)
             if rank == self._net.rank:
-                block[0] = _reduce(rows, block[1 : 1 + width], reduced)
+                block[0] = _reduce(rows, block[1 : 1 + width], reduced, self._is_late)
             self._net.agree_on_block(block, rank)
+            if block[0] == 0:
+                raise OutOfTime
             sign *= block[0]
             order = block[1 : 1 + width].astype(np.intp)
             if rank == self._net.rank:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -26,11 +27,11 @@ class Branch:
     fades linearly in t, to vanish at `prior_ends`.
     """
 
-    def __init__(self, game: PayoffOperator, net: Network) -> None:
+    def __init__(self, game: PayoffOperator, net: Network, is_late: Callable[[], bool]) -> None:
         self._game, self._everyone = game, game.everyone
         actions = game.everyone.total
         self._rank_bounds = game.everyone.bounds[placement(len(game.everyone), net.size)]
-        self._eliminator = Eliminator(net, actions + 1)
+        self._eliminator = Eliminator(net, actions + 1, is_late)
         self._whole = net.agree(2 * actions, add)
         self.scales = game.row_ranges
         self.prior, self.prior_ends = np.zeros(game.own.total), math.inf

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 
 from mpine import tuning
 from mpine.arrays import Floats
+from mpine.engine.budget import OutOfTime
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate
@@ -63,7 +64,7 @@ class BranchFollower(Rounds):
         from mpine.methods.branch.equations import Branch  # imports scipy
 
         super().__init__(method, problem)
-        self._branch = Branch(self.payoffs, self.net)
+        self._branch = Branch(self.payoffs, self.net, problem.is_late)
         self._unit = float(problem.facts.ranges.max())
         self._spread = math.log(self._unit) - math.log(problem.facts.ranges.min())
         self._guess: Floats | None = None  # a whole profile, to try before the branch
@@ -118,7 +119,11 @@ class BranchFollower(Rounds):
     def step(self, round_number: int) -> bool:
         # A wild trial point may overflow. It is then rejected, like any other bad step.
         with np.errstate(all="ignore"):
-            return next(self._rounds)
+            try:
+                return next(self._rounds)
+            except OutOfTime:  # it goes on from its last point, as a resumed run does
+                self._rounds = self._follow()
+                return True
 
     def _polish(self, guess: Floats) -> Iterator[bool]:
         from mpine.methods.branch.support_newton import SupportNewton
@@ -206,25 +211,23 @@ class BranchFollower(Rounds):
             return _Correction(moved, tangent, weights, max(size, float(np.abs(change).max())))
         return _Correction(point, tangent, weights, math.inf)
 
-    def principal_branch(self, before_round: Callable[[], None]) -> Iterator[Floats]:
+    def principal_branch(self) -> Iterator[Floats]:
         """Its points from tau = infinity on, until the tau that is sought or until it is lost."""
         yield self._point
         while self._point[-1] != self._target():
-            before_round()
+            self.problem.mind_the_time()
             moved = self.step(0)
             if self.restarts:
                 return
             if moved:
                 yield self._point
 
-    def settle(
-        self, point: Floats, onwards: Floats, before_round: Callable[[], None]
-    ) -> tuple[Floats, Floats]:
+    def settle(self, point: Floats, onwards: Floats) -> tuple[Floats, Floats]:
         """The nearest point of the branch, to round-off; and its tangent, turned `onwards`."""
         self._branch.prior[:] = 0
         with np.errstate(all="ignore"):
             for _ in range(tuning.Newton.polishes):
-                before_round()
+                self.problem.mind_the_time()
                 found = self._correct(point, point[-1] == 0)
                 point = found.point
                 if found.size < 1e-12:

@@ -108,7 +108,8 @@ class _PredictorCorrector(Rounds):
     def _step(self) -> None:
         x, w = self.x, self.w
         drift = w + self._values(x)
-        self._equations.factor(x, w)
+        if self._greatest(0 if self._equations.factor(x, w) else 1):
+            return  # the check that follows ends the run
         dx, dw = self._direction(-x * w, drift, False)
         length = min(self._reach(dx, dw), 1)
         target = self.mu * (self._mean((x + length * dx) * (w + length * dw)) / self.mu) ** 3

@@ -7,6 +7,8 @@ border player is eliminated at the first rank under which all its contributions 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -14,6 +16,7 @@ from mpine import kernels
 from mpine.arrays import Bools, Floats, Ints, Segments
 from mpine.graphs import both_ways, interaction_edges
 from mpine.limits import require_memory
+from mpine.methods.dense_lu import dense_lu
 from mpine.methods.interior.ordering import minimum_degree
 from mpine.methods.interior.symbolic import fronts_of
 from mpine.network.layer import Network
@@ -96,19 +99,29 @@ class SplitSolver:
         self._matrices = net.fold([length**2 for length in lengths], up**2)
         self._vectors = net.fold(lengths, up)
 
-    def factor(self, entries: Floats) -> None:
+    def factor(self, entries: Floats, is_late: Callable[[], bool]) -> bool:
+        """False if this rank left it for being late. It still sends what the others wait for."""
         n, k = self._inner, self._pivots
         front = np.zeros((self._size, self._size))
         front.ravel()[self._dense_places] = entries[self._dense]
-        if n:
-            front[np.ix_(self._edge, self._edge)] += self._sparse.factor(entries)
+        schur = self._sparse.factor(entries, is_late) if n else 0.0
+        if n and schur is not None:
+            front[np.ix_(self._edge, self._edge)] += schur
         for places, part in zip(self._from_children, self._matrices.collect(), strict=True):
             front[np.ix_(places, places)] += part.reshape(len(places), len(places))
-        if k:
-            self._lu, self._swaps, _ = lapack.dgetrf(front[:k, :k].T, overwrite_a=True)
-            self._lower, self._upper = front[k:, :k], self._divided(front[:k, k:])
-            front[k:, k:] -= self._lower @ self._upper
+        is_whole = schur is not None and (k == 0 or self._eliminate(front, is_late))
         self._matrices.pass_up(front[k:, k:].ravel())
+        return is_whole
+
+    def _eliminate(self, front: Floats, is_late: Callable[[], bool]) -> bool:
+        k = self._pivots
+        factors = dense_lu(front[:k, :k].T, is_late)
+        if factors is None:
+            return False
+        self._lu, self._swaps = factors
+        self._lower, self._upper = front[k:, :k], self._divided(front[:k, k:])
+        front[k:, k:] -= self._lower @ self._upper
+        return True
 
     def _divided(self, right: Floats) -> Floats:
         solved: Floats = (

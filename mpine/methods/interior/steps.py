@@ -56,6 +56,7 @@ class StepEquations:
         )
         self._dots = net.agree(_MOST_REFINEMENTS + 2, add)
         self._known_keys: Ints | None = None
+        self._is_late = problem.is_late
 
     def _choose_keys(self, x: Floats) -> None:
         everyone, unknowns = self._game.everyone, self._unknowns
@@ -76,13 +77,15 @@ class StepEquations:
         starts = unknowns.spread(everyone.starts) - self._game.rows.start
         self._actions, self._keys = starts + actions, starts + keys  # among the rank's actions
 
-    def factor(self, x: Floats, w: Floats) -> None:
+    def factor(self, x: Floats, w: Floats) -> bool:
+        """False if this rank was late, and left it."""
         self._choose_keys(x)
         self._ratios, rows = w / x, self._own_rows
         diagonal = np.where(
             rows == self._own_columns, self._ratios[self._actions[rows]] + self._floor, 0
         )
-        self._solver.factor(np.r_[self._coupling, diagonal + self._ratios[self._keys[rows]]])
+        entries = np.r_[self._coupling, diagonal + self._ratios[self._keys[rows]]]
+        return self._solver.factor(entries, self._is_late)
 
     def solve(self, right: Floats) -> Floats:
         actions, keys = self._actions[self._mine], self._keys[self._mine]
