@@ -262,7 +262,10 @@ class Pivot:
     window = Schedule((Cooling(0.3, 0.01, 2, 6), Cooling(0.3, 0.01, 10)), 1)
     longest_annealing = 400
     bonus_noise = 1e-3
-    least_fall_if_steep = 0.05  # of s, for a path to be kept; on `tests.benchmarks.structured`
+    # Where payoffs are uneven without outliers; on `tests.benchmarks.structured`, and larger games.
+    least_fall_if_steep = 0.05  # of s, for a path to be kept
+    actions_for_two_attempts = 20  # in float64, before each one in decimals
+    quick_in_decimals = 60  # actions
     # The support alone is quicker than a tableau up to the first many actions, and up to the
     # second if the support is small.
     few_actions = 700

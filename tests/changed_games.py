@@ -66,8 +66,8 @@ def _terms(case, player, profile):
 
 
 def _shortened(strategy):
-    """Without probabilities under 1e-60, which would only make the fractions long."""
-    exact = fractions(np.where(strategy > 1e-60, strategy, 0))
+    """Without probabilities under 1e-150, which would only make the fractions long."""
+    exact = fractions(np.where(strategy > 1e-150, strategy, 0))
     return exact / exact.sum()
 
 

@@ -26,7 +26,9 @@ from mpine.run.setup import set_up
 
 _COLDEST, _COLD_ENOUGH = 1e-9, 1e-4  # taus, over the least payoff range
 _POINTS_IN_A_STEP = 3
-_SHORT_STEP = 0.01  # in t and in every probability; such a step needs no points in between
+# A step that is so short, in t and in every probability, is not looked into if the log-likelihood
+# there is so many times the highest.
+_SHORT_STEP, _FAR_WORSE = 0.1, 2
 _SAME_LIKELIHOOD = 1e-10  # per observation
 _NO_FINITE_TAU = "no finite tau explains the counts best: "
 
@@ -83,16 +85,15 @@ class _Sample(NamedTuple):
     point: Floats  # the logits, and then t = ln(1 + lam * the payoff range)
     probabilities: Floats
     log_likelihood: float
-    slope: float  # of the log-likelihood, along the branch
+    slope: float = math.nan  # of the log-likelihood, along the branch
 
 
 class _Likelihood:
     def __init__(self, newton: BranchFollower, counts: Floats) -> None:
         self._newton, self._counts, self._everyone = newton, counts, newton.payoffs.everyone
-        # The branch begins at uniform play, where the first step finds the slope.
-        logs = -np.log(self._everyone.spread(self._everyone.sizes))
-        start = _Sample(np.zeros(len(logs) + 1), np.exp(logs), float(counts @ logs), 0.0)
-        self.samples, self.peaks = [start], list[_Sample]()
+        uniform_play = self._sample(np.zeros(len(counts) + 1))
+        self.samples, self.peaks = [uniform_play], list[_Sample]()
+        self._highest = uniform_play.log_likelihood
 
     def follow(self) -> bool:
         """Sample the branch, and find its peaks. False if the time ran out."""
@@ -107,23 +108,32 @@ class _Likelihood:
         samples = self.samples
         if len(samples) == 1:
             samples[0] = self.between(a, b, 0)
-        change = self._everyone.softmax(b[:-1]) - self._everyone.softmax(a[:-1])
-        is_short = max(np.abs(change).max(), abs(b[-1] - a[-1])) < _SHORT_STEP
-        count = 1 if is_short else _POINTS_IN_A_STEP
-        for share in np.arange(1, count + 1) / count:
+        rough = self._sample(b)
+        change = max(
+            np.abs(rough.probabilities - samples[-1].probabilities).max(), abs(b[-1] - a[-1])
+        )
+        if change < _SHORT_STEP and rough.log_likelihood < _FAR_WORSE * self._highest:
+            samples.append(rough)
+            return
+        for share in np.arange(1, _POINTS_IN_A_STEP + 1) / _POINTS_IN_A_STEP:
             samples.append(self.between(a, b, share))
+            self._highest = max(self._highest, samples[-1].log_likelihood)
             if samples[-2].slope > 0 >= samples[-1].slope:
                 self.peaks.append(self.peak(*samples[-2:]))
+
+    def _sample(self, point: Floats) -> _Sample:
+        everyone = self._everyone
+        logits = everyone.below_max(point[:-1])
+        logs = logits - everyone.spread(np.log(everyone.sum(np.exp(logits))))
+        return _Sample(point, np.exp(logs), float(self._counts @ logs))
 
     def between(self, a: Floats, b: Floats, share: float) -> _Sample:
         """On the branch, so far along the chord from one point of it to the next."""
         everyone = self._everyone
         point, tangent = self._newton.settle(a + share * (b - a), b - a)
-        logits = everyone.below_max(point[:-1])
-        logs = logits - everyone.spread(np.log(everyone.sum(np.exp(logits))))
-        x = np.exp(logs)
-        changes = tangent[:-1] - everyone.spread(everyone.sum(x * tangent[:-1]))
-        return _Sample(point, x, float(self._counts @ logs), float(self._counts @ changes))
+        sample = self._sample(point)
+        changes = tangent[:-1] - everyone.spread(everyone.sum(sample.probabilities * tangent[:-1]))
+        return sample._replace(slope=float(self._counts @ changes))
 
     def peak(self, rising: _Sample, falling: _Sample) -> _Sample:
         from scipy.optimize import brentq

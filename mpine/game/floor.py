@@ -28,7 +28,7 @@ TIE = 8 * np.finfo(float).eps
 _EXPONENTS, _BIAS = 2048, 1022
 # What a subtraction leaves in place of 0 is this small, and lies so many powers of two apart.
 _DUST, _GAP_OVER_DUST = 1e-13, 33
-_MOST_PENALTY_SIZES = 2
+_MOST_OUTLIER_SIZES = 10  # powers of two. Tails that vanish have gaps too, but fill many more
 
 
 class Floor(NamedTuple):
@@ -44,7 +44,7 @@ def floor_of(matrix: Floats, block_starts: Ints, linear: Floats) -> Floor | None
     sizes = _Sizes(matrix, block_starts, linear)
     sizes.forget_dust()
     gaps = sizes.bounds_at_gaps()
-    if gaps and len(gaps) <= _MOST_PENALTY_SIZES and (size := sizes.range_under_first(gaps)):
+    if gaps and sizes.are_few_above(gaps[0]) and (size := sizes.range_under_first(gaps)):
         smaller = sizes.range_under_first(sizes.bounds_of_crowds(up_to=size))
         return Floor(smaller or size, not smaller)
     size = sizes.range_under_first([*gaps, *sizes.bounds_of_crowds(up_to=sizes.largest_loss)])
@@ -82,6 +82,9 @@ class _Sizes:
         if len(gaps) == 1 and not is_tiny[gaps[0] + 1 :].any():
             kept = slice(gaps[0] + 1, None)
             self._exponents, self._counts = self._exponents[kept], self._counts[kept]
+
+    def are_few_above(self, bound: float) -> bool:
+        return int((self._exponents - _BIAS > math.log2(bound)).sum()) <= _MOST_OUTLIER_SIZES
 
     def _is_no_chance(self, surprise: Floats | Ints) -> Bools:
         return surprise >= SURPRISE + 2 * math.log2(max(self._counts.sum(), 1))

@@ -98,7 +98,7 @@ def test_tails_that_vanish_need_no_decimals(monkeypatch):
 
 @pytest.mark.parametrize("actions", [4, 100, 600])
 def test_no_stretch_of_decimal_pivots_is_longer_than_a_second_of_work(actions):
-    digits = [precise.digits_for(actions, 690, restarts) for restarts in range(0, 40, 2)]
+    digits = [precise.digits_for(actions, 690, failures) for failures in range(20)]
     assert digits == sorted(digits)
     assert precise.decimal_work(actions, digits[-1]) <= mpine.tuning.Checks.work_in_a_second
 

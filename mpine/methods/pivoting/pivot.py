@@ -14,7 +14,7 @@ from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.pivoting.repair import Repair, is_large_and_sparse
 from mpine.methods.pivoting.rounds import CHECK, PAUSE, ROUND, Allowance, Used, decimal_work
 from mpine.methods.pivoting.tableau import Outcome, Tableau
-from mpine.methods.pivoting.tracing import Path, Tracer, starts_at_random
+from mpine.methods.pivoting.tracing import Path, Tracer
 from mpine.methods.pivoting.two_players import LemkeHowson, pure_equilibrium
 from mpine.methods.zero_sum import is_zero_sum
 from mpine.state import State
@@ -181,21 +181,23 @@ class _Pivoting(Rounds):
                 self._point = self._repair.point
                 yield used
             self._phase = Phase.GUESSING
-        if outcome is Outcome.ARRIVED and not self.problem.facts.has_outliers:
-            yield from self._refine(tracer.last_path)
-        if self._calls_for_digits(outcome):
+        facts = self.problem.facts
+        if outcome is Outcome.ARRIVED and not facts.has_outliers:
+            yield from self._refine(tracer.last_path, is_last_resort=not facts.is_uneven)
+        is_due = (self.restarts + 1) % self._attempts_in_float64 == 0
+        if facts.is_uneven and is_due and not self._method.lean:
             yield from self._trace_uncapped(tracer)
 
-    def _calls_for_digits(self, outcome: Outcome) -> bool:
-        """After an attempt in float64 that did not pass the certificate."""
-        facts = self.problem.facts
-        if self._method.lean or not facts.is_uneven:
-            return False
-        if facts.has_outliers:  # the size of one matters, so that capping it did not do
-            return True
-        # Only paths from a random bonus are short enough. That one was dropped says little.
-        has_failed = outcome is not Outcome.GOING or self.restarts > 1
-        return has_failed and starts_at_random(self.restarts)
+    @property
+    def _attempts_in_float64(self) -> int:
+        """For each one in more digits, which costs far more.
+
+        Where outliers are capped, a failure shows that the size of one matters. Otherwise the
+        number is even, since only a path from a random bonus is likely to be short.
+        """
+        if self.problem.facts.has_outliers:
+            return 1
+        return 2 * (1 + self.payoffs.everyone.total // tuning.Pivot.actions_for_two_attempts)
 
     def _trace(
         self, tracer: Tracer, phase: Phase, patience: int | None = None, path: Path | None = None
@@ -210,13 +212,17 @@ class _Pivoting(Rounds):
 
     @property
     def _digits(self) -> int | None:
-        """Of the uncapped path: more after failures. None where only float64 is quick enough."""
+        """Of the uncapped path: more after failures. None for float64."""
         from mpine.methods.pivoting.precise import MOST_ACTIONS, digits_for
 
         actions = self.payoffs.everyone.total
-        if actions > MOST_ACTIONS:
+        # What was capped may not have been outliers at all, and float64 is then enough.
+        is_floats_turn = self.problem.facts.has_outliers and self.restarts % 2 == 0
+        if actions > (tuning.Pivot.quick_in_decimals if is_floats_turn else MOST_ACTIONS):
             return None
-        return digits_for(actions, self.problem.facts.depth, self.restarts)
+        return digits_for(
+            actions, self.problem.facts.depth, self.restarts // self._attempts_in_float64
+        )
 
     def _trace_uncapped(self, tracer: Tracer) -> Iterator[Used]:
         from mpine.methods.pivoting.precise import PreciseTableau
@@ -225,19 +231,21 @@ class _Pivoting(Rounds):
         path = PreciseTableau(payoffs, net, digits) if digits else Tableau(payoffs, net, net.share)
         tracer.point, self._phase = self._point, Phase.UNCAPPED_PATH
         yield PAUSE
-        outcome = yield from self._trace(tracer, Phase.UNCAPPED_PATH, path=path)
+        patience = None if self.problem.facts.has_outliers else payoffs.everyone.total // 2 + 16
+        outcome = yield from self._trace(tracer, Phase.UNCAPPED_PATH, patience, path)
         if outcome is Outcome.ARRIVED:
             yield from self._refine(path)
         net.close()
 
-    def _refine(self, path: Path | None) -> Iterator[Used]:
+    def _refine(self, path: Path | None, is_last_resort: bool = True) -> Iterator[Used]:
         """Round-off made the end of a path fail the certificate."""
         if isinstance(path, Tableau):
             for _ in range(_REFINEMENTS):
                 path.refine(self._point)
                 self._point = path.point()
                 yield CHECK
-        self._failed_ends += 1
+        if is_last_resort:
+            self._failed_ends += 1
         self.stalled = self._failed_ends >= _MOST_FAILED_ENDS
 
     def state(self) -> State:

@@ -36,13 +36,13 @@ _NO_OFFER = Decimal("Infinity")
 _KEY, _VARIABLE, _RANK, _HEADER = range(4)
 
 
-def digits_for(actions: int, depth: float, restarts: int) -> int:
-    """Twice as many at every second restart, up to what payoffs e^depth apart can need.
+def digits_for(actions: int, depth: float, failures: int) -> int:
+    """Twice as many after each failure, up to what payoffs e^depth apart can need.
 
     They stop short of making one pivot so slow that the run would be deaf.
     """
     enough, digits = 40 + 6 * math.ceil(depth / math.log(10)), _FIRST_DIGITS
-    for _ in range(restarts // 2):
+    for _ in range(failures):
         if digits < enough and decimal_work(actions, 2 * digits) <= tuning.Checks.work_in_a_second:
             digits *= 2
     return min(digits, enough)

@@ -36,11 +36,6 @@ def luby(index: int) -> int:
     return (index + 1) // 2
 
 
-def starts_at_random(attempt: int) -> bool:
-    """On a steep scale of payoffs, the path from a good guess can be exponentially long."""
-    return attempt % 2 == 1
-
-
 class Tracer:
     """`point` is the guess, and then the path's end."""
 
@@ -128,7 +123,8 @@ class Tracer:
         """Each action's payoff against the guess, scaled to [0, 1], plus noise against ties."""
         game, own = self._game, self._game.own
         noise = uniform(Stream.BONUS, [*self._key, attempt], game.rows.start, game.rows.stop)
-        if self._is_steep and starts_at_random(attempt):
+        # On a steep scale of payoffs, the path from a good guess can be exponentially long.
+        if self._is_steep and attempt % 2:
             return noise
         values = game.values(self._share(self.point))
         values -= own.spread(own.min(values))
