@@ -24,7 +24,8 @@ from mpine.network.world import World
 from mpine.planning.request import request_of
 from mpine.run.setup import set_up
 
-_COLDEST, _COLD_ENOUGH = 1e-9, 1e-4  # taus, over the least payoff range
+_COLDEST, _COLD_ENOUGH = 1e-9, 1e-4  # taus, over the least floor
+_LEAST_SHARE = 1e-120  # of the largest range; `newton` goes little further
 _POINTS_IN_A_STEP = 3
 # A step that is so short, in t and in every probability, is not looked into if the log-likelihood
 # there is so many times the highest.
@@ -173,8 +174,9 @@ def fit(
     given = read_counts(Path(str(counts)), game) if is_file else checked_counts(counts, game)
     request = request_of({"method": Newton.name, "time_limit": time_limit})
     problem = set_up(World(), game, request).problem
-    least, unit = float(problem.facts.floors.min()), float(problem.facts.ranges.max())
-    to_the_end = problem.goal._replace(tau=_COLDEST * least)
+    facts = problem.facts
+    least, unit = float(facts.floors.min()), float(facts.ranges.max())
+    to_the_end = problem.goal._replace(tau=max(_COLDEST * least, _LEAST_SHARE * unit))
     overdue = partial(Budget().overdue, problem.limits.seconds)
     newton = Newton().new_iteration(problem._replace(goal=to_the_end, overdue=overdue))
     observed = np.concatenate(given)
@@ -182,7 +184,9 @@ def fit(
     complete = likelihood.follow()
     samples, peaks = likelihood.samples, likelihood.peaks
     last_lam = math.expm1(samples[-1].point[-1]) / unit
-    if complete and last_lam * _COLD_ENOUGH * least < 1:
+    is_lost = complete and last_lam * _COLD_ENOUGH * least < 1
+    # A floor may be that of tails which vanish, and to which no branch can be followed.
+    if is_lost and (facts.has_outliers or last_lam * _COLD_ENOUGH * facts.ranges.min() < 1):
         raise MpineError(
             f"the principal branch was lost at lam = {last_lam:.6g}, so there is no fit"
         )
@@ -190,6 +194,8 @@ def fit(
     best = max([*peaks, *samples], key=lambda each: each.log_likelihood)
     as_good = best.log_likelihood - _SAME_LIKELIHOOD * observed.sum()
     lam, notes = math.expm1(best.point[-1]) / unit, []
+    if is_lost:
+        notes.append(f"the branch could be followed only to lambda = {last_lam:.6g}")
     if not complete:
         notes.append(
             f"the time limit came at lambda = {last_lam:.6g}, and the rest of the branch may fit "
@@ -211,7 +217,7 @@ def fit(
         "log_likelihood": np.array([each.log_likelihood for each in samples]),
         "probabilities": np.array([each.probabilities for each in samples]),
     }
-    strategies = problem.facts.actions.split(best.probabilities)
+    strategies = facts.actions.split(best.probabilities)
     return Fit(
         1 / lam if lam else math.inf,
         lam,

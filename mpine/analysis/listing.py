@@ -64,7 +64,8 @@ class Listing:
     def with_list(self, run: Fields) -> Fields:
         """The fields of a run, with the equilibria that its searches found."""
         findings, notes, cut_by = self._problem.findings, list(run["notes"]), self._cut_by
-        notes += findings.warnings
+        if cut_by:
+            notes += findings.warnings
         found = self._all_found()
         entries = self._entries(found, notes)
         kept = [k for k, entry in enumerate(entries) if self._is_certified(entry)]
@@ -73,13 +74,15 @@ class Listing:
             if found[k].fractions or entries[k]["regret_in_play"] < 1e-15:
                 cut_by = cut_by or "stalled"
         unit = _SAME_TOTAL * float(self._problem.facts.floors.max())
-        totals = np.round(np.array([sum(entry["payoffs"]) for entry in entries]) / unit).tolist()
-        # Numbers from 0 up are in the order of their bytes, most significant first.
-        kept.sort(
-            key=lambda k: (totals[k], (found[k].profile + 0).astype(">f8").tobytes()), reverse=True
-        )
+        kept.sort(key=lambda k: _standing(entries[k], found[k].profile, unit), reverse=True)
         listed, spans = [entries[k] for k in kept], None
-        if findings.enumerated is not None and not cut_by:
+        is_whole_enumeration = findings.enumerated is not None and not cut_by
+        has_lost_ties = is_whole_enumeration and any(found[k].vertices is None for k in kept)
+        if has_lost_ties:
+            notes.append(
+                "some payoffs tie only to round-off, which may hide mixed equilibria; round them"
+            )
+        elif is_whole_enumeration:
             spans = continua(np.array([found[k].vertices for k in kept]).reshape(-1, 2))
             if spans is None:
                 notes.append("the equilibria span too many continua to list")
@@ -91,7 +94,7 @@ class Listing:
 
         is_pure = self._settings.find == PURE
         is_exhaustive = is_pure or findings.enumerated is not None
-        complete = is_exhaustive and not cut_by and not has_false_ties
+        complete = is_exhaustive and not cut_by and not (has_false_ties or has_lost_ties)
         run = {**run, "equilibria": listed, "complete": complete, "continua": spans, "notes": notes}
         if not listed and not cut_by:  # the method's own answer stands
             is_wanted = self._settings.exact and run["status"] == "converged"
@@ -109,20 +112,21 @@ class Listing:
         }
 
     def _all_found(self) -> list[Equilibrium]:
-        """An enumeration that is whole replaces what the other searches found."""
+        """An enumeration that is whole replaces what the other searches found.
+
+        But it takes payoffs exactly, so it lacks a pure equilibrium whose tie is off by round-off.
+        """
         findings = self._problem.findings
         if findings.enumerated is None:
             return findings.equilibria
         extreme = self._enumerated(findings)
-        if self._cut_by is None:
-            return extreme
         profiles = np.reshape([each.profile for each in extreme], (-1, self._actions))
         listed = {profile.tobytes() for profile in profiles}
         for each in findings.equilibria:
             if np.count_nonzero(each.profile) == 2:  # pure, and there may be very many
                 is_known = each.profile.tobytes() in listed
             else:
-                is_known = is_among(profiles, each.profile)
+                is_known = self._cut_by is None or is_among(profiles, each.profile)
             if not is_known:
                 extreme.append(each)
         return extreme
@@ -208,6 +212,17 @@ class Listing:
     def _is_certified(self, entry: Fields) -> bool:
         goal = self._problem.goal
         return bool(entry["regret_in_play" if goal.abs_eps is None else "regret"] <= goal.tolerance)
+
+
+def _standing(entry: Fields, profile: Floats, unit: float) -> tuple[float, bytes]:
+    """The total payoff to this unit, and then the probabilities.
+
+    Numbers from 0 up are in the order of their bytes, which are far quicker to compare.
+    """
+    total = float(sum(entry["payoffs"]))
+    if abs(total) < unit / np.finfo(float).eps:
+        total = round(total / unit) * unit
+    return total, np.abs(profile).astype(">f8").tobytes()
 
 
 def _advice(cut_by: str | None, has_given_up: bool) -> str | None:

@@ -19,12 +19,16 @@ cdef inline uint64_t scrambled(uint64_t key) noexcept:
     return (key ^ (key >> 29)) * 0xBF58476D1CE4E5B9ULL
 
 
+cdef index MOST_WORK_ON_TIES = 20_000_000  # after which `advance` returns with what it has
+
+
 cdef class VertexWalk:
     """A level of each array for every basis on the way from the root."""
 
     cdef public int state
     cdef object matrix, kept, arrays
     cdef index rows, columns, width, area, words, depth, room, most_depth
+    cdef index work_on_ties  # since `advance` was called
     cdef index known  # the deepest level whose residues are up to date
     cdef double *tables
     cdef uint64_t *residues
@@ -76,7 +80,7 @@ cdef class VertexWalk:
             self.levels[0].det, self.known = 1, 0
         while self.known < self.depth:
             old, det = self.residues + self.known * self.area, self.levels[self.known].det
-            self.known += 1
+            self.known, self.work_on_ties = self.known + 1, self.work_on_ties + self.area
             new, r, s = old + self.area, self.levels[self.known].row, self.levels[self.known].column
             pivot = old[r * w + s]
             if pivot == 0:
@@ -112,6 +116,7 @@ cdef class VertexWalk:
             names[i] if names[i] >= self.columns else 1 << 62,
             names[r] if names[r] >= self.columns else 1 << 62,
         )
+        self.work_on_ties += self.columns
         cdef int sign, decided = 1 if first == names[i] else -1
         for c in range(self.columns):
             if self.columns <= names[self.rows + c] < first:
@@ -197,7 +202,8 @@ cdef class VertexWalk:
         cdef const index *names
         cdef index k, r, s, found = 0
         cdef int going = _vertices.GOING
-        while found < most and self.state == going:
+        self.work_on_ties = 0
+        while found < most and self.state == going and self.work_on_ties < MOST_WORK_ON_TIES:
             t, s = self.tables + self.depth * self.area, self.levels[self.depth].tried
             if s == self.columns:
                 if self.depth == 0:

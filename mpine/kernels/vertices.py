@@ -22,7 +22,7 @@ from mpine.arrays import Ints
 
 GOING, DONE, IN_DOUBT = range(3)
 _SHORT_BITS = 1000  # beyond which the cost of a product grows as their square
-_LONG_WORK = 3e4  # in products of that length, after which `advance` returns with what it has
+_LONG_WORK = 1e5  # in products of that length, after which `advance` returns with what it has
 
 
 def costs(columns: int) -> list[int]:
@@ -60,16 +60,16 @@ class _Basis(NamedTuple):
     def children(self) -> Iterator[_Basis | float]:
         """The neighbours from which the column of the steepest descent leads back here.
 
-        Where the numbers are long, it also tells of the work on the way to each.
+        In between, it tells of the work on the way to each: ties and long numbers make much.
         """
         table, det = self.table, self.det
         row_work = table.shape[1] * (det.bit_length() / _SHORT_BITS) ** 2
         is_long = det.bit_length() > _SHORT_BITS
+        ties = float(np.count_nonzero(table[:-1, -1] == 0))
         for s in np.flatnonzero(table[-1, :-1] < 0).tolist():
             r = self.leaving(s)
             slopes = table[-1, :-1] * table[r, s] - table[r, :-1] * table[-1, s]
-            if is_long:
-                yield 3 * row_work
+            yield 3 * row_work + len(table) * ties
             if slopes.max() < -table[-1, s] * det:
                 new = np.empty_like(table)
                 for rows in np.arange(len(table)).reshape(-1, 1 if is_long else len(table)):
@@ -96,7 +96,10 @@ class VertexWalk:
         self.state = GOING
 
     def advance(self, most: int) -> NDArray[np.uint64]:
-        """Up to so many vertices other than 0: each a row of bits, set for its zero variables."""
+        """Up to so many vertices other than 0: each a row of bits, set for its zero variables.
+
+        It gives fewer, or none, where they take long to find.
+        """
         masks: list[bytes] = []
         words = (len(self._labels) + 63) // 64
         work = 0.0

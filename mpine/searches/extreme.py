@@ -34,7 +34,7 @@ _COMPILED_WORK, _EXACT_WORK, _CONVERTED = 2e7, 2e4, 5000
 _BYTES_PER_ENTRY = 48  # of a level of a walk
 _BYTES_PER_PAIR, _BYTES_PER_ACTION = 2000, 100  # of an equilibrium, once it is written out
 _LONGEST_MATCHING = 2000  # vertices, between two looks at the budget
-_SOLVED_AT_ONCE = 300
+_SOLVED_AT_ONCE, _SUSPECTS_AT_ONCE = 300, 32
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class Enumeration:
             removed.buffer[:] = 0
             for player, (matrix, linear) in self._payoffs.items():
                 own, other = self.surviving[player], self.surviving[1 - player]
-                beaten = _dominated(matrix[np.ix_(own, other)], linear[own])
+                beaten = _dominated(matrix[np.ix_(own, other)], linear[own], self._problem.is_late)
                 removed.buffer[everyone.starts[player] + own[beaten]] = 1
             if not removed().any():
                 return
@@ -248,18 +248,19 @@ def _matrix(game: Game, player: int) -> Floats:
     return game.blocks(player).get(1 - player, np.zeros((counts[player], counts[1 - player])))
 
 
-def _dominated(matrix: Floats, linear: Floats) -> Ints:
+def _dominated(matrix: Floats, linear: Floats, is_late: Callable[[], bool]) -> Ints:
+    """Some of them, if it is late."""
     values = matrix + linear[:, None]
     # Adding rounds, and only a sure difference may count.
     margin = 1e-15 * (np.abs(matrix) + np.abs(linear[:, None])) if linear.any() else 0
     low, high = values - margin, values + margin
     suspects = np.flatnonzero((high < low.max(axis=0)).all(axis=1))
-    few = slice(16)  # columns, which rule out nearly every rival
-    return np.array(
-        [
-            j
-            for j in suspects
-            if (low[(low[:, few] > high[j, few]).all(axis=1)] > high[j]).all(axis=1).any()
-        ],
-        np.intp,
-    )
+    few = slice(None, None, max(matrix.shape[1] // 16, 1))  # columns, which rule out most rivals
+    samples, beaten = low[:, few].copy(), []
+    for count, j in enumerate(suspects.tolist(), 1):
+        if count % _SUSPECTS_AT_ONCE == 0 and is_late():
+            break
+        rivals = np.flatnonzero((samples > high[j, few]).all(axis=1))
+        if any((low[rival] > high[j]).all() for rival in rivals.tolist()):
+            beaten.append(j)
+    return np.array(beaten, np.intp)

@@ -18,6 +18,12 @@ def steep(places):
     return changed(structured.search(places), "concave").game()
 
 
+def duopoly(quantities):
+    mine, theirs = np.indices((quantities, quantities))
+    profits = mine * (quantities - mine - theirs)
+    return mpine.Game.from_bimatrix(profits, profits.T)
+
+
 def large_table(players, actions):
     """With no pure equilibrium, as the first two players play matching pennies as well."""
     tables = np.random.default_rng(0).random((players, *[actions] * players))
@@ -43,10 +49,13 @@ RUNS = {
     "`descent`, estimates of all": ("random:players=300,actions=10", {"method": "descent"}),
     "`gradient`": ("random:players=100,actions=10", {"method": "gradient"}),
     "`--exact`": ("zero-sum:actions=400", {"exact": True}),
+    "`--exact`, a grid": ("zero-sum:players=900,graph=grid", {"exact": True}),
     "`--all`, random": ("random:actions=22", {"find": "all"}),
     "`--all --exact`": ("random:actions=22", {"find": "all", "exact": True}),
     "`--all`, large": ("random:actions=1500", {"find": "all"}),
     "`--all`, degenerate": (lambda: structured.security(7, 3), {"find": "all"}),
+    "`--all`, many ties": (lambda: structured.bertrand(2, 250), {"find": "all"}),
+    "`--all`, dominated actions": (lambda: duopoly(2500), {"find": "all"}),
     "`--all`, long fractions": (lambda: structured.search(50), {"find": "all"}),
     "`--all`, steep": (
         lambda: changed(structured.all_pay(2, 25), "convex").game(),

@@ -125,3 +125,9 @@ def test_at_its_time_limit_a_fit_gives_the_best_so_far_and_says_so(run, tmp_path
     status, output, _ = run("fit", "g.npz", "counts.csv", "--time-limit", "1e-9")
     assert (status, "raise --time-limit" in output) == (3, True)
     assert run("fit", "g.npz", "counts.csv", "--time-limit", "0")[0] == 2
+
+
+@pytest.mark.parametrize("game", [structured.search(14), structured.cournot(2, 60)])
+def test_a_fit_finds_the_tau_behind_the_counts_though_payoffs_are_uneven(game):
+    counts = [1000 * x for x in mpine.solve(game, tau=0.3).strategies]
+    assert mpine.fit(game, counts).tau == pytest.approx(0.3, rel=1e-6)

@@ -52,7 +52,13 @@ def test_fractions_are_left_when_a_stop_comes_and_the_answer_stands():
 def test_a_list_that_was_cut_short_gets_fractions_only_for_a_moment(monkeypatch):
     monkeypatch.setattr(tuning.Checks, "grace", 0)
     game = mpine.Game.from_tables(np.zeros((3, 20, 20, 20)))
-    result = mpine.solve(game, find="pure", exact=True, should_stop=asked_from(5))
+    stages = []
+
+    def has_listed_some():
+        return any("listing pure" in stage for stage in stages)
+
+    options = {"on_stage": stages.append, "should_stop": has_listed_some}
+    result = mpine.solve(game, find="pure", exact=True, **options)
     assert result.status == "interrupted"
     assert {each["exact"] for each in result.equilibria} == {None}
 

@@ -119,3 +119,11 @@ def test_a_certified_point_short_of_the_end_is_an_answer_if_the_rounds_run_out()
     game = structured.first_price(2, 9)
     result = mpine.solve(game, "newton", max_rounds=mpine.solve(game, "newton").rounds - 3)
     assert result.converged
+
+
+def test_two_players_are_told_when_round_off_hides_a_tie_from_the_enumeration():
+    game = mpine.Game.from_bimatrix([[0.1 + 0.2, 0], [0.3, 1]], [[1, 0], [1, 0]])
+    result = mpine.solve(game, find="all")
+    assert listed(result) == listed(mpine.solve(game, find="pure")) == {(0, 0), (1, 0)}
+    assert (result.converged, result.complete) == (True, False)
+    assert "round them" in result.notes[0]

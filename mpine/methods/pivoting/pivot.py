@@ -246,7 +246,8 @@ class _Pivoting(Rounds):
                 yield CHECK
         if is_last_resort:
             self._failed_ends += 1
-        self.stalled = self._failed_ends >= _MOST_FAILED_ENDS
+        # On terms that only come near a table, no other end would pass either.
+        self.stalled = self._failed_ends >= _MOST_FAILED_ENDS or self.problem.nearest is not None
 
     def state(self) -> State:
         shared = {
