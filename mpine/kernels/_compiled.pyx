@@ -25,7 +25,7 @@ cdef extern from "vectors.h" nogil:
     index steepest(const double *, const double *, index, double)
     void advance(double *, const double *, double, double, index)
     void exponentiate(double *, index)
-    void survey(const double *, index, index, double *, double *)
+    void survey(const double *, index, index, double *, double *, double *)
     void centre_run(double *, const double *, const double *, index, double *)
     void keep_best(const double *, double, index, index, double *, index *)
 

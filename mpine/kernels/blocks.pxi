@@ -12,24 +12,33 @@ cdef inline int64_t exponent_of(double value) noexcept:
 
 
 cdef struct Sizes:
-    index counts[2048]  # by exponent
+    # By exponent. Two counts of each, taken in turn, let the increments overlap.
+    index counts[2][2048]
+    index leads[2][2048]
     int64_t least, most, most_of_a_loss  # `least` is 1 under the least exponent but 0
 
 
-cdef void count_sizes(Sizes *sizes, const double *matrix, index height, index width, const double *tops) noexcept:
+cdef void count_sizes(
+    Sizes *sizes, const double *matrix, index height, index width, const double *tops, const double *bottoms
+) noexcept:
     cdef index r, j
-    cdef int64_t exponent, least = sizes.least, most = sizes.most_of_a_loss
-    cdef double loss
+    cdef int64_t exponent, of_lead, least = sizes.least, most = sizes.most_of_a_loss
+    cdef double loss, lead
+    cdef bint is_worse
     for r in range(height):
         for j in range(width):
-            loss = tops[j] - matrix[r * width + j]
-            exponent = exponent_of(loss) * (loss > ROUNDED_TIE * fabs(tops[j]))
-            sizes.counts[exponent] += 1
-            least, most = min(least, (exponent - 1) & 2047), max(most, exponent)
+            loss, lead = tops[j] - matrix[r * width + j], matrix[r * width + j] - bottoms[j]
+            is_worse = loss > ROUNDED_TIE * fabs(tops[j])
+            exponent = exponent_of(loss) * is_worse
+            of_lead = exponent_of(lead) * (is_worse & (lead > ROUNDED_TIE * fabs(bottoms[j])))
+            sizes.counts[j & 1][exponent] += 1
+            sizes.leads[j & 1][of_lead] += 1
+            least = min(least, min((exponent - 1) & 2047, (of_lead - 1) & 2047))
+            most = max(most, exponent)
     sizes.most_of_a_loss = most
     for j in range(width):
         exponent = exponent_of(tops[j])
-        sizes.counts[exponent] += 1
+        sizes.counts[0][exponent] += 1
         least, most = min(least, (exponent - 1) & 2047), max(most, exponent)
     sizes.least, sizes.most = least, max(sizes.most, most)
 
@@ -37,22 +46,26 @@ cdef void count_sizes(Sizes *sizes, const double *matrix, index height, index wi
 cdef bint has_gap_or_crowd(const Sizes *sizes) noexcept:
     """Whether there is one under the largest loss. It errs towards True."""
     cdef int64_t exponent, last = 0, top = sizes.most_of_a_loss
-    cdef index under = 0, total = 0
+    cdef index count, under = 0, total = 0, under_with_leads = 0, total_with_leads = 0
     cdef double excess, needed
     if top - sizes.least <= LEAST_GAP:
         return False
     for exponent in range(sizes.least + 1, top + 1):
-        total += sizes.counts[exponent]
+        total += sizes.counts[0][exponent] + sizes.counts[1][exponent]
+        total_with_leads += sizes.leads[0][exponent] + sizes.leads[1][exponent]
+    total_with_leads += total
     needed = SURPRISE + 2 * log2(total) - 1e-6
     for exponent in range(sizes.least + 1, top + 1):
-        if sizes.counts[exponent] == 0:
-            continue
-        if exponent - last >= LEAST_GAP and under * (exponent - last - 1) >= needed:
-            return True
-        under, last = under + sizes.counts[exponent], exponent
-        if top - 1 - exponent >= LEAST_EXCESS:
-            excess = top - 1 - exponent - log2(<double>total / under) + 1e-6
-            if excess >= LEAST_EXCESS and under * (excess - 1.5) >= needed:
+        count = sizes.counts[0][exponent] + sizes.counts[1][exponent]
+        if count:
+            if exponent - last >= LEAST_GAP and under * (exponent - last - 1) >= needed:
+                return True
+            under, last = under + count, exponent
+        count += sizes.leads[0][exponent] + sizes.leads[1][exponent]
+        under_with_leads += count
+        if count and top - 1 - exponent >= LEAST_EXCESS:
+            excess = top - 1 - exponent - log2(<double>total_with_leads / under_with_leads) + 1e-6
+            if excess >= LEAST_EXCESS and under_with_leads * (excess - 1.5) >= needed:
                 return True
     return False
 
@@ -131,15 +144,16 @@ cdef class Blocks:
         cdef index height = self.own.size(p), width = self.widths[p]
         cdef double *matrix = self.data + self.places[p]
         cdef double *linear = self.linear + self.own.bounds[p]
-        cdef double top, total
-        survey(matrix, height, width, tops, sums)
-        survey(linear, height, 1, &top, &total)
+        cdef double top, bottom, total
+        survey(matrix, height, width, tops, self.gathered, sums)
+        survey(linear, height, 1, &top, &bottom, &total)
         sizes.least, sizes.most, sizes.most_of_a_loss = 2047, 0, 0
-        count_sizes(sizes, matrix, height, width, tops)
-        count_sizes(sizes, linear, height, 1, &top)
+        count_sizes(sizes, matrix, height, width, tops, self.gathered)
+        count_sizes(sizes, linear, height, 1, &top, &bottom)
         cdef bint found = has_gap_or_crowd(sizes)
         for exponent in range(sizes.least + 1, sizes.most + 1):
-            sizes.counts[exponent] = 0
+            sizes.counts[0][exponent] = sizes.counts[1][exponent] = 0
+            sizes.leads[0][exponent] = sizes.leads[1][exponent] = 0
         return found
 
     def centre(self):
@@ -165,7 +179,7 @@ cdef class Blocks:
                 result[3].append(p)
                 offsets += width + 1
                 continue
-            survey(linear, height, 1, &high, &linear_mean)
+            survey(linear, height, 1, &high, &low, &linear_mean)
             linear_first, linear_mean = linear[0], linear_mean / height
             for j in range(width):
                 first[j], mean[j] = matrix[j], mean[j] / height

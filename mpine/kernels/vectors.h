@@ -124,14 +124,15 @@ CLONED static void exponentiate(double *x, ptrdiff_t n) {
     }
 }
 
-/* For each column: its largest entry, and the sum of its entries less the first. */
+/* For each column: its largest and least entries, and the sum of its entries less the first. */
 CLONED static void survey(const double *matrix, ptrdiff_t rows, ptrdiff_t n, double *restrict tops,
-                          double *restrict sums) {
-    for (ptrdiff_t j = 0; j < n; j++) tops[j] = matrix[j], sums[j] = 0;
+                          double *restrict bottoms, double *restrict sums) {
+    for (ptrdiff_t j = 0; j < n; j++) tops[j] = bottoms[j] = matrix[j], sums[j] = 0;
     for (ptrdiff_t r = 1; r < rows; r++)
         for (ptrdiff_t j = 0; j < n; j++) {
             double entry = matrix[r * n + j];
             tops[j] = entry > tops[j] ? entry : tops[j];
+            bottoms[j] = entry < bottoms[j] ? entry : bottoms[j];
             sums[j] += entry - matrix[j];
         }
 }

@@ -131,7 +131,7 @@ def tables():
             for seed in range(5):
                 arrays = random_tables(players, actions, seed)
                 game = mpine.Game.from_tables(arrays)
-                solvers = [lambda g=game: mpine.solve(g).strategies]
+                solvers = [lambda g=game: mpine.solve(g, "newton").strategies]
                 solvers += [
                     theirs(each, arrays)
                     for each in (pygambit.nash.logit_solve, pygambit.nash.ipa_solve)
@@ -156,7 +156,7 @@ def tables():
                 f"{means[1] / means[0]:.0f} and {means[2] / means[0]:.1f}",
             )
 
-    table(["players x actions", "mpine", "`logit_solve`", "`ipa_solve`", "times faster"], rows())
+    table(["players x actions", "`newton`", "`logit_solve`", "`ipa_solve`", "times faster"], rows())
 
 
 if __name__ == "__main__":

@@ -115,3 +115,11 @@ def test_decimal_pivots_begin_with_checks_of_their_own_pace(monkeypatch):
     game = mpine.Game.from_tables(risk_averse_auction())
     mpine.solve(game, "pivot", eps=1e-30, max_rounds=50_000, should_stop=lambda: bool(allowed))
     assert 0 < allowed[0] <= 40
+
+
+def test_a_few_payoffs_that_dwarf_the_rest_do_not_pass_a_careless_mixture():
+    """A quarter of the weight is on actions that earn next to nothing."""
+    case = changed(structured.cycle(5, 2, 1), "convex")
+    found = mpine.verify(case.game(), [[0.06, 0.76, 0.06, 0.06, 0.06], [1, 0, 0, 0, 0]])
+    assert found.relative_regret < 1e-3
+    assert found.regret_in_play > 0.1
