@@ -333,4 +333,4 @@ class Enumeration:
     starts_first_from = 20
     warns_from = 30
     gives_up_from = 100  # unless a time limit was given
-    steps_before_giving_up = 100
+    steps_before_giving_up = 10

@@ -72,16 +72,13 @@ def _shortened(strategy):
 
 
 def worst_gain(case, strategies):
-    return worst_gains(case, strategies)[0]
-
-
-def worst_gains(case, strategies):
-    """The most that a switch gains over its stake or else the player's unit; and over the range.
+    """The most that a switch gains, over what is at stake in it or else the player's unit.
 
     The unit is the payoff range. On an exponential scale it is what that range would be with the
-    slope of the player's utility at this answer, if that is less.
+    slope of the player's utility at this answer, if that is less. No stake counts as more than
+    the range.
     """
-    profile, worst, of_range = list(map(_shortened, strategies)), 0, 0
+    profile, worst = list(map(_shortened, strategies)), 0
     for player, x in enumerate(profile):
         gains = stakes = size = span = 0
         for matrix, weights in _terms(case, player, profile):
@@ -93,6 +90,6 @@ def worst_gains(case, strategies):
             stakes += np.abs(changes.astype(float)) @ rough
             size += x.astype(float) @ np.abs(met.astype(float)) @ rough
         unit = min(span, STEEPNESS * size) if case.change in ("convex", "concave") else span
-        worst = max(worst, *(gains.astype(float) / np.maximum(stakes, unit or 1)))
-        of_range = max(of_range, float(gains.max()) / (span or 1))
-    return worst, of_range
+        scales = np.clip(stakes, unit or 1, span or 1)
+        worst = max(worst, *(gains.astype(float) / scales))
+    return worst

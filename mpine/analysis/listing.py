@@ -42,7 +42,9 @@ class Listing:
             self._cut_by = ending
         # What a search had found when it was cut short still gets its fractions, if that is quick.
         grace = 0.0 if self._cut_by is None else tuning.Checks.grace
-        timed = problem._replace(overdue=partial(budget.overdue, problem.limits.seconds))
+        held = problem.facts.listing_bytes(len(problem.findings.equilibria))
+        seconds = problem.limits.seconds - held / tuning.Checks.bytes_listed_in_a_second
+        timed = problem._replace(overdue=partial(budget.overdue, seconds))
         self._fractions = Fractions(world, problem, partial(timed.mind_the_time, grace))
 
     def with_fractions(self, run: Fields) -> Fields:

@@ -54,6 +54,10 @@ class Facts(NamedTuple):
     def has_mean_degree_up_to(self, degree: float) -> bool:
         return sum(map(len, self.opponents)) <= degree * self.players
 
+    def listing_bytes(self, equilibria: int) -> float:
+        """What so many take, once they are written out."""
+        return equilibria * (2000.0 + 100 * self.actions.total + 200 * self.players)
+
     def share_bytes(self) -> float:
         """What it takes to send each player the strategies of its opponents."""
         return 8.0 * int(self.actions.sizes[np.concatenate(self.opponents)].sum())

@@ -27,7 +27,7 @@ LEAST_GAP, LEAST_EXCESS = 6, 5
 # large random game has one.
 SURPRISE = 10
 TIE = 8 * np.finfo(float).eps
-_EXPONENTS, _BIAS = 2048, 1022
+_BIAS = 1022
 # What a subtraction leaves in place of 0 is this small, and lies so many powers of two apart.
 _DUST, _GAP_OVER_DUST = 1e-13, 33
 _MOST_OUTLIER_SIZES = 10  # powers of two. Tails that vanish have gaps too, but fill many more
@@ -65,9 +65,7 @@ class _Counts(NamedTuple):
 
     @classmethod
     def of(cls, *arrays: Floats) -> _Counts:
-        counts = np.zeros(_EXPONENTS, np.intp)
-        for sizes in arrays:
-            counts += np.bincount((sizes.view(np.int64) >> 52).ravel(), minlength=_EXPONENTS)
+        counts = np.bincount(np.concatenate(arrays, axis=None).view(np.int64) >> 52)
         exponents = 1 + np.flatnonzero(counts[1:])
         return cls(exponents, counts[exponents])
 

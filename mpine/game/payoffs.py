@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import operator
-import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -18,7 +17,7 @@ from mpine.arrays import Floats, Ints
 from mpine.errors import InputError, quoted
 from mpine.limits import MAX_PAYOFF
 
-_HASHED = np.dtype("<f8")  # the same on every machine
+_HASHED, _HASHED_INDEX = np.dtype("<f8"), np.dtype("<i8")  # the same on every machine
 _SHAPES = {1: "a list of real numbers", 2: "a matrix of real numbers"}
 
 
@@ -65,15 +64,16 @@ class PlayerPayoffs:
         assert self.table is not None
         return self.table
 
-    def _hash(self) -> Any:
-        opponents = self.opponents.tolist()
-        return hashlib.sha256(struct.pack(f"<{len(opponents) + 1}q", len(self.linear), *opponents))
+    def _heading(self) -> bytes:
+        """What a digest begins with."""
+        opponents = self.opponents.astype(_HASHED_INDEX, copy=False)
+        return len(self.linear).to_bytes(8, "little") + opponents.tobytes()
 
     def digest(self) -> bytes:
-        state = self._hash()
+        state = hashlib.sha256(self._heading())
         for numbers in chain([self.linear], self.strips()):
             state.update(hashable(numbers.flatten()))
-        return bytes(state.digest())
+        return state.digest()
 
     def copy_into(self, data: Floats, place: int) -> None:
         """Write the matrix, row after row, from that place on."""
@@ -84,10 +84,9 @@ class PlayerPayoffs:
 
     def digest_of(self, linear: memoryview, matrix: memoryview) -> bytes:
         """The same as `digest`, from a copy that `hashable` gave."""
-        state = self._hash()
-        state.update(linear)
+        state = hashlib.sha256(self._heading() + linear)
         state.update(matrix)
-        return bytes(state.digest())
+        return state.digest()
 
 
 def hashable(numbers: Floats) -> memoryview:
@@ -113,10 +112,8 @@ class JointPayoffs(PlayerPayoffs):
     def whole_table(self, action_counts: Sequence[int]) -> Floats:
         return self.matrix().reshape(-1, *(action_counts[k] for k in self.opponents.tolist()))
 
-    def _hash(self) -> Any:
-        state = super()._hash()
-        state.update(b"table")
-        return state
+    def _heading(self) -> bytes:
+        return super()._heading() + b"table"
 
 
 def blocks_of(payoffs: PlayerPayoffs, action_counts: Sequence[int]) -> Iterator[tuple[int, Floats]]:

@@ -32,7 +32,6 @@ from mpine.searches.labels import Masks, bits_of, complementary, distinct_rows
 # Between two looks at the budget: entries of tables that are pivoted, and payoffs made whole.
 _COMPILED_WORK, _EXACT_WORK, _CONVERTED = 2e7, 2e4, 5000
 _BYTES_PER_ENTRY = 48  # of a level of a walk
-_BYTES_PER_PAIR, _BYTES_PER_ACTION = 2000, 100  # of an equilibrium, once it is written out
 _LONGEST_MATCHING = 2000  # vertices, between two looks at the budget
 _SOLVED_AT_ONCE, _SUSPECTS_AT_ONCE = 300, 32
 
@@ -140,12 +139,12 @@ class Enumeration:
         except OutOfBudget:
             self.pairs = self._solved_in_time(self.pairs[:_SOLVED_AT_ONCE])
             raise
-        each_takes = _BYTES_PER_PAIR + _BYTES_PER_ACTION * self._problem.facts.actions.total
         found, self.pairs = self.pairs, []
         while (done := len(self.pairs)) < len(found):
             self.pairs += self._solved_in_time(found[done : done + _SOLVED_AT_ONCE])
             doing = f"solving for equilibrium {len(self.pairs):,} of {len(found):,}"
-            yield Step(doing, 0, each_takes * len(self.pairs), len(self.pairs) == len(found))
+            held = self._problem.facts.listing_bytes(len(self.pairs))
+            yield Step(doing, 0, held, len(self.pairs) == len(found))
 
     def _solved_in_time(self, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
         """Each player solves for the other's strategies."""

@@ -46,10 +46,10 @@ class PureSearch(Search):
 
 
 def _list(problem: Problem, profiles: Floats) -> Step:
-    everyone, found = problem.facts.actions, problem.findings.equilibria
+    found = problem.findings.equilibria
     found += map(problem.certified, profiles)
-    each_takes = 100 * everyone.total + 200 * len(everyone)  # bytes, once it is written out
-    return Step("listing pure equilibria", held=each_takes * len(found), may_be_last=True)
+    held = problem.facts.listing_bytes(len(found))
+    return Step("listing pure equilibria", held=held, may_be_last=True)
 
 
 def _both(mine: Floats, theirs: Floats) -> None:

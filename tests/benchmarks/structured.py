@@ -18,7 +18,7 @@ import numpy as np
 import mpine
 from tests import structured
 from tests.benchmarks.common import duration, table, timed
-from tests.changed_games import CHANGES, changed, worst_gain, worst_gains
+from tests.changed_games import CHANGES, changed, worst_gain
 from tests.games import METHODS
 from tests.rational import extreme_equilibria, fractions
 
@@ -27,9 +27,6 @@ CASES = list(product(range(len(GAMES)), CHANGES))
 SIZES = 1 if "tuning" in sys.argv else 2
 LIMIT, SHORT_LIMIT = 10, 0.5
 MARGIN = 1.01  # for the judge's own rounding of its scales
-# An answer must be within the tolerance of the payoff range. On the judge's finer scale it is
-# *loose* if it is over the tolerance, and false if it is over this many times that.
-LOOSE = 10
 
 
 def name_of(number, change):
@@ -51,11 +48,8 @@ def outcome(case, game, **options):
     if not result.converged:
         return result, "unsolved", overrun
     points = [each["strategies"] for each in (result.equilibria or [])[:: _stride(result)]]
-    points, eps = points or [result.strategies], result.settings["eps"]
-    in_play, of_range = np.max([worst_gains(case, each) for each in points], axis=0) / eps
-    if of_range > MARGIN or in_play > LOOSE:
-        return result, "FALSE", overrun
-    return result, "solved" if in_play <= MARGIN else "loose", overrun
+    worst = max(worst_gain(case, each) for each in points or [result.strategies])
+    return result, "solved" if worst <= MARGIN * result.settings["eps"] else "FALSE", overrun
 
 
 def _stride(result):
@@ -83,7 +77,7 @@ def by_default(number, change):
 
 
 def default(pool):
-    report(["payoffs", "solved", "loose", "unsolved", "FALSE"], pool.starmap(by_default, CASES, 1))
+    report(["payoffs", "solved", "unsolved", "FALSE"], pool.starmap(by_default, CASES, 1))
 
 
 def by_each_method(number, change):
@@ -96,7 +90,7 @@ def by_each_method(number, change):
 
 def methods(pool):
     runs = [run for each in pool.starmap(by_each_method, CASES, 1) for run in each]
-    report(["method", "solved", "loose", "unsolved", "refused", "FALSE"], runs)
+    report(["method", "solved", "unsolved", "refused", "FALSE"], runs)
 
 
 def misses_some(case, result):
@@ -116,7 +110,7 @@ def by_each_list(number, change):
         result, word, overrun = outcome(case, case.game(), find=find, time_limit=4 * SHORT_LIMIT)
         if result.complete and misses_some(case, result):
             word = "FALSE"
-        elif word in ("solved", "unsolved"):
+        elif word != "FALSE":
             word = "complete" if result.complete else "partial"
         runs.append((f"`--{find}`", name_of(number, change), word, overrun))
     return runs
@@ -124,7 +118,7 @@ def by_each_list(number, change):
 
 def lists(pool):
     runs = [run for each in pool.starmap(by_each_list, CASES, 1) for run in each]
-    report(["list", "complete", "partial", "loose", "FALSE"], runs)
+    report(["list", "complete", "partial", "FALSE"], runs)
 
 
 def best_response_loop(blocks, linear, seed=0):
@@ -174,7 +168,7 @@ def peers_of(case):
 def _attempt(work):
     try:
         return [np.abs(x) for x in work()]
-    except StopIteration:
+    except (StopIteration, ZeroDivisionError):
         return None
 
 

@@ -312,7 +312,6 @@ def test_every_support_is_tried_where_they_are_few():
 
 
 def test_a_search_that_cannot_end_says_so_before_it_begins(run, monkeypatch):
-    monkeypatch.setattr(mpine.tuning.Enumeration, "steps_before_giving_up", 3)
     monkeypatch.setattr(mpine.tuning.ManyStarts, "paths", 1)
     status, output, errors = run("random:actions=100", "--all")
     assert (status, "warning: 100 x 100 actions are not dominated" in errors) == (3, True)
