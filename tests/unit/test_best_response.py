@@ -1,6 +1,7 @@
 """Rounds of best responses, and where the default looks for a pure equilibrium first."""
 
 from itertools import pairwise
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpine
+from mpine.kernels import blocks as blocks_twin
+from mpine.kernels import responses
 from mpine.methods.best_response import BestResponse
 from tests import structured
 from tests.games import exact_regrets, random_game, random_payoffs
@@ -111,3 +114,15 @@ def test_a_point_that_meets_the_tolerance_is_an_answer_when_the_budget_ends():
         result = mpine.solve(game, max_rounds=rounds, **options)
         assert (result.status, result.settings["eps"]) == ("converged", 1e-3)
         assert exact_regrets(game, result.strategies)[1] <= 1e-3
+
+
+@pytest.mark.skipif(not mpine.kernels.COMPILED, reason="needs the compiled kernels")
+@given(counts, st.integers(0, 9999))
+def test_the_kernel_equals_its_twin(counts, seed):
+    """Whole payoffs make many ties."""
+    blocks, linear = random_payoffs(counts, seed)
+    game = mpine.Game({pair: q.round() for pair, q in blocks.items()}, [r.round() for r in linear])
+    compiled = list(profiles(game, 9, seed))
+    twins = {"PureResponses": responses.PureResponses, "Blocks": blocks_twin.Blocks}
+    with mock.patch.multiple(mpine.kernels, **twins):
+        assert list(profiles(game, 9, seed)) == compiled

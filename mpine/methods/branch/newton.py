@@ -16,6 +16,7 @@ from mpine.engine.budget import OutOfTime
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate
+from mpine.methods.branch.end import EndOfBranch
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.randomness import Stream, normal
 from mpine.state import State
@@ -25,8 +26,7 @@ _SHORTEST_STEP = 1e-10
 _BIFURCATION_STEP = 1e-5
 # Players further apart in scale than this cannot both be resolved at one tau in float64.
 _WIDEST_SCALES = 1e6
-_SETTLED = 1e-8  # the most that a probability of the branch's end moves while tau falls by e
-_BEFORE_THE_LAST = 1e6  # so far above the least tau, round-off begins to move it more than that
+_BEFORE_THE_LAST = 1e6  # so far above the least tau, round-off keeps the end from settling
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,7 @@ class BranchFollower(Rounds):
             False,
         )
         self._set_tau()
-        # The last two estimates of the branch's end, each followed by its t.
-        self._ends: list[Floats] = []
-        self._certified_end: Floats | None = None
+        self._end = EndOfBranch()
 
     def _set_equations(self) -> Floats:
         """Choose this attempt's scales and prior. Returns the prior of all players."""
@@ -140,8 +138,8 @@ class BranchFollower(Rounds):
             yield from self._polish(self._guess)
         while True:
             yield from self._attempt()
-            if self._certified_end is not None:  # the nearest that it came
-                self._guess = self._certified_end
+            if self._end.certified is not None:  # the nearest that it came
+                self._guess = self._end.certified
                 yield True
                 self._guess = None
             self.restarts += 1
@@ -182,14 +180,14 @@ class BranchFollower(Rounds):
                 yield False
 
     def _estimate_the_end(self) -> Iterator[bool]:
-        if self._certified_end is not None:
+        if self._end.certified is not None:
             # A step's tangent is that of the point before the last correction: too rough for this.
             yield False
             polished = self._correct(self._point, False)
             if polished.size <= self._last_correction:
                 self._move_to(polished)
                 self._tangent = self._aligned(polished)[0]
-        self._ends = [*self._ends[-1:], np.append(self._extrapolated(), self._point[-1])]
+        self._end.add(self._extrapolated(), self._point[-1])
 
     def _correct(self, point: Floats, hold_t: bool) -> _Correction:
         """One Newton step: the shortest move onto the linearised branch, or one that keeps t."""
@@ -326,15 +324,10 @@ class BranchFollower(Rounds):
         return self.payoffs.everyone.normalise(x)
 
     def _has_arrived(self, check: Check) -> bool:
-        """Where the branch ends in a continuum, points pass the certificate before they settle."""
         if not self._seeks_the_end or self._point[-1] == 0:  # uniform play would stay on the branch
             return True
-        if len(self._ends) < 2:
-            return False
-        change = np.abs(self._ends[1] - self._ends[0])
-        allowed = max(_SETTLED, self.problem.relative_eps) * min(change[-1], 1)
         is_cold = self._point[-1] > self._last_t - math.log(_BEFORE_THE_LAST)
-        return bool(change[:-1].max() <= allowed or is_cold)
+        return bool(is_cold) or self._end.has_settled(self.problem.relative_eps)
 
     def strategies(self) -> Floats:
         x = self._extrapolated() if self._guess is None else self._guess
@@ -351,7 +344,7 @@ class BranchFollower(Rounds):
     def adapt(self, check: Check) -> None:
         self._has_moved = False
         if self._seeks_the_end and self.goal.is_met(check):
-            self._certified_end = self._extrapolated()
+            self._end.certified = self._extrapolated()
         if self.goal.later_taus and self.goal.is_met(check):
             self.goal = self.goal.at_next_tau()
 
@@ -367,8 +360,7 @@ class BranchFollower(Rounds):
             last_correction=self._last_correction,
             point=self._point.tolist(),
             tangent=self._tangent.tolist(),
-            ends=[each.tolist() for each in self._ends],
-            certified_end=None if self._certified_end is None else self._certified_end.tolist(),
+            end=self._end.stored(),
         )
         return state
 
@@ -382,7 +374,6 @@ class BranchFollower(Rounds):
         self._has_moved, self._last_correction = shared["has_moved"], shared["last_correction"]
         self._set_equations()
         self._point, self._tangent = np.array(shared["point"]), np.array(shared["tangent"])
-        self._ends = [np.array(each) for each in shared.get("ends", [])]
-        if shared.get("certified_end") is not None:
-            self._certified_end = np.array(shared["certified_end"])
+        if "end" in shared:
+            self._end.restore(shared["end"])
         self._set_tau()

@@ -1,0 +1,34 @@
+"""The end of the principal branch. In a continuum, points are certified before they settle."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mpine.arrays import Floats
+
+_SETTLED = 1e-8  # the most that a probability may move while tau falls by a factor of e
+
+
+class EndOfBranch:
+    def __init__(self) -> None:
+        self._estimates: list[Floats] = []  # the last two, each followed by its t
+        self.certified: Floats | None = None  # the latest that passed the certificate
+
+    def add(self, estimate: Floats, t: float) -> None:
+        self._estimates = [*self._estimates[-1:], np.append(estimate, t)]
+
+    def has_settled(self, eps: float) -> bool:
+        if len(self._estimates) < 2:
+            return False
+        change = np.abs(self._estimates[1] - self._estimates[0])
+        return bool(change[:-1].max() <= max(_SETTLED, eps) * min(change[-1], 1))
+
+    def stored(self) -> dict[str, Any]:
+        certified = None if self.certified is None else self.certified.tolist()
+        return {"estimates": [each.tolist() for each in self._estimates], "certified": certified}
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        self._estimates = [np.array(each) for each in stored["estimates"]]
+        self.certified = None if stored["certified"] is None else np.array(stored["certified"])
