@@ -162,6 +162,7 @@ class Adaptive:
     warm_taus = (0.03, 0.2)
     warm_responses = (0.03, 0.23)
     warm_steps = (0.08, 0.19)
+    cooled_turn = (2000, 0.5)  # with --direct: the rounds before cooled attempts, and their share
     noisy_momentum = 0.6  # with --noise or --quantize, which momentum magnifies
     # Links that run one way bear little momentum.
     one_way_momentum = 0.3

@@ -26,9 +26,10 @@ def set_up_on(comm, game, **options):
 
 @contextmanager
 def method_on(comm, game, **options):
-    """The iteration of the method that these options ask for."""
+    """The iteration of the method that these options ask for; of two in turn, the first."""
     with set_up_on(comm, game, **options) as (_, setup):
-        yield setup.choice.method.begin(setup.problem)
+        iteration = setup.choice.method.begin(setup.problem)
+        yield getattr(iteration, "_active", iteration)
 
 
 def drive(comm, game, solver, folder, resume=False, **options):

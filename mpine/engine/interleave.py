@@ -53,6 +53,7 @@ class _Turns(Iteration):
         super().__init__(problem)
         self._turns = list(map(_Turn, members))
         if saved is not None:
+            self.restarts = saved.shared.get("restarts", 0)
             for turn, counts in zip(self._turns, saved.shared["turns"], strict=True):
                 turn.work, turn.rounds, turn.stalled = counts
                 turn.saved = saved.children.get(turn.member.name)
@@ -73,8 +74,7 @@ class _Turns(Iteration):
         progress = self._active.advance(turn.rounds, turn.rounds + last - done)
         rounds, share = progress.round - turn.rounds, turn.member.share
         if turn.member.fades:
-            restarts = self._active.report()["restarts"]
-            share = max(share * tuning.Auto.fading**restarts, tuning.Auto.least_share)
+            share = max(share * tuning.Auto.fading**self._active.restarts, tuning.Auto.least_share)
         turn.work += rounds * (progress.work + tuning.Auto.round_overhead) / share
         turn.rounds, done = progress.round, done + rounds
         is_scheduled = every is not None and done % every == 0
@@ -96,6 +96,7 @@ class _Turns(Iteration):
         if turn.rounds:
             self._active.review(replace(check, round=turn.rounds), None)
         turn.stalled = self._active.stalled
+        self.restarts = max(self.restarts, self._active.restarts)
         essential = [each.stalled for each in self._turns if each.member.is_essential]
         going = [each for each in self._turns if not each.stalled]
         if essential and all(essential):
@@ -106,6 +107,7 @@ class _Turns(Iteration):
 
     def state(self) -> State:
         state = State({"active": self._turns.index(self._turn), "turns": []})
+        state.shared["restarts"] = self.restarts
         for turn in self._turns:
             state.shared["turns"].append([turn.work, turn.rounds, turn.stalled])
             own = turn.saved if turn.iteration is None else turn.iteration.state()
@@ -114,4 +116,10 @@ class _Turns(Iteration):
         return state
 
     def report(self) -> dict[str, Any]:
-        return {"restarts": self._active.report()["restarts"]}
+        """The restarts of the present member, and what all that have run agree on."""
+        others = [turn.iteration.report() for turn in self._turns if turn.iteration is not None]
+        return {
+            name: value
+            for name, value in self._active.report().items()
+            if name == "restarts" or all(other.get(name) == value for other in others)
+        }

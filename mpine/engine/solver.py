@@ -46,6 +46,7 @@ class Iteration(ABC):
         self.problem = problem
         self.limits = problem.limits  # to which the driver holds it now
         self.stalled = False  # whether it has given up
+        self.restarts = 0
 
     @abstractmethod
     def advance(self, done: int, last: int) -> Progress:

@@ -86,7 +86,6 @@ class Rounds(Iteration):
         super().__init__(problem)
         self.name = method.name
         self.payoffs, self.net, self.goal = problem.payoffs, problem.net, problem.goal
-        self.restarts = 0
         self.failure: UserCodeError | None = None  # on this rank; the next check ends the run
 
     @abstractmethod

@@ -167,3 +167,13 @@ def test_a_polish_whose_steps_are_too_long_is_tried_again_with_shorter_ones(
     result = mpine.solve(game, "descent", eps=1e-9, max_rounds=60_000, check_every=check_every)
     assert result.converged
     assert result.history["relative_regret"][result.history["round"] > 500].max() > 0.01
+
+
+def test_direct_solves_a_grid_in_which_nearly_everyone_mixes(tmp_path):
+    """Players who adapt by themselves do not get there; the cooled attempts that join them do."""
+    game = mpine.family("covariant:players=256,graph=grid,rho=-0.8,seed=103")
+    whole = mpine.solve(game, "descent", direct=True, max_rounds=9000)
+    assert (whole.converged, whole.rounds > 2500, whole.round_bytes) == (True, True, 16 * 5 * 960)
+    mpine.solve(game, "descent", direct=True, max_rounds=2407, out=tmp_path)
+    resumed = mpine.solve(game, resume=tmp_path, max_rounds=9000)
+    assert np.array_equal(resumed.strategies, whole.strategies)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mpine import kernels, tuning
 from mpine.arrays import Floats
 from mpine.engine.goal import lemma_1_tau
+from mpine.engine.interleave import Interleave, Member
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Iteration
@@ -28,7 +29,7 @@ from mpine.methods.consensus.cooling import (
 from mpine.methods.consensus.estimates import Consensus, Restarting
 from mpine.methods.consensus.local_descent import AdaptiveOnRealPlay, LocalDescent
 from mpine.methods.consensus.polish import Bearable, Polishable, Polished
-from mpine.methods.consensus.real_play import OnRealPlay
+from mpine.methods.consensus.real_play import OnRealPlay, work_on_real_play
 from mpine.methods.consensus.start import TakesStart, first_logits
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.network.agree import largest
@@ -91,23 +92,34 @@ class Descent(_DescentOptions, Consensus):
 
 @dataclass(frozen=True)
 class DirectDescent(_DescentOptions):
+    """In a sparse game, players who adapt their own steps come first.
+
+    They do badly where nearly everyone mixes, so cooled attempts later take turns with them.
+    """
+
     traits = Traits(200_000, needs_pairwise=False)
+
+    adapts: bool | None = None  # None for both kinds, where they suit
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * int(16 * shape.hosted.sum() + 4 * shape.everyone.sum())
 
     def new_iteration(self, problem: Problem) -> Rounds:
-        if has_low_degree(problem.facts) and isinstance(problem.payoffs, PairwiseOperator):
+        if self.adapts:
             return AdaptiveOnRealPlay(self, problem, self.restart_after)
         return _DescentOnRealPlay(self, problem)
 
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
-        if saved is None or "adaptation" in saved.children:
+        is_sparse = has_low_degree(problem.facts) and isinstance(problem.payoffs, PairwiseOperator)
+        # A run goes on under the rules that it began with.
+        began_otherwise = saved is not None and "turns" not in saved.shared
+        if self.adapts is not None or not is_sparse or began_otherwise:
             return super().begin(problem, saved)
-        # A run goes on under the rules that it began with, which once served sparse games too.
-        iteration = _DescentOnRealPlay(self, problem)
-        iteration.restore(saved)
-        return iteration
+        rounds, share = tuning.Adaptive.cooled_turn
+        wait = rounds * (work_on_real_play(problem.facts) + tuning.Auto.round_overhead)
+        adaptive = Member("adaptive", replace(self, adapts=True))
+        cooled = Member("cooled", replace(self, adapts=False), wait, share, fades=True)
+        return Interleave((adaptive, cooled)).begin(problem, saved)
 
 
 class _CooledDescent(Rounds):

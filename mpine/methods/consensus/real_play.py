@@ -7,10 +7,14 @@ from typing import Any
 
 from mpine import kernels
 from mpine.arrays import Floats
-from mpine.engine.problem import Problem
+from mpine.engine.problem import Facts, Problem
 from mpine.methods.consensus.start import own_part
 from mpine.methods.method import Method, Rounds
 from mpine.state import State
+
+
+def work_on_real_play(facts: Facts) -> float:
+    return 2 * facts.entries + 30 * facts.actions.total
 
 
 class OnRealPlay(Rounds):
@@ -33,7 +37,7 @@ class OnRealPlay(Rounds):
         self.logits, self.previous = y, self.logits
 
     def work(self) -> float:
-        return 2 * self.problem.facts.entries + 30 * self.payoffs.everyone.total
+        return work_on_real_play(self.problem.facts)
 
     def strategies(self) -> Floats:
         return self._own_softmax(self.logits)
