@@ -1,4 +1,18 @@
+import os
+import tempfile
+from pathlib import Path
+
 import pytest
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _own_temporary_root():
+    """At exit pytest clears old folders, and ranks that shared them would race to do that."""
+    from mpi4py import MPI
+
+    root = Path(tempfile.gettempdir(), f"mpine-{os.getuid()}-rank-{MPI.COMM_WORLD.rank}")
+    root.mkdir(exist_ok=True)
+    os.environ["PYTEST_DEBUG_TEMPROOT"] = str(root)
 
 
 @pytest.fixture
