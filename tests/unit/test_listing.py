@@ -317,7 +317,13 @@ def test_a_search_that_cannot_end_says_so_before_it_begins(run, monkeypatch):
     assert (status, "warning: 100 x 100 actions are not dominated" in errors) == (3, True)
     assert "there may be others" in output
     assert "give a --time-limit" in output
-    game = mpine.family("random:actions=100")
-    result = mpine.solve(game, find="all", time_limit=60, max_rounds=20_000)
-    assert result.status == "max_rounds"
+    stages = []
+
+    def is_past_giving_up():
+        steps = sum("vertices" in stage for stage in stages)
+        return steps > mpine.tuning.Enumeration.steps_before_giving_up + 2
+
+    options = {"time_limit": 600, "on_stage": stages.append, "should_stop": is_past_giving_up}
+    result = mpine.solve(mpine.family("random:actions=100"), find="all", **options)
+    assert result.status == "interrupted"
     assert any("unlikely ever to end" in note for note in result.notes)
