@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mpine
+from mpine import tuning
 from mpine.game.spellings import read_written, written
 from tests import structured
 from tests.games import penalty_game, random_payoffs
@@ -312,7 +313,7 @@ def test_every_support_is_tried_where_they_are_few():
 
 
 def test_a_search_that_cannot_end_says_so_before_it_begins(run, monkeypatch):
-    monkeypatch.setattr(mpine.tuning.ManyStarts, "paths", 1)
+    monkeypatch.setattr(tuning.ManyStarts, "paths", 1)
     status, output, errors = run("random:actions=100", "--all")
     assert (status, "warning: 100 x 100 actions are not dominated" in errors) == (3, True)
     assert "there may be others" in output
@@ -321,7 +322,7 @@ def test_a_search_that_cannot_end_says_so_before_it_begins(run, monkeypatch):
 
     def is_past_giving_up():
         steps = sum("vertices" in stage for stage in stages)
-        return steps > mpine.tuning.Enumeration.steps_before_giving_up + 2
+        return steps > tuning.Enumeration.steps_before_giving_up + 2
 
     options = {"time_limit": 600, "on_stage": stages.append, "should_stop": is_past_giving_up}
     result = mpine.solve(mpine.family("random:actions=100"), find="all", **options)
