@@ -36,7 +36,7 @@ _HOMES = {
     "game.families": ("family",),
     "game.model": ("Game",),
     "methods.consensus.agent": ("Agent", "project_simplex"),
-    "network.topology": ("hosted_players",),
+    "network.placement": ("hosted_players",),
     "run.result": ("Result",),
     "run.verify": ("Certificate", "verify"),
     "storage.stored": ("Run", "read_run"),
@@ -52,7 +52,7 @@ if TYPE_CHECKING:
     from mpine.game.families import family
     from mpine.game.model import Game
     from mpine.methods.consensus.agent import Agent, project_simplex
-    from mpine.network.topology import hosted_players
+    from mpine.network.placement import hosted_players
     from mpine.run.result import Result
     from mpine.run.verify import Certificate, verify
     from mpine.storage.stored import Run, read_run

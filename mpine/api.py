@@ -15,13 +15,12 @@ from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver, Listeners
 from mpine.engine.monitor import BROKEN, Check
 from mpine.errors import InputError, OutputError, quoted
-from mpine.formats.text import ReadOptions
 from mpine.frozen import made_quickly
 from mpine.game.model import Game
-from mpine.game.payoffs import fingerprint
 from mpine.methods.consensus.agent import Agent
 from mpine.network.world import World
 from mpine.planning.request import Request, request_of, resumed_request
+from mpine.reading.text import ReadOptions
 from mpine.run.gathering import result_fields
 from mpine.run.loading import load_file
 from mpine.run.result import Result, history_row
@@ -43,8 +42,8 @@ def read_game(path: str | os.PathLike[str], *, comm: Any = None, **options: Any)
         With one, the call is collective: rank 0 alone parses a text file, and each rank's game
         holds only the payoffs that it needs for a solve on that communicator.
     **options
-        The command line's for reading: `zero_sum`, `symmetric`, `costs`, `layout`, `header`,
-        `row_labels`, `format`, `encoding`, `delimiter`, `decimal` and `sheet`.
+        The command line's for reading: `zero_sum`, `symmetric`, `costs`, `on`, `layout`,
+        `header`, `row_labels`, `format`, `encoding`, `delimiter`, `decimal` and `sheet`.
 
     Examples
     --------
@@ -72,6 +71,7 @@ def solve(
     should_stop: Callable[[], bool] | None = None,
     on_stage: Callable[[str], None] | None = None,
     mention_others: bool = False,
+    root_only: bool = False,
     **options: Any,
 ) -> Result:
     """Find a certified equilibrium, or the best point within the budgets.
@@ -99,6 +99,8 @@ def solve(
         Hears how a set-up or a search is getting on.
     mention_others : bool
         Whether a note is to say that a small two-player game has other equilibria.
+    root_only : bool
+        Whether rank 0 alone gets `strategies`, `payoffs` and `players`, which saves memory.
     **options
         The command line's, such as `tau=0.1`, `graph="ring"` or `max_rounds=100`.
 
@@ -134,7 +136,7 @@ def solve(
         setup = set_up(world, game, request, resumed, out is not None, on_stage)
         closing.callback(setup.problem.net.close)
 
-        identity = {**game.identity(), "fingerprint": fingerprint(setup.census.digests)}
+        identity = {**game.identity(), "fingerprint": setup.census.fingerprint}
         stop_requests = [] if should_stop is None else [should_stop]
         folder, saved, history = None, None, list[Any]()
         if out is not None:
@@ -151,7 +153,9 @@ def solve(
         if ending == BROKEN:
             world.together(driver.raise_failure)
 
-        fields = result_fields(world, setup, driver, ending, identity)
+        # Lists and fractions are worked out from whole profiles, on every rank.
+        root_only = root_only and not (request.settings.lists or request.settings.exact)
+        fields = result_fields(world, setup, driver, ending, identity, root_only)
         fields = _with_analysis(fields, world, setup, budget, ending, mention_others)
         fields["history_rows"] = [*history, *map(history_row, driver.checks)]
         result = made_quickly(Result, fields)

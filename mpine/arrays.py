@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
+Places: TypeAlias = slice | Ints  # rising positions; a slice where they are consecutive
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 TINY = 1e-300
@@ -21,6 +23,16 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     total = int(ends[-1]) if len(ends) else 0
     joined: Ints = np.arange(total) + (starts - ends + sizes).repeat(sizes)
     return joined
+
+
+def as_places(rising: Ints) -> Places:
+    if len(rising) and rising.item(-1) - rising.item(0) == len(rising) - 1:
+        return slice(rising.item(0), rising.item(-1) + 1)
+    return rising
+
+
+def positions(places: Places) -> Ints:
+    return np.arange(places.start, places.stop) if isinstance(places, slice) else places
 
 
 def largest_size(values: Floats) -> float:
@@ -71,6 +83,19 @@ class Segments:
         """The positions that these segments cover."""
         return ranges(self.starts[segments], self.sizes[segments])
 
+    def places(self, segments: Ints) -> Places:
+        """The same for rising segments, which as a slice index without a copy."""
+        if isinstance(run := as_places(segments), slice):
+            return slice(self.bounds.item(run.start), self.bounds.item(run.stop))
+        return self.indices(segments)
+
+    def totals(self, counts: Ints | Bools) -> Ints:
+        """Like `sum`, but a segment may be empty."""
+        ends = np.zeros(len(counts) + 1, np.intp)
+        counts.cumsum(out=ends[1:])
+        ends = ends[self.bounds]
+        return ends[1:] - ends[:-1]
+
     def spread(self, per_segment: NDArray[_Scalar]) -> NDArray[_Scalar]:
         """Repeat each segment's value over its positions."""
         return per_segment.repeat(self.sizes, -1)
@@ -99,6 +124,52 @@ class Segments:
     def softmax(self, logits: Floats) -> Floats:
         return self.normalise(np.exp(self.below_max(logits)))
 
-    def split(self, values: Floats) -> list[Floats]:
-        bounds = self.bounds.tolist()
-        return [values[bounds[k] : bounds[k + 1]] for k in range(len(self))]
+    def split(self, values: NDArray[_Scalar], most: int | None = None) -> list[NDArray[_Scalar]]:
+        """A view for each segment, or for each of the first so many."""
+        bounds = self.bounds[: None if most is None else most + 1].tolist()
+        return list(map(values.__getitem__, map(slice, bounds, bounds[1:])))
+
+
+class Lists:
+    """A list of whole numbers for each *owner*, end to end: a sparse graph, as in a CSR matrix."""
+
+    def __init__(self, lengths: ArrayLike, items: Ints) -> None:
+        self.by_owner, self.items = Segments(lengths), items
+
+    @classmethod
+    def of(cls, lists: Sequence[Ints]) -> Lists:
+        return cls(list(map(len, lists)), np.concatenate(lists).astype(np.intp, copy=False))
+
+    @classmethod
+    def of_pairs(cls, owners: Ints, items: Ints, count: int) -> Lists:
+        """Each list rises, and has no repeats. Owners and items are under `count`."""
+        owners, items = np.divmod(distinct(owners * count + items), count)
+        return cls(np.bincount(owners, minlength=count), items)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Lists]) -> Lists:
+        lengths = np.concatenate([part.lengths for part in parts])
+        return cls(lengths, np.concatenate([part.items for part in parts]))
+
+    @property
+    def lengths(self) -> Ints:
+        return self.by_owner.sizes
+
+    def owners(self) -> Ints:
+        """Of each item."""
+        return np.arange(len(self)).repeat(self.lengths)
+
+    def taken(self, owners: Ints) -> Lists:
+        """The lists of these rising owners."""
+        if len(owners) == len(self):
+            return self
+        return Lists(self.lengths[owners], self.items[self.by_owner.places(owners)])
+
+    def __len__(self) -> int:
+        return len(self.by_owner)
+
+    def __getitem__(self, owner: int) -> Ints:
+        return self.items[self.by_owner.span(range(owner, owner + 1))]
+
+    def __iter__(self) -> Iterator[Ints]:
+        return iter(self.by_owner.split(self.items))

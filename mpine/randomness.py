@@ -12,7 +12,7 @@ from enum import IntEnum
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats
+from mpine.arrays import Floats, Ints, Places
 
 
 class Stream(IntEnum):
@@ -42,8 +42,22 @@ def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats
     return kernels.draw_uniform([stream, *key], start, stop)
 
 
-def normal(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:
+def uniform_at(stream: Stream, key: Sequence[int], places: Places, each: int = 1) -> Floats:
+    """The draws at these places, where each place of the stream has so many."""
+    if isinstance(places, slice):
+        return uniform(stream, key, each * places.start, each * places.stop)
+    if each > 1:
+        places = (each * places[:, None] + np.arange(each)).ravel()
+    return kernels.draw_at([stream, *key], places)
+
+
+def normal_at(stream: Stream, key: Sequence[int], places: Places) -> Floats:
     """The same, standard normal. Box-Muller spends exactly two draws on each."""
-    pairs = uniform(stream, key, 2 * start, 2 * stop)
+    pairs = uniform_at(stream, key, places, 2)
     values: Floats = np.sqrt(-2 * np.log(pairs[::2])) * np.cos(2 * np.pi * pairs[1::2])
     return values
+
+
+def uniform_by_pair(stream: Stream, seed: int, firsts: Ints, seconds: Ints, each: int) -> Floats:
+    """A row of so many draws for each pair of players, from a stream of its own."""
+    return kernels.draw_for_pairs([stream, seed], firsts, seconds, each)

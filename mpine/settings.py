@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mpine.errors import InputError
-from mpine.graphs import GRAPH_NAMES
+from mpine.graphs.shapes import GRAPH_NAMES
 from mpine.limits import DEFAULT_MEMORY_LIMIT, DEFAULT_PATIENCE, parse_bytes
 from mpine.options import (
     COUNT,
@@ -24,6 +24,7 @@ AUTO = "auto"
 EXACT_EPS = 1e-9
 ROUGH_EPS = 1e-3
 ONE_EQUILIBRIUM, ALL, PURE = "one", "all", "pure"
+METIS, CONSECUTIVE = "metis", "consecutive"
 WHAT_TO_FIND, BUDGETS, OUTPUT = "what to find", "budgets", "output"
 
 _ONE_TAU = number_rule(float, lambda v: 1e-300 <= v <= 1e300, "a number above 0")
@@ -85,10 +86,18 @@ class Settings:
     graph: str = option(
         "game",
         TEXT,
-        f"who talks to whom: game (those who interact), {', '.join(GRAPH_NAMES)}, or a file of "
-        "edges",
+        f"who talks to whom: game (those who interact), {', '.join(GRAPH_NAMES)}, or a graph's "
+        "file",
         "G",
         group=WHAT_TO_FIND,
+    )
+    partition: str | None = option(
+        None,
+        text_rule((METIS, CONSECUTIVE).__contains__, f"'{METIS}' or '{CONSECUTIVE}'"),
+        f"who goes on which rank: {METIS}, or {CONSECUTIVE} players (whichever cuts fewer edges)",
+        "HOW",
+        group=BUDGETS,
+        may_change=True,
     )
     seed: int = option(0, COUNT, "the same seed gives the same run", "S", group=WHAT_TO_FIND)
     max_rounds: int | None = option(

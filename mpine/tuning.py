@@ -25,6 +25,13 @@ class Checks:
     grace = 0.5  # seconds after a budget has ended, for solving for what was found
 
 
+class Metis:
+    """Set by hand, from the cost of a round of `descent --direct`."""
+
+    own_work = 15  # that of an action, beside 1 for each of its payoffs
+    most_imbalance = 1.1  # the fullest rank's work over that with consecutive players, but for one
+
+
 class Auto:
     """Timed, on the games of `tests.benchmarks.large` and `tests.benchmarks.peers`."""
 

@@ -28,6 +28,13 @@ def random_payoffs(counts, seed, pairs=None):
     return blocks, [rng.uniform(-1, 1, count) for count in counts]
 
 
+def shuffled_grid(side, seed=0):
+    """The edges of a square grid whose nodes are numbered at random."""
+    nodes = np.random.default_rng(seed).permutation(side**2).reshape(side, side)
+    pairs = (nodes[:, :-1], nodes[:, 1:]), (nodes[:-1], nodes[1:])
+    return np.concatenate([np.column_stack((a.ravel(), b.ravel())) for a, b in pairs])
+
+
 def random_game(counts, seed, pairs=None):
     return mpine.Game(*random_payoffs(counts, seed, pairs), actions=counts)
 

@@ -5,15 +5,24 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
+
 from mpine import tuning
 from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver
 from mpine.engine.then import Stage, Then
+from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.network.world import World
 from mpine.planning.request import request_of
 from mpine.run.setup import set_up
 from mpine.storage.checkpoint import Manifest
 from mpine.storage.opening import open_folder
+
+
+def operator_of(game, players=None):
+    """The payoffs of these players, or of all, as a rank holds them."""
+    players = np.array(range(game.n_players) if players is None else players)
+    return PairwiseOperator(game, game.payoffs_of_players(players))
 
 
 @contextmanager

@@ -9,12 +9,12 @@ from typing import Any
 from mpine.cli.experiment_arguments import compare_parser, paper_parser, scale_parser
 from mpine.cli.parser import GAME_HELP, Parser, add_option, number, positive
 from mpine.errors import InputError
-from mpine.formats.numbers import parse_number
 from mpine.formats.registry import FORMATS
 from mpine.formats.sheets.choose import LAYOUTS
-from mpine.formats.text import ReadOptions
 from mpine.options import options_of
 from mpine.planning import catalogue
+from mpine.reading.numbers import parse_number
+from mpine.reading.text import ReadOptions
 from mpine.settings import AUTO, OUTPUT, Settings
 from mpine.version import __version__
 

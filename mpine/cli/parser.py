@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from mpine.errors import InputError, quoted
-from mpine.formats.numbers import parse_number
 from mpine.game.families import FAMILIES
 from mpine.limits import format_bytes
 from mpine.options import Option, flag
+from mpine.reading.numbers import parse_number
 
 GAME_HELP = f"a game file, or a family as name:key=value,... ({', '.join(FAMILIES)})"
 

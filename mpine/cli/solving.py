@@ -71,6 +71,7 @@ def _solve(
             on_check=None if arguments.quiet else progress,
             on_stage=progress.stage,
             should_stop=stop,
+            root_only=True,
             mention_others=options["method"] in (None, AUTO) and not arguments.fixed_rounds,
             **options,
         )

@@ -116,7 +116,11 @@ def run_verify(arguments: argparse.Namespace) -> int:
         # gradient and fixed-point report a tau even where none was asked for.
         tau = _stored(result, "tau", int | float) if settings.get("tau", True) else None
         listed = _stored(result, "equilibria", list) or []
-    game = load_with_notes(arguments, options or {}, players)
+    options = dict(options or {})
+    solved = str(identity.get("file") or identity.get("family"))
+    if Path(arguments.game).name.partition(":")[0] != Path(solved).name.partition(":")[0]:
+        options.pop("on", None)  # this may be the whole game, as `convert` wrote it
+    game = load_with_notes(arguments, options, players)
 
     def payoffs_agree() -> bool:
         strategies = result.get("strategies") or []

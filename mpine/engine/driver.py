@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -54,7 +55,7 @@ class Driver:
         self.seconds = self._saved_at = 0.0
         self.checks: list[Check] = []  # of this start
         self.earlier_checks = 0
-        self.waited_in_set_up = 0.0
+        self.waited_in_set_up = self.first_check_at = 0.0
         self._check_is_due = True
         self._warnings_told = 0
 
@@ -120,6 +121,7 @@ class Driver:
     def _start_timing(self) -> None:
         """Until its first check, a rank waits for the others to set themselves up."""
         self._budget.clock()
+        self.first_check_at = time.perf_counter()
         self.waited_in_set_up = self._problem.net.seconds_waited()
 
     def _decide(self, check: Check, stop: Stop) -> Decision:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -12,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mpine.arrays import Floats, Segments, largest_size
+from mpine.arrays import Floats, Ints, Segments, largest_size
 from mpine.frozen import made_quickly
 from mpine.game.operator import PayoffOperator
 from mpine.network.agree import Agree
@@ -98,7 +97,7 @@ class Observation(NamedTuple):
 
 class Observer(Protocol):
     def observe(self, profile: Floats, values: Floats) -> Observation:
-        """`values` are the hosted actions' payoffs against the real `profile`."""
+        """`values` are the hosted actions' payoffs against the `profile` that share gave."""
 
 
 class Stop(IntEnum):
@@ -125,6 +124,17 @@ def tracked_actions(actions: Segments) -> list[int]:
     return [j for a, b in pairwise(bounds) for j in range(a, min(b, a + _TRACKED_ACTIONS))]
 
 
+def _hosted_among(tracked: list[int], payoffs: PayoffOperator) -> tuple[Ints, Ints]:
+    """Where the hosted ones lie among this rank's actions, and among the tracked ones."""
+    actions = np.array(tracked)
+    if payoffs.own is payoffs.everyone:
+        return actions, np.arange(len(actions))
+    first = payoffs.everyone.indices(payoffs.players[:TRACKED_PLAYERS])
+    places = np.searchsorted(first, actions).clip(max=len(first) - 1)
+    slots = np.flatnonzero(first[places] == actions)
+    return places[slots], slots
+
+
 def _combine(mine: Floats, theirs: Floats) -> None:
     mine[:_REGRET] += theirs[:_REGRET]
     np.maximum(mine[_REGRET:], theirs[_REGRET:], out=mine[_REGRET:])
@@ -147,12 +157,11 @@ class Monitor:
         decide: Callable[[Check, Stop], Decision],
     ) -> None:
         """`clock` and `decide` are called on rank 0."""
-        self._payoffs, self._net, self._is_uneven = payoffs, net, is_uneven
-        self._clock, self._decide = clock, decide
-        tracked, rows = tracked_actions(payoffs.everyone), payoffs.rows
-        first, last = bisect_left(tracked, rows.start), bisect_left(tracked, rows.stop)
-        self._tracked = np.array([j - rows.start for j in tracked[first:last]], np.intp)
-        self._tracked_slots = slice(_HEADER + first, _HEADER + last)
+        self._payoffs, self._net, self._is_uneven = payoffs.near, net, is_uneven
+        self._clock, self._decide, self._actions = clock, decide, payoffs.everyone.total
+        tracked = tracked_actions(payoffs.everyone)
+        self._tracked, slots = _hosted_among(tracked, payoffs)
+        self._tracked_slots = _HEADER + slots
         self._in_play = _HEADER + len(tracked)
         self._extremes = self._in_play + 1 if is_uneven else self._in_play
         self._agreements: dict[int, Agree] = {}  # by length
@@ -180,7 +189,7 @@ class Monitor:
         elif seen.estimates is None:
             buffer = self._use_buffer(self._extremes)
         else:
-            buffer = self._use_buffer(self._extremes + 2 * payoffs.everyone.total)
+            buffer = self._use_buffer(self._extremes + 2 * self._actions)
             highest, lowest = buffer[self._extremes :].reshape(2, -1)
             highest[:], lowest[:] = seen.estimates.max(axis=0), -seen.estimates.min(axis=0)
         loss = -1 if seen.loss is None else seen.loss

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpine import tuning
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Lists, Segments
 from mpine.engine.budget import Limits, OutOfTime
 from mpine.engine.findings import Equilibrium, Findings
 from mpine.engine.goal import Goal
@@ -18,7 +18,6 @@ from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.game.spellings import Typed
-from mpine.network.holdings import Holdings
 from mpine.network.layer import Network
 
 _NEGLIGIBLE_LOGIT = 50
@@ -29,7 +28,7 @@ class Facts(NamedTuple):
     """What every rank knows of the whole game."""
 
     actions: Segments
-    opponents: list[Ints]  # of every player
+    opponents: Lists  # of every player
     entries: int  # payoffs that are stored
     ranges: Floats  # the payoff ranges of all players who have one; [1] if none has
     floors: Floats  # of the same players; the same array if none is under the range
@@ -52,7 +51,7 @@ class Facts(NamedTuple):
         return self.floors is not self.ranges and self.depth > 0
 
     def has_mean_degree_up_to(self, degree: float) -> bool:
-        return sum(map(len, self.opponents)) <= degree * self.players
+        return len(self.opponents.items) <= degree * self.players
 
     def listing_bytes(self, equilibria: int) -> float:
         """What so many take, once they are written out."""
@@ -60,7 +59,7 @@ class Facts(NamedTuple):
 
     def share_bytes(self) -> float:
         """What it takes to send each player the strategies of its opponents."""
-        return 8.0 * int(self.actions.sizes[np.concatenate(self.opponents)].sum())
+        return 8.0 * int(self.actions.sizes[self.opponents.items].sum())
 
 
 class Problem(NamedTuple):
@@ -77,7 +76,7 @@ class Problem(NamedTuple):
     check_every: int | None  # None leaves it to the solver
     findings: Findings
     start: Floats | None = None  # the user's: all probabilities, or a row of them for each estimate
-    local: Holdings | None = None  # who estimates whom, unless everyone estimates everyone
+    local: Lists | None = None  # who estimates whom, unless everyone estimates everyone
     nearest: PairwiseOperator | None = None  # where `payoffs` is a table that is nearly polymatrix
     # For work that is too long to wait for the next check: see `Budget.overdue`. Ranks may differ.
     overdue: Callable[[], float] = lambda: -1.0

@@ -13,11 +13,11 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError, located, quoted, unknown
-from mpine.formats.numbers import parse_number
 from mpine.formats.sheets.words import folded
-from mpine.formats.text import read_text
 from mpine.game.model import Game
 from mpine.game.payoffs import checked_array
+from mpine.reading.numbers import parse_number
+from mpine.reading.text import read_text
 
 _Rows: TypeAlias = list[tuple[int, list[str]]]  # each with its line
 _LAYOUTS = (

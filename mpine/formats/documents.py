@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from mpine.errors import InputError, quoted, unknown
-from mpine.formats.text import error_at, read_text
 from mpine.limits import MAX_NESTING
+from mpine.reading.text import error_at, read_text
 
 Place: TypeAlias = tuple[str | int, ...]  # keys and indices from the top of a document
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError
-from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 from mpine.game.outline import Names, Outline
+from mpine.reading.text import ReadOptions
+
+SINGLE_TABLE = "a single table"
 
 
 def single_table_error(table: Floats, other_ideas: Sequence[str] = ()) -> InputError:
@@ -20,7 +22,7 @@ def single_table_error(table: Floats, other_ideas: Sequence[str] = ()) -> InputE
         ideas.append("if both players face this table, add --symmetric")
     shape = " x ".join(map(str, table.shape))
     return InputError(
-        f"a single table of {shape} numbers, which does not say what the column player earns: "
+        f"{SINGLE_TABLE} of {shape} numbers, which does not say what the column player earns: "
         f"{'; '.join(ideas)}; else give the column player's table too"
     )
 

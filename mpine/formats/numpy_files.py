@@ -9,11 +9,11 @@ import numpy as np
 from mpine.errors import InputError, quoted
 from mpine.formats.archives import Archive, single_array
 from mpine.formats.matrices import game_from_arrays
-from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 from mpine.game.payoffs import checked_array
 from mpine.limits import MAX_TABLE_NUMBERS
 from mpine.phrases import plural
+from mpine.reading.text import ReadOptions
 
 
 def read_npy(file: BinaryIO, options: ReadOptions) -> Game:

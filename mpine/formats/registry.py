@@ -14,10 +14,10 @@ from typing import Any, BinaryIO, NamedTuple
 from mpine.errors import InputError, located, unknown
 from mpine.files import replacing
 from mpine.formats.sheets.words import speaks_of_costs
-from mpine.formats.text import COSTS_NOTE, ReadOptions, file_size, read_text
 from mpine.game.model import Game
 from mpine.game.spellings import spellings_in
 from mpine.options import flag
+from mpine.reading.text import COSTS_NOTE, ReadOptions, file_size, read_text
 
 
 class Format(NamedTuple):

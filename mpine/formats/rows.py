@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from mpine.errors import InputError, located
-from mpine.formats.numbers import parse_tokens
-from mpine.formats.text import file_size, read_text
+from mpine.reading.numbers import parse_tokens
+from mpine.reading.text import file_size, read_text
 
 
 def read_number_rows(path: Path) -> Any:

@@ -7,10 +7,10 @@ import re
 from mpine.errors import InputError
 from mpine.formats.gambit.gam import parse_gam
 from mpine.formats.gambit.lrs import parse_lrs
-from mpine.formats.numbers import without_remarks
 from mpine.formats.sheets.delimited import parse_delimited
-from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
+from mpine.reading.numbers import without_remarks
+from mpine.reading.text import ReadOptions
 
 _SIZE_LINE = re.compile(r"\s*+([1-9]\d{0,8})[^\S\n]++([1-9]\d{0,8})[^\S\n]*+\n([^\S\n]*+\n)?")
 _SIZES_OF_GAM = re.compile(r"\s*+(\d{1,2})[^\S\n]*+\n\s*+((?:\d++[^\S\n]*+)++)\n")

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Floats, Ints, Lists
 from mpine.errors import InputError, located, quoted, unknown
 from mpine.game.model import Game
-from mpine.game.outline import Outline
+from mpine.game.on_graph import GraphPayoffs, pairs_of
+from mpine.game.outline import Outline, Whereabouts
 from mpine.game.payoffs import PlayerPayoffs
-from mpine.graphs import GRAPH_NAMES, named_graph, neighbour_lists
-from mpine.limits import MAX_ACTIONS, MAX_EDGES, MAX_PLAYERS, require_at_most
-from mpine.randomness import Stream, uniform
+from mpine.graphs.edges import neighbour_lists
+from mpine.graphs.shapes import GRAPH_NAMES, named_graph
+from mpine.graphs.user_graph import UserGraph
+from mpine.limits import MAX_ACTIONS, MAX_EDGES, MAX_PAYOFF, MAX_PLAYERS, require_at_most
+from mpine.randomness import Stream, uniform, uniform_by_pair
 
 Keys = dict[str, Any]
 
@@ -52,7 +56,7 @@ def parse_family(spec: str) -> tuple[str, Keys]:
         raise unknown("family", name, FAMILIES)
     given: Keys = {}
     with located(name):
-        for item in filter(str.strip, listed.split(",")):
+        for item in filter(str.strip, _items(listed)):
             key, _, text = (part.strip() for part in item.partition("="))
             if key != "players" and key not in FAMILIES[name]:
                 raise unknown("key", key, ["players", *FAMILIES[name]])
@@ -62,14 +66,29 @@ def parse_family(spec: str) -> tuple[str, Keys]:
     return name, given
 
 
+def _items(listed: str) -> list[str]:
+    items: list[str] = []
+    for item in listed.split(","):
+        follows_graph = items and items[-1].partition("=")[0].strip() == "graph"
+        if follows_graph and item.strip() and "=" not in item:  # a file's name may hold a comma
+            items[-1] += "," + item
+        else:
+            items.append(item)
+    return items
+
+
+def graph_file(keys: Keys) -> str | None:
+    """The file that these keys name as their graph, if they do."""
+    graph: str | None = keys.get("graph")
+    return None if graph in GRAPH_NAMES else graph
+
+
 def format_family(name: str, keys: Keys) -> str:
     return f"{name}:" + ",".join(f"{key}={value}" for key, value in keys.items())
 
 
 def _parse_value(key: str, text: str) -> Any:
     if key == "graph":
-        if text not in GRAPH_NAMES:
-            raise unknown("graph", text, GRAPH_NAMES)
         return text
     kind, low, high = _BOUNDS[key]
     try:
@@ -82,7 +101,7 @@ def _parse_value(key: str, text: str) -> Any:
     return value
 
 
-def family(spec: str, players: int = 2) -> Game:
+def family(spec: str, players: int = 2, graph: Any = None) -> Game:
     """A game of a built-in family. Each rank draws only its own players' payoffs.
 
     Parameters
@@ -90,28 +109,75 @@ def family(spec: str, players: int = 2) -> Game:
     spec : str
         `name:key=value,...`, as docs/formats.md lists them.
     players : int
-        For a `spec` that gives none.
+        For a `spec` that gives none, on a built-in graph.
+    graph : optional
+        In place of the key `graph`: anything that `Game.from_graph` takes. Its nodes are the
+        players, and name them.
 
     Examples
     --------
     >>> mpine.family("random:players=16,actions=10,seed=1").action_counts[:2]
     (10, 10)
+    >>> mpine.family("coordination", graph=[("ann", "bo"), ("bo", "cy")]).player_names
+    ['ann', 'bo', 'cy']
     """
     name, given = parse_family(spec)
+    if graph is not None and "graph" not in FAMILIES[name]:
+        raise InputError(f"{name}: this family takes no graph")
+    if graph is not None and "graph" in given:
+        raise InputError(f"{name}: graph is given twice")
+    if isinstance(graph, str | os.PathLike):
+        given["graph"], graph = os.fspath(graph), None
+    if graph is not None:
+        from mpine.graphs.objects import graph_of
+
+        return family_on(name, given, players, graph_of(graph))
+    return family_on(name, given, players, read_graph_of(name, given))
+
+
+def read_graph_of(name: str, keys: Keys) -> UserGraph | None:
+    """None for a built-in one."""
+    if (file := graph_file(keys)) is None:
+        return None
+    from mpine.graphs.graph_files import read_graph
+
+    if not os.path.lexists(file):
+        raise InputError(f"{name}: no such file, and an {unknown('graph', file, GRAPH_NAMES)}")
+    return read_graph(file)
+
+
+def family_on(name: str, given: Keys, players: int, graph: UserGraph | None) -> Game:
     keys = {"players": max(players, 2), **FAMILIES[name], **given}
-    with located(name):
-        game = _matching(keys) if name == "matching" else _on_graph(name, keys)
+    if graph is None:
+        with located(name):
+            game = _matching(keys) if name == "matching" else _on_built_in_graph(name, keys)
+        game.outline.source = {"family": format_family(name, keys)}
+    else:
+        with located(graph.file or "graph"):
+            nodes = keys["players"] = len(graph.names)
+            if given.get("players", nodes) != nodes:
+                raise InputError(f"it has {nodes:,} nodes, which are the players; drop players=")
+            game = _on_users_graph(name, keys, graph)
+        keys["graph"] = graph.file or "given"
+        if graph.file is not None:
+            anywhere = {**keys, "graph": os.path.abspath(graph.file)}
+            game.outline.source = {"family": format_family(name, anywhere)}
     game.outline.title = format_family(name, keys)
-    game.outline.source = {"family": game.title}
-    game.payoffs_of = _Drawn(game.title, game.payoffs_of)
+    game.outline.whereabouts = Whereabouts.EVERYWHERE
+    if name == "matching":
+        game.payoffs_of = _Drawn(game.title, game.payoffs_of)
     return game
+
+
+def _payoffs_of(spec: str) -> Callable[[int], PlayerPayoffs]:
+    return family(spec).payoffs_of
 
 
 class _Drawn:
     """A family's payoffs, which are pickled as its name."""
 
     def __init__(self, spec: str, draw: Callable[[int], PlayerPayoffs] | None = None) -> None:
-        self._spec, self._draw = spec, draw or family(spec).payoffs_of
+        self._spec, self._draw = spec, draw or _payoffs_of(spec)
 
     def __call__(self, player: int) -> PlayerPayoffs:
         return self._draw(player)
@@ -120,56 +186,80 @@ class _Drawn:
         return _Drawn, (self._spec,)
 
 
-def _on_graph(name: str, keys: Keys) -> Game:
-    players, actions = keys["players"], keys.get("actions", 2)
-    labels = [["go", "stop"]] * players if name == "intersection" else None
-    outline = Outline([actions] * players, action_names=labels)
-    edges = named_graph(keys["graph"], players, keys["seed"])
-    neighbours = neighbour_lists(edges, players)
-
-    block = partial(_random_block, name, keys)
+def _outline(name: str, keys: Keys) -> Outline:
+    outline = Outline([keys.get("actions", 2)] * keys["players"])
     if name == "intersection":
-        block = partial(lambda player, _: INTERSECTION_TABLE / len(neighbours[player]))
-    no_linear = np.zeros(actions)
-    return _from_blocks(outline, neighbours.__getitem__, lambda _: no_linear, block)
+        outline.action_names = [["go", "stop"]] * keys["players"]
+    return outline
 
 
-def _from_blocks(
-    outline: Outline,
-    opponents_of: Callable[[int], Ints],
-    linear_of: Callable[[int], Floats],
-    block: Callable[[int, int], Floats],
-) -> Game:
-    def strips(player: int) -> list[Floats]:
-        return [np.concatenate([block(player, k) for k in opponents_of(player).tolist()], axis=1)]
-
-    return Game.on_demand(
-        outline, lambda i: PlayerPayoffs(opponents_of(i), linear_of(i), partial(strips, i))
-    )
+def _on_built_in_graph(name: str, keys: Keys) -> Game:
+    outline, players = _outline(name, keys), keys["players"]
+    opponents = neighbour_lists(named_graph(keys["graph"], players, keys["seed"]), players)
+    return Game.on_demand(outline, _FamilyPayoffs(name, keys, outline, opponents))
 
 
-def _draw(seed: int, first: int, second: int, actions: int) -> Floats:
-    """Uniform on [-1, 1]."""
-    draws = uniform(Stream.PAYOFFS, (seed, first, second), 0, actions * actions)
-    draws += draws
-    draws -= 1.0
-    return draws.reshape(actions, actions)
+def _on_users_graph(name: str, keys: Keys, graph: UserGraph) -> Game:
+    pairs = pairs_of(graph, keeps_direction=False)
+    outline, opponents = _outline(name, keys), pairs.opponents(keys["players"])
+    outline.player_names, outline.notes = graph.names, list(pairs.notes)
+    weights = None if pairs.weights is None else np.add(*pairs.by_arc(opponents))
+    if weights is not None and np.abs(weights).max(initial=0) > MAX_PAYOFF / 2:
+        raise InputError(f"a payoff times its edge's weight could be above {MAX_PAYOFF:g}")
+    return Game.on_demand(outline, _FamilyPayoffs(name, keys, outline, opponents, weights))
 
 
-def _random_block(name: str, keys: Keys, player: int, opponent: int) -> Floats:
-    """The edge pays R to its lower player and rho R + sqrt(1 - rho^2) S to its higher one."""
-    actions, seed = keys["actions"], keys["seed"]
+class _FamilyPayoffs(GraphPayoffs):
+    def __init__(
+        self,
+        name: str,
+        keys: Keys,
+        outline: Outline,
+        opponents: Lists,
+        weights: Floats | None = None,
+    ) -> None:
+        """`weights` are by arc."""
+        super().__init__(outline.actions, opponents)
+        self._name, self._keys, self._weights = name, keys, weights
 
-    if name == "coord-zero" and player > opponent:
-        zero_sum = uniform(Stream.EDGE_KIND, [seed, opponent, player], 0, 1)[0] < keys["p"]
-        name = "zero-sum" if zero_sum else "coordination"
-    rho = {"zero-sum": -1.0, "coordination": 1.0}.get(name, float(keys.get("rho", 0.0)))
-    if player < opponent or rho == 0:
-        return _draw(seed, player, opponent, actions)
-    block: Floats = rho * _draw(seed, opponent, player, actions).T
-    if abs(rho) < 1:
-        block += math.sqrt(1 - rho * rho) * _draw(seed, player, opponent, actions)
-    return block
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """On a built-in graph, it is pickled as its name."""
+        if self._keys["graph"] not in GRAPH_NAMES:
+            return super().__reduce_ex__(protocol)
+        return _payoffs_of, (format_family(self._name, self._keys),), {"sign": self.sign}
+
+    def blocks(self, arcs: Ints, players: Ints) -> Floats:
+        if self._name == "intersection":
+            blocks = INTERSECTION_TABLE / self.opponents.lengths[players, None, None]
+        else:
+            blocks = self._random_blocks(players, self.opponents.items[arcs])
+        return blocks if self._weights is None else blocks * self._weights[arcs, None, None]
+
+    def _random_blocks(self, players: Ints, others: Ints) -> Floats:
+        """An edge pays R to its lower player and rho R + sqrt(1 - rho^2) S to its higher one."""
+        keys = self._keys
+        rho = {"random": 0.0, "zero-sum": -1.0}.get(self._name, float(keys.get("rho", 1.0)))
+        if rho == 0:
+            return self._draws(players, others)
+        blocks = self._draws(np.minimum(players, others), np.maximum(players, others))
+        is_higher = players > others
+        higher, lower = players[is_higher], others[is_higher]
+        mirrored = rho * blocks[is_higher].transpose(0, 2, 1)
+        if self._name == "coord-zero":
+            kinds = uniform_by_pair(Stream.EDGE_KIND, keys["seed"], lower, higher, 1)
+            mirrored[kinds[:, 0] < keys["p"]] *= -1
+        elif abs(rho) < 1:
+            mirrored += math.sqrt(1 - rho * rho) * self._draws(higher, lower)
+        blocks[is_higher] = mirrored
+        return blocks
+
+    def _draws(self, firsts: Ints, seconds: Ints) -> Floats:
+        """A block for each pair, uniform on [-1, 1]."""
+        actions = self._keys["actions"]
+        draws = uniform_by_pair(Stream.PAYOFFS, self._keys["seed"], firsts, seconds, actions**2)
+        draws += draws
+        draws -= 1.0
+        return draws.reshape(-1, actions, actions)
 
 
 def matching_preferences(seed: int, proposer: int, receivers: int) -> tuple[Floats, Floats]:
@@ -197,9 +287,12 @@ def _matching(keys: Keys) -> Game:
         beaten = preferences(rival)[1] > preferences(proposer)[1]
         return np.diag(np.append(np.where(beaten, -1.0, 0.0), unmatched))
 
-    return _from_blocks(
-        outline,
-        lambda proposer: np.delete(np.arange(players), proposer),
-        lambda proposer: np.append(preferences(proposer)[0], unmatched),
-        block,
-    )
+    def strips(proposer: int, rivals: Ints) -> list[Floats]:
+        return [np.concatenate([block(proposer, rival) for rival in rivals.tolist()], axis=1)]
+
+    def payoffs_of(proposer: int) -> PlayerPayoffs:
+        rivals = np.delete(np.arange(players), proposer)
+        linear = np.append(preferences(proposer)[0], unmatched)
+        return PlayerPayoffs(rivals, linear, partial(strips, proposer, rivals))
+
+    return Game.on_demand(outline, payoffs_of)

@@ -20,13 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpine.arrays import Bools, Floats, Ints
+from mpine.kernels.blocks import LEAST_EXCESS, LEAST_GAP, SURPRISE, TIE
 
-# In powers of two: a gap among the sizes, and how much more common than even the small ones are.
-LEAST_GAP, LEAST_EXCESS = 6, 5
-# Either counts if, among n even sizes, it has a chance under 2^-SURPRISE / n^2. So no player of a
-# large random game has one.
-SURPRISE = 10
-TIE = 8 * np.finfo(float).eps
 _BIAS = 1022
 # What a subtraction leaves in place of 0 is this small, and lies so many powers of two apart.
 _DUST, _GAP_OVER_DUST = 1e-13, 33

@@ -11,20 +11,23 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpine.arrays import Floats
-from mpine.errors import InputError, quoted
+from mpine.arrays import Floats, Ints, Lists
+from mpine.errors import InputError, located, quoted
 from mpine.game.frames import Alignment, is_labelled
-from mpine.game.outline import Names, Outline
+from mpine.game.on_graph import GraphPayoffs
+from mpine.game.outline import Names, Outline, Whereabouts
 from mpine.game.payoffs import (
+    HostedPayoffs,
+    ListedPayoffs,
     PlayerPayoffs,
     assemble,
     blocks_of,
     checked_array,
     checked_index,
     fingerprint,
+    infer_actions,
 )
 from mpine.game.tables import payoffs_from_tables, table_of, table_size
-from mpine.limits import MAX_PLAYERS
 
 Blocks: TypeAlias = Mapping[int, ArrayLike]
 Linear: TypeAlias = Mapping[int, ArrayLike] | Sequence[ArrayLike | None]
@@ -74,7 +77,7 @@ class Game:
         payoffs = {pair: frames.aligned(matrix, pair) for pair, matrix in payoffs.items()}
         terms = {i: frames.aligned(term, (i,)) for i, term in pairs if term is not None}
         if actions is None:
-            actions = _infer_actions(payoffs, terms)
+            actions = infer_actions(payoffs, terms)
         self.outline = Outline(actions, player_names, action_names, title, notes=frames.notes)
         counts = self.action_counts
         by_player: list[dict[int, ArrayLike]] = [{} for _ in counts]
@@ -124,6 +127,7 @@ class Game:
         [0]
         """
         outline = Outline(actions, **labels)
+        outline.whereabouts = Whereabouts.STAYING
         return cls.on_demand(outline, partial(_asked, payoffs, linear, outline.action_counts))
 
     @classmethod
@@ -148,6 +152,50 @@ class Game:
         first: Any = A if is_labelled(A) else row
         second: Any = B if is_labelled(B) else column
         return cls({(0, 1): first, (1, 0): second.T}, actions=row.shape, **labels)
+
+    @classmethod
+    def from_graph(
+        cls, graph: Any, A: ArrayLike, B: ArrayLike | None = None, linear: Any = None, **labels: Any
+    ) -> Game:
+        """Every edge plays one two-player game, times its weight. The nodes name the players.
+
+        Parameters
+        ----------
+        graph : NetworkX graph, adjacency matrix, list or frame of edges, or the name of a file
+        A, B : arrays of one shape (rows, columns)
+            What an edge's first and second node earn. Without B, both face A.
+        linear : array of shape (actions,) or (nodes, actions), or a mapping from nodes, optional
+            What each action earns whatever the neighbours do.
+        **labels
+            `player_names`, `action_names` and `title`.
+
+        Examples
+        --------
+        >>> game = mpine.Game.from_graph([("ann", "bo", 2), ("bo", "cy", 1)], [[4, 0], [3, 2]])
+        >>> game.player_names, game.blocks(1)[0].tolist()
+        (['ann', 'bo', 'cy'], [[8.0, 0.0], [6.0, 4.0]])
+        """
+        if B is not None:
+            return cls.from_bimatrix(A, B).on_graph(graph, linear, **labels)
+        frames = Alignment()
+        table = checked_array(frames.aligned(A, (0, 0)), 2, "A")
+        if table.shape[0] != table.shape[1]:
+            raise InputError(f"A has shape {table.shape}; without B it must be square")
+        of_edge = cls.from_bimatrix(table, table.T, action_names=2 * frames.names(1))
+        of_edge.notes.extend(frames.notes)
+        return of_edge.on_graph(graph, linear, **labels)
+
+    def on_graph(self, graph: Any, linear: Any = None, **labels: Any) -> Game:
+        """This two-player game on every edge of a graph, as by `from_graph`."""
+        from mpine.game.edge_game import edge_game
+        from mpine.graphs.objects import graph_of
+
+        if self.n_players != 2:
+            raise InputError(f"the game on an edge must have 2 players, not {self.n_players}")
+        given = graph_of(graph)
+        with located(given.file or "graph"):
+            tables = self.table(0), self.table(1)
+            return Game.on_demand(*edge_game(given, *tables, self.outline, linear, labels))
 
     @classmethod
     def from_tables(cls, tables: Iterable[ArrayLike], **labels: Any) -> Game:
@@ -307,7 +355,19 @@ class Game:
         outline = replace(
             self.outline, tables_fingerprint=tables and fingerprint([tables.encode()])
         )
+        if isinstance(self.payoffs_of, GraphPayoffs):
+            return Game.on_demand(outline, self.payoffs_of.negated())
         return Game.on_demand(outline, partial(_negated, self.payoffs_of))
+
+    def payoffs_of_players(self, players: Ints) -> HostedPayoffs:
+        """For a rank that hosts these, in rising order."""
+        if isinstance(self.payoffs_of, GraphPayoffs):
+            return self.payoffs_of.of_players(players)
+        return ListedPayoffs(players, list(map(self.payoffs_of, players.tolist())))
+
+    def known_opponents(self) -> Lists | None:
+        """Those of every player, if every rank has them."""
+        return self.payoffs_of.opponents if isinstance(self.payoffs_of, GraphPayoffs) else None
 
     def identity(self) -> dict[str, Any]:
         """What a result says of its game, but for the fingerprint."""
@@ -362,23 +422,3 @@ def _negated(payoffs_of: Callable[[int], PlayerPayoffs], player: int) -> PlayerP
 
 def _or_empty(linear: Iterable[ArrayLike | None] | None) -> Iterable[ArrayLike | None]:
     return () if linear is None else linear
-
-
-def _infer_actions(
-    payoffs: Mapping[tuple[int, int], ArrayLike], linear: Mapping[int, ArrayLike]
-) -> list[int]:
-    counts: dict[int, int] = {}
-    for pair, matrix in payoffs.items():
-        player, opponent = (checked_index(index, MAX_PLAYERS) for index in pair)
-        if player not in counts or opponent not in counts:
-            what = f"the matrix of player {player} against player {opponent}"
-            rows, columns = checked_array(matrix, 2, what).shape
-            counts.setdefault(player, rows)
-            counts.setdefault(opponent, columns)
-    for player, term in linear.items():
-        length = len(checked_array(term, 1, f"the linear term of player {player}"))
-        counts.setdefault(checked_index(player, MAX_PLAYERS), length)
-    for player in range(len(counts)):
-        if player not in counts:
-            raise InputError(f"player {player} appears in no payoffs; give actions=[...] as well")
-    return [counts[player] for player in range(len(counts))]

@@ -14,16 +14,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mpine.arrays import TINY, Floats, Ints, Segments
-from mpine.game.floor import TIE, Floor, floor_of
+from mpine.arrays import TINY, Floats, Ints, Lists, Segments, distinct
+from mpine.game.floor import Floor, floor_of
 from mpine.game.model import Game
-from mpine.game.payoffs import PlayerPayoffs, hashable
-from mpine.kernels.blocks import Blocks, Centring, Layout, Stack, centre_one, stacks_of
+from mpine.game.payoffs import HostedPayoffs
+from mpine.kernels.blocks import TIE, Blocks, Centring, Layout, Stack, centre_one, stacks_of
 from mpine.limits import require_memory
 
 _ROUND_OFF = np.finfo(float).eps
 _LEAST_TIE, _MOST_TIE = 1e-13, 5e-10  # of the floor
-_PLAYERS_BETWEEN_REPORTS = 2000
 
 
 class Regrets(NamedTuple):
@@ -36,11 +35,12 @@ class Regrets(NamedTuple):
 
 
 class PayoffOperator(ABC):
-    """Some consecutive players' payoffs, less the terms that their own actions cannot change.
+    """Some players' payoffs, less the terms that their own actions cannot change.
 
     A *profile* has an entry for every action of the game; only those that these players' payoffs
     depend on are read. Other vectors cover these players' actions, which are `rows` of a profile.
-    A *member* is a hosted player's number among the hosted ones.
+    A *member* is a hosted player's number among the hosted ones. `near` is the same operator for
+    profiles of only the `known` players, so that a rank pays for its own part alone.
 
     `values` applies the operator, `products` is the kernel that also applies its transpose, and
     `ranges`, `floors` and `deviations` are its scales.
@@ -52,45 +52,50 @@ class PayoffOperator(ABC):
     def __init__(
         self,
         game: Game,
-        players: range,
+        hosted: HostedPayoffs,
         memory_limit: int | None = None,
         report: Callable[[str], None] | None = None,
     ) -> None:
-        counts, self.players = game.action_counts, players
-        self.everyone = self.own = Segments(counts)
-        if len(players) < len(counts):
-            self.own = Segments(self.everyone.sizes[players.start : players.stop])
-        self.rows = self.everyone.span(players)
-        payoffs = self._loaded(game)
-        self._keep_what_blocks_lack(game, payoffs)
-        self.opponents = [each.opponents for each in payoffs]
-        sizes, faced = self._blocks_faced(counts)
-        ends = np.cumsum([0, *map(len, faced)])
-        self._widths = np.diff(np.append(0, sizes[np.concatenate(faced)].cumsum())[ends])
+        hosted = self._taken_from(game, hosted)
+        self.players = players = hosted.players
+        self.opponents = hosted.opponents
+        self.everyone = self.own = game.outline.actions
+        if len(players) < len(self.everyone):
+            self.own = Segments(self.everyone.sizes[players])
+        self.rows = self.everyone.places(players)
+        sizes, faced = self._blocks_faced(game.action_counts)
+        self._widths = faced.by_owner.totals(sizes[faced.items])
+        lengths = self.own.sizes * self._widths
         places, self.entries = _places(self.own.sizes, self._widths)
         needed = 8 * (self.entries + int(self._widths.sum()))
         require_memory(needed, "the payoffs", memory_limit, "; more ranks divide them")
-        self.layout = Layout(sizes, players.start, faced, places)
-        self.data, self.linear = np.empty(self.entries), np.concatenate([p.linear for p in payoffs])
+        self.layout = Layout(sizes, players, faced, places)
+        self.data, self.linear = np.empty(self.entries), hosted.linear
         self._make_products()
-        for member, (each, place) in enumerate(zip(payoffs, places, strict=True)):
-            if report is not None and member % _PLAYERS_BETWEEN_REPORTS == 1:
-                report(f"setting up: loading payoffs, player {member:,} of {len(players):,}")
-            each.copy_into(self.data, place)
-        self.digests = self._digests(payoffs)
+        for done in hosted.write(self.data, places):
+            if report is not None:
+                report(f"setting up: loading payoffs, player {done:,} of {len(players):,}")
+        self.digests = hosted.digests(self.own, self.data, places, lengths)
         self._centre()
 
-    def _digests(self, payoffs: list[PlayerPayoffs]) -> list[bytes]:
-        data, linear, digests = hashable(self.data), hashable(self.linear), []
-        rows, lengths = self.own.bounds.tolist(), (self.own.sizes * self._widths).tolist()
-        for k, (each, place) in enumerate(zip(payoffs, self.layout.places, strict=True)):
-            matrix = data[place : place + lengths[k]]
-            digests.append(each.digest_of(linear[rows[k] : rows[k + 1]], matrix))
-        return digests
+    @abstractmethod
+    def _taken_from(self, game: Game, hosted: HostedPayoffs) -> HostedPayoffs:
+        """Those that go into `data`. It may keep terms that are paid, but change no regret."""
 
     @abstractmethod
-    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, list[Ints]]:
+    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, Lists]:
         """The widths that blocks can have, and which of them each hosted player's blocks have."""
+
+    @cached_property
+    def known(self) -> Ints:
+        """The hosted players and their opponents, in rising order."""
+        if self.own is self.everyone:
+            return self.players
+        return distinct(np.concatenate((self.players, self.opponents.items)))
+
+    @property
+    def near(self) -> Self:
+        return self
 
     @abstractmethod
     def _column_weights(self, profile: Floats) -> Floats:
@@ -110,12 +115,6 @@ class PayoffOperator(ABC):
         Only for a game in which that is how the payoffs are stored.
         """
 
-    def _loaded(self, game: Game) -> list[PlayerPayoffs]:
-        return list(map(game.payoffs_of, self.players))
-
-    def _keep_what_blocks_lack(self, game: Game, payoffs: list[PlayerPayoffs]) -> None:  # noqa: B027
-        """For terms that are paid, but change no regret and are not in `data`."""
-
     def _block_widths(self, member: int) -> Ints:
         return self.layout.actions[self.layout.opponents[member]]
 
@@ -127,7 +126,7 @@ class PayoffOperator(ABC):
     def _copy_using(self, data: Floats, linear: Floats) -> Self:
         """For the caller to complete with the layout and scales of these numbers."""
         other = copy(self)
-        for stale in ("_stacks", "_dense", "ties"):
+        for stale in ("_stacks", "_dense", "ties", "_near"):
             vars(other).pop(stale, None)
         other.data, other.linear = data, linear
         return other
@@ -135,7 +134,7 @@ class PayoffOperator(ABC):
     def terms(self, member: int) -> tuple[Floats, Floats]:
         """Views of the Q_ik, side by side, and of r_i, for the hosted player with this number."""
         height, width = self.own.sizes.item(member), self._widths.item(member)
-        row, place = self.own.bounds.item(member), self.layout.places[member]
+        row, place = self.own.bounds.item(member), self.layout.places.item(member)
         matrix = self.data[place : place + height * width].reshape(height, width)
         return matrix, self.linear[row : row + height]
 
@@ -181,7 +180,7 @@ class PayoffOperator(ABC):
 
         What was taken out counts too, since 1000.1 is held to fewer decimals than 0.1.
         """
-        terms = np.array(list(map(len, self.opponents))) + 1
+        terms = self.opponents.lengths + 1
         offsets = Segments(self._widths + 1).max(np.abs(self._offsets))
         ties: Floats = (TIE * terms * offsets).clip(
             _LEAST_TIE * self.floors, _MOST_TIE * self.floors
@@ -264,9 +263,9 @@ class PayoffOperator(ABC):
         return np.where((deviations > 1e-150) & (deviations < 1e150), deviations, self.ranges / 4)
 
 
-def _places(heights: Ints, widths: Ints) -> tuple[list[int], int]:
+def _places(heights: Ints, widths: Ints) -> tuple[Ints, int]:
     """Where each matrix starts, with those of one shape together; and the length of them all."""
     order = np.lexsort((widths, heights))
     matrices, places = Segments((heights * widths)[order]), np.empty_like(order)
     places[order] = matrices.starts
-    return places.tolist(), matrices.total
+    return places, matrices.total

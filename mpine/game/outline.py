@@ -5,13 +5,23 @@ from __future__ import annotations
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from enum import StrEnum
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
+from mpine.arrays import Ints, Segments
 from mpine.errors import InputError
 from mpine.limits import MAX_ACTIONS, MAX_PLAYERS, require_at_most
 
 Names: TypeAlias = Sequence[str | None]
+
+
+class Whereabouts(StrEnum):
+    """How a player's payoffs get to another rank than that of `hosted_players`."""
+
+    EVERYWHERE = "everywhere"  # any rank can draw them, or read them from a file
+    SENT = "sent"  # only that rank is sure to have them
+    STAYING = "staying"  # they do not: the user's function was promised those players
 
 
 @dataclass
@@ -23,7 +33,7 @@ class Outline:
     """
 
     action_counts: Sequence[int]
-    player_names: Names | None = None
+    player_names: Names | Ints | None = None  # numbers, as the nodes of a graph, need less room
     action_names: Sequence[Names | None] | None = None
     title: str = ""
     source: dict[str, Any] = field(default_factory=dict)
@@ -39,6 +49,7 @@ class Outline:
     tables_fingerprint: str = ""
     # Long numbers and fractions as a file spelled them, by their size as floats.
     spellings: dict[float, set[str]] = field(default_factory=dict)
+    whereabouts: Whereabouts = Whereabouts.SENT
 
     def __post_init__(self) -> None:
         try:
@@ -61,16 +72,24 @@ class Outline:
                     f"player {player} has {len(labels)} action names for {counts[player]} actions"
                 )
 
-    def player_labels(self) -> list[str]:
-        return _labels(self.player_names, _numbered("player", len(self.action_counts))[:])
+    @cached_property
+    def actions(self) -> Segments:
+        return Segments(self.action_counts)
 
-    def action_labels(self) -> list[list[str]]:
-        numbers = _numbered("action", max(self.action_counts))
+    def player_labels(self, most: int | None = None) -> list[str]:
+        """Of all players, or of the first so many."""
+        count = min(len(self.action_counts), most or MAX_PLAYERS)
+        names = None if self.player_names is None else list(self.player_names[:count])
+        return _labels(names, _numbered("player", count)[:])
+
+    def action_labels(self, most: int | None = None) -> list[list[str]]:
+        counts = self.action_counts[:most]
+        numbers = _numbered("action", max(counts))
         if self.action_names is None:
-            return [numbers[:count] for count in self.action_counts]
+            return [numbers[:count] for count in counts]
         return [
             _labels(names, numbers[:count])
-            for names, count in zip(self.action_names, self.action_counts, strict=True)
+            for names, count in zip(self.action_names, counts, strict=False)
         ]
 
 
@@ -79,7 +98,7 @@ def _numbered(word: str, count: int) -> list[str]:
     return [f"{word} {k}" for k in range(count)]
 
 
-def _labels(given: Names | None, defaults: list[str]) -> list[str]:
+def _labels(given: Sequence[Any] | None, defaults: list[str]) -> list[str]:
     if given is None:
         return defaults
     pairs = zip(given, defaults, strict=True)

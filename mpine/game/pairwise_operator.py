@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints, Lists, Places, Segments
 from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
-from mpine.game.payoffs import PlayerPayoffs, joint
+from mpine.game.payoffs import HostedPayoffs, joint
 from mpine.kernels.blocks import Blocks, Layout
 
 
@@ -28,12 +28,14 @@ class FacedBlocks(NamedTuple):
 class PairwiseOperator(PayoffOperator):
     """It is linear in the profile, so it also gives rows and columns of Q."""
 
-    def _keep_what_blocks_lack(self, game: Game, payoffs: list[PlayerPayoffs]) -> None:
+    def _taken_from(self, game: Game, hosted: HostedPayoffs) -> HostedPayoffs:
         self._tables = []
         if game.outline.needs_tables and not game.outline.approximate:
-            self._tables = [each.whole_table(game.action_counts) for each in payoffs]
+            listed = map(game.payoffs_of, hosted.players.tolist())
+            self._tables = [each.whole_table(game.action_counts) for each in listed]
+        return hosted
 
-    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, list[Ints]]:
+    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, Lists]:
         return self.everyone.sizes, self.opponents
 
     def _column_weights(self, profile: Floats) -> Floats:
@@ -56,8 +58,31 @@ class PairwiseOperator(PayoffOperator):
         if not self._tables:
             return super().expected_payoffs(profile)
         x = self.everyone.split(profile)
-        pairs = zip(self.players, self._tables, strict=True)
+        pairs = zip(self.players.tolist(), self._tables, strict=True)
         return np.array([table.ravel() @ joint([x[i], *x[:i], *x[i + 1 :]]) for i, table in pairs])
+
+    @property
+    def near(self) -> Self:
+        return self if self.own is self.everyone else self._near or self
+
+    @cached_property
+    def _near(self) -> Self | None:
+        if len(self.known) == len(self.everyone):
+            return None
+        near = self._copy_using(self.data, self.linear)
+        near._renumber(self.players, self.opponents, self.layout.places, self.known)
+        return near
+
+    def _renumber(self, players: Ints, opponents: Lists, places: Ints, known: Ints | None) -> None:
+        """Lay a copy out for these players, with profiles that cover only the `known` ones."""
+        if known is not None:
+            self.everyone = Segments(self.everyone.sizes[known])
+            players = np.searchsorted(known, players)
+            opponents = Lists(opponents.lengths, np.searchsorted(known, opponents.items))
+        self.players, self.opponents, self.rows = players, opponents, self.everyone.places(players)
+        vars(self).pop("known", None)
+        self.layout = Layout(self.everyone.sizes, players, opponents, places)
+        self._make_products()
 
     def of_player(self, player: int, known: Ints | None = None) -> PairwiseOperator:
         """One of the hosted players alone, on the same arrays.
@@ -65,29 +90,20 @@ class PairwiseOperator(PayoffOperator):
         Its profiles cover only the `known` players, if they are given: itself and its opponents at
         least, in rising order.
         """
-        member = player - self.players.start
-        matrix, linear = self.terms(member)
-        alone, mine = self._copy_using(matrix.ravel(), linear), slice(member, member + 1)
-        alone.opponents = self.opponents[mine]
-        if known is not None:
-            alone.everyone = Segments(self.everyone.sizes[known])
-            alone.opponents = [np.searchsorted(known, self.opponents[member])]
-            player = int(np.searchsorted(known, player))
-        alone.players, alone.own = range(player, player + 1), Segments(self.own.sizes[mine])
-        alone.rows, alone._widths = alone.everyone.span(alone.players), self._widths[mine]
-        alone.layout = Layout(alone.everyone.sizes, player, alone.opponents, [0])
+        mine = np.searchsorted(self.players, [player])
+        matrix, linear = self.terms(mine.item())
+        alone = self._copy_using(matrix.ravel(), linear)
+        alone.own, alone._widths = Segments(self.own.sizes[mine]), self._widths[mine]
         alone.ranges, alone.floors = self.ranges[mine], self.floors[mine]
         alone.row_ranges = alone.own.spread(alone.ranges)
-        alone._make_products()
+        alone._renumber(self.players[mine], self.opponents.taken(mine), np.zeros_like(mine), known)
         return alone
 
     def faced_blocks(self) -> FacedBlocks:
-        by_member = Segments([len(each) for each in self.opponents])
-        opponents = np.concatenate(self.opponents)
+        by_member, opponents = self.opponents.by_owner, self.opponents.items
         ends = Segments(self.everyone.sizes[opponents]).bounds
-        firsts, widths = ends[by_member.starts], np.diff(ends[by_member.bounds])
-        corners = by_member.spread(np.array(self.layout.places) - firsts) + ends[:-1]
-        return FacedBlocks(by_member, opponents, corners, by_member.spread(widths))
+        corners = by_member.spread(self.layout.places - ends[by_member.starts]) + ends[:-1]
+        return FacedBlocks(by_member, opponents, corners, by_member.spread(self._widths))
 
     @cached_property
     def _dense(self) -> Floats:
@@ -117,7 +133,7 @@ class PairwisePayoffs(Protocol):
 
     everyone: Segments
     own: Segments
-    rows: slice
+    rows: Places
     entries: int
 
     @property

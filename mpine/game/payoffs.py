@@ -1,23 +1,27 @@
-"""One player's payoffs, the unit in which games are stored, read and handed out."""
+"""One player's payoffs, the unit in which games are stored and read; and those of a rank."""
 
 from __future__ import annotations
 
 import hashlib
 import operator
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import chain
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpine.arrays import Floats, Ints
+from mpine import kernels
+from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.errors import InputError, quoted
-from mpine.limits import MAX_PAYOFF
+from mpine.kernels.digests import Pieces
+from mpine.limits import MAX_PAYOFF, MAX_PLAYERS
 
 _HASHED, _HASHED_INDEX = np.dtype("<f8"), np.dtype("<i8")  # the same on every machine
+_PLAYERS_BETWEEN_REPORTS = 2000
 _SHAPES = {1: "a list of real numbers", 2: "a matrix of real numbers"}
 
 
@@ -34,6 +38,7 @@ class PlayerPayoffs:
     linear: Floats
     strips: Callable[[], Iterable[Floats]]
     table: Floats | None = None
+    mark: ClassVar[bytes] = b""  # sets the digests of another kind of payoff apart
 
     @classmethod
     def stored(cls, opponents: Ints, linear: Floats, matrix: Floats) -> PlayerPayoffs:
@@ -64,15 +69,12 @@ class PlayerPayoffs:
         assert self.table is not None
         return self.table
 
-    def _heading(self) -> bytes:
-        """What a digest begins with."""
-        opponents = self.opponents.astype(_HASHED_INDEX, copy=False)
-        return len(self.linear).to_bytes(8, "little") + opponents.tobytes()
-
     def digest(self) -> bytes:
-        state = hashlib.sha256(self._heading())
+        """`HostedPayoffs.digests` gives the same for many players at once."""
+        opponents = self.opponents.astype(_HASHED_INDEX, copy=False).tobytes()
+        state = hashlib.sha256(len(self.linear).to_bytes(8, "little") + opponents + self.mark)
         for numbers in chain([self.linear], self.strips()):
-            state.update(hashable(numbers.flatten()))
+            state.update(_hashable(numbers.flatten()))
         return state.digest()
 
     def copy_into(self, data: Floats, place: int) -> None:
@@ -82,22 +84,67 @@ class PlayerPayoffs:
             data[place:end] = strip.ravel()
             place = end
 
-    def digest_of(self, linear: memoryview, matrix: memoryview) -> bytes:
-        """The same as `digest`, from a copy that `hashable` gave."""
-        state = hashlib.sha256(self._heading() + linear)
-        state.update(matrix)
-        return state.digest()
+
+class HostedPayoffs(ABC):
+    """Those of some players, in rising order. The matrices are made only by `write`."""
+
+    mark = b""
+
+    def __init__(self, players: Ints, opponents: Lists, linear: Floats) -> None:
+        self.players, self.opponents, self.linear = players, opponents, linear
+
+    @abstractmethod
+    def write(self, data: Floats, places: Ints) -> Iterator[int]:
+        """Each player's matrix from its place on. Now and then it yields how many are done."""
+
+    def digests(self, own: Segments, data: Floats, places: Ints, lengths: Ints) -> bytes:
+        """Each player's `digest`, from what was written."""
+
+        def words(buffer: memoryview, starts: Ints, counts: Ints) -> Pieces:
+            return Pieces(buffer, 8 * starts, 8 * counts)
+
+        each, lists = np.ones_like(places), self.opponents.by_owner
+        parts = [
+            words(_as_bytes(own.sizes, _HASHED_INDEX), np.arange(len(places)), each),
+            words(_as_bytes(self.opponents.items, _HASHED_INDEX), lists.starts, lists.sizes),
+            words(_hashable(self.linear), own.starts, own.sizes),
+            words(_hashable(data), places, lengths),
+        ]
+        if self.mark:
+            parts.insert(2, Pieces(memoryview(self.mark), 0 * each, len(self.mark) * each))
+        return kernels.digests_of(parts)
 
 
-def hashable(numbers: Floats) -> memoryview:
+class ListedPayoffs(HostedPayoffs):
+    """Fetched one player at a time."""
+
+    def __init__(self, players: Ints, listed: list[PlayerPayoffs]) -> None:
+        opponents = Lists.of([each.opponents for each in listed])
+        super().__init__(players, opponents, np.concatenate([each.linear for each in listed]))
+        self.listed, self.mark = listed, listed[0].mark
+
+    def write(self, data: Floats, places: Ints) -> Iterator[int]:
+        for done, (each, place) in enumerate(zip(self.listed, places.tolist(), strict=True), 1):
+            each.copy_into(data, place)
+            if done % _PLAYERS_BETWEEN_REPORTS == 1:
+                yield done
+
+
+def _as_bytes(numbers: Floats | Ints, kind: np.dtype[Any]) -> memoryview:
+    return numbers.astype(kind, copy=False).view(np.uint8).data
+
+
+def _hashable(numbers: Floats) -> memoryview:
     """It makes each -0.0 into 0.0, in place."""
-    return np.add(numbers, 0.0, numbers).astype(_HASHED, copy=False).data
+    return _as_bytes(np.add(numbers, 0.0, numbers), _HASHED)
 
 
 class JointPayoffs(PlayerPayoffs):
     """A player of a game that is not polymatrix. Its matrix has a column for each profile of all
     the others, with the last one's action changing fastest.
     """
+
+    mark = b"table"
 
     @classmethod
     def of(cls, player: int, own_first: Floats) -> PlayerPayoffs:
@@ -111,9 +158,6 @@ class JointPayoffs(PlayerPayoffs):
 
     def whole_table(self, action_counts: Sequence[int]) -> Floats:
         return self.matrix().reshape(-1, *(action_counts[k] for k in self.opponents.tolist()))
-
-    def _heading(self) -> bytes:
-        return super()._heading() + b"table"
 
 
 def blocks_of(payoffs: PlayerPayoffs, action_counts: Sequence[int]) -> Iterator[tuple[int, Floats]]:
@@ -195,3 +239,23 @@ def assemble(
         raise InputError(f"{what} has {len(terms)} numbers; expected {own}, one per action")
     stacked = np.ascontiguousarray(np.concatenate(matrices, axis=1))
     return PlayerPayoffs.stored(np.array(opponents, dtype=np.intp), terms, stacked)
+
+
+def infer_actions(
+    payoffs: Mapping[tuple[int, int], ArrayLike], linear: Mapping[int, ArrayLike]
+) -> list[int]:
+    counts: dict[int, int] = {}
+    for pair, matrix in payoffs.items():
+        player, opponent = (checked_index(index, MAX_PLAYERS) for index in pair)
+        if player not in counts or opponent not in counts:
+            what = f"the matrix of player {player} against player {opponent}"
+            rows, columns = checked_array(matrix, 2, what).shape
+            counts.setdefault(player, rows)
+            counts.setdefault(opponent, columns)
+    for player, term in linear.items():
+        length = len(checked_array(term, 1, f"the linear term of player {player}"))
+        counts.setdefault(checked_index(player, MAX_PLAYERS), length)
+    for player in range(len(counts)):
+        if player not in counts:
+            raise InputError(f"player {player} appears in no payoffs; give actions=[...] as well")
+    return [counts[player] for player in range(len(counts))]

@@ -11,25 +11,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
-from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, joint
+from mpine.game.payoffs import HostedPayoffs, JointPayoffs, ListedPayoffs, joint
 from mpine.kernels.blocks import Blocks
 
 
 class TableOperator(PayoffOperator):
     products: _Tables
 
-    def _loaded(self, game: Game) -> list[PlayerPayoffs]:
-        counts = game.action_counts
+    def _taken_from(self, game: Game, hosted: HostedPayoffs) -> HostedPayoffs:
         if not game.is_polymatrix:
-            return super()._loaded(game)
-        return [JointPayoffs.of(i, game.payoffs_of(i).whole_table(counts)) for i in self.players]
+            return hosted
+        counts, players = game.action_counts, hosted.players.tolist()
+        tables = [JointPayoffs.of(i, game.payoffs_of(i).whole_table(counts)) for i in players]
+        return ListedPayoffs(hosted.players, tables)
 
-    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, list[Ints]]:
-        profiles = [math.prod(counts) // counts[player] for player in self.players]
-        faced = [np.array([len(counts) + k]) for k in range(len(profiles))]
+    def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, Lists]:
+        profiles = [math.prod(counts) // counts[player] for player in self.players.tolist()]
+        faced = Lists([1] * len(profiles), len(counts) + np.arange(len(profiles)))
         return np.array([*counts, *profiles]), faced
 
     def _column_weights(self, profile: Floats) -> Floats:
@@ -51,7 +52,7 @@ class _Tables(Blocks):
     def __init__(self, game: TableOperator) -> None:
         super().__init__(game.data, game.linear, game.layout)
         self.everyone: Segments = game.everyone
-        self._players = game.players
+        self._players: list[int] = game.players.tolist()
         self._matrices = [game.terms(member)[0] for member in range(len(game.players))]
         self.slopes = np.zeros((game.own.total, game.everyone.total))
         self._own_rows = [self.slopes[game.own.span(range(k, k + 1))] for k in range(len(game.own))]
@@ -79,5 +80,5 @@ class _Tables(Blocks):
 
     def payoffs(self, profile: Floats, offsets: Floats) -> Floats:
         x = self.everyone.split(profile)
-        met = [np.append(joint(x[:i] + x[i + 1 :]), 1) for i in self._players]
+        met = np.concatenate([joint(x[:i] + x[i + 1 :]) for i in self._players])
         return self._with_offsets(profile, met, offsets)

@@ -10,7 +10,7 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
 
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Floats, Ints, Lists
 from mpine.kernels import logits, residual, responses
 
 _Kernel = TypeVar("_Kernel")
@@ -35,6 +35,9 @@ __all__ = [
     "VertexWalk",
     "best_replies",
     "copy_runs",
+    "digests_of",
+    "draw_at",
+    "draw_for_pairs",
     "draw_uniform",
     "follow_labels",
     "look_ahead",
@@ -56,7 +59,8 @@ if not TYPE_CHECKING and ASKED_FOR != "numpy":
 if not COMPILED:
     from mpine.kernels.adaptive import AdaptiveSteps, LocalSteps
     from mpine.kernels.blocks import Blocks, best_replies
-    from mpine.kernels.draws import draw_uniform
+    from mpine.kernels.digests import digests_of
+    from mpine.kernels.draws import draw_at, draw_for_pairs, draw_uniform
     from mpine.kernels.fronts import FrontalSolver
     from mpine.kernels.lemke import BestResponses, LemkePath, follow_labels
     from mpine.kernels.logits import (
@@ -85,10 +89,10 @@ def residual_steps(products: Blocks, weights: Floats) -> ResidualSteps:
 
 
 def pure_responses(
-    products: Blocks, opponents: list[Ints], ties: Floats, played: Floats, moves: Floats
+    products: Blocks, hosted: Ints, opponents: Lists, ties: Floats, played: Floats, moves: Floats
 ) -> PureResponses:
     kind = _for(products, PureResponses, responses.PureResponses)
-    return kind(products, opponents, ties, played, moves)
+    return kind(products, hosted, opponents, ties, played, moves)
 
 
 def _for(products: Blocks, kernel: _Kernel, twin: _Kernel) -> _Kernel:

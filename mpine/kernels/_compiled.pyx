@@ -152,6 +152,7 @@ cdef void softmax_of_runs(const double *logits, double *out, const index *bounds
 
 
 include "draws.pxi"
+include "digests.pxi"
 include "blocks.pxi"
 include "responses.pxi"
 include "mixing.pxi"

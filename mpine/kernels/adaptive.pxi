@@ -70,7 +70,7 @@ cdef class AdaptiveSteps:
         for p in range(self.blocks.own.count):
             start = self.blocks.own.bounds[p]
             self.blocks.gather(p, x)
-            self.move(p, x + self.blocks.first_row + start, logits + start)
+            self.move(p, x + self.blocks.seat(p), logits + start)
             self.blocks.scatter(p, <double *>address(moves))
         return moves
 
@@ -86,7 +86,7 @@ cdef class LocalSteps(AdaptiveSteps):
     def __cinit__(self, Blocks blocks not None, dials, rules, held, own_copies, boosts):
         cdef index p, k, widest = 0, players = blocks.own.count
         self.held = Runs(held)
-        self.copies = Runs([blocks.everyone.size(k) for k in range(players, blocks.everyone.count)])
+        self.copies = Runs(np.diff(blocks.everyone.storage[players:]))
         require_within(self.held.count, players, players)
         require_within(self.held.total, self.copies.count, self.copies.count)
         own_copies = indices(own_copies, 0, self.copies.count - 1, players)

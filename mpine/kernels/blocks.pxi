@@ -1,8 +1,10 @@
+from mpine.kernels import blocks as blocks_twin
 from mpine.kernels.blocks import Centring
 
-# As in mpine/game/floor.py, whose `_Sizes` says what these tests are.
-cdef int LEAST_GAP = 6, LEAST_EXCESS = 5, SURPRISE = 10
-cdef double ROUNDED_TIE = 8 * 2.0**-52
+# `_Sizes` in mpine/game/floor.py says what these tests are.
+cdef int LEAST_GAP = blocks_twin.LEAST_GAP, LEAST_EXCESS = blocks_twin.LEAST_EXCESS
+cdef int SURPRISE = blocks_twin.SURPRISE
+cdef double ROUNDED_TIE = blocks_twin.TIE
 
 
 cdef inline int64_t exponent_of(double value) noexcept:
@@ -80,19 +82,19 @@ cdef class Blocks:
     cdef index *widths
     cdef index *opponents
     cdef index *lists  # where each player's opponents begin
-    cdef index first, widest, first_row
+    cdef index *hosted
+    cdef index widest
 
     def __cinit__(self, data, linear, layout):
-        actions, first, opponents, places = layout
-        cdef index p, k, count = len(opponents)
-        self.everyone, self.first = Runs(actions), first
-        require_within(self.first, 0, self.everyone.count - count)
-        self.own, self.first_row = Runs(actions[first : first + count]), self.everyone.bounds[self.first]
-        lists, widths = zero_indices(count + 1), zero_indices(count)
+        actions, hosted, opponents, places = layout
+        cdef index p, k, count = len(hosted)
+        self.everyone = Runs(actions)
+        hosted = indices(hosted, 0, self.everyone.count - 1)
+        self.hosted = <index *>address(hosted)
+        self.own = Runs(actions[hosted])
+        others = indices(opponents.items, 0, self.everyone.count - 1)
+        lists, widths = indices(opponents.by_owner.bounds, 0, len(others), count + 1), zero_indices(count)
         self.lists, self.widths = <index *>address(lists), <index *>address(widths)
-        for p in range(count):
-            self.lists[p + 1] = self.lists[p] + len(opponents[p])
-        others = indices(np.concatenate(opponents), 0, self.everyone.count - 1, self.lists[count])
         starts = indices(places, 0, len(data), count)
         self.opponents, self.places = <index *>address(others), <index *>address(starts)
         self.data, self.linear = writable(data, len(data)), writable(linear, self.own.total)
@@ -103,7 +105,11 @@ cdef class Blocks:
             self.widest = max(self.widest, self.widths[p])
         scratch = zeros(3 * self.widest + 1)
         self.gathered = <double *>address(scratch)
-        self.kept = data, linear, lists, widths, others, starts, scratch
+        self.kept = data, linear, hosted, lists, widths, others, starts, scratch
+
+    cdef inline index seat(self, index p) noexcept:
+        """Where hosted player p's own block begins in a profile."""
+        return self.everyone.bounds[self.hosted[p]]
 
     cdef void gather(self, index p, const double *profile) noexcept:
         cdef index k, j, opponent
@@ -240,7 +246,7 @@ cdef class Blocks:
             out[p] += taken[self.widths[p]]
             taken += self.widths[p] + 1
             for j in range(self.own.bounds[p], self.own.bounds[p + 1]):
-                out[p] += x[self.first_row + j] * v[j]
+                out[p] += x[self.seat(p) + j - self.own.bounds[p]] * v[j]
         return earned
 
     def columns(self, scales):

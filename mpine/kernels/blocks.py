@@ -2,21 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints, Lists, Segments
+
+# For the floor of mpine/game/floor.py, which `centre` screens for.
+# In powers of two: a gap among the sizes, and how much more common than even the small ones are.
+LEAST_GAP, LEAST_EXCESS = 6, 5
+# Either counts if, among n even sizes, it has a chance under 2^-SURPRISE / n^2. So no player of a
+# large random game has one.
+SURPRISE = 10
+TIE = 8 * np.finfo(float).eps  # relative round-off in payoffs that were meant to be equal
 
 
 class Layout(NamedTuple):
     """Player p's blocks Q_pk lie side by side, as one matrix stored by rows from `places[p]`."""
 
-    actions: Ints  # of every player of the game
-    first: int  # the first hosted player
-    opponents: Sequence[Ints]  # of each hosted player
-    places: Sequence[int]
+    actions: Ints  # of every player that a profile covers
+    hosted: Ints  # which of those players are, in rising order
+    opponents: Lists  # of each hosted player
+    places: Ints
+
+    def widths(self) -> Ints:
+        return self.opponents.by_owner.totals(self.actions[self.opponents.items])
+
+
+def shape_groups(heights: Ints, widths: Ints) -> list[Ints]:
+    """The matrices of each shape. This is the order in which they are stored."""
+    order = np.lexsort((widths, heights))
+    changes = np.flatnonzero(np.diff(heights[order]) | np.diff(widths[order]))
+    return np.split(order, changes + 1)
 
 
 class Stack(NamedTuple):
@@ -29,24 +46,19 @@ class Stack(NamedTuple):
 
 
 def stacks_of(data: Floats, layout: Layout) -> list[Stack]:
-    everyone, count = Segments(layout.actions), len(layout.opponents)
-    own = Segments(layout.actions[layout.first : layout.first + count])
-    by_shape: dict[tuple[int, int], list[int]] = {}
-    for member, (height, others) in enumerate(
-        zip(own.sizes.tolist(), layout.opponents, strict=True)
-    ):
-        by_shape.setdefault((height, int(layout.actions[others].sum())), []).append(member)
-    stacks = []
-    for (height, width), listed in by_shape.items():
-        members, start = np.array(listed), layout.places[listed[0]]
-        columns = everyone.indices(np.concatenate([layout.opponents[k] for k in listed]))
-        matrices = data[start : start + len(listed) * height * width]
+    everyone, own = Segments(layout.actions), Segments(layout.actions[layout.hosted])
+    widths, stacks = layout.widths(), []
+    for members in shape_groups(own.sizes, widths):
+        first, count = members.item(0), len(members)
+        height, width, start = own.sizes.item(first), widths.item(first), layout.places.item(first)
+        columns = everyone.indices(layout.opponents.taken(members).items)
+        matrices = data[start : start + count * height * width]
         stacks.append(
             Stack(
                 members,
                 own.indices(members).reshape(-1, height),
-                columns.reshape(len(listed), width),
-                matrices.reshape(len(listed), height, width),
+                columns.reshape(count, width),
+                matrices.reshape(count, height, width),
             )
         )
     return stacks
@@ -78,14 +90,13 @@ def centre_one(matrix: Floats, linear: Floats, sizes: Ints) -> tuple[Floats, flo
 
 
 class Blocks:
-    """A *profile* has an entry for every action of the game; other vectors, for the rank's own."""
+    """A *profile* has an entry for all the layout's actions; other vectors, for the hosted."""
 
     def __init__(self, data: Floats, linear: Floats, layout: Layout) -> None:
         self._data, self._linear, self._layout = data, linear, layout
         self._stacks = stacks_of(data, layout)
-        self.own = Segments(layout.actions[layout.first : layout.first + len(layout.opponents)])
-        self.everyone = Segments(layout.actions)
-        self.rows = self.everyone.span(range(layout.first, layout.first + len(self.own)))
+        self.own, self.everyone = Segments(layout.actions[layout.hosted]), Segments(layout.actions)
+        self.rows = self.everyone.places(layout.hosted)
 
     def centre(self) -> Centring:
         """`centre_one` for each player whose floor is surely its payoff range."""
@@ -129,13 +140,13 @@ class Blocks:
 
     def payoffs(self, profile: Floats, offsets: Floats) -> Floats:
         """What each player expects, with the `offsets` of `centre` put back."""
-        met = [
-            np.append(profile[self.everyone.indices(each)], 1) for each in self._layout.opponents
-        ]
+        met = profile[self.everyone.indices(self._layout.opponents.items)]
         return self._with_offsets(profile, met, offsets)
 
-    def _with_offsets(self, profile: Floats, met: list[Floats], offsets: Floats) -> Floats:
-        returned = Segments(list(map(len, met))).sum(offsets * np.concatenate(met))
+    def _with_offsets(self, profile: Floats, met: Floats, offsets: Floats) -> Floats:
+        """`met` is the probability of each column, player by player."""
+        widths = self._layout.widths()
+        returned = Segments(widths + 1).sum(offsets * np.insert(met, widths.cumsum(), 1))
         return self.own.sum(profile[self.rows] * self.values(profile)) + returned
 
     def columns(self, scales: Floats) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints, Segments, positions
 from mpine.kernels.blocks import Blocks
 
 
@@ -27,7 +27,7 @@ class DescentSteps:
     def __init__(self, blocks: Blocks, gains: Floats, floors: Floats) -> None:
         self._blocks, self._gains, self._floors = blocks, gains, floors
         self._players = blocks.own.spread(np.arange(len(blocks.own)))
-        self._actions = np.arange(blocks.rows.start, blocks.rows.stop)
+        self._actions = positions(blocks.rows)
 
     def _residuals(self, values: Floats, x: Floats, y: Floats, tau: Floats) -> Floats:
         g, own = values * self._gains - tau * y, self._blocks.own

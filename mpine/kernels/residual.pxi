@@ -13,7 +13,7 @@ cdef class ResidualSteps:
     cdef void move(self, index player, double *row, double a, double b) noexcept:
         cdef index j, k, size, start = self.blocks.own.bounds[player], n = self.blocks.own.size(player)
         cdef index played = 0, width = self.blocks.widths[player]
-        cdef double *x = row + self.blocks.first_row + start
+        cdef double *x = row + self.blocks.seat(player)
         cdef double *p = self.p + start
         cdef double *part = self.blocks.gathered
         cdef double c = self.weights[player], top = -INFINITY, mean = 0, residual, h
@@ -59,7 +59,6 @@ cdef class LocalResidualSteps(ResidualSteps):
 
     def __cinit__(self, Blocks blocks not None, weights, own_entries):
         cdef index own = blocks.own.total
-        require_within(blocks.first_row, 0, 0)
         own_entries = indices(own_entries, 0, blocks.everyone.total - own - 1, own)
         profile = zeros(blocks.everyone.total)
         self.own_entries, self.profile = <index *>address(own_entries), <double *>address(profile)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Floats, Ints, positions
 from mpine.kernels.blocks import Blocks
 from mpine.kernels.losses import FeasibleSet
 
@@ -23,7 +23,7 @@ class ResidualSteps:
         self._blocks, self._weights = blocks, blocks.own.spread(weights)
         self._simplices = FeasibleSet(blocks.own.sizes, 0, 0)
         players = blocks.own.spread(np.arange(len(blocks.own)))
-        self._own = players, np.arange(blocks.rows.start, blocks.rows.stop)
+        self._own = players, positions(blocks.rows)
 
     def _moves(self, x: Floats, values: Floats, a: float, b: float) -> tuple[Floats, Floats]:
         """The move of the own block, and b c h."""

@@ -7,8 +7,8 @@ cdef class PureResponses:
     cdef double *values
     cdef index *wanted  # -1 for a player who cannot gain
 
-    def __cinit__(self, Blocks blocks not None, opponents, ties, played, moves):
-        """`opponents` are those of `blocks`, which has them already."""
+    def __cinit__(self, Blocks blocks not None, hosted, opponents, ties, played, moves):
+        """`hosted` and `opponents` are those of `blocks`, which has them already."""
         cdef index count = blocks.own.count
         self.blocks, self.ties = blocks, doubles(ties, count)
         self.played, self.moves = writable(played, count), writable(moves, count)
@@ -57,7 +57,7 @@ cdef class PureResponses:
         cdef double *out = <double *>address(vetoes)
         cdef index p, k, player, opponent
         for p in range(game.own.count):
-            player = game.first + p
+            player = game.hosted[p]
             if bids[player] > 0:
                 for k in range(game.lists[p], game.lists[p + 1]):
                     opponent = game.opponents[k]

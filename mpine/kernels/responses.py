@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments
-from mpine.kernels.blocks import Blocks
-
-ROUND_OFF = 8 * np.finfo(float).eps
+from mpine.arrays import Floats, Ints, Lists, Segments
+from mpine.kernels.blocks import TIE, Blocks
 
 
 class PureResponses:
-    """Every vector has a number for each hosted player, or for each player of the game.
+    """Every vector has a number for each hosted player, or for each that a profile covers.
 
     An action is given by its number among its player's. `played` and `moves` are the hosted
     players' actions and how often each has changed; `move` writes to them. A difference in payoff
@@ -19,14 +17,18 @@ class PureResponses:
     """
 
     def __init__(
-        self, blocks: Blocks, opponents: list[Ints], ties: Floats, played: Floats, moves: Floats
+        self,
+        blocks: Blocks,
+        hosted: Ints,
+        opponents: Lists,
+        ties: Floats,
+        played: Floats,
+        moves: Floats,
     ) -> None:
         self._blocks, self._ties, self._played, self._moves = blocks, ties, played, moves
-        first = int(np.searchsorted(blocks.everyone.starts, blocks.rows.start))
-        hosted = np.arange(first, first + len(opponents))
         # An entry for each hosted player and opponent of it.
-        self._players = hosted.repeat(list(map(len, opponents)))
-        self._opponents = np.concatenate(opponents)
+        self._players = opponents.by_owner.spread(hosted)
+        self._opponents = opponents.items
 
     def bids(self, everyones_actions: Floats, draws: Floats) -> Floats:
         """Its draw for each player who could gain, and 0 for the others."""
@@ -36,7 +38,7 @@ class PureResponses:
         profile[everyone.starts + everyones_actions.astype(np.intp)] = 1
         values = self._blocks.values(profile)
         best = own.max(values)
-        is_best = values >= own.spread(best - (self._ties + ROUND_OFF * np.abs(best)))
+        is_best = values >= own.spread(best - (self._ties + TIE * np.abs(best)))
         self._wanted = own.argmax(is_best.astype(float)) - own.starts
         self._is_unhappy = ~is_best[own.starts + self._played.astype(np.intp)]
         return np.where(self._is_unhappy, draws, 0)

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from mpine import kernels, tuning
-from mpine.arrays import Floats, Segments
+from mpine.arrays import Floats, Places, Segments
 from mpine.engine.goal import lemma_1_tau
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.stall import StallRule
-from mpine.randomness import Stream, normal
+from mpine.randomness import Stream, normal_at
 from mpine.state import State
 
 
@@ -29,7 +29,7 @@ class Annealer:
     """
 
     def __init__(
-        self, own: Segments, rows: slice, values: Callable[[Floats], Floats], scales: Floats
+        self, own: Segments, rows: Places, values: Callable[[Floats], Floats], scales: Floats
     ) -> None:
         """`values` gives each action's payoff from the hosted strategies; `scales` is by action."""
         self._own, self._rows, self._values = own, rows, values
@@ -39,7 +39,7 @@ class Annealer:
         self._steps = kernels.AnnealingSteps(own.sizes, scales, self.carry, self.x, self.mean)
 
     def start(self, key: Sequence[int], deviation: float, rate: float) -> None:
-        self.carry[:] = deviation * normal(Stream.START, key, self._rows.start, self._rows.stop)
+        self.carry[:] = deviation * normal_at(Stream.START, key, self._rows)
         self.x[:] = self.mean[:] = self._own.softmax(self.carry)
         self.rate, self.is_first_step = rate, True
 
@@ -57,7 +57,7 @@ class Anneal(Method):
     traits = Traits(200_000, needs_pairwise=False)
 
     def memory(self, shape: Shape) -> float:
-        return 8.0 * int(16 * shape.hosted.sum() + 2 * shape.everyone.sum())
+        return 8.0 * int(18 * shape.hosted.sum())
 
     def new_iteration(self, problem: Problem) -> Rounds:
         return _Annealing(self, problem)
@@ -87,7 +87,8 @@ class _Annealing(Rounds):
         self._falls = np.maximum(np.log(constants.first_tau / self._last_taus[own.starts]), 0)
         growths = min(attempt, constants.most_growths)
         self._length = int(constants.first_length * constants.growth**growths)
-        self._annealer = Annealer(own, payoffs.rows, lambda x: payoffs.values(share(x)), scales)
+        values = payoffs.near.values
+        self._annealer = Annealer(own, payoffs.rows, lambda x: values(share(x)), scales)
         rate = constants.rates[attempt % len(constants.rates)]
         self._annealer.start([self.problem.seed, attempt], 1 if attempt else 0.1, rate)
         self._stall.begin(round_number)

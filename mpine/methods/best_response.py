@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from mpine import kernels, tuning
-from mpine.arrays import Floats
+from mpine.arrays import Floats, as_places
 from mpine.engine.monitor import Check
 from mpine.engine.problem import Problem
 from mpine.methods.consensus.start import TakesStart, own_part
 from mpine.methods.method import Rounds, Shape, Traits
 from mpine.network.agree import largest
-from mpine.randomness import Stream, uniform
+from mpine.randomness import Stream, uniform_at
 from mpine.state import ByPlayer, State
 
 
@@ -27,7 +27,7 @@ class BestResponse(TakesStart):
     is_brief: bool = False
 
     def memory(self, shape: Shape) -> float:
-        return 8.0 * int(8 * shape.hosted.sum() + 2 * shape.everyone.sum())
+        return 8.0 * int(10 * shape.hosted.sum())
 
     def new_iteration(self, problem: Problem) -> Rounds:
         return _Responding(self, problem)
@@ -43,13 +43,14 @@ class _Responding(Rounds):
 
     def __init__(self, method: BestResponse, problem: Problem) -> None:
         super().__init__(method, problem)
-        payoffs = self.payoffs
+        payoffs, near = self.payoffs, self.payoffs.near
         self._is_brief, self._has_begun = method.is_brief, not method.is_brief
         self._share, self._send_back = self.net.by_player()
+        self._hosted = as_places(payoffs.players)
         self._outcome = self.net.agree(2, largest)
         self._played, self._moves = np.zeros((2, len(payoffs.own)))
         self._responses = kernels.pure_responses(
-            payoffs.products, payoffs.opponents, payoffs.ties, self._played, self._moves
+            near.products, near.players, near.opponents, payoffs.ties, self._played, self._moves
         )
         self._begin_attempt()
 
@@ -59,7 +60,7 @@ class _Responding(Rounds):
             weights = own_part(start, payoffs)
         else:
             key = [self.problem.seed, self.restarts]
-            weights = uniform(Stream.START, key, payoffs.rows.start, payoffs.rows.stop)
+            weights = uniform_at(Stream.START, key, payoffs.rows)
         self._played[:] = payoffs.own.argmax(weights) - payoffs.own.starts
         self._moves[:] = 0
         self._attempt_is_over = False
@@ -77,8 +78,8 @@ class _Responding(Rounds):
 
     def step(self, round_number: int) -> bool:
         self._has_begun = True
-        hosted, responses = self.payoffs.players, self._responses
-        draws = uniform(Stream.BIDS, [self.problem.seed, round_number], hosted.start, hosted.stop)
+        responses = self._responses
+        draws = uniform_at(Stream.BIDS, [self.problem.seed, round_number], self._hosted)
         bids = responses.bids(self._share(self._played), draws)
         vetoes = self._send_back(responses.vetoes(self._share(bids)))
         self._outcome.buffer[:] = responses.move(vetoes)
@@ -106,7 +107,7 @@ class _Responding(Rounds):
     def report(self) -> dict[str, Any]:
         """An action, a bid and a veto for each opponent, and two numbers up and down the tree."""
         facts = self.problem.facts
-        numbers = 3 * sum(map(len, facts.opponents)) + 4 * (facts.players - 1)
+        numbers = 3 * len(facts.opponents.items) + 4 * (facts.players - 1)
         return {**super().report(), "round_bytes": 8.0 * numbers}
 
     def state(self) -> State:

@@ -15,7 +15,7 @@ from mpine.engine.monitor import Check
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver, next_multiple
 from mpine.errors import UserCodeError
-from mpine.network.topology import placement
+from mpine.network.placement import first_players
 from mpine.state import ByPlayer, State
 
 LESS_MEMORY = "use more ranks, or --method descent --direct, whose memory is linear in the game"
@@ -27,6 +27,7 @@ class Traits(NamedTuple):
     mixes: bool = False  # whether it keeps estimates, and mixes them over W'
     needs_pairwise: bool = True  # whether the game must be polymatrix
     most_taus: float = 1  # how many values --tau may have
+    needs_consecutive: bool = False  # whether a rank's players must be
 
 
 class Shape(NamedTuple):
@@ -39,7 +40,7 @@ class Shape(NamedTuple):
     def on_fullest_rank(cls, actions: Ints, ranks: int) -> Shape:
         if ranks == 1:
             return cls(actions, actions)
-        bounds = placement(len(actions), ranks)
+        bounds = first_players(len(actions), ranks)
         rank = int(np.add.reduceat(actions, bounds[:-1]).argmax())
         return cls(actions[bounds[rank] : bounds[rank + 1]], actions)
 

@@ -8,7 +8,7 @@ from mpine.engine.problem import Facts
 from mpine.game.operator import PayoffOperator
 from mpine.network.agree import add
 from mpine.network.layer import Network
-from mpine.randomness import Stream, uniform
+from mpine.randomness import Stream, uniform_at
 
 
 def is_zero_sum(payoffs: PayoffOperator, net: Network, facts: Facts) -> bool:
@@ -16,10 +16,10 @@ def is_zero_sum(payoffs: PayoffOperator, net: Network, facts: Facts) -> bool:
 
     Terms that a player's own action cannot change, and linear terms, drop out of that product.
     """
-    everyone, total = payoffs.everyone, net.agree(2, add)
-    z = uniform(Stream.PROBE, [0], 0, everyone.total)
-    z -= everyone.spread(everyone.sum(z) / everyone.sizes)
-    terms = z[payoffs.rows] * (payoffs.values(z) - payoffs.linear) / facts.ranges.max()
+    near, total = payoffs.near, net.agree(2, add)
+    z = uniform_at(Stream.PROBE, [0], payoffs.everyone.places(payoffs.known))
+    z -= near.everyone.spread(near.everyone.sum(z) / near.everyone.sizes)
+    terms = z[near.rows] * (near.values(z) - near.linear) / facts.ranges.max()
     total.buffer[:] = terms.sum(), terms @ terms
     product, squares = total().tolist()
     return bool(abs(product) <= 1e-9 * math.sqrt(squares) + 1e-15)

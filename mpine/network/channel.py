@@ -12,11 +12,12 @@ from mpine import kernels
 from mpine.arrays import Floats, Ints, Segments, distinct
 from mpine.kernels.mixing import Cells
 from mpine.limits import require_memory
+from mpine.network.agree import Agree, add
 from mpine.network.faults import Alteration, Fault, Outage
 from mpine.network.holdings import Holdings, Transfers
 from mpine.network.links import Exchange, Links
 from mpine.network.outbox import Outbox
-from mpine.network.topology import Topology, players_of
+from mpine.network.topology import Topology
 from mpine.state import ByPlayer, State
 
 ESTIMATES = "estimates"  # the name of the paper's own variable
@@ -56,6 +57,16 @@ class _Packing(NamedTuple):
     sizes: Ints
 
 
+def _sum_over_ranks(links: Links, topology: Topology, count: int) -> float:
+    scope = links.scope()
+    total = Agree(scope, topology, 1, add)
+    total.buffer[0] = count
+    with links.traffic.uncounted():  # it is no part of solving
+        found = float(total()[0])
+    scope.close()
+    return found
+
+
 class Channel:
     """Write the hosted players' `values`; `mix` then puts W' times them in `mixed`.
 
@@ -69,17 +80,20 @@ class Channel:
     def __init__(
         self, links: Links, topology: Topology, name: str, holdings: Holdings, mixing: Mixing
     ) -> None:
-        self._rank, self._topology, self._holdings = links.world.rank, topology, holdings
         self._seed, self._outages = mixing.seed, mixing.outages
         self._alterations = mixing.alterations
-        self._hosted = hosted = players_of(self._rank, topology.players, topology.ranks)
-        self.by_player = Segments((holdings.rows * holdings.row_widths)[hosted.start : hosted.stop])
+        if self._alterations:  # their draws are addressed by a message's place among all
+            holdings = holdings.of_all_ranks()
+        self._rank, self._topology, self._holdings = links.world.rank, topology, holdings
+        self._hosted = hosted = topology.placement.on(self._rank)
+        self.by_player = Segments(holdings.rows[hosted] * holdings.row_widths[hosted])
         transfers = holdings.transfers(topology.wiring)
-        # What a round sends with one rank per player.
-        self.round_bytes = 8.0 * int(holdings.sizes[transfers.sources].sum()) * mixing.share_up
         self._from = topology.host[holdings.holders[transfers.sources]]
         self._to = topology.host[holdings.holders[transfers.targets]]
         arriving = np.flatnonzero(self._to == self._rank)
+        heard = _sum_over_ranks(links, topology, holdings.sizes[transfers.sources[arriving]].sum())
+        # What a round sends with one rank per player.
+        self.round_bytes = 8.0 * heard * mixing.share_up
 
         self._packings: list[_Packing] = []
         self._outbox: Outbox | None = None
@@ -91,7 +105,7 @@ class Channel:
         self.values: Floats = self._heard[: self.by_player.total]
         self.mixed: Floats = np.zeros_like(self.values)
 
-        copies = np.arange(*holdings.by_holder.bounds[[hosted.start, hosted.stop]])
+        copies = holdings.by_holder.indices(hosted)
         holders = holdings.holders[copies]
         cells = Cells(
             self._place_of(copies),
@@ -100,7 +114,7 @@ class Channel:
             holdings.row_widths[holders],
         )
         order = np.argsort(transfers.targets[arriving], kind="stable")
-        hearers = transfers.targets[arriving][order] - copies[0]
+        hearers = np.searchsorted(copies, transfers.targets[arriving][order])
         self._mixer = kernels.Mixer(
             self._heard, self.mixed, cells, mixing.beta, hearers, places[order]
         )
@@ -112,17 +126,18 @@ class Channel:
             self._masses = np.maximum(
                 np.bincount(transfers.targets, minlength=len(self._masses)), 1.0
             )
-            self._weights = (1 - mixing.beta) / self._masses[hearers + copies[0]]
+            self._weights = (1 - mixing.beta) / self._masses[copies[hearers]]
         else:
             self._weights = topology.wiring.weights(mixing.beta)[self._links_in]
         crossing = (self._from == self._rank) != (self._to == self._rank)
         self._has_peers = bool(crossing.any())
         self._crossing_links = transfers.links[crossing]
         self._crossing_peers = np.where(self._to == self._rank, self._from, self._to)[crossing]
+        del self._from, self._to
 
     def _place_of(self, copies: Ints) -> Ints:
         """Where these hosted copies begin in `values`."""
-        players = self._holdings.holders[copies] - self._hosted.start
+        players = np.searchsorted(self._hosted, self._holdings.holders[copies])
         places: Ints = self.by_player.starts[players] + self._holdings.columns[copies]
         return places
 
@@ -146,9 +161,9 @@ class Channel:
         ghost_starts, receives = self._make_room(
             holdings.sizes[ghosts], self._topology.host[holdings.holders[ghosts]]
         )
-        sends = []
+        sends, leaving = [], np.flatnonzero((self._from == self._rank) & (self._to != self._rank))
         for peer in self._topology.neighbours[self._rank].tolist():
-            copies = distinct(transfers.sources[(self._from == self._rank) & (self._to == peer)])
+            copies = distinct(transfers.sources[leaving[self._to[leaving] == peer]])
             if len(copies):
                 buffer = self._packed(self._heard, self._place_of(copies), holdings.sizes[copies])
                 sends.append((peer, buffer))
@@ -179,17 +194,19 @@ class Channel:
         return ghost_starts
 
     def _make_room(self, sizes: Ints, peers: Ints) -> tuple[Ints, list[tuple[int, Floats]]]:
-        """For the values, and for ghosts in the order of the ranks that they come from.
+        """For the values, and then for ghosts of these sizes, rank by rank as they come.
 
         Returns where each ghost begins, and each rank's part.
         """
-        bounds = self.by_player.total + Segments(sizes).bounds
+        order = np.argsort(peers, kind="stable")
+        bounds = self.by_player.total + Segments(sizes[order]).bounds
         self._heard: Floats = np.zeros(bounds[-1])
-        boxes = []
+        boxes, peers, starts = [], peers[order], np.empty_like(order)
         for peer in distinct(peers).tolist():
             first, last = bounds[np.searchsorted(peers, [peer, peer + 1])]
             boxes.append((peer, self._heard[first:last]))
-        return bounds[:-1], boxes
+        starts[order] = bounds[:-1]
+        return starts, boxes
 
     def _packed(self, source: Floats, starts: Ints, sizes: Ints) -> Floats:
         """A buffer that holds these runs of `source` when the exchange starts."""

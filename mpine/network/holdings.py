@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Ints, Segments, ranges
+from mpine.arrays import Ints, Lists, Segments, ranges
 from mpine.network.wiring import Wiring
 
 
@@ -21,25 +21,40 @@ class Transfers(NamedTuple):
 
 
 class Holdings:
-    """Copy c is player `holders[c]`'s copy of `subjects[c]`. They are sorted in that order.
+    """Each player holds a copy of the *subjects* in its list in `held`.
 
     A subject has `widths[subject]` numbers. A player's copies lie side by side in a *row*, and it
-    keeps `rows[player]` such rows: the paper's estimates. It is the same on every rank.
+    keeps `rows[player]` such rows: the paper's estimates.
+
+    A rank numbers only the copies of subjects that its `hosted` players hold. Copy c is player
+    `holders[c]`'s copy of `subjects[c]`, and they are sorted in that order.
     """
 
-    def __init__(self, holders: Ints, subjects: Ints, widths: Ints, rows: Ints) -> None:
-        self.holders, self.subjects, self.widths, self.rows = holders, subjects, widths, rows
-        self.by_holder = Segments(np.bincount(holders, minlength=len(rows)))
-        self.sizes: Ints = widths[subjects]  # of each copy
-        ends = np.append(0, self.sizes.cumsum())
-        self.row_widths: Ints = np.diff(ends[self.by_holder.bounds])
-        self.columns: Ints = ends[:-1] - ends[self.by_holder.starts][holders]  # where each begins
+    def __init__(self, held: Lists, widths: Ints, rows: Ints, hosted: Ints | None = None) -> None:
+        self.held, self.widths, self.rows = held, widths, rows
+        self.row_widths = held.by_owner.totals(widths[held.items])  # of every player
+        self.subjects, self.by_holder = held.items, held.by_owner
+        if hosted is not None and len(hosted) < len(held):
+            concerns_us = np.zeros(len(widths), bool)
+            concerns_us[held.taken(hosted).items] = True
+            kept = np.flatnonzero(concerns_us[held.items])
+            self.subjects = held.items[kept]
+            self.by_holder = Segments(np.diff(np.searchsorted(kept, held.by_owner.bounds)))
+        self.holders: Ints = self.by_holder.spread(np.arange(len(held)))
+        self.sizes: Ints = widths[self.subjects]  # of each copy
+        ends = Segments(self.sizes).bounds
+        # Where each hosted player's copy begins in its row.
+        self.columns: Ints = ends[:-1] - self.by_holder.spread(ends[self.by_holder.starts])
 
     @classmethod
     def whole(cls, width: int, rows: Ints) -> Holdings:
         """Everyone holds all of the variable, which is then one subject."""
-        players = np.arange(len(rows))
-        return cls(players, np.zeros_like(players), np.array([width]), rows)
+        return cls(Lists(np.ones_like(rows), np.zeros_like(rows)), np.array([width]), rows)
+
+    def of_all_ranks(self) -> Holdings:
+        """With a number for every copy."""
+        is_whole = self.subjects is self.held.items
+        return self if is_whole else Holdings(self.held, self.widths, self.rows)
 
     @cached_property
     def _keys(self) -> Ints:
@@ -56,7 +71,7 @@ class Holdings:
         return np.flatnonzero(self.holders == self.subjects)
 
     def transfers(self, wiring: Wiring) -> Transfers:
-        senders, receivers, links = wiring.arcs()
+        senders, receivers, links = wiring.arcs(among=self.by_holder.sizes > 0)
         # Looking from the end with fewer copies keeps the work small at a hub.
         held = self.by_holder.sizes
         fewer = np.where(held[senders] <= held[receivers], senders, receivers)

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import copy
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments, distinct
+from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.network.agree import Agree, Combine, Fold, add, agree_on_block
 from mpine.network.channel import Channel, Mixing
 from mpine.network.holdings import Holdings
 from mpine.network.links import Links
 from mpine.network.share import SendBack, Share, Spread
-from mpine.network.topology import Topology, placement
+from mpine.network.topology import Topology
 from mpine.network.world import World
 
 
@@ -21,16 +21,17 @@ class Network:
     """Every operation is point-to-point along edges, and every rank must take part in it."""
 
     def __init__(
-        self, world: World, topology: Topology, needs: Sequence[Ints], actions: Segments
+        self, world: World, topology: Topology, opponents: Lists, actions: Segments
     ) -> None:
         self.rank, self.size = world.rank, world.size
         self.topology = topology
+        self.hosted: Ints = topology.placement.on(world.rank)
         self._links = Links(world)
         self.traffic = self._links.traffic
         world.neighbours = topology.neighbours[world.rank].tolist()
-        world.describe = topology.describe
-        self._needs = needs
-        self.share = Share(self._links, topology, needs, actions)
+        world.describe = topology.placement.describe
+        self._needs = topology.placement.ghosts(opponents)
+        self.share = Share(self._links, topology, self._needs, actions)
 
     def channel(self, name: str, holdings: Holdings, mixing: Mixing) -> Channel:
         return Channel(self._links, self.topology, name, holdings, mixing)
@@ -44,11 +45,10 @@ class Network:
         share = Share(self._links, self.topology, self._needs, players)
         return share, SendBack(self._links, share)
 
-    def spread(self, holdings: Holdings) -> Spread:
-        """For copies whose subjects are the players."""
-        firsts = holdings.by_holder.bounds[placement(self.topology.players, self.size)]
-        needs = [distinct(each) for each in np.split(holdings.subjects, firsts[1:-1])]
-        return Spread(self._links, self.topology, needs, self.share.actions)
+    def spread(self, holdings: Holdings, copies: Ints) -> Spread:
+        """For these hosted copies, whose subjects are the players."""
+        needs, actions = self.topology.placement.ghosts(holdings.held), self.share.actions.sizes
+        return Spread(self._links, self.topology, needs, actions, holdings.subjects[copies])
 
     def agree(
         self, length: int, combine: Combine, decide: Callable[[Floats], None] | None = None
@@ -65,7 +65,7 @@ class Network:
     def whole_profile(self, strategies: Floats) -> Floats:
         """Everyone's strategies, from each rank's own."""
         whole = self.agree(self.share.actions.total, add)
-        whole.buffer[self.share.rows] = strategies
+        whole.buffer[self.share.actions.places(self.hosted)] = strategies
         return whole()
 
     def seconds_waited(self) -> float:

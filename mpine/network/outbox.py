@@ -7,7 +7,7 @@ import numpy as np
 from mpine import kernels
 from mpine.arrays import Floats, Ints, Segments, distinct
 from mpine.network.holdings import Holdings, Transfers
-from mpine.randomness import Stream, normal, uniform
+from mpine.randomness import Stream, normal_at, uniform_at
 
 
 class Outbox:
@@ -21,30 +21,29 @@ class Outbox:
         self,
         holdings: Holdings,
         transfers: Transfers,
-        hosted: range,
+        hosted: Ints,
         key: list[int],
         memory: int,
     ) -> None:
         """It can send what was to be sent up to `memory` rounds ago."""
         senders = holdings.holders[transfers.sources]
-        first, last = np.searchsorted(senders, [hosted.start, hosted.stop]).tolist()
-        self.transfers = slice(first, last)
-        sources, arcs = transfers.sources[first:last], transfers.arcs[first:last]
+        self.transfers = np.flatnonzero(np.isin(senders, hosted))
+        sources, arcs = transfers.sources[self.transfers], transfers.arcs[self.transfers]
         self.parts = Segments(holdings.sizes[sources])  # a part for each transfer
         self.numbers: Floats = np.zeros(self.parts.total)
         self._arcs = distinct(arcs)
         self._message_of_part = np.searchsorted(self._arcs, arcs)
         self.messages = Segments(np.bincount(self._message_of_part, self.parts.sizes))
-        self._first_number = int(holdings.sizes[transfers.sources[:first]].sum())
+        self._among_all = Segments(holdings.sizes[transfers.sources]).places(self.transfers)
         self._key = key
         self.round = 0
 
         # Each player's first row of recent rounds, by the round's number modulo their count.
         self._slots = memory + 1
-        self._widths = holdings.row_widths[hosted.start : hosted.stop]
+        self._widths = holdings.row_widths[hosted]
         self.history_by_player = Segments(self._slots * self._widths)
         self.history: Floats = np.full(self.history_by_player.total, np.nan)
-        players = senders[first:last] - hosted.start
+        players = np.searchsorted(hosted, senders[self.transfers])
         self._places = self.history_by_player.starts[players] + holdings.columns[sources]
         self._strides = self._widths[players]
 
@@ -70,18 +69,13 @@ class Outbox:
         self.history[:] = np.nan
 
     def uniform_by_message(self, stream: Stream) -> Floats:
-        if len(self._arcs) == 0:
-            return np.empty(0)
-        first, last = self._arcs.item(0), self._arcs.item(-1)
-        return uniform(stream, self._key_of_round(), first, last + 1)[self._arcs - first]
+        return uniform_at(stream, self._key_of_round(), self._arcs)
 
     def uniform_by_number(self, stream: Stream) -> Floats:
-        first = self._first_number
-        return uniform(stream, self._key_of_round(), first, first + len(self.numbers))
+        return uniform_at(stream, self._key_of_round(), self._among_all)
 
     def normal_by_number(self, stream: Stream) -> Floats:
-        first = self._first_number
-        return normal(stream, self._key_of_round(), first, first + len(self.numbers))
+        return normal_at(stream, self._key_of_round(), self._among_all)
 
     def _key_of_round(self) -> list[int]:
         seed, *channel = self._key

@@ -6,34 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, distinct
-from mpine.graphs import component_labels
+from mpine.arrays import Floats, Ints, Lists, distinct
+from mpine.graphs.edges import component_labels
 from mpine.network.holdings import Holdings
 from mpine.network.wiring import Wiring
 
 
-def local_holdings(opponents: list[Ints], actions: Ints, wiring: Wiring) -> Holdings:
+def locally_held(opponents: Lists, wiring: Wiring, joins_opponents: bool) -> Lists:
     """A player holds itself, its opponents, and those for whom it relays.
 
     Where the holders of k are not connected among themselves, the players on a shortest path from
     k to each one that is cut off relay for k. Over one-way links, so do those on a path back.
+    Nobody does if the wiring is known to join all opponents, both ways.
     """
     players = len(opponents)
-    everyone = np.arange(players)
-    holders = np.r_[everyone, everyone.repeat([len(each) for each in opponents])]
-    holdings = _holdings(holders, np.concatenate([everyone, *opponents]), actions)
-    cut_off = _cut_off(holdings, wiring)
+    everyone, ones = np.arange(players), np.ones(players, np.intp)
+    earlier = opponents.by_owner.totals(opponents.items < opponents.owners())
+    subjects = np.insert(opponents.items, opponents.by_owner.starts + earlier, everyone)
+    held = Lists(opponents.lengths + 1, subjects)
+    if joins_opponents:
+        return held
+    holdings = Holdings(held, ones, ones)
+    holders, cut_off = holdings.holders, _cut_off(holdings, wiring)
     if len(cut_off) == 0:
-        return holdings
-    relays, subjects = _on_paths(
-        holdings.holders[cut_off], holdings.subjects[cut_off], wiring, players
-    )
-    return _holdings(np.r_[holdings.holders, relays], np.r_[holdings.subjects, subjects], actions)
-
-
-def _holdings(holders: Ints, subjects: Ints, actions: Ints) -> Holdings:
-    holders, subjects = np.divmod(distinct(holders * len(actions) + subjects), len(actions))
-    return Holdings(holders, subjects, actions, np.ones_like(actions))
+        return held
+    relays, relayed = _on_paths(holders[cut_off], subjects[cut_off], wiring, players)
+    return Lists.of_pairs(np.r_[holders, relays], np.r_[subjects, relayed], players)
 
 
 def _cut_off(holdings: Holdings, wiring: Wiring) -> Ints:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments, distinct, largest_size
+from mpine.arrays import Floats, Ints, Places, Segments, distinct, largest_size
 from mpine.network.links import Exchange, Links
-from mpine.network.topology import Topology, players_of
+from mpine.network.topology import Topology
 
 _Plan = list[tuple[int, Ints]]  # a neighbouring rank, and whose blocks pass to or from it
 
@@ -53,63 +54,106 @@ class _Stage(NamedTuple):
     incoming: list[tuple[Ints, Floats]]
 
 
-def _stages(links: Links, plans: Iterable[tuple[_Plan, _Plan]], actions: Segments) -> list[_Stage]:
-    stages = []
-    for sends, receives in plans:
-        places = [actions.indices(players) for _, players in sends + receives]
-        buffers = [np.zeros(len(each)) for each in places]
-        placed = list(zip(places, buffers, strict=True))
-        addressed = list(zip((peer for peer, _ in sends + receives), buffers, strict=True))
-        if places:
-            exchange = Exchange(links, addressed[: len(sends)], addressed[len(sends) :])
-            stages.append(_Stage(placed[: len(sends)], exchange, placed[len(sends) :]))
-    return stages
+class Routes:
+    """The blocks that pass through this rank, and where each lies in a buffer.
+
+    First come those of the `known` players, who are its own and its ghosts in rising order. They
+    make a profile. After them come the blocks that it only relays.
+    """
+
+    def __init__(self, topology: Topology, needs: Sequence[Ints], rank: int, sizes: Ints) -> None:
+        """`needs[r]` lists the ghosts of rank r, and `sizes` is the length of every block."""
+        hosted = topology.placement.on(rank)
+        self.plans = share_plan(topology, needs, rank)
+        self.known = distinct(np.concatenate((hosted, needs[rank])))
+        received = [players for _, receives in self.plans for _, players in receives]
+        passing = distinct(np.concatenate([hosted[:0], *received]))
+        self._relayed = passing[~np.isin(passing, needs[rank], kind="sort")]
+        self.blocks = Segments(sizes[np.concatenate((self.known, self._relayed))])
+        self.length = self.blocks.bounds.item(len(self.known))  # of a profile
+        self.rows = self.blocks.places(np.searchsorted(self.known, hosted))
+
+    def places(self, players: Ints) -> Ints:
+        """Of these players' blocks."""
+        seats = np.searchsorted(self.known, players)
+        relayed = self.known[seats.clip(max=len(self.known) - 1)] != players
+        seats[relayed] = len(self.known) + np.searchsorted(self._relayed, players[relayed])
+        return self.blocks.indices(seats)
+
+    def stages(self, links: Links, backwards: bool = False) -> list[_Stage]:
+        stages = []
+        plans = [plan[::-1] for plan in reversed(self.plans)] if backwards else self.plans
+        for sends, receives in plans:
+            places = [self.places(players) for _, players in sends + receives]
+            buffers = [np.zeros(len(each)) for each in places]
+            placed = list(zip(places, buffers, strict=True))
+            addressed = list(zip((peer for peer, _ in sends + receives), buffers, strict=True))
+            if places:
+                exchange = Exchange(links, addressed[: len(sends)], addressed[len(sends) :])
+                stages.append(_Stage(placed[: len(sends)], exchange, placed[len(sends) :]))
+        return stages
 
 
 class Share:
-    """Calling it with this rank's strategies returns a profile, valid until the next call."""
+    """Calling it with this rank's strategies returns a profile, valid until the next call.
+
+    The profile covers the hosted players and their ghosts, as those of `PayoffOperator.near` do.
+    """
 
     def __init__(
         self, links: Links, topology: Topology, needs: Sequence[Ints], actions: Segments
     ) -> None:
-        rank = links.world.rank
-        self._alone = topology.ranks == 1
-        self.actions = actions
-        self.rows = slice(0, actions.total)
-        self.plans: list[tuple[_Plan, _Plan]] = []
-        if not self._alone:
-            self._profile = np.zeros(actions.total)
-            self.rows = actions.span(players_of(rank, topology.players, topology.ranks))
-            self.plans = share_plan(topology, needs, rank)
-            self._stages = _stages(links, self.plans, actions)
+        self.actions, self.routes = actions, None
+        if topology.ranks > 1:
+            self.routes = routes = Routes(topology, needs, links.world.rank, actions.sizes)
+            self._blocks, self._stages = np.zeros(routes.blocks.total), routes.stages(links)
+            self._profile = self._blocks[: routes.length]
 
     def __call__(self, strategies: Floats) -> Floats:
-        if self._alone:
+        if self.routes is None:
             return strategies
-        profile = self._profile
-        profile[self.rows] = strategies
+        blocks = self._blocks
+        blocks[self.routes.rows] = strategies
         for outgoing, exchange, incoming in self._stages:
             for places, buffer in outgoing:
-                profile.take(places, None, buffer, "clip")
+                blocks.take(places, None, buffer, "clip")
             exchange.run()
             for places, buffer in incoming:
-                profile[places] = buffer
-        return profile
+                blocks[places] = buffer
+        return self._profile
+
+    def among_everyone(self, strategies: Floats) -> Floats:
+        """The same in a profile of all players, for a solver that numbers them all."""
+        profile = self(strategies)
+        if len(profile) == self.actions.total:
+            return profile
+        whole, places = self._whole
+        whole[places] = profile
+        return whole
+
+    @cached_property
+    def _whole(self) -> tuple[Floats, Places]:
+        assert self.routes is not None
+        return np.zeros(self.actions.total), self.actions.places(self.routes.known)
 
 
 class SendBack:
     """Each rank gets the sum of the blocks that are addressed to its players.
 
-    Call it with an entry for every action of the game, which it overwrites. Only players whom
-    `share` brings to this rank can be addressed, since the blocks retrace its routes.
+    Call it with an entry for every action of a share's profile, which it may overwrite. The
+    blocks retrace that share's routes.
     """
 
     def __init__(self, links: Links, share: Share) -> None:
-        self._rows = share.rows
-        backwards = [(receives, sends) for sends, receives in reversed(share.plans)]
-        self._stages = _stages(links, backwards, share.actions)
+        self._routes = routes = share.routes
+        self._stages = [] if routes is None else routes.stages(links, backwards=True)
 
     def __call__(self, blocks: Floats) -> Floats:
+        routes = self._routes
+        if routes is None:
+            return blocks
+        if routes.blocks.total > routes.length:
+            blocks = np.concatenate((blocks, np.zeros(routes.blocks.total - routes.length)))
         for outgoing, exchange, incoming in self._stages:
             for places, buffer in outgoing:
                 blocks.take(places, None, buffer, "clip")
@@ -117,29 +161,29 @@ class SendBack:
             exchange.run()
             for places, buffer in incoming:
                 blocks[places] += buffer
-        return blocks[self._rows]
+        return blocks[routes.rows]
 
 
 class Spread:
-    """How far apart the ranks' values for a hosted action lie. They retrace a share's routes."""
+    """How far apart the copies of each hosted strategy lie. They retrace a share's routes."""
 
     def __init__(
-        self, links: Links, topology: Topology, needs: Sequence[Ints], actions: Segments
+        self, links: Links, topology: Topology, needs: Sequence[Ints], actions: Ints, copies: Ints
     ) -> None:
-        """`needs[r]` lists the players for whom rank r has values."""
-        rank, pairs = links.world.rank, Segments(2 * actions.sizes)
-        self._rows = pairs.span(players_of(rank, topology.players, topology.ranks))
-        plans = share_plan(topology, needs, rank) if topology.ranks > 1 else []
-        backwards = [(receives, sends) for sends, receives in reversed(plans)]
-        self._stages = _stages(links, backwards, pairs)
-        self._extremes = np.full(pairs.total, -np.inf)  # each action's highest, and negated lowest
+        """`needs[r]` lists the ghosts of whom rank r has copies. `copies` says whose ours are."""
+        routes = Routes(topology, needs, links.world.rank, 2 * actions)
+        self._rows, self._stages = routes.rows, routes.stages(links, backwards=True)
+        seats = np.searchsorted(routes.known, copies)
+        self._actions = Segments(actions[routes.known]).indices(seats)
+        # Each action's highest, and negated lowest.
+        self._extremes = np.full(routes.blocks.total, -np.inf)
 
-    def __call__(self, actions: Ints, values: Floats) -> float:
-        """The largest spread. `actions` says whose each of this rank's `values` is."""
+    def __call__(self, values: Floats) -> float:
+        """The largest spread, from this rank's copies end to end."""
         extremes = self._extremes
         with np.errstate(invalid="ignore"):
-            np.maximum.at(extremes[0::2], actions, values)
-            np.maximum.at(extremes[1::2], actions, -values)
+            np.maximum.at(extremes[0::2], self._actions, values)
+            np.maximum.at(extremes[1::2], self._actions, -values)
         for outgoing, exchange, incoming in self._stages:
             for places, buffer in outgoing:
                 extremes.take(places, None, buffer, "clip")
@@ -149,5 +193,5 @@ class Spread:
                 extremes[places] = np.maximum(extremes[places], buffer)
         own = extremes[self._rows]
         spread = largest_size(own[0::2] + own[1::2])
-        own[:] = -np.inf
+        extremes[self._rows] = -np.inf
         return spread

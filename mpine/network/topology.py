@@ -1,65 +1,19 @@
-"""Players on ranks, the graph that this gives the ranks, and its spanning tree."""
+"""The graph that a placement gives the ranks, and its spanning tree."""
 
 from __future__ import annotations
 
 import heapq
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mpine.arrays import Bools, Ints
-from mpine.errors import InputError
-from mpine.graphs import neighbour_lists, simple_edges
+from mpine.graphs.edges import neighbour_lists, simple_edges
+from mpine.network.placement import Placement
 from mpine.network.wiring import Wiring
-from mpine.phrases import counted
 
 # A hop down the tree is priced like serving this many more children.
 _HOP_COST = 2
 _NOBODY = np.empty(0, np.intp)
-
-
-def _require_a_player_each(players: int, ranks: int) -> None:
-    if ranks > players:
-        raise InputError(
-            f"{ranks} ranks for a game of {counted(players, 'player')}: "
-            f"a player cannot be split; run with -n {players} or fewer"
-        )
-
-
-def placement(players: int, ranks: int) -> Ints:
-    """Rank r hosts players placement[r] to placement[r + 1] - 1."""
-    _require_a_player_each(players, ranks)
-    return -(-np.arange(ranks + 1) * players // ranks)
-
-
-def players_of(rank: int, players: int, ranks: int) -> range:
-    _require_a_player_each(players, ranks)
-    return range(-(-rank * players // ranks), -(-(rank + 1) * players // ranks))
-
-
-def hosted_players(players: int, comm: Any = None) -> range:
-    """The players whose payoffs this rank needs in a solve on `comm`. Not collective.
-
-    Parameters
-    ----------
-    players : int
-        How many the game has.
-    comm : mpi4py communicator, optional
-        None stands for this process alone.
-
-    Returns
-    -------
-    range
-        Consecutive indices. The ranks' ranges differ in length by at most one.
-
-    Examples
-    --------
-    >>> mpine.hosted_players(5)
-    range(0, 5)
-    """
-    rank, ranks = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
-    return players_of(rank, players, ranks)
 
 
 def spanning_tree(neighbours: list[Ints]) -> list[int]:
@@ -84,22 +38,24 @@ def spanning_tree(neighbours: list[Ints]) -> list[int]:
 class Topology:
     """The same on every rank. Two ranks are neighbours if any of their players are."""
 
-    def __init__(self, wiring: Wiring, players: int, ranks: int) -> None:
-        self.wiring, self.players, self.ranks = wiring, players, ranks
-        self.edges = edges = wiring.edges
+    def __init__(self, wiring: Wiring, placement: Placement) -> None:
+        self.wiring, self.placement = wiring, placement
+        self.players, self.ranks = placement.players, placement.ranks
         self.neighbours, self.parents = [_NOBODY], [-1]
-        self.children: list[list[int]] = [[] for _ in range(ranks)]
-        if ranks > 1:
-            links = simple_edges(self.host[edges[:, 0]], self.host[edges[:, 1]], ranks)
-            self.neighbours = neighbour_lists(links, ranks)
+        self.children: list[list[int]] = [[] for _ in range(self.ranks)]
+        if self.ranks > 1:
+            ends = self.host[wiring.links]
+            crossing = ends[ends[:, 0] != ends[:, 1]]
+            links = simple_edges(crossing[:, 0], crossing[:, 1], self.ranks)
+            self.neighbours = list(neighbour_lists(links, self.ranks))
             self.parents = spanning_tree(self.neighbours)
             for rank, parent in enumerate(self.parents[1:], 1):
                 self.children[parent].append(rank)
 
-    @cached_property
+    @property
     def host(self) -> Ints:
-        """The rank of each player: the inverse of `placement`."""
-        return np.arange(self.players) * self.ranks // self.players
+        """The rank of each player."""
+        return self.placement.host
 
     def subtree(self, root: int) -> Bools:
         """Which ranks lie at or under `root`."""
@@ -109,8 +65,3 @@ class Topology:
         inside = np.zeros(self.ranks, dtype=bool)
         inside[members] = True
         return inside
-
-    def describe(self, rank: int) -> str:
-        hosted = players_of(rank, self.players, self.ranks)
-        who = f"player {hosted[0]}" if len(hosted) == 1 else f"players {hosted[0]} to {hosted[-1]}"
-        return f"rank {rank} ({who})"

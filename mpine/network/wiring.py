@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Bools, Floats, Ints
 from mpine.errors import InputError
-from mpine.graphs import both_ways, neighbour_lists, require_connected, simple_edges
+from mpine.graphs.edges import both_ways, neighbour_lists, require_connected, simple_edges
 from mpine.randomness import Stream, uniform
 
 _ROUND_OFF = 1e-12
+_LINES_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True)
@@ -40,19 +42,30 @@ class Wiring:
             heard = np.bincount(self.links.ravel())[self.links].max(axis=1)
         return (1 - beta) / heard
 
-    def arcs(self) -> tuple[Ints, Ints, Ints]:
-        """Senders, receivers and the link of each, for every way that a link runs, sorted."""
-        if self.directed:
-            return self.links[:, 0], self.links[:, 1], np.arange(len(self.links))
-        senders, receivers = both_ways(self.links)
-        order = np.lexsort((receivers, senders))
-        return senders[order], receivers[order], order % max(len(self.links), 1)
+    def arcs(self, among: Bools | None = None) -> tuple[Ints, Ints, Ints]:
+        """Senders, receivers and the link of each, for every way that a link runs, sorted.
 
-    def as_text(self) -> str:
-        """As an edge list."""
-        weights: list[Any] = [""] * len(self.links) if self.given is None else self.given.tolist()
-        lines = zip(self.links.tolist(), weights, strict=True)
-        return "".join(f"{i} {k} {weight}".rstrip() + "\n" for (i, k), weight in lines)
+        Of all links, or of those between the players who are marked in `among`.
+        """
+        numbers = np.arange(len(self.links))
+        if among is not None:
+            numbers = numbers[among[self.links[:, 0]] & among[self.links[:, 1]]]
+        links = self.links[numbers]
+        if self.directed:
+            return links[:, 0], links[:, 1], numbers
+        # With the reversed ones first, a stable sort by sender also leaves the receivers in order.
+        receivers, senders = both_ways(links)
+        order = np.argsort(senders, kind="stable")
+        return senders[order], receivers[order], numbers[order % max(len(links), 1)]
+
+    def as_text(self) -> Iterator[str]:
+        """As an edge list, in pieces."""
+        for first in range(0, len(self.links), _LINES_AT_ONCE):
+            some = slice(first, first + _LINES_AT_ONCE)
+            columns = self.links[some].T.tolist()
+            if self.given is not None:
+                columns.append(self.given[some].tolist())
+            yield "".join(map((" ".join(["{}"] * len(columns)) + "\n").format, *columns))
 
     def stored(self) -> dict[str, Any]:
         given = None if self.given is None else self.given.tolist()
@@ -92,9 +105,9 @@ def wiring_of(
     return wiring
 
 
-def wiring_of_matrix(matrix: Floats, weighted: bool, names: list[str], directed: bool) -> Wiring:
+def wiring_of_weights(matrix: Floats, names: list[str], directed: bool) -> Wiring:
     """Entry (i, k) is what player i puts on player k's estimate. The diagonal is not used."""
-    if weighted and not directed:
+    if not directed:
         for i, k in np.argwhere(np.abs(matrix - matrix.T) > _ROUND_OFF)[:1]:
             if min(matrix[i, k], matrix[k, i]) >= 0:
                 raise InputError(
@@ -102,8 +115,6 @@ def wiring_of_matrix(matrix: Floats, weighted: bool, names: list[str], directed:
                     f"w[{k}, {i}] is {matrix[k, i]:g}; make them equal, or add --directed"
                 )
     receivers, senders = np.nonzero(matrix)
-    if not weighted:  # an adjacency matrix runs from its rows to its columns
-        return wiring_of(receivers, senders, None, names, directed)
     return wiring_of(senders, receivers, matrix[receivers, senders], names, directed)
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mpine.arrays import Floats
+from mpine.arrays import Floats, Ints
 from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError, UserCodeError
 from mpine.limits import DEFAULT_PATIENCE
 
@@ -33,7 +33,7 @@ class World:
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
         self.patience = patience
-        self.waited = 0.0
+        self.waited, self.began_at = 0.0, time.perf_counter()
         self.neighbours: list[int] = []
         self.describe: Callable[[int], str] = "rank {}".format
         self.comm: Any = None
@@ -114,9 +114,15 @@ class World:
         self.wait([self.comm.Iallgatherv([mine, self.mpi.BYTE], [joined, lengths, self.mpi.BYTE])])
         return [pickle.loads(part.data) for part in np.split(joined, ends[:-1])]
 
-    def joined(self, part: Floats) -> Floats:
-        """Every rank's part, end to end."""
-        return part if self.size == 1 else np.concatenate(self.gather_all(part))
+    def joined(self, part: Floats, lengths: Ints, root_only: bool = False) -> Floats:
+        """Every rank's part, of these lengths, end to end. With `root_only` the others get none."""
+        part = np.ascontiguousarray(part)
+        whole = np.empty(0 if root_only and self.rank else lengths.sum())
+        if root_only:
+            self.wait([self.comm.Igatherv(part, None if self.rank else [whole, lengths], root=0)])
+        else:
+            self.wait([self.comm.Iallgatherv(part, [whole, lengths])])
+        return whole
 
     def together(self, work: Callable[[], T]) -> list[T]:
         """Every rank's outcome of `work`. If any rank fails, all raise rather than wait."""
@@ -166,3 +172,12 @@ class World:
         self.wait([self.comm.Iscatterv(source, [mine, byte], root=0)])
         item: T = pickle.loads(mine)
         return item
+
+    def swap(self, items: Sequence[T]) -> list[T]:
+        """Item r of every rank's list, on rank r."""
+        parts = [pickle.dumps(item) for item in items]
+        sent, lengths = np.array(list(map(len, parts)), np.int64), np.empty(self.size, np.int64)
+        self.wait([self.comm.Ialltoall(sent, lengths)])
+        joined, byte = np.empty(lengths.sum(), np.uint8), self.mpi.BYTE
+        self.wait([self.comm.Ialltoallv([b"".join(parts), sent, byte], [joined, lengths, byte])])
+        return [pickle.loads(part.data) for part in np.split(joined, lengths.cumsum()[:-1])]

@@ -6,8 +6,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from mpine.engine.budget import Limits
 from mpine.engine.findings import Findings
 from mpine.engine.goal import Goal
@@ -55,7 +53,7 @@ class Plan(NamedTuple):
 def choose(request: Request, game: Outline, ranks: int) -> Choice:
     """Refuse a method that does not take these payoffs, or would not fit on the fullest rank."""
     settings, method = request.settings, request.method
-    shape = Shape.on_fullest_rank(np.array(game.action_counts), ranks)
+    shape = Shape.on_fullest_rank(game.actions.sizes, ranks)
     is_pairwise = game.polymatrix and not game.approximate
     finisher = _PIVOT if is_pairwise else _NEWTON
     finishing = finisher.memory(shape)

@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Floats, Segments
 from mpine.game.operator import PayoffOperator
+from mpine.game.payoffs import fingerprint
+from mpine.network.placement import Placement
 from mpine.network.world import World
 
 
 class Census(NamedTuple):
     """It holds no payoff."""
 
-    opponents: list[Ints]
-    digests: list[bytes]
+    fingerprint: str
     ranges: Floats  # of the players who have one
     floors: Floats  # the same array, unless some are under the range
     has_outliers: bool
@@ -28,15 +29,14 @@ class Census(NamedTuple):
     oversubscribed: bool = False
 
 
-def take_census(world: World, hosted: PayoffOperator) -> Census:
+def take_census(world: World, hosted: PayoffOperator, placement: Placement) -> Census:
     """Collective."""
     ranges, floors = hosted.ranges, hosted.floors
     if np.count_nonzero(hosted.indifferent):
         ranges = ranges[~hosted.indifferent]
         floors = floors[~hosted.indifferent] if hosted.floors is not hosted.ranges else ranges
     census = Census(
-        hosted.opponents,
-        hosted.digests,
+        _fingerprint(world, hosted, placement),
         ranges,
         floors,
         bool(hosted.with_outliers),
@@ -51,6 +51,15 @@ def take_census(world: World, hosted: PayoffOperator) -> Census:
     return census
 
 
+def _fingerprint(world: World, hosted: PayoffOperator, placement: Placement) -> str:
+    """Only rank 0 finds it."""
+    digests, hosted.digests = hosted.digests, b""
+    if world.size > 1:
+        words = Segments(np.full(placement.players, 4))  # a digest is as long as 4 numbers
+        digests = placement.gathered(world, np.frombuffer(digests), words, root_only=True).tobytes()
+    return fingerprint([digests])
+
+
 def _combined(world: World, mine: Census) -> Census:
     cores = (
         os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
@@ -63,8 +72,7 @@ def _combined(world: World, mine: Census) -> Census:
     ranges = np.concatenate([part.ranges for part in parts])
     floors = np.concatenate([part.floors for part in parts])
     return Census(
-        [each for part in parts for each in part.opponents],
-        [digest for part in parts for digest in part.digests],
+        parts[0].fingerprint,
         ranges,
         ranges if np.array_equal(ranges, floors) else floors,
         any(part.has_outliers for part in parts),

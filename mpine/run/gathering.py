@@ -13,9 +13,12 @@ from mpine.engine.search import SEARCH
 from mpine.network.world import World
 from mpine.planning.advice import advice
 from mpine.planning.catalogue import entry_of
+from mpine.run.answer import BY_PLAYER, Answer
 from mpine.run.result import Result
 from mpine.run.setup import Setup
+from mpine.settings import CONSECUTIVE, METIS
 
+_MOST_LISTED_AT_ONCE = 2000  # players
 # A figure that a check and a result both have is taken from the check of the reported point,
 # unless it is given below.
 _FROM_THE_CHECK = {each.name for each in fields(Check)} & {each.name for each in fields(Result)}
@@ -27,23 +30,44 @@ def _peak_memory() -> int:
 
 
 def result_fields(
-    world: World, setup: Setup, driver: Driver, ending: str, identity: dict[str, Any]
+    world: World,
+    setup: Setup,
+    driver: Driver,
+    ending: str,
+    identity: dict[str, Any],
+    root_only: bool = False,
 ) -> dict[str, Any]:
-    """Collective. What the iterations report is added as it is."""
+    """Collective. What the iterations report is added as it is.
+
+    With `root_only`, the other ranks get no player's part.
+    """
     problem, method = setup.problem, setup.choice.method
     game, payoffs, best = problem.game, problem.payoffs, problem.findings.best
     assert best is not None
     costs: dict[str, Any] = {
         "messages": problem.net.traffic.messages,
         "bytes": problem.net.traffic.bytes,
+        "setup_seconds": driver.first_check_at - world.began_at,
         "wait_seconds": world.waited - driver.waited_in_set_up,
         "peak_memory": _peak_memory(),
         "payoff_rows": payoffs.own.total,
         "payoff_entries": payoffs.entries,
     }
     points = [*(each for each in problem.findings.reached if each.check is not best.check), best]
-    profiles = [world.joined(point.strategies) for point in points]
-    earned, per_rank = world.joined(payoffs.expected_payoffs(profiles[-1])), world.gather_all(costs)
+    placement, gets_all = problem.net.topology.placement, world.rank == 0 or not root_only
+
+    earned = payoffs.near.expected_payoffs(problem.net.share(best.strategies))
+    earned = placement.gathered(world, earned, None, root_only)
+    profiles = [
+        placement.gathered(world, point.strategies, payoffs.everyone, root_only) for point in points
+    ]
+    per_rank = world.gather_all(costs)
+    by_player: dict[str, Any] = {name: [] for name in BY_PLAYER}
+    if gets_all:
+        answer = Answer(game.outline, profiles[-1], earned)
+        settings = setup.request.settings
+        is_large = game.n_players > _MOST_LISTED_AT_ONCE and not (settings.lists or settings.exact)
+        by_player = {"_answer": answer} if is_large else answer.fields()
 
     figures, reported = vars(best.check), driver.iteration.report()
     finder = reported.get("method") or best.finder or setup.plan.settings["method"]
@@ -60,8 +84,7 @@ def result_fields(
         **reported,
         "status": status,
         "method": finder,
-        "strategies": payoffs.everyone.split(profiles[-1]),
-        "payoffs": earned.tolist(),
+        **by_player,
         "tau": best.tau or best.check.tau,
         "rounds": driver.round,
         "seconds": driver.seconds,
@@ -77,15 +100,12 @@ def result_fields(
                 "regret": point.check.regret,
             }
             for point, profile in zip(points, profiles, strict=True)
-            if point.tau and problem.goal.is_certified(point.check)
-        ],
-        "players": [
-            {"name": name, "actions": actions}
-            for name, actions in zip(game.player_names, game.action_names, strict=True)
+            if gets_all and point.tau and problem.goal.is_certified(point.check)
         ],
         "game": identity,
         "settings": setup.plan.settings | ({} if finder == SEARCH else {"method": finder}),
         "kernels": "compiled" if setup.census.compiled else "numpy",
+        "partition": CONSECUTIVE if placement.is_consecutive else METIS,
         "seed": problem.seed,
         "per_rank": per_rank,
         "oversubscribed": setup.census.oversubscribed,

@@ -3,25 +3,33 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from mpine.errors import InputError, unknown
+from mpine.formats.matrices import SINGLE_TABLE
 from mpine.formats.registry import format_of, read_file, with_reading_options
-from mpine.formats.text import ReadOptions
-from mpine.game.families import FAMILIES, family, is_family
+from mpine.game.families import FAMILIES, family_on, is_family, parse_family, read_graph_of
 from mpine.game.model import Game, HeldPayoffs
 from mpine.game.outline import Outline
 from mpine.game.payoffs import PlayerPayoffs
 from mpine.game.spellings import Spellings, spellings_of
-from mpine.network.topology import players_of
+from mpine.network.placement import players_of
 from mpine.network.world import World
+from mpine.options import Given
+from mpine.reading.text import ReadOptions
 
 
 def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Game:
     """A family or a file. `players` applies to a family that gives none. Collective."""
+    if options.on is not None:
+        return _on_graph(world, lambda reading: load_game(World(), spec, reading, 2), options)
     if is_family(spec):
-        return world.each(lambda: with_reading_options(family(spec, players), options))
+        name, keys = parse_family(spec)
+        graph = world.from_root(lambda: read_graph_of(name, keys))
+        game = world.each(lambda: family_on(name, keys, players, graph))
+        return with_reading_options(game, options)
     if not Path(spec).suffix[1:].isalpha() and not world.from_root(lambda: os.path.lexists(spec)):
         raise InputError(
             f"no such file, and an {unknown('family', spec.partition(':')[0], FAMILIES)}"
@@ -30,6 +38,8 @@ def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Ga
 
 
 def load_file(world: World, path: Path, options: ReadOptions) -> Game:
+    if options.on is not None:
+        return _on_graph(world, lambda reading: load_file(World(), path, reading), options)
     if world.size == 1 or world.from_root(lambda: format_of(path, options)) == "npz":
         return world.each(lambda: read_file(path, options))
     parcels: list[tuple[dict[int, PlayerPayoffs], Spellings]] = []
@@ -45,3 +55,31 @@ def load_file(world: World, path: Path, options: ReadOptions) -> Game:
     outline = world.from_root(parse)
     held, outline.spellings = world.hand_out(parcels)
     return Game.on_demand(outline, HeldPayoffs(held))
+
+
+def _on_graph(world: World, load: Callable[[ReadOptions], Game], options: ReadOptions) -> Game:
+    """Rank 0 reads the graph and the game of an edge, and every rank gets both."""
+    from mpine.graphs.graph_files import read_graph
+
+    file = options.on
+    if not isinstance(file, str) or isinstance(file, Given):
+        raise InputError("on must name a file; for a graph in Python, see Game.from_graph")
+    of_edge = world.from_root(lambda: _game_of_an_edge(load, replace(options, on=None)))
+    graph = world.from_root(lambda: read_graph(file))
+    game = world.each(lambda: of_edge.on_graph(graph))
+    name = of_edge.title or Path(of_edge.outline.source["file"]).name
+    game.outline.title, game.outline.layout = f"{name} on {Path(file).name}", of_edge.outline.layout
+    stored = replace(options, on=os.path.abspath(file)).given()
+    game.outline.source = {**of_edge.outline.source, "options": stored}
+    return game
+
+
+def _game_of_an_edge(load: Callable[[ReadOptions], Game], options: ReadOptions) -> Game:
+    try:
+        return load(options)
+    except InputError as error:
+        if options.one_table or f": {SINGLE_TABLE} of " not in str(error):
+            raise
+    game = load(replace(options, symmetric=True))
+    game.notes.append("there is one table, so both ends of an edge face it, as with --symmetric")
+    return game

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpine.arrays import Floats
+from mpine.run.answer import BY_PLAYER, Answer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +41,7 @@ class Record:
     advice: str | None = None
     regret_in_play: float | None = None
     kernels: str = "numpy"
+    partition: str = "consecutive"
     round_bytes: float | None = None
     equilibria: list[dict[str, Any]] | None = None
     complete: bool | None = None
@@ -51,3 +53,15 @@ class Record:
     def converged(self) -> bool:
         """Whether the certificate met the tolerance."""
         return self.status == "converged"
+
+    @property
+    def _answer(self) -> Answer | None:
+        """A large run's, from which the lists by player are made only if they are asked for."""
+        return vars(self).get("_answer")
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in BY_PLAYER or self._answer is None:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return vars(self).setdefault(name, getattr(self._answer, name)())

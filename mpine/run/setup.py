@@ -1,30 +1,31 @@
-"""Set-up: load this rank's payoffs, lay out the network, and make the plan."""
+"""Set-up: place the players, lay out the network, load this rank's payoffs, and make the plan."""
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats, Ints, Segments, distinct
+from mpine.arrays import Floats, Lists, Segments
 from mpine.engine.findings import Findings
 from mpine.engine.problem import Facts, Problem
 from mpine.errors import InputError, unknown
 from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
 from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.game.payoffs import HostedPayoffs
 from mpine.game.spellings import Typed
 from mpine.game.table_operator import TableOperator
 from mpine.methods.consensus.estimates import EVERYONE, LOCAL, Consensus
 from mpine.methods.consensus.start import TakesStart, given_start
 from mpine.methods.method import Method
 from mpine.methods.zero_sum import is_zero_sum
-from mpine.network.holdings import Holdings
 from mpine.network.layer import Network
-from mpine.network.relays import local_holdings
-from mpine.network.topology import Topology, placement, players_of
+from mpine.network.relays import locally_held
+from mpine.network.topology import Topology
 from mpine.network.wiring import Wiring
 from mpine.network.world import World
 from mpine.planning.advice import idle_options
@@ -33,6 +34,8 @@ from mpine.planning.plan import Choice, Plan, choose, plan
 from mpine.planning.request import Request
 from mpine.run.census import Census, take_census
 from mpine.run.communication import wiring_for
+from mpine.run.placing import place
+from mpine.settings import Settings
 
 _NO_WIRING = Wiring(np.empty((0, 2), np.intp))
 
@@ -61,12 +64,6 @@ def _consensus(method: Method | None) -> Consensus | None:
     return method if isinstance(method, Consensus) else None
 
 
-def rank_needs(opponents: list[Ints], ranks: int) -> list[Ints]:
-    """For each rank, the players on whom its payoffs depend."""
-    bounds = placement(len(opponents), ranks)
-    return [distinct(np.concatenate(opponents[bounds[r] : bounds[r + 1]])) for r in range(ranks)]
-
-
 def set_up(
     world: World,
     game: Game,
@@ -83,37 +80,36 @@ def set_up(
     choice = world.each(lambda: choose(request, game.outline, world.size))
     notes = idle_options(request, consensus is not None, world.size, writes)
 
-    players = players_of(world.rank, game.n_players, world.size)
-    payoffs, nearest = world.each(lambda: _load(game, players, settings.memory_limit, report))
-    census = take_census(world, payoffs)
-    opponents = census.opponents
-    facts = Facts(
-        payoffs.everyone,
-        opponents,
-        census.entries,
-        census.ranges,
-        census.floors,
-        census.has_outliers,
-    )
-
+    game, hosted, opponents, placement, remarks = place(world, game, settings, choice.method)
+    notes += remarks
     if resumed is not None and resumed.wiring is not None:
         wiring = resumed.wiring
     elif world.size > 1 or consensus is not None or writes or settings.graph_is_given:
-        wiring = world.from_root(lambda: wiring_for(game, settings, consensus, opponents))
+        wiring, remarks = world.from_root(lambda: wiring_for(game, settings, consensus, opponents))
+        notes += [remark for remark in remarks if remark not in game.notes]
     else:  # of no use to a lone process
         wiring = _NO_WIRING
     if wiring.given is not None and consensus is None:
         notes.append("the graph's weights have no effect on a method that keeps no estimates")
-    start = None if resumed is not None else _users_start(world, choice.method, payoffs)
+    start = None if resumed is not None else _users_start(world, choice.method, game, hosted)
     if report is not None:
         report("setting up: laying out the network")
-    local = (
-        world.each(lambda: _local_holdings(consensus, facts, wiring, start)) if consensus else None
-    )
-    needs = rank_needs(opponents, world.size) if world.size > 1 else []
-    net = Network(world, Topology(wiring, game.n_players, world.size), needs, payoffs.everyone)
+    local = None
+    if consensus is not None:
+        local = world.each(lambda: _locally_held(consensus, settings, opponents, wiring, start))
+    net = Network(world, Topology(wiring, placement), opponents, game.outline.actions)
 
     try:
+        payoffs, nearest = world.each(lambda: _load(game, hosted, settings.memory_limit, report))
+        census = take_census(world, payoffs, placement)
+        facts = Facts(
+            payoffs.everyone,
+            opponents,
+            census.entries,
+            census.ranges,
+            census.floors,
+            census.has_outliers,
+        )
         lineup = () if resumed is None else resumed.lineup
         made = plan(
             request, choice, facts, lambda: is_zero_sum(nearest or payoffs, net, facts), lineup
@@ -145,22 +141,23 @@ def set_up(
 
 
 def _load(
-    game: Game, players: range, memory_limit: int, report: Callable[[str], None] | None
+    game: Game, hosted: HostedPayoffs, memory_limit: int, report: Callable[[str], None] | None
 ) -> tuple[PayoffOperator, PairwiseOperator | None]:
     """The payoffs that answers are judged by, and any pairwise terms that only come near them."""
     if not game.is_polymatrix:
-        return TableOperator(game, players, memory_limit, report), None
-    pairwise = PairwiseOperator(game, players, memory_limit, report)
+        return TableOperator(game, hosted, memory_limit, report), None
+    pairwise = PairwiseOperator(game, hosted, memory_limit, report)
     if not game.outline.approximate:
         return pairwise, None
-    table = TableOperator(game, players, memory_limit, report)
+    table = TableOperator(game, hosted, memory_limit, report)
     table.digests = pairwise.digests  # a game's fingerprint is that of its pairwise terms
+    pairwise.known = table.known  # both get the same profiles
     return table, pairwise
 
 
 def _require_one_job(world: World, game: Game, request: Request) -> None:
     if world.size > 1:
-        asked = world.gather_all((game.action_counts, request.stored()))
+        asked = world.gather_all((zlib.crc32(game.outline.actions.sizes.data), request.stored()))
         if any(each != asked[0] for each in asked):
             raise InputError(
                 "the ranks were given different games or settings; all must be the same"
@@ -169,22 +166,25 @@ def _require_one_job(world: World, game: Game, request: Request) -> None:
         raise unknown("MPINE_KERNELS", kernels.ASKED_FOR, ("compiled", "numpy"))
 
 
-def _users_start(world: World, method: Method | None, payoffs: PayoffOperator) -> Floats | None:
+def _users_start(
+    world: World, method: Method | None, game: Game, hosted: HostedPayoffs
+) -> Floats | None:
     if not isinstance(method, TakesStart) or method.start is None:
         return None
-    source, actions = method.start, payoffs.everyone
+    source, actions = method.start, game.outline.actions
     estimates = Segments(np.maximum(method.estimate_counts(actions.sizes), 1))
-    return world.each(lambda: given_start(source, actions, estimates, payoffs.players))
+    return world.each(lambda: given_start(source, actions, estimates, hosted.players))
 
 
-def _local_holdings(
-    method: Consensus, facts: Facts, wiring: Wiring, start: Floats | None
-) -> Holdings | None:
+def _locally_held(
+    method: Consensus, settings: Settings, opponents: Lists, wiring: Wiring, start: Floats | None
+) -> Lists | None:
     """None for estimates of everyone, which is also what local ones are in a complete game."""
-    starts_by_estimate = start is not None and start.ndim == 2
+    starts_by_estimate, players = start is not None and start.ndim == 2, len(opponents)
     if not method.may_be_local() or (starts_by_estimate and method.estimates is None):
         return None
-    if all(len(each) == facts.players - 1 for each in facts.opponents):
+    if len(opponents.items) == players * (players - 1):
         return None
-    holdings = local_holdings(facts.opponents, facts.actions.sizes, wiring)
-    return holdings if len(holdings.holders) < facts.players**2 else None
+    is_the_games = settings.graph == Settings.graph and method.weights is None
+    held = locally_held(opponents, wiring, is_the_games and not wiring.directed)
+    return held if len(held.items) < players**2 else None

@@ -10,12 +10,16 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import printable
+from mpine.game.outline import Outline
 from mpine.limits import format_bytes
 from mpine.phrases import counted, with_the_rest
+from mpine.run.answer import Answer
 from mpine.run.record import Record
+from mpine.settings import METIS
 
 _MOST_PLAYERS, _MOST_ACTIONS, _MOST_TAUS, _LONGEST_NAME = 8, 5, 12, 24
 _MOST_LISTED, _LONGEST_FRACTION = 20, 41
+_CROWD, _NEARLY_PURE = 30, 0.99
 _ENDINGS = {
     "converged": "converged",
     "max_rounds": "not converged (max_rounds): stopped",
@@ -40,8 +44,14 @@ def _mixture(strategy: Floats, actions: list[str], fractions: list[str] | None) 
     return ", ".join(with_the_rest(parts, len(played), "and {} more"))
 
 
-def player_lines(players: list[dict[str, Any]], point: Mapping[str, Any]) -> list[str]:
-    """`point` has `strategies`, and may have `payoffs` and `exact`."""
+def player_lines(
+    players: list[dict[str, Any]], point: Mapping[str, Any], count: int | None = None
+) -> list[str]:
+    """`point` has `strategies`, and may have `payoffs` and `exact`.
+
+    Both may be of the first few of `count` players.
+    """
+    count = count or len(players)
     names = [printable(each["name"], _LONGEST_NAME) for each in players[:_MOST_PLAYERS]]
     width, exact, lines = max(map(len, names)), point.get("exact"), []
     for i, name in enumerate(names):
@@ -52,9 +62,34 @@ def player_lines(players: list[dict[str, Any]], point: Mapping[str, Any]) -> lis
         if "payoffs" in point:
             payoff = _number(point["payoffs"][i], exact["payoffs"][i] if exact else None, ".6g")
             lines[-1] += f"  (payoff {payoff})"
-    if len(players) > len(names):
-        more = counted(len(players) - len(names), "more player")
+    if count > len(names):
+        more = counted(count - len(names), "more player")
         lines.append(f"  and {more}; --json or --out gives them all")
+    return lines
+
+
+def _answer_of(result: Record) -> Answer:
+    if result._answer is not None:
+        return result._answer
+    names, actions = ([each[key] for each in result.players] for key in ("name", "actions"))
+    outline = Outline(list(map(len, result.strategies)), names, actions)
+    return Answer(outline, np.concatenate(result.strategies), np.array(result.payoffs))
+
+
+def _crowd_lines(answer: Answer) -> list[str]:
+    """What many players do, taken together."""
+    outline, earned = answer.outline, answer.earned
+    actions, players = outline.actions, len(outline.actions)
+    average = (earned / players).sum()  # a sum of large payoffs could overflow
+    pure = int(np.count_nonzero(actions.max(answer.profile) >= _NEARLY_PURE))
+    lines = [
+        f"of {players:,} players, {pure:,} put {_NEARLY_PURE:.0%} or more on one action; payoffs "
+        f"run from {earned.min():.4g} to {earned.max():.4g}, with mean {average:.4g}"
+    ]
+    names = outline.action_names
+    if np.ptp(actions.sizes) == 0 and (names is None or list(names).count(names[0]) == players):
+        mean = answer.profile.reshape(players, -1).mean(axis=0)
+        lines.append(f"the mean strategy is {_mixture(mean, outline.action_labels(1)[0], None)}")
     return lines
 
 
@@ -82,7 +117,7 @@ def _list_lines(result: Record) -> list[str]:
     return lines
 
 
-def _point_lines(result: Record) -> list[str]:
+def _point_lines(result: Record, answer: Answer) -> list[str]:
     in_play = ""
     if (result.regret_in_play or 0) > result.relative_regret:
         in_play = f", {result.regret_in_play:.3g} of the payoffs in play"
@@ -94,7 +129,9 @@ def _point_lines(result: Record) -> list[str]:
         line = "regret exactly 0, in rational arithmetic"
     if result.logit_gap is not None:
         line += f"; logit gap {result.logit_gap:.3g} at tau = {result.tau:.6g}"
-    return [line, *player_lines(result.players, vars(result))]
+    first, count = answer.fields(_MOST_PLAYERS), len(answer.earned)
+    lines = [line, *player_lines(first["players"], {**first, "exact": result.exact}, count)]
+    return lines + _crowd_lines(answer) if count > _CROWD else lines
 
 
 def heading(game: dict[str, Any], action_counts: Sequence[int]) -> str:
@@ -109,15 +146,18 @@ def heading(game: dict[str, Any], action_counts: Sequence[int]) -> str:
 def summary(result: Record) -> str:
     method = result.method + (f", finished by {result.finished_by}," if result.finished_by else "")
     restarts = f", with {counted(result.restarts, 'restart')}" if result.restarts else ""
+    if result._answer is None and not result.strategies:
+        return f"{result.status}; rank 0 has the answer"
+    answer = _answer_of(result)
     lines = [
-        heading(result.game, [len(each) for each in result.strategies]),
+        heading(result.game, answer.outline.action_counts),
         f"{_ENDINGS[result.status]} after {counted(result.rounds, 'round')} of {method} on "
         f"{counted(result.ranks, 'rank')} in {result.seconds:.3g} s{restarts}",
     ]
     if result.equilibria is not None:
         lines += _list_lines(result)
     if not result.equilibria and (result.equilibria is None or result.complete):
-        lines += _point_lines(result)
+        lines += _point_lines(result, answer)
     on_the_way = [each for each in result.quantal_responses if each["tau"] != result.tau]
     for each in on_the_way[:_MOST_TAUS]:
         lines.append(f"on the way, at tau = {each['tau']:.6g} (logit gap {each['logit_gap']:.3g}):")
@@ -133,6 +173,8 @@ def summary(result: Record) -> str:
             lines[-1] += ", so its Proposition 1 does not apply"
     if result.ranks > 1:
         lines.append(f"sent {counted(result.messages, 'message')}, {format_bytes(result.bytes)}")
+        if result.partition == METIS:
+            lines[-1] += ", with the players placed by METIS"
     if result.kernels == "numpy":
         lines.append(
             "ran on the NumPy kernels, which are several times slower than the compiled ones"

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from mpine.arrays import TINY, Floats
 from mpine.errors import InputError
-from mpine.game.floor import TIE, floor_of
+from mpine.game.floor import floor_of
 from mpine.game.model import Game
 from mpine.game.payoffs import JointPayoffs, checked_array
+from mpine.kernels.blocks import TIE
 
 _SUM_TOLERANCE = 1e-9
 _MOST_PASSES = 4

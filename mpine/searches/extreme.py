@@ -107,7 +107,9 @@ class Enumeration:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._typed, game = problem, problem.typed, problem.game
-        self._payoffs = {i: (_matrix(game, i), game.linear(i)) for i in problem.payoffs.players}
+        self._payoffs = {
+            i: (_matrix(game, i), game.linear(i)) for i in problem.payoffs.players.tolist()
+        }
         self._sides: dict[int, _Side] = {}
         self._masks: list[Masks] = []
         self._solved: dict[int, dict[int, Mixture]] = {1 - i: {} for i in self._payoffs}

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Bools, Floats, Ints, Segments
+from mpine.arrays import Bools, Floats, Ints, Lists, Segments
 from mpine.engine.monitor import Check
 from mpine.engine.problem import Problem
 from mpine.engine.search import SEARCH, Search, Step, Steps
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver
-from mpine.game.floor import TIE
-from mpine.graphs import interaction_edges, neighbour_lists
+from mpine.graphs.edges import interaction_edges, neighbour_lists
+from mpine.kernels.blocks import TIE
 from mpine.searches.starts import is_among
 from mpine.state import State
 
@@ -60,7 +60,7 @@ def _stable_profiles(problem: Problem) -> Ints:
     """Their places in a table. Where a payoff is stored for each, a bit for each costs little."""
     game, sizes = problem.payoffs, problem.facts.actions.sizes.tolist()
     stable = np.ones(sizes, bool)
-    for member, player in enumerate(game.players):
+    for member, player in enumerate(game.players.tolist()):
         matrix, linear = game.against_all_others(member)
         values = matrix + linear[:, None]
         tops = values.max(axis=0)
@@ -116,7 +116,7 @@ def _least(mine: Floats, theirs: Floats) -> None:
     np.minimum(mine, theirs, out=mine)
 
 
-def _neighbours_first(opponents: list[Ints]) -> Ints:
+def _neighbours_first(opponents: Lists) -> Ints:
     """The players in an order that keeps each close to those before it."""
     neighbours = neighbour_lists(interaction_edges(opponents), len(opponents))
     order: dict[int, None] = {}

@@ -17,17 +17,17 @@ from typing import Any
 
 import numpy as np
 
-from mpine.arrays import Segments
+from mpine.arrays import Ints, Segments
 from mpine.errors import InputError, located
 from mpine.files import sync_folder, write_json
 from mpine.formats.documents import read_document
-from mpine.network.topology import players_of
+from mpine.network.placement import players_of
 from mpine.network.wiring import Wiring
 from mpine.planning.auto import Turn
 from mpine.run.setup import Resumed
 from mpine.state import State
 from mpine.storage import version_1
-from mpine.storage.shards import Node, Shard, state_of
+from mpine.storage.shards import PLAYERS, Node, Shard, state_of
 
 MANIFEST = "checkpoint.json"
 _FORMAT, _VERSION = "mpine-checkpoint", 2
@@ -66,6 +66,7 @@ class Manifest:
     graph: list[list[int]] | None = None  # the communication graph, if the user gave it
     weights: list[float] | None = None  # on the links of `graph`, if the user gave any
     shard_version: int = _VERSION
+    is_consecutive: bool = True  # the players of each shard. If not, it lists them
 
     def write(self, folder: Path) -> None:
         content = vars(self)
@@ -102,12 +103,14 @@ class Manifest:
             wiring = Wiring(links, self.settings.get("directed", False), given)
         return Resumed(wiring, [Turn(*turn) for turn in self.lineup])
 
-    def load(self, folder: Path, actions: Segments, players: range) -> State:
+    def load(self, folder: Path, actions: Segments, players: Ints) -> State:
         """These players' part of the state, from whichever ranks wrote it."""
         shards = []
         for rank, checksum in enumerate(self.shards):
             theirs = players_of(rank, len(actions), len(self.shards))
-            if max(theirs.start, players.start) >= min(theirs.stop, players.stop):
+            if self.is_consecutive and not np.ptp(
+                players.searchsorted([theirs.start, theirs.stop])
+            ):
                 continue
             path = shard_path(folder, self.serial, rank)
             with located(f"{path}: the checkpoint is damaged"):
@@ -118,5 +121,8 @@ class Manifest:
                 arrays = dict(stored)
             if self.shard_version == 1:
                 arrays = version_1.shard(arrays, actions.sizes[theirs.start : theirs.stop], theirs)
-            shards.append(Shard(theirs, arrays))
-        return state_of(self.tree, shards, players)
+            shard = Shard(np.arange(theirs.start, theirs.stop), arrays)
+            if not self.is_consecutive:
+                shard = Shard(arrays.pop(PLAYERS), arrays)
+            shards.append(shard.part_for(players))
+        return state_of(self.tree, shards)

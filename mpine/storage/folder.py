@@ -9,13 +9,18 @@ import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mpine.arrays import Floats
 from mpine.engine.monitor import TRACKED_PLAYERS, Check, Observation, tracked_actions
 from mpine.errors import InputError, located, printable
-from mpine.files import csv_line, write_json, write_text
+from mpine.files import csv_line, replacing, write_json
+from mpine.game.operator import PayoffOperator
+from mpine.game.outline import Outline
 from mpine.lock import LOCK, FolderLock
 from mpine.network.agree import add
 from mpine.network.world import World
@@ -25,7 +30,7 @@ from mpine.run.setup import Setup
 from mpine.state import State
 from mpine.storage.checkpoint import MANIFEST, Manifest, shard_path, write_shard
 from mpine.storage.recording import ESTIMATES, STRATEGIES, Recorder, discard_from
-from mpine.storage.shards import Node, node_of
+from mpine.storage.shards import PLAYERS, Node, node_of
 
 RESULT, GRAPH = "result.json", "communication.edges"
 HISTORY, TRAJECTORY, BRANCH = "history.csv", "trajectory.csv", "branch.csv"
@@ -36,6 +41,24 @@ _SECONDS_BETWEEN_LOOKS = 1.0
 _LEFTOVER = re.compile(
     r"checkpoint-\d+|\.(checkpoint\.json|result\.json|communication\.edges)\.\d+\.part"
 )
+
+
+def _followed(folder: Path, payoffs: PayoffOperator) -> list[tuple[slice, Recorder]]:
+    """For each run of hosted players among the first few: its actions, and where they are kept."""
+    if payoffs.everyone.sizes[:TRACKED_PLAYERS].sum() > _MOST_FOLLOWED:
+        return []
+    players = payoffs.players[: payoffs.players.searchsorted(TRACKED_PLAYERS)]
+    firsts = np.flatnonzero(np.diff(players, prepend=-2) > 1).tolist()
+    return [
+        (payoffs.own.span(range(a, b)), Recorder(folder, payoffs.everyone.starts.item(players[a])))
+        for a, b in pairwise([*firsts, len(players)])
+    ]
+
+
+def _labels(outline: Outline, most: int | None) -> list[str]:
+    """Of the actions of all players, or of the first so many."""
+    players = zip(outline.player_labels(most), outline.action_labels(most), strict=True)
+    return [printable(f"{player}: {action}") for player, actions in players for action in actions]
 
 
 class RunFolder:
@@ -95,35 +118,30 @@ class RunFolder:
         self._serial = resumed.serial if resumed else 0
         self._estimates: Recorder | None = None
         if consensus is not None and consensus.record_estimates:
-            before = consensus.estimate_counts(payoffs.everyone.sizes)[: payoffs.players.start]
+            before = consensus.estimate_counts(payoffs.everyone.sizes)[: payoffs.players[0]]
             self._estimates = Recorder(self.path / ESTIMATES, int(before.sum()))
-        self._strategies = Recorder(self.path / STRATEGIES, payoffs.rows.start)
-        followed = int(payoffs.everyone.sizes[:TRACKED_PLAYERS].sum())
-        self._followed = max(followed - payoffs.rows.start, 0) if followed <= _MOST_FOLLOWED else 0
+        self._followed = _followed(self.path / STRATEGIES, payoffs)
         self._world.from_root(lambda: self._begin_on_root(resumed))
 
     def _begin_on_root(self, resumed: Manifest | None) -> None:
         problem, method = self._setup.problem, self._setup.choice.method
-        game = problem.game
+        outline = problem.game.outline
         with located(f"cannot write to the output folder {self.path}"):
             for name in (RESULT,) if resumed else _RUN_FILES:
                 (self.path / name).unlink(missing_ok=True)
             self._remove_leftovers()
             for name in (ESTIMATES, STRATEGIES):
                 discard_from(self.path / name, resumed.progress["checks"] if resumed else 0)
-            write_text(self.path / GRAPH, self._net.topology.wiring.as_text())
-            labels = [
-                printable(f"{player}: {action}")
-                for player, actions in zip(game.player_names, game.action_names, strict=True)
-                for action in actions
-            ]
+            with replacing(self.path / GRAPH) as file:
+                file.writelines(map(str.encode, self._net.topology.wiring.as_text()))
+            labels = _labels(outline, TRACKED_PLAYERS)
             tracked = tracked_actions(problem.facts.actions)
             headers: dict[str, Sequence[str]] = {
                 HISTORY: HISTORY_COLUMNS,
                 TRAJECTORY: ("round", *(labels[k] for k in tracked)),
             }
             if method is not None and entry_of(method.name).logs_branch:
-                headers[BRANCH] = ("round", "restarts", "tau", *labels)
+                headers[BRANCH] = ("round", "restarts", "tau", *_labels(outline, None))
             for name, header in headers.items():
                 log = self._logs[name] = os.open(self.path / name, os.O_CREAT | os.O_RDWR, 0o666)
                 length = resumed.logs.get(name, 0) if resumed else 0
@@ -164,9 +182,10 @@ class RunFolder:
 
     def record(self, number: int, check: Check, strategies: Floats, seen: Observation) -> None:
         """Each rank keeps what only it knows of a check, and rank 0 the logs."""
-        if self._followed and self.failure is None:
-            with self._writing(STRATEGIES):
-                self._strategies.add(number, strategies[: self._followed, None])
+        for actions, recorder in self._followed:
+            if self.failure is None:
+                with self._writing(STRATEGIES):
+                    recorder.add(number, strategies[actions, None])
         if self._estimates is not None and seen.estimates is not None and self.failure is None:
             with self._writing(ESTIMATES):
                 self._estimates.add(number, seen.estimates)
@@ -184,6 +203,8 @@ class RunFolder:
         """Write a checkpoint. Every rank takes part."""
         rank, arrays = self._world.rank, dict[str, Any]()
         tree = node_of(state, arrays)
+        if not self._net.topology.placement.is_consecutive:
+            arrays[PLAYERS] = self._net.hosted
         checksums, errors = reports = self._reports.buffer.reshape(2, -1)
         reports[:] = 0
         try:
@@ -217,6 +238,7 @@ class RunFolder:
             settings=setup.plan.settings,
             logs={name: os.lseek(log, 0, os.SEEK_CUR) for name, log in self._logs.items()},
             tree=tree,
+            is_consecutive=self._net.topology.placement.is_consecutive,
             lineup=[list(turn) for turn in setup.plan.lineup],
             **wiring.stored() if is_given else {},
         ).write(self.path)

@@ -61,22 +61,24 @@ def require_same_game(
     def figures_agree() -> bool:
         if manifest.game["players"] != game.n_players:
             return False
+        placement = problem.net.topology.placement
         stored = Findings()
         stored.restore(load().children["findings"])
         if stored.best is None:
             return False
-        x = world.joined(stored.best.strategies)
-        if len(x) != payoffs.everyone.total:
+        if not all(world.gather_all(len(stored.best.strategies) == payoffs.own.total)):
             return False
+        x = placement.gathered(world, stored.best.strategies, payoffs.everyone)
         regret = max(world.gather_all(payoffs.regrets(x, in_play=False).regret))
         result = world.from_root(
             lambda: read_result(folder) if (folder / RESULT).exists() else None
         )
         if result is not None and (game.outline.approximate or not game.outline.needs_tables):
             reported = np.concatenate(result["strategies"])
-            if len(reported) != len(x) or not agree_to_round_off(
-                result["payoffs"], world.joined(payoffs.expected_payoffs(reported)), scale
-            ):
+            if len(reported) != len(x):
+                return False
+            earned = placement.gathered(world, payoffs.expected_payoffs(reported))
+            if not agree_to_round_off(result["payoffs"], earned, scale):
                 return False
         return agree_to_round_off(stored.best.check.regret, regret, scale)
 

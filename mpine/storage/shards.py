@@ -11,15 +11,26 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mpine.arrays import Segments
+from mpine.arrays import Ints, Segments
 from mpine.state import ByPlayer, State
 
 Node: TypeAlias = dict[str, Any]
+PLAYERS = "players"  # the key of a shard's players, where they are not consecutive
 
 
 class Shard(NamedTuple):
-    players: range
+    players: Ints  # rising
     arrays: dict[str, Any]
+
+    def part_for(self, players: Ints) -> Shard:
+        """Without the rows of other players, so that a rank need hold only one whole shard."""
+        wanted, arrays = np.flatnonzero(np.isin(self.players, players)), dict(self.arrays)
+        for key in self.arrays:
+            if counts_key(key) in arrays:
+                by_player = Segments(arrays[counts_key(key)])
+                arrays[key] = arrays[key][by_player.indices(wanted)]
+                arrays[counts_key(key)] = by_player.sizes[wanted]
+        return Shard(self.players[wanted], arrays)
 
 
 def counts_key(key: str) -> str:
@@ -43,32 +54,27 @@ def node_of(state: State, arrays: dict[str, Any], prefix: str = "") -> Node:
     return {"shared": state.shared, "arrays": keys, "private": private, "children": children}
 
 
-def state_of(node: Node, shards: list[Shard], players: range) -> State:
-    """For these players, whom the shards cover in order."""
-    state = State(node["shared"])
+def state_of(node: Node, shards: list[Shard]) -> State:
+    """For the players of these shards, in rising order."""
+    state, order = State(node["shared"]), np.argsort(np.concatenate([s.players for s in shards]))
     for name, key in node["arrays"].items():
-        parts = [_part(shard, key, players) for shard in shards]
-        rows, counts = (np.concatenate(each) for each in zip(*parts, strict=True))
-        state.arrays[name] = ByPlayer(rows, counts)
+        rows, counts = (
+            np.concatenate([s.arrays[k] for s in shards]) for k in (key, counts_key(key))
+        )
+        state.arrays[name] = ByPlayer(rows[Segments(counts).indices(order)], counts[order])
     if node["private"] is not None:
         for shard in shards:
-            _read_private(shard, f"{node['private']}player.", players, state)
+            _read_private(shard, f"{node['private']}player.", state)
     for name, child in node["children"].items():
-        state.children[name] = state_of(child, shards, players)
+        state.children[name] = state_of(child, shards)
     return state
 
 
-def _part(shard: Shard, key: str, players: range) -> ByPlayer:
-    by_player, first = Segments(shard.arrays[counts_key(key)]), shard.players.start
-    wanted = range(max(players.start - first, 0), min(players.stop - first, len(by_player)))
-    counts = by_player.sizes[wanted.start : wanted.stop]
-    return ByPlayer(shard.arrays[key][by_player.span(wanted)], counts)
-
-
-def _read_private(shard: Shard, prefix: str, players: range, state: State) -> None:
+def _read_private(shard: Shard, prefix: str, state: State) -> None:
+    wanted = set(shard.players.tolist())
     for key, value in shard.arrays.items():
         if key.startswith(prefix):
             player, kind, name = key.removeprefix(prefix).split(".")
-            if int(player) in players:
+            if int(player) in wanted:
                 values = state.private.setdefault(int(player), {})
                 values[bytes.fromhex(name).decode()] = value.item() if kind == "plain" else value

@@ -15,8 +15,8 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.errors import InputError, located
 from mpine.formats.documents import read_document
-from mpine.formats.text import read_text
 from mpine.network.wiring import Wiring
+from mpine.reading.text import read_text
 from mpine.run.result import HISTORY_COLUMNS, RESULT_FORMAT, RESULT_VERSION, Result, history_columns
 from mpine.storage.folder import GRAPH, HISTORY, RESULT
 from mpine.storage.recording import ESTIMATES, read_recording

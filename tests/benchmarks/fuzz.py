@@ -18,9 +18,12 @@ import numpy as np
 
 with atheris.instrument_imports(include=["mpine"]):
     import mpine
-    from mpine.formats import edges, numpy_files, registry, text
+    from mpine.formats import numpy_files, registry
     from mpine.formats.native import npz_game
     from mpine.formats.sheets import choose, xlsx
+    from mpine.graphs import graph_files
+    from mpine.reading import text
+    from mpine.run import communication
 
 from tests import tables
 from tests.running import EXAMPLES
@@ -57,8 +60,16 @@ def parse(data):
             (npz_game.read_npz if FORMAT == "npz" else xlsx.read_xlsx)(file, options).fingerprint()
         elif FORMAT == "npy":
             numpy_files.read_npy(io.BytesIO(data), options)
-        elif FORMAT == "edges":
-            edges.parse_edges(text.decode(data, None, []), ["1", "player 1", "c", "player 3"])
+        elif FORMAT == "graph" and len(data) % 2:
+            mpine.family(
+                "random:actions=1", graph=graph_files.parse_graph(text.decode(data, None, []))
+            )
+        elif FORMAT == "graph":
+            names = ["1", "player 1", "c", "player 3"]
+            graph = graph_files.parse_graph(
+                text.decode(data, None, []), {*names, "0", "2", "3", "4"}
+            )
+            communication.users_wiring(graph, names)
         else:
             registry.FORMATS[FORMAT].parse(text.decode(data, None, []), options)
 

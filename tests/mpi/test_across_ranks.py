@@ -112,10 +112,11 @@ def test_agree_sums_maximises_and_picks_one(world, graph):
 def test_send_back_sums_what_each_rank_addresses_to_a_player(world, graph, players):
     game = mpine.family(f"random:players={players},actions=2,graph=random")
     with method_on(world, game, method="anneal", graph=graph) as method:
-        addressed = np.isin(np.arange(players), np.concatenate(method.payoffs.opponents)).repeat(2)
+        addressed = np.isin(np.arange(players), method.payoffs.opponents.items).repeat(2)
         blocks = addressed * np.random.default_rng(world.rank).integers(1, 99, 2 * players) * 1.0
         expected = world.allreduce(blocks)[method.payoffs.rows]
-        assert method.net.send_back()(blocks).tolist() == expected.tolist()
+        known = method.payoffs.everyone.indices(method.payoffs.known)
+        assert method.net.send_back()(blocks[known]).tolist() == expected.tolist()
 
 
 @pytest.mark.parametrize("seed", range(4))

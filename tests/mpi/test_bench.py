@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mpine
-from mpine.randomness import Stream, normal, uniform
+from mpine.randomness import Stream, normal_at, uniform
 from tests.games import largest_range, random_game, random_payoffs
 from tests.reference import Paper, estimate_names, mixed_over_links
 from tests.running import EXAMPLES
@@ -44,7 +44,7 @@ def link_model(weights, options, sent, t):
             levels = np.linspace(x.min(), x.max(), 2 ** options["quantize"])
             dither = uniform(Stream.DITHER, [SEED, t], *numbers) * (levels[1] - levels[0])
             x = levels[np.searchsorted(levels, x + dither, "right") - 1]
-        return x + options.get("noise", 0) * normal(Stream.NOISE, [SEED, t], *numbers)
+        return x + options.get("noise", 0) * normal_at(Stream.NOISE, [SEED, t], slice(*numbers))
 
     return delivered
 

@@ -47,8 +47,9 @@ def test_a_rank_asks_only_for_its_own_players_payoffs(world, method):
 def test_a_family_draws_only_a_ranks_own_blocks(world, monkeypatch, method):
     from mpine.game import families
 
-    drawn, draw = set(), families._random_block
-    monkeypatch.setattr(families, "_random_block", lambda *a: drawn.add(a[2]) or draw(*a))
+    drawn, kind = set(), families._FamilyPayoffs
+    draw = kind.blocks
+    monkeypatch.setattr(kind, "blocks", lambda *a: drawn.update(a[2].tolist()) or draw(*a))
     mpine.solve(mpine.family("zero-sum:players=9"), method, comm=world)
     assert drawn == set(mpine.hosted_players(9, world))
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import mpine
-from mpine.graphs import named_graph
+from mpine.graphs.shapes import named_graph
 from mpine.network.wiring import one_way
 from mpine.storage.checkpoint import Manifest
 from tests.games import exact_regrets, random_game, random_payoffs

@@ -11,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpine
-from mpine.formats.edges import parse_edges
 from tests.games import exact_regrets, random_game
 from tests.running import EXAMPLES
 
@@ -318,41 +317,3 @@ def test_the_json_example_names_its_players():
     stored = json.loads((EXAMPLES / "intersection.json").read_text())
     assert game.player_names == ["north", "east"]
     assert game.blocks(1)[0].tolist() == stored["payoffs"][1]["matrix"]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "0 1\n2 1 # why\n1 0",
-        "from,to\nNew York,b\n\nb;c",
-        'My graph\n"New York"\tb\nb 2',
-        "New York b\n1 2 {}",
-    ],
-)
-def test_edge_lists(text):
-    assert parse_edges(text, ["New York", "b", "c"]).links.tolist() == [[0, 1], [1, 2]]
-
-
-def test_players_called_by_number_are_read_the_one_way_that_works():
-    for text in ("1 2\n2 3", "0 1\n1 2"):
-        assert parse_edges(text, ["1", "2", "3"]).links.tolist() == [[0, 1], [1, 2]]
-    with pytest.raises(mpine.InputError, match="ambiguous"):
-        parse_edges("0 1\n1 2", ["1", "0", "2"])
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("a b\nb x", "line 2: .* unknown player 'x'"),
-        ("7 8\na b\nb c", "line 1: .* unknown player '7'"),
-        ("a b heavy\nb c 1", "line 1: expected two players"),
-        ("a b 0.5\nb c", "line 2: expected a weight on every line"),
-        ("a b 0.5\nb c -1", "line 2: the weight -1 is negative"),
-        ("a b 0.5\nb c 0.1\nb a 0.2", "given as both 0.5 and 0.2"),
-        ("a a", "line 1: expected two different"),
-        ("a c", r"not connected; its 2 parts are \{a, c\}, \{b\}"),
-    ],
-)
-def test_bad_edge_lists(text, words):
-    with pytest.raises(mpine.InputError, match=words):
-        parse_edges(text, ["a", "b", "c"])

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import mpine
 from mpine.game.families import FAMILIES, matching_preferences
-from mpine.game.pairwise_operator import PairwiseOperator
 from tests.games import exact_regrets, random_payoffs
+from tests.inside import operator_of
 
 
 @given(
@@ -24,7 +24,7 @@ def test_stacked_payoffs_equal_the_sums_over_blocks(counts, seed, data):
     blocks, linear = random_payoffs(counts, seed, pairs)
     first = data.draw(st.integers(0, len(counts) - 1))
     players = range(first, data.draw(st.integers(first + 1, len(counts))))
-    hosted = PairwiseOperator(mpine.Game(blocks, linear), players)
+    hosted = operator_of(mpine.Game(blocks, linear), players)
     x = [rng.dirichlet(np.ones(count)) for count in counts]
     values = [linear[i] + sum(q @ x[k] for (p, k), q in blocks.items() if p == i) for i in players]
     profile, centred = np.concatenate(x), np.concatenate([v - v.mean() for v in values])

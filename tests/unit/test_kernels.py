@@ -1,6 +1,8 @@
 """Each compiled kernel against its NumPy twin, and against arrays that do not fit."""
 
+import hashlib
 import os
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -8,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mpine import kernels
-from mpine.arrays import Segments
+from mpine.arrays import Lists, Segments
 from mpine.game.floor import floor_of
-from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.kernels import (
     adaptive,
     blocks,
+    digests,
     draws,
     fronts,
     lemke,
@@ -28,6 +30,7 @@ from mpine.kernels import (
 )
 from mpine.methods.interior.symbolic import fronts_of
 from tests.games import awkward_game, penalty_game, random_game
+from tests.inside import operator_of
 
 # CI has a compiler, so there a missing build is a failure.
 if "CI" in os.environ:
@@ -56,11 +59,34 @@ def test_draws_are_numpys_to_the_bit(key, start):
     assert found.tolist() == expected.tolist()
 
 
+@given(st.sets(st.integers(0, 3000)), st.lists(st.integers(0, 2**40), max_size=5), seeds)
+def test_draws_at_places_and_for_pairs(places, players, seed):
+    places, players = np.array(sorted(places), np.intp), np.array(players, np.intp)
+    whole = draws.draw_uniform([3, seed], 0, 3001)
+    for kind in (compiled, draws):
+        assert kind.draw_at([3, seed], places).tolist() == whole[places].tolist()
+        by_pair = kind.draw_for_pairs([1, seed], players, players[::-1].copy(), 3)
+        pairs = zip(players.tolist(), players[::-1].tolist(), strict=True)
+        assert by_pair.tolist() == [draws.draw_uniform([1, seed, *p], 0, 3).tolist() for p in pairs]
+
+
+@given(st.lists(st.integers(0, 6000), min_size=1, max_size=5), seeds)
+def test_digests_are_those_of_hashlib(lengths, seed):
+    data, runs = np.random.default_rng(seed).bytes(sum(lengths) + 1), Segments(lengths)
+    pieces = [
+        digests.Pieces(memoryview(each), runs.starts, runs.sizes) for each in (data, data[1:])
+    ]
+    expected = b"".join(
+        hashlib.sha256(data[a:b] + data[a + 1 : b + 1]).digest() for a, b in pairwise(runs.bounds)
+    )
+    assert compiled.digests_of(pieces) == digests.digests_of(pieces) == expected
+
+
 def hosted_game(counts, seed):
-    """All but the first player, of whom some do not interact."""
+    """All but one player, of whom some do not interact."""
     players = range(len(counts))
     pairs = [(i, k) for i in players for k in players if i != k and (i + 2 * k + seed) % 4]
-    game = PairwiseOperator(random_game(counts, seed, pairs), range(1, len(counts)))
+    game = operator_of(random_game(counts, seed, pairs), np.delete(players, seed % len(counts)))
     return game, [kind.Blocks(game.data, game.linear, game.layout) for kind in (compiled, blocks)]
 
 
@@ -83,7 +109,7 @@ def test_products_with_the_blocks(counts, seed):
 @given(st.sampled_from([awkward_game, penalty_game]), seeds)
 def test_centring_equals_the_twin_and_suspects_every_outlier(make, seed):
     game = make(seed)
-    hosted = PairwiseOperator(game, range(game.n_players))
+    hosted = operator_of(game, range(game.n_players))
     for player in range(game.n_players):
         game.payoffs_of(player).copy_into(hosted.data, hosted.layout.places[player])
         hosted.terms(player)[1][:] = game.linear(player)
@@ -167,7 +193,8 @@ def test_steps_on_local_estimates(counts, seed):
     hosted, players = len(game.own), len(counts)
     firsts, copies = players * np.arange(hosted), Segments(counts * hosted)
     opponents = [hosted + first + each for first, each in zip(firsts, game.opponents, strict=True)]
-    layout = blocks.Layout(np.r_[game.own.sizes, copies.sizes], 0, opponents, game.layout.places)
+    sizes = np.r_[game.own.sizes, copies.sizes]
+    layout = blocks.Layout(sizes, np.arange(hosted), Lists.of(opponents), game.layout.places)
     own_copies, boosts = firsts + game.players, rng.random(len(copies))
     mixed, logits = 2 * rng.normal(size=(2, copies.total))
     found = []
@@ -249,7 +276,7 @@ def test_lemke_howson_takes_the_twins_path(m, n, seed):
 
 @given(action_counts, seeds)
 def test_lemkes_path_is_the_twins(counts, seed):
-    game, ends = PairwiseOperator(random_game(counts, seed), range(len(counts))), []
+    game, ends = operator_of(random_game(counts, seed), range(len(counts))), []
     for kind in (compiled, lemke):
         path = kind.LemkePath(*game.scaled_columns(), game.own.sizes)
         path.start(np.random.default_rng(seed).random(sum(counts)))
@@ -265,7 +292,7 @@ def misfits(good):
 
 def calls():
     """Kernels, each with arguments that it takes."""
-    game, (fast, _) = hosted_game([3, 4, 2], 1)
+    game, (fast, _) = hosted_game([3, 4, 2], 3)
     d, own, matrix = np.full(9, 0.1), np.full(6, 0.1), np.full((2, 9), 0.1)
     sizes, two, flat = np.array([4, 2]), np.ones(2), matrix.ravel()
     losses = compiled.Losses(flat, two, two, two, [9, 9], [0, 1], [0, 0], [2, 2])
@@ -309,7 +336,7 @@ def test_an_index_out_of_range_raises():
     matrix, two = np.ones((2, 3)), np.ones(2)
     pivots = compiled.HeldPivots(matrix, False, np.zeros((2, 2)), np.zeros((2, 3)))
     side = compiled.BestResponses(matrix, two, 1, two, 0, 2)
-    layout = blocks.Layout(np.array([2, 3]), 0, [np.array([1])], [0])
+    layout = blocks.Layout(np.array([2, 3]), np.array([0]), Lists([1], np.array([1])), [0])
     for call in (
         lambda: pivots.column(2, 0),
         lambda: pivots.column(0, -1),
@@ -321,10 +348,14 @@ def test_an_index_out_of_range_raises():
         lambda: compiled.copy_runs(two, np.array([1]), two, np.array([0]), np.array([2])),
         lambda: compiled.Losses(matrix.ravel(), two, two, two, [3, 3], [0, 3], [0, 0], [3, 3]),
         lambda: compiled.Blocks(np.ones(5), two, layout),
-        lambda: compiled.Blocks(np.ones(6), two, layout._replace(opponents=[np.array([2])])),
+        lambda: compiled.Blocks(
+            np.ones(6), two, layout._replace(opponents=Lists([1], np.array([2])))
+        ),
         lambda: compiled.FeasibleSet([2, 0], 0, 0),
         lambda: compiled.LemkePath(np.ones((2, 2)), two, [2]).follow(1),
         lambda: compiled.draw_uniform([1] * 70, 0, 1),
+        lambda: compiled.draw_at([1], np.array([2, 1])),
+        lambda: compiled.digests_of([(memoryview(b"ab"), np.array([1]), np.array([2]))]),
     ):
         with pytest.raises((IndexError, ValueError)):
             call()
@@ -401,7 +432,7 @@ def test_frontal_solvers_against_a_dense_solve(seed, players, border):
 
 @given(seeds, action_counts, st.integers(1, 5))
 def test_a_path_is_taken_up_from_its_basis(seed, counts, pivots):
-    game = PairwiseOperator(random_game(counts, seed), range(len(counts)))
+    game = operator_of(random_game(counts, seed), range(len(counts)))
     bonus = np.random.default_rng(seed).random(sum(counts))
     whole, *resumed = (
         kind.LemkePath(*game.scaled_columns(), game.own.sizes) for kind in (lemke, compiled, lemke)

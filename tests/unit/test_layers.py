@@ -11,8 +11,8 @@ from tests.running import ROOT
 
 PACKAGE = ROOT / "mpine"
 LAYERS = """version errors frozen phrases arrays files lock limits tuning state options kernels
-    randomness graphs settings game network formats engine methods searches planning run analysis
-    storage api experiments cli __main__""".split()  # noqa: SIM905
+    randomness reading graphs settings game network formats engine methods searches planning run
+    analysis storage api experiments cli __main__""".split()  # noqa: SIM905
 
 
 def name_of(path):

@@ -53,7 +53,7 @@ def test_the_holders_of_each_player_can_all_reach_one_another(players, seed, dir
         )
     graph = nx.DiGraph(zip(senders.tolist(), receivers.tolist(), strict=True))
     for k in range(players if local else 0):
-        holders = set(local.holders[local.subjects == k].tolist())
+        holders = set(local.owners()[local.items == k].tolist())
         assert holders >= {k} | {i for i, opponent in pairs if opponent == k}
         assert nx.is_strongly_connected(graph.subgraph(holders))
 

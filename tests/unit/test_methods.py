@@ -81,7 +81,7 @@ def test_large_sparse_games_are_repaired_a_window_at_a_time(graph):
 def test_refinement_repairs_a_spoiled_end_point():
     game = mpine.family("zero-sum:players=4,actions=6")
     with method_on(None, game, method="pivot") as method:
-        tableau = Tableau(method.payoffs, method.net, method.net.share)
+        tableau = Tableau(method.payoffs, method.net, method.net.share.among_everyone)
         tableau.start(np.random.default_rng(0).random(24))
         assert tableau.follow(1000)[1] is Outcome.ARRIVED
         exact = tableau.point()

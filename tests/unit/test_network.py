@@ -7,13 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpine
-from mpine.graphs import GRAPH_NAMES, component_labels, joined_up, named_graph, simple_edges
+from mpine.graphs.edges import component_labels, joined_up, simple_edges
+from mpine.graphs.shapes import GRAPH_NAMES, named_graph
 from mpine.network.channel import ESTIMATES, Channel, Mixing
 from mpine.network.faults import LinkFailure
 from mpine.network.holdings import Holdings
 from mpine.network.links import Links
+from mpine.network.placement import Placement, first_players
 from mpine.network.share import share_plan
-from mpine.network.topology import Topology, placement
+from mpine.network.topology import Topology
 from mpine.network.weights import spectral_gap
 from mpine.network.wiring import Wiring
 from mpine.network.world import World
@@ -38,7 +40,7 @@ def as_networkx(edges, players):
 def mixing_matrix(edges, counts, beta, failure=0.0):
     """What mix really does, read off by mixing the identity."""
     estimates = np.maximum(np.array(counts) - 1, 1)
-    topology = Topology(Wiring(edges), len(counts), 1)
+    topology = Topology(Wiring(edges), Placement(len(counts), 1))
     holdings, mixing = (
         Holdings.whole(estimates.sum(), estimates),
         Mixing(beta, (LinkFailure(failure),)),
@@ -89,7 +91,7 @@ def test_named_graphs_are_connected_and_have_their_shape(name):
 
 
 def test_the_tree_of_a_complete_graph_is_shallow_and_thin():
-    topology = Topology(Wiring(named_graph("complete", 1000)), 1000, 1000)
+    topology = Topology(Wiring(named_graph("complete", 1000)), Placement(1000, 1000))
     tree = nx.Graph(list(enumerate(topology.parents))[1:])
     assert nx.eccentricity(tree, 0) <= 8
     assert max(map(len, topology.children)) <= 15
@@ -99,10 +101,10 @@ def test_the_tree_of_a_complete_graph_is_shallow_and_thin():
 def test_share_delivers_every_needed_block_along_edges(graph, data):
     players = graph[1]
     ranks = data.draw(st.integers(2, players))
-    topology = Topology(Wiring(joined_up(*graph)), players, ranks)
+    topology = Topology(Wiring(joined_up(*graph)), Placement(players, ranks))
     assert (
         topology.host.tolist()
-        == np.arange(ranks).repeat(np.diff(placement(players, ranks))).tolist()
+        == np.arange(ranks).repeat(np.diff(first_players(players, ranks))).tolist()
     )
     needs = [
         np.array(sorted(data.draw(st.sets(st.integers(0, players - 1)))), int) for _ in range(ranks)

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpine
+from mpine.arrays import Lists
 from mpine.game.floor import floor_of
 from mpine.kernels.blocks import Layout
 from mpine.methods.pivoting import precise
@@ -82,7 +83,9 @@ def test_the_solver_and_verify_find_the_same_regret_in_play(seed, steepness, act
 @given(st.integers(0, 9999), st.sampled_from([1, 3, 10]), st.integers(2, 30))
 def test_the_quick_look_of_the_kernel_misses_no_floor(seed, steepness, actions):
     matrix = np.exp(steepness * np.random.default_rng(seed).random((actions, actions)))
-    layout = Layout(np.array([actions, actions]), 0, [np.array([1])], [0])
+    layout = Layout(
+        np.array([actions, actions]), np.array([0]), Lists([1], np.array([1])), np.array([0])
+    )
     suspects = mpine.kernels.Blocks(matrix.flatten(), np.zeros(actions), layout).centre().suspects
     assert suspects or floor_of(matrix, np.array([0]), np.zeros(actions)) is None
 

@@ -7,7 +7,7 @@ import pytest
 
 import mpine
 from mpine.formats.sheets.delimited import parse_delimited
-from mpine.formats.text import ReadOptions
+from mpine.reading.text import ReadOptions
 
 A, B = [[-6, 1.5], [-4, 0]], [[-5, -4], [1, 0.25]]
 

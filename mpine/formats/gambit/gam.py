@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import BinaryIO
 
 from mpine.errors import located
-from mpine.formats.numbers import format_numbers, read_count, read_numbers, without_remarks
-from mpine.formats.text import ReadOptions, line_of
 from mpine.game.model import Game
 from mpine.game.outline import Outline
 from mpine.game.tables import table_size
 from mpine.limits import MAX_TABLE_PLAYERS, require_at_most
+from mpine.reading.numbers import format_numbers, read_count, read_numbers, without_remarks
+from mpine.reading.text import ReadOptions, line_of
 
 
 def parse_gam(text: str, options: ReadOptions) -> Game:

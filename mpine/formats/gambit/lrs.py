@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from mpine.errors import located
 from mpine.formats.matrices import game_from_arrays
-from mpine.formats.numbers import read_count, read_numbers, without_remarks
-from mpine.formats.text import ReadOptions, line_of
 from mpine.game.model import Game
 from mpine.game.tables import table_size
+from mpine.reading.numbers import read_count, read_numbers, without_remarks
+from mpine.reading.text import ReadOptions, line_of
 
 
 def parse_lrs(text: str, options: ReadOptions) -> Game:

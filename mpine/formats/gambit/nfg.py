@@ -11,19 +11,19 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError, located, quoted
-from mpine.formats.numbers import (
+from mpine.game.model import Game
+from mpine.game.outline import Outline
+from mpine.game.tables import table_size
+from mpine.limits import MAX_TABLE_PLAYERS
+from mpine.phrases import counted
+from mpine.reading.numbers import (
     format_numbers,
     parse_count,
     parse_tokens,
     read_numbers,
     token_position,
 )
-from mpine.formats.text import ReadOptions, error_at, expected_at, line_of
-from mpine.game.model import Game
-from mpine.game.outline import Outline
-from mpine.game.tables import table_size
-from mpine.limits import MAX_TABLE_PLAYERS
-from mpine.phrases import counted
+from mpine.reading.text import ReadOptions, error_at, expected_at, line_of
 
 _STRING = r'"((?:[^"\\]++|\\"?+)*+)"'
 _NEXT_STRING = re.compile(rf"\s*+{_STRING}")

@@ -19,12 +19,12 @@ from mpine.formats.documents import (
     mismatch,
     parse_json,
 )
-from mpine.formats.numbers import FINITE, parse_number
-from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 from mpine.game.outline import Outline
 from mpine.game.tables import table_size
 from mpine.limits import MAX_ACTIONS, MAX_PAYOFF
+from mpine.reading.numbers import FINITE, parse_number
+from mpine.reading.text import ReadOptions
 
 GAME_FORMAT, GAME_VERSION = "mpine-game", 2
 
@@ -105,7 +105,7 @@ def _players(players: Any, title: str) -> tuple[Outline, dict[int, Floats]]:
 def _blocks(entries: Any, outline: Outline) -> dict[tuple[int, int], Floats]:
     counts = outline.action_counts
     named: dict[str | None, list[int]] = {}
-    for index, name in enumerate(outline.player_names or ()):
+    for index, name in enumerate(() if outline.player_names is None else outline.player_names):
         named.setdefault(name or None, []).append(index)
 
     def resolve(value: Any, place: Place) -> int:

@@ -19,15 +19,15 @@ from mpine.formats.archives import Archive, unpacking
 from mpine.formats.documents import Misplaced, check_format, parse_json
 from mpine.formats.native.json_game import GAME_FORMAT, GAME_VERSION, version_for
 from mpine.formats.numpy_files import read_plain_npz
-from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
-from mpine.game.outline import Outline
+from mpine.game.outline import Outline, Whereabouts
 from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, checked_array
 from mpine.game.tables import table_size
 from mpine.limits import (
     MAX_EDGES,
     MAX_PLAYERS,
 )
+from mpine.reading.text import ReadOptions
 
 _STRUCTURE = ("format", "version", "actions", "opponent_counts", "opponents")
 _OPTIONAL = ("linear", "labels")
@@ -81,6 +81,7 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
         terms = linear[actions.span(range(player, player + 1))]
         return PlayerPayoffs(others, terms, partial(archive.strips, file, members[player], shape))
 
+    outline.whereabouts = Whereabouts.EVERYWHERE
     return Game.on_demand(outline, payoffs_of)
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import TypeAlias
 
-from mpine.formats.numbers import PLAIN_SIGNS, parse_number
 from mpine.limits import MAX_PAYOFF
+from mpine.reading.numbers import PLAIN_SIGNS, parse_number
 
 Cell: TypeAlias = str | float  # a float is a workbook's numeric cell; "" is an empty one
 

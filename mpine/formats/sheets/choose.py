@@ -19,8 +19,8 @@ from mpine.formats.sheets.layouts.reading import Reading
 from mpine.formats.sheets.layouts.twins import TwoGames, read_twins
 from mpine.formats.sheets.parameters import without_parameters
 from mpine.formats.sheets.words import speaks_of_costs
-from mpine.formats.text import COSTS_NOTE, ReadOptions
 from mpine.game.model import Game
+from mpine.reading.text import COSTS_NOTE, ReadOptions
 
 
 class Layout(NamedTuple):

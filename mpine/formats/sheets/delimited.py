@@ -11,9 +11,9 @@ from mpine.formats.sheets import markup
 from mpine.formats.sheets.cells import Cell, is_payoff_like
 from mpine.formats.sheets.choose import game_from_grids
 from mpine.formats.sheets.grid import Row, trimmed_row
-from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 from mpine.limits import MAX_TABLE_NUMBERS, require_at_most, require_memory
+from mpine.reading.text import ReadOptions
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
 _BYTES_PER_CELL = 100

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mpine.errors import InputError, quoted
 from mpine.formats.sheets.cells import Cell, as_label, is_pair_like, is_payoff_like, is_tuple
-from mpine.formats.text import ReadOptions
+from mpine.reading.text import ReadOptions
 
 
 class Row(NamedTuple):

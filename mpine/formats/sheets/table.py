@@ -10,10 +10,10 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError
-from mpine.formats.numbers import parse_tokens
 from mpine.formats.sheets.cells import is_payoff_like, is_tuple, read_number, read_pair
 from mpine.formats.sheets.grid import Grid, Row
 from mpine.formats.sheets.number_labels import Corner, find_corner
+from mpine.reading.numbers import parse_tokens
 
 _MOST_REMARK_COLUMNS = 8
 _SHORT_NAME = re.compile(r"\w[^\s:]*+(?: [^\s:]++){0,2}")

@@ -15,9 +15,9 @@ from mpine.formats.archives import unpacking
 from mpine.formats.sheets.cells import Cell
 from mpine.formats.sheets.choose import game_from_grids, game_from_two_sheets
 from mpine.formats.sheets.grid import Row, trimmed_row
-from mpine.formats.text import ReadOptions
 from mpine.game.model import Game
 from mpine.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, require_at_most
+from mpine.reading.text import ReadOptions
 
 _EXCEL_ROWS = 2**20
 

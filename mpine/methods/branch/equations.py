@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mpine.arrays import Floats, Segments
+from mpine.arrays import Floats, Segments, positions
 from mpine.game.operator import PayoffOperator
 from mpine.methods.branch.elimination import Eliminator, Line
 from mpine.network.agree import add
 from mpine.network.layer import Network
-from mpine.network.topology import placement
+from mpine.network.placement import first_players
 
 # An action whose probability times lambda is below this moves no one's payoffs noticeably.
 _NEGLIGIBLE = 1e-9
@@ -30,7 +30,7 @@ class Branch:
     def __init__(self, game: PayoffOperator, net: Network, is_late: Callable[[], bool]) -> None:
         self._game, self._everyone = game, game.everyone
         actions = game.everyone.total
-        self._rank_bounds = game.everyone.bounds[placement(len(game.everyone), net.size)]
+        self._rank_bounds = game.everyone.bounds[first_players(len(game.everyone), net.size)]
         self._eliminator = Eliminator(net, actions + 1, is_late)
         self._whole = net.agree(2 * actions, add)
         self.scales = game.row_ranges
@@ -73,7 +73,7 @@ class Branch:
         slopes -= blocks.spread(blocks.sum(slopes * weights))
         rows = np.empty((len(mine), len(active) + 2))
         np.multiply(slopes, -precision * weights, out=rows[:, :-2])
-        rows[np.arange(len(mine)), np.searchsorted(active, game.rows.start + mine)] += 1
+        rows[np.arange(len(mine)), np.searchsorted(active, positions(game.rows)[mine])] += 1
         rows[:, -2], rows[:, -1] = -by_t[mine], wanted[mine]
         counts = np.diff(np.searchsorted(active, self._rank_bounds)).tolist()
         small = np.array(self._eliminator.solve(rows, counts))

@@ -18,7 +18,7 @@ from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate
 from mpine.methods.branch.end import EndOfBranch
 from mpine.methods.method import Method, Rounds, Shape, Traits
-from mpine.randomness import Stream, normal
+from mpine.randomness import Stream, normal_at
 from mpine.state import State
 
 _SHORTEST_STEP = 1e-10
@@ -32,7 +32,9 @@ _BEFORE_THE_LAST = 1e6  # so far above the least tau, round-off keeps the end fr
 @dataclass(frozen=True)
 class Newton(Method):
     name = "newton"
-    traits = Traits(200_000, exact=True, needs_pairwise=False, most_taus=math.inf)
+    traits = Traits(
+        200_000, exact=True, needs_pairwise=False, most_taus=math.inf, needs_consecutive=True
+    )
 
     from_prior: bool = False  # whether to leave the principal branch out, so that the seed counts
     from_best_point: bool = False  # whether to look for an equilibrium near that first
@@ -95,7 +97,7 @@ class BranchFollower(Rounds):
         actions, branch = self.payoffs.everyone.total, self._branch
         prior = np.zeros(actions)
         if self.restarts:
-            prior = normal(Stream.START, [self.problem.seed, self.restarts], 0, actions)
+            prior = normal_at(Stream.START, [self.problem.seed, self.restarts], slice(0, actions))
         branch.prior, branch.prior_ends = prior[self.payoffs.rows], self.prior_ends
         apart = self.restarts or self._spread > math.log(_WIDEST_SCALES)
         self._own_scales = bool(apart and self.goal.tau is None)

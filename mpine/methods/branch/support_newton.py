@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mpine.arrays import Bools, Floats
+from mpine.arrays import Bools, Floats, positions
 from mpine.game.operator import PayoffOperator
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.methods.branch.elimination import Eliminator
 from mpine.network.agree import add
 from mpine.network.layer import Network
-from mpine.network.topology import placement
+from mpine.network.placement import first_players
 
 _DAMPING = 0.1  # times the residual; it keeps the steps short where equilibria are not isolated
 _LEVEL = 1e-10  # shortfalls that count as none
@@ -29,7 +29,7 @@ class SupportNewton:
     def __init__(self, game: PayoffOperator, net: Network) -> None:
         self._game, everyone = game, game.everyone
         self._owner = everyone.spread(np.arange(len(everyone)))
-        self._first_players = placement(len(everyone), net.size)
+        self._first_players = first_players(len(everyone), net.size)
         self._shortfalls = net.agree(everyone.total, add)
         self._eliminator = Eliminator(net, everyone.total + len(everyone) + 1)
         self._scales = game.own.spread(game.floors)
@@ -90,13 +90,13 @@ class SupportNewton:
         slopes, dropped = slopes[mine] / self._scales[mine, None], np.where(played, 0, x)
         rows = np.zeros((len(mine) + len(game.players), len(support) + players + 2))
         payoffs, sums = rows[: len(mine)], rows[len(mine) :]
-        each, actions = np.arange(len(mine)), game.rows.start + mine
+        each, actions = np.arange(len(mine)), positions(game.rows)[mine]
         places = np.searchsorted(support, actions)
         payoffs[:, : len(support)] = slopes[:, support]
         payoffs[each, places] -= _DAMPING * residual + 1e-13
         payoffs[each, len(support) + self._owner[actions]] = -1
         payoffs[:, -1] = shortfalls[actions] + slopes @ dropped
-        sums[self._owner[actions] - game.players.start, places] = 1
+        sums[self._owner[actions] - game.players[0], places] = 1
         sums[:, -1] = game.own.sum(dropped[game.rows])
         bounds = self._first_players
         counts = np.diff(np.searchsorted(self._owner[support], bounds) + bounds).tolist()

@@ -12,7 +12,7 @@ from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
 from mpine.kernels.adaptive import Dials, Rules
 from mpine.methods.consensus.cooling import Temperatures, residual_figures
-from mpine.randomness import Stream, uniform
+from mpine.randomness import Stream, uniform_at
 from mpine.state import ByPlayer, State
 
 _DRAWS = 3  # for each player that starts again
@@ -102,10 +102,9 @@ class Adaptation:
     def _start_again(self, members: Ints, round_number: int) -> None:
         if len(members) == 0:
             return
-        constants, dials, hosted = tuning.Adaptive, self.dials, self.payoffs.players
+        constants, dials, players = tuning.Adaptive, self.dials, self.payoffs.players[members]
         key = [self._problem.seed, round_number]
-        draws = uniform(Stream.WARMING, key, _DRAWS * hosted.start, _DRAWS * hosted.stop)
-        tau, response, step = draws.reshape(-1, _DRAWS)[members].T
+        tau, response, step = uniform_at(Stream.WARMING, key, players, _DRAWS).reshape(-1, _DRAWS).T
         dials.taus[members] = _between(constants.warm_taus, tau)
         dials.responses[members] = (
             _between(constants.warm_responses, response) / self._lags[members]
@@ -117,8 +116,8 @@ class Adaptation:
         self, profile: Floats, values: Floats, own_logits: Floats, done: int
     ) -> Observation:
         """Its tau is that of a player who has not warmed up again."""
-        payoffs = self.payoffs
-        if payoffs is not self._problem.payoffs:
+        payoffs = self.payoffs.near
+        if self.payoffs is not self._problem.payoffs:
             values = payoffs.values(profile)
         gains, taus = payoffs.own.spread(self.rules.gains), payoffs.own.spread(self.dials.taus)
         loss, gap = residual_figures(

@@ -176,7 +176,7 @@ def new_agent(kind: type[Agent], problem: Problem, player: int, everyone: list[s
     if local is None:
         agent._mpine, agent.blocks = PlayerView(problem, player, None), everyone
     else:
-        known = local.subjects[local.by_holder.span(range(player, player + 1))]
+        known = local[player]
         agent._mpine = PlayerView(problem, player, known)
         agent.blocks = dict(
             zip(known.tolist(), blocks_of_row(agent._mpine.payoffs.everyone), strict=True)

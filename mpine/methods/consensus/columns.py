@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints, Lists, Places, Segments, distinct
 from mpine.game.operator import PayoffOperator
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.kernels.blocks import Layout
@@ -26,13 +26,16 @@ class Columns(ABC):
     shape: tuple[int, int]
     blocks: Segments  # without those of width 0
 
-    def __init__(self, holdings: Holdings, widths: Ints, hosted: range) -> None:
+    def __init__(self, holdings: Holdings, widths: Ints, hosted: Ints) -> None:
         self.holdings, self.widths, self.hosted = holdings, widths, hosted
-        self.by_player = Segments(holdings.rows[hosted.start : hosted.stop])  # its estimates
-        self.owners: Ints = self.by_player.spread(np.array(hosted))  # of each estimate
+        self.by_player = Segments(holdings.rows[hosted])  # its estimates
+        self.owners: Ints = self.by_player.spread(hosted)  # of each estimate
+        self.members: Ints = self.by_player.spread(np.arange(len(hosted)))  # the same, among ours
         self.estimates = Segments(holdings.row_widths[self.owners])  # along the flattened array
-        # How many numbers the players before the hosted ones have.
-        self.first_number = int((holdings.rows * holdings.row_widths)[: hosted.start].sum())
+
+    def among_all_estimates(self) -> Places:
+        """Where the array's numbers would lie if one rank hosted everyone."""
+        return Segments(self.holdings.rows * self.holdings.row_widths).places(self.hosted)
 
     @abstractmethod
     def with_widths(self, widths: Ints) -> Columns:
@@ -45,6 +48,10 @@ class Columns(ABC):
     @abstractmethod
     def taken_from(self, whole: Floats) -> Floats:
         """From a number for every column of the game: one such row, or one for each estimate."""
+
+    @abstractmethod
+    def filled_by(self, numbers_at: Callable[[Places], Floats]) -> Floats:
+        """The same from a function, which is asked only for the columns that the estimates have."""
 
     @abstractmethod
     def payoff_rows(self, payoffs: PairwiseOperator, actions: Ints) -> Floats:
@@ -67,15 +74,15 @@ class Columns(ABC):
         """What picks these estimates from an array, each filled up to one length with zeros."""
 
 
-def columns_of(local: Holdings | None, widths: Ints, counts: Ints, hosted: range) -> Columns:
+def columns_of(local: Lists | None, widths: Ints, counts: Ints, hosted: Ints) -> Columns:
     """`counts` is how many estimates each player keeps. `local` is None if they are of everyone."""
     if local is None:
         return OfEveryone(widths, counts, hosted)
-    return OfNeighbours(Holdings(local.holders, local.subjects, widths, counts), hosted)
+    return OfNeighbours(Holdings(local, widths, counts, hosted), hosted)
 
 
 class OfEveryone(Columns):
-    def __init__(self, widths: Ints, counts: Ints, hosted: range) -> None:
+    def __init__(self, widths: Ints, counts: Ints, hosted: Ints) -> None:
         super().__init__(Holdings.whole(int(widths.sum()), counts), widths, hosted)
         self.blocks = Segments(widths[widths > 0])
         self.shape = self.by_player.total, self.blocks.total
@@ -88,6 +95,9 @@ class OfEveryone(Columns):
 
     def taken_from(self, whole: Floats) -> Floats:
         return np.broadcast_to(whole, self.shape)
+
+    def filled_by(self, numbers_at: Callable[[Places], Floats]) -> Floats:
+        return self.taken_from(numbers_at(slice(0, self.blocks.total)))
 
     def payoff_rows(self, payoffs: PairwiseOperator, actions: Ints) -> Floats:
         return payoffs.dense_rows(actions)
@@ -108,7 +118,7 @@ class OfEveryone(Columns):
 
 
 class OfNeighbours(Columns):
-    def __init__(self, holdings: Holdings, hosted: range) -> None:
+    def __init__(self, holdings: Holdings, hosted: Ints) -> None:
         super().__init__(holdings, holdings.widths, hosted)
         copies = holdings.by_holder.indices(self.owners)
         estimates = np.arange(len(self.owners)).repeat(holdings.by_holder.sizes[self.owners])
@@ -117,7 +127,7 @@ class OfNeighbours(Columns):
         self.blocks = Segments(holdings.sizes[self.copies])
         self.shape = 1, self.blocks.total
 
-    @cached_property
+    @property
     def of_the_game(self) -> Ints:
         """For each number, its column among those of the whole game."""
         return Segments(self.widths).indices(self.holdings.subjects[self.copies])
@@ -127,15 +137,21 @@ class OfNeighbours(Columns):
         return self.blocks.spread(self._estimate_of_block)
 
     def with_widths(self, widths: Ints) -> Columns:
-        return columns_of(self.holdings, widths, self.holdings.rows, self.hosted)
+        return columns_of(self.holdings.held, widths, self.holdings.rows, self.hosted)
 
     def own_columns(self) -> Ints:
-        return self.holdings.columns[self.holdings.own_copies()[self.owners]]
+        return self.holdings.columns[self.holdings.copy_of(self.owners, self.owners)]
 
     def taken_from(self, whole: Floats) -> Floats:
         if whole.ndim == 1:
             return whole[self.of_the_game][None]
         return whole[self._estimate_of_number, self.of_the_game][None]
+
+    def filled_by(self, numbers_at: Callable[[Places], Floats]) -> Floats:
+        subjects = self.holdings.subjects[self.copies]
+        known = distinct(subjects)
+        numbers = numbers_at(Segments(self.widths).places(known))
+        return numbers[Segments(self.widths[known]).indices(np.searchsorted(known, subjects))][None]
 
     def among_all_columns(self, array: Floats) -> Floats:
         """A row for each estimate, with NaN for the players whom it does not estimate."""
@@ -149,17 +165,15 @@ class OfNeighbours(Columns):
         Each player's opponents are its own copies of them. It must keep just one estimate.
         """
         assert isinstance(payoffs, PairwiseOperator)
-        holdings, counts = self.holdings, Segments([len(each) for each in payoffs.opponents])
-        copies = holdings.by_holder.span(self.hosted)
-        faced = holdings.copy_of(counts.spread(self.owners), np.concatenate(payoffs.opponents))
-        opponents = np.split(faced - copies.start + len(self.hosted), counts.bounds[1:-1])
-        sizes = np.r_[payoffs.own.sizes, holdings.sizes[copies]]
-        layout = Layout(sizes, 0, opponents, payoffs.layout.places)
+        lists, count = payoffs.opponents, len(self.hosted)
+        faced = self.holdings.copy_of(lists.by_owner.spread(self.hosted), lists.items)
+        opponents = Lists(lists.lengths, count + np.searchsorted(self.copies, faced))
+        sizes = np.concatenate((payoffs.own.sizes, self.blocks.sizes))
+        layout = Layout(sizes, np.arange(count), opponents, payoffs.layout.places)
         return kernels.Blocks(payoffs.data, payoffs.linear, layout)
 
     def payoff_rows(self, payoffs: PairwiseOperator, actions: Ints) -> Floats:
-        faced = payoffs.faced_blocks()
-        members = self.owners - self.hosted.start
+        faced, members = payoffs.faced_blocks(), self.members
         blocks = faced.by_member.indices(members)
         estimates = np.arange(len(members)).repeat(faced.by_member.sizes[members])
         copies = self.holdings.copy_of(self.owners[estimates], faced.opponents[blocks])

@@ -102,7 +102,7 @@ class DirectDescent(_DescentOptions):
     adapts: bool | None = None  # None for both kinds, where they suit
 
     def memory(self, shape: Shape) -> float:
-        return 8.0 * int(16 * shape.hosted.sum() + 4 * shape.everyone.sum())
+        return 8.0 * int(20 * shape.hosted.sum())
 
     def new_iteration(self, problem: Problem) -> Rounds:
         if self.adapts:
@@ -140,8 +140,12 @@ class _CooledDescent(Rounds):
         """That of the present attempt."""
 
     @abstractmethod
-    def _start_at(self, logits: Floats) -> None:
-        """Begin an attempt, from logits for all actions: one row, or one per hosted player."""
+    def _start(self) -> None:
+        """Put the logits where the present attempt begins."""
+
+    @abstractmethod
+    def _products(self) -> kernels.Blocks:
+        """Those of `payoffs`, for the profiles that its steps see."""
 
     def _begin(self, method: _DescentOptions) -> None:
         self.cooling = Cooling(self.problem, method.restart_after)
@@ -155,20 +159,20 @@ class _CooledDescent(Rounds):
         self.temperatures = Temperatures(self.problem, payoffs, tuning.Descent.first_tau, last_taus)
         self._gains = payoffs.own.spread(1 / self.temperatures.scales)
         self._floors = payoffs.own.spread(self.temperatures.floors)
-        self._steps = kernels.descent_steps(payoffs.products, self._gains, self._floors)
+        self._steps = kernels.descent_steps(self._products(), self._gains, self._floors)
 
     def _begin_attempt(self, round_number: int) -> None:
         if self.restarts == 0 or self.problem.facts.has_outliers:
             self._take_up_payoffs()
         self.cooling.begin(self._regime(), round_number)
-        self._start_at(first_logits(self.problem, self.restarts))
+        self._start()
 
     def _figures(
         self, profile: Floats, values: Floats, own_logits: Floats
     ) -> tuple[float, float, float]:
         """The present tau; and at that tau and the real strategies, the l_ij and the logit gap."""
-        payoffs, tau = self.payoffs, self.cooling.tau(self._round)
-        if payoffs is not self.problem.payoffs:
+        payoffs, tau = self.payoffs.near, self.cooling.tau(self._round)
+        if self.payoffs is not self.problem.payoffs:
             values = payoffs.values(profile)
         x, taus = profile[payoffs.rows], np.maximum(self._floors, tau)
         loss, gap = residual_figures(payoffs.own, x, own_logits, values, self._gains, taus)
@@ -253,9 +257,12 @@ class _DescentOverGraph(_CooledDescent, Polishable):
             self._false_trails > 0,
         )
 
-    def _start_at(self, logits: Floats) -> None:
-        self.logits[:] = self.previous[:] = logits
+    def _start(self) -> None:
+        self.logits[:] = self.previous[:] = first_logits(self.problem, self.restarts, self.columns)
         self.channel.forget()
+
+    def _products(self) -> kernels.Blocks:
+        return self.payoffs.products
 
     def step(self, round_number: int) -> bool:
         a, b, m, _ = self.cooling.regime
@@ -297,6 +304,9 @@ class _DescentOnRealPlay(OnRealPlay, _CooledDescent):
 
     def _regime(self) -> Regime:
         return direct_regime(self.restarts, self.problem.facts)
+
+    def _products(self) -> kernels.Blocks:
+        return self.payoffs.near.products
 
     def step(self, round_number: int) -> bool:
         (a, b, m, _), tau = self.cooling.regime, self.cooling.tau(round_number)

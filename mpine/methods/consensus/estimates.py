@@ -86,7 +86,9 @@ class Consensus(TakesStart):
         if problem.local is None:
             needed = self._memory_for_everyone(Shape.on_fullest_rank(actions, topology.ranks))
         else:
-            widths = actions.sum() if self.record_estimates else problem.local.row_widths
+            widths = problem.local.by_owner.totals(actions[problem.local.items])
+            if self.record_estimates:
+                widths[:] = actions.sum()
             by_rank = np.bincount(topology.host, self.estimate_counts(actions) * widths)
             needed = 8.0 * _ARRAYS_PER_ESTIMATE * by_rank.max()
         require_memory(needed, self.name, problem.limits.memory, f"; {LESS_MEMORY}")
@@ -113,7 +115,7 @@ class ConsensusRounds(Rounds):
         self.channel = self.open_channel(ESTIMATES, self.mixed_columns.holdings)
         self.estimates: Floats = self.channel.values.reshape(self.mixed_columns.shape)
         self.mixed: Floats = self.channel.mixed.reshape(self.mixed_columns.shape)
-        members = columns.owners - self.payoffs.players.start
+        members = columns.members
         # Where each estimate's own block lies among the probabilities, and whose actions those are.
         self.own_entries = ranges(
             columns.estimates.starts + columns.own_columns(), own.sizes[members]
@@ -121,7 +123,9 @@ class ConsensusRounds(Rounds):
         self._own_actions = own.indices(members)
         self._checked = np.empty(0)  # the estimates as probabilities, at the last check
         self._records = method.record_estimates
-        self._spread = None if problem.local is None else self.net.spread(problem.local)
+        self._spread = None
+        if isinstance(columns, OfNeighbours):
+            self._spread = self.net.spread(columns.holdings, columns.copies)
 
     def open_channel(self, name: str, holdings: Holdings) -> Channel:
         """A variable to mix, over the method's links. Checkpoints keep it."""
@@ -172,7 +176,7 @@ class ConsensusRounds(Rounds):
             return Observation(tau, loss, logit_gap, self._checked)
         assert isinstance(self.columns, OfNeighbours)
         recorded = self.columns.among_all_columns(self._checked) if self._records else None
-        disagreement = self._spread(self.columns.of_the_game, self._checked[0])
+        disagreement = self._spread(self._checked[0])
         return Observation(tau, loss, logit_gap, recorded, disagreement)
 
     def report(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mpine import kernels, tuning
-from mpine.arrays import Floats
+from mpine.arrays import Floats, Segments
 from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
 from mpine.methods.consensus.adaptation import Adaptation
@@ -37,8 +37,8 @@ class LocalDescent(Polishable):
     def __init__(self, method: Consensus, problem: Problem, restart_after: int | None) -> None:
         super().__init__(method, problem)
         holdings, hosted = self.columns.holdings, self.payoffs.players
-        copies = holdings.by_holder.span(hosted)
-        own_copies = holdings.own_copies()[hosted.start : hosted.stop] - copies.start
+        self._held = Segments(holdings.by_holder.sizes[hosted])  # each hosted player's copies
+        own_copies = np.searchsorted(self.columns.copies, holdings.copy_of(hosted, hosted))
         dilutions = self.channel.dilutions()
         is_one_way = self.net.topology.wiring.directed
         boost = tuning.Adaptive.one_way_boost if is_one_way else 1.0  # for want of momentum
@@ -49,7 +49,7 @@ class LocalDescent(Polishable):
             self.columns.blocks_facing_copies(self.adaptation.payoffs),
             self.adaptation.dials,
             self.adaptation.rules,
-            holdings.by_holder.sizes[hosted.start : hosted.stop],
+            self._held.sizes,
             own_copies,
             boost * np.minimum(dilutions, tuning.Adaptive.most_boost),
         )
@@ -57,7 +57,7 @@ class LocalDescent(Polishable):
         # Momentum would magnify a negative eigenvalue, so a copy keeps at least half of itself.
         self._laziness = max(1 - 0.5 / (1 - self.mixing.beta), 0)
         self._softmax = kernels.Softmax(self.columns.blocks.sizes)
-        self.logits: Floats = self.columns.taken_from(first_logits(problem, 0))[0].copy()
+        self.logits: Floats = first_logits(problem, 0, self.columns)[0]
         self.channel.values[:] = self.logits
         self._round = 0
 
@@ -73,10 +73,9 @@ class LocalDescent(Polishable):
 
     def _lags(self) -> Floats:
         """For each hosted player, from the relays on the way to its copies and the links' delay."""
-        holdings, hosted = self.columns.holdings, self.payoffs.players
-        hops = holdings.by_holder.max(distances(holdings, self.net.topology.wiring))
+        hops = distances(self.columns.holdings, self.net.topology.wiring)[self.columns.copies]
+        hops = np.maximum(self._held.max(hops), 1)
         delay = sum(fault.memory() for fault in self.mixing.alterations)
-        hops = np.maximum(hops[hosted.start : hosted.stop], 1)
         lags: Floats = (
             hops**tuning.Adaptive.relay_power * (1 + delay) ** tuning.Adaptive.delay_power
         )
@@ -122,9 +121,9 @@ class AdaptiveOnRealPlay(OnRealPlay):
         own = self.payoffs.own
         self.adaptation = Adaptation(problem, np.ones(len(own)), np.ones(len(own)), restart_after)
         self._steps = kernels.AdaptiveSteps(
-            self.adaptation.payoffs.products, self.adaptation.dials, self.adaptation.rules
+            self.adaptation.payoffs.near.products, self.adaptation.dials, self.adaptation.rules
         )
-        self._start_at(first_logits(problem, 0))
+        self._start()
         self._round = 0
 
     def step(self, round_number: int) -> bool:

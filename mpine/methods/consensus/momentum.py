@@ -13,7 +13,7 @@ from mpine.engine.problem import Problem
 from mpine.methods.consensus.paper_estimates import PaperEstimates, PaperMethod
 from mpine.methods.consensus.start import LEAST_PROBABILITY
 from mpine.methods.method import Rounds
-from mpine.randomness import Stream, normal
+from mpine.randomness import Stream, normal_at
 from mpine.state import State
 
 
@@ -58,7 +58,7 @@ class _InLogOdds(PaperEstimates):
             log_odds = (logits - self.columns.blocks.spread(logits[:, paper.lasts]))[:, paper.free]
         else:
             count = problem.facts.actions.total - problem.facts.players
-            draw = normal(Stream.START, [problem.seed, self.restarts], 0, count)
+            draw = normal_at(Stream.START, [problem.seed, self.restarts], slice(0, count))
             log_odds = paper.coordinates.taken_from(draw)
         self._u[:] = self._previous[:] = self.mixed[:] = log_odds
         self.channel.forget()
@@ -122,7 +122,7 @@ class _InLogOdds(PaperEstimates):
         g = np.minimum(np.abs(self._residuals(self.mixed)[0]), 1e7)
         loss = min(float((g * self._ranges).max()), 1e154) ** 2
         taus = payoffs.own.spread(self._player_taus)
-        gap = payoffs.logit_gap(profile[payoffs.rows], values, taus)
+        gap = payoffs.logit_gap(profile[payoffs.near.rows], values, taus)
         return self.observation(self._largest_tau, loss, gap)
 
     def adapt(self, check: Check) -> None:

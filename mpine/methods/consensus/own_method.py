@@ -57,7 +57,7 @@ class _Agents(ConsensusRounds):
             for whole in (self.channel.values, self.channel.mixed)
         )
         self._agents: list[Agent] = []
-        for player in self.payoffs.players:
+        for player in self.payoffs.players.tolist():
             try:
                 self._agents.append(new_agent(method.agent, problem, player, blocks))
             except (Exception, SystemExit) as error:

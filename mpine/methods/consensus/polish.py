@@ -60,7 +60,7 @@ class ResidualDescent(ConsensusRounds):
         else:
             self._steps = kernels.residual_steps(payoffs.products, weights)
         players = problem.facts.players
-        holders = players if problem.local is None else len(problem.local.holders) / players
+        holders = players if problem.local is None else len(problem.local.items) / players
         # More than this would make the play of a zero-sum game circle outwards.
         self._response = (
             constants.response * min(holders, constants.most_holders) * min(bearable.step, 1)

@@ -8,7 +8,7 @@ from typing import Any
 from mpine import kernels
 from mpine.arrays import Floats
 from mpine.engine.problem import Facts, Problem
-from mpine.methods.consensus.start import own_part
+from mpine.methods.consensus.start import first_logits
 from mpine.methods.method import Method, Rounds
 from mpine.state import State
 
@@ -25,8 +25,8 @@ class OnRealPlay(Rounds):
         self._own_softmax = kernels.Softmax(self.payoffs.own.sizes)
         self._send_back = self.net.send_back()
 
-    def _start_at(self, logits: Floats) -> None:
-        self.logits = own_part(logits, self.payoffs)
+    def _start(self) -> None:
+        self.logits = first_logits(self.problem, self.restarts)
         self.previous = self.logits.copy()
 
     def _play(self, momentum: float, moves: Callable[[Floats, Floats], Floats]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpine import tuning
-from mpine.arrays import Floats, Segments
+from mpine.arrays import Floats, Ints, Places, Segments, positions
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, located
 from mpine.formats.rows import read_number_rows
@@ -18,7 +18,7 @@ from mpine.game.payoffs import checked_array
 from mpine.methods.consensus.columns import Columns
 from mpine.methods.method import Method
 from mpine.options import DATA, Given, option
-from mpine.randomness import Stream, normal, uniform
+from mpine.randomness import Stream, normal_at, uniform_at
 
 _TYPED_SUM = 0.011  # allows for 0.33, 0.33, 0.33
 LEAST_PROBABILITY = 1e-12  # that a method with logits starts from
@@ -31,7 +31,7 @@ class TakesStart(Method):
     )
 
 
-def given_start(start: str, actions: Segments, estimates: Segments, players: range) -> Floats:
+def given_start(start: str, actions: Segments, estimates: Segments, players: Ints) -> Floats:
     """All probabilities, or a row of them for each of these players' estimates."""
     with located("start" if isinstance(start, Given) else start):
         values = start.value if isinstance(start, Given) else read_number_rows(Path(start))
@@ -46,12 +46,11 @@ def given_start(start: str, actions: Segments, estimates: Segments, players: ran
                 f"{actions.min(rows)[row, player]:g}, sum {sums[row, player]:g}"
             )
     rows = np.where(actions.spread(np.abs(sums - 1) > 1e-14), actions.normalise(rows), rows)
-    hosted = estimates.sizes[players.start : players.stop]
     if len(rows) == 1:
         return rows.ravel()
     if len(rows) == estimates.total:
-        return rows[estimates.span(players)]
-    return rows[players.start : players.stop].repeat(hosted, 0)
+        return rows[estimates.places(players)]
+    return rows[players].repeat(estimates.sizes[players], 0)
 
 
 def _as_rows(values: Any, actions: Segments, estimates: Segments) -> Floats:
@@ -76,20 +75,28 @@ def _as_rows(values: Any, actions: Segments, estimates: Segments) -> Floats:
 
 def random_start(key: list[int], columns: Columns) -> Floats:
     """Every estimate at its own point, uniform on the product of simplices."""
-    first = columns.first_number
-    draws = uniform(Stream.START, key, first, first + columns.estimates.total)
+    draws = uniform_at(Stream.START, key, columns.among_all_estimates())
     return columns.blocks.normalise(-np.log(draws).reshape(columns.shape))
 
 
-def first_logits(problem: Problem, attempt: int) -> Floats:
-    """For all actions: the user's start, or else and after a restart one draw that all share."""
+def first_logits(problem: Problem, attempt: int, columns: Columns | None = None) -> Floats:
+    """The user's start, or else and after a restart one draw that all players share.
+
+    For each of the estimates that lie in these `columns`, or else for the hosted actions.
+    """
+    payoffs = problem.payoffs
     if problem.start is not None and attempt == 0:
-        return np.log(np.maximum(problem.start, LEAST_PROBABILITY))
-    draw = normal(Stream.START, [problem.seed, attempt], 0, problem.facts.actions.total)
-    return tuning.Descent.start_deviation * draw
+        logits = np.log(np.maximum(problem.start, LEAST_PROBABILITY))
+        return own_part(logits, payoffs) if columns is None else columns.taken_from(logits)
+
+    def drawn(actions: Places) -> Floats:
+        key = [problem.seed, attempt]
+        return tuning.Descent.start_deviation * normal_at(Stream.START, key, actions)
+
+    return drawn(payoffs.rows) if columns is None else columns.filled_by(drawn)
 
 
 def own_part(start: Floats, payoffs: PayoffOperator) -> Floats:
     """The hosted actions' entries, of one row for all or of each hosted player's own row."""
-    own, actions = payoffs.own, np.arange(payoffs.rows.start, payoffs.rows.stop)
+    own, actions = payoffs.own, positions(payoffs.rows)
     return start[actions] if start.ndim == 1 else start[own.spread(np.arange(len(own))), actions]

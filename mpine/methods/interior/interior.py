@@ -75,7 +75,7 @@ class _PredictorCorrector(Rounds):
         return 300.0 * self.problem.facts.entries
 
     def _values(self, x: Floats) -> Floats:
-        return self.payoffs.values(self.net.share(x)) / self._unit
+        return self.payoffs.near.values(self.net.share(x)) / self._unit
 
     def _mean(self, products: Floats) -> float:
         self._sum.buffer[0] = (products / self._weights).sum()

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csc_array, csgraph
 from scipy.sparse.linalg import splu
 
-from mpine.arrays import Bools, Ints
-from mpine.graphs import both_ways, interaction_edges
+from mpine.arrays import Bools, Ints, Lists
+from mpine.graphs.edges import both_ways, interaction_edges
 
 _DENSE_SHARE = 0.1
 
@@ -17,7 +17,7 @@ def _is_dense(edges: Ints, sizes: Ints) -> bool:
     return entries > _DENSE_SHARE * float(sizes.sum()) ** 2
 
 
-def border_players(opponents: list[Ints], sizes: Ints, host: Ints) -> Bools:
+def border_players(opponents: Lists, sizes: Ints, host: Ints) -> Bools:
     """The later end of each edge between two ranks. In a dense game, everyone."""
     edges = interaction_edges(opponents)
     border = np.full(len(sizes), _is_dense(edges, sizes))
@@ -38,7 +38,7 @@ def minimum_degree(edges: Ints, inner: Ints, players: int) -> Ints:
     return ordered
 
 
-def factor_entries(opponents: list[Ints], sizes: Ints) -> float:
+def factor_entries(opponents: Lists, sizes: Ints) -> float:
     """Roughly, the entries of the factors, from the widest level of a search through the graph."""
     edges, players, actions = interaction_edges(opponents), len(sizes), float(sizes.sum())
     if _is_dense(edges, sizes):

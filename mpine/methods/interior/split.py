@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mpine import kernels
-from mpine.arrays import Bools, Floats, Ints, Segments
-from mpine.graphs import both_ways, interaction_edges
+from mpine.arrays import Bools, Floats, Ints, Lists, Segments
+from mpine.graphs.edges import both_ways, interaction_edges
 from mpine.limits import require_memory
 from mpine.methods.dense_lu import dense_lu
 from mpine.methods.interior.ordering import minimum_degree
@@ -51,7 +51,7 @@ class SplitSolver:
     def __init__(
         self,
         net: Network,
-        opponents: list[Ints],
+        opponents: Lists,
         unknowns: Segments,
         border: Bools,
         rows: Ints,

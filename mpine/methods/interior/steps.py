@@ -27,7 +27,7 @@ class StepEquations:
     def __init__(self, problem: Problem) -> None:
         self._game, self._net = game, net = problem.pairwise, problem.net
         self._unit, self._linear = float(problem.facts.ranges.max()), game.linear
-        sizes, hosted = game.everyone.sizes, np.array(game.players)
+        sizes, hosted = game.everyone.sizes, game.players
         self._unknowns = unknowns = Segments(sizes - 1)
         border = border_players(problem.facts.opponents, sizes, net.topology.host)
 
@@ -41,8 +41,8 @@ class StepEquations:
         mirrored = (net.topology.host[others] != net.rank) & ~border[owners]
         self._mirrored = np.flatnonzero(mirrored[kept][block])
         _, self._own_rows, self._own_columns = _entries(unknowns, hosted, hosted)
-        self._player_of = unknowns.spread(np.arange(len(sizes)))
-        self._mine = unknowns.span(game.players)
+        members = np.searchsorted(hosted, unknowns.spread(np.arange(len(sizes)))[self._own_rows])
+        self._mine = unknowns.places(hosted)
         self._solver = SplitSolver(
             net,
             problem.facts.opponents,
@@ -51,16 +51,14 @@ class StepEquations:
             np.r_[self._rows, self._columns[self._mirrored], self._own_rows],
             np.r_[self._columns, self._rows[self._mirrored], self._own_columns],
         )
-        self._floor = (
-            _REGULARISATION * game.ranges[self._player_of[self._own_rows] - hosted[0]] / self._unit
-        )
+        self._floor = _REGULARISATION * game.ranges[members] / self._unit
         self._dots = net.agree(_MOST_REFINEMENTS + 2, add)
         self._known_keys: Ints | None = None
         self._is_late = problem.is_late
 
     def _choose_keys(self, x: Floats) -> None:
         everyone, unknowns = self._game.everyone, self._unknowns
-        keys = everyone.argmax(self._net.share(x)) - everyone.starts
+        keys = everyone.argmax(self._net.share.among_everyone(x)) - everyone.starts
         if self._known_keys is not None and np.array_equal(keys, self._known_keys):
             return
         self._known_keys, keys = keys, unknowns.spread(keys)
@@ -74,7 +72,9 @@ class StepEquations:
             q[key_row + column] - q[row + column] + q[row + key_column] - q[key_row + key_column]
         )
         self._coupling = np.r_[coupling, -coupling[self._mirrored]] / self._unit
-        starts = unknowns.spread(everyone.starts) - self._game.rows.start
+        starts = np.zeros(len(everyone), np.intp)
+        starts[self._game.players] = self._game.own.starts
+        starts = unknowns.spread(starts)
         self._actions, self._keys = starts + actions, starts + keys  # among the rank's actions
 
     def factor(self, x: Floats, w: Floats) -> bool:
@@ -101,7 +101,7 @@ class StepEquations:
         return relative * (self._unit / self._game.row_ranges)
 
     def _applied(self, dx: Floats) -> Floats:
-        pushed = (self._game.values(self._net.share(dx)) - self._linear) / self._unit
+        pushed = (self._game.near.values(self._net.share(dx)) - self._linear) / self._unit
         return self._less_keys(self._ratios * dx - pushed)
 
     def _products(self, vectors: list[Floats], other: Floats) -> Floats:

@@ -46,7 +46,7 @@ class Pivot(Method):
     lean: bool = False
 
     def memory(self, shape: Shape) -> float:
-        return 8.0 * (sum(shape.everyone.tolist()) + 200) * (sum(shape.hosted.tolist()) + 200)
+        return 8.0 * (int(shape.everyone.sum()) + 200) * (int(shape.hosted.sum()) + 200)
 
     def new_iteration(self, problem: Problem) -> Rounds:
         return _Pivoting(self, problem)
@@ -125,7 +125,7 @@ class _Pivoting(Rounds):
         self._tracer = tracer = Tracer(
             capped.pairwise,
             self.net,
-            self.net.share,
+            self.net.share.among_everyone,
             [self.problem.seed],
             self._point,
             self._allowance,
@@ -228,7 +228,11 @@ class _Pivoting(Rounds):
         from mpine.methods.pivoting.precise import PreciseTableau
 
         payoffs, net, digits = self.problem.pairwise, self.net.scope(), self._digits
-        path = PreciseTableau(payoffs, net, digits) if digits else Tableau(payoffs, net, net.share)
+        path = (
+            PreciseTableau(payoffs, net, digits)
+            if digits
+            else Tableau(payoffs, net, net.share.among_everyone)
+        )
         tracer.point, self._phase = self._point, Phase.UNCAPPED_PATH
         yield PAUSE
         patience = None if self.problem.facts.has_outliers else payoffs.everyone.total // 2 + 16

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpine import tuning
-from mpine.arrays import Bools, Floats
+from mpine.arrays import Bools, Floats, positions
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.methods.pivoting.rounds import decimal_work
 from mpine.methods.pivoting.tableau import (
@@ -66,9 +66,9 @@ class PreciseTableau:
 
     def start(self, bonus: Floats) -> None:
         game, own, d = self._game, self._game.own, self._d
-        chosen = own.argmax(bonus)
+        chosen, actions = own.argmax(bonus), positions(game.rows)
         self._total.buffer[:] = 0
-        self._total.buffer[game.rows.start + chosen] = 1
+        self._total.buffer[actions[chosen]] = 1
         starts, leader = np.flatnonzero(self._total()[:d]), own.spread(chosen)
         nonbasic = np.arange(d)
         nonbasic[starts] += d
@@ -84,10 +84,10 @@ class PreciseTableau:
                     gains[:, starts].sum(axis=1) + (linear[leader] - linear) / units,
                 )
             )
-        rows[np.arange(own.total), game.rows.start + leader] = Decimal(1)
-        rows[leader, np.arange(d)[game.rows]] = Decimal(-1)
-        rows[chosen, game.rows.start + chosen], rows[chosen, -1] = Decimal(0), Decimal(1)
-        self._rows, self._basic = rows, np.arange(d + game.rows.start, d + game.rows.stop)
+        rows[np.arange(own.total), actions[leader]] = Decimal(1)
+        rows[leader, actions] = Decimal(-1)
+        rows[chosen, actions[chosen]], rows[chosen, -1] = Decimal(0), Decimal(1)
+        self._rows, self._basic = rows, d + actions
         self._basic[chosen] -= d
         self._column_of = list(range(d))
         self._entering, self._entering_column = 2 * d, d

@@ -17,7 +17,7 @@ from mpine import tuning
 from mpine.arrays import Bools, Floats, Ints, Segments
 from mpine.engine.problem import Facts, Problem
 from mpine.game.pairwise_operator import PairwiseOperator
-from mpine.graphs import interaction_edges, neighbour_lists
+from mpine.graphs.edges import interaction_edges, neighbour_lists
 from mpine.methods.pivoting.rounds import CHECK, ROUND, Allowance, Used
 from mpine.methods.pivoting.tableau import Outcome
 from mpine.methods.pivoting.tracing import Tracer
@@ -39,12 +39,14 @@ class _Window:
 
     def __init__(self, game: PairwiseOperator, members: Ints, profile: Floats, deviations: Floats):
         self.everyone = Segments(game.everyone.sizes[members])
-        first, last = np.searchsorted(members, [game.players.start, game.players.stop]).tolist()
-        hosted = members[first:last] - game.players.start
+        seats = np.searchsorted(game.players, members).clip(max=len(game.players) - 1)
+        is_hosted = game.players[seats] == members
+        hosted = seats[is_hosted]
         self.own = Segments(game.own.sizes[hosted])
-        self.rows = self.everyone.span(range(first, last))
+        self.rows = self.everyone.places(np.flatnonzero(is_hosted))
         self.actions = game.own.indices(hosted)
-        self.row_ranges, self._deviations = game.row_ranges[self.actions], deviations[hosted]
+        self.row_ranges: Floats = game.row_ranges[self.actions]
+        self._deviations: Floats = deviations[hosted]
         columns = game.everyone.indices(members)
         outside = profile.copy()
         outside[columns] = 0
@@ -72,7 +74,7 @@ class Repair:
     def __init__(self, problem: Problem, allowance: Allowance) -> None:
         self._game, self._net, self._allowance = problem.pairwise, problem.net, allowance
         players, edges = problem.facts.players, interaction_edges(problem.facts.opponents)
-        self._neighbours = [each.tolist() for each in neighbour_lists(edges, players)]
+        self._neighbours = neighbour_lists(edges, players)
         self._tolerance = max(problem.relative_eps, 1e-11) / 2
         self._seed, self._deviations = problem.seed, self._game.deviations()
         self._flags = self._net.agree(2 * players, add)
@@ -82,10 +84,11 @@ class Repair:
     def _survey(self, point: Floats) -> tuple[Bools, Bools]:
         """Which players have regret, and which mix."""
         game, flags = self._game, self._flags.buffer.reshape(2, -1)
-        regrets = -game.own.sum(point * game.own.below_max(game.values(self._net.share(point))))
+        values = game.near.values(self._net.share(point))
+        regrets = -game.own.sum(point * game.own.below_max(values))
         flags[:] = 0
-        hosted = slice(game.players.start, game.players.stop)
-        flags[:, hosted] = regrets > self._tolerance * game.ranges, game.own.max(point) < 1 - 1e-12
+        flags[0, game.players] = regrets > self._tolerance * game.ranges
+        flags[1, game.players] = game.own.max(point) < 1 - 1e-12
         self._flags()
         return flags[0] > 0, flags[1] > 0
 
@@ -132,7 +135,7 @@ class Repair:
             sizes[list(members)].sum()
         )
         for player in queue:
-            for other in self._neighbours[player]:
+            for other in self._neighbours[player].tolist():
                 if other not in members and room > 0 and (len(members) < least or unsettled[other]):
                     members.add(other)
                     queue.append(other)
@@ -142,7 +145,8 @@ class Repair:
     def _solve(self, members: set[int], key: list[int]) -> Generator[Used, None, Floats | None]:
         """The current point with the window at an equilibrium, if a few attempts find one."""
         net, point = self._net.scope(), self.point.copy()
-        window = _Window(self._game, np.array(sorted(members)), net.share(point), self._deviations)
+        profile = net.share.among_everyone(point)
+        window = _Window(self._game, np.array(sorted(members)), profile, self._deviations)
         pooled = net.agree(window.everyone.total, add)
 
         def share(strategies: Floats) -> Floats:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Bools, Floats, Ints, Segments
+from mpine.arrays import Bools, Floats, Ints, Segments, positions
 from mpine.game.pairwise_operator import PairwisePayoffs
 from mpine.kernels import lemke
 from mpine.kernels.pivots import LEAST_RHS, PIVOT_TOLERANCE
@@ -121,9 +121,9 @@ class Tableau:
     def start(self, bonus: Floats) -> None:
         """Set up the basis in which everyone plays their largest bonus, as they do at large s."""
         game, own, d = self._game, self._game.own, self._d
-        chosen = own.argmax(bonus)
+        chosen, actions = own.argmax(bonus), positions(game.rows)
         self._total.buffer[:] = 0
-        self._total.buffer[game.rows.start + chosen] = 1
+        self._total.buffer[actions[chosen]] = 1
         profile = self._total()[:d]
         starts, leader = np.flatnonzero(profile), own.spread(chosen)
         self._nonbasic = [
@@ -141,15 +141,15 @@ class Tableau:
             block /= game.row_ranges[rows, None]
             self._columns[:d, first : first + band] = block.T
         # Row j is w_j, which has the starting action's w in it. That action's own row is its x.
-        self._columns[game.rows.start + leader, np.arange(own.total)] = 1
-        self._columns[np.arange(d)[game.rows], leader] = -1
-        self._columns[game.rows.start + chosen, chosen] = 0
+        self._columns[actions[leader], np.arange(own.total)] = 1
+        self._columns[actions, leader] = -1
+        self._columns[actions[chosen], chosen] = 0
         self._columns[d, : own.total] = bonus[leader] - bonus
         values = game.values(profile)
         self._rhs = (values[leader] - values) / game.row_ranges
         self._rhs[chosen] = 1
 
-        basic = np.arange(d + game.rows.start, d + game.rows.stop)
+        basic = d + actions
         basic[chosen] -= d
         self._basic: list[int] = basic.tolist()
         if own.total == 0:

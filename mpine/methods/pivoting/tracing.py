@@ -17,7 +17,7 @@ from mpine.methods.pivoting.support_path import SupportPath
 from mpine.methods.pivoting.tableau import Outcome, Tableau
 from mpine.network.agree import largest
 from mpine.network.layer import Network
-from mpine.randomness import Stream, uniform
+from mpine.randomness import Stream, uniform_at
 from mpine.state import ByPlayer, State
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ class Tracer:
     def _bonus(self, attempt: int) -> Floats:
         """Each action's payoff against the guess, scaled to [0, 1], plus noise against ties."""
         game, own = self._game, self._game.own
-        noise = uniform(Stream.BONUS, [*self._key, attempt], game.rows.start, game.rows.stop)
+        noise = uniform_at(Stream.BONUS, [*self._key, attempt], game.rows)
         # On a steep scale of payoffs, the path from a good guess can be exponentially long.
         if self._is_steep and attempt % 2:
             return noise

@@ -16,7 +16,7 @@ from mpine.methods.pivoting.rounds import Allowance, Used
 from mpine.methods.pivoting.tableau import NEGLIGIBLE, as_strategies
 from mpine.network.agree import add
 from mpine.network.layer import Network
-from mpine.randomness import Stream, uniform
+from mpine.randomness import Stream, uniform_at
 
 _NOISE = 1e-8  # against ties
 
@@ -47,18 +47,18 @@ class LemkeHowson:
     ) -> None:
         self._game, self._net, self._allowance, self._seed = game, net, allowance, seed
         self._rows, self._labels = int(game.everyone.sizes[0]), game.everyone.total
-        noise = _NOISE * uniform(Stream.BONUS, [seed], game.rows.start, game.rows.stop)
+        noise = _NOISE * uniform_at(Stream.BONUS, [seed], game.rows)
         firsts = 0, self._rows
         self._sides = [
             kernels.BestResponses(
-                *game.against_all_others(player - game.players.start),
+                *game.against_all_others(player - game.players.item(0)),
                 scale,
                 part,
                 firsts[player],
                 firsts[1 - player],
             )
             for player, scale, part in zip(
-                game.players, game.ranges.tolist(), game.own.split(noise), strict=True
+                game.players.tolist(), game.ranges.tolist(), game.own.split(noise), strict=True
             )
         ]
         if net.size > 1:

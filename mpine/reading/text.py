@@ -39,6 +39,9 @@ class ReadOptions:
         False, SWITCH, "the file has only the row player's table A; the other's is A transposed"
     )
     costs: bool = option(False, SWITCH, "the numbers are to be minimised")
+    on: str | None = option(
+        None, TEXT, "every edge of this graph plays the two-player game GAME", "FILE"
+    )
     layout: str | None = option(None, TEXT, "how a table is laid out: {layouts}", "NAME")
     header: bool | None = option(None, SWITCH, "whether a first row of numbers is column labels")
     row_labels: bool | None = option(

@@ -11,8 +11,8 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError, quoted
-from mpine.formats.text import error_at, expected_at
 from mpine.limits import MAX_PAYOFF
+from mpine.reading.text import error_at, expected_at
 
 # Dashes that stand for a minus, and the full-width signs and digits of East Asian keyboards.
 PLAIN_SIGNS = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014"), "-")

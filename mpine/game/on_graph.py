@@ -1,0 +1,136 @@
+"""Payoffs that are a block for each arc of a graph, so that a rank makes all its own at once."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from copy import copy
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints, Lists, Segments
+from mpine.errors import InputError
+from mpine.game.payoffs import HostedPayoffs, PlayerPayoffs
+from mpine.graphs.user_graph import UserGraph
+from mpine.kernels.blocks import shape_groups
+from mpine.limits import MAX_EDGES, require_at_most
+
+_NUMBERS_AT_ONCE = 65_536  # so that they stay in the cache
+
+
+class GraphPayoffs(ABC):
+    """An *arc* is a player and one of its opponents, numbered as `opponents.items` are.
+
+    A player's opponents all have the same number of actions.
+    """
+
+    def __init__(self, actions: Segments, opponents: Lists, linear: Floats | None = None) -> None:
+        self.actions, self.opponents, self.linear = actions, opponents, linear
+        self.sign = 1.0
+
+    @abstractmethod
+    def blocks(self, arcs: Ints, players: Ints) -> Floats:
+        """Q_ik for each of these arcs, which have one shape. `players` has the i of each."""
+
+    def matrices(self, players: Ints) -> Floats:
+        """Of players with one shape, by player, own action, opponent and opponent's action."""
+        lists = self.opponents.by_owner
+        degree, height = lists.sizes.item(players.item(0)), self.actions.sizes.item(players.item(0))
+        if degree == 0:
+            return np.empty((len(players), height, 0, 0))
+        blocks = self.blocks(lists.indices(players), players.repeat(degree))
+        if self.sign < 0:
+            blocks = -blocks
+        return blocks.reshape(len(players), degree, height, -1).transpose(0, 2, 1, 3)
+
+    def linear_of(self, players: Ints) -> Floats:
+        if self.linear is None:
+            return np.zeros(int(self.actions.sizes[players].sum()))
+        return self.sign * self.linear[self.actions.places(players)]
+
+    def of_players(self, players: Ints) -> HostedPayoffs:
+        return _Hosted(self, players)
+
+    def negated(self) -> Self:
+        negated = copy(self)
+        negated.sign = -self.sign
+        return negated
+
+    def __call__(self, player: int) -> PlayerPayoffs:
+        alone = np.array([range(len(self.actions))[player]])
+        return PlayerPayoffs(
+            self.opponents[alone.item()], self.linear_of(alone), partial(self._strips, alone)
+        )
+
+    def _strips(self, alone: Ints) -> list[Floats]:
+        matrix = self.matrices(alone)[0]
+        return [matrix.reshape(len(matrix), matrix[0].size)]
+
+
+class _Hosted(HostedPayoffs):
+    def __init__(self, game: GraphPayoffs, players: Ints) -> None:
+        super().__init__(players, game.opponents.taken(players), game.linear_of(players))
+        self._game = game
+
+    def write(self, data: Floats, places: Ints) -> Iterator[int]:
+        sizes, done = self._game.actions.sizes, 0
+        heights = sizes[self.players]
+        widths = self.opponents.by_owner.totals(sizes[self.opponents.items])
+        for members in shape_groups(heights, widths):
+            length = heights.item(members[0]) * widths.item(members[0])
+            at_once = max(_NUMBERS_AT_ONCE // max(length, 1), 1)
+            for first in range(0, len(members), at_once):
+                some = members[first : first + at_once]
+                matrices, start = self._game.matrices(self.players[some]), places.item(some[0])
+                data[start : start + matrices.size].reshape(matrices.shape)[:] = matrices
+                done += len(some)
+                yield done
+
+
+class Pairs(NamedTuple):
+    """The edges of a user's graph on which a game is played."""
+
+    firsts: Ints
+    seconds: Ints
+    weights: Floats | None
+    notes: list[str]
+
+    def opponents(self, nodes: int) -> Lists:
+        ends = self.firsts, self.seconds
+        return Lists.of_pairs(np.concatenate(ends), np.concatenate(ends[::-1]), nodes)
+
+    def by_arc(self, opponents: Lists) -> tuple[Floats, Floats]:
+        """The weight of the pair whose first is the arc's player, and of that whose second is."""
+        nodes = len(opponents)
+        codes, weights = (
+            opponents.owners() * nodes + opponents.items,
+            np.zeros((2, len(opponents.items))),
+        )
+        given = 1.0 if self.weights is None else self.weights
+        weights[0, np.searchsorted(codes, self.firsts * nodes + self.seconds)] = given
+        weights[1, np.searchsorted(codes, self.seconds * nodes + self.firsts)] = given
+        return weights[0], weights[1]
+
+
+def pairs_of(graph: UserGraph, keeps_direction: bool) -> Pairs:
+    """Each edge once. Unless it `keeps_direction`, an edge's first is its earlier node."""
+    graph, nodes = graph.tidied(), len(graph.names)
+    if nodes < 2:
+        raise InputError("a game on a graph needs at least two nodes")
+    firsts, seconds, weights = graph.tails, graph.heads, graph.weights
+    if not keeps_direction:
+        firsts, seconds = np.minimum(firsts, seconds), np.maximum(firsts, seconds)
+    _, kept, which = np.unique(firsts * nodes + seconds, return_index=True, return_inverse=True)
+    require_at_most(len(kept), MAX_EDGES, "edges")
+    if weights is None:
+        return Pairs(firsts[kept], seconds[kept], None, graph.notes)
+    for k in np.flatnonzero(weights != weights[kept][which])[:1]:
+        raise InputError(
+            f"{graph.describe(k)} has both the weights {weights[kept[which[k]]]:g} and "
+            f"{weights[k]:g}; give it one"
+        )
+    kept = kept[weights[kept] != 0]
+    notes = [*graph.notes, "each edge's payoffs are multiplied by its weight in the graph"]
+    return Pairs(firsts[kept], seconds[kept], weights[kept], notes)

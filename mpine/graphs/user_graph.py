@@ -1,0 +1,144 @@
+"""A graph as the user gave it, before it is put to any use."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints
+from mpine.errors import InputError, quoted
+from mpine.limits import MAX_EDGES, MAX_PAYOFF, MAX_PLAYERS, require_at_most
+from mpine.phrases import counted
+
+_PLAIN_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+# As MATLAB and NumPy write whole numbers.
+_WHOLE_FLOAT = re.compile(r"-?[0-9]{1,15}(?:\.0*|\.[0-9]{1,20}[eE]\+?0*(?:1[0-4]|[0-9]))")
+
+
+class Form(Enum):
+    EDGES = auto()  # a list, whose nodes are those that it mentions
+    MATRIX = auto()
+    NETWORKX = auto()
+
+
+@dataclass(frozen=True)
+class UserGraph:
+    """Edge k runs from node `tails[k]` to node `heads[k]`. There may be loops and repeats."""
+
+    names: list[str] | Ints
+    tails: Ints
+    heads: Ints
+    weights: Floats | None = None
+    form: Form = Form.EDGES
+    directed: bool | None = None  # None if it does not say
+    lines: Ints | None = None  # of each edge, in a file
+    notes: list[str] = field(default_factory=list)
+    file: str | None = None  # as it was named
+
+    def __post_init__(self) -> None:
+        require_at_most(len(self.names), MAX_PLAYERS, "nodes")
+        require_at_most(len(self.tails), 2 * MAX_EDGES, "edges")
+        if self.weights is not None:
+            for k in np.flatnonzero(~(np.abs(self.weights) <= MAX_PAYOFF))[:1]:
+                raise InputError(
+                    f"{self.describe(k)} has the weight {self.weights[k]}; expected a finite "
+                    f"number of size at most {MAX_PAYOFF:g}"
+                )
+
+    def place(self, edge: int) -> str:
+        """What a message about this edge begins with."""
+        return "" if self.lines is None else f"line {self.lines[edge]}: "
+
+    def describe(self, edge: int) -> str:
+        tail, head = self.names[self.tails[edge]], self.names[self.heads[edge]]
+        return f"{self.place(edge)}the edge between {quoted(tail)} and {quoted(head)}"
+
+    def noting(self, note: str) -> UserGraph:
+        return replace(self, notes=[*self.notes, note])
+
+    def with_edges(self, kept: Ints) -> UserGraph:
+        return replace(
+            self,
+            tails=self.tails[kept],
+            heads=self.heads[kept],
+            weights=None if self.weights is None else self.weights[kept],
+            lines=None if self.lines is None else self.lines[kept],
+        )
+
+    def tidied(self) -> UserGraph:
+        """Without loops, and without weights that are all 1."""
+        graph, loops = self, int(np.count_nonzero(self.tails == self.heads))
+        if loops:
+            graph = self.with_edges(np.flatnonzero(self.tails != self.heads))
+            graph = graph.noting(f"the graph has {counted(loops, 'loop')}, which mpine leaves out")
+        if graph.weights is not None and (graph.weights == 1).all():
+            graph = replace(graph, weights=None)
+        return graph
+
+
+def of_numbered_ends(ends: Ints, **more: Any) -> UserGraph:
+    """`ends` has a row for each edge. The nodes are put in rising order."""
+    names, nodes = np.unique(ends, return_inverse=True)
+    tails, heads = nodes.reshape(-1, 2).T.copy()
+    return UserGraph(names, tails, heads, **more)
+
+
+def of_named_ends(ends: Sequence[str], players: Collection[str] = (), **more: Any) -> UserGraph:
+    """Tails and heads in turn. Unless all are whole numbers, the nodes keep the order of the list.
+
+    A word that names one of the `players` stays as it is spelled.
+    """
+    nodes = {name: k for k, name in enumerate(dict.fromkeys(ends))}
+    pairs = np.fromiter(map(nodes.__getitem__, ends), np.intp, len(ends)).reshape(-1, 2)
+    numbers = [_whole_number(name, players) for name in nodes]
+    if None not in numbers:
+        return of_numbered_ends(np.array(numbers, np.intp)[pairs], **more)
+    tails, heads = pairs.T.copy()
+    return UserGraph(list(nodes), tails, heads, **more)
+
+
+def _whole_number(word: str, players: Collection[str]) -> int | None:
+    if _PLAIN_WHOLE.fullmatch(word):
+        return int(word)
+    if _WHOLE_FLOAT.fullmatch(word) and word not in players and float(word).is_integer():
+        return int(float(word))
+    return None
+
+
+def of_matrix(matrix: Any, names: list[str] | Ints) -> UserGraph:
+    """An adjacency matrix, dense or sparse, whose edges run from its rows to its columns."""
+    if hasattr(matrix, "tocoo"):
+        entries = matrix.tocoo(copy=True)
+        entries.sum_duplicates()
+        entries.eliminate_zeros()
+        tails, heads, values = entries.row, entries.col, entries.data
+        is_symmetric = (entries.tocsr() != entries.tocsr().T).nnz == 0
+    else:
+        tails, heads = np.nonzero(matrix)
+        values, is_symmetric = matrix[tails, heads], np.array_equal(matrix, matrix.T)
+    if values.dtype.kind not in "biuf":
+        raise InputError("the matrix must be of real numbers")
+    ends = tails.astype(np.intp), heads.astype(np.intp)
+    return UserGraph(
+        names, *ends, values.astype(float), Form.MATRIX, False if is_symmetric else None
+    )
+
+
+def of_networkx(graph: Any, names: list[Any] | None = None, weighted: bool = True) -> UserGraph:
+    """The nodes keep the graph's order. An edge that has no `weight` has the weight 1."""
+    nodes = {node: k for k, node in enumerate(graph.nodes)}
+    edges = list(graph.edges(data="weight", default=1))
+    tails, heads = (np.array([nodes[edge[end]] for edge in edges], np.intp) for end in (0, 1))
+    try:
+        weights = np.array([float(edge[2]) for edge in edges]) if weighted else None
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("the attribute 'weight' of each edge must be a number") from None
+    given = list(nodes) if names is None else names
+    are_numbers = all(isinstance(n, int | np.integer) and abs(int(n)) < 2**63 for n in given)
+    labels = np.array(given, np.intp) if are_numbers else list(map(str, given))
+    return UserGraph(labels, tails, heads, weights, Form.NETWORKX, bool(graph.is_directed()))

@@ -1,0 +1,88 @@
+"""Which players each rank hosts in a run, and getting their payoffs there."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from mpine.arrays import Lists
+from mpine.game.model import Game, HeldPayoffs
+from mpine.game.outline import Whereabouts
+from mpine.game.payoffs import HostedPayoffs, ListedPayoffs, PlayerPayoffs
+from mpine.game.spellings import Spellings, spellings_of
+from mpine.graphs.edges import neighbour_lists
+from mpine.graphs.shapes import named_graph
+from mpine.methods.consensus.estimates import Consensus
+from mpine.methods.method import Method
+from mpine.network.placement import Placement, metis_hosts
+from mpine.network.world import World
+from mpine.options import flag
+from mpine.settings import CONSECUTIVE, METIS, Settings
+
+
+class Placed(NamedTuple):
+    game: Game  # which can give the hosted players' payoffs
+    hosted: HostedPayoffs
+    opponents: Lists  # of every player
+    placement: Placement
+    notes: list[str]
+
+
+def place(world: World, game: Game, settings: Settings, method: Method | None) -> Placed:
+    """Collective."""
+    placement = Placement(game.n_players, world.size)
+    hosted = world.each(lambda: game.payoffs_of_players(placement.on(world.rank)))
+    opponents = game.known_opponents()
+    if game.outline.approximate:  # its answers are judged by its tables
+        opponents = neighbour_lists(named_graph("complete", game.n_players), game.n_players)
+    elif opponents is None:
+        is_alone = world.size == 1
+        opponents = (
+            hosted.opponents if is_alone else Lists.joined(world.gather_all(hosted.opponents))
+        )
+    is_asked = settings.partition == METIS
+    if settings.partition == CONSECUTIVE or world.size in (1, game.n_players):
+        return Placed(game, hosted, opponents, placement, [])
+    hindrance = _hindrance(game, settings, method)
+    if hindrance is None:
+        actions = game.outline.actions.sizes
+        host = world.from_root(lambda: metis_hosts(opponents, actions, world.size, not is_asked))
+        if host is not None:
+            placement = Placement(game.n_players, world.size, host)
+            if game.outline.whereabouts is Whereabouts.SENT:
+                game = _sent(world, game, hosted, placement)
+            hosted = world.each(lambda: game.payoffs_of_players(placement.on(world.rank)))
+            return Placed(game, hosted, opponents, placement, [])
+        hindrance = "METIS would leave a rank without a player"
+    notes = [f"ranks host consecutive players, since {hindrance}"] if is_asked else []
+    return Placed(game, hosted, opponents, placement, notes)
+
+
+def _hindrance(game: Game, settings: Settings, method: Method | None) -> str | None:
+    """Why players must stay consecutive, if they must."""
+    if game.outline.whereabouts is Whereabouts.STAYING:
+        return "the game's function gives the payoffs of those"
+    if game.outline.needs_tables or game.outline.approximate or not game.is_polymatrix:
+        return "in a table everyone faces everyone"
+    if method is not None and method.traits.needs_consecutive:
+        return f"{method.name} sends every number to every rank anyway"
+    if settings.lists or settings.exact:
+        asked = settings.find if settings.lists else "exact"
+        return f"{flag(asked)} sends whole profiles to every rank anyway"
+    if isinstance(method, Consensus) and method.record_estimates:
+        return f"{flag('record_estimates')} writes each rank's estimates as one block"
+    return None
+
+
+def _sent(world: World, game: Game, hosted: HostedPayoffs, placement: Placement) -> Game:
+    """The game as each rank holds it, once the payoffs have gone to their new ranks."""
+    assert isinstance(hosted, ListedPayoffs)
+    parcels: list[dict[int, PlayerPayoffs]] = [{} for _ in range(world.size)]
+    for player, payoffs in zip(hosted.players.tolist(), hosted.listed, strict=True):
+        parcels[placement.host[player]][player] = payoffs.held()
+    typed = game.outline.spellings
+    held, spellings = HeldPayoffs(), Spellings()
+    for parcel, spelled in world.swap([(p, spellings_of(p.values(), typed)) for p in parcels]):
+        held.update(parcel)
+        spellings.update(spelled)
+    return Game.on_demand(replace(game.outline, spellings=spellings), held)
