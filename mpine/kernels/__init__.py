@@ -45,6 +45,7 @@ __all__ = [
     "ratio_test",
     "sparse_product",
     "table_slopes",
+    "take_moves",
 ]
 
 ASKED_FOR = os.environ.get("MPINE_KERNELS", "").lower() or "compiled"
@@ -69,6 +70,7 @@ if not COMPILED:
         Softmax,
         look_ahead,
         sparse_product,
+        take_moves,
     )
     from mpine.kernels.losses import FeasibleSet, Losses
     from mpine.kernels.mixing import Mixer, copy_runs

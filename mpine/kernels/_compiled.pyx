@@ -18,6 +18,9 @@ cnp.import_array()
 
 ctypedef ptrdiff_t index
 
+cdef enum:
+    RUNS_AT_ONCE = 128  # so that several passes over them stay in the cache
+
 cdef extern from "vectors.h" nogil:
     void times(const double *, index, index, const double *, index, double *)
     void add_rows(double *, index, const double *, index, const index *, const double *, index)
@@ -28,6 +31,33 @@ cdef extern from "vectors.h" nogil:
     void survey(const double *, index, index, double *, double *, double *)
     void centre_run(double *, const double *, const double *, index, double *)
     void keep_best(const double *, double, index, index, double *, index *)
+
+cdef extern from "sparse.h" nogil:
+    enum: MOST_ACTIONS
+    ctypedef struct Sparse:
+        const double *data
+        const double *linear
+        const index *hosted
+        const index *lists
+        const index *opponents
+        const index *places
+        index count, actions
+    ctypedef struct Adaptive:
+        double *responses
+        double *steps
+        double *taus
+        double *last_values
+        double *summed_residuals
+        double *summed_largest
+        const double *gains
+        const double *floors
+        const double *own_boosts
+        double cooling, foresight, depth, most_pull
+    void sparse_values(const Sparse *, index, const double *, double *)
+    void sparse_gradient(const Sparse *, index, const double *, double *)
+    void softmax_of_equal_runs(const double *, double *, index, index)
+    void adapt(const Adaptive *, index, index, index, const double *, const double *, double *, double *, double *)
+    void sparse_direct(const Sparse *, const Adaptive *, const double *, double *, double *)
 
 
 cdef inline void *address(array) noexcept:
@@ -101,6 +131,11 @@ cdef zeros(index length):
     return cnp.PyArray_ZEROS(1, &shape, cnp.NPY_DOUBLE, 0)
 
 
+cdef unset(index length):
+    cdef cnp.npy_intp shape = length
+    return cnp.PyArray_EMPTY(1, &shape, cnp.NPY_DOUBLE, 0)
+
+
 cdef zero_indices(index length):
     cdef cnp.npy_intp shape = length
     return cnp.PyArray_ZEROS(1, &shape, cnp.NPY_INTP, 0)
@@ -112,6 +147,7 @@ cdef class Runs:
     cdef object storage
     cdef index *bounds
     cdef index count, total
+    cdef index common  # the size of them all, if it is one that sparse.h takes; and else 0
 
     def __cinit__(self, sizes):
         checked = indices(sizes, 1, 1 << 31)
@@ -120,19 +156,31 @@ cdef class Runs:
         self.count = len(checked)
         self.storage = zero_indices(self.count + 1)
         self.bounds = <index *>address(self.storage)
+        self.common = size[0] if self.count and 2 <= size[0] <= MOST_ACTIONS else 0
         for k in range(self.count):
             self.bounds[k + 1] = self.bounds[k] + size[k]
+            if size[k] != self.common:
+                self.common = 0
         self.total = self.bounds[self.count]
 
     cdef inline index size(self, index k) noexcept:
         return self.bounds[k + 1] - self.bounds[k]
 
     cdef void softmax(self, const double *logits, double *out) noexcept:
-        softmax_of_runs(logits, out, self.bounds, self.count)
+        cdef index first = 0
+        while first < self.count:
+            self.softmax_of(first, min(RUNS_AT_ONCE, self.count - first), logits + self.bounds[first], out + self.bounds[first])
+            first += RUNS_AT_ONCE
+
+    cdef inline void softmax_of(self, index first, index count, const double *logits, double *out) noexcept:
+        """Both arrays begin with the first of these runs."""
+        if self.common:
+            softmax_of_equal_runs(logits, out, count, self.common)
+        else:
+            softmax_of_runs(logits, out, self.bounds + first, count)
 
 
 cdef void softmax_of_runs(const double *logits, double *out, const index *bounds, index count) noexcept:
-    """Both arrays begin with the first run, wherever `bounds` does."""
     cdef index k, j, first = bounds[0]
     cdef double top, total
     for k in range(count):

@@ -1,29 +1,20 @@
 cdef class AdaptiveSteps:
     cdef Blocks blocks
     cdef object kept
-    cdef double *responses
-    cdef double *steps
-    cdef double *taus
-    cdef double *last_values
-    cdef double *summed_residuals
-    cdef double *summed_largest
-    cdef double *gains
-    cdef double *floors
-    cdef double *own_boosts
+    cdef Adaptive own
     cdef double *g
     cdef double *change
-    cdef double cooling, foresight, depth, most_pull
 
     def __cinit__(self, Blocks blocks not None, dials, rules, *more):
         cdef index p, most = 0, players = blocks.own.count, actions = blocks.own.total
         self.blocks = blocks
-        self.responses, self.steps = writable(dials[0], players), writable(dials[1], players)
-        self.taus, self.last_values = writable(dials[2], players), writable(dials[3], actions)
-        self.summed_residuals = writable(dials[4], actions)
-        self.summed_largest = writable(dials[5], players)
-        self.gains, self.floors = doubles(rules[0], players), doubles(rules[1], players)
-        self.own_boosts = doubles(rules[2], players)
-        self.cooling, self.foresight, self.depth, self.most_pull = rules[3:]
+        self.own.responses, self.own.steps = writable(dials[0], players), writable(dials[1], players)
+        self.own.taus, self.own.last_values = writable(dials[2], players), writable(dials[3], actions)
+        self.own.summed_residuals = writable(dials[4], actions)
+        self.own.summed_largest = writable(dials[5], players)
+        self.own.gains, self.own.floors = doubles(rules[0], players), doubles(rules[1], players)
+        self.own.own_boosts = doubles(rules[2], players)
+        self.own.cooling, self.own.foresight, self.own.depth, self.own.most_pull = rules[3:]
         for p in range(players):
             most = max(most, blocks.own.size(p))
         g, change = zeros(most), zeros(most)
@@ -32,47 +23,25 @@ cdef class AdaptiveSteps:
 
     cdef void move(self, index p, const double *x, double *y) noexcept:
         """Player p faces the blocks' `gathered`. It moves y, and leaves the others' moves there."""
-        cdef index j, start = self.blocks.own.bounds[p], n = self.blocks.own.size(p)
-        cdef index width = self.blocks.widths[p]
+        cdef index n = self.blocks.own.size(p), width = self.blocks.widths[p]
         cdef const double *matrix = self.blocks.data + self.blocks.places[p]
-        cdef double *g = self.g
-        cdef double *change = self.change
-        cdef double tau = max(self.cooling * self.taus[p], self.floors[p]), boost = self.own_boosts[p]
-        cdef double a = min(self.responses[p], self.most_pull / (boost * tau)), b = self.steps[p]
-        cdef double v, gain = self.gains[p], mean = 0, mean_change = 0, top = y[0], largest = -INFINITY
-        self.taus[p] = tau
-        times(matrix, n, width, self.blocks.gathered, width, g)
-        for j in range(n):
-            v = gain * (g[j] + self.blocks.linear[start + j])
-            g[j], change[j] = v - tau * y[j], v - self.last_values[start + j]
-            self.last_values[start + j] = v
-            mean += x[j] * g[j]
-            mean_change += x[j] * change[j]
-            top = max(top, y[j])
-        for j in range(n):
-            g[j] -= mean
-            change[j] -= mean_change
-            if g[j] < 0 and y[j] - top < -self.depth:
-                g[j] = change[j] = 0
-            self.summed_residuals[start + j] += g[j]
-            largest = max(largest, g[j])
-            y[j] += boost * ((a + b * tau) * g[j] + self.foresight * a * change[j])
-            g[j] = -b * x[j] * g[j] * gain
-        self.summed_largest[p] += largest
+        times(matrix, n, width, self.blocks.gathered, width, self.g)
+        adapt(&self.own, p, self.blocks.own.bounds[p], n, self.blocks.linear, x, y, self.g, self.change)
         memset(self.blocks.gathered, 0, 8 * width)
-        add_rows(self.blocks.gathered, width, matrix, width, NULL, g, n)
+        add_rows(self.blocks.gathered, width, matrix, width, NULL, self.g, n)
 
-    def direct(self, y, profile):
+    def direct(self, y, profile, moves):
         cdef double *logits = writable(y, self.blocks.own.total)
         cdef const double *x = doubles(profile, self.blocks.everyone.total)
-        moves = zeros(self.blocks.everyone.total)
-        cdef index p, start
+        cdef double *total = writable(moves, self.blocks.everyone.total)
+        cdef index p
+        if self.blocks.sparse.actions:
+            sparse_direct(&self.blocks.sparse, &self.own, x, logits, total)
+            return
         for p in range(self.blocks.own.count):
-            start = self.blocks.own.bounds[p]
             self.blocks.gather(p, x)
-            self.move(p, x + self.blocks.seat(p), logits + start)
-            self.blocks.scatter(p, <double *>address(moves))
-        return moves
+            self.move(p, x + self.blocks.seat(p), logits + self.blocks.own.bounds[p])
+            self.blocks.scatter(p, total)
 
 
 cdef class LocalSteps(AdaptiveSteps):
@@ -114,7 +83,7 @@ cdef class LocalSteps(AdaptiveSteps):
             first = bounds[self.held.bounds[p]]
             n, own = bounds[self.held.bounds[p + 1]] - first, bounds[self.own_copies[p]] - first
             memcpy(row, y + first, 8 * n)
-            softmax_of_runs(row, x, bounds + self.held.bounds[p], self.held.size(p))
+            self.copies.softmax_of(self.held.bounds[p], self.held.size(p), row, x)
             part = self.blocks.gathered
             for k in range(self.blocks.lists[p], self.blocks.lists[p + 1]):
                 c = self.blocks.opponents[k] - players

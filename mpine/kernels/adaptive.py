@@ -63,11 +63,11 @@ class AdaptiveSteps:
         move = own.spread(rules.own_boosts) * ((a + b * tau) * g + rules.foresight * a * change)
         return move, self._blocks.total_gradient(-b * x * g * gain)
 
-    def direct(self, y: Floats, profile: Floats) -> Floats:
-        """Move the own logits y, in place. Returns the moves that are addressed to all players."""
+    def direct(self, y: Floats, profile: Floats, moves: Floats) -> None:
+        """Move the own logits y in place, and add to the `moves` of the profile's players."""
         move, others = self._moves(y, profile[self._blocks.rows], profile)
         y += move
-        return others
+        moves += others
 
 
 class LocalSteps(AdaptiveSteps):

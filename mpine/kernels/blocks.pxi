@@ -5,6 +5,7 @@ from mpine.kernels.blocks import Centring
 cdef int LEAST_GAP = blocks_twin.LEAST_GAP, LEAST_EXCESS = blocks_twin.LEAST_EXCESS
 cdef int SURPRISE = blocks_twin.SURPRISE
 cdef double ROUNDED_TIE = blocks_twin.TIE
+cdef index FEWEST_SPARSE_PLAYERS = 64
 
 
 cdef inline int64_t exponent_of(double value) noexcept:
@@ -84,6 +85,7 @@ cdef class Blocks:
     cdef index *lists  # where each player's opponents begin
     cdef index *hosted
     cdef index widest
+    cdef Sparse sparse  # its `actions` are 0 unless sparse.h takes the game
 
     def __cinit__(self, data, linear, layout):
         actions, hosted, opponents, places = layout
@@ -103,6 +105,11 @@ cdef class Blocks:
                 self.widths[p] += self.everyone.size(self.opponents[k])
             require_within(self.widths[p], 0, (len(data) - self.places[p]) // self.own.size(p))
             self.widest = max(self.widest, self.widths[p])
+        self.sparse = Sparse(
+            self.data, self.linear, self.hosted, self.lists, self.opponents, self.places, count, 0
+        )
+        if count >= FEWEST_SPARSE_PLAYERS and self.widest:
+            self.sparse.actions = self.everyone.common
         scratch = zeros(3 * self.widest + 1)
         self.gathered = <double *>address(scratch)
         self.kept = data, linear, hosted, lists, widths, others, starts, scratch
@@ -123,6 +130,9 @@ cdef class Blocks:
     cdef void values_of(self, index p, const double *profile, double *values) noexcept:
         """Player p's part of Q x + r, written to its part of `values`."""
         cdef index j, row = self.own.bounds[p], width = self.widths[p]
+        if self.sparse.actions:
+            sparse_values(&self.sparse, p, profile, values + row)
+            return
         self.gather(p, profile)
         times(self.data + self.places[p], self.own.size(p), width, self.gathered, width, values + row)
         for j in range(row, self.own.bounds[p + 1]):
@@ -131,6 +141,9 @@ cdef class Blocks:
     cdef void add_gradient(self, index p, const double *weights, double *total) noexcept:
         """Add Q_p' weights_p to a profile."""
         cdef index width = self.widths[p]
+        if self.sparse.actions:
+            sparse_gradient(&self.sparse, p, weights + self.own.bounds[p], total)
+            return
         memset(self.gathered, 0, 8 * width)
         add_rows(self.gathered, width, self.data + self.places[p], width, NULL, weights + self.own.bounds[p], self.own.size(p))
         self.scatter(p, total)
@@ -209,7 +222,7 @@ cdef class Blocks:
 
     def values(self, profile):
         cdef const double *x = doubles(profile, self.everyone.total)
-        values = zeros(self.own.total)
+        values = unset(self.own.total)
         for p in range(self.own.count):
             self.values_of(p, x, <double *>address(values))
         return values
@@ -242,6 +255,7 @@ cdef class Blocks:
         cdef double *v = <double *>address(values)
         for p in range(self.own.count):
             self.values_of(p, x, v)
+            self.gather(p, x)
             times(taken, 1, 0, self.gathered, self.widths[p], out + p)
             out[p] += taken[self.widths[p]]
             taken += self.widths[p] + 1

@@ -16,10 +16,61 @@ cdef class Softmax:
     def __call__(self, logits):
         cdef index r, n = self.blocks.total, rows = len(logits) if logits.ndim == 2 else 1
         cdef const double *u = doubles(logits, rows, n) if logits.ndim == 2 else doubles(logits, n)
-        x = np.empty((rows, n)) if logits.ndim == 2 else zeros(n)
+        x = np.empty((rows, n)) if logits.ndim == 2 else unset(n)
         for r in range(rows):
             self.blocks.softmax(u + r * n, <double *>address(x) + r * n)
         return x
+
+    def look_ahead(self, logits, previous, double momentum, x):
+        cdef const double *now = doubles(logits, self.blocks.total)
+        cdef double *y = writable(previous, self.blocks.total)
+        cdef double *out = writable(x, self.blocks.total)
+        cdef index j, start, count, first = 0
+        while first < self.blocks.count:
+            start, count = self.blocks.bounds[first], min(RUNS_AT_ONCE, self.blocks.count - first)
+            for j in range(start, self.blocks.bounds[first + count]):
+                y[j] = now[j] + momentum * (now[j] - y[j])
+            self.blocks.softmax_of(first, count, y + start, out + start)
+            first += count
+
+    def figures(self, x, logits, values, gains, taus):
+        cdef Runs own = self.blocks
+        cdef const double *played = doubles(x, own.total)
+        cdef const double *y = doubles(logits, own.total)
+        cdef const double *v = doubles(values, own.total)
+        cdef const double *gain = doubles(gains, own.count)
+        cdef const double *tau = doubles(taus, own.count)
+        cdef index p, j, start, stop, count, first = 0
+        cdef double mean, g, largest, checked = 0, root = 0, gap = 0
+        cdef double *response
+        while first < own.count:
+            count = min(RUNS_AT_ONCE, own.count - first)
+            start, stop = own.bounds[first], own.bounds[first + count]
+            responses = unset(stop - start)
+            response = <double *>address(responses)
+            for p in range(first, first + count):
+                mean = largest = 0
+                for j in range(own.bounds[p], own.bounds[p + 1]):
+                    mean += played[j] * (v[j] * gain[p] - tau[p] * y[j])
+                    response[j - start] = v[j] * gain[p] / tau[p]
+                for j in range(own.bounds[p], own.bounds[p + 1]):
+                    g = (v[j] * gain[p] - tau[p] * y[j]) - mean
+                    largest = max(largest, fabs(g * sqrt(played[j])))
+                root, checked = max(root, largest / gain[p]), checked + 0 * mean
+            own.softmax_of(first, count, response, response)
+            for j in range(start, stop):
+                gap = max(gap, fabs(response[j - start] - played[j]))
+            first += count
+        return root + checked, gap + checked  # which is NaN if any figure was
+
+
+def take_moves(y, moves):
+    cdef index j, n = len(y)
+    cdef double *logits = writable(y, n)
+    cdef double *addressed = writable(moves, n)
+    for j in range(n):
+        logits[j] += addressed[j]
+        addressed[j] = 0
 
 
 cdef class DescentSteps:
@@ -63,13 +114,12 @@ cdef class DescentSteps:
             self.move(p, self.profile, row + self.blocks.seat(p) - self.blocks.own.bounds[p], row, warmth, a, b)
             row += n
 
-    def direct(self, y, profile, double warmth, double a, double b):
+    def direct(self, double warmth, double a, double b, y, profile, moves):
         cdef double *logits = writable(y, self.blocks.own.total)
         cdef const double *x = doubles(profile, self.blocks.everyone.total)
-        moves = zeros(self.blocks.everyone.total)
+        cdef double *total = writable(moves, self.blocks.everyone.total)
         for p in range(self.blocks.own.count):
-            self.move(p, x, logits, <double *>address(moves), warmth, a, b)
-        return moves
+            self.move(p, x, logits, total, warmth, a, b)
 
 
 cdef class AnnealingSteps:

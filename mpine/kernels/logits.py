@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments, positions
+from mpine.arrays import Floats, Ints, Segments, largest_size, positions
 from mpine.kernels.blocks import Blocks
 
 
@@ -19,6 +19,28 @@ class Softmax:
     def __call__(self, logits: Floats) -> Floats:
         """Of each block, of a vector or of each row of a matrix."""
         return self._blocks.softmax(logits)
+
+    def look_ahead(self, logits: Floats, previous: Floats, momentum: float, x: Floats) -> None:
+        """`previous` becomes the look-ahead, and x its softmax."""
+        look_ahead(logits, previous, momentum, previous)
+        x[:] = self(previous)
+
+    def figures(
+        self, x: Floats, logits: Floats, values: Floats, gains: Floats, taus: Floats
+    ) -> tuple[float, float]:
+        """The root of the largest weighted l_ij, and the logit gap. Gains and taus go by block."""
+        own = self._blocks
+        gains, taus = own.spread(gains), own.spread(taus)
+        values = values * gains
+        g = values - taus * logits
+        g -= own.spread(own.sum(x * g))
+        return largest_size(g * np.sqrt(x) / gains), largest_size(self(values / taus) - x)
+
+
+def take_moves(y: Floats, moves: Floats) -> None:
+    """Add them to y, and leave them at 0."""
+    y += moves
+    moves[:] = 0
 
 
 class DescentSteps:
@@ -41,13 +63,15 @@ class DescentSteps:
         out[:] = y - blocks.gradients(b * profiles[own] * g * self._gains)
         out[own] += (a + b * tau) * g
 
-    def direct(self, y: Floats, profile: Floats, warmth: float, a: float, b: float) -> Floats:
-        """Move the own logits y, in place. Returns the moves that are addressed to all players."""
+    def direct(
+        self, warmth: float, a: float, b: float, y: Floats, profile: Floats, moves: Floats
+    ) -> None:
+        """Move the own logits y in place, and add to the `moves` of the profile's players."""
         blocks, tau = self._blocks, np.maximum(self._floors, warmth)
         x = profile[blocks.rows]
         g = self._residuals(blocks.values(profile), x, y, tau)
         y += (a + b * tau) * g
-        return -blocks.total_gradient(b * x * g * self._gains)
+        moves -= blocks.total_gradient(b * x * g * self._gains)
 
 
 class AnnealingSteps:

@@ -105,9 +105,15 @@ class Rounds(Iteration):
         """Act on a check that did not end the run: cool, restart or give up."""
 
     def interval(self, done: int) -> int:
-        """Rounds between checks: a tenth of the run so far, so that checks cost little."""
-        checks = tuning.Checks
-        longest = min(self.longest_interval, checks.work_between / self.work(), done / 10)
+        """Rounds between checks: a tenth of the run so far, so that checks cost little.
+
+        Where a round takes long, there are a few all the same, unless the run would be deaf.
+        """
+        checks, work = tuning.Checks, self.work()
+        longest = min(checks.work_between / work, done / 10)
+        if work > checks.work_between / checks.long_rounds:
+            longest = min(checks.long_rounds, checks.most_work_between / work)
+        longest = min(longest, self.longest_interval)
         return checks.intervals[max(bisect_right(checks.intervals, longest) - 1, 0)]
 
     def run_rounds(self, done: int, last: int) -> tuple[int, bool]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpine import kernels
 from mpine.arrays import Floats, Ints, Places, Segments, distinct, largest_size
 from mpine.network.links import Exchange, Links
 from mpine.network.topology import Topology
@@ -109,11 +110,18 @@ class Share:
             self._blocks, self._stages = np.zeros(routes.blocks.total), routes.stages(links)
             self._profile = self._blocks[: routes.length]
 
+    def room_for_strategies(self) -> Floats:
+        """An array to work them out in, which spares a copy. Each call may overwrite it."""
+        if self.routes is None:
+            return np.zeros(self.actions.total)
+        return self._blocks[self.routes.rows]
+
     def __call__(self, strategies: Floats) -> Floats:
         if self.routes is None:
             return strategies
         blocks = self._blocks
-        blocks[self.routes.rows] = strategies
+        if strategies.base is not blocks:
+            blocks[self.routes.rows] = strategies
         for outgoing, exchange, incoming in self._stages:
             for places, buffer in outgoing:
                 blocks.take(places, None, buffer, "clip")
@@ -140,20 +148,19 @@ class Share:
 class SendBack:
     """Each rank gets the sum of the blocks that are addressed to its players.
 
-    Call it with an entry for every action of a share's profile, which it may overwrite. The
-    blocks retrace that share's routes.
+    `addressed` has an entry for every action of a share's profile, whose routes they retrace.
     """
 
     def __init__(self, links: Links, share: Share) -> None:
-        self._routes = routes = share.routes
+        routes, total = share.routes, share.actions.total
         self._stages = [] if routes is None else routes.stages(links, backwards=True)
+        self._rows = slice(None) if routes is None else routes.rows
+        self._blocks = np.zeros(total if routes is None else routes.blocks.total)
+        self.addressed: Floats = self._blocks[: None if routes is None else routes.length]
 
-    def __call__(self, blocks: Floats) -> Floats:
-        routes = self._routes
-        if routes is None:
-            return blocks
-        if routes.blocks.total > routes.length:
-            blocks = np.concatenate((blocks, np.zeros(routes.blocks.total - routes.length)))
+    def add_to(self, own: Floats) -> None:
+        """`addressed` is then all 0 again."""
+        blocks = self._blocks
         for outgoing, exchange, incoming in self._stages:
             for places, buffer in outgoing:
                 blocks.take(places, None, buffer, "clip")
@@ -161,7 +168,15 @@ class SendBack:
             exchange.run()
             for places, buffer in incoming:
                 blocks[places] += buffer
-        return blocks[routes.rows]
+        kernels.take_moves(own, blocks[self._rows])
+        if not isinstance(self._rows, slice):  # then that was a copy
+            blocks.fill(0)
+
+    def __call__(self, blocks: Floats) -> Floats:
+        self.addressed[:] = blocks
+        own = np.zeros_like(self._blocks[self._rows])
+        self.add_to(own)
+        return own
 
 
 class Spread:

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import mpine
 from mpine import kernels
 from mpine.arrays import Lists, Segments
 from mpine.game.floor import floor_of
@@ -180,10 +181,33 @@ def test_adaptive_and_residual_steps(counts, seed):
     found = []
     for (kind, last), products in zip([(compiled,) * 2, (adaptive, residual)], both, strict=True):
         (dials, rules), y, out = dials_and_rules(game.own, seed), logits.copy(), 0 * estimates
-        moves = kind.AdaptiveSteps(products, dials, rules).direct(y, estimates[0])
+        moves = estimates[-1].copy()
+        kind.AdaptiveSteps(products, dials, rules).direct(y, estimates[0], moves)
         last.ResidualSteps(products, weights).over_graph(estimates, 0.1, 0.8, out)
         found.append(np.concatenate([y, moves, *dials, out.ravel()]))
     close(*found)
+
+
+@pytest.mark.parametrize("actions", range(1, 10))
+def test_many_players_with_few_actions_have_loops_of_their_own(actions):
+    whole = mpine.family(f"random:players=200,actions={actions},graph=scale-free")
+    game, rng = operator_of(whole, np.delete(range(200), [0, 50])), np.random.default_rng(actions)
+    profile, start = rng.random(game.everyone.total), 3 * rng.normal(size=game.own.total)
+    gains, floors = rng.random((2, game.own.total))
+    found = []
+    for first, second, third in [(compiled,) * 3, (blocks, adaptive, logits)]:
+        products = first.Blocks(game.data, game.linear, game.layout)
+        (dials, rules), y, moves = dials_and_rules(game.own, 0), start.copy(), 0 * profile
+        second.AdaptiveSteps(products, dials, rules).direct(y, profile, moves)
+        third.DescentSteps(products, gains, floors).direct(0.4, 0.1, 0.7, y, profile, moves)
+        x, earned = third.Softmax(game.own.sizes)(y), products.payoffs(profile, game._offsets)
+        found.append(np.concatenate([products.values(profile), y, x, moves, *dials, earned]))
+    close(*found, atol=1e-11)
+
+
+def test_a_figure_is_not_a_number_if_a_logit_is_not():
+    ones, bad = np.ones(4), np.array([np.nan, 1, 1, 1])
+    assert np.isnan(compiled.Softmax([2, 2]).figures(ones, bad, ones, ones[:2], ones[:2])[0])
 
 
 @given(action_counts, seeds)
@@ -226,14 +250,20 @@ def test_descent_and_annealing_steps(counts, seed):
         steps, (ahead, out) = kind.DescentSteps(each, gains, floors), np.zeros((2, *y.shape))
         kind.look_ahead(y, y[::-1].copy(), 0.9, ahead)
         steps.over_graph(ahead, 0.4, 0.1, 0.7, out)
-        own = y[0, game.rows].copy()
-        sent = steps.direct(own, game.everyone.softmax(y[0]), 0.4, 0.1, 0.7)
+        own, sent = y[0, game.rows].copy(), y[-1].copy()
+        steps.direct(0.4, 0.1, 0.7, own, game.everyone.softmax(y[0]), sent)
+        softmax, previous, x = kind.Softmax(game.own.sizes), floors.copy(), 0 * floors
+        softmax.look_ahead(own, previous, 0.9, x)
+        figures = softmax.figures(x, own, values, *(1 + y[:, :2].T.copy() ** 2))
+        kind.take_moves(previous, x)
         state = np.array([own, floors, gains])
         annealing = kind.AnnealingSteps(game.own.sizes, 1 + gains, *state)
         annealing.step(values, 2.0, 0.1, 0.9, True)
         annealing.step(values, 2.0, floors, 0.9, False)
         product = kind.sparse_product(each.columns(1 + gains), y[0], values, 0.2)
-        results.append(np.concatenate([out.ravel(), own, sent, state.ravel(), product]))
+        results.append(
+            np.concatenate([out.ravel(), own, sent, previous, x, figures, state.ravel(), product])
+        )
     close(*results)
 
 
@@ -308,9 +338,15 @@ def calls():
         (losses.descend, [flat, None, flat.copy()]),
         (losses.residuals, [flat]),
         (compiled.ResidualSteps(fast, two).over_graph, [matrix, 1, 1, matrix.copy()]),
-        (compiled.AdaptiveSteps(fast, *dials_and_rules(game.own, 0)).direct, [own.copy(), d]),
+        (
+            compiled.AdaptiveSteps(fast, *dials_and_rules(game.own, 0)).direct,
+            [own.copy(), d, d.copy()],
+        ),
         (steps.over_graph, [matrix, 1, 1, 1, matrix.copy()]),
-        (steps.direct, [own.copy(), d, 1, 1, 1]),
+        (steps.direct, [1, 1, 1, own.copy(), d, d.copy()]),
+        (compiled.Softmax(sizes).look_ahead, [own, own.copy(), 1, own.copy()]),
+        (compiled.Softmax(sizes).figures, [own, own, own, two, two]),
+        (compiled.take_moves, [own.copy(), own.copy()]),
         (compiled.look_ahead, [own, own, 1, own.copy()]),
         (lambda *a: compiled.AnnealingSteps(sizes, *a), [own, own.copy(), own.copy(), own.copy()]),
         (compiled.sparse_product, [matrix, two, d, 0]),

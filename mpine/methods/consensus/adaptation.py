@@ -11,7 +11,7 @@ from mpine.arrays import Floats, Ints
 from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
 from mpine.kernels.adaptive import Dials, Rules
-from mpine.methods.consensus.cooling import Temperatures, residual_figures
+from mpine.methods.consensus.cooling import Temperatures
 from mpine.randomness import Stream, uniform_at
 from mpine.state import ByPlayer, State
 
@@ -52,7 +52,7 @@ class Adaptation:
         )
         tightest = min(problem.relative_eps, 1e-3)
         self.rules = Rules(
-            gains=1 / scales,
+            gains=self._temperatures.gains,
             floors=floors,
             own_boosts=own_boosts,
             cooling=math.exp(-1 / constants.pace),
@@ -119,10 +119,8 @@ class Adaptation:
         payoffs = self.payoffs.near
         if self.payoffs is not self._problem.payoffs:
             values = payoffs.values(profile)
-        gains, taus = payoffs.own.spread(self.rules.gains), payoffs.own.spread(self.dials.taus)
-        loss, gap = residual_figures(
-            payoffs.own, profile[payoffs.rows], own_logits, values, gains, taus
-        )
+        x = profile[payoffs.rows]
+        loss, gap = self._temperatures.figures(x, own_logits, values, self.dials.taus)
         tau = tuning.Adaptive.first_tau * self.rules.cooling**done
         return Observation(self._temperatures.largest(tau), loss, gap)
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mpine import kernels, tuning
-from mpine.arrays import Floats, Segments, largest_size
+from mpine.arrays import Floats
 from mpine.engine.monitor import Check
 from mpine.engine.problem import Facts, Problem
 from mpine.game.operator import PayoffOperator
@@ -36,6 +36,7 @@ class Temperatures:
         else:
             floors = np.log(last_taus + 1e-300) - np.log(self.scales)
         self.floors: Floats = np.exp(np.clip(floors, -35, math.log(first_tau)))  # by player
+        self.gains, self._softmax = 1 / self.scales, kernels.Softmax(payoffs.own.sizes)
         extremes = problem.net.agree(3, largest)
         scales = np.where(payoffs.indifferent, 0, self.scales)
         extremes.buffer[:] = -self.floors.min(), scales.max(), (self.floors * scales).max()
@@ -46,16 +47,12 @@ class Temperatures:
         """In payoff units, when each player is at `tau` or at its floor."""
         return float(max(tau * self._largest_scale, self._last_tau))
 
-
-def residual_figures(
-    own: Segments, x: Floats, logits: Floats, values: Floats, gains: Floats, taus: Floats
-) -> tuple[float, float]:
-    """The largest weighted l_ij, in payoff units, and the logit gap. All are by hosted action."""
-    values = values * gains
-    g = values - taus * logits
-    g -= own.spread(own.sum(x * g))
-    loss = min(largest_size(g * np.sqrt(x) / gains), 1e154) ** 2
-    return loss, largest_size(kernels.Softmax(own.sizes)(values / taus) - x)
+    def figures(
+        self, x: Floats, logits: Floats, values: Floats, taus: Floats
+    ) -> tuple[float, float]:
+        """The largest weighted l_ij, in payoff units, and the logit gap, at each player's tau."""
+        root, gap = self._softmax.figures(x, logits, values, self.gains, taus)
+        return min(root, 1e154) ** 2, gap
 
 
 def shortfall(problem: Problem, check: Check) -> float:

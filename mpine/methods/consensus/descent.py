@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,6 @@ from mpine.methods.consensus.cooling import (
     has_low_degree,
     quality_of_mixing,
     regime_over_graph,
-    residual_figures,
 )
 from mpine.methods.consensus.estimates import Consensus, Restarting
 from mpine.methods.consensus.local_descent import AdaptiveOnRealPlay, LocalDescent
@@ -157,9 +157,9 @@ class _CooledDescent(Rounds):
         allowed = self.goal.allowed_regrets(payoffs.floors)
         last_taus = lemma_1_tau(allowed, payoffs.own.sizes) / 2
         self.temperatures = Temperatures(self.problem, payoffs, tuning.Descent.first_tau, last_taus)
-        self._gains = payoffs.own.spread(1 / self.temperatures.scales)
-        self._floors = payoffs.own.spread(self.temperatures.floors)
-        self._steps = kernels.descent_steps(self._products(), self._gains, self._floors)
+        gains = payoffs.own.spread(self.temperatures.gains)
+        floors = payoffs.own.spread(self.temperatures.floors)
+        self._steps = kernels.descent_steps(self._products(), gains, floors)
 
     def _begin_attempt(self, round_number: int) -> None:
         if self.restarts == 0 or self.problem.facts.has_outliers:
@@ -174,8 +174,8 @@ class _CooledDescent(Rounds):
         payoffs, tau = self.payoffs.near, self.cooling.tau(self._round)
         if self.payoffs is not self.problem.payoffs:
             values = payoffs.values(profile)
-        x, taus = profile[payoffs.rows], np.maximum(self._floors, tau)
-        loss, gap = residual_figures(payoffs.own, x, own_logits, values, self._gains, taus)
+        taus = np.maximum(self.temperatures.floors, tau)
+        loss, gap = self.temperatures.figures(profile[payoffs.rows], own_logits, values, taus)
         return self.temperatures.largest(tau), loss, gap
 
     def adapt(self, check: Check) -> None:
@@ -310,7 +310,7 @@ class _DescentOnRealPlay(OnRealPlay, _CooledDescent):
 
     def step(self, round_number: int) -> bool:
         (a, b, m, _), tau = self.cooling.regime, self.cooling.tau(round_number)
-        self._play(m, lambda y, profile: self._steps.direct(y, profile, tau, a, b))
+        self._play(m, partial(self._steps.direct, tau, a, b))
         self._round = round_number
         return False
 

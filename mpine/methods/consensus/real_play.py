@@ -23,17 +23,18 @@ class OnRealPlay(Rounds):
     def __init__(self, method: Method, problem: Problem) -> None:
         super().__init__(method, problem)
         self._own_softmax = kernels.Softmax(self.payoffs.own.sizes)
-        self._send_back = self.net.send_back()
+        self._played, self._send_back = self.net.share.room_for_strategies(), self.net.send_back()
 
     def _start(self) -> None:
         self.logits = first_logits(self.problem, self.restarts)
         self.previous = self.logits.copy()
 
-    def _play(self, momentum: float, moves: Callable[[Floats, Floats], Floats]) -> None:
-        """`moves` takes the hosted logits and the profile, and gives a move for every action."""
+    def _play(self, momentum: float, move: Callable[[Floats, Floats, Floats], None]) -> None:
+        """`move` takes the hosted logits, the profile, and the moves of its players to add to."""
         y = self.previous
-        kernels.look_ahead(self.logits, self.previous, momentum, y)
-        y += self._send_back(moves(y, self.net.share(self._own_softmax(y))))
+        self._own_softmax.look_ahead(self.logits, y, momentum, self._played)
+        move(y, self.net.share(self._played), self._send_back.addressed)
+        self._send_back.add_to(y)
         self.logits, self.previous = y, self.logits
 
     def work(self) -> float:

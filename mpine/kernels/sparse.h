@@ -1,0 +1,158 @@
+/* Many players with the same few actions, where the loops of vectors.h would hardly get going.
+ * Each function is spelled out for each number of actions, and reads a profile where it lies. */
+#define INLINE static inline __attribute__((always_inline))
+#define MOST_ACTIONS 8
+#define FOR_EACH_SIZE(n, call)                                                                     \
+    switch (n) {                                                                                   \
+    case 2: call(2); break;                                                                        \
+    case 3: call(3); break;                                                                        \
+    case 4: call(4); break;                                                                        \
+    case 5: call(5); break;                                                                        \
+    case 6: call(6); break;                                                                        \
+    case 7: call(7); break;                                                                        \
+    case 8: call(8); break;                                                                        \
+    }
+/* Payoffs are stored in about the order of the players, so those that follow are needed soon. */
+#define AHEAD 384
+
+/* A rank's part of a `Layout`, in which every player has `actions` actions. */
+typedef struct {
+    const double *data, *linear;
+    const ptrdiff_t *hosted, *lists, *opponents, *places;
+    ptrdiff_t count, actions;
+} Sparse;
+
+/* out = Q_p x */
+INLINE void products_of(const Sparse *game, ptrdiff_t p, const int n, const double *profile,
+                        double *restrict out) {
+    const double *block = game->data + game->places[p];
+    const ptrdiff_t width = n * (game->lists[p + 1] - game->lists[p]);
+    const int whole = n - n % 4;
+    const double *soon = block + AHEAD;
+    four sums[MOST_ACTIONS];
+    double rest[MOST_ACTIONS];
+    for (int r = 0; r < n; r++) sums[r] = (four){0}, rest[r] = 0;
+    for (ptrdiff_t k = game->lists[p]; k < game->lists[p + 1]; k++, block += n, soon += n * n) {
+        const double *x = profile + n * game->opponents[k];
+        for (int j = 0; j < n * n; j += 8) __builtin_prefetch(soon + j);
+        for (int r = 0; r < n; r++) {
+            for (int j = 0; j < whole; j += 4) sums[r] += FOUR(block + r * width + j) * FOUR(x + j);
+            for (int j = whole; j < n; j++) rest[r] += block[r * width + j] * x[j];
+        }
+    }
+    for (int r = 0; r < n; r++) out[r] = TOTAL(sums[r]) + rest[r];
+}
+
+/* total += Q_p' weights */
+INLINE void add_transposed(const Sparse *game, ptrdiff_t p, const int n, const double *weights,
+                           double *restrict total) {
+    const double *block = game->data + game->places[p];
+    const ptrdiff_t width = n * (game->lists[p + 1] - game->lists[p]);
+    const int whole = n - n % 4;
+    for (ptrdiff_t k = game->lists[p]; k < game->lists[p + 1]; k++, block += n) {
+        double *theirs = total + n * game->opponents[k];
+        for (int j = 0; j < whole; j += 4) {
+            four sum = weights[0] * FOUR(block + j);
+            for (int r = 1; r < n; r++) sum += weights[r] * FOUR(block + r * width + j);
+            FOUR(theirs + j) += sum;
+        }
+        for (int j = whole; j < n; j++) {
+            double sum = weights[0] * block[j];
+            for (int r = 1; r < n; r++) sum += weights[r] * block[r * width + j];
+            theirs[j] += sum;
+        }
+    }
+}
+
+/* Player p's part of Q x + r. */
+CLONED static void sparse_values(const Sparse *game, ptrdiff_t p, const double *profile,
+                                 double *restrict out) {
+#define VALUES(n)                                                                                  \
+    products_of(game, p, n, profile, out);                                                         \
+    for (int j = 0; j < n; j++) out[j] += game->linear[n * p + j]
+    FOR_EACH_SIZE(game->actions, VALUES)
+}
+
+CLONED static void sparse_gradient(const Sparse *game, ptrdiff_t p, const double *weights,
+                                   double *restrict total) {
+#define GRADIENT(n) add_transposed(game, p, n, weights, total)
+    FOR_EACH_SIZE(game->actions, GRADIENT)
+}
+
+INLINE void softmax_of_size(const double *logits, double *out, ptrdiff_t count, const int n) {
+    for (ptrdiff_t k = 0; k < count; k++) {
+        double top = logits[n * k];
+        for (int j = 1; j < n; j++) top = logits[n * k + j] > top ? logits[n * k + j] : top;
+        for (int j = 0; j < n; j++) out[n * k + j] = logits[n * k + j] - top;
+    }
+    exponentiate(out, n * count);
+    for (ptrdiff_t k = 0; k < count; k++) {
+        double total = 0;
+        for (int j = 0; j < n; j++) total += out[n * k + j];
+        total = 1 / total;
+        for (int j = 0; j < n; j++) out[n * k + j] *= total;
+    }
+}
+
+/* Of so many runs of n logits. */
+CLONED static void softmax_of_equal_runs(const double *logits, double *out, ptrdiff_t count,
+                                         ptrdiff_t n) {
+#define SOFTMAX(n) softmax_of_size(logits, out, count, n)
+    FOR_EACH_SIZE(n, SOFTMAX)
+}
+
+/* The `Dials` and `Rules` of adaptive.py. */
+typedef struct {
+    double *responses, *steps, *taus, *last_values, *summed_residuals, *summed_largest;
+    const double *gains, *floors, *own_boosts;
+    double cooling, foresight, depth, most_pull;
+} Adaptive;
+
+/* The step of adaptive.py for player p, whose n actions begin at `start`. It is given Q_p x in g,
+ * moves y, and leaves in g the weights of the others' moves. `change` is scratch. */
+INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdiff_t n,
+                  const double *linear, const double *restrict x, double *restrict y,
+                  double *restrict g, double *restrict change) {
+    double *restrict last = own->last_values + start, *restrict summed = own->summed_residuals + start;
+    const double cooled = own->cooling * own->taus[p], boost = own->own_boosts[p];
+    const double tau = own->floors[p] > cooled ? own->floors[p] : cooled;
+    const double most = own->most_pull / (boost * tau), gain = own->gains[p], b = own->steps[p];
+    const double a = most < own->responses[p] ? most : own->responses[p];
+    const double deepest = -own->depth, foresight = own->foresight;
+    double mean = 0, mean_change = 0, top = y[0], largest = -INFINITY;
+    own->taus[p] = tau;
+    for (ptrdiff_t j = 0; j < n; j++) {
+        double v = gain * (g[j] + linear[start + j]);
+        g[j] = v - tau * y[j], change[j] = v - last[j], last[j] = v;
+        mean += x[j] * g[j];
+        mean_change += x[j] * change[j];
+        top = y[j] > top ? y[j] : top;
+    }
+    for (ptrdiff_t j = 0; j < n; j++) {
+        /* Which logits are deep enough follows no pattern, so a branch would be slow. */
+        double moves = !((g[j] - mean < 0) & (y[j] - top < deepest));
+        double residual = moves * (g[j] - mean), changed = moves * (change[j] - mean_change);
+        summed[j] += residual;
+        largest = residual > largest ? residual : largest;
+        y[j] += boost * ((a + b * tau) * residual + foresight * a * changed);
+        g[j] = -b * x[j] * residual * gain;
+    }
+    own->summed_largest[p] += largest;
+}
+
+INLINE void adapt_all(const Sparse *game, const Adaptive *own, const int n, const double *profile,
+                      double *y, double *moves) {
+    double g[MOST_ACTIONS], change[MOST_ACTIONS];
+    for (ptrdiff_t p = 0; p < game->count; p++) {
+        products_of(game, p, n, profile, g);
+        adapt(own, p, n * p, n, game->linear, profile + n * game->hosted[p], y + n * p, g, change);
+        add_transposed(game, p, n, g, moves);
+    }
+}
+
+/* `AdaptiveSteps.direct` */
+CLONED static void sparse_direct(const Sparse *game, const Adaptive *own, const double *profile,
+                                 double *y, double *moves) {
+#define DIRECT(n) adapt_all(game, own, n, profile, y, moves)
+    FOR_EACH_SIZE(game->actions, DIRECT)
+}
