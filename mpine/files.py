@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 from collections.abc import Iterator
@@ -39,6 +40,18 @@ def sync_folder(folder: Path) -> None:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as file:
         file.write(text.encode("utf-8", "backslashreplace"))
+
+
+@contextmanager
+def no_collection() -> Iterator[None]:
+    """While a document's millions of lists are made, looking for cycles would take most time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def write_json(path: Path, content: Any) -> None:

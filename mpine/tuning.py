@@ -31,6 +31,7 @@ class Metis:
     """Set by hand, from the cost of a round of `descent --direct`."""
 
     own_work = 15  # that of an action, beside 1 for each of its payoffs
+    negligible_cut = 0.01  # of the edges; METIS would take longer than it could save
     most_imbalance = 1.1  # the fullest rank's work over that with consecutive players, but for one
 
 
@@ -52,6 +53,11 @@ class Auto:
     usual_turn = (0.5, 0.35)
     anneal_share = 0.7
     best_response_turn = (2.0, 0.5)  # the seconds that it has to itself, and then its share
+    # From so many actions, if neither interior nor pivoting fits: the rounds that best responses
+    # and then annealing have to themselves, and the share of all but the likeliest method.
+    huge_from = 150_000
+    huge_head_starts = (50, 100)
+    huge_share = 0.2
     fading = 0.5  # of a rough method's share at each restart, where the answer must be exact
     least_share = 0.03
     round_overhead = 2e4

@@ -44,8 +44,15 @@ def scale_parser() -> Parser:
     add("game", nargs="?", metavar="GAME", help=GAME_HELP)
     add("--ranks", type=listed(positive(whole)), metavar="1,2,4", help="the rank counts")
     add("--out", metavar="DIR", required=True, help="for scale.csv, summary.csv and scale.png")
-    add("--weak", action="store_true", help="one player per rank; GAME must be a family")
-    _add(parser, "--methods --method", listed(str), WITHOUT_A_GAME, "A,B", "each is timed")
+    add("--weak", action="store_true", help="the players grow with the ranks; GAME is a family")
+    add("--players-per-rank", type=positive(whole), metavar="K", help="for --weak (1)")
+    add(
+        "--methods",
+        "--method",
+        type=listed(str),
+        metavar="A,B",
+        help=f"each is timed ({WITHOUT_A_GAME} in a small game, and else descent)",
+    )
     _add_graphs(parser)
     _add(parser, "--seeds --seed", seed_list, "0", "0-4,9", "for the solver")
     _add(parser, "--repeats", positive(whole), "3", "K", "runs of each combination")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from mpine.errors import InputError, UserCodeError
 from mpine.experiments import compare, scale, scale_report
 from mpine.experiments.jobs import find_launcher
 from mpine.experiments.plans import Row, solve_as_job
+from mpine.game.model import Game
 from mpine.network.world import World
 from mpine.options import flag, options_of
 from mpine.planning.request import request_of
@@ -33,12 +36,15 @@ def run_scale(arguments: argparse.Namespace) -> int:
     if not arguments.gather:
         if arguments.game is None or arguments.ranks is None:
             raise InputError("scale needs a GAME and --ranks, such as --ranks 1,2,4")
-        plan = scale.Scaling.of(vars(arguments))
+        plan = scale.Scaling.of(vars(arguments), lambda note: tell(f"note: {note}"))
         # Refuse now what every launch would refuse.
-        solving = _solving([plan.game, *plan.passed_on])
-        load_game(World(), plan.game, read_options(solving), 2)
+        solving = _solving([plan.game_on(max(plan.ranks)), *plan.passed_on])
+        game = load_game(World(), solving.game, read_options(solving), 2)
+        options = {**settings_given(solving), "seed": max(plan.seeds)}
+        if not plan.methods:
+            plan = replace(plan, methods=_default_methods(folder, game, options))
         for method in plan.methods:
-            request_of({**settings_given(solving), "method": method, "seed": max(plan.seeds)})
+            request_of({**options, "method": method})
         if arguments.count:
             print(len(plan.cells()))
             return 0
@@ -49,6 +55,18 @@ def run_scale(arguments: argparse.Namespace) -> int:
         if arguments.cell is not None or arguments.share:
             return NOT_CONVERGED if failed else 0
     return NOT_CONVERGED if scale_report.report(folder, print) else 0
+
+
+def _default_methods(folder: Path, game: Game, options: dict[str, Any]) -> list[str]:
+    """Those that the folder was begun with, or the first that fits the game and the options."""
+    if scale.Scaling.path(folder).exists():
+        return scale.Scaling.read(folder).methods
+    candidates = scale.methods_that_fit(game)
+    for method in candidates:
+        with suppress(InputError):
+            request_of({**options, "method": method})
+            return [method]
+    return candidates[:1]
 
 
 def _without(words: list[str], options: dict[str, Any]) -> list[str]:

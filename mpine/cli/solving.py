@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import time
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,7 @@ def _solve(
         reading = read_options(arguments, stored.get("options"))
         progress.stage("setting up: reading the game")
         game = load_game(world, spec, reading, stored.get("players", world.size))
+        game.outline.reading_seconds = time.perf_counter() - world.began_at
         is_root = world.rank == 0
 
     def report(result: Result) -> None:

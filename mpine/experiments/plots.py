@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from mpine.errors import InputError
 from mpine.experiments import compare, scale_report
 from mpine.experiments.figures import COLOURS, DASHES, figure, label, log_axis, say
 from mpine.experiments.scale import Scaling
+from mpine.files import no_collection
 from mpine.run.result import history_columns
 from mpine.storage.folder import BRANCH, GRAPH, RESULT, TRAJECTORY
 from mpine.storage.recording import STRATEGIES, read_recording
@@ -42,31 +43,48 @@ def plot_folders(folders: list[Path], target: Path) -> None:
             return
     if len(folders) > _MOST_RUNS:
         raise InputError(f"at most {_MOST_RUNS} runs fit side by side")
-    histories = [history_columns(read_history(folder)) for folder in folders]
+    runs = list(map(_Run.read, folders))
     # Runs side by side share their scale.
-    convergence = partial(_convergence, [each[name] for each in histories for name in _CURVES])
-    panels: list[Callable[[Any, Path], None]] = [convergence, _trajectories, _graph]
+    convergence = partial(_convergence, [run.history[name] for run in runs for name in _CURVES])
+    panels: list[Callable[[Any, _Run], None]] = [convergence, _trajectories, _graph]
     if any((folder / BRANCH).exists() for folder in folders):
         panels.insert(2, _branch)
-    alone = len(folders) == 1
-    shape = (1, len(panels)) if alone else (len(panels), len(folders))
+    alone = len(runs) == 1
+    shape = (1, len(panels)) if alone else (len(panels), len(runs))
     with figure(target, *shape, height=3.5) as (sheet, grid):
-        for folder, column in zip(folders, grid if alone else grid.T, strict=True):
+        for run, column in zip(runs, grid if alone else grid.T, strict=True):
             for panel, axes in zip(panels, column, strict=True):
-                panel(axes, folder)
+                panel(axes, run)
             if alone:
-                sheet.suptitle(_heading(folder, 90).replace("\n", ": "))
+                sheet.suptitle(_heading(run.result, 90).replace("\n", ": "))
             else:
-                column[0].set_title(f"{label(folder.resolve().name)}\n{_heading(folder, 40)}")
+                name = label(run.folder.resolve().name)
+                column[0].set_title(f"{name}\n{_heading(run.result, 40)}")
 
 
-def _result(folder: Path) -> dict[str, Any]:
-    """Empty for a run that is still going, or was killed."""
-    return read_result(folder) if (folder / RESULT).exists() else {}
+class _Run(NamedTuple):
+    folder: Path
+    history: dict[str, Floats]
+    result: dict[str, Any]  # empty for a run that is still going, or was killed
+
+    @classmethod
+    def read(cls, folder: Path) -> _Run:
+        """Of the players' parts it keeps the first few, and everyone's largest probability."""
+        history = history_columns(read_history(folder))
+        if not (folder / RESULT).exists():
+            return cls(folder, history, {})
+        with no_collection():
+            result = read_result(folder)
+            try:
+                result["largest"] = np.array(list(map(max, result["strategies"])), float)
+                for name in ("players", "strategies"):
+                    result[name] = result[name][: TRACKED_PLAYERS + 1]
+            except (KeyError, TypeError, ValueError):
+                raise InputError(f"{folder / RESULT}: fields are missing or damaged") from None
+        return cls(folder, history, result)
 
 
-def _heading(folder: Path, width: int) -> str:
-    result = _result(folder)
+def _heading(result: dict[str, Any], width: int) -> str:
     if not result:
         return "unfinished run"
     game = result.get("game", {})
@@ -90,8 +108,8 @@ def _mark_restarts(axes: Any, history: dict[str, Floats], text: str | None = Non
         )
 
 
-def _convergence(all_curves: list[Floats], axes: Any, folder: Path) -> None:
-    history = history_columns(read_history(folder))
+def _convergence(all_curves: list[Floats], axes: Any, run: _Run) -> None:
+    history = run.history
     rounds = history["round"]
     curves = {name: history[name] for name in _CURVES if np.isfinite(history[name]).any()}
     floor = log_axis(axes, all_curves)
@@ -130,8 +148,8 @@ def _probabilities(
     _legend_below(axes, 2)
 
 
-def _trajectories(axes: Any, folder: Path) -> None:
-    history, result = history_columns(read_history(folder)), _result(folder)
+def _trajectories(axes: Any, run: _Run) -> None:
+    folder, history, result = run
     recorded = read_recording(folder / STRATEGIES, len(history["round"]))
     players = result.get("players", [])
     names = [f"{p['name']}: {action}" for p in players[:TRACKED_PLAYERS] for action in p["actions"]]
@@ -152,11 +170,11 @@ def _trajectories(axes: Any, folder: Path) -> None:
         _mark_restarts(axes, history)
 
 
-def _branch(axes: Any, folder: Path) -> None:
-    if not (folder / BRANCH).exists():
+def _branch(axes: Any, run: _Run) -> None:
+    if not (run.folder / BRANCH).exists():
         axes.set_axis_off()
         return
-    headings, rows = read_log(folder / BRANCH, ("round", "restarts", "tau"))
+    headings, rows = read_log(run.folder / BRANCH, ("round", "restarts", "tau"))
     axes.set_title("logit branch")
     rows = rows[(rows[:, 1] == rows[:, 1].max(initial=0)) & (rows[:, 2] > 0)]
     if len(rows) == 0:
@@ -167,10 +185,8 @@ def _branch(axes: Any, folder: Path) -> None:
 
 
 def _layout(edges: Ints, players: int) -> Floats:
-    try:
-        import networkx
-    except ImportError:
-        raise InputError("drawing a graph needs networkx; install mpine's 'plot' extra") from None
+    import networkx
+
     graph = networkx.empty_graph(players)
     if players <= 3 or len(edges) > players * (players - 1) / 4:
         places = networkx.circular_layout(graph)
@@ -182,15 +198,27 @@ def _layout(edges: Ints, players: int) -> Floats:
     return np.array([places[player] for player in range(players)])
 
 
-def _graph(axes: Any, folder: Path) -> None:
+def _crowd(axes: Any, largest: Floats) -> None:
+    """In place of a graph that is too large to draw."""
+    counts, ends = np.histogram(largest.clip(0, 1), 20, (0, 1))
+    axes.stairs(counts / len(largest), ends, fill=True, color=COLOURS[0])
+    title = f"how {len(largest):,} players mix"
+    axes.set(title=title, xlabel="a player's largest probability", ylabel="share of the players")
+
+
+def _graph(axes: Any, run: _Run) -> None:
     from matplotlib.collections import LineCollection
 
-    result = _result(folder)
+    folder, _, result = run
     edges = read_wiring(folder).links if (folder / GRAPH).exists() else np.empty((0, 2), np.intp)
     players = int(edges.max(initial=0)) + 1
+    is_too_large = len(edges) > _MOST_EDGES or players > len(edges) + 1
+    if is_too_large and result:
+        _crowd(axes, result["largest"])
+        return
     axes.set_axis_off()
     axes.set_title("communication graph")
-    if len(edges) > _MOST_EDGES or players > len(edges) + 1:
+    if is_too_large:
         say(axes, f"{players:,} players and {len(edges):,} edges:\ntoo many to draw")
         return
     places = _layout(edges, players)

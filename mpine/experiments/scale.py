@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,21 @@ import numpy as np
 
 from mpine.errors import InputError
 from mpine.experiments.plans import Plan, Row, digest, slug, solve_as_job
-from mpine.game.families import format_family, is_family, parse_family
+from mpine.game.families import format_family, graph_file, is_family, parse_family
+from mpine.game.model import Game
+from mpine.methods.anneal import Anneal
+from mpine.methods.consensus.descent import Descent
 from mpine.methods.consensus.estimates import Consensus
 from mpine.network.weights import spectral_gap
+from mpine.phrases import counted
+from mpine.planning.catalogue import WITHOUT_A_GAME
 from mpine.planning.request import request_of
 from mpine.storage.stored import read_wiring
 
 _CELL = ("repeat", "method", "graph", "seed", "ranks")
 _MOST_PLAYERS_FOR_GAP = 2000  # the eigenvalues cost the cube of this
+_MOST_ACTIONS_FOR_THE_PAPERS = 1000  # whose estimates take the square of this
+_MOST_NUMBERS_TO_MIX = 15e6  # more would pass the usual memory limit
 
 
 @dataclass(frozen=True)
@@ -37,20 +44,36 @@ class Scaling(Plan):
     graphs: list[str]
     seeds: list[int]
     repeats: int
+    players_per_rank: int = 1  # where the scaling is weak
 
     @classmethod
-    def of(cls, values: dict[str, Any]) -> Scaling:
+    def of(cls, values: dict[str, Any], note: Callable[[str], None]) -> Scaling:
         chosen = {field.name: values[field.name] for field in fields(cls)}
-        if is_family(chosen["game"]):
-            name, keys = parse_family(chosen["game"])
+        chosen["weak"] |= chosen["players_per_rank"] is not None
+        each = chosen["players_per_rank"] = chosen["players_per_rank"] or 1
+        name, keys = parse_family(chosen["game"]) if is_family(chosen["game"]) else ("", {})
+        has_players = not name or graph_file(keys) or "--on" in chosen["passed_on"]
+        if has_players and chosen["weak"]:
+            raise InputError(
+                "--weak sets the number of players, so GAME must be a family on a built-in graph"
+            )
+        if chosen["weak"]:
+            if (players := keys.pop("players", None)) is not None:
+                note(
+                    f"--weak gives each rank {counted(each, 'player')}, so players={players} is "
+                    "not used; see --players-per-rank"
+                )
+            chosen["game"] = format_family(name, keys).rstrip(":")
+        elif not has_players:
             # Left open, the players would follow the ranks, and each point be another game.
             chosen["game"] = format_family(name, {"players": max(*chosen["ranks"], 2), **keys})
-            if chosen["weak"]:
-                keys.pop("players", None)
-                chosen["game"] = format_family(name, keys).rstrip(":")
-        elif chosen["weak"]:
-            raise InputError("--weak gives each rank one player, so GAME must be a family")
         return cls(**chosen)
+
+    def game_on(self, ranks: int) -> str:
+        if not self.weak:
+            return self.game
+        name, keys = parse_family(self.game)
+        return format_family(name, {"players": max(ranks * self.players_per_rank, 2), **keys})
 
     def cells(self) -> list[Row]:
         """Repeats come last, so that a drift in the machine shows as spread and not as a trend."""
@@ -77,6 +100,16 @@ class Scaling(Plan):
         )
 
 
+def methods_that_fit(game: Game) -> list[str]:
+    """The likeliest default first: the paper's in a small game, and else one that scales."""
+    actions, opponents = game.outline.actions, game.known_opponents()
+    if game.is_polymatrix and actions.total <= _MOST_ACTIONS_FOR_THE_PAPERS:
+        return [WITHOUT_A_GAME, Descent.name]
+    if opponents is not None and actions.sizes[opponents.items].sum() > _MOST_NUMBERS_TO_MIX:
+        return [Anneal.name, Descent.name, WITHOUT_A_GAME]
+    return [Descent.name, WITHOUT_A_GAME]
+
+
 @dataclass(frozen=True)
 class Measure:
     """Calling it runs one cell."""
@@ -86,7 +119,7 @@ class Measure:
     timeout: float
 
     def _solve(self, cell: Row, out: Path, budget: list[str]) -> Row:
-        arguments = [self.plan.game, *self.plan.passed_on, *budget]
+        arguments = [self.plan.game_on(cell["ranks"]), *self.plan.passed_on, *budget]
         arguments += [f"--{key}={cell[key]}" for key in ("method", "graph", "seed")]
         return solve_as_job(self.launcher, cell["ranks"], arguments, out, self.timeout)
 
@@ -120,6 +153,8 @@ def _costs(result: dict[str, Any]) -> dict[str, Any]:
         "seconds_per_round": result["seconds"] / rounds,
         "compute_per_round": (result["seconds"] - waiting) / rounds,
         "wait_per_round": waiting / rounds,
+        "setup_seconds": max(rank["setup_seconds"] for rank in ranks),
+        "partition": result["partition"],
         "messages": result["messages"],
         "bytes": result["bytes"],
         "messages_per_round": result["messages"] / rounds,

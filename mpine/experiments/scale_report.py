@@ -7,10 +7,13 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mpine.errors import printable
 from mpine.experiments.figures import COLOURS, DASHES, figure, label, say
-from mpine.experiments.plans import Row, aligned, points_of, remarks, write_table
+from mpine.experiments.plans import Row, aligned, grouped, points_of, remarks, write_table
 from mpine.experiments.scale import Scaling
+from mpine.phrases import counted
 
 _POINT = ("method", "graph", "ranks")
 _MEASURES = (
@@ -23,13 +26,19 @@ _MEASURES = (
     "spectral_gap",
     "rounds_to_converge",
     "seconds_to_converge",
+    "setup_seconds",
 )
+_GAINS, _ENDS = ("speedup", "efficiency"), ("", "_min", "_max")
 _COLUMNS = (
     *("game", "scaling", *_POINT, "players", "seed", "repeat", "status", "oversubscribed"),
-    *("rounds", "seconds", "messages", "bytes", *_MEASURES, "convergence", "error"),
+    *("rounds", "seconds", "messages", "bytes", *_MEASURES[:-1], "convergence", "error"),
+    *("setup_seconds", "partition"),
 )
 _PANELS = {
     "seconds_per_round": ("time per round (\u00b5s)", 1e6),
+    "speedup": ("speed-up", 1),
+    "efficiency": ("efficiency", 1),
+    "setup_seconds": ("set-up (s)", 1),
     "compute_per_round": ("computing per round (\u00b5s)", 1e6),
     "wait_per_round": ("waiting per round (\u00b5s)", 1e6),
     "messages_per_round": ("messages per round, all ranks", 1),
@@ -46,7 +55,24 @@ def _rows(folder: Path, plan: Scaling) -> list[Row]:
 
 
 def _points(rows: list[Row]) -> list[Row]:
-    return sorted(points_of(rows, _POINT, _MEASURES), key=itemgetter(*_POINT))
+    points = sorted(points_of(rows, _POINT, _MEASURES), key=itemgetter(*_POINT))
+    players = {row["ranks"]: row["players"] for row in rows if row["status"] == "ok"}
+    for series in grouped(points, ("method", "graph")).values():
+        timed = [point for point in series if point["seconds_per_round"]]
+        for point in series:
+            point.update(dict.fromkeys(name + end for name in _GAINS for end in _ENDS))
+        for point in timed:
+            _add_gains(point, timed[0], players)
+    return points
+
+
+def _add_gains(point: Row, first: Row, players: dict[int, int]) -> None:
+    """In players a second, over the series' point with the fewest ranks."""
+    ideal = point["ranks"] / first["ranks"]
+    growth = players[point["ranks"]] / players[first["ranks"]]
+    for end, of_time in zip(_ENDS, ("", "_max", "_min"), strict=True):
+        speedup = growth * first["seconds_per_round"] / point["seconds_per_round" + of_time]
+        point["speedup" + end], point["efficiency" + end] = speedup, speedup / ideal
 
 
 def _line(point: Row, converge: bool) -> list[str]:
@@ -57,6 +83,8 @@ def _line(point: Row, converge: bool) -> list[str]:
         if None in times
         else [f"{1e6 * times[0]:.1f}", f"{1e6 * times[1]:.1f} to {1e6 * times[2]:.1f}"]
     )
+    for name, style in (("speedup", ".2f"), ("efficiency", ".0%"), ("setup_seconds", ".3g")):
+        cells.append("-" if point[name] is None else format(point[name], style))
     if converge:
         rounds, seconds = point["rounds_to_converge"], point["seconds_to_converge"]
         cells.append(f"{point['converged']} of {point['ok']}")
@@ -72,6 +100,7 @@ def report(folder: Path, show: Callable[[str], None]) -> int:
     write_table(folder / "scale.csv", _COLUMNS, rows)
     write_table(folder / "summary.csv", list(points[0]), points)
     headings = ["method", "graph", "ranks", "us a round", "least to greatest"]
+    headings += ["speed-up", "efficiency", "set-up s"]
     if plan.converge:
         headings += ["converged", "rounds", "seconds"]
     for line in aligned([[*headings, ""], *(_line(each, plan.converge) for each in points)], 2):
@@ -88,7 +117,7 @@ def draw(folder: Path, target: Path) -> None:
     series: dict[str, list[Row]] = {}
     for point in points:
         series.setdefault(label(f"{point['method']}, graph: {point['graph']}"), []).append(point)
-    with figure(target, 3 if plan.converge else 2, 3, height=2.8) as (sheet, grid):
+    with figure(target, 4 if plan.converge else 3, 3, height=2.6) as (sheet, grid):
         for axes, name in zip(grid.flat, _PANELS, strict=False):
             _draw_panel(axes, series, name, "ranks")
             axes.set_xscale("log", base=2)
@@ -96,9 +125,10 @@ def draw(folder: Path, target: Path) -> None:
             axes.set(xlabel="ranks", xlim=(min(plan.ranks) / 1.2, max(plan.ranks) * 1.2))
             axes.xaxis.minorticks_off()
         if plan.converge:
-            _draw_panel(grid[2, 2], series, "rounds_to_converge", "spectral_gap")
-            grid[2, 2].set_xlabel("spectral gap of W'")
+            _draw_panel(grid[3, 2], series, "rounds_to_converge", "spectral_gap")
+            grid[3, 2].set_xlabel("spectral gap of W'")
         first = grid[0, 0]
+        _draw_ideals(grid[0], series, plan)
         for index, name in enumerate(series):
             first.plot([], [], marker="o", label=name, **_style(index))
         if any(point["oversubscribed"] for point in points):
@@ -118,7 +148,32 @@ def draw(folder: Path, target: Path) -> None:
             if count > 0:
                 asides.append(f"{count} of {len(rows)} {words}")
         kind = "Weak" if plan.weak else "Strong"
-        sheet.suptitle(f"{kind} scaling of {label(plan.game, 70)} ({'; '.join(asides)})")
+        game = label(plan.game, 70)
+        if plan.weak:
+            game += f", {counted(plan.players_per_rank, 'player')} a rank"
+        sheet.suptitle(f"{kind} scaling of {game} ({'; '.join(asides)})")
+
+
+def _draw_ideals(panels: Any, series: dict[str, list[Row]], plan: Scaling) -> None:
+    """Into the panels of the time, the speed-up and the efficiency, which become logarithmic."""
+    ends = np.array([min(plan.ranks), max(plan.ranks)])
+    style = {"color": "0.6", "linewidth": 0.8, "zorder": 1}
+    timed = ([p for p in points if p["seconds_per_round"]] for points in series.values())
+    firsts = [points[0] for points in timed if points]
+    for first in firsts:
+        ideal = ends / first["ranks"]
+        times = 1e6 * first["seconds_per_round"] / (np.ones(2) if plan.weak else ideal)
+        for axes, line in zip(panels, (times, ideal, np.ones(2)), strict=True):
+            axes.plot(ends, line, **style)
+    for axes in panels if firsts else ():
+        low, high = axes.dataLim.intervaly
+        axes.set_yscale("log")
+        axes.set_ylim(low / 1.5, high * 1.5)
+        steps = (1, 2, 5) if high < 300 * low else (1,)
+        axes.yaxis.get_major_locator().set_params(subs=steps)
+        axes.yaxis.set_major_formatter("{x:,g}")
+        axes.yaxis.set_minor_formatter("")
+    panels[0].plot([], [], label="ideal", **style)
 
 
 def _style(index: int) -> dict[str, Any]:

@@ -10,13 +10,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from mpine.errors import InputError, quoted, unknown
+from mpine.files import no_collection
 from mpine.limits import MAX_NESTING
 from mpine.reading.text import error_at, read_text
 
 Place: TypeAlias = tuple[str | int, ...]  # keys and indices from the top of a document
 
 _STRUCTURE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
+_BUT_BRACKETS = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.?)*+"?)++', re.DOTALL)
 _NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}
 _FILLER = re.compile(r"[\s,:]*+")
 
@@ -43,7 +47,11 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return content
 
 
-def parse_json(text: str, parse_int: Callable[[str], Any] = int) -> Any:
+def _require_shallow(text: str) -> None:
+    brackets = np.frombuffer(_BUT_BRACKETS.sub("", text).encode(), np.uint8)
+    opening = np.isin(brackets, list(b"[{"))
+    if np.where(opening, 1, -1).cumsum().max(initial=0) <= MAX_NESTING:
+        return
     depth = 0
     for match in _STRUCTURE.finditer(text):
         depth += _NESTING.get(match[0], 0)
@@ -51,8 +59,13 @@ def parse_json(text: str, parse_int: Callable[[str], Any] = int) -> Any:
             raise error_at(text, match.start(), f"nested deeper than the limit of {MAX_NESTING}")
         if depth < 0:
             break
+
+
+def parse_json(text: str, parse_int: Callable[[str], Any] = int) -> Any:
+    _require_shallow(text)
     try:
-        return json.loads(text, object_pairs_hook=_object, parse_int=parse_int)
+        with no_collection():
+            return json.loads(text, object_pairs_hook=_object, parse_int=parse_int)
     except json.JSONDecodeError as error:
         reason = error.msg.removesuffix(" at")
         raise InputError(f"line {error.lineno}, column {error.colno}: not JSON: {reason}") from None

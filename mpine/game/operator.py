@@ -71,7 +71,6 @@ class PayoffOperator(ABC):
         require_memory(needed, "the payoffs", memory_limit, "; more ranks divide them")
         self.layout = Layout(sizes, players, faced, places)
         self.data, self.linear = np.empty(self.entries), hosted.linear
-        self._make_products()
         for done in hosted.write(self.data, places):
             if report is not None:
                 report(f"setting up: loading payoffs, player {done:,} of {len(players):,}")
@@ -118,15 +117,19 @@ class PayoffOperator(ABC):
     def _block_widths(self, member: int) -> Ints:
         return self.layout.actions[self.layout.opponents[member]]
 
-    def _make_products(self) -> None:
-        self.products = self._new_products()
-        # What each action earns against a profile, less a constant for each player.
-        self.values = self.products.values
+    @cached_property
+    def products(self) -> Blocks:
+        return self._new_products()
+
+    @cached_property
+    def values(self) -> Callable[[Floats], Floats]:
+        """What each action earns against a profile, less a constant for each player."""
+        return self.products.values
 
     def _copy_using(self, data: Floats, linear: Floats) -> Self:
         """For the caller to complete with the layout and scales of these numbers."""
         other = copy(self)
-        for stale in ("_stacks", "_dense", "ties", "_near"):
+        for stale in ("products", "values", "_stacks", "_dense", "ties", "_near"):
             vars(other).pop(stale, None)
         other.data, other.linear = data, linear
         return other
@@ -138,8 +141,11 @@ class PayoffOperator(ABC):
         matrix = self.data[place : place + height * width].reshape(height, width)
         return matrix, self.linear[row : row + height]
 
+    def _for_centring(self) -> Blocks:
+        return self.products
+
     def _centre(self) -> None:
-        found = self.products.centre()
+        found = self._for_centring().centre()
         floors = self._centre_suspects(found) if found.suspects else {}
         self._offsets, self._variances = found.offsets, found.variances
         self.indifferent = found.spans == 0
@@ -194,7 +200,6 @@ class PayoffOperator(ABC):
     def capped(self, times: float, more: float = 0.0) -> Self:
         """A stand-in whose outliers are cut to `times` the floor, plus `more`."""
         capped = self._copy_using(self.data.copy(), self.linear.copy())
-        capped._make_products()
         capped.ranges, capped._variances = self.ranges.copy(), self._variances.copy()
         for member in self.with_outliers:
             cap = times * self.floors[member] + more

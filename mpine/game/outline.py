@@ -49,6 +49,7 @@ class Outline:
     tables_fingerprint: str = ""
     # Long numbers and fractions as a file spelled them, by their size as floats.
     spellings: dict[float, set[str]] = field(default_factory=dict)
+    reading_seconds: float = 0.0  # on the command line, where they are part of the set-up
     whereabouts: Whereabouts = Whereabouts.SENT
 
     def __post_init__(self) -> None:

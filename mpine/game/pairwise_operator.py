@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
@@ -44,6 +44,10 @@ class PairwiseOperator(PayoffOperator):
     def _new_products(self) -> Blocks:
         return kernels.Blocks(self.data, self.linear, self.layout)
 
+    def _for_centring(self) -> Blocks:
+        """Only the widths of the blocks count, so these need not number all players."""
+        return self.products if self.own is self.everyone else self._new_near().products
+
     def linearised(self, profile: Floats) -> tuple[Floats, Floats]:
         return self.values(profile), self._dense
 
@@ -67,8 +71,9 @@ class PairwiseOperator(PayoffOperator):
 
     @cached_property
     def _near(self) -> Self | None:
-        if len(self.known) == len(self.everyone):
-            return None
+        return None if len(self.known) == len(self.everyone) else self._new_near()
+
+    def _new_near(self) -> Self:
         near = self._copy_using(self.data, self.linear)
         near._renumber(self.players, self.opponents, self.layout.places, self.known)
         return near
@@ -82,7 +87,6 @@ class PairwiseOperator(PayoffOperator):
         self.players, self.opponents, self.rows = players, opponents, self.everyone.places(players)
         vars(self).pop("known", None)
         self.layout = Layout(self.everyone.sizes, players, opponents, places)
-        self._make_products()
 
     def of_player(self, player: int, known: Ints | None = None) -> PairwiseOperator:
         """One of the hosted players alone, on the same arrays.
@@ -138,7 +142,8 @@ class PairwisePayoffs(Protocol):
 
     @property
     def row_ranges(self) -> Floats: ...
-    def values(self, profile: Floats) -> Floats: ...
+    @property
+    def values(self) -> Callable[[Floats], Floats]: ...
     def scaled_columns(self) -> tuple[Floats, Floats]: ...
     def dense_rows(self, actions: Ints) -> Floats: ...
     def deviations(self) -> Floats: ...

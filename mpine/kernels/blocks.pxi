@@ -227,6 +227,20 @@ cdef class Blocks:
             self.values_of(p, x, <double *>address(values))
         return values
 
+    def values_of_members(self, profile, members):
+        cdef const double *x = doubles(profile, self.everyone.total)
+        cdef index k, total = 0, count = len(members)
+        cdef const index *chosen = whole_numbers(members, count)
+        for k in range(count):
+            require_within(chosen[k], 0, self.own.count - 1)
+            total += self.own.size(chosen[k])
+        values = unset(total)
+        cdef double *out = <double *>address(values)
+        for k in range(count):
+            self.values_of(chosen[k], x, out - self.own.bounds[chosen[k]])
+            out += self.own.size(chosen[k])
+        return values
+
     def regrets(self, strategies, values, ranges):
         cdef const double *x = doubles(strategies, self.own.total)
         cdef const double *v = doubles(values, self.own.total)

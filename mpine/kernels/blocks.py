@@ -111,6 +111,10 @@ class Blocks:
             values[rows] += (matrices @ profile[columns][:, :, None])[:, :, 0]
         return values
 
+    def values_of_members(self, profile: Floats, members: Ints) -> Floats:
+        """The same for some of the hosted players, at a cost that is in proportion to them."""
+        return self.values(profile)[self.own.indices(members)]
+
     def values_at(self, profiles: Floats) -> Floats:
         """The same, where each hosted player faces its own row of `profiles`."""
         values = self._linear.copy()

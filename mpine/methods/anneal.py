@@ -12,11 +12,15 @@ from mpine import kernels, tuning
 from mpine.arrays import Floats, Places, Segments
 from mpine.engine.goal import lemma_1_tau
 from mpine.engine.monitor import Check, Observation
-from mpine.engine.problem import Problem
+from mpine.engine.problem import Facts, Problem
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.stall import StallRule
 from mpine.randomness import Stream, normal_at
 from mpine.state import State
+
+
+def work_of_annealing(facts: Facts) -> float:
+    return facts.entries + 20 * facts.actions.total
 
 
 class Annealer:
@@ -94,7 +98,7 @@ class _Annealing(Rounds):
         self._stall.begin(round_number)
 
     def work(self) -> float:
-        return self.problem.facts.entries + 20 * self.payoffs.everyone.total
+        return work_of_annealing(self.problem.facts)
 
     def step(self, round_number: int) -> bool:
         cooled = (round_number - self._stall.started) / self._length

@@ -74,7 +74,9 @@ class _Responding(Rounds):
 
     def interval(self, done: int) -> int:
         """The end of an attempt asks for its own check."""
-        return int(min(max(tuning.Checks.work_between / self.work(), 1), self.longest_interval))
+        checks, work = tuning.Checks, self.work()
+        few = min(checks.long_rounds, checks.most_work_between / work)
+        return int(min(max(checks.work_between / work, few, 1), self.longest_interval))
 
     def step(self, round_number: int) -> bool:
         self._has_begun = True

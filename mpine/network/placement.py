@@ -131,7 +131,8 @@ def metis_hosts(opponents: Lists, actions: Ints, ranks: int, only_if_better: boo
     players, edges = len(opponents), interaction_edges(opponents)
     consecutive = Placement(players, ranks)
     is_complete = len(edges) == players * (players - 1) // 2
-    if only_if_better and (is_complete or consecutive.cut(edges) <= ranks):
+    few = max(ranks, tuning.Metis.negligible_cut * len(edges))
+    if only_if_better and (is_complete or consecutive.cut(edges) <= few):
         return None
     import pymetis
 

@@ -36,7 +36,7 @@ def spanning_tree(neighbours: list[Ints]) -> list[int]:
 
 
 class Topology:
-    """The same on every rank. Two ranks are neighbours if any of their players are."""
+    """Two ranks are neighbours if any of their players are. Every rank finds the same."""
 
     def __init__(self, wiring: Wiring, placement: Placement) -> None:
         self.wiring, self.placement = wiring, placement
@@ -44,8 +44,7 @@ class Topology:
         self.neighbours, self.parents = [_NOBODY], [-1]
         self.children: list[list[int]] = [[] for _ in range(self.ranks)]
         if self.ranks > 1:
-            ends = self.host[wiring.links]
-            crossing = ends[ends[:, 0] != ends[:, 1]]
+            crossing = self.host[wiring.between(self.host).links]
             links = simple_edges(crossing[:, 0], crossing[:, 1], self.ranks)
             self.neighbours = list(neighbour_lists(links, self.ranks))
             self.parents = spanning_tree(self.neighbours)

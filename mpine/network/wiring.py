@@ -32,6 +32,13 @@ class Wiring:
             return self.links
         return simple_edges(self.links[:, 0], self.links[:, 1], int(self.links.max(initial=0)) + 1)
 
+    def between(self, host: Ints) -> Wiring:
+        """Only the links whose ends are on different ranks."""
+        kept = host[self.links[:, 0]] != host[self.links[:, 1]]
+        return Wiring(
+            self.links[kept], self.directed, None if self.given is None else self.given[kept]
+        )
+
     def weights(self, beta: float) -> Floats:
         """On each link. By default no row of W passes 1 - beta."""
         if self.given is not None:

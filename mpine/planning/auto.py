@@ -10,19 +10,21 @@ from mpine import tuning
 from mpine.engine.goal import Goal
 from mpine.engine.interleave import Interleave, Member
 from mpine.engine.problem import Facts
-from mpine.methods.anneal import Anneal
+from mpine.methods.anneal import Anneal, work_of_annealing
 from mpine.methods.best_response import BestResponse
 from mpine.methods.consensus.descent import DirectDescent
-from mpine.methods.interior.interior import Interior, factor_bytes
+from mpine.methods.interior.interior import Interior, factors_fit
 from mpine.methods.method import Method
 from mpine.methods.pivoting.pivot import Pivot, can_be_lean
 from mpine.settings import EXACT_EPS
 
+_HASTY = "windows"  # in a huge game, whose last few regrets can take very long
 MEMBERS: dict[str, Method] = {
     "best-response": BestResponse(is_brief=True),
     "interior": Interior(),
     "pivot": Pivot(),
     "lean": Pivot(lean=True),
+    _HASTY: Pivot(lean=True),
     "direct": DirectDescent(direct=True),
     "anneal": Anneal(),
 }
@@ -50,7 +52,26 @@ def suits_interior(
         fewest_actions = constants.interior_from_sparse
     if (pivoting_fits and actions < fewest_actions) or facts.has_outliers:
         return False
-    return is_zero_sum() and factor_bytes(facts) <= memory
+    return is_zero_sum() and factors_fit(facts, memory)
+
+
+def is_huge(facts: Facts) -> bool:
+    """Whether an exact method would show no point for seconds."""
+    return facts.players > 2 and facts.actions.total >= tuning.Auto.huge_from
+
+
+def lineup_if_huge(facts: Facts, is_zero_sum: bool) -> list[Turn]:
+    """Best responses, then `anneal` for a good point soon, and then what is likeliest to end."""
+    constants, a_round = tuning.Auto, work_of_annealing(facts)
+    responding, annealing = (rounds * a_round for rounds in constants.huge_head_starts)
+    share = constants.huge_share
+    turns = [Turn("anneal", -annealing / share, share)]
+    if is_zero_sum:  # best responses cycle, and nearly everyone mixes
+        return [*turns, Turn("direct")]
+    turns.insert(0, Turn("best-response", -(responding + annealing) / share, share))
+    if not can_be_lean(facts):
+        return [*turns, Turn("direct")]
+    return [*turns, Turn(_HASTY), Turn("direct", 0, share)]
 
 
 def lineup(
@@ -100,7 +121,8 @@ def interleaved(
         if isinstance(method, BestResponse):  # that it finds nothing says little
             member = Member(name, method, wait, share, held_to=held_to)
         elif method.traits.exact:
-            member = Member(name, method, wait, share, held_to=held_to, is_essential=must_be_exact)
+            goal = None if name == _HASTY else held_to
+            member = Member(name, method, wait, share, held_to=goal, is_essential=must_be_exact)
         else:
             member = Member(name, method, wait, share, fades=must_be_exact, aims_at=aims_at)
         members.append(member)

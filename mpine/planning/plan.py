@@ -98,6 +98,8 @@ def plan(
             )
         goal = _goal(settings, ROUGH_EPS if settles_for_rough else EXACT_EPS, math.inf)
         relative_eps = goal.relative_eps(facts.ranges)
+        if not (lineup or fits or interior) and auto.is_huge(facts):
+            lineup = auto.lineup_if_huge(facts, is_zero_sum())
         lineup = lineup or auto.lineup(facts, interior, fits, relative_eps, settles_for_rough)
         solver = auto.interleaved(tuple(lineup), relative_eps, settles_for_rough)
         name, rounds = AUTO, Pivot.traits.default_rounds

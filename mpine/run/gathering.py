@@ -47,7 +47,7 @@ def result_fields(
     costs: dict[str, Any] = {
         "messages": problem.net.traffic.messages,
         "bytes": problem.net.traffic.bytes,
-        "setup_seconds": driver.first_check_at - world.began_at,
+        "setup_seconds": game.outline.reading_seconds + driver.first_check_at - world.began_at,
         "wait_seconds": world.waited - driver.waited_in_set_up,
         "peak_memory": _peak_memory(),
         "payoff_rows": payoffs.own.total,

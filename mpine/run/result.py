@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats
+from mpine.files import no_collection
 from mpine.run.record import Record
 from mpine.run.summary import summary
 from mpine.version import __version__
@@ -80,9 +81,10 @@ class Result(Record):
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
-        content = {field.name: getattr(self, field.name) for field in fields(self)}
+        with no_collection():
+            content = {field.name: getattr(self, field.name) for field in fields(self)}
+            content = _with_strategies(content, np.ndarray.tolist)
         del content["history_rows"]
-        content = _with_strategies(content, np.ndarray.tolist)
         header = {"format": RESULT_FORMAT, "version": RESULT_VERSION}
         return {**header, **content, "mpine": __version__}
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from mpine.methods.consensus.start import TakesStart, given_start
 from mpine.methods.method import Method
 from mpine.methods.zero_sum import is_zero_sum
 from mpine.network.layer import Network
+from mpine.network.placement import Placement
 from mpine.network.relays import locally_held
 from mpine.network.topology import Topology
 from mpine.network.wiring import Wiring
@@ -85,7 +87,8 @@ def set_up(
     if resumed is not None and resumed.wiring is not None:
         wiring = resumed.wiring
     elif world.size > 1 or consensus is not None or writes or settings.graph_is_given:
-        wiring, remarks = world.from_root(lambda: wiring_for(game, settings, consensus, opponents))
+        make = partial(wiring_for, game, settings, consensus, opponents)
+        wiring, remarks = _shared(world, make, placement, is_mixed=consensus is not None)
         notes += [remark for remark in remarks if remark not in game.notes]
     else:  # of no use to a lone process
         wiring = _NO_WIRING
@@ -111,9 +114,8 @@ def set_up(
             census.has_outliers,
         )
         lineup = () if resumed is None else resumed.lineup
-        made = plan(
-            request, choice, facts, lambda: is_zero_sum(nearest or payoffs, net, facts), lineup
-        )
+        zero_sum = cache(lambda: is_zero_sum(nearest or payoffs, net, facts))
+        made = plan(request, choice, facts, zero_sum, lineup)
         problem = Problem(
             game=game,
             typed=Typed(game.outline.spellings),
@@ -138,6 +140,23 @@ def set_up(
         made.settings["estimates"] = EVERYONE if local is None else LOCAL
     net.traffic.messages = net.traffic.bytes = 0  # what is counted is solving
     return Setup(request, choice, made, problem, census, notes + made.notes)
+
+
+def _shared(
+    world: World, make: Callable[[], tuple[Wiring, list[str]]], placement: Placement, is_mixed: bool
+) -> tuple[Wiring, list[str]]:
+    """Rank 0 makes the wiring. Unless estimates mix over it, the others get what joins ranks."""
+    if world.size == 1 or is_mixed:
+        return world.from_root(make)
+    kept = []
+
+    def between_ranks() -> tuple[Wiring, list[str]]:
+        wiring, notes = make()
+        kept.append(wiring)
+        return wiring.between(placement.host), notes
+
+    part, notes = world.from_root(between_ranks)
+    return kept[0] if kept else part, notes
 
 
 def _load(

@@ -15,6 +15,7 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.errors import InputError, located
 from mpine.formats.documents import read_document
+from mpine.limits import MAX_PLAYERS
 from mpine.network.wiring import Wiring
 from mpine.reading.text import read_text
 from mpine.run.result import HISTORY_COLUMNS, RESULT_FORMAT, RESULT_VERSION, Result, history_columns
@@ -86,13 +87,15 @@ def read_history(folder: Path) -> Floats:
 
 def read_wiring(folder: Path, directed: bool = False) -> Wiring:
     with located(folder / GRAPH):
+        data = (folder / GRAPH).read_bytes()
         try:
-            rows = [line.split() for line in (folder / GRAPH).read_bytes().splitlines()]
-            links = np.array([row[:2] for row in rows], np.uint32).astype(np.intp).reshape(-1, 2)
-            given = np.array([row[2] for row in rows], float) if rows and rows[0][2:] else None
-        except (ValueError, OverflowError, IndexError):
+            rows = np.loadtxt(io.BytesIO(data), ndmin=2) if data.strip() else np.empty((0, 2))
+            ends = rows[:, :2].reshape(len(rows), 2)
+            if not ((ends >= 0) & (ends < MAX_PLAYERS) & (ends == ends.round())).all():
+                raise ValueError
+        except ValueError:
             raise InputError("expected two player indices a line") from None
-    return Wiring(links, directed, given)
+    return Wiring(ends.astype(np.intp), directed, rows[:, 2] if rows.shape[1] > 2 else None)
 
 
 def read_log(path: Path, required: tuple[str, ...] = ("round",)) -> tuple[list[str], Floats]:

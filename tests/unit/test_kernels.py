@@ -99,6 +99,9 @@ def test_products_with_the_blocks(counts, seed):
         rng.random(game.own.total),
     )
     close(*(each.values(profile) for each in both))
+    close(
+        *(each.values_of_members(profile, np.arange(len(game.own))[::-2].copy()) for each in both)
+    )
     close(*(each.columns(1 + own) for each in both))
     close(*(each.regrets(profile[game.rows], own, game.ranges) for each in both))
     close(*(each.payoffs(profile, game._offsets) for each in both))

@@ -20,12 +20,19 @@ _TO_BOUNDARY = 0.99
 _MOST_CORRECTORS, _ERROR_OVER_MU = 2, 10.0
 _CLEAN_BELOW, _LEAST_MU = 1e-7, 1e-22  # values of mu
 _MOST_SHORT_STEPS = 5
+_BYTES_PER_ENTRY = 30.0  # of the factors, with their indices and the fronts
 
 
 def factor_bytes(facts: Facts) -> float:
     from mpine.methods.interior.ordering import factor_entries  # imports scipy
 
-    return 30.0 * factor_entries(facts.opponents, facts.actions.sizes)
+    return _BYTES_PER_ENTRY * factor_entries(facts.opponents, facts.actions.sizes)
+
+
+def factors_fit(facts: Facts, memory: int) -> bool:
+    """The least that they can take often settles it, without a search through the whole graph."""
+    least = _BYTES_PER_ENTRY * min(4 * facts.entries, facts.actions.total**2)
+    return least <= memory and factor_bytes(facts) <= memory
 
 
 @dataclass(frozen=True)

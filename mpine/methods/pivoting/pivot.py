@@ -83,7 +83,8 @@ class _Pivoting(Rounds):
         if self._phase is Phase.UNCAPPED_PATH and self._digits:
             return decimal_work(actions, self._digits)
         if self._is_sparse:
-            return 1.5e5 + self.problem.facts.entries / 5
+            # A round of a repair is on one window, and reads little of the rest.
+            return 1.5e5 + self.problem.facts.entries / (200 if self._phase is Phase.REPAIR else 5)
         return 1e3 + (actions**2 / 3 if self._tracer else 20 * actions)
 
     def interval(self, done: int) -> int:

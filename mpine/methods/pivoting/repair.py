@@ -14,7 +14,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from mpine import tuning
-from mpine.arrays import Bools, Floats, Ints, Segments
+from mpine.arrays import Bools, Floats, Ints, Segments, distinct
 from mpine.engine.problem import Facts, Problem
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.graphs.edges import interaction_edges, neighbour_lists
@@ -31,6 +31,13 @@ def is_large_and_sparse(facts: Facts) -> bool:
     return facts.has_mean_degree_up_to(tuning.Repair.highest_degree)
 
 
+def _hosted_among(players: Ints, game: PairwiseOperator) -> tuple[Bools, Ints]:
+    """Which of them this rank hosts, and their numbers among the hosted ones."""
+    seats = np.searchsorted(game.players, players).clip(max=len(game.players) - 1)
+    is_hosted = game.players[seats] == players
+    return is_hosted, seats[is_hosted]
+
+
 class _Window:
     """The game among some players, with the others' strategies folded into the linear terms.
 
@@ -39,18 +46,16 @@ class _Window:
 
     def __init__(self, game: PairwiseOperator, members: Ints, profile: Floats, deviations: Floats):
         self.everyone = Segments(game.everyone.sizes[members])
-        seats = np.searchsorted(game.players, members).clip(max=len(game.players) - 1)
-        is_hosted = game.players[seats] == members
-        hosted = seats[is_hosted]
+        is_hosted, hosted = _hosted_among(members, game)
         self.own = Segments(game.own.sizes[hosted])
         self.rows = self.everyone.places(np.flatnonzero(is_hosted))
         self.actions = game.own.indices(hosted)
         self.row_ranges: Floats = game.row_ranges[self.actions]
         self._deviations: Floats = deviations[hosted]
         columns = game.everyone.indices(members)
-        outside = profile.copy()
-        outside[columns] = 0
-        self._linear = game.values(outside)[self.actions]
+        inside, profile[columns] = profile[columns], 0
+        self._linear = game.products.values_of_members(profile, hosted)
+        profile[columns] = inside
         self._matrix = game.dense_rows(self.actions, columns)
         self.entries = self._matrix.size
 
@@ -77,50 +82,59 @@ class Repair:
         self._neighbours = neighbour_lists(edges, players)
         self._tolerance = max(problem.relative_eps, 1e-11) / 2
         self._seed, self._deviations = problem.seed, self._game.deviations()
-        self._flags = self._net.agree(2 * players, add)
         self.point = np.zeros(self._game.own.total)
         self.windows = 0  # that have been tried, in this attempt
 
-    def _survey(self, point: Floats) -> tuple[Bools, Bools]:
-        """Which players have regret, and which mix."""
-        game, flags = self._game, self._flags.buffer.reshape(2, -1)
-        values = game.near.values(self._net.share(point))
-        regrets = -game.own.sum(point * game.own.below_max(values))
-        flags[:] = 0
-        flags[0, game.players] = regrets > self._tolerance * game.ranges
-        flags[1, game.players] = game.own.max(point) < 1 - 1e-12
-        self._flags()
-        return flags[0] > 0, flags[1] > 0
+    def _survey(self, point: Floats, players: Ints, flags: Bools) -> Bools:
+        """Which players have regret, and which mix: `flags`, but for these, who are looked at."""
+        game, net = self._game, self._net.scope()
+        is_hosted, hosted = _hosted_among(players, game)
+        own, x = Segments(game.own.sizes[hosted]), point[game.own.indices(hosted)]
+        values = game.near.products.values_of_members(net.share(point), hosted)
+        found = net.agree(2 * len(players), add)
+        has_regret, mixes = found.buffer.reshape(2, -1)
+        if len(hosted):
+            regrets = -own.sum(x * own.below_max(values))
+            has_regret[is_hosted] = regrets > self._tolerance * game.ranges[hosted]
+            mixes[is_hosted] = own.max(x) < 1 - 1e-12
+        flags = flags.copy()
+        flags[:, players] = found().reshape(2, -1) > 0
+        net.close()
+        return flags
 
     def run(self, guess: Floats, attempt: int) -> Iterator[Used]:
         """Ends with a check. It gives up when it stops gaining."""
         own = self._game.own
         least = 0 if self.windows else tuning.Repair.rounded_away  # a resumed one is not rounded
         self.point = own.normalise(np.where(guess > least * own.spread(own.max(guess)), guess, 0))
-        regretful, mixing = self._survey(self.point)
+        players = len(self._neighbours)
+        flags = self._survey(self.point, np.arange(players), np.zeros((2, players), bool))
         tries: Counter[int] = Counter()
-        fewest, since = len(regretful) + 1, 0
-        while regretful.any() and since < tuning.Repair.patience:
+        fewest, since = players + 1, 0
+        while len(regretful := np.flatnonzero(flags[0])) and since < tuning.Repair.patience:
             self.windows += 1
             key = [self._seed, attempt, self.windows]
             pick, chance = uniform(Stream.WINDOWS, key, 0, 2)
-            joining = [int(np.flatnonzero(regretful)[int(pick * regretful.sum())])]
+            joining = [regretful.item(int(pick * len(regretful)))]
             tries[joining[0]] += 1
-            effort, members = tries[joining[0]], set[int]()
+            effort, members, left = tries[joining[0]], set[int](), len(regretful)
             for growth in range(tuning.Repair.growths):
-                full = self._grow(members, joining, regretful | mixing, effort)
-                trial = yield from self._solve(members, [*key, growth])
+                full = self._grow(members, joining, flags[0] | flags[1], effort)
+                inside = np.array(sorted(members))
+                trial = yield from self._solve(inside, [*key, growth])
                 if trial is None:
                     break
-                after = self._survey(trial)
-                if after[0].sum() < regretful.sum() or chance < tuning.Repair.chance_of_a_step_back:
-                    self.point, (regretful, mixing) = trial, after
+                affected = distinct(np.concatenate((inside, self._neighbours.taken(inside).items)))
+                after = self._survey(trial, affected, flags)
+                after_it = int(np.count_nonzero(after[0]))
+                if after_it < left or chance < tuning.Repair.chance_of_a_step_back:
+                    self.point, flags, left = trial, after, after_it
                     break
                 if full:
                     break
-                joining = np.flatnonzero(after[0] & ~regretful).tolist()  # those whom it upset
-            since = 0 if regretful.sum() < fewest else since + 1
-            fewest = min(fewest, int(regretful.sum()))
+                joining = np.flatnonzero(after[0] & ~flags[0]).tolist()  # those whom it upset
+            since = 0 if left < fewest else since + 1
+            fewest = min(fewest, left)
         self.windows = 0
         yield CHECK
 
@@ -142,11 +156,11 @@ class Repair:
                     room -= int(sizes[other])
         return room <= 0
 
-    def _solve(self, members: set[int], key: list[int]) -> Generator[Used, None, Floats | None]:
+    def _solve(self, members: Ints, key: list[int]) -> Generator[Used, None, Floats | None]:
         """The current point with the window at an equilibrium, if a few attempts find one."""
         net, point = self._net.scope(), self.point.copy()
         profile = net.share.among_everyone(point)
-        window = _Window(self._game, np.array(sorted(members)), profile, self._deviations)
+        window = _Window(self._game, members, profile, self._deviations)
         pooled = net.agree(window.everyone.total, add)
 
         def share(strategies: Floats) -> Floats:
