@@ -210,16 +210,18 @@ def _graph(axes: Any, run: _Run) -> None:
     from matplotlib.collections import LineCollection
 
     folder, _, result = run
-    edges = read_wiring(folder).links if (folder / GRAPH).exists() else np.empty((0, 2), np.intp)
+    has_graph = (folder / GRAPH).exists()
+    count = (folder / GRAPH).read_bytes().count(b"\n") if has_graph else 0
+    edges = read_wiring(folder).links if 0 < count <= _MOST_EDGES else np.empty((0, 2), np.intp)
     players = int(edges.max(initial=0)) + 1
-    is_too_large = len(edges) > _MOST_EDGES or players > len(edges) + 1
+    is_too_large = count > _MOST_EDGES or players > len(edges) + 1
     if is_too_large and result:
         _crowd(axes, result["largest"])
         return
     axes.set_axis_off()
     axes.set_title("communication graph")
     if is_too_large:
-        say(axes, f"{players:,} players and {len(edges):,} edges:\ntoo many to draw")
+        say(axes, "too large to draw")
         return
     places = _layout(edges, players)
     faint = min(1.0, 12 / np.sqrt(len(edges) + 1))

@@ -20,7 +20,8 @@ from mpine.reading.text import error_at, read_text
 Place: TypeAlias = tuple[str | int, ...]  # keys and indices from the top of a document
 
 _STRUCTURE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
-_BUT_BRACKETS = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.?)*+"?)++', re.DOTALL)
+_PLAIN_BYTES = bytes(set(range(256)) - set(b'"[]{}'))
+_LONG = 1000  # characters
 _NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}
 _FILLER = re.compile(r"[\s,:]*+")
 
@@ -47,10 +48,18 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return content
 
 
+def _deepest(text: str) -> int:
+    """Without a loop in Python, since a result may hold millions of lists."""
+    data = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(data.translate(None, _PLAIN_BYTES), np.uint8)
+    is_quote = marks == ord('"')
+    brackets = marks[~(np.logical_xor.accumulate(is_quote) | is_quote)]
+    is_opening = (brackets == ord("[")) | (brackets == ord("{"))
+    return int(np.where(is_opening, 1, -1).cumsum().max(initial=0))
+
+
 def _require_shallow(text: str) -> None:
-    brackets = np.frombuffer(_BUT_BRACKETS.sub("", text).encode(), np.uint8)
-    opening = np.isin(brackets, list(b"[{"))
-    if np.where(opening, 1, -1).cumsum().max(initial=0) <= MAX_NESTING:
+    if len(text) > _LONG and _deepest(text) <= MAX_NESTING:
         return
     depth = 0
     for match in _STRUCTURE.finditer(text):

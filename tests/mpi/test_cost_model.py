@@ -3,7 +3,10 @@
 import pytest
 
 import mpine
+from mpine.graphs.shapes import named_graph
+from tests.cost_model import local_round
 from tests.games import METHODS
+from tests.inside import method_on
 from tests.reference import graph_edges
 
 pytestmark = pytest.mark.mpi(min_size=4)
@@ -69,6 +72,21 @@ def test_descent_on_local_estimates(world, graph):
     assert (result.messages, result.bytes) == traffic(
         (1500, edges, 2 * M), (3, edges, M), (3, edges, 2 * M), (3, tree, report + 1), (1, tree, 3)
     )
+
+
+@pytest.mark.parametrize("partition", ["metis", "consecutive"])
+@pytest.mark.parametrize("graph", ["ring", "grid", "small-world", "scale-free"])
+@pytest.mark.parametrize("each", [1, 50])
+def test_the_counts_of_the_prediction(world, each, graph, partition):
+    players = each * world.size
+    game = mpine.family(f"zero-sum:players={players},actions={M},graph={graph}")
+    with method_on(world, game, method="descent", partition=partition) as method:
+        traffic, host = method.net.traffic, method.net.topology.host
+        before = traffic.messages, traffic.bytes
+        method.step(1)
+        sent = traffic.messages - before[0], (traffic.bytes - before[1]) / 8
+    messages, doubles = local_round(named_graph(graph, players), host, M)
+    assert sent == (messages[world.rank], doubles[world.rank])
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ def assert_same(found, expected, atol=1e-10):
     profiles = (np.concatenate(each.strategies) for each in (found, expected))
     np.testing.assert_allclose(*profiles, atol=atol)
     np.testing.assert_allclose(found.payoffs, expected.payoffs, atol=10 * atol)
+    np.testing.assert_allclose(*(e.history["regret"][-1] for e in (found, expected)), atol=atol)
     assert (found.players, found.game) == (expected.players, expected.game)
 
 
