@@ -75,7 +75,7 @@ class _Tables(Blocks):
         """At the profiles of the last call for values, as is `total_gradient`."""
         return np.add.reduceat(weights[:, None] * self.slopes, self.own.starts)
 
-    def total_gradient(self, weights: Floats) -> Floats:
+    def total_gradient(self, weights: Floats, rounder: float = 0.0) -> Floats:
         return weights @ self.slopes
 
     def payoffs(self, profile: Floats, offsets: Floats) -> Floats:

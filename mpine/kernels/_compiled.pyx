@@ -54,10 +54,10 @@ cdef extern from "sparse.h" nogil:
         const double *own_boosts
         double cooling, foresight, depth, most_pull
     void sparse_values(const Sparse *, index, const double *, double *)
-    void sparse_gradient(const Sparse *, index, const double *, double *)
+    void sparse_gradient(const Sparse *, index, const double *, double, double *)
     void softmax_of_equal_runs(const double *, double *, index, index)
     void adapt(const Adaptive *, index, index, index, const double *, const double *, double *, double *, double *)
-    void sparse_direct(const Sparse *, const Adaptive *, const double *, double *, double *)
+    void sparse_direct(const Sparse *, const Adaptive *, const double *, double, double *, double *)
 
 
 cdef inline void *address(array) noexcept:

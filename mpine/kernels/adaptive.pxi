@@ -36,12 +36,12 @@ cdef class AdaptiveSteps:
         cdef double *total = writable(moves, self.blocks.everyone.total)
         cdef index p
         if self.blocks.sparse.actions:
-            sparse_direct(&self.blocks.sparse, &self.own, x, logits, total)
+            sparse_direct(&self.blocks.sparse, &self.own, x, ROUNDER, logits, total)
             return
         for p in range(self.blocks.own.count):
             self.blocks.gather(p, x)
             self.move(p, x + self.blocks.seat(p), logits + self.blocks.own.bounds[p])
-            self.blocks.scatter(p, total)
+            self.blocks.scatter(p, ROUNDER, total)
 
 
 cdef class LocalSteps(AdaptiveSteps):

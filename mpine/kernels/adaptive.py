@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments
-from mpine.kernels.blocks import Blocks
+from mpine.kernels.blocks import ROUNDER, Blocks
 
 
 class Dials(NamedTuple):
@@ -46,7 +46,7 @@ class AdaptiveSteps:
         self._blocks, self._dials, self._rules = blocks, dials, rules
 
     def _moves(self, y: Floats, x: Floats, profile: Floats) -> tuple[Floats, Floats]:
-        """Those of the own logits, and those addressed to each entry of the profile."""
+        """Those of the own logits, and the weights on Q that give those of the others."""
         own, dials, rules = self._blocks.own, self._dials, self._rules
         dials.taus[:] = np.maximum(rules.cooling * dials.taus, rules.floors)
         a = np.minimum(dials.responses, rules.most_pull / (rules.own_boosts * dials.taus))
@@ -61,13 +61,13 @@ class AdaptiveSteps:
         dials.summed_residuals[:] += g
         dials.summed_largest[:] += own.max(g)
         move = own.spread(rules.own_boosts) * ((a + b * tau) * g + rules.foresight * a * change)
-        return move, self._blocks.total_gradient(-b * x * g * gain)
+        return move, -b * x * g * gain
 
     def direct(self, y: Floats, profile: Floats, moves: Floats) -> None:
         """Move the own logits y in place, and add to the `moves` of the profile's players."""
-        move, others = self._moves(y, profile[self._blocks.rows], profile)
+        move, weights = self._moves(y, profile[self._blocks.rows], profile)
         y += move
-        moves += others
+        moves += self._blocks.total_gradient(weights, ROUNDER)
 
 
 class LocalSteps(AdaptiveSteps):
@@ -95,8 +95,8 @@ class LocalSteps(AdaptiveSteps):
         """From the mixed estimates, the new `logits`, and the look-ahead that is mixed next."""
         estimates, own = self._copies.softmax(mixed), self._own_entries
         profile = np.concatenate((estimates[own], estimates))
-        move, others = self._moves(mixed[own], estimates[own], profile)
-        moved = mixed + self._boosts * others[len(own) :]
+        move, weights = self._moves(mixed[own], estimates[own], profile)
+        moved = mixed + self._boosts * self._blocks.total_gradient(weights)[len(own) :]
         moved[own] += move
         ahead[:] = moved + momentum * (moved - logits)
         logits[:] = moved

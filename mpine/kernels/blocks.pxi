@@ -5,7 +5,7 @@ from mpine.kernels.blocks import Centring
 cdef int LEAST_GAP = blocks_twin.LEAST_GAP, LEAST_EXCESS = blocks_twin.LEAST_EXCESS
 cdef int SURPRISE = blocks_twin.SURPRISE
 cdef double ROUNDED_TIE = blocks_twin.TIE
-cdef index FEWEST_SPARSE_PLAYERS = 64
+cdef double ROUNDER = blocks_twin.ROUNDER
 
 
 cdef inline int64_t exponent_of(double value) noexcept:
@@ -106,10 +106,9 @@ cdef class Blocks:
             require_within(self.widths[p], 0, (len(data) - self.places[p]) // self.own.size(p))
             self.widest = max(self.widest, self.widths[p])
         self.sparse = Sparse(
-            self.data, self.linear, self.hosted, self.lists, self.opponents, self.places, count, 0
+            self.data, self.linear, self.hosted, self.lists, self.opponents, self.places, count,
+            self.everyone.common,
         )
-        if count >= FEWEST_SPARSE_PLAYERS and self.widest:
-            self.sparse.actions = self.everyone.common
         scratch = zeros(3 * self.widest + 1)
         self.gathered = <double *>address(scratch)
         self.kept = data, linear, hosted, lists, widths, others, starts, scratch
@@ -138,24 +137,24 @@ cdef class Blocks:
         for j in range(row, self.own.bounds[p + 1]):
             values[j] += self.linear[j]
 
-    cdef void add_gradient(self, index p, const double *weights, double *total) noexcept:
+    cdef void add_gradient(self, index p, const double *weights, double rounder, double *total) noexcept:
         """Add Q_p' weights_p to a profile."""
         cdef index width = self.widths[p]
         if self.sparse.actions:
-            sparse_gradient(&self.sparse, p, weights + self.own.bounds[p], total)
+            sparse_gradient(&self.sparse, p, weights + self.own.bounds[p], rounder, total)
             return
         memset(self.gathered, 0, 8 * width)
         add_rows(self.gathered, width, self.data + self.places[p], width, NULL, weights + self.own.bounds[p], self.own.size(p))
-        self.scatter(p, total)
+        self.scatter(p, rounder, total)
 
-    cdef void scatter(self, index p, double *total) noexcept:
+    cdef void scatter(self, index p, double rounder, double *total) noexcept:
         """The reverse of `gather`, but it adds."""
         cdef index k, j, opponent
         cdef const double *part = self.gathered
         for k in range(self.lists[p], self.lists[p + 1]):
             opponent = self.opponents[k]
             for j in range(self.everyone.bounds[opponent], self.everyone.bounds[opponent + 1]):
-                total[j] += part[0]
+                total[j] += (part[0] + rounder) - rounder
                 part += 1
 
     cdef bint may_be_uneven(self, index p, double *tops, double *sums, Sizes *sizes) noexcept:

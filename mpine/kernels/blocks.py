@@ -15,6 +15,9 @@ LEAST_GAP, LEAST_EXCESS = 6, 5
 # large random game has one.
 SURPRISE = 10
 TIE = 8 * np.finfo(float).eps  # relative round-off in payoffs that were meant to be equal
+# Adding this and taking it away leaves a multiple of 2^-47. Moves of logits that are so rounded add
+# up exactly, in any order, so that a run does not depend on which players share a rank.
+ROUNDER = 48.0
 
 
 class Layout(NamedTuple):
@@ -129,11 +132,11 @@ class Blocks:
             gradients[members[:, None], columns] = (weights[rows][:, None, :] @ matrices)[:, 0]
         return gradients
 
-    def total_gradient(self, weights: Floats) -> Floats:
-        """The sum of `gradients` over the hosted players."""
+    def total_gradient(self, weights: Floats, rounder: float = 0.0) -> Floats:
+        """The sum of `gradients` over the hosted players, each rounded by adding `rounder`."""
         total = np.zeros(self.everyone.total)
         for _, rows, columns, matrices in self._stacks:
-            each = weights[rows][:, None, :] @ matrices
+            each = (weights[rows][:, None, :] @ matrices + rounder) - rounder
             total += np.bincount(columns.ravel(), each.ravel(), len(total))
         return total
 

@@ -88,7 +88,7 @@ cdef class DescentSteps:
         self.g, self.profile = <double *>address(g), <double *>address(profile)
         self.kept = gains, floors, g, profile
 
-    cdef void move(self, index p, const double *profile, double *y, double *others, double warmth, double a, double b) noexcept:
+    cdef void move(self, index p, const double *profile, double *y, double *others, double rounder, double warmth, double a, double b) noexcept:
         """Player p moves its own logits in y, and adds its moves of the others' to `others`."""
         cdef index j, start = self.blocks.own.bounds[p], stop = self.blocks.own.bounds[p + 1]
         cdef const double *x = profile + self.blocks.seat(p) - start
@@ -101,7 +101,7 @@ cdef class DescentSteps:
         for j in range(start, stop):
             y[j] += (a + b * max(self.floors[j], warmth)) * (g[j] - mean)
             g[j] = -b * x[j] * (g[j] - mean) * self.gains[j]
-        self.blocks.add_gradient(p, g, others)
+        self.blocks.add_gradient(p, g, rounder, others)
 
     def over_graph(self, y, double warmth, double a, double b, out):
         cdef index p, n = self.blocks.everyone.total, rows = self.blocks.own.count
@@ -111,7 +111,7 @@ cdef class DescentSteps:
             memcpy(row, mixed, 8 * rows * n)
         for p in range(rows):
             self.blocks.everyone.softmax(row, self.profile)
-            self.move(p, self.profile, row + self.blocks.seat(p) - self.blocks.own.bounds[p], row, warmth, a, b)
+            self.move(p, self.profile, row + self.blocks.seat(p) - self.blocks.own.bounds[p], row, 0, warmth, a, b)
             row += n
 
     def direct(self, double warmth, double a, double b, y, profile, moves):
@@ -119,7 +119,7 @@ cdef class DescentSteps:
         cdef const double *x = doubles(profile, self.blocks.everyone.total)
         cdef double *total = writable(moves, self.blocks.everyone.total)
         for p in range(self.blocks.own.count):
-            self.move(p, x, logits, total, warmth, a, b)
+            self.move(p, x, logits, total, ROUNDER, warmth, a, b)
 
 
 cdef class AnnealingSteps:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments, largest_size, positions
-from mpine.kernels.blocks import Blocks
+from mpine.kernels.blocks import ROUNDER, Blocks
 
 
 def look_ahead(logits: Floats, previous: Floats, momentum: float, out: Floats) -> None:
@@ -71,7 +71,7 @@ class DescentSteps:
         x = profile[blocks.rows]
         g = self._residuals(blocks.values(profile), x, y, tau)
         y += (a + b * tau) * g
-        moves -= blocks.total_gradient(b * x * g * self._gains)
+        moves -= blocks.total_gradient(b * x * g * self._gains, ROUNDER)
 
 
 class AnnealingSteps:

@@ -42,7 +42,7 @@ cdef class ResidualSteps:
             for j in range(size):
                 part[j] -= mean
             part += size
-        self.blocks.scatter(player, row)
+        self.blocks.scatter(player, 0, row)
 
     def over_graph(self, y, double a, double b, out):
         cdef index player, n = self.blocks.everyone.total, rows = self.blocks.own.count

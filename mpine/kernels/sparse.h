@@ -1,4 +1,4 @@
-/* Many players with the same few actions, where the loops of vectors.h would hardly get going.
+/* Players who all have the same few actions, where the loops of vectors.h would hardly start.
  * Each function is spelled out for each number of actions, and reads a profile where it lies. */
 #define INLINE static inline __attribute__((always_inline))
 #define MOST_ACTIONS 8
@@ -43,9 +43,9 @@ INLINE void products_of(const Sparse *game, ptrdiff_t p, const int n, const doub
     for (int r = 0; r < n; r++) out[r] = TOTAL(sums[r]) + rest[r];
 }
 
-/* total += Q_p' weights */
+/* total += Q_p' weights, each entry rounded as `total_gradient` in blocks.py says. */
 INLINE void add_transposed(const Sparse *game, ptrdiff_t p, const int n, const double *weights,
-                           double *restrict total) {
+                           double rounder, double *restrict total) {
     const double *block = game->data + game->places[p];
     const ptrdiff_t width = n * (game->lists[p + 1] - game->lists[p]);
     const int whole = n - n % 4;
@@ -54,12 +54,12 @@ INLINE void add_transposed(const Sparse *game, ptrdiff_t p, const int n, const d
         for (int j = 0; j < whole; j += 4) {
             four sum = weights[0] * FOUR(block + j);
             for (int r = 1; r < n; r++) sum += weights[r] * FOUR(block + r * width + j);
-            FOUR(theirs + j) += sum;
+            FOUR(theirs + j) += (sum + rounder) - rounder;
         }
         for (int j = whole; j < n; j++) {
             double sum = weights[0] * block[j];
             for (int r = 1; r < n; r++) sum += weights[r] * block[r * width + j];
-            theirs[j] += sum;
+            theirs[j] += (sum + rounder) - rounder;
         }
     }
 }
@@ -74,8 +74,8 @@ CLONED static void sparse_values(const Sparse *game, ptrdiff_t p, const double *
 }
 
 CLONED static void sparse_gradient(const Sparse *game, ptrdiff_t p, const double *weights,
-                                   double *restrict total) {
-#define GRADIENT(n) add_transposed(game, p, n, weights, total)
+                                   double rounder, double *restrict total) {
+#define GRADIENT(n) add_transposed(game, p, n, weights, rounder, total)
     FOR_EACH_SIZE(game->actions, GRADIENT)
 }
 
@@ -141,18 +141,18 @@ INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdi
 }
 
 INLINE void adapt_all(const Sparse *game, const Adaptive *own, const int n, const double *profile,
-                      double *y, double *moves) {
+                      double rounder, double *y, double *moves) {
     double g[MOST_ACTIONS], change[MOST_ACTIONS];
     for (ptrdiff_t p = 0; p < game->count; p++) {
         products_of(game, p, n, profile, g);
         adapt(own, p, n * p, n, game->linear, profile + n * game->hosted[p], y + n * p, g, change);
-        add_transposed(game, p, n, g, moves);
+        add_transposed(game, p, n, g, rounder, moves);
     }
 }
 
 /* `AdaptiveSteps.direct` */
 CLONED static void sparse_direct(const Sparse *game, const Adaptive *own, const double *profile,
-                                 double *y, double *moves) {
-#define DIRECT(n) adapt_all(game, own, n, profile, y, moves)
+                                 double rounder, double *y, double *moves) {
+#define DIRECT(n) adapt_all(game, own, n, profile, rounder, y, moves)
     FOR_EACH_SIZE(game->actions, DIRECT)
 }

@@ -75,6 +75,15 @@ def test_exact_methods_find_the_same_equilibrium(world, spec, side, method):
     assert_same(placed, alone, 1e-6)
 
 
+@pytest.mark.parametrize("options", [{}, {"direct": True}, {"direct": True, "graph": "ring"}])
+def test_round_off_is_not_magnified_on_the_way_to_an_answer(world, options):
+    """Play circles for hundreds of rounds, which would turn one bit into the third digit."""
+    game = mpine.family("zero-sum", graph=shuffled_grid(12))
+    alone, placed = (mpine.solve(game, "descent", comm=c, **options) for c in (None, world))
+    assert (placed.converged, placed.rounds) == (True, alone.rounds)
+    assert_same(placed, alone, 1e-14)
+
+
 def test_a_shuffled_grid_sends_about_what_an_ordered_one_does(world):
     options = {"direct": True, "max_rounds": 100, "fixed_rounds": True, "comm": world}
     ordered = mpine.solve(mpine.family("zero-sum:players=1600,graph=grid"), "descent", **options)

@@ -192,7 +192,7 @@ def test_adaptive_and_residual_steps(counts, seed):
 
 
 @pytest.mark.parametrize("actions", range(1, 10))
-def test_many_players_with_few_actions_have_loops_of_their_own(actions):
+def test_players_with_the_same_few_actions_have_loops_of_their_own(actions):
     whole = mpine.family(f"random:players=200,actions={actions},graph=scale-free")
     game, rng = operator_of(whole, np.delete(range(200), [0, 50])), np.random.default_rng(actions)
     profile, start = rng.random(game.everyone.total), 3 * rng.normal(size=game.own.total)
