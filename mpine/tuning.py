@@ -18,7 +18,7 @@ class Checks:
     work_in_a_second = 4e9
     work_between = 1e8
     long_rounds = 20  # between checks, where that is more work than the above,
-    most_work_between = 2e9  # but no more than this
+    most_work_between = 3.6e9  # but no more than this
     intervals = (1, 2, 5, 10, 20, 50, 100)  # rounds
     work_of_one_factorisation = 3e10  # rows x columns^2; a larger one goes by panels
     panel_width = 512

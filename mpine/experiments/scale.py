@@ -52,7 +52,8 @@ class Scaling(Plan):
         chosen["weak"] |= chosen["players_per_rank"] is not None
         each = chosen["players_per_rank"] = chosen["players_per_rank"] or 1
         name, keys = parse_family(chosen["game"]) if is_family(chosen["game"]) else ("", {})
-        has_players = not name or graph_file(keys) or "--on" in chosen["passed_on"]
+        is_on_a_graph = any(word.partition("=")[0] == "--on" for word in chosen["passed_on"])
+        has_players = not name or graph_file(keys) or is_on_a_graph
         if has_players and chosen["weak"]:
             raise InputError(
                 "--weak sets the number of players, so GAME must be a family on a built-in graph"

@@ -24,6 +24,9 @@ class EdgePayoffs(GraphPayoffs):
         super().__init__(outline.actions, pairs.opponents(len(outline.actions)))
         self._tables, self._weights = tables, pairs.by_arc(self.opponents)
 
+    def parameters(self) -> list[Floats | Ints | None]:
+        return [*self._tables, *self._weights]
+
     def blocks(self, arcs: Ints, players: Ints) -> Floats:
         height = self.actions.sizes.item(players[0])
         roles = zip(self._weights, self._tables, strict=True)

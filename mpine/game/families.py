@@ -228,6 +228,11 @@ class _FamilyPayoffs(GraphPayoffs):
             return super().__reduce_ex__(protocol)
         return _payoffs_of, (format_family(self._name, self._keys),), {"sign": self.sign}
 
+    def parameters(self) -> list[Floats | Ints | None]:
+        numbers = [self._keys.get(key, 2) for key in ("p", "rho")]
+        whole = [list(FAMILIES).index(self._name), self._keys["seed"]]
+        return [np.array(numbers, float), np.array(whole), self._weights]
+
     def blocks(self, arcs: Ints, players: Ints) -> Floats:
         if self._name == "intersection":
             blocks = INTERSECTION_TABLE / self.opponents.lengths[players, None, None]

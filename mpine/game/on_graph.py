@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from copy import copy
@@ -33,6 +34,23 @@ class GraphPayoffs(ABC):
     @abstractmethod
     def blocks(self, arcs: Ints, players: Ints) -> Floats:
         """Q_ik for each of these arcs, which have one shape. `players` has the i of each."""
+
+    @abstractmethod
+    def parameters(self) -> list[Floats | Ints | None]:
+        """What `blocks` depends on, beside the graph."""
+
+    def checksum(self) -> int:
+        """Ranks that each drew a graph without a seed would otherwise mistake their messages."""
+        checksum = int(self.sign < 0)
+        for array in (
+            self.opponents.lengths,
+            self.opponents.items,
+            self.linear,
+            *self.parameters(),
+        ):
+            if array is not None:
+                checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
+        return checksum
 
     def matrices(self, players: Ints) -> Floats:
         """Of players with one shape, by player, own action, opponent and opponent's action."""

@@ -191,6 +191,7 @@ cdef class Blocks:
         cdef Sizes sizes
         memset(&sizes, 0, sizeof(Sizes))
         for p in range(count):
+            PyErr_CheckSignals()
             height, width, matrix = self.own.size(p), self.widths[p], self.data + self.places[p]
             linear = self.linear + self.own.bounds[p]
             if self.may_be_uneven(p, first, mean, &sizes):

@@ -22,6 +22,7 @@ def digests_of(parts):
     digests, sha256 = PyBytes_FromStringAndSize(NULL, 32 * players), hashlib.sha256
     cdef char *out = PyBytes_AsString(digests)
     for player in range(players):
+        PyErr_CheckSignals()
         total = 0
         for k in range(count):
             total += lengths[k][player]

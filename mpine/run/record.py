@@ -41,13 +41,13 @@ class Record:
     advice: str | None = None
     regret_in_play: float | None = None
     kernels: str = "numpy"
-    partition: str = "consecutive"
     round_bytes: float | None = None
     equilibria: list[dict[str, Any]] | None = None
     complete: bool | None = None
     continua: list[list[int]] | None = None
     exact: dict[str, Any] | None = None
     history_rows: Any = ()  # stored in history.csv, and not in result.json
+    partition: str = "consecutive"
 
     @property
     def converged(self) -> bool:

@@ -15,6 +15,7 @@ from mpine.engine.findings import Findings
 from mpine.engine.problem import Facts, Problem
 from mpine.errors import InputError, unknown
 from mpine.game.model import Game
+from mpine.game.on_graph import GraphPayoffs
 from mpine.game.operator import PayoffOperator
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.game.payoffs import HostedPayoffs
@@ -176,7 +177,9 @@ def _load(
 
 def _require_one_job(world: World, game: Game, request: Request) -> None:
     if world.size > 1:
-        asked = world.gather_all((zlib.crc32(game.outline.actions.sizes.data), request.stored()))
+        shape = zlib.crc32(game.outline.actions.sizes.data)
+        whole = game.payoffs_of.checksum() if isinstance(game.payoffs_of, GraphPayoffs) else None
+        asked = world.gather_all((shape, whole, request.stored()))
         if any(each != asked[0] for each in asked):
             raise InputError(
                 "the ranks were given different games or settings; all must be the same"

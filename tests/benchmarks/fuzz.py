@@ -82,6 +82,11 @@ def samples():
     for seed, case in enumerate(product(tables.LAYOUTS, tables.LABELS)):
         kind = tables.TEXTS[seed % len(tables.TEXTS)]
         yield tables.as_text(tables.table_case(seed, *case)[0], kind)[1].encode()
+    yield b"# a\n0 1 {'weight': 2}\n(0, 1) 2 {}"
+    yield b",a,b\na,0,1\nb,1,0"
+    yield b"%%MatrixMarket matrix coordinate real symmetric\n4 4 2\n2 1 0.5\n4 3 1"
+    yield b'graph [ node [ id 0 label "c" ] node [ id 1 ] edge [ source 0 target 1 weight 2 ] ]'
+    yield b'<graphml><graph><node id="c"/><edge source="c" target="1"/></graph></graphml>'
     yield b"V,2\n\nd,a,b\na,,4\nb,6,"
     file = io.BytesIO()
     if FORMAT == "npy":

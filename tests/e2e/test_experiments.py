@@ -57,6 +57,25 @@ def test_weak_scaling_records_convergence_and_marks_oversubscription(tmp_path):
     assert re.search(r"converged +rounds +seconds\n.* 1 of 1 +24 .* oversubscribed", done.stdout)
 
 
+def test_weak_scaling_at_a_real_load_picks_a_method_that_scales(tmp_path):
+    options = ["--weak", "--players-per-rank=150", "--repeats=1", "--rounds=20", "--out", tmp_path]
+    done = mpine("scale", "zero-sum:players=9,graph=grid", "--ranks=1,2", *options)
+    assert "players=9 is not used" in done.stderr
+    one, two = rows_of(tmp_path / "scale.csv")
+    assert [(row["players"], row["method"]) for row in (one, two)] == [
+        ("150", "descent"),
+        ("300", "descent"),
+    ]
+    assert float(two["setup_seconds"]) > 0
+    efficiency = float(one["seconds_per_round"]) / float(two["seconds_per_round"])
+    gains = [
+        float(row[name])
+        for row in rows_of(tmp_path / "summary.csv")
+        for name in ("speedup", "efficiency")
+    ]
+    assert gains == pytest.approx([1, 1, 2 * efficiency, efficiency])
+
+
 def test_a_failed_cell_stays_failed_until_retried(tmp_path):
     command = ["scale", "random:players=2", "--ranks=1,3", "--repeats=1", "--out", tmp_path]
     assert mpine(*command).returncode == 3

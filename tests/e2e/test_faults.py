@@ -75,8 +75,8 @@ def test_a_signal_gives_the_best_point_a_checkpoint_and_exit_4(tmp_path, number,
 SLOW_SET_UP = """
 import sys, time, mpine.game.families as families
 from mpine.cli.main import main
-draw = families._random_block
-families._random_block = lambda *arguments: time.sleep(0.01) or draw(*arguments)
+draw = families.uniform_by_pair
+families.uniform_by_pair = lambda *arguments: time.sleep(0.1) or draw(*arguments)
 sys.exit(main(["random:players=1000000,graph=ring"]))
 """
 

@@ -179,3 +179,15 @@ def test_only_rank_0_need_hold_the_answer(world):
         assert_same(result, mpine.solve(game))
     else:
         assert (result.strategies, result.payoffs, result.players) == ([], [], [])
+
+
+def test_ranks_that_made_different_games_on_a_graph_are_refused(world):
+    rank, table = world.rank, np.eye(2)
+    for game in (
+        mpine.Game.from_graph(shuffled_grid(4, seed=rank), table),
+        mpine.Game.from_graph(EDGES, table + rank),
+        mpine.Game.from_graph(EDGES, table, linear=[0, rank]),
+        mpine.family(f"random:players=9,seed={rank}"),
+    ):
+        with pytest.raises(mpine.InputError, match="different games"):
+            mpine.solve(game, comm=world)

@@ -157,3 +157,21 @@ def test_a_large_result_is_summarised_and_is_still_whole():
         assert np.array(each.strategies).tolist() == [[1, 0]] * 2500
         assert each.payoffs[:2] == [13, 17]
         assert each.players[-1] == {"name": "2499", "actions": ["stag", "hare"]}
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "regret"),
+    [("coordination", "best-response", 0), ("zero-sum", "anneal", 0.05)],
+)
+def test_the_default_has_a_good_point_of_a_huge_game_within_100_rounds(name, first, regret):
+    result = mpine.solve(
+        mpine.family(f"{name}:players=30000,graph=grid"), max_rounds=100, memory_limit="200MB"
+    )
+    assert result.method == first
+    assert result.relative_regret <= regret
+
+
+def test_the_plot_of_a_large_run_shows_how_its_players_mix(run):
+    assert run("coordination:players=12000,actions=2,graph=grid", "--out", "run")[0] == 0
+    assert run("plot", "run", "--format", "svg")[0] == 0
+    assert "how 12,000 players mix" in Path("run/plot.svg").read_text()

@@ -145,7 +145,8 @@ class ConsensusRounds(Rounds):
     def _local_work(self) -> float:
         holdings = self.columns.holdings
         numbers = int(holdings.rows @ holdings.row_widths)
-        return _ARRAYS_PER_ESTIMATE * numbers + self.problem.facts.entries
+        heard = self.channel.round_bytes / 8  # among neighbours' neighbours, these are most of it
+        return 45 * numbers + 6 * heard + 2 * self.problem.facts.entries
 
     def first_estimates(self) -> Floats:
         """As probabilities: the user's start, or else and after a restart at random."""
