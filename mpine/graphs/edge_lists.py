@@ -18,12 +18,14 @@ from mpine.phrases import counted
 from mpine.reading.numbers import parse_number
 
 _FIRST_REMARKS = re.compile(r"(?:[ \t]*+(?:[#%].*+)?\n)*+")
+_REMARK = re.compile(r'\s*+"?(?:[#%]|sep=)')
 _WHOLE = r"(?:0|[1-9][0-9]{0,17}+)"
 _ONLY_PAIRS = re.compile(rf"(?:\s*+{_WHOLE}(?:[ \t]++|, ?){_WHOLE}[ \t]*+(?:\n|\Z))++\s*+")
 _ATTRIBUTES = re.compile(r"[\s,;|]\{(?:'.*+|\})\Z")  # NetworkX's dictionary
 _WEIGHT = re.compile(r"[{ ]'weight': (?:np\.\w++\()?([^,(){}]*+)")
 _WORD = re.compile(r'"([^"]*+)"|(\([^()]*+\)(?!\S)|\S++)')  # a node of a grid is "(0, 1)"
 _ENCLOSED = re.compile(r'"[^"]*+"|\([^()]*+\)')
+_OPEN_QUOTE = re.compile(r'(?<![^\s,;|])"')
 _LATER_REMARK = re.compile(r'(?:"[^"]*+"|[^"#]|#(?<=[^\s0-9]#))*+')
 _DECIMAL_COMMA = re.compile(r"[^\s,]++ ++[^\s,]++ ++-?[0-9]++,[0-9]++")
 _MOST_WORDS, _MOST_HEADINGS = 40, 20
@@ -48,6 +50,8 @@ def parse_edge_list(text: str, players: Collection[str] = ()) -> UserGraph:
     above: list[_Row] = []
     while len(rows) > 1 and len(above) < _MOST_HEADINGS and _is_heading(rows, players):
         above.append(rows.pop(0))
+        if names_the_ends(above[-1].cells):
+            break
     if not rows:
         raise InputError("expected two nodes a line, but there are only comments")
     columns = _columns(above, rows, players)
@@ -68,12 +72,9 @@ def _rows(text: str, players: Collection[str]) -> tuple[list[_Row], list[str]]:
     later_remarks, has_weights = 0, "'weight': " in text
     for number, line in enumerate(text.split("\n"), 1):
         line = line.strip(" ")
-        if line.lstrip("\t").lstrip('"').startswith(("#", "%", "sep=")) and not _names(
-            line, players
-        ):
+        if _REMARK.match(line) and not _names(line, players):
             later_remarks += bool(rows)
-        elif line.strip("\t ,;|"):
-            row = _row(number, line, has_weights)
+        elif any((row := _row(number, line, has_weights)).cells):
             rows.append(_with_names_joined(row, players) if players else row)
     if later_remarks and not players:
         return rows, [f"the graph has {counted(later_remarks, 'comment')} among its edges"]
@@ -94,6 +95,8 @@ def _row(number: int, line: str, has_weights: bool) -> _Row:
         line = line[: kept.end()]
     line = line.rstrip("\t ,;|")
     bare = _ENCLOSED.sub("", line)
+    if _OPEN_QUOTE.search(bare):
+        raise InputError(f"line {number}: a name in quotes does not end on this line")
     delimiter = next((mark for mark in "\t;,|" if mark in bare), None)
     if delimiter is None or _DECIMAL_COMMA.fullmatch(line):
         cells = [inside or word for inside, word in _WORD.findall(line)]
@@ -168,7 +171,7 @@ def _is_apart(rows: list[_Row]) -> bool:
 def _is_heading(rows: list[_Row], players: Collection[str]) -> bool:
     """Whether the first row is a title or the columns' headings."""
     first, last = rows[0].cells, rows[-1].cells
-    if len(first) > 2 and first[0] == "":
+    if len(first) > 2 and first[0] == "" and rows[1].cells[0] != "":  # above pandas' row numbers
         return True
     are_numbers = [[_number(cell) is not None for cell in cells] for cells in (first, last)]
     if players:

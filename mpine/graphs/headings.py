@@ -42,6 +42,10 @@ def edge_columns(headings: Sequence[str], third_is_weight: bool) -> EdgeColumns:
     ends = columns[:2]
     if names_the_ends(headings):
         ends = _found(_SOURCE, headings) + _found(_TARGET, headings)
+    elif any(headings[k].lower() == "weight" for k in ends):
+        raise InputError(
+            "expected two columns of nodes beside the weight, as 'source' and 'target'"
+        )
     others = [k for k in columns if k not in ends]
     weights = [k for k in _found(_WEIGHT, headings) if k in others]
     if len(weights) > 1:

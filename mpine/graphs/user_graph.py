@@ -14,10 +14,9 @@ from mpine.arrays import Floats, Ints
 from mpine.errors import InputError, quoted
 from mpine.limits import MAX_EDGES, MAX_PAYOFF, MAX_PLAYERS, require_at_most
 from mpine.phrases import counted
+from mpine.reading.numbers import parse_number
 
 _PLAIN_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
-# As MATLAB and NumPy write whole numbers.
-_WHOLE_FLOAT = re.compile(r"-?[0-9]{1,15}(?:\.0*|\.[0-9]{1,20}[eE]\+?0*(?:1[0-4]|[0-9]))")
 
 
 class Form(Enum):
@@ -99,15 +98,20 @@ def of_named_ends(ends: Sequence[str], players: Collection[str] = (), **more: An
     if None not in numbers:
         return of_numbered_ends(np.array(numbers, np.intp)[pairs], **more)
     tails, heads = pairs.T.copy()
-    return UserGraph(list(nodes), tails, heads, **more)
+    graph = UserGraph(list(nodes), tails, heads, **more)
+    words = [name for name in nodes if parse_number(name) is None]
+    if not players and 0 < len(words) < len(nodes) / 4:  # a missing value, perhaps
+        return graph.noting(f"most nodes of the graph are numbers, but one is {quoted(words[0])}")
+    return graph
 
 
 def _whole_number(word: str, players: Collection[str]) -> int | None:
     if _PLAIN_WHOLE.fullmatch(word):
         return int(word)
-    if _WHOLE_FLOAT.fullmatch(word) and word not in players and float(word).is_integer():
-        return int(float(word))
-    return None
+    # MATLAB and NumPy write 1.0e+00. A word of plain digits, such as 007, is a name.
+    number = None if word in players or (word.isascii() and word.isdigit()) else parse_number(word)
+    is_whole = number is not None and number.is_integer() and abs(number) < 1e15 and "/" not in word
+    return int(number) if number is not None and is_whole else None
 
 
 def of_matrix(matrix: Any, names: list[str] | Ints) -> UserGraph:

@@ -142,6 +142,8 @@ def file(tmp_path):
         ("a,b\nc,d", "abcd", "read as an edge"),
         ("source target time\n1 2 1999\n2 3 2001", "123", "passed over 'time'"),
         ("0 1 1\n1 0 0\n1 0 0", "012", "adjacency matrix"),
+        ("1 2\n2 3\n3 4\n4 ?", "1234?", "one is '?'"),
+        ("1E+00 1\n2 3\n3 2.0", "123", "1 loop"),
         ("1 1\n2 3\n3 2", "123", "1 loop"),
         ("a b 2\nb c 0", "abc", "multiplied by its weight"),
         ('graph [ node [ id 1 label "x" ] node [ id 2 label "x" ] edge [ source 1 target 2 ]'
@@ -165,6 +167,10 @@ def test_what_was_assumed_is_said(file, text, names, note):
         ),
         ("source,target\na,b\n,c", "line 3: .*one is empty"),
         ("source,target,weight\na,b,1\nb,c,", "line 3: expected two nodes and a weight"),
+        ("from to\n1 a b\n\xa0\n{}", "line 2: expected two nodes"),
+        ("source,target,weight\n,,kg\na,b,1\nb,c,2", "line 2: .*one is empty"),
+        ("target,weight\na,1\nb,2", "line 1: expected two columns of nodes"),
+        ('a,b\n"b\nc",d', "line 2: a name in quotes does not end"),
         ("a a", "at least two nodes"),
         ("# nothing", "only comments"),
         ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 1 1", "2 x 3"),
@@ -180,7 +186,7 @@ def test_a_bad_graph_is_refused_with_its_cause(file, text, words):
         mpine.family("random", graph=file(text))
 
 
-@given(st.text('ab01 ,;\t\n"#{}().-e', max_size=30))
+@given(st.text('ab01 ,;\t\n"#{}().-e\xa0', max_size=30))
 def test_any_text_is_a_graph_or_is_refused(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "any.edges"
     path.write_text(text)
