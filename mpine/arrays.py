@@ -124,10 +124,13 @@ class Segments:
     def softmax(self, logits: Floats) -> Floats:
         return self.normalise(np.exp(self.below_max(logits)))
 
-    def split(self, values: NDArray[_Scalar], most: int | None = None) -> list[NDArray[_Scalar]]:
-        """A view for each segment, or for each of the first so many."""
+    def slices(self, most: int | None = None) -> list[slice]:
+        """Of each segment, or of each of the first so many."""
         bounds = self.bounds[: None if most is None else most + 1].tolist()
-        return list(map(values.__getitem__, map(slice, bounds, bounds[1:])))
+        return list(map(slice, bounds, bounds[1:]))
+
+    def split(self, values: NDArray[_Scalar], most: int | None = None) -> list[NDArray[_Scalar]]:
+        return list(map(values.__getitem__, self.slices(most)))
 
 
 class Lists:

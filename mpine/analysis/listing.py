@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -16,6 +17,7 @@ from mpine.engine.driver import Driver
 from mpine.engine.findings import Equilibrium, Findings
 from mpine.engine.problem import Problem
 from mpine.engine.search import SEARCH
+from mpine.files import no_collection
 from mpine.game.rational import Mixture
 from mpine.game.spellings import written
 from mpine.network.world import World
@@ -69,7 +71,8 @@ class Listing:
         if cut_by:
             notes += findings.warnings
         found = self._all_found()
-        entries = self._entries(found, notes)
+        with no_collection():
+            entries = self._entries(found, notes)
         kept = [k for k, entry in enumerate(entries) if self._is_certified(entry)]
         # A near tie is rightly dropped. An equilibrium that only round-off fails leaves a gap.
         for k in set(range(len(entries))).difference(kept):
@@ -195,13 +198,20 @@ class Listing:
                         notes.append(note)
                     if isinstance(reason, TooLate):
                         break
-        by_rank = self._world.gather_all([(each.regrets, each.payoffs) for each in found])
-        facts, entries = self._problem.facts, []
-        for each, fractions, *parts in zip(found, exact, *by_rank, strict=True):
-            regret, relative, in_play = map(max, zip(*(own for own, _ in parts), strict=True))
+        if not found:
+            return []
+        mine = (
+            np.array([each.regrets for each in found]),
+            np.array([each.payoffs for each in found]),
+        )
+        regrets, payoffs = zip(*self._world.gather_all(mine), strict=True)
+        figures = zip(np.max(regrets, axis=0).tolist(), np.hstack(payoffs).tolist(), strict=True)
+        blocks, entries = self._problem.facts.actions.slices(), []
+        for each, fractions, (largest, earned) in zip(found, exact, figures, strict=True):
+            regret, relative, in_play = largest
             entry = {
-                "strategies": facts.actions.split(each.profile),
-                "payoffs": [payoff for _, payoffs in parts for payoff in payoffs.tolist()],
+                "strategies": [each.profile[block] for block in blocks],
+                "payoffs": earned,
                 "regret": regret,
                 "relative_regret": relative,
                 "regret_in_play": in_play,
@@ -222,7 +232,7 @@ def _standing(entry: Fields, profile: Floats, unit: float) -> tuple[float, bytes
     Numbers from 0 up are in the order of their bytes, which are far quicker to compare.
     """
     total = float(sum(entry["payoffs"]))
-    if abs(total) < unit / np.finfo(float).eps:
+    if abs(total) < unit / sys.float_info.epsilon:
         total = round(total / unit) * unit
     return total, np.abs(profile).astype(">f8").tobytes()
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints
 from mpine.engine.problem import Problem
 from mpine.errors import InputError
 from mpine.kernels import FeasibleSet
@@ -166,10 +165,6 @@ class PlayerView:
         return projected
 
 
-def blocks_of_row(actions: Segments) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(actions.bounds.tolist())]
-
-
 def new_agent(kind: type[Agent], problem: Problem, player: int, everyone: list[slice]) -> Agent:
     """`everyone` is the blocks of an estimate of everyone, which the agents share."""
     agent, local = object.__new__(kind), problem.local
@@ -179,7 +174,7 @@ def new_agent(kind: type[Agent], problem: Problem, player: int, everyone: list[s
         known = local[player]
         agent._mpine = PlayerView(problem, player, known)
         agent.blocks = dict(
-            zip(known.tolist(), blocks_of_row(agent._mpine.payoffs.everyone), strict=True)
+            zip(known.tolist(), agent._mpine.payoffs.everyone.slices(), strict=True)
         )
     agent.player, agent.own = player, agent.blocks[player]
     agent.tau, agent.state = agent._mpine.tau, {}

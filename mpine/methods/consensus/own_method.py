@@ -16,7 +16,7 @@ import numpy as np
 from mpine.arrays import Floats, Ints
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, UserCodeError, located, quoted
-from mpine.methods.consensus.agent import Agent, blocks_of_row, new_agent, project_simplex
+from mpine.methods.consensus.agent import Agent, new_agent, project_simplex
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
 from mpine.methods.consensus.transformed import estimate_counts
 from mpine.methods.method import Rounds
@@ -46,7 +46,7 @@ class _Agents(ConsensusRounds):
     def __init__(self, method: AgentMethod, problem: Problem) -> None:
         super().__init__(method, problem)
         self.estimates[:] = self.first_estimates()
-        blocks = blocks_of_row(self.payoffs.everyone) if problem.local is None else []
+        blocks = self.payoffs.everyone.slices() if problem.local is None else []
         counts, by_player = self.columns.by_player.sizes, self.channel.by_player
         # Each player's estimates, and what mixing makes of them, as a matrix of its own.
         self._kept, self._mixed = (
