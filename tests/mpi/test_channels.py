@@ -76,6 +76,11 @@ def test_each_channel_draws_its_own_noise_on_any_number_of_ranks(world):
         with set_up_on(comm, GAME, **OPTIONS) as (ranks, setup):
             method = Tracking(faults=(Noise(1.0),)).begin(setup.problem)
             method.estimates[:] = 0
-            heard.append([ranks.joined(each.mix(1)) for each in (method.channel, method.tracker)])
+            heard.append(
+                [
+                    np.concatenate(ranks.gather_all(each.mix(1)))
+                    for each in (method.channel, method.tracker)
+                ]
+            )
     assert np.array_equal(*heard)
     assert abs(np.corrcoef(*heard[0])[0, 1]) < 0.4
