@@ -27,6 +27,8 @@ def operator_of(game, players=None):
 
 @contextmanager
 def set_up_on(comm, game, **options):
+    """Unless they ask otherwise, tests can join the ranks' parts end to end."""
+    options = {"partition": "consecutive", **options}
     with World(comm, 60) as world:
         setup = set_up(world, game, request_of(options), writes=True)
         yield world, setup

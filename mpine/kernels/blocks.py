@@ -15,9 +15,9 @@ LEAST_GAP, LEAST_EXCESS = 6, 5
 # large random game has one.
 SURPRISE = 10
 TIE = 8 * np.finfo(float).eps  # relative round-off in payoffs that were meant to be equal
-# Adding this and taking it away leaves a multiple of 2^-47. Moves of logits that are so rounded add
-# up exactly, in any order, so that a run does not depend on which players share a rank.
-ROUNDER = 48.0
+# Adding this and taking it away leaves a multiple of 2^-49. Moves of logits that are so rounded add
+# up exactly in any order, while under 16, so a run does not depend on which players share a rank.
+ROUNDER = 12.0
 
 
 class Layout(NamedTuple):

@@ -5,6 +5,7 @@ import pytest
 
 import mpine
 from tests.games import METHODS, exact_regrets, random_payoffs, shuffled_grid
+from tests.inside import method_on
 from tests.running import EXAMPLES
 
 pytestmark = pytest.mark.mpi(min_size=4)
@@ -163,9 +164,8 @@ def test_where_players_must_stay_consecutive_a_note_says_why(world):
 
 
 def test_a_rank_computes_on_its_own_players_and_ghosts(world):
-    from tests.inside import method_on
-
-    with method_on(world, mpine.family("random", graph=shuffled_grid(40)), method="descent") as run:
+    game = mpine.family("random", graph=shuffled_grid(40))
+    with method_on(world, game, method="descent", partition="metis") as run:
         profile = run.net.share(run.strategies())
         assert len(profile) == run.payoffs.near.everyone.total < 5 * 1600 * 0.3
         assert len(run.columns.holdings.holders) < 5 * 1600 * 0.3
