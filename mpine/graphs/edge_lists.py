@@ -15,7 +15,7 @@ from mpine.errors import InputError, located, quoted
 from mpine.graphs.headings import EdgeColumns, edge_columns, names_the_ends
 from mpine.graphs.user_graph import UserGraph, of_matrix, of_named_ends, of_numbered_ends
 from mpine.phrases import counted
-from mpine.reading.numbers import parse_number
+from mpine.reading.numbers import SURE_DECIMAL_COMMA, parse_number
 
 _FIRST_REMARKS = re.compile(r"(?:[ \t]*+(?:[#%].*+)?\n)*+")
 _REMARK = re.compile(r'\s*+"?(?:[#%]|sep=)')
@@ -46,6 +46,10 @@ def parse_edge_list(text: str, players: Collection[str] = ()) -> UserGraph:
         return of_numbered_ends(pairs)
     rows, notes = _rows(text, players)
     if (matrix := _as_matrix(rows)) is not None:
+        if isinstance(matrix.names, list):
+            _require_clear_commas(rows[1:], slice(1, None))
+        else:
+            _require_clear_commas(rows, slice(None))
         return matrix.noting("the graph's file was read as an adjacency matrix")
     above: list[_Row] = []
     while len(rows) > 1 and len(above) < _MOST_HEADINGS and _is_heading(rows, players):
@@ -98,6 +102,8 @@ def _row(number: int, line: str, has_weights: bool) -> _Row:
     if _OPEN_QUOTE.search(bare):
         raise InputError(f"line {number}: a name in quotes does not end on this line")
     delimiter = next((mark for mark in "\t;,|" if mark in bare), None)
+    if delimiter == "\t" and line[0] != "\t" and None not in map(_number, line.split()):
+        delimiter = None  # between numbers, a space divides as a tab does
     if delimiter is None or _DECIMAL_COMMA.fullmatch(line):
         cells = [inside or word for inside, word in _WORD.findall(line)]
         return _Row(number, cells + weight, False)
@@ -131,6 +137,16 @@ def _number(cell: str) -> float | None:
     return parse_number(cell.replace(",", "."))
 
 
+def _require_clear_commas(rows: list[_Row], columns: slice) -> None:
+    found = [(row.line, cell) for row in rows for cell in row.cells[columns] if "," in cell]
+    if found and not any(SURE_DECIMAL_COMMA.search(cell) for _, cell in found):
+        line, cell = found[0]
+        raise InputError(
+            f"line {line}: the comma in {quoted(cell)} could mark decimals or thousands; use a "
+            "decimal point, and no mark for thousands"
+        )
+
+
 def _numbers(rows: list[_Row], column: int) -> Floats:
     numbers = [_number(row.cells[column]) for row in rows]
     if None in numbers:
@@ -138,6 +154,7 @@ def _numbers(rows: list[_Row], column: int) -> Floats:
         raise InputError(
             f"line {line}: expected two nodes and a weight; found {quoted(' '.join(cells))}"
         )
+    _require_clear_commas(rows, slice(column, column + 1))
     return np.array(numbers)
 
 

@@ -24,7 +24,7 @@ _NUMBER = re.compile(rf"({_DECIMAL})(?: ?[/\u2044] ?({_DECIMAL}))?")
 _TOKEN = re.compile(r"\S+")
 _SPACE = re.compile(r"\s")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
-_SURE_DECIMAL_COMMA = re.compile(r"\d,(?:\d\d?|\d{4,}+)(?!\d)|(?<!\d)(?:0|\d{4,}+),\d")
+SURE_DECIMAL_COMMA = re.compile(r"\d,(?:\d\d?|\d{4,}+)(?!\d)|(?<!\d)(?:0|\d{4,}+),\d")
 _CHUNK = 1 << 20
 
 
@@ -75,7 +75,7 @@ def read_numbers(text: str, start: int, count: int, what: str) -> Floats:
     if text.find(",", start) >= 0:
         # With spaces between numbers and their count known, 1,5 can only be one of them.
         body = re.sub(r",(?=\s|$)", " ", text[start:])
-        if "." not in body and _SURE_DECIMAL_COMMA.search(body) and len(body.split()) == count:
+        if "." not in body and SURE_DECIMAL_COMMA.search(body) and len(body.split()) == count:
             body = _DECIMAL_COMMA.sub(".", body)
         text = text[:start] + body
     parts, seen = [], 0

@@ -145,6 +145,7 @@ def file(tmp_path):
         ("1 2\n2 3\n3 4\n4 ?", "1234?", "one is '?'"),
         ("1E+00 1\n2 3\n3 2.0", "123", "1 loop"),
         ("1 1\n2 3\n3 2", "123", "1 loop"),
+        ("1\t2 0.5\n2\t3 0.7", "123", "multiplied by its weight"),
         ("a b 2\nb c 0", "abc", "multiplied by its weight"),
         ('graph [ node [ id 1 label "x" ] node [ id 2 label "x" ] edge [ source 1 target 2 ]'
          " edge [ source 1 target 2 ] edge [ source 1 target 1 ] ]", "12", "1 loop"),
@@ -171,6 +172,8 @@ def test_what_was_assumed_is_said(file, text, names, note):
         ("source,target,weight\n,,kg\na,b,1\nb,c,2", "line 2: .*one is empty"),
         ("target,weight\na,1\nb,2", "line 1: expected two columns of nodes"),
         ('a,b\n"b\nc",d', "line 2: a name in quotes does not end"),
+        ("a\tb\t1,234\nb\tc\t2", "line 1: the comma in '1,234' could mark"),
+        (";a;b\na;0;1,234\nb;1,234;0", "line 2: the comma in '1,234' could mark"),
         ("a a", "at least two nodes"),
         ("# nothing", "only comments"),
         ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 1 1", "2 x 3"),
