@@ -188,7 +188,7 @@ def _with_analysis(
 ) -> dict[str, Any]:
     problem, settings = setup.problem, setup.request.settings
     has_one_answer = ending == "converged" and not (settings.lists or settings.tau)
-    if mention_others and has_one_answer and problem.facts.players == 2:
+    if mention_others and has_one_answer and problem.facts.is_bimatrix:
         from mpine.analysis.others import note_on_others
 
         fields["notes"] += note_on_others(problem)

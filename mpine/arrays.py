@@ -168,6 +168,17 @@ class Lists:
             return self
         return Lists(self.lengths[owners], self.items[self.by_owner.places(owners)])
 
+    def product(self, entries: Floats, vector: Floats) -> Floats:
+        """With the matrix that has these entries at the items. No list may be empty."""
+        if len(self.items) == len(self) * len(vector):
+            return entries.reshape(len(self), -1) @ vector
+        return self.by_owner.sum(entries * vector.take(self.items))
+
+    def without_owners(self) -> Lists:
+        """The same, but no list has its own owner. If none had, it is this very object."""
+        kept = self.items != self.owners()
+        return self if kept.all() else Lists(self.by_owner.totals(kept), self.items[kept])
+
     def __len__(self) -> int:
         return len(self.by_owner)
 

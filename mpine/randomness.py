@@ -35,6 +35,7 @@ class Stream(IntEnum):
     STARTS = 15
     WARMING = 16
     BIDS = 17
+    FIRMS = 18
 
 
 def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:

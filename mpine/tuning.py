@@ -42,6 +42,8 @@ class Auto:
     interior_from_sparse = 700
     interior_from_dense = 1200
     interior_from_two_players = 2500
+    interior_from_own_terms = 1200
+    spectral_from = 120  # and spectral beats pivot on markets
     dense_share = 0.1  # of Q's entries that are stored
     most_actions_for_one_path = 4000  # in a larger sparse game, setting up a path is slow
     seconds_before_one_path = 10.0
@@ -61,6 +63,14 @@ class Auto:
     fading = 0.5  # of a rough method's share at each restart, where the answer must be exact
     least_share = 0.03
     round_overhead = 2e4
+
+
+class Spectral:
+    """By trial, on dense markets and on markets on four kinds of graph."""
+
+    first_step, longest_step = 0.5, 1e8
+    progress = 0.5
+    patience = (25, 500)  # rounds; between these, a quarter of the players
 
 
 class Regime(NamedTuple):

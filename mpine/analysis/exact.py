@@ -14,7 +14,7 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.engine.budget import OutOfTime
 from mpine.engine.problem import Problem
-from mpine.game.rational import ONE, Echelon, Mind, Mixture, RationalPlayer, regret_and_payoff
+from mpine.game.rational import ONE, Echelon, Mind, Mixture, RationalPlayer
 from mpine.network.world import World
 
 _UNPLAYED = (1e-7, 0.0, 1e-11, 1e-4, 1e-2)  # bounds under which a probability may stand for 0
@@ -65,7 +65,7 @@ class Fractions:
             for player, rational in self._players.items():
                 self._mind()
                 values = rational.values(profile)
-                regret, payoff = regret_and_payoff(values, profile[player])
+                regret, payoff = rational.regret_and_payoff(values, profile[player])
                 payoffs.append(payoff)
                 if regret:
                     better[player] = int(values.argmax())

@@ -19,6 +19,7 @@ from mpine.engine.budget import Budget, OutOfTime
 from mpine.errors import InputError, MpineError, quoted
 from mpine.formats.counts import checked_counts, read_counts
 from mpine.game.model import Game
+from mpine.game.own_terms import without_meaning
 from mpine.methods.branch.newton import BranchFollower, Newton
 from mpine.network.world import World
 from mpine.planning.request import request_of
@@ -175,6 +176,8 @@ def fit(
     request = request_of({"method": Newton.name, "time_limit": time_limit})
     problem = set_up(World(), game, request).problem
     facts = problem.facts
+    if facts.has_own_terms:
+        raise without_meaning("a count of actions", "fit takes finite games")
     least, unit = float(facts.floors.min()), float(facts.ranges.max())
     to_the_end = problem.goal._replace(tau=max(_COLDEST * least, _LEAST_SHARE * unit))
     overdue = partial(Budget().overdue, problem.limits.seconds)

@@ -18,7 +18,7 @@ from mpine.engine.findings import Equilibrium, Findings
 from mpine.engine.problem import Problem
 from mpine.engine.search import SEARCH
 from mpine.files import no_collection
-from mpine.game.rational import Mixture
+from mpine.game.rational import Mixture, quantities_of
 from mpine.game.spellings import written
 from mpine.network.world import World
 from mpine.options import flag
@@ -174,11 +174,19 @@ class Listing:
                 found.fractions, self._problem.game.action_counts, strict=True
             )
         ]
-        return found, {"strategies": strategies, "payoffs": list(map(written, payoffs))}
+        exact = {"strategies": strategies, "payoffs": list(map(written, payoffs))}
+        if (intervals := self._problem.game.outline.intervals) is not None:
+            quantities = quantities_of(intervals, self._problem.typed, found.fractions)
+            exact["quantities"] = list(map(written, quantities))
+        return found, exact
 
     def _nearest_extreme(self, profile: Floats) -> Equilibrium | None:
         """For near ties, which floats cannot tell from real ones."""
-        if self._settings.lists or self._problem.facts.players != 2 or len(profile) > _FEW_ACTIONS:
+        if (
+            self._settings.lists
+            or not self._problem.facts.is_bimatrix
+            or len(profile) > _FEW_ACTIONS
+        ):
             return None
         aside = self._problem._replace(findings=Findings())
         Driver(aside, self._budget).run(Enumerate())
@@ -218,6 +226,8 @@ class Listing:
             }
             if self._settings.exact:
                 entry["exact"] = fractions
+            if (quantities := self._problem.game.outline.quantities(each.profile)) is not None:
+                entry["quantities"] = quantities
             entries.append(entry)
         return entries
 

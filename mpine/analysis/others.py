@@ -30,7 +30,7 @@ class _Pairing(Search):
 
 def note_on_others(problem: Problem) -> list[str]:
     """Its messages are not counted."""
-    if problem.facts.players != 2 or problem.facts.actions.total > _MOST_ACTIONS:
+    if not problem.facts.is_bimatrix or problem.facts.actions.total > _MOST_ACTIONS:
         return []
     limits = problem.limits._replace(max_rounds=10**6, seconds=_UNNOTICED_SECONDS)
     aside = problem._replace(

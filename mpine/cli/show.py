@@ -45,8 +45,24 @@ def _slices(game: Game, names: list[str], actions: list[list[str]]) -> Iterator[
         yield [f"payoffs to each player, where {where}:", *_table(actions[0], actions[1], *cells)]
 
 
+def _quantities(game: Game, names: list[str]) -> list[str]:
+    terms, slopes = np.zeros((len(names), 3)), np.zeros((len(names), game.n_players))
+    for player in range(len(names)):
+        payoffs = game.payoffs_of(player)
+        terms[player], slopes[player, payoffs.opponents] = payoffs.linear, payoffs.matrix()[0]
+    return [
+        "each picks a quantity q, and its marginal payoff is h - H q:",
+        *_table(game.player_names, ["h", "lower", "upper"], terms),
+        "H:",
+        *_table(game.player_names, game.player_names, slopes),
+    ]
+
+
 def _payoffs(game: Game, names: list[str], actions: list[list[str]]) -> Iterator[list[str]]:
-    if game.n_players == 2:
+    if game.outline.intervals is not None:
+        yield _quantities(game, names)
+        return
+    if game.n_players == 2 and not any(i in game.blocks(i) for i in (0, 1)):
         a, b = (game.blocks(i).get(1 - i, 0) + game.linear(i)[:, None] for i in (0, 1))
         both = np.broadcast_arrays(a, np.transpose(b), np.zeros(game.action_counts))[:2]
         yield [f"payoffs to {names[0]}, then {names[1]}:", *_table(actions[0], actions[1], *both)]
@@ -57,6 +73,8 @@ def _payoffs(game: Game, names: list[str], actions: list[list[str]]) -> Iterator
     for player, name in enumerate(names):
         for k, block in game.blocks(player).items():
             title = f"payoffs to {name} against {printable(game.player_names[k], _LONGEST_NAME)}:"
+            if k == player:
+                title = f"the own term of {name}, which earns x' Q x:"
             yield [title, *_table(actions[player], actions[k], block)]
         if (linear := game.linear(player)).any():
             yield [
@@ -68,10 +86,12 @@ def _payoffs(game: Game, names: list[str], actions: list[list[str]]) -> Iterator
 def describe(game: Game) -> str:
     names = [printable(name, _LONGEST_NAME) for name in game.player_names[:_MOST_PLAYERS]]
     actions, width = game.action_names, max(map(len, names))
-    lines = [heading(game.identity(), game.action_counts)]
-    lines += [f"  {name:<{width}}  {', '.join(_names(actions[i]))}" for i, name in enumerate(names)]
-    if game.n_players > len(names):
-        lines.append(f"  and {counted(game.n_players - len(names), 'more player')}")
+    lines = [heading(game.identity(), game.action_counts, game.outline.intervals is not None)]
+    if game.outline.intervals is None:
+        for name, its in zip(names, actions, strict=False):
+            lines.append(f"  {name:<{width}}  {', '.join(_names(its))}")
+        if game.n_players > len(names):
+            lines.append(f"  and {counted(game.n_players - len(names), 'more player')}")
     for number, table in enumerate(_payoffs(game, names, actions)):
         if number == _MOST_BLOCKS:
             lines.append("and more; `mpine convert GAME FILE.json` writes them all")

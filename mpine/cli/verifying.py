@@ -16,8 +16,8 @@ from mpine.cli.tools import load_with_notes
 from mpine.errors import InputError, located, quoted
 from mpine.formats.documents import read_document
 from mpine.game.model import Game
-from mpine.game.rational import RationalPlayer, regret_and_payoff
-from mpine.game.spellings import Typed, read_written
+from mpine.game.rational import RationalPlayer, quantities_of
+from mpine.game.spellings import Typed, read_written, written
 from mpine.planning.catalogue import default_eps
 from mpine.run.result import RESULT_FORMAT, RESULT_VERSION
 from mpine.run.verify import verify
@@ -68,12 +68,17 @@ def _faults_in_fractions(game: Game, exact: dict[str, Any]) -> list[str]:
         return ["its fractions are not a probability for each action"]
     profile = [{j: p for j, p in enumerate(x) if p} for x in strategies]
     typed = Typed(game.outline.spellings)
+    players = (RationalPlayer(game, i, typed) for i in range(game.n_players))
     found = [
-        regret_and_payoff(RationalPlayer(game, i, typed).values(profile), x)
-        for i, x in enumerate(profile)
+        player.regret_and_payoff(player.values(profile), x)
+        for player, x in zip(players, profile, strict=True)
     ]
     if regret := max(regret for regret, _ in found):
         return [f"its fractions have a regret of {float(regret):.3g}, not 0"]
+    if game.outline.intervals is not None:
+        quantities = quantities_of(game.outline.intervals, typed, profile)
+        if exact.get("quantities") != list(map(written, quantities)):
+            return ["its exact quantities are wrong"]
     return [] if payoffs == [payoff for _, payoff in found] else ["its exact payoffs are wrong"]
 
 
@@ -97,6 +102,10 @@ def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
         and standard.own_game
         and not math.isclose(claim, figures[key], rel_tol=1e-6, abs_tol=slack[key])
     ]
+    if standard.own_game and (intervals := game.outline.intervals) is not None:
+        meant = intervals.quantities(np.concatenate(point["strategies"]))
+        if not agree_to_round_off(point.get("quantities"), meant, float(np.abs(meant).max())):
+            faults.append("its quantities are not those of its strategies")
     if standard.own_game and (exact := _stored(point, "exact", dict)):
         faults += _faults_in_fractions(game, exact)
     return _Verdict(

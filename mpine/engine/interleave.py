@@ -83,7 +83,11 @@ class _Turns(Iteration):
     def candidate(self) -> Candidate:
         own = self._active.candidate()
         held_to = self._turn.member.held_to
-        is_final = None if held_to is None else held_to.is_met
+
+        def is_final(check: Check) -> bool:
+            is_content = own.is_final is None or own.is_final(check)
+            return is_content and (held_to is None or held_to.is_met(check))
+
         return own._replace(goal=self.problem.goal, stalled=self.stalled, is_final=is_final)
 
     def observe(self, profile: Floats, values: Floats) -> Observation:

@@ -28,15 +28,21 @@ class Facts(NamedTuple):
     """What every rank knows of the whole game."""
 
     actions: Segments
-    opponents: Lists  # of every player
+    opponents: Lists  # of every player, without itself
     entries: int  # payoffs that are stored
     ranges: Floats  # the payoff ranges of all players who have one; [1] if none has
     floors: Floats  # of the same players; the same array if none is under the range
     has_outliers: bool = False  # whether some player has, which a solver may then cap
+    has_own_terms: bool = False
+    has_quantities: bool = False  # if so, it has own terms too
 
     @property
     def players(self) -> int:
         return len(self.opponents)
+
+    @property
+    def is_bimatrix(self) -> bool:
+        return self.players == 2 and not self.has_own_terms
 
     @property
     def depth(self) -> float:

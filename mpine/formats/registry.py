@@ -16,6 +16,7 @@ from mpine.files import replacing
 from mpine.formats.sheets.words import speaks_of_costs
 from mpine.game.model import Game
 from mpine.game.spellings import spellings_in
+from mpine.game.tables import require_no_own_term
 from mpine.options import flag
 from mpine.reading.text import COSTS_NOTE, ReadOptions, file_size, read_text
 
@@ -152,5 +153,7 @@ def write_game(game: Game, path: str | os.PathLike[str]) -> None:
     with located(f"cannot write {path}"):
         if path.suffix.lower() not in WRITERS:
             raise unknown("extension", path.suffix, WRITERS)
+        if path.suffix.lower() not in (".json", ".npz"):  # before the table's size is refused
+            require_no_own_term(game.payoffs_of(0), 0)
         with replacing(path) as file:
             WRITERS[path.suffix.lower()](game, file)

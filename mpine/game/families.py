@@ -14,7 +14,7 @@ from mpine.arrays import Floats, Ints, Lists
 from mpine.errors import InputError, located, quoted, unknown
 from mpine.game.model import Game
 from mpine.game.on_graph import GraphPayoffs, pairs_of
-from mpine.game.outline import Outline, Whereabouts
+from mpine.game.outline import Intervals, Outline, Whereabouts
 from mpine.game.payoffs import PlayerPayoffs
 from mpine.graphs.edges import neighbour_lists
 from mpine.graphs.shapes import GRAPH_NAMES, named_graph
@@ -33,6 +33,7 @@ FAMILIES: dict[str, Keys] = {
     "coord-zero": {**_RANDOM, "p": 0.5},
     "covariant": {**_RANDOM, "rho": 0.0},
     "matching": {"receivers": None, "seed": 0},
+    "cournot": {"graph": "complete", "seed": 0},
 }
 _BOUNDS: dict[str, tuple[type, float, float]] = {
     "players": (int, 2, MAX_PLAYERS),
@@ -196,7 +197,7 @@ def _outline(name: str, keys: Keys) -> Outline:
 def _on_built_in_graph(name: str, keys: Keys) -> Game:
     outline, players = _outline(name, keys), keys["players"]
     opponents = neighbour_lists(named_graph(keys["graph"], players, keys["seed"]), players)
-    return Game.on_demand(outline, _FamilyPayoffs(name, keys, outline, opponents))
+    return _game_on(name, keys, outline, opponents)
 
 
 def _on_users_graph(name: str, keys: Keys, graph: UserGraph) -> Game:
@@ -206,7 +207,38 @@ def _on_users_graph(name: str, keys: Keys, graph: UserGraph) -> Game:
     weights = None if pairs.weights is None else np.add(*pairs.by_arc(opponents))
     if weights is not None and np.abs(weights).max(initial=0) > MAX_PAYOFF / 2:
         raise InputError(f"a payoff times its edge's weight could be above {MAX_PAYOFF:g}")
+    return _game_on(name, keys, outline, opponents, weights)
+
+
+def _game_on(
+    name: str, keys: Keys, outline: Outline, opponents: Lists, weights: Floats | None = None
+) -> Game:
+    """`weights` are by arc."""
+    if name == "cournot":
+        return _cournot(keys["seed"], outline, opponents, weights)
     return Game.on_demand(outline, _FamilyPayoffs(name, keys, outline, opponents, weights))
+
+
+def _cournot(seed: int, outline: Outline, rivals: Lists, weights: Floats | None) -> Game:
+    """Firm i sells at the price 20 - q_i - its rivals' quantities, each times its edge's weight.
+
+    Its capacity is 1/2 to 2 times what it would make if all firms were like it. Costs lie closer
+    together where a firm has more rivals, or few would stay in the market.
+    """
+    from mpine.game.quantities import Quadratic, with_intervals
+
+    firms, slopes = (
+        np.arange(len(rivals)),
+        np.ones(len(rivals.items)) if weights is None else weights,
+    )
+    costs, sizes = uniform(Stream.FIRMS, [seed], 0, 2 * len(firms)).reshape(-1, 2).T
+    crowding = 2 + np.bincount(rivals.owners(), np.abs(slopes), len(firms))
+    margins = 16 + (8 - 16 * costs) / crowding
+    intervals = Intervals(np.zeros(len(firms)), (0.5 + 1.5 * sizes) * margins / crowding)
+    rows, columns = np.r_[rivals.owners(), firms], np.r_[rivals.items, firms]
+    values = np.r_[slopes, np.full(len(firms), 2.0)]
+    payoffs = Quadratic.of_entries(rows, columns, values, margins, intervals)
+    return Game.on_demand(with_intervals(outline, intervals), payoffs)
 
 
 class _FamilyPayoffs(GraphPayoffs):

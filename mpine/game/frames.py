@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpine.errors import InputError, quoted
-
-
-def is_labelled(values: Any) -> bool:
-    return hasattr(values, "to_numpy") and hasattr(values, "axes")
+from mpine.reading.labelled import is_labelled
 
 
 def _are_default(labels: list[Any]) -> bool:

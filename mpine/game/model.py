@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 
 from mpine.arrays import Floats, Ints, Lists
 from mpine.errors import InputError, located, quoted
-from mpine.game.frames import Alignment, is_labelled
-from mpine.game.on_graph import GraphPayoffs
+from mpine.game.frames import Alignment
 from mpine.game.outline import Names, Outline, Whereabouts
+from mpine.game.own_terms import require_concave
 from mpine.game.payoffs import (
+    BulkPayoffs,
     HostedPayoffs,
     ListedPayoffs,
     PlayerPayoffs,
@@ -28,6 +29,7 @@ from mpine.game.payoffs import (
     infer_actions,
 )
 from mpine.game.tables import payoffs_from_tables, table_of, table_size
+from mpine.reading.labelled import is_labelled
 
 Blocks: TypeAlias = Mapping[int, ArrayLike]
 Linear: TypeAlias = Mapping[int, ArrayLike] | Sequence[ArrayLike | None]
@@ -40,6 +42,7 @@ class Game:
     ----------
     payoffs : mapping from (i, k) to an array of shape (actions of i, actions of k)
         What i earns against k, with its own actions as rows. A missing pair does not interact.
+        With (i, i), player i also earns x_i' Q x_i, which must be concave on its simplex.
     linear : mapping or list of arrays of shape (actions of i,), optional
         r_i: what each action earns whatever the others do.
     actions : list of int, optional
@@ -85,6 +88,9 @@ class Game:
             by_player[checked_index(player, len(counts))][opponent] = matrix
         terms = {checked_index(player, len(counts)): term for player, term in terms.items()}
         stored = [assemble(i, blocks, terms.get(i), counts) for i, blocks in enumerate(by_player)]
+        for player, blocks in enumerate(by_player):
+            if player in blocks:
+                require_concave(stored[player], player, self.outline)
         self.payoffs_of = stored.__getitem__
         if action_names is None and any(labelled := frames.names(len(counts))):
             self.outline.action_names = labelled
@@ -196,6 +202,31 @@ class Game:
         with located(given.file or "graph"):
             tables = self.table(0), self.table(1)
             return Game.on_demand(*edge_game(given, *tables, self.outline, linear, labels))
+
+    @classmethod
+    def from_quadratic(cls, H: Any, h: Any, lower: Any, upper: Any, **labels: Any) -> Game:
+        """Player i picks a number q_i in an interval, and its marginal payoff is (h - H q)_i.
+
+        A result's `quantities` are those numbers. A strategy is the weights on the two ends.
+
+        Parameters
+        ----------
+        H : array, SciPy sparse matrix or frame, of shape (players, players)
+            With H_ii >= 0.
+        h, lower, upper : a number, or one for each player
+            The bounds must be finite. A mapping or series is read by the players' names.
+        **labels
+            `player_names` and `title`.
+
+        Examples
+        --------
+        >>> market = mpine.Game.from_quadratic(np.eye(3) + 1, [18, 16, 14], 0, 20)
+        >>> mpine.solve(market).quantities.round(9).tolist()
+        [6.0, 4.0, 2.0]
+        """
+        from mpine.game.quantities import quadratic_game
+
+        return cls.on_demand(*quadratic_game(H, h, lower, upper, labels))
 
     @classmethod
     def from_tables(cls, tables: Iterable[ArrayLike], **labels: Any) -> Game:
@@ -339,7 +370,7 @@ class Game:
         """
         if not self.is_polymatrix:
             raise InputError("this game is not polymatrix, so it has no blocks; use game.table(i)")
-        return dict(blocks_of(self.payoffs_of(player), self.action_counts))
+        return dict(blocks_of(self.terms_of(player), self.action_counts))
 
     def linear(self, player: int) -> Floats:
         """A copy of r_i, of shape (actions of i,).
@@ -347,7 +378,11 @@ class Game:
         >>> mpine.family("intersection").linear(0).tolist()
         [0.0, 0.0]
         """
-        return self.payoffs_of(player).linear.copy()
+        return self.terms_of(player).linear.copy()
+
+    def terms_of(self, player: int) -> PlayerPayoffs:
+        """Its payoffs, as blocks and a linear term even if it picks a quantity."""
+        return self.payoffs_of(player).over_simplex(player, self.outline.intervals)
 
     def negated(self) -> Game:
         """The game in which these numbers are costs."""
@@ -355,19 +390,19 @@ class Game:
         outline = replace(
             self.outline, tables_fingerprint=tables and fingerprint([tables.encode()])
         )
-        if isinstance(self.payoffs_of, GraphPayoffs):
+        if isinstance(self.payoffs_of, BulkPayoffs):
             return Game.on_demand(outline, self.payoffs_of.negated())
         return Game.on_demand(outline, partial(_negated, self.payoffs_of))
 
     def payoffs_of_players(self, players: Ints) -> HostedPayoffs:
         """For a rank that hosts these, in rising order."""
-        if isinstance(self.payoffs_of, GraphPayoffs):
+        if isinstance(self.payoffs_of, BulkPayoffs):
             return self.payoffs_of.of_players(players)
         return ListedPayoffs(players, list(map(self.payoffs_of, players.tolist())))
 
     def known_opponents(self) -> Lists | None:
         """Those of every player, if every rank has them."""
-        return self.payoffs_of.opponents if isinstance(self.payoffs_of, GraphPayoffs) else None
+        return self.payoffs_of.opponents if isinstance(self.payoffs_of, BulkPayoffs) else None
 
     def identity(self) -> dict[str, Any]:
         """What a result says of its game, but for the fingerprint."""

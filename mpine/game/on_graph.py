@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import zlib
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
 from copy import copy
 from functools import partial
@@ -13,7 +12,7 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.errors import InputError
-from mpine.game.payoffs import HostedPayoffs, PlayerPayoffs
+from mpine.game.payoffs import BulkPayoffs, HostedPayoffs, PlayerPayoffs
 from mpine.graphs.user_graph import UserGraph
 from mpine.kernels.blocks import shape_groups
 from mpine.limits import MAX_EDGES, require_at_most
@@ -21,7 +20,7 @@ from mpine.limits import MAX_EDGES, require_at_most
 _NUMBERS_AT_ONCE = 65_536  # so that they stay in the cache
 
 
-class GraphPayoffs(ABC):
+class GraphPayoffs(BulkPayoffs):
     """An *arc* is a player and one of its opponents, numbered as `opponents.items` are.
 
     A player's opponents all have the same number of actions.
@@ -39,18 +38,8 @@ class GraphPayoffs(ABC):
     def parameters(self) -> list[Floats | Ints | None]:
         """What `blocks` depends on, beside the graph."""
 
-    def checksum(self) -> int:
-        """Ranks that each drew a graph without a seed would otherwise mistake their messages."""
-        checksum = int(self.sign < 0)
-        for array in (
-            self.opponents.lengths,
-            self.opponents.items,
-            self.linear,
-            *self.parameters(),
-        ):
-            if array is not None:
-                checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
-        return checksum
+    def defining_arrays(self) -> list[Floats | Ints | None]:
+        return [np.array([self.sign]), self.linear, *self.parameters()]
 
     def matrices(self, players: Ints) -> Floats:
         """Of players with one shape, by player, own action, opponent and opponent's action."""

@@ -75,7 +75,7 @@ class PayoffOperator(ABC):
             if report is not None:
                 report(f"setting up: loading payoffs, player {done:,} of {len(players):,}")
         self.digests = hosted.digests(self.own, self.data, places, lengths)
-        self._centre()
+        self._prepare(game)
 
     @abstractmethod
     def _taken_from(self, game: Game, hosted: HostedPayoffs) -> HostedPayoffs:
@@ -144,14 +144,18 @@ class PayoffOperator(ABC):
     def _for_centring(self) -> Blocks:
         return self.products
 
-    def _centre(self) -> None:
+    def _set_ranges(self, spans: Floats) -> None:
+        self.indifferent = spans == 0
+        self.ranges: Floats = np.maximum(spans, TINY)
+        self.ranges[self.indifferent] = 1
+        self.floors = self.ranges
+
+    def _prepare(self, game: Game) -> None:
+        """Centre the payoffs as they were written, and find their scales."""
         found = self._for_centring().centre()
         floors = self._centre_suspects(found) if found.suspects else {}
         self._offsets, self._variances = found.offsets, found.variances
-        self.indifferent = found.spans == 0
-        self.ranges: Floats = np.maximum(found.spans, TINY)
-        self.ranges[self.indifferent] = 1
-        self.floors = self.ranges
+        self._set_ranges(found.spans)
         self.with_outliers = [member for member, floor in floors.items() if floor.has_outliers]
         if floors:
             self.floors = self.ranges.copy()

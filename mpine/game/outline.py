@@ -7,11 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property, lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-from mpine.arrays import Ints, Segments
-from mpine.errors import InputError
+import numpy as np
+
+from mpine.arrays import Floats, Ints, Segments
+from mpine.errors import InputError, quoted
 from mpine.limits import MAX_ACTIONS, MAX_PLAYERS, require_at_most
+from mpine.reading.labelled import Labels
 
 Names: TypeAlias = Sequence[str | None]
 
@@ -22,6 +25,31 @@ class Whereabouts(StrEnum):
     EVERYWHERE = "everywhere"  # any rank can draw them, or read them from a file
     SENT = "sent"  # only that rank is sure to have them
     STAYING = "staying"  # they do not: the user's function was promised those players
+
+
+class Intervals(NamedTuple):
+    """Where each player picks a quantity. Its two actions are the ends of its interval."""
+
+    lower: Floats
+    upper: Floats
+
+    @property
+    def widths(self) -> Floats:
+        return self.upper - self.lower
+
+    def of(self, players: Ints) -> Intervals:
+        return Intervals(self.lower[players], self.upper[players])
+
+    def quantities(self, profile: Floats) -> Floats:
+        mixed = self.lower * profile[0::2] + self.upper * profile[1::2]
+        return mixed.clip(self.lower, self.upper)
+
+    def profile(self, quantities: Floats) -> Floats:
+        """The reverse, for quantities that lie in their intervals."""
+        profile = np.column_stack((self.upper - quantities, quantities - self.lower))
+        profile[self.widths == 0] = 1, 0
+        shares: Floats = (profile / profile.sum(axis=1, keepdims=True)).ravel()
+        return shares
 
 
 @dataclass
@@ -51,6 +79,7 @@ class Outline:
     spellings: dict[float, set[str]] = field(default_factory=dict)
     reading_seconds: float = 0.0  # on the command line, where they are part of the set-up
     whereabouts: Whereabouts = Whereabouts.SENT
+    intervals: Intervals | None = None  # in a game of quantities
 
     def __post_init__(self) -> None:
         try:
@@ -77,11 +106,27 @@ class Outline:
     def actions(self) -> Segments:
         return Segments(self.action_counts)
 
+    @property
+    def players(self) -> Labels:
+        return Labels(self.player_names, len(self.action_counts), "player")
+
+    def actions_of(self, player: int) -> Labels:
+        names = None if self.action_names is None else self.action_names[player]
+        return Labels(names, self.action_counts[player], "action")
+
     def player_labels(self, most: int | None = None) -> list[str]:
         """Of all players, or of the first so many."""
         count = min(len(self.action_counts), most or MAX_PLAYERS)
         names = None if self.player_names is None else list(self.player_names[:count])
         return _labels(names, _numbered("player", count)[:])
+
+    def called(self, player: int) -> str:
+        """For a message: its number, and its name if it has one."""
+        name = self.player_labels(player + 1)[player]
+        return name if name == f"player {player}" else f"player {player} ({quoted(name)})"
+
+    def quantities(self, profile: Floats) -> Floats | None:
+        return None if self.intervals is None else self.intervals.quantities(profile)
 
     def action_labels(self, most: int | None = None) -> list[list[str]]:
         counts = self.action_counts[:most]

@@ -9,9 +9,10 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats, Ints, Lists, Places, Segments
+from mpine.arrays import Floats, Ints, Lists, Places, Segments, distinct
 from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
+from mpine.game.own_terms import are_concave, not_concave
 from mpine.game.payoffs import HostedPayoffs, joint
 from mpine.kernels.blocks import Blocks, Layout
 
@@ -34,6 +35,25 @@ class PairwiseOperator(PayoffOperator):
             listed = map(game.payoffs_of, hosted.players.tolist())
             self._tables = [each.whole_table(game.action_counts) for each in listed]
         return hosted
+
+    def _prepare(self, game: Game) -> None:
+        """Each Q_ii is set aside for `expected_payoffs`, and replaced by Q_ii + Q_ii'."""
+        self._own_terms: list[tuple[Ints, Floats]] = []  # members of one size, and their blocks
+        is_own = self.opponents.items == self.opponents.by_owner.spread(self.players)
+        if is_own.any():
+            faced = self.faced_blocks()
+            members = self.opponents.owners()[is_own]
+            corners, strides = faced.corners[is_own], faced.strides[is_own]
+            for size in distinct(self.own.sizes[members]).tolist():
+                alike, steps = self.own.sizes[members] == size, np.arange(size)
+                rows = corners[alike, None] + strides[alike, None] * steps
+                places = rows[:, :, None] + steps
+                blocks = self.data[places]
+                for player in self.players[members[alike][~are_concave(blocks)]][:1]:
+                    raise not_concave(game.outline.called(player))
+                self.data[places] = blocks + blocks.transpose(0, 2, 1)
+                self._own_terms.append((members[alike], blocks))
+        super()._prepare(game)
 
     def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, Lists]:
         return self.everyone.sizes, self.opponents
@@ -60,7 +80,11 @@ class PairwiseOperator(PayoffOperator):
 
     def expected_payoffs(self, profile: Floats) -> Floats:
         if not self._tables:
-            return super().expected_payoffs(profile)
+            earned, strategies = super().expected_payoffs(profile), profile[self.rows]
+            for members, blocks in self._own_terms:  # the values count these twice
+                split = strategies[self.own.indices(members)].reshape(len(members), -1)
+                earned[members] -= np.einsum("pj,pjl,pl->p", split, blocks, split)
+            return earned
         x = self.everyone.split(profile)
         pairs = zip(self.players.tolist(), self._tables, strict=True)
         return np.array([table.ravel() @ joint([x[i], *x[:i], *x[i + 1 :]]) for i, table in pairs])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import operator
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from numpy.typing import ArrayLike
 from mpine import kernels
 from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.errors import InputError, quoted
+from mpine.game.outline import Intervals
 from mpine.kernels.digests import Pieces
 from mpine.limits import MAX_PAYOFF, MAX_PLAYERS
 
@@ -29,6 +31,7 @@ _SHAPES = {1: "a list of real numbers", 2: "a matrix of real numbers"}
 class PlayerPayoffs:
     """Q_ik for each opponent k in rising order, side by side in one matrix, and r_i.
 
+    A player with an own term is among its own opponents, with Q_ii as it was typed.
     `strips` gives that matrix as consecutive bands of rows. It is called late, so that a size can
     be refused first and a large matrix need never be in memory twice. `table` is the full table
     that these terms were found in, if any, with the player's own axis first.
@@ -65,6 +68,13 @@ class PlayerPayoffs:
         """Each block, with the probabilities of its columns."""
         return [(block, profile[k]) for k, block in blocks_of(self, action_counts)]
 
+    def own_block(self, player: int, action_counts: Sequence[int]) -> Floats | None:
+        return dict(blocks_of(self, action_counts))[player] if player in self.opponents else None
+
+    def over_simplex(self, player: int, intervals: Intervals | None) -> PlayerPayoffs:
+        """As blocks and a linear term. A player who picks a quantity is stored otherwise."""
+        return self
+
     def whole_table(self, action_counts: Sequence[int]) -> Floats:
         assert self.table is not None
         return self.table
@@ -99,20 +109,51 @@ class HostedPayoffs(ABC):
 
     def digests(self, own: Segments, data: Floats, places: Ints, lengths: Ints) -> bytes:
         """Each player's `digest`, from what was written."""
+        return self._digests(own, self.linear, data, places, lengths)
 
+    def _digests(
+        self, terms: Segments, linear: Floats, data: Floats, places: Ints, lengths: Ints
+    ) -> bytes:
         def words(buffer: memoryview, starts: Ints, counts: Ints) -> Pieces:
             return Pieces(buffer, 8 * starts, 8 * counts)
 
         each, lists = np.ones_like(places), self.opponents.by_owner
         parts = [
-            words(_as_bytes(own.sizes, _HASHED_INDEX), np.arange(len(places)), each),
+            words(_as_bytes(terms.sizes, _HASHED_INDEX), np.arange(len(places)), each),
             words(_as_bytes(self.opponents.items, _HASHED_INDEX), lists.starts, lists.sizes),
-            words(_hashable(self.linear), own.starts, own.sizes),
+            words(_hashable(linear), terms.starts, terms.sizes),
             words(_hashable(data), places, lengths),
         ]
         if self.mark:
             parts.insert(2, Pieces(memoryview(self.mark), 0 * each, len(self.mark) * each))
         return kernels.digests_of(parts)
+
+
+class BulkPayoffs(ABC):
+    """Those of a whole game, from which a rank makes all its own at once."""
+
+    opponents: Lists  # of every player
+
+    @abstractmethod
+    def __call__(self, player: int) -> PlayerPayoffs: ...
+
+    @abstractmethod
+    def of_players(self, players: Ints) -> HostedPayoffs: ...
+
+    @abstractmethod
+    def negated(self) -> BulkPayoffs: ...
+
+    @abstractmethod
+    def defining_arrays(self) -> list[Floats | Ints | None]:
+        """All that the payoffs depend on, beside the opponents."""
+
+    def checksum(self) -> int:
+        """Ranks that each drew a graph without a seed would otherwise mistake their messages."""
+        checksum = 0
+        for array in (self.opponents.lengths, self.opponents.items, *self.defining_arrays()):
+            if array is not None:
+                checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
+        return checksum
 
 
 class ListedPayoffs(HostedPayoffs):
@@ -222,9 +263,7 @@ def assemble(
     own = action_counts[player]
     opponents = sorted(checked_index(opponent, len(action_counts)) for opponent in blocks)
     matrices = [np.empty((own, 0))]
-    for opponent in opponents:
-        if opponent == player:
-            raise InputError(f"player {player} has payoffs against itself; use its linear term")
+    for opponent in opponents.copy():
         what = f"the matrix of player {player} against player {opponent}"
         matrix = checked_array(blocks[opponent], 2, what)
         if matrix.shape != (own, action_counts[opponent]):
@@ -232,7 +271,10 @@ def assemble(
                 f"{what} is {matrix.shape[0]} x {matrix.shape[1]}; expected "
                 f"{own} x {action_counts[opponent]}, with the player's own actions as rows"
             )
-        matrices.append(matrix)
+        if opponent == player and not matrix.any():
+            opponents.remove(player)
+        else:
+            matrices.append(matrix)
     what = f"the linear term of player {player}"
     terms = np.zeros(own) if linear is None else checked_array(linear, 1, what).copy()
     if len(terms) != own:

@@ -10,9 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mpine.arrays import Floats
 from mpine.game.model import Game
+from mpine.game.outline import Intervals
 from mpine.game.payoffs import blocks_of
+from mpine.game.quantities import QuantityPayoffs, blocks_at_ends
 from mpine.game.spellings import Rationals, Typed
 
 Mixture: TypeAlias = dict[int, Fraction]  # the probabilities of the actions that are played
@@ -37,11 +38,24 @@ class RationalPlayer:
         if not game.is_polymatrix:
             self._table = payoffs.whole_table(counts)
         self.has_table = self._table is not None
-        if self._table is None:
-            self._blocks, self._linear = dict(blocks_of(payoffs, counts)), typed(payoffs.linear)
-            self.opponents = list(self._blocks)
-        else:
+        self._player = player
+        if self._table is not None:
             self.opponents = [k for k in range(len(counts)) if k != player]
+            return
+        self.opponents = payoffs.opponents.tolist()
+        self._blocks: dict[int, NDArray[Any]]  # in floats, but for those that are worked out here
+        if isinstance(payoffs, QuantityPayoffs):
+            assert game.outline.intervals is not None
+            ends = typed(np.column_stack(game.outline.intervals.of(payoffs.opponents)))
+            own, slopes = payoffs.own_place(player), typed(payoffs.slopes) * Fraction(1)
+            blocks = blocks_at_ends(slopes, ends[own], ends, own)
+            self._blocks = dict(zip(self.opponents, blocks, strict=True))
+            self._linear: Rationals = typed(payoffs.linear[:1]) * ends[own]
+        else:
+            self._blocks, self._linear = dict(blocks_of(payoffs, counts)), typed(payoffs.linear)
+        if player in self._blocks:
+            own_block = self._typed(self._blocks[player])
+            self._blocks[player] = own_block + own_block.T
 
     def values(self, profile: Sequence[Mixture]) -> Rationals:
         """What each own action earns."""
@@ -63,7 +77,20 @@ class RationalPlayer:
                 self._mind()
             yield band
 
-    def _typed(self, numbers: Floats) -> Rationals:
+    def regret_and_payoff(self, values: Rationals, own: Mixture) -> tuple[Fraction, Fraction]:
+        """From its `values` at a profile."""
+        mean = payoff = Fraction(sum(values[j] * x for j, x in own.items()))
+        if self._player in self.opponents:  # the values count its own term twice
+            block = self._blocks[self._player]
+            payoff -= (
+                Fraction(sum(x * block[j, k] * y for j, x in own.items() for k, y in own.items()))
+                / 2
+            )
+        return values.max() - mean, payoff
+
+    def _typed(self, numbers: NDArray[Any]) -> Rationals:
+        if numbers.dtype.kind == "O":
+            return numbers
         return np.concatenate(list(map(self._as_typed, self._in_bands(numbers))))
 
     def _expected(self, values: Rationals, mixture: Mixture) -> Rationals:
@@ -83,9 +110,12 @@ class RationalPlayer:
         return self._typed(block[:, actions]) - self._typed(block[:, [pure[opponent]]])
 
 
-def regret_and_payoff(values: Rationals, own: Mixture) -> tuple[Fraction, Fraction]:
-    payoff = Fraction(sum(values[j] * x for j, x in own.items()))
-    return values.max() - payoff, payoff
+def quantities_of(intervals: Intervals, typed: Typed, profile: Sequence[Mixture]) -> list[Fraction]:
+    ends = typed(np.column_stack(intervals)).tolist()
+    return [
+        Fraction(sum(its[j] * x for j, x in mixture.items()))
+        for its, mixture in zip(ends, profile, strict=True)
+    ]
 
 
 def whole_numbers(numbers: Sequence[Fraction | int]) -> list[int]:

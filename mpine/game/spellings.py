@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpine.arrays import Floats
+from mpine.game.outline import Outline
 from mpine.game.payoffs import PlayerPayoffs
 
 Spellings: TypeAlias = dict[float, set[str]]
@@ -45,13 +46,15 @@ def spellings_in(text: str) -> Spellings:
     return found
 
 
-def spellings_of(payoffs: Iterable[PlayerPayoffs], spellings: Spellings) -> Spellings:
-    """Those that these players' payoffs use."""
+def spellings_of(payoffs: Iterable[PlayerPayoffs], outline: Outline) -> Spellings:
+    """Those that these players' payoffs use, among which are everyone's intervals."""
+    spellings = outline.spellings
     if not spellings:
         return {}
     arrays = [
         a for each in payoffs for a in (each.linear, each.matrix(), each.table) if a is not None
     ]
+    arrays += outline.intervals or ()
     sizes = {size for array in arrays for size in np.abs(array).ravel().tolist()}
     return {size: spellings[size] for size in sizes & spellings.keys()}
 

@@ -14,6 +14,7 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.game.floor import floor_of, range_without_outliers
 from mpine.game.outline import Outline
+from mpine.game.own_terms import without_meaning
 from mpine.game.payoffs import (
     JointPayoffs,
     PlayerPayoffs,
@@ -45,9 +46,15 @@ def _on_axes(values: Floats, axes: Sequence[int], dimensions: int) -> Floats:
     return np.moveaxis(padded, range(values.ndim), axes)
 
 
+def require_no_own_term(payoffs: PlayerPayoffs, player: int) -> None:
+    if player in payoffs.opponents:
+        raise without_meaning("a table of payoffs", "such a game is stored as .json or .npz")
+
+
 def table_of(payoffs: PlayerPayoffs, player: int, outline: Outline) -> Floats:
     """The player's payoff at every profile, with an axis for each player."""
     counts, players = outline.action_counts, len(outline.action_counts)
+    require_no_own_term(payoffs, player)
     table_size(counts)
     if outline.needs_tables:
         return np.moveaxis(payoffs.whole_table(counts), 0, player).copy()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -68,3 +69,11 @@ def require_connected(edges: Ints, players: Sequence[str]) -> None:
     shown = ", ".join(listed(np.flatnonzero(labels == part)) for part in parts[:5])
     more = ", ..." if len(parts) > 5 else ""
     raise InputError(f"the graph is not connected; its {len(parts)} parts are {shown}{more}")
+
+
+def adjacency(tails: Ints, heads: Ints, nodes: int) -> Any:
+    """For SciPy's csgraph, which before 1.15 takes only 32-bit indices."""
+    from scipy.sparse import csr_array
+
+    ends = tails.astype(np.int32), heads.astype(np.int32)
+    return csr_array((np.ones(len(tails)), ends), (nodes, nodes))

@@ -11,6 +11,7 @@ from mpine import kernels, tuning
 from mpine.arrays import Floats, as_places
 from mpine.engine.monitor import Check
 from mpine.engine.problem import Problem
+from mpine.game.own_terms import without_meaning
 from mpine.methods.consensus.start import TakesStart, own_part
 from mpine.methods.method import Rounds, Shape, Traits
 from mpine.network.agree import largest
@@ -28,6 +29,10 @@ class BestResponse(TakesStart):
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * int(10 * shape.hosted.sum())
+
+    def admit(self, problem: Problem) -> None:
+        if problem.facts.has_own_terms:
+            raise without_meaning(f"{self.name}, which plays pure actions,", "leave --method out")
 
     def new_iteration(self, problem: Problem) -> Rounds:
         return _Responding(self, problem)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists, distinct
-from mpine.graphs.edges import component_labels
+from mpine.graphs.edges import adjacency, component_labels
 from mpine.network.holdings import Holdings
 from mpine.network.wiring import Wiring
 
@@ -42,7 +42,7 @@ def _cut_off(holdings: Holdings, wiring: Wiring) -> Ints:
     if wiring.directed:
         from scipy.sparse.csgraph import connected_components
 
-        labels = connected_components(_matrix(sources, targets, copies), connection="strong")[1]
+        labels = connected_components(adjacency(sources, targets, copies), connection="strong")[1]
     else:
         labels = component_labels(np.column_stack((sources, targets)), copies)
     return np.flatnonzero(labels != labels[holdings.own_copies()][holdings.subjects])
@@ -53,9 +53,9 @@ def _on_paths(holders: Ints, subjects: Ints, wiring: Wiring, players: int) -> tu
     from scipy.sparse.csgraph import breadth_first_order
 
     senders, receivers, _ = wiring.arcs()
-    graphs = [_matrix(senders, receivers, players)]
+    graphs = [adjacency(senders, receivers, players)]
     if wiring.directed:
-        graphs.append(_matrix(receivers, senders, players))
+        graphs.append(adjacency(receivers, senders, players))
     order = np.argsort(subjects, kind="stable")
     wanted = distinct(subjects)
     groups = np.split(holders[order], np.searchsorted(subjects[order], wanted[1:]))
@@ -71,14 +71,6 @@ def _on_paths(holders: Ints, subjects: Ints, wiring: Wiring, players: int) -> tu
             relays += found
             relayed += [subject] * len(found)
     return np.array(relays), np.array(relayed)
-
-
-def _matrix(tails: Ints, heads: Ints, nodes: int) -> Any:
-    from scipy.sparse import csr_array
-
-    # The csgraph of older SciPy takes only 32-bit indices.
-    ends = tails.astype(np.int32), heads.astype(np.int32)
-    return csr_array((np.ones(len(tails)), ends), (nodes, nodes))
 
 
 def distances(holdings: Holdings, wiring: Wiring) -> Floats:

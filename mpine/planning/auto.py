@@ -16,11 +16,13 @@ from mpine.methods.consensus.descent import DirectDescent
 from mpine.methods.interior.interior import Interior, factors_fit
 from mpine.methods.method import Method
 from mpine.methods.pivoting.pivot import Pivot, can_be_lean
+from mpine.methods.spectral import Spectral
 from mpine.settings import EXACT_EPS
 
 _HASTY = "windows"  # in a huge game, whose last few regrets can take very long
 MEMBERS: dict[str, Method] = {
     "best-response": BestResponse(is_brief=True),
+    "spectral": Spectral(),
     "interior": Interior(),
     "pivot": Pivot(),
     "lean": Pivot(lean=True),
@@ -44,7 +46,9 @@ def suits_interior(
 ) -> bool:
     """`is_zero_sum` costs a pass over the payoffs, so it is asked only if all else holds."""
     constants, actions = tuning.Auto, facts.actions.total
-    if facts.players == 2:
+    if facts.has_own_terms:
+        fewest_actions = constants.interior_from_own_terms
+    elif facts.players == 2:
         fewest_actions = constants.interior_from_two_players
     elif facts.entries > constants.dense_share * actions**2:
         fewest_actions = constants.interior_from_dense
@@ -52,7 +56,7 @@ def suits_interior(
         fewest_actions = constants.interior_from_sparse
     if (pivoting_fits and actions < fewest_actions) or facts.has_outliers:
         return False
-    return is_zero_sum() and factors_fit(facts, memory)
+    return (facts.has_own_terms or is_zero_sum()) and factors_fit(facts, memory)
 
 
 def is_huge(facts: Facts) -> bool:
@@ -68,7 +72,10 @@ def lineup_if_huge(facts: Facts, is_zero_sum: bool) -> list[Turn]:
     turns = [Turn("anneal", -annealing / share, share)]
     if is_zero_sum:  # best responses cycle, and nearly everyone mixes
         return [*turns, Turn("direct")]
-    turns.insert(0, Turn("best-response", -(responding + annealing) / share, share))
+    if facts.has_quantities:
+        turns.insert(0, Turn("spectral", -_UNTIL_THE_OTHERS_STALL))
+    elif not facts.has_own_terms:
+        turns.insert(0, Turn("best-response", -(responding + annealing) / share, share))
     if not can_be_lean(facts):
         return [*turns, Turn("direct")]
     return [*turns, Turn(_HASTY), Turn("direct", 0, share)]
@@ -101,9 +108,13 @@ def lineup(
     turns.append(Turn("direct", wait, share))
     if not pivoting_fits:
         turns.append(Turn("anneal", wait, constants.anneal_share))
-    if facts.players > 2 and not interior:  # in a zero-sum game, best responses cycle
+    if facts.players > 2 and not (
+        interior or facts.has_own_terms
+    ):  # in a zero-sum game, best responses cycle
         seconds, share = constants.best_response_turn
         turns.insert(0, Turn("best-response", -seconds * second / share, share))
+    if facts.has_quantities and facts.actions.total >= constants.spectral_from:
+        turns.insert(0, Turn("spectral", -_UNTIL_THE_OTHERS_STALL))
     return turns
 
 

@@ -18,6 +18,7 @@ from mpine.methods.consensus.own_method import AgentMethod
 from mpine.methods.interior.interior import Interior
 from mpine.methods.method import Method
 from mpine.methods.pivoting.pivot import Pivot
+from mpine.methods.spectral import Spectral
 from mpine.options import Option, options_of
 from mpine.settings import EXACT_EPS, ROUGH_EPS, Settings
 
@@ -104,7 +105,12 @@ _BUILT_IN = (
     Entry(Pivot, "complementary pivoting, to an exact equilibrium", None),
     Entry(
         Interior,
-        "an interior-point method: exact, for zero-sum games of any size",
+        "an interior-point method: exact, for zero-sum and other monotone games of any size",
+        _leave_it_to_auto,
+    ),
+    Entry(
+        Spectral,
+        "projected gradient play with spectral steps: exact, for large markets",
         _leave_it_to_auto,
     ),
     Entry(

@@ -15,6 +15,7 @@ from mpine.engine.solver import Solver
 from mpine.engine.then import Finishing, Stage, Then
 from mpine.errors import InputError
 from mpine.game.outline import Outline
+from mpine.game.own_terms import without_meaning
 from mpine.limits import require_memory
 from mpine.methods.anneal import Anneal
 from mpine.methods.branch.newton import Newton
@@ -85,6 +86,8 @@ def plan(
 ) -> Plan:
     """`lineup` is that of a run that is resumed."""
     settings, method, notes = request.settings, choice.method, []
+    if facts.has_own_terms and settings.lists:
+        raise without_meaning(f"--{settings.find}, which goes through actions,", "leave it out")
     solver: Solver
     if method is None:
         fits = choice.finisher_fits
@@ -99,7 +102,7 @@ def plan(
         goal = _goal(settings, ROUGH_EPS if settles_for_rough else EXACT_EPS, math.inf)
         relative_eps = goal.relative_eps(facts.ranges)
         if not (lineup or fits or interior) and auto.is_huge(facts):
-            lineup = auto.lineup_if_huge(facts, is_zero_sum())
+            lineup = auto.lineup_if_huge(facts, not facts.has_own_terms and is_zero_sum())
         lineup = lineup or auto.lineup(facts, interior, fits, relative_eps, settles_for_rough)
         solver = auto.interleaved(tuple(lineup), relative_eps, settles_for_rough)
         name, rounds = AUTO, Pivot.traits.default_rounds

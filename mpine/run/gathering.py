@@ -7,9 +7,11 @@ import sys
 from dataclasses import fields
 from typing import Any
 
+from mpine.arrays import Floats
 from mpine.engine.driver import Driver
 from mpine.engine.monitor import COMPLETE, Check
 from mpine.engine.search import SEARCH
+from mpine.game.outline import Outline
 from mpine.network.world import World
 from mpine.planning.advice import advice
 from mpine.planning.catalogue import entry_of
@@ -27,6 +29,11 @@ _FROM_THE_CHECK = {each.name for each in fields(Check)} & {each.name for each in
 def _peak_memory() -> int:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak if sys.platform == "darwin" else peak * 1024
+
+
+def _quantities(outline: Outline, profile: Floats) -> dict[str, Floats]:
+    quantities = outline.quantities(profile)
+    return {} if quantities is None else {"quantities": quantities}
 
 
 def result_fields(
@@ -68,6 +75,7 @@ def result_fields(
         settings = setup.request.settings
         is_large = game.n_players > _MOST_LISTED_AT_ONCE and not (settings.lists or settings.exact)
         by_player = {"_answer": answer} if is_large else answer.fields()
+        by_player.update(_quantities(game.outline, answer.profile))
 
     figures, reported = vars(best.check), driver.iteration.report()
     finder = reported.get("method") or best.finder or setup.plan.settings["method"]
@@ -96,6 +104,7 @@ def result_fields(
             {
                 "tau": point.tau,
                 "strategies": payoffs.everyone.split(profile),
+                **_quantities(game.outline, profile),
                 "logit_gap": point.check.logit_gap,
                 "regret": point.check.regret,
             }

@@ -49,7 +49,7 @@ def load_file(world: World, path: Path, options: ReadOptions) -> Game:
         for rank in range(world.size):
             hosted = players_of(rank, game.n_players, world.size)
             payoffs = {player: game.payoffs_of(player) for player in hosted}
-            parcels.append((payoffs, spellings_of(payoffs.values(), game.outline.spellings)))
+            parcels.append((payoffs, spellings_of(payoffs.values(), game.outline)))
         return replace(game.outline, spellings={})
 
     outline = world.from_root(parse)

@@ -23,7 +23,8 @@ from mpine.settings import CONSECUTIVE, METIS, Settings
 class Placed(NamedTuple):
     game: Game  # which can give the hosted players' payoffs
     hosted: HostedPayoffs
-    opponents: Lists  # of every player
+    opponents: Lists  # of every player, without itself
+    has_own_terms: bool
     placement: Placement
     notes: list[str]
 
@@ -40,9 +41,11 @@ def place(world: World, game: Game, settings: Settings, method: Method | None) -
         opponents = (
             hosted.opponents if is_alone else Lists.joined(world.gather_all(hosted.opponents))
         )
+    listed, opponents = opponents, opponents.without_owners()
+    has_own_terms = opponents is not listed
     is_asked = settings.partition == METIS
     if settings.partition == CONSECUTIVE or world.size in (1, game.n_players):
-        return Placed(game, hosted, opponents, placement, [])
+        return Placed(game, hosted, opponents, has_own_terms, placement, [])
     hindrance = _hindrance(game, settings, method)
     if hindrance is None:
         actions = game.outline.actions.sizes
@@ -52,10 +55,10 @@ def place(world: World, game: Game, settings: Settings, method: Method | None) -
             if game.outline.whereabouts is Whereabouts.SENT:
                 game = _sent(world, game, hosted, placement)
             hosted = world.each(lambda: game.payoffs_of_players(placement.on(world.rank)))
-            return Placed(game, hosted, opponents, placement, [])
+            return Placed(game, hosted, opponents, has_own_terms, placement, [])
         hindrance = "METIS would leave a rank without a player"
     notes = [f"ranks host consecutive players, since {hindrance}"] if is_asked else []
-    return Placed(game, hosted, opponents, placement, notes)
+    return Placed(game, hosted, opponents, has_own_terms, placement, notes)
 
 
 def _hindrance(game: Game, settings: Settings, method: Method | None) -> str | None:
@@ -76,13 +79,14 @@ def _hindrance(game: Game, settings: Settings, method: Method | None) -> str | N
 
 def _sent(world: World, game: Game, hosted: HostedPayoffs, placement: Placement) -> Game:
     """The game as each rank holds it, once the payoffs have gone to their new ranks."""
-    assert isinstance(hosted, ListedPayoffs)
     parcels: list[dict[int, PlayerPayoffs]] = [{} for _ in range(world.size)]
+    assert isinstance(hosted, ListedPayoffs)
     for player, payoffs in zip(hosted.players.tolist(), hosted.listed, strict=True):
         parcels[placement.host[player]][player] = payoffs.held()
-    typed = game.outline.spellings
     held, spellings = HeldPayoffs(), Spellings()
-    for parcel, spelled in world.swap([(p, spellings_of(p.values(), typed)) for p in parcels]):
+    for parcel, spelled in world.swap(
+        [(p, spellings_of(p.values(), game.outline)) for p in parcels]
+    ):
         held.update(parcel)
         spellings.update(spelled)
     return Game.on_demand(replace(game.outline, spellings=spellings), held)

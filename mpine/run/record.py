@@ -48,6 +48,7 @@ class Record:
     exact: dict[str, Any] | None = None
     history_rows: Any = ()  # stored in history.csv, and not in result.json
     partition: str = "consecutive"
+    quantities: Floats | None = None
 
     @property
     def converged(self) -> bool:

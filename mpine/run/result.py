@@ -42,6 +42,8 @@ def history_columns(rows: Any) -> dict[str, Floats]:
 def _with_strategies(content: dict[str, Any], convert: Callable[[Any], Any]) -> dict[str, Any]:
     """A copy with every strategy converted, those of the listed points too."""
     converted = {**content, "strategies": list(map(convert, content["strategies"]))}
+    if content.get("quantities") is not None:
+        converted["quantities"] = convert(content["quantities"])
     for key in ("quantal_responses", "equilibria"):
         if content.get(key):
             converted[key] = [_with_strategies(each, convert) for each in content[key]]
@@ -60,6 +62,8 @@ class Result(Record):
         "converged", or why the run stopped before that.
     strategies : list of ndarray
         For each player, a probability for each of its actions.
+    quantities : ndarray or None
+        In a game of quantities, the number that each player picks.
     payoffs : list of float
         What each player expects.
     regret, relative_regret : float

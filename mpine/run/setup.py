@@ -15,10 +15,10 @@ from mpine.engine.findings import Findings
 from mpine.engine.problem import Facts, Problem
 from mpine.errors import InputError, unknown
 from mpine.game.model import Game
-from mpine.game.on_graph import GraphPayoffs
 from mpine.game.operator import PayoffOperator
 from mpine.game.pairwise_operator import PairwiseOperator
-from mpine.game.payoffs import HostedPayoffs
+from mpine.game.payoffs import BulkPayoffs, HostedPayoffs
+from mpine.game.quantity_operator import QuantityOperator, typical_size
 from mpine.game.spellings import Typed
 from mpine.game.table_operator import TableOperator
 from mpine.methods.consensus.estimates import EVERYONE, LOCAL, Consensus
@@ -83,7 +83,8 @@ def set_up(
     choice = world.each(lambda: choose(request, game.outline, world.size))
     notes = idle_options(request, consensus is not None, world.size, writes)
 
-    game, hosted, opponents, placement, remarks = place(world, game, settings, choice.method)
+    placed = place(world, game, settings, choice.method)
+    game, hosted, opponents, has_own_terms, placement, remarks = placed
     notes += remarks
     if resumed is not None and resumed.wiring is not None:
         wiring = resumed.wiring
@@ -105,6 +106,9 @@ def set_up(
 
     try:
         payoffs, nearest = world.each(lambda: _load(game, hosted, settings.memory_limit, report))
+        if isinstance(payoffs, QuantityOperator):
+            sizes = np.concatenate(world.gather_all(payoffs.natural_sizes()))
+            payoffs.set_floors(typical_size(sizes, payoffs.intervals))
         census = take_census(world, payoffs, placement)
         facts = Facts(
             payoffs.everyone,
@@ -113,6 +117,8 @@ def set_up(
             census.ranges,
             census.floors,
             census.has_outliers,
+            has_own_terms,
+            game.outline.intervals is not None,
         )
         lineup = () if resumed is None else resumed.lineup
         zero_sum = cache(lambda: is_zero_sum(nearest or payoffs, net, facts))
@@ -166,6 +172,8 @@ def _load(
     """The payoffs that answers are judged by, and any pairwise terms that only come near them."""
     if not game.is_polymatrix:
         return TableOperator(game, hosted, memory_limit, report), None
+    if game.outline.intervals is not None:
+        return QuantityOperator(game, hosted, memory_limit, report), None
     pairwise = PairwiseOperator(game, hosted, memory_limit, report)
     if not game.outline.approximate:
         return pairwise, None
@@ -178,7 +186,7 @@ def _load(
 def _require_one_job(world: World, game: Game, request: Request) -> None:
     if world.size > 1:
         shape = zlib.crc32(game.outline.actions.sizes.data)
-        whole = game.payoffs_of.checksum() if isinstance(game.payoffs_of, GraphPayoffs) else None
+        whole = game.payoffs_of.checksum() if isinstance(game.payoffs_of, BulkPayoffs) else None
         asked = world.gather_all((shape, whole, request.stored()))
         if any(each != asked[0] for each in asked):
             raise InputError(
@@ -195,7 +203,7 @@ def _users_start(
         return None
     source, actions = method.start, game.outline.actions
     estimates = Segments(np.maximum(method.estimate_counts(actions.sizes), 1))
-    return world.each(lambda: given_start(source, actions, estimates, hosted.players))
+    return world.each(lambda: given_start(source, game.outline, estimates, hosted.players))
 
 
 def _locally_held(

@@ -19,7 +19,7 @@ from mpine.settings import METIS
 
 _MOST_PLAYERS, _MOST_ACTIONS, _MOST_TAUS, _LONGEST_NAME = 8, 5, 12, 24
 _MOST_LISTED, _LONGEST_FRACTION = 20, 41
-_CROWD, _NEARLY_PURE = 30, 0.99
+_CROWD, _NEARLY_PURE, _AT_A_BOUND = 30, 0.99, 1 - 1e-12
 _ENDINGS = {
     "converged": "converged",
     "max_rounds": "not converged (max_rounds): stopped",
@@ -47,7 +47,7 @@ def _mixture(strategy: Floats, actions: list[str], fractions: list[str] | None) 
 def player_lines(
     players: list[dict[str, Any]], point: Mapping[str, Any], count: int | None = None
 ) -> list[str]:
-    """`point` has `strategies`, and may have `payoffs` and `exact`.
+    """`point` has `strategies`, and may have `quantities`, `payoffs` and `exact`.
 
     Both may be of the first few of `count` players.
     """
@@ -55,10 +55,13 @@ def player_lines(
     names = [printable(each["name"], _LONGEST_NAME) for each in players[:_MOST_PLAYERS]]
     width, exact, lines = max(map(len, names)), point.get("exact"), []
     for i, name in enumerate(names):
-        mixture = _mixture(
-            point["strategies"][i], players[i]["actions"], exact["strategies"][i] if exact else None
-        )
-        lines.append(f"  {name:<{width}}  {mixture}")
+        if point.get("quantities") is not None:
+            fraction = exact["quantities"][i] if exact else None
+            choice = f"quantity {_number(point['quantities'][i], fraction, '.6g')}"
+        else:
+            fractions = exact["strategies"][i] if exact else None
+            choice = _mixture(point["strategies"][i], players[i]["actions"], fractions)
+        lines.append(f"  {name:<{width}}  {choice}")
         if "payoffs" in point:
             payoff = _number(point["payoffs"][i], exact["payoffs"][i] if exact else None, ".6g")
             lines[-1] += f"  (payoff {payoff})"
@@ -76,15 +79,22 @@ def _answer_of(result: Record) -> Answer:
     return Answer(outline, np.concatenate(result.strategies), np.array(result.payoffs))
 
 
-def _crowd_lines(answer: Answer) -> list[str]:
+def _crowd_lines(answer: Answer, quantities: Floats | None) -> list[str]:
     """What many players do, taken together."""
     outline, earned = answer.outline, answer.earned
     actions, players = outline.actions, len(outline.actions)
     average = (earned / players).sum()  # a sum of large payoffs could overflow
+    payoffs = f"payoffs run from {earned.min():.4g} to {earned.max():.4g}, with mean {average:.4g}"
+    if quantities is not None:
+        lower, upper = (answer.profile.reshape(-1, 2) >= _AT_A_BOUND).sum(axis=0).tolist()
+        return [
+            f"of {players:,} players, {lower:,} are at their lower bound and {upper:,} at their "
+            f"upper; the quantities sum to {quantities.sum():.6g}",
+            payoffs,
+        ]
     pure = int(np.count_nonzero(actions.max(answer.profile) >= _NEARLY_PURE))
     lines = [
-        f"of {players:,} players, {pure:,} put {_NEARLY_PURE:.0%} or more on one action; payoffs "
-        f"run from {earned.min():.4g} to {earned.max():.4g}, with mean {average:.4g}"
+        f"of {players:,} players, {pure:,} put {_NEARLY_PURE:.0%} or more on one action; {payoffs}"
     ]
     names = outline.action_names
     if np.ptp(actions.sizes) == 0 and (names is None or list(names).count(names[0]) == players):
@@ -130,15 +140,20 @@ def _point_lines(result: Record, answer: Answer) -> list[str]:
     if result.logit_gap is not None:
         line += f"; logit gap {result.logit_gap:.3g} at tau = {result.tau:.6g}"
     first, count = answer.fields(_MOST_PLAYERS), len(answer.earned)
-    lines = [line, *player_lines(first["players"], {**first, "exact": result.exact}, count)]
-    return lines + _crowd_lines(answer) if count > _CROWD else lines
+    point = {**first, "quantities": result.quantities, "exact": result.exact}
+    lines = [line, *player_lines(first["players"], point, count)]
+    return lines + _crowd_lines(answer, result.quantities) if count > _CROWD else lines
 
 
-def heading(game: dict[str, Any], action_counts: Sequence[int]) -> str:
+def heading(
+    game: dict[str, Any], action_counts: Sequence[int], has_quantities: bool = False
+) -> str:
     """The game's name and, for a file, what was read."""
     name = printable(game["title"] or Path(game.get("file", "game")).name, 100)
     shape = " x ".join(map(str, action_counts)) + " actions"
-    if len(action_counts) > _MOST_PLAYERS:
+    if has_quantities:
+        shape = f"{counted(len(action_counts), 'player')} with a quantity each"
+    elif len(action_counts) > _MOST_PLAYERS:
         shape = f"{len(action_counts):,} players, {sum(action_counts):,} actions"
     return f"{name}: {shape}, read as {printable(game['layout'])}" if "layout" in game else name
 
@@ -150,7 +165,7 @@ def summary(result: Record) -> str:
         return f"{result.status}; rank 0 has the answer"
     answer = _answer_of(result)
     lines = [
-        heading(result.game, answer.outline.action_counts),
+        heading(result.game, answer.outline.action_counts, result.quantities is not None),
         f"{_ENDINGS[result.status]} after {counted(result.rounds, 'round')} of {method} on "
         f"{counted(result.ranks, 'rank')} in {result.seconds:.3g} s{restarts}",
     ]

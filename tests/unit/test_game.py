@@ -50,7 +50,7 @@ def test_an_offset_changes_the_payoffs_and_nothing_else():
     [
         (lambda: mpine.Game({}), "at least one player"),
         (lambda: mpine.Game([[1]]), "must map pairs"),
-        (lambda: mpine.Game({(0, 0): [[1]]}), "against itself"),
+        (lambda: mpine.Game({(0, 0): np.eye(2)}), "player 0 is not concave"),
         (lambda: mpine.Game({(0, 2): [[1]]}), "player 1 appears in no payoffs"),
         (lambda: mpine.Game({(0, -1): [[1]]}), "unknown player '-1'"),
         (lambda: mpine.Game({(0, 1): [[1, 2]], (1, 0): [[1, 2]]}), "is 1 x 2; expected 2 x 1"),

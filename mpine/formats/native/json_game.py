@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from mpine.arrays import Floats
+from mpine.arrays import Floats, Ints, Lists
 from mpine.errors import InputError, quoted
 from mpine.formats.documents import (
     Misplaced,
@@ -20,17 +20,22 @@ from mpine.formats.documents import (
     parse_json,
 )
 from mpine.game.model import Game
-from mpine.game.outline import Outline
+from mpine.game.outline import Intervals, Outline
+from mpine.game.own_terms import are_concave, not_concave
+from mpine.game.payoffs import assemble
+from mpine.game.quantities import ENDS, Quadratic, with_intervals
 from mpine.game.tables import table_size
 from mpine.limits import MAX_ACTIONS, MAX_PAYOFF
 from mpine.reading.numbers import FINITE, parse_number
 from mpine.reading.text import ReadOptions
 
-GAME_FORMAT, GAME_VERSION = "mpine-game", 2
+GAME_FORMAT, GAME_VERSION = "mpine-game", 3
 
 
-def version_for(game: Game) -> int:
-    """Version 2 adds full tables, and is written only where they are needed."""
+def version_for(game: Game, has_own_terms: bool) -> int:
+    """Version 2 adds full tables, and 3 own terms. Each is written only where it is needed."""
+    if has_own_terms:
+        return 3
     return 2 if game.outline.needs_tables else 1
 
 
@@ -40,6 +45,9 @@ def parse_native(text: str, options: ReadOptions) -> Game:
         header = {"format": GAME_FORMAT, "version": GAME_VERSION}
         known = {**header, **document} if isinstance(document, dict) else document
         check_document(known, GAME_FORMAT, GAME_VERSION)
+        if "H" in document:
+            checked_object(document, (), ["players", "H"], ["title", *header])
+            return _game_of_quantities(document, options.costs)
         body = "tables" if "tables" in document else "payoffs"
         checked_object(document, (), ["players", body], ["title", *header])
         outline, linear = _players(
@@ -50,8 +58,53 @@ def parse_native(text: str, options: ReadOptions) -> Game:
                 place = ("players", min(linear), "linear")
                 raise Misplaced("a table holds all of a player's payoff; add this to it", place)
             return Game.of_tables(_tables(document["tables"], outline.action_counts), outline)
-        blocks = _blocks(document["payoffs"], outline)
-    return Game.on_demand(outline, Game(blocks, linear, actions=outline.action_counts).payoffs_of)
+        blocks = _blocks(document["payoffs"], outline, options.costs)
+    counts = outline.action_counts
+    stored = [assemble(i, each, linear.get(i), counts) for i, each in enumerate(blocks)]
+    return Game.on_demand(outline, stored.__getitem__)
+
+
+def _game_of_quantities(document: dict[str, Any], are_costs: bool) -> Game:
+    players, title = document["players"], _text(document.get("title", ""), ("title",))
+    if not isinstance(players, list) or not players:
+        raise mismatch(players, "a list of players", ("players",))
+    names, terms = [], []
+    for index, player in enumerate(players):
+        place = ("players", index)
+        checked_object(player, place, ["h", *ENDS], ["name"])
+        names.append(_text(player.get("name", ""), (*place, "name")))
+        terms.append([_number(player[key], (*place, key)) for key in ("h", *ENDS)])
+    outline = Outline([2] * len(players), names, title=title, layout="mpine's JSON")
+    h, lower, upper = np.array(terms).T.copy()
+    intervals = Intervals(lower, upper)
+    payoffs = Quadratic.of_entries(*_entries_of_h(document["H"], outline), h, intervals)
+    (payoffs.negated() if are_costs else payoffs).require_sound(with_intervals(outline, intervals))
+    return Game.on_demand(outline, payoffs)
+
+
+def _entries_of_h(given: Any, outline: Outline) -> tuple[Ints, Ints, Floats]:
+    """Each row is a list of numbers, or if it is sparse a list of pairs [player, number]."""
+    count, resolve = len(outline.action_counts), _resolver(outline)
+    if not isinstance(given, list) or len(given) != count:
+        raise mismatch(given, f"a list of {count} rows, one per player", ("H",))
+    columns, values = [], []
+    for index, row in enumerate(given):
+        if not (isinstance(row, list) and all(isinstance(pair, list) for pair in row)):
+            columns.append(np.arange(count))
+            values.append(_numbers(row, count, "player", ("H", index)))
+            continue
+        entries: dict[int, float] = {}
+        for k, pair in enumerate(row):
+            place = ("H", index, k)
+            if len(pair) != 2:
+                raise mismatch(pair, "a player and a number", place)
+            if (column := resolve(pair[0], (*place, 0))) in entries:
+                raise Misplaced(f"player {column} is given twice in this row", place)
+            entries[column] = _number(pair[1], (*place, 1))
+        columns.append(np.array(list(entries), np.intp))
+        values.append(np.array(list(entries.values())))
+    rows = Lists.of(columns)
+    return rows.owners(), rows.items, np.concatenate(values)
 
 
 def _text(value: Any, place: Place) -> str:
@@ -60,20 +113,21 @@ def _text(value: Any, place: Place) -> str:
     return value or ""
 
 
+def _number(value: Any, place: Place) -> float:
+    number = parse_number(str(value).strip()) if isinstance(value, str | float) else None
+    if number is None:
+        raise mismatch(value, FINITE, place)
+    return number
+
+
 def _numbers(values: Any, length: int, per: str, place: Place) -> Floats:
     if not isinstance(values, list) or len(values) != length:
-        raise mismatch(values, f"a list of {length} numbers, one per action of the {per}", place)
+        raise mismatch(values, f"a list of {length} numbers, one per {per}", place)
     if set(map(type, values)) == {float}:
         array = np.array(values)
         if (np.abs(array) <= MAX_PAYOFF).all():
             return array
-    parsed = [
-        parse_number(str(value).strip()) if isinstance(value, str | float) else None
-        for value in values
-    ]
-    if None in parsed:
-        raise mismatch(values[parsed.index(None)], FINITE, (*place, parsed.index(None)))
-    return np.array(parsed, dtype=np.float64)
+    return np.array([_number(value, (*place, k)) for k, value in enumerate(values)])
 
 
 def _players(players: Any, title: str) -> tuple[Outline, dict[int, Floats]]:
@@ -95,14 +149,17 @@ def _players(players: Any, title: str) -> tuple[Outline, dict[int, Floats]]:
             expected = f"a list of names, or a count from 1 to the limit of {MAX_ACTIONS:,}"
             raise mismatch(actions, expected, (*place, "actions"))
         if player.get("linear") is not None:
-            linear[index] = _numbers(player["linear"], counts[-1], "player", (*place, "linear"))
+            linear[index] = _numbers(
+                player["linear"], counts[-1], "action of the player", (*place, "linear")
+            )
     try:
         return Outline(counts, names, labels, title, layout="mpine's JSON"), linear
     except InputError as error:
         raise Misplaced(str(error), ("players",)) from None
 
 
-def _blocks(entries: Any, outline: Outline) -> dict[tuple[int, int], Floats]:
+def _resolver(outline: Outline) -> Callable[[Any, Place], int]:
+    """What finds the player whom a name or an index means."""
     counts = outline.action_counts
     named: dict[str | None, list[int]] = {}
     for index, name in enumerate(() if outline.player_names is None else outline.player_names):
@@ -121,35 +178,41 @@ def _blocks(entries: Any, outline: Outline) -> dict[tuple[int, int], Floats]:
             raise Misplaced(f"unknown player: {error}", place)
         return matches[0]
 
+    return resolve
+
+
+def _blocks(entries: Any, outline: Outline, are_costs: bool) -> list[dict[int, Floats]]:
+    """Each player's, by opponent."""
+    counts, resolve = outline.action_counts, _resolver(outline)
     if not isinstance(entries, list):
         raise mismatch(entries, "a list of payoff blocks", ("payoffs",))
-    blocks = {}
+    blocks: list[dict[int, Floats]] = [{} for _ in counts]
     for index, entry in enumerate(entries):
         place = ("payoffs", index)
         matrix = checked_object(entry, place, ["player", "opponent", "matrix"], [])["matrix"]
         player, opponent = (resolve(entry[key], (*place, key)) for key in ("player", "opponent"))
-        if player == opponent:
-            raise Misplaced("a player cannot be its own opponent; use its 'linear' term", place)
-        if (player, opponent) in blocks:
+        if opponent in blocks[player]:
             raise Misplaced(
                 f"a duplicate block for player {player} against player {opponent}", place
             )
         if not isinstance(matrix, list) or len(matrix) != counts[player]:
             expected = f"a list of {counts[player]} rows, one per action of the player"
             raise mismatch(matrix, expected, (*place, "matrix"))
-        blocks[player, opponent] = np.array(
+        block = blocks[player][opponent] = np.array(
             [
-                _numbers(row, counts[opponent], "opponent", (*place, "matrix", k))
+                _numbers(row, counts[opponent], "action of the opponent", (*place, "matrix", k))
                 for k, row in enumerate(matrix)
             ]
         )
+        if player == opponent and not are_concave((-block if are_costs else block)[None]).all():
+            raise Misplaced(str(not_concave(outline.called(player))), place)
     return blocks
 
 
 def _tables(tables: Any, counts: Sequence[int]) -> list[Floats]:
     def nested(values: Any, axis: int, place: Place) -> Floats:
         if axis == len(counts) - 1:
-            return _numbers(values, counts[axis], "last player", place)
+            return _numbers(values, counts[axis], "action of the last player", place)
         if not isinstance(values, list) or len(values) != counts[axis]:
             expected = f"a list of {counts[axis]}, one per action of player {axis}"
             raise mismatch(values, expected, place)
@@ -161,6 +224,16 @@ def _tables(tables: Any, counts: Sequence[int]) -> list[Floats]:
     return [nested(table, 0, ("tables", player)) for player, table in enumerate(tables)]
 
 
+def _players_and_rows(game: Game) -> Iterator[tuple[dict[str, Any], list[Any]]]:
+    """Of a game of quantities."""
+    for player, name in enumerate(game.player_names):
+        payoffs = game.payoffs_of(player)
+        row = payoffs.matrix()[0].tolist()
+        if len(row) < game.n_players:
+            row = list(zip(payoffs.opponents.tolist(), row, strict=True))
+        yield {"name": name, **dict(zip(("h", *ENDS), payoffs.linear.tolist(), strict=True))}, row
+
+
 def write_native(game: Game, file: BinaryIO) -> None:
     """A player or a block a line, so that the file can be read and edited."""
 
@@ -170,8 +243,15 @@ def write_native(game: Game, file: BinaryIO) -> None:
     def dump(content: Any) -> str:
         return json.dumps(content, ensure_ascii=False)
 
-    write(dump({"format": GAME_FORMAT, "version": version_for(game), "title": game.title})[:-1])
+    has_own_terms = any(i in game.payoffs_of(i).opponents for i in range(game.n_players))
+    version = version_for(game, has_own_terms)
+    write(dump({"format": GAME_FORMAT, "version": version, "title": game.title})[:-1])
     write(',\n "players": [')
+    if game.outline.intervals is not None:
+        players, rows = zip(*_players_and_rows(game), strict=True)
+        write("\n  " + ",\n  ".join(map(dump, players)) + '],\n "H": [')
+        write("\n  " + ",\n  ".join(map(dump, rows)) + "]}\n")
+        return
     given = game.outline.action_names or [None] * game.n_players
     for player, (name, actions) in enumerate(
         zip(game.player_names, game.action_names, strict=True)

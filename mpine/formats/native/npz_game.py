@@ -13,15 +13,16 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from mpine.arrays import Segments
+from mpine.arrays import Lists, Segments
 from mpine.errors import InputError, quoted
 from mpine.formats.archives import Archive, unpacking
 from mpine.formats.documents import Misplaced, check_format, parse_json
 from mpine.formats.native.json_game import GAME_FORMAT, GAME_VERSION, version_for
 from mpine.formats.numpy_files import read_plain_npz
 from mpine.game.model import Game
-from mpine.game.outline import Outline, Whereabouts
+from mpine.game.outline import Intervals, Outline, Whereabouts
 from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, checked_array
+from mpine.game.quantities import QuantityPayoffs, with_intervals
 from mpine.game.tables import table_size
 from mpine.limits import (
     MAX_EDGES,
@@ -30,7 +31,7 @@ from mpine.limits import (
 from mpine.reading.text import ReadOptions
 
 _STRUCTURE = ("format", "version", "actions", "opponent_counts", "opponents")
-_OPTIONAL = ("linear", "labels")
+_OPTIONAL = ("linear", "quantities", "labels")
 _LAYOUT = "mpine's .npz"
 _LABEL_BYTES = 1 << 28
 
@@ -55,13 +56,18 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
     members = [f"payoffs_{player}" for player in range(players)]
     _require_only(archive, [*_STRUCTURE, *members], _OPTIONAL, players)
 
-    counts = archive.integers("opponent_counts", MAX_PLAYERS, players - 1)
+    counts = archive.integers("opponent_counts", MAX_PLAYERS, players)
     opponents = archive.integers("opponents", 2 * MAX_EDGES, players - 1)
     if len(counts) != players or counts.sum() != len(opponents):
         raise InputError("'opponent_counts' must give each player's share of 'opponents'")
     owners = np.arange(players).repeat(counts)
-    if (owners == opponents).any() or (np.diff(owners * players + opponents) <= 0).any():
+    if (np.diff(owners * players + opponents) <= 0).any():
+        raise InputError("'opponents' must list each player's in rising order")
+    if version.item() < 3 and (owners == opponents).any():
         raise InputError("'opponents' must list each player's in rising order, without the player")
+    outline.whereabouts = Whereabouts.EVERYWHERE
+    if "quantities" in archive.names:
+        return _read_quantities(archive, file, outline, Lists(counts, opponents))
     entries = np.bincount(owners, actions.sizes[opponents], players) * actions.sizes
     for member, count in zip(members, entries.tolist(), strict=True):
         if archive.size(member) < count:
@@ -81,8 +87,35 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
         terms = linear[actions.span(range(player, player + 1))]
         return PlayerPayoffs(others, terms, partial(archive.strips, file, members[player], shape))
 
-    outline.whereabouts = Whereabouts.EVERYWHERE
     return Game.on_demand(outline, payoffs_of)
+
+
+def _read_quantities(
+    archive: Archive, file: Path | BinaryIO, outline: Outline, opponents: Lists
+) -> Game:
+    """`quantities` has h and the interval of each player, whose payoffs are its row of H."""
+    players = len(opponents)
+    stored = archive.whole("quantities", "biuf", 2, 3 * players)
+    terms = checked_array(stored, 2, "array 'quantities'")
+    if (
+        terms.shape != (players, 3)
+        or set(outline.action_counts) != {2}
+        or "linear" in archive.names
+    ):
+        raise InputError(
+            "array 'quantities' must have h, lower and upper for each player, with 2 actions each "
+            "and no array 'linear'"
+        )
+    if np.count_nonzero(opponents.owners() == opponents.items) < players:
+        raise InputError("in a game of quantities, 'opponents' must list each player among its own")
+
+    def payoffs_of(player: int) -> PlayerPayoffs:
+        others = opponents[player]
+        strips = partial(archive.strips, file, f"payoffs_{player}", (1, len(others)))
+        return QuantityPayoffs(others, terms[player], strips)
+
+    intervals = Intervals(terms[:, 1].copy(), terms[:, 2].copy())
+    return Game.on_demand(with_intervals(outline, intervals), payoffs_of)
 
 
 def _read_tables(archive: Archive, file: Path | BinaryIO) -> Game:
@@ -146,25 +179,27 @@ def write_npz(game: Game, file: BinaryIO) -> None:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, np.asarray(array), allow_pickle=False)
 
+        has_own_terms = False
         if game.outline.needs_tables:
             for player, count in enumerate(game.action_counts):
                 table = game.payoffs_of(player).whole_table(game.action_counts)
                 write(f"table_{player}", table.reshape(count, -1))
             write("polymatrix", game.is_polymatrix)
         else:
-            _write_pairwise(game, write)
+            has_own_terms = _write_pairwise(game, write)
         given = game.outline.action_names or [None] * game.n_players
         actions = [
             None if old is None else new for old, new in zip(given, game.action_names, strict=True)
         ]
         labels = {"title": game.title, "players": game.player_names, "actions": actions}
         write("format", GAME_FORMAT)
-        write("version", version_for(game))
+        write("version", version_for(game, has_own_terms))
         write("actions", game.action_counts)
         write("labels", np.frombuffer(json.dumps(labels).encode(), np.uint8))
 
 
-def _write_pairwise(game: Game, write: Callable[[str, Any], None]) -> None:
+def _write_pairwise(game: Game, write: Callable[[str, Any], None]) -> bool:
+    """Returns whether the game has own terms."""
     opponents, linear = [], []
     for player in range(game.n_players):
         payoffs = game.payoffs_of(player)
@@ -173,4 +208,8 @@ def _write_pairwise(game: Game, write: Callable[[str, Any], None]) -> None:
         linear.append(payoffs.linear)
     write("opponent_counts", [len(each) for each in opponents])
     write("opponents", np.concatenate(opponents))
-    write("linear", np.concatenate(linear))
+    if game.outline.intervals is None:
+        write("linear", np.concatenate(linear))
+    else:
+        write("quantities", linear)
+    return any(player in its for player, its in enumerate(opponents))

@@ -93,9 +93,10 @@ class _InLogOdds(PaperEstimates):
         gradient = self._slopes * x
         by_player = blocks.sum(gradient)
         gradient -= x * blocks.spread(by_player)
-        gradient.put(self._own_entries_of_u, -self._taus[real])
+        own = self._own_entries_of_u
+        gradient.put(own, gradient.take(own) - self._taus[real])
         g = self.paper.coordinates.sum_over_blocks(by_player) + self._intercepts
-        g[real] -= self._taus[real] * u.take(self._own_entries_of_u)
+        g[real] -= self._taus[real] * u.take(own)
         return g, gradient
 
     def step(self, round_number: int) -> bool:

@@ -13,7 +13,9 @@ from mpine.arrays import Floats, Ints, Places, Segments, positions
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, located
 from mpine.formats.rows import read_number_rows
+from mpine.game.by_action import as_strategies
 from mpine.game.operator import PayoffOperator
+from mpine.game.outline import Outline
 from mpine.game.payoffs import checked_array
 from mpine.methods.consensus.columns import Columns
 from mpine.methods.method import Method
@@ -31,11 +33,13 @@ class TakesStart(Method):
     )
 
 
-def given_start(start: str, actions: Segments, estimates: Segments, players: Ints) -> Floats:
+def given_start(start: str, game: Outline, estimates: Segments, players: Ints) -> Floats:
     """All probabilities, or a row of them for each of these players' estimates."""
+    actions = game.actions
     with located("start" if isinstance(start, Given) else start):
         values = start.value if isinstance(start, Given) else read_number_rows(Path(start))
-        rows = _as_rows(getattr(values, "strategies", values), actions, estimates)
+        values = as_strategies(getattr(values, "strategies", values), game)
+        rows = _as_rows(values, actions, estimates)
         sums = actions.sum(rows)
         wrong = np.argwhere((actions.min(rows) < 0) | (np.abs(sums - 1) > _TYPED_SUM))
         if len(wrong):

@@ -1,1 +1,1 @@
-"""An interior-point method for zero-sum games."""
+"""An interior-point method for monotone games, such as zero-sum ones."""

@@ -1,4 +1,4 @@
-"""Mehrotra's predictor-corrector, on the conditions for an equilibrium of a zero-sum game."""
+"""Mehrotra's predictor-corrector, on the conditions for an equilibrium of a monotone game."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpine.arrays import Floats
+from mpine.arrays import TINY, Bools, Floats
 from mpine.engine.problem import Facts, Problem
+from mpine.engine.solver import Candidate
 from mpine.errors import InputError
 from mpine.limits import require_memory
 from mpine.methods.method import Method, Rounds, Shape, Traits
@@ -19,14 +20,17 @@ from mpine.state import State
 _TO_BOUNDARY = 0.99
 _MOST_CORRECTORS, _ERROR_OVER_MU = 2, 10.0
 _CLEAN_BELOW, _LEAST_MU = 1e-7, 1e-22  # values of mu
-_MOST_SHORT_STEPS = 5
+_MOST_SHORT_STEPS, _MOST_ROUNDS_IF_MONOTONE = 5, 80
+_HELD_AT_ZERO = 1e40  # as w / x
+_ROUND_OFF, _MOST_MISS = 1e-16, 1000
 _BYTES_PER_ENTRY = 30.0  # of the factors, with their indices and the fronts
 
 
 def factor_bytes(facts: Facts) -> float:
     from mpine.methods.interior.ordering import factor_entries  # imports scipy
 
-    return _BYTES_PER_ENTRY * factor_entries(facts.opponents, facts.actions.sizes)
+    sizes = facts.actions.sizes - 1 if facts.has_quantities else facts.actions.sizes
+    return _BYTES_PER_ENTRY * factor_entries(facts.opponents, sizes)
 
 
 def factors_fit(facts: Facts, memory: int) -> bool:
@@ -44,7 +48,9 @@ class Interior(Method):
         return 8.0 * int(30 * shape.hosted.sum() + 4 * shape.everyone.sum())
 
     def admit(self, problem: Problem) -> None:
-        if not is_zero_sum(problem.payoffs, problem.net, problem.facts):
+        """Without own terms, a game is monotone only if it is zero-sum. With them, it tries."""
+        facts = problem.facts
+        if not (facts.has_own_terms or is_zero_sum(problem.payoffs, problem.net, facts)):
             raise InputError(
                 "interior needs a zero-sum game, and this one is not, even without the terms that "
                 "a player's own action cannot change; leave --method out"
@@ -53,13 +59,13 @@ class Interior(Method):
         require_memory(factor_bytes(problem.facts), self.name, problem.limits.memory, remedy)
 
     def new_iteration(self, problem: Problem) -> Rounds:
-        return _PredictorCorrector(self, problem)
+        return (_Landing if problem.facts.has_own_terms else _PredictorCorrector)(self, problem)
 
 
 class _PredictorCorrector(Rounds):
     """An equilibrium has w = (the player's best payoff) - (Q x + r) >= 0, x >= 0 and x * w = 0.
 
-    In a zero-sum game these conditions are monotone, so Newton steps towards x * w = mu, with mu
+    Where these conditions are monotone, Newton steps towards x * w = mu, with mu
     falling, reach one in about 20 rounds. Each round factors one sparse matrix.
     """
 
@@ -115,7 +121,7 @@ class _PredictorCorrector(Rounds):
     def _step(self) -> None:
         x, w = self.x, self.w
         drift = w + self._values(x)
-        if self._greatest(0 if self._equations.factor(x, w) else 1):
+        if self._greatest(0 if self._equations.factor(x, w / x) else 1):
             return  # the check that follows ends the run
         dx, dw = self._direction(-x * w, drift, False)
         length = min(self._reach(dx, dw), 1)
@@ -162,3 +168,73 @@ class _PredictorCorrector(Rounds):
     def restore(self, state: State) -> None:
         self.mu, self.short_steps = state.shared["mu"], state.shared["short_steps"]
         self.x, self.w = state.rows("x"), state.rows("w")
+
+
+class _Landing(_PredictorCorrector):
+    """With own terms, users want the first-order conditions to round-off, and not only the regret.
+
+    An action whose x falls faster than its w will not be played (Tapia's indicator). Once that
+    guess is steady, one more system of equations *lands* on the point at which the others tie.
+    Where that point shows the guess to be wrong, it is corrected, for as long as that helps.
+    """
+
+    def __init__(self, method: Interior, problem: Problem) -> None:
+        super().__init__(method, problem)
+        self._guess = np.zeros(len(self.x))  # 1 for an action that is played
+        self._has_landed = False
+
+    def step(self, round_number: int) -> bool:
+        if self._has_landed:  # and yet the point did not pass
+            self.stalled = True
+        if self.stalled:
+            return True
+        x, w, before = self.x, self.w, self._guess
+        super().step(round_number)
+        self._guess = (self.x / x >= self.w / w).astype(float)
+        self._guess[self.payoffs.own.argmax(self.x)] = 1
+        if self.mu < _CLEAN_BELOW or not self._count(self._guess != before):
+            with np.errstate(all="ignore"):
+                self._land(self._guess > 0)
+        self.stalled = self.stalled or round_number >= _MOST_ROUNDS_IF_MONOTONE
+        return True
+
+    def _count(self, flags: Bools) -> float:
+        self._sum.buffer[0] = np.count_nonzero(flags)
+        return float(self._sum()[0])
+
+    def _land(self, played: Bools) -> None:
+        own, equations, x, fewest = self.payoffs.own, self._equations, self.x, math.inf
+        round_off = _ROUND_OFF * math.exp(-self.problem.facts.depth / 2)
+        while True:
+            x = own.normalise(np.where(played, np.maximum(x, TINY), 0))
+            if self._greatest(not equations.factor(x, np.where(played, 0, _HELD_AT_ZERO))):
+                return
+            x = x + played * equations.solve_closely(self._values(x), round_off)
+            values = self._values(x)
+            gains = (values - own.spread(values[own.argmax(np.nan_to_num(x))])) / self._weights
+            misses = np.where(played, np.abs(gains), gains)
+            is_wrong = ~((x >= -round_off) & (misses <= _MOST_MISS * round_off))
+            wrong = self._count(is_wrong)
+            if not wrong:
+                self.x, self._has_landed = own.normalise(np.maximum(x, 0)), True
+            played = np.where(played, x > 0, is_wrong)
+            if not 0 < wrong < fewest or self._count(own.totals(played) == 0):
+                return
+            fewest = wrong
+
+    def strategies(self) -> Floats:
+        return self.x if self._has_landed else super().strategies()
+
+    def candidate(self) -> Candidate:
+        is_done = self._has_landed or self.stalled or self.mu < _ROUND_OFF
+        return super().candidate()._replace(is_final=lambda check: is_done or not check.regret)
+
+    def state(self) -> State:
+        state = super().state()
+        state.shared["has_landed"] = self._has_landed
+        state.arrays["guess"] = self.by_action(self._guess)
+        return state
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._has_landed, self._guess = state.shared["has_landed"], state.rows("guess")

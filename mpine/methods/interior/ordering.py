@@ -7,7 +7,7 @@ from scipy.sparse import csc_array, csgraph
 from scipy.sparse.linalg import splu
 
 from mpine.arrays import Bools, Ints, Lists
-from mpine.graphs.edges import both_ways, interaction_edges
+from mpine.graphs.edges import adjacency, both_ways, interaction_edges
 
 _DENSE_SHARE = 0.1
 
@@ -17,11 +17,14 @@ def _is_dense(edges: Ints, sizes: Ints) -> bool:
     return entries > _DENSE_SHARE * float(sizes.sum()) ** 2
 
 
-def border_players(opponents: Lists, sizes: Ints, host: Ints) -> Bools:
-    """The later end of each edge between two ranks. In a dense game, everyone."""
+def border_players(opponents: Lists, sizes: Ints, host: Ints, both_ends: bool) -> Bools:
+    """The later end of each edge between two ranks, or both. In a dense game, everyone."""
+    if len(opponents.items) > _DENSE_SHARE * len(sizes) ** 2 and np.ptp(sizes) == 0:
+        return np.ones(len(sizes), bool)
     edges = interaction_edges(opponents)
     border = np.full(len(sizes), _is_dense(edges, sizes))
-    border[edges[host[edges[:, 0]] != host[edges[:, 1]], 1]] = True
+    crossing = edges[host[edges[:, 0]] != host[edges[:, 1]]]
+    border[crossing if both_ends else crossing[:, 1]] = True
     return border
 
 
@@ -43,7 +46,7 @@ def factor_entries(opponents: Lists, sizes: Ints) -> float:
     edges, players, actions = interaction_edges(opponents), len(sizes), float(sizes.sum())
     if _is_dense(edges, sizes):
         return actions**2
-    graph = csc_array((np.ones(len(edges)), (edges[:, 0], edges[:, 1])), (players, players))
+    graph = adjacency(edges[:, 0], edges[:, 1], players)
     parts, labels = csgraph.connected_components(graph, directed=False)
     roots = np.unique(labels, return_index=True)[1]
     depths = csgraph.dijkstra(graph, False, roots, unweighted=True, min_only=True).astype(np.intp)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments
@@ -16,12 +18,28 @@ _REGULARISATION = 3e-7
 _MOST_REFINEMENTS = 12
 
 
+class _Entries(NamedTuple):
+    """Some entries of the matrix, each with the block of the payoffs that it comes from."""
+
+    rows: Ints
+    columns: Ints
+    corners: Ints
+    strides: Ints
+
+    def coupling(self, q: Floats, actions: Ints, keys: Ints) -> Floats:
+        """Those of -Z' Q Z. Each unknown has an action and a key, numbered within its player."""
+        row, key_row = (self.corners + each[self.rows] * self.strides for each in (actions, keys))
+        column, key = actions[self.columns], keys[self.columns]
+        coupling: Floats = q[key_row + column] - q[row + column] + q[row + key] - q[key_row + key]
+        return coupling
+
+
 class StepEquations:
     """(diag(w / x) - Q) dx = right, up to a constant per player, where each block of dx sums to 0.
 
     Each player's most probable action, its *key*, takes up the others' changes: dx = Z y. The
-    matrix Z' (diag(w / x) - Q) Z then has a positive definite symmetric part, since Z' Q Z is skew.
-    For the same reason a rank knows the columns of its players as well as their rows.
+    matrix Z' (diag(w / x) - Q) Z then has a positive definite symmetric part, if the game is
+    monotone. In a zero-sum game Z' Q Z is skew, so a rank knows its players' columns as well.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -29,27 +47,34 @@ class StepEquations:
         self._unit, self._linear = float(problem.facts.ranges.max()), game.linear
         sizes, hosted = game.everyone.sizes, game.players
         self._unknowns = unknowns = Segments(sizes - 1)
-        border = border_players(problem.facts.opponents, sizes, net.topology.host)
+        facts = problem.facts
+        border = border_players(facts.opponents, sizes, net.topology.host, facts.has_own_terms)
 
         # A block of the matrix for each hosted player with itself, and with each opponent.
         by_member, others, corners, strides = game.faced_blocks()
         owners = by_member.spread(hosted)
         # Against an inner player of another rank, that rank has the block.
-        kept = (net.topology.host[others] == net.rank) | border[others]
-        block, self._rows, self._columns = _entries(unknowns, owners[kept], others[kept])
-        self._corners, self._strides = corners[kept][block], strides[kept][block]
+        kept = ((net.topology.host[others] == net.rank) | border[others]) & (others != owners)
+        block, rows, columns = _entries(unknowns, owners[kept], others[kept])
+        self._between = _Entries(rows, columns, corners[kept][block], strides[kept][block])
         mirrored = (net.topology.host[others] != net.rank) & ~border[owners]
         self._mirrored = np.flatnonzero(mirrored[kept][block])
-        _, self._own_rows, self._own_columns = _entries(unknowns, hosted, hosted)
-        members = np.searchsorted(hosted, unknowns.spread(np.arange(len(sizes)))[self._own_rows])
+        members, self._own_rows, self._own_columns = _entries(unknowns, hosted, hosted)
+        own_blocks = np.full(len(hosted), -1)
+        own_blocks[game.opponents.owners()[others == owners]] = np.flatnonzero(others == owners)
+        self._in_own_terms = in_terms = np.flatnonzero(own_blocks[members] >= 0)
+        block = own_blocks[members[in_terms]]
+        self._within = _Entries(
+            self._own_rows[in_terms], self._own_columns[in_terms], corners[block], strides[block]
+        )
         self._mine = unknowns.places(hosted)
         self._solver = SplitSolver(
             net,
             problem.facts.opponents,
             unknowns,
             border,
-            np.r_[self._rows, self._columns[self._mirrored], self._own_rows],
-            np.r_[self._columns, self._rows[self._mirrored], self._own_columns],
+            np.r_[rows, columns[self._mirrored], self._own_rows],
+            np.r_[columns, rows[self._mirrored], self._own_columns],
         )
         self._floor = _REGULARISATION * game.ranges[members] / self._unit
         self._dots = net.agree(_MOST_REFINEMENTS + 2, add)
@@ -64,26 +89,22 @@ class StepEquations:
         self._known_keys, keys = keys, unknowns.spread(keys)
         slots = np.arange(unknowns.total) - unknowns.spread(unknowns.starts)
         actions = np.where(slots < keys, slots, slots + 1)  # within its player, as is its key
-        row, key_row = (
-            self._corners + each[self._rows] * self._strides for each in (actions, keys)
-        )
-        column, key_column, q = actions[self._columns], keys[self._columns], self._game.data
-        coupling = (
-            q[key_row + column] - q[row + column] + q[row + key_column] - q[key_row + key_column]
-        )
+        coupling = self._between.coupling(self._game.data, actions, keys)
         self._coupling = np.r_[coupling, -coupling[self._mirrored]] / self._unit
+        self._curvature = self._within.coupling(self._game.data, actions, keys) / self._unit
         starts = np.zeros(len(everyone), np.intp)
         starts[self._game.players] = self._game.own.starts
         starts = unknowns.spread(starts)
         self._actions, self._keys = starts + actions, starts + keys  # among the rank's actions
 
-    def factor(self, x: Floats, w: Floats) -> bool:
-        """False if this rank was late, and left it."""
+    def factor(self, x: Floats, ratios: Floats) -> bool:
+        """`ratios` are w / x. False if this rank was late, and left it."""
         self._choose_keys(x)
-        self._ratios, rows = w / x, self._own_rows
+        self._ratios, rows = ratios, self._own_rows
         diagonal = np.where(
             rows == self._own_columns, self._ratios[self._actions[rows]] + self._floor, 0
         )
+        diagonal[self._in_own_terms] += self._curvature
         entries = np.r_[self._coupling, diagonal + self._ratios[self._keys[rows]]]
         return self._solver.factor(entries, self._is_late)
 

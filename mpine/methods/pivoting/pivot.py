@@ -53,7 +53,7 @@ class Pivot(Method):
 
 
 def can_be_lean(facts: Facts) -> bool:
-    return facts.players == 2 or is_large_and_sparse(facts)
+    return facts.is_bimatrix or is_large_and_sparse(facts)
 
 
 class _Pivoting(Rounds):
@@ -62,7 +62,7 @@ class _Pivoting(Rounds):
     def __init__(self, method: Pivot, problem: Problem) -> None:
         super().__init__(method, problem)
         self._method, self._is_sparse = method, is_large_and_sparse(problem.facts)
-        self._tries_labels = problem.facts.players == 2 and not method.from_best_point
+        self._tries_labels = problem.facts.is_bimatrix and not method.from_best_point
         self._phase = Phase.PURE if method.looks_for_pure else Phase.GUESSING
         self._failed_ends = 0
         if method.from_best_point:

@@ -1,0 +1,49 @@
+"""A number for every action of every player, as users give them: strategies, or counts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mpine.errors import InputError
+from mpine.game.outline import Outline
+from mpine.game.payoffs import checked_array
+from mpine.reading.labelled import is_labelled
+
+
+def in_games_order(given: Any, game: Outline) -> Any:
+    """Players and actions are put in order by their labels. An action that is left out has 0."""
+    rows = game.players.by_label(given, "it")
+    if not isinstance(rows, list | tuple) or len(rows) != len(game.action_counts):
+        return rows
+    return [_by_action(row, game, player) for player, row in enumerate(rows)]
+
+
+def _by_action(row: Any, game: Outline, player: int) -> Any:
+    if not (is_labelled(row) or isinstance(row, Mapping)):
+        return row
+    if is_labelled(row):  # in a frame of all players, the others' actions are blank
+        row = row.dropna()
+    return game.actions_of(player).by_label(row, f"that of {game.called(player)}", fill=0)
+
+
+def as_strategies(given: Any, game: Outline) -> Any:
+    """In a game of quantities, one number for each player is its quantity."""
+    rows, players = in_games_order(given, game), len(game.action_counts)
+    if game.intervals is None:
+        return rows
+    try:
+        shape = np.shape(rows)
+    except ValueError:
+        return rows
+    if shape not in ((players,), (players, 1), (1, players)):
+        return rows
+    quantities, (lower, upper) = checked_array(np.ravel(rows), 1, "the quantities"), game.intervals
+    for player in np.flatnonzero((quantities < lower) | (quantities > upper))[:1]:
+        raise InputError(
+            f"the quantity of {game.called(player)} is {quantities[player]:g}, outside its "
+            f"interval from {lower[player]:g} to {upper[player]:g}"
+        )
+    return game.intervals.profile(quantities).reshape(players, 2)

@@ -1,0 +1,228 @@
+"""Games in which player i picks a number q_i in an interval, with marginal payoff (h - H q)_i.
+
+It earns q_i (h_i - H_ii q_i / 2 - the sum of H_ik q_k over the others). The interval is a simplex
+with two vertices, so this is a polymatrix game with own terms. H and h are kept as they were typed,
+since the blocks are products, which would cost fractions their meaning and narrow intervals their
+digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpine.arrays import Floats, Ints, Lists, Segments
+from mpine.errors import InputError
+from mpine.game.outline import Intervals, Outline, Whereabouts
+from mpine.game.payoffs import BulkPayoffs, HostedPayoffs, PlayerPayoffs, checked_array
+from mpine.limits import MAX_EDGES, MAX_PAYOFF, require_at_most
+from mpine.reading.labelled import Labels, labels_of
+
+_Numbers = TypeVar("_Numbers", bound=NDArray[Any])
+_TERMS = 3  # h_i and the two ends of the interval
+ENDS = ["lower", "upper"]
+
+
+def blocks_at_ends(
+    slopes: _Numbers, own_ends: _Numbers, ends: _Numbers, own: int
+) -> list[_Numbers]:
+    """The Q_ik, in floats or in fractions. `ends` has a row for each opponent; `own` is i's."""
+    blocks: list[Any] = [
+        -np.outer(own_ends, each) * s for each, s in zip(ends, slopes, strict=True)
+    ]
+    blocks[own] = blocks[own] / 2
+    return blocks
+
+
+class QuantityPayoffs(PlayerPayoffs):
+    """Its matrix is its row of H, in the columns of its `opponents`, of whom it is always one.
+
+    `linear` holds h_i and then its interval, so that these are all in its digest.
+    """
+
+    mark = b"quantity"
+
+    @property
+    def slopes(self) -> Floats:
+        row: Floats = self.matrix()[0]
+        return row
+
+    def negated(self) -> PlayerPayoffs:
+        return replace(super().negated(), linear=self.linear * [-1, 1, 1])
+
+    def over_simplex(self, player: int, intervals: Intervals | None) -> PlayerPayoffs:
+        assert intervals is not None
+        ends, own = np.column_stack(intervals.of(self.opponents)), self.own_place(player)
+        blocks = blocks_at_ends(self.slopes, ends[own], ends, own)
+        return PlayerPayoffs.stored(self.opponents, self.linear[0] * ends[own], np.hstack(blocks))
+
+    def own_place(self, player: int) -> int:
+        return int(np.searchsorted(self.opponents, player))
+
+
+class HostedQuantities(HostedPayoffs):
+    """`slopes` are the rows of H, end to end.
+
+    What it writes is for t = (q - lower) / width, the weight on the upper end, and already centred:
+    the upper end's value is half of width_i (h - H q)_i, and the lower end's is minus that.
+    """
+
+    mark = QuantityPayoffs.mark
+
+    def __init__(
+        self, players: Ints, opponents: Lists, slopes: Floats, h: Floats, intervals: Intervals
+    ) -> None:
+        """`intervals` are everyone's."""
+        self.slopes, self.h, self.intervals = slopes, h, intervals
+        self.sizes_of_slopes = np.abs(slopes)
+        self.own_slopes: Floats = slopes[opponents.items == opponents.by_owner.spread(players)]
+        super().__init__(players, opponents, np.empty(2 * len(players)))
+
+    @classmethod
+    def of(
+        cls, players: Ints, listed: Sequence[PlayerPayoffs], intervals: Intervals
+    ) -> HostedQuantities:
+        slopes = np.concatenate([each.matrix()[0] for each in listed])
+        h = np.array([each.linear[0] for each in listed])
+        return cls(players, Lists.of([each.opponents for each in listed]), slopes, h, intervals)
+
+    def require_sound(self, outline: Outline) -> None:
+        for member in np.flatnonzero(self.own_slopes < 0)[:1]:
+            raise InputError(
+                f"the payoff of {outline.called(self.players[member])} is not concave in its own "
+                f"quantity: its H_ii is {self.own_slopes[member]:g}, and must be 0 or more"
+            )
+        reach = np.maximum(np.abs(self.intervals.lower), np.abs(self.intervals.upper))
+        with np.errstate(over="ignore", invalid="ignore"):
+            margins = np.abs(self.h) + self.opponents.product(self.sizes_of_slopes, reach)
+            is_sound = np.maximum(reach[self.players], 1) * margins <= MAX_PAYOFF
+        for member in np.flatnonzero(~is_sound)[:1]:
+            raise InputError(
+                f"the payoff of {outline.called(self.players[member])} can pass {MAX_PAYOFF:g}; "
+                "narrow the intervals"
+            )
+
+    def write(self, data: Floats, places: Ints) -> Iterator[int]:
+        """It also fills in `linear`."""
+        rows, widths = self.opponents.by_owner, self.intervals.widths
+        halves = widths[self.players] / 2
+        at_lowers = self.h - self.opponents.product(self.slopes, self.intervals.lower)
+        self.linear[:] = np.outer(halves * at_lowers, [-1.0, 1.0]).ravel()
+        pulls = rows.spread(halves) * self.slopes * widths.take(self.opponents.items)
+        columns = rows.spread(places + 1 - 2 * rows.starts) + np.arange(0, 2 * rows.total, 2)
+        data.fill(0)
+        data[columns], data[columns + rows.spread(2 * rows.sizes)] = pulls, -pulls
+        yield len(self.players)
+
+    def digests(self, own: Segments, data: Floats, places: Ints, lengths: Ints) -> bytes:
+        rows, terms = self.opponents.by_owner, Segments(np.full(len(own), _TERMS))
+        linear = np.column_stack((self.h, *self.intervals.of(self.players))).ravel()
+        return self._digests(terms, linear, self.slopes, rows.starts, rows.sizes)
+
+
+class Quadratic(BulkPayoffs):
+    """H by rows, each with its diagonal entry; h; and the intervals."""
+
+    def __init__(self, opponents: Lists, slopes: Floats, h: Floats, intervals: Intervals) -> None:
+        self.opponents, self._slopes, self._h, self._intervals = opponents, slopes, h, intervals
+
+    @classmethod
+    def of_entries(
+        cls, rows: Ints, columns: Ints, values: Floats, h: Floats, intervals: Intervals
+    ) -> Quadratic:
+        """Entries of H that have the same place add up."""
+        players = len(h)
+        codes = np.concatenate((rows * players + columns, np.arange(players) * (players + 1)))
+        codes, places = np.unique(codes, return_inverse=True)
+        slopes = np.bincount(places[: len(values)], values, len(codes)).astype(float)
+        rows, columns = np.divmod(codes, players)
+        kept = (slopes != 0) | (rows == columns)
+        require_at_most(int(kept.sum()), 2 * MAX_EDGES, "entries of H")
+        return cls(Lists(np.bincount(rows[kept]), columns[kept]), slopes[kept], h, intervals)
+
+    @classmethod
+    def of_matrix(cls, matrix: Floats, h: Floats, intervals: Intervals) -> Quadratic:
+        kept = matrix != 0
+        np.fill_diagonal(kept, True)
+        columns = np.broadcast_to(np.arange(len(h)), kept.shape)[kept]
+        return cls(Lists(kept.sum(axis=1), columns), matrix[kept], h, intervals)
+
+    def __call__(self, player: int) -> PlayerPayoffs:
+        player = range(len(self._h))[player]
+        row = self._slopes[self.opponents.by_owner.span(range(player, player + 1))]
+        terms = np.array([each[player] for each in (self._h, *self._intervals)])
+        return QuantityPayoffs.stored(self.opponents[player], terms, row[None])
+
+    def of_players(self, players: Ints) -> HostedQuantities:
+        slopes = self._slopes[self.opponents.by_owner.places(players)]
+        opponents = self.opponents.taken(players)
+        return HostedQuantities(players, opponents, slopes, self._h[players], self._intervals)
+
+    def negated(self) -> Quadratic:
+        return Quadratic(self.opponents, -self._slopes, -self._h, self._intervals)
+
+    def defining_arrays(self) -> list[Floats | Ints | None]:
+        return [self._slopes, self._h, *self._intervals]
+
+    def require_sound(self, outline: Outline) -> None:
+        self.of_players(np.arange(len(self._h))).require_sound(outline)
+
+
+def with_intervals(outline: Outline, intervals: Intervals) -> Outline:
+    """The outline of a game of quantities, from one with two actions for each player."""
+    for player in np.flatnonzero(intervals.lower > intervals.upper)[:1]:
+        raise InputError(
+            f"the interval of {outline.called(player)} is empty: lower is "
+            f"{intervals.lower[player]:g} and upper {intervals.upper[player]:g}"
+        )
+    outline.intervals, outline.action_names = intervals, [ENDS] * len(outline.action_counts)
+    return outline
+
+
+def quadratic_game(
+    H: Any, h: Any, lower: Any, upper: Any, labels: Mapping[str, Any]
+) -> tuple[Outline, Quadratic]:
+    """From what a user gave `Game.from_quadratic`."""
+    is_sparse = hasattr(H, "tocoo")
+    matrix: Any = H.tocoo() if is_sparse else checked_array(H, 2, "H")
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"H has shape {matrix.shape}; expected a row and a column for each player")
+    count = matrix.shape[0]
+    found = next(filter(None, map(labels_of, (H, h, lower, upper))), None)
+    outline = Outline([2] * count, **{"player_names": found, **labels})
+    players = outline.players
+    h, lower, upper = (
+        _by_player(given, name, players)
+        for given, name in ((h, "h"), (lower, "lower"), (upper, "upper"))
+    )
+    intervals = Intervals(lower, upper)
+    if is_sparse:
+        values = checked_array(np.append(matrix.data, 0), 1, "H")[:-1]
+        rows, columns = matrix.row.astype(np.intp), matrix.col.astype(np.intp)
+        payoffs = Quadratic.of_entries(rows, columns, values, h, intervals)
+    else:
+        matrix = players.aligned(H, matrix, "H", axes=(0, 1))
+        payoffs = Quadratic.of_matrix(matrix, h, intervals)
+    outline.whereabouts = Whereabouts.EVERYWHERE
+    payoffs.require_sound(with_intervals(outline, intervals))
+    return outline, payoffs
+
+
+def _by_player(given: Any, name: str, players: Labels) -> Floats:
+    values = players.by_label(given, name)
+    try:
+        is_unbounded = name in ENDS and (values is None or bool(np.isinf(values).any()))
+    except (TypeError, ValueError):
+        is_unbounded = False
+    if is_unbounded:
+        raise InputError(f"{name} must be finite; give a bound that no quantity will reach")
+    if np.isscalar(values) or getattr(values, "ndim", 1) == 0:
+        return checked_array(np.full(players.count, values), 1, name)
+    numbers = checked_array(values, 1, name).copy()
+    if len(numbers) != players.count:
+        raise InputError(f"{name} has {len(numbers)} numbers for {players.count} players")
+    return numbers

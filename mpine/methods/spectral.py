@@ -1,0 +1,125 @@
+"""Projected gradient play in a game of quantities, with Barzilai and Borwein's step."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpine import tuning
+from mpine.arrays import Floats
+from mpine.engine.problem import Problem
+from mpine.engine.solver import Candidate
+from mpine.errors import InputError
+from mpine.game.quantity_operator import QuantityOperator
+from mpine.methods.consensus.start import TakesStart, own_part
+from mpine.methods.method import Rounds, Shape, Traits
+from mpine.methods.stall import StallRule
+from mpine.network.agree import add
+from mpine.state import ByPlayer, State
+
+_ROUND_OFF = 8 * sys.float_info.epsilon
+
+
+@dataclass(frozen=True)
+class Spectral(TakesStart):
+    name = "spectral"
+    traits = Traits(1_000_000, exact=True, most_taus=0)
+
+    def memory(self, shape: Shape) -> float:
+        return 8.0 * int(10 * shape.hosted.sum())
+
+    def admit(self, problem: Problem) -> None:
+        if not problem.facts.has_quantities:
+            raise InputError(f"{self.name} needs a game of quantities; leave --method out")
+
+    def new_iteration(self, problem: Problem) -> Rounds:
+        return _GradientPlay(self, problem)
+
+
+class _GradientPlay(Rounds):
+    """All players move at once, by q_i <- Proj[q_i + a (h - H q)_i / H_ii].
+
+    With a = 1 that is a best response. Here a is the inverse of the curvature that the last move
+    met, by the two formulas in turn, for which the ranks add up three numbers. It goes on to
+    round-off. It is quick where H is nearly symmetric, or its diagonal dominates.
+    """
+
+    def __init__(self, method: Spectral, problem: Problem) -> None:
+        super().__init__(method, problem)
+        payoffs = self.payoffs
+        assert isinstance(payoffs, QuantityOperator)
+        self._marginal_payoffs, self._curvatures = (
+            payoffs.near.marginal_payoffs,
+            payoffs.curvatures(),
+        )
+        self._intervals = intervals = payoffs.intervals.of(payoffs.players)
+        self._sums, (self._share, _) = self.net.agree(5, add), self.net.by_player()
+        self._q: Floats = np.zeros(len(payoffs.own)).clip(*intervals)
+        if problem.start is not None:
+            self._q = intervals.quantities(own_part(problem.start, payoffs))
+        self._gradient, self._length = self._gradient_at(self._q), tuning.Spectral.first_step
+        self._stall = StallRule(tuning.Spectral.progress, impatience=1)
+        least, most = tuning.Spectral.patience
+        self._patience = min(max(problem.facts.players // 4, least), most)
+
+    def _gradient_at(self, q: Floats) -> Floats:
+        return self._marginal_payoffs(self._share(q))
+
+    def _projected(self, q: Floats) -> Floats:
+        return np.minimum(np.maximum(q, self._intervals.lower), self._intervals.upper)
+
+    def work(self) -> float:
+        return self.problem.facts.entries / 4 + 30 * self.payoffs.everyone.total
+
+    def interval(self, done: int) -> int:
+        """Its end asks for its own check."""
+        return int(min(max(5 * tuning.Checks.work_between / self.work(), 1), self.longest_interval))
+
+    def step(self, round_number: int) -> bool:
+        curvatures = self._curvatures
+        with np.errstate(over="ignore", invalid="ignore"):
+            q = self._projected(self._q + self._length * self._gradient / curvatures)
+            gradient, move = self._gradient_at(q), q - self._q
+            change = (self._gradient - gradient) * (move != 0)
+            left = self._projected(q + gradient / curvatures) - q  # to a best response
+            self._sums.buffer[:] = (
+                move @ (curvatures * move),
+                move @ change,
+                change @ (change / curvatures),
+                left @ (curvatures * left),
+                q @ (curvatures * q * (move != 0)),
+            )
+        self._q, self._gradient = q, gradient
+        moved, met, changed, residual, size = self._sums().tolist()
+        if met > 0 and changed > 0:
+            self._length = met / changed if round_number % 2 else moved / met
+        else:
+            self._length = math.sqrt(moved / changed) if changed > 0 else 2 * self._length
+        if not self._length < tuning.Spectral.longest_step:
+            self._length = tuning.Spectral.longest_step
+        is_slow = self._stall.has_stalled(round_number, [residual], self._patience)
+        self.stalled = is_slow or residual <= _ROUND_OFF**2 * size
+        return self.stalled
+
+    def strategies(self) -> Floats:
+        return self._intervals.profile(self._q)
+
+    def candidate(self) -> Candidate:
+        return super().candidate()._replace(is_final=lambda check: self.stalled or not check.regret)
+
+    def state(self) -> State:
+        state = super().state()
+        state.shared.update(length=self._length, stalled=self.stalled)
+        state.arrays["quantities"] = ByPlayer(self._q, np.ones_like(self.payoffs.own.sizes))
+        state.children["stall"] = self._stall.state()
+        return state
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._length, self.stalled = state.shared["length"], state.shared["stalled"]
+        self._q = state.rows("quantities")
+        self._gradient = self._gradient_at(self._q)
+        self._stall.restore(state.children["stall"])

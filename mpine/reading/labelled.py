@@ -1,0 +1,137 @@
+"""The one rule for data that may carry labels: where it has any, they decide its order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints
+from mpine.errors import InputError, printable, quoted
+from mpine.phrases import with_the_rest
+
+_MOST_SHOWN = 6
+
+
+def is_labelled(values: Any) -> bool:
+    """Whether it is a pandas frame or series. They are known by their attributes."""
+    return hasattr(values, "to_numpy") and hasattr(values, "axes")
+
+
+def labels_of(values: Any, axis: int = 0) -> list[Any] | None:
+    """A mapping's keys, or a frame's or series' labels, unless those only count from 0."""
+    if isinstance(values, Mapping):
+        labels = list(values)
+    elif is_labelled(values) and axis < len(values.axes):
+        labels = list(values.axes[axis])
+    else:
+        return None
+    return None if labels == list(range(len(labels))) else labels
+
+
+def _plain(label: Any) -> str:
+    """As people retype a name: in another case or spacing, or 1.0 for 1."""
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        label = int(label)
+    return " ".join(str(label).split()).casefold()
+
+
+class Labels:
+    """The players of a game, or the actions of one player, to which labels may refer.
+
+    Labels are all names; or else all numbers, counted from 0 or, if the last is among them, from 1.
+    """
+
+    def __init__(self, names: Sequence[Any] | Ints | None, count: int, kind: str) -> None:
+        """`kind` is "player" or "action". One without a name is called "player 0" and so on."""
+        self._given, self.count, self.kind = names, count, kind
+
+    @cached_property
+    def names(self) -> list[str]:
+        given = [None] * self.count if self._given is None else list(self._given)
+        return [
+            f"{self.kind} {k}" if name is None or name == "" else str(name)
+            for k, name in enumerate(given)
+        ]
+
+    @cached_property
+    def _lookups(self) -> list[dict[str, int | None]]:
+        """By name as it is, and then as it might be retyped. None stands for several."""
+        lookups: list[dict[str, int | None]] = [{}, {}]
+        for k, name in enumerate(self.names):
+            for lookup, key in zip(lookups, (name, _plain(name)), strict=True):
+                lookup[key] = None if key in lookup else k
+        return lookups
+
+    def named(self, label: Any) -> int | None:
+        """The one that has this name, if just one has."""
+        exact, retyped = self._lookups
+        return exact[str(label)] if str(label) in exact else retyped.get(_plain(label))
+
+    def places(self, labels: Iterable[Any], what: str, are_indices: bool = False) -> list[int]:
+        """Of each label, which may repeat. `are_indices` says that numbers count from 0."""
+        labels = list(labels)
+        named = [self.named(label) for label in labels]
+        if None not in named:
+            return [place for place in named if place is not None]
+        if labels == list(range(self.count)):  # as pandas numbers what has no labels
+            return labels
+        texts = list(map(_plain, labels))
+        if all(text.isascii() and text.isdecimal() and len(text) < 10 for text in texts):
+            numbers = list(map(int, texts))
+            lacks_zero = min(numbers) > 0 and not are_indices
+            first = 1 if lacks_zero and max(numbers) == self.count else 0
+            names_agree = all(n in (None, k - first) for n, k in zip(named, numbers, strict=True))
+            if max(numbers) - first < self.count and names_agree:
+                if lacks_zero and first == 0:
+                    raise InputError(
+                        f"{what} is ambiguous: its numbers could count the {self.kind}s from 0 "
+                        "or from 1; use their names, or list them all"
+                    )
+                return [number - first for number in numbers]
+            if self._given is None:
+                named = [None if k >= self.count else k for k in numbers]
+        stranger = labels[named.index(None)]
+        if self.names.count(str(stranger)) > 1:
+            raise InputError(f"{what} names {quoted(stranger)}, which several {self.kind}s are")
+        raise InputError(f"{what} names {quoted(stranger)}, which is none of {self.listed()}")
+
+    def listed(self) -> str:
+        shown = [printable(name, 24) for name in self.names[:_MOST_SHOWN]]
+        return f"the {self.kind}s " + ", ".join(with_the_rest(shown, self.count, "{:,} more"))
+
+    def _in_order(self, places: list[int], items: Iterable[Any], what: str, fill: Any) -> list[Any]:
+        placed: dict[int, Any] = {}
+        for place, item in zip(places, items, strict=True):
+            if place in placed:
+                raise InputError(f"{what} gives {quoted(self.names[place])} twice")
+            placed[place] = item
+        if fill is None and len(placed) < self.count:
+            missing = next(k for k in range(self.count) if k not in placed)
+            raise InputError(f"{what} leaves out {quoted(self.names[missing])}")
+        return [placed.get(k, fill) for k in range(self.count)]
+
+    def in_order(
+        self, labels: Iterable[Any], items: Iterable[Any], what: str, fill: Any = None
+    ) -> list[Any]:
+        """An item for each. Unless `fill` is None, it stands for those that are left out."""
+        return self._in_order(self.places(labels, what), items, what, fill)
+
+    def by_label(self, given: Any, what: str, fill: Any = None) -> Any:
+        """The same for a mapping, a series, or a frame's rows. Anything else is left as it is."""
+        if isinstance(given, Mapping):
+            are_indices = all(isinstance(key, int | np.integer) for key in given)
+            return self._in_order(self.places(given, what, are_indices), given.values(), what, fill)
+        if not is_labelled(given):
+            return given
+        items = [row for _, row in given.iterrows()] if given.ndim == 2 else list(given)
+        return self.in_order(given.index, items, what, fill)
+
+    def aligned(self, given: Any, array: Floats, what: str, axes: Sequence[int]) -> Floats:
+        """`array` has the numbers of `given`, whose labels, if it has any, order these axes."""
+        for axis in axes if is_labelled(given) else ():
+            labels = given.axes[axis]
+            array = array.take(self.in_order(labels, range(len(labels)), what), axis)
+        return array
