@@ -11,6 +11,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import field, fields
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
@@ -22,6 +23,7 @@ from mpine.errors import InputError, quoted
 T = TypeVar("T")
 
 FUNCTION = "function"  # what stands for one among the stored settings
+_GIVEN = "given:"
 _TRUTH_OF_WORDS = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
     **dict.fromkeys(("false", "no", "off", "0", ""), False),
@@ -42,7 +44,7 @@ class Given(str):
         if isinstance(value, Iterator):
             value = list(value)
         is_function = callable(value) and not hasattr(value, "__len__")
-        given = cls(FUNCTION if is_function else f"given:{_digest(value)}")
+        given = cls(FUNCTION if is_function else _GIVEN + _digest(value))
         given.value = value
         return given
 
@@ -99,6 +101,55 @@ def text_rule(allows: Callable[[str], bool], expected: str) -> Rule:
     return Rule(str, checked)
 
 
+def per_player(each: Rule) -> Rule:
+    """One number for all; or a list with one for each player; or pairs of a player and a number.
+
+    As text these are `1`, `1,2,3` and `ann=1,bo=2`. Pairs may be a mapping or a series.
+    """
+
+    def checked(name: str, value: Any) -> Any:
+        def one(number: Any) -> Any:
+            if isinstance(number, str):
+                with suppress(ValueError):
+                    number = int(number) if number.strip().isdecimal() else float(number)
+            return each.checked(name, number)
+
+        if isinstance(value, str) and "=" in value:
+            value = [item.strip().rpartition("=")[::2] for item in value.split(",")]
+        elif isinstance(value, str) and "," in value:
+            value = value.split(",")
+        elif hasattr(value, "items"):
+            value = list(value.items())
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            return one(value)
+        value = list(value)
+        if all(isinstance(item, list | tuple) and len(item) == 2 for item in value):
+            return [[_as_label(player), one(number)] for player, number in value]
+        return list(map(one, value))
+
+    return Rule(str, checked)
+
+
+def _as_label(player: Any) -> int | str:
+    return int(player) if isinstance(player, numbers.Integral) else str(player)
+
+
+def _checked_several(name: str, value: Any) -> list[str] | str:
+    """Names of files, as a list or between commas; or else a list of objects."""
+    if isinstance(value, str) and value.startswith(_GIVEN):
+        return value
+    items = value.split(",") if isinstance(value, str) else value
+    items = list(items) if isinstance(items, Iterable) and not hasattr(items, "edges") else []
+    if not items or any(isinstance(item, str) and not item.strip() for item in items):
+        raise _refusal(name, "a list", value)
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        return [os.fspath(item).strip() for item in items]
+    texts = [str(each) if isinstance(each, str | os.PathLike) else _digest(each) for each in items]
+    given = Given.of(list(" ".join(texts).encode()))
+    given.value = items
+    return given
+
+
 def _checked_switch(name: str, value: Any) -> bool:
     if not isinstance(value, str):
         return bool(value)
@@ -110,10 +161,12 @@ def _checked_switch(name: str, value: Any) -> bool:
 POSITIVE = number_rule(float, lambda v: 0 < v < math.inf, "a number above 0")
 NOT_NEGATIVE = number_rule(float, lambda v: 0 <= v < math.inf, "a number, 0 or more")
 COUNT = number_rule(int, lambda v: 0 <= v < 2**63, "a whole number, 0 or more")
+WHOLE = number_rule(int, lambda v: 0 < v < 2**63, "a whole number above 0")
 FRACTION = number_rule(float, lambda v: 0 <= v < 1, "a number from 0 to under 1")
 SWITCH = Rule(bool, _checked_switch)
 TEXT = text_rule(lambda text: True, "text")
 DATA = text_rule(bool, "the name of a file")
+SEVERAL = Rule(str, _checked_several)
 
 
 class Option(NamedTuple):

@@ -36,6 +36,7 @@ class Stream(IntEnum):
     WARMING = 16
     BIDS = 17
     FIRMS = 18
+    SLEEP = 19
 
 
 def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:

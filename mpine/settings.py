@@ -14,6 +14,7 @@ from mpine.options import (
     POSITIVE,
     SWITCH,
     TEXT,
+    WHOLE,
     Rule,
     number_rule,
     option,
@@ -109,7 +110,7 @@ class Settings:
     fixed_rounds: bool = option(False, SWITCH, "run all of --max-rounds, for timing", group=BUDGETS)
     check_every: int | None = option(
         None,
-        number_rule(int, lambda v: 0 < v < 2**63, "a whole number above 0"),
+        WHOLE,
         "rounds between checks of the regret (adaptive)",
         "K",
         group=OUTPUT,

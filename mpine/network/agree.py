@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -131,3 +131,14 @@ class Fold:
         for buffer, values in zip(self._theirs, answers, strict=True):
             buffer[:] = values
         self._to_children.run()
+
+
+def sums_over_ranks(links: Links, topology: Topology, numbers: Sequence[float]) -> list[float]:
+    """Once only. Its messages are no part of solving, and are not counted."""
+    scope = links.scope()
+    total = Agree(scope, topology, len(numbers), add)
+    total.buffer[:] = numbers
+    with links.traffic.uncounted():
+        sums: list[float] = total().tolist()
+    scope.close()
+    return sums

@@ -2,49 +2,26 @@
 
 from __future__ import annotations
 
-import math
 import zlib
 from typing import NamedTuple
 
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats, Ints, Segments, distinct
+from mpine.arrays import Bools, Floats, Ints, Segments, distinct
 from mpine.kernels.mixing import Cells
 from mpine.limits import require_memory
-from mpine.network.agree import Agree, add
-from mpine.network.faults import Alteration, Fault, Outage
+from mpine.network.agree import sums_over_ranks
 from mpine.network.holdings import Holdings, Transfers
 from mpine.network.links import Exchange, Links
 from mpine.network.outbox import Outbox
+from mpine.network.schedule import Mixing, Schedule
+from mpine.network.tally import Tally
 from mpine.network.topology import Topology
 from mpine.state import ByPlayer, State
 
 ESTIMATES = "estimates"  # the name of the paper's own variable
 _ARRAYS_PER_MESSAGE = 6
-
-
-class Mixing(NamedTuple):
-    """How every channel of a method mixes."""
-
-    beta: float
-    faults: tuple[Fault, ...] = ()
-    seed: int = 0
-    # Whether a copy divides 1 - beta evenly among the copies that it hears, unless weights were
-    # given. If not, the weight of a neighbour who has no such copy stays on the diagonal.
-    rescales_rows: bool = False
-
-    @property
-    def outages(self) -> list[Outage]:
-        return [fault for fault in self.faults if isinstance(fault, Outage)]
-
-    @property
-    def alterations(self) -> list[Alteration]:
-        return [fault for fault in self.faults if isinstance(fault, Alteration)]
-
-    @property
-    def share_up(self) -> float:
-        return math.prod(outage.share_up() for outage in self.outages)
 
 
 class _Packing(NamedTuple):
@@ -57,14 +34,14 @@ class _Packing(NamedTuple):
     sizes: Ints
 
 
-def _sum_over_ranks(links: Links, topology: Topology, count: int) -> float:
-    scope = links.scope()
-    total = Agree(scope, topology, 1, add)
-    total.buffer[0] = count
-    with links.traffic.uncounted():  # it is no part of solving
-        found = float(total()[0])
-    scope.close()
-    return found
+class Arrivals(NamedTuple):
+    """What the links deliver to the hosted players: a part for each transfer, by receiver."""
+
+    by_receiver: Segments
+    senders: Ints
+    places: Ints  # in `Channel.heard`
+    columns: Ints  # in the receiver's row
+    sizes: Ints
 
 
 class Channel:
@@ -74,15 +51,18 @@ class Channel:
     towards the mean of its rows. Only first rows cross a link: a copy there also moves by
     w_ik (what the link from k delivers - the copy), for each neighbour k who has such a copy.
 
-    A rank stores its own values and then its *ghosts*: the copies that it is sent.
+    In `heard`, a rank stores its own values; if links remember, what each player last sent; and
+    then its *ghosts*, the copies that it is sent.
     """
 
     def __init__(
         self, links: Links, topology: Topology, name: str, holdings: Holdings, mixing: Mixing
     ) -> None:
-        self._seed, self._outages = mixing.seed, mixing.outages
-        self._alterations = mixing.alterations
-        if self._alterations:  # their draws are addressed by a message's place among all
+        self._seed, self._alterations = mixing.seed, mixing.alterations
+        self.schedule, self._remembers = Schedule(topology.wiring, mixing), mixing.remembers
+        self._traffic = links.traffic
+        links_differ = bool(self._alterations) or (mixing.remembers and not self.schedule.is_steady)
+        if links_differ:  # their draws are addressed by a message's place among all
             holdings = holdings.of_all_ranks()
         self._rank, self._topology, self._holdings = links.world.rank, topology, holdings
         self._hosted = hosted = topology.placement.on(self._rank)
@@ -91,18 +71,23 @@ class Channel:
         self._from = topology.host[holdings.holders[transfers.sources]]
         self._to = topology.host[holdings.holders[transfers.targets]]
         arriving = np.flatnonzero(self._to == self._rank)
-        heard = _sum_over_ranks(links, topology, holdings.sizes[transfers.sources[arriving]].sum())
+        sizes = holdings.sizes[transfers.sources[arriving]]
+        heard = float(sizes @ self.schedule.shares_up()[transfers.links[arriving]])
         # What a round sends with one rank per player.
-        self.round_bytes = 8.0 * heard * mixing.share_up
+        self.round_bytes = round(8.0 * sums_over_ranks(links, topology, [heard])[0], 4)
+        self.tally = self._new_tally(transfers)
 
         self._packings: list[_Packing] = []
         self._outbox: Outbox | None = None
-        if self._alterations:
+        total = self.by_player.total
+        self._first_sent = total if mixing.remembers else 0
+        if links_differ:
             self._outbox = self._new_outbox(name, transfers)
             places = self._connect_link_by_link(links, transfers, arriving, self._outbox)
         else:
             places = self._connect_copy_by_copy(links, transfers, arriving)
-        self.values: Floats = self._heard[: self.by_player.total]
+        self.values: Floats = self.heard[:total]
+        self.sent: Floats = self.heard[self._first_sent :][:total]
         self.mixed: Floats = np.zeros_like(self.values)
 
         copies = holdings.by_holder.indices(hosted)
@@ -116,19 +101,28 @@ class Channel:
         order = np.argsort(transfers.targets[arriving], kind="stable")
         hearers = np.searchsorted(copies, transfers.targets[arriving][order])
         self._mixer = kernels.Mixer(
-            self._heard, self.mixed, cells, mixing.beta, hearers, places[order]
+            self.heard, self.mixed, cells, mixing.beta, hearers, places[order]
         )
+        if mixing.remembers:
+            self.arrivals = Arrivals(
+                Segments(np.bincount(np.searchsorted(hosted, holders[hearers]), None, len(hosted))),
+                holdings.holders[transfers.sources[arriving][order]],
+                places[order],
+                holdings.columns[copies[hearers]],
+                sizes[order],
+            )
         self._links_in = transfers.links[arriving][order]
         self._copies = copies
         # Mixing keeps the mean of a subject's copies, each taken with its mass.
         self._masses = np.ones(len(holdings.holders))
-        if mixing.rescales_rows and topology.wiring.given is None:
+        if mixing.rescales_rows and not topology.wiring.has_users_weights:
             self._masses = np.maximum(
                 np.bincount(transfers.targets, minlength=len(self._masses)), 1.0
             )
-            self._weights = (1 - mixing.beta) / self._masses[copies[hearers]]
+            weights = (1 - mixing.beta) / self._masses[copies[hearers]]
+            self._weights = [weights] * max(len(topology.wiring.turns), 1)
         else:
-            self._weights = topology.wiring.weights(mixing.beta)[self._links_in]
+            self._weights = [each[self._links_in] for each in self.schedule.weights]
         crossing = (self._from == self._rank) != (self._to == self._rank)
         self._has_peers = bool(crossing.any())
         self._crossing_links = transfers.links[crossing]
@@ -141,14 +135,20 @@ class Channel:
         places: Ints = self.by_player.starts[players] + self._holdings.columns[copies]
         return places
 
+    def _new_tally(self, transfers: Transfers) -> Tally:
+        is_first = np.diff(transfers.arcs, prepend=-1) > 0
+        leaving = np.flatnonzero(is_first & (self._from == self._rank))
+        senders = np.searchsorted(self._hosted, self._holdings.holders[transfers.sources[leaving]])
+        return Tally(senders, transfers.links[leaving], len(self._hosted))
+
     def _new_outbox(self, name: str, transfers: Transfers) -> Outbox:
         holdings, host = self._holdings, self._topology.host
-        memory = max(fault.memory() for fault in self._alterations)
+        memory = max((fault.memory() for fault in self._alterations), default=0)
         sent = np.bincount(self._from, holdings.sizes[transfers.sources], 1).max()
         kept = (memory + 1.0) * np.bincount(host, holdings.row_widths).max()
         require_memory(8.0 * (_ARRAYS_PER_MESSAGE * sent + kept), "these links")
         key = [self._seed] if name == ESTIMATES else [self._seed, zlib.crc32(name.encode())]
-        return Outbox(holdings, transfers, self._hosted, key, memory)
+        return Outbox(holdings, transfers, self._hosted, key, memory, self._remembers)
 
     def _connect_copy_by_copy(self, links: Links, transfers: Transfers, arriving: Ints) -> Ints:
         """Links deliver what was sent, so a copy goes to a rank once, however many hear it there.
@@ -165,12 +165,12 @@ class Channel:
         for peer in self._topology.neighbours[self._rank].tolist():
             copies = distinct(transfers.sources[leaving[self._to[leaving] == peer]])
             if len(copies):
-                buffer = self._packed(self._heard, self._place_of(copies), holdings.sizes[copies])
-                sends.append((peer, buffer))
+                starts = self._first_sent + self._place_of(copies)
+                sends.append((peer, self._packed(self.heard, starts, holdings.sizes[copies])))
         self._exchange = Exchange(links, sends, receives)
         places = np.empty(len(sources), np.intp)
         places[is_ghost] = ghost_starts[np.searchsorted(ghosts, sources[is_ghost])]
-        places[~is_ghost] = self._place_of(sources[~is_ghost])
+        places[~is_ghost] = self._first_sent + self._place_of(sources[~is_ghost])
         return places
 
     def _connect_link_by_link(
@@ -199,12 +199,12 @@ class Channel:
         Returns where each ghost begins, and each rank's part.
         """
         order = np.argsort(peers, kind="stable")
-        bounds = self.by_player.total + Segments(sizes[order]).bounds
-        self._heard: Floats = np.zeros(bounds[-1])
+        bounds = self._first_sent + self.by_player.total + Segments(sizes[order]).bounds
+        self.heard: Floats = np.zeros(bounds[-1])
         boxes, peers, starts = [], peers[order], np.empty_like(order)
         for peer in distinct(peers).tolist():
             first, last = bounds[np.searchsorted(peers, [peer, peer + 1])]
-            boxes.append((peer, self._heard[first:last]))
+            boxes.append((peer, self.heard[first:last]))
         starts[order] = bounds[:-1]
         return starts, boxes
 
@@ -216,29 +216,46 @@ class Channel:
         self._packings.append(_Packing(source, starts, np.zeros(runs.total), runs.starts, sizes))
         return self._packings[-1].buffer
 
-    def mix(self, round_number: int) -> Floats:
+    def mix(self, round_number: int, silent: Bools | None = None) -> Floats:
+        """Where links remember, `silent` says which hosted players send nothing."""
+        up = None if self.schedule.is_steady else self.schedule.links_up(round_number)
+        if silent is not None:
+            np.copyto(self.sent, self.values, where=self.by_player.spread(~silent))
         if self._outbox is not None:
-            self._outbox.fill(round_number, self.values, self.by_player.starts)
+            self._outbox.fill(round_number, self.sent, self.by_player.starts)
             for fault in self._alterations:
                 fault.alter(self._outbox)
-        for packing in self._packings:
-            kernels.copy_runs(*packing)
-        if self._outages:
-            self._mixer.apply(self._exchange_over_links_that_are_up(round_number))
+            if silent is not None:
+                self._outbox.hold(up, silent)
+        self._send(up)
+        self.tally.add(up, silent)
+        if up is None:
+            self._mixer.apply(self._weights[0])
         else:
-            if self._has_peers:
-                self._exchange.run()
-            self._mixer.apply(self._weights)
+            weights = self._weights[self.schedule.turn(round_number)]
+            self._mixer.apply(np.where(up[self._links_in], weights, 0.0))
         return self.mixed
 
-    def _exchange_over_links_that_are_up(self, round_number: int) -> Floats:
-        """Returns the weights, with 0 for a link that is down."""
-        links = len(self._topology.wiring.links)
-        up = self._outages[0].links_up(self._seed, round_number, links)
-        for outage in self._outages[1:]:
-            up &= outage.links_up(self._seed, round_number, links)
-        self._exchange.run_with(set(self._crossing_peers[up[self._crossing_links]].tolist()))
-        return np.where(up[self._links_in], self._weights, 0.0)
+    def _send(self, up: Bools | None) -> None:
+        for packing in self._packings:
+            kernels.copy_runs(*packing)
+        if up is not None:
+            self._exchange.run_with(set(self._crossing_peers[up[self._crossing_links]].tolist()))
+        elif self._has_peers:
+            self._exchange.run()
+
+    def prime(self) -> None:
+        """Where links remember: before the first round, each has delivered the present values."""
+        self.sent[:] = self.values
+        if self._outbox is not None:
+            self._outbox.begin_with(self.values, self.by_player.starts)
+        self._send_what_was_delivered()
+
+    def _send_what_was_delivered(self) -> None:
+        if self._outbox is not None:
+            self._outbox.numbers[:] = self._outbox.delivered
+        with self._traffic.uncounted():
+            self._send(None)
 
     def dilutions(self) -> Floats:
         """For each hosted copy: by what factor mixing shrinks a move of that copy alone."""
@@ -254,11 +271,22 @@ class Channel:
     def state(self) -> State:
         counts = self.by_player.sizes
         arrays = {"values": ByPlayer(self.values, counts), "mixed": ByPlayer(self.mixed, counts)}
-        if self._outbox is not None:
-            arrays["history"] = ByPlayer(self._outbox.history, self._outbox.history_by_player.sizes)
-        return State(arrays=arrays)
+        if self._remembers:
+            arrays["sent"] = ByPlayer(self.sent, counts)
+        state = State(arrays={**arrays, **({} if self._outbox is None else self._outbox.arrays())})
+        self.tally.store_in(state)
+        return state
 
     def restore(self, state: State) -> None:
+        """Collective. What a checkpoint of an earlier release lacks starts from the values."""
         self.values[:], self.mixed[:] = state.rows("values"), state.rows("mixed")
-        if self._outbox is not None and "history" in state.arrays:
-            self._outbox.history[:] = state.rows("history")
+        self.tally.restore(state)
+        if self._remembers:
+            self.prime()
+            self.sent[:] = state.rows("sent" if "sent" in state.arrays else "values")
+        if self._outbox is not None:
+            for name, (rows, _) in self._outbox.arrays().items():
+                if name in state.arrays:
+                    rows[:] = state.rows(name)
+        if self._remembers:
+            self._send_what_was_delivered()

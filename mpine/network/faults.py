@@ -2,31 +2,54 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mpine.arrays import Bools
+from mpine.arrays import Bools, Floats, Ints
+from mpine.errors import InputError
 from mpine.network.outbox import Outbox
-from mpine.options import COUNT, FRACTION, number_rule, option
+from mpine.options import COUNT, FRACTION, flag, number_rule, option, per_player
 from mpine.randomness import Stream, uniform
+from mpine.reading.labelled import Labels
+
+_PER_PLAYER = "; or one for each, as 1,0,1 or ann=1"
 
 
 @dataclass(frozen=True)
-class Outage:
+class Fault:
+    def among(self, players: Labels) -> Self:
+        """The same, with anything that was given per player as an array."""
+        return self
+
+
+def _by_player(given: Any, name: str, players: Labels, default: float) -> Floats:
+    """From the value of an option with the rule `per_player`."""
+    if not isinstance(given, list):
+        return np.full(players.count, given, float)
+    if all(isinstance(item, list) for item in given):
+        return np.array(players.by_pairs(given, flag(name), default), float)
+    if len(given) != players.count:
+        raise InputError(f"{flag(name)} has {len(given)} numbers for {players.count} players")
+    return np.array(given, float)
+
+
+@dataclass(frozen=True)
+class Outage(Fault):
     """A fault that takes links down, for all channels alike. The weight stays on the diagonal."""
 
-    def links_up(self, seed: int, round_number: int, links: int) -> Bools:
+    def links_up(self, seed: int, round_number: int, links: Ints) -> Bools:
+        """`links` has the two players of each."""
         raise NotImplementedError
 
-    def share_up(self) -> float:
-        """How often a link is up."""
+    def shares_up(self, links: Ints) -> Floats | float:
+        """How often each is up."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
-class Alteration:
+class Alteration(Fault):
     """A fault that changes what a link delivers. The sender works that out."""
 
     # Whether it can carry a number out of the convex set that the values lie in.
@@ -44,24 +67,61 @@ class Alteration:
 class LinkFailure(Outage):
     link_failure: float = option(0.0, FRACTION, "each link's chance to be down in a round", "P")
 
-    def links_up(self, seed: int, round_number: int, links: int) -> Bools:
-        draws = uniform(Stream.LINKS, [seed], round_number * links, (round_number + 1) * links)
-        return draws >= self.link_failure
+    def links_up(self, seed: int, round_number: int, links: Ints) -> Bools:
+        first = round_number * len(links)
+        return uniform(Stream.LINKS, [seed], first, first + len(links)) >= self.link_failure
 
-    def share_up(self) -> float:
+    def shares_up(self, links: Ints) -> float:
         return 1 - self.link_failure
 
 
 @dataclass(frozen=True)
+class Sleep(Outage):
+    """A player who sleeps does not update, and its links are down. So W' keeps every mean."""
+
+    awake: Any = option(
+        1.0,
+        per_player(number_rule(float, lambda v: 0 <= v <= 1, "a probability")),
+        f"the chance that a player updates in a round{_PER_PLAYER}",
+        "P",
+    )
+
+    def among(self, players: Labels) -> Self:
+        chances = _by_player(self.awake, "awake", players, 1.0)
+        if not chances.any():
+            raise InputError("--awake must be above 0 for some player")
+        return replace(self, awake=chances)
+
+    def who_is_awake(self, seed: int, round_number: int) -> Bools:
+        is_awake: Bools = (
+            uniform(Stream.SLEEP, [seed, round_number], 0, len(self.awake)) < self.awake
+        )
+        return is_awake
+
+    def links_up(self, seed: int, round_number: int, links: Ints) -> Bools:
+        is_awake = self.who_is_awake(seed, round_number)
+        return is_awake[links[:, 0]] & is_awake[links[:, 1]]
+
+    def shares_up(self, links: Ints) -> Floats:
+        shares: Floats = self.awake[links].prod(axis=1)
+        return shares
+
+
+@dataclass(frozen=True)
 class Delay(Alteration):
-    delay: int = option(0, COUNT, "each message is from up to K rounds ago", "K")
+    delay: Any = option(
+        0, per_player(COUNT), f"a player's messages are up to K rounds old{_PER_PLAYER}", "K"
+    )
     distorts = False
 
+    def among(self, players: Labels) -> Self:
+        return replace(self, delay=_by_player(self.delay, "delay", players, 0))
+
     def memory(self) -> int:
-        return self.delay
+        return int(self.delay.max())
 
     def alter(self, outbox: Outbox) -> None:
-        ages = outbox.uniform_by_message(Stream.DELAYS) * (self.delay + 1)
+        ages = outbox.uniform_by_message(Stream.DELAYS) * (self.delay[outbox.senders] + 1)
         outbox.fill_from_the_past(ages.astype(np.intp))
 
 
@@ -99,6 +159,5 @@ class Noise(Alteration):
         outbox.numbers += self.noise * outbox.normal_by_number(Stream.NOISE)
 
 
-Fault = Outage | Alteration
 # They act in this order.
-FAULTS: tuple[type[Fault], ...] = (LinkFailure, Delay, Quantization, Noise)
+FAULTS: tuple[type[Fault], ...] = (LinkFailure, Sleep, Delay, Quantization, Noise)

@@ -8,10 +8,11 @@ from copy import copy
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists, Segments
-from mpine.network.agree import Agree, Combine, Fold, add, agree_on_block
-from mpine.network.channel import Channel, Mixing
+from mpine.network.agree import Agree, Combine, Fold, add, agree_on_block, sums_over_ranks
+from mpine.network.channel import Channel
 from mpine.network.holdings import Holdings
 from mpine.network.links import Links
+from mpine.network.schedule import Mixing
 from mpine.network.share import SendBack, Share, Spread
 from mpine.network.topology import Topology
 from mpine.network.world import World
@@ -54,6 +55,10 @@ class Network:
         self, length: int, combine: Combine, decide: Callable[[Floats], None] | None = None
     ) -> Agree:
         return Agree(self._links, self.topology, length, combine, decide)
+
+    def sums(self, *numbers: float) -> list[float]:
+        """Over all ranks, for setting up or reporting."""
+        return sums_over_ranks(self._links, self.topology, numbers)
 
     def fold(self, lengths: list[int], length: int) -> Fold:
         return Fold(self._links, self.topology, lengths, length)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats, Ints, Segments, distinct
+from mpine.arrays import Bools, Floats, Ints, Segments, distinct
 from mpine.network.holdings import Holdings, Transfers
 from mpine.randomness import Stream, normal_at, uniform_at
+from mpine.state import ByPlayer
 
 
 class Outbox:
@@ -24,6 +25,7 @@ class Outbox:
         hosted: Ints,
         key: list[int],
         memory: int,
+        remembers: bool,
     ) -> None:
         """It can send what was to be sent up to `memory` rounds ago."""
         senders = holdings.holders[transfers.sources]
@@ -35,7 +37,8 @@ class Outbox:
         self._message_of_part = np.searchsorted(self._arcs, arcs)
         self.messages = Segments(np.bincount(self._message_of_part, self.parts.sizes))
         self._among_all = Segments(holdings.sizes[transfers.sources]).places(self.transfers)
-        self._key = key
+        self._key, self._remembers = key, remembers
+        self.senders = senders[self.transfers][np.searchsorted(arcs, self._arcs)]  # by message
         self.round = 0
 
         # Each player's first row of recent rounds, by the round's number modulo their count.
@@ -46,6 +49,11 @@ class Outbox:
         players = np.searchsorted(hosted, senders[self.transfers])
         self._places = self.history_by_player.starts[players] + holdings.columns[sources]
         self._strides = self._widths[players]
+
+        # What each link last delivered, and for how many rounds each player has been silent.
+        self.delivered: Floats = np.zeros(self.parts.total if remembers else 0)
+        self._quiet_for = np.zeros(len(hosted))
+        self._players, self._links = players, transfers.links[self.transfers]
 
     def fill(self, round_number: int, values: Floats, first_rows: Ints) -> None:
         """With this round's values, in which each hosted player's begin at `first_rows`."""
@@ -64,6 +72,30 @@ class Outbox:
 
     def _take_from(self, places: Ints) -> None:
         kernels.copy_runs(self.history, places, self.numbers, self.parts.starts, self.parts.sizes)
+
+    def begin_with(self, values: Floats, first_rows: Ints) -> None:
+        self.fill(0, values, first_rows)
+        self._take_from(self._places)
+        self.delivered[:] = self.numbers
+        self.forget()
+
+    def hold(self, links_up: Bools | None, silent: Bools) -> None:
+        """A link keeps what it delivered while it is down, or nothing more can be under way."""
+        self._quiet_for[:] = np.where(silent, self._quiet_for + 1, 0)
+        delivers = (self._quiet_for < self._slots)[self._players]
+        if links_up is not None:
+            delivers &= links_up[self._links]
+        np.copyto(self.delivered, self.numbers, where=self.parts.spread(delivers))
+        self.numbers[:] = self.delivered
+
+    def arrays(self) -> dict[str, ByPlayer]:
+        """What a checkpoint keeps, to be written to in place."""
+        arrays = {"history": ByPlayer(self.history, self.history_by_player.sizes)}
+        if self._remembers:
+            counts = np.bincount(self._players, self.parts.sizes, len(self._widths))
+            arrays["delivered"] = ByPlayer(self.delivered, counts.astype(np.intp))
+            arrays["quiet_for"] = ByPlayer(self._quiet_for, np.ones_like(self._widths))
+        return arrays
 
     def forget(self) -> None:
         self.history[:] = np.nan

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mpine.arrays import Bools, Floats, Ints
+from mpine.arrays import Bools, Floats, Ints, distinct
 from mpine.errors import InputError
 from mpine.graphs.edges import both_ways, neighbour_lists, require_connected, simple_edges
 from mpine.randomness import Stream, uniform
@@ -24,6 +24,24 @@ class Wiring:
     links: Ints
     directed: bool = False
     given: Floats | None = None  # the user's weight on each link
+    turns: tuple[Wiring, ...] = ()  # graphs that take turns, whose union this is
+
+    @classmethod
+    def of_turns(cls, turns: Sequence[Wiring], players: int) -> Wiring:
+        links = np.concatenate([turn.links for turn in turns])
+        codes = distinct(links[:, 0] * players + links[:, 1])
+        return cls(np.column_stack(np.divmod(codes, players)), turns[0].directed, None, (*turns,))
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any], directed: bool) -> Wiring:
+        """The reverse of `stored`."""
+        links = np.array(stored["graph"], dtype=np.intp).reshape(-1, 2)
+        given = None if stored["weights"] is None else np.array(stored["weights"])
+        return cls(links, directed, given, (*(cls.restored(t, directed) for t in stored["turns"]),))
+
+    @property
+    def has_users_weights(self) -> bool:
+        return any(each.given is not None for each in (self, *self.turns))
 
     @property
     def edges(self) -> Ints:
@@ -40,7 +58,10 @@ class Wiring:
         )
 
     def weights(self, beta: float) -> Floats:
-        """On each link. By default no row of W passes 1 - beta."""
+        """On each link. By default no row of W passes 1 - beta. Of turns, the mean."""
+        if self.turns:
+            mean: Floats = self.weights_by_turn(beta).mean(axis=0)
+            return mean
         if self.given is not None:
             return self.given
         if self.directed:
@@ -48,6 +69,16 @@ class Wiring:
         else:
             heard = np.bincount(self.links.ravel())[self.links].max(axis=1)
         return (1 - beta) / heard
+
+    def weights_by_turn(self, beta: float) -> Floats:
+        """A row for each turn, with 0 for a link that it lacks."""
+        if not self.turns:
+            return self.weights(beta)[None]
+        weights = np.zeros((len(self.turns), len(self.links)))
+        code = np.array([self.links.max(initial=0) + 1, 1])
+        for row, turn in zip(weights, self.turns, strict=True):
+            row[np.searchsorted(self.links @ code, turn.links @ code)] = turn.weights(beta)
+        return weights
 
     def arcs(self, among: Bools | None = None) -> tuple[Ints, Ints, Ints]:
         """Senders, receivers and the link of each, for every way that a link runs, sorted.
@@ -76,14 +107,14 @@ class Wiring:
 
     def stored(self) -> dict[str, Any]:
         given = None if self.given is None else self.given.tolist()
-        return {"graph": self.links.tolist(), "weights": given}
+        turns = [turn.stored() for turn in self.turns]
+        return {"graph": self.links.tolist(), "weights": given, "turns": turns}
 
 
 def wiring_of(
-    senders: Ints, receivers: Ints, weights: Floats | None, names: list[str], directed: bool
+    senders: Ints, receivers: Ints, weights: Floats | None, players: int, directed: bool
 ) -> Wiring:
     """From links in any order. Unless `directed`, each also runs the other way."""
-    players = len(names)
     if weights is not None:
         for k in np.flatnonzero(weights < 0)[:1]:
             raise InputError(
@@ -105,14 +136,18 @@ def wiring_of(
                 + ("give it once" if directed else "make them equal, or add --directed")
             )
         kept &= weights[firsts] > 0
-    wiring = Wiring(links[kept], directed, None if weights is None else weights[firsts][kept])
+    return Wiring(links[kept], directed, None if weights is None else weights[firsts][kept])
+
+
+def connected(wiring: Wiring, names: list[str]) -> Wiring:
+    """The same, if news can get from every player to every other."""
     require_connected(wiring.edges, names)
-    if directed:
-        _require_strongly_connected(wiring.links, players)
+    if wiring.directed:
+        _require_strongly_connected(wiring.links, len(names))
     return wiring
 
 
-def wiring_of_weights(matrix: Floats, names: list[str], directed: bool) -> Wiring:
+def wiring_of_weights(matrix: Floats, directed: bool) -> Wiring:
     """Entry (i, k) is what player i puts on player k's estimate. The diagonal is not used."""
     if not directed:
         for i, k in np.argwhere(np.abs(matrix - matrix.T) > _ROUND_OFF)[:1]:
@@ -122,7 +157,7 @@ def wiring_of_weights(matrix: Floats, names: list[str], directed: bool) -> Wirin
                     f"w[{k}, {i}] is {matrix[k, i]:g}; make them equal, or add --directed"
                 )
     receivers, senders = np.nonzero(matrix)
-    return wiring_of(senders, receivers, matrix[receivers, senders], names, directed)
+    return wiring_of(senders, receivers, matrix[receivers, senders], len(matrix), directed)
 
 
 def require_room_for_beta(wiring: Wiring, beta: float) -> None:

@@ -4,18 +4,26 @@ from __future__ import annotations
 
 from mpine.methods.method import Method
 from mpine.options import flag, options_of
-from mpine.planning.catalogue import Idea, all_options, entry_of
+from mpine.planning.catalogue import OWN_METHOD, Idea, all_options, entry_of
 from mpine.planning.request import Request
 from mpine.settings import Settings
 
 
-def advice(request: Request, method: Method | None, status: str, can_finish: bool) -> str | None:
+def advice(
+    request: Request, method: Method | None, status: str, can_finish: bool, only_disagrees: bool
+) -> str | None:
     """After a run that `method` ended. Each idea must work with the options given."""
     settings = request.settings
     if status == "converged" or settings.fixed_rounds:
         return None
     if status == "interrupted":
         return "a run that was started with --out DIR goes on with --resume DIR"
+    if only_disagrees:
+        is_agent = method is not None and entry_of(method.name) is OWN_METHOD
+        return (
+            "the strategies meet the tolerance, and only the estimates disagree; "
+            f"raise {flag('consensus_tol')}"
+        ) + (", or add --direct if the agent does not use its estimates" if is_agent else "")
     ideas = None if method is None else entry_of(method.name).ideas
     texts = [
         _with_what_to_drop(idea, request)

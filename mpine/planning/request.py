@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from mpine.errors import InputError, quoted, unknown
 from mpine.methods.branch.newton import Newton
 from mpine.methods.consensus.agent import Agent
-from mpine.methods.consensus.own_method import is_agent_file, load_agent, method_for
+from mpine.methods.consensus.agent_files import Reference
+from mpine.methods.consensus.own_method import method_for
 from mpine.methods.method import Method
 from mpine.options import FUNCTION, Given, build, changed_values, flag, options_of
 from mpine.planning.auto import MEMBERS
@@ -59,7 +60,8 @@ def request_of(options: Mapping[str, Any]) -> Request:
 def _own_method(given: Any) -> type[Method] | None:
     """The user's method, if that is what they gave. It runs the file that `FILE.py:NAME` names."""
     if isinstance(given, str):
-        given = load_agent(given) if is_agent_file(given) else None
+        reference = Reference.of(given)
+        given = None if reference is None else reference.load()
     if given is None:
         return None
     if not (isinstance(given, type) and issubclass(given, Agent)):

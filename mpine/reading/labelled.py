@@ -119,11 +119,16 @@ class Labels:
         """An item for each. Unless `fill` is None, it stands for those that are left out."""
         return self._in_order(self.places(labels, what), items, what, fill)
 
+    def by_pairs(self, pairs: Sequence[Sequence[Any]], what: str, fill: Any = None) -> list[Any]:
+        """The same for pairs of a label and an item, where a Python integer is an index."""
+        labels, items = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+        are_indices = all(isinstance(label, int | np.integer) for label in labels)
+        return self._in_order(self.places(labels, what, are_indices), items, what, fill)
+
     def by_label(self, given: Any, what: str, fill: Any = None) -> Any:
         """The same for a mapping, a series, or a frame's rows. Anything else is left as it is."""
         if isinstance(given, Mapping):
-            are_indices = all(isinstance(key, int | np.integer) for key in given)
-            return self._in_order(self.places(given, what, are_indices), given.values(), what, fill)
+            return self.by_pairs(list(given.items()), what, fill)
         if not is_labelled(given):
             return given
         items = [row for _, row in given.iterrows()] if given.ndim == 2 else list(given)

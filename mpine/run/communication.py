@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from mpine.graphs.user_graph import Form, UserGraph
 from mpine.methods.consensus.estimates import Consensus
 from mpine.network.wiring import (
     Wiring,
+    connected,
     one_way,
     require_room_for_beta,
     wiring_of,
@@ -27,6 +29,8 @@ from mpine.network.wiring import (
 )
 from mpine.options import Given
 from mpine.settings import Settings
+
+_AMBIGUOUS = "ambiguous: its numbers could be the players' names or their indices"
 
 
 def wiring_for(
@@ -36,6 +40,10 @@ def wiring_for(
     if consensus is None:
         return _graph(game, settings, opponents, directed=False)
     weights, directed = consensus.weights, consensus.directed
+    if consensus.switching is not None:
+        if weights is not None or settings.graph != Settings.graph:
+            raise InputError("--switching gives the graphs; drop --graph and --weights")
+        return _in_turns(game, settings, consensus, opponents)
     if weights is None:
         wiring, notes = _graph(game, settings, opponents, directed)
     else:
@@ -44,7 +52,7 @@ def wiring_for(
                 weights.value if isinstance(weights, Given) else read_number_rows(Path(weights))
             )
             matrix = _square(values, game.n_players)
-            wiring, notes = wiring_of_weights(matrix, game.player_names, directed), []
+            wiring, notes = connected(wiring_of_weights(matrix, directed), game.player_names), []
         if settings.graph != Settings.graph:
             graph, notes = _graph(game, settings, opponents, directed)
             if graph.given is not None or not np.array_equal(graph.edges, wiring.edges):
@@ -53,6 +61,72 @@ def wiring_for(
                 )
     require_room_for_beta(wiring, consensus.beta)
     return wiring, notes
+
+
+def _in_turns(
+    game: Game, settings: Settings, consensus: Consensus, opponents: Lists
+) -> tuple[Wiring, list[str]]:
+    """One graph may leave players out, so whether numbers count from 1 is judged by all."""
+    from mpine.graphs.objects import graph_of
+
+    names, directed, switching = game.player_names, consensus.directed, consensus.switching
+    items = switching.value if isinstance(switching, Given) else switching
+    words, graphs = _words_for(names), dict[int, UserGraph]()
+    for k, item in enumerate(items):
+        if not (isinstance(item, str) and item in ("game", *GRAPH_NAMES)):
+            with located(f"--switching, graph {k + 1}"):
+                graphs[k] = graph_of(item, words, len(names))
+    all_nodes = {
+        str(name) for each in graphs.values() if _is_partial(each, names) for name in each.names
+    }
+    turns, notes = [], []
+    for k, item in enumerate(items):
+        with located(f"--switching, graph {k + 1}"):
+            if k in graphs:
+                turns.append(_turn(graphs[k], all_nodes, names, directed))
+                notes += graphs[k].notes
+            else:
+                turns.append(_graph(game, replace(settings, graph=item), opponents, directed)[0])
+            require_room_for_beta(turns[-1], consensus.beta)
+    with located("--switching, all graphs together"):
+        return connected(Wiring.of_turns(turns, len(names)), names), list(dict.fromkeys(notes))
+
+
+def _is_partial(graph: UserGraph, names: list[str]) -> bool:
+    """Whether its nodes are just those that it mentions."""
+    return graph.form is Form.EDGES or (
+        graph.form is Form.NETWORKX and len(graph.names) < len(names)
+    )
+
+
+def _turn(graph: UserGraph, all_nodes: set[str], names: list[str], directed: bool) -> Wiring:
+    """A matrix that has other entries than 0 and 1 is one of weights."""
+    if _is_partial(graph, names):
+        readings = _readings_of_ends(graph, names, all_nodes)
+    else:
+        readings = _readings(graph, names)
+    if not np.array_equal(readings[0], readings[-1]):
+        raise InputError(_AMBIGUOUS)
+    graph, players = graph.tidied(), readings[0]
+    senders, receivers, weights = players[graph.tails], players[graph.heads], graph.weights
+    if graph.form is Form.MATRIX and weights is not None:
+        matrix = np.zeros((len(names),) * 2)
+        matrix[senders, receivers] = weights
+        return wiring_of_weights(matrix, directed)
+    _require_direction(graph, directed)
+    if directed and graph.directed is False:
+        senders, receivers = np.r_[senders, receivers], np.r_[receivers, senders]
+        weights = None if weights is None else np.tile(weights, 2)
+    return wiring_of(senders, receivers, weights, len(names), directed)
+
+
+def _words_for(names: list[str]) -> set[str]:
+    return {*names, *map(str, range(len(names)))}
+
+
+def _require_direction(graph: UserGraph, directed: bool) -> None:
+    if graph.directed and graph.file is None and not directed:
+        raise InputError("it is directed; add directed=True, or pass graph.to_undirected()")
 
 
 def _graph(
@@ -85,8 +159,7 @@ def users_wiring(
     """From a file or an object, whose nodes are matched with the players who have these `names`."""
     from mpine.graphs.objects import graph_of
 
-    words = {*names, *map(str, range(len(names)))}
-    graph = graph_of(given, words, len(names))
+    graph = graph_of(given, _words_for(names), len(names))
     with located(graph.file or "graph"):
         readings = _readings(graph, names)
         graph, wirings, failures = graph.tidied(), [], []
@@ -99,23 +172,35 @@ def users_wiring(
             raise failures[0]
         first, last = wirings[0], wirings[-1]
         if not np.array_equal(first.links, last.links) or np.any(first.given != last.given):
-            raise InputError("ambiguous: its numbers could be the players' names or their indices")
+            raise InputError(_AMBIGUOUS)
     return first, graph.notes
 
 
 def _readings(graph: UserGraph, names: list[str]) -> list[Ints]:
     """The player that each node is, for each way in which the nodes can be read."""
-    repeats, nodes = Counter(names), list(map(str, graph.names))
-    by_name = {name: k for k, name in enumerate(names) if repeats[name] == 1}
+    nodes = list(map(str, graph.names))
     if graph.form is not Form.EDGES:
-        return [_of_all_nodes(graph, nodes, by_name, len(names))]
+        return [_of_all_nodes(graph, nodes, _by_name(names), len(names))]
+    return _readings_of_ends(graph, names, set(nodes))
+
+
+def _by_name(names: list[str]) -> dict[str, int]:
+    repeats = Counter(names)
+    return {name: k for k, name in enumerate(names) if repeats[name] == 1}
+
+
+def _readings_of_ends(graph: UserGraph, names: list[str], all_nodes: set[str]) -> list[Ints]:
+    """Those that suit `all_nodes`, among which are the graph's."""
+    nodes, by_name = list(map(str, graph.names)), _by_name(names)
     from_0 = {**by_name, **{str(k): k for k in range(len(names))}}
-    lookups = [lookup for lookup in (from_0, by_name) if lookup.keys() >= set(nodes)]
     from_1 = {str(k + 1): k for k in range(len(names))}
-    if not lookups and from_1.keys() >= set(nodes):
+    lookups = [lookup for lookup in (from_0, by_name) if lookup.keys() >= all_nodes]
+    if not lookups and from_1.keys() >= all_nodes:
         lookups = [from_1]
     if not lookups:
-        counts_from_1 = isinstance(graph.names, np.ndarray) and "0" not in nodes
+        counts_from_1 = isinstance(graph.names, np.ndarray) and "0" not in all_nodes
+        if (from_1 if counts_from_1 else from_0).keys() >= set(nodes):  # another graph is at fault
+            return _readings_of_ends(graph, names, set(nodes))
         is_unknown = np.array([node not in (from_1 if counts_from_1 else from_0) for node in nodes])
         edge = int((is_unknown[graph.tails] | is_unknown[graph.heads]).argmax())
         node = graph.tails[edge] if is_unknown[graph.tails[edge]] else graph.heads[edge]
@@ -156,10 +241,9 @@ def _wiring(graph: UserGraph, players: Ints, names: list[str], directed: bool, s
             )
     ends = players[graph.tails], players[graph.heads]
     if graph.form is not Form.NETWORKX or graph.directed == directed:
-        return wiring_of(*ends, weights, names, directed)
-    if graph.directed and graph.file is None:
-        raise InputError("it is directed; add directed=True, or pass graph.to_undirected()")
-    wiring = wiring_of(*ends, weights, names, False)
+        return connected(wiring_of(*ends, weights, len(names), directed), names)
+    _require_direction(graph, directed)
+    wiring = connected(wiring_of(*ends, weights, len(names), False), names)
     if not directed:
         return wiring
     if weights is not None:

@@ -78,11 +78,13 @@ def result_fields(
         by_player.update(_quantities(game.outline, answer.profile))
 
     figures, reported = vars(best.check), driver.iteration.report()
+    notes = [*game.notes, *reported.pop("notes", ())]
     finder = reported.get("method") or best.finder or setup.plan.settings["method"]
     last_method = setup.choice.finisher if "finished_by" in reported else method
     remarks = None if method is None else entry_of(method.name).notes
     # A search that is complete has a status of its own only if it lists something.
     status = "stalled" if ending == COMPLETE else ending
+    only_disagrees = problem.goal.is_certified(best.check) and not problem.goal.is_met(best.check)
     return {
         **{name: figures[name] for name in _FROM_THE_CHECK},
         "regret_in_play": best.check.scaled_regret,
@@ -118,6 +120,8 @@ def result_fields(
         "seed": problem.seed,
         "per_rank": per_rank,
         "oversubscribed": setup.census.oversubscribed,
-        "notes": [*game.notes, *([] if remarks is None else remarks(best.check)), *setup.notes],
-        "advice": advice(setup.request, last_method, status, setup.choice.finisher_fits),
+        "notes": [*notes, *([] if remarks is None else remarks(best.check)), *setup.notes],
+        "advice": advice(
+            setup.request, last_method, status, setup.choice.finisher_fits, only_disagrees
+        ),
     }

@@ -49,6 +49,7 @@ class Record:
     history_rows: Any = ()  # stored in history.csv, and not in result.json
     partition: str = "consecutive"
     quantities: Floats | None = None
+    transmissions: int | None = None
 
     @property
     def converged(self) -> bool:

@@ -215,6 +215,6 @@ def _locally_held(
         return None
     if len(opponents.items) == players * (players - 1):
         return None
-    is_the_games = settings.graph == Settings.graph and method.weights is None
+    is_the_games = settings.graph == Settings.graph and method.weights is None and not wiring.turns
     held = locally_held(opponents, wiring, is_the_games and not wiring.directed)
     return held if len(held.items) < players**2 else None

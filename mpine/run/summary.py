@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -178,7 +179,10 @@ def summary(result: Record) -> str:
         lines.append(f"on the way, at tau = {each['tau']:.6g} (logit gap {each['logit_gap']:.3g}):")
         lines += player_lines(result.players, each)
     if result.disagreement is not None:
-        lines.append(f"estimates agree within {result.disagreement:.3g}")
+        agree = result.disagreement <= result.settings.get("consensus_tol", math.inf)
+        lines.append(
+            f"estimates {'agree within' if agree else 'disagree by'} {result.disagreement:.3g}"
+        )
         if result.max_loss is not None:
             lines[-1] += f"; largest l_ij {result.max_loss:.3g}"
     if result.tau_max is not None and result.tau is not None:

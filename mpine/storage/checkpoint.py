@@ -65,6 +65,9 @@ class Manifest:
     lineup: list[list[Any]] = field(default_factory=list)
     graph: list[list[int]] | None = None  # the communication graph, if the user gave it
     weights: list[float] | None = None  # on the links of `graph`, if the user gave any
+    turns: list[dict[str, Any]] = field(
+        default_factory=list
+    )  # the same two, for each that switches
     shard_version: int = _VERSION
     is_consecutive: bool = True  # the players of each shard. If not, it lists them
 
@@ -98,9 +101,7 @@ class Manifest:
     def resumed(self) -> Resumed:
         wiring = None
         if self.graph is not None:
-            links = np.array(self.graph, dtype=np.intp).reshape(-1, 2)
-            given = None if self.weights is None else np.array(self.weights)
-            wiring = Wiring(links, self.settings.get("directed", False), given)
+            wiring = Wiring.restored(vars(self), self.settings.get("directed", False))
         return Resumed(wiring, [Turn(*turn) for turn in self.lineup])
 
     def load(self, folder: Path, actions: Segments, players: Ints) -> State:

@@ -230,7 +230,7 @@ class RunFolder:
         for log in self._logs.values():
             os.fsync(log)
         setup, wiring = self._setup, self._net.topology.wiring
-        is_given = setup.request.settings.graph_is_given or wiring.given is not None
+        is_given = setup.request.settings.graph_is_given or wiring.given is not None or wiring.turns
         Manifest(
             serial=self._serial + 1,
             shards=checksums,

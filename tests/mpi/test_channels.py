@@ -37,11 +37,10 @@ class TrackingRounds(ConsensusRounds):
             "tracker", Holdings.whole(self.estimates.shape[1], one_each)
         )
 
-    def step(self, round_number):
+    def move(self, round_number):
         x, y = self.mix(round_number), self.tracker.mix(round_number).reshape(self.mixed.shape)
         self.tracker.values[:] = (0.9 * y + np.sin(5 * x)).ravel()
         self.estimates[:] = self.payoffs.everyone.softmax(x + y)
-        return False
 
 
 ALONE = Tracking(faults=FAULTS)

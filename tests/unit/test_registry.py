@@ -33,9 +33,8 @@ class AveragingRounds(ConsensusRounds):
         self.pull = method.pull
         self.estimates[:] = np.tile(np.eye(3), 3)[list(self.payoffs.players)]
 
-    def step(self, round_number):
+    def move(self, round_number):
         self.estimates[:] = (1 - self.pull) * self.mix(round_number) + self.pull / 3
-        return False
 
 
 @pytest.fixture(autouse=True)

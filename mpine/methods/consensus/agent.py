@@ -2,25 +2,19 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Any, ClassVar
+import dis
+import inspect
+from collections.abc import Callable, Iterator
+from types import CodeType
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpine.arrays import Floats, Ints
-from mpine.engine.problem import Problem
-from mpine.errors import InputError
-from mpine.kernels import FeasibleSet
-from mpine.methods.consensus.columns import OfEveryone
-from mpine.methods.consensus.transformed import (
-    Objectives,
-    TransformedGame,
-    estimate_counts,
-    feasible_set,
-    paper_tau,
-)
-from mpine.randomness import Stream
+from mpine.arrays import Floats
+from mpine.errors import InputError, quoted
+from mpine.methods.consensus.player_view import PlayerView
+from mpine.options import Given
 
 
 def project_simplex(values: ArrayLike) -> Floats:
@@ -65,7 +59,17 @@ class Agent:
     rng : numpy.random.Generator
         Seeded from the run's seed and the player.
     state : dict of arrays and numbers
-        Checkpoints keep it and `rng`, but no other attribute.
+        Checkpoints keep it, `shared` and `rng`, but no other attribute.
+    shared : dict of arrays
+        Fill it in `__init__`, with one shape for all players. Each is mixed before `update`.
+    neighbours, listeners : lists of int
+        Whom it hears in this round; and who will hear it in the next.
+    weights : dict
+        w_ik for each neighbour k.
+    heard : dict
+        `heard[k][name]` is what the link from k last delivered. "estimate" is among the names.
+    silent : bool
+        Set it in `update` to send nothing in the next round.
 
     Examples
     --------
@@ -87,7 +91,34 @@ class Agent:
     tau: float
     rng: np.random.Generator
     state: dict[str, Any]
+    shared: dict[str, Any]
+    neighbours: list[int]
+    listeners: list[int]
+    weights: dict[int, float]
+    heard: dict[int, dict[str, Floats]]
+    silent: bool
     _mpine: PlayerView
+    _mpine_supplies: dict[str, Callable[[], Any]]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Asked only for what the agent lacks, so an attribute of its own comes first."""
+            supply = vars(self).get("_mpine_supplies", {}).get(name)
+            if supply is None:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return supply()
+
+    @classmethod
+    def using(cls, **parameters: Any) -> type[Self]:
+        """The same agent, with other values for attributes of its class.
+
+        >>> class Climber(mpine.Agent):
+        ...     step = 0.1
+        >>> Climber.using(step=0.05).step, Climber.using(step=0.05).__name__
+        (0.05, 'Climber(step=0.05)')
+        """
+        return with_parameters(cls, parameters)
 
     def update(self, mixed: Floats, t: int) -> ArrayLike:
         """The player's new estimates, from its `mixed` ones in round t = 1, 2, ...
@@ -98,7 +129,7 @@ class Agent:
 
     def values(self, x: ArrayLike) -> Floats:
         """What each of the player's actions earns against the row x, up to a constant."""
-        return self._mpine.payoffs.values(self._mpine.row(x))
+        return self._mpine.values(self._mpine.row(x))
 
     def residual(self, j: int, x: ArrayLike) -> tuple[float, Floats]:
         """The paper's g, whose square is l_ij, and its gradient q, at the row x.
@@ -120,64 +151,65 @@ class Agent:
         """The nearest row of the paper's feasible set, with each last probability filled in."""
         return self._mpine.project(x)
 
+    def quantities(self, x: ArrayLike) -> Floats:
+        """In a game of quantities: that of each player in `blocks`, at the row x."""
+        return self._mpine.intervals.quantities(self._mpine.row(x))
 
-class PlayerView:
-    """What an agent's methods work on: its own player's payoffs, and nobody else's."""
+    def marginal_payoff(self, quantities: ArrayLike) -> float:
+        """The player's (h - H q)_i, at such quantities. They need not lie in their intervals."""
+        return self._mpine.marginal_payoff(quantities)
 
-    def __init__(self, problem: Problem, player: int, known: Ints | None) -> None:
-        self.payoffs = problem.pairwise.of_player(player, known)
-        self.tau, self._facts = paper_tau(problem), problem.facts
-
-    def row(self, x: ArrayLike) -> Floats:
-        row, actions = np.ascontiguousarray(x, dtype=np.float64), self.payoffs.everyone.total
-        if row.shape != (actions,):
-            raise ValueError(f"expected one row of {actions} probabilities, not shape {row.shape}")
-        return row
-
-    @cached_property
-    def _paper(self) -> TransformedGame:
-        actions = self.payoffs.everyone.sizes
-        columns = OfEveryone(actions, estimate_counts(actions), self.payoffs.players)
-        return TransformedGame(self.payoffs, columns, columns.with_widths(actions - 1))
-
-    @cached_property
-    def _objectives(self) -> Objectives:
-        return Objectives(self._paper, self.tau, self.payoffs.ranges)
-
-    @cached_property
-    def _feasible(self) -> FeasibleSet:
-        return feasible_set(self._paper, self.tau, self._facts)
-
-    def residual(self, j: int, x: ArrayLike) -> tuple[float, Floats]:
-        paper, objectives = self._paper, self._objectives
-        estimates = paper.by_player.total
-        if not 0 <= j < estimates:
-            raise IndexError(f"l_ij has j from 0 to {estimates - 1} here, not {j}")
-        g, q = objectives.residuals(np.tile(self.row(x)[paper.free], estimates))
-        gradient = np.zeros(self.payoffs.everyone.total)
-        gradient[paper.free] = q.reshape(estimates, len(paper.free))[j] * objectives.units[j]
-        return float(g[j] * objectives.units[j]), gradient
-
-    def project(self, x: ArrayLike) -> Floats:
-        point = self.row(x)[self._paper.free][None]
-        self._feasible.project(point)
-        projected: Floats = self._paper.lift(point)[0]
-        return projected
+    def as_strategy(self, quantity: float) -> Floats:
+        """The player's two `own` columns for this quantity, or for the nearest in its interval."""
+        return self._mpine.as_strategy(quantity)
 
 
-def new_agent(kind: type[Agent], problem: Problem, player: int, everyone: list[slice]) -> Agent:
-    """`everyone` is the blocks of an estimate of everyone, which the agents share."""
-    agent, local = object.__new__(kind), problem.local
-    if local is None:
-        agent._mpine, agent.blocks = PlayerView(problem, player, None), everyone
-    else:
-        known = local[player]
-        agent._mpine = PlayerView(problem, player, known)
-        agent.blocks = dict(
-            zip(known.tolist(), agent._mpine.payoffs.everyone.slices(), strict=True)
-        )
-    agent.player, agent.own = player, agent.blocks[player]
-    agent.tau, agent.state = agent._mpine.tau, {}
-    agent.rng = np.random.default_rng([int(Stream.AGENTS), problem.seed, player])
-    kind.__init__(agent)
-    return agent
+def parameters_of(kind: type[Agent]) -> list[str]:
+    """The attributes of its class that `using` can set."""
+    names: dict[str, None] = {}
+    for base in reversed(kind.__mro__):
+        if base not in (Agent, object):
+            names.update(dict.fromkeys([*inspect.get_annotations(base), *vars(base)]))
+    return [name for name in names if not name.startswith("_") and not hasattr(Agent, name)]
+
+
+def with_parameters(kind: type[Any], given: dict[str, Any]) -> type[Any]:
+    """Its name shows them, so that a checkpoint is not resumed with others."""
+    for name in sorted(given.keys() - {*parameters_of(kind), "paper_estimates"}):
+        known = ", ".join(parameters_of(kind)) or "none"
+        raise InputError(f"{kind.__name__} has no parameter {quoted(name)}; its class has {known}")
+    if not given:
+        return kind
+    every = {**vars(kind).get("_mpine_parameters", {}), **given}
+    listed = ", ".join(f"{name}={_shown(value)}" for name, value in sorted(every.items()))
+    members = {name: staticmethod(v) if inspect.isfunction(v) else v for name, v in given.items()}
+    members.update(_mpine_parameters=every, __module__=kind.__module__)
+    return type(f"{kind.__name__.partition('(')[0]}({listed})", (kind,), members)
+
+
+def _shown(value: Any) -> str:
+    """The same on every rank and in every run."""
+    value = value.item() if isinstance(value, np.generic) else value
+    is_plain = " at 0x" not in repr(value) and len(repr(value)) <= 40
+    return repr(value) if is_plain and not isinstance(value, np.ndarray) else Given.of(value)
+
+
+def names_assigned_by(kind: type) -> set[str]:
+    """Those to which its methods assign, as in `self.weights = ...`. They are its own."""
+    methods = [each for base in kind.__mro__ for each in vars(base).values()]
+    codes = [inspect.unwrap(each).__code__ for each in methods if inspect.isfunction(each)]
+    return {
+        name for code in codes if code.co_argcount for name in _stored(code, code.co_varnames[0])
+    }
+
+
+def _stored(code: CodeType, owner: str) -> Iterator[str]:
+    loaded: Any = None
+    for instruction in dis.get_instructions(code):
+        if instruction.opname == "STORE_ATTR" and loaded == owner:
+            yield instruction.argval
+        elif isinstance(instruction.argval, CodeType):
+            yield from _stored(instruction.argval, owner)
+        if instruction.opname != "EXTENDED_ARG":
+            argument = instruction.argval
+            loaded = argument[-1] if isinstance(argument, tuple) and argument else argument

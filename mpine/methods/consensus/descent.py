@@ -26,7 +26,7 @@ from mpine.methods.consensus.cooling import (
     quality_of_mixing,
     regime_over_graph,
 )
-from mpine.methods.consensus.estimates import Consensus, Restarting
+from mpine.methods.consensus.estimates import Consensus, MayBeDirect, Restarting
 from mpine.methods.consensus.local_descent import AdaptiveOnRealPlay, LocalDescent
 from mpine.methods.consensus.polish import Bearable, Polishable, Polished
 from mpine.methods.consensus.real_play import OnRealPlay, work_on_real_play
@@ -34,20 +34,16 @@ from mpine.methods.consensus.start import TakesStart, first_logits
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.network.agree import largest
 from mpine.network.weights import most_momentum, spectrum
-from mpine.options import SWITCH, flag, option, options_of, values_of
-from mpine.state import State
+from mpine.options import flag, options_of, values_of
+from mpine.state import ByPlayer, State
 from mpine.tuning import Regime
 
 _MOST_PLAYERS_FOR_GAP = 1000  # the eigenvalues cost the cube of this
 
 
 @dataclass(frozen=True)
-class _DescentOptions(Restarting, TakesStart):
+class _DescentOptions(Restarting, MayBeDirect, TakesStart):
     name = "descent"
-
-    direct: bool = option(
-        False, SWITCH, "use real strategies, not estimates; it needs far less memory"
-    )
 
 
 @dataclass(frozen=True)
@@ -241,7 +237,10 @@ class _DescentOverGraph(_CooledDescent, Polishable):
                 found.buffer[0] = 1 - np.abs(values).max(initial=0)
                 found.buffer[1] = most_momentum(values) if wiring.directed else 1
         gap, momentum = found().tolist()
-        return max(gap * self.mixing.share_up, 1e-4), momentum
+        shares = self.channel.schedule.shares_free_of_outages()
+        gap *= float(shares.min(initial=1))
+        wait = (self.mixing.switch_every - 1) * len(wiring.turns)  # for a link's turn to come round
+        return max(gap / (1 + gap * wait), 1e-4), momentum
 
     def _regime(self) -> Regime:
         # A regime that led to a false trail came near, so it has several in a row: more in a
@@ -264,13 +263,15 @@ class _DescentOverGraph(_CooledDescent, Polishable):
     def _products(self) -> kernels.Blocks:
         return self.payoffs.products
 
-    def step(self, round_number: int) -> bool:
+    def move(self, round_number: int) -> None:
         a, b, m, _ = self.cooling.regime
         kernels.look_ahead(self.logits, self.previous, m, self.estimates)
         self.channel.mix(round_number)
         self._steps.over_graph(self.mixed, self.cooling.tau(round_number), a, b, self.previous)
         self._round, self.logits, self.previous = round_number, self.previous, self.logits
-        return False
+
+    def iterates(self) -> list[ByPlayer]:
+        return [self.like_estimates(self.logits), self.like_estimates(self.previous)]
 
     def probabilities(self) -> Floats:
         return self._softmax(self.logits)

@@ -2,23 +2,38 @@
 
 from __future__ import annotations
 
+import math
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, ranges
+from mpine.arrays import Bools, Floats, Ints, ranges
 from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
+from mpine.errors import InputError
 from mpine.limits import require_memory
 from mpine.methods.consensus.columns import OfNeighbours, columns_of
 from mpine.methods.consensus.start import TakesStart, random_start
 from mpine.methods.method import LESS_MEMORY, Method, Rounds, Shape, Traits
-from mpine.network.channel import ESTIMATES, Channel, Mixing
+from mpine.network.channel import ESTIMATES, Channel
 from mpine.network.faults import FAULTS, Fault
 from mpine.network.holdings import Holdings
-from mpine.options import COUNT, DATA, POSITIVE, SWITCH, number_rule, option, parts, text_rule
+from mpine.network.schedule import Mixing
+from mpine.options import (
+    COUNT,
+    DATA,
+    POSITIVE,
+    SEVERAL,
+    SWITCH,
+    WHOLE,
+    number_rule,
+    option,
+    parts,
+    text_rule,
+)
 from mpine.state import ByPlayer, State
 
 EVERYONE, LOCAL = "all", "local"
@@ -29,6 +44,13 @@ _ARRAYS_PER_ESTIMATE = 14
 class Restarting(Method):
     restart_after: int | None = option(
         None, COUNT, "rounds without progress before a restart; 0 for never (adaptive)", "K"
+    )
+
+
+@dataclass(frozen=True)
+class MayBeDirect(Method):
+    direct: bool = option(
+        False, SWITCH, "use real strategies, not estimates; it needs far less memory"
     )
 
 
@@ -58,9 +80,20 @@ class Consensus(TakesStart):
     weights: str | None = option(
         None, DATA, "the matrix W of weights between players, in place of --graph", "FILE"
     )
+    switching: Any = option(
+        None, SEVERAL, "graphs or weights that take turns, in place of --graph", "FILE,FILE"
+    )
+    switch_every: int = option(1, WHOLE, "the rounds of each such turn", "K")
     record_estimates: bool = option(False, SWITCH, "with --out, keep every estimate at every check")
     faults: tuple[Fault, ...] = parts(FAULTS)
     directed: bool = option(False, SWITCH, "each link runs one way")
+
+    def __post_init__(self) -> None:
+        if self.switch_every > 1 and self.switching is None:
+            raise InputError("--switch-every needs --switching")
+
+    def faults_in(self, problem: Problem) -> tuple[Fault, ...]:
+        return tuple(fault.among(problem.game.outline.players) for fault in self.faults)
 
     def estimate_counts(self, action_counts: Ints) -> Ints:
         return np.ones_like(action_counts)
@@ -80,6 +113,7 @@ class Consensus(TakesStart):
         return 8.0 * rows * int(shape.everyone.sum())
 
     def admit(self, problem: Problem) -> None:
+        self.faults_in(problem)
         if not self.may_be_local():
             return
         actions, topology = problem.facts.actions.sizes, problem.net.topology
@@ -95,19 +129,27 @@ class Consensus(TakesStart):
 
 
 class ConsensusRounds(Rounds):
-    """`estimates` holds the hosted players' estimates, and `mix` takes the W' step.
+    """`estimates` holds the hosted players' estimates, and `mix` takes the W' step. Write `move`.
 
     `columns` says how they lie when they are probabilities of all actions. A subclass that mixes
     something else gives the `widths` of its blocks. A player's strategy is the mean of its own
     block over its estimates.
     """
 
-    rescales_rows = False  # see `Mixing`
+    rescales_rows = remembers = False  # see `Mixing`
 
     def __init__(self, method: Consensus, problem: Problem, widths: Ints | None = None) -> None:
         super().__init__(method, problem)
         actions, own = problem.facts.actions.sizes, self.payoffs.own
-        self.mixing = Mixing(method.beta, method.faults, problem.seed, self.rescales_rows)
+        self.mixing = Mixing(
+            method.beta,
+            method.faults_in(problem),
+            problem.seed,
+            self.rescales_rows,
+            method.switch_every,
+            self.remembers,
+        )
+        self._sleep = self.mixing.sleep
         counts = method.estimate_counts(actions)
         self.columns = columns = columns_of(problem.local, actions, counts, self.payoffs.players)
         self.mixed_columns = columns if widths is None else columns.with_widths(widths)
@@ -131,6 +173,30 @@ class ConsensusRounds(Rounds):
         """A variable to mix, over the method's links. Checkpoints keep it."""
         self._channels[name] = self.net.channel(name, holdings, self.mixing)
         return self._channels[name]
+
+    @abstractmethod
+    def move(self, round_number: int) -> None:
+        """One round, as if everyone were awake."""
+
+    def iterates(self) -> list[ByPlayer]:
+        """Views of all that a round changes, and that a sleeping player keeps as it was."""
+        return [self.like_estimates(self.estimates)]
+
+    def asleep(self, round_number: int) -> Bools:
+        """Which hosted players are."""
+        if self._sleep is None:
+            return np.zeros(len(self.payoffs.own), bool)
+        return ~self._sleep.who_is_awake(self.problem.seed, round_number)[self.payoffs.players]
+
+    def step(self, round_number: int) -> bool:
+        if self._sleep is None:
+            self.move(round_number)
+            return False
+        asleep, before = self.asleep(round_number), [rows.copy() for rows, _ in self.iterates()]
+        self.move(round_number)
+        for (rows, counts), kept in zip(self.iterates(), before, strict=True):
+            np.copyto(rows, kept, where=asleep.repeat(counts))
+        return False
 
     def mix(self, round_number: int) -> Floats:
         self.channel.mix(round_number)
@@ -181,8 +247,18 @@ class ConsensusRounds(Rounds):
         return Observation(tau, loss, logit_gap, recorded, disagreement)
 
     def report(self) -> dict[str, Any]:
-        sent = sum(channel.round_bytes for channel in self._channels.values())
-        return {**super().report(), "round_bytes": sent}
+        """Collective. All variables travel together, so the first one's tally is that of all."""
+        channels = self.channels_in_use()
+        offered, withheld = self.net.sums(*channels[0].tally.counts().sum(axis=0))
+        sent = sum(channel.round_bytes for channel in channels)
+        return {
+            **super().report(),
+            "round_bytes": sent * (1 - withheld / offered) if withheld > 0 else sent,
+            "transmissions": None if math.isnan(offered) else int(offered - withheld),
+        }
+
+    def channels_in_use(self) -> list[Channel]:
+        return list(self._channels.values())
 
     def like_estimates(self, rows: Floats) -> ByPlayer:
         return ByPlayer(rows.ravel(), self.channel.by_player.sizes)

@@ -75,7 +75,7 @@ class Algorithm2(PaperAlgorithm):
             for members in size_classes(by_player.sizes[choosers], widths)
         ]
 
-    def step(self, round_number: int) -> bool:
+    def move(self, round_number: int) -> None:
         x = self.mix(round_number)
         self.estimates[:] = x
         for group in self._groups:
@@ -83,7 +83,6 @@ class Algorithm2(PaperAlgorithm):
             if self._damping:
                 response += self._damping * (x.take(group.own_entries) - response)
             self.estimates.put(group.own_entries, response)
-        return False
 
     def adapt(self, check: Check) -> None:
         self.stalled = self.has_stalled(check, tuning.Paper.patience)

@@ -45,12 +45,11 @@ class Algorithm1(PaperAlgorithm):
         self._schedule = constant_and_power(method.step)
         self._users_rule = method.step.value if isinstance(method.step, Given) else None
 
-    def step(self, round_number: int) -> bool:
+    def move(self, round_number: int) -> None:
         x = self.mix(round_number).ravel()
         gamma = self._gamma(round_number - self.stall.started)
         self.objectives.descend(x, gamma, self.channel.values)
         self.feasible.project(self.estimates)
-        return False
 
     def _gamma(self, t: int) -> float | None:
         """None is Polyak's step, which differs from estimate to estimate."""

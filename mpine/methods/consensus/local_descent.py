@@ -16,7 +16,7 @@ from mpine.methods.consensus.real_play import OnRealPlay
 from mpine.methods.consensus.start import first_logits
 from mpine.methods.method import Method
 from mpine.network.relays import distances
-from mpine.state import State
+from mpine.state import ByPlayer, State
 
 
 class LocalDescent(Polishable):
@@ -81,11 +81,18 @@ class LocalDescent(Polishable):
         )
         return lags
 
-    def step(self, round_number: int) -> bool:
+    def move(self, round_number: int) -> None:
         mixed, sent = self.channel.mix(round_number), self.channel.values
         if self._laziness:
             mixed += self._laziness * (sent - mixed)
         self._steps.over_graph(mixed, self.momentum, self.logits, sent)
+
+    def iterates(self) -> list[ByPlayer]:
+        dials = self.adaptation.state().arrays.values()
+        return [*super().iterates(), self.like_estimates(self.logits), *dials]
+
+    def step(self, round_number: int) -> bool:
+        super().step(round_number)
         self.adaptation.review(round_number)
         self._round = round_number
         return False

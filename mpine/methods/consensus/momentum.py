@@ -14,7 +14,7 @@ from mpine.methods.consensus.paper_estimates import PaperEstimates, PaperMethod
 from mpine.methods.consensus.start import LEAST_PROBABILITY
 from mpine.methods.method import Rounds
 from mpine.randomness import Stream, normal_at
-from mpine.state import State
+from mpine.state import ByPlayer, State
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class _InLogOdds(PaperEstimates):
         g[real] -= self._taus[real] * u.take(own)
         return g, gradient
 
-    def step(self, round_number: int) -> bool:
+    def move(self, round_number: int) -> None:
         ahead, regime = self.estimates, self._regime
         np.subtract(self._u, self._previous, out=ahead)
         ahead *= regime.momentum
@@ -113,7 +113,9 @@ class _InLogOdds(PaperEstimates):
         columns = self.paper.coordinates
         direction *= columns.spread(g / (columns.dot(direction, gradient) + 1e-200))
         self._u, self._previous = np.subtract(y, direction, out=self._previous), self._u
-        return False
+
+    def iterates(self) -> list[ByPlayer]:
+        return [self.like_estimates(self._u), self.like_estimates(self._previous)]
 
     def probabilities(self) -> Floats:
         return self.paper.lift(self._coordinates(self._u))

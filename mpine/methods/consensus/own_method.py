@@ -2,34 +2,61 @@
 
 from __future__ import annotations
 
-import importlib.util
 import json
-import sys
-import traceback
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from mpine.arrays import Floats, Ints
+from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
-from mpine.errors import InputError, UserCodeError, located, quoted
-from mpine.methods.consensus.agent import Agent, new_agent, project_simplex
-from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
+from mpine.errors import InputError, UserCodeError, quoted
+from mpine.methods.consensus.agent import Agent, names_assigned_by, project_simplex
+from mpine.methods.consensus.estimates import Consensus, ConsensusRounds, MayBeDirect
+from mpine.methods.consensus.neighbourhood import (
+    Heard,
+    Message,
+    Neighbourhoods,
+    delivered,
+    last_sent,
+)
+from mpine.methods.consensus.player_view import view_of
+from mpine.methods.consensus.real_strategies import RealStrategies
+from mpine.methods.consensus.shared_variables import (
+    ESTIMATE,
+    SharedVariables,
+    agreement,
+    fault_in,
+    shapes_of,
+)
 from mpine.methods.consensus.transformed import estimate_counts
 from mpine.methods.method import Rounds
-from mpine.state import State
+from mpine.network.channel import Channel
+from mpine.randomness import Stream
+from mpine.state import ByPlayer, State
 
 _RNG = "mpine.rng"
+_BEFORE = "before round 1"
 
 
 @dataclass(frozen=True)
-class AgentMethod(Consensus):
+class AgentMethod(MayBeDirect, Consensus):
     """`method_for` makes a subclass for each class of agents."""
 
     agent: ClassVar[type[Agent]]
+    traits = Consensus.traits._replace(needs_pairwise=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.direct and self.record_estimates:
+            raise InputError("with --direct there are no estimates to record; drop one")
+
+    def as_it_takes(self, problem: Problem) -> Problem:
+        return problem.in_pairwise_terms()
 
     def estimate_counts(self, action_counts: Ints) -> Ints:
         if self.agent.paper_estimates:
@@ -43,10 +70,16 @@ class AgentMethod(Consensus):
 class _Agents(ConsensusRounds):
     """If the user's code fails, this rank goes on mixing until the next check ends the job."""
 
+    remembers = True
+
     def __init__(self, method: AgentMethod, problem: Problem) -> None:
         super().__init__(method, problem)
         self.estimates[:] = self.first_estimates()
-        blocks = self.payoffs.everyone.slices() if problem.local is None else []
+        self._everyones_blocks = self.payoffs.everyone.slices() if problem.local is None else []
+        self._links = Neighbourhoods(self.channel.schedule, problem.facts.players)
+        self._updated = 0  # the last round in which `update` was called
+        self._last_heard: tuple[tuple[int, int], Heard] | None = None  # with its round and member
+        self._silent = np.zeros(len(self.payoffs.own), bool)
         counts, by_player = self.columns.by_player.sizes, self.channel.by_player
         # Each player's estimates, and what mixing makes of them, as a matrix of its own.
         self._kept, self._mixed = (
@@ -56,32 +89,141 @@ class _Agents(ConsensusRounds):
             ]
             for whole in (self.channel.values, self.channel.mixed)
         )
+        self._own_names = names_assigned_by(method.agent)
         self._agents: list[Agent] = []
-        for player in self.payoffs.players.tolist():
+        self._shared: list[dict[str, Any]] = []  # each agent's
+        self._variables = SharedVariables({}, problem.facts.players, self.open_channel)
+        self._real = RealStrategies(problem, self.open_channel) if method.direct else None
+        self.channel.prime()
+        if self._real is not None:
+            self._real.begin_with(self.strategies())
+        for member, player in enumerate(self.payoffs.players.tolist()):
             try:
-                self._agents.append(new_agent(method.agent, problem, player, blocks))
+                self._add_agent(method.agent, member, player)
             except (Exception, SystemExit) as error:
-                self._fail(player, "before round 1", error)
+                self._fail(player, _BEFORE, error)
                 break
+        # Such an agent was written before mpine had the name, and means something else by it.
+        self._owns_silent = [
+            vars(each).get("silent", getattr(method.agent, "silent", False)) is not False
+            for each in self._agents
+        ]
+        self._open_shared_variables()
+
+    def _add_agent(self, kind: type[Agent], member: int, player: int) -> None:
+        agent, local, shared = object.__new__(kind), self.problem.local, dict[str, Any]()
+        agent._mpine = view = view_of(self.problem, player)
+        agent.blocks = self._everyones_blocks
+        if local is not None:
+            agent.blocks = dict(zip(local[player].tolist(), view.blocks.slices(), strict=True))
+        agent.player, agent.own, agent.tau, agent.state = player, view.own, view.tau, {}
+        agent.rng = np.random.default_rng([int(Stream.AGENTS), self.problem.seed, player])
+        supplies: dict[str, Callable[[], Any]] = {
+            "shared": lambda: shared,
+            "neighbours": lambda: list(self._links.weights(player)),
+            "listeners": lambda: self._links.listeners(player, self._updated + 1),
+            "weights": lambda: self._links.weights(player),
+            "heard": lambda: self._heard_by(member),
+        }
+        agent._mpine_supplies = {
+            name: f for name, f in supplies.items() if name not in self._own_names
+        }
+        agent._mpine_supplies["silent"] = lambda: False
+        self._agents.append(agent)
+        self._shared.append(shared)
+        kind.__init__(agent)
+        if fault := fault_in(shared, shapes_of(self._shared[0]) if member else None):
+            self._fail(player, _BEFORE, fault)
+
+    def _open_shared_variables(self) -> None:
+        shapes = None if self.failure else shapes_of(self._shared[0])
+        all_have_shapes, are_alike = agreement(self.net, shapes)
+        if all_have_shapes and not are_alike:
+            fault = f"shared has the shapes {shapes}, and on another rank it has others"
+            self._fail(self._agents[0].player, _BEFORE, fault)
+        self._all_began = all_have_shapes and are_alike
+        if shapes and are_alike:
+            self._variables = SharedVariables(shapes, self.problem.facts.players, self.open_channel)
+            for member, shared in enumerate(self._shared):
+                self._variables.take_from(shared, member)
+            for channel in self._variables.channels.values():
+                channel.prime()
+
+    def _heard_by(self, member: int) -> Heard:
+        if self._last_heard is None or self._last_heard[0] != (self._updated, member):
+            neighbours = list(self._links.weights(self._agents[member].player))
+            heard = Heard(neighbours, partial(self._message, member))
+            self._last_heard = (self._updated, member), heard
+        return self._last_heard[1]
+
+    def _message(self, member: int, sender: int) -> Message:
+        agent, width = self._agents[member], self._kept[member].shape[1]
+        if sender != agent.player and sender not in self._links.ever_heard(agent.player):
+            raise KeyError(f"no link runs from player {sender} to player {agent.player}")
+
+        def of(channel: Channel, width: int) -> Floats:
+            if sender == agent.player:
+                return last_sent(channel, member, width)
+            return delivered(channel, member, sender, width)
+
+        message = {ESTIMATE: np.full(width, np.nan) if self._real else of(self.channel, width)}
+        if self._real and (isinstance(agent.blocks, list) or sender in agent.blocks):
+            message[ESTIMATE][agent.blocks[sender]] = self._real.heard(member, sender)
+        for name, shape in self._variables.shapes.items():
+            message[name] = of(self._variables.channels[name], math.prod(shape)).reshape(shape)
+        return message
 
     def _fail(self, player: int, when: str, error: BaseException | str) -> None:
         self.failure = self.failure or UserCodeError.of(
             f"{self.name}, player {player}, {when}", error
         )
 
-    def step(self, round_number: int) -> bool:
-        self.mix(round_number)
-        for agent, mixed, kept in zip(self._agents, self._mixed, self._kept, strict=False):
+    def iterates(self) -> list[ByPlayer]:
+        """None, since a sleeping agent is simply not called."""
+        return []
+
+    def channels_in_use(self) -> list[Channel]:
+        first = self.channel if self._real is None else self._real.channel
+        return [first, *self._variables.channels.values()]
+
+    def move(self, round_number: int) -> None:
+        self._links.round = self._updated = round_number
+        if self._real is None:
+            self.channel.mix(round_number, self._silent)
+        else:
+            self._real.send(self.strategies(), round_number, self._silent)
+            self.channel.mixed[:] = self.channel.values
+        for channel in self._variables.channels.values():
+            channel.mix(round_number, self._silent)
+        for member in np.flatnonzero(~self.asleep(round_number)).tolist():
             if self.failure is not None:
                 break
+            agent, when = self._agents[member], f"round {round_number}"
             try:
-                problem = self._keep(agent.update(mixed, round_number), kept)
+                mixed = self._hand_to(agent, member)
+                if fault := self._take_from(agent, member, agent.update(mixed, round_number)):
+                    self._fail(agent.player, when, fault)
             except (Exception, SystemExit) as error:
-                self._fail(agent.player, f"round {round_number}", error)
-            else:
-                if problem := problem or _unstorable(agent.state):
-                    self._fail(agent.player, f"round {round_number}", problem)
-        return False
+                self._fail(agent.player, when, error)
+
+    def _hand_to(self, agent: Agent, member: int) -> Floats:
+        self._variables.hand_mixed_to(self._shared[member], member)
+        if self._real is not None:
+            self._real.write_into(self._mixed[member], member, agent.blocks)
+        if not self._owns_silent[member] and "silent" in vars(agent):
+            agent.silent = False
+        return self._mixed[member]
+
+    def _take_from(self, agent: Agent, member: int, returned: Any) -> str | None:
+        """Or say what is wrong."""
+        shared, shapes = self._shared[member], self._variables.shapes
+        fault = self._keep(returned, self._kept[member]) or _unstorable(agent.state)
+        if fault is None and (shared or shapes):
+            if fault := fault_in(shared, shapes):
+                return fault
+            self._variables.take_from(shared, member)
+        self._silent[member] = not self._owns_silent[member] and vars(agent).get("silent", False)
+        return fault
 
     def _keep(self, returned: Any, kept: Floats) -> str | None:
         """Store what `update` returned, or say what is wrong with it."""
@@ -106,15 +248,41 @@ class _Agents(ConsensusRounds):
             means[block] = project_simplex(np.nan_to_num(means[block]))
         return own.normalise(means)
 
+    def observe(self, profile: Floats, values: Floats) -> Observation:
+        return Observation(self.goal.tau) if self._real else super().observe(profile, values)
+
+    def report(self) -> dict[str, Any]:
+        own_shared = self._agents and vars(self._agents[0]).get("shared")
+        notes = []
+        if isinstance(own_shared, dict) and own_shared:
+            notes.append(
+                f"{self.name} has a `shared` of its own, which is not mixed; to have a variable "
+                'mixed, write self.shared["y"] = ... in __init__, and never assign to self.shared'
+            )
+        if any(self._owns_silent):
+            notes.append(f"{self.name} sets `silent` outside update, so it silences nobody")
+        return {**super().report(), "notes": notes}
+
     def state(self) -> State:
         state = super().state()
+        state.shared["variables"] = {
+            name: [*shape] for name, shape in self._variables.shapes.items()
+        }
+        state.arrays["silent"] = ByPlayer(self._silent * 1.0, np.ones_like(self.payoffs.own.sizes))
         for agent in self._agents:
             generator = json.dumps(agent.rng.bit_generator.state)
             state.private[agent.player] = {**agent.state, _RNG: generator}
         return state
 
     def restore(self, state: State) -> None:
+        stored = {name: (*shape,) for name, shape in state.shared.get("variables", {}).items()}
+        if not self._all_began:  # the next check says why
+            return
+        if stored != self._variables.shapes:
+            raise InputError(f"the checkpoint was made when {self.name} shared other variables")
         super().restore(state)
+        if "silent" in state.arrays:
+            self._silent = state.rows("silent") > 0
         for agent in self._agents:
             saved = dict(state.private[agent.player])
             agent.rng.bit_generator.state = json.loads(saved.pop(_RNG))
@@ -136,42 +304,3 @@ def _unstorable(state: Any) -> str | None:
 
 def method_for(agent: type[Agent]) -> type[AgentMethod]:
     return type(agent.__name__, (AgentMethod,), {"name": agent.__name__, "agent": agent})
-
-
-def is_agent_file(method: str) -> bool:
-    return method.endswith(".py") or ".py:" in method
-
-
-@cache
-def load_agent(reference: str) -> type[Agent]:
-    """The class that `FILE.py:NAME` names. Only ever call it with what the user has just typed."""
-    file, _, name = reference.rpartition(":") if ".py:" in reference else (reference, "", "")
-    with located(file):
-        path = Path(file).resolve(strict=True)
-        spec = importlib.util.spec_from_file_location(f"mpine_agent_{path.stem}", path)
-        assert spec is not None
-        assert spec.loader is not None
-        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))  # so that it can import its neighbours
-        try:
-            spec.loader.exec_module(module)
-        except (Exception, SystemExit) as error:
-            lines = [
-                f.lineno
-                for f in traceback.extract_tb(error.__traceback__)
-                if f.filename == str(path)
-            ]
-            line = lines[-1] if lines else getattr(error, "lineno", 1)
-            raise InputError(f"line {line}: {type(error).__name__}: {error}") from None
-        agents = {
-            key: value
-            for key, value in vars(module).items()
-            if isinstance(value, type) and issubclass(value, Agent) and value is not Agent
-        }
-        if name not in agents and (name or len(agents) != 1):
-            raise InputError(
-                f"expected FILE.py:NAME, where NAME is a subclass of mpine.Agent; this file has "
-                f"{', '.join(agents) or 'none'}"
-            )
-    return agents[name] if name else agents.popitem()[1]

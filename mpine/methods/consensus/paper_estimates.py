@@ -64,7 +64,7 @@ class PaperAlgorithm(PaperEstimates):
         payoff_range = float(problem.facts.ranges.max())
         self.tau = paper_tau(problem)
         self.objectives = Objectives(self.paper, self.tau, self.payoffs.ranges)
-        self.feasible = feasible_set(self.paper, self.tau, problem.facts)
+        self.feasible = feasible_set(self.paper.coordinates.blocks, self.tau, problem.facts)
         advantage = self.net.agree(1, largest)
         advantage.buffer[0] = self.paper.largest_advantage()
         self.tau_max = tau_max(payoff_range, float(advantage()[0]))

@@ -19,7 +19,7 @@ from mpine.methods.consensus.cooling import shortfall
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
 from mpine.methods.method import Rounds
 from mpine.methods.stall import StallRule
-from mpine.state import State
+from mpine.state import ByPlayer, State
 
 _FURTHEST = 10.0
 
@@ -75,7 +75,7 @@ class ResidualDescent(ConsensusRounds):
         self.channel.forget()
         self.stall.begin(round_number)
 
-    def step(self, round_number: int) -> bool:
+    def move(self, round_number: int) -> None:
         constants, (scale, most_momentum) = tuning.Polish, self._bearable
         # Nesterov's schedule: what is left after long is what converges slowly.
         friction = constants.friction / (round_number - self.stall.started + constants.head_start)
@@ -87,7 +87,6 @@ class ResidualDescent(ConsensusRounds):
         # Only steps that are too long come this far, and they must not overflow before a check.
         self.previous.clip(-_FURTHEST, _FURTHEST, out=self.previous)
         self.current, self.previous = self.previous, self.current
-        return False
 
     def has_stalled(self, check: Check) -> bool:
         constants = tuning.Polish
@@ -95,6 +94,9 @@ class ResidualDescent(ConsensusRounds):
         depth = max(constants.shallow / (check.scaled_regret + 1e-12), 1)
         patience = int(constants.patience * math.sqrt(depth) / self._bearable.step)
         return self.stall.has_stalled(check.round, [shortfall(self.problem, check)], patience)
+
+    def iterates(self) -> list[ByPlayer]:
+        return [self.like_estimates(self.current), self.like_estimates(self.previous)]
 
     def probabilities(self) -> Floats:
         return self.current
@@ -136,7 +138,9 @@ class Polished(Rounds):
 
     @cached_property
     def _polish(self) -> ResidualDescent:
-        return ResidualDescent(self._method, self.problem, self._descent.bearable())
+        polish = ResidualDescent(self._method, self.problem, self._descent.bearable())
+        polish.channel.tally = self._descent.channel.tally
+        return polish
 
     @property
     def _active(self) -> ConsensusRounds:

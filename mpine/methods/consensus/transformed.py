@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import TINY, Floats, Ints, largest_size, ranges
+from mpine.arrays import TINY, Floats, Ints, Segments, largest_size, ranges
 from mpine.engine.goal import lemma_1_tau
 from mpine.engine.problem import Facts, Problem
 from mpine.game.pairwise_operator import PairwiseOperator
@@ -50,7 +50,6 @@ class TransformedGame:
         self.coordinates, self.by_player, self._columns = coordinates, columns.by_player, columns
         self.lasts: Ints = blocks.bounds[1:] - 1
         self.free: Ints = np.delete(np.arange(blocks.total), self.lasts)
-        self._lasts_of_choosers = self.lasts[blocks.sizes > 1]
 
         actions = ranges(own.starts, self.by_player.sizes)
         own_lasts = self.by_player.spread(own.bounds[1:] - 1)
@@ -77,17 +76,23 @@ class TransformedGame:
         return float(max(high.max(), -low.min()))
 
     def lift(self, points: Floats) -> Floats:
-        """Free coordinates as all probabilities."""
-        lifted, blocks = np.ones((len(points), self._columns.blocks.total)), self.coordinates.blocks
-        if blocks.total:
-            lifted[:, self.free] = points
-            lifted[:, self._lasts_of_choosers] = np.maximum(1 - blocks.sum(points), 0)
-        return lifted
+        return lifted(points, self._columns.blocks, self.coordinates.blocks, self.free)
 
 
-def feasible_set(game: TransformedGame, tau: float, facts: Facts) -> kernels.FeasibleSet:
+def lifted(points: Floats, blocks: Segments, coordinates: Segments, free: Ints) -> Floats:
+    """Rows of `coordinates` as all probabilities, among which they are the `free` ones."""
+    rows = np.ones((len(points), blocks.total))
+    if coordinates.total:
+        rows[:, free] = points
+        rows[:, blocks.bounds[1:][blocks.sizes > 1] - 1] = np.maximum(
+            1 - coordinates.sum(points), 0
+        )
+    return rows
+
+
+def feasible_set(coordinates: Segments, tau: float, facts: Facts) -> kernels.FeasibleSet:
     bounds = floors(tau, float(facts.ranges.max()), int(facts.actions.sizes.max()))
-    return kernels.FeasibleSet(game.coordinates.blocks.sizes, *bounds)
+    return kernels.FeasibleSet(coordinates.sizes, *bounds)
 
 
 def floors(tau: float, payoff_range: float, most_actions: int) -> tuple[float, float]:

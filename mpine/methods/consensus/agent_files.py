@@ -1,0 +1,109 @@
+"""Loading the agent that `FILE.py:NAME` or `FILE.py:NAME(step=0.1)` names."""
+
+from __future__ import annotations
+
+import ast
+import re
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from mpine.errors import InputError, located, quoted
+from mpine.methods.consensus.agent import Agent, with_parameters
+
+_REFERENCE = re.compile(r"(.+?\.py)(?::([^():/\\]*+))?\s*+(\(.*\))?", re.DOTALL)
+
+
+class Reference(NamedTuple):
+    file: str
+    name: str  # empty, if the file has only one agent
+    parameters: dict[str, Any]
+
+    @classmethod
+    def of(cls, method: str) -> Reference | None:
+        """None for the name of one of mpine's methods."""
+        match = _REFERENCE.fullmatch(method)
+        if match is None and ".py:" in method:
+            raise InputError(
+                f"expected FILE.py:NAME or FILE.py:NAME(step=0.1), not {quoted(method)}"
+            )
+        if match is None:
+            return None
+        return cls(match[1], (match[2] or "").strip(), parameters_in(match[3] or "()"))
+
+    def __str__(self) -> str:
+        listed = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items())
+        return ":".join(filter(None, (self.file, self.name))) + (f"({listed})" if listed else "")
+
+    def files(self) -> list[Path]:
+        """The agent's, and those beside it that it imports, however indirectly."""
+        found = [Path(self.file)]
+        for path in found:
+            with suppress(OSError, SyntaxError, ValueError, RecursionError):
+                for module in _imported_by(ast.parse(path.read_bytes())):
+                    stem = found[0].parent.joinpath(*module.split("."))
+                    places = stem.with_name(f"{stem.name}.py"), stem / "__init__.py"
+                    found += [each for each in places if each.is_file() and each not in found]
+        return found
+
+    def load(self) -> type[Agent]:
+        """It runs the file. Only ever call it for what the user has just typed."""
+        with located(self.file):
+            path = Path(self.file).resolve(strict=True)
+            agents = _agents_in(path, path.read_bytes())
+            if self.name not in agents and (self.name or len(agents) != 1):
+                raise InputError(
+                    "expected FILE.py:NAME, where NAME is a subclass of mpine.Agent; this file has "
+                    f"{', '.join(agents) or 'none'}"
+                )
+            return with_parameters(agents[self.name or next(iter(agents))], self.parameters)
+
+
+def _imported_by(tree: ast.AST) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (each.name for each in node.names if each.name != "mpine")
+        elif isinstance(node, ast.ImportFrom) and node.module and node.module != "mpine":
+            yield from (node.module, *(f"{node.module}.{each.name}" for each in node.names))
+
+
+def parameters_in(text: str) -> dict[str, Any]:
+    """From `(name=value, ...)`. The values are literals, and nothing is run."""
+    try:
+        call = ast.parse(f"f{text}", mode="eval").body
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
+            given = {each.arg: ast.literal_eval(each.value) for each in call.keywords if each.arg}
+            if len(given) == len(call.keywords):
+                return given
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        pass
+    raise InputError(
+        f"expected parameters such as (step=0.05, rule='fast'), each named once and with a plain "
+        f"value, not {quoted(text)}"
+    )
+
+
+@cache
+def _agents_in(path: Path, source: bytes) -> dict[str, type[Agent]]:
+    """From the source as it is now: Python's own cache can miss an edit made within a second."""
+    module = ModuleType(f"mpine_agent_{path.stem}")
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # so that it can import its neighbours
+    try:
+        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+        line = lines[-1] if lines else getattr(error, "lineno", 1)
+        raise InputError(f"line {line}: {type(error).__name__}: {error}") from None
+    return {
+        name: value
+        for name, value in vars(module).items()
+        if isinstance(value, type) and issubclass(value, Agent) and value is not Agent
+    }

@@ -1,0 +1,149 @@
+"""What an agent's methods work on: its own player's payoffs, and nobody else's."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpine import kernels
+from mpine.arrays import Floats, Ints, Segments
+from mpine.engine.problem import Problem
+from mpine.game.outline import Intervals
+from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.methods.consensus.columns import OfEveryone
+from mpine.methods.consensus.transformed import (
+    Objectives,
+    TransformedGame,
+    estimate_counts,
+    feasible_set,
+    lifted,
+    paper_tau,
+)
+
+
+def view_of(problem: Problem, player: int) -> PlayerView:
+    known = None if problem.local is None else problem.local[player]
+    if isinstance(problem.payoffs, PairwiseOperator):
+        return _OfBlocks(problem, player, known)
+    return _OfTable(problem, player, known)
+
+
+class PlayerView:
+    """A row covers the `known` players, or else everyone."""
+
+    def __init__(self, problem: Problem, player: int, known: Ints | None) -> None:
+        self._problem, self._player, self._known = problem, player, known
+        actions = problem.facts.actions
+        self.blocks = actions if known is None else Segments(actions.sizes[known])
+        self.seat = player if known is None else int(np.searchsorted(known, player))
+        self.own = self.blocks.span(range(self.seat, self.seat + 1))
+        self.tau = paper_tau(problem)
+
+    def row(self, x: ArrayLike) -> Floats:
+        row, actions = np.ascontiguousarray(x, dtype=np.float64), self.blocks.total
+        if row.shape != (actions,):
+            raise ValueError(f"expected one row of {actions} probabilities, not shape {row.shape}")
+        return row
+
+    def values(self, row: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _residual(self, j: int, row: Floats) -> tuple[float, Floats]:
+        raise NotImplementedError
+
+    def residual(self, j: int, x: ArrayLike) -> tuple[float, Floats]:
+        estimates = max(self.own.stop - self.own.start - 1, 1)
+        if not 0 <= j < estimates:
+            raise IndexError(f"l_ij has j from 0 to {estimates - 1} here, not {j}")
+        return self._residual(j, self.row(x))
+
+    @cached_property
+    def _free(self) -> Ints:
+        return np.delete(np.arange(self.blocks.total), self.blocks.bounds[1:] - 1)
+
+    @cached_property
+    def _coordinates(self) -> Segments:
+        return Segments(self.blocks.sizes[self.blocks.sizes > 1] - 1)
+
+    @cached_property
+    def _feasible(self) -> kernels.FeasibleSet:
+        return feasible_set(self._coordinates, self.tau, self._problem.facts)
+
+    def project(self, x: ArrayLike) -> Floats:
+        point = self.row(x)[self._free][None]
+        self._feasible.project(point)
+        projected: Floats = lifted(point, self.blocks, self._coordinates, self._free)[0]
+        return projected
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        intervals = self._problem.game.outline.intervals
+        if intervals is None:
+            raise TypeError("this is no game of quantities; see Game.from_quadratic")
+        return intervals if self._known is None else intervals.of(self._known)
+
+    @cached_property
+    def _row_of_h(self) -> tuple[float, Floats, Ints]:
+        """h_i, its row of H, and where those columns are among the known players."""
+        payoffs = self._problem.game.payoffs_of(self._player)
+        others = payoffs.opponents
+        seats = others if self._known is None else np.searchsorted(self._known, others)
+        return payoffs.linear.item(0), payoffs.matrix()[0], seats
+
+    def marginal_payoff(self, quantities: ArrayLike) -> float:
+        q, expected = np.asarray(quantities, dtype=np.float64), self.intervals.lower.shape
+        if q.shape != expected:
+            raise ValueError(f"expected {expected[0]} quantities, not shape {q.shape}")
+        h, slopes, seats = self._row_of_h
+        return float(h - slopes @ q[seats])
+
+    def as_strategy(self, quantity: float) -> Floats:
+        interval = self.intervals.of(np.array([self.seat]))
+        return interval.profile(np.clip(float(quantity), *interval))
+
+
+class _OfBlocks(PlayerView):
+    def __init__(self, problem: Problem, player: int, known: Ints | None) -> None:
+        super().__init__(problem, player, known)
+        self._payoffs = problem.pairwise.of_player(player, known)
+
+    def values(self, row: Floats) -> Floats:
+        return self._payoffs.values(row)
+
+    @cached_property
+    def _objectives(self) -> Objectives:
+        actions = self.blocks.sizes
+        columns = OfEveryone(actions, estimate_counts(actions), self._payoffs.players)
+        paper = TransformedGame(self._payoffs, columns, columns.with_widths(actions - 1))
+        return Objectives(paper, self.tau, self._payoffs.ranges)
+
+    def _residual(self, j: int, row: Floats) -> tuple[float, Floats]:
+        units = self._objectives.units
+        g, q = self._objectives.residuals(np.tile(row[self._free], len(units)))
+        gradient = np.zeros(len(row))
+        gradient[self._free] = q.reshape(len(units), len(self._free))[j] * units[j]
+        return float(g[j] * units[j]), gradient
+
+
+class _OfTable(PlayerView):
+    def __init__(self, problem: Problem, player: int, known: Ints | None) -> None:
+        super().__init__(problem, player, known)
+        payoffs = problem.payoffs
+        self._matrix = payoffs.terms(int(np.searchsorted(payoffs.players, player)))[0]
+        self._slopes = np.zeros((len(self._matrix), self.blocks.total))
+
+    def values(self, row: Floats) -> Floats:
+        return kernels.table_slopes(self._matrix, self.blocks.sizes, self.seat, row, self._slopes)
+
+    def _residual(self, j: int, row: Floats) -> tuple[float, Floats]:
+        """The paper's formula, with the slopes of the table at this point as Q."""
+        blocks, own = self.blocks, self.own
+        row = lifted(row[self._free][None], blocks, self._coordinates, self._free)[0]
+        values, x = self.values(row), np.maximum(row[own], 1e-300)
+        slopes = self._slopes[j] - self._slopes[-1]
+        slopes[own.start + j] -= self.tau / x[j]
+        slopes[own.stop - 1] += self.tau / x[-1]
+        g = values[j] - values[-1] - self.tau * np.log(x[j] / x[-1])
+        return float(g), slopes - blocks.spread(slopes[blocks.bounds[1:] - 1])

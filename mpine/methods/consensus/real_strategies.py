@@ -1,0 +1,60 @@
+"""`--direct` for agents: the opponents' real strategies, over the method's imperfect links."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mpine.arrays import Bools, Floats, Segments
+from mpine.engine.problem import Problem
+from mpine.methods.consensus.neighbourhood import delivered, last_sent
+from mpine.network.channel import Channel
+from mpine.network.holdings import Holdings
+
+
+class RealStrategies:
+    """A player sends its strategy to its neighbours. An opponent without a link gets it by share.
+
+    Every message has one length, so a short strategy is filled up with its first probability.
+    """
+
+    def __init__(self, problem: Problem, open_channel: Callable[[str, Holdings], Channel]) -> None:
+        facts, self._payoffs, self._share = problem.facts, problem.payoffs, problem.net.share
+        own, self._sizes = self._payoffs.own, facts.actions.sizes
+        self._width, self._opponents = int(self._sizes.max()), facts.opponents
+        self.channel = open_channel("play", Holdings.whole(self._width, np.ones_like(self._sizes)))
+        steps = np.arange(self._width)
+        self._padded = (
+            own.starts[:, None] + np.where(steps < own.sizes[:, None], steps, 0)
+        ).ravel()
+        senders, receivers, _ = problem.net.topology.wiring.arcs()
+        needed = facts.opponents.owners() * facts.players + facts.opponents.items
+        self._all_are_linked = bool(np.isin(needed, receivers * facts.players + senders).all())
+        self._ghosts = Segments(self._sizes[self._payoffs.known])
+
+    def begin_with(self, strategies: Floats) -> None:
+        self.channel.values[:] = strategies[self._padded]
+        self.channel.prime()
+
+    def send(self, strategies: Floats, round_number: int, silent: Bools) -> None:
+        self.channel.values[:] = strategies[self._padded]
+        self.channel.mix(round_number, silent)
+        if not self._all_are_linked:
+            sent = np.empty_like(strategies)
+            sent[self._padded] = self.channel.sent
+            self._profile = self._share(sent)
+
+    def heard(self, member: int, sender: int) -> Floats:
+        """NaN if there is no link from that sender."""
+        if sender == self._payoffs.players[member]:
+            return last_sent(self.channel, member, self._sizes[sender])
+        return delivered(self.channel, member, sender, self._width)[: self._sizes[sender]]
+
+    def write_into(self, rows: Floats, member: int, blocks: list[slice] | dict[int, slice]) -> None:
+        for opponent in self._opponents[self._payoffs.players.item(member)].tolist():
+            strategy = self.heard(member, opponent)
+            if np.isnan(strategy[0]):
+                seat = int(np.searchsorted(self._payoffs.known, opponent))
+                strategy = self._profile[self._ghosts.span(range(seat, seat + 1))]
+            rows[:, blocks[opponent]] = strategy

@@ -1,0 +1,73 @@
+"""How a method's channels mix, and which links are up in each round. Every rank finds the same."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mpine.arrays import Bools, Floats
+from mpine.network.faults import Alteration, Fault, Outage, Sleep
+from mpine.network.wiring import Wiring
+
+
+class Mixing(NamedTuple):
+    """How every channel of a method mixes."""
+
+    beta: float
+    faults: tuple[Fault, ...] = ()
+    seed: int = 0
+    # Whether a copy divides 1 - beta evenly among the copies that it hears, unless weights were
+    # given. If not, the weight of a neighbour who has no such copy stays on the diagonal.
+    rescales_rows: bool = False
+    switch_every: int = 1
+    # Whether each link keeps what it last delivered, so that a player can be silent.
+    remembers: bool = False
+
+    @property
+    def outages(self) -> list[Outage]:
+        return [fault for fault in self.faults if isinstance(fault, Outage)]
+
+    @property
+    def alterations(self) -> list[Alteration]:
+        return [fault for fault in self.faults if isinstance(fault, Alteration)]
+
+    @property
+    def sleep(self) -> Sleep | None:
+        return next((fault for fault in self.faults if isinstance(fault, Sleep)), None)
+
+
+class Schedule:
+    def __init__(self, wiring: Wiring, mixing: Mixing) -> None:
+        self.wiring, self._mixing, self._outages = wiring, mixing, mixing.outages
+        self.is_steady = not (self._outages or wiring.turns)  # whether every link is always up
+
+    @cached_property
+    def weights(self) -> Floats:
+        """By turn and link."""
+        return self.wiring.weights_by_turn(self._mixing.beta)
+
+    @cached_property
+    def _in_turn(self) -> Bools:
+        return self.weights > 0
+
+    def turn(self, round_number: int) -> int:
+        return (round_number - 1) // self._mixing.switch_every % max(len(self.wiring.turns), 1)
+
+    def links_up(self, round_number: int) -> Bools:
+        up: Bools = self._in_turn[self.turn(round_number)]
+        for outage in self._outages:
+            up = up & outage.links_up(self._mixing.seed, round_number, self.wiring.links)
+        return up
+
+    def shares_free_of_outages(self) -> Floats:
+        shares = np.ones(len(self.wiring.links))
+        for outage in self._outages:
+            shares *= outage.shares_up(self.wiring.links)
+        return shares
+
+    def shares_up(self) -> Floats:
+        """How often each link is up."""
+        shares = self.shares_free_of_outages()
+        return shares * self._in_turn.mean(axis=0) if self.wiring.turns else shares
