@@ -18,6 +18,7 @@ MAX_TABLE_PLAYERS = 32
 MAX_WORKBOOK_BYTES = 256 * 2**20  # unpacked
 MAX_WORKBOOK_CELLS = 10_000_000
 MAX_NESTING = 32
+MAX_RUNS = 100_000  # seeds, or repeats, of an experiment
 DEFAULT_MEMORY_LIMIT = 2 * 2**30
 DEFAULT_PATIENCE = 300.0  # seconds that a rank waits for another
 

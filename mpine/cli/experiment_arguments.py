@@ -4,7 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
-from mpine.cli.parser import GAME_HELP, Parser, listed, number, positive, seed_list, whole
+from mpine.cli.parser import (
+    GAME_HELP,
+    Parser,
+    listed,
+    number,
+    positive,
+    repeats,
+    seed_list,
+    sweep,
+    whole,
+)
 from mpine.planning.catalogue import WITHOUT_A_GAME
 
 
@@ -30,6 +40,7 @@ def _add_jobs(parser: Parser) -> None:
     parser.add_argument(
         "--retry-failed", action="store_true", help="repeat the runs that ended in an error"
     )
+    parser.add_argument("--overwrite", action="store_true", help="discard the runs that DIR holds")
     _add_launcher(parser)
 
 
@@ -55,7 +66,7 @@ def scale_parser() -> Parser:
     )
     _add_graphs(parser)
     _add(parser, "--seeds --seed", seed_list, "0", "0-4,9", "for the solver")
-    _add(parser, "--repeats", positive(whole), "3", "K", "runs of each combination")
+    _add(parser, "--repeats", repeats, "3", "K", "runs of each combination")
     _add(parser, "--rounds", positive(whole), "1000", "K", "how many rounds to time")
     add("--converge", action="store_true", help="also time a run to convergence")
     _add_jobs(parser)
@@ -85,6 +96,14 @@ def compare_parser() -> Parser:
         metavar="A,B",
         help="names, or FILE.py:NAME; each may have options of its own, as in 'descent --direct'",
     )
+    add(
+        "--sweep",
+        type=sweep,
+        action="append",
+        default=[],
+        metavar="NAME=A,B",
+        help="run each agent that has this parameter at these values; it may be repeated",
+    )
     seeds_help = "each draws a family's game, and seeds the solver"
     _add(parser, "--seeds --seed", seed_list, "0-9", "0-9", seeds_help)
     _add_graphs(parser)
@@ -96,7 +115,7 @@ def compare_parser() -> Parser:
         metavar="T,U",
         help="seek the quantal response equilibria at these",
     )
-    add("--out", metavar="DIR", required=True, help="for compare.csv, summary.csv and compare.png")
+    add("--out", metavar="DIR", required=True, help="for the tables, compare.png and compare.pdf")
     _add(parser, "--ranks", positive(whole), "1", "N", "above 1, launch each run as a job")
     _add_jobs(parser)
     return parser

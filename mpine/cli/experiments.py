@@ -10,10 +10,11 @@ from typing import Any
 
 from mpine.api import solve
 from mpine.cli.arguments import parse, read_options, settings_given
+from mpine.cli.inputs import FilesOfCells
 from mpine.cli.solving import NOT_CONVERGED
 from mpine.cli.terminal import tell
-from mpine.errors import InputError, UserCodeError
-from mpine.experiments import compare, scale, scale_report
+from mpine.errors import InputError, UserCodeError, printable
+from mpine.experiments import compare, compare_figure, scale, scale_report
 from mpine.experiments.jobs import find_launcher
 from mpine.experiments.plans import Row, solve_as_job
 from mpine.game.model import Game
@@ -42,24 +43,30 @@ def run_scale(arguments: argparse.Namespace) -> int:
         game = load_game(World(), solving.game, read_options(solving), 2)
         options = {**settings_given(solving), "seed": max(plan.seeds)}
         if not plan.methods:
-            plan = replace(plan, methods=_default_methods(folder, game, options))
+            methods = _default_methods(None if arguments.overwrite else folder, game, options)
+            plan = replace(plan, methods=methods)
         for method in plan.methods:
             request_of({**options, "method": method})
         if arguments.count:
             print(len(plan.cells()))
             return 0
         measure = scale.Measure(plan, find_launcher(arguments.launcher), arguments.timeout)
+        if arguments.overwrite and arguments.share:
+            raise InputError("with --share, each process would discard the others' runs; drop one")
+        if arguments.overwrite:
+            plan.discard(folder, arguments.cell)
+        inputs = FilesOfCells(lambda cell: _solving(plan.arguments(cell)))
         failed = plan.run(
-            folder, measure, tell, arguments.retry_failed, arguments.cell, arguments.share
+            folder, measure, tell, inputs, arguments.retry_failed, arguments.cell, arguments.share
         )
         if arguments.cell is not None or arguments.share:
             return NOT_CONVERGED if failed else 0
     return NOT_CONVERGED if scale_report.report(folder, print) else 0
 
 
-def _default_methods(folder: Path, game: Game, options: dict[str, Any]) -> list[str]:
+def _default_methods(folder: Path | None, game: Game, options: dict[str, Any]) -> list[str]:
     """Those that the folder was begun with, or the first that fits the game and the options."""
-    if scale.Scaling.path(folder).exists():
+    if folder is not None and scale.Scaling.path(folder).exists():
         return scale.Scaling.read(folder).methods
     candidates = scale.methods_that_fit(game)
     for method in candidates:
@@ -108,6 +115,7 @@ def _shared_options(plan: compare.Comparison) -> dict[str, list[str]]:
 
 def run_compare(arguments: argparse.Namespace) -> int:
     folder = Path(arguments.out)
+    arguments.methods = compare.swept(arguments.methods, arguments.sweep)
     plan = compare.Comparison(
         **{name: getattr(arguments, name) for name in compare.Comparison.__match_args__}
     )
@@ -115,8 +123,11 @@ def run_compare(arguments: argparse.Namespace) -> int:
     load_game(World(), plan.game, read_options(_solving([plan.game, *plan.passed_on])), plan.ranks)
     launcher = find_launcher(arguments.launcher) if plan.ranks > 1 else []
 
+    def words_of(cell: Row) -> list[str]:
+        return [*shared[cell["method"]], *plan.arguments(cell)]
+
     def measure(cell: Row, place: Path) -> Row:
-        words = [*shared[cell["method"]], *plan.arguments(cell)]
+        words = words_of(cell)
         if launcher:
             solve_as_job(launcher, plan.ranks, words, place, arguments.timeout)
         else:
@@ -130,5 +141,12 @@ def run_compare(arguments: argparse.Namespace) -> int:
                 raise InputError(str(error)) from None
         return compare.record_of(place)
 
-    plan.run(folder, measure, tell, arguments.retry_failed)
-    return NOT_CONVERGED if compare.report(folder, print) else 0
+    if arguments.overwrite:
+        plan.discard(folder, None)
+    inputs = FilesOfCells(lambda cell: _solving(words_of(cell)))
+    plan.run(folder, measure, tell, inputs, arguments.retry_failed)
+    unfinished = compare.tabulate(folder, print)
+    for name in ("compare.png", "compare.pdf"):
+        compare_figure.draw(folder, folder / name)
+    print(printable(f"wrote compare.csv, summary.csv, compare.png and compare.pdf in {folder}"))
+    return NOT_CONVERGED if unfinished else 0

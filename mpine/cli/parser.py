@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 from mpine.errors import InputError, quoted
 from mpine.game.families import FAMILIES
-from mpine.limits import format_bytes
+from mpine.limits import MAX_RUNS, format_bytes
+from mpine.methods.consensus.agent_files import parameters_in
 from mpine.options import Option, flag
 from mpine.reading.numbers import parse_number
 
@@ -54,7 +56,35 @@ def positive(kind: Callable[[str], Any]) -> Callable[[str], Any]:
 
 
 def listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
-    return lambda text: list(dict.fromkeys(kind(item.strip()) for item in text.split(",")))
+    return lambda text: list(dict.fromkeys(kind(item.strip()) for item in _items(text)))
+
+
+def _items(text: str) -> list[str]:
+    """Between commas. One in brackets or quotes does not count, nor does one in `--delay 1,2`."""
+    items = [""]
+    for piece in text.split(","):
+        bare = re.sub(r"""\B'[^']*'|"[^"]*\"""", "", items[-1])
+        is_open = bare.count("(") > bare.count(")") or re.search(r"""(?:^|\s|=)['"]""", bare)
+        goes_on = " --" in bare and re.match(r"\s*(?:[\d.]+(?:\s|$)|[^\s(]+=)", piece)
+        if is_open or goes_on:
+            items[-1] += "," + piece
+        else:
+            items.append(piece)
+    return items[1:]
+
+
+def sweep(text: str) -> tuple[str, list[Any]]:
+    """`step=0.1,0.2`. A word that is no Python literal is text."""
+    name, _, values = text.partition("=")
+    if not (name.strip().isidentifier() and values.strip()):
+        raise argparse.ArgumentTypeError(f"expected NAME=A,B,..., not {quoted(text)}")
+    found = []
+    for word in _items(values):
+        try:
+            found.append(parameters_in(f"(value={word})")["value"])
+        except InputError:
+            found.append(word.strip() if word.strip().isidentifier() else number(word))
+    return name.strip(), found
 
 
 def seed_list(text: str) -> list[int]:
@@ -62,10 +92,19 @@ def seed_list(text: str) -> list[int]:
     for item in text.split(","):
         first, dash, last = item.strip().partition("-")
         span = range(whole(first), whole(last if dash else first) + 1)
-        if not 0 < span.stop - span.start <= 100_000:
+        if span.stop <= span.start:
             raise argparse.ArgumentTypeError(f"expected a range such as 0-19, not {quoted(item)}")
+        if (count := len(seeds) + span.stop - span.start) > MAX_RUNS:
+            raise argparse.ArgumentTypeError(f"{count:,} seeds: the limit is {MAX_RUNS:,}")
         seeds += span
     return list(dict.fromkeys(seeds))
+
+
+def repeats(text: str) -> int:
+    count: int = positive(whole)(text)
+    if count > MAX_RUNS:
+        raise argparse.ArgumentTypeError(f"{count:,} repeats: the limit is {MAX_RUNS:,}")
+    return count
 
 
 def add_option(group: Any, option: Option) -> None:

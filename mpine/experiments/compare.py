@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import re
 import shlex
 from collections.abc import Callable
@@ -12,13 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from mpine.errors import InputError, printable
-from mpine.experiments.figures import COLOURS, DASHES, figure, label, log_axis
+from mpine.arrays import Floats
+from mpine.errors import InputError, printable, quoted
 from mpine.experiments.plans import (
     Plan,
     Row,
     aligned,
-    grouped,
     points_of,
     remarks,
     slug,
@@ -26,12 +26,24 @@ from mpine.experiments.plans import (
 )
 from mpine.game.families import format_family, is_family, parse_family
 from mpine.limits import format_bytes
+from mpine.methods.consensus.agent import parameters_of
+from mpine.methods.consensus.agent_files import Reference
 from mpine.storage.stored import read_run
 
-_POINT = ("method", "graph", "tau")
+POINT = ("method", "graph", "tau")
 _MEASURES = ("rounds_to_converge", "bytes_to_converge", "seconds_to_converge", "relative_regret")
 _FIGURES = ("rounds", "restarts", "bytes", "seconds", "regret", "relative_regret", "disagreement")
-_COLUMNS = ("game", *_POINT, "seed", "ranks", "status", "convergence", *_FIGURES, "error")
+_COLUMNS = (
+    "game",
+    *POINT,
+    "seed",
+    "ranks",
+    "status",
+    "convergence",
+    *_FIGURES,
+    "error",
+    "transmissions",
+)
 _CURVE_POINTS = 300
 
 
@@ -51,7 +63,7 @@ class Comparison(Plan):
     def cells(self) -> list[Row]:
         """Seeds come last, so that a comparison cut short has every method on the same games."""
         every = itertools.product(self.seeds, self.methods, self.graphs, self.taus)
-        return [dict(zip(("seed", *_POINT), values, strict=True)) for values in every]
+        return [dict(zip(("seed", *POINT), values, strict=True)) for values in every]
 
     def name_of(self, cell: Row) -> str:
         return f"{slug(cell['method'])}-{slug(cell['graph'])}-tau{cell['tau']}-seed{cell['seed']}"
@@ -77,10 +89,7 @@ class Comparison(Plan):
 
     def arguments(self, cell: Row) -> list[str]:
         """Those of `mpine solve`, but for what is passed on to every method."""
-        try:
-            name, *own = shlex.split(cell["method"]) if " -" in cell["method"] else [cell["method"]]
-        except ValueError as error:
-            raise InputError(f"--methods: {error}") from None
+        name, *own = method_and_options(cell["method"])
         words = [self.game_of(cell), f"--method={name}", f"--seed={cell['seed']}"]
         words.append(f"--graph={cell['graph']}")
         if cell["tau"]:
@@ -88,32 +97,83 @@ class Comparison(Plan):
         return words + own
 
 
+def method_and_options(method: str) -> list[str]:
+    """An agent's parameters, in brackets, may hold spaces and dashes of their own."""
+    name, bracket, options = (
+        method.rpartition(")") if re.search(r"\.py(:\w*)? *\(", method) else ("", "", method)
+    )
+    try:
+        if bracket:
+            return [name + bracket, *shlex.split(options)]
+        return shlex.split(method) if " -" in method else [method]
+    except ValueError as error:
+        raise InputError(f"--methods: {error}") from None
+
+
+def swept(methods: list[str], sweeps: list[tuple[str, list[Any]]]) -> list[str]:
+    """Each agent, once for every combination of the values of those parameters that it has."""
+    expanded, unused = [], dict(sweeps)
+    if len(unused) < len(sweeps):
+        raise InputError("--sweep names a parameter twice; list its values together")
+    for method in methods:
+        name, *options = method_and_options(method)
+        reference = Reference.of(name) if sweeps else None
+        known = [] if reference is None else parameters_of(reference.load())
+        mine = {parameter: values for parameter, values in sweeps if parameter in known}
+        if reference is None or not mine:
+            expanded.append(method)
+            continue
+        for parameter in mine:
+            unused.pop(parameter, None)
+        for values in itertools.product(*mine.values()):
+            parameters = {**reference.parameters, **dict(zip(mine, values, strict=True))}
+            expanded.append(
+                f"{reference._replace(parameters=parameters)} {shlex.join(options)}".strip()
+            )
+    for parameter in unused:
+        raise InputError(f"--sweep: none of these methods is an agent with {quoted(parameter)}")
+    return list(dict.fromkeys(expanded))
+
+
 def record_of(folder: Path) -> Row:
-    """A finished run's figures, and its best regret so far at evenly spaced powers of the round."""
+    """A finished run's figures, and its curves."""
     run = read_run(folder)
-    result, rounds = run.result, run.history["round"]
+    result = run.result
     assert result is not None
     sent: float | None = result.bytes
     if result.ranks == 1:
         sent = result.round_bytes and round(result.round_bytes * result.rounds)
-    kept = np.unique(np.searchsorted(rounds, _round_grid(result.rounds), "right").clip(1) - 1)
-    best = np.minimum.accumulate(run.history["relative_regret"]).clip(max=1e100)
-    record = {name: getattr(result, name) for name in (*_FIGURES, "ranks", "oversubscribed")}
+    record = {
+        name: getattr(result, name)
+        for name in (*_FIGURES, "ranks", "oversubscribed", "transmissions")
+    }
     record |= {"convergence": result.status, "bytes": sent}
     if result.converged:
         record |= {f"{name}_to_converge": record[name] for name in ("rounds", "bytes", "seconds")}
-    return {**record, "curve": [rounds[kept].tolist(), best[kept].tolist()]}
+    return {**record, **curves_of(run.history)}
 
 
-def _round_grid(last: int) -> Any:
+def curves_of(history: dict[str, Floats]) -> Row:
+    """At evenly spaced powers of the round. `curve` is those rounds and the least regret."""
+    rounds, regrets = history["round"], history["relative_regret"].clip(max=1e100)
+    kept = np.unique(np.searchsorted(rounds, round_grid(int(rounds[-1])), "right").clip(1) - 1)
+    disagreements = history["disagreement"][kept].clip(max=1e100)
+    return {
+        "curve": [rounds[kept].tolist(), np.minimum.accumulate(regrets)[kept].tolist()],
+        "regrets": regrets[kept].tolist(),
+        "disagreements": [None if math.isnan(each) else each for each in disagreements.tolist()],
+    }
+
+
+def round_grid(last: int) -> Floats:
     return np.geomspace(1, max(last, 2), _CURVE_POINTS).round()
 
 
-def report(folder: Path, show: Callable[[str], None]) -> int:
-    """Write the tables and the figure. Returns how many cells failed or have yet to run."""
+def tabulate(folder: Path, show: Callable[[str], None]) -> int:
+    """Write and show the tables. Returns how many cells failed or have yet to run."""
     plan = Comparison.read(folder)
     rows = [{**row, "game": plan.game_of(row)} for row in plan.rows(folder)]
-    points = points_of(rows, _POINT, _MEASURES)
+    points = points_of(rows, POINT, _MEASURES)
     write_table(folder / "compare.csv", _COLUMNS, rows)
     write_table(folder / "summary.csv", list(points[0]), points)
     table = [["method", "solved", "rounds", "bytes", "relative regret", ""]]
@@ -121,7 +181,7 @@ def report(folder: Path, show: Callable[[str], None]) -> int:
         rounds, sent, _, regret = (point[name] for name in _MEASURES)
         table.append(
             [
-                printable(plan.title(point), 60),
+                printable(plan.title(point), 100),
                 f"{point['converged']} of {len(plan.seeds)}",
                 "-" if rounds is None else f"{rounds:,.0f}",
                 "-" if sent is None else format_bytes(sent),
@@ -134,40 +194,4 @@ def report(folder: Path, show: Callable[[str], None]) -> int:
     show("Rounds and bytes are medians over the solved games, and regret over all.")
     if plan.ranks == 1:
         show("Bytes are those that one rank per player would send, without the monitor's.")
-    draw(folder, folder / "compare.png")
-    show(printable(f"wrote compare.csv, summary.csv and compare.png in {folder}"))
     return sum(row["status"] != "ok" for row in rows)
-
-
-def draw(folder: Path, target: Path) -> None:
-    plan = Comparison.read(folder)
-    rows = [row for row in plan.rows(folder) if row["status"] == "ok"]
-    grid = _round_grid(max((row["rounds"] for row in rows), default=2))
-    settings = list(itertools.product(plan.graphs, plan.taus))
-    with figure(target, 1, 2, height=3.6) as (sheet, ((regrets, solved),)):
-        bands = []
-        for (method, graph, tau), group in grouped(rows, _POINT).items():
-            style = {
-                "color": COLOURS[plan.methods.index(method) % len(COLOURS)],
-                "linestyle": DASHES[settings.index((graph, tau)) % len(DASHES)],
-            }
-            curves = [
-                np.array(values)[np.searchsorted(rounds, grid, "right").clip(1) - 1]
-                for rounds, values in (row["curve"] for row in group)
-            ]
-            bands.append((np.percentile(curves, [25, 50, 75], axis=0), style))
-            ends = np.sort([row.get("rounds_to_converge", np.inf) for row in group])
-            shares = np.searchsorted(ends, grid, "right") / len(group)
-            solved.plot(grid, 100 * shares, label=label(plan.title(group[0]), 50), **style)
-        floor = log_axis(regrets, [band for band, _ in bands])
-        for band, style in bands:
-            low, middle, high = np.maximum(band, floor)
-            regrets.fill_between(grid, low, high, color=style["color"], alpha=0.18, linewidth=0)
-            regrets.plot(grid, middle, **style)
-        regrets.set(xscale="log", xlabel="round", ylabel="least relative regret so far")
-        regrets.set_title("median, and the middle half of the seeds")
-        solved.set(xscale="log", xlabel="round", ylabel="% of the seeds", ylim=(-3, 103))
-        solved.set_title("converged")
-        if rows:
-            sheet.legend(loc="outside lower center", ncols=min(len(bands), 4))
-        sheet.suptitle(f"{label(Path(plan.game).name, 70)}, {len(plan.seeds)} seeds")

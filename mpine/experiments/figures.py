@@ -17,7 +17,10 @@ from mpine.files import replacing
 EXTENSIONS = (".png", ".svg", ".pdf")
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-DASHES = ("-", "--", ":", "-.")
+DASHES = (
+    *("-", "--", ":", "-."),
+    *((0, pattern) for pattern in ((8, 2), (4, 1, 1, 1, 1, 1), (1, 3), (7, 1, 3, 1))),
+)
 _ROUND_OFF = 1e-14
 WARNINGS: list[str] = []  # about the figures drawn so far, for the command to pass on
 _STYLE: dict[Any, Any] = {
@@ -30,6 +33,7 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 8,
     "legend.frameon": False,
     "text.usetex": False,
+    "pdf.fonttype": 42,  # TrueType. Many journals refuse matplotlib's usual Type 3
 }
 
 
@@ -58,6 +62,20 @@ def figure(target: Path, rows: int, columns: int, height: float = 3.1) -> Iterat
         _find_fonts(sheet)
         with located(f"cannot write {target}"), replacing(target) as file:
             sheet.savefig(file, format=target.suffix[1:].lower(), dpi=150)
+
+
+def legend_below(sheet: Any) -> None:
+    """In as many columns as fit. The figure grows to hold it, so that no panel shrinks."""
+    count = sum(len(axes.get_legend_handles_labels()[0]) for axes in sheet.axes)
+    for columns in range(min(count, 4), 0, -1):
+        legend = sheet.legend(loc="outside lower center", ncols=columns, handlelength=4)
+        width, height = legend.get_window_extent().size / sheet.dpi
+        if width < 0.97 * sheet.get_figwidth() or columns == 1:
+            sheet.set_size_inches(
+                max(sheet.get_figwidth(), width / 0.97), sheet.get_figheight() + height
+            )
+            return
+        legend.remove()
 
 
 def _find_fonts(sheet: Any) -> None:

@@ -11,13 +11,14 @@ from contextlib import closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from statistics import median
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Protocol, Self, TypeAlias
 
 from mpine.errors import InputError, located
 from mpine.experiments.jobs import launch
 from mpine.files import csv_line, write_json, write_text
 from mpine.formats.documents import read_document
 from mpine.lock import FolderLock, InUse
+from mpine.phrases import counted
 from mpine.storage.stored import read_result
 
 Row: TypeAlias = dict[str, Any]
@@ -31,6 +32,16 @@ def digest(text: str) -> str:
 def slug(text: str) -> str:
     """Text as part of a folder's name."""
     return text if re.fullmatch(r"[A-Za-z][A-Za-z-]{0,40}", text) else digest(text)
+
+
+class Inputs(Protocol):
+    """The files that the cells read."""
+
+    def digests(self, cell: Row) -> dict[str, str]:
+        """Of each one's content, by its name."""
+
+    def changed_since(self, cell: Row, place: Path) -> list[str]:
+        """Those that the results in a cell's folder show to have changed."""
 
 
 @dataclass(frozen=True)
@@ -68,20 +79,24 @@ class Plan(ABC):
     def write(self, folder: Path) -> None:
         if self.path(folder).exists():
             before = asdict(self.read(folder))
+            before["passed_on"] = [word for word in before["passed_on"] if word != "--overwrite"]
             for name, value in asdict(self).items():
                 if name not in self.axes and value != before[name]:
                     raise InputError(
                         f"{folder} holds another experiment ({name} was {before[name]}); "
-                        "choose another --out"
+                        "choose another --out, or add --overwrite"
                     )
         with located(f"cannot use the output folder {folder}"):
             folder.mkdir(parents=True, exist_ok=True)
             header = {"format": f"mpine-{self.kind}", "version": _VERSION}
             write_json(self.path(folder), {**header, "plan": asdict(self)})
 
+    def record_path(self, folder: Path, cell: Row) -> Path:
+        return folder / "cells" / self.name_of(cell) / "cell.json"
+
     def record(self, folder: Path, cell: Row) -> Row | None:
         """What was measured, or None if the cell has not ended."""
-        path = folder / "cells" / self.name_of(cell) / "cell.json"
+        path = self.record_path(folder, cell)
         if not path.exists():
             return None
         with located(path):
@@ -93,16 +108,58 @@ class Plan(ABC):
             for each in self.cells()
         ]
 
+    def discard(self, folder: Path, only: int | None) -> None:
+        """For `--overwrite`: one cell, or the whole experiment."""
+        if not self.path(folder).exists():
+            return
+        with located(f"cannot use the output folder {folder}"):
+            if only is not None:
+                for cell in self.cells()[only : only + 1]:
+                    self.record_path(folder, cell).unlink(missing_ok=True)
+                return
+            if (folder / "cells").exists():
+                shutil.rmtree(folder / "cells")
+            self.path(folder).unlink()
+
+    def _drop_outdated(
+        self, folder: Path, cells: list[Row], inputs: Inputs, progress: Callable[[str], None]
+    ) -> None:
+        """All at once, so that an experiment cut short never mixes old runs with new ones."""
+        changed, outdated, unknown = dict[str, None](), 0, 0
+        for cell in cells:
+            record, path = self.record(folder, cell), self.record_path(folder, cell)
+            if record is None or not (now := inputs.digests(cell)):
+                continue
+            if "inputs" in record:
+                differing = [name for name in now if record["inputs"].get(name) != now[name]]
+            elif not (differing := inputs.changed_since(cell, path.parent)):
+                write_json(path, {**record, "inputs": now})
+                unknown += 1
+            if differing:
+                path.unlink(missing_ok=True)
+                changed.update(dict.fromkeys(differing))
+                outdated += 1
+        if outdated:
+            progress(
+                f"note: {', '.join(changed)} changed, so mpine repeats {counted(outdated, 'run')}"
+            )
+        if unknown:
+            progress(
+                f"note: kept {counted(unknown, 'run')} of an earlier release, which did not record "
+                "its files; if you have edited an agent or a graph since, add --overwrite"
+            )
+
     def run(
         self,
         folder: Path,
         measure: Callable[[Row, Path], Row],
         progress: Callable[[str], None],
+        inputs: Inputs,
         retry_failed: bool = False,
         only: int | None = None,
         shared: bool = False,
     ) -> int:
-        """Run the cells that have no record yet. Returns how many stand as failed.
+        """Run the cells that have no record of these inputs yet. Returns how many stand as failed.
 
         If the plan is `shared`, a cell that another process is running is left to it.
         """
@@ -110,11 +167,12 @@ class Plan(ABC):
         if only is not None and not 0 <= only < len(cells):
             raise InputError(f"--cell must be from 0 to {len(cells) - 1}")
         self.write(folder)
+        self._drop_outdated(folder, cells if only is None else [cells[only]], inputs, progress)
         for index, cell in enumerate(cells):
             if only not in (None, index):
                 continue
             try:
-                record, when = self._run_cell(folder, cell, measure, retry_failed)
+                record, when = self._run_cell(folder, cell, measure, inputs, retry_failed)
             except InUse as error:
                 if shared:
                     continue
@@ -128,7 +186,12 @@ class Plan(ABC):
         return failed
 
     def _run_cell(
-        self, folder: Path, cell: Row, measure: Callable[[Row, Path], Row], retry_failed: bool
+        self,
+        folder: Path,
+        cell: Row,
+        measure: Callable[[Row, Path], Row],
+        inputs: Inputs,
+        retry_failed: bool,
     ) -> tuple[Row, str]:
         before = self.record(folder, cell)
         if before is None or (retry_failed and before["status"] == "failed"):
@@ -136,10 +199,12 @@ class Plan(ABC):
             claim.mkdir(parents=True, exist_ok=True)
             with closing(FolderLock(claim)):
                 if self.record(folder, cell) == before:
-                    return self._measured(folder, cell, measure), ""
+                    return self._measured(folder, cell, measure, inputs.digests(cell)), ""
         return self.record(folder, cell) or {}, " (kept from before)"
 
-    def _measured(self, folder: Path, cell: Row, measure: Callable[[Row, Path], Row]) -> Row:
+    def _measured(
+        self, folder: Path, cell: Row, measure: Callable[[Row, Path], Row], digests: dict[str, str]
+    ) -> Row:
         place = folder / "cells" / self.name_of(cell)
         shutil.rmtree(place, ignore_errors=True)
         place.mkdir(parents=True)
@@ -148,7 +213,7 @@ class Plan(ABC):
         except InputError as error:
             record = {"status": "failed", "error": str(error)}
         header = {"format": f"mpine-{self.kind}-cell", "version": _VERSION}
-        write_json(place / "cell.json", {**header, **record})
+        write_json(place / "cell.json", {**header, **record, "inputs": digests})
         return record
 
 

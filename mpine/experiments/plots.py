@@ -16,7 +16,7 @@ import numpy as np
 from mpine.arrays import Floats, Ints
 from mpine.engine.monitor import TRACKED_PLAYERS
 from mpine.errors import InputError
-from mpine.experiments import compare, scale_report
+from mpine.experiments import compare, compare_figure, scale_report
 from mpine.experiments.figures import COLOURS, DASHES, figure, label, log_axis, say
 from mpine.experiments.scale import Scaling
 from mpine.files import no_collection
@@ -33,11 +33,12 @@ _CURVES = {
 _PLAYER_COLOURS = (*COLOURS[:6], "#8C510A", "#5E3C99")
 _MOST_NAMED, _MOST_LINES, _MOST_EDGES, _MOST_RUNS = 12, 200, 20_000, 12
 _PLAYED = 0.02
+_MOST_OF_A_PLAYER = 4  # actions that are named, each with its own dashes
 
 
 def plot_folders(folders: list[Path], target: Path) -> None:
     """One run in a row of panels, several in a column each, or a scaling experiment."""
-    for plan, draw in ((Scaling, scale_report.draw), (compare.Comparison, compare.draw)):
+    for plan, draw in ((Scaling, scale_report.draw), (compare.Comparison, compare_figure.draw)):
         if len(folders) == 1 and plan.path(folders[0]).exists():
             draw(folders[0], target)
             return
@@ -132,9 +133,10 @@ def _probabilities(
     order = np.argsort(-importance, kind="stable")[:_MOST_LINES]
     named: list[int] = []
     for k in order[final[order] >= min(_PLAYED, final.max())].tolist():
-        has_style = players[k] < len(_PLAYER_COLOURS) and (
-            players[named] == players[k]
-        ).sum() < len(DASHES)
+        has_style = (
+            players[k] < len(_PLAYER_COLOURS)
+            and (players[named] == players[k]).sum() < _MOST_OF_A_PLAYER
+        )
         if has_style and len(named) < _MOST_NAMED:
             named.append(k)
     named.sort()

@@ -76,6 +76,11 @@ class Scaling(Plan):
         name, keys = parse_family(self.game)
         return format_family(name, {"players": max(ranks * self.players_per_rank, 2), **keys})
 
+    def arguments(self, cell: Row) -> list[str]:
+        """Those of `mpine solve`."""
+        own = [f"--{key}={cell[key]}" for key in ("method", "graph", "seed")]
+        return [self.game_on(cell["ranks"]), *self.passed_on, *own]
+
     def cells(self) -> list[Row]:
         """Repeats come last, so that a drift in the machine shows as spread and not as a trend."""
         axes = range(self.repeats), self.methods, self.graphs, self.seeds, self.ranks
@@ -120,8 +125,7 @@ class Measure:
     timeout: float
 
     def _solve(self, cell: Row, out: Path, budget: list[str]) -> Row:
-        arguments = [self.plan.game_on(cell["ranks"]), *self.plan.passed_on, *budget]
-        arguments += [f"--{key}={cell[key]}" for key in ("method", "graph", "seed")]
+        arguments = [*self.plan.arguments(cell), *budget]
         return solve_as_job(self.launcher, cell["ranks"], arguments, out, self.timeout)
 
     def __call__(self, cell: Row, folder: Path) -> Row:
