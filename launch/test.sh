@@ -11,7 +11,7 @@ launch/setup.sh "$mpi,test"
 export OPENBLAS_NUM_THREADS=1
 pytest=("${MPINE_VENV:-.venv}/bin/python" -m pytest)
 for word in "$@"; do
-    [[ $word == -q || $word == -v ]] || exec "${pytest[@]}" "$@"
+    [[ $word == -q || $word == -v || $word == --long ]] || exec "${pytest[@]}" "$@"
 done
 # All the tests: two at a time, but for those whose ranks wait on each other in every round.
 "${pytest[@]}" "$@" -n 2 --dist worksteal -m 'not alone'

@@ -11,6 +11,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver, Listeners
 from mpine.engine.monitor import BROKEN, Check
@@ -191,7 +193,7 @@ def _with_analysis(
     if mention_others and has_one_answer and problem.facts.is_bimatrix:
         from mpine.analysis.others import note_on_others
 
-        fields["notes"] += note_on_others(problem)
+        fields["notes"] += note_on_others(problem, np.concatenate([[], *fields["strategies"]]))
     if not (settings.lists or settings.exact):
         return fields
     from mpine.analysis.listing import Listing

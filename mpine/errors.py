@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import traceback
 import unicodedata
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -120,3 +121,17 @@ def located(place: object) -> Iterator[None]:
         raise InputError(f"{place}{joint}{error}") from None
     except OSError as error:
         raise InputError(f"{place}: {error.strerror or error}") from None
+
+
+@contextmanager
+def unpacking(expected: str) -> Iterator[None]:
+    """Damage can surface from zipfile, NumPy or openpyxl as nearly any exception."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        reason = printable(str(error) or type(error).__name__, 100)
+        raise InputError(f"expected {expected}, but it cannot be read ({reason})") from None

@@ -54,6 +54,13 @@ def _digest(value: Any) -> str:
     value = getattr(value, "strategies", value)
     if hasattr(value, "edges") and hasattr(value, "nodes"):
         value = [repr(edge) for edge in value.edges()]
+    if hasattr(value, "to_csv"):  # a frame or a series, with its labels
+        value = [list(value.to_csv().encode())]
+    elif isinstance(value, Mapping):
+        value = [
+            f"{key}: {_digest(each) if isinstance(each, Iterable) else each}"
+            for key, each in value.items()
+        ]
     value = value.toarray() if hasattr(value, "toarray") else value
     try:
         content = np.hstack([np.ravel(row) for row in value]).astype("<f8").tobytes()

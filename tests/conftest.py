@@ -23,6 +23,7 @@ def run(capsys, tmp_path, monkeypatch):
 
 
 def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="also run the tests that take long")
     parser.addoption(
         "--cluster", action="store_true", help="also run tests that need root and Slurm"
     )
@@ -31,6 +32,7 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     """Leave out what was not asked for. tests/e2e runs the multi-rank tests under mpirun."""
     asked = {"cluster": config.getoption("--cluster"), "mpi": config.getoption("--with-mpi")}
+    asked["long"] = config.getoption("--long")
     unwanted = [i for i in items if any(i.get_closest_marker(m) and not asked[m] for m in asked)]
     config.hook.pytest_deselected(items=unwanted)
     items[:] = [item for item in items if item not in unwanted]

@@ -3,34 +3,25 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, overload
 
-import numpy as np
-from numpy.typing import ArrayLike
-
+from mpine.analysis.estimate import Curve
+from mpine.analysis.likelihood import Likelihood, LogitBranch
 from mpine.arrays import Floats
 from mpine.engine.budget import Budget, OutOfTime
-from mpine.errors import InputError, MpineError, quoted
-from mpine.formats.counts import checked_counts, read_counts
+from mpine.errors import InputError, quoted
+from mpine.formats.counts import CountOptions, observed
 from mpine.game.model import Game
-from mpine.game.own_terms import without_meaning
-from mpine.methods.branch.newton import BranchFollower, Newton
-from mpine.network.world import World
+from mpine.limits import DEFAULT_MEMORY_LIMIT, format_bytes
+from mpine.methods.branch.newton import Newton
+from mpine.methods.method import Shape
 from mpine.planning.request import request_of
-from mpine.run.setup import set_up
 
-_COLDEST, _COLD_ENOUGH = 1e-9, 1e-4  # taus, over the least floor
-_LEAST_SHARE = 1e-120  # of the largest range; `newton` goes little further
-_POINTS_IN_A_STEP = 3
-# A step that is so short, in t and in every probability, is not looked into if the log-likelihood
-# there is so many times the highest.
-_SHORT_STEP, _FAR_WORSE = 0.1, 2
 _SAME_LIKELIHOOD = 1e-10  # per observation
 _NO_FINITE_TAU = "no finite tau explains the counts best: "
 
@@ -44,7 +35,12 @@ class Fit:
     tau, lam : float
         lam is 1 / tau. Either is infinite, and `notes` says so, if the best fit is at an end.
     strategies, counts : list of arrays
-        For each player, an entry for each of its actions: at the best fit, and as observed.
+        For each player, an entry for each of its actions: at the best fit, and as observed. For a
+        list of games, such a list for each.
+    standard_error : float
+        Of lam, from the curvature of the log-likelihood. Infinite if the best fit is at an end.
+    interval : pair of floats
+        The 95% likelihood-ratio interval of lam. Both take the choices as independent.
     log_likelihood : float
     branch : dict of arrays
         `lam`, `log_likelihood` and `probabilities`, with a row for each point of the branch.
@@ -61,173 +57,192 @@ class Fit:
 
     tau: float
     lam: float
-    strategies: list[Floats]
+    strategies: list[Any]
     log_likelihood: float
-    counts: list[Floats]
+    counts: list[Any]
     branch: dict[str, Floats]
     notes: list[str]
     complete: bool = True
+    standard_error: float = math.inf
+    interval: tuple[float, float] = (0.0, math.inf)
 
     def to_dict(self) -> dict[str, Any]:
         """With None for infinity, which JSON lacks."""
         return {
             "format": "mpine-fit",
             "version": 1,
-            "tau": self.tau if math.isfinite(self.tau) else None,
-            "lam": self.lam if math.isfinite(self.lam) else None,
-            "strategies": [each.tolist() for each in self.strategies],
+            "tau": _finite(self.tau),
+            "lam": _finite(self.lam),
+            "standard_error": _finite(self.standard_error),
+            "interval": list(map(_finite, self.interval)),
+            "strategies": _as_lists(self.strategies),
             "log_likelihood": self.log_likelihood,
-            "counts": [each.tolist() for each in self.counts],
+            "counts": _as_lists(self.counts),
             "notes": self.notes,
             "complete": self.complete,
         }
 
 
-class _Sample(NamedTuple):
-    point: Floats  # the logits, and then t = ln(1 + lam * the payoff range)
-    probabilities: Floats
-    log_likelihood: float
-    slope: float = math.nan  # of the log-likelihood, along the branch
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
 
 
-class _Likelihood:
-    def __init__(self, newton: BranchFollower, counts: Floats) -> None:
-        self._newton, self._counts, self._everyone = newton, counts, newton.payoffs.everyone
-        uniform_play = self._sample(np.zeros(len(counts) + 1))
-        self.samples, self.peaks = [uniform_play], list[_Sample]()
-        self._highest = uniform_play.log_likelihood
-
-    def follow(self) -> bool:
-        """Sample the branch, and find its peaks. False if the time ran out."""
-        try:
-            for a, b in pairwise(self._newton.principal_branch()):
-                self._sample_step(a, b)
-        except OutOfTime:
-            return False
-        return True
-
-    def _sample_step(self, a: Floats, b: Floats) -> None:
-        samples = self.samples
-        if len(samples) == 1:
-            samples[0] = self.between(a, b, 0)
-        rough = self._sample(b)
-        change = max(
-            np.abs(rough.probabilities - samples[-1].probabilities).max(), abs(b[-1] - a[-1])
-        )
-        if change < _SHORT_STEP and rough.log_likelihood < _FAR_WORSE * self._highest:
-            samples.append(rough)
-            return
-        for share in np.arange(1, _POINTS_IN_A_STEP + 1) / _POINTS_IN_A_STEP:
-            samples.append(self.between(a, b, share))
-            self._highest = max(self._highest, samples[-1].log_likelihood)
-            if samples[-2].slope > 0 >= samples[-1].slope:
-                self.peaks.append(self.peak(*samples[-2:]))
-
-    def _sample(self, point: Floats) -> _Sample:
-        everyone = self._everyone
-        logits = everyone.below_max(point[:-1])
-        logs = logits - everyone.spread(np.log(everyone.sum(np.exp(logits))))
-        return _Sample(point, np.exp(logs), float(self._counts @ logs))
-
-    def between(self, a: Floats, b: Floats, share: float) -> _Sample:
-        """On the branch, so far along the chord from one point of it to the next."""
-        everyone = self._everyone
-        point, tangent = self._newton.settle(a + share * (b - a), b - a)
-        sample = self._sample(point)
-        changes = tangent[:-1] - everyone.spread(everyone.sum(sample.probabilities * tangent[:-1]))
-        return sample._replace(slope=float(self._counts @ changes))
-
-    def peak(self, rising: _Sample, falling: _Sample) -> _Sample:
-        from scipy.optimize import brentq
-
-        def slope(share: float) -> float:
-            known = {0.0: rising.slope, 1.0: falling.slope}
-            return known[share] if share in known else self.between(a, b, share).slope
-
-        a, b = rising.point, falling.point
-        return self.between(a, b, brentq(slope, 0.0, 1.0, xtol=1e-14, disp=False))
+def _as_lists(arrays: Any) -> Any:
+    return list(map(_as_lists, arrays)) if isinstance(arrays, list) else arrays.tolist()
 
 
+Games = Game | Sequence[Game] | Mapping[str, Game]
+
+
+@overload
 def fit(
-    game: Game,
-    counts: Sequence[ArrayLike | None] | str | os.PathLike[str],
+    game: Games,
+    counts: Any,
     time_limit: float | None = None,
-) -> Fit:
+    *,
+    by: None = None,
+    counts_decimal: str | None = None,
+    counts_sheet: str | None = None,
+) -> Fit: ...
+@overload
+def fit(
+    game: Games,
+    counts: Any,
+    time_limit: float | None = None,
+    *,
+    by: str,
+    counts_decimal: str | None = None,
+    counts_sheet: str | None = None,
+) -> dict[str, Fit]: ...
+def fit(
+    game: Games,
+    counts: Any,
+    time_limit: float | None = None,
+    *,
+    by: str | None = None,
+    counts_decimal: str | None = None,
+    counts_sheet: str | None = None,
+) -> Fit | dict[str, Fit]:
     """Maximise the sum of count x ln(probability) along the principal branch. Not collective.
 
     Parameters
     ----------
-    game : Game
-    counts : list of arrays, or the name of a file
-        For each player, a count for each of its actions; or None if it was not observed.
+    game : Game; or a list of games, or a mapping from their names, which share one lambda
+    counts : the name of a file, a frame, or a list
+        For each player, a count for each of its actions; or None if it was not observed. Series
+        and mappings are read by their labels. For several games, a list of such things, or one
+        table with a column `game` or `treatment`.
     time_limit : float, optional
         In seconds, with the default of `solve`.
+    by : str, optional
+        The heading of a column. It then returns a dict with a fit for each of its values.
+    counts_decimal, counts_sheet : str, optional
+        The decimal mark in a file of counts, "point" or "comma"; and the sheet of a workbook.
 
     Examples
     --------
     >>> alone = mpine.Game({}, {0: [1, 0], 1: [0, 0]})
-    >>> round(mpine.fit(alone, [[75, 25], None]).lam, 6)  # ln 3
-    1.098612
+    >>> found = mpine.fit(alone, [[75, 25], None])
+    >>> round(found.lam, 6), round(found.standard_error, 4)  # ln 3, and 1 / sqrt(n p q)
+    (1.098612, 0.2309)
     """
-    if not isinstance(game, Game):
-        raise InputError(f"fit needs an mpine.Game, not {quoted(type(game).__name__)}")
-    is_file = isinstance(counts, str | os.PathLike)
-    given = read_counts(Path(str(counts)), game) if is_file else checked_counts(counts, game)
-    request = request_of({"method": Newton.name, "time_limit": time_limit})
-    problem = set_up(World(), game, request).problem
-    facts = problem.facts
-    if facts.has_own_terms:
-        raise without_meaning("a count of actions", "fit takes finite games")
-    least, unit = float(facts.floors.min()), float(facts.ranges.max())
-    to_the_end = problem.goal._replace(tau=max(_COLDEST * least, _LEAST_SHARE * unit))
-    overdue = partial(Budget().overdue, problem.limits.seconds)
-    newton = Newton().new_iteration(problem._replace(goal=to_the_end, overdue=overdue))
-    observed = np.concatenate(given)
-    likelihood = _Likelihood(newton, observed)
-    complete = likelihood.follow()
-    samples, peaks = likelihood.samples, likelihood.peaks
-    last_lam = math.expm1(samples[-1].point[-1]) / unit
-    is_lost = complete and last_lam * _COLD_ENOUGH * least < 1
-    # A floor may be that of tails which vanish, and to which no branch can be followed.
-    if is_lost and (facts.has_outliers or last_lam * _COLD_ENOUGH * facts.ranges.min() < 1):
-        raise MpineError(
-            f"the principal branch was lost at lam = {last_lam:.6g}, so there is no fit"
+    games, is_one = named_games(game), isinstance(game, Game)
+    seconds = request_of({"time_limit": time_limit}).settings.time_limit
+    for each in games.values():
+        _require_room(each)
+    overdue = partial(Budget().overdue, seconds)
+    branches = [LogitBranch(each, overdue) for each in games.values()]
+    groups, notes = observed(counts, games, CountOptions(by, counts_decimal, counts_sheet), is_one)
+    fits = {}
+    for value, its_counts in groups.items():
+        if any(each.any() for each in its_counts):
+            found = _fit(branches, its_counts, notes)
+            fits[value] = (
+                replace(found, strategies=found.strategies[0], counts=found.counts[0])
+                if is_one
+                else found
+            )
+        elif by is not None:
+            raise InputError(
+                f"where {by} is {quoted(value)} all the counts are 0, so there is nothing to fit"
+            )
+    if not fits:
+        raise InputError("all the counts are 0, so there is nothing to fit")
+    return fits if by is not None else fits[""]
+
+
+def named_games(given: Any) -> dict[str, Game]:
+    """Each goes by the name of its file, or else by its title or its number."""
+    games = dict(given) if isinstance(given, Mapping) else {}
+    listed = list(games.values()) or (list(given) if isinstance(given, list | tuple) else [given])
+    for game in listed or [given]:
+        if not isinstance(game, Game):
+            raise InputError(f"fit needs an mpine.Game, not {quoted(type(game).__name__)}")
+    if games:
+        return {str(name): game for name, game in games.items()}
+    rules: list[Callable[[Game], str]] = [
+        lambda game: Path(game.outline.source.get("file", "")).stem or game.title,
+        lambda game: str(game.outline.source.get("file", "")),
+    ]
+    for rule in rules:
+        if len(set(filter(None, map(rule, listed)))) == len(listed):
+            return {rule(game): game for game in listed}
+    return {f"game {k}": game for k, game in enumerate(listed)}
+
+
+def _require_room(game: Game) -> None:
+    sizes = game.outline.actions.sizes
+    if (needed := Newton().memory(Shape(sizes, sizes))) > DEFAULT_MEMORY_LIMIT:
+        raise InputError(
+            f"this game is too large to fit: following its branch of {sizes.sum():,} actions takes "
+            f"dense matrices of {format_bytes(needed)}, and the limit is "
+            f"{format_bytes(DEFAULT_MEMORY_LIMIT)}"
         )
 
-    best = max([*peaks, *samples], key=lambda each: each.log_likelihood)
-    as_good = best.log_likelihood - _SAME_LIKELIHOOD * observed.sum()
-    lam, notes = math.expm1(best.point[-1]) / unit, []
-    if is_lost:
-        notes.append(f"the branch could be followed only to lambda = {last_lam:.6g}")
+
+def _fit(branches: list[LogitBranch], counts: list[Floats], notes: list[str]) -> Fit:
+    parts = [Likelihood(branch, its) for branch, its in zip(branches, counts, strict=True)]
+    curve, notes = Curve(parts), list(notes)
+    for part in parts:
+        if part.is_complete and part.branch.is_lost_at(part.lams[-1]):
+            notes.append(f"the branch could be followed only to lambda = {part.lams[-1]:.6g}")
+    best, complete = curve.best_sample(), False
+    error, interval, has_gaps = math.inf, (0.0, math.inf), False
+    with suppress(OutOfTime):
+        if all(part.is_complete for part in parts):
+            best = curve.best()
+            as_good = best.log_likelihood - _SAME_LIKELIHOOD * sum(each.sum() for each in counts)
+            if curve.first.log_likelihood >= as_good:
+                is_flat = (curve.heights >= as_good).all()
+                best, reason = curve.first, "uniform play does, which is tau = infinity"
+                notes.append(
+                    _NO_FINITE_TAU + ("every tau explains them equally well" if is_flat else reason)
+                )
+            elif curve.last.log_likelihood >= as_good:
+                best = curve.last._replace(lam=math.inf)
+                reason = "the Nash equilibrium at the end of the branch does, which is tau = 0"
+                notes.append(_NO_FINITE_TAU + reason)
+            else:
+                error = curve.standard_error(best)
+            (interval, has_gaps), complete = curve.interval(best), True
     if not complete:
+        reached = min(part.lams[-1] for part in parts)
         notes.append(
-            f"the time limit came at lambda = {last_lam:.6g}, and the rest of the branch may fit "
+            f"the time limit came at lambda = {reached:.6g}, and the rest of the branch may fit "
             "better; raise --time-limit"
         )
-    elif all(each.log_likelihood >= as_good for each in samples):
-        best, lam = samples[0], 0.0
-        notes.append(_NO_FINITE_TAU + "every tau explains them equally well")
-    elif samples[0].log_likelihood >= as_good:
-        best, lam = samples[0], 0.0
-        notes.append(_NO_FINITE_TAU + "uniform play does, which is tau = infinity")
-    elif samples[-1].log_likelihood >= as_good:
-        best, lam = samples[-1], math.inf
-        notes.append(
-            _NO_FINITE_TAU + "the Nash equilibrium at the end of the branch does, which is tau = 0"
-        )
-    branch = {
-        "lam": np.expm1([each.point[-1] for each in samples]) / unit,
-        "log_likelihood": np.array([each.log_likelihood for each in samples]),
-        "probabilities": np.array([each.probabilities for each in samples]),
-    }
-    strategies = facts.actions.split(best.probabilities)
+    if has_gaps:
+        notes.append("the likelihood has several peaks, and the interval spans a dip between them")
+    actions = [branch.facts.actions for branch in branches]
     return Fit(
-        1 / lam if lam else math.inf,
-        lam,
-        strategies,
+        1 / best.lam if best.lam else math.inf,
+        best.lam,
+        [its.split(each.probabilities) for its, each in zip(actions, best.samples, strict=True)],
         best.log_likelihood,
-        given,
-        branch,
+        [its.split(each) for its, each in zip(actions, counts, strict=True)],
+        {"lam": curve.lams, "log_likelihood": curve.heights, "probabilities": curve.probabilities},
         notes,
         complete,
+        error,
+        interval,
     )

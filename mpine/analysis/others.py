@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from mpine.arrays import Floats
 from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver
 from mpine.engine.findings import Findings
@@ -28,8 +31,8 @@ class _Pairing(Search):
         yield from self.enumeration.find_pairs(rounds_left)
 
 
-def note_on_others(problem: Problem) -> list[str]:
-    """Its messages are not counted."""
+def note_on_others(problem: Problem, profile: Floats) -> list[str]:
+    """`profile` is the answer, or empty on a rank that lacks it. No message is counted."""
     if not problem.facts.is_bimatrix or problem.facts.actions.total > _MOST_ACTIONS:
         return []
     limits = problem.limits._replace(max_rounds=10**6, seconds=_UNNOTICED_SECONDS)
@@ -45,4 +48,11 @@ def note_on_others(problem: Problem) -> list[str]:
         count = "infinitely many"  # two that share a vertex span a continuum
     else:
         count = str(len(enumeration.pairs)) if ending == COMPLETE else "other"
-    return [f"the game has {count} equilibria; --all lists them"]
+    note = f"the game has {count} equilibria; --all lists them"
+    if (
+        problem.game.outline.is_symmetric
+        and len(profile)
+        and not np.allclose(*profile.reshape(2, -1))
+    ):
+        note += ", and --method newton gives a symmetric one"
+    return [note]

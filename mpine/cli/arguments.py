@@ -104,10 +104,12 @@ def _fit() -> Parser:
     parser = Parser(
         "fit", "Find the tau whose quantal response equilibrium best explains observed play."
     )
-    parser.add_argument("game", metavar="GAME", help=GAME_HELP)
-    parser.add_argument(
-        "counts", metavar="COUNTS", help="a CSV file with a row of counts for each player"
-    )
+    add = parser.add_argument
+    add("games", nargs="+", metavar="GAME", help=f"{GAME_HELP}; several share one lambda")
+    add("counts", metavar="COUNTS", help="a table or workbook of counts, or of single choices")
+    add("--by", metavar="COLUMN", help="a fit for each value of this column of COUNTS")
+    add("--counts-decimal", metavar="MARK", help="the decimal mark in COUNTS: point or comma")
+    add("--counts-sheet", metavar="NAME", help="the sheet, if COUNTS is a workbook")
     parser.add_argument(
         "--out", metavar="DIR", help="for fit.json and fit.png; or the name of a figure"
     )
@@ -167,6 +169,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     if command in ("scale", "compare"):
         arguments, arguments_for_solve = parser.parse_known_args(rest)
         arguments.passed_on = arguments_for_solve
+    elif command == "fit":  # options may stand between its files
+        arguments = parser.parse_intermixed_args(rest)
     else:
         arguments = parser.parse_args(rest)
     arguments.command = command

@@ -25,7 +25,8 @@ from mpine.network.world import World
 FAILURE, BAD_INPUT = 1, 2
 # The module of each other command, which has its `run_COMMAND`.
 _TOOLS = {
-    **dict.fromkeys(("show", "convert", "fit", "plot"), "tools"),
+    **dict.fromkeys(("show", "convert", "plot"), "tools"),
+    "fit": "fitting",
     **dict.fromkeys(("scale", "compare"), "experiments"),
     "verify": "verifying",
 }

@@ -15,6 +15,7 @@ from mpine.cli.solving import NOT_CONVERGED
 from mpine.cli.tools import load_with_notes
 from mpine.errors import InputError, located, quoted
 from mpine.formats.documents import read_document
+from mpine.game.by_action import of_result
 from mpine.game.model import Game
 from mpine.game.rational import RationalPlayer, quantities_of
 from mpine.game.spellings import Typed, read_written, written
@@ -35,6 +36,7 @@ class _Standard(NamedTuple):
     absolute: bool
     tau: float | None
     own_game: bool  # whether the figures that the result claims are about this game
+    players: Any  # as the result names them
 
 
 class _Verdict(NamedTuple):
@@ -84,7 +86,10 @@ def _faults_in_fractions(game: Game, exact: dict[str, Any]) -> list[str]:
 
 def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
     claims = {key: _stored(point, key, int | float) for key in ("regret", "relative_regret")}
-    found = verify(game, _stored(point, "strategies", list) or [], standard.tau)
+    strategies = _stored(point, "strategies", list) or []
+    if not standard.own_game:
+        strategies = of_result(standard.players, strategies, game.outline)
+    found = verify(game, strategies, standard.tau)
     name = "logit_gap" if standard.tau else "regret" if standard.absolute else "relative_regret"
     if name == "relative_regret" and (found.regret_in_play or 0) > found.relative_regret:
         name = "regret_in_play"
@@ -153,7 +158,9 @@ def run_verify(arguments: argparse.Namespace) -> int:
     if arguments.eps or result.get("finished_by") or not (eps or abs_eps):
         method = str(result.get("finished_by") or result.get("method"))
         eps, abs_eps = arguments.eps or default_eps(method), None
-    standard = _Standard(abs_eps or eps, bool(abs_eps), tau or None, not arguments.any_game)
+    standard = _Standard(
+        abs_eps or eps, bool(abs_eps), tau or None, not arguments.any_game, result.get("players")
+    )
 
     with located(path):
         verdicts = {"": _judged(game, result, standard)}

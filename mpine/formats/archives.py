@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import io
 import math
-import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
@@ -16,25 +14,11 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from mpine.arrays import Floats, Ints
-from mpine.errors import InputError, located, printable, quoted
+from mpine.errors import InputError, located, quoted, unpacking
 from mpine.game.payoffs import checked_array
 from mpine.limits import MAX_TABLE_NUMBERS, require_at_most, require_memory
 
 _STRIP_BYTES = 1 << 20
-
-
-@contextmanager
-def unpacking(expected: str) -> Iterator[None]:
-    """Damage can surface from zipfile, NumPy or openpyxl as nearly any exception."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except InputError:
-        raise
-    except Exception as error:
-        reason = printable(str(error) or type(error).__name__, 100)
-        raise InputError(f"expected {expected}, but it cannot be read ({reason})") from None
 
 
 class Archive:

@@ -1,172 +1,230 @@
-"""How often each action was observed."""
+"""How often each action was observed: in one game or several, and in all or by group."""
 
 from __future__ import annotations
 
-import csv
-import io
-import re
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError, located, quoted, unknown
-from mpine.formats.sheets.words import folded
+from mpine.formats.plays.any_layout import entries_of
+from mpine.formats.plays.reader import Entry, Reader
+from mpine.formats.plays.roles import GAME, Cast, Table, plain_heading
+from mpine.game.by_action import in_games_order
 from mpine.game.model import Game
 from mpine.game.payoffs import checked_array
-from mpine.reading.numbers import parse_number
-from mpine.reading.text import read_text
+from mpine.game.symmetry import is_symmetric
+from mpine.reading.labelled import Labels, Stranger, is_labelled, words_of
+from mpine.reading.sheet import DECIMALS, Numbers, Sheet, may_be_thousands
 
-_Rows: TypeAlias = list[tuple[int, list[str]]]  # each with its line
-_LAYOUTS = (
-    "expected a row of counts for each player; or rows of player, action and count; or a column "
-    "for each player, headed by its name, that lists the actions it took"
-)
+_MOST = 1e18
+POOLED = "the game is symmetric, so the counts were pooled over its players"
+_REMEDY = "For thousands, add --counts-decimal {}; for decimals, --counts-decimal {}"
 
 
-def checked_counts(counts: Any, game: Game) -> list[Floats]:
-    listed = (
-        list(counts) if isinstance(counts, Iterable) and not isinstance(counts, Mapping) else []
-    )
-    if len(listed) != game.n_players:
+class CountOptions(NamedTuple):
+    by: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+
+class Observed(NamedTuple):
+    groups: dict[str, list[Floats]]  # by the value of `by`, or "": each game's counts, end to end
+    notes: list[str]
+
+
+def observed(
+    given: Any, games: Mapping[str, Game], options: CountOptions, is_one: bool
+) -> Observed:
+    """`games` go by their names. `is_one` if there is a single game, and not a list of them."""
+    if options.decimal not in (None, *DECIMALS):
+        raise unknown("--counts-decimal", options.decimal, DECIMALS)
+    if isinstance(given, str | os.PathLike):
+        with located(given):
+            sheet = Sheet.of_file(Path(given), options.sheet, "--counts-sheet")
+            return _of_sheet(sheet, games, options)
+    if is_labelled(given) and (given.ndim == 2 or given.dtype.kind in "iuf" or _is_words(given)):
+        with located("the counts"):
+            return _of_sheet(Sheet.of_frame(given), games, options)
+    if options.by is not None and is_one:
+        raise InputError("by names a column, so the counts must be a file or a frame")
+    if is_one:
+        (game,) = games.values()
+        counts, notes = _of_lists(given, game)
+        return Observed({"": [counts]}, notes)
+    names = Labels(list(games), len(games), "game")
+    each = names.by_label(given, "the counts")
+    if not isinstance(each, Sequence | np.ndarray) or len(each) != len(games):
+        raise InputError(f"expected counts for each of the {len(games)} games, or one table of all")
+    parts = []
+    for (name, game), its in zip(games.items(), each, strict=True):
+        with located(name):
+            parts.append(observed(its, {name: game}, options, True))
+    values = dict.fromkeys(value for part in parts for value in part.groups)
+    nothing = [[np.zeros(game.outline.actions.total)] for game in games.values()]
+    groups = {
+        value: [part.groups.get(value, none)[0] for part, none in zip(parts, nothing, strict=True)]
+        for value in values
+    }
+    return Observed(groups, list(dict.fromkeys(note for part in parts for note in part.notes)))
+
+
+def _is_words(series: Any) -> bool:
+    return all(isinstance(each, str) for each in series.dropna())
+
+
+def _of_lists(given: Any, game: Game) -> tuple[Floats, list[str]]:
+    notes = []
+    if isinstance(given, Iterable) and not (isinstance(given, Mapping) or is_labelled(given)):
+        given = list(given)
+    items = list(given.values()) if isinstance(given, Mapping) else given
+    if isinstance(items, list) and items and all(map(np.isscalar, items)) and is_symmetric(game):
+        given, notes = [given] + [None] * (game.n_players - 1), [POOLED]
+    with located("the counts"):
+        listed = in_games_order(given, game.outline, may_lack_players=True)
+    if not isinstance(listed, list) or len(listed) != game.n_players:
         raise InputError(f"the counts must be a list for each of the {game.n_players} players")
     checked = []
-    for player, (given, actions) in enumerate(zip(listed, game.action_counts, strict=True)):
+    for player, (its, actions) in enumerate(zip(listed, game.action_counts, strict=True)):
         what = f"the counts of player {player}"
-        checked.append(np.zeros(actions) if given is None else checked_array(given, 1, what))
+        checked.append(np.zeros(actions) if its is None else checked_array(its, 1, what))
         if len(checked[-1]) != actions:
             raise InputError(f"{what} are {len(checked[-1])} numbers, for {actions} actions")
-        if not 0 <= checked[-1].min() <= checked[-1].max() <= 1e18:
-            raise InputError(f"{what} must not be negative, nor above 1e18")
-    if not any(each.any() for each in checked):
-        raise InputError("all the counts are 0, so there is nothing to fit")
-    return checked
+        if not 0 <= checked[-1].min() <= checked[-1].max() <= _MOST:
+            raise InputError(f"{what} must not be negative, nor above {_MOST:g}")
+    return np.concatenate(checked), notes
 
 
-def read_counts(path: Path, game: Game) -> list[Floats]:
-    with located(path):
-        rows = _rows(read_text(path))
-        counts = [np.zeros(count) for count in game.action_counts]
-        first, names = rows[0][1], list(map(folded, game.player_names))
-        header = rows.pop(0)[1] if _is_header(rows, game) else []
-        if set(map(folded, first)) <= set(names) and header:
-            _tally(rows, header, game, counts)
-        elif "action" not in map(folded, header) and _is_a_row_each(rows, game):
-            _by_player(rows, header, game, counts)
-        else:
-            _by_action(rows, header, game, counts)
-        return checked_counts(counts, game)
-
-
-def _rows(text: str) -> _Rows:
-    text = re.sub(r"(?m)^(#|sep=).*", "", text)
-    delimiter = next((mark for mark in "\t;," if mark in text), " ")
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = []
-    try:
-        for cells in reader:
-            cells = [cell.strip() for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                rows.append((reader.line_num, cells))
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}") from None
-    if not rows:
-        raise InputError(_LAYOUTS)
-    return rows
-
-
-def _number(cell: str) -> float | None:
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
-        return None  # a thousand or a decimal comma
-    return parse_number(cell.replace(",", "."))
-
-
-def _is_header(rows: _Rows, game: Game) -> bool:
-    cells = rows[0][1]
-    above_each_player = len(rows) == game.n_players + 1 and _is_a_row_each(rows[1:], game)
-    labels = cells[-game.action_counts[0] :] == game.action_names[0] and above_each_player
-    return labels or (_number(cells[-1]) is None and len(rows) > 1)
-
-
-def _is_a_row_each(rows: _Rows, game: Game) -> bool:
-    return len(rows) == game.n_players and all(
-        _number(cell) is not None for _, cells in rows for cell in cells[1:] if cell
+def _of_sheet(sheet: Sheet, games: Mapping[str, Game], options: CountOptions) -> Observed:
+    casts = [Cast(game.outline) for game in games.values()]
+    table, notes = Table.of(sheet, casts), list(sheet.notes)
+    by = None if options.by is None else _column_called(options.by, table)
+    which, rows_by_game = _rows_by_game(table, list(games), by, notes)
+    found: list[tuple[int, Entry]] = []
+    for number, (game, rows) in enumerate(zip(games.values(), rows_by_game, strict=True)):
+        if rows:
+            taken = [column for column in (by, which) if column is not None]
+            reader = Reader(
+                Table(table.header, rows, taken), casts[number], "count", is_symmetric(game)
+            )
+            found += [(number, entry) for entry in entries_of(reader)]
+            notes += reader.notes + ([POOLED] if reader.is_pooled else [])
+    counts = _numbers([entry for _, entry in found], sheet, options, notes)
+    actions, groups = [game.outline.actions for game in games.values()], {}
+    for (number, entry), count in zip(found, counts.tolist(), strict=True):
+        value = "" if by is None else entry.row.label(by)
+        if by is not None and not value:
+            raise entry.row.error(by, f"a value of {quoted(options.by)}")
+        if value not in groups:
+            groups[value] = [np.zeros(each.total) for each in actions]
+        groups[value][number][actions[number].starts[entry.player] + entry.action] += count
+    return Observed(
+        groups,
+        [f"in the counts, {note}" if note != POOLED else note for note in dict.fromkeys(notes)],
     )
 
 
-def _index(kind: str, cell: str, names: Sequence[str]) -> int:
-    """By name; one that has none goes by its number from 0."""
-    found = [k for k, name in enumerate(names) if folded(name) in (folded(cell), f"{kind} {cell}")]
-    if len(found) > 1:
-        raise InputError(f"several {kind}s are called {quoted(cell)}; give a row for each player")
-    if not found:
-        raise unknown(kind, cell, map(quoted, names[:20]))
+def _column_called(name: str, table: Table) -> int:
+    found = [k for k in table.columns if plain_heading(table.headings[k]) == plain_heading(name)]
+    if table.header is None:
+        raise InputError("--by names a column, but these have no headings")
+    if len(found) != 1:
+        raise unknown("column for --by", name, [quoted(each) for each in table.headings if each])
     return found[0]
 
 
-def _count(cell: str) -> float:
-    if (value := _number(cell)) is None or value < 0:
+def _rows_by_game(
+    table: Table, names: list[str], by: int | None, notes: list[str]
+) -> tuple[int | None, list[list[Any]]]:
+    """The column that says which game a row is of, and each game's rows."""
+    columns = table.headed(GAME)
+    if len(names) == 1:
+        columns = [k for k in columns if k != by and len(table.labels[k]) > 1]
+        if not columns:
+            return None, [table.rows]
+    elif not columns:
+        raise InputError("with several games, a column headed 'game' or 'treatment' must say which")
+    failures = []
+    for column in columns:
+        try:
+            places = _games_of(table.labels[column], names)
+        except InputError as error:
+            failures.append(InputError(f"the column {quoted(table.headings[column])} {error}"))
+            continue
+        rows: list[list[Any]] = [[] for _ in names]
+        for row in table.rows:
+            if row.label(column) in places:
+                rows[places[row.label(column)]].append(row)
+            elif not row.label(column):
+                raise row.error(column, "the name of a game")
+        if len(names) == 1:
+            notes.append(f"only the rows of the game {quoted(next(iter(places)))} were used")
+        return column, rows
+    raise failures[0]
+
+
+def _games_of(labels: list[str], names: list[str]) -> dict[str, int]:
+    """A label is a game's name, or words that only one name has, or its number."""
+    games, words, places = Labels(names, len(names), "game"), list(map(words_of, names)), {}
+    for label in labels:
+        mine = words_of(label)
+        having = [
+            k
+            for k, its in enumerate(words)
+            if mine and any(its[start : start + len(mine)] == mine for start in range(len(its)))
+        ]
+        if (exact := games.named(label)) is not None:
+            places[label] = exact
+        elif len(having) == 1:
+            places[label] = having[0]
+    if len(names) == 1:
+        if len(places) == 1:
+            return places
         raise InputError(
-            f"expected a count, 0 or more and without separators, found {quoted(cell)}"
+            f"has {len(labels)} values, and there is one game; give a game for each, or fit each "
+            "with --by, or rename the column to pool them"
         )
-    return value
-
-
-def _by_player(rows: _Rows, header: list[str], game: Game, counts: list[Floats]) -> None:
-    actions, done = game.action_names, set()
-    for player, (line, cells) in enumerate(rows):
-        with located(f"line {line}"):
-            named = (
-                _number(cells[0]) is None
-                or len(cells) > max(game.action_counts)
-                or header[:1] == [""]
-            )
-            if named and not cells[0].isdecimal():
-                player = _index("player", cells[0], game.player_names)
-            filled = [(k, cell) for k, cell in enumerate(cells) if cell and k >= named]
-            if len(filled) != len(actions[player]) or player in done:
-                expected = f"{len(actions[player])} counts for {quoted(game.player_names[player])}"
-                raise InputError(f"expected one row of {expected}")
-            done.add(player)
-            labels = [folded(header[k]) if k < len(header) else "" for k, _ in filled]
-            own = list(map(folded, actions[player]))
-            by_name = sorted(labels) == sorted(set(own))
-            for j, (_, cell) in enumerate(filled):
-                counts[player][own.index(labels[j]) if by_name else j] = _count(cell)
-
-
-def _by_action(rows: _Rows, header: list[str], game: Game, counts: list[Floats]) -> None:
-    actions, words = game.action_names, list(map(folded, header))
-    everyones = [(i, j) for i, each in enumerate(actions) for j in range(len(each))]
-    for line, cells in rows:
-        with located(f"line {line}"):
-            if len(cells) == 3:
-                named, action, count = cells
-                if len(words) == 3 and {"player", "action"} < set(words):
-                    places = [words.index("player"), words.index("action")]
-                    named, action, count = (cells[k] for k in (*places, 3 - sum(places)))
-                i = _index("player", named, game.player_names)
-                counts[i][_index("action", action, actions[i])] += _count(count)
-            elif len(cells) == 2 and _number(cells[0]) is None:
-                i, j = everyones[_index("action", cells[0], [actions[i][j] for i, j in everyones])]
-                counts[i][j] += _count(cells[1])
-            else:
-                raise InputError(_LAYOUTS)
-
-
-def _tally(rows: _Rows, header: list[str], game: Game, counts: list[Floats]) -> None:
-    players, actions = (
-        [_index("player", name, game.player_names) for name in header],
-        game.action_names,
+    if len(places) == len(labels):
+        return places
+    try:
+        if not places or not any(games.named(label) is not None for label in labels):
+            numbered = dict(zip(labels, games.places(labels, "of games"), strict=True))
+            if all(numbered[label] == place for label, place in places.items()):
+                return numbered
+    except Stranger:
+        pass
+    stranger = next(label for label in labels if label not in places)
+    raise InputError(
+        f"has {quoted(stranger)}, which is none of {games.listed()}; name the games' files or "
+        "titles after its values, or number them from 1"
     )
-    for line, cells in rows:
-        with located(f"line {line}"):
-            if len(cells) > len(players):
-                raise InputError(f"expected at most {len(players)} actions, one under each name")
-            for i, cell in zip(players, cells, strict=False):
-                if cell:
-                    counts[i][_index("action", cell, actions[i])] += 1
+
+
+def _numbers(entries: list[Entry], sheet: Sheet, options: CountOptions, notes: list[str]) -> Floats:
+    """Files that are divided by semicolons or tabs come from places that write 1.068 for 1,068."""
+    cells = [(entry.row, entry.column) for entry in entries if entry.column is not None]
+    doubtful = [row.label(k) for row, k in cells if may_be_thousands(row.at(k))]
+    remedy = _REMEDY.format(*(("comma", "point") if doubtful else ("point", "comma")))
+    usual = None if sheet.delimiter in (";", "\t", "|") else "point"
+    numbers = Numbers(options.decimal, usual, remedy).of(cells, "a count")
+    for k in np.flatnonzero((numbers < 0) | (numbers > _MOST))[:1]:
+        row, column = cells[k]
+        raise InputError(
+            f"{row.place}: expected a count from 0 to {_MOST:g}, found {quoted(row.label(column))}"
+        )
+    is_whole = numbers == numbers.round()
+    if (
+        doubtful
+        and options.decimal is None
+        and 0 < np.count_nonzero(~is_whole) == len(doubtful) < len(cells)
+    ):
+        notes.append(
+            f"{quoted(doubtful[0])} was read as decimals; for thousands, add --counts-decimal comma"
+        )
+    counts = np.ones(len(entries))
+    counts[[entry.column is not None for entry in entries]] = numbers
+    return counts

@@ -41,9 +41,12 @@ def game_from_arrays(
     if lone:
         tables, how = _completed(tables[0], options)
         layout += f", {how}"
-        if options.symmetric and actions and actions[0] and actions[1] != actions[0]:
-            _require_same_order(actions[0], actions[1] or ())
+        if options.symmetric and actions and not (actions[0] and actions[1]):
+            actions = [actions[0] or actions[1]] * 2
+        elif options.symmetric and actions and actions[1] != actions[0]:
+            _require_same_order(actions[0] or (), actions[1] or ())
     outline = Outline(tables.shape[1:], players, actions, layout=layout, from_one_table=lone)
+    outline.is_symmetric = tables.ndim == 3 and np.array_equal(tables[0], tables[1].T)
     return Game.of_tables(
         list(tables), outline, lambda: " ".join(map(repr, tables.ravel().tolist()))
     )

@@ -41,6 +41,7 @@ def _opened(read: Callable[[BinaryIO, ReadOptions], Game]) -> Callable[[Path, Re
     return read_path
 
 
+_LISTS_PROFILES = re.compile(r"(?m)^[ \t\"]*+\[[\d \t,]++\][ \t]*+:[ \t\",;]*+\[")
 _ONE_TABLE = ("zero_sum", "symmetric")
 _CELLS = (*_ONE_TABLE, "layout", "header", "row_labels", "decimal")
 _TABLE = Format((*_CELLS, "delimiter", "encoding"), _later("sheets.delimited:parse_delimited"))
@@ -50,7 +51,8 @@ FORMATS = {
     "nfg": Format(("encoding",), _later("gambit.nfg:parse_nfg")),
     "gam": Format(("encoding",), _later("gambit.gam:parse_gam")),
     "lrs": Format((*_ONE_TABLE, "encoding"), _later("gambit.lrs:parse_lrs")),
-    "txt": Format(_TABLE.uses, _UNMARKED),
+    "gamut": Format(("encoding",), _later("gambit.gamut:parse_gamut")),
+    **dict.fromkeys(("txt", "game"), Format(_TABLE.uses, _UNMARKED)),
     **dict.fromkeys(("csv", "tsv", "table", "md", "markdown", "tex", "latex"), _TABLE),
     "xlsx": Format((*_CELLS, "sheet"), read=_opened(_later("sheets.xlsx:read_xlsx"))),
     "npz": Format(_ONE_TABLE, read=_later("native.npz_game:read_npz")),
@@ -97,7 +99,9 @@ def read_file(path: Path, options: ReadOptions) -> Game:
                 game = read(path, options)
             else:
                 text = read_text(path, options.encoding, notes)
-                name = _marked_format(text) if name == "txt" else name
+                name = _marked_format(text) if name in ("txt", "game") else name
+                if options.format is None and _LISTS_PROFILES.search(text[:100_000]):
+                    name = "gamut"
                 game = (FORMATS[name].parse or _UNMARKED)(text, options)
                 game.outline.spellings = spellings_in(text)
         except InputError as error:
@@ -117,6 +121,11 @@ def _marked_format(text: str) -> str:
     return "nfg" if re.match(r"\s*+NFG\s", text) else "json" if text.lstrip()[0] == "{" else "txt"
 
 
+def _description(title: str) -> str:
+    """GAMUT writes payoffs, but its titles list parameters such as `cost_func1`."""
+    return "" if "GAMUT" in title else re.sub(r"(?m)^[\w -]*+:\t.*", "", title)
+
+
 def with_reading_options(game: Game, options: ReadOptions, used: tuple[str, ...] = ()) -> Game:
     """Apply --costs, and note each other reading option that had no effect."""
     if not game.outline.from_one_table:
@@ -128,7 +137,7 @@ def with_reading_options(game: Game, options: ReadOptions, used: tuple[str, ...]
         game = game.negated()
         game.notes.append("the numbers were read as costs, so each payoff is a cost negated")
         game.outline.source["options"] = options.given()
-    elif speaks_of_costs(game.title) and COSTS_NOTE not in game.notes:
+    elif speaks_of_costs(_description(game.title)) and COSTS_NOTE not in game.notes:
         game.notes.append(COSTS_NOTE)
     return game
 

@@ -1,37 +1,174 @@
-"""Rows of plain numbers, for a start or a matrix of weights."""
+"""A start, or a matrix of weights: from a file, by its labels if it has any."""
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import Any
 
-from mpine.errors import InputError, located
-from mpine.reading.numbers import parse_tokens
-from mpine.reading.text import file_size, read_text
+import numpy as np
+
+from mpine.arrays import Floats, Segments
+from mpine.errors import InputError
+from mpine.formats.plays.any_layout import entries_of
+from mpine.formats.plays.reader import Reader
+from mpine.formats.plays.roles import Cast, Table, is_sum, only_count
+from mpine.game.by_action import of_result
+from mpine.game.outline import Outline
+from mpine.reading.cells import Row
+from mpine.reading.labelled import Labels
+from mpine.reading.sheet import Numbers, Sheet, is_number, is_workbook, small_numbers
+from mpine.reading.text import read_text
 
 
-def read_number_rows(path: Path) -> Any:
-    """From .npy, from JSON (a list of rows, or a result's strategies), or a row a line."""
-    path = path / "result.json" if path.is_dir() else path
-    file_size(path)
+def _read(path: Path) -> Any:
+    """An array from .npy; what a JSON file holds; or else a `Sheet`."""
+    if is_workbook(path):
+        return Sheet.of_file(path)
     if path.suffix.lower() == ".npy":
         from mpine.formats.archives import single_array
 
         with path.open("rb") as file:
             return single_array(file)
     text = read_text(path)
-    if text.lstrip()[0] in "[{":
-        from mpine.formats.documents import parse_json
+    if text.lstrip()[0] not in "[{":
+        return Sheet.of_text(text)
+    from mpine.formats.documents import parse_json
 
-        document = parse_json(text)
-        return document.get("strategies") if isinstance(document, dict) else document
-    rows = []
-    for number, line in enumerate(text.split("\n"), 1):
-        line = line.partition("#")[0].replace('"', "")
-        if ";" in line or "\t" in line:  # such files may have decimal commas
-            line = line.replace(",", ".")
-        if tokens := re.findall(r"[^\s,;]+", line):
-            with located(f"line {number}"):
-                rows.append(parse_tokens(tokens, lambda _, message: InputError(message)))
-    return rows
+    return parse_json(text)
+
+
+def _plain_rows(rows: list[Row], first: int, expected: str) -> list[Floats]:
+    cells = [(row, k) for row in rows for k in range(first, len(row.cells))]
+    return Segments([len(row.cells) - first for row in rows]).split(small_numbers(cells, expected))
+
+
+def read_start(path: Path, game: Outline) -> tuple[Any, list[str]]:
+    """Rows of numbers, or whatever JSON held; and notes."""
+    content = _read(path / "result.json" if path.is_dir() else path)
+    if isinstance(content, dict) and "strategies" in content:
+        return of_result(content.get("players"), content["strategies"], game), []
+    return start_in(content, game) if isinstance(content, Sheet) else (content, [])
+
+
+def start_in(sheet: Sheet, game: Outline) -> tuple[Any, list[str]]:
+    cast = Cast(game)
+    table, notes = Table.of(sheet, [cast]), list(sheet.notes)
+    rows, width = table.rows, game.actions.total
+    is_one_number_each = table.width == 1 or (
+        table.width == 2 and (table.header is not None or not table.is_numeric(0))
+    )
+    if game.intervals is not None and is_one_number_each and not cast.is_action(table.headings[-1]):
+        return _quantities(table, game.players), notes
+    is_bare = all(map(table.is_numeric, table.columns))
+    if is_bare and (table.header is None or only_count(table.headings)):
+        is_one_wider = table.width == max(cast.counts) + 1 and len(rows) == len(cast.counts)
+        has_index = (
+            is_one_wider
+            and table.width != width
+            and only_count(sorted(table.labels[0], key=lambda each: (len(each), each)))
+        )
+        if not has_index:
+            return _plain_rows(rows, 0, "a probability"), notes
+    if (
+        table.header is not None
+        and table.width >= width > max(cast.counts)
+        and len(rows) > 1
+        and is_bare
+    ):
+        # A row for each estimate, which has every action of the game.
+        starts = (start_in(Sheet([table.header, row]), game)[0] for row in rows)
+        return list(map(np.concatenate, starts)), notes
+    reader = Reader(table, cast, "probability", may_pool=len(cast.kinds) == 1)
+    entries = entries_of(reader)
+    cells = [(entry.row, entry.column) for entry in entries if entry.column is not None]
+    start = np.zeros(width)
+    places = [game.actions.starts[entry.player] + entry.action for entry in entries]
+    np.add.at(start, places, small_numbers(cells, "a probability") if cells else 1)
+    strategies = game.actions.split(start)
+    if reader.is_pooled:
+        notes.append("every player starts from this one strategy")
+    return strategies[:1] * len(
+        strategies
+    ) if reader.is_pooled else strategies, notes + reader.notes
+
+
+def _quantities(table: Table, players: Labels) -> list[float]:
+    last = table.width - 1
+    numbers = Numbers().of([(row, last) for row in table.rows], "a quantity").tolist()
+    if last == 0:
+        return list(numbers)
+    return players.in_order([row.label(0) for row in table.rows], numbers, "its first column")
+
+
+def read_weights(path: Path, players: Labels) -> tuple[Any, list[str]]:
+    """A matrix, in the players' order; and notes."""
+    content = _read(path)
+    return weights_in(content, players) if isinstance(content, Sheet) else (content, [])
+
+
+def weights_in(sheet: Sheet, players: Labels) -> tuple[Any, list[str]]:
+    """Labels on one side alone hold for both. An empty cell is 0, if there are labels."""
+    rows, count, notes = sheet.rows, players.count, list(sheet.notes)
+    if len(rows) > count and is_sum(rows[-1].label(0)) and players.named(rows[-1].label(0)) is None:
+        rows = rows[:-1]
+        notes.append("a row of totals was left out")
+    has_header = len(rows) == count + 1 or rows[0].first(is_number) is None
+    header, rows = (rows[0], rows[1:]) if has_header else (None, rows)
+    if (
+        header is None
+        and sheet.remark is not None
+        and all(players.named(each) is not None for each in sheet.remark.cells)
+    ):
+        header = sheet.remark if len(sheet.remark.cells) == count else None
+    if len(rows) != count:
+        raise InputError(
+            f"it has {len(rows):,} rows of weights; expected one for each of {count:,} players"
+        )
+    headings = [] if header is None else [header.label(k) for k in range(len(header.cells))]
+    width = max(len(headings), *(len(row.cells) for row in rows))
+    if width > count and headings and is_sum(headings[-1]):
+        headings, width = headings[:-1], width - 1
+    first = 1 if width > count or not is_number(rows[0].at(0) or 0.0) else 0
+    if width > count + 1:
+        raise InputError(f"it has {width:,} columns; expected one for each of {count:,} players")
+    if not (headings or first):
+        return _plain_rows(rows, 0, "a weight"), notes
+    down = [row.label(0) for row in rows] if first else None
+    across = headings[-count:] if headings else None
+    orders = [
+        _order(labels, players, side, notes)
+        for labels, side in ((down, "rows"), (across, "columns"))
+    ]
+    if (
+        down is not None
+        and across is not None
+        and None in orders
+        and sorted(down) == sorted(across)
+    ):
+        orders = [list(range(count)), [across.index(label) for label in down]]
+    cells = [(row, first + k) for row in rows for k in range(count)]
+    filled = [row.at(k) != "" for row, k in cells]
+    matrix = np.zeros(count * count)
+    matrix[filled] = small_numbers(
+        [cell for cell in cells if cell[0].at(cell[1]) != ""], "a weight"
+    )
+    by_row, by_column = (
+        orders[0] or orders[1] or range(count),
+        orders[1] or orders[0] or range(count),
+    )
+    return matrix.reshape(count, count)[np.ix_(by_row, by_column)], list(dict.fromkeys(notes))
+
+
+def _order(
+    labels: list[str] | None, players: Labels, side: str, notes: list[str]
+) -> list[int] | None:
+    """Where each player is among the labels. None if they say nothing of that."""
+    if labels is None:
+        return None
+    if all(players.named(label) is None for label in labels) and not all(map(is_number, labels)):
+        if only_count(labels):
+            return None
+        if not players.has_names and len(set(labels)) == len(labels):
+            notes.append("the game's players have no names, so its labels were taken in order")
+            return None
+    return players.in_order(labels, range(len(labels)), f"the labelling of its {side}")

@@ -6,6 +6,7 @@ import re
 
 from mpine.errors import InputError
 from mpine.formats.gambit.gam import parse_gam
+from mpine.formats.gambit.gamut import as_declared
 from mpine.formats.gambit.lrs import parse_lrs
 from mpine.formats.sheets.delimited import parse_delimited
 from mpine.game.model import Game
@@ -19,6 +20,8 @@ _SIZES_OF_GAM = re.compile(r"\s*+(\d{1,2})[^\S\n]*+\n\s*+((?:\d++[^\S\n]*+)++)\n
 def parse_unmarked(text: str, options: ReadOptions) -> Game:
     if options.delimiter or options.layout or options.header is not None:
         return parse_delimited(text, options)
+    if text.lstrip().startswith("//"):
+        return as_declared(parse_delimited(text, options), text)
     bare = without_remarks(text)
     if (sizes := _SIZES_OF_GAM.match(bare)) and int(sizes[1]) == len(sizes[2].split()) > 1:
         return parse_gam(text, options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,34 @@ from mpine.game.payoffs import checked_array
 from mpine.reading.labelled import is_labelled
 
 
-def in_games_order(given: Any, game: Outline) -> Any:
+def in_games_order(given: Any, game: Outline, may_lack_players: bool = False) -> Any:
     """Players and actions are put in order by their labels. An action that is left out has 0."""
-    rows = game.players.by_label(given, "it")
-    if not isinstance(rows, list | tuple) or len(rows) != len(game.action_counts):
+    players, absent = game.players, object()
+    if isinstance(given, list | tuple) and given and all(map(is_labelled, given)):
+        # Series that were cut from a frame carry the names of its columns.
+        for names in (
+            [each.index.name for each in given],
+            [getattr(each, "name", None) for each in given],
+        ):
+            if all(isinstance(name, str) and players.named(name) is not None for name in names):
+                given = players.in_order(names, given, "it", absent if may_lack_players else None)
+                break
+    rows = players.by_label(given, "it", absent if may_lack_players else None)
+    if not isinstance(rows, list | tuple) or len(rows) != players.count:
         return rows
-    return [_by_action(row, game, player) for player, row in enumerate(rows)]
+    return [None if row is absent else _by_action(row, game, i) for i, row in enumerate(rows)]
+
+
+def of_result(players: Any, strategies: Any, game: Outline) -> Any:
+    """A result's strategies. If it names this game's players and actions, they go by those."""
+    with suppress(InputError, KeyError, TypeError, ValueError):
+        named = {
+            each["name"]: dict(zip(each["actions"], strategy, strict=True))
+            for each, strategy in zip(players, strategies, strict=True)
+        }
+        if list(map(len, named.values())) == list(map(len, strategies)):
+            return in_games_order(named, game)
+    return strategies
 
 
 def _by_action(row: Any, game: Outline, player: int) -> Any:
@@ -26,6 +49,8 @@ def _by_action(row: Any, game: Outline, player: int) -> Any:
         return row
     if is_labelled(row):  # in a frame of all players, the others' actions are blank
         row = row.dropna()
+        if len(row) > game.action_counts[player]:
+            row = row[row != 0]
     return game.actions_of(player).by_label(row, f"that of {game.called(player)}", fill=0)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,14 @@ def _are_default(labels: list[Any]) -> bool:
 class Alignment:
     """Each player's actions are ordered as in the first frame that labels them."""
 
-    def __init__(self) -> None:
-        self._labels: dict[int, list[Any]] = {}
+    def __init__(self, given: Sequence[Sequence[Any] | None] | None = None) -> None:
+        """Where a frame has the labels that were `given` for a player, those set the order."""
+        self._given = given
+        self.labels: dict[int, list[Any]] = {}
         self.notes: list[str] = []
 
     def names(self, players: int) -> list[list[str] | None]:
-        found = (self._labels.get(player, []) for player in range(players))
+        found = (self.labels.get(player, []) for player in range(players))
         return [None if _are_default(each) else list(map(str, each)) for each in found]
 
     def aligned(self, values: Any, players: tuple[int, ...]) -> Any:
@@ -35,8 +37,19 @@ class Alignment:
             array = array.take(self._order(player, list(index), players), axis)
         return array
 
+    def _first_labels(self, player: int, found: list[Any]) -> list[Any]:
+        is_listed = isinstance(player, int | np.integer) and 0 <= player < (
+            0 if self._given is None else len(self._given)
+        )
+        named = self._given[player] if self._given is not None and is_listed else None
+        if named is None or _are_default(found) or not set(map(str, named)) & set(map(str, found)):
+            return found
+        return list(named)
+
     def _order(self, player: int, given: list[Any], players: tuple[int, ...]) -> list[int]:
-        known = self._labels.setdefault(player, given)
+        if player not in self.labels:
+            self.labels[player] = self._first_labels(player, given)
+        known = self.labels[player]
         as_given = list(range(len(given)))
         # A frame read from a file has text where the same one in memory has numbers.
         mine, theirs = list(map(str, known)), list(map(str, given))
@@ -46,9 +59,9 @@ class Alignment:
         if places.keys() == set(mine) and len(places) == len(mine):
             return [places[label] for label in mine]
         if _are_default(known) or _are_default(given):
-            self._labels[player] = given if _are_default(known) else known
+            self.labels[player] = given if _are_default(known) else known
             return as_given
-        others = [set(map(str, self._labels.get(k, ()))) for k in players if k != player]
+        others = [set(map(str, self.labels.get(k, ()))) for k in players if k != player]
         if places.keys() & set(mine) or places.keys() in others:
             raise InputError(
                 f"the frames label the actions of player {player} differently: "

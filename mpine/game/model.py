@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from mpine.arrays import Floats, Ints, Lists
 from mpine.errors import InputError, located, quoted
+from mpine.game.asked import AskedPayoffs
 from mpine.game.frames import Alignment
 from mpine.game.outline import Names, Outline, Whereabouts
 from mpine.game.own_terms import require_concave
@@ -76,7 +77,7 @@ class Game:
         ):
             raise InputError("payoffs must map pairs (player, opponent) to matrices")
         pairs = linear.items() if isinstance(linear, Mapping) else enumerate(_or_empty(linear))
-        frames = Alignment()
+        frames = Alignment(action_names)
         payoffs = {pair: frames.aligned(matrix, pair) for pair, matrix in payoffs.items()}
         terms = {i: frames.aligned(term, (i,)) for i, term in pairs if term is not None}
         if actions is None:
@@ -120,7 +121,8 @@ class Game:
         actions : list of int
             Each player's number of actions.
         payoffs : function
-            `payoffs(i)` returns {k: Q_ik}, each of shape (actions[i], actions[k]).
+            `payoffs(i)` returns {k: Q_ik}, each of shape (actions[i], actions[k]). Frames are
+            aligned by their labels.
         linear : function, optional
             `linear(i)` returns r_i, of shape (actions[i],), or None.
         **labels
@@ -134,7 +136,7 @@ class Game:
         """
         outline = Outline(actions, **labels)
         outline.whereabouts = Whereabouts.STAYING
-        return cls.on_demand(outline, partial(_asked, payoffs, linear, outline.action_counts))
+        return cls.on_demand(outline, AskedPayoffs(payoffs, linear, outline))
 
     @classmethod
     def from_bimatrix(cls, A: ArrayLike, B: ArrayLike, **labels: Any) -> Game:
@@ -445,10 +447,8 @@ def _asked(
     counts: Sequence[int],
     player: int,
 ) -> PlayerPayoffs:
-    blocks = payoffs(player)
-    if not isinstance(blocks, Mapping):
-        raise InputError(f"payoffs({player}) must return a mapping {{opponent: matrix}}")
-    return assemble(player, blocks, linear(player) if linear else None, counts)
+    """Only games that an earlier release pickled name this."""
+    return AskedPayoffs(payoffs, linear, Outline(counts))(player)
 
 
 def _negated(payoffs_of: Callable[[int], PlayerPayoffs], player: int) -> PlayerPayoffs:

@@ -68,6 +68,7 @@ class Outline:
     notes: list[str] = field(default_factory=list)
     layout: str = ""  # how a file was read
     from_one_table: bool = False  # whether the column player's payoffs were inferred
+    is_symmetric: bool = False  # whether a reader found two players who face one table
     left_out: list[str] = field(default_factory=list)  # the words in a file that were passed over
     polymatrix: bool = True
     needs_tables: bool = False  # whether some term is not pairwise, even one that changes no regret

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,9 @@ from mpine.errors import InputError, located, quoted
 from mpine.graphs.headings import EdgeColumns, edge_columns, names_the_ends
 from mpine.graphs.user_graph import UserGraph, of_matrix, of_named_ends, of_numbered_ends
 from mpine.phrases import counted
-from mpine.reading.numbers import SURE_DECIMAL_COMMA, parse_number
+from mpine.reading.cells import Row
+from mpine.reading.numbers import parse_number
+from mpine.reading.sheet import Numbers
 
 _FIRST_REMARKS = re.compile(r"(?:[ \t]*+(?:[#%].*+)?\n)*+")
 _REMARK = re.compile(r'\s*+"?(?:[#%]|sep=)')
@@ -46,10 +48,6 @@ def parse_edge_list(text: str, players: Collection[str] = ()) -> UserGraph:
         return of_numbered_ends(pairs)
     rows, notes = _rows(text, players)
     if (matrix := _as_matrix(rows)) is not None:
-        if isinstance(matrix.names, list):
-            _require_clear_commas(rows[1:], slice(1, None))
-        else:
-            _require_clear_commas(rows, slice(None))
         return matrix.noting("the graph's file was read as an adjacency matrix")
     above: list[_Row] = []
     while len(rows) > 1 and len(above) < _MOST_HEADINGS and _is_heading(rows, players):
@@ -66,7 +64,7 @@ def parse_edge_list(text: str, players: Collection[str] = ()) -> UserGraph:
     ends = [row.cells[k] for row in rows for k in (columns.tail, columns.head)]
     if "" in ends:
         raise InputError(f"line {rows[ends.index('') // 2].line}: expected two nodes; one is empty")
-    weights = None if columns.weight is None else _numbers(rows, columns.weight)
+    weights = None if columns.weight is None else _numbers(rows, [columns.weight])
     lines = np.array([row.line for row in rows])
     return of_named_ends(ends, players, weights=weights, lines=lines, notes=notes + columns.notes)
 
@@ -80,9 +78,29 @@ def _rows(text: str, players: Collection[str]) -> tuple[list[_Row], list[str]]:
             later_remarks += bool(rows)
         elif any((row := _row(number, line, has_weights)).cells):
             rows.append(_with_names_joined(row, players) if players else row)
+    if not players:
+        _require_clear_weights(rows)
     if later_remarks and not players:
         return rows, [f"the graph has {counted(later_remarks, 'comment')} among its edges"]
     return rows, []
+
+
+def _require_clear_weights(rows: list[_Row]) -> None:
+    """In `a<tab>b 0.5`, the second node may be called b, or 'b 0.5'."""
+    pairs = [row for row in rows if len(row.cells) == 2 and row.is_delimited]
+    tails = {row.cells[0] for row in pairs}
+    for row in pairs:
+        name, _, last = row.cells[1].rpartition(" ")
+        if (
+            name
+            and _number(last) is not None
+            and (name in tails or "." in last)
+            and row.cells[1] not in tails
+        ):
+            raise InputError(
+                f"line {row.line}: {quoted(row.cells[1])} could be a node, or a node and a weight; "
+                "put the same mark before a weight as between the nodes"
+            )
 
 
 def _names(line: str, players: Collection[str]) -> bool:
@@ -134,47 +152,36 @@ def _with_names_joined(row: _Row, players: Collection[str]) -> _Row:
 
 
 def _number(cell: str) -> float | None:
+    """For telling numbers from names. `_numbers` gives their values."""
     return parse_number(cell.replace(",", "."))
 
 
-def _require_clear_commas(rows: list[_Row], columns: slice) -> None:
-    found = [(row.line, cell) for row in rows for cell in row.cells[columns] if "," in cell]
-    if found and not any(SURE_DECIMAL_COMMA.search(cell) for _, cell in found):
-        line, cell = found[0]
-        raise InputError(
-            f"line {line}: the comma in {quoted(cell)} could mark decimals or thousands; use a "
-            "decimal point, and no mark for thousands"
-        )
-
-
-def _numbers(rows: list[_Row], column: int) -> Floats:
-    numbers = [_number(row.cells[column]) for row in rows]
-    if None in numbers:
-        line, cells, _ = rows[numbers.index(None)]
-        raise InputError(
-            f"line {line}: expected two nodes and a weight; found {quoted(' '.join(cells))}"
-        )
-    _require_clear_commas(rows, slice(column, column + 1))
-    return np.array(numbers)
+def _numbers(rows: list[_Row], columns: Sequence[int]) -> Floats:
+    sheet = [Row(f"line {row.line}", list(row.cells)) for row in rows]
+    cells = [(row, column) for row in sheet for column in columns]
+    has_commas = any("," in row.label(column) for row, column in cells)
+    return Numbers(usual=None if has_commas else "point").of(cells, "a weight")
 
 
 def _as_matrix(rows: list[_Row]) -> UserGraph | None:
     """If it is square: labelled alike on both sides, or of numbers that are no list of edges."""
-    if len(rows) < 3 or any(len(row.cells) != len(rows) for row in rows[1:]):
+    if len(rows) < 2 or any(len(row.cells) != len(rows) for row in rows[1:]):
         return None
     names = [row.cells[0] for row in rows[1:]]
     heading = rows[0].cells[-len(names) :]
-    is_labelled = sorted(heading) == sorted(names) and len(set(names)) == len(names)
+    is_labelled = sorted(heading) == sorted(names) and len(set(names)) == len(names) > 1
     if is_labelled and (len(rows[0].cells) == len(names) or _number(rows[0].cells[0]) is None):
-        numbers = [
-            [_number(row.cells[1 + heading.index(name)]) for name in names] for row in rows[1:]
-        ]
-        return None if any(None in row for row in numbers) else of_matrix(np.array(numbers), names)
-    numbers = [list(map(_number, row.cells)) for row in rows]
-    if len(numbers[0]) != len(rows) or any(None in row for row in numbers):
+        if any(_number(cell) is None for row in rows[1:] for cell in row.cells[1:]):
+            return None
+        places = {name: k for k, name in enumerate(heading, 1)}
+        numbers = _numbers(rows[1:], [places[name] for name in names])
+        return of_matrix(numbers.reshape(len(names), -1), names)
+    if len(rows[0].cells) != len(rows) or any(None in map(_number, row.cells) for row in rows):
         return None
-    matrix = np.array(numbers)
-    if len(rows) == 3 and (matrix.trace() != 0 or not np.array_equal(matrix, matrix.T)):
+    matrix = _numbers(rows, range(len(rows))).reshape(len(rows), -1)
+    has_whole_ends = (matrix[:, :2] == matrix[:, :2].round()).all()
+    is_adjacency = len(rows) == 3 and matrix.trace() == 0 and np.array_equal(matrix, matrix.T)
+    if len(rows) <= 3 and has_whole_ends and not is_adjacency:
         return None
     return of_matrix(matrix, np.arange(len(rows)))
 

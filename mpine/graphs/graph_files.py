@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import gzip
 import io
 import re
@@ -18,6 +19,7 @@ from mpine.errors import InputError, located, printable
 from mpine.graphs.edge_lists import parse_edge_list
 from mpine.graphs.user_graph import UserGraph, of_matrix, of_networkx
 from mpine.limits import MAX_EDGES, MAX_PLAYERS, MAX_TEXT_BYTES, require_at_most
+from mpine.reading.sheet import Sheet, is_workbook
 from mpine.reading.text import decode, file_size
 
 _GML = re.compile(r"^[ \t]*+graph\s*+\[", re.MULTILINE)
@@ -28,7 +30,11 @@ def read_graph(file: str, players: Collection[str] = ()) -> UserGraph:
     """Its content gives its format. `players` are as for `parse_edge_list`."""
     with located(file):
         guesses: list[str] = []
-        graph = parse_graph(decode(_content(Path(file)), None, guesses), players)
+        if is_workbook(Path(file)):
+            text = _as_text(Sheet.of_file(Path(file)))
+        else:
+            text = decode(_content(Path(file)), None, guesses)
+        graph = parse_graph(text, players)
     notes = ["the graph's file is not UTF-8, and was read as Windows-1252"] if guesses else []
     return replace(graph, notes=notes + graph.notes, file=file)
 
@@ -44,6 +50,13 @@ def parse_graph(text: str, players: Collection[str] = ()) -> UserGraph:
     if start.startswith(("<?xml", "*", "{", "[")) or re.match(r"(strict )?(di)?graph\b.*\{", start):
         raise InputError("expected an edge list, GML, GraphML or Matrix Market")
     return parse_edge_list(text, players)
+
+
+def _as_text(sheet: Sheet) -> str:
+    lines = [[row.label(k) for k in range(len(row.cells))] for row in sheet.rows]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(lines)
+    return text.getvalue()
 
 
 def _content(path: Path) -> bytes:

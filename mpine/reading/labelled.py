@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,7 +14,15 @@ from mpine.arrays import Floats, Ints
 from mpine.errors import InputError, printable, quoted
 from mpine.phrases import with_the_rest
 
-_MOST_SHOWN = 6
+_MOST_SHOWN, _MOST_WORDS = 6, 8
+
+
+class Stranger(InputError):
+    """A label that refers to nobody."""
+
+    def __init__(self, message: str, label: Any = None) -> None:
+        super().__init__(message)
+        self.label = label
 
 
 def is_labelled(values: Any) -> bool:
@@ -35,7 +45,14 @@ def _plain(label: Any) -> str:
     """As people retype a name: in another case or spacing, or 1.0 for 1."""
     if isinstance(label, float | np.floating) and float(label).is_integer():
         label = int(label)
-    return " ".join(str(label).split()).casefold()
+    elif isinstance(label, str) and re.fullmatch(r"-?\d++[.,]0++", label):
+        label = re.split("[.,]", label)[0]
+    return " ".join(unicodedata.normalize("NFKC", str(label)).split()).casefold()
+
+
+def words_of(label: Any) -> list[str]:
+    """Its runs of letters, and its numbers."""
+    return re.findall(r"[^\W\d_]+|\d+(?:\.\d+)?", _plain(label))
 
 
 class Labels:
@@ -70,33 +87,58 @@ class Labels:
         exact, retyped = self._lookups
         return exact[str(label)] if str(label) in exact else retyped.get(_plain(label))
 
-    def places(self, labels: Iterable[Any], what: str, are_indices: bool = False) -> list[int]:
-        """Of each label, which may repeat. `are_indices` says that numbers count from 0."""
+    @property
+    def has_names(self) -> bool:
+        return any(name != f"{self.kind} {k}" for k, name in enumerate(self.names))
+
+    def mentioned_in(self, heading: Any) -> int | None:
+        """The one whose name is in a heading such as `n_hare`; of several, the longest."""
+        if (exact := self.named(heading)) is not None:
+            return exact
+        words = words_of(heading)
+        for length in range(min(len(words), _MOST_WORDS), 0, -1):
+            runs = {tuple(words[k : k + length]) for k in range(len(words) - length + 1)}
+            if found := {k for run in runs for k in self._by_words.get(run, ())}:
+                return found.pop() if len(found) == 1 else None
+        return None
+
+    @cached_property
+    def _by_words(self) -> dict[tuple[str, ...], list[int]]:
+        found: dict[tuple[str, ...], list[int]] = {}
+        for k, name in enumerate(self.names):
+            found.setdefault(tuple(words_of(name)), []).append(k)
+        return found
+
+    def places(self, labels: Iterable[Any], what: str, first: int | None = None) -> list[int]:
+        """Of each label, which may repeat. `first` is the number of the first, if it is known."""
         labels = list(labels)
         named = [self.named(label) for label in labels]
         if None not in named:
             return [place for place in named if place is not None]
-        if labels == list(range(self.count)):  # as pandas numbers what has no labels
+        if first != 1 and labels == list(range(self.count)):  # as pandas numbers what has no labels
             return labels
         texts = list(map(_plain, labels))
         if all(text.isascii() and text.isdecimal() and len(text) < 10 for text in texts):
             numbers = list(map(int, texts))
-            lacks_zero = min(numbers) > 0 and not are_indices
-            first = 1 if lacks_zero and max(numbers) == self.count else 0
-            names_agree = all(n in (None, k - first) for n, k in zip(named, numbers, strict=True))
-            if max(numbers) - first < self.count and names_agree:
-                if lacks_zero and first == 0:
-                    raise InputError(
-                        f"{what} is ambiguous: its numbers could count the {self.kind}s from 0 "
-                        "or from 1; use their names, or list them all"
-                    )
+            is_open = first is None and min(numbers) > 0 and max(numbers) < self.count
+            if first is None:
+                first = 1 if min(numbers) > 0 and max(numbers) >= self.count else 0
+            found = [k - first if 0 <= k - first < self.count else None for k in numbers]
+            if all(by_name in (None, k) for by_name, k in zip(named, found, strict=True)):
+                named = found
+            if None not in named and is_open:
+                raise InputError(
+                    f"{what} is ambiguous: its numbers could count the {self.kind}s from 0 "
+                    "or from 1; use their names, or list them all"
+                )
+            if None not in named:
                 return [number - first for number in numbers]
-            if self._given is None:
-                named = [None if k >= self.count else k for k in numbers]
         stranger = labels[named.index(None)]
         if self.names.count(str(stranger)) > 1:
             raise InputError(f"{what} names {quoted(stranger)}, which several {self.kind}s are")
-        raise InputError(f"{what} names {quoted(stranger)}, which is none of {self.listed()}")
+        raise Stranger(
+            f"{what} names {quoted(stranger)}, which is none of {self.listed()}", stranger
+        )
 
     def listed(self) -> str:
         shown = [printable(name, 24) for name in self.names[:_MOST_SHOWN]]
@@ -122,8 +164,8 @@ class Labels:
     def by_pairs(self, pairs: Sequence[Sequence[Any]], what: str, fill: Any = None) -> list[Any]:
         """The same for pairs of a label and an item, where a Python integer is an index."""
         labels, items = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
-        are_indices = all(isinstance(label, int | np.integer) for label in labels)
-        return self._in_order(self.places(labels, what, are_indices), items, what, fill)
+        first = 0 if all(isinstance(label, int | np.integer) for label in labels) else None
+        return self._in_order(self.places(labels, what, first), items, what, fill)
 
     def by_label(self, given: Any, what: str, fill: Any = None) -> Any:
         """The same for a mapping, a series, or a frame's rows. Anything else is left as it is."""

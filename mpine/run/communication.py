@@ -12,7 +12,7 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists
 from mpine.errors import InputError, located, quoted
-from mpine.formats.rows import read_number_rows
+from mpine.formats.rows import read_weights, weights_in
 from mpine.game.model import Game
 from mpine.game.payoffs import checked_array
 from mpine.graphs.edges import interaction_edges, joined_up
@@ -28,6 +28,8 @@ from mpine.network.wiring import (
     wiring_of_weights,
 )
 from mpine.options import Given
+from mpine.reading.labelled import is_labelled
+from mpine.reading.sheet import Sheet
 from mpine.settings import Settings
 
 _AMBIGUOUS = "ambiguous: its numbers could be the players' names or their indices"
@@ -48,13 +50,10 @@ def wiring_for(
         wiring, notes = _graph(game, settings, opponents, directed)
     else:
         with located("weights" if isinstance(weights, Given) else weights):
-            values = (
-                weights.value if isinstance(weights, Given) else read_number_rows(Path(weights))
-            )
-            matrix = _square(values, game.n_players)
-            wiring, notes = connected(wiring_of_weights(matrix, directed), game.player_names), []
+            matrix, notes = _matrix_of_weights(weights, game)
+            wiring = connected(wiring_of_weights(matrix, directed), game.player_names)
         if settings.graph != Settings.graph:
-            graph, notes = _graph(game, settings, opponents, directed)
+            graph = _graph(game, settings, opponents, directed)[0]
             if graph.given is not None or not np.array_equal(graph.edges, wiring.edges):
                 raise InputError(
                     "the nonzero weights are the graph, and --graph is another; drop it"
@@ -146,11 +145,18 @@ def _graph(
     return one_way(edges, players, settings.seed) if directed else Wiring(edges), []
 
 
-def _square(values: Any, players: int) -> Floats:
-    matrix = checked_array(values, 2, "the matrix")
-    if matrix.shape != (players, players):
-        raise InputError(f"the matrix has shape {matrix.shape}; expected {players} x {players}")
-    return matrix
+def _matrix_of_weights(weights: str, game: Game) -> tuple[Floats, list[str]]:
+    players, notes = game.outline.players, list[str]()
+    if not isinstance(weights, Given):
+        values, notes = read_weights(Path(weights), players)
+    elif is_labelled(weights.value):
+        values, notes = weights_in(Sheet.of_frame(weights.value), players)
+    else:
+        values = weights.value
+    matrix, count = checked_array(values, 2, "the matrix"), players.count
+    if matrix.shape != (count, count):
+        raise InputError(f"the matrix has shape {matrix.shape}; expected {count} x {count}")
+    return matrix, [f"in the weights, {note}" for note in notes]
 
 
 def users_wiring(

@@ -97,6 +97,7 @@ def result_fields(
         **by_player,
         "tau": best.tau or best.check.tau,
         "rounds": driver.round,
+        "best_round": best.check.round,
         "seconds": driver.seconds,
         "checks": driver.earlier_checks + len(driver.checks),
         "ranks": world.size,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mpine.arrays import Lists
+from mpine.game.asked import AskedPayoffs
 from mpine.game.model import Game, HeldPayoffs
 from mpine.game.outline import Whereabouts
 from mpine.game.payoffs import HostedPayoffs, ListedPayoffs, PlayerPayoffs
@@ -33,6 +34,8 @@ def place(world: World, game: Game, settings: Settings, method: Method | None) -
     """Collective."""
     placement = Placement(game.n_players, world.size)
     hosted = world.each(lambda: game.payoffs_of_players(placement.on(world.rank)))
+    if isinstance(asked := game.payoffs_of, AskedPayoffs) and world.size > 1:
+        asked.agree_on(world.gather_all(asked.labels))
     opponents = game.known_opponents()
     if game.outline.approximate:  # its answers are judged by its tables
         opponents = neighbour_lists(named_graph("complete", game.n_players), game.n_players)

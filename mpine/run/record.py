@@ -50,6 +50,7 @@ class Record:
     partition: str = "consecutive"
     quantities: Floats | None = None
     transmissions: int | None = None
+    best_round: int | None = None
 
     @property
     def converged(self) -> bool:

@@ -96,7 +96,10 @@ def set_up(
         wiring = _NO_WIRING
     if wiring.given is not None and consensus is None:
         notes.append("the graph's weights have no effect on a method that keeps no estimates")
-    start = None if resumed is not None else _users_start(world, choice.method, game, hosted)
+    start = None
+    if resumed is None:
+        start, remarks = _users_start(world, choice.method, game, hosted)
+        notes += remarks
     if report is not None:
         report("setting up: laying out the network")
     local = None
@@ -198,9 +201,9 @@ def _require_one_job(world: World, game: Game, request: Request) -> None:
 
 def _users_start(
     world: World, method: Method | None, game: Game, hosted: HostedPayoffs
-) -> Floats | None:
+) -> tuple[Floats | None, list[str]]:
     if not isinstance(method, TakesStart) or method.start is None:
-        return None
+        return None, []
     source, actions = method.start, game.outline.actions
     estimates = Segments(np.maximum(method.estimate_counts(actions.sizes), 1))
     return world.each(lambda: given_start(source, game.outline, estimates, hosted.players))

@@ -138,6 +138,8 @@ def _point_lines(result: Record, answer: Answer) -> list[str]:
     )
     if result.exact:
         line = "regret exactly 0, in rational arithmetic"
+    if not result.converged and result.best_round not in (None, result.rounds):
+        line += f", from round {result.best_round:,}"
     if result.logit_gap is not None:
         line += f"; logit gap {result.logit_gap:.3g} at tau = {result.tau:.6g}"
     first, count = answer.fields(_MOST_PLAYERS), len(answer.earned)

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from mpine.arrays import Lists, Segments
-from mpine.errors import InputError, quoted
-from mpine.formats.archives import Archive, unpacking
+from mpine.errors import InputError, quoted, unpacking
+from mpine.formats.archives import Archive
 from mpine.formats.documents import Misplaced, check_format, parse_json
 from mpine.formats.native.json_game import GAME_FORMAT, GAME_VERSION, version_for
 from mpine.formats.numpy_files import read_plain_npz

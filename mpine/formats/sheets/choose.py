@@ -12,14 +12,23 @@ import numpy as np
 
 from mpine.errors import InputError, quoted, unknown
 from mpine.formats.matrices import game_from_arrays, single_table_error
-from mpine.formats.sheets.cells import as_label, is_pair_like, read_number, read_pair
-from mpine.formats.sheets.grid import Grid, Row
-from mpine.formats.sheets.layouts import pairs, profiles, side_by_side, single, split_pairs, stacked
+from mpine.formats.sheets.grid import Grid
+from mpine.formats.sheets.layouts import (
+    pairs,
+    profiles,
+    side_by_side,
+    single,
+    slices,
+    split_pairs,
+    stacked,
+)
 from mpine.formats.sheets.layouts.reading import Reading
 from mpine.formats.sheets.layouts.twins import TwoGames, read_twins
 from mpine.formats.sheets.parameters import without_parameters
 from mpine.formats.sheets.words import speaks_of_costs
 from mpine.game.model import Game
+from mpine.reading.cells import Row, as_label, is_pair_like, read_number, read_pair
+from mpine.reading.sheet import DECIMALS
 from mpine.reading.text import COSTS_NOTE, ReadOptions
 
 
@@ -30,6 +39,7 @@ class Layout(NamedTuple):
 
 # The more a layout asks of a file, the earlier it comes, and the more telling is its error.
 LAYOUTS = {
+    "slices": Layout("a table for each choice of the further players", slices.read),
     "profiles": Layout("a row per strategy profile", profiles.read),
     "pair-columns": Layout("each pair over two columns", split_pairs.read_columns),
     "pair-rows": Layout("each pair over two rows", split_pairs.read_rows),
@@ -38,7 +48,6 @@ LAYOUTS = {
     "pairs": Layout("a table of pairs", pairs.read),
     "single": Layout("a single table", single.read),
 }
-DECIMALS = ("point", "comma")
 _COMMA_IN_NUMBER = re.compile(r"\d,\d")
 _MAY_BE_GROUPED = re.compile(r"\d[.,]\d\d\d(?!\d)|\d,\d")
 
@@ -124,7 +133,7 @@ def _without_outdone(fits: list[_Fit], misfits: list[_Misfit], options: ReadOpti
     def is_outdone(fit: _Fit) -> bool:
         others = [each for each in fits if each.grid is fit.grid and each is not fit]
         broken = [each.layout for each in misfits if each.grid is fit.grid]
-        if "profiles" in broken:
+        if "profiles" in broken and fit.layout != "slices":
             return True
         if fit.layout in ("single", "pairs"):
             return bool(others or (broken and not options.one_table))
@@ -212,7 +221,7 @@ def _one_number_or_two(chosen: _Fit, fits: list[_Fit], options: ReadOptions) -> 
         rivalled = any(not fit.grid.pairs for fit in fits)
     else:
         rivalled = all(is_pair_like(row.at(k)) for row in table.rows for k in table.columns)
-    if not rivalled or options.decimal is not None:
+    if not rivalled or options.decimal is not None or len(chosen.reading.payoffs) > 2:
         return []
     place, cell = chosen.example(re.compile("[,; ]")) or (chosen.place, "it")
     if not chosen.grid.pairs:
@@ -233,7 +242,9 @@ def _game(reading: Reading, layout: str, notes: list[str], options: ReadOptions)
     game = game_from_arrays(reading.payoffs, layout, options, players, labels)
     game.notes.extend(notes + reading.notes)
     passed_over = [text for table in reading.tables for text in table.words_around()]
-    game.outline.left_out = list(dict.fromkeys(passed_over))
+    game.outline.left_out = [
+        text for text in dict.fromkeys(passed_over) if text not in reading.used
+    ]
     headings = [
         table.above[0].text() for table in reading.tables if reading.players and table.above
     ]

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 
 from mpine.errors import InputError, unknown
 from mpine.formats.sheets import markup
-from mpine.formats.sheets.cells import Cell, is_payoff_like
 from mpine.formats.sheets.choose import game_from_grids
-from mpine.formats.sheets.grid import Row, trimmed_row
 from mpine.game.model import Game
 from mpine.limits import MAX_TABLE_NUMBERS, require_at_most, require_memory
+from mpine.reading.cells import Cell, Row, is_payoff_like, trimmed_row
+from mpine.reading.sheet import declared_delimiter, delimited_fields
 from mpine.reading.text import ReadOptions
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
@@ -27,15 +25,13 @@ def parse_delimited(text: str, options: ReadOptions) -> Game:
         return game_from_grids({"&": markup.latex_rows(text)}, options)
     if "--" in text or "==" in text or not text.isascii():
         text = markup.without_rules(text)
-    declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text)  # Excel's way to name the delimiter
-    if declared:
-        text = text[declared.end() - 1 :]
+    declared, text = declared_delimiter(re.sub(r"(?m)^//.*", "", text))
     if options.delimiter is not None:
         candidates = [DELIMITERS.get(options.delimiter, options.delimiter)]
         if candidates[0] not in DELIMITERS.values():
             raise unknown("--delimiter", options.delimiter, DELIMITERS)
-    elif declared and declared[1] in DELIMITERS.values():
-        candidates = [declared[1]]
+    elif declared is not None and declared in DELIMITERS.values():
+        candidates = [declared]
     else:
         bare = re.sub(r'"[^"\n]*+"|\([^()\n]*+\)', "0", re.sub(r"(?m)^#.*", "", text))
         candidates = [mark for mark in "\t;,|" if mark in bare]
@@ -63,7 +59,7 @@ def parse_delimited(text: str, options: ReadOptions) -> Game:
 def _is_spaced(text: str, others: list[str]) -> bool:
     """Whether spaces could be what divides the cells, rather than follow another delimiter."""
     lines = [
-        line.split() for line in re.sub(r"(?<=[\d*]), (?=[-+\d])", ",", text[:20_000]).split("\n")
+        line.split() for line in re.sub(r"(?<=[\d*]) ?, (?=[-+\d])", ",", text[:20_000]).split("\n")
     ]
     if any(
         word.endswith(tuple(others))
@@ -77,19 +73,12 @@ def _is_spaced(text: str, others: list[str]) -> bool:
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 1
-    try:
-        for fields in reader:
-            if any("\n" in field and re.search(r"\n.*\d", field) for field in fields[-1:]):
-                raise csv.Error("a quote is never closed")
-            if fields != [markup.RULE]:
-                if delimiter == "|":
-                    fields = [markup.without_markdown(field.strip()) for field in fields]
-                rows.append(trimmed_row(f"line {line}", _rejoined(fields, delimiter)))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"line {line}: expected a row of cells, but {error}") from None
+    rows = []
+    for place, fields in delimited_fields(text, delimiter):
+        if fields != [markup.RULE]:
+            if delimiter == "|":
+                fields = [markup.without_markdown(field.strip()) for field in fields]
+            rows.append(trimmed_row(place, _rejoined(fields, delimiter)))
     return rows
 
 

@@ -2,45 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
-from mpine.errors import InputError, quoted
-from mpine.formats.sheets.cells import Cell, as_label, is_pair_like, is_payoff_like, is_tuple
+from mpine.reading.cells import Cell, Row, is_pair_like, is_payoff_like, is_tuple
 from mpine.reading.text import ReadOptions
-
-
-class Row(NamedTuple):
-    place: str  # such as "line 3"
-    cells: list[Cell]  # without trailing empty ones
-
-    def at(self, column: int) -> Cell:
-        return self.cells[column] if 0 <= column < len(self.cells) else ""
-
-    def label(self, column: int) -> str:
-        return as_label(self.at(column)).replace("\u00a0", " ")
-
-    def filled(self) -> list[int]:
-        return [k for k, cell in enumerate(self.cells) if cell != ""]
-
-    def first(self, wanted: Callable[[Cell], bool]) -> int | None:
-        return next((k for k, cell in enumerate(self.cells) if cell != "" and wanted(cell)), None)
-
-    def text(self) -> str:
-        return " ".join(self.label(k) for k in self.filled())
-
-    def error(self, column: int, expected: str, remedy: str = "") -> InputError:
-        found = "an empty cell" if self.at(column) == "" else quoted(self.label(column))
-        place = f"{self.place}, column {column + 1}"
-        return InputError(f"{place}: expected {expected}, found {found}{remedy}")
-
-
-def trimmed_row(place: str, cells: list[Cell]) -> Row:
-    while cells and cells[-1] == "":
-        cells.pop()
-    return Row(place, cells)
 
 
 @dataclass(frozen=True)

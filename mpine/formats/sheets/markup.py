@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from bisect import bisect_right
 
-from mpine.formats.sheets.cells import Cell, is_payoff_like
-from mpine.formats.sheets.grid import Row, trimmed_row
+from mpine.reading.cells import Cell, Row, is_payoff_like, trimmed_row
 
 _LATEX = re.compile(r"\\begin\{(?:tabular|array|game|[pbv]?matrix)|&[^\n]*+(?<=\\\\)")
 _ARGUMENT = r"\{(?:[^{}]|\{[^{}]*+\})*+\}"
@@ -25,7 +24,7 @@ _RULE = re.compile(r"(?=.*?(?:--|==|[\u2500\u2550]))[-=+|: \u2500-\u257f]++")
 RULE = "\x1e"  # stands for a ruled line, which is no row, so that lines keep their numbers
 _PIECE = re.compile(r"\S++(?: \S++)*+")
 _TOKEN = re.compile(
-    r'"([^"]*+)"|(\([^()]*+\)\S*+|\[[^\[\]]*+\](?!\S)|(?:\S*?[\d*], (?=[-+\d]))?\S++)'
+    r'"([^"]*+)"|(\([^()]*+\)\S*+|\[[^\[\]]*+\](?!\S)|(?:\S*?[\d*] ?, (?=[-+\d]))*+\S++)'
 )
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from mpine.errors import InputError
-from mpine.formats.sheets.grid import Grid, Row
+from mpine.formats.sheets.grid import Grid
 from mpine.formats.sheets.words import (
     are_distinct,
     counts_up,
@@ -18,6 +18,7 @@ from mpine.formats.sheets.words import (
     may_sum_up,
     rises,
 )
+from mpine.reading.cells import Row
 
 _ROW_AS_LABELS = "the first row was read as column labels; if it is payoffs, add --no-header"
 ROW_AS_PAYOFFS = (
@@ -114,6 +115,8 @@ def _first_column(grid: Grid, corner: Corner, header: Row | None, right: int) ->
             corner.notes.append(COLUMN_AS_PAYOFFS)
     elif are_distinct(labels) or len(labels) == 1:
         others = [header.label(k) for k in range(left + 1, right)]
+        if grid.options.symmetric and len(labels) == right - left:
+            return  # it is square only with this column
         if heads_labels(header.label(left), others):
             corner.left += 1
             corner.notes.append(_COLUMN_AS_LABELS)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from mpine.formats.sheets.cells import is_pair_like, is_payoff_like
-from mpine.formats.sheets.grid import Row
+from mpine.reading.cells import Row, is_pair_like, is_payoff_like
 
 
 def _is_parameter(row: Row) -> bool:

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from mpine.errors import InputError, quoted
-from mpine.formats.sheets.cells import Cell, read_number, read_pair
 from mpine.formats.sheets.table import Table
 from mpine.formats.sheets.words import EXTREME, SURELY_A_SUMMARY, TOTAL, may_sum_up
+from mpine.reading.cells import Cell, read_number, read_pair
 
 _MOST_SUMMARIES = 6
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError
-from mpine.formats.sheets.cells import is_payoff_like, is_tuple, read_number, read_pair
-from mpine.formats.sheets.grid import Grid, Row
+from mpine.formats.sheets.grid import Grid
 from mpine.formats.sheets.number_labels import Corner, find_corner
+from mpine.reading.cells import Row, is_payoff_like, is_tuple, read_number, read_pair
 from mpine.reading.numbers import parse_tokens
 
 _MOST_REMARK_COLUMNS = 8

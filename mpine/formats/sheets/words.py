@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from itertools import pairwise, takewhile
 
-from mpine.formats.sheets.cells import read_number
+from mpine.reading.cells import read_number
 
 
 def _words(pattern: str) -> re.Pattern[str]:

@@ -7,9 +7,9 @@ from typing import BinaryIO
 
 from mpine.errors import InputError
 from mpine.files import csv_line
-from mpine.formats.sheets.cells import is_payoff_like
 from mpine.formats.sheets.words import may_sum_up
 from mpine.game.model import Game
+from mpine.reading.cells import is_payoff_like
 
 
 def _number(value: float) -> str:

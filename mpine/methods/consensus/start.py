@@ -12,8 +12,8 @@ from mpine import tuning
 from mpine.arrays import Floats, Ints, Places, Segments, positions
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, located
-from mpine.formats.rows import read_number_rows
-from mpine.game.by_action import as_strategies
+from mpine.formats.rows import read_start, start_in
+from mpine.game.by_action import as_strategies, of_result
 from mpine.game.operator import PayoffOperator
 from mpine.game.outline import Outline
 from mpine.game.payoffs import checked_array
@@ -21,6 +21,8 @@ from mpine.methods.consensus.columns import Columns
 from mpine.methods.method import Method
 from mpine.options import DATA, Given, option
 from mpine.randomness import Stream, normal_at, uniform_at
+from mpine.reading.labelled import is_labelled
+from mpine.reading.sheet import Sheet
 
 _TYPED_SUM = 0.011  # allows for 0.33, 0.33, 0.33
 LEAST_PROBABILITY = 1e-12  # that a method with logits starts from
@@ -33,13 +35,21 @@ class TakesStart(Method):
     )
 
 
-def given_start(start: str, game: Outline, estimates: Segments, players: Ints) -> Floats:
-    """All probabilities, or a row of them for each of these players' estimates."""
-    actions = game.actions
+def given_start(
+    start: str, game: Outline, estimates: Segments, players: Ints
+) -> tuple[Floats, list[str]]:
+    """All probabilities, or a row of them for each of these players' estimates; and notes."""
+    actions, notes = game.actions, list[str]()
     with located("start" if isinstance(start, Given) else start):
-        values = start.value if isinstance(start, Given) else read_number_rows(Path(start))
-        values = as_strategies(getattr(values, "strategies", values), game)
-        rows = _as_rows(values, actions, estimates)
+        if not isinstance(start, Given):
+            values, notes = read_start(Path(start), game)
+        elif hasattr(start.value, "strategies"):
+            values = of_result(getattr(start.value, "players", None), start.value.strategies, game)
+        elif is_labelled(start.value) and start.value.ndim == 2:
+            values, notes = start_in(Sheet.of_frame(start.value), game)
+        else:
+            values = start.value
+        rows = _as_rows(as_strategies(values, game), actions, estimates)
         sums = actions.sum(rows)
         wrong = np.argwhere((actions.min(rows) < 0) | (np.abs(sums - 1) > _TYPED_SUM))
         if len(wrong):
@@ -50,11 +60,12 @@ def given_start(start: str, game: Outline, estimates: Segments, players: Ints) -
                 f"{actions.min(rows)[row, player]:g}, sum {sums[row, player]:g}"
             )
     rows = np.where(actions.spread(np.abs(sums - 1) > 1e-14), actions.normalise(rows), rows)
+    notes = [f"in the start, {note}" for note in notes]
     if len(rows) == 1:
-        return rows.ravel()
+        return rows.ravel(), notes
     if len(rows) == estimates.total:
-        return rows[estimates.places(players)]
-    return rows[players].repeat(estimates.sizes[players], 0)
+        return rows[estimates.places(players)], notes
+    return rows[players].repeat(estimates.sizes[players], 0), notes
 
 
 def _as_rows(values: Any, actions: Segments, estimates: Segments) -> Floats:

@@ -9,18 +9,27 @@ from unicodedata import normalize
 
 import numpy as np
 
+from mpine.arrays import Ints
 from mpine.errors import InputError, quoted
-from mpine.formats.sheets.cells import is_payoff_like
-from mpine.formats.sheets.grid import Grid, Row
+from mpine.formats.sheets.grid import Grid
 from mpine.formats.sheets.layouts.reading import Reading
 from mpine.formats.sheets.table import Table
-from mpine.formats.sheets.words import are_players, are_swapped, counts_up, folded, names_payoffs
+from mpine.formats.sheets.words import (
+    TOTAL,
+    are_players,
+    are_swapped,
+    counts_up,
+    folded,
+    names_payoffs,
+)
 from mpine.limits import MAX_TABLE_PLAYERS
+from mpine.reading.cells import Row, is_payoff_like
 
 _JOINT = re.compile(r"\s*[,/;|]\s*")
 
 
 def read(grid: Grid) -> Reading | None:
+    grid, notes = _without_totals(grid)
     members = list(grid.starts)
     rows = [grid.rows[k] for k in members]
     if not rows or len(rows[0].cells) > 2 * MAX_TABLE_PLAYERS + 4:
@@ -29,6 +38,8 @@ def read(grid: Grid) -> Reading | None:
     columns = rows[0].filled()
     headed = bool(above) and set(columns[1:]) <= set(above[0].filled())
     header = above[0] if headed else Row("", [])
+    if headed:  # the first row may be the one with a gap
+        columns = sorted({*columns, *(k for k in header.filled() if rows[-1].at(k) != "")})
     if len(rows) == 1 and not names_payoffs(header.label(columns[-1])):
         return None
     if len(columns) > 3 and _is_index(rows, header, columns[0]):
@@ -59,18 +70,38 @@ def read(grid: Grid) -> Reading | None:
         lacking = [row for row in rows if not grid.is_payoff(row.at(column))]
         if len(lacking) < len(rows):
             raise lacking[0].error(column, grid.expected)
-    places = _places(rows, profiles, labels)
+    in_order = in_order_of_profiles(rows, profiles, labels)
     cells = table.values().reshape(-1, len(rows), len(paying)).transpose(1, 0, 2)
     shape = list(map(len, labels))
-    in_order = np.argsort(np.ravel_multi_index(tuple(np.array(places)), shape))
     payoffs = cells.reshape(len(rows), -1)[in_order].T.reshape(-1, *shape)
     names = [header.label(k) for k in actions] if headed and len(actions) > 1 else None
-    reading = Reading(payoffs, list(labels), [table], players=names)
+    reading = Reading(payoffs, list(labels), [table], notes, names)
     if remarks:
         reading.notes.append("words to the right of the payoffs were taken for remarks")
     if reading.lone and not headed and is_payoff_like(profiles[0][0]) and not grid.forced:
         reading.notes.append("the first two columns were read as actions; else add --layout single")
     return _by_headings(reading, [header.label(k) for k in paying]) if names else reading
+
+
+def _without_totals(grid: Grid) -> tuple[Grid, list[str]]:
+    """A last row that is called a total, and has no action for the second player."""
+    members = list(grid.starts)
+    if len(members) < 3:
+        return grid, []
+    last, before = grid.rows[members[-1]], grid.rows[members[-2]]
+    first = last.filled()[0]
+    if not TOTAL.match(last.label(first)) or len(last.filled()) >= len(before.filled()):
+        return grid, []
+    if last.at(first + 1) != "" and before.filled()[0] == first:
+        return grid, []
+    rows = [Row(row.place, []) if row is last else row for row in grid.rows]
+    return grid.part(rows), [f"{quoted(last.label(first))} sums up the profiles, and was left out"]
+
+
+def _pays(grid: Grid, rows: list[Row], column: int) -> bool:
+    """Whether a column holds payoffs. One empty cell among them is named later."""
+    others = [row.at(column) for row in rows[:64] if not grid.is_payoff(row.at(column))]
+    return not others or (others == [""] and len(rows) > 3)
 
 
 def _is_index(rows: list[Row], header: Row, column: int) -> bool:
@@ -90,7 +121,7 @@ def _divide(
         ):
             paying = paying[-1:]  # the actions are tuples
     else:
-        paying = [k for k in columns if all(grid.is_payoff(row.at(k)) for row in rows[:64])]
+        paying = [k for k in columns if _pays(grid, rows, k)]
         called = [k for k in paying if names_payoffs(header.label(k))]
         most = 2 if len(columns) == 3 and len(paying) == 2 else max(len(columns) // 2, 1)
         if len(columns) == 3 and len(called) == 1:
@@ -136,7 +167,7 @@ def _is_sorted(grid: Grid, actions: list[int], labels: list[list[str]]) -> bool:
 
 def _account_for_the_rest(table: Table, members: list[int], headed: bool) -> None:
     grid = table.grid
-    used = set(table.rows[0].filled())
+    used = {*table.rows[0].filled(), *table.columns}
     for row in grid.rows[members[0] : members[-1] + 1]:
         if row.cells and row.first(grid.is_payoff) is None:
             raise row.error(table.columns[0], grid.expected)
@@ -147,10 +178,10 @@ def _account_for_the_rest(table: Table, members: list[int], headed: bool) -> Non
             raise row.error(stray, "a strategy profile")
 
 
-def _places(
+def in_order_of_profiles(
     rows: list[Row], profiles: list[tuple[str, ...]], labels: list[list[str]]
-) -> list[list[int]]:
-    """For each player, the index of its action in each row."""
+) -> Ints:
+    """The numbers of the rows, with the last player's action changing fastest."""
     seen = set()
     for row, profile in zip(rows, profiles, strict=True):
         if profile in seen:
@@ -165,7 +196,8 @@ def _places(
             f"{quoted(', '.join(missing))} has none"
         )
     indices = [{label: j for j, label in enumerate(each)} for each in labels]
-    return [[index[profile[i]] for profile in profiles] for i, index in enumerate(indices)]
+    places = [[index[profile[i]] for profile in profiles] for i, index in enumerate(indices)]
+    return np.argsort(np.ravel_multi_index(tuple(np.array(places)), list(map(len, labels))))
 
 
 def _by_headings(reading: Reading, paying: list[str]) -> Reading:

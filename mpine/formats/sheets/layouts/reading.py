@@ -19,6 +19,7 @@ class Reading:
     tables: list[Table]  # where they were found
     notes: list[str] = field(default_factory=list)
     players: list[str] | None = None
+    used: list[str] = field(default_factory=list)  # words around the tables that name actions
 
     @property
     def lone(self) -> bool:

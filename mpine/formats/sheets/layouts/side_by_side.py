@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from mpine.errors import InputError
-from mpine.formats.sheets.grid import Grid, Row, trimmed_row
+from mpine.formats.sheets.grid import Grid
 from mpine.formats.sheets.layouts.reading import Reading
 from mpine.formats.sheets.layouts.twins import read_twins
 from mpine.formats.sheets.table import find_table
 from mpine.formats.sheets.words import are_distinct, are_players, whose
+from mpine.reading.cells import Row, trimmed_row
 
 
 def read(grid: Grid) -> Reading | None:

@@ -8,10 +8,11 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import InputError, quoted
-from mpine.formats.sheets.grid import Grid, Row
+from mpine.formats.sheets.grid import Grid
 from mpine.formats.sheets.layouts.reading import Reading, plain_table, reading_of
 from mpine.formats.sheets.table import Table, find_table
 from mpine.formats.sheets.words import folded
+from mpine.reading.cells import Row
 
 _BLANKS = frozenset(("", "-", "--", "x", "X", "\u2013", "\u2014"))
 

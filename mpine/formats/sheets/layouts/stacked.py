@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from mpine.formats.sheets.cells import as_label
 from mpine.formats.sheets.grid import Grid
 from mpine.formats.sheets.layouts.reading import Reading
 from mpine.formats.sheets.layouts.twins import read_twins
 from mpine.formats.sheets.words import are_players
+from mpine.reading.cells import as_label
 
 
 def read(grid: Grid) -> Reading | None:

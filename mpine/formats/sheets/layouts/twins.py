@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from mpine.errors import InputError, quoted
-from mpine.formats.sheets.cells import is_pair_like
 from mpine.formats.sheets.grid import Grid
 from mpine.formats.sheets.layouts.reading import Reading, plain_table
 from mpine.formats.sheets.number_labels import COLUMN_AS_PAYOFFS, ROW_AS_PAYOFFS
 from mpine.formats.sheets.table import Table, find_table
 from mpine.formats.sheets.words import are_distinct, are_swapped, folded, names_a_game
+from mpine.reading.cells import is_pair_like
 
 
 def read_twins(grids: tuple[Grid, Grid], names: tuple[str, str] = ("", "")) -> Reading:

@@ -1,10 +1,12 @@
-"""One cell of a spreadsheet: a label, a number, or a pair of numbers."""
+"""The cells of a spreadsheet, each a label, a number or a pair of numbers; and rows of them."""
 
 from __future__ import annotations
 
 import re
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
+from mpine.errors import InputError, quoted
 from mpine.limits import MAX_PAYOFF
 from mpine.reading.numbers import PLAIN_SIGNS, parse_number
 
@@ -96,3 +98,41 @@ def read_pair(cell: Cell, decimal: str) -> tuple[float, float] | None:
             first, second = (read_number(part.strip(), decimal) for part in parts[:2])
             return None if first is None or second is None or parts[2:] else (first, second)
     return None
+
+
+def is_too_large(cell: Cell) -> bool:
+    numbers = [cell] if isinstance(cell, float) else re.findall(r"\d[\d.]*+(?:[eE]\+?\d++)?", cell)
+    return any(str(each).count(".") < 2 and abs(float(each)) > MAX_PAYOFF for each in numbers)
+
+
+class Row(NamedTuple):
+    place: str  # such as "line 3"
+    cells: list[Cell]  # without trailing empty ones
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if 0 <= column < len(self.cells) else ""
+
+    def label(self, column: int) -> str:
+        return as_label(self.at(column)).replace("\u00a0", " ")
+
+    def filled(self) -> list[int]:
+        return [k for k, cell in enumerate(self.cells) if cell != ""]
+
+    def first(self, wanted: Callable[[Cell], bool]) -> int | None:
+        return next((k for k, cell in enumerate(self.cells) if cell != "" and wanted(cell)), None)
+
+    def text(self) -> str:
+        return " ".join(self.label(k) for k in self.filled())
+
+    def error(self, column: int, expected: str, remedy: str = "") -> InputError:
+        found = "an empty cell" if self.at(column) == "" else quoted(self.label(column))
+        if is_too_large(self.at(column)):
+            remedy += f"; the largest number allowed is {MAX_PAYOFF:g}"
+        place = f"{self.place}, column {column + 1}"
+        return InputError(f"{place}: expected {expected}, found {found}{remedy}")
+
+
+def trimmed_row(place: str, cells: list[Cell]) -> Row:
+    while cells and cells[-1] == "":
+        cells.pop()
+    return Row(place, cells)

@@ -1,0 +1,1 @@
+"""Tables with a number for each action of each player: counts, or a start."""

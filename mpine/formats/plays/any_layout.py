@@ -1,0 +1,48 @@
+"""Telling a table's layout from its headings and its cells."""
+
+from __future__ import annotations
+
+from mpine.errors import quoted
+from mpine.formats.plays import long, wide
+from mpine.formats.plays.reader import Entry, Reader
+from mpine.formats.plays.roles import ACTION, PLAYER
+
+
+def entries_of(reader: Reader) -> list[Entry]:
+    """A column that is left over must have a heading, and is then named in a note."""
+    entries, headings = _in_its_layout(reader), reader.table.headings
+    for column in reader.free[:1] if reader.table.header is None else ():
+        row = next(row for row in reader.rows if row.at(column) != "")
+        raise row.error(column, "nothing more, or else headings above the columns")
+    if passed_over := [quoted(headings[k]) for k in reader.free if headings[k]]:
+        reader.notes.append(f"mpine passed over the columns {', '.join(passed_over[:8])}")
+    return entries
+
+
+def _in_its_layout(reader: Reader) -> list[Entry]:
+    table, cast, headings = reader.table, reader.cast, reader.table.headings
+    numeric = [k for k in reader.free if table.is_numeric(k)]
+    of_players = [k for k in reader.free if cast.players.mentioned_in(headings[k]) is not None]
+    of_actions = [
+        k for k in numeric if any(kind.mentioned_in(headings[k]) is not None for kind in cast.kinds)
+    ]
+    exactly = [k for k in numeric if cast.is_action(headings[k])]
+    if len(exactly) > 1:
+        is_enough = len(exactly) in (*cast.counts, sum(cast.counts))
+        return wide.by_heading(reader, exactly if is_enough else of_actions)
+    holding = [k for k in reader.free if k not in of_players and reader.holds_actions(k)]
+    if of_players and not set(of_players) <= set(numeric):
+        holding = []
+    actions = reader.only_one(table.headed(ACTION) or holding, "action")
+    if actions is not None:
+        counts = [k for k in of_players if k in numeric and k != actions]
+        if counts and not (table.headed(PLAYER) or set(reader.naming_players()) - {actions}):
+            return long.numbers_of_each_player(reader, actions, counts)
+        return long.a_row_for_each_action(reader, actions)
+    if any(cast.is_player(headings[k]) or k not in of_actions for k in of_players):
+        return long.choices_of_each_player(reader, of_players)
+    if len(of_actions) > 1 or (of_actions and any(kind.has_names for kind in cast.kinds)):
+        return wide.by_heading(reader, of_actions)
+    if table.header is None and len(reader.free) == 3 and len(reader.rows) > len(cast.counts):
+        return long.a_row_for_each_action(reader, reader.free[1])  # with actions that are numbers
+    return wide.by_position(reader)

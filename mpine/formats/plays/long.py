@@ -1,0 +1,142 @@
+"""Layouts in which cells name the actions."""
+
+from __future__ import annotations
+
+from collections import Counter
+from itertools import groupby
+from typing import NamedTuple
+
+from mpine.errors import InputError, quoted
+from mpine.formats.plays.reader import ZERO, Entry, Reader
+from mpine.formats.plays.roles import ACTION, IDENTIFIER, NUMBER, Cast
+from mpine.phrases import counted
+from mpine.reading.cells import Row
+from mpine.reading.labelled import words_of
+from mpine.reading.sheet import is_number
+
+_MISSING = ("", "na", "n/a", "nan", "none", "null", ".", "-")
+
+
+class _Mention(NamedTuple):
+    player: int
+    action: int  # the column that names it
+    row: Row
+    number: int | None  # the column of that
+
+
+def a_row_for_each_action(reader: Reader, actions: int) -> list[Entry]:
+    """Or, where no column has numbers, a row for each choice."""
+    reader.take(actions)
+    comes_after_a_column = any(k < actions for k in reader.free)
+    players = reader.players(may_be_numbered=reader.table.header is None and comes_after_a_column)
+    number, mentions = _column_of_numbers(reader, actions), []
+    owners = {label: _owners(label, reader.cast) for label in ("", *reader.table.labels[actions])}
+    for k, row in enumerate(reader.rows):
+        label = row.label(actions)
+        if number is not None or not _is_missing(label, reader.cast):
+            player = reader.owner(row, label, owners[label]) if players is None else players[k]
+            mentions.append(_Mention(player, actions, row, number))
+    if lacking := len(reader.rows) - len(mentions):
+        reader.notes.append(f"mpine left out {counted(lacking, 'row')} with no action")
+    return _entries(reader, mentions)
+
+
+def numbers_of_each_player(reader: Reader, actions: int, columns: list[int]) -> list[Entry]:
+    """A cross-table, which has 0 for the actions of the other players."""
+    reader.take(actions)
+    cast, mentions = reader.cast, []
+    for player, column in _headed_by_players(reader, columns):
+        for row in reader.rows:
+            label = row.label(actions)
+            is_anothers = cast.is_action(label) and cast.actions(player).named(label) is None
+            if row.at(column) != "" and not (is_anothers and row.label(column) in ZERO):
+                mentions.append(_Mention(player, actions, row, column))
+    return _entries(reader, mentions)
+
+
+def choices_of_each_player(reader: Reader, columns: list[int]) -> list[Entry]:
+    table, cast = reader.table, reader.cast
+    for column in reader.free:
+        if column not in columns and reader.holds_actions(column):
+            raise InputError(f"the heading {quoted(table.headings[column])} names no player")
+    # A heading such as `row_payoff` or `row_guess` names a player too.
+    surest = [
+        k
+        for k in columns
+        if cast.is_player(table.headings[k])
+        or any(map(ACTION.fullmatch, words_of(table.headings[k])))
+    ]
+    chosen = _headed_by_players(
+        reader, surest or list(filter(reader.holds_actions, columns)) or columns
+    )
+    for player in {player for player, _ in chosen}:
+        reader.only_one([k for i, k in chosen if i == player], cast.players.names[player])
+    mentions = [
+        _Mention(player, column, row, None)
+        for player, column in chosen
+        for row in reader.rows
+        if not _is_missing(row.label(column), cast)
+    ]
+    return _entries(reader, mentions)
+
+
+def _is_missing(label: str, cast: Cast) -> bool:
+    return label.lower() in _MISSING and not cast.is_action(label)
+
+
+def _owners(label: str, cast: Cast) -> list[int]:
+    everyone = range(len(cast.counts))
+    if len(cast.kinds) == 1:
+        return list(everyone[:2])
+    named = [i for i in everyone if cast.actions(i).named(label) is not None]
+    return named or (list(everyone) if is_number(label) else [0])
+
+
+def _headed_by_players(reader: Reader, columns: list[int]) -> list[tuple[int, int]]:
+    reader.take(*columns)
+    found = [(reader.cast.players.mentioned_in(reader.table.headings[k]), k) for k in columns]
+    return [(player, column) for player, column in found if player is not None]
+
+
+def _entries(reader: Reader, mentions: list[_Mention]) -> list[Entry]:
+    """Actions that are numbered count from 0 for all players, or from 1 for all."""
+    cast, entries, first = reader.cast, [], None
+    labels = {(each.player, each.row.label(each.action)) for each in mentions}
+    if any(label == "0" for _, label in labels):
+        first = 0
+    elif any(label == str(cast.counts[player]) for player, label in labels):
+        first = 1
+    for (player, column), group in groupby(sorted(mentions, key=_whose), _whose):
+        its = list(group)
+        places = reader.table.places(column, [m.row for m in its], cast.actions(player), first)
+        entries += [Entry(m.row, m.number, player, places[m.row.label(column)]) for m in its]
+    return entries
+
+
+def _whose(mention: _Mention) -> tuple[int, int]:
+    return mention.player, mention.action
+
+
+def _column_of_numbers(reader: Reader, actions: int) -> int | None:
+    """None if each row is one choice."""
+    table = reader.table
+    found = [k for k in table.headed(NUMBER) if k in reader.free]
+    numeric = [k for k in reader.free if table.is_numeric(k)]
+    if table.header is None:
+        found = numeric
+    elif not found:
+        numeric = [k for k in numeric if k not in table.headed(IDENTIFIER)]
+        if numeric and _lists_each_action_once(reader, actions, numeric):
+            found, heading = numeric, quoted(table.headings[numeric[0]])
+            reader.notes.append(f"the column {heading} was read as the {reader.noun}")
+    reader.take(*found)
+    return reader.only_one(found, reader.noun)
+
+
+def _lists_each_action_once(reader: Reader, actions: int, numbers: list[int]) -> bool:
+    """Whether rows that are otherwise alike have different actions, as choices would not."""
+    table = reader.table
+    others = [k for k in range(table.width) if k != actions and k not in numbers]
+    others = [k for k in others if len(table.labels[k]) < len(reader.rows)]
+    keys = [(*(row.label(k) for k in others), row.label(actions)) for row in reader.rows]
+    return len(set(keys)) == len(keys) and max(Counter(key[:-1] for key in keys).values()) > 1

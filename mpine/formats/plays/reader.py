@@ -1,0 +1,92 @@
+"""What the layouts share: the columns that are still unaccounted for, and each row's player."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from mpine.errors import InputError, quoted
+from mpine.formats.plays.roles import PLAYER, Cast, Table, is_sum
+from mpine.reading.cells import Row
+from mpine.reading.sheet import is_number
+
+ZERO = ("0", "0.0")
+
+
+class Entry(NamedTuple):
+    row: Row
+    column: int | None  # of its number. None for one observed choice
+    player: int
+    action: int
+
+
+class Reader:
+    def __init__(self, table: Table, cast: Cast, noun: str, may_pool: bool) -> None:
+        """`noun` is what a number is. With `may_pool`, rows that name no player go to player 0."""
+        self.cast, self.noun, self.may_pool, self.is_pooled = cast, noun, may_pool, False
+        self.rows = [row for row in table.rows if not self._sums_up(row)] or table.rows
+        self.notes = ["a row of totals was left out"] if self.rows != table.rows else []
+        self.table = Table(table.header, self.rows, table.taken)
+        self.free = list(self.table.columns)
+
+    def _sums_up(self, row: Row) -> bool:
+        words = [row.label(k) for k in row.filled()]
+        if not any(is_sum(word) for word in words[:2]) or row.first(is_number) is None:
+            return False
+        return not any(self.cast.is_action(w) or self.cast.is_player(w) for w in words if is_sum(w))
+
+    def take(self, *columns: int) -> None:
+        self.free = [k for k in self.free if k not in columns]
+
+    def only_one(self, columns: list[int], what: str) -> int | None:
+        if len(columns) > 1:
+            first, second = (
+                quoted(self.table.headings[k] or f"column {k + 1}") for k in columns[:2]
+            )
+            raise InputError(
+                f"both {first} and {second} could be the {what}; head one '{what}', and the other "
+                "something else"
+            )
+        return columns[0] if columns else None
+
+    def holds_actions(self, column: int) -> bool:
+        """Whether most of it is names of actions, and it is not the first and names players."""
+        labels, cast = self.table.labels[column], self.cast
+        named = [each for each in labels if cast.is_action(each) and not is_number(each)]
+        is_players = all(map(cast.is_player, labels)) and column == self.table.columns[0]
+        return bool(named) and 2 * len(named) >= len(labels) and not is_players
+
+    def naming_players(self) -> list[int]:
+        """The columns that do. Where any is headed as the player's, only those."""
+        headed, labels = self.table.headed(PLAYER), self.table.labels
+        named = [
+            k
+            for k in self.free
+            if any(self.cast.is_player(x) and (k in headed or not is_number(x)) for x in labels[k])
+        ]
+        return [k for k in named if k in headed] or named
+
+    def players(self, may_be_numbered: bool) -> list[int] | None:
+        """That of each row, if a column says. A first one without a heading `may_be_numbered`."""
+        table, named = self.table, self.only_one(self.naming_players(), "player")
+        headed = [k for k in table.headed(PLAYER) if k in self.free]
+        unheaded = [k for k in self.free[:1] if may_be_numbered and not table.headings[k]]
+        for column in [*headed, *unheaded][:1] if named is None else [named]:
+            try:
+                places = table.places(column, self.rows, self.cast.players)
+            except InputError:
+                if named is not None or not self.may_pool or table.header is None:
+                    raise
+                return None  # they are the experiment's subjects
+            self.take(column)
+            return [places[row.label(column)] for row in self.rows]
+        return None
+
+    def owner(self, row: Row, action: str, owners: list[int]) -> int:
+        """Of an action that these players have, where no column names the player."""
+        if len(owners) > 1 and not self.may_pool:
+            raise InputError(
+                f"{row.place}: several players have the action {quoted(action)}, and the game is "
+                "not symmetric; add a column headed 'player'"
+            )
+        self.is_pooled |= len(owners) > 1
+        return owners[0]

@@ -1,0 +1,149 @@
+"""Which columns of a table hold players, actions and numbers, by their headings and their cells."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+
+from mpine.errors import InputError, quoted, unknown
+from mpine.game.outline import Outline
+from mpine.reading.cells import Row
+from mpine.reading.labelled import Labels, Stranger, words_of
+from mpine.reading.sheet import Sheet, is_number
+
+PLAYER = re.compile(r"(?:player|role|firm|agent|side|position)(?: (?:role|name|type))?|type")
+ACTION = re.compile(r"(?:(?:own|my|player) )?(?:action|choice|strategy|decision|move|chosen)")
+NUMBER = re.compile(
+    r"counts?|n|freq|frequency|size|obs|observations|observed|total|times|0|probability|prob|p"
+)
+GAME = re.compile(r"game|treatment")
+# These tell rows apart, and never count anything.
+IDENTIFIER = re.compile(
+    r"(?:.* )?(?:subject|participant|round|period|trial|session|group|match|pair|id|index|time)"
+    r"(?: .*)?|unnamed 0|"
+)
+_SUM = re.compile(r"(?:grand )?(?:totals?|sum|all|gesamt|summe)")
+
+
+def plain_heading(heading: str) -> str:
+    return " ".join(words_of(heading))
+
+
+def is_sum(label: str) -> bool:
+    return _SUM.fullmatch(plain_heading(label)) is not None
+
+
+def only_count(labels: Sequence[str]) -> bool:
+    """Whether they are 0, 1, 2 or V1, V2, V3 or the like, as programs head bare numbers."""
+    parts = [re.fullmatch(r"(\D*+)(\d{1,9})", label) for label in labels]
+    stems, numbers = {part[1] for part in parts if part}, [int(part[2]) for part in parts if part]
+    return len(stems) == 1 and any(numbers == [*range(k, k + len(labels))] for k in (0, 1))
+
+
+class Cast:
+    """A game's players and their actions, as labels may name them."""
+
+    def __init__(self, game: Outline) -> None:
+        self.players, self.counts, self._game = game.players, game.action_counts, game
+        self._by_names: dict[tuple[int, tuple[str | None, ...]], Labels] = {}
+        self._of_player = list(map(self._labels_of, range(len(self.counts))))
+
+    def _labels_of(self, player: int) -> Labels:
+        names = None if self._game.action_names is None else self._game.action_names[player]
+        key = self.counts[player], () if names is None else tuple(names)
+        if key not in self._by_names:
+            self._by_names[key] = self._game.actions_of(player)
+        return self._by_names[key]
+
+    def actions(self, player: int) -> Labels:
+        return self._of_player[player]
+
+    @property
+    def kinds(self) -> list[Labels]:
+        """Each different list of actions."""
+        return list(self._by_names.values())
+
+    def is_action(self, label: str) -> bool:
+        return any(kind.named(label) is not None for kind in self.kinds)
+
+    def is_player(self, label: str) -> bool:
+        return self.players.named(label) is not None
+
+
+class Table:
+    """A sheet's headings, which are empty if it has none, and the rows under them."""
+
+    def __init__(self, header: Row | None, rows: list[Row], taken: Sequence[int] = ()) -> None:
+        """The columns that are `taken` have another use."""
+        self.header, self.rows, self.taken = header, rows, taken
+        self.width = max(len(row.cells) for row in [*rows, header or rows[0]])
+        self.headings = [header.label(k) if header else "" for k in range(self.width)]
+        self.columns = [
+            k for k in range(self.width) if k not in taken and (self.headings[k] or self.labels[k])
+        ]
+
+    @classmethod
+    def of(cls, sheet: Sheet, casts: Sequence[Cast]) -> Table:
+        first, *rest = sheet.rows
+        if rest and any(_is_header(first, len(rest), cast) for cast in casts):
+            return cls(first, [row for row in rest if row.cells != first.cells] or rest)
+        remark = sheet.remark
+        if remark is not None and any(_names_columns(remark, cast) for cast in casts):
+            return cls(remark, sheet.rows)
+        return cls(None, sheet.rows)
+
+    @cached_property
+    def labels(self) -> list[list[str]]:
+        """The different things that each column holds."""
+        columns = ({row.label(k): None for row in self.rows} for k in range(self.width))
+        return [[label for label in column if label] for column in columns]
+
+    def headed(self, pattern: re.Pattern[str]) -> list[int]:
+        plain = (plain_heading(self.headings[k]) for k in self.columns)
+        return [k for k, words in zip(self.columns, plain, strict=True) if pattern.fullmatch(words)]
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether most of it is. A damaged cell is then named when the numbers are read."""
+        labels = self.labels[column]
+        return 2 * sum(map(is_number, labels)) >= len(labels)
+
+    def places(
+        self, column: int, rows: list[Row], among: Labels, first: int | None = None
+    ) -> dict[str, int]:
+        """The player or action that each label in these rows of a column is."""
+        labels = list(dict.fromkeys(row.label(column) for row in rows))
+        try:
+            return dict(
+                zip(labels, among.places(labels, f"column {column + 1}", first), strict=True)
+            )
+        except Stranger as error:
+            row = next(row for row in rows if row.label(column) == error.label)
+            if not error.label:
+                raise row.error(column, among.listed().replace("the", "one of the", 1)) from None
+            names = map(quoted, among.names[:20])
+            raise InputError(f"{row.place}: {unknown(among.kind, error.label, names)}") from None
+
+
+def _names_columns(row: Row, cast: Cast) -> bool:
+    labels = [row.label(k) for k in row.filled()]
+    if any(ACTION.fullmatch(plain_heading(label)) for label in labels):
+        return len(labels) <= 8 and not any(" " in label for label in labels)
+    return sum(cast.is_action(label) and not is_number(label) for label in labels) > 1
+
+
+def _is_header(row: Row, rows_below: int, cast: Cast) -> bool:
+    labels, players = [row.label(k) for k in row.filled()], len(cast.counts)
+    numbers = [label for label in labels if is_number(label)]
+    words = [label for label in labels if label not in numbers]
+    if not numbers:  # unless it is the first of a list of choices
+        has_action, has_player = any(map(cast.is_action, words)), any(map(cast.is_player, words))
+        return not (len(words) <= 2 and has_action and (has_player or len(words) == 1))
+    if any(cast.is_player(word) or cast.is_action(word) for word in words):
+        return False
+    are_names = all(map(cast.is_action, numbers)) and len(set(numbers)) == len(numbers) > 1
+    if words or row.at(0) == "":
+        return are_names or only_count(numbers) or len(words) > len(numbers)
+    return (are_names or only_count(numbers)) and (
+        rows_below == players or (are_names and len(numbers) > 2)
+    )
