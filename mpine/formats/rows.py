@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats, Segments
-from mpine.errors import InputError
+from mpine.errors import InputError, quoted
 from mpine.formats.plays.any_layout import entries_of
 from mpine.formats.plays.reader import Reader
-from mpine.formats.plays.roles import Cast, Table, is_sum, only_count
+from mpine.formats.plays.roles import Cast, Table, only_count
 from mpine.game.by_action import of_result
 from mpine.game.outline import Outline
 from mpine.reading.cells import Row
-from mpine.reading.labelled import Labels
+from mpine.reading.labelled import Labels, is_sum
 from mpine.reading.sheet import Numbers, Sheet, is_number, is_workbook, small_numbers
 from mpine.reading.text import read_text
 
@@ -87,9 +87,8 @@ def start_in(sheet: Sheet, game: Outline) -> tuple[Any, list[str]]:
     strategies = game.actions.split(start)
     if reader.is_pooled:
         notes.append("every player starts from this one strategy")
-    return strategies[:1] * len(
-        strategies
-    ) if reader.is_pooled else strategies, notes + reader.notes
+        strategies = strategies[:1] * len(strategies)
+    return strategies, notes + reader.notes
 
 
 def _quantities(table: Table, players: Labels) -> list[float]:
@@ -112,6 +111,7 @@ def weights_in(sheet: Sheet, players: Labels) -> tuple[Any, list[str]]:
     if len(rows) > count and is_sum(rows[-1].label(0)) and players.named(rows[-1].label(0)) is None:
         rows = rows[:-1]
         notes.append("a row of totals was left out")
+    rows = _with_labels_first(rows, players, notes)
     has_header = len(rows) == count + 1 or rows[0].first(is_number) is None
     header, rows = (rows[0], rows[1:]) if has_header else (None, rows)
     if (
@@ -157,6 +157,23 @@ def weights_in(sheet: Sheet, players: Labels) -> tuple[Any, list[str]]:
         orders[1] or orders[0] or range(count),
     )
     return matrix.reshape(count, count)[np.ix_(by_row, by_column)], list(dict.fromkeys(notes))
+
+
+def _with_labels_first(rows: list[Row], players: Labels, notes: list[str]) -> list[Row]:
+    """Where words head a column for each player, any other may label the rows, or be a remark."""
+    header, columns = rows[0], range(max(len(row.cells) for row in rows))
+
+    def is_player(row: Row, k: int) -> bool:
+        return not is_number(row.at(k)) and players.named(row.label(k)) is not None
+
+    weights = [k for k in columns if is_player(header, k)]
+    others = [k for k in columns if k not in weights]
+    labels = [k for k in others if all(is_player(row, k) for row in rows[1:])][:1]
+    if len(weights) != players.count or not labels:
+        return rows
+    if passed_over := [quoted(header.label(k)) for k in others if k not in labels]:
+        notes.append(f"mpine passed over the columns {', '.join(passed_over[:8])}")
+    return [Row(row.place, [row.at(k) for k in labels + weights]) for row in rows]
 
 
 def _order(

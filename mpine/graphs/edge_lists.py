@@ -16,6 +16,7 @@ from mpine.graphs.headings import EdgeColumns, edge_columns, names_the_ends
 from mpine.graphs.user_graph import UserGraph, of_matrix, of_named_ends, of_numbered_ends
 from mpine.phrases import counted
 from mpine.reading.cells import Row
+from mpine.reading.labelled import is_sum
 from mpine.reading.numbers import parse_number
 from mpine.reading.sheet import Numbers
 
@@ -36,7 +37,7 @@ _MOST_WORDS, _MOST_HEADINGS = 40, 20
 class _Row(NamedTuple):
     line: int
     cells: list[str]
-    is_delimited: bool  # by more than spaces
+    delimiter: str  # empty, for spaces
 
 
 def parse_edge_list(text: str, players: Collection[str] = ()) -> UserGraph:
@@ -61,6 +62,9 @@ def parse_edge_list(text: str, players: Collection[str] = ()) -> UserGraph:
         notes.append(f"the graph's edges were taken to begin on line {rows[0].line}")
     if not above and not players and _is_apart(rows) and parse_number(rows[0].cells[0]) is None:
         notes.append(f"line {rows[0].line} of the graph was read as an edge, and not as headings")
+    last_ends = sorted(rows[-1].cells[k] for k in (columns.tail, columns.head))
+    if len(rows) > 1 and last_ends[0] == "" and is_sum(last_ends[1]):
+        notes.append(f"line {rows.pop().line} of the graph sums up, and was left out")
     ends = [row.cells[k] for row in rows for k in (columns.tail, columns.head)]
     if "" in ends:
         raise InputError(f"line {rows[ends.index('') // 2].line}: expected two nodes; one is empty")
@@ -71,12 +75,14 @@ def parse_edge_list(text: str, players: Collection[str] = ()) -> UserGraph:
 
 def _rows(text: str, players: Collection[str]) -> tuple[list[_Row], list[str]]:
     rows: list[_Row] = []
-    later_remarks, has_weights = 0, "'weight': " in text
+    later_remarks, has_weights, marks = 0, "'weight': " in text, "\t;,|"
     for number, line in enumerate(text.split("\n"), 1):
         line = line.strip(" ")
         if _REMARK.match(line) and not _names(line, players):
             later_remarks += bool(rows)
-        elif any((row := _row(number, line, has_weights)).cells):
+        elif any((row := _row(number, line, has_weights, marks)).cells):
+            if len(rows) < _MOST_HEADINGS and names_the_ends(row.cells):
+                marks = row.delimiter + marks  # any other may then be part of a name
             rows.append(_with_names_joined(row, players) if players else row)
     if not players:
         _require_clear_weights(rows)
@@ -87,7 +93,7 @@ def _rows(text: str, players: Collection[str]) -> tuple[list[_Row], list[str]]:
 
 def _require_clear_weights(rows: list[_Row]) -> None:
     """In `a<tab>b 0.5`, the second node may be called b, or 'b 0.5'."""
-    pairs = [row for row in rows if len(row.cells) == 2 and row.is_delimited]
+    pairs = [row for row in rows if len(row.cells) == 2 and row.delimiter]
     tails = {row.cells[0] for row in pairs}
     for row in pairs:
         name, _, last = row.cells[1].rpartition(" ")
@@ -108,7 +114,8 @@ def _names(line: str, players: Collection[str]) -> bool:
     return line.startswith('"') and line[1:].partition('"')[0] in players
 
 
-def _row(number: int, line: str, has_weights: bool) -> _Row:
+def _row(number: int, line: str, has_weights: bool, marks: str) -> _Row:
+    """The first of `marks` that it has divides the line."""
     weight = []
     if attributes := _ATTRIBUTES.search(line):
         line, found = line[: attributes.start()], _WEIGHT.search(attributes[0])
@@ -119,12 +126,12 @@ def _row(number: int, line: str, has_weights: bool) -> _Row:
     bare = _ENCLOSED.sub("", line)
     if _OPEN_QUOTE.search(bare):
         raise InputError(f"line {number}: a name in quotes does not end on this line")
-    delimiter = next((mark for mark in "\t;,|" if mark in bare), None)
+    delimiter = next((mark for mark in marks if mark in bare), None)
     if delimiter == "\t" and line[0] != "\t" and None not in map(_number, line.split()):
         delimiter = None  # between numbers, a space divides as a tab does
     if delimiter is None or _DECIMAL_COMMA.fullmatch(line):
         cells = [inside or word for inside, word in _WORD.findall(line)]
-        return _Row(number, cells + weight, False)
+        return _Row(number, cells + weight, "")
     try:
         cells = [
             c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -133,14 +140,14 @@ def _row(number: int, line: str, has_weights: bool) -> _Row:
         raise InputError(f"line {number}: {error}") from None
     if delimiter == "\t":  # tabs may only be there to line columns up
         cells = cells[:1] + [cell for cell in cells[1:] if cell]
-    return _Row(number, cells + weight, True)
+    return _Row(number, cells + weight, delimiter)
 
 
 def _with_names_joined(row: _Row, players: Collection[str]) -> _Row:
     """A name may hold spaces, so each place to divide the line is tried."""
     words = " ".join(row.cells).split()
     is_plain = len(row.cells) > 1 and row.cells[0] in players and row.cells[1] in players
-    if len(words) > _MOST_WORDS or (is_plain and (row.is_delimited or len(words) == 2)):
+    if len(words) > _MOST_WORDS or (is_plain and (row.delimiter or len(words) == 2)):
         return row
     for last in ([], words[-1:]) if words and _number(words[-1]) is not None else ([],):
         named = words[: len(words) - len(last)]
@@ -213,7 +220,7 @@ def _is_heading(rows: list[_Row], players: Collection[str]) -> bool:
         return True
     degrees = Counter(cell for row in rows for cell in row.cells[:2])
     lone_edges = sum(all(degrees[cell] == 1 for cell in row.cells[:2]) for row in rows)
-    return rows[0].is_delimited and lone_edges == 1
+    return bool(rows[0].delimiter) and lone_edges == 1
 
 
 def _columns(above: list[_Row], rows: list[_Row], players: Collection[str]) -> EdgeColumns:

@@ -182,3 +182,10 @@ class Labels:
             labels = given.axes[axis]
             array = array.take(self.in_order(labels, range(len(labels)), what), axis)
         return array
+
+
+def is_sum(label: str) -> bool:
+    """Whether it heads a row or a column of totals."""
+    return bool(
+        re.fullmatch(r"(?:grand )?(?:totals?|sum|all|gesamt|summe)", " ".join(words_of(label)))
+    )

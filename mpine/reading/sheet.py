@@ -129,7 +129,7 @@ class Sheet:
         delimiter, text = declared_delimiter(text)
         delimiter = delimiter if delimiter in tuple("\t;,|") else _delimiter_of(text)
         if delimiter == " ":
-            text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
+            text = re.sub(r"(?m)^ +| +$|(?<=\d)[,;](?= )", "", text.replace("\t", " "))
         # A comment may hold a lone quote, and one may follow a row.
         text = re.sub(r"(?m)^(?:#|//).*", lambda line: line[0].replace('"', ""), text)
         text = re.sub(r"(?m)(?<=\d)[ \t]++#[^\n]*+$", "", text)
@@ -210,7 +210,9 @@ def _delimiter_of(text: str) -> str:
             if mark == "," and all(map(_has_decimal_commas_between_spaces, marked)):
                 break
             is_padding = mark == "\t" and any(map(_has_numbers_between_spaces, marked))
-            return " " if is_padding else mark
+            unmarked = (line for line in lines if mark not in line)
+            is_typed_loosely = mark != "\t" and any(map(_is_row_of_numbers, unmarked))
+            return " " if is_padding or is_typed_loosely else mark
     return " "
 
 
@@ -218,6 +220,10 @@ def _has_decimal_commas_between_spaces(line: str) -> bool:
     words = [word for word in line.split() if "," in word]
     are_numbers = all(parse_number(word.replace(",", ".")) is not None for word in words)
     return len(words) > 1 and are_numbers and all(map(SURE_DECIMAL_COMMA.search, words))
+
+
+def _is_row_of_numbers(line: str) -> bool:
+    return not is_number(line) and all(map(is_number, line.split()))
 
 
 def _has_numbers_between_spaces(line: str) -> bool:

@@ -1,6 +1,7 @@
 """Coverage-guided fuzzing of one parser: python -m tests.benchmarks.fuzz FORMAT [libFuzzer flags].
 
-FORMAT is nfg, gam, txt, csv, json, npz, npy, xlsx or edges; it needs `pip install atheris`.
+FORMAT is nfg, gam, gamut, txt, csv, json, npz, npy, xlsx, graph, counts, start, weights or agent.
+It needs `pip install atheris`.
 Anything but a game or an InputError, a warning included, is a finding.
 """
 
@@ -18,10 +19,12 @@ import numpy as np
 
 with atheris.instrument_imports(include=["mpine"]):
     import mpine
-    from mpine.formats import numpy_files, registry
+    from mpine.formats import counts, numpy_files, registry, rows
+    from mpine.formats.gambit import gamut  # noqa: F401
     from mpine.formats.native import npz_game
     from mpine.formats.sheets import choose, xlsx
     from mpine.graphs import graph_files
+    from mpine.methods.consensus import agent_files, start
     from mpine.reading import text
     from mpine.run import communication
 
@@ -30,6 +33,13 @@ from tests.running import EXAMPLES
 
 FORMAT = sys.argv[1]
 BETWEEN = b"\n--member--\n"
+SCRATCH = Path(tempfile.mkdtemp(prefix="mpine-fuzz-"), "input")
+GAMES = [
+    mpine.read_game(EXAMPLES / "inspection.csv"),
+    mpine.family("intersection:players=3"),
+    mpine.family("random:players=2,actions=3"),
+    mpine.family("cournot:players=3"),
+]
 
 
 def unzipped(data):
@@ -47,6 +57,22 @@ def zipped(data):
     return file
 
 
+def parse_for_each_game(data):
+    """An input that is read against a game's players and actions."""
+    SCRATCH.write_bytes(data)
+    for game in GAMES[: 3 if FORMAT == "counts" else None]:
+        with contextlib.suppress(mpine.InputError):
+            if FORMAT == "counts":
+                games = {"a": game, "b": game} if b"game" in data else {"a": game}
+                options = counts.CountOptions("lab" if b"lab" in data else None)
+                counts.observed(SCRATCH, games, options, len(games) == 1)
+            elif FORMAT == "weights":
+                rows.read_weights(SCRATCH, game.outline.players)
+            else:
+                everyone = np.arange(game.n_players)
+                start.given_start(str(SCRATCH), game.outline, game.outline.actions, everyone)
+
+
 def parse(data):
     options = text.ReadOptions(
         zero_sum=len(data) % 4 == 0,
@@ -58,6 +84,10 @@ def parse(data):
         if FORMAT in ("npz", "xlsx"):
             file = io.BytesIO(data) if data.startswith(b"PK") else zipped(data)
             (npz_game.read_npz if FORMAT == "npz" else xlsx.read_xlsx)(file, options).fingerprint()
+        elif FORMAT in ("counts", "start", "weights"):
+            parse_for_each_game(data)
+        elif FORMAT == "agent":
+            str(agent_files.Reference.of(data.decode("latin-1")))
         elif FORMAT == "npy":
             numpy_files.read_npy(io.BytesIO(data), options)
         elif FORMAT == "graph" and len(data) % 2:
@@ -75,7 +105,15 @@ def parse(data):
 
 
 def samples():
-    yield from (path.read_bytes() for path in EXAMPLES.iterdir())
+    yield from (path.read_bytes() for path in EXAMPLES.iterdir() if path.is_file())
+    yield b"# Players: 2\n# Actions: 1 2\n[1 1] : [ 2.0 0 ]\n[1 2] : [ 0 3 ]"
+    yield b'c: x,l,r\nu,"1,2,3","4,5,6"\n\nc: y,r,l\nu,"7,8,9","0,1,2"'
+    yield b"game,lab,player,action,count\na,x,0,go,1.068\nb,y,1,stop,3\nTotal,,,,4"
+    yield b"Title\n\nplayer;stop;go\n2;80%;20%\n0;0,1;0,9\n1;1/2;1/2"
+    yield b"round,player 0,player 1_choice\n1,go,stop\n2,NA,go"
+    yield b",0,1,2\n0,0,0.2,0\n1,0.2,0,0.25\n2,0,0.25,0"
+    yield b'{"player 0": [0.2, 0.8], "player 1": {"stop": 0.1, "go": 0.9}}'
+    yield b"a.py:Play(step=0.1, name='x', sizes=(1, -2))"
     yield b'NFG 1 R "" {"a""b""c"}{1 2 1}{{"" 1.25,2,3}{"x" 1/2 1e3 0}}1 2'
     yield b"3 2 2 2 " + b"1.25 2.13 0.37 1.26 " * 6
     yield b"sep=;\nA;1;2\n1;1,5;2\n2;3;1.234\n\nB;1;2\n1;(1);2%\n2;3;$4"
@@ -88,6 +126,10 @@ def samples():
     yield b'graph [ node [ id 0 label "c" ] node [ id 1 ] edge [ source 0 target 1 weight 2 ] ]'
     yield b'<graphml><graph><node id="c"/><edge source="c" target="1"/></graph></graphml>'
     yield b"V,2\n\nd,a,b\na,,4\nb,6,"
+    if FORMAT in ("json", "npz"):
+        for game in (GAMES[-1], mpine.Game({(0, 0): -np.eye(2), (1, 0): np.eye(2)})):
+            registry.WRITERS[f".{FORMAT}"](game, file := io.BytesIO())
+            yield unzipped(file.getvalue()) if FORMAT == "npz" else file.getvalue()
     file = io.BytesIO()
     if FORMAT == "npy":
         np.save(file, np.ones((2, 3, 2)))

@@ -186,6 +186,7 @@ def test_the_order_of_the_labels_of_other_inputs_does_not_matter(tmp_path_factor
     "text",
     [
         "go,stop\n0.9,0.1\n0.5,0.5\n0.2,0.8\n",
+        "0.9, 0.1\n1/2 1/2\n0.2, 0.8\n",
         "0,9 0,1\n0,5 0,5\n0,2 0,8\n",
         "My start\n\nplayer;stop;go\ncy;80%;20%\nann;10%;90%\nbo;50%;50%\n",
         ",0,1\n0,0.9,0.1\n1,0.5,0.5\n2,0.2,0.8\n",
@@ -211,6 +212,7 @@ def test_a_result_is_a_start_by_its_labels():
     [
         ",0,1,2\n0,0,0.2,0\n1,0.2,0,0.25\n2,0,0.25,0\n",
         "0,1,2\n0,0.2,0\n0.2,0,0.25\n0,0.25,0\n",
+        "cy,bo,who,ann,remark\n0,0.25,cy,0,new\n0.25,0,bo,0.2,\n0,0.2,ann,0,\n",
         "cy;bo;ann\n0;0,25;0\n0,25;0;0,2\n0;0,2;0\n",
         '"V1" "V2" "V3"\n"1" 0 0.2 0\n"2" 0.2 0 0.25\n"3" 0 0.25 0\n',
         "W\n\nfrom,bo,ann,cy\nann,0.2,,\nbo,,0.2,0.25\ncy,0.25,,\n",
@@ -242,6 +244,12 @@ def test_a_strange_label_is_named(call, message):
 def test_an_edge_whose_weight_could_be_part_of_a_name(saved):
     with pytest.raises(mpine.InputError, match=r"line 1: 'b 0.5' could be a node"):
         mpine.family("random", graph=saved("a\tb 0.5\nb\tc 0.25\n"))
+
+
+def test_headings_fix_the_delimiter_of_edges_and_a_total_is_no_edge(saved):
+    edges = saved("source,target,weight\nR;D,bo,0.5\nbo,cy,2\nTotal,,2.5\n")
+    game = mpine.Game.from_graph(edges, [[1]])
+    assert (game.player_names, game.blocks(1)) == (["R;D", "bo", "cy"], {0: 0.5, 2: 2})
 
 
 def compared(run, *more):

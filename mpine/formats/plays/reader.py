@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from mpine.errors import InputError, quoted
-from mpine.formats.plays.roles import PLAYER, Cast, Table, is_sum
+from mpine.formats.plays.roles import PLAYER, Cast, Table
 from mpine.reading.cells import Row
+from mpine.reading.labelled import is_sum
 from mpine.reading.sheet import is_number
 
 ZERO = ("0", "0.0")

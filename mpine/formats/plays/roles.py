@@ -23,15 +23,10 @@ IDENTIFIER = re.compile(
     r"(?:.* )?(?:subject|participant|round|period|trial|session|group|match|pair|id|index|time)"
     r"(?: .*)?|unnamed 0|"
 )
-_SUM = re.compile(r"(?:grand )?(?:totals?|sum|all|gesamt|summe)")
 
 
 def plain_heading(heading: str) -> str:
     return " ".join(words_of(heading))
-
-
-def is_sum(label: str) -> bool:
-    return _SUM.fullmatch(plain_heading(label)) is not None
 
 
 def only_count(labels: Sequence[str]) -> bool:

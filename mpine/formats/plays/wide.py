@@ -7,9 +7,9 @@ from itertools import islice
 
 from mpine.errors import InputError, quoted
 from mpine.formats.plays.reader import ZERO, Entry, Reader
-from mpine.formats.plays.roles import IDENTIFIER, Cast, is_sum, only_count
+from mpine.formats.plays.roles import IDENTIFIER, Cast, only_count
 from mpine.phrases import counted
-from mpine.reading.labelled import words_of
+from mpine.reading.labelled import is_sum, words_of
 
 _LAYOUTS = (
     "expected a row for each player; or columns headed player, action and {}; or a column for each "
