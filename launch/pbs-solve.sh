@@ -33,16 +33,26 @@ if [[ -z $out ]]; then
     out=mpine-${PBS_JOBID%%.*}
     arguments+=(--out "$out")
 fi
-# PBS does not say whether this is a rerun, so the job leaves its name in the folder.
+# The job leaves its name in the folder, with the checksum of any checkpoint that it is to replace.
+checkpoint() { cksum 2>/dev/null <"$out/checkpoint.json"; }
+marked=$(cat -- "$out/.job" 2>/dev/null)
 rerun=0
-[[ $(cat -- "$out/.job" 2>/dev/null) == "$PBS_JOBID" ]] && rerun=1
-if [[ -f $out/checkpoint.json ]] && ((rerun || !replaces)); then
+[[ ${marked%%$'\n'*} == "$PBS_JOBID" ]] && rerun=1
+if [[ -f $out/checkpoint.json ]] && { ((!replaces)) || [[ $rerun == 1 && $marked != *"$(checkpoint)" ]]; }; then
     arguments=(${kept[@]+"${kept[@]}"} "--resume=$out")
 elif ((rerun)); then
     arguments+=(--overwrite)
+elif [[ ! -e $out/history.csv ]] || ((replaces)); then
+    mkdir -p -- "$out" && { echo "$PBS_JOBID"; checkpoint; } >"$out/.job"
 fi
-if [[ ! -e $out/history.csv ]] || ((replaces)); then
-    mkdir -p -- "$out" && echo "$PBS_JOBID" >"$out/.job"
+# The folder of a run that died on another node is free once its .owner has been still for a minute.
+owner=$(cat -- "$out/.owner" 2>/dev/null)
+if [[ -n $owner && ${owner% *} != "$(uname -n)" ]]; then
+    for ((seconds = 0; seconds < 75; seconds++)); do
+        touched=$(stat -c %Y -- "$out/.owner" 2>/dev/null) || break
+        (($(date +%s) - touched > 61)) && break
+        sleep 1
+    done
 fi
 
 # The wall time bounds the run. A --time-limit among the arguments overrides this.

@@ -9,18 +9,25 @@ IFS=, read -ra extras <<<"$1"
 kernels=$root/mpine/kernels
 wanted="$root $(cat "$root/pyproject.toml" "$kernels"/*.{h,pxi,pyx} | cksum)"
 
+# An install without the compiled kernels is up to date only for as long as nothing can build them.
+could_compile_now() {
+    compgen -G "$kernels/_compiled.*.so" >/dev/null && return 1
+    local headers
+    headers=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("include"))')
+    ${CC:-cc} -I"$headers" -fsyntax-only -x c - <<<'#include <Python.h>' 2>/dev/null
+}
 missing=0
 for extra in "${extras[@]}"; do
     [[ $(cat "$venv/.installed-$extra" 2>/dev/null) == "$wanted" ]] || missing=1
 done
-((missing)) || exit 0
+((missing)) || could_compile_now || exit 0
 if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
     echo "mpine needs Python 3.11 or later; set PYTHON to such an interpreter" >&2
     exit 2
 fi
 echo "installing mpine[$1] in $venv" >&2
 [[ -x $venv/bin/pip ]] || "$python" -m venv "$venv" >&2
-# If this build fails, the NumPy kernels must run, not those of older sources.
+# If this build fails, none of older sources may pass for it.
 rm -f "$kernels/_compiled$("$venv/bin/python" -c 'import sysconfig as s; print(s.get_config_var("EXT_SUFFIX"))')"
 "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "${root}[$1]" >&2
 "$venv/bin/python" -m compileall -q "$root/mpine" >&2 || true # else each rank would, at once

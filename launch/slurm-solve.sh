@@ -20,31 +20,48 @@ found=$(command -v "${launcher[0]}")
 [[ ${found##*/} == mpirun && -x ${found%/*}/mpiexec.hydra && $(head -c2 "$found") == '#!' ]] &&
     launcher[0]=${found%/*}/mpiexec.hydra
 
-arguments=("$@") kept=() out='' previous=''
+[[ ${1:-} == solve ]] && shift
+arguments=("$@") kept=() out='' previous='' replaces=0
 for word in "$@"; do
     [[ $previous == --out || $previous == --resume ]] && out=$word
     [[ $word == --out=* || $word == --resume=* ]] && out=${word#*=}
-    [[ $word == --overwrite ]] || kept+=("$word")
+    if [[ $word == --overwrite ]]; then replaces=1; else kept+=("$word"); fi
     previous=$word
 done
 if [[ -z $out ]]; then
     out=mpine-$SLURM_JOB_ID
     arguments+=(--out "$out")
 fi
-if ((${SLURM_RESTART_COUNT:-0} > 0)); then
-    if [[ -f $out/checkpoint.json ]]; then
-        arguments=(${kept[@]+"${kept[@]}"} "--resume=$out")
-    else
-        arguments+=(--overwrite)
-    fi
+# The job leaves its name in the folder, with the checksum of any checkpoint that it is to replace.
+checkpoint() { cksum 2>/dev/null <"$out/checkpoint.json"; }
+marked=$(cat -- "$out/.job" 2>/dev/null)
+rerun=$((${SLURM_RESTART_COUNT:-0} > 0))
+[[ ${marked%%$'\n'*} == "$SLURM_JOB_ID" && $marked != *"$(checkpoint)" ]] && replaced=1 || replaced=0
+if ((rerun && (replaced || !replaces))) && [[ -f $out/checkpoint.json ]]; then
+    arguments=(${kept[@]+"${kept[@]}"} "--resume=$out")
+elif ((replaces)); then
+    mkdir -p -- "$out" && { echo "$SLURM_JOB_ID"; checkpoint; } >"$out/.job"
+elif ((rerun)); then
+    arguments+=(--overwrite)
+fi
+# The folder of a run that died on another node is free once its .owner has been still for a minute.
+owner=$(cat -- "$out/.owner" 2>/dev/null)
+if [[ -n $owner && ${owner% *} != "$(uname -n)" ]]; then
+    for ((seconds = 0; seconds < 75; seconds++)); do
+        touched=$(stat -c %Y -- "$out/.owner" 2>/dev/null) || break
+        (($(date +%s) - touched > 61)) && break
+        sleep 1
+    done
 fi
 
 # Without --ntasks, Slurm gives the tasks only by node, as in 4(x2),1.
 ranks=${SLURM_NTASKS:-$(($(sed -E 's/\(x([0-9]+)\)/*\1/g; s/,/+/g' <<<"${SLURM_TASKS_PER_NODE:-1}")))}
+if [[ -z ${SLURM_NTASKS:-} ]] && ((ranks > 1)); then # --exclusive gives one for every CPU
+    ranks=$(MPINE_USE_MPI=0 "$python" -m mpine "${arguments[@]}" --usable-ranks "$ranks") || exit
+fi
 
 # The wall time and the requeues bound the run. A --time-limit among the arguments overrides this.
 asked=0 cancelled=0
-[[ ${arguments[0]} == solve ]] && arguments=("${arguments[@]:1}")
 "${launcher[@]}" -n "$ranks" "$python" -m mpine --time-limit=1e9 "${arguments[@]}" &
 job=$!
 # SIGUSR1 is the signal that launchers pass on and leave time for. The file is for any that does not.

@@ -33,7 +33,13 @@ if TYPE_CHECKING:
     from mpine.storage.checkpoint import Manifest
 
 
-def read_game(path: str | os.PathLike[str], *, comm: Any = None, **options: Any) -> Game:
+def read_game(
+    path: str | os.PathLike[str],
+    *,
+    comm: Any = None,
+    peer_timeout: float | None = None,
+    **options: Any,
+) -> Game:
     """Read a game from a file.
 
     Parameters
@@ -43,6 +49,8 @@ def read_game(path: str | os.PathLike[str], *, comm: Any = None, **options: Any)
     comm : mpi4py communicator, optional
         With one, the call is collective: rank 0 alone parses a text file, and each rank's game
         holds only the payoffs that it needs for a solve on that communicator.
+    peer_timeout : float, optional
+        The seconds that a rank waits for the others, as in `solve`.
     **options
         The command line's for reading: `zero_sum`, `symmetric`, `costs`, `on`, `layout`,
         `header`, `row_labels`, `format`, `encoding`, `delimiter`, `decimal` and `sheet`.
@@ -55,7 +63,7 @@ def read_game(path: str | os.PathLike[str], *, comm: Any = None, **options: Any)
     [[-1.0, 1.0], [1.0, -1.0]]
     """
     reading = ReadOptions.of(options)
-    with World(comm) as world:
+    with World(comm, patience(peer_timeout)) as world:
         return load_file(world, Path(path), reading)
 
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import os
 import re
-import resource
 
 from mpine.errors import InputError, quoted
+from mpine.machine import machine_memory
 
 MAX_PLAYERS = 1_000_000
 MAX_ACTIONS = 10_000_000  # all players together
@@ -42,13 +41,6 @@ def parse_bytes(size: str | float) -> int:
 def format_bytes(size: float) -> str:
     power = next((k for k in range(len(_UNITS)) if size < 1000 * 1024**k), len(_UNITS) - 1)
     return f"{size / 1024**power:.3g} {_UNITS[power]}"
-
-
-def machine_memory() -> int:
-    """The most that this process could ever get."""
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return physical if cap == resource.RLIM_INFINITY else min(physical, cap)
 
 
 def require_memory(needed: float, what: str, limit: int | None = None, remedy: str = "") -> None:

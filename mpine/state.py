@@ -22,8 +22,9 @@ class State:
     shared: dict[str, Any] = field(default_factory=dict)  # JSON values, the same on every rank
     arrays: dict[str, ByPlayer] = field(default_factory=dict)
     children: dict[str, State] = field(default_factory=dict)
-    # By player and then by name: the arrays and numbers that a user's code keeps.
+    # By player and then by name: any other arrays and numbers, as a user's code keeps.
     private: dict[int, dict[str, Any]] = field(default_factory=dict)
+    common: dict[str, Any] = field(default_factory=dict)  # arrays, the same on every rank
 
     def rows(self, name: str) -> Floats:
         return self.arrays[name].rows

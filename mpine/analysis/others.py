@@ -16,6 +16,7 @@ from mpine.engine.problem import Problem
 from mpine.engine.search import Search, Steps
 from mpine.game.spellings import Typed
 from mpine.searches.extreme import Enumeration
+from mpine.state import State
 
 _MOST_ACTIONS, _UNNOTICED_SECONDS = 20, 0.2
 
@@ -26,9 +27,11 @@ class _Pairing(Search):
 
     enumeration: Enumeration
 
-    def steps(self, problem: Problem, rounds_left: Callable[[], int]) -> Steps:
+    def steps(
+        self, problem: Problem, rounds_left: Callable[[], int], bookmark: State | None
+    ) -> Steps:
         yield from self.enumeration.remove_dominated()
-        yield from self.enumeration.find_pairs(rounds_left)
+        yield from self.enumeration.find_pairs(rounds_left, bookmark)
 
 
 def note_on_others(problem: Problem, profile: Floats) -> list[str]:

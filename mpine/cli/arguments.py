@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mpine.cli.experiment_arguments import compare_parser, paper_parser, scale_parser
-from mpine.cli.parser import GAME_HELP, Parser, add_option, number, positive
+from mpine.cli.parser import GAME_HELP, Parser, add_option, number, positive, whole
 from mpine.errors import InputError
 from mpine.formats.registry import FORMATS
 from mpine.formats.sheets.choose import LAYOUTS
@@ -67,6 +67,12 @@ def _solve() -> Parser:
     add("--out", metavar="DIR", help="write result.json, history.csv and checkpoints here")
     add("--overwrite", action="store_true", help="replace a run that DIR already holds")
     add("--resume", metavar="DIR", help="go on from DIR's checkpoint, on any number of ranks")
+    add(
+        "--usable-ranks",
+        type=positive(whole),
+        metavar="N",
+        help="only print how many of N ranks the game can use, for a job script",
+    )
     _add_reading(parser)
     return parser
 

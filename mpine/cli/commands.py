@@ -41,7 +41,7 @@ def run(words: Sequence[str], stop: StopRequest) -> int:
         else:
             time.sleep(2)  # a launcher kills the job at the first exit; rank 0 must speak first
         return BAD_INPUT
-    stop.listen()  # starting MPI may have replaced a handler
+    stop.listen_during_compiled_code()  # starting MPI may have replaced a handler
     rank = 0 if comm is None else comm.Get_rank()
     try:
         return _run(words, comm, rank, stop)

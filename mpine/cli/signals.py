@@ -35,6 +35,12 @@ class StopRequest:
         for number in STOP_SIGNALS:
             signal.signal(number, self._note)
 
+    def listen_during_compiled_code(self) -> None:
+        from mpine import kernels
+
+        self.listen()
+        kernels.end_on_repeated_interrupt(_REPEAT_SECONDS, INTERRUPTED)
+
     def _note(self, number: int, frame: object) -> None:
         if self._since is None:
             self._since = time.monotonic()

@@ -49,9 +49,15 @@ def _solve(
             world.each(lambda: request_of(options))
         reading = read_options(arguments, stored.get("options"))
         progress.stage("setting up: reading the game")
-        game = load_game(world, spec, reading, stored.get("players", world.size))
+        ranks = arguments.usable_ranks or world.size
+        game = load_game(world, spec, reading, stored.get("players", ranks))
         game.outline.reading_seconds = time.perf_counter() - world.began_at
         is_root = world.rank == 0
+
+    if arguments.usable_ranks:
+        if is_root:
+            print(min(ranks, game.n_players))
+        return 0
 
     def report(result: Result) -> None:
         if not is_root:

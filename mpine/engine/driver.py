@@ -65,13 +65,12 @@ class Driver:
             iteration = self.iteration = solver.begin(self._problem)
         else:
             iteration = self.iteration = self._resume(solver, saved)
-        with BlasThreads(shares_node, self._problem.facts.actions.total) as threads:
+        with BlasThreads(shares_node, self._problem.facts.actions.total):
             while True:
                 if self._check_is_due or self.round >= iteration.limits.max_rounds:
                     ending = self._check()
                     if ending is not None:
                         return ending
-                    threads.notice_new_library()
                 progress = iteration.advance(self.round, iteration.limits.max_rounds)
                 self.round, self._check_is_due = progress.round, progress.wants_check
 
@@ -211,7 +210,7 @@ class Driver:
             "seconds": check.seconds,
             "sent": [check.messages, check.bytes],
         }
-        findings = self._problem.findings.state(self._problem.payoffs.own.sizes)
+        findings = self._problem.findings.state(self._problem.payoffs)
         return State(shared, children={"findings": findings, "solver": self.iteration.state()})
 
     def _resume(self, solver: Solver, saved: State) -> Iteration:
@@ -219,8 +218,10 @@ class Driver:
         self.round, self.earlier_checks = shared["round"], shared["checks"]
         self._check_is_due = shared["check_is_due"]
         self.seconds = self._saved_at = shared["seconds"]
-        self._problem.findings.restore(saved.children["findings"])
-        iteration = solver.begin(self._problem, saved.children["solver"])
+        problem = self._problem
+        findings = saved.children["findings"]
+        problem.findings.restore(findings, problem.certified, problem.facts.actions.total)
+        iteration = solver.begin(problem, saved.children["solver"])
         self._budget.clock()
         net.traffic.messages, net.traffic.bytes = shared["sent"] if net.rank == 0 else (0, 0)
         return iteration

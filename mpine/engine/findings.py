@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Floats
 from mpine.engine.monitor import Check
 from mpine.game.operator import PayoffOperator
 from mpine.network.world import World
@@ -62,20 +62,40 @@ class Findings:
     def known_profiles(self, actions: int) -> Floats:
         return np.reshape([each.profile for each in self.equilibria], (-1, actions))
 
-    def state(self, action_counts: Ints) -> State:
-        """The points. A list is not kept: a resumed search starts again."""
+    def state(self, payoffs: PayoffOperator) -> State:
         points = self.reached if self.best is None else [*self.reached, self.best]
-        return State(
-            {"points": [[asdict(point.check), point.tau, point.finder] for point in points]},
+        state = State(
             {
-                f"point{k}": ByPlayer(each.strategies, action_counts)
+                "points": [[asdict(point.check), point.tau, point.finder] for point in points],
+                "on_continua": self.on_continua,
+                "search_is_complete": self.search_is_complete,
+            },
+            {
+                f"point{k}": ByPlayer(each.strategies, payoffs.own.sizes)
                 for k, each in enumerate(points)
             },
         )
+        if self.equilibria:
+            profiles = self.known_profiles(payoffs.everyone.total)
+            played = profiles > 0
+            state.common = {"played": np.packbits(played, 1), "probabilities": profiles[played]}
+        return state
 
-    def restore(self, state: State) -> None:
+    def restore_points(self, state: State) -> None:
         self.reached = [
             Point(state.rows(f"point{k}"), Check(**check), tau, finder)
             for k, (check, tau, finder) in enumerate(state.shared["points"])
         ]
         self.best = self.reached.pop() if self.reached else None
+
+    def restore(
+        self, state: State, certified: Callable[[Floats], Equilibrium], actions: int
+    ) -> None:
+        self.restore_points(state)
+        self.on_continua = state.shared.get("on_continua", False)
+        self.search_is_complete = state.shared.get("search_is_complete", False)
+        if state.common:
+            played = np.unpackbits(state.common["played"], 1, actions) > 0
+            profiles = np.zeros(played.shape)
+            profiles[played] = state.common["probabilities"]
+            self.equilibria = list(map(certified, profiles))

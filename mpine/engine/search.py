@@ -24,12 +24,16 @@ class Step(NamedTuple):
     held: float = 0.0  # bytes, on this rank
     may_be_last: bool = False  # if so, only a lack of memory stops the search here
     gives_up: bool = False
+    # Where the search can go on from: given that state, it yields this step again. It is asked for
+    # only at a checkpoint, which may come at any later step that has none of its own.
+    bookmark: Callable[[], State] | None = None
 
 
 class Trial(NamedTuple):
     """What a search yields in order to run a solver, whose rounds count as its own.
 
-    It is sent everyone's strategies if that converged, and None if it stalled.
+    It is sent everyone's strategies if that converged, and None if it stalled. The step before it
+    must have a bookmark.
     """
 
     doing: str
@@ -45,25 +49,34 @@ Steps: TypeAlias = Generator[Step | Trial, Any, None]
 
 
 class Search(Solver):
-    """It adds what it finds to `problem.findings`. A resumed search starts again."""
+    """It adds what it finds to `problem.findings`."""
 
     @abstractmethod
-    def steps(self, problem: Problem, rounds_left: Callable[[], int]) -> Steps: ...
+    def steps(
+        self, problem: Problem, rounds_left: Callable[[], int], bookmark: State | None
+    ) -> Steps: ...
 
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
-        return _Searching(self, problem)
+        return _Searching(self, problem, saved or State())
 
 
 class _Searching(Iteration):
-    def __init__(self, search: Search, problem: Problem) -> None:
+    def __init__(self, search: Search, problem: Problem, saved: State) -> None:
         super().__init__(problem)
+        found = problem.findings.equilibria
         problem.findings.search_is_complete = False
+        bookmark = saved.children.get("bookmark")
+        self._bookmark = None if bookmark is None else lambda: bookmark
+        self._repeats_a_step = bookmark is not None
+        self._listed_at_bookmark = saved.shared.get("listed", len(found))
+        del found[self._listed_at_bookmark :]  # it will find those again
         self._rounds_left = 1
-        self._steps = search.steps(problem, lambda: self._rounds_left)
+        self._steps = search.steps(problem, lambda: self._rounds_left, bookmark)
         self._step = Step("starting a search", may_be_last=True)
         self._is_complete = False
         self._trial: Iteration | None = None
-        self._trial_began = 0
+        self._saved_trial = saved.children.get("trial")
+        self._trial_began = saved.shared.get("trial_began", 0)
         self._reply: Floats | None = None
 
     def advance(self, done: int, last: int) -> Progress:
@@ -78,12 +91,20 @@ class _Searching(Iteration):
         except StopIteration:
             self._is_complete = True
             return Progress(done, True)
-        if isinstance(wanted, Trial):
-            problem = self.problem._replace(seed=wanted.seed, net=self.problem.net.scope())
-            self._trial, self._trial_began = wanted.solver.begin(problem), done
-            wanted = Step(wanted.doing)
-        self._step = wanted
-        return Progress(done + wanted.rounds, True)
+        self._step = self._begin_trial(wanted, done) if isinstance(wanted, Trial) else wanted
+        if self._step.bookmark is not None:
+            self._bookmark = self._step.bookmark
+            self._listed_at_bookmark = len(self.problem.findings.equilibria)
+            if self._repeats_a_step:
+                self._step, self._repeats_a_step = self._step._replace(rounds=0), False
+        return Progress(done + self._step.rounds, True)
+
+    def _begin_trial(self, trial: Trial, done: int) -> Step:
+        problem = self.problem._replace(seed=trial.seed, net=self.problem.net.scope())
+        if self._saved_trial is None:
+            self._trial_began = done
+        self._trial, self._saved_trial = trial.solver.begin(problem, self._saved_trial), None
+        return Step(trial.doing)
 
     def candidate(self) -> Candidate:
         if self._trial is not None:
@@ -133,4 +154,11 @@ class _Searching(Iteration):
         return None if ending in ("converged", "stalled") else ending
 
     def state(self) -> State:
-        return State()
+        parts = {
+            "bookmark": None if self._bookmark is None else self._bookmark(),
+            "trial": self._saved_trial if self._trial is None else self._trial.state(),
+        }
+        return State(
+            {"listed": self._listed_at_bookmark, "trial_began": self._trial_began},
+            children={name: part for name, part in parts.items() if part is not None},
+        )

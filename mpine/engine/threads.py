@@ -9,6 +9,7 @@ from typing import Any
 # Below this many actions, waking a second thread costs more than it saves.
 _WORTH_THREADS = 1500
 _NEVER_THREADED = 24  # up to this many, no BLAS would use one
+_IN_FORCE: list[BlasThreads] = []
 
 
 @cache
@@ -28,18 +29,25 @@ class BlasThreads:
         self._limits: list[Any] = []
 
     def __enter__(self) -> BlasThreads:
-        self.notice_new_library()
+        self.limit_loaded_libraries()
+        _IN_FORCE.append(self)
         return self
 
     def __exit__(self, *_: object) -> None:
+        _IN_FORCE.remove(self)
         for limit in reversed(self._limits):
             limit.restore_original_limits()
 
-    def notice_new_library(self) -> None:
-        """A later stage of a run may be the first to import SciPy."""
+    def limit_loaded_libraries(self) -> None:
         if self._wanted and self._with_scipy != ("scipy.linalg" in sys.modules):
             self._with_scipy = "scipy.linalg" in sys.modules
             blas = _controller(self._with_scipy)
             # Setting the count can start a pool of threads, even when it is set to 1.
             if any(library.num_threads > 1 for library in blas.lib_controllers):
                 self._limits.append(blas.limit(limits=1))
+
+
+def notice_new_library() -> None:
+    """A run may import SciPy at any time."""
+    for threads in _IN_FORCE:
+        threads.limit_loaded_libraries()

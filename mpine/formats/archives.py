@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, BinaryIO
@@ -30,6 +31,11 @@ class Archive:
         self.names = {name.removesuffix(".npy") for name in self.zip.namelist()}
         if len(self.names) < len(self.zip.namelist()):
             raise InputError("expected each array once, but the archive has a duplicate")
+
+    def checksum(self) -> int:
+        """Of all the arrays, from the archive's index."""
+        members = sorted((each.filename, each.CRC) for each in self.zip.infolist())
+        return zlib.crc32(ascii(members).encode())
 
     def size(self, name: str) -> int:
         with unpacking(f"an array '{name}'"):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import zlib
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, SupportsIndex
@@ -167,6 +168,7 @@ def family_on(name: str, given: Keys, players: int, graph: UserGraph | None) -> 
     game.outline.whereabouts = Whereabouts.EVERYWHERE
     if name == "matching":
         game.payoffs_of = _Drawn(game.title, game.payoffs_of)
+        game.outline.checksum = zlib.crc32(game.title.encode())
     return game
 
 

@@ -390,7 +390,9 @@ class Game:
         """The game in which these numbers are costs."""
         tables = self.outline.tables_fingerprint
         outline = replace(
-            self.outline, tables_fingerprint=tables and fingerprint([tables.encode()])
+            self.outline,
+            tables_fingerprint=tables and fingerprint([tables.encode()]),
+            checksum=-self.outline.checksum,
         )
         if isinstance(self.payoffs_of, BulkPayoffs):
             return Game.on_demand(outline, self.payoffs_of.negated())

@@ -80,6 +80,7 @@ class Outline:
     spellings: dict[float, set[str]] = field(default_factory=dict)
     reading_seconds: float = 0.0  # on the command line, where they are part of the set-up
     whereabouts: Whereabouts = Whereabouts.SENT
+    checksum: int = 0  # of the file or the keys from which any rank can get a player's payoffs
     intervals: Intervals | None = None  # in a game of quantities
 
     def __post_init__(self) -> None:

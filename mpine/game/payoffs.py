@@ -87,6 +87,14 @@ class PlayerPayoffs:
             state.update(_hashable(numbers.flatten()))
         return state.digest()
 
+    def checksum(self) -> int | None:
+        """Several times quicker than `digest`. None if every payoff is 0."""
+        checksum, has_any = zlib.crc32(self.opponents.tobytes()), False
+        for numbers in chain([self.linear], self.strips()):
+            checksum = zlib.crc32(np.ascontiguousarray(numbers).data, checksum)
+            has_any = has_any or bool(numbers.any())
+        return checksum if has_any else None
+
     def copy_into(self, data: Floats, place: int) -> None:
         """Write the matrix, row after row, from that place on."""
         for strip in self.strips():

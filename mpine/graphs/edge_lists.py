@@ -23,7 +23,7 @@ from mpine.reading.sheet import Numbers
 _FIRST_REMARKS = re.compile(r"(?:[ \t]*+(?:[#%].*+)?\n)*+")
 _REMARK = re.compile(r'\s*+"?(?:[#%]|sep=)')
 _WHOLE = r"(?:0|[1-9][0-9]{0,17}+)"
-_ONLY_PAIRS = re.compile(rf"(?:\s*+{_WHOLE}(?:[ \t]++|, ?){_WHOLE}[ \t]*+(?:\n|\Z))++\s*+")
+_ONLY_PAIRS = re.compile(rf"(?a)(?:\s*+{_WHOLE}(?:[ \t]++|, ?){_WHOLE}[ \t]*+(?:\n|\Z))++\s*+")
 _ATTRIBUTES = re.compile(r"[\s,;|]\{(?:'.*+|\})\Z")  # NetworkX's dictionary
 _WEIGHT = re.compile(r"[{ ]'weight': (?:np\.\w++\()?([^,(){}]*+)")
 _WORD = re.compile(r'"([^"]*+)"|(\([^()]*+\)(?!\S)|\S++)')  # a node of a grid is "(0, 1)"

@@ -7,11 +7,11 @@ Each `NAME.py` here says what its kernels do, and is the oracle for `NAME.pxi` i
 from __future__ import annotations
 
 import os
-from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
 
 from mpine.arrays import Floats, Ints, Lists
 from mpine.kernels import logits, residual, responses
+from mpine.kernels.binary import compiled_kernels
 
 _Kernel = TypeVar("_Kernel")
 
@@ -39,6 +39,7 @@ __all__ = [
     "draw_at",
     "draw_for_pairs",
     "draw_uniform",
+    "end_on_repeated_interrupt",
     "follow_labels",
     "look_ahead",
     "narrow",
@@ -49,20 +50,23 @@ __all__ = [
 ]
 
 ASKED_FOR = os.environ.get("MPINE_KERNELS", "").lower() or "compiled"
-COMPILED = False
+NOT_COMPILED = "they were asked for"  # why the twins run, if they do
 if not TYPE_CHECKING and ASKED_FOR != "numpy":
-    # A build that is missing, or left over from other sources, is no reason to fail.
-    with suppress(ImportError, AttributeError):
-        from mpine.kernels import _compiled
-
+    try:
+        _compiled = compiled_kernels()
+    except ImportError as reason:
+        NOT_COMPILED = str(reason)
+    else:
         globals().update({name: getattr(_compiled, name) for name in __all__})
-        COMPILED = True
+        NOT_COMPILED = ""
+COMPILED = not NOT_COMPILED
 if not COMPILED:
     from mpine.kernels.adaptive import AdaptiveSteps, LocalSteps
     from mpine.kernels.blocks import Blocks, best_replies
     from mpine.kernels.digests import digests_of
     from mpine.kernels.draws import draw_at, draw_for_pairs, draw_uniform
     from mpine.kernels.fronts import FrontalSolver
+    from mpine.kernels.interrupts import end_on_repeated_interrupt
     from mpine.kernels.lemke import BestResponses, LemkePath, follow_labels
     from mpine.kernels.logits import (
         AnnealingSteps,

@@ -17,6 +17,11 @@ import numpy as np
 
 cnp.import_array()
 
+cdef extern from *:
+    const unsigned long CHECKSUM_OF_SOURCES  # the build defines it
+
+CHECKSUM = CHECKSUM_OF_SOURCES
+
 ctypedef ptrdiff_t index
 
 cdef enum:
@@ -215,3 +220,4 @@ include "slopes.pxi"
 include "narrowing.pxi"
 include "vertices.pxi"
 include "fronts.pxi"
+include "interrupts.pxi"

@@ -97,7 +97,8 @@ cdef class FrontalSolver:
                         into[places[j]] += top[i * left + j]
             for i in range(0, k, PIVOTS_AT_ONCE):
                 j = min(i + PIVOTS_AT_ONCE, k)
-                eliminate(front, size, i, j)
+                with nogil:
+                    eliminate(front, size, i, j)
                 work += <double>(j - i + 10) * (size - i) * (size - i)
                 if work > WORK_BETWEEN_LOOKS:
                     work = 0

@@ -195,6 +195,22 @@ cdef class VertexWalk:
         for j in range(self.columns):
             self.unmatched ^= scrambled(key - scrambled(nonbasic[j] + 1) + 1)
 
+    def place(self):
+        tried = [self.levels[k].tried for k in range(self.depth + 1)]
+        return np.array([self.state, self.unmatched, *tried], np.uint64)
+
+    def go_to(self, place):
+        cdef index r, s
+        state, unmatched, *levels = place.tolist()
+        for level, tried in enumerate(levels if state == _vertices.GOING else [], 1):
+            require_within(tried, level < len(levels), self.columns)
+            self.levels[self.depth].tried, s = tried, tried - 1
+            if level < len(levels):
+                r = self.leaving(s)
+                require_within(r, 0, self.rows - 1)
+                self.descend(r, s)
+        self.state, self.unmatched = self.state or state, unmatched
+
     def advance(self, index most):
         masks = np.zeros((most, self.words), np.uint64)
         cdef uint64_t *mask = <uint64_t *>address(masks)

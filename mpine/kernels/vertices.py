@@ -57,19 +57,20 @@ class _Basis(NamedTuple):
                 break
         return tied[0]
 
-    def children(self) -> Iterator[_Basis | float]:
+    def children(self, first: int = 0) -> Iterator[tuple[int, _Basis | float]]:
         """The neighbours from which the column of the steepest descent leads back here.
 
+        Each comes with its column, from the `first` on.
         In between, it tells of the work on the way to each: ties and long numbers make much.
         """
         table, det = self.table, self.det
         row_work = table.shape[1] * (det.bit_length() / _SHORT_BITS) ** 2
         is_long = det.bit_length() > _SHORT_BITS
         ties = float(np.count_nonzero(table[:-1, -1] == 0))
-        for s in np.flatnonzero(table[-1, :-1] < 0).tolist():
+        for s in (first + np.flatnonzero(table[-1, first:-1] < 0)).tolist():
             r = self.leaving(s)
             slopes = table[-1, :-1] * table[r, s] - table[r, :-1] * table[-1, s]
-            yield 3 * row_work + len(table) * ties
+            yield s, 3 * row_work + len(table) * ties
             if slopes.max() < -table[-1, s] * det:
                 new = np.empty_like(table)
                 for rows in np.arange(len(table)).reshape(-1, 1 if is_long else len(table)):
@@ -77,11 +78,11 @@ class _Basis(NamedTuple):
                         table[rows] * table[r, s] - np.outer(table[rows, s], table[r])
                     ) // det
                     if is_long:
-                        yield row_work
+                        yield s, row_work
                 new[r], new[:, s], new[r, s] = table[r], -table[:, s], det
                 basic, nonbasic = self.basic.copy(), self.nonbasic.copy()
                 basic[r], nonbasic[s] = nonbasic[s], basic[r]
-                yield _Basis(new, table[r, s], basic, nonbasic)
+                yield s, _Basis(new, table[r, s], basic, nonbasic)
 
 
 class VertexWalk:
@@ -91,9 +92,24 @@ class VertexWalk:
         rows, columns = matrix.shape
         table = np.ones((rows + 1, columns + 1), object)
         table[:-1, :-1], table[-1] = matrix, [*(-each for each in costs(columns)), 0]
-        root = _Basis(table, 1, [*range(columns, columns + rows)], [*range(columns)])
-        self._labels, self._most_depth, self._path = labels.tolist(), most_depth, [root.children()]
+        self._root = _Basis(table, 1, [*range(columns, columns + rows)], [*range(columns)])
+        self._labels, self._most_depth = labels.tolist(), most_depth
+        self._path, self._tried = [self._root.children()], [0]
         self.state = GOING
+
+    def place(self) -> NDArray[np.uint64]:
+        """The state; the compiled walk's checksum; and how many columns each level has tried."""
+        return np.array([self.state, 0, *self._tried], np.uint64)
+
+    def go_to(self, place: NDArray[np.uint64]) -> None:
+        """Take a new walk to the `place` of one of its kind."""
+        self.state, _, *self._tried = place.tolist()
+        basis, self._path = self._root, []
+        for level, tried in enumerate(self._tried, 1):
+            self._path.append(basis.children(tried))
+            if level < len(self._tried):
+                found = (each for _, each in basis.children(tried - 1))
+                basis = next(each for each in found if isinstance(each, _Basis))
 
     def advance(self, most: int) -> NDArray[np.uint64]:
         """Up to so many vertices other than 0: each a row of bits, set for its zero variables.
@@ -104,14 +120,16 @@ class VertexWalk:
         words = (len(self._labels) + 63) // 64
         work = 0.0
         while self._path and len(masks) < most and work < _LONG_WORK:
-            if (basis := next(self._path[-1], None)) is None:
-                self._path.pop()
+            if (found := next(self._path[-1], None)) is None:
+                del self._path[-1], self._tried[-1]
                 continue
+            column, basis = found
             if not isinstance(basis, _Basis):
-                work += basis
+                self._tried[-1], work = column, work + basis
                 continue
             if len(self._path) > self._most_depth:
                 raise MemoryError
+            self._tried[-1:] = column + 1, 0
             self._path.append(basis.children())
             zeros = [j for i, j in enumerate(basis.basic) if basis.table[i, -1] == 0]
             bits = sum(1 << self._labels[j] for j in basis.nonbasic + zeros)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
 
 from mpine import tuning
 from mpine.arrays import Floats, Ints
+from mpine.methods.scipy_blas import lapack
 
 
 def dense_lu(matrix: Floats, is_late: Callable[[], bool]) -> tuple[Floats, Ints] | None:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
+import re
+import stat
 import sys
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +26,8 @@ _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID
 _OTHER_SIGNS = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
 # Only an mpirun sets these, never srun.
 _MPIRUN_SIGNS = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_SIZE")
+_LAUNCHERS = re.compile(rb"mpirun|mpiexec|hydra|pr?rte|orte|srun|slurm|pals")
+_MPI_LIBRARY = re.compile(rb"/libmpi[^/\n]*\.so")
 _NO = ("0", "no", "off", "false")
 _RANK_PREFIXES = (
     "PMI_",
@@ -71,6 +76,40 @@ def _is_in_an_interactive_step() -> bool:
         return launched_rank() == 0
 
 
+def _is_child_of_a_rank() -> bool:
+    """Whether a process above this one, and below any launcher, has loaded MPI.
+
+    Linux alone says. A library that was preloaded may be a tracer's, in a mere wrapper.
+    """
+    pid = os.getppid()
+    with suppress(OSError):
+        while pid > 1 and "LD_PRELOAD" not in os.environ:
+            process = Path(f"/proc/{pid}")
+            name, _, fields = (process / "stat").read_bytes().partition(b"(")[2].rpartition(b")")
+            variables = (process / "environ").read_bytes().split(b"\0")
+            has_a_rank = any(os.fsdecode(v).partition("=")[0] in _RANK_VARIABLES for v in variables)
+            if not has_a_rank or _LAUNCHERS.match(name):
+                return False
+            if _MPI_LIBRARY.search((process / "maps").read_bytes()):
+                return True
+            pid = int(fields.split()[1])
+    return False
+
+
+def _has_lost_its_connection() -> bool:
+    """MPICH's launcher hands a rank a socket, which a program in between may have closed."""
+    socket = _first_number(("PMI_FD",))
+    try:
+        return socket is not None and not stat.S_ISSOCK(os.fstat(socket).st_mode)
+    except (OSError, OverflowError):
+        return True
+
+
+def _forget_the_launcher() -> None:
+    for name in os.environ.keys() - outside_launcher(os.environ).keys():
+        del os.environ[name]
+
+
 def _mismatch(library: str) -> InputError:
     srun = (
         "srun --mpi=pmix, if both were built with PMIx"
@@ -88,8 +127,7 @@ def _mismatch(library: str) -> InputError:
 def join_job() -> Any:
     """The job's communicator, or None for a lone process, which needs no MPI library."""
     if _is_in_an_interactive_step():
-        for name in os.environ.keys() - outside_launcher(os.environ).keys():
-            del os.environ[name]
+        _forget_the_launcher()
     size, asked = _first_number(_SIZE_VARIABLES), os.environ.get("MPINE_USE_MPI", "").lower()
     several = (size or 1) > 1 or launched_rank() > 0
     has_signs = (size is None or "PALS_RANKID" in os.environ) and any(
@@ -97,6 +135,15 @@ def join_job() -> Any:
     )
     if asked in _NO or not (asked or several or has_signs):
         return None
+    if not asked and _is_child_of_a_rank():
+        _forget_the_launcher()
+        return None
+    if _has_lost_its_connection():
+        _forget_the_launcher()
+        raise InputError(
+            "a process of an MPI job started mpine, and closed its connection to the launcher. To "
+            "solve alone, set MPINE_USE_MPI=0; to join the job, start mpine with exec"
+        )
     # Without this, Open MPI takes milliseconds a round beside any other busy process.
     os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
     try:

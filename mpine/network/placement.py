@@ -12,7 +12,7 @@ from mpine import tuning
 from mpine.arrays import Floats, Ints, Lists, Segments, distinct
 from mpine.errors import InputError
 from mpine.graphs.edges import interaction_edges, neighbour_lists
-from mpine.network.world import World
+from mpine.network.world import World, place_in
 from mpine.phrases import counted
 
 
@@ -55,7 +55,7 @@ def hosted_players(players: int, comm: Any = None) -> range:
     >>> mpine.hosted_players(5)
     range(0, 5)
     """
-    rank, ranks = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
+    rank, ranks = place_in(comm)
     return players_of(rank, players, ranks)
 
 

@@ -11,7 +11,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mpine.arrays import Floats, Ints
-from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError, UserCodeError
+from mpine.errors import (
+    InputError,
+    MpineError,
+    OutputError,
+    PeerTimeoutError,
+    UserCodeError,
+    quoted,
+)
 from mpine.limits import DEFAULT_PATIENCE
 
 T = TypeVar("T")
@@ -23,6 +30,26 @@ ABANDONED: list[Any] = []
 _NO_MEMORY = "there is not enough memory to set this run up; use more ranks"
 
 
+def place_in(comm: Any) -> tuple[int, int]:
+    """This process's rank, and the number of ranks."""
+    if comm is None:
+        return 0, 1
+    if not hasattr(comm, "Get_rank"):
+        raise InputError(f"comm must be an mpi4py communicator, not {quoted(type(comm).__name__)}")
+    from mpi4py import MPI
+
+    if MPI.Is_finalized() or not MPI.Is_initialized():
+        raise InputError("comm cannot be used before MPI is initialised, or after it is finalised")
+    if comm == MPI.COMM_NULL:
+        raise InputError(
+            "comm is MPI.COMM_NULL: it was freed, or this rank is not in it and must not make the "
+            "call"
+        )
+    if comm.Is_inter():
+        raise InputError("comm joins two groups of ranks; make them one with comm.Merge()")
+    return comm.Get_rank(), comm.Get_size()
+
+
 class World:
     """A private duplicate of the caller's communicator, or this process alone if that is None.
 
@@ -30,13 +57,13 @@ class World:
     """
 
     def __init__(self, comm: Any = None, patience: float = DEFAULT_PATIENCE) -> None:
-        self.rank: int = 0 if comm is None else comm.Get_rank()
-        self.size: int = 1 if comm is None else comm.Get_size()
+        self.rank, self.size = place_in(comm)
         self.patience = patience
         self.waited, self.began_at = 0.0, time.perf_counter()
         self.neighbours: list[int] = []
         self.describe: Callable[[int], str] = "rank {}".format
         self.comm: Any = None
+        self._failed_together: int | None = None  # the id of that error
         if self.size > 1:
             from mpi4py import MPI
 
@@ -48,10 +75,13 @@ class World:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        # After an error that only this rank knows of, a collective Free could wait for ever.
-        shared = isinstance(error, InputError | OutputError | UserCodeError)
-        if self.comm is not None and (error is None or shared):
+        if self.comm is not None and (error is None or self.is_known_to_all(error)):
             self.comm.Free()
+
+    def is_known_to_all(self, error: BaseException) -> bool:
+        """If it is not, a collective call to tidy up could wait for ever."""
+        is_always = isinstance(error, InputError | OutputError | UserCodeError)
+        return is_always or id(error) == self._failed_together
 
     def wait(self, requests: list[Any], peers: Sequence[int] = ()) -> None:
         """Wait for the requests, but not for ever. `peers` is the other end of each."""
@@ -136,15 +166,12 @@ class World:
             outcome = InputError(_NO_MEMORY)
         except Exception as error:
             failure, outcome = error, MpineError(f"rank {self.rank} failed in set-up: {error!r}")
-        outcomes = self.gather_all(outcome)
-        if failure is not None:
-            raise failure
-        results: list[T] = []
-        for each in outcomes:
-            if isinstance(each, MpineError):
-                raise each
-            results.append(each)
-        return results
+        outcomes: list[Any] = self.gather_all(outcome)
+        errors = [each for each in (failure, *outcomes) if isinstance(each, Exception)]
+        if errors:
+            self._failed_together = id(errors[0])
+            raise errors[0]
+        return outcomes
 
     def each(self, work: Callable[[], T]) -> T:
         """This rank's outcome of `work`, once it has succeeded on every rank."""

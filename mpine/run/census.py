@@ -24,7 +24,7 @@ class Census(NamedTuple):
     floors: Floats  # the same array, unless some are under the range
     has_outliers: bool
     entries: int
-    compiled: bool  # on every rank
+    not_compiled: str  # why some rank runs the NumPy kernels, if one does
     shares_node: bool = False
     oversubscribed: bool = False
 
@@ -41,7 +41,7 @@ def take_census(world: World, hosted: PayoffOperator, placement: Placement) -> C
         floors,
         bool(hosted.with_outliers),
         hosted.entries,
-        kernels.COMPILED,
+        kernels.NOT_COMPILED,
     )
     if world.size > 1:
         census = _combined(world, census)
@@ -77,7 +77,7 @@ def _combined(world: World, mine: Census) -> Census:
         ranges if np.array_equal(ranges, floors) else floors,
         any(part.has_outliers for part in parts),
         sum(part.entries for part in parts),
-        all(part.compiled for part in parts),
+        max(part.not_compiled for part in parts),
         shares_node=ranks_on[gathered[world.rank][1]] > 1,
         oversubscribed=any(ranks_on[host] > len(cores_on[host]) for host in ranks_on),
     )

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import resource
-import sys
 from dataclasses import fields
 from typing import Any
 
@@ -12,6 +10,7 @@ from mpine.engine.driver import Driver
 from mpine.engine.monitor import COMPLETE, Check
 from mpine.engine.search import SEARCH
 from mpine.game.outline import Outline
+from mpine.machine import peak_memory
 from mpine.network.world import World
 from mpine.planning.advice import advice
 from mpine.planning.catalogue import entry_of
@@ -24,11 +23,6 @@ _MOST_LISTED_AT_ONCE = 2000  # players
 # A figure that a check and a result both have is taken from the check of the reported point,
 # unless it is given below.
 _FROM_THE_CHECK = {each.name for each in fields(Check)} & {each.name for each in fields(Result)}
-
-
-def _peak_memory() -> int:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else peak * 1024
 
 
 def _quantities(outline: Outline, profile: Floats) -> dict[str, Floats]:
@@ -56,7 +50,7 @@ def result_fields(
         "bytes": problem.net.traffic.bytes,
         "setup_seconds": game.outline.reading_seconds + driver.first_check_at - world.began_at,
         "wait_seconds": world.waited - driver.waited_in_set_up,
-        "peak_memory": _peak_memory(),
+        "peak_memory": peak_memory(),
         "payoff_rows": payoffs.own.total,
         "payoff_entries": payoffs.entries,
     }
@@ -116,7 +110,7 @@ def result_fields(
         ],
         "game": identity,
         "settings": setup.plan.settings | ({} if finder == SEARCH else {"method": finder}),
-        "kernels": "compiled" if setup.census.compiled else "numpy",
+        "kernels": "numpy" if setup.census.not_compiled else "compiled",
         "partition": CONSECUTIVE if placement.is_consecutive else METIS,
         "seed": problem.seed,
         "per_rank": per_rank,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from mpine.errors import InputError, unknown
 from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
 from mpine.game.pairwise_operator import PairwiseOperator
-from mpine.game.payoffs import BulkPayoffs, HostedPayoffs
+from mpine.game.payoffs import HostedPayoffs
 from mpine.game.quantity_operator import QuantityOperator, typical_size
 from mpine.game.spellings import Typed
 from mpine.game.table_operator import TableOperator
@@ -37,6 +36,7 @@ from mpine.planning.plan import Choice, Plan, choose, plan
 from mpine.planning.request import Request
 from mpine.run.census import Census, take_census
 from mpine.run.communication import wiring_for
+from mpine.run.copies import require_one_job
 from mpine.run.placing import place
 from mpine.settings import Settings
 
@@ -77,7 +77,10 @@ def set_up(
 ) -> Setup:
     """Collective. `writes` says whether the run has an output folder."""
     settings, consensus = request.settings, _consensus(request.method)
-    _require_one_job(world, game, request)
+    if world.size > 1:
+        require_one_job(world, game, request)
+    if kernels.ASKED_FOR not in ("compiled", "numpy"):
+        raise unknown("MPINE_KERNELS", kernels.ASKED_FOR, ("compiled", "numpy"))
     if consensus is not None and consensus.record_estimates and not writes:
         raise InputError("--record-estimates needs --out, the folder to write them to")
     choice = world.each(lambda: choose(request, game.outline, world.size))
@@ -143,9 +146,15 @@ def set_up(
         )
         if choice.method is not None:
             choice.method.admit(choice.method.as_it_takes(problem))
-    except InputError:
-        net.close()
+    except Exception as error:
+        if world.is_known_to_all(error):
+            net.close()
         raise
+    if census.not_compiled and kernels.ASKED_FOR != "numpy":
+        notes.append(
+            f"the slower NumPy kernels ran, because {census.not_compiled}. To accept that, set "
+            "MPINE_KERNELS=numpy"
+        )
     if consensus is not None and consensus.estimates is None:
         made.settings["estimates"] = EVERYONE if local is None else LOCAL
     net.traffic.messages = net.traffic.bytes = 0  # what is counted is solving
@@ -184,19 +193,6 @@ def _load(
     table.digests = pairwise.digests  # a game's fingerprint is that of its pairwise terms
     pairwise.known = table.known  # both get the same profiles
     return table, pairwise
-
-
-def _require_one_job(world: World, game: Game, request: Request) -> None:
-    if world.size > 1:
-        shape = zlib.crc32(game.outline.actions.sizes.data)
-        whole = game.payoffs_of.checksum() if isinstance(game.payoffs_of, BulkPayoffs) else None
-        asked = world.gather_all((shape, whole, request.stored()))
-        if any(each != asked[0] for each in asked):
-            raise InputError(
-                "the ranks were given different games or settings; all must be the same"
-            )
-    if kernels.ASKED_FOR not in ("compiled", "numpy"):
-        raise unknown("MPINE_KERNELS", kernels.ASKED_FOR, ("compiled", "numpy"))
 
 
 def _users_start(

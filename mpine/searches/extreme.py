@@ -16,24 +16,24 @@ from typing import Any
 
 import numpy as np
 
-from mpine import kernels, tuning
+from mpine import tuning
 from mpine.arrays import Floats, Ints
 from mpine.engine.budget import OutOfTime
 from mpine.engine.problem import Problem
 from mpine.engine.search import OutOfBudget, Search, Step, Steps
 from mpine.game.model import Game
-from mpine.game.rational import ONE, Echelon, Mind, Mixture, whole_numbers
+from mpine.game.rational import Mixture, whole_numbers
 from mpine.game.spellings import Rationals
-from mpine.kernels import vertices
 from mpine.network.agree import add, largest
 from mpine.network.world import World
-from mpine.searches.labels import Masks, bits_of, complementary, distinct_rows
+from mpine.searches.labels import Masks, complementary, distinct_rows
+from mpine.searches.polytope import Polytope
+from mpine.state import State
 
-# Between two looks at the budget: entries of tables that are pivoted, and payoffs made whole.
-_COMPILED_WORK, _EXACT_WORK, _CONVERTED = 2e7, 2e4, 5000
-_BYTES_PER_ENTRY = 48  # of a level of a walk
+_CONVERTED = 5000  # payoffs made whole, between two looks at the budget
 _LONGEST_MATCHING = 2000  # vertices, between two looks at the budget
 _SOLVED_AT_ONCE, _SUSPECTS_AT_ONCE = 300, 32
+_MATCHED = "matched"  # in a bookmark, how many steps of the pairing are done
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,9 @@ class Enumerate(Search):
     if_too_large: Search | None = None  # runs first, so that there is something to list
     may_give_up: bool = False  # after a short try, in a game that is far too large
 
-    def steps(self, problem: Problem, rounds_left: Callable[[], int]) -> Steps:
+    def steps(
+        self, problem: Problem, rounds_left: Callable[[], int], bookmark: State | None
+    ) -> Steps:
         enumeration, constants = Enumeration(problem), tuning.Enumeration
         yield from enumeration.remove_dominated()
         rows, columns = map(len, enumeration.surviving)
@@ -51,55 +53,13 @@ class Enumerate(Search):
                 f"{rows:,} x {columns:,} actions are not dominated, and the time to list every "
                 "equilibrium grows exponentially with them, so this search is unlikely ever to end"
             )
-        if self.if_too_large and fewest >= constants.starts_first_from:
-            yield from self.if_too_large.steps(problem, rounds_left)
+        is_walking = bookmark is not None and _MATCHED in bookmark.shared
+        if self.if_too_large and fewest >= constants.starts_first_from and not is_walking:
+            yield from self.if_too_large.steps(problem, rounds_left, bookmark)
         if self.may_give_up and fewest >= constants.gives_up_from:
             enumeration.steps_left = constants.steps_before_giving_up
         problem.findings.enumerated = enumeration.equilibria
-        yield from enumeration.run(rounds_left)
-
-
-class _Side:
-    """One player's polytope. Its rows are the player's own actions that survive."""
-
-    def __init__(self, matrix: Rationals, labels: Ints, memory: float) -> None:
-        # Neither a constant in each column nor a common factor changes a best response.
-        shifted = matrix - matrix.min(axis=0)
-        self._matrix, self._labels = shifted + (shifted.max() or 1), labels
-        self._most_depth = int(min(memory / (_BYTES_PER_ENTRY * (matrix.size + 64)), 1e6))
-        self._begin(kernels.VertexWalk, _COMPILED_WORK if kernels.COMPILED else _EXACT_WORK)
-
-    def _begin(self, walk: type[vertices.VertexWalk], work: float) -> None:
-        self._walk = walk(self._matrix, self._labels, self._most_depth)
-        self._stride = max(int(work / (self._matrix.size + 100)), 1)
-        self.masks = [np.empty((0, (len(self._labels) + 63) // 64), np.uint64)]
-        self.held = 0.0
-
-    @property
-    def busy(self) -> bool:
-        return self._walk.state != vertices.DONE
-
-    def advance(self, most: int) -> int:
-        if self._walk.state == vertices.IN_DOUBT:
-            self._begin(vertices.VertexWalk, _EXACT_WORK)
-        try:
-            self.masks.append(masks := self._walk.advance(min(most, self._stride)))
-        except MemoryError:
-            self.held = np.inf
-            return 0
-        self.held += 12 * masks.nbytes  # both sides' masks, and the copies that pairing makes
-        return len(masks)
-
-    def strategy(self, mask: Masks, mind: Mind) -> Mixture:
-        """The other player's, by the places of its actions among those that survive."""
-        zero, columns = bits_of(mask, len(self._labels))[self._labels] > 0, self._matrix.shape[1]
-        played, system = np.flatnonzero(~zero[:columns]).tolist(), Echelon()
-        for row in self._matrix[zero[columns:]][:, played].tolist():
-            if len(system.equations) < len(played):
-                system.add({ONE: -1, **dict(zip(played, row, strict=True))}, mind)
-        y = system.solution(Fraction, mind)
-        total = sum(y[j] for j in played)
-        return {j: y[j] / total for j in played}
+        yield from enumeration.run(rounds_left, bookmark if is_walking else None)
 
 
 class Enumeration:
@@ -110,8 +70,9 @@ class Enumeration:
         self._payoffs = {
             i: (_matrix(game, i), game.linear(i)) for i in problem.payoffs.players.tolist()
         }
-        self._sides: dict[int, _Side] = {}
+        self._sides: dict[int, Polytope] = {}
         self._masks: list[Masks] = []
+        self._matched = 0
         self._solved: dict[int, dict[int, Mixture]] = {1 - i: {} for i in self._payoffs}
         self.pairs: list[tuple[int, int]] = []
         self._unsolved = problem.net.agree(1, largest)
@@ -134,10 +95,10 @@ class Enumeration:
             self.surviving = [each[gone[i][each] == 0] for i, each in enumerate(self.surviving)]
             yield Step("removing dominated actions")
 
-    def run(self, rounds_left: Callable[[], int]) -> Steps:
+    def run(self, rounds_left: Callable[[], int], bookmark: State | None) -> Steps:
         """At a budget, what the vertices so far give is kept before `OutOfBudget` goes on."""
         try:
-            yield from self.find_pairs(rounds_left)
+            yield from self.find_pairs(rounds_left, bookmark)
         except OutOfBudget:
             self.pairs = self._solved_in_time(self.pairs[:_SOLVED_AT_ONCE])
             raise
@@ -164,27 +125,47 @@ class Enumeration:
                 left[0] -= 1
         return pairs[: len(pairs) - int(self._unsolved()[0])]
 
-    def find_pairs(self, rounds_left: Callable[[], int]) -> Steps:
+    def find_pairs(self, rounds_left: Callable[[], int], bookmark: State | None) -> Steps:
         sizes = list(map(len, self.surviving))
         places = np.split(np.arange(sum(sizes)), sizes[:1])
         matrices = yield from self._whole_matrices()
         for player, matrix in matrices.items():
             labels = np.r_[places[1 - player], places[player]]
-            self._sides[player] = _Side(matrix, labels, self._problem.limits.memory / 4)
+            self._sides[player] = Polytope(matrix, labels, self._problem.limits.memory / 4)
         cut_short = None
         try:
+            if bookmark is not None:
+                self._restore(bookmark)
+                yield Step("going on from the checkpoint", bookmark=self._bookmark())
             yield from self._list_vertices(rounds_left)
         except OutOfBudget as error:
             cut_short = error
         self._masks = [self._shared_masks(player) for player in (1, 0)]
-        for step, pairs in enumerate(
-            complementary(self._masks[0], self._masks[1], (sizes[0], sizes[1]))
-        ):
+        counts = sizes[0], sizes[1]
+        for pairs in complementary(self._masks[0], self._masks[1], counts, self._matched):
             self.pairs += pairs
-            if step % _LONGEST_MATCHING == _LONGEST_MATCHING - 1:
-                yield Step("pairing vertices", held=100 * len(self.pairs))
+            self._matched += 1
+            if self._matched % _LONGEST_MATCHING == 0:
+                yield Step("pairing vertices", 0, 100 * len(self.pairs), bookmark=self._bookmark())
         if cut_short is not None:
             raise cut_short
+
+    def _bookmark(self) -> Callable[[], State]:
+        """The fractions of the pairs are not kept, since they are soon worked out again."""
+        matched, pairs, count = self._matched, self.pairs, len(self.pairs)
+        return lambda: State(
+            {_MATCHED: matched},
+            private={player: side.state() for player, side in self._sides.items()},
+            common={"pairs": np.array(pairs[:count], np.intp).reshape(-1, 2)},
+        )
+
+    def _restore(self, bookmark: State) -> None:
+        starts_again = self._problem.net.agree(1, add)
+        restored = [side.restore(bookmark.private[i]) for i, side in self._sides.items()]
+        starts_again.buffer[0] = not all(restored)
+        if not starts_again()[0]:
+            self._matched = bookmark.shared[_MATCHED]
+            self.pairs = [(i, j) for i, j in bookmark.common["pairs"].tolist()]
 
     def _list_vertices(self, rounds_left: Callable[[], int]) -> Steps:
         sides, total = self._sides.values(), self._problem.net.agree(2, add)
@@ -194,9 +175,8 @@ class Enumeration:
             total.buffer[:] = listed, any(side.busy for side in sides)
             rounds, busy_ranks = map(int, total())
             held = sum(side.held for side in sides)
-            yield self._counted(
-                Step("listing vertices, one a round", rounds, held, busy_ranks == 0)
-            )
+            step = Step("listing vertices, one a round", rounds, held, busy_ranks == 0)
+            yield self._counted(step._replace(bookmark=self._bookmark()))
             if busy_ranks == 0:
                 return
 

@@ -55,11 +55,12 @@ def _completing(some: Masks, others: Masks, labels: int) -> Iterator[list[int]]:
 
 
 def complementary(
-    first: Masks, second: Masks, counts: tuple[int, int]
+    first: Masks, second: Masks, counts: tuple[int, int], done: int = 0
 ) -> Iterator[list[tuple[int, int]]]:
     """The pairs of indices, a few at a time. Vertices have at least `counts` labels, by side.
 
-    A vertex with no more than that has one partner of its kind at most, which sorting finds.
+    A vertex with no more than that has one partner of its kind at most, which sorting finds. It
+    leaves out the first `done` lists.
     """
     labels = sum(counts)
     simple = [
@@ -71,7 +72,10 @@ def complementary(
     _, mine, theirs = np.intersect1d(
         _keys(first[plain] ^ every), _keys(second[their_plain]), True, True
     )
-    yield list(zip(plain[mine].tolist(), their_plain[theirs].tolist(), strict=True))
+    if done == 0:
+        yield list(zip(plain[mine].tolist(), their_plain[theirs].tolist(), strict=True))
+    their_degenerate = their_degenerate[max(done - 1 - len(degenerate), 0) :]
+    degenerate = degenerate[max(done - 1, 0) :]
     for i, partners in zip(
         degenerate.tolist(), _completing(first[degenerate], second, labels), strict=True
     ):

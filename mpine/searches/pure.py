@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,15 +32,18 @@ class PureSearch(Search):
 
     by_branching: bool  # if not, a payoff must be stored for every profile
 
-    def steps(self, problem: Problem, rounds_left: Callable[[], int]) -> Steps:
+    def steps(
+        self, problem: Problem, rounds_left: Callable[[], int], bookmark: State | None
+    ) -> Steps:
         findings, answer = problem.findings, None
         best = findings.best
         if best is not None and best.finder is not None and problem.goal.is_met(best.check):
             answer = problem.net.whole_profile(best.strategies)
         try:
-            yield from (
-                _Branching(problem).steps() if self.by_branching else _by_best_replies(problem)
-            )
+            if self.by_branching:
+                yield from _Branching(problem).steps(bookmark)
+            else:
+                yield from _by_best_replies(problem, bookmark)
         finally:
             if answer is not None and not is_among(findings.known_profiles(len(answer)), answer):
                 findings.equilibria.append(problem.certified(answer))
@@ -79,11 +83,12 @@ def _as_profiles(places: Ints, everyone: Segments) -> Floats:
     return profiles
 
 
-def _by_best_replies(problem: Problem) -> Steps:
+def _by_best_replies(problem: Problem, bookmark: State | None) -> Steps:
     found = _stable_profiles(problem)
     at_once = max(min(_LISTED_AT_ONCE, int(_WORK_IN_A_ROUND / problem.facts.entries)), 1)
-    for first in range(0, len(found), at_once):
-        yield Step(f"listing {len(found):,} pure equilibria", 1)
+    for first in range(0 if bookmark is None else bookmark.shared["first"], len(found), at_once):
+        here = partial(State, {"first": first})
+        yield Step(f"listing {len(found):,} pure equilibria", 1, bookmark=here)
         yield _list(problem, _as_profiles(found[first : first + at_once], problem.facts.actions))
 
 
@@ -129,6 +134,22 @@ def _neighbours_first(opponents: Lists) -> Ints:
     return np.array(list(order))
 
 
+def _state_of(stack: list[tuple[Bools, Bools]]) -> State:
+    batches, changed = zip(*stack, strict=True)
+    common = {
+        "branches": np.packbits(np.concatenate(batches), 1),
+        "ends": np.cumsum([len(batch) for batch in batches]),
+        "changed": np.packbits(changed, 1),
+    }
+    return State(common=common)
+
+
+def _stack_in(state: State, everyone: Segments) -> list[tuple[Bools, Bools]]:
+    branches = np.unpackbits(state.common["branches"], 1, everyone.total) > 0
+    changed = np.unpackbits(state.common["changed"], 1, len(everyone)) > 0
+    return list(zip(np.split(branches, state.common["ends"][:-1]), changed, strict=True))
+
+
 class _Branching:
     """Fix one player's action after another, and each time rule out all that the bounds allow.
 
@@ -158,12 +179,15 @@ class _Branching:
         lengths = np.array([len(each) for each in self._involved])
         self._lists, self._starts = np.concatenate(self._involved), lengths.cumsum() - lengths
 
-    def steps(self) -> Steps:
-        everyone, found = self._game.everyone, 0
+    def steps(self, bookmark: State | None) -> Steps:
+        everyone, found = self._game.everyone, self._problem.findings.equilibria
         stack = [(np.ones((1, everyone.total), bool), np.ones(len(everyone), bool))]
+        if bookmark is not None:
+            stack = _stack_in(bookmark, everyone)
         while stack:
             held = sum(branches.nbytes for branches, _ in stack)
-            yield Step(f"{found:,} pure equilibria so far", 1, held)
+            here = partial(_state_of, stack.copy())
+            yield Step(f"{len(found):,} pure equilibria so far", 1, held, bookmark=here)
             branches, changed = stack.pop()
             if len(branches) > self._batch:
                 stack.append((branches[self._batch :], changed))
@@ -171,7 +195,6 @@ class _Branching:
             undecided = (everyone.sum(branches) > 1)[:, self._order]
             ends = ~undecided.any(axis=1)
             if ends.any():
-                found += int(ends.sum())
                 yield _list(self._problem, branches[ends])
             if not ends.all():
                 stack.append(

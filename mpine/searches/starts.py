@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, product
 from typing import TYPE_CHECKING
@@ -18,6 +18,7 @@ from mpine.engine.search import Search, Step, Steps, Trial
 from mpine.engine.solver import Solver
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.randomness import Stream, uniform
+from mpine.state import State
 
 if TYPE_CHECKING:
     from mpine.methods.branch.support_newton import SupportNewton
@@ -36,8 +37,15 @@ class ManyStarts(Search):
     solver: Solver  # an exact one, whose answer depends on the seed
     also_by_newton: bool = False
 
-    def steps(self, problem: Problem, rounds_left: Callable[[], int]) -> Steps:
-        starts, actions, constants = _Starts(problem), problem.facts.actions, tuning.ManyStarts
+    def steps(
+        self, problem: Problem, rounds_left: Callable[[], int], bookmark: State | None
+    ) -> Steps:
+        place = _Place() if bookmark is None else _Place(**bookmark.shared)
+        starts, actions, constants = (
+            _Starts(problem, place),
+            problem.facts.actions,
+            tuning.ManyStarts,
+        )
         if self.also_by_newton and actions.total <= constants.most_actions:
             if math.prod(2**size - 1 for size in actions.sizes.tolist()) <= constants.most_supports:
                 yield from starts.on_every_support()
@@ -45,14 +53,29 @@ class ManyStarts(Search):
         yield from starts.along_paths(self.solver)
 
 
+@dataclass
+class _Place:
+    """How many starts of each kind have been made."""
+
+    supports: int = 0
+    points: int = 0
+    last_new_point: int = 0
+    paths: int = 0
+    # The supports on which equilibria are not isolated.
+    continua: list[str] = field(default_factory=list)
+
+
 class _Starts:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._everyone = problem, problem.facts.actions
+    def __init__(self, problem: Problem, place: _Place) -> None:
+        self._problem, self._everyone, self._place = problem, problem.facts.actions, place
         self._known = problem.findings.known_profiles(self._everyone.total)
-        self._continua: set[bytes] = set()  # the supports on which equilibria are not isolated
+
+    def _step(self, rounds: int) -> Step:
+        place = replace(self._place, continua=list(self._place.continua))
+        return Step(self._doing(), rounds, bookmark=lambda: State(vars(place)))
 
     def _is_new(self, x: Floats) -> bool:
-        return _support(x) not in self._continua and not is_among(self._known, x)
+        return _support(x) not in self._place.continua and not is_among(self._known, x)
 
     def _add(self, x: Floats) -> None:
         self._known = np.vstack([self._known, x])
@@ -63,12 +86,15 @@ class _Starts:
 
     def along_paths(self, solver: Solver) -> Steps:
         """A path always ends at an equilibrium, but only at one of index +1."""
-        for number in range(1, tuning.ManyStarts.paths + 1):
-            seed = (self._problem.seed + _SEED_STRIDE * number) % 2**63
-            yield Step(self._doing())
+        place = self._place
+        while place.paths < tuning.ManyStarts.paths:
+            yield self._step(0)
+            place.paths += 1
+            seed = (self._problem.seed + _SEED_STRIDE * place.paths) % 2**63
             x = yield Trial(self._doing(), solver, seed)
             if x is not None and self._is_new(x):
                 self._add(x)
+        yield self._step(0)._replace(may_be_last=True)
 
     @cached_property
     def _newton(self) -> SupportNewton:
@@ -81,11 +107,12 @@ class _Starts:
         problem, everyone, constants = self._problem, self._everyone, tuning.ManyStarts
         subsets = [list(product((0, 1), repeat=size))[1:] for size in everyone.sizes.tolist()]
         is_table = not isinstance(problem.payoffs, PairwiseOperator)
-        for number, choice in enumerate(product(*subsets)):
+        for number, choice in islice(enumerate(product(*subsets)), self._place.supports, None):
             face, mixers = np.concatenate(choice), sum(sum(each) > 1 for each in choice)
             if mixers == 0:  # the pure ones are known
                 continue
-            yield Step(self._doing(), 1)
+            yield self._step(1)
+            self._place.supports = number + 1
             for start in range(constants.starts_on_a_support if is_table and mixers > 2 else 1):
                 draws = uniform(Stream.STARTS, [problem.seed, number, start], 0, everyone.total)
                 point = everyone.normalise(face * (-np.log(draws) if start else 1.0))
@@ -96,17 +123,18 @@ class _Starts:
     def by_newton(self) -> Steps:
         """From random points of random faces. It finds equilibria of either index."""
         problem, everyone, constants = self._problem, self._everyone, tuning.ManyStarts
-        last_new = 0
-        for start in range(constants.most_starts):
-            if start - last_new > constants.patience:
+        place = self._place
+        for start in range(place.points, constants.most_starts):
+            if start - place.last_new_point > constants.patience:
                 return
-            yield Step(self._doing(), 1)
+            yield self._step(1)
+            place.points = start + 1
             draws = uniform(Stream.STARTS, [problem.seed, start], 0, 2 * everyone.total + 2)
             weights, keys = draws[2:].reshape(2, -1)
             face = keys >= draws[0] * everyone.spread(everyone.max(keys))
             point = everyone.normalise(np.where(face, -np.log(weights), 0))
             if self._take(self._arrival(self._newton.steps(point, 10 ** (1 - 3 * draws[1]))), keys):
-                last_new = start
+                place.last_new_point = start
 
     def _take(self, x: Floats | None, draws: Floats) -> bool:
         """Add it if it is new. From close by, Newton's method returns to one that is isolated."""
@@ -116,7 +144,7 @@ class _Starts:
         nudge = tuning.ManyStarts.nudge
         again = self._arrival(self._newton.steps(self._everyone.normalise(x * (1 + nudge * draws))))
         if again is not None and 1e-6 < np.abs(again - x).max() < 10 * nudge:
-            self._continua.add(_support(x))
+            self._place.continua.append(_support(x))
             self._problem.findings.on_continua = True
         return True
 
@@ -134,5 +162,5 @@ class _Starts:
         return None
 
 
-def _support(x: Floats) -> bytes:
-    return (x > 1e-6).tobytes()
+def _support(x: Floats) -> str:
+    return np.packbits(x > 1e-6).tobytes().hex()

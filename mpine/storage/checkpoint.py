@@ -25,9 +25,10 @@ from mpine.network.placement import players_of
 from mpine.network.wiring import Wiring
 from mpine.planning.auto import Turn
 from mpine.run.setup import Resumed
+from mpine.settings import ONE_EQUILIBRIUM
 from mpine.state import State
 from mpine.storage import version_1
-from mpine.storage.shards import PLAYERS, Node, Shard, state_of
+from mpine.storage.shards import PLAYERS, Node, Shard, has_common, state_of
 
 MANIFEST = "checkpoint.json"
 _FORMAT, _VERSION = "mpine-checkpoint", 2
@@ -98,6 +99,12 @@ class Manifest:
     def is_finishing(self) -> bool:
         return "finished_by" in self.tree["children"]["solver"]["shared"]["reported"]
 
+    def can_go_on_to_find(self, find: str) -> bool:
+        """A list needs the place of its search, which earlier releases did not keep."""
+        has_place = "search_is_complete" in self.tree["children"]["findings"]["shared"]
+        is_the_same = self.settings.get("find", ONE_EQUILIBRIUM) == find
+        return is_the_same and (has_place or find == ONE_EQUILIBRIUM)
+
     def resumed(self) -> Resumed:
         wiring = None
         if self.graph is not None:
@@ -107,23 +114,27 @@ class Manifest:
     def load(self, folder: Path, actions: Segments, players: Ints) -> State:
         """These players' part of the state, from whichever ranks wrote it."""
         shards = []
-        for rank, checksum in enumerate(self.shards):
+        for rank in range(len(self.shards)):
             theirs = players_of(rank, len(actions), len(self.shards))
             if self.is_consecutive and not np.ptp(
                 players.searchsorted([theirs.start, theirs.stop])
             ):
                 continue
-            path = shard_path(folder, self.serial, rank)
-            with located(f"{path}: the checkpoint is damaged"):
-                data = path.read_bytes()
-                if zlib.crc32(data) != checksum:
-                    raise InputError("this file's checksum does not match")
-            with np.load(io.BytesIO(data), allow_pickle=False) as stored:
-                arrays = dict(stored)
+            arrays = self._arrays_of(rank, folder)
             if self.shard_version == 1:
                 arrays = version_1.shard(arrays, actions.sizes[theirs.start : theirs.stop], theirs)
             shard = Shard(np.arange(theirs.start, theirs.stop), arrays)
             if not self.is_consecutive:
                 shard = Shard(arrays.pop(PLAYERS), arrays)
             shards.append(shard.part_for(players))
-        return state_of(self.tree, shards)
+        first = self._arrays_of(0, folder) if has_common(self.tree) else {}
+        return state_of(self.tree, shards, first)
+
+    def _arrays_of(self, rank: int, folder: Path) -> dict[str, Any]:
+        path = shard_path(folder, self.serial, rank)
+        with located(f"{path}: the checkpoint is damaged"):
+            data = path.read_bytes()
+            if zlib.crc32(data) != self.shards[rank]:
+                raise InputError("this file's checksum does not match")
+        with np.load(io.BytesIO(data), allow_pickle=False) as stored:
+            return dict(stored)

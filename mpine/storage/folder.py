@@ -202,7 +202,7 @@ class RunFolder:
     def save(self, state: State) -> None:
         """Write a checkpoint. Every rank takes part."""
         rank, arrays = self._world.rank, dict[str, Any]()
-        tree = node_of(state, arrays)
+        tree = node_of(state, arrays, rank == 0)
         if not self._net.topology.placement.is_consecutive:
             arrays[PLAYERS] = self._net.hosted
         checksums, errors = reports = self._reports.buffer.reshape(2, -1)

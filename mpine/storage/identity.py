@@ -63,7 +63,7 @@ def require_same_game(
             return False
         placement = problem.net.topology.placement
         stored = Findings()
-        stored.restore(load().children["findings"])
+        stored.restore_points(load().children["findings"])
         if stored.best is None:
             return False
         if not all(world.gather_all(len(stored.best.strategies) == payoffs.own.total)):

@@ -38,7 +38,7 @@ def open_folder(
 
     if resumed is not None:
         require_same_game(world, resumed, path, identity["fingerprint"], setup.problem, load)
-    if resumed is None or setup.request.settings.lists:  # a search starts again
+    if resumed is None or not resumed.can_go_on_to_find(setup.request.settings.find):
         folder.begin(None)
         return folder, None, []
     saved = load()

@@ -3,10 +3,12 @@
 A node has `shared` and `children`, as a state does. `arrays` gives each array's key in a shard,
 where `KEY.counts` has the number of rows of each of the shard's players. What a user's code keeps
 is under `PREFIXplayer.NUMBER.KIND.NAME`, with the node's `private` as the prefix and NAME in hex.
+`common` gives the keys of arrays that every rank needs, which are in rank 0's shard alone.
 """
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -37,7 +39,7 @@ def counts_key(key: str) -> str:
     return f"{key}.counts"
 
 
-def node_of(state: State, arrays: dict[str, Any], prefix: str = "") -> Node:
+def node_of(state: State, arrays: dict[str, Any], is_root: bool, prefix: str = "") -> Node:
     """Adds the arrays of the state and of its children to `arrays`."""
     keys = {name: f"{prefix}array{number}" for number, name in enumerate(state.arrays)}
     for name, key in keys.items():
@@ -47,15 +49,27 @@ def node_of(state: State, arrays: dict[str, Any], prefix: str = "") -> Node:
             kind = "array" if isinstance(value, np.ndarray | np.generic) else "plain"
             arrays[f"{prefix}player.{player}.{kind}.{name.encode().hex()}"] = value
     children = {
-        name: node_of(child, arrays, f"{prefix}{number}-")
+        name: node_of(child, arrays, is_root, f"{prefix}{number}-")
         for number, (name, child) in enumerate(state.children.items())
     }
-    private = prefix if state.private else None
-    return {"shared": state.shared, "arrays": keys, "private": private, "children": children}
+    common = {name: f"{prefix}common.{name}" for name in state.common}
+    if is_root:
+        arrays.update({key: state.common[name] for name, key in common.items()})
+    return {
+        "shared": state.shared,
+        "arrays": keys,
+        "private": prefix if state.private else None,
+        "common": common,
+        "children": children,
+    }
 
 
-def state_of(node: Node, shards: list[Shard]) -> State:
-    """For the players of these shards, in rising order."""
+def has_common(node: Node) -> bool:
+    return bool(node.get("common")) or any(map(has_common, node["children"].values()))
+
+
+def state_of(node: Node, shards: list[Shard], first: Mapping[str, Any]) -> State:
+    """For the players of these shards, in rising order. `first` has the arrays of rank 0's."""
     state, order = State(node["shared"]), np.argsort(np.concatenate([s.players for s in shards]))
     for name, key in node["arrays"].items():
         rows, counts = (
@@ -65,8 +79,9 @@ def state_of(node: Node, shards: list[Shard]) -> State:
     if node["private"] is not None:
         for shard in shards:
             _read_private(shard, f"{node['private']}player.", state)
+    state.common = {name: first[key] for name, key in node.get("common", {}).items()}
     for name, child in node["children"].items():
-        state.children[name] = state_of(child, shards)
+        state.children[name] = state_of(child, shards, first)
     return state
 
 

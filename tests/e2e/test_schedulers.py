@@ -1,12 +1,15 @@
 """The job scripts and launchers' variables, with the scheduler mocked. tests/cluster has Slurm."""
 
 import json
+import os
 import re
 import signal
 import sys
+import time
 
 import pytest
 
+from mpine import kernels
 from tests.running import ROOT, finished, messages, mpine, python_command, run, started, wait_until
 
 MPIRUN = python_command([], 1)[0]
@@ -35,6 +38,89 @@ def test_a_pbs_rerun_resumes_with_no_time_limit_of_an_hour(tmp_path, out):
     assert (folder / "history.csv").read_text().splitlines()[: len(before)] == before
     assert result_in(folder)["ranks"] == 3
     assert result_in(folder)["settings"]["time_limit"] > 51 * 86_400
+
+
+def slurm(folder, *arguments, **variables):
+    variables = {"MPINE_PYTHON": sys.executable, "MPINE_LAUNCHER": LAUNCHER, **variables}
+    command = [ROOT / "launch/slurm-solve.sh", *arguments]
+    return run(command, env={"SLURM_JOB_ID": "7", **variables}, cwd=folder).returncode
+
+
+@pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
+def test_a_rerun_resumes_its_own_checkpoint_and_not_the_one_that_it_replaces(tmp_path, scheduler):
+    def start(number, *more):
+        words = ["random:seed=2", "--method=gradient", "--out=run", "--overwrite", *more]
+        if scheduler == "pbs":
+            return pbs(tmp_path, *words)
+        return slurm(tmp_path, *words, SLURM_NTASKS="2", SLURM_RESTART_COUNT=str(number))
+
+    assert mpine("random:actions=4", "--out", tmp_path / "run").returncode == 0
+    assert start(0, "--eps=-1") == 2  # it ends before it has touched the folder
+    assert start(1, "--max-rounds=5") == 3
+    assert start(2, "--max-rounds=7") == 3
+    assert json.loads((tmp_path / "run/checkpoint.json").read_text())["content"]["serial"] == 2
+
+
+def test_a_rerun_on_another_node_waits_for_the_old_owner_to_age(tmp_path):
+    assert pbs(tmp_path, "--max-rounds=5") == 3
+    owner = tmp_path / "mpine-7/.owner"
+    owner.write_text("another-node 4242")
+    os.utime(owner, (time.time() - 57,) * 2)
+    assert pbs(tmp_path, "--max-rounds=5000") == 0
+
+
+def test_a_whole_node_gives_a_small_game_no_more_ranks_than_players(tmp_path):
+    assert slurm(tmp_path, "random:players=3", SLURM_TASKS_PER_NODE="64") == 0
+    assert result_in(tmp_path / "mpine-7")["ranks"] == 3
+
+
+CHILD_OF_A_RANK = """
+import subprocess, sys
+from mpi4py import MPI
+done = subprocess.run([sys.executable, "-m", "mpine", "random", "--quiet"], capture_output=True)
+print(done.returncode, b"converged" in done.stdout)
+"""
+
+
+def test_the_child_of_a_rank_solves_alone():
+    done = run(python_command(["-c", CHILD_OF_A_RANK], 2))
+    assert (done.returncode, done.stdout.count("0"), done.stdout.count("True")) == (0, 2, 2)
+
+
+def test_a_rank_that_has_lost_its_socket_is_told_what_to_do():
+    done = mpine("random", env={"PMI_SIZE": "2", "PMI_RANK": "1", "PMI_FD": "99"})
+    assert (done.returncode, "set MPINE_USE_MPI=0" in done.stderr) == (2, True)
+
+
+LATE_READER = """
+import time, mpine
+from mpi4py import MPI
+time.sleep(MPI.COMM_WORLD.rank)
+try:
+    mpine.read_game("docs/examples/inspection.csv", comm=MPI.COMM_WORLD, peer_timeout=0.2)
+except mpine.PeerTimeoutError as error:
+    print(error, flush=True)
+time.sleep(0.2)
+MPI.COMM_WORLD.Abort(0)
+"""
+
+
+def test_read_game_takes_the_timeout_that_it_advises():
+    assert "rank 0 waited 0.2 s" in run(python_command(["-c", LATE_READER], 2)).stdout
+
+
+@pytest.mark.skipif(not kernels.COMPILED, reason="needs the compiled kernels")
+def test_a_second_ctrl_c_ends_compiled_code_that_never_returns(tmp_path):
+    (tmp_path / "deaf.py").write_text(
+        "import mpine\nclass Deaf(mpine.Agent):\n  def update(self, mixed, t):\n"
+        "    open('deaf', 'w').close(); sum(range(10**14))\n"
+    )
+    with started(python_command(["-m", "mpine", "--method=deaf.py"]), cwd=tmp_path) as job:
+        wait_until((tmp_path / "deaf").exists)
+        for pause in (0.2, 2.2):
+            time.sleep(pause)
+            job.send_signal(signal.SIGINT)
+        assert finished(job, 20).returncode == 4
 
 
 def test_the_pbs_pro_form_repeats_every_directive():

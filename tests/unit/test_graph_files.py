@@ -174,6 +174,7 @@ def test_what_was_assumed_is_said(file, text, names, note):
         ('a,b\n"b\nc",d', "line 2: a name in quotes does not end"),
         ("a\tb\t1,234\nb\tc\t2", "line 1: '1,234' is ambiguous"),
         (";a;b\na;0;1,234\nb;1,234;0", "line 2: '1,234' is ambiguous"),
+        ("\x1e3 3", "at least two nodes"),
         ("a a", "at least two nodes"),
         ("# nothing", "only comments"),
         ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 1 1", "2 x 3"),

@@ -10,9 +10,9 @@ import pytest
 from tests.running import ROOT
 
 PACKAGE = ROOT / "mpine"
-LAYERS = """version errors frozen phrases arrays files lock limits tuning state options kernels
-    randomness reading graphs settings game network formats engine methods searches planning run
-    analysis storage api experiments cli __main__""".split()  # noqa: SIM905
+LAYERS = """version errors frozen phrases arrays files lock machine limits tuning state options
+    kernels randomness reading graphs settings game network formats engine methods searches planning
+    run analysis storage api experiments cli __main__""".split()  # noqa: SIM905
 
 
 def name_of(path):

@@ -108,7 +108,7 @@ def test_too_many_runs_name_the_limit(run):
 def test_an_earlier_best_point_gives_its_round():
     class Overshoots(mpine.Agent):
         def update(self, mixed, t):
-            return np.array([0.9, 0.1] if t < 3 else [0.0, 1.0])
+            return np.array([[0.9, 0.1] if t < 3 else [0.0, 1.0]])
 
     result = mpine.solve(mpine.Game({}, [[1, 0]]), Overshoots, max_rounds=9, check_every=1)
     best = result.history["round"][result.history["regret"].argmin()]

@@ -65,7 +65,7 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
         raise InputError("'opponents' must list each player's in rising order")
     if version.item() < 3 and (owners == opponents).any():
         raise InputError("'opponents' must list each player's in rising order, without the player")
-    outline.whereabouts = Whereabouts.EVERYWHERE
+    outline.whereabouts, outline.checksum = Whereabouts.EVERYWHERE, archive.checksum()
     if "quantities" in archive.names:
         return _read_quantities(archive, file, outline, Lists(counts, opponents))
     entries = np.bincount(owners, actions.sizes[opponents], players) * actions.sizes
@@ -135,6 +135,7 @@ def _read_tables(archive: Archive, file: Path | BinaryIO) -> Game:
         strips = partial(archive.strips, file, members[player], shape)
         return JointPayoffs(others, np.zeros(counts[player]), strips)
 
+    outline.whereabouts, outline.checksum = Whereabouts.EVERYWHERE, archive.checksum()
     outline.needs_tables = True
     outline.polymatrix = players < 3 or bool(archive.whole("polymatrix", "biu", 0, 1))
     game = Game.on_demand(outline, payoffs_of)

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from mpine.arrays import Floats
 from mpine.engine.budget import OutOfTime
 from mpine.methods.dense_lu import dense_lu
+from mpine.methods.scipy_blas import lapack
 from mpine.network.agree import add
 from mpine.network.layer import Network
 

@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
 
 from mpine import kernels
 from mpine.arrays import Bools, Floats, Ints, Lists, Segments
@@ -19,6 +18,7 @@ from mpine.limits import require_memory
 from mpine.methods.dense_lu import dense_lu
 from mpine.methods.interior.ordering import minimum_degree
 from mpine.methods.interior.symbolic import fronts_of
+from mpine.methods.scipy_blas import lapack
 from mpine.network.layer import Network
 
 

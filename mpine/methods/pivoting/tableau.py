@@ -53,9 +53,9 @@ def _in_place_gemm(actions: int) -> Callable[..., object] | None:
     """BLAS's C += A B, which NumPy lacks, if the game is large enough to repay importing SciPy."""
     if actions < 1000:
         return None
-    from scipy.linalg.blas import dgemm
+    from mpine.methods.scipy_blas import blas
 
-    return dgemm
+    return blas.dgemm
 
 
 def as_strategies(players: Segments, weights: Floats) -> Floats:

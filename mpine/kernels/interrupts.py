@@ -1,0 +1,9 @@
+"""A second Ctrl-C that needs no interpreter."""
+
+
+def end_on_repeated_interrupt(seconds: float, status: int) -> None:
+    """End the process at a SIGINT that comes so long after the first; pass others to Python.
+
+    Python's handlers wait for compiled code to return, which in METIS or LAPACK can take minutes.
+    Only compiled code can do better, so this twin does nothing. `signal.signal` undoes it.
+    """
