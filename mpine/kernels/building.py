@@ -1,15 +1,17 @@
 """The steps of the build that pyproject.toml cannot spell."""
 
+import os
 from importlib.util import find_spec
 from pathlib import Path
+from runpy import run_path
 
 import numpy as np
 from setuptools.command.build_ext import build_ext
 from setuptools.command.sdist import sdist
 from setuptools.errors import SetupError
 
-from mpine.kernels import ASKED_FOR
-from mpine.kernels.binary import checksum_of_sources
+# A build cannot import the package that it is making.
+checksum_of_sources = run_path(str(Path(__file__).with_name("binary.py")))["checksum_of_sources"]
 
 
 class BuildWithNumPy(build_ext):  # type: ignore[misc]
@@ -19,7 +21,7 @@ class BuildWithNumPy(build_ext):  # type: ignore[misc]
         self.force = True  # the times of files do not tell whether a build is current
 
     def run(self) -> None:
-        if find_spec("Cython") is None and ASKED_FOR != "numpy":
+        if find_spec("Cython") is None and os.environ.get("MPINE_KERNELS", "").lower() != "numpy":
             raise SetupError(
                 "mpine's kernels need Cython 3.1 or later to build; install it first. To do "
                 "without them, set MPINE_KERNELS=numpy"

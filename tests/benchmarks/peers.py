@@ -10,13 +10,14 @@ import sys
 import tempfile
 import time
 import warnings
-from itertools import count, islice
+from itertools import count, islice, product
 from pathlib import Path
 from statistics import median
 
 import nashpy
 import numpy as np
 from quantecon import game_theory
+from quantecon.optimize import lcp_lemke
 from scipy import optimize, sparse
 from threadpoolctl import threadpool_limits
 
@@ -52,6 +53,20 @@ def howson(game):
         {(i, k): rows[i].get(k, zero) for i in players for k in players if i != k}
     )
     return lambda: game_theory.polym_lcp_solver(peer)
+
+
+def compiled_lemke(game):
+    """Miller and Zucker's form: costs C - Q above 0, and each player's sum at least 1.
+
+    Building the matrix is not timed.
+    """
+    players, m = game.n_players, game.action_counts[0]
+    rows, zero = [game.blocks(i) for i in range(players)], np.zeros((m, m))
+    payoffs = np.block([[row.get(k, zero) for k in range(players)] for row in rows])
+    sums = np.kron(np.eye(players), np.ones(m))
+    matrix = np.block([[payoffs.max() + 1 - payoffs, -sums.T], [sums, np.zeros((players,) * 2)]])
+    constant = np.r_[np.zeros(players * m), -np.ones(players)]
+    return lambda: lcp_lemke(matrix, constant, max_iter=60_000).z[: players * m].reshape(-1, m)
 
 
 def lemke_howson(game):
@@ -121,31 +136,20 @@ def race(solver, games, tolerance=PEER_TOLERANCE, limit=LIMIT):
 
 
 def polymatrix():
-    ratios = []
+    sizes = [(3, 3), (5, 5), (16, 10), (32, 5), (64, 5)]
 
     def rows():
-        for name in ("random", "zero-sum", "coord-zero"):
-            for players, actions, graph in (
-                (16, 10, "complete"),
-                (32, 5, "complete"),
-                (64, 5, "grid"),
-            ):
-                keys = f"players={players},actions={actions},graph={graph}"
-                games = [stored(f"{name}:{keys},seed={seed}") for seed in SEEDS]
-                (ours, our_cell), (theirs, their_cell) = (
-                    race(our_solver, games, 1e-9),
-                    race(howson, games),
-                )
-                ratios.append(geometric_mean(theirs) / geometric_mean(ours))
-                yield (
-                    f"{name} {players} x {actions}, {graph}",
-                    our_cell,
-                    their_cell,
-                    f"{ratios[-1]:.0f}",
-                )
+        for name, (players, actions) in product(("random", "zero-sum", "coord-zero"), sizes):
+            graph = "grid" if players == 64 else "complete"
+            keys = f"players={players},actions={actions},graph={graph}"
+            games = [stored(f"{name}:{keys},seed={seed}") for seed in SEEDS]
+            ours, cell = race(our_solver, games, 1e-9)
+            theirs = [race(solver, games, limit=5) for solver in (compiled_lemke, howson)]
+            ratio = min(geometric_mean(times) for times, _ in theirs) / geometric_mean(ours)
+            title = f"{name} {players} x {actions}" + (", grid" if graph == "grid" else "")
+            yield title, cell, *(cell for _, cell in theirs), f"{ratio:.3g}"
 
-    table(["game", "mpine", "QuantEcon `polym_lcp_solver`", "times faster"], rows())
-    print(f"\ngeometric mean over all games: {geometric_mean(ratios):.0f} times faster")
+    table(["game", "mpine", "`lcp_lemke`", "`polym_lcp_solver`", "times faster"], rows())
 
 
 def bimatrix():
@@ -195,8 +199,6 @@ def mixed():
 
 
 def zero_sum():
-    ratios = []
-
     def rows():
         mpine.solve(stored("zero-sum:players=3"), "interior")  # imports SciPy
         for name, keys, seeds in (
@@ -217,13 +219,11 @@ def zero_sum():
             ours, cell = race(our_solver, games, 1e-9, 30)
             theirs = [race(highs(method), games, limit=30) for method in ("highs-ds", "highs-ipm")]
             ratio = min(geometric_mean(times) for times, _ in theirs) / geometric_mean(ours)
-            ratios.extend([ratio] * ("dense" not in name))
             yield name, cell, *(cell for _, cell in theirs), f"{ratio:.1f}"
 
     table(
         ["zero-sum game", "mpine", "HiGHS simplex", "HiGHS interior point", "times faster"], rows()
     )
-    print(f"\ngeometric mean over the grids and rings: {geometric_mean(ratios):.1f} times faster")
 
 
 def commands():
