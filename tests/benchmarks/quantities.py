@@ -13,7 +13,7 @@ import mpine
 from tests.benchmarks.common import duration, table
 from tests.markets import KINDS, first_order_error, random_market, sparse_market
 
-PEERS = ("dr_daqp", "lemke", "prox_admm", "log_ipm")
+PEERS = ("dr_daqp", "lemke", "log_ipm")
 
 
 def by_mpine(market):

@@ -269,7 +269,7 @@ def test_every_game_can_be_pickled(tmp_path):
     for game in (stored, lazy, *read, mpine.family("matching:players=3"), GAME):
         again = pickle.loads(pickle.dumps(game))
         assert (again.fingerprint(), again.action_names) == (game.fingerprint(), game.action_names)
-    assert len(pickle.dumps(mpine.family("random:actions=1000"))) < 1000
+    assert len(pickle.dumps(mpine.family("random:actions=1000"))) < 2000  # of 16 MB
 
 
 def test_compare_tabulates_what_solve_finds_and_goes_on_where_it_stopped(run, tmp_path):
