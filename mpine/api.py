@@ -45,7 +45,7 @@ def read_game(
     Parameters
     ----------
     path : str or path
-        In any format of docs/formats.md.
+        In any format of docs/reference/formats.md.
     comm : mpi4py communicator, optional
         With one, the call is collective: rank 0 alone parses a text file, and each rank's game
         holds only the payoffs that it needs for a solve on that communicator.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats, Segments
-from mpine.errors import InputError, quoted
+from mpine.errors import InputError
 from mpine.formats.plays.any_layout import entries_of
 from mpine.formats.plays.reader import Reader
-from mpine.formats.plays.roles import Cast, Table, only_count
+from mpine.formats.plays.roles import Cast, Table, only_count, passed_over
 from mpine.game.by_action import of_result
 from mpine.game.outline import Outline
 from mpine.reading.cells import Row
@@ -85,6 +85,11 @@ def start_in(sheet: Sheet, game: Outline) -> tuple[Any, list[str]]:
     places = [game.actions.starts[entry.player] + entry.action for entry in entries]
     np.add.at(start, places, small_numbers(cells, "a probability") if cells else 1)
     strategies = game.actions.split(start)
+    if reader.is_pooled and cells and len(set(places)) < len(places):
+        raise InputError(
+            f"it gives an action several probabilities, but has no row or label for each of the "
+            f"{len(cast.counts):,} players"
+        )
     if reader.is_pooled:
         notes.append("every player starts from this one strategy")
         strategies = strategies[:1] * len(strategies)
@@ -171,8 +176,7 @@ def _with_labels_first(rows: list[Row], players: Labels, notes: list[str]) -> li
     labels = [k for k in others if all(is_player(row, k) for row in rows[1:])][:1]
     if len(weights) != players.count or not labels:
         return rows
-    if passed_over := [quoted(header.label(k)) for k in others if k not in labels]:
-        notes.append(f"mpine passed over the columns {', '.join(passed_over[:8])}")
+    notes += passed_over([header.label(k) for k in others if k not in labels])
     return [Row(row.place, [row.at(k) for k in labels + weights]) for row in rows]
 
 

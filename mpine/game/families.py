@@ -109,7 +109,7 @@ def family(spec: str, players: int = 2, graph: Any = None) -> Game:
     Parameters
     ----------
     spec : str
-        `name:key=value,...`, as docs/formats.md lists them.
+        `name:key=value,...`, as docs/reference/formats.md lists them.
     players : int
         For a `spec` that gives none, on a built-in graph.
     graph : optional

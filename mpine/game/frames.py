@@ -20,7 +20,7 @@ class Alignment:
 
     def __init__(self, given: Sequence[Sequence[Any] | None] | None = None) -> None:
         """Where a frame has the labels that were `given` for a player, those set the order."""
-        self._given = given
+        self._given = {} if given is None else dict(enumerate(given))
         self.labels: dict[int, list[Any]] = {}
         self.notes: list[str] = []
 
@@ -38,10 +38,7 @@ class Alignment:
         return array
 
     def _first_labels(self, player: int, found: list[Any]) -> list[Any]:
-        is_listed = isinstance(player, int | np.integer) and 0 <= player < (
-            0 if self._given is None else len(self._given)
-        )
-        named = self._given[player] if self._given is not None and is_listed else None
+        named = self._given.get(player)
         if named is None or _are_default(found) or not set(map(str, named)) & set(map(str, found)):
             return found
         return list(named)

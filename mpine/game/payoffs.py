@@ -89,11 +89,9 @@ class PlayerPayoffs:
 
     def checksum(self) -> int | None:
         """Several times quicker than `digest`. None if every payoff is 0."""
-        checksum, has_any = zlib.crc32(self.opponents.tobytes()), False
-        for numbers in chain([self.linear], self.strips()):
-            checksum = zlib.crc32(np.ascontiguousarray(numbers).data, checksum)
-            has_any = has_any or bool(numbers.any())
-        return checksum if has_any else None
+        if not any(numbers.any() for numbers in chain([self.linear], self.strips())):
+            return None
+        return _checksum_of(chain([self.opponents, self.linear], self.strips()))
 
     def copy_into(self, data: Floats, place: int) -> None:
         """Write the matrix, row after row, from that place on."""
@@ -157,11 +155,15 @@ class BulkPayoffs(ABC):
 
     def checksum(self) -> int:
         """Ranks that each drew a graph without a seed would otherwise mistake their messages."""
-        checksum = 0
-        for array in (self.opponents.lengths, self.opponents.items, *self.defining_arrays()):
-            if array is not None:
-                checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
-        return checksum
+        arrays = self.opponents.lengths, self.opponents.items, *self.defining_arrays()
+        return _checksum_of(array for array in arrays if array is not None)
+
+
+def _checksum_of(arrays: Iterable[Any]) -> int:
+    checksum = 0
+    for array in arrays:
+        checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
+    return checksum
 
 
 class ListedPayoffs(HostedPayoffs):

@@ -35,18 +35,18 @@ def _builds() -> Iterator[ModuleSpec]:
 
 def compiled_kernels() -> ModuleType:
     """An ImportError says why there are none."""
-    reason = f"the compiled ones were not built; {_AGAIN}"
+    reason = f"the compiled kernels were not built; {_AGAIN}"
     for build in _builds():
         try:
             module = module_from_spec(build)
             assert build.loader is not None
             build.loader.exec_module(module)
         except (ImportError, AttributeError, ValueError) as error:
-            reason = f"the compiled ones do not load ({str(error)[:120]}); {_AGAIN}"
+            reason = f"the compiled kernels do not load ({str(error)[:120]}); {_AGAIN}"
             continue
         if getattr(module, "CHECKSUM", None) == checksum_of_sources():
             sys.modules[_NAME] = module
             return module
         sys.modules.pop(_NAME, None)
-        reason = f"the compiled ones were built from other sources than {FOLDER}; {_AGAIN}"
+        reason = f"the compiled kernels were built from other sources than {FOLDER}; {_AGAIN}"
     raise ImportError(reason)

@@ -108,9 +108,8 @@ def lineup(
     turns.append(Turn("direct", wait, share))
     if not pivoting_fits:
         turns.append(Turn("anneal", wait, constants.anneal_share))
-    if facts.players > 2 and not (
-        interior or facts.has_own_terms
-    ):  # in a zero-sum game, best responses cycle
+    # In a zero-sum game best responses cycle, and with own terms they are not pure.
+    if facts.players > 2 and not (interior or facts.has_own_terms):
         seconds, share = constants.best_response_turn
         turns.insert(0, Turn("best-response", -seconds * second / share, share))
     if facts.has_quantities and facts.actions.total >= constants.spectral_from:

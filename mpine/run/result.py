@@ -54,7 +54,7 @@ def _with_strategies(content: dict[str, Any], convert: Callable[[Any], Any]) -> 
 class Result(Record):
     """What `solve` found. `print(result)` gives the summary.
 
-    The attributes are the fields of `result.json`, and docs/reference.md describes each.
+    The attributes are the fields of `result.json`, and docs/reference/commands.md describes each.
 
     Attributes
     ----------

@@ -151,10 +151,7 @@ def set_up(
             net.close()
         raise
     if census.not_compiled and kernels.ASKED_FOR != "numpy":
-        notes.append(
-            f"the slower NumPy kernels ran, because {census.not_compiled}. To accept that, set "
-            "MPINE_KERNELS=numpy"
-        )
+        notes.append(f"{census.not_compiled}, or set MPINE_KERNELS=numpy")
     if consensus is not None and consensus.estimates is None:
         made.settings["estimates"] = EVERYONE if local is None else LOCAL
     net.traffic.messages = net.traffic.bytes = 0  # what is counted is solving

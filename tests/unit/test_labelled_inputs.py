@@ -199,6 +199,11 @@ def test_starts_as_people_save_them(saved, text):
     np.testing.assert_allclose(result.strategies, [[0.9, 0.1], [0.5, 0.5], [0.2, 0.8]])
 
 
+def test_a_start_for_other_players_is_not_added_up(saved):
+    with pytest.raises(mpine.InputError, match="no row or label for each of the 3 players"):
+        mpine.solve(CROSSING, "descent", start=saved("go,stop\n0.9,0.1\n0.5,0.5\n"))
+
+
 def test_a_result_is_a_start_by_its_labels():
     mirrored = mpine.Game.from_bimatrix(
         B.T[::-1], A.T[::-1], player_names=PLAYERS[::-1], action_names=[["r", "m", "l"], ACTIONS[0]]

@@ -60,8 +60,7 @@ def test_a_checkout_runs_the_installed_kernels_while_their_sources_are_the_same(
     with (checkout / "mpine/kernels/lemke.pxi").open("a") as source:
         source.write("# edited\n")
     said = python("-c", SOLVE, cwd=checkout).stdout
-    assert said.startswith("numpy the slower NumPy kernels ran")
-    assert "built from other sources" in said
+    assert said.startswith("numpy the compiled kernels were built from other sources")
 
 
 def test_missing_kernels_are_explained_unless_they_are_not_wanted(checkout):

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from mpine.errors import quoted
 from mpine.formats.plays import long, wide
 from mpine.formats.plays.reader import Entry, Reader
-from mpine.formats.plays.roles import ACTION, PLAYER
+from mpine.formats.plays.roles import ACTION, PLAYER, passed_over
 
 
 def entries_of(reader: Reader) -> list[Entry]:
@@ -14,8 +13,7 @@ def entries_of(reader: Reader) -> list[Entry]:
     for column in reader.free[:1] if reader.table.header is None else ():
         row = next(row for row in reader.rows if row.at(column) != "")
         raise row.error(column, "nothing more, or else headings above the columns")
-    if passed_over := [quoted(headings[k]) for k in reader.free if headings[k]]:
-        reader.notes.append(f"mpine passed over the columns {', '.join(passed_over[:8])}")
+    reader.notes += passed_over([headings[k] for k in reader.free])
     return entries
 
 

@@ -142,3 +142,9 @@ def _is_header(row: Row, rows_below: int, cast: Cast) -> bool:
     return (are_names or only_count(numbers)) and (
         rows_below == players or (are_names and len(numbers) > 2)
     )
+
+
+def passed_over(headings: Sequence[str]) -> list[str]:
+    """A note on the columns that have no role, if any of them has a heading."""
+    named = [quoted(heading) for heading in headings if heading]
+    return [f"mpine passed over the columns {', '.join(named[:8])}"] if named else []

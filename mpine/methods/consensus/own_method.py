@@ -179,7 +179,7 @@ class _Agents(ConsensusRounds):
         )
 
     def iterates(self) -> list[ByPlayer]:
-        """None, since a sleeping agent is simply not called."""
+        """There are none to put back, since a sleeping agent is simply not called."""
         return []
 
     def channels_in_use(self) -> list[Channel]:
