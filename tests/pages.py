@@ -1,17 +1,19 @@
 """The examples in the README and the docs, run as a reader would run them.
 
-`python -m tests.pages PAGE...` rewrites the output that those pages show.
+`python -m tests.pages PAGE...` rewrites the output that those pages show, and their figures. The
+title of a figure names the file that the page's examples draw.
 """
 
 import os
 import re
+import shutil
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tests.running import ROOT, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 _BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```\n", re.MULTILINE | re.DOTALL)
 # These install things, or need a cluster.
 _NOT_RUN = re.compile(r"launch/|pip install|module load|sbatch|qsub")
@@ -55,6 +57,11 @@ def steady(text):
     return re.sub(r"-?[\d.]+e-(?:1[2-9]|[2-9]\d)\b", "0", text)
 
 
+def figures_in(text):
+    """Where each is kept, and where the examples draw it."""
+    return re.findall(r'!\[[^\]]*\]\((\S+) "(\S+)"\)', text)
+
+
 def tables_in(text):
     return [body for kind, _, body in _BLOCK.findall(text) if kind == "table"]
 
@@ -63,3 +70,5 @@ if __name__ == "__main__":
     for page in map(Path, sys.argv[1:]):
         with TemporaryDirectory() as scratch:
             page.write_text(rerun(page.read_text(), Path(scratch)))
+            for kept, drawn in figures_in(page.read_text()):
+                shutil.copy(Path(scratch, drawn), page.parent / kept)

@@ -115,7 +115,7 @@ def softmax(logits):
 
 
 class Descent:
-    """The rounds of `descent` in docs/methods.md, within one attempt and without speeding up."""
+    """The rounds of `descent` in docs/theory/methods.md, in one attempt at the usual pace."""
 
     def __init__(self, blocks, linear, eps, ranges):
         self.blocks, self.linear = blocks, linear

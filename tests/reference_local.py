@@ -1,4 +1,4 @@
-"""Local estimates as docs/methods.md describes them, by dense matrices and without mpine.
+"""Local estimates as docs/internals.md describes them, by dense matrices and without mpine.
 
 Estimates are a matrix with a row for each player, and zeros in the blocks that it does not hold.
 """

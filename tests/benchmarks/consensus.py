@@ -1,6 +1,6 @@
 """How `descent` grows with a zero-sum grid. Pass `figure` or `ranks` for one part.
 
-`figure` draws docs/consensus.png.
+`figure` draws docs/figures/consensus.png.
 """
 
 import math
@@ -14,7 +14,7 @@ from tests.benchmarks.common import duration, solve_on, table
 
 PLAYERS = {"local": (16, 36, 64, 144, 256, 1024, 2500, 10_000), "all": (16, 36, 64, 144, 256)}
 SEEDS, MOST_ROUNDS = range(3), 30_000
-FIGURE = Path(__file__).parents[2] / "docs" / "consensus.png"
+FIGURE = Path(__file__).parents[2] / "docs/figures/consensus.png"
 
 
 def grid(players, seed=0):

@@ -1,4 +1,4 @@
-"""Games on large and real networks, for docs/networks.md and the prediction in docs/scale.md.
+"""Games on large and real networks, for the benchmarks and the prediction in docs/internals.md.
 
 python -m tests.benchmarks.networks rounds | memory | million | shuffled | early | prediction
 python -m tests.benchmarks.networks set_up PYTHON    against the release that PYTHON has
@@ -185,7 +185,7 @@ LATENCY, PER_BYTE, OVERHEAD, PER_PAYOFF, RANKS = 3e-6, 1e-9, 30e-6, 5e-9, 1000
 
 
 def predicted(graph, players):
-    """The row of docs/scale.md."""
+    """The row of docs/internals.md."""
     edges = named_graph(graph, players)
     neighbours, host = neighbour_lists(edges, players), None
     if players > RANKS:

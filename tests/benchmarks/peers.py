@@ -161,10 +161,10 @@ def bimatrix():
             games = [stored(f"{name}:players=2,actions={actions},seed={seed}") for seed in SEEDS]
             ours, cell = race(our_solver, games, 1e-9)
             theirs = [race(solver, games, limit=5) for solver in peers.values()]
-            ratio = geometric_mean(ours) / geometric_mean(theirs[0][0])
+            ratio = geometric_mean(theirs[0][0]) / geometric_mean(ours)
             yield f"{name} 2 x {actions}", cell, *(cell for _, cell in theirs), f"{ratio:.2g}"
 
-    table(["game", "mpine", *peers, "mpine over QuantEcon"], rows())
+    table(["game", "mpine", *peers, "times faster"], rows())
 
 
 def has_pure_equilibrium(game):

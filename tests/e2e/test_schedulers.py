@@ -127,7 +127,7 @@ def test_the_pbs_pro_form_repeats_every_directive():
     """PBS Pro reads no #PBS line of a script that follows `--`."""
     script = (ROOT / "launch/pbs-solve.sh").read_text()
     directives = re.findall(r"^#PBS (.*)", script, re.M)
-    forms = re.findall(r"qsub (.*) -- ", script + (ROOT / "docs/cluster.md").read_text())
+    forms = re.findall(r"qsub (.*) -- ", script + (ROOT / "docs/how-to/cluster.md").read_text())
     assert forms
     assert all(directive in form for form in forms for directive in directives)
 

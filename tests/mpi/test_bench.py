@@ -26,7 +26,7 @@ def recorded(comm, world, folder, game, **options):
 
 
 def link_model(weights, options, sent, t):
-    """What docs/bench.md says that a link delivers in round t. `sent` lists first estimates."""
+    """What the manual says that a link delivers in round t. `sent` lists first estimates."""
     arcs = sorted((k, i) for i, k in zip(*np.nonzero(weights), strict=True) if i != k)
     links = arcs if options.get("directed") else [arc for arc in arcs if arc[0] < arc[1]]
     width = sent[0].shape[1]

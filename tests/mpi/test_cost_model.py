@@ -1,4 +1,4 @@
-"""The counters against the formulas of docs/scale.md, exactly, with one rank per player."""
+"""The counters against the formulas of docs/internals.md, exactly, with one rank per player."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The paper's objects, and each place where mpine departs from its text (docs/methods.md)."""
+"""The paper's objects, and each place where mpine departs from its text (docs/theory/paper.md)."""
 
 import math
 
