@@ -19,6 +19,7 @@ def is_a_picture(path):
     return imread(path)[..., :3].std() > 0.05
 
 
+@pytest.mark.long
 def test_scale_leaves_its_table_and_figure_and_goes_on_where_it_stopped(tmp_path):
     command = ["scale", "random:players=4,actions=5", "--ranks", "1,2,4", "--out", tmp_path]
     assert mpine(*command, "--cell", 1).returncode == 0
@@ -38,6 +39,7 @@ def test_scale_leaves_its_table_and_figure_and_goes_on_where_it_stopped(tmp_path
     assert "another experiment" in messages(mpine(*command, "--rounds=7"))[0]
 
 
+@pytest.mark.long
 def test_weak_scaling_records_convergence_and_marks_oversubscription(tmp_path):
     one_core = shlex.join(
         [
@@ -76,6 +78,7 @@ def test_weak_scaling_at_a_real_load_picks_a_method_that_scales(tmp_path):
     assert gains == pytest.approx([1, 1, 2 * efficiency, efficiency])
 
 
+@pytest.mark.long
 def test_a_failed_cell_stays_failed_until_retried(tmp_path):
     command = ["scale", "random:players=2", "--ranks=1,3", "--repeats=1", "--out", tmp_path]
     assert mpine(*command).returncode == 3
@@ -92,6 +95,7 @@ def test_a_launch_that_hangs_is_a_failed_cell(tmp_path):
     assert rows_of(tmp_path / "scale.csv")[0]["error"] == "no result within 0.3 s"
 
 
+@pytest.mark.long
 def test_paper_shows_what_each_algorithm_does(tmp_path):
     done = mpine("paper", "--out", tmp_path)
     assert done.returncode == 0, done.stderr
@@ -108,6 +112,7 @@ def test_paper_shows_what_each_algorithm_does(tmp_path):
     assert is_a_picture(tmp_path / "paper.png")
 
 
+@pytest.mark.long
 def test_scale_and_compare_launch_a_users_method(tmp_path):
     method = f"{EXAMPLES / 'gradient_play.py'}:GradientPlay"
     options = ["--methods", method, "--ranks=2", "--out"]

@@ -116,6 +116,7 @@ def test_a_killed_rank_ends_the_job_and_the_checkpoint_stays(tmp_path):
 
 
 @needs_proc
+@pytest.mark.long
 def test_a_silent_rank_is_named_and_ends_the_job(tmp_path):
     with start(tmp_path, *ENDLESS, "--peer-timeout=3") as job:
         wait_for_rows(tmp_path, 3)
@@ -168,6 +169,7 @@ def test_a_folder_in_use_is_refused(tmp_path):
     assert "another run is writing to it" in messages(done)[0]
 
 
+@pytest.mark.long
 def test_runs_killed_at_random_moments_resume_exactly(tmp_path):
     """With a checkpoint at every check, many kills land in one. MPINE_TEST_KILLS sets the runs."""
     run = [*GAME, "--max-rounds=1500", "--check-every=10"]

@@ -61,6 +61,7 @@ def test_a_rerun_resumes_its_own_checkpoint_and_not_the_one_that_it_replaces(tmp
     assert json.loads((tmp_path / "run/checkpoint.json").read_text())["content"]["serial"] == 2
 
 
+@pytest.mark.long
 def test_a_rerun_on_another_node_waits_for_the_old_owner_to_age(tmp_path):
     assert pbs(tmp_path, "--max-rounds=5") == 3
     owner = tmp_path / "mpine-7/.owner"
@@ -237,6 +238,7 @@ print("intact" if all((each == 7).all() for each in mine) else "overwritten", fl
 """
 
 
+@pytest.mark.long
 def test_a_message_that_comes_after_the_timeout_overwrites_nothing():
     done = run(python_command(["-c", LATE_MESSAGE], 2))
     assert (done.returncode, done.stdout.count("intact")) == (0, 2), done.stdout + done.stderr

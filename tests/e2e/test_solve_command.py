@@ -11,14 +11,16 @@ from tests.running import EXAMPLES, messages, mpine, python
 
 
 @pytest.mark.alone
-def test_the_multi_rank_tests_pass_under_pytest_mpi():
+def test_the_multi_rank_tests_pass_under_pytest_mpi(pytestconfig):
     arguments = ["-m", "pytest", "--with-mpi", "--color=no", "-p", "no:cacheprovider", "tests/mpi"]
+    if pytestconfig.getoption("--long"):
+        arguments.append("--long")
     done = python(*arguments, ranks=4, timeout=400)
     assert done.returncode == 0, done.stderr + done.stdout
-    assert len(re.findall(r"\b\d{3} passed in", done.stdout)) == 4, done.stdout
+    assert len(re.findall(r"\b\d{3} passed(?:, \d deselected)? in", done.stdout)) == 4, done.stdout
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 8, 16])
+@pytest.mark.parametrize("ranks", [1, 2, 3, 8, pytest.param(16, marks=pytest.mark.long)])
 def test_the_bare_command_converges(ranks):
     done = mpine("--json", ranks=ranks)
     result = json.loads(done.stdout)
@@ -34,6 +36,7 @@ def test_intersection_converges_with_links_down():
     assert result["messages"] < 0.85 * (result["rounds"] + result["checks"]) * 8 * 7
 
 
+@pytest.mark.long
 def test_on_a_ring_a_ranks_messages_per_round_do_not_grow():
     for ranks in (4, 16):
         program = (
@@ -68,6 +71,7 @@ def test_a_run_that_fails_exits_3_and_says_what_to_try():
     assert "--method descent" in done.stdout
 
 
+@pytest.mark.long
 def test_descent_solves_a_random_game_with_a_rank_per_player():
     done = mpine("random:actions=10", "--method", "descent", ranks=4)
     assert done.returncode == 0

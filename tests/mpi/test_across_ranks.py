@@ -200,6 +200,7 @@ def test_one_ranks_request_stops_all(world):
     assert (result.status, result.rounds) == ("interrupted", 0)
 
 
+@pytest.mark.long
 def test_one_long_path_is_interrupted_ten_times_on_changing_ranks(world, shared_path):
     game = mpine.family("zero-sum:players=24,actions=10")
     whole = mpine.solve(game, "pivot")

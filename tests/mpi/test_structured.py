@@ -50,6 +50,7 @@ def test_a_rounded_table_is_finished_on_the_table(world, shared_path):
     assert mpine.verify(mpine.read_game(path), result.strategies).relative_regret <= 1e-9
 
 
+@pytest.mark.long
 def test_every_support_is_tried_across_ranks(world):
     assert len(mpine.solve(structured.volunteer(4), comm=world, find="all").equilibria) == 15
 

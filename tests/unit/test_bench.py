@@ -272,6 +272,7 @@ def test_every_game_can_be_pickled(tmp_path):
     assert len(pickle.dumps(mpine.family("random:actions=1000"))) < 2000  # of 16 MB
 
 
+@pytest.mark.long
 def test_compare_tabulates_what_solve_finds_and_goes_on_where_it_stopped(run, tmp_path):
     methods = f"descent,descent --direct,{PLAY}"
     command = ["compare", "random:actions=3", "--methods", methods, "--out", "c"]
@@ -294,6 +295,7 @@ def test_compare_tabulates_what_solve_finds_and_goes_on_where_it_stopped(run, tm
     assert "none of these methods takes --damping" in run(*command, "--damping=0.1")[2]
 
 
+@pytest.mark.long
 def test_compare_over_graphs_and_taus(run, tmp_path):
     options = ["--methods=descent", "--graphs=ring,star", "--taus=1,0.5", "--seeds=0", "--out=c"]
     out = run("compare", "intersection:players=4", *options)[1]

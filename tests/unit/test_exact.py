@@ -107,6 +107,7 @@ def test_a_loose_tolerance_ends_in_descent():
     assert mpine.verify(game, result.strategies).relative_regret <= 2e-3
 
 
+@pytest.mark.long
 def test_auto_out_of_budget_reports_a_better_point_than_pivot_and_resumes(tmp_path):
     game = mpine.family(HARD)
     alone = mpine.solve(game, "pivot", max_rounds=18_000)

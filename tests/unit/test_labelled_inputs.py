@@ -263,6 +263,7 @@ def compared(run, *more):
     return progress, pd.read_csv("c/compare.csv").regret.tolist()
 
 
+@pytest.mark.long
 def test_compare_repeats_the_runs_whose_files_changed(run, tmp_path):
     agent = (
         "import mpine, tuned\nclass A(mpine.Agent):\n  def update(self, x, t): return x * 0 + {}\n"
@@ -289,6 +290,7 @@ def test_compare_repeats_the_runs_whose_files_changed(run, tmp_path):
     assert "kept" not in compared(run, *words, "--overwrite", "--eps=0.01")[0]
 
 
+@pytest.mark.long
 def test_a_cell_of_an_earlier_release_is_kept_unless_its_game_changed(run, tmp_path):
     (tmp_path / "g.csv").write_text("2,-1\n-1,1\n")
 

@@ -312,6 +312,7 @@ def test_every_support_is_tried_where_they_are_few():
     assert (found, len(result.equilibria), result.complete) == (expected, 63, False)
 
 
+@pytest.mark.long
 def test_a_search_that_cannot_end_says_so_before_it_begins(run, monkeypatch):
     monkeypatch.setattr(tuning.ManyStarts, "paths", 1)
     status, output, errors = run("random:actions=100", "--all")

@@ -64,10 +64,12 @@ def test_a_checkout_runs_the_installed_kernels_while_their_sources_are_the_same(
 
 
 def test_missing_kernels_are_explained_unless_they_are_not_wanted(checkout):
+    (checkout / "mpine/kernels/new.h").write_text("/* so that no installed build serves */")
+
     def said(kind):
         return python("-c", SOLVE, cwd=checkout, env={"PYTHONPATH": "", "MPINE_KERNELS": kind})
 
-    assert "were not built; install mpine again" in said("").stdout
+    assert "install mpine again where there is a C compiler" in said("").stdout
     assert said("numpy").stdout == "numpy\n"
 
 
