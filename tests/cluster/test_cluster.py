@@ -61,6 +61,35 @@ def test_the_ranks_are_those_that_sbatch_was_asked_for(tmp_path, options, ranks)
     assert result_in(tmp_path / "run")["ranks"] == ranks
 
 
+def test_a_whole_node_gives_a_rank_to_each_player(tmp_path):
+    script = 'sbatch --wait --exclusive "$LAUNCH/slurm-solve.sh" random:players=3 --out run'
+    under_slurm(tmp_path, script)
+    assert result_in(tmp_path / "run")["ranks"] == 3
+
+
+A_SEARCH_IS_REQUEUED = """
+job=$(sbatch --parsable --ntasks=2 "$LAUNCH/slurm-solve.sh" "$@" --out run --overwrite)
+until grep -qs "listing vertices" slurm-*.out; do sleep 0.1; done
+scancel --batch --signal=USR1 "$job"
+until [ "$(squeue --noheader --format=%T)" = PENDING ]; do sleep 0.2; done
+cp run/result.json first.json
+until scontrol update JobId="$job" StartTime=now; do sleep 0.5; done
+while [ -n "$(squeue --noheader)" ]; do sleep 0.5; done
+"""
+
+
+def test_a_requeued_search_goes_on_where_it_was(tmp_path):
+    under_slurm(tmp_path, A_SEARCH_IS_REQUEUED, "random:actions=20", "--all")
+    first, last = json.loads((tmp_path / "first.json").read_text()), result_in(tmp_path / "run")
+    whole = json.loads(mpine("random:actions=20", "--all", "--json").stdout)
+    assert (first["status"], last["complete"]) == ("interrupted", True)
+    assert 0 < first["rounds"] < last["rounds"] == whole["rounds"]
+    assert last["seconds"] > first["seconds"]
+    assert [e["strategies"] for e in last["equilibria"]] == [
+        e["strategies"] for e in whole["equilibria"]
+    ]
+
+
 SESSION = """
 "$MPINE_PYTHON" -m mpine --version >version
 "$MPINE_PYTHON" -m mpine random --out alone
