@@ -1,3 +1,4 @@
+import gc
 import signal
 import sys
 
@@ -8,6 +9,13 @@ from mpine.cli.main import main
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _thawed():
+    """The command freezes what it has imported, and older Hypothesis takes that for garbage."""
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture
