@@ -42,6 +42,10 @@ else
     "${install[@]}" --editable "${root}[$1]" >&2
     "$venv/bin/python" -m compileall -q "$root/mpine" >&2 || true # else each rank would, at once
 fi
+# pymetis has no wheel for some machines, and mpine can do without it.
+metis=$(sed -n 's/^metis = \["\(.*\)"\].*/\1/p' "$root/pyproject.toml")
+"${install[@]}" "$metis" >/dev/null 2>&1 ||
+    echo "pymetis could not be installed, so ranks will host consecutive players" >&2
 for extra in "${extras[@]}"; do
     echo "$wanted" >"$venv/.installed-$extra"
 done

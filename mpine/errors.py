@@ -70,6 +70,10 @@ class UserCodeError(MpineError):
         return cls(f"{where}: {type(error).__name__}: {error}", trace)
 
 
+class NoPartition(MpineError):
+    """METIS cannot be run. The text completes "ranks host consecutive players, since"."""
+
+
 class PeerTimeoutError(MpineError):
     """Another rank stopped answering. `knock_on` says that it was itself kept waiting.
 

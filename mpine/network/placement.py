@@ -127,6 +127,7 @@ def metis_hosts(opponents: Lists, actions: Ints, ranks: int, only_if_better: boo
     """A rank for each player, such that few edges are cut and the ranks have even work.
 
     None if a rank would be left empty, or consecutive players do as well where that counts.
+    It raises `NoPartition` if METIS cannot be run.
     """
     players, edges = len(opponents), interaction_edges(opponents)
     consecutive = Placement(players, ranks)
@@ -134,16 +135,12 @@ def metis_hosts(opponents: Lists, actions: Ints, ranks: int, only_if_better: boo
     few = max(ranks, tuning.Metis.negligible_cut * len(edges))
     if only_if_better and (is_complete or consecutive.cut(edges) <= few):
         return None
-    import pymetis
+    from mpine.network.metis import partition
 
     work = actions * (opponents.by_owner.totals(actions[opponents.items]) + tuning.Metis.own_work)
     # METIS may add its weights up in 32 bits.
     weights = np.ceil(work * min(2.0**30 / work.sum(), 1)).astype(np.intp)
-    neighbours = neighbour_lists(edges, players)
-    graph = pymetis.CSRAdjacency(neighbours.by_owner.bounds, neighbours.items)
-    options = pymetis.Options(seed=0)
-    parts = pymetis.part_graph(ranks, graph, vweights=weights, recursive=True, options=options)
-    metis = Placement(players, ranks, np.asarray(parts.vertex_part, np.intp))
+    metis = Placement(players, ranks, partition(neighbour_lists(edges, players), weights, ranks))
     heaviest, otherwise = (np.bincount(each.host, work).max() for each in (metis, consecutive))
     if not np.bincount(metis.host, minlength=ranks).all():
         return None

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mpine.arrays import Lists
+from mpine.errors import NoPartition
 from mpine.game.asked import AskedPayoffs
 from mpine.game.model import Game, HeldPayoffs
 from mpine.game.outline import Whereabouts
@@ -52,7 +53,13 @@ def place(world: World, game: Game, settings: Settings, method: Method | None) -
     hindrance = _hindrance(game, settings, method)
     if hindrance is None:
         actions = game.outline.actions.sizes
-        host = world.from_root(lambda: metis_hosts(opponents, actions, world.size, not is_asked))
+        try:
+            host = world.from_root(
+                lambda: metis_hosts(opponents, actions, world.size, not is_asked)
+            )
+        except NoPartition as reason:
+            notes = [f"ranks host consecutive players, since {reason}"]
+            return Placed(game, hosted, opponents, has_own_terms, placement, notes)
         if host is not None:
             placement = Placement(game.n_players, world.size, host)
             if game.outline.whereabouts is Whereabouts.SENT:
