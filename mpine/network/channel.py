@@ -22,6 +22,7 @@ from mpine.state import ByPlayer, State
 
 ESTIMATES = "estimates"  # the name of the paper's own variable
 _ARRAYS_PER_MESSAGE = 6
+_WORK_OF_AN_UNSTEADY_TRANSFER = 60
 
 
 class _Packing(NamedTuple):
@@ -59,13 +60,13 @@ class Channel:
         self, links: Links, topology: Topology, name: str, holdings: Holdings, mixing: Mixing
     ) -> None:
         self._seed, self._alterations = mixing.seed, mixing.alterations
-        self.schedule, self._remembers = Schedule(topology.wiring, mixing), mixing.remembers
+        self._hosted = hosted = topology.placement.on(links.world.rank)
+        self.schedule, self._remembers = Schedule(topology.wiring, mixing, hosted), mixing.remembers
         self._traffic = links.traffic
         links_differ = bool(self._alterations) or (mixing.remembers and not self.schedule.is_steady)
         if links_differ:  # their draws are addressed by a message's place among all
             holdings = holdings.of_all_ranks()
         self._rank, self._topology, self._holdings = links.world.rank, topology, holdings
-        self._hosted = hosted = topology.placement.on(self._rank)
         self.by_player = Segments(holdings.rows[hosted] * holdings.row_widths[hosted])
         transfers = holdings.transfers(topology.wiring)
         self._from = topology.host[holdings.holders[transfers.sources]]
@@ -73,8 +74,11 @@ class Channel:
         arriving = np.flatnonzero(self._to == self._rank)
         sizes = holdings.sizes[transfers.sources[arriving]]
         heard = float(sizes @ self.schedule.shares_up()[transfers.links[arriving]])
-        # What a round sends with one rank per player.
-        self.round_bytes = round(8.0 * sums_over_ranks(links, topology, [heard])[0], 4)
+        heard, offered, parts = sums_over_ranks(links, topology, [heard, sizes.sum(), len(sizes)])
+        self.round_bytes = round(8.0 * heard, 4)  # what a round sends with one rank per player
+        # That of `mix` on all ranks together. A link that is down costs as much as any other.
+        self.work: float = offered * (1 + sum(fault.work for fault in self._alterations))
+        self.work += 0 if self.schedule.is_steady else _WORK_OF_AN_UNSTEADY_TRANSFER * parts
         self.tally = self._new_tally(transfers)
 
         self._packings: list[_Packing] = []

@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from mpine.arrays import Bools, Floats, Ints
+from mpine.arrays import Bools, Floats, Ints, as_places
 from mpine.errors import InputError
 from mpine.network.outbox import Outbox
 from mpine.options import COUNT, FRACTION, flag, number_rule, option, per_player
-from mpine.randomness import Stream, uniform
+from mpine.randomness import Stream, uniform_at
 from mpine.reading.labelled import Labels
 
 _PER_PLAYER = "; or one for each, as 1,0,1 or ann=1"
+
+
+class SomeLinks(NamedTuple):
+    """The links that a rank has to know about."""
+
+    numbers: Ints  # among all, rising
+    of_all: int
+    players: Ints  # at their ends, rising
+    ends: Ints  # the two of each link, as places among those players
 
 
 @dataclass(frozen=True)
@@ -39,12 +48,11 @@ def _by_player(given: Any, name: str, players: Labels, default: float) -> Floats
 class Outage(Fault):
     """A fault that takes links down, for all channels alike. The weight stays on the diagonal."""
 
-    def links_up(self, seed: int, round_number: int, links: Ints) -> Bools:
-        """`links` has the two players of each."""
+    def links_up(self, seed: int, round_number: int, links: SomeLinks) -> Bools:
         raise NotImplementedError
 
     def shares_up(self, links: Ints) -> Floats | float:
-        """How often each is up."""
+        """How often each is up. `links` has the two players of each."""
         raise NotImplementedError
 
 
@@ -54,6 +62,7 @@ class Alteration(Fault):
 
     # Whether it can carry a number out of the convex set that the values lie in.
     distorts: ClassVar[bool] = True
+    work: ClassVar[float] = 200  # for each number sent, in the units of `tuning.Checks`
 
     def memory(self) -> int:
         """How many earlier rounds it needs."""
@@ -67,9 +76,9 @@ class Alteration(Fault):
 class LinkFailure(Outage):
     link_failure: float = option(0.0, FRACTION, "each link's chance to be down in a round", "P")
 
-    def links_up(self, seed: int, round_number: int, links: Ints) -> Bools:
-        first = round_number * len(links)
-        return uniform(Stream.LINKS, [seed], first, first + len(links)) >= self.link_failure
+    def links_up(self, seed: int, round_number: int, links: SomeLinks) -> Bools:
+        places = as_places(round_number * links.of_all + links.numbers)
+        return uniform_at(Stream.LINKS, [seed], places) >= self.link_failure
 
     def shares_up(self, links: Ints) -> float:
         return 1 - self.link_failure
@@ -92,15 +101,15 @@ class Sleep(Outage):
             raise InputError("--awake must be above 0 for some player")
         return replace(self, awake=chances)
 
-    def who_is_awake(self, seed: int, round_number: int) -> Bools:
-        is_awake: Bools = (
-            uniform(Stream.SLEEP, [seed, round_number], 0, len(self.awake)) < self.awake
-        )
+    def who_is_awake(self, seed: int, round_number: int, players: Ints) -> Bools:
+        """Among these, who are in rising order."""
+        draws = uniform_at(Stream.SLEEP, [seed, round_number], as_places(players))
+        is_awake: Bools = draws < self.awake[players]
         return is_awake
 
-    def links_up(self, seed: int, round_number: int, links: Ints) -> Bools:
-        is_awake = self.who_is_awake(seed, round_number)
-        return is_awake[links[:, 0]] & is_awake[links[:, 1]]
+    def links_up(self, seed: int, round_number: int, links: SomeLinks) -> Bools:
+        is_awake = self.who_is_awake(seed, round_number, links.players)
+        return is_awake[links.ends[:, 0]] & is_awake[links.ends[:, 1]]
 
     def shares_up(self, links: Ints) -> Floats:
         shares: Floats = self.awake[links].prod(axis=1)
@@ -112,7 +121,7 @@ class Delay(Alteration):
     delay: Any = option(
         0, per_player(COUNT), f"a player's messages are up to K rounds old{_PER_PLAYER}", "K"
     )
-    distorts = False
+    distorts, work = False, 30
 
     def among(self, players: Labels) -> Self:
         return replace(self, delay=_by_player(self.delay, "delay", players, 0))

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Ints, Lists, Segments, ranges
+from mpine.arrays import Ints, Lists, Segments
 from mpine.network.wiring import Wiring
+
+_TRIED_AT_ONCE = 1 << 17
 
 
 class Transfers(NamedTuple):
@@ -71,13 +75,26 @@ class Holdings:
         return np.flatnonzero(self.holders == self.subjects)
 
     def transfers(self, wiring: Wiring) -> Transfers:
+        parts = [part for part, _ in self.transfers_in_parts(wiring)]
+        return (
+            parts[0]
+            if len(parts) == 1
+            else Transfers(*map(np.concatenate, zip(*parts, strict=True)))
+        )
+
+    def transfers_in_parts(self, wiring: Wiring) -> Iterator[tuple[Transfers, float]]:
+        """Each with the share of the work that is then done, so that a caller can give up early."""
         senders, receivers, links = wiring.arcs(among=self.by_holder.sizes > 0)
         # Looking from the end with fewer copies keeps the work small at a hub.
         held = self.by_holder.sizes
         fewer = np.where(held[senders] <= held[receivers], senders, receivers)
-        arcs = np.arange(len(senders)).repeat(held[fewer])
-        subjects = self.subjects[ranges(self.by_holder.starts[fewer], held[fewer])]
-        sources = self.copy_of(senders[arcs], subjects)
-        targets = self.copy_of(receivers[arcs], subjects)
-        common = (sources >= 0) & (targets >= 0) & (self.widths[subjects] > 0)
-        return Transfers(arcs[common], links[arcs[common]], sources[common], targets[common])
+        tried = Segments(held[fewer])
+        cuts = np.searchsorted(tried.bounds, np.arange(0, tried.total + 1, _TRIED_AT_ONCE)).tolist()
+        for first, end in pairwise([*cuts, len(senders)]):
+            arcs = np.arange(first, end).repeat(tried.sizes[first:end])
+            subjects = self.subjects[self.by_holder.indices(fewer[first:end])]
+            sources = self.copy_of(senders[arcs], subjects)
+            targets = self.copy_of(receivers[arcs], subjects)
+            common = (sources >= 0) & (targets >= 0) & (self.widths[subjects] > 0)
+            part = Transfers(arcs[common], links[arcs[common]], sources[common], targets[common])
+            yield part, (tried.bounds.item(end) + 1) / (tried.total + 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,20 @@ import numpy as np
 from mpine.arrays import Floats, Ints, Lists, distinct
 from mpine.graphs.edges import adjacency, component_labels
 from mpine.network.holdings import Holdings
+from mpine.network.room import Room
 from mpine.network.wiring import Wiring
 
 
-def locally_held(opponents: Lists, wiring: Wiring, joins_opponents: bool) -> Lists:
+def locally_held(
+    opponents: Lists, wiring: Wiring, joins_opponents: bool, room: Room, bytes_per_copy: float
+) -> Lists:
     """A player holds itself, its opponents, and those for whom it relays.
 
     Where the holders of k are not connected among themselves, the players on a shortest path from
     k to each one that is cut off relay for k. Over one-way links, so do those on a path back.
     Nobody does if the wiring is known to join all opponents, both ways.
+
+    Relays can come to the square of the players, so it gives up once they pass the `room`.
     """
     players = len(opponents)
     everyone, ones = np.arange(players), np.ones(players, np.intp)
@@ -26,16 +32,23 @@ def locally_held(opponents: Lists, wiring: Wiring, joins_opponents: bool) -> Lis
     held = Lists(opponents.lengths + 1, subjects)
     if joins_opponents:
         return held
+    room.require(bytes_per_copy * len(subjects))
     holdings = Holdings(held, ones, ones)
-    holders, cut_off = holdings.holders, _cut_off(holdings, wiring)
+    holders, cut_off = holdings.holders, _cut_off(holdings, wiring, room)
     if len(cut_off) == 0:
         return held
-    relays, relayed = _on_paths(holders[cut_off], subjects[cut_off], wiring, players)
-    return Lists.of_pairs(np.r_[holders, relays], np.r_[subjects, relayed], players)
+    all_holders, all_subjects, copies = [holders], [subjects], 0
+    for subject, relays, share in _on_paths(holders[cut_off], subjects[cut_off], wiring, players):
+        all_holders.append(relays)
+        all_subjects.append(np.full(len(relays), subject))
+        copies += len(relays)
+        room.require(bytes_per_copy * copies, share)
+    return Lists.of_pairs(np.concatenate(all_holders), np.concatenate(all_subjects), players)
 
 
-def _cut_off(holdings: Holdings, wiring: Wiring) -> Ints:
+def _cut_off(holdings: Holdings, wiring: Wiring, room: Room) -> Ints:
     """The copies that cannot both hear from their subject's own copy and be heard by it."""
+    room.require_with_transfers(0, holdings, wiring, np.zeros(len(holdings.held), np.intp))
     _, _, sources, targets = holdings.transfers(wiring)
     copies = len(holdings.holders)
     labels: Any
@@ -48,8 +61,10 @@ def _cut_off(holdings: Holdings, wiring: Wiring) -> Ints:
     return np.flatnonzero(labels != labels[holdings.own_copies()][holdings.subjects])
 
 
-def _on_paths(holders: Ints, subjects: Ints, wiring: Wiring, players: int) -> tuple[Ints, Ints]:
-    """The players between each of these subjects and its holder, each with that subject."""
+def _on_paths(
+    holders: Ints, subjects: Ints, wiring: Wiring, players: int
+) -> Iterator[tuple[int, Ints, float]]:
+    """Each subject, the players between it and these holders of it, and the share that is done."""
     from scipy.sparse.csgraph import breadth_first_order
 
     senders, receivers, _ = wiring.arcs()
@@ -59,18 +74,16 @@ def _on_paths(holders: Ints, subjects: Ints, wiring: Wiring, players: int) -> tu
     order = np.argsort(subjects, kind="stable")
     wanted = distinct(subjects)
     groups = np.split(holders[order], np.searchsorted(subjects[order], wanted[1:]))
-    relays: list[int] = []
-    relayed: list[int] = []
-    for subject, group in zip(wanted.tolist(), groups, strict=True):
+    for done, (subject, group) in enumerate(zip(wanted.tolist(), groups, strict=True), 1):
+        relays: set[int] = set()
         for graph in graphs:
             nearer, found = breadth_first_order(graph, subject)[1], {subject}
             for player in group.tolist():
                 while player not in found:
                     found.add(player)
                     player = nearer.item(player)
-            relays += found
-            relayed += [subject] * len(found)
-    return np.array(relays), np.array(relayed)
+            relays |= found
+        yield subject, np.fromiter(relays, np.intp), done / len(wanted)
 
 
 def distances(holdings: Holdings, wiring: Wiring) -> Floats:
@@ -81,11 +94,15 @@ def distances(holdings: Holdings, wiring: Wiring) -> Floats:
 
 
 def _hops(holdings: Holdings, tails: Ints, heads: Ints) -> Floats:
-    hops, count = np.full(len(holdings.holders), np.inf), 0
-    reached = holdings.own_copies()
+    hops = np.full(len(holdings.holders), np.inf)
+    hops[holdings.own_copies()] = 0
+    reached = heads[(hops[tails] == 0) & np.isinf(hops[heads])]
+    hops[reached] = count = 1
+    # Without relays that was all, and nothing is left to sort.
+    is_open = np.isinf(hops[heads])
+    onwards = Lists.of_pairs(tails[is_open], heads[is_open], len(hops))
     while len(reached):
+        heard = onwards.items[onwards.by_owner.indices(reached)]
+        reached, count = distinct(heard[np.isinf(hops[heard])]), count + 1
         hops[reached] = count
-        is_open = np.isinf(hops[heads])
-        tails, heads = tails[is_open], heads[is_open]
-        reached, count = heads[hops[tails] == count], count + 1
     return hops

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Bools, Floats
-from mpine.network.faults import Alteration, Fault, Outage, Sleep
+from mpine.arrays import Bools, Floats, Ints, distinct
+from mpine.network.faults import Alteration, Fault, Outage, Sleep, SomeLinks
 from mpine.network.wiring import Wiring
 
 
@@ -39,8 +39,9 @@ class Mixing(NamedTuple):
 
 
 class Schedule:
-    def __init__(self, wiring: Wiring, mixing: Mixing) -> None:
+    def __init__(self, wiring: Wiring, mixing: Mixing, hosted: Ints) -> None:
         self.wiring, self._mixing, self._outages = wiring, mixing, mixing.outages
+        self._hosted = hosted
         self.is_steady = not (self._outages or wiring.turns)  # whether every link is always up
 
     @cached_property
@@ -55,11 +56,24 @@ class Schedule:
     def turn(self, round_number: int) -> int:
         return (round_number - 1) // self._mixing.switch_every % max(len(self.wiring.turns), 1)
 
+    @cached_property
+    def _own_links(self) -> SomeLinks:
+        links = self.wiring.links
+        numbers = np.flatnonzero(np.isin(links, self._hosted).any(axis=1))
+        players = distinct(links[numbers].ravel())
+        return SomeLinks(numbers, len(links), players, np.searchsorted(players, links[numbers]))
+
     def links_up(self, round_number: int) -> Bools:
-        up: Bools = self._in_turn[self.turn(round_number)]
+        """By link. Only those of the hosted players are drawn, and the others count as down."""
+        own = self._own_links
+        is_up = self._in_turn[self.turn(round_number)].take(own.numbers)
         for outage in self._outages:
-            up = up & outage.links_up(self._mixing.seed, round_number, self.wiring.links)
-        return up
+            is_up &= outage.links_up(self._mixing.seed, round_number, own)
+        if len(is_up) == own.of_all:
+            return is_up
+        by_link = np.zeros(own.of_all, bool)
+        by_link[own.numbers] = is_up
+        return by_link
 
     def shares_free_of_outages(self) -> Floats:
         shares = np.ones(len(self.wiring.links))

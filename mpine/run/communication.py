@@ -18,6 +18,7 @@ from mpine.game.payoffs import checked_array
 from mpine.graphs.edges import interaction_edges, joined_up
 from mpine.graphs.shapes import GRAPH_NAMES, named_graph
 from mpine.graphs.user_graph import Form, UserGraph
+from mpine.limits import require_memory
 from mpine.methods.consensus.estimates import Consensus
 from mpine.network.wiring import (
     Wiring,
@@ -32,6 +33,7 @@ from mpine.reading.labelled import is_labelled
 from mpine.reading.sheet import Sheet
 from mpine.settings import Settings
 
+_BYTES_PER_EDGE = 32
 _AMBIGUOUS = "ambiguous: its numbers could be the players' names or their indices"
 
 
@@ -141,6 +143,9 @@ def _graph(
     if graph == "game":
         edges = joined_up(interaction_edges(opponents), players)
     else:
+        if graph == "complete":  # no other has many more edges than the game has players
+            needed = _BYTES_PER_EDGE * players * (players - 1) / 2
+            require_memory(needed, "the complete graph", settings.memory_limit, "; or use another")
         edges = named_graph(graph, players, settings.seed)
     return one_way(edges, players, settings.seed) if directed else Wiring(edges), []
 

@@ -15,6 +15,7 @@ from mpine.arrays import Floats, Ints
 from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, UserCodeError, quoted
+from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.agent import Agent, names_assigned_by, project_simplex
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds, MayBeDirect
 from mpine.methods.consensus.neighbourhood import (
@@ -248,8 +249,8 @@ class _Agents(ConsensusRounds):
             means[block] = project_simplex(np.nan_to_num(means[block]))
         return own.normalise(means)
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
-        return Observation(self.goal.tau) if self._real else super().observe(profile, values)
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
+        return Observation(self.goal.tau) if self._real else super().observe(profile, found)
 
     def report(self) -> dict[str, Any]:
         own_shared = self._agents and vars(self._agents[0]).get("shared")
