@@ -23,6 +23,7 @@ class Checks:
     work_of_one_factorisation = 3e10  # rows x columns^2; a larger one goes by panels
     panel_width = 512
     # A list is sorted and written out at this pace, for which its search leaves the time.
+    of_allowed_regret = float(__import__("os").environ.get("OF", 0.7))
     bytes_listed_in_a_second = 1e9
     grace = 0.5  # seconds after a budget has ended, for solving for what was found
 
@@ -80,6 +81,13 @@ class Regime(NamedTuple):
     step: float  # b: the step along the gradient
     momentum: float  # m
     pace: float  # rounds in which tau falls by a factor of e, unless that is sped up
+
+
+import os
+
+
+class X:
+    settle = int(os.environ.get("SETTLE", 1))
 
 
 class Descent:

@@ -21,12 +21,15 @@ from mpine.game.rational import RationalPlayer, quantities_of
 from mpine.game.spellings import Typed, read_written, written
 from mpine.planning.catalogue import default_eps
 from mpine.run.result import RESULT_FORMAT, RESULT_VERSION
-from mpine.run.verify import verify
+from mpine.run.verify import Certificate, verify
 from mpine.storage.folder import RESULT
 from mpine.storage.identity import agree_to_round_off, is_same_game
 
 # The solver and the verifier add in different orders; this much of the range is round-off.
 _ROUND_OFF = 1e-13
+# The first edition of the certificate took the payoffs in play to be the whole range in most games.
+# A sound result of that edition seldom has a regret in play of over so many tolerances.
+_ALLOWED_TO_FIRST_EDITION = 100
 
 
 class _Standard(NamedTuple):
@@ -37,6 +40,7 @@ class _Standard(NamedTuple):
     tau: float | None
     own_game: bool  # whether the figures that the result claims are about this game
     players: Any  # as the result names them
+    is_first_edition: bool  # of the certificate
 
 
 class _Verdict(NamedTuple):
@@ -84,14 +88,38 @@ def _faults_in_fractions(game: Game, exact: dict[str, Any]) -> list[str]:
     return [] if payoffs == [payoff for _, payoff in found] else ["its exact payoffs are wrong"]
 
 
+def _round_off(game: Game) -> float:
+    """Over the payoff range. A narrow interval far from 0 holds its quantity to fewer digits."""
+    intervals = game.outline.intervals
+    if intervals is None:
+        return _ROUND_OFF
+    reach, is_wide = np.abs(intervals).max(axis=0), intervals.widths > 0
+    return _ROUND_OFF * float((reach[is_wide] / intervals.widths[is_wide]).max(initial=1))
+
+
+def _false_claims(game: Game, point: Any, found: Certificate, standard: _Standard) -> list[str]:
+    # The first edition gave a quantity's gain to first order, which is an upper bound.
+    may_overstate = standard.is_first_edition and game.outline.intervals is not None
+    faults = []
+    for key, unit in (("regret", found.largest_range), ("relative_regret", 1)):
+        claim, truth = _stored(point, key, int | float), getattr(found, key)
+        if claim is None or not standard.own_game or (may_overstate and claim > truth):
+            continue
+        if not math.isclose(claim, truth, rel_tol=1e-6, abs_tol=_round_off(game) * unit):
+            name = key.replace("_", " ")
+            faults.append(f"the result claims a {name} of {claim:.6g}, which is wrong")
+    return faults
+
+
 def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
-    claims = {key: _stored(point, key, int | float) for key in ("regret", "relative_regret")}
     strategies = _stored(point, "strategies", list) or []
     if not standard.own_game:
         strategies = of_result(standard.players, strategies, game.outline)
     found = verify(game, strategies, standard.tau)
     name = "logit_gap" if standard.tau else "regret" if standard.absolute else "relative_regret"
-    if name == "relative_regret" and (found.regret_in_play or 0) > found.relative_regret:
+    tolerance, in_play = standard.tolerance, found.regret_in_play or 0
+    is_excused = standard.is_first_edition and in_play <= _ALLOWED_TO_FIRST_EDITION * tolerance
+    if name == "relative_regret" and in_play > found.relative_regret and not is_excused:
         name = "regret_in_play"
     slack = {
         "regret_in_play": _ROUND_OFF,
@@ -99,14 +127,7 @@ def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
         "relative_regret": _ROUND_OFF,
         "logit_gap": 1e-12,
     }
-    figures, tolerance = asdict(found), standard.tolerance
-    faults = [
-        f"the result claims a {key.replace('_', ' ')} of {claim:.6g}, which is wrong"
-        for key, claim in claims.items()
-        if claim is not None
-        and standard.own_game
-        and not math.isclose(claim, figures[key], rel_tol=1e-6, abs_tol=slack[key])
-    ]
+    figures, faults = asdict(found), _false_claims(game, point, found, standard)
     if standard.own_game and (intervals := game.outline.intervals) is not None:
         meant = intervals.quantities(np.concatenate(point["strategies"]))
         if not agree_to_round_off(point.get("quantities"), meant, float(np.abs(meant).max())):
@@ -159,7 +180,12 @@ def run_verify(arguments: argparse.Namespace) -> int:
         method = str(result.get("finished_by") or result.get("method"))
         eps, abs_eps = arguments.eps or default_eps(method), None
     standard = _Standard(
-        abs_eps or eps, bool(abs_eps), tau or None, not arguments.any_game, result.get("players")
+        tolerance=abs_eps or eps,
+        absolute=bool(abs_eps),
+        tau=tau or None,
+        own_game=not arguments.any_game,
+        players=result.get("players"),
+        is_first_edition=is_named and result.get("certificate", 1) == 1,
     )
 
     with located(path):
@@ -181,6 +207,11 @@ def run_verify(arguments: argparse.Namespace) -> int:
     print(f"{most}regret {regret:.6g} ({relative:.6g} of the payoff range)")
     for fault in faults[:20]:
         print(fault)
+    if name == "relative_regret" and figures["regret_in_play"] > standard.tolerance and within:
+        print(
+            f"the regret in play is {figures['regret_in_play']:.3g}, which the release that made "
+            "this result did not hold to the tolerance; solve again for one that is"
+        )
     if result.get("exact") and standard.own_game and not faults:
         print("in fractions the regret is exactly 0")
     figure = f"{'' if within else lead}{name.replace('_', ' ')} {figures[name]:.3g}"

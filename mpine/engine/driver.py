@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from mpine import tuning
@@ -14,6 +15,7 @@ from mpine.engine.monitor import BROKEN, COMPLETE, Check, Decision, Monitor, Obs
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Solver
 from mpine.engine.threads import BlasThreads
+from mpine.network.agree import largest
 from mpine.state import State
 
 
@@ -48,9 +50,7 @@ class Driver:
     ) -> None:
         self._problem, self._budget = problem._replace(overdue=self._overdue), budget
         self._journal, self._listeners = journal, listeners
-        self._monitor = Monitor(
-            problem.payoffs, problem.net, problem.facts.is_uneven, budget.clock, self._decide
-        )
+        self._monitor = Monitor(problem.payoffs, problem.net, budget.clock, self._decide)
         self.round = 0
         self.seconds = self._saved_at = 0.0
         self.checks: list[Check] = []  # of this start
@@ -200,7 +200,11 @@ class Driver:
         distance = self._problem.distance
         if best is None or best.finder is None or best.tau != point.tau:
             return True
-        return goal is not None and distance(point.check, goal) < distance(best.check, goal)
+        if goal is None:
+            return False
+        if goal.is_certified(point.check) != goal.is_certified(best.check):
+            return goal.is_certified(point.check)
+        return distance(point.check, goal) < distance(best.check, goal)
 
     def _state(self, check: Check) -> State:
         shared = {
@@ -213,6 +217,20 @@ class Driver:
         findings = self._problem.findings.state(self._problem.payoffs)
         return State(shared, children={"findings": findings, "solver": self.iteration.state()})
 
+    def _certified_again(self, point: Point) -> Point:
+        """The release that stored it may have held it to a looser rule."""
+        net = self._problem.net
+        found, agree = (
+            self._problem.payoffs.near.regrets(net.share(point.strategies)),
+            net.agree(3, largest),
+        )
+        agree.buffer[:] = found.regret, found.relative, found.in_play
+        regret, relative, in_play = agree().tolist()
+        check = replace(
+            point.check, regret=regret, relative_regret=relative, regret_in_play=in_play
+        )
+        return point._replace(check=check)
+
     def _resume(self, solver: Solver, saved: State) -> Iteration:
         shared, net = saved.shared, self._problem.net
         self.round, self.earlier_checks = shared["round"], shared["checks"]
@@ -221,6 +239,8 @@ class Driver:
         problem = self._problem
         findings = saved.children["findings"]
         problem.findings.restore(findings, problem.certified, problem.facts.actions.total)
+        if problem.findings.best is not None:
+            problem.findings.best = self._certified_again(problem.findings.best)
         iteration = solver.begin(problem, saved.children["solver"])
         self._budget.clock()
         net.traffic.messages, net.traffic.bytes = shared["sent"] if net.rank == 0 else (0, 0)

@@ -39,13 +39,10 @@ class Equilibrium(NamedTuple):
     vertices: tuple[int, int] | None = None  # their numbers, if it was enumerated
 
     @classmethod
-    def certified(cls, payoffs: PayoffOperator, profile: Floats, is_uneven: bool) -> Equilibrium:
-        regret, relative, in_play, _ = payoffs.regrets(profile, is_uneven)
-        return cls(
-            profile,
-            (regret, relative, max(relative, in_play or 0.0)),
-            payoffs.expected_payoffs(profile),
-        )
+    def certified(cls, payoffs: PayoffOperator, profile: Floats) -> Equilibrium:
+        found = payoffs.regrets(profile)
+        figures = found.regret, found.relative, found.in_play
+        return cls(profile, figures, payoffs.expected_payoffs(profile))
 
 
 class Findings:

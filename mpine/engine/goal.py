@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from mpine import tuning
 from mpine.arrays import Floats, Ints
 from mpine.engine.monitor import Check
 
@@ -15,6 +17,20 @@ def lemma_1_tau(regret: float | Floats, actions: int | Ints) -> Floats:
     """The tau at which a logit response among so many actions has at most this regret."""
     tau: Floats = regret / np.log(np.maximum(actions, 2))
     return tau
+
+
+def most_regret_over_tau(actions: Ints) -> Floats:
+    """Of any logit response: Lambert's W((actions - 1) / e). Lemma 1's bound is ln(actions)."""
+    return _lamberts_w(int(actions.max()))[actions]
+
+
+@lru_cache(8)
+def _lamberts_w(most_actions: int) -> Floats:
+    actions = np.arange(most_actions + 1)
+    product, w = np.maximum(actions - 1, 1) / math.e, np.log(np.maximum(actions, 2))
+    for _ in range(8):
+        w = w * (1 + np.log(product / w)) / (1 + w)
+    return w
 
 
 class Goal(NamedTuple):
@@ -49,6 +65,11 @@ class Goal(NamedTuple):
     def allowed_regrets(self, ranges: Floats) -> float | Floats:
         """In payoff units, for players with these payoff ranges."""
         return self.abs_eps or min(self.tolerance, 1) * ranges
+
+    def cold_enough(self, in_play: Floats, actions: Ints) -> Floats:
+        """Taus at which players with such payoffs in play pass with room to spare."""
+        allowed = tuning.Checks.of_allowed_regret * self.allowed_regrets(in_play)
+        return allowed / most_regret_over_tau(actions)
 
     def relative_eps(self, ranges: Floats) -> float:
         """The tolerance as a share of the payoff range, for the player to whom it is tightest."""

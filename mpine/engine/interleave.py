@@ -11,6 +11,7 @@ from mpine.engine.goal import Goal
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver, next_multiple
+from mpine.kernels.blocks import Regrets
 from mpine.state import State
 
 
@@ -90,8 +91,8 @@ class _Turns(Iteration):
 
         return own._replace(goal=self.problem.goal, stalled=self.stalled, is_final=is_final)
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
-        return self._active.observe(profile, values)
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
+        return self._active.observe(profile, found)
 
     def review(self, check: Check, ending: str | None) -> str | None:
         if ending is not None:

@@ -14,6 +14,7 @@ import numpy as np
 from mpine.arrays import Floats, Ints, Segments, largest_size
 from mpine.frozen import made_quickly
 from mpine.game.operator import PayoffOperator
+from mpine.kernels.blocks import Regrets
 from mpine.network.agree import Agree
 from mpine.network.layer import Network
 
@@ -26,10 +27,10 @@ ENDINGS = (
 )
 
 # The buffer: two sums, then maxima, then what rank 0 fills in. After this header come the tracked
-# probabilities; the regret in play, if the game is uneven; and the disagreement of local estimates,
-# or with estimates of everyone each probability's highest and (negated) lowest estimate.
-_MESSAGES, _BYTES, _REGRET, _RELATIVE, _GAP, _LOSS, _OWN_GAP, _STOP = range(8)
-_SECONDS, _ENDING, _SAVE, _HEADER = range(8, 12)
+# probabilities; and the disagreement of local estimates, or with estimates of everyone each
+# probability's highest and (negated) lowest estimate.
+_MESSAGES, _BYTES, _REGRET, _RELATIVE, _IN_PLAY, _GAP, _LOSS, _OWN_GAP, _STOP = range(9)
+_SECONDS, _ENDING, _SAVE, _HEADER = range(9, 13)
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Check:
     probabilities : list of float
         Of the first 4 actions of the first 8 players, end to end.
     regret_in_play : float or None
-        None where it is the relative regret, since every floor is the payoff range.
+        What `eps` bounds. It is at least the relative regret.
 
     Examples
     --------
@@ -96,8 +97,8 @@ class Observation(NamedTuple):
 
 
 class Observer(Protocol):
-    def observe(self, profile: Floats, values: Floats) -> Observation:
-        """`values` are the hosted actions' payoffs against the `profile` that share gave."""
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
+        """`found` is this rank's part of the certificate, at the `profile` that share gave."""
 
 
 class Stop(IntEnum):
@@ -152,18 +153,16 @@ class Monitor:
         self,
         payoffs: PayoffOperator,
         net: Network,
-        is_uneven: bool,
         clock: Callable[[], float],
         decide: Callable[[Check, Stop], Decision],
     ) -> None:
         """`clock` and `decide` are called on rank 0."""
-        self._payoffs, self._net, self._is_uneven = payoffs.near, net, is_uneven
+        self._payoffs, self._net = payoffs.near, net
         self._clock, self._decide, self._actions = clock, decide, payoffs.everyone.total
         tracked = tracked_actions(payoffs.everyone)
         self._tracked, slots = _hosted_among(tracked, payoffs)
         self._tracked_slots = _HEADER + slots
-        self._in_play = _HEADER + len(tracked)
-        self._extremes = self._in_play + 1 if is_uneven else self._in_play
+        self._extremes = _HEADER + len(tracked)
         self._agreements: dict[int, Agree] = {}  # by length
 
     def _use_buffer(self, length: int) -> Floats:
@@ -180,9 +179,9 @@ class Monitor:
         method's estimates of them play no part in it.
         """
         payoffs, profile = self._payoffs, self._net.share(strategies)
-        regret, relative, in_play, values = payoffs.regrets(profile, self._is_uneven)
-        gap = payoffs.logit_gap(strategies, values, tau) if tau else 0
-        seen = method.observe(profile, values)
+        found = payoffs.regrets(profile)
+        gap = payoffs.logit_gap(strategies, found.values, tau) if tau else 0
+        seen = method.observe(profile, found)
         if seen.disagreement is not None:
             buffer = self._use_buffer(self._extremes + 1)
             buffer[-1] = seen.disagreement
@@ -193,10 +192,15 @@ class Monitor:
             highest, lowest = buffer[self._extremes :].reshape(2, -1)
             highest[:], lowest[:] = seen.estimates.max(axis=0), -seen.estimates.min(axis=0)
         loss = -1 if seen.loss is None else seen.loss
-        buffer[_REGRET:_STOP] = regret, relative, gap, loss, seen.logit_gap
+        buffer[_REGRET:_STOP] = (
+            found.regret,
+            found.relative,
+            found.in_play,
+            gap,
+            loss,
+            seen.logit_gap,
+        )
         buffer[self._tracked_slots] = strategies.take(self._tracked)
-        if in_play is not None:
-            buffer[self._in_play] = in_play
         self._tau_sought, self._own_tau = tau, seen.tau
         return seen
 
@@ -230,7 +234,7 @@ class Monitor:
 
     def _read(self) -> Check:
         buffer = self._agree.buffer
-        head = buffer[: self._in_play].tolist()
+        head = buffer[: self._extremes].tolist()
         if math.isnan(sum(head)):
             head[:_HEADER] = map(_figure, head[:_HEADER])
         disagreement = None
@@ -255,6 +259,6 @@ class Monitor:
                 "logit_gap": head[_GAP] if self._tau_sought else None,
                 "gauge": head[_OWN_GAP],
                 "probabilities": head[_HEADER:],
-                "regret_in_play": _figure(buffer[self._in_play]) if self._is_uneven else None,
+                "regret_in_play": head[_IN_PLAY],
             },
         )

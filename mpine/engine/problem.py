@@ -53,7 +53,6 @@ class Facts(NamedTuple):
 
     @property
     def is_uneven(self) -> bool:
-        """If not, the regret in play is the relative regret."""
         return self.floors is not self.ranges and self.depth > 0
 
     def has_mean_degree_up_to(self, degree: float) -> bool:
@@ -108,16 +107,26 @@ class Problem(NamedTuple):
     def relative_eps(self) -> float:
         return self.goal.relative_eps(self.facts.ranges)
 
+    def rough_regret(self, check: Check) -> float:
+        """Regret over the players' floors, or in play if that is less. It changes more smoothly."""
+        widening = math.exp(min(self.facts.depth, 700))
+        return min(check.relative_regret * widening, check.scaled_regret)
+
     def distance(self, check: Check, goal: Goal) -> float:
-        """The goal's error, in a form that also ranks points that are far off."""
-        error = goal.error(check)
-        if error == check.regret_in_play and error > _FAR_OFF:
-            widening = math.exp(min(self.facts.depth, 700))
-            return error * max(check.relative_regret * widening, 1)
-        return error
+        """The goal's error, in a form that also ranks points that are far off.
+
+        The regret in play is near 1 for all of those, so the rough regret has an equal say.
+        """
+        if check.logit_gap is not None or goal.abs_eps is not None:
+            return goal.error(check)
+        widening = math.exp(min(self.facts.depth, 700))
+        in_play, rough = check.scaled_regret, self.rough_regret(check)
+        if in_play > _FAR_OFF:
+            rough = check.relative_regret * widening
+        return math.sqrt(in_play) * math.sqrt(rough)
 
     def certified(self, profile: Floats) -> Equilibrium:
-        return Equilibrium.certified(self.payoffs, profile, self.facts.is_uneven)
+        return Equilibrium.certified(self.payoffs, profile)
 
     def capped(self, times: float) -> Problem:
         """With outliers cut to so many floors. A barred action stays barred at `tau`."""

@@ -11,6 +11,7 @@ from mpine.arrays import Floats
 from mpine.engine.monitor import COMPLETE, Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver
+from mpine.kernels.blocks import Regrets
 from mpine.state import State
 
 SEARCH = "search"  # in a result, the method that found a pure equilibrium
@@ -123,10 +124,10 @@ class _Searching(Iteration):
             doing=step.doing,
         )
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
         if self._trial is not None:
-            return self._trial.observe(profile, values)
-        return super().observe(profile, values)
+            return self._trial.observe(profile, found)
+        return super().observe(profile, found)
 
     def review(self, check: Check, ending: str | None) -> str | None:
         if self._trial is not None:

@@ -16,6 +16,7 @@ from mpine.engine.goal import Goal
 from mpine.engine.monitor import NOTHING_OBSERVED, Check, Observation
 from mpine.engine.problem import Problem
 from mpine.errors import UserCodeError
+from mpine.kernels.blocks import Regrets
 from mpine.state import State
 
 
@@ -55,8 +56,8 @@ class Iteration(ABC):
     @abstractmethod
     def candidate(self) -> Candidate: ...
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
-        """After `candidate`: `values` are the hosted actions' payoffs against the real profile."""
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
+        """After `candidate`: `found` is this rank's part of the certificate at the real profile."""
         return NOTHING_OBSERVED
 
     @abstractmethod

@@ -12,6 +12,7 @@ from mpine.engine.goal import Goal
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver
+from mpine.kernels.blocks import Regrets
 from mpine.state import State
 
 
@@ -74,8 +75,8 @@ class _Sequence(Iteration):
     def candidate(self) -> Candidate:
         return self._active.candidate()
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
-        return self._active.observe(profile, values)
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
+        return self._active.observe(profile, found)
 
     def review(self, check: Check, ending: str | None) -> str | None:
         ending = self._active.review(check, ending)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mpine.arrays import Floats
 from mpine.errors import InputError
 from mpine.game.outline import Outline
 from mpine.game.payoffs import checked_array
@@ -29,6 +30,8 @@ def in_games_order(given: Any, game: Outline, may_lack_players: bool = False) ->
     rows = players.by_label(given, "it", absent if may_lack_players else None)
     if not isinstance(rows, list | tuple) or len(rows) != players.count:
         return rows
+    if set(map(type, rows)) <= {list, np.ndarray}:  # none has labels, and they may be very many
+        return list(rows)
     return [None if row is absent else _by_action(row, game, i) for i, row in enumerate(rows)]
 
 
@@ -54,21 +57,30 @@ def _by_action(row: Any, game: Outline, player: int) -> Any:
     return game.actions_of(player).by_label(row, f"that of {game.called(player)}", fill=0)
 
 
-def as_strategies(given: Any, game: Outline) -> Any:
-    """In a game of quantities, one number for each player is its quantity."""
-    rows, players = in_games_order(given, game), len(game.action_counts)
+def as_quantities(rows: Any, game: Outline) -> Floats | None:
+    """In a game of quantities, one number for each player is its quantity. Otherwise None."""
+    players = len(game.action_counts)
     if game.intervals is None:
-        return rows
+        return None
     try:
         shape = np.shape(rows)
     except ValueError:
-        return rows
+        return None
     if shape not in ((players,), (players, 1), (1, players)):
-        return rows
+        return None
     quantities, (lower, upper) = checked_array(np.ravel(rows), 1, "the quantities"), game.intervals
     for player in np.flatnonzero((quantities < lower) | (quantities > upper))[:1]:
         raise InputError(
             f"the quantity of {game.called(player)} is {quantities[player]:g}, outside its "
             f"interval from {lower[player]:g} to {upper[player]:g}"
         )
-    return game.intervals.profile(quantities).reshape(players, 2)
+    return quantities
+
+
+def as_strategies(given: Any, game: Outline) -> Any:
+    """In the game's order. Quantities become the weights on the ends of their intervals."""
+    rows = in_games_order(given, game)
+    quantities = as_quantities(rows, game)
+    if quantities is None or game.intervals is None:
+        return rows
+    return game.intervals.profile(quantities).reshape(-1, 2)

@@ -1,9 +1,8 @@
-"""A player's *floor*: the least that the payoffs in play are taken to be.
+"""A player's *floor*: the range of its ordinary payoffs. Methods steer by it; no certificate does.
 
-Without one no rough answer could pass, since a tiny weight on a worse action loses all of a tiny
-stake. Where payoffs are spread about evenly it is the payoff range. Where small ones are far more
-common than that would make them, as beside huge penalties or on an exponential scale, it is the
-range of the small ones alone.
+Where payoffs are spread about evenly it is the payoff range. Where small ones are far more common
+than that would make them, as beside huge penalties or on an exponential scale, it is the range of
+the small ones alone.
 
 An entry's *loss* is how far it lies under the best of its column. The *sizes* of a player's payoffs
 are those of the losses and of the best entries, counted by powers of two. Where a few entries dwarf
@@ -20,11 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mpine.arrays import Bools, Floats, Ints
-from mpine.kernels.blocks import LEAST_EXCESS, LEAST_GAP, SURPRISE, TIE
+from mpine.kernels.blocks import DUST, GAP_OVER_DUST, LEAST_EXCESS, LEAST_GAP, SURPRISE, TIE
 
 _BIAS = 1022
-# What a subtraction leaves in place of 0 is this small, and lies so many powers of two apart.
-_DUST, _GAP_OVER_DUST = 1e-13, 33
 _MOST_OUTLIER_SIZES = 10  # powers of two. Tails that vanish have gaps too, but fill many more
 
 
@@ -65,8 +62,8 @@ class _Counts(NamedTuple):
         return cls(exponents, counts[exponents])
 
     def without_dust(self) -> _Counts:
-        is_tiny = self.exponents[:-1] - _BIAS < math.log2(_DUST)
-        gaps = np.flatnonzero(is_tiny & (np.diff(self.exponents) >= _GAP_OVER_DUST))
+        is_tiny = self.exponents[:-1] - _BIAS < math.log2(DUST)
+        gaps = np.flatnonzero(is_tiny & (np.diff(self.exponents) >= GAP_OVER_DUST))
         if len(gaps) != 1 or is_tiny[gaps[0] + 1 :].any():
             return self
         return _Counts(self.exponents[gaps[0] + 1 :], self.counts[gaps[0] + 1 :])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
@@ -22,6 +22,7 @@ from mpine.game.payoffs import (
     HostedPayoffs,
     ListedPayoffs,
     PlayerPayoffs,
+    Written,
     assemble,
     blocks_of,
     checked_array,
@@ -34,6 +35,7 @@ from mpine.reading.labelled import is_labelled
 
 Blocks: TypeAlias = Mapping[int, ArrayLike]
 Linear: TypeAlias = Mapping[int, ArrayLike] | Sequence[ArrayLike | None]
+_NUMBERS_IN_A_BATCH = 1 << 18
 
 
 class Game:
@@ -404,6 +406,16 @@ class Game:
             return self.payoffs_of.of_players(players)
         return ListedPayoffs(players, list(map(self.payoffs_of, players.tolist())))
 
+    def written_in_batches(self) -> Iterator[Written]:
+        """A polymatrix game, in parts that are quick to go through and small enough to hold."""
+        first, count = 0, 1
+        while first < self.n_players:
+            players = np.arange(first, min(first + count, self.n_players))
+            batch = Written.of(self.payoffs_of_players(players), self.outline.actions.sizes)
+            yield batch
+            first, numbers = first + count, len(batch.data) + batch.terms.total
+            count = max(min(8 * count, count * _NUMBERS_IN_A_BATCH // numbers), 1)
+
     def known_opponents(self) -> Lists | None:
         """Those of every player, if every rank has them."""
         return self.payoffs_of.opponents if isinstance(self.payoffs_of, BulkPayoffs) else None
@@ -417,6 +429,8 @@ class Game:
 
     def fingerprint(self) -> str:
         """A hash of the payoffs; names do not count."""
+        if isinstance(self.payoffs_of, BulkPayoffs):
+            return fingerprint(batch.digests() for batch in self.written_in_batches())
         return fingerprint(self.payoffs_of(player).digest() for player in range(self.n_players))
 
     def __getstate__(self) -> dict[str, Any]:

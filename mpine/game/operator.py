@@ -10,28 +10,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
+from mpine import kernels
 from mpine.arrays import TINY, Floats, Ints, Lists, Segments, distinct
 from mpine.game.floor import Floor, floor_of
 from mpine.game.model import Game
-from mpine.game.payoffs import HostedPayoffs
-from mpine.kernels.blocks import TIE, Blocks, Centring, Layout, Stack, centre_one, stacks_of
+from mpine.game.payoffs import HostedPayoffs, places_of_matrices
+from mpine.kernels.blocks import TIE, Blocks, Layout, Regrets, centre_one
 from mpine.limits import require_memory
 
-_ROUND_OFF = np.finfo(float).eps
 _LEAST_TIE, _MOST_TIE = 1e-13, 5e-10  # of the floor
-
-
-class Regrets(NamedTuple):
-    """The hosted players' part of the certificate. Each figure is the largest among them."""
-
-    regret: float
-    relative: float
-    in_play: float | None
-    values: Floats  # what each action earns, less a constant for each player
 
 
 class PayoffOperator(ABC):
@@ -45,8 +36,8 @@ class PayoffOperator(ABC):
     `values` applies the operator, `products` is the kernel that also applies its transpose, and
     `ranges`, `floors` and `deviations` are its scales.
 
-    Each column of payoffs is held less its mean. If the player's floor is under its range, it is
-    less the entry nearest 0, since a mean of huge payoffs would cost the small ones their digits.
+    Each column of payoffs is held less its entry nearest 0. Taking out the mean instead would let
+    one huge payoff cost the others their digits.
     """
 
     def __init__(
@@ -66,7 +57,7 @@ class PayoffOperator(ABC):
         sizes, faced = self._blocks_faced(game.action_counts)
         self._widths = faced.by_owner.totals(sizes[faced.items])
         lengths = self.own.sizes * self._widths
-        places, self.entries = _places(self.own.sizes, self._widths)
+        places, self.entries = places_of_matrices(self.own.sizes, self._widths)
         needed = 8 * (self.entries + int(self._widths.sum()))
         require_memory(needed, "the payoffs", memory_limit, "; more ranks divide them")
         self.layout = Layout(sizes, players, faced, places)
@@ -118,6 +109,10 @@ class PayoffOperator(ABC):
         return self.layout.actions[self.layout.opponents[member]]
 
     @cached_property
+    def _blocks(self) -> Blocks:
+        return kernels.Blocks(self.data, self.linear, self.layout)
+
+    @cached_property
     def products(self) -> Blocks:
         return self._new_products()
 
@@ -129,7 +124,7 @@ class PayoffOperator(ABC):
     def _copy_using(self, data: Floats, linear: Floats) -> Self:
         """For the caller to complete with the layout and scales of these numbers."""
         other = copy(self)
-        for stale in ("products", "values", "_stacks", "_dense", "ties", "_near"):
+        for stale in ("_blocks", "products", "values", "_stacks", "_dense", "ties", "_near"):
             vars(other).pop(stale, None)
         other.data, other.linear = data, linear
         return other
@@ -142,7 +137,7 @@ class PayoffOperator(ABC):
         return matrix, self.linear[row : row + height]
 
     def _for_centring(self) -> Blocks:
-        return self.products
+        return self._blocks
 
     def _set_ranges(self, spans: Floats) -> None:
         self.indifferent = spans == 0
@@ -153,31 +148,24 @@ class PayoffOperator(ABC):
     def _prepare(self, game: Game) -> None:
         """Centre the payoffs as they were written, and find their scales."""
         found = self._for_centring().centre()
-        floors = self._centre_suspects(found) if found.suspects else {}
         self._offsets, self._variances = found.offsets, found.variances
         self._set_ranges(found.spans)
+        floors = self._floors_under_range(found.suspects) if found.suspects else {}
         self.with_outliers = [member for member, floor in floors.items() if floor.has_outliers]
         if floors:
             self.floors = self.ranges.copy()
             self.floors[list(floors)] = [floor.size for floor in floors.values()]
             self.floors = self.floors.clip(TINY, self.ranges)
 
-    def _centre_suspects(self, found: Centring) -> dict[int, Floor]:
-        """Returns the floors that are under the range."""
-        floors, offsets = {}, Segments(self._widths + 1)
-        for member in found.suspects:
-            matrix, linear = self.terms(member)
-            sizes = self._block_widths(member)
-            taken = found.offsets[offsets.span(range(member, member + 1))]
-            if floor := floor_of(matrix, sizes.cumsum() - sizes, linear):
-                floors[member], terms = floor, np.column_stack((matrix, linear))
-                _, found.spans[member], found.variances[member] = centre_one(matrix, linear, sizes)
-                taken[:] = np.take_along_axis(terms, np.abs(terms).argmin(axis=0)[None], 0)[0]
-                matrix[:], linear[:] = terms[:, :-1] - taken[:-1], terms[:, -1] - taken[-1]
-            else:
-                taken[:], found.spans[member], found.variances[member] = centre_one(
-                    matrix, linear, sizes
-                )
+    def _floors_under_range(self, suspects: list[int]) -> dict[int, Floor]:
+        floors, by_member = {}, Segments(self._widths + 1)
+        for member in suspects:
+            (matrix, linear), sizes = self.terms(member), self._block_widths(member)
+            offsets = self._offsets[by_member.span(range(member, member + 1))]
+            if floor := floor_of(
+                matrix + offsets[:-1], sizes.cumsum() - sizes, linear + offsets[-1]
+            ):
+                floors[member] = floor
         return floors
 
     @cached_property
@@ -197,10 +185,6 @@ class PayoffOperator(ABC):
         )
         return ties
 
-    @cached_property
-    def _stacks(self) -> list[Stack]:
-        return stacks_of(self.data, self.layout)
-
     def capped(self, times: float, more: float = 0.0) -> Self:
         """A stand-in whose outliers are cut to `times` the floor, plus `more`."""
         capped = self._copy_using(self.data.copy(), self.linear.copy())
@@ -215,43 +199,9 @@ class PayoffOperator(ABC):
         capped.row_ranges = self.own.spread(capped.ranges)
         return capped
 
-    def regrets(self, profile: Floats, in_play: bool) -> Regrets:
-        """The certificate at a profile.
-
-        `in_play` is needed only if some floor is under the range. If none is, the regret in play
-        is the relative regret.
-        """
-        strategies = profile[self.rows]
-        if not in_play:
-            values = self.values(profile)
-            return Regrets(*self.products.regrets(strategies, values, self.ranges), None, values)
-        gains, stakes, ties = self._gains(profile)
-        payoffs_in_play = np.clip(stakes, self.own.spread(self.floors), self.row_ranges)
-        worst = float(((gains - ties) / payoffs_in_play).max(initial=0))
-        gains += _ROUND_OFF * stakes  # so that no regret is understated
-        return Regrets(*self.products.regrets(strategies, gains, self.ranges), worst, gains)
-
-    def _gains(self, profile: Floats) -> tuple[Floats, Floats, Floats]:
-        """For a switch to each action: what it gains, the expected size of the changes that it
-        brings, and what of them may be round-off in payoffs that were meant to tie.
-
-        Slower than `values`, but huge payoffs cost it no digits.
-        """
-        own, x, profile = self.own, profile[self.rows], self._column_weights(profile)
-        likeliest = np.zeros(own.total)
-        likeliest[own.argmax(x)] = 1
-        gains = self.linear - own.spread(own.sum(likeliest * self.linear))
-        gains -= own.spread(own.sum(x * gains))
-        stakes = np.abs(gains)
-        ties = np.minimum(stakes, TIE * np.abs(self.linear))
-        for _, rows, columns, matrices in self._stacks:
-            changes = matrices - likeliest[rows][:, None, :] @ matrices
-            changes -= x[rows][:, None, :] @ changes
-            weights = profile[columns][:, None, :]
-            gains[rows] += np.vecdot(changes, weights)
-            stakes[rows] += np.vecdot(np.abs(changes, out=changes), weights)
-            ties[rows] += np.vecdot(np.minimum(changes, TIE * np.abs(matrices)), weights)
-        return gains, stakes, ties
+    def regrets(self, profile: Floats) -> Regrets:
+        """The certificate at a profile."""
+        return self._blocks.regrets(self._column_weights(profile), self._offsets, self.ranges)
 
     def logit_gap(self, strategies: Floats, values: Floats, tau: float | Floats) -> float:
         """The largest difference between a probability and its logit response."""
@@ -270,11 +220,3 @@ class PayoffOperator(ABC):
         deviations = np.sqrt(self._variances)
         # Squares of extreme payoffs leave float64; a quarter of the range is a fair stand-in.
         return np.where((deviations > 1e-150) & (deviations < 1e150), deviations, self.ranges / 4)
-
-
-def _places(heights: Ints, widths: Ints) -> tuple[Ints, int]:
-    """Where each matrix starts, with those of one shape together; and the length of them all."""
-    order = np.lexsort((widths, heights))
-    matrices, places = Segments((heights * widths)[order]), np.empty_like(order)
-    places[order] = matrices.starts
-    return places, matrices.total

@@ -13,6 +13,7 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments
 from mpine.errors import InputError, quoted
+from mpine.kernels.blocks import TIE
 from mpine.limits import MAX_ACTIONS, MAX_PLAYERS, require_at_most
 from mpine.reading.labelled import Labels
 
@@ -41,7 +42,9 @@ class Intervals(NamedTuple):
         return Intervals(self.lower[players], self.upper[players])
 
     def quantities(self, profile: Floats) -> Floats:
-        mixed = self.lower * profile[0::2] + self.upper * profile[1::2]
+        of_lower, of_upper = self.lower * profile[0::2], self.upper * profile[1::2]
+        mixed = of_lower + of_upper
+        mixed[np.abs(mixed) < TIE * of_upper] = 0  # all that the two ends can show of 0
         return mixed.clip(self.lower, self.upper)
 
     def profile(self, quantities: Floats) -> Floats:

@@ -8,13 +8,12 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from mpine import kernels
 from mpine.arrays import Floats, Ints, Lists, Places, Segments, distinct
 from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
 from mpine.game.own_terms import are_concave, not_concave
 from mpine.game.payoffs import HostedPayoffs, joint
-from mpine.kernels.blocks import Blocks, Layout
+from mpine.kernels.blocks import Blocks, Layout, Stack, stacks_of
 
 
 class FacedBlocks(NamedTuple):
@@ -62,7 +61,7 @@ class PairwiseOperator(PayoffOperator):
         return profile
 
     def _new_products(self) -> Blocks:
-        return kernels.Blocks(self.data, self.linear, self.layout)
+        return self._blocks
 
     def _for_centring(self) -> Blocks:
         """Only the widths of the blocks count, so these need not number all players."""
@@ -132,6 +131,10 @@ class PairwiseOperator(PayoffOperator):
         ends = Segments(self.everyone.sizes[opponents]).bounds
         corners = by_member.spread(self.layout.places - ends[by_member.starts]) + ends[:-1]
         return FacedBlocks(by_member, opponents, corners, by_member.spread(self._widths))
+
+    @cached_property
+    def _stacks(self) -> list[Stack]:
+        return stacks_of(self.data, self.layout)
 
     @cached_property
     def _dense(self) -> Floats:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import chain
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +23,7 @@ from mpine.kernels.digests import Pieces
 from mpine.limits import MAX_PAYOFF, MAX_PLAYERS
 
 _HASHED, _HASHED_INDEX = np.dtype("<f8"), np.dtype("<i8")  # the same on every machine
-_PLAYERS_BETWEEN_REPORTS = 2000
+PLAYERS_BETWEEN_REPORTS = 2000
 _SHAPES = {1: "a list of real numbers", 2: "a matrix of real numbers"}
 
 
@@ -101,6 +101,14 @@ class PlayerPayoffs:
             place = end
 
 
+def places_of_matrices(heights: Ints, widths: Ints) -> tuple[Ints, int]:
+    """Where each starts, with those of one shape together; and the length of them all."""
+    order = np.lexsort((widths, heights))
+    matrices, places = Segments((heights * widths)[order]), np.empty_like(order)
+    places[order] = matrices.starts
+    return places, matrices.total
+
+
 class HostedPayoffs(ABC):
     """Those of some players, in rising order. The matrices are made only by `write`."""
 
@@ -111,7 +119,7 @@ class HostedPayoffs(ABC):
 
     @abstractmethod
     def write(self, data: Floats, places: Ints) -> Iterator[int]:
-        """Each player's matrix from its place on. Now and then it yields how many are done."""
+        """Each player's matrix, at the `places_of_matrices`. It yields how many are done so far."""
 
     def digests(self, own: Segments, data: Floats, places: Ints, lengths: Ints) -> bytes:
         """Each player's `digest`, from what was written."""
@@ -133,6 +141,31 @@ class HostedPayoffs(ABC):
         if self.mark:
             parts.insert(2, Pieces(memoryview(self.mark), 0 * each, len(self.mark) * each))
         return kernels.digests_of(parts)
+
+
+class Written(NamedTuple):
+    """Some players' payoffs, with their matrices end to end."""
+
+    hosted: HostedPayoffs
+    terms: Segments  # of `hosted.linear`
+    widths: Ints
+    places: Ints
+    data: Floats
+
+    @classmethod
+    def of(cls, hosted: HostedPayoffs, actions: Ints) -> Written:
+        """For a polymatrix game with these action counts."""
+        terms = Segments(actions[hosted.players])
+        widths = hosted.opponents.by_owner.totals(actions[hosted.opponents.items])
+        places, entries = places_of_matrices(terms.sizes, widths)
+        data = np.empty(entries)
+        for _ in hosted.write(data, places):
+            pass
+        return cls(hosted, terms, widths, places, data)
+
+    def digests(self) -> bytes:
+        lengths = self.terms.sizes * self.widths
+        return self.hosted.digests(self.terms, self.data, self.places, lengths)
 
 
 class BulkPayoffs(ABC):
@@ -177,7 +210,7 @@ class ListedPayoffs(HostedPayoffs):
     def write(self, data: Floats, places: Ints) -> Iterator[int]:
         for done, (each, place) in enumerate(zip(self.listed, places.tolist(), strict=True), 1):
             each.copy_into(data, place)
-            if done % _PLAYERS_BETWEEN_REPORTS == 1:
+            if done % PLAYERS_BETWEEN_REPORTS == 1:
                 yield done
 
 

@@ -8,7 +8,7 @@ digits.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -18,7 +18,13 @@ from numpy.typing import NDArray
 from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.errors import InputError
 from mpine.game.outline import Intervals, Outline, Whereabouts
-from mpine.game.payoffs import BulkPayoffs, HostedPayoffs, PlayerPayoffs, checked_array
+from mpine.game.payoffs import (
+    BulkPayoffs,
+    HostedPayoffs,
+    ListedPayoffs,
+    PlayerPayoffs,
+    checked_array,
+)
 from mpine.limits import MAX_EDGES, MAX_PAYOFF, require_at_most
 from mpine.reading.labelled import Labels, labels_of
 
@@ -83,12 +89,13 @@ class HostedQuantities(HostedPayoffs):
         super().__init__(players, opponents, np.empty(2 * len(players)))
 
     @classmethod
-    def of(
-        cls, players: Ints, listed: Sequence[PlayerPayoffs], intervals: Intervals
-    ) -> HostedQuantities:
-        slopes = np.concatenate([each.matrix()[0] for each in listed])
-        h = np.array([each.linear[0] for each in listed])
-        return cls(players, Lists.of([each.opponents for each in listed]), slopes, h, intervals)
+    def taken_from(cls, hosted: HostedPayoffs, intervals: Intervals) -> HostedQuantities:
+        if isinstance(hosted, HostedQuantities):
+            return hosted
+        assert isinstance(hosted, ListedPayoffs)
+        slopes = np.concatenate([each.matrix()[0] for each in hosted.listed])
+        h = np.array([each.linear[0] for each in hosted.listed])
+        return cls(hosted.players, hosted.opponents, slopes, h, intervals)
 
     def require_sound(self, outline: Outline) -> None:
         for member in np.flatnonzero(self.own_slopes < 0)[:1]:

@@ -1,9 +1,7 @@
 """The payoff operator of a game of quantities, whose certificate is taken in the quantities.
 
-Bounds are often far wider than any quantity, and the payoff range then says nothing. So the
-payoffs in play for a move of q_i are its length times |h_i| + sum_k |H_ik q_k|, the sizes of the
-terms of the marginal payoff. The floor is the same product with every quantity, and the length, at
-a *typical* size. That is the median of |h_i| / sum_k |H_ik|, or a player's width if that is less.
+Bounds are often far wider than any quantity, and the payoff range then says nothing. So each
+player is measured by its own terms, as `docs/theory/certificate.md` says.
 """
 
 from __future__ import annotations
@@ -12,31 +10,21 @@ import numpy as np
 
 from mpine.arrays import TINY, Floats, Ints, Lists
 from mpine.game.model import Game
-from mpine.game.outline import Intervals
 from mpine.game.pairwise_operator import PairwiseOperator
-from mpine.game.payoffs import HostedPayoffs, ListedPayoffs
+from mpine.game.payoffs import HostedPayoffs
 from mpine.game.quantities import HostedQuantities
+from mpine.kernels.blocks import TIE, Regrets
 
 _NEARLY_LINEAR = 1e-14
-
-
-def typical_size(natural_sizes: Floats, intervals: Intervals) -> float:
-    """From every player's |h_i| / sum_k |H_ik|. Where h is 0, only the bounds give a scale."""
-    bounds = np.abs(np.concatenate(intervals))
-    for sizes in (natural_sizes, bounds):
-        sizes = np.sort(sizes[(sizes > 0) & np.isfinite(sizes)])
-        if len(sizes):
-            return float(sizes[(len(sizes) - 1) // 2])
-    return 1.0
+# A quantity near a bound is held there by a logit of about this size, which tau must allow for.
+_DEEP_LOGIT = 8
 
 
 class QuantityOperator(PairwiseOperator):
     def _taken_from(self, game: Game, hosted: HostedPayoffs) -> HostedPayoffs:
         assert game.outline.intervals is not None
         self.intervals = game.outline.intervals  # of the players that a profile covers
-        if isinstance(hosted, ListedPayoffs):
-            hosted = HostedQuantities.of(hosted.players, hosted.listed, self.intervals)
-        assert isinstance(hosted, HostedQuantities)
+        hosted = HostedQuantities.taken_from(hosted, self.intervals)
         hosted.require_sound(game.outline)
         self._rows_of_h = hosted
         return hosted
@@ -53,6 +41,12 @@ class QuantityOperator(PairwiseOperator):
             self._variances = self.linear[1::2] ** 2 + squares / 8
         self._offsets = np.zeros(2 * rows.total + len(rows))
         self.with_outliers = []
+        h, slopes_of_row = np.abs(self._rows_of_h.h), rows.sum(self._rows_of_h.sizes_of_slopes)
+        with np.errstate(over="ignore"):
+            self._natural_sizes = np.divide(h, slopes_of_row, 0 * h, where=slopes_of_row > 0)
+        floors = 2 * h * np.minimum(own_widths, self._natural_sizes)
+        if ((floors > 0) & (floors < self.ranges)).any():
+            self.floors = np.where(floors > 0, floors.clip(TINY, self.ranges), self.ranges)
 
     def curvatures(self) -> Floats:
         """Each H_ii. For a payoff that is nearly linear, its steepest slope over its width."""
@@ -60,21 +54,6 @@ class QuantityOperator(PairwiseOperator):
         with np.errstate(divide="ignore", over="ignore"):
             stand_ins = (self.ranges / widths / widths).clip(TINY, 1 / TINY)
         return np.where(own > _NEARLY_LINEAR * stand_ins, own, stand_ins)
-
-    def natural_sizes(self) -> Floats:
-        sums = self.opponents.by_owner.sum(self._rows_of_h.sizes_of_slopes)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return np.abs(self._rows_of_h.h) / sums
-
-    def set_floors(self, typical: float) -> None:
-        lengths = np.minimum(self.intervals.widths, typical)
-        floors = (lengths[self.players] * self._sizes_of_terms(lengths)).clip(TINY, self.ranges)
-        floors[self.indifferent] = self.ranges[self.indifferent]
-        self.floors = floors if (floors < self.ranges).any() else self.ranges
-
-    def _sizes_of_terms(self, quantities: Floats) -> Floats:
-        terms = self.opponents.product(self._rows_of_h.sizes_of_slopes, np.abs(quantities))
-        return np.abs(self._rows_of_h.h) + terms
 
     def marginal_payoffs(self, quantities: Floats) -> Floats:
         """h - H q, from the quantities of the players that a profile covers."""
@@ -85,13 +64,29 @@ class QuantityOperator(PairwiseOperator):
         if known is not None:
             self.intervals = self.intervals.of(known)
 
-    def _gains(self, profile: Floats) -> tuple[Floats, Floats, Floats]:
-        q, x = self.intervals.quantities(profile), profile[self.rows]
-        widths = self.intervals.widths[self.players]
-        moves = np.column_stack((-widths * x[1::2], widths * x[0::2]))
-        gains = moves * self.marginal_payoffs(q)[:, None]
-        stakes = np.abs(moves) * self._sizes_of_terms(q)[:, None]
-        return gains.ravel(), stakes.ravel(), np.zeros(gains.size)
+    def regrets(self, profile: Floats) -> Regrets:
+        rows, quantities = self._rows_of_h, self.intervals.quantities(profile)
+        (lower, upper), q = self.intervals.of(self.players), quantities[self.players]
+        marginal, widths = self.marginal_payoffs(quantities), upper - lower
+        slope, room = np.abs(marginal), np.where(marginal > 0, upper - q, q - lower)
+        round_off = TIE * self.opponents.product(rows.sizes_of_slopes, np.abs(quantities))
+        own_terms = np.abs(rows.h) + rows.own_slopes * np.abs(q)
+        size = np.abs(q) + self._natural_sizes
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            move = np.fmin(room, slope / rows.own_slopes)  # to the best response
+            errors = np.minimum(
+                np.where(slope <= round_off, 0, slope / np.maximum(own_terms, slope)),
+                np.where(room == 0, 0, room / size),
+            )
+        regrets = move * (slope - rows.own_slopes * move / 2)
+        relative = (regrets / self.ranges).max()
+        return Regrets(
+            float(regrets.max()),
+            float(relative),
+            float(np.maximum(errors.max(), relative)),
+            np.outer(widths * marginal / 2, [-1.0, 1.0]).ravel(),
+            np.where(self.indifferent, np.inf, own_terms * np.minimum(widths, size) / _DEEP_LOGIT),
+        )
 
     def expected_payoffs(self, profile: Floats) -> Floats:
         q = self.intervals.quantities(profile)

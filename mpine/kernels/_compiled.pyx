@@ -35,6 +35,8 @@ cdef extern from "vectors.h" nogil:
     void advance(double *, const double *, double, double, index)
     void exponentiate(double *, index)
     void survey(const double *, index, index, double *, double *, double *)
+    void nearest_zero(const double *, index, index, double *)
+    void compare_rows(const double *, index, index, index, const double *, const double *, double *, double *, double *)
     void centre_run(double *, const double *, const double *, index, double *)
     void keep_best(const double *, double, index, index, double *, index *)
 

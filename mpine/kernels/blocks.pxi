@@ -1,10 +1,11 @@
 from mpine.kernels import blocks as blocks_twin
-from mpine.kernels.blocks import Centring
+from mpine.kernels.blocks import Centring, Regrets
 
 # `_Sizes` in mpine/game/floor.py says what these tests are.
 cdef int LEAST_GAP = blocks_twin.LEAST_GAP, LEAST_EXCESS = blocks_twin.LEAST_EXCESS
 cdef int SURPRISE = blocks_twin.SURPRISE
-cdef double ROUNDED_TIE = blocks_twin.TIE
+cdef double ROUNDED_TIE = blocks_twin.TIE, DUST = blocks_twin.DUST
+cdef double OVER_DUST = 2.0**blocks_twin.GAP_OVER_DUST
 cdef double ROUNDER = blocks_twin.ROUNDER
 
 
@@ -71,6 +72,20 @@ cdef bint has_gap_or_crowd(const Sizes *sizes) noexcept:
             if excess >= LEAST_EXCESS and under_with_leads * (excess - 1.5) >= needed:
                 return True
     return False
+
+
+cdef double least_stake(const double *stakes, const double *chances, index n) noexcept:
+    cdef double stake, least = INFINITY, dust = 0, least_above_dust = INFINITY
+    cdef index j
+    for j in range(n):
+        if stakes[j] > 0:
+            stake = stakes[j] / min(chances[j], 1)
+            least = min(least, stake)
+            if stake < DUST:
+                dust = max(dust, stake)
+            else:
+                least_above_dust = min(least_above_dust, stake)
+    return least_above_dust if OVER_DUST * dust <= least_above_dust < INFINITY else least
 
 
 cdef class Blocks:
@@ -175,49 +190,45 @@ cdef class Blocks:
         return found
 
     def centre(self):
-        cdef index p, r, j, k, height, width, column, size, count = self.own.count, columns = count
-        for p in range(count):
-            columns += self.widths[p]
-        result = Centring(zeros(columns), zeros(count), zeros(count), [])
+        cdef index p, r, j, k, height, width, column, size, count = self.own.count
+        result = Centring(zeros(self.offset_count()), zeros(count), zeros(count), [])
         cdef double *offsets = <double *>address(result[0])
         cdef double *spans = <double *>address(result[1])
         cdef double *variances = <double *>address(result[2])
-        cdef double *first = self.gathered + self.widest
-        cdef double *mean = first + self.widest
+        cdef double *tops = self.gathered + self.widest
+        cdef double *mean = tops + self.widest
         cdef double *matrix
         cdef double *linear
         cdef double found[3]
-        cdef double high, low, highest, lowest, linear_first, linear_mean
+        cdef double high, low, highest, lowest, linear_mean
         cdef Sizes sizes
         memset(&sizes, 0, sizeof(Sizes))
         for p in range(count):
             PyErr_CheckSignals()
             height, width, matrix = self.own.size(p), self.widths[p], self.data + self.places[p]
             linear = self.linear + self.own.bounds[p]
-            if self.may_be_uneven(p, first, mean, &sizes):
+            if self.may_be_uneven(p, tops, mean, &sizes):
                 result[3].append(p)
-                offsets += width + 1
-                continue
             survey(linear, height, 1, &high, &low, &linear_mean)
-            linear_first, linear_mean = linear[0], linear_mean / height
+            nearest_zero(matrix, height, width, offsets)
+            nearest_zero(linear, height, 1, offsets + width)
+            linear_mean = (linear[0] - offsets[width]) + linear_mean / height
             for j in range(width):
-                first[j], mean[j] = matrix[j], mean[j] / height
-                offsets[j] = first[j] + mean[j]
-            offsets[width] = linear_first + linear_mean
-            offsets += width + 1
+                mean[j] = (matrix[j] - offsets[j]) + mean[j] / height
             highest, lowest = -INFINITY, INFINITY
             for r in range(height):
-                linear[r] = (linear[r] - linear_first) - linear_mean
-                high = low = linear[r]
-                variances[p] += linear[r] * linear[r] / height
+                linear[r] -= offsets[width]
+                high = low = linear[r] - linear_mean
+                variances[p] += high * high / height
                 column = 0
                 for k in range(self.lists[p], self.lists[p + 1]):
                     size = self.everyone.size(self.opponents[k])
-                    centre_run(matrix + r * width + column, first + column, mean + column, size, found)
+                    centre_run(matrix + r * width + column, offsets + column, mean + column, size, found)
                     low, high, column = low + found[0], high + found[1], column + size
                     variances[p] += found[2] / (height * size)
                 highest, lowest = max(highest, high), min(lowest, low)
             spans[p] = highest - lowest
+            offsets += width + 1
         return result
 
     def values(self, profile):
@@ -241,29 +252,69 @@ cdef class Blocks:
             out += self.own.size(chosen[k])
         return values
 
-    def regrets(self, strategies, values, ranges):
-        cdef const double *x = doubles(strategies, self.own.total)
-        cdef const double *v = doubles(values, self.own.total)
-        cdef const double *scale = doubles(ranges, self.own.count)
-        cdef double top, regret, most = 0, relative = 0
-        cdef index p, j
+    cdef index offset_count(self) noexcept:
+        cdef index p, count = self.own.count
         for p in range(self.own.count):
-            top, regret = v[self.own.bounds[p]], 0
-            for j in range(self.own.bounds[p], self.own.bounds[p + 1]):
-                top = max(top, v[j])
-            for j in range(self.own.bounds[p], self.own.bounds[p + 1]):
-                regret += x[j] * (top - v[j])
-            if regret != regret:
-                return regret, regret
-            most, relative = max(most, fabs(regret)), max(relative, fabs(regret) / scale[p])
-        return most, relative
+            count += self.widths[p]
+        return count
+
+    cdef void compare(
+        self, index p, const double *profile, const double *offsets, double *gains, double *stakes, double *chances
+    ) noexcept:
+        """Player p's actions with its likeliest one."""
+        cdef index j, likeliest = 0, height = self.own.size(p), width = self.widths[p]
+        cdef const double *x = profile + self.seat(p)
+        cdef const double *matrix = self.data + self.places[p]
+        cdef const double *linear = self.linear + self.own.bounds[p]
+        cdef double *ties = self.gathered + self.widest
+        cdef double surely = 1
+        for j in range(height):
+            gains[j] = stakes[j] = chances[j] = 0
+            if x[j] > x[likeliest]:
+                likeliest = j
+        self.gather(p, profile)
+        for j in range(width):
+            ties[j] = ROUNDED_TIE * fabs(matrix[likeliest * width + j] + offsets[j])
+        ties[width] = ROUNDED_TIE * fabs(linear[likeliest] + offsets[width])
+        compare_rows(matrix, height, width, likeliest, self.gathered, ties, gains, stakes, chances)
+        compare_rows(linear, height, 1, likeliest, &surely, ties + width, gains, stakes, chances)
+
+    def regrets(self, profile, offsets, ranges):
+        cdef const double *everyone = doubles(profile, self.everyone.total)
+        cdef const double *taken = doubles(offsets, self.offset_count())
+        cdef const double *payoff_ranges = doubles(ranges, self.own.count)
+        values, scales, scratch = unset(self.own.total), unset(self.own.count), unset(2 * self.own.total)
+        cdef double *gains = <double *>address(values)
+        cdef double *scale = <double *>address(scales)
+        cdef double *stakes = <double *>address(scratch)
+        cdef double *chances = stakes + self.own.total
+        cdef const double *x
+        cdef double top, regret, earned, at_stake, most = 0, relative = 0, in_play = 0, unless_nan = 0
+        cdef index p, j, height
+        for p in range(self.own.count):
+            x, height = everyone + self.seat(p), self.own.size(p)
+            self.compare(p, everyone, taken, gains, stakes, chances)
+            top = regret = earned = at_stake = 0
+            for j in range(height):
+                top = max(top, gains[j])
+            for j in range(height):
+                regret += x[j] * (top - gains[j])
+                earned += x[j] * gains[j]
+                at_stake += x[j] * stakes[j]
+            scale[p] = max(at_stake, least_stake(stakes, chances, height))
+            for j in range(height):
+                if gains[j] > earned:
+                    in_play = max(in_play, (gains[j] - earned) / max(stakes[j], scale[p]))
+            most, relative = max(most, fabs(regret)), max(relative, fabs(regret) / payoff_ranges[p])
+            unless_nan += 0 * regret
+            gains, taken = gains + height, taken + self.widths[p] + 1
+        in_play = max(in_play, relative)
+        return Regrets(most + unless_nan, relative + unless_nan, in_play + unless_nan, values, scales)
 
     def payoffs(self, profile, offsets):
-        cdef index p, j, columns = self.own.count
-        for p in range(self.own.count):
-            columns += self.widths[p]
+        cdef index p, j
         cdef const double *x = doubles(profile, self.everyone.total)
-        cdef const double *taken = doubles(offsets, columns)
+        cdef const double *taken = doubles(offsets, self.offset_count())
         earned, values = zeros(self.own.count), zeros(self.own.total)
         cdef double *out = <double *>address(earned)
         cdef double *v = <double *>address(values)

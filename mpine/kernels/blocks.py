@@ -15,6 +15,8 @@ LEAST_GAP, LEAST_EXCESS = 6, 5
 # large random game has one.
 SURPRISE = 10
 TIE = 8 * np.finfo(float).eps  # relative round-off in payoffs that were meant to be equal
+# What a subtraction leaves in place of 0 is this small, and lies so many powers of two apart.
+DUST, GAP_OVER_DUST = 1e-13, 33
 # Adding this and taking it away leaves a multiple of 2^-49. Moves of logits that are so rounded add
 # up exactly in any order, while under 16, so a run does not depend on which players share a rank.
 ROUNDER = 12.0
@@ -73,23 +75,54 @@ class Centring(NamedTuple):
     offsets: Floats  # what was taken out of each column, player by player, and then out of r_i
     spans: Floats  # the greatest payoff less the least
     variances: Floats  # over the player's actions, against random pure opponents
-    suspects: list[int]  # those whose floor may be under their range. They are left as they were
+    suspects: list[int]  # those whose floor may be under their range
+
+
+class Regrets(NamedTuple):
+    """The hosted players' part of the certificate. Each figure is the largest among them."""
+
+    regret: float
+    relative: float
+    in_play: float  # at least `relative`
+    values: Floats  # what each action earns, less a constant for each player
+    scales: Floats  # by player: the least that the gain of any switch was divided by
 
 
 def centre_one(matrix: Floats, linear: Floats, sizes: Ints) -> tuple[Floats, float, float]:
-    """Take each column's mean out, in place. `sizes` are the widths of the blocks."""
+    """Take each column's entry nearest 0 out of it, in place. `sizes` are the blocks' widths."""
     terms = np.column_stack((matrix, linear))
-    # One row goes first, exactly, so that a large offset costs the mean no digits.
-    first = terms[0].copy()
-    terms -= first
-    mean = terms.sum(axis=0) / len(terms)
-    terms -= mean
+    offsets = np.take_along_axis(terms, np.abs(terms).argmin(axis=0)[None], 0)[0]
+    terms -= offsets
     matrix[:], linear[:] = terms[:, :-1], terms[:, -1]
+    terms -= terms.mean(axis=0)
     blocks = Segments(np.append(sizes, 1))
     span = blocks.max(terms).sum(axis=1).max() - blocks.min(terms).sum(axis=1).min()
     with np.errstate(over="ignore", under="ignore"):
         variance = (blocks.sum((terms**2).mean(axis=0)) / blocks.sizes).sum()
-    return first + mean, span, variance
+    return offsets, span, variance
+
+
+def _compared(
+    matrices: Floats, offsets: Floats, likeliest: Ints, weights: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each row with its matrix's `likeliest` row: the expected difference, the expected size of
+    the difference, and the chance that there is one. The last two pass over ties to round-off.
+    """
+    reference = matrices[np.arange(len(matrices)), likeliest]
+    changes, weights = matrices - reference[:, None], weights[:, None]
+    gains, sizes = np.vecdot(changes, weights), np.abs(changes, out=changes)
+    weights = weights * (sizes > TIE * np.abs(reference + offsets)[:, None])
+    return gains, np.vecdot(sizes, weights), weights.sum(axis=2)
+
+
+def _least_stakes(own: Segments, stakes: Floats, chances: Floats) -> Floats:
+    """For each player, the least stake of an action, given that it makes a difference."""
+    counts = stakes > 0
+    stakes = np.divide(stakes, np.minimum(chances, 1), np.full(own.total, np.inf), where=counts)
+    dust = own.max(np.where(stakes < DUST, stakes, 0))
+    above_dust = own.min(np.where(stakes < DUST, np.inf, stakes))
+    is_apart = (2.0**GAP_OVER_DUST * dust <= above_dust) & (above_dust < np.inf)
+    return np.where(is_apart, above_dust, own.min(stakes))
 
 
 class Blocks:
@@ -102,10 +135,18 @@ class Blocks:
         self.rows = self.everyone.places(layout.hosted)
 
     def centre(self) -> Centring:
-        """`centre_one` for each player whose floor is surely its payoff range."""
-        count = len(self.own)
-        widths = sum(stack.columns.size for stack in self._stacks)
-        return Centring(np.zeros(widths + count), np.zeros(count), np.zeros(count), [*range(count)])
+        """`centre_one` for each player."""
+        layout, found = self._layout, []
+        for member, width in enumerate(layout.widths().tolist()):
+            linear, place = (
+                self._linear[self.own.span(range(member, member + 1))],
+                layout.places[member],
+            )
+            matrix = self._data[place : place + len(linear) * width].reshape(len(linear), width)
+            found.append(centre_one(matrix, linear, layout.actions[layout.opponents[member]]))
+        offsets, spans, variances = zip(*found, strict=True)
+        suspects = list(range(len(found)))
+        return Centring(np.concatenate(offsets), np.array(spans), np.array(variances), suspects)
 
     def values(self, profile: Floats) -> Floats:
         """Q x + r."""
@@ -140,10 +181,27 @@ class Blocks:
             total += np.bincount(columns.ravel(), each.ravel(), len(total))
         return total
 
-    def regrets(self, strategies: Floats, values: Floats, ranges: Floats) -> tuple[float, float]:
-        """The most that any player gains by a best response, and the most over its range."""
-        regrets = np.abs(self.own.sum(strategies * self.own.below_max(values)))
-        return float(regrets.max()), float((regrets / ranges).max())
+    def regrets(self, profile: Floats, offsets: Floats, ranges: Floats) -> Regrets:
+        """The certificate of `docs/theory/certificate.md`. `offsets` are those of `centre`.
+
+        Payoffs are taken against the likeliest action's, so huge ones cost the others no digits.
+        """
+        own, x, by_player = self.own, profile[self.rows], Segments(self._layout.widths() + 1)
+        likeliest, compared = own.argmax(x) - own.starts, np.zeros((3, own.total))
+        for members, rows, columns, matrices in self._stacks:
+            taken = offsets[by_player.indices(members)].reshape(len(members), -1)
+            linear, surely = self._linear[rows][:, :, None], np.ones((len(members), 1))
+            compared[:, rows] = np.add(
+                _compared(matrices, taken[:, :-1], likeliest[members], profile[columns]),
+                _compared(linear, taken[:, -1:], likeliest[members], surely),
+            )
+        values, stakes, chances = compared
+        regrets = np.abs(own.sum(x * own.below_max(values)))
+        scales = np.maximum(own.sum(x * stakes), _least_stakes(own, stakes, chances))
+        gains = np.maximum(values - own.spread(own.sum(x * values)), 0)
+        in_play, relative = gains / np.maximum(stakes, own.spread(scales)), (regrets / ranges).max()
+        worst = float(np.maximum(in_play.max(), relative))
+        return Regrets(float(regrets.max()), float(relative), worst, values, scales)
 
     def payoffs(self, profile: Floats, offsets: Floats) -> Floats:
         """What each player expects, with the `offsets` of `centre` put back."""

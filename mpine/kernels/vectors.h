@@ -141,27 +141,69 @@ CLONED static void survey(const double *matrix, ptrdiff_t rows, ptrdiff_t n, dou
         }
 }
 
-/* row = (row - first) - mean. Leaves its least and greatest entries and their sum of squares. */
-CLONED static void centre_run(double *restrict row, const double *first, const double *mean,
+/* For each column, its entry nearest 0; the first of them if several are. */
+CLONED static void nearest_zero(const double *matrix, ptrdiff_t rows, ptrdiff_t n,
+                                double *restrict nearest) {
+    for (ptrdiff_t j = 0; j < n; j++) nearest[j] = matrix[j];
+    for (ptrdiff_t r = 1; r < rows; r++)
+        for (ptrdiff_t j = 0; j < n; j++) {
+            double entry = matrix[r * n + j];
+            nearest[j] = __builtin_fabs(entry) < __builtin_fabs(nearest[j]) ? entry : nearest[j];
+        }
+}
+
+/* row -= offsets. Of row less `mean`, it leaves the least and greatest entries and their sum of
+ * squares. */
+CLONED static void centre_run(double *restrict row, const double *offsets, const double *mean,
                               ptrdiff_t n, double *restrict found) {
     double low[4], high[4], squares[4] = {0};
     ptrdiff_t j = 0;
-    for (j = 0; j < n; j++) row[j] = (row[j] - first[j]) - mean[j];
-    for (int k = 0; k < 4; k++) low[k] = high[k] = row[0];
+    for (j = 0; j < n; j++) row[j] -= offsets[j];
+    for (int k = 0; k < 4; k++) low[k] = high[k] = row[0] - mean[0];
     for (j = 0; j + 4 <= n; j += 4)
         for (int k = 0; k < 4; k++) {
-            double entry = row[j + k];
+            double entry = row[j + k] - mean[j + k];
             low[k] = entry < low[k] ? entry : low[k], high[k] = entry > high[k] ? entry : high[k];
             squares[k] += entry * entry;
         }
     for (; j < n; j++) {
-        low[0] = row[j] < low[0] ? row[j] : low[0], high[0] = row[j] > high[0] ? row[j] : high[0];
-        squares[0] += row[j] * row[j];
+        double entry = row[j] - mean[j];
+        low[0] = entry < low[0] ? entry : low[0], high[0] = entry > high[0] ? entry : high[0];
+        squares[0] += entry * entry;
     }
     found[0] = low[0], found[1] = high[0], found[2] = TOTAL(squares);
     for (int k = 1; k < 4; k++) {
         found[0] = low[k] < found[0] ? low[k] : found[0];
         found[1] = high[k] > found[1] ? high[k] : found[1];
+    }
+}
+
+typedef int64_t four_masks __attribute__((vector_size(32)));
+
+/* With d = matrix[r] - matrix[base], it adds y . d to gains[r]. Over the columns in which |d| is
+ * more than `ties`, it adds y . |d| to stakes[r], and the sum of y to chances[r]. */
+CLONED static void compare_rows(const double *matrix, ptrdiff_t rows, ptrdiff_t n, ptrdiff_t base,
+                                const double *y, const double *ties, double *restrict gains,
+                                double *restrict stakes, double *restrict chances) {
+    const double *reference = matrix + base * n;
+    ptrdiff_t whole = n - n % 4, j;
+    for (ptrdiff_t r = 0; r < rows; r++) {
+        if (r == base) continue;
+        const double *row = matrix + r * n;
+        four gained = {0}, staked = {0}, differing = {0};
+        for (j = 0; j < whole; j += 4) {
+            four change = FOUR(row + j) - FOUR(reference + j);
+            four size = (four)((four_masks)change & INT64_MAX);
+            four weight = (four)((four_masks)FOUR(y + j) & (size > FOUR(ties + j)));
+            gained += FOUR(y + j) * change, staked += weight * size, differing += weight;
+        }
+        double gain = TOTAL(gained), stake = TOTAL(staked), chance = TOTAL(differing);
+        for (; j < n; j++) {
+            double change = row[j] - reference[j], size = __builtin_fabs(change);
+            double weight = size > ties[j] ? y[j] : 0;
+            gain += y[j] * change, stake += weight * size, chance += weight;
+        }
+        gains[r] += gain, stakes[r] += stake, chances[r] += chance;
     }
 }
 

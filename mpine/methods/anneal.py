@@ -13,6 +13,7 @@ from mpine.arrays import Floats, Places, Segments
 from mpine.engine.goal import lemma_1_tau
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Facts, Problem
+from mpine.kernels.blocks import Regrets
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.stall import StallRule
 from mpine.randomness import Stream, normal_at
@@ -68,7 +69,10 @@ class Anneal(Method):
 
 
 class _Annealing(Rounds):
-    """Each attempt cools geometrically, then holds. The next takes longer, at another rate."""
+    """Each attempt cools geometrically, then holds a tau that suits the payoffs in play.
+
+    The next takes longer, at another rate.
+    """
 
     def __init__(self, method: Anneal, problem: Problem) -> None:
         super().__init__(method, problem)
@@ -89,6 +93,7 @@ class _Annealing(Rounds):
             self._last_taus = lemma_1_tau(allowed, own.spread(own.sizes))
         # By player: the logarithm of the factor by which its tau has to fall.
         self._falls = np.maximum(np.log(constants.first_tau / self._last_taus[own.starts]), 0)
+        self._scales, self._held_taus = payoffs.deviations(), self._last_taus
         growths = min(attempt, constants.most_growths)
         self._length = int(constants.first_length * constants.growth**growths)
         values = payoffs.near.values
@@ -102,19 +107,24 @@ class _Annealing(Rounds):
 
     def step(self, round_number: int) -> bool:
         cooled = (round_number - self._stall.started) / self._length
-        taus = self._last_taus
+        taus = self._held_taus
         if cooled < 1:
-            taus = taus * self.payoffs.own.spread(np.exp((1 - cooled) * self._falls))
+            taus = self._last_taus * self.payoffs.own.spread(np.exp((1 - cooled) * self._falls))
         self._annealer.step(taus, tuning.Anneal.memory)
         return False
 
     def strategies(self) -> Floats:
         return self._annealer.strategies()
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
+        self._in_play = found.scales
         return Observation(self.goal.tau)
 
     def adapt(self, check: Check) -> None:
+        if self.goal.tau is None:
+            own = self.payoffs.own
+            needed = self.goal.cold_enough(self._in_play, own.sizes) / self._scales
+            self._held_taus = np.minimum(self._last_taus, own.spread(needed))
         distance = self.problem.distance(check, self.goal)
         is_cooling = check.round - self._stall.started <= self._length
         if self._stall.has_stalled(check.round, [distance], self._length, too_early=is_cooling):
@@ -129,6 +139,7 @@ class _Annealing(Rounds):
         state.shared["is_first_step"] = annealer.is_first_step
         for name, rows in (("x", annealer.x), ("mean", annealer.mean), ("carry", annealer.carry)):
             state.arrays[name] = self.by_action(rows)
+        state.arrays["taus"] = self.by_action(self._held_taus)
         state.children["stall"] = self._stall.state()
         return state
 
@@ -138,4 +149,6 @@ class _Annealing(Rounds):
         annealer = self._annealer
         annealer.x[:], annealer.mean[:], annealer.carry[:] = map(state.rows, ("x", "mean", "carry"))
         annealer.is_first_step = state.shared["is_first_step"]
+        if "taus" in state.arrays:  # an earlier release kept them fixed
+            self._held_taus = state.rows("taus")
         self._stall.restore(state.children["stall"])

@@ -15,6 +15,7 @@ from mpine.network.world import World
 from mpine.planning.advice import advice
 from mpine.planning.catalogue import entry_of
 from mpine.run.answer import BY_PLAYER, Answer
+from mpine.run.record import CERTIFICATE
 from mpine.run.result import Result
 from mpine.run.setup import Setup
 from mpine.settings import CONSECUTIVE, METIS
@@ -82,6 +83,7 @@ def result_fields(
     return {
         **{name: figures[name] for name in _FROM_THE_CHECK},
         "regret_in_play": best.check.scaled_regret,
+        "certificate": CERTIFICATE,
         "finished_by": None,
         "tau_max": None,
         "restarts": 0,

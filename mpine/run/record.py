@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 from mpine.arrays import Floats
 from mpine.run.answer import BY_PLAYER, Answer
 
+CERTIFICATE = 2
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
@@ -51,6 +53,7 @@ class Record:
     quantities: Floats | None = None
     transmissions: int | None = None
     best_round: int | None = None
+    certificate: int = 1  # the edition of the rule that it was held to
 
     @property
     def converged(self) -> bool:

@@ -17,7 +17,7 @@ from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.game.payoffs import HostedPayoffs
-from mpine.game.quantity_operator import QuantityOperator, typical_size
+from mpine.game.quantity_operator import QuantityOperator
 from mpine.game.spellings import Typed
 from mpine.game.table_operator import TableOperator
 from mpine.methods.consensus.estimates import EVERYONE, LOCAL, Consensus
@@ -27,6 +27,7 @@ from mpine.methods.zero_sum import is_zero_sum
 from mpine.network.layer import Network
 from mpine.network.placement import Placement
 from mpine.network.relays import locally_held
+from mpine.network.room import BYTES_PER_LINK
 from mpine.network.topology import Topology
 from mpine.network.wiring import Wiring
 from mpine.network.world import World
@@ -107,14 +108,14 @@ def set_up(
         report("setting up: laying out the network")
     local = None
     if consensus is not None:
-        local = world.each(lambda: _locally_held(consensus, settings, opponents, wiring, start))
+        per_copy = consensus.bytes_per_copy(game.outline.actions.sizes, world.size)
+        local = world.each(
+            lambda: _locally_held(consensus, settings, opponents, wiring, start, per_copy)
+        )
     net = Network(world, Topology(wiring, placement), opponents, game.outline.actions)
 
     try:
         payoffs, nearest = world.each(lambda: _load(game, hosted, settings.memory_limit, report))
-        if isinstance(payoffs, QuantityOperator):
-            sizes = np.concatenate(world.gather_all(payoffs.natural_sizes()))
-            payoffs.set_floors(typical_size(sizes, payoffs.intervals))
         census = take_census(world, payoffs, placement)
         facts = Facts(
             payoffs.everyone,
@@ -203,7 +204,12 @@ def _users_start(
 
 
 def _locally_held(
-    method: Consensus, settings: Settings, opponents: Lists, wiring: Wiring, start: Floats | None
+    method: Consensus,
+    settings: Settings,
+    opponents: Lists,
+    wiring: Wiring,
+    start: Floats | None,
+    bytes_per_copy: float,
 ) -> Lists | None:
     """None for estimates of everyone, which is also what local ones are in a complete game."""
     starts_by_estimate, players = start is not None and start.ndim == 2, len(opponents)
@@ -212,5 +218,9 @@ def _locally_held(
     if len(opponents.items) == players * (players - 1):
         return None
     is_the_games = settings.graph == Settings.graph and method.weights is None and not wiring.turns
-    held = locally_held(opponents, wiring, is_the_games and not wiring.directed)
+    room = method.room(settings.memory_limit)
+    room.require(BYTES_PER_LINK * len(wiring.links))
+    held = locally_held(
+        opponents, wiring, is_the_games and not wiring.directed, room, bytes_per_copy
+    )
     return held if len(held.items) < players**2 else None

@@ -1,33 +1,28 @@
-"""A second opinion on a result: its regret again, in one process, by plain loops over blocks.
+"""A second opinion on a result: its regret again, in one process, from the payoffs as written.
 
-The solver's stacked arrays and network are deliberately not used here.
+The solver's operator, kernels and network are deliberately not used here.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpine.arrays import TINY, Floats
+from mpine.arrays import TINY, Floats, Ints, Lists, Segments, distinct
 from mpine.errors import InputError, located
-from mpine.game.by_action import as_strategies
-from mpine.game.floor import floor_of
+from mpine.game.by_action import as_quantities, in_games_order
 from mpine.game.model import Game
-from mpine.game.own_terms import require_concave
-from mpine.game.payoffs import JointPayoffs, checked_array
+from mpine.game.own_terms import are_concave, not_concave
+from mpine.game.payoffs import Written, checked_array, joint
 from mpine.game.quantities import HostedQuantities
-from mpine.game.quantity_operator import typical_size
-from mpine.kernels.blocks import TIE
+from mpine.kernels.blocks import DUST, GAP_OVER_DUST, TIE
 
 _SUM_TOLERANCE = 1e-9
-_MOST_PASSES = 4
-# Each term of a player's payoff: a block, and the probabilities of its columns.
-_Terms = list[tuple[Floats, Floats]]
-# A player's shortfalls, its payoff range, and its regret in play if that may be more.
-_Judged = tuple[Floats, float, float]
 
 
 @dataclass(frozen=True)
@@ -42,7 +37,7 @@ class Certificate:
         At the tau that was given.
     largest_range : float
     regret_in_play : float
-        The gain over the payoffs in play. It is at least the relative regret, and `eps` bounds it.
+        The gain over the payoffs in play, or the relative regret if that is more. `eps` bounds it.
 
     Examples
     --------
@@ -58,106 +53,194 @@ class Certificate:
     regret_in_play: float | None = None
 
 
-def _centred(values: Floats) -> Floats:
-    differences = values - values[0]
-    centred: Floats = differences - differences.mean(axis=0)
-    return centred
+class _Columns(NamedTuple):
+    """The payoffs of players who have equally many actions, side by side.
+
+    A player's linear term is its last block: one column, of probability 1.
+    """
+
+    players: Ints
+    payoffs: Floats  # own action, column
+    probabilities: Floats  # of each column
+    blocks: Segments  # of columns
+    blocks_by_player: Segments
 
 
-def _checked_strategies(game: Game, strategies: Sequence[ArrayLike]) -> list[Floats]:
-    with located("strategies"):
-        strategies = as_strategies(strategies, game.outline)
+class _Judged(NamedTuple):
+    """Some players' figures. In a matrix, rows are actions and columns are players."""
+
+    strategies: Floats
+    shortfalls: Floats  # how much less each action earns than the best
+    regrets: Floats
+    ranges: Floats
+    in_play: Floats
+
+
+def _checked_strategy(given: ArrayLike, player: int, count: int) -> Floats:
+    what = f"the strategy of player {player}"
+    x = checked_array(given, 1, what)
+    if len(x) != count:
+        raise InputError(f"{what} has {len(x)} probabilities for {count} actions")
+    if x.min() < 0 or abs(x.sum() - 1) > _SUM_TOLERANCE:
+        raise InputError(f"{what} is no distribution: least {x.min():g}, sum {x.sum():.12g}")
+    return x
+
+
+def _checked_profile(game: Game, strategies: Any) -> Floats:
+    """All are checked at once. If that fails they are checked in turn, to name the one at fault."""
     if len(strategies) != game.n_players:
         raise InputError(f"{len(strategies)} strategies for a game of {game.n_players} players")
-    checked = []
+    with suppress(InputError, TypeError, ValueError):
+        is_plain = set(map(type, strategies)) <= {list, tuple, np.ndarray}
+        if is_plain and tuple(map(len, strategies)) == game.action_counts:
+            profile = checked_array(np.concatenate(strategies), 1, "the strategies")
+            sums = game.outline.actions.sum(profile)
+            if profile.min() >= 0 and np.abs(sums - 1).max() <= _SUM_TOLERANCE:
+                return profile
+    counts = enumerate(game.action_counts)
+    return np.concatenate([_checked_strategy(strategies[i], i, count) for i, count in counts])
+
+
+def _columns_of_tables(game: Game, profile: Floats) -> Iterator[_Columns]:
+    """Each player faces one block, with a column for each profile of the others."""
+    x = game.outline.actions.split(profile)
     for player, count in enumerate(game.action_counts):
-        what = f"the strategy of player {player}"
-        x = checked_array(strategies[player], 1, what)
-        if len(x) != count:
-            raise InputError(f"{what} has {len(x)} probabilities for {count} actions")
-        if x.min() < 0 or abs(x.sum() - 1) > _SUM_TOLERANCE:
-            raise InputError(f"{what} is no distribution: least {x.min():g}, sum {x.sum():.12g}")
-        checked.append(x)
-    return checked
+        table = game.payoffs_of(player).whole_table(game.action_counts).reshape(count, -1)
+        probabilities = joint(x[:player] + x[player + 1 :])
+        yield _Columns(
+            np.array([player]), table, probabilities, Segments([table.shape[1]]), Segments([1])
+        )
 
 
-def _payoff_range(terms: _Terms) -> float:
-    centred = [_centred(block) for block, _ in terms]
-    highest = np.sum([block.max(axis=1) for block in centred], axis=0)
-    lowest = np.sum([block.min(axis=1) for block in centred], axis=0)
-    return max(float(highest.max() - lowest.min()) or 1.0, TINY)
+def _columns_of_blocks(game: Game, profile: Floats, batch: Written, members: Ints) -> _Columns:
+    """`members` are the places in the batch of players who have equally many actions."""
+    actions, hosted, widths = game.outline.actions, batch.hosted, batch.widths[members]
+    players, opponents = hosted.players[members], hosted.opponents.taken(members)
+    rows = np.arange(actions.sizes[players[0]])[:, None]
+    by_player = Segments(widths)
+    first_row = by_player.spread(batch.places[members] - by_player.starts)
+    payoffs = batch.data[first_row + np.arange(by_player.total) + rows * by_player.spread(widths)]
+    blocks = Segments(actions.sizes[opponents.items])
+    _add_transposes(game, payoffs, blocks, players, opponents)
+    linear = hosted.linear[batch.terms.starts[members] + rows]
+    ends = by_player.bounds[1:]
+    return _Columns(
+        players,
+        np.insert(payoffs, ends, linear, axis=1),
+        np.insert(profile[actions.indices(opponents.items)], ends, 1),
+        Segments(np.insert(blocks.sizes, opponents.by_owner.bounds[1:], 1)),
+        Segments(opponents.lengths + 1),
+    )
 
 
-def _shortfalls(terms: _Terms) -> Floats:
-    """How much less each action earns than the best.
-
-    Payoffs are taken against the best action's, so that no other's huge ones cost them digits.
-    """
-    best = 0
-    for _ in range(_MOST_PASSES):
-        gains: Floats = np.sum([(block - block[best]) @ y for block, y in terms], axis=0)
-        if gains.max() <= 0:
-            break
-        best = int(gains.argmax())
-    shortfalls: Floats = gains.max() - gains
-    return shortfalls
+def _add_transposes(
+    game: Game, payoffs: Floats, blocks: Segments, players: Ints, opponents: Lists
+) -> None:
+    """An own term counts by its gradient, so Q_ii becomes Q_ii + Q_ii'."""
+    is_own = opponents.items == opponents.by_owner.spread(players)
+    if is_own.any():
+        columns = blocks.starts[is_own][:, None] + np.arange(len(payoffs))
+        own_terms = payoffs[:, columns].transpose(1, 0, 2)
+        for player in opponents.items[is_own][~are_concave(own_terms)][:1]:
+            raise not_concave(game.outline.called(player))
+        payoffs[:, columns] += own_terms.transpose(2, 0, 1)
 
 
-def _floor(terms: _Terms) -> float | None:
-    *blocks, linear = (block for block, _ in terms)
-    ends = np.cumsum([0, *(block.shape[1] for block in blocks)])
-    floor = floor_of(np.column_stack((*blocks, linear))[:, :-1], ends[:-1], linear[:, 0])
-    return None if floor is None else max(floor.size, TINY)
+def _all_columns(game: Game, profile: Floats) -> Iterator[_Columns]:
+    if game.outline.approximate or not game.is_polymatrix:
+        yield from _columns_of_tables(game, profile)
+        return
+    for batch in game.written_in_batches():
+        for count in distinct(batch.terms.sizes):
+            members = np.flatnonzero(batch.terms.sizes == count)
+            yield _columns_of_blocks(game, profile, batch, members)
 
 
-def _regret_in_play(terms: _Terms, x: Floats, floor: float, payoff_range: float) -> float:
-    gains, stakes = np.zeros((2, len(x)))
-    for block, y in terms:
-        changes = block - block[x.argmax()]
-        changes -= x @ changes
-        nearest_zero = np.take_along_axis(block, np.abs(block).argmin(axis=0)[None], 0)
-        ties = np.minimum(np.abs(changes), TIE * np.abs(block - nearest_zero))
-        gains, stakes = gains + (changes - ties) @ y, stakes + np.abs(changes) @ y
-    return float((gains / np.minimum(np.maximum(stakes, floor), payoff_range)).max())
+def _least_stakes(stakes: Floats) -> Floats:
+    """Of each player. Dust is passed over, if all its other stakes lie far above."""
+    dust = np.where(stakes < DUST, stakes, 0).max(axis=0)
+    above_dust = np.where(stakes < DUST, np.inf, stakes).min(axis=0)
+    is_apart = np.isfinite(above_dust) & (above_dust >= dust * 2.0**GAP_OVER_DUST)
+    return np.where(is_apart, above_dust, stakes.min(axis=0))
 
 
-def _judged_players(game: Game, profile: list[Floats]) -> Iterator[_Judged]:
-    for player, x in enumerate(profile):
-        payoffs = game.payoffs_of(player)
-        if game.outline.approximate:
-            payoffs = JointPayoffs.of(player, payoffs.whole_table(game.action_counts))
-        terms = payoffs.terms(game.action_counts, profile)
-        if player in payoffs.opponents:
-            require_concave(payoffs, player, game.outline)
-            own = payoffs.opponents.tolist().index(player)
-            terms[own] = terms[own][0] + terms[own][0].T, x
-        terms.append((payoffs.linear[:, None], np.ones(1)))
-        payoff_range, floor = _payoff_range(terms), _floor(terms)
-        in_play = 0.0 if floor is None else _regret_in_play(terms, x, floor, payoff_range)
-        yield _shortfalls(terms), payoff_range, in_play
+def _judged(columns: _Columns, actions: Segments, profile: Floats) -> _Judged:
+    """`docs/theory/certificate.md` defines the figures."""
+    players, payoffs, probabilities, blocks, blocks_by_player = columns
+    by_player = Segments(blocks_by_player.totals(blocks.sizes))
+    x = profile[actions.starts[players] + np.arange(len(payoffs))[:, None]]
+    likeliest = np.take_along_axis(payoffs, by_player.spread(x.argmax(axis=0))[None], 0)
+    changes = payoffs - likeliest
+    values = by_player.sum(changes * probabilities)
+    shortfalls = values.max(axis=0) - values
+
+    differing = (np.abs(changes) > TIE * np.abs(likeliest)) * probabilities
+    stakes, chances = by_player.sum(np.abs(changes) * differing), by_player.sum(differing)
+    if_it_differs = np.full_like(stakes, np.inf)
+    np.divide(stakes, np.minimum(chances, 1), out=if_it_differs, where=stakes > 0)
+    least = np.maximum((x * stakes).sum(axis=0), _least_stakes(if_it_differs))
+    in_play = ((values - (x * values).sum(axis=0)) / np.maximum(stakes, least)).max(axis=0)
+
+    changes -= changes.mean(axis=0)
+    highest = blocks_by_player.sum(blocks.max(changes)).max(axis=0)
+    lowest = blocks_by_player.sum(blocks.min(changes)).min(axis=0)
+    return _Judged(x, shortfalls, (x * shortfalls).sum(axis=0), highest - lowest, in_play)
 
 
-def _judged_quantities(game: Game, profile: list[Floats]) -> Iterator[_Judged]:
-    """`game/quantity_operator.py` says what the payoffs in play are."""
+def _judged_quantities(game: Game, profile: Floats, q: Floats) -> _Judged:
+    """`docs/theory/certificate.md` defines the figures."""
     intervals = game.outline.intervals
     assert intervals is not None
-    listed = list(map(game.payoffs_of, range(game.n_players)))
-    HostedQuantities.of(np.arange(game.n_players), listed, intervals).require_sound(game.outline)
-    rows = [(each.linear.item(0), each.matrix()[0], each.opponents) for each in listed]
-    natural = [abs(h) / float(np.abs(slopes).sum()) for h, slopes, _ in rows if slopes.any()]
-    q, widths = intervals.quantities(np.concatenate(profile)), intervals.widths
-    lengths = np.minimum(widths, typical_size(np.array(natural), intervals))
-    for i, (h, slopes, others) in enumerate(rows):
-        marginal = h - slopes @ q[others]
-        at_ends = slopes * intervals.lower[others], slopes * intervals.upper[others]
-        steepest = max(h - np.minimum(*at_ends).sum(), np.maximum(*at_ends).sum() - h)
-        payoff_range = max(widths[i] * steepest or 1.0, TINY)
-        room = widths[i] * profile[i][0 if marginal > 0 else 1]
-        stakes = room * (abs(h) + np.abs(slopes) @ np.abs(q[others]))
-        floor = lengths[i] * (abs(h) + np.abs(slopes) @ lengths[others])
-        in_play = room * abs(marginal) / min(max(stakes, floor, TINY), payoff_range)
-        shortfalls = widths[i] * np.maximum([marginal, -marginal], 0)
-        yield shortfalls, float(payoff_range), float(in_play)
+    terms = HostedQuantities.taken_from(game.payoffs_of_players(np.arange(len(q))), intervals)
+    terms.require_sound(game.outline)
+    h, curvatures, (lower, upper) = terms.h, terms.own_slopes, intervals
+    rows, others = terms.opponents.by_owner, terms.opponents.items
+    marginal = h - rows.sum(terms.slopes * q[others])
+    room = np.where(marginal > 0, upper - q, q - lower)
+    move = room.copy()  # to the best response
+    is_inside = np.abs(marginal) < curvatures * room
+    move[is_inside] = np.abs(marginal[is_inside]) / curvatures[is_inside]
+    regrets = move * np.abs(marginal) - curvatures * move * move / 2
+
+    is_flat = np.abs(marginal) <= TIE * rows.sum(np.abs(terms.slopes * q[others]))
+    all_slopes = rows.sum(np.abs(terms.slopes))
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        steepness = np.minimum(np.abs(marginal) / (np.abs(h) + curvatures * np.abs(q)), 1)
+        remoteness = room / (np.abs(q) + np.where(all_slopes > 0, np.abs(h) / all_slopes, 0))
+    in_play = np.where(is_flat | (room == 0), 0, np.minimum(steepness, remoteness))
+
+    at_ends = terms.slopes * lower[others], terms.slopes * upper[others]
+    steepest = np.maximum(h - rows.sum(np.minimum(*at_ends)), rows.sum(np.maximum(*at_ends)) - h)
+    shortfalls = intervals.widths * np.maximum([marginal, -marginal], 0)
+    x = profile.reshape(-1, 2).T
+    return _Judged(x, shortfalls, regrets, intervals.widths * steepest, in_play)
+
+
+def _all_judged(game: Game, strategies: Sequence[ArrayLike]) -> Iterator[_Judged]:
+    intervals = game.outline.intervals
+    with located("strategies"):
+        rows = in_games_order(strategies, game.outline)
+        quantities = as_quantities(rows, game.outline)
+    if intervals is None:
+        profile = _checked_profile(game, rows)
+        for columns in _all_columns(game, profile):
+            yield _judged(columns, game.outline.actions, profile)
+    elif quantities is None:
+        profile = _checked_profile(game, rows)
+        yield _judged_quantities(game, profile, intervals.quantities(profile))
+    else:
+        yield _judged_quantities(game, intervals.profile(quantities), quantities)
+
+
+def _largest_figures(judged: _Judged, tau: float | None) -> list[float]:
+    """In the order of a `Certificate`."""
+    ranges = np.where(judged.ranges == 0, 1, np.maximum(judged.ranges, TINY))
+    relative, gaps = judged.regrets / ranges, np.zeros(1)
+    if tau is not None:
+        response = np.exp(-np.minimum(judged.shortfalls, 800 * tau) / tau)
+        gaps = np.abs(judged.strategies - response / response.sum(axis=0))
+    figures = judged.regrets, relative, gaps, ranges, np.maximum(judged.in_play, relative)
+    return [float(each.max()) for each in figures]
 
 
 def verify(game: Game, strategies: Sequence[ArrayLike], tau: float | None = None) -> Certificate:
@@ -178,22 +261,6 @@ def verify(game: Game, strategies: Sequence[ArrayLike], tau: float | None = None
     >>> mpine.verify(game, [[1, 0], [0, 1]]).regret
     0.0
     """
-    profile = _checked_strategies(game, strategies)
-    judge = _judged_players if game.outline.intervals is None else _judged_quantities
-    regret = relative = gap = largest_range = in_play = 0.0
-    for x, (shortfall, payoff_range, its_in_play) in zip(
-        profile, judge(game, profile), strict=True
-    ):
-        gain = float(x @ shortfall)
-        regret, relative = max(regret, gain), max(relative, gain / payoff_range)
-        largest_range, in_play = max(largest_range, payoff_range), max(in_play, its_in_play)
-        if tau is not None:
-            response = np.exp(-np.minimum(shortfall, 800 * tau) / tau)
-            gap = max(gap, float(np.abs(x - response / response.sum()).max()))
-    return Certificate(
-        regret,
-        relative,
-        None if tau is None else gap,
-        largest_range,
-        max(relative, in_play),
-    )
+    parts = [_largest_figures(judged, tau) for judged in _all_judged(game, strategies)]
+    regret, relative, gap, largest_range, in_play = np.max(parts, axis=0).tolist()
+    return Certificate(regret, relative, None if tau is None else gap, largest_range, in_play)

@@ -69,7 +69,7 @@ def require_same_game(
         if not all(world.gather_all(len(stored.best.strategies) == payoffs.own.total)):
             return False
         x = placement.gathered(world, stored.best.strategies, payoffs.everyone)
-        regret = max(world.gather_all(payoffs.regrets(x, in_play=False).regret))
+        regret = max(world.gather_all(payoffs.regrets(x).regret))
         result = world.from_root(
             lambda: read_result(folder) if (folder / RESULT).exists() else None
         )

@@ -1,10 +1,10 @@
-"""mpine's binary format: a member per player, so that a rank reads only its own."""
+"""mpine's binary format: an array for each player or group of them, so a rank reads few others."""
 
 from __future__ import annotations
 
 import json
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,12 +17,13 @@ from mpine.arrays import Lists, Segments
 from mpine.errors import InputError, quoted, unpacking
 from mpine.formats.archives import Archive
 from mpine.formats.documents import Misplaced, check_format, parse_json
-from mpine.formats.native.json_game import GAME_FORMAT, GAME_VERSION, version_for
+from mpine.formats.native.json_game import GAME_FORMAT, version_for
+from mpine.formats.native.npz_payoffs import Matrices, StoredBlocks, StoredQuantities
 from mpine.formats.numpy_files import read_plain_npz
 from mpine.game.model import Game
 from mpine.game.outline import Intervals, Outline, Whereabouts
 from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, checked_array
-from mpine.game.quantities import QuantityPayoffs, with_intervals
+from mpine.game.quantities import with_intervals
 from mpine.game.tables import table_size
 from mpine.limits import (
     MAX_EDGES,
@@ -31,9 +32,12 @@ from mpine.limits import (
 from mpine.reading.text import ReadOptions
 
 _STRUCTURE = ("format", "version", "actions", "opponent_counts", "opponents")
-_OPTIONAL = ("linear", "quantities", "labels")
+_OPTIONAL = ("linear", "quantities", "labels", "groups")
 _LAYOUT = "mpine's .npz"
 _LABEL_BYTES = 1 << 28
+_VERSION_WITH_GROUPS = 4
+# Each array costs a reader about 0.2 ms, so in a game of many players the small ones share them.
+_GROUPED_FROM, _NUMBERS_IN_A_GROUP = 1000, 1 << 16
 
 
 def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
@@ -45,7 +49,7 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
     try:
         name, version = archive.whole("format", "U", 0, 1), archive.whole("version", "iu", 0, 1)
         with unpacking("the format's name"):
-            check_format(name.item(), version.item(), GAME_FORMAT, GAME_VERSION)
+            check_format(name.item(), version.item(), GAME_FORMAT, _VERSION_WITH_GROUPS)
     except Misplaced as error:
         raise InputError(f"{error.place[0]}: {error}") from None
     if "table_0" in archive.names:
@@ -53,7 +57,8 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
     _require_arrays(archive, _STRUCTURE)
     outline = _outline(archive)
     actions, players = Segments(outline.action_counts), len(outline.action_counts)
-    members = [f"payoffs_{player}" for player in range(players)]
+    groups = _groups(archive, players)
+    members = [f"payoffs_{group}" for group in range(len(groups))]
     _require_only(archive, [*_STRUCTURE, *members], _OPTIONAL, players)
 
     counts = archive.integers("opponent_counts", MAX_PLAYERS, players)
@@ -65,13 +70,12 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
         raise InputError("'opponents' must list each player's in rising order")
     if version.item() < 3 and (owners == opponents).any():
         raise InputError("'opponents' must list each player's in rising order, without the player")
-    outline.whereabouts, outline.checksum = Whereabouts.EVERYWHERE, archive.checksum()
+    outline.whereabouts, faced = Whereabouts.EVERYWHERE, Lists(counts, opponents)
     if "quantities" in archive.names:
-        return _read_quantities(archive, file, outline, Lists(counts, opponents))
-    entries = np.bincount(owners, actions.sizes[opponents], players) * actions.sizes
-    for member, count in zip(members, entries.tolist(), strict=True):
-        if archive.size(member) < count:
-            raise InputError(f"array '{member}' is too short for its {count:,.0f} payoffs")
+        matrices = Matrices(archive, file, groups, np.ones_like(counts), counts)
+        return _read_quantities(archive, outline, faced, matrices)
+    widths = faced.by_owner.totals(actions.sizes[opponents])
+    matrices = Matrices(archive, file, groups, actions.sizes, widths)
     linear = np.zeros(actions.total)
     if "linear" in archive.names:
         linear = checked_array(
@@ -79,19 +83,20 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
         )
         if len(linear) != actions.total:
             raise InputError(f"array 'linear' has {len(linear)} numbers; expected {actions.total}")
-    ends = counts.cumsum()
+    return Game.on_demand(outline, StoredBlocks(faced, matrices, linear, actions))
 
-    def payoffs_of(player: int) -> PlayerPayoffs:
-        others = opponents[ends[player] - counts[player] : ends[player]]
-        shape = int(actions.sizes[player]), int(actions.sizes[others].sum())
-        terms = linear[actions.span(range(player, player + 1))]
-        return PlayerPayoffs(others, terms, partial(archive.strips, file, members[player], shape))
 
-    return Game.on_demand(outline, payoffs_of)
+def _groups(archive: Archive, players: int) -> Segments:
+    if "groups" not in archive.names:
+        return Segments(np.ones(players, np.intp))
+    groups = Segments(archive.integers("groups", MAX_PLAYERS, players))
+    if groups.total != players or not groups.sizes.all():
+        raise InputError(f"'groups' must divide the {players} players, with at least one in each")
+    return groups
 
 
 def _read_quantities(
-    archive: Archive, file: Path | BinaryIO, outline: Outline, opponents: Lists
+    archive: Archive, outline: Outline, opponents: Lists, matrices: Matrices
 ) -> Game:
     """`quantities` has h and the interval of each player, whose payoffs are its row of H."""
     players = len(opponents)
@@ -109,13 +114,9 @@ def _read_quantities(
     if np.count_nonzero(opponents.owners() == opponents.items) < players:
         raise InputError("in a game of quantities, 'opponents' must list each player among its own")
 
-    def payoffs_of(player: int) -> PlayerPayoffs:
-        others = opponents[player]
-        strips = partial(archive.strips, file, f"payoffs_{player}", (1, len(others)))
-        return QuantityPayoffs(others, terms[player], strips)
-
     intervals = Intervals(terms[:, 1].copy(), terms[:, 2].copy())
-    return Game.on_demand(with_intervals(outline, intervals), payoffs_of)
+    payoffs = StoredQuantities(opponents, matrices, terms[:, 0].copy(), intervals)
+    return Game.on_demand(with_intervals(outline, intervals), payoffs)
 
 
 def _read_tables(archive: Archive, file: Path | BinaryIO) -> Game:
@@ -173,44 +174,64 @@ def _outline(archive: Archive) -> Outline:
 
 
 def write_npz(game: Game, file: BinaryIO) -> None:
-    """One player's payoffs are in memory at a time."""
+    """The payoffs of one group of players are in memory at a time."""
     with zipfile.ZipFile(file, "w") as archive:
 
         def write(name: str, array: Any) -> None:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, np.asarray(array), allow_pickle=False)
 
-        has_own_terms = False
+        version = version_for(game, has_own_terms=False)
         if game.outline.needs_tables:
             for player, count in enumerate(game.action_counts):
                 table = game.payoffs_of(player).whole_table(game.action_counts)
                 write(f"table_{player}", table.reshape(count, -1))
             write("polymatrix", game.is_polymatrix)
         else:
-            has_own_terms = _write_pairwise(game, write)
+            version = _write_pairwise(game, write)
         given = game.outline.action_names or [None] * game.n_players
         actions = [
             None if old is None else new for old, new in zip(given, game.action_names, strict=True)
         ]
         labels = {"title": game.title, "players": game.player_names, "actions": actions}
         write("format", GAME_FORMAT)
-        write("version", version_for(game, has_own_terms))
+        write("version", version)
         write("actions", game.action_counts)
         write("labels", np.frombuffer(json.dumps(labels).encode(), np.uint8))
 
 
-def _write_pairwise(game: Game, write: Callable[[str, Any], None]) -> bool:
-    """Returns whether the game has own terms."""
-    opponents, linear = [], []
+def _in_groups(game: Game) -> Iterator[list[PlayerPayoffs]]:
+    most = _NUMBERS_IN_A_GROUP if game.n_players >= _GROUPED_FROM else -1
+    group: list[PlayerPayoffs] = []
+    numbers = 0
     for player in range(game.n_players):
-        payoffs = game.payoffs_of(player)
-        write(f"payoffs_{player}", payoffs.matrix())
-        opponents.append(payoffs.opponents)
-        linear.append(payoffs.linear)
+        payoffs = game.payoffs_of(player).held()
+        size = sum(strip.size for strip in payoffs.strips())
+        if group and numbers + size > most:
+            yield group
+            group, numbers = [], 0
+        group.append(payoffs)
+        numbers += size
+    yield group
+
+
+def _write_pairwise(game: Game, write: Callable[[str, Any], None]) -> int:
+    """Returns the version that it needs."""
+    opponents, linear, groups = [], [], []
+    for number, group in enumerate(_in_groups(game)):
+        matrices = [matrix for each in group for matrix in each.strips()]
+        is_alone = len(group) == 1
+        write(f"payoffs_{number}", matrices[0] if is_alone else np.concatenate(matrices, None))
+        opponents += [each.opponents for each in group]
+        linear += [each.linear for each in group]
+        groups.append(len(group))
     write("opponent_counts", [len(each) for each in opponents])
     write("opponents", np.concatenate(opponents))
     if game.outline.intervals is None:
         write("linear", np.concatenate(linear))
     else:
         write("quantities", linear)
-    return any(player in its for player, its in enumerate(opponents))
+    if len(groups) < game.n_players:
+        write("groups", groups)
+        return _VERSION_WITH_GROUPS
+    return version_for(game, any(player in its for player, its in enumerate(opponents)))

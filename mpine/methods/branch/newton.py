@@ -16,6 +16,7 @@ from mpine.engine.budget import OutOfTime
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate
+from mpine.kernels.blocks import Regrets
 from mpine.methods.branch.end import EndOfBranch
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.randomness import Stream, normal_at
@@ -338,7 +339,7 @@ class BranchFollower(Rounds):
     def candidate(self) -> Candidate:
         return super().candidate()._replace(is_final=self._has_arrived)
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
         if not self._has_moved:
             return Observation(self._tau)
         return Observation(self._tau, branch_point=self._branch.probabilities(self._point))

@@ -8,23 +8,18 @@ import numpy as np
 
 from mpine import tuning
 from mpine.arrays import Floats, Ints
+from mpine.engine.goal import most_regret_over_tau
 from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
 from mpine.kernels.adaptive import Dials, Rules
+from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.cooling import Temperatures
 from mpine.randomness import Stream, uniform_at
 from mpine.state import ByPlayer, State
 
+X = tuning.X
 _DRAWS = 3  # for each player that starts again
 _NO_LOW = 1e300
-
-
-def most_regret_over_tau(actions: Ints) -> Floats:
-    """Of any logit response: Lambert's W((actions - 1) / e). Lemma 1's bound is ln(actions)."""
-    product, w = np.maximum(actions - 1, 1) / math.e, np.log(np.maximum(actions, 2))
-    for _ in range(8):
-        w = w * (1 + np.log(product / w)) / (1 + w)
-    return w
 
 
 class Adaptation:
@@ -50,6 +45,7 @@ class Adaptation:
         self._settled_under = constants.settled * (
             goal.tolerance * floors if goal.tau else allowed / scales
         )
+        self._settled_over_floor = self._settled_under / floors
         tightest = min(problem.relative_eps, 1e-3)
         self.rules = Rules(
             gains=self._temperatures.gains,
@@ -78,6 +74,8 @@ class Adaptation:
         constants, dials = tuning.Adaptive, self.dials
         if round_number % constants.period:
             return
+        if X.settle:
+            self._settled_under = self._settled_over_floor * self.rules.floors
         is_unsettled = dials.summed_largest > constants.period * self._settled_under
         is_slow = (
             self.payoffs.own.max(dials.summed_residuals) > constants.one_way * dials.summed_largest
@@ -113,10 +111,10 @@ class Adaptation:
         self._stalled_for[members] = 0
 
     def observe(
-        self, profile: Floats, values: Floats, own_logits: Floats, done: int
+        self, profile: Floats, found: Regrets, own_logits: Floats, done: int
     ) -> Observation:
         """Its tau is that of a player who has not warmed up again."""
-        payoffs = self.payoffs.near
+        payoffs, values, self._in_play = self.payoffs.near, found.values, found.scales
         if self.payoffs is not self._problem.payoffs:
             values = payoffs.values(profile)
         x = profile[payoffs.rows]
@@ -124,8 +122,13 @@ class Adaptation:
         tau = tuning.Adaptive.first_tau * self.rules.cooling**done
         return Observation(self._temperatures.largest(tau), loss, gap)
 
+    def follow(self) -> None:
+        """Act on the check that was last observed."""
+        self._temperatures.follow(self._in_play)
+
     def _arrays(self) -> dict[str, Floats]:
-        return {**self.dials._asdict(), "lows": self._lows, "stalled_for": self._stalled_for}
+        stall = {"lows": self._lows, "stalled_for": self._stalled_for}
+        return {**self.dials._asdict(), **stall, "floors": self.rules.floors}
 
     def state(self) -> State:
         own, state = self.payoffs.own, State()
@@ -136,7 +139,8 @@ class Adaptation:
 
     def restore(self, state: State) -> None:
         for name, rows in self._arrays().items():
-            rows[:] = state.rows(name)
+            if name != "floors" or name in state.arrays:  # an earlier release kept them fixed
+                rows[:] = state.rows(name)
 
 
 def _between(ends: tuple[float, float], draws: Floats) -> Floats:

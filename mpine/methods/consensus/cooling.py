@@ -20,22 +20,23 @@ from mpine.tuning import Regime
 class Temperatures:
     """Each player's tau is in units of its scale, and falls no lower than its own floor.
 
-    The floor is the tau that was asked for, or else one that is cold enough for the tolerance.
+    The floor is the tau that was asked for, or else one that is cold enough for the tolerance. That
+    depends on the payoffs in play, so it follows them from check to check.
     """
 
     def __init__(
         self, problem: Problem, payoffs: PayoffOperator, first_tau: float, last_taus: Floats
     ) -> None:
-        """`last_taus` are in payoff units. Every rank takes part."""
-        goal = problem.goal
+        """`last_taus` are in payoff units, and the warmest that floors get. Collective."""
+        goal = self._goal = problem.goal
         self.scales: Floats = payoffs.deviations()  # by player
         if goal.tau:
             # A tau above the payoffs would otherwise make the response overshoot.
             self.scales = np.maximum(self.scales, goal.tau / first_tau)
-            floors = np.log(goal.tau) - np.log(self.scales)
-        else:
-            floors = np.log(last_taus + 1e-300) - np.log(self.scales)
-        self.floors: Floats = np.exp(np.clip(floors, -35, math.log(first_tau)))  # by player
+            last_taus = np.full_like(self.scales, goal.tau)
+        self._first_tau, self._actions = first_tau, payoffs.own.sizes
+        self._warmest = self._scaled(last_taus)
+        self.floors = self._warmest.copy()  # by player
         self.gains, self._softmax = 1 / self.scales, kernels.Softmax(payoffs.own.sizes)
         extremes = problem.net.agree(3, largest)
         scales = np.where(payoffs.indifferent, 0, self.scales)
@@ -43,8 +44,19 @@ class Temperatures:
         lowest_floor, self._largest_scale, self._last_tau = extremes().tolist()
         self.lowest_floor: float = -lowest_floor
 
+    def _scaled(self, taus: Floats) -> Floats:
+        logarithms = np.log(taus + 1e-300) - np.log(self.scales)
+        scaled: Floats = np.exp(np.clip(logarithms, -35, math.log(self._first_tau)))
+        return scaled
+
+    def follow(self, in_play: Floats) -> None:
+        """Set the floors, in place, from the size of each player's payoffs in play."""
+        if not self._goal.tau:
+            needed = self._scaled(self._goal.cold_enough(in_play, self._actions))
+            np.minimum(self._warmest, needed, out=self.floors)
+
     def largest(self, tau: float) -> float:
-        """In payoff units, when each player is at `tau` or at its floor."""
+        """In payoff units, when each player is at `tau` or at its warmest floor."""
         return float(max(tau * self._largest_scale, self._last_tau))
 
     def figures(

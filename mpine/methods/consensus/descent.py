@@ -18,6 +18,7 @@ from mpine.engine.problem import Problem
 from mpine.engine.solver import Iteration
 from mpine.errors import InputError
 from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.cooling import (
     Cooling,
     Temperatures,
@@ -154,8 +155,8 @@ class _CooledDescent(Rounds):
         last_taus = lemma_1_tau(allowed, payoffs.own.sizes) / 2
         self.temperatures = Temperatures(self.problem, payoffs, tuning.Descent.first_tau, last_taus)
         gains = payoffs.own.spread(self.temperatures.gains)
-        floors = payoffs.own.spread(self.temperatures.floors)
-        self._steps = kernels.descent_steps(self._products(), gains, floors)
+        self._floors = payoffs.own.spread(self.temperatures.floors)
+        self._steps = kernels.descent_steps(self._products(), gains, self._floors)
 
     def _begin_attempt(self, round_number: int) -> None:
         if self.restarts == 0 or self.problem.facts.has_outliers:
@@ -164,10 +165,11 @@ class _CooledDescent(Rounds):
         self._start()
 
     def _figures(
-        self, profile: Floats, values: Floats, own_logits: Floats
+        self, profile: Floats, found: Regrets, own_logits: Floats
     ) -> tuple[float, float, float]:
         """The present tau; and at that tau and the real strategies, the l_ij and the logit gap."""
         payoffs, tau = self.payoffs.near, self.cooling.tau(self._round)
+        values, self._in_play = found.values, found.scales
         if self.payoffs is not self.problem.payoffs:
             values = payoffs.values(profile)
         taus = np.maximum(self.temperatures.floors, tau)
@@ -175,6 +177,8 @@ class _CooledDescent(Rounds):
         return self.temperatures.largest(tau), loss, gap
 
     def adapt(self, check: Check) -> None:
+        self.temperatures.follow(self._in_play)
+        self._floors[:] = self.payoffs.own.spread(self.temperatures.floors)
         if self.cooling.has_failed(check, self.temperatures.lowest_floor):
             self._restart(check.round)
 
@@ -185,6 +189,7 @@ class _CooledDescent(Rounds):
     def state(self) -> State:
         state = super().state()
         state.shared["round"] = self._round
+        state.arrays["floors"] = self.by_action(self._floors)
         state.children["cooling"] = self.cooling.state()
         return state
 
@@ -193,6 +198,9 @@ class _CooledDescent(Rounds):
         self._round = state.shared["round"]
         if self.problem.facts.has_outliers:
             self._take_up_payoffs()
+        if "floors" in state.arrays:  # an earlier release kept them fixed
+            self._floors[:] = state.rows("floors")
+            self.temperatures.floors[:] = self._floors[self.payoffs.own.starts]
         self.cooling.restore(self._regime(), state.children["cooling"])
         self.logits.flat[:], self.previous.flat[:] = state.rows("logits"), state.rows("previous")
 
@@ -276,9 +284,9 @@ class _DescentOverGraph(_CooledDescent, Polishable):
     def probabilities(self) -> Floats:
         return self._softmax(self.logits)
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
         own_logits = self.logits.take(self.own_entries)
-        return self.observation(*self._figures(profile, values, own_logits))
+        return self.observation(*self._figures(profile, found, own_logits))
 
     def state(self) -> State:
         state = super().state()
@@ -315,5 +323,5 @@ class _DescentOnRealPlay(OnRealPlay, _CooledDescent):
         self._round = round_number
         return False
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
-        return Observation(*self._figures(profile, values, self.logits))
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
+        return Observation(*self._figures(profile, found, self.logits))

@@ -14,13 +14,14 @@ from mpine.arrays import Bools, Floats, Ints, ranges
 from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
 from mpine.errors import InputError
-from mpine.limits import require_memory
+from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.columns import OfNeighbours, columns_of
 from mpine.methods.consensus.start import TakesStart, random_start
 from mpine.methods.method import LESS_MEMORY, Method, Rounds, Shape, Traits
 from mpine.network.channel import ESTIMATES, Channel
 from mpine.network.faults import FAULTS, Fault
 from mpine.network.holdings import Holdings
+from mpine.network.room import BYTES_PER_COPY, BYTES_PER_LINK, Room
 from mpine.network.schedule import Mixing
 from mpine.options import (
     COUNT,
@@ -112,20 +113,31 @@ class Consensus(TakesStart):
         rows = _ARRAYS_PER_ESTIMATE * estimates + len(shape.everyone)
         return 8.0 * rows * int(shape.everyone.sum())
 
+    def room(self, limit: int) -> Room:
+        return Room(limit, self.name, f"; {LESS_MEMORY}")
+
+    def bytes_per_copy(self, actions: Ints, ranks: int) -> float:
+        """On one rank, for each local copy that any player holds, if they are spread evenly."""
+        return BYTES_PER_COPY + 8.0 * _ARRAYS_PER_ESTIMATE * float(actions.min()) / ranks
+
     def admit(self, problem: Problem) -> None:
         self.faults_in(problem)
-        if not self.may_be_local():
-            return
-        actions, topology = problem.facts.actions.sizes, problem.net.topology
-        if problem.local is None:
-            needed = self._memory_for_everyone(Shape.on_fullest_rank(actions, topology.ranks))
+        actions, topology, local = problem.facts.actions.sizes, problem.net.topology, problem.local
+        counts, room = self.estimate_counts(actions), self.room(problem.limits.memory)
+        needed = float(BYTES_PER_LINK * len(topology.wiring.links))
+        if local is None:
+            needed += self._memory_for_everyone(Shape.on_fullest_rank(actions, topology.ranks))
+            room.require(needed)
+            holdings = Holdings.whole(int(actions.sum()), counts)
         else:
-            widths = problem.local.by_owner.totals(actions[problem.local.items])
+            widths = local.by_owner.totals(actions[local.items])
             if self.record_estimates:
                 widths[:] = actions.sum()
-            by_rank = np.bincount(topology.host, self.estimate_counts(actions) * widths)
-            needed = 8.0 * _ARRAYS_PER_ESTIMATE * by_rank.max()
-        require_memory(needed, self.name, problem.limits.memory, f"; {LESS_MEMORY}")
+            needed += 8.0 * _ARRAYS_PER_ESTIMATE * np.bincount(topology.host, counts * widths).max()
+            needed += BYTES_PER_COPY * len(local.items)
+            room.require(needed)
+            holdings = Holdings(local, actions, counts)
+        room.require_with_transfers(needed, holdings, topology.wiring, topology.host)
 
 
 class ConsensusRounds(Rounds):
@@ -186,7 +198,7 @@ class ConsensusRounds(Rounds):
         """Which hosted players are."""
         if self._sleep is None:
             return np.zeros(len(self.payoffs.own), bool)
-        return ~self._sleep.who_is_awake(self.problem.seed, round_number)[self.payoffs.players]
+        return ~self._sleep.who_is_awake(self.problem.seed, round_number, self.payoffs.players)
 
     def step(self, round_number: int) -> bool:
         if self._sleep is None:
@@ -203,16 +215,17 @@ class ConsensusRounds(Rounds):
         return self.mixed
 
     def work(self) -> float:
+        mixing = sum(channel.work for channel in self._channels.values())
         if self.problem.local is None:
-            return _ARRAYS_PER_ESTIMATE * self.payoffs.everyone.total**2
-        return self._local_work
+            return _ARRAYS_PER_ESTIMATE * self.payoffs.everyone.total**2 + mixing
+        return self._local_work + mixing
 
     @cached_property
     def _local_work(self) -> float:
         holdings = self.columns.holdings
         numbers = int(holdings.rows @ holdings.row_widths)
         heard = self.channel.round_bytes / 8  # among neighbours' neighbours, these are most of it
-        return 45 * numbers + 6 * heard + 2 * self.problem.facts.entries
+        return 45 * numbers + 5 * heard + 2 * self.problem.facts.entries
 
     def first_estimates(self) -> Floats:
         """As probabilities: the user's start, or else and after a restart at random."""
@@ -232,7 +245,7 @@ class ConsensusRounds(Rounds):
     def strategies(self) -> Floats:
         return self.payoffs.own.normalise(self.own_means())
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
         return self.observation(self.goal.tau)
 
     def observation(

@@ -6,8 +6,9 @@ import numpy as np
 
 from mpine import kernels, tuning
 from mpine.arrays import Floats, Segments
-from mpine.engine.monitor import Observation
+from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
+from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.adaptation import Adaptation
 from mpine.methods.consensus.columns import OfNeighbours
 from mpine.methods.consensus.estimates import Consensus
@@ -100,10 +101,13 @@ class LocalDescent(Polishable):
     def probabilities(self) -> Floats:
         return self._softmax(self.logits)[None]
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
         own_logits = self.logits.take(self.own_entries)
-        tau, loss, gap, *_ = self.adaptation.observe(profile, values, own_logits, self._round)
+        tau, loss, gap, *_ = self.adaptation.observe(profile, found, own_logits, self._round)
         return self.observation(tau, loss, gap)
+
+    def adapt(self, check: Check) -> None:
+        self.adaptation.follow()
 
     def state(self) -> State:
         state = super().state()
@@ -139,8 +143,11 @@ class AdaptiveOnRealPlay(OnRealPlay):
         self._round = round_number
         return False
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
-        return self.adaptation.observe(profile, values, self.logits, self._round)
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
+        return self.adaptation.observe(profile, found, self.logits, self._round)
+
+    def adapt(self, check: Check) -> None:
+        self.adaptation.follow()
 
     def state(self) -> State:
         state = super().state()

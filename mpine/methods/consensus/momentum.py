@@ -10,6 +10,7 @@ from mpine import tuning
 from mpine.arrays import Floats
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
+from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.paper_estimates import PaperEstimates, PaperMethod
 from mpine.methods.consensus.start import LEAST_PROBABILITY
 from mpine.methods.method import Rounds
@@ -120,12 +121,12 @@ class _InLogOdds(PaperEstimates):
     def probabilities(self) -> Floats:
         return self.paper.lift(self._coordinates(self._u))
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
         payoffs = self.payoffs
         g = np.minimum(np.abs(self._residuals(self.mixed)[0]), 1e7)
         loss = min(float((g * self._ranges).max()), 1e154) ** 2
         taus = payoffs.own.spread(self._player_taus)
-        gap = payoffs.logit_gap(profile[payoffs.near.rows], values, taus)
+        gap = payoffs.logit_gap(profile[payoffs.near.rows], found.values, taus)
         return self.observation(self._largest_tau, loss, gap)
 
     def adapt(self, check: Check) -> None:

@@ -9,6 +9,7 @@ from mpine import tuning
 from mpine.arrays import Floats, Ints
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
+from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds, Restarting
 from mpine.methods.consensus.transformed import (
     Objectives,
@@ -87,7 +88,7 @@ class PaperAlgorithm(PaperEstimates):
     def probabilities(self) -> Floats:
         return self.paper.lift(self.estimates)
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
         # A logit response can round to exactly 0, where l_ij has no value.
         points = self.mixed.copy()
         self.feasible.project(points)

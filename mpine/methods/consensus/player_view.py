@@ -30,6 +30,10 @@ def view_of(problem: Problem, player: int) -> PlayerView:
     return _OfTable(problem, player, known)
 
 
+def _less_mean(values: Floats) -> Floats:
+    return values - values.sum() / len(values)
+
+
 class PlayerView:
     """A row covers the `known` players, or else everyone."""
 
@@ -110,7 +114,7 @@ class _OfBlocks(PlayerView):
         self._payoffs = problem.pairwise.of_player(player, known)
 
     def values(self, row: Floats) -> Floats:
-        return self._payoffs.values(row)
+        return _less_mean(self._payoffs.values(row))
 
     @cached_property
     def _objectives(self) -> Objectives:
@@ -135,7 +139,8 @@ class _OfTable(PlayerView):
         self._slopes = np.zeros((len(self._matrix), self.blocks.total))
 
     def values(self, row: Floats) -> Floats:
-        return kernels.table_slopes(self._matrix, self.blocks.sizes, self.seat, row, self._slopes)
+        sizes = self.blocks.sizes
+        return _less_mean(kernels.table_slopes(self._matrix, sizes, self.seat, row, self._slopes))
 
     def _residual(self, j: int, row: Floats) -> tuple[float, Floats]:
         """The paper's formula, with the slopes of the table at this point as Q."""

@@ -14,6 +14,7 @@ from mpine import kernels, tuning
 from mpine.arrays import Floats
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
+from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.columns import OfNeighbours
 from mpine.methods.consensus.cooling import shortfall
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
@@ -91,7 +92,7 @@ class ResidualDescent(ConsensusRounds):
     def has_stalled(self, check: Check) -> bool:
         constants = tuning.Polish
         # Few local minima are very low, so a pause down there is more likely a plateau.
-        depth = max(constants.shallow / (check.scaled_regret + 1e-12), 1)
+        depth = max(constants.shallow / (self.problem.rough_regret(check) + 1e-12), 1)
         patience = int(constants.patience * math.sqrt(depth) / self._bearable.step)
         return self.stall.has_stalled(check.round, [shortfall(self.problem, check)], patience)
 
@@ -156,7 +157,7 @@ class Polished(Rounds):
         constants, descent = tuning.Polish, self._descent
         own_round = check.round - self._paused_for
         if self._is_polishing:
-            if check.scaled_regret > constants.astray:
+            if self.problem.rough_regret(check) > constants.astray:
                 self._is_polishing = False
                 self._share = max(self._share / 2, constants.least_share)
                 self._slowness.begin(check.round)
@@ -165,7 +166,7 @@ class Polished(Rounds):
                 self._near *= constants.nearer
                 self._slowness.begin(check.round)
                 descent.leave_false_trail(own_round)
-        elif self._is_slow(check) and check.scaled_regret <= self._near:
+        elif self._is_slow(check) and self.problem.rough_regret(check) <= self._near:
             self._polish.start_at(descent.probabilities(), check.round, self._share)
             self._is_polishing = True
         else:
@@ -181,8 +182,8 @@ class Polished(Rounds):
     def strategies(self) -> Floats:
         return self._active.strategies()
 
-    def observe(self, profile: Floats, values: Floats) -> Observation:
-        return self._active.observe(profile, values)
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
+        return self._active.observe(profile, found)
 
     def work(self) -> float:
         return self._descent.work()

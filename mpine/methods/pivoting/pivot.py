@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
@@ -9,6 +10,7 @@ from functools import cached_property
 
 from mpine import tuning
 from mpine.arrays import Floats
+from mpine.engine.monitor import Check
 from mpine.engine.problem import Facts, Problem
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.pivoting.repair import Repair, is_large_and_sparse
@@ -65,6 +67,7 @@ class _Pivoting(Rounds):
         self._tries_labels = problem.facts.is_bimatrix and not method.from_best_point
         self._phase = Phase.PURE if method.looks_for_pure else Phase.GUESSING
         self._failed_ends = 0
+        self._depth = problem.facts.depth  # or more, once a point has shown the payoffs in play
         if method.from_best_point:
             assert problem.findings.best is not None
             self._point = problem.findings.best.strategies
@@ -103,6 +106,12 @@ class _Pivoting(Rounds):
             if step == PAUSE:
                 break
         return done, asked
+
+    def adapt(self, check: Check) -> None:
+        """A point that only the payoffs in play reject shows that float64 may be too short."""
+        if 0 < check.relative_regret <= self.problem.relative_eps < check.scaled_regret:
+            depth = math.log(check.scaled_regret) - math.log(check.relative_regret)
+            self._depth = max(self._depth, depth)
 
     def strategies(self) -> Floats:
         if self._tracer is not None and self._tracer.path is not None:
@@ -184,9 +193,9 @@ class _Pivoting(Rounds):
             self._phase = Phase.GUESSING
         facts = self.problem.facts
         if outcome is Outcome.ARRIVED and not facts.has_outliers:
-            yield from self._refine(tracer.last_path, is_last_resort=not facts.is_uneven)
+            yield from self._refine(tracer.last_path, is_last_resort=self._depth == 0)
         is_due = (self.restarts + 1) % self._attempts_in_float64 == 0
-        if facts.is_uneven and is_due and not self._method.lean:
+        if self._depth > 0 and is_due and not self._method.lean:
             yield from self._trace_uncapped(tracer)
 
     @property
@@ -221,9 +230,7 @@ class _Pivoting(Rounds):
         is_floats_turn = self.problem.facts.has_outliers and self.restarts % 2 == 0
         if actions > (tuning.Pivot.quick_in_decimals if is_floats_turn else MOST_ACTIONS):
             return None
-        return digits_for(
-            actions, self.problem.facts.depth, self.restarts // self._attempts_in_float64
-        )
+        return digits_for(actions, self._depth, self.restarts // self._attempts_in_float64)
 
     def _trace_uncapped(self, tracer: Tracer) -> Iterator[Used]:
         from mpine.methods.pivoting.precise import PreciseTableau
@@ -260,6 +267,7 @@ class _Pivoting(Rounds):
             "restarts": self.restarts,
             "failed_ends": self._failed_ends,
             "phase": self._phase.value,
+            "depth": self._depth,
         }
         if self._labels is not None:  # the path that it is on will be followed again
             shared["label_paths"] = max(self._labels.paths - 1, 0)
@@ -274,3 +282,4 @@ class _Pivoting(Rounds):
         super().restore(state)
         self._saved, self._point = state, state.rows("point")
         self._failed_ends, self._phase = state.shared["failed_ends"], Phase(state.shared["phase"])
+        self._depth = state.shared.get("depth", self._depth)
