@@ -23,9 +23,9 @@ class Checks:
     work_of_one_factorisation = 3e10  # rows x columns^2; a larger one goes by panels
     panel_width = 512
     # A list is sorted and written out at this pace, for which its search leaves the time.
-    of_allowed_regret = float(__import__("os").environ.get("OF", 0.7))
     bytes_listed_in_a_second = 1e9
     grace = 0.5  # seconds after a budget has ended, for solving for what was found
+    of_allowed_regret = 0.7  # the most that a method's last tau may cost a player
 
 
 class Metis:
@@ -83,13 +83,6 @@ class Regime(NamedTuple):
     pace: float  # rounds in which tau falls by a factor of e, unless that is sped up
 
 
-import os
-
-
-class X:
-    settle = int(os.environ.get("SETTLE", 1))
-
-
 class Descent:
     """`descent` with estimates of everyone, and with `--direct`. By trial, on random games."""
 
@@ -131,15 +124,14 @@ class Descent:
 class Polish:
     """`descent`'s last digits. By trial, on random and zero-sum games with seeds from 100 on."""
 
-    under_eps = 1e-5  # relative
     # With estimates of everyone, once a polish has met a local minimum: more attempts end beside a
     # real equilibrium with slower cooling, and with these for `Descent.scaled_regimes`.
     slower = 1.5
     scaled_regimes = ((0.07, 1.0, 1.0), (0.03, 1.0, 1.0), (0.03, 0.6, 0.6))
-    # It begins under this scaled regret, once that has not halved for `slow` rounds.
-    near = 1.5e-3
-    slow = 500
-    nearer = 0.2  # the factor on `near` after a failure
+    # It begins under a rough regret, once that has not halved for so many rounds. With a tolerance
+    # from `rough_eps` on, it need not start as near to find a point that will do.
+    tight_start, rough_start, rough_eps = (1.5e-3, 500), (3e-3, 300), 1e-5
+    nearer = 0.2  # the factor on that regret after a failure
     # The step. c is the weight over the root of the actions, and a is `response` x the
     # friction x the mean number of players who hold a copy.
     weight = 0.7

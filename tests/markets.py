@@ -5,6 +5,7 @@ import scipy.sparse
 
 import mpine
 from mpine.graphs.shapes import named_graph
+from tests.rational import fractions
 
 KINDS = ("monotone", "skew", "general", "symmetric", "singular", "whole", "wide", "scaled")
 
@@ -57,6 +58,17 @@ def sparse_market(firms, graph, seed=0):
 def first_order_error(market, q):
     H, h, lower, upper = market
     return float(np.abs(q - np.clip(q + h - H @ q, lower, upper)).max())
+
+
+def true_gain(market, q):
+    """The most that a firm gains by moving, in fractions: it tries both ends and the summit."""
+    H, h, lower, upper, q = map(fractions, (*market, q))
+    gains = []
+    for i, slope in enumerate(h - H @ q):
+        ends = lower[i] - q[i], upper[i] - q[i]
+        summit = [slope / H[i, i]] if H[i, i] and ends[0] <= slope / H[i, i] <= ends[1] else []
+        gains += [move * slope - H[i, i] * move**2 / 2 for move in (*ends, *summit)]
+    return float(max(gains))
 
 
 def random_splits(seed, players=None, is_monotone=False):

@@ -50,7 +50,9 @@ class Driver:
     ) -> None:
         self._problem, self._budget = problem._replace(overdue=self._overdue), budget
         self._journal, self._listeners = journal, listeners
-        self._monitor = Monitor(problem.payoffs, problem.net, budget.clock, self._decide)
+        self._monitor = Monitor(
+            problem.payoffs, problem.net, problem.facts.is_uneven, budget.clock, self._decide
+        )
         self.round = 0
         self.seconds = self._saved_at = 0.0
         self.checks: list[Check] = []  # of this start

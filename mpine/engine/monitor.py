@@ -54,7 +54,7 @@ class Check:
     probabilities : list of float
         Of the first 4 actions of the first 8 players, end to end.
     regret_in_play : float or None
-        What `eps` bounds. It is at least the relative regret.
+        What `eps` bounds. It may be None where it is no more than the relative regret.
 
     Examples
     --------
@@ -153,11 +153,12 @@ class Monitor:
         self,
         payoffs: PayoffOperator,
         net: Network,
+        is_uneven: bool,
         clock: Callable[[], float],
         decide: Callable[[Check, Stop], Decision],
     ) -> None:
         """`clock` and `decide` are called on rank 0."""
-        self._payoffs, self._net = payoffs.near, net
+        self._payoffs, self._net, self._is_uneven = payoffs.near, net, is_uneven
         self._clock, self._decide, self._actions = clock, decide, payoffs.everyone.total
         tracked = tracked_actions(payoffs.everyone)
         self._tracked, slots = _hosted_among(tracked, payoffs)
@@ -237,6 +238,7 @@ class Monitor:
         head = buffer[: self._extremes].tolist()
         if math.isnan(sum(head)):
             head[:_HEADER] = map(_figure, head[:_HEADER])
+        shows_in_play = self._is_uneven or head[_IN_PLAY] > head[_RELATIVE]
         disagreement = None
         if len(buffer) == self._extremes + 1:
             disagreement = _figure(buffer[-1])
@@ -259,6 +261,6 @@ class Monitor:
                 "logit_gap": head[_GAP] if self._tau_sought else None,
                 "gauge": head[_OWN_GAP],
                 "probabilities": head[_HEADER:],
-                "regret_in_play": head[_IN_PLAY],
+                "regret_in_play": head[_IN_PLAY] if shows_in_play else None,
             },
         )

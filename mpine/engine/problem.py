@@ -107,23 +107,29 @@ class Problem(NamedTuple):
     def relative_eps(self) -> float:
         return self.goal.relative_eps(self.facts.ranges)
 
+    @property
+    def _widening(self) -> float:
+        """The largest ratio of a payoff range to its floor."""
+        return math.exp(min(self.facts.depth, 700))
+
     def rough_regret(self, check: Check) -> float:
         """Regret over the players' floors, or in play if that is less. It changes more smoothly."""
-        widening = math.exp(min(self.facts.depth, 700))
-        return min(check.relative_regret * widening, check.scaled_regret)
+        return min(check.relative_regret * self._widening, check.scaled_regret)
 
     def distance(self, check: Check, goal: Goal) -> float:
         """The goal's error, in a form that also ranks points that are far off.
 
-        The regret in play is near 1 for all of those, so the rough regret has an equal say.
+        The regret in play is near 1 for all of those, so they are ranked by the rough regret. Once
+        that is within the tolerance, the two have an equal say.
         """
         if check.logit_gap is not None or goal.abs_eps is not None:
             return goal.error(check)
-        widening = math.exp(min(self.facts.depth, 700))
         in_play, rough = check.scaled_regret, self.rough_regret(check)
         if in_play > _FAR_OFF:
-            rough = check.relative_regret * widening
-        return math.sqrt(in_play) * math.sqrt(rough)
+            rough = check.relative_regret * self._widening
+        if rough > goal.tolerance:
+            return rough
+        return min(goal.tolerance, math.sqrt(in_play) * math.sqrt(rough))
 
     def certified(self, profile: Floats) -> Equilibrium:
         return Equilibrium.certified(self.payoffs, profile)

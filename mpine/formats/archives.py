@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import weakref
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -28,6 +29,9 @@ class Archive:
     def __init__(self, file: Path | BinaryIO) -> None:
         with unpacking("an .npz archive"):
             self.zip = zipfile.ZipFile(file)
+        # A game reads from it for as long as it lives. If that is in a cycle, the collector might
+        # otherwise come to the open file before the ZipFile, and warn.
+        weakref.finalize(self, self.zip.close)
         self.names = {name.removesuffix(".npy") for name in self.zip.namelist()}
         if len(self.names) < len(self.zip.namelist()):
             raise InputError("expected each array once, but the archive has a duplicate")

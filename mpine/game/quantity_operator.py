@@ -16,8 +16,9 @@ from mpine.game.quantities import HostedQuantities
 from mpine.kernels.blocks import TIE, Regrets
 
 _NEARLY_LINEAR = 1e-14
-# A quantity near a bound is held there by a logit of about this size, which tau must allow for.
-_DEEP_LOGIT = 8
+# A quantity a thousandth from its bound is held there by a logit of 7, so its error is 7 taus. A
+# method chooses tau for the regret of a logit response over two actions, which is only 0.28 taus.
+_DEEP_LOGIT = 7 / 0.28
 
 
 class QuantityOperator(PairwiseOperator):

@@ -6,7 +6,7 @@ cdef int LEAST_GAP = blocks_twin.LEAST_GAP, LEAST_EXCESS = blocks_twin.LEAST_EXC
 cdef int SURPRISE = blocks_twin.SURPRISE
 cdef double ROUNDED_TIE = blocks_twin.TIE, DUST = blocks_twin.DUST
 cdef double OVER_DUST = 2.0**blocks_twin.GAP_OVER_DUST
-cdef double ROUNDER = blocks_twin.ROUNDER
+cdef double ROUNDER = blocks_twin.ROUNDER, FULLY_PLAYED = blocks_twin.FULLY_PLAYED
 
 
 cdef inline int64_t exponent_of(double value) noexcept:
@@ -261,21 +261,25 @@ cdef class Blocks:
     cdef void compare(
         self, index p, const double *profile, const double *offsets, double *gains, double *stakes, double *chances
     ) noexcept:
-        """Player p's actions with its likeliest one."""
+        """Player p's actions with its likeliest one. `stakes` and `chances` end with that of earning 0."""
         cdef index j, likeliest = 0, height = self.own.size(p), width = self.widths[p]
         cdef const double *x = profile + self.seat(p)
         cdef const double *matrix = self.data + self.places[p]
         cdef const double *linear = self.linear + self.own.bounds[p]
         cdef double *ties = self.gathered + self.widest
-        cdef double surely = 1
+        cdef double size, surely = 1
         for j in range(height):
             gains[j] = stakes[j] = chances[j] = 0
             if x[j] > x[likeliest]:
                 likeliest = j
         self.gather(p, profile)
+        size = fabs(linear[likeliest] + offsets[width])
+        ties[width], stakes[height], chances[height] = ROUNDED_TIE * size, size, size > 0
         for j in range(width):
-            ties[j] = ROUNDED_TIE * fabs(matrix[likeliest * width + j] + offsets[j])
-        ties[width] = ROUNDED_TIE * fabs(linear[likeliest] + offsets[width])
+            size = fabs(matrix[likeliest * width + j] + offsets[j])
+            ties[j] = ROUNDED_TIE * size
+            stakes[height] += self.gathered[j] * size
+            chances[height] += self.gathered[j] * (size > 0)
         compare_rows(matrix, height, width, likeliest, self.gathered, ties, gains, stakes, chances)
         compare_rows(linear, height, 1, likeliest, &surely, ties + width, gains, stakes, chances)
 
@@ -283,28 +287,29 @@ cdef class Blocks:
         cdef const double *everyone = doubles(profile, self.everyone.total)
         cdef const double *taken = doubles(offsets, self.offset_count())
         cdef const double *payoff_ranges = doubles(ranges, self.own.count)
-        values, scales, scratch = unset(self.own.total), unset(self.own.count), unset(2 * self.own.total)
+        values, scales, scratch = unset(self.own.total), unset(self.own.count), unset(2 * self.own.total + 2)
         cdef double *gains = <double *>address(values)
         cdef double *scale = <double *>address(scales)
         cdef double *stakes = <double *>address(scratch)
-        cdef double *chances = stakes + self.own.total
+        cdef double *chances = stakes + self.own.total + 1
         cdef const double *x
-        cdef double top, regret, earned, at_stake, most = 0, relative = 0, in_play = 0, unless_nan = 0
+        cdef double top, regret, earned, played, gain, most = 0, relative = 0, in_play = 0, unless_nan = 0
         cdef index p, j, height
         for p in range(self.own.count):
             x, height = everyone + self.seat(p), self.own.size(p)
             self.compare(p, everyone, taken, gains, stakes, chances)
-            top = regret = earned = at_stake = 0
+            top = regret = earned = played = 0
             for j in range(height):
                 top = max(top, gains[j])
             for j in range(height):
                 regret += x[j] * (top - gains[j])
                 earned += x[j] * gains[j]
-                at_stake += x[j] * stakes[j]
-            scale[p] = max(at_stake, least_stake(stakes, chances, height))
+                played = max(played, min(x[j] / FULLY_PLAYED, 1) * stakes[j])
+            scale[p] = 2 * max(played, least_stake(stakes, chances, height + 1))
             for j in range(height):
-                if gains[j] > earned:
-                    in_play = max(in_play, (gains[j] - earned) / max(stakes[j], scale[p]))
+                gain = gains[j] - earned
+                if gain > 0:
+                    in_play = max(in_play, gain / max(max(2 * stakes[j], scale[p]) - gain, gain))
             most, relative = max(most, fabs(regret)), max(relative, fabs(regret) / payoff_ranges[p])
             unless_nan += 0 * regret
             gains, taken = gains + height, taken + self.widths[p] + 1

@@ -17,6 +17,8 @@ SURPRISE = 10
 TIE = 8 * np.finfo(float).eps  # relative round-off in payoffs that were meant to be equal
 # What a subtraction leaves in place of 0 is this small, and lies so many powers of two apart.
 DUST, GAP_OVER_DUST = 1e-13, 33
+# In the certificate, the stake of an action counts in full once it is played with this probability.
+FULLY_PLAYED = 0.1
 # Adding this and taking it away leaves a multiple of 2^-49. Moves of logits that are so rounded add
 # up exactly in any order, while under 16, so a run does not depend on which players share a rank.
 ROUNDER = 12.0
@@ -85,7 +87,7 @@ class Regrets(NamedTuple):
     relative: float
     in_play: float  # at least `relative`
     values: Floats  # what each action earns, less a constant for each player
-    scales: Floats  # by player: the least that the gain of any switch was divided by
+    scales: Floats  # by player: the least that a small gain would be divided by
 
 
 def centre_one(matrix: Floats, linear: Floats, sizes: Ints) -> tuple[Floats, float, float]:
@@ -107,22 +109,25 @@ def _compared(
 ) -> tuple[Floats, Floats, Floats]:
     """Each row with its matrix's `likeliest` row: the expected difference, the expected size of
     the difference, and the chance that there is one. The last two pass over ties to round-off.
+
+    After each matrix's own rows comes one that earns 0.
     """
     reference = matrices[np.arange(len(matrices)), likeliest]
-    changes, weights = matrices - reference[:, None], weights[:, None]
-    gains, sizes = np.vecdot(changes, weights), np.abs(changes, out=changes)
-    weights = weights * (sizes > TIE * np.abs(reference + offsets)[:, None])
+    changes = np.concatenate((matrices, -offsets[:, None]), axis=1)
+    changes -= reference[:, None]
+    gains, sizes = np.vecdot(changes, weights[:, None]), np.abs(changes, out=changes)
+    weights = weights[:, None] * (sizes > TIE * sizes[:, -1:])
     return gains, np.vecdot(sizes, weights), weights.sum(axis=2)
 
 
-def _least_stakes(own: Segments, stakes: Floats, chances: Floats) -> Floats:
-    """For each player, the least stake of an action, given that it makes a difference."""
+def _least_stakes(stakes: Floats, chances: Floats) -> Floats:
+    """The least of each row, given that it makes a difference. Dust that lies apart is left out."""
     counts = stakes > 0
-    stakes = np.divide(stakes, np.minimum(chances, 1), np.full(own.total, np.inf), where=counts)
-    dust = own.max(np.where(stakes < DUST, stakes, 0))
-    above_dust = own.min(np.where(stakes < DUST, np.inf, stakes))
+    stakes = np.divide(stakes, np.minimum(chances, 1), np.full_like(stakes, np.inf), where=counts)
+    dust = np.where(stakes < DUST, stakes, 0).max(axis=1)
+    above_dust = np.where(stakes < DUST, np.inf, stakes).min(axis=1)
     is_apart = (2.0**GAP_OVER_DUST * dust <= above_dust) & (above_dust < np.inf)
-    return np.where(is_apart, above_dust, own.min(stakes))
+    return np.where(is_apart, above_dust, stakes.min(axis=1))
 
 
 class Blocks:
@@ -187,19 +192,23 @@ class Blocks:
         Payoffs are taken against the likeliest action's, so huge ones cost the others no digits.
         """
         own, x, by_player = self.own, profile[self.rows], Segments(self._layout.widths() + 1)
-        likeliest, compared = own.argmax(x) - own.starts, np.zeros((3, own.total))
+        likeliest = own.argmax(x) - own.starts
+        values, stakes, least = np.empty(own.total), np.empty(own.total), np.empty(len(own))
         for members, rows, columns, matrices in self._stacks:
             taken = offsets[by_player.indices(members)].reshape(len(members), -1)
             linear, surely = self._linear[rows][:, :, None], np.ones((len(members), 1))
-            compared[:, rows] = np.add(
+            differences, sizes, chances = np.add(
                 _compared(matrices, taken[:, :-1], likeliest[members], profile[columns]),
                 _compared(linear, taken[:, -1:], likeliest[members], surely),
             )
-        values, stakes, chances = compared
+            values[rows], stakes[rows] = differences[:, :-1], sizes[:, :-1]
+            least[members] = _least_stakes(sizes, chances)
         regrets = np.abs(own.sum(x * own.below_max(values)))
-        scales = np.maximum(own.sum(x * stakes), _least_stakes(own, stakes, chances))
+        played = own.max(np.minimum(x / FULLY_PLAYED, 1) * stakes)
+        scales = 2 * np.maximum(played, least)
         gains = np.maximum(values - own.spread(own.sum(x * values)), 0)
-        in_play, relative = gains / np.maximum(stakes, own.spread(scales)), (regrets / ranges).max()
+        in_play = gains / np.maximum(np.maximum(2 * stakes, own.spread(scales)) - gains, gains)
+        relative = (regrets / ranges).max()
         worst = float(np.maximum(in_play.max(), relative))
         return Regrets(float(regrets.max()), float(relative), worst, values, scales)
 

@@ -20,7 +20,7 @@ from mpine.game.model import Game
 from mpine.game.own_terms import are_concave, not_concave
 from mpine.game.payoffs import Written, checked_array, joint
 from mpine.game.quantities import HostedQuantities
-from mpine.kernels.blocks import DUST, GAP_OVER_DUST, TIE
+from mpine.kernels.blocks import DUST, FULLY_PLAYED, GAP_OVER_DUST, TIE
 
 _SUM_TOLERANCE = 1e-9
 
@@ -156,6 +156,15 @@ def _all_columns(game: Game, profile: Floats) -> Iterator[_Columns]:
             yield _columns_of_blocks(game, profile, batch, members)
 
 
+def _stakes(changes: Floats, likeliest: Floats, weights: Floats, by_player: Segments) -> Floats:
+    """The expected size of each row's changes; and the same, given that there is a change."""
+    differing = (np.abs(changes) > TIE * np.abs(likeliest)) * weights
+    stakes, chances = by_player.sum(np.abs(changes) * differing), by_player.sum(differing)
+    if_it_differs = np.full_like(stakes, np.inf)
+    np.divide(stakes, np.minimum(chances, 1), out=if_it_differs, where=stakes > 0)
+    return np.stack((stakes, if_it_differs))
+
+
 def _least_stakes(stakes: Floats) -> Floats:
     """Of each player. Dust is passed over, if all its other stakes lie far above."""
     dust = np.where(stakes < DUST, stakes, 0).max(axis=0)
@@ -174,12 +183,13 @@ def _judged(columns: _Columns, actions: Segments, profile: Floats) -> _Judged:
     values = by_player.sum(changes * probabilities)
     shortfalls = values.max(axis=0) - values
 
-    differing = (np.abs(changes) > TIE * np.abs(likeliest)) * probabilities
-    stakes, chances = by_player.sum(np.abs(changes) * differing), by_player.sum(differing)
-    if_it_differs = np.full_like(stakes, np.inf)
-    np.divide(stakes, np.minimum(chances, 1), out=if_it_differs, where=stakes > 0)
-    least = np.maximum((x * stakes).sum(axis=0), _least_stakes(if_it_differs))
-    in_play = ((values - (x * values).sum(axis=0)) / np.maximum(stakes, least)).max(axis=0)
+    stakes, if_it_differs = _stakes(changes, likeliest, probabilities, by_player)
+    own_payoffs = _stakes(likeliest, likeliest, probabilities, by_player)[1]
+    least = _least_stakes(np.concatenate((if_it_differs, own_payoffs)))
+    played = (np.minimum(x / FULLY_PLAYED, 1) * stakes).max(axis=0)
+    gains = np.maximum(values - (x * values).sum(axis=0), 0)
+    at_stake = np.maximum(stakes, np.maximum(played, least))
+    in_play = (gains / np.maximum(2 * at_stake - gains, gains)).max(axis=0)
 
     changes -= changes.mean(axis=0)
     highest = blocks_by_player.sum(blocks.max(changes)).max(axis=0)

@@ -108,7 +108,7 @@ def test_a_point_that_meets_the_tolerance_is_an_answer_when_the_budget_ends():
     checks = []
     options = {"memory_limit": "4MB", "check_every": 5}
     whole = mpine.solve(game, on_check=checks.append, **options)
-    first = next(check for check in checks if check.relative_regret <= 1e-3)
+    first = next(check for check in checks if check.scaled_regret <= 1e-3)
     assert first.round + 7 < whole.rounds
     for rounds in (first.round, first.round + 7):
         result = mpine.solve(game, max_rounds=rounds, **options)

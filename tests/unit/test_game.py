@@ -27,10 +27,10 @@ def test_stacked_payoffs_equal_the_sums_over_blocks(counts, seed, data):
     hosted = operator_of(mpine.Game(blocks, linear), players)
     x = [rng.dirichlet(np.ones(count)) for count in counts]
     values = [linear[i] + sum(q @ x[k] for (p, k), q in blocks.items() if p == i) for i in players]
-    profile, centred = np.concatenate(x), np.concatenate([v - v.mean() for v in values])
-    np.testing.assert_allclose(hosted.values(profile), centred, atol=1e-13)
+    profile, centred = np.concatenate(x), np.concatenate([v - v.max() for v in values])
     rows = hosted.dense_rows(np.arange(len(centred)))
-    np.testing.assert_allclose(rows @ profile + hosted.linear, centred, atol=1e-13)
+    for found in (hosted.values(profile), rows @ profile + hosted.linear):
+        np.testing.assert_allclose(hosted.own.below_max(found), centred, atol=1e-13)
     earned = [v @ x[i] for i, v in zip(players, values, strict=True)]
     np.testing.assert_allclose(hosted.expected_payoffs(profile), earned, atol=1e-13)
 

@@ -24,7 +24,7 @@ def calls():
     pivots = compiled.HeldPivots(np.ones((6, 9)), False, np.zeros((2, 6)), np.zeros((2, 9)))
     return [
         (fast.values, [d]),
-        (fast.regrets, [own, own, two]),
+        (fast.regrets, [d, game._offsets, two]),
         (fast.payoffs, [d, game._offsets]),
         (fast.columns, [own]),
         (compiled.Mixer(d, own.copy(), ([0], [6], [1], [6]), 0.5, [0, 0], [3, 1]).apply, [two]),

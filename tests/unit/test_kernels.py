@@ -103,7 +103,9 @@ def test_products_with_the_blocks(counts, seed):
         *(each.values_of_members(profile, np.arange(len(game.own))[::-2].copy()) for each in both)
     )
     close(*(each.columns(1 + own) for each in both))
-    close(*(each.regrets(profile[game.rows], own, game.ranges) for each in both))
+    certificates = [each.regrets(profile, game._offsets, game.ranges) for each in both]
+    for mine, theirs in zip(*certificates, strict=True):
+        close(mine, theirs)
     close(*(each.payoffs(profile, game._offsets) for each in both))
     matrix, linear = game.terms(0)
     replies = [kind.best_replies(matrix.round(), linear.round()) for kind in (compiled, blocks)]
@@ -126,9 +128,9 @@ def test_centring_equals_the_twin_and_suspects_every_outlier(make, seed):
         sizes = hosted.everyone.sizes[hosted.opponents[player]]
         if player not in found.suspects:
             assert floor_of(matrix, sizes.cumsum() - sizes, linear) is None
-            expected = blocks.centre_one(matrix, linear, sizes)
-            for mine, theirs in zip((offsets, found.spans, found.variances), expected, strict=True):
-                close(mine[player], theirs, atol=1e-13 * expected[1])
+        expected = blocks.centre_one(matrix, linear, sizes)
+        for mine, theirs in zip((offsets, found.spans, found.variances), expected, strict=True):
+            close(mine[player], theirs, atol=1e-13 * expected[1])
         for mine, theirs in zip(hosted.terms(player), (matrix, linear), strict=True):
             close(mine, theirs, atol=1e-15 * np.abs(theirs).max(initial=0))
 

@@ -1,5 +1,6 @@
 """Own terms: games of quantities, and splits."""
 
+import io
 import json
 import pickle
 from fractions import Fraction
@@ -19,6 +20,7 @@ from tests.markets import (
     split_error,
     split_payoff,
     three_firms,
+    true_gain,
     two_roads,
 )
 
@@ -113,12 +115,12 @@ def test_the_certificate_of_any_split_is_its_first_order_gain():
 
 def test_verify_and_the_blocks_agree_with_the_solver_away_from_an_equilibrium():
     for seed in range(24):
-        game = mpine.Game.from_quadratic(*random_market(seed))
+        game = mpine.Game.from_quadratic(*(market := random_market(seed)))
         result = mpine.solve(game, "anneal", max_rounds=2)
         players = range(game.n_players)
         blocks = {(i, k): block for i in players for k, block in game.blocks(i).items()}
         linear = [game.linear(i) for i in players]
-        assert result.regret == pytest.approx(split_error(blocks, linear, result.strategies))
+        assert result.regret == pytest.approx(true_gain(market, result.quantities))
         earned = [split_payoff(blocks, linear, result.strategies, i) for i in players]
         assert result.payoffs == pytest.approx(earned)
         for point in (result.strategies, result.quantities):
@@ -192,8 +194,8 @@ def test_files_keep_the_game(tmp_path, capsys, extension, seed):
     file, out = tmp_path / f"game.{extension}", tmp_path / "run"
     mpine.write_game(game, file)
     assert mpine.read_game(file).fingerprint() == game.fingerprint()
-    version = json.loads(file.read_text()) if extension == "json" else dict(np.load(file))
-    assert version["version"] == 3
+    opened = json.loads(file.read_text()) if extension == "json" else np.load(io.BytesIO(file.read_bytes()))
+    assert opened["version"] == 3
     assert main([str(file), "--exact", "--out", str(out)]) == 0
     assert main(["verify", str(file), str(out)]) == main(["show", str(file)]) == 0
     assert "in fractions the regret is exactly 0" in capsys.readouterr().out

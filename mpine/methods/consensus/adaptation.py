@@ -17,7 +17,6 @@ from mpine.methods.consensus.cooling import Temperatures
 from mpine.randomness import Stream, uniform_at
 from mpine.state import ByPlayer, State
 
-X = tuning.X
 _DRAWS = 3  # for each player that starts again
 _NO_LOW = 1e300
 
@@ -45,7 +44,6 @@ class Adaptation:
         self._settled_under = constants.settled * (
             goal.tolerance * floors if goal.tau else allowed / scales
         )
-        self._settled_over_floor = self._settled_under / floors
         tightest = min(problem.relative_eps, 1e-3)
         self.rules = Rules(
             gains=self._temperatures.gains,
@@ -74,8 +72,6 @@ class Adaptation:
         constants, dials = tuning.Adaptive, self.dials
         if round_number % constants.period:
             return
-        if X.settle:
-            self._settled_under = self._settled_over_floor * self.rules.floors
         is_unsettled = dials.summed_largest > constants.period * self._settled_under
         is_slow = (
             self.payoffs.own.max(dials.summed_residuals) > constants.one_way * dials.summed_largest

@@ -67,8 +67,7 @@ class Descent(_DescentOptions, Consensus):
         return DirectDescent(start=self.start, restart_after=self.restart_after, direct=True)
 
     def new_iteration(self, problem: Problem) -> Rounds:
-        is_tight = problem.goal.tau is None and problem.relative_eps < tuning.Polish.under_eps
-        return self._iteration(problem, is_polished=is_tight)
+        return self._iteration(problem, is_polished=problem.goal.tau is None)
 
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
         if saved is None:

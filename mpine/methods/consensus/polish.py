@@ -134,8 +134,11 @@ class Polished(Rounds):
         self.longest_interval = descent.longest_interval
         self._is_polishing = False
         self._paused_for = 0  # rounds
-        self._near, self._share = tuning.Polish.near, 1.0
-        self._slowness = StallRule(0.5, 2, tuning.Polish.slow)
+        constants = tuning.Polish
+        is_rough = problem.relative_eps >= constants.rough_eps
+        self._first_near, self._slow = constants.rough_start if is_rough else constants.tight_start
+        self._near, self._share = self._first_near, 1.0
+        self._slowness = StallRule(0.5, 2, self._slow)
 
     @cached_property
     def _polish(self) -> ResidualDescent:
@@ -172,12 +175,12 @@ class Polished(Rounds):
         else:
             descent.adapt(replace(check, round=own_round))
         if descent.restarts > self.restarts:
-            self.restarts, self._near = descent.restarts, constants.near
+            self.restarts, self._near = descent.restarts, self._first_near
             self._slowness.begin(check.round)
 
     def _is_slow(self, check: Check) -> bool:
         figures = [shortfall(self.problem, check)]
-        return self._slowness.has_stalled(check.round, figures, tuning.Polish.slow)
+        return self._slowness.has_stalled(check.round, figures, self._slow)
 
     def strategies(self) -> Floats:
         return self._active.strategies()
