@@ -60,7 +60,8 @@ cdef extern from "sparse.h" nogil:
         const double *gains
         const double *floors
         const double *own_boosts
-        double cooling, foresight, depth, most_pull
+        const double *depths
+        double cooling, foresight, most_pull
     void sparse_values(const Sparse *, index, const double *, double *)
     void sparse_gradient(const Sparse *, index, const double *, double, double *)
     void softmax_of_equal_runs(const double *, double *, index, index)

@@ -13,8 +13,8 @@ cdef class AdaptiveSteps:
         self.own.summed_residuals = writable(dials[4], actions)
         self.own.summed_largest = writable(dials[5], players)
         self.own.gains, self.own.floors = doubles(rules[0], players), doubles(rules[1], players)
-        self.own.own_boosts = doubles(rules[2], players)
-        self.own.cooling, self.own.foresight, self.own.depth, self.own.most_pull = rules[3:]
+        self.own.own_boosts, self.own.depths = doubles(rules[2], players), doubles(rules[3], players)
+        self.own.cooling, self.own.foresight, self.own.most_pull = rules[4:]
         for p in range(players):
             most = max(most, blocks.own.size(p))
         g, change = zeros(most), zeros(most)

@@ -22,14 +22,14 @@ class Dials(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """What stays fixed."""
+    """What stays fixed from one check to the next."""
 
     gains: Floats  # by player: 1 over its payoff scale
     floors: Floats  # by player: its last tau
     own_boosts: Floats  # by player: what its own step is multiplied by
+    depths: Floats  # by player: a logit this far under its largest is not pushed lower
     cooling: float  # the factor on tau in a round
     foresight: float  # the weight on the change in payoffs, beside that on g
-    depth: float  # a logit this far under the player's largest is not pushed lower
     most_pull: float  # the bound on own boost x a x tau
 
 
@@ -55,7 +55,7 @@ class AdaptiveSteps:
         g, change = v - tau * y, v - dials.last_values
         g -= own.spread(own.sum(x * g))
         change -= own.spread(own.sum(x * change))
-        is_deep_enough = (own.below_max(y) < -rules.depth) & (g < 0)
+        is_deep_enough = (own.below_max(y) < -own.spread(rules.depths)) & (g < 0)
         g[is_deep_enough] = change[is_deep_enough] = 0
         dials.last_values[:] = v
         dials.summed_residuals[:] += g

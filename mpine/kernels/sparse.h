@@ -105,7 +105,8 @@ CLONED static void softmax_of_equal_runs(const double *logits, double *out, ptrd
 typedef struct {
     double *responses, *steps, *taus, *last_values, *summed_residuals, *summed_largest;
     const double *gains, *floors, *own_boosts;
-    double cooling, foresight, depth, most_pull;
+    const double *depths;
+    double cooling, foresight, most_pull;
 } Adaptive;
 
 /* The step of adaptive.py for player p, whose n actions begin at `start`. It is given Q_p x in g,
@@ -118,7 +119,7 @@ INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdi
     const double tau = own->floors[p] > cooled ? own->floors[p] : cooled;
     const double most = own->most_pull / (boost * tau), gain = own->gains[p], b = own->steps[p];
     const double a = most < own->responses[p] ? most : own->responses[p];
-    const double deepest = -own->depth, foresight = own->foresight;
+    const double deepest = -own->depths[p], foresight = own->foresight;
     double mean = 0, mean_change = 0, top = y[0], largest = -INFINITY;
     own->taus[p] = tau;
     for (ptrdiff_t j = 0; j < n; j++) {

@@ -104,7 +104,7 @@ def test_in_a_table_without_one_it_follows_the_branch(tmp_path):
 
 def test_a_point_that_meets_the_tolerance_is_an_answer_when_the_budget_ends():
     """Short of memory the tolerance is rough, but exact methods go on while they can."""
-    game = mpine.family("random:players=400,graph=ring")
+    game = mpine.family("random:players=400,graph=ring,seed=1")
     checks = []
     options = {"memory_limit": "4MB", "check_every": 5}
     whole = mpine.solve(game, on_check=checks.append, **options)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import mpine
 from tests.games import METHODS, logit_gap, penalty_game, random_game, regret_on_ordinary_scale
+from tests.inside import operator_of
 
 
 def barred(penalty):
@@ -77,18 +78,17 @@ def test_verify_is_not_fooled_and_keeps_the_released_figures(run, tmp_path):
     assert run("verify", "g.json", "run")[0] == 3
 
 
-@given(st.lists(st.integers(1, 8), min_size=2, max_size=5), st.integers(0, 10_000))
-def test_in_a_random_game_the_regret_in_play_is_the_relative_regret(counts, seed):
-    result = mpine.solve(random_game(counts, seed), max_rounds=0)
-    assert result.regret_in_play == result.relative_regret
-
-
 def test_a_strong_opponent_beside_a_weak_one_is_no_outlier():
     rng = np.random.default_rng(0)
     blocks = {(0, 1): 1e6 * rng.random((4, 4)), (0, 2): rng.random((4, 4)), (1, 0): np.eye(4)}
-    game = mpine.Game(blocks, {1: 1e-5 * rng.random(4)})
-    result = mpine.solve(game, max_rounds=0)
-    assert result.regret_in_play == result.relative_regret > 0
+    payoffs = operator_of(mpine.Game(blocks, {1: 1e-5 * rng.random(4)}))
+    assert payoffs.floors.tolist() == payoffs.ranges.tolist()
+
+
+@given(st.lists(st.integers(1, 8), min_size=2, max_size=5), st.integers(0, 10_000))
+def test_in_a_random_game_the_floor_is_the_payoff_range(counts, seed):
+    payoffs = operator_of(random_game(counts, seed))
+    assert payoffs.floors.tolist() == payoffs.ranges.tolist()
 
 
 @pytest.mark.parametrize("extension", ["nfg", "gam"])

@@ -194,7 +194,11 @@ def test_files_keep_the_game(tmp_path, capsys, extension, seed):
     file, out = tmp_path / f"game.{extension}", tmp_path / "run"
     mpine.write_game(game, file)
     assert mpine.read_game(file).fingerprint() == game.fingerprint()
-    opened = json.loads(file.read_text()) if extension == "json" else np.load(io.BytesIO(file.read_bytes()))
+    opened = (
+        json.loads(file.read_text())
+        if extension == "json"
+        else np.load(io.BytesIO(file.read_bytes()))
+    )
     assert opened["version"] == 3
     assert main([str(file), "--exact", "--out", str(out)]) == 0
     assert main(["verify", str(file), str(out)]) == main(["show", str(file)]) == 0

@@ -187,7 +187,7 @@ def test_a_rounded_table_is_the_same_game_under_another_numpy(run, tmp_path, mon
     with monkeypatch.context() as then:
         if released:
             then.setattr("mpine.game.tables._only_comes_near", lambda *_: False)
-        run("g.gam", "--method=anneal", "--max-rounds=9", "--out=run")
+        run("g.gam", "--method=anneal", "--eps=0.01", "--max-rounds=9", "--out=run")
     before = mpine.read_game("g.gam").fingerprint()
     if released:
         as_first_released(tmp_path / "run")

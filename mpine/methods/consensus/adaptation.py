@@ -45,13 +45,14 @@ class Adaptation:
             goal.tolerance * floors if goal.tau else allowed / scales
         )
         tightest = min(problem.relative_eps, 1e-3)
+        self._depth = constants.depth - math.log(tightest) + problem.facts.depth
         self.rules = Rules(
             gains=self._temperatures.gains,
             floors=floors,
             own_boosts=own_boosts,
+            depths=self._depths(),
             cooling=math.exp(-1 / constants.pace),
             foresight=constants.foresight,
-            depth=min(constants.depth - math.log(tightest) + problem.facts.depth, 700),
             most_pull=constants.most_pull,
         )
         self.dials = Dials(
@@ -66,6 +67,10 @@ class Adaptation:
             constants.patience * lags if restart_after is None else restart_after or math.inf
         )
         self._lows, self._stalled_for = np.full(players, _NO_LOW), np.zeros(players)
+
+    def _depths(self) -> Floats:
+        """A player who has to get colder must also play its bad actions more seldom."""
+        return np.minimum(self._depth + np.log(self._temperatures.extra_cooling()), 700)
 
     def review(self, round_number: int) -> None:
         """Call it after every round."""
@@ -121,6 +126,7 @@ class Adaptation:
     def follow(self) -> None:
         """Act on the check that was last observed."""
         self._temperatures.follow(self._in_play)
+        self.rules.depths[:] = self._depths()
 
     def _arrays(self) -> dict[str, Floats]:
         stall = {"lows": self._lows, "stalled_for": self._stalled_for}
@@ -137,6 +143,7 @@ class Adaptation:
         for name, rows in self._arrays().items():
             if name != "floors" or name in state.arrays:  # an earlier release kept them fixed
                 rows[:] = state.rows(name)
+        self.rules.depths[:] = self._depths()
 
 
 def _between(ends: tuple[float, float], draws: Floats) -> Floats:

@@ -55,6 +55,10 @@ class Temperatures:
             needed = self._scaled(self._goal.cold_enough(in_play, self._actions))
             np.minimum(self._warmest, needed, out=self.floors)
 
+    def extra_cooling(self) -> Floats:
+        """The factor by which each floor is now under its warmest."""
+        return self._warmest / self.floors
+
     def largest(self, tau: float) -> float:
         """In payoff units, when each player is at `tau` or at its warmest floor."""
         return float(max(tau * self._largest_scale, self._last_tau))

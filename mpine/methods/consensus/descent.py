@@ -67,7 +67,9 @@ class Descent(_DescentOptions, Consensus):
         return DirectDescent(start=self.start, restart_after=self.restart_after, direct=True)
 
     def new_iteration(self, problem: Problem) -> Rounds:
-        return self._iteration(problem, is_polished=problem.goal.tau is None)
+        # Players with local estimates reach a rough tolerance as soon without it.
+        gains = problem.local is None or problem.relative_eps < tuning.Polish.rough_eps
+        return self._iteration(problem, is_polished=gains and problem.goal.tau is None)
 
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
         if saved is None:

@@ -135,8 +135,9 @@ class Polished(Rounds):
         self._is_polishing = False
         self._paused_for = 0  # rounds
         constants = tuning.Polish
-        is_rough = problem.relative_eps >= constants.rough_eps
-        self._first_near, self._slow = constants.rough_start if is_rough else constants.tight_start
+        self._is_rough = problem.relative_eps >= constants.rough_eps
+        start = constants.rough_start if self._is_rough else constants.tight_start
+        self._first_near, self._slow = start
         self._near, self._share = self._first_near, 1.0
         self._slowness = StallRule(0.5, 2, self._slow)
 
@@ -168,7 +169,8 @@ class Polished(Rounds):
                 self._is_polishing = False
                 self._near *= constants.nearer
                 self._slowness.begin(check.round)
-                descent.leave_false_trail(own_round)
+                if not self._is_rough:  # else the descent may yet do well enough by itself
+                    descent.leave_false_trail(own_round)
         elif self._is_slow(check) and self.problem.rough_regret(check) <= self._near:
             self._polish.start_at(descent.probabilities(), check.round, self._share)
             self._is_polishing = True
