@@ -6,7 +6,10 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
+
+import pytest
 
 from mpine.experiments.jobs import find_launcher
 from mpine.network.launcher import outside_launcher
@@ -23,6 +26,7 @@ ENVIRONMENT = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+needs_metis = pytest.mark.skipif(find_spec("pymetis") is None, reason="needs pymetis")
 
 
 def python_command(arguments, ranks=None):

@@ -116,6 +116,12 @@ class Problem(NamedTuple):
         """Regret over the players' floors, or in play if that is less. It changes more smoothly."""
         return min(check.relative_regret * self._widening, check.scaled_regret)
 
+    def depth_shown(self, check: Check) -> float:
+        """As `Facts.depth`, from a point that only the payoffs in play reject; else 0."""
+        if 0 < check.relative_regret <= self.relative_eps < check.scaled_regret:
+            return math.log(check.scaled_regret) - math.log(check.relative_regret)
+        return 0.0
+
     def distance(self, check: Check, goal: Goal) -> float:
         """The goal's error, in a form that also ranks points that are far off.
 

@@ -86,7 +86,7 @@ class Channel:
         total = self.by_player.total
         self._first_sent = total if mixing.remembers else 0
         if links_differ:
-            self._outbox = self._new_outbox(name, transfers)
+            self._outbox = self._new_outbox(name, transfers, mixing.memory_limit)
             places = self._connect_link_by_link(links, transfers, arriving, self._outbox)
         else:
             places = self._connect_copy_by_copy(links, transfers, arriving)
@@ -145,12 +145,12 @@ class Channel:
         senders = np.searchsorted(self._hosted, self._holdings.holders[transfers.sources[leaving]])
         return Tally(senders, transfers.links[leaving], len(self._hosted))
 
-    def _new_outbox(self, name: str, transfers: Transfers) -> Outbox:
+    def _new_outbox(self, name: str, transfers: Transfers, limit: int | None) -> Outbox:
         holdings, host = self._holdings, self._topology.host
         memory = max((fault.memory() for fault in self._alterations), default=0)
         sent = np.bincount(self._from, holdings.sizes[transfers.sources], 1).max()
         kept = (memory + 1.0) * np.bincount(host, holdings.row_widths).max()
-        require_memory(8.0 * (_ARRAYS_PER_MESSAGE * sent + kept), "these links")
+        require_memory(8.0 * (_ARRAYS_PER_MESSAGE * sent + kept), "these links", limit)
         key = [self._seed] if name == ESTIMATES else [self._seed, zlib.crc32(name.encode())]
         return Outbox(holdings, transfers, self._hosted, key, memory, self._remembers)
 

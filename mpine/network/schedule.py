@@ -24,6 +24,7 @@ class Mixing(NamedTuple):
     switch_every: int = 1
     # Whether each link keeps what it last delivered, so that a player can be silent.
     remembers: bool = False
+    memory_limit: int | None = None  # for the messages, where each link delivers something else
 
     @property
     def outages(self) -> list[Outage]:

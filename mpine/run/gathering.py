@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from mpine.arrays import Floats
 from mpine.engine.driver import Driver
 from mpine.engine.monitor import COMPLETE, Check
@@ -71,6 +73,8 @@ def result_fields(
         is_large = game.n_players > _MOST_LISTED_AT_ONCE and not (settings.lists or settings.exact)
         by_player = {"_answer": answer} if is_large else answer.fields()
         by_player.update(_quantities(game.outline, answer.profile))
+        if game.outline.intervals is not None:
+            by_player["bounds"] = np.column_stack(game.outline.intervals)
 
     figures, reported = vars(best.check), driver.iteration.report()
     notes = [*game.notes, *reported.pop("notes", ())]

@@ -53,6 +53,7 @@ class Record:
     quantities: Floats | None = None
     transmissions: int | None = None
     best_round: int | None = None
+    bounds: Floats | None = None  # in a game of quantities, a row for each player
     certificate: int = 1  # the edition of the rule that it was held to
 
     @property

@@ -42,8 +42,9 @@ def history_columns(rows: Any) -> dict[str, Floats]:
 def _with_strategies(content: dict[str, Any], convert: Callable[[Any], Any]) -> dict[str, Any]:
     """A copy with every strategy converted, those of the listed points too."""
     converted = {**content, "strategies": list(map(convert, content["strategies"]))}
-    if content.get("quantities") is not None:
-        converted["quantities"] = convert(content["quantities"])
+    for key in ("quantities", "bounds"):
+        if content.get(key) is not None:
+            converted[key] = convert(content[key])
     for key in ("quantal_responses", "equilibria"):
         if content.get(key):
             converted[key] = [_with_strategies(each, convert) for each in content[key]]

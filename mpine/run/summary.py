@@ -35,6 +35,13 @@ def _number(value: float, fraction: str | None, style: str) -> str:
     return fraction if fraction and len(fraction) <= _LONGEST_FRACTION else format(value, style)
 
 
+def _style_of_quantity(quantity: float, bounds: Floats | None) -> str:
+    """Six digits of the quantity or, if that is narrower, of its interval."""
+    width = math.inf if bounds is None else bounds[1] - bounds[0]
+    more = math.log10(abs(quantity) / width) if 0 < width < abs(quantity) else 0
+    return f".{min(6 + int(more), 16)}g"
+
+
 def _mixture(strategy: Floats, actions: list[str], fractions: list[str] | None) -> str:
     played = np.flatnonzero(strategy >= 5e-5)
     if len(played) == 0 or fractions:
@@ -48,7 +55,7 @@ def _mixture(strategy: Floats, actions: list[str], fractions: list[str] | None) 
 def player_lines(
     players: list[dict[str, Any]], point: Mapping[str, Any], count: int | None = None
 ) -> list[str]:
-    """`point` has `strategies`, and may have `quantities`, `payoffs` and `exact`.
+    """`point` has `strategies`, and may have `quantities`, `bounds`, `payoffs` and `exact`.
 
     Both may be of the first few of `count` players.
     """
@@ -58,7 +65,9 @@ def player_lines(
     for i, name in enumerate(names):
         if point.get("quantities") is not None:
             fraction = exact["quantities"][i] if exact else None
-            choice = f"quantity {_number(point['quantities'][i], fraction, '.6g')}"
+            quantity, bounds = point["quantities"][i], point.get("bounds")
+            style = _style_of_quantity(quantity, None if bounds is None else bounds[i])
+            choice = f"quantity {_number(quantity, fraction, style)}"
         else:
             fractions = exact["strategies"][i] if exact else None
             choice = _mixture(point["strategies"][i], players[i]["actions"], fractions)
@@ -143,7 +152,12 @@ def _point_lines(result: Record, answer: Answer) -> list[str]:
     if result.logit_gap is not None:
         line += f"; logit gap {result.logit_gap:.3g} at tau = {result.tau:.6g}"
     first, count = answer.fields(_MOST_PLAYERS), len(answer.earned)
-    point = {**first, "quantities": result.quantities, "exact": result.exact}
+    point = {
+        **first,
+        "quantities": result.quantities,
+        "bounds": result.bounds,
+        "exact": result.exact,
+    }
     lines = [line, *player_lines(first["players"], point, count)]
     return lines + _crowd_lines(answer, result.quantities) if count > _CROWD else lines
 
@@ -179,7 +193,7 @@ def summary(result: Record) -> str:
     on_the_way = [each for each in result.quantal_responses if each["tau"] != result.tau]
     for each in on_the_way[:_MOST_TAUS]:
         lines.append(f"on the way, at tau = {each['tau']:.6g} (logit gap {each['logit_gap']:.3g}):")
-        lines += player_lines(result.players, each)
+        lines += player_lines(result.players, {**each, "bounds": result.bounds})
     if result.disagreement is not None:
         agree = result.disagreement <= result.settings.get("consensus_tol", math.inf)
         lines.append(

@@ -317,3 +317,29 @@ def test_the_json_example_names_its_players():
     stored = json.loads((EXAMPLES / "intersection.json").read_text())
     assert game.player_names == ["north", "east"]
     assert game.blocks(1)[0].tolist() == stored["payoffs"][1]["matrix"]
+
+
+@pytest.mark.parametrize("spec", ["random:graph=scale-free,actions=9", "cournot:graph=grid"])
+def test_small_matrices_of_many_players_share_arrays(tmp_path, spec):
+    game, file = mpine.family(f"{spec},players=1024"), tmp_path / "g.npz"
+    mpine.write_game(game, file)
+    with np.load(file) as stored:
+        arrays = dict(stored)
+    assert (arrays["version"], len(arrays) < 30) == (4, True)
+    read = mpine.read_game(file)
+    assert read.fingerprint() == game.fingerprint()
+    assert read.negated().fingerprint() == game.negated().fingerprint()
+    for player in (0, 700, 1023):
+        assert np.array_equal(read.payoffs_of(player).matrix(), game.payoffs_of(player).matrix())
+    results = [mpine.solve(each, "anneal", max_rounds=5) for each in (game, read)]
+    assert np.array_equal(results[0].strategies, results[1].strategies)
+    assert mpine.verify(read, results[0].strategies).regret == pytest.approx(results[0].regret)
+
+    for name, damaged, message in [
+        ("groups", arrays["groups"] - 1, "'groups' must divide the 1024 players"),
+        ("payoffs_0", arrays["payoffs_0"][:-1], "array 'payoffs_0' has .* numbers; expected"),
+        ("payoffs_0", np.nan * arrays["payoffs_0"], "array 'payoffs_0'"),
+    ]:
+        np.savez(file, **{**arrays, name: damaged})
+        with pytest.raises(mpine.InputError, match=message):
+            mpine.solve(mpine.read_game(file), max_rounds=0)

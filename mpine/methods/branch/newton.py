@@ -70,6 +70,7 @@ class BranchFollower(Rounds):
         self._branch = Branch(self.payoffs, self.net, problem.is_late)
         self._unit = float(problem.facts.ranges.max())
         self._spread = math.log(self._unit) - math.log(problem.facts.ranges.min())
+        self._depth = problem.facts.depth
         self._guess: Floats | None = None  # a whole profile, to try before the branch
         if method.from_best_point:
             assert problem.findings.best is not None
@@ -107,9 +108,12 @@ class BranchFollower(Rounds):
             if self._own_scales
             else np.full(self.payoffs.own.total, self._unit)
         )
-        depth = self.problem.facts.depth + (0 if self._own_scales else self._spread)
-        self._last_t = min(math.log(1e15) + depth, 300)
         return prior
+
+    @property
+    def _last_t(self) -> float:
+        """Where tau is only round-off beside the payoffs in play."""
+        return min(math.log(1e15) + self._depth + (0 if self._own_scales else self._spread), 300)
 
     def _target(self) -> float:
         """t at the tau that is sought."""
@@ -346,6 +350,7 @@ class BranchFollower(Rounds):
 
     def adapt(self, check: Check) -> None:
         self._has_moved = False
+        self._depth = max(self._depth, self.problem.depth_shown(check))
         if self._seeks_the_end and self.goal.is_met(check):
             self._end.certified = self._extrapolated()
         if self.goal.later_taus and self.goal.is_met(check):
@@ -358,6 +363,7 @@ class BranchFollower(Rounds):
             length=self.length,
             orientation=self.orientation,
             steps=self.steps,
+            depth=self._depth,
             prior_ends=self.prior_ends,
             has_moved=self._has_moved,
             last_correction=self._last_correction,
@@ -375,6 +381,7 @@ class BranchFollower(Rounds):
         self.length, self.orientation = shared["length"], shared["orientation"]
         self.steps, self.prior_ends = shared["steps"], shared["prior_ends"]
         self._has_moved, self._last_correction = shared["has_moved"], shared["last_correction"]
+        self._depth = shared.get("depth", self._depth)
         self._set_equations()
         self._point, self._tangent = np.array(shared["point"]), np.array(shared["tangent"])
         if "end" in shared:

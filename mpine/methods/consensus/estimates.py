@@ -160,6 +160,7 @@ class ConsensusRounds(Rounds):
             self.rescales_rows,
             method.switch_every,
             self.remembers,
+            problem.limits.memory,
         )
         self._sleep = self.mixing.sleep
         counts = method.estimate_counts(actions)

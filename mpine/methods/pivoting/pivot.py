@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
@@ -109,9 +108,7 @@ class _Pivoting(Rounds):
 
     def adapt(self, check: Check) -> None:
         """A point that only the payoffs in play reject shows that float64 may be too short."""
-        if 0 < check.relative_regret <= self.problem.relative_eps < check.scaled_regret:
-            depth = math.log(check.scaled_regret) - math.log(check.relative_regret)
-            self._depth = max(self._depth, depth)
+        self._depth = max(self._depth, self.problem.depth_shown(check))
 
     def strategies(self) -> Floats:
         if self._tracer is not None and self._tracer.path is not None:
