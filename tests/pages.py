@@ -51,10 +51,10 @@ def rerun(text, folder):
     return _BLOCK.sub(block, text)
 
 
-def steady(text):
-    """Without times and round-off, which differ from run to run or from machine to machine."""
-    text = re.sub(r"in [\d.e-]+ s", "in T s", text)
-    return re.sub(r"-?[\d.]+e-(?:1[2-9]|[2-9]\d)\b", "0", text)
+def outputs_in(text):
+    """What each command or program is shown to print."""
+    bodies = [body for kind, _, body in _BLOCK.findall(text) if kind in ("console", "output")]
+    return [each for body in bodies for each in re.split(r"^\$ .*\n", body, flags=re.MULTILINE)]
 
 
 def figures_in(text):

@@ -127,7 +127,8 @@ def _least_stakes(stakes: Floats, chances: Floats) -> Floats:
     dust = np.where(stakes < DUST, stakes, 0).max(axis=1)
     above_dust = np.where(stakes < DUST, np.inf, stakes).min(axis=1)
     is_apart = (2.0**GAP_OVER_DUST * dust <= above_dust) & (above_dust < np.inf)
-    return np.where(is_apart, above_dust, stakes.min(axis=1))
+    least: Floats = np.where(is_apart, above_dust, stakes.min(axis=1))
+    return least
 
 
 class Blocks:

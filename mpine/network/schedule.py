@@ -67,7 +67,7 @@ class Schedule:
     def links_up(self, round_number: int) -> Bools:
         """By link. Only those of the hosted players are drawn, and the others count as down."""
         own = self._own_links
-        is_up = self._in_turn[self.turn(round_number)].take(own.numbers)
+        is_up: Bools = self._in_turn[self.turn(round_number)].take(own.numbers)
         for outage in self._outages:
             is_up &= outage.links_up(self._mixing.seed, round_number, own)
         if len(is_up) == own.of_all:

@@ -170,7 +170,8 @@ def _least_stakes(stakes: Floats) -> Floats:
     dust = np.where(stakes < DUST, stakes, 0).max(axis=0)
     above_dust = np.where(stakes < DUST, np.inf, stakes).min(axis=0)
     is_apart = np.isfinite(above_dust) & (above_dust >= dust * 2.0**GAP_OVER_DUST)
-    return np.where(is_apart, above_dust, stakes.min(axis=0))
+    least: Floats = np.where(is_apart, above_dust, stakes.min(axis=0))
+    return least
 
 
 def _judged(columns: _Columns, actions: Segments, profile: Floats) -> _Judged:

@@ -5,7 +5,8 @@ import re
 import pytest
 
 import mpine
-from tests.pages import PAGES, figures_in, rerun, steady, tables_in
+from tests.outputs import agree
+from tests.pages import PAGES, figures_in, outputs_in, rerun, tables_in
 from tests.running import ROOT
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -19,8 +20,37 @@ LONG = ("scaling.md", "own-method.md", "network-game.md")
     [pytest.param(p, id=p.name, marks=[pytest.mark.long] if p.name in LONG else []) for p in PAGES],
 )
 def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
-    assert steady(rerun(page.read_text(), tmp_path)) == steady(page.read_text())
+    again = rerun(page.read_text(), tmp_path)
+    for shown, found in zip(outputs_in(page.read_text()), outputs_in(again), strict=True):
+        assert agree(shown, found), f"shown:\n{shown}\nprinted:\n{found}"
     assert all((tmp_path / drawn).exists() for _, drawn in figures_in(page.read_text()))
+
+
+LONG_RUN = """converged after 1,460 rounds of descent on 2 ranks in 1.27 s
+regret 0.00341 (0.000507 of the payoff range)
+  player 0  action 1: 0.2500, action 2: 0.7500  (payoff 1.2)
+sent 54 messages, 990 KB
+"""
+
+
+@pytest.mark.parametrize(
+    ("shown", "found", "is_round_off"),
+    [
+        ("1,460", "1,440", True),
+        ("0.00341 (0.000507", "0.00554 (0.000824", True),
+        ("990 KB", "1.01 MB", True),
+        ("1,460", "2,900", False),
+        ("converged", "not converged (max_rounds): stopped", False),
+        ("0.000507", "0.00102", False),
+        ("range)", "range, 0.002 of the payoffs in play)", False),
+        ("0.2500", "0.3000", False),
+        ("2 ranks", "3 ranks", False),
+    ],
+)
+def test_a_long_run_may_differ_only_as_round_off_could_make_it(shown, found, is_round_off):
+    assert agree(LONG_RUN, LONG_RUN.replace(shown, found)) == is_round_off
+    short_run = LONG_RUN.replace("1,460", "14")
+    assert not agree(short_run, LONG_RUN.replace(shown, found).replace("1,460", "14"))
 
 
 @each_page

@@ -6,9 +6,9 @@ import pytest
 import mpine
 from tests.games import METHODS, exact_regrets, random_payoffs, shuffled_grid
 from tests.inside import method_on
-from tests.running import EXAMPLES
+from tests.running import EXAMPLES, needs_metis
 
-pytestmark = pytest.mark.mpi(min_size=4)
+pytestmark = [pytest.mark.mpi(min_size=4), needs_metis]
 EDGES = shuffled_grid(6)
 PAIRS = [tuple(pair) for edge in EDGES.tolist() for pair in (edge, edge[::-1])]
 COUNTS = [2 + k % 3 for k in range(36)]

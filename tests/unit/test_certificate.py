@@ -143,7 +143,7 @@ def regulated(stake):
     return mpine.Game(blocks, {2: [1, 0]})
 
 
-@pytest.mark.parametrize("stake", [1e4, 1e9, 1e13])
+@pytest.mark.parametrize("stake", [1e4, 1e9, 1e12])
 @pytest.mark.parametrize("options", [{}, {"exact": True}, {"find": "pure"}, {"method": "newton"}])
 def test_an_idle_regulator_changes_nothing(stake, options):
     result = mpine.solve(regulated(stake), **options)

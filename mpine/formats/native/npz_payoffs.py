@@ -67,7 +67,8 @@ class Matrices:
                 if len(numbers):
                     numbers = checked_array(numbers, 1, f"array '{name}'")
             self._last_read = group, numbers
-        return self.sign * self._last_read[1][self._entries.indices(players) - first]
+        entries: Floats = self._last_read[1][self._entries.indices(players) - first]
+        return self.sign * entries
 
     def write(self, players: Ints, data: Floats, places: Ints) -> Iterator[int]:
         """As `HostedPayoffs.write`."""

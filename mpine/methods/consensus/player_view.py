@@ -31,7 +31,7 @@ def view_of(problem: Problem, player: int) -> PlayerView:
 
 
 def _less_mean(values: Floats) -> Floats:
-    return values - values.sum() / len(values)
+    return values - float(values.sum()) / len(values)
 
 
 class PlayerView:
