@@ -116,6 +116,10 @@ class Problem(NamedTuple):
         """Regret over the players' floors, or in play if that is less. It changes more smoothly."""
         return min(check.relative_regret * self._widening, check.scaled_regret)
 
+    def is_roughly_met(self, check: Check) -> bool:
+        """Until then, cooling further than the floors suggest would only hinder the search."""
+        return self.goal.tau is None and check.relative_regret <= self.relative_eps
+
     def depth_shown(self, check: Check) -> float:
         """As `Facts.depth`, from a point that only the payoffs in play reject; else 0."""
         if 0 < check.relative_regret <= self.relative_eps < check.scaled_regret:

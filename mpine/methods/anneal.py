@@ -121,7 +121,7 @@ class _Annealing(Rounds):
         return Observation(self.goal.tau)
 
     def adapt(self, check: Check) -> None:
-        if self.goal.tau is None:
+        if self.problem.is_roughly_met(check):
             own = self.payoffs.own
             needed = self.goal.cold_enough(self._in_play, own.sizes) / self._scales
             self._held_taus = np.minimum(self._last_taus, own.spread(needed))

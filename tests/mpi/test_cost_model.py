@@ -28,7 +28,7 @@ def traffic(*terms):
 def sizes(world, graph):
     """Messages in a mix or share, messages in an agree, d, n, and the monitor's doubles."""
     players = world.size
-    report = 11 + min(players, 8) * min(M, 4)
+    report = 12 + min(players, 8) * min(M, 4)
     return (
         2 * len(graph_edges(graph, players)),
         2 * (players - 1),

@@ -9,7 +9,7 @@ import numpy as np
 from mpine import tuning
 from mpine.arrays import Floats, Ints
 from mpine.engine.goal import most_regret_over_tau
-from mpine.engine.monitor import Observation
+from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.kernels.adaptive import Dials, Rules
 from mpine.kernels.blocks import Regrets
@@ -123,9 +123,9 @@ class Adaptation:
         tau = tuning.Adaptive.first_tau * self.rules.cooling**done
         return Observation(self._temperatures.largest(tau), loss, gap)
 
-    def follow(self) -> None:
+    def follow(self, check: Check) -> None:
         """Act on the check that was last observed."""
-        self._temperatures.follow(self._in_play)
+        self._temperatures.follow(check, self._in_play)
         self.rules.depths[:] = self._depths()
 
     def _arrays(self) -> dict[str, Floats]:

@@ -21,14 +21,14 @@ class Temperatures:
     """Each player's tau is in units of its scale, and falls no lower than its own floor.
 
     The floor is the tau that was asked for, or else one that is cold enough for the tolerance. That
-    depends on the payoffs in play, so it follows them from check to check.
+    depends on the payoffs in play, so near the end it follows them from check to check.
     """
 
     def __init__(
         self, problem: Problem, payoffs: PayoffOperator, first_tau: float, last_taus: Floats
     ) -> None:
         """`last_taus` are in payoff units, and the warmest that floors get. Collective."""
-        goal = self._goal = problem.goal
+        self._problem, goal = problem, problem.goal
         self.scales: Floats = payoffs.deviations()  # by player
         if goal.tau:
             # A tau above the payoffs would otherwise make the response overshoot.
@@ -49,10 +49,10 @@ class Temperatures:
         scaled: Floats = np.exp(np.clip(logarithms, -35, math.log(self._first_tau)))
         return scaled
 
-    def follow(self, in_play: Floats) -> None:
+    def follow(self, check: Check, in_play: Floats) -> None:
         """Set the floors, in place, from the size of each player's payoffs in play."""
-        if not self._goal.tau:
-            needed = self._scaled(self._goal.cold_enough(in_play, self._actions))
+        if self._problem.is_roughly_met(check):
+            needed = self._scaled(self._problem.goal.cold_enough(in_play, self._actions))
             np.minimum(self._warmest, needed, out=self.floors)
 
     def extra_cooling(self) -> Floats:

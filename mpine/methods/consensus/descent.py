@@ -178,7 +178,7 @@ class _CooledDescent(Rounds):
         return self.temperatures.largest(tau), loss, gap
 
     def adapt(self, check: Check) -> None:
-        self.temperatures.follow(self._in_play)
+        self.temperatures.follow(check, self._in_play)
         self._floors[:] = self.payoffs.own.spread(self.temperatures.floors)
         if self.cooling.has_failed(check, self.temperatures.lowest_floor):
             self._restart(check.round)

@@ -107,7 +107,7 @@ class LocalDescent(Polishable):
         return self.observation(tau, loss, gap)
 
     def adapt(self, check: Check) -> None:
-        self.adaptation.follow()
+        self.adaptation.follow(check)
 
     def state(self) -> State:
         state = super().state()
@@ -147,7 +147,7 @@ class AdaptiveOnRealPlay(OnRealPlay):
         return self.adaptation.observe(profile, found, self.logits, self._round)
 
     def adapt(self, check: Check) -> None:
-        self.adaptation.follow()
+        self.adaptation.follow(check)
 
     def state(self) -> State:
         state = super().state()
