@@ -14,12 +14,12 @@ _ERROR_FIGURE = re.compile(r"regret|agree")
 _CLAIM = re.compile(r"([\d.e-]+) of the payoff|agree within ([\d.e-]+)")
 
 
-def _steady(text):
-    """Without times and round-off, nor the words that depend on which of two errors is larger."""
+def _steady(text, error="0"):
+    """Without times and round-off. Which of two such `error`s is larger decides some words."""
     text = re.sub(r"in [\d.e-]+ s", "in T s", text)
-    text = re.sub(r", [\d.e-]+ of the payoffs in play", "", text)
-    text = text.replace("verified: regret in play", "verified: relative regret")
-    return re.sub(r"-?[\d.]+e-(?:1[2-9]|[2-9]\d)\b", "0", text)
+    text = re.sub(r"-?[\d.]+e-(?:1[2-9]|[2-9]\d)\b", "0", text)
+    text = re.sub(f", {error} of the payoffs in play", "", text)
+    return re.sub(f"regret in play ({error}) is", r"relative regret \1 is", text)
 
 
 def _value(number):
@@ -52,6 +52,6 @@ def _claims_hold(text):
 def agree(shown, found):
     if not _LONG_RUN.search(shown):
         return _steady(shown) == _steady(found)
-    lines = _steady(shown).splitlines(), _steady(found).splitlines()
+    lines = [_steady(text, r"[\d.e-]+").splitlines() for text in (shown, found)]
     is_near = len(lines[0]) == len(lines[1]) and all(map(_lines_are_near, *lines))
     return is_near and _claims_hold(found)
