@@ -17,7 +17,10 @@ def test_the_multi_rank_tests_pass_under_pytest_mpi(pytestconfig):
         arguments.append("--long")
     done = python(*arguments, ranks=4, timeout=400)
     assert done.returncode == 0, done.stderr + done.stdout
-    assert len(re.findall(r"\b\d{3} passed(?:, \d+ skipped)?(?:, \d deselected)? in", done.stdout)) == 4, done.stdout
+    assert (
+        len(re.findall(r"\b\d{3} passed(?:, \d+ skipped)?(?:, \d deselected)? in", done.stdout))
+        == 4
+    ), done.stdout
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 8, pytest.param(16, marks=pytest.mark.long)])
