@@ -17,7 +17,6 @@ from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver, Listeners
 from mpine.engine.monitor import BROKEN, Check
 from mpine.errors import InputError, OutputError, quoted
-from mpine.frozen import made_quickly
 from mpine.game.model import Game
 from mpine.methods.consensus.agent import Agent
 from mpine.network.world import World
@@ -168,7 +167,7 @@ def solve(
         fields = result_fields(world, setup, driver, ending, identity, root_only)
         fields = _with_analysis(fields, world, setup, budget, ending, mention_others)
         fields["history_rows"] = [*history, *map(history_row, driver.checks)]
-        result = made_quickly(Result, fields)
+        result = Result(**fields)
         if folder is not None and (failure := folder.finish(result.to_dict)):
             raise OutputError(failure, result)
         return result

@@ -16,7 +16,7 @@ from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Solver
 from mpine.engine.threads import BlasThreads
 from mpine.network.agree import largest
-from mpine.state import State
+from mpine.state import State, state_of
 
 
 class Journal(Protocol):
@@ -217,7 +217,7 @@ class Driver:
             "sent": [check.messages, check.bytes],
         }
         findings = self._problem.findings.state(self._problem.payoffs)
-        return State(shared, children={"findings": findings, "solver": self.iteration.state()})
+        return State(shared, children={"findings": findings, "solver": state_of(self.iteration)})
 
     def _certified_again(self, point: Point) -> Point:
         """The release that stored it may have held it to a looser rule."""

@@ -12,7 +12,7 @@ from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver, next_multiple
 from mpine.kernels.blocks import Regrets
-from mpine.state import State
+from mpine.state import Ledger, State, restore
 
 
 class Member(NamedTuple):
@@ -53,12 +53,9 @@ class _Turns(Iteration):
     def __init__(self, members: tuple[Member, ...], problem: Problem, saved: State | None) -> None:
         super().__init__(problem)
         self._turns = list(map(_Turn, members))
-        if saved is not None:
-            self.restarts = saved.shared.get("restarts", 0)
-            for turn, counts in zip(self._turns, saved.shared["turns"], strict=True):
-                turn.work, turn.rounds, turn.stalled = counts
-                turn.saved = saved.children.get(turn.member.name)
-        self._take(self._turns[0 if saved is None else saved.shared["active"]])
+        self._turn = self._turns[0]
+        restore(self, saved)
+        self._take(self._turn)
 
     def _take(self, turn: _Turn) -> None:
         if turn.iteration is None:
@@ -110,15 +107,14 @@ class _Turns(Iteration):
             self._take(min(going, key=lambda each: each.work))
         return None
 
-    def state(self) -> State:
-        state = State({"active": self._turns.index(self._turn), "turns": []})
-        state.shared["restarts"] = self.restarts
-        for turn in self._turns:
-            state.shared["turns"].append([turn.work, turn.rounds, turn.stalled])
-            own = turn.saved if turn.iteration is None else turn.iteration.state()
-            if own is not None:
-                state.children[turn.member.name] = own
-        return state
+    def keep(self, ledger: Ledger) -> None:
+        turns = self._turns
+        self._turn = turns[ledger.value("active", turns.index(self._turn))]
+        self.restarts = ledger.value("restarts", self.restarts, optional=True)
+        counts = ledger.value("turns", [(each.work, each.rounds, each.stalled) for each in turns])
+        for turn, (work, rounds, stalled) in zip(turns, counts, strict=True):
+            turn.work, turn.rounds, turn.stalled = work, rounds, stalled
+            turn.saved = ledger.later_part(turn.member.name, turn.iteration, turn.saved)
 
     def report(self) -> dict[str, Any]:
         """The restarts of the present member, and what all that have run agree on."""

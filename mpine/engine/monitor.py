@@ -12,7 +12,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments, largest_size
-from mpine.frozen import made_quickly
 from mpine.game.operator import PayoffOperator
 from mpine.kernels.blocks import Regrets
 from mpine.network.agree import Agree
@@ -245,22 +244,19 @@ class Monitor:
         elif len(buffer) > self._extremes:
             highest, lowest = buffer[self._extremes :].reshape(2, -1)
             disagreement = _figure(largest_size(highest + lowest))
-        return made_quickly(
-            Check,
-            {
-                "round": self._round,
-                "seconds": head[_SECONDS],
-                "regret": head[_REGRET],
-                "relative_regret": head[_RELATIVE],
-                "max_loss": head[_LOSS] if head[_LOSS] >= 0 else None,
-                "disagreement": disagreement,
-                "tau": self._own_tau,
-                "restarts": self._restarts,
-                "messages": int(head[_MESSAGES]),
-                "bytes": int(head[_BYTES]),
-                "logit_gap": head[_GAP] if self._tau_sought else None,
-                "gauge": head[_OWN_GAP],
-                "probabilities": head[_HEADER:],
-                "regret_in_play": head[_IN_PLAY] if shows_in_play else None,
-            },
+        return Check(
+            round=self._round,
+            seconds=head[_SECONDS],
+            regret=head[_REGRET],
+            relative_regret=head[_RELATIVE],
+            max_loss=head[_LOSS] if head[_LOSS] >= 0 else None,
+            disagreement=disagreement,
+            tau=self._own_tau,
+            restarts=self._restarts,
+            messages=int(head[_MESSAGES]),
+            bytes=int(head[_BYTES]),
+            logit_gap=head[_GAP] if self._tau_sought else None,
+            gauge=head[_OWN_GAP],
+            probabilities=head[_HEADER:],
+            regret_in_play=head[_IN_PLAY] if shows_in_play else None,
         )

@@ -12,7 +12,7 @@ from mpine.engine.monitor import COMPLETE, Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver
 from mpine.kernels.blocks import Regrets
-from mpine.state import State
+from mpine.state import Ledger, State, restore
 
 SEARCH = "search"  # in a result, the method that found a pure equilibrium
 
@@ -58,26 +58,27 @@ class Search(Solver):
     ) -> Steps: ...
 
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
-        return _Searching(self, problem, saved or State())
+        return _Searching(self, problem, saved)
 
 
 class _Searching(Iteration):
-    def __init__(self, search: Search, problem: Problem, saved: State) -> None:
+    def __init__(self, search: Search, problem: Problem, saved: State | None) -> None:
         super().__init__(problem)
         found = problem.findings.equilibria
         problem.findings.search_is_complete = False
-        bookmark = saved.children.get("bookmark")
-        self._bookmark = None if bookmark is None else lambda: bookmark
+        self._bookmark: Callable[[], State] | None = None
+        self._listed_at_bookmark = len(found)
+        self._trial: Iteration | None = None
+        self._saved_trial: State | None = None
+        self._trial_began = 0
+        restore(self, saved)
+        bookmark = None if self._bookmark is None else self._bookmark()
         self._repeats_a_step = bookmark is not None
-        self._listed_at_bookmark = saved.shared.get("listed", len(found))
         del found[self._listed_at_bookmark :]  # it will find those again
         self._rounds_left = 1
         self._steps = search.steps(problem, lambda: self._rounds_left, bookmark)
         self._step = Step("starting a search", may_be_last=True)
         self._is_complete = False
-        self._trial: Iteration | None = None
-        self._saved_trial = saved.children.get("trial")
-        self._trial_began = saved.shared.get("trial_began", 0)
         self._reply: Floats | None = None
 
     def advance(self, done: int, last: int) -> Progress:
@@ -154,12 +155,11 @@ class _Searching(Iteration):
         self._trial = None
         return None if ending in ("converged", "stalled") else ending
 
-    def state(self) -> State:
-        parts = {
-            "bookmark": None if self._bookmark is None else self._bookmark(),
-            "trial": self._saved_trial if self._trial is None else self._trial.state(),
-        }
-        return State(
-            {"listed": self._listed_at_bookmark, "trial_began": self._trial_began},
-            children={name: part for name, part in parts.items() if part is not None},
-        )
+    def keep(self, ledger: Ledger) -> None:
+        self._listed_at_bookmark = ledger.value("listed", self._listed_at_bookmark, optional=True)
+        self._trial_began = ledger.value("trial_began", self._trial_began, optional=True)
+        bookmark = None if self._bookmark is None else self._bookmark()
+        bookmark = ledger.later_part("bookmark", None, bookmark)
+        if ledger.is_restoring and bookmark is not None:
+            self._bookmark = lambda: bookmark
+        self._saved_trial = ledger.later_part("trial", self._trial, self._saved_trial)

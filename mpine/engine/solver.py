@@ -17,7 +17,7 @@ from mpine.engine.monitor import NOTHING_OBSERVED, Check, Observation
 from mpine.engine.problem import Problem
 from mpine.errors import UserCodeError
 from mpine.kernels.blocks import Regrets
-from mpine.state import State
+from mpine.state import Ledger, State
 
 
 class Progress(NamedTuple):
@@ -68,7 +68,8 @@ class Iteration(ABC):
         """
 
     @abstractmethod
-    def state(self) -> State: ...
+    def keep(self, ledger: Ledger) -> None:
+        """Enter all that a checkpoint must hold. The same entries save it and restore it."""
 
     def report(self) -> dict[str, Any]:
         """Fields of the result that only this iteration knows."""
@@ -78,7 +79,7 @@ class Iteration(ABC):
 class Solver(ABC):
     @abstractmethod
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
-        """`saved` is what the `state` of such an iteration returned."""
+        """`saved` is the `state_of` such an iteration."""
 
 
 def next_multiple(done: int, interval: int) -> int:

@@ -13,7 +13,7 @@ from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver
 from mpine.kernels.blocks import Regrets
-from mpine.state import State
+from mpine.state import Ledger, State, restore
 
 
 class Finishing(NamedTuple):
@@ -48,23 +48,22 @@ class _Sequence(Iteration):
         self._stages = stages
         self._needs_first_check = False
         self._reported: dict[str, Any] = {}  # by the stages that have ended
-        if saved is None:
-            self._begin(0, 0, None)
-        else:
-            self._reported = dict(saved.shared["reported"])
-            self._begin(saved.shared["stage"], saved.shared["first_round"], saved.children["stage"])
+        self._number = self._first_round = 0  # of the present stage
+        self._active: Iteration
+        self._saved: State | None = None  # of that stage, until it is begun
+        restore(self, saved)
+        self._begin_stage()
 
-    def _begin(self, number: int, first_round: int, saved: State | None) -> None:
-        self._number, self._first_round = number, first_round
-        stage, problem = self._stages[number], self.problem
+    def _begin_stage(self) -> None:
+        stage, problem = self._stages[self._number], self.problem
         limits = problem.limits
         if stage.time_share < 1:
             limits = limits._replace(seconds=stage.time_share * limits.seconds)
         if stage.finishing is not None:
-            limits = limits._replace(max_rounds=first_round + stage.finishing.rounds)
+            limits = limits._replace(max_rounds=self._first_round + stage.finishing.rounds)
             problem = problem._replace(goal=stage.finishing.goal)
         self.limits = limits
-        self._active = stage.solver.begin(problem, saved)
+        self._active, self._saved = stage.solver.begin(problem, self._saved), None
 
     def advance(self, done: int, last: int) -> Progress:
         if self._needs_first_check:
@@ -91,16 +90,17 @@ class _Sequence(Iteration):
             self._reported.update(method=findings.best.finder, finished_by=stage.finishing.name)
         # The point that a finishing stage starts from has had its check.
         self._needs_first_check = stage.finishing is None
-        self._begin(self._number + 1, check.round, None)
+        self._number, self._first_round = self._number + 1, check.round
+        self._begin_stage()
         return None
 
-    def state(self) -> State:
-        shared = {
-            "stage": self._number,
-            "first_round": self._first_round,
-            "reported": self._reported,
-        }
-        return State(shared, children={"stage": self._active.state()})
+    def keep(self, ledger: Ledger) -> None:
+        self._number = ledger.value("stage", self._number)
+        self._first_round = ledger.value("first_round", self._first_round)
+        self._reported = ledger.value("reported", self._reported)
+        self._saved = ledger.later_part(
+            "stage", None if ledger.is_restoring else self._active, None
+        )
 
     def report(self) -> dict[str, Any]:
         """Where two stages report a field, the earlier one's stands."""

@@ -17,7 +17,7 @@ from mpine.kernels.blocks import Regrets
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.stall import StallRule
 from mpine.randomness import Stream, normal_at
-from mpine.state import State
+from mpine.state import Ledger
 
 
 def work_of_annealing(facts: Facts) -> float:
@@ -93,7 +93,7 @@ class _Annealing(Rounds):
             self._last_taus = lemma_1_tau(allowed, own.spread(own.sizes))
         # By player: the logarithm of the factor by which its tau has to fall.
         self._falls = np.maximum(np.log(constants.first_tau / self._last_taus[own.starts]), 0)
-        self._scales, self._held_taus = payoffs.deviations(), self._last_taus
+        self._scales, self._held_taus = payoffs.deviations(), self._last_taus.copy()
         growths = min(attempt, constants.most_growths)
         self._length = int(constants.first_length * constants.growth**growths)
         values = payoffs.near.values
@@ -134,21 +134,14 @@ class _Annealing(Rounds):
     def report(self) -> dict[str, Any]:
         return {**super().report(), "round_bytes": self.problem.facts.share_bytes()}
 
-    def state(self) -> State:
-        state, annealer = super().state(), self._annealer
-        state.shared["is_first_step"] = annealer.is_first_step
-        for name, rows in (("x", annealer.x), ("mean", annealer.mean), ("carry", annealer.carry)):
-            state.arrays[name] = self.by_action(rows)
-        state.arrays["taus"] = self.by_action(self._held_taus)
-        state.children["stall"] = self._stall.state()
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._begin_attempt(0)
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
+        if ledger.is_restoring:
+            self._begin_attempt(0)
         annealer = self._annealer
-        annealer.x[:], annealer.mean[:], annealer.carry[:] = map(state.rows, ("x", "mean", "carry"))
-        annealer.is_first_step = state.shared["is_first_step"]
-        if "taus" in state.arrays:  # an earlier release kept them fixed
-            self._held_taus = state.rows("taus")
-        self._stall.restore(state.children["stall"])
+        annealer.is_first_step = ledger.value("is_first_step", annealer.is_first_step)
+        ledger.rows("x", self.by_action(annealer.x))
+        ledger.rows("mean", self.by_action(annealer.mean))
+        ledger.rows("carry", self.by_action(annealer.carry))
+        ledger.rows("taus", self.by_action(self._held_taus), optional=True)
+        self._stall.keep(ledger.part("stall"))

@@ -16,7 +16,7 @@ from mpine.methods.consensus.start import TakesStart, own_part
 from mpine.methods.method import Rounds, Shape, Traits
 from mpine.network.agree import largest
 from mpine.randomness import Stream, uniform_at
-from mpine.state import ByPlayer, State
+from mpine.state import Ledger, one_each
 
 
 @dataclass(frozen=True)
@@ -117,16 +117,11 @@ class _Responding(Rounds):
         numbers = 3 * len(facts.opponents.items) + 4 * (facts.players - 1)
         return {**super().report(), "round_bytes": 8.0 * numbers}
 
-    def state(self) -> State:
-        state, own = super().state(), self.payoffs.own
-        state.shared.update(has_begun=self._has_begun, attempt_is_over=self._attempt_is_over)
-        for name, rows in (("played", self._played), ("moves", self._moves)):
-            state.arrays[name] = ByPlayer(rows, np.ones_like(own.sizes))
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._begin_attempt()
-        self._has_begun = state.shared["has_begun"]
-        self._attempt_is_over = state.shared["attempt_is_over"]
-        self._played[:], self._moves[:] = state.rows("played"), state.rows("moves")
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
+        if ledger.is_restoring:
+            self._begin_attempt()
+        self._has_begun = ledger.value("has_begun", self._has_begun)
+        self._attempt_is_over = ledger.value("attempt_is_over", self._attempt_is_over)
+        ledger.rows("played", one_each(self._played))
+        ledger.rows("moves", one_each(self._moves))

@@ -16,7 +16,7 @@ from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver, next_multiple
 from mpine.errors import UserCodeError
 from mpine.network.placement import first_players
-from mpine.state import ByPlayer, State
+from mpine.state import ByPlayer, Ledger, State, restore
 
 LESS_MEMORY = "use more ranks, or --method descent --direct, whose memory is linear in the game"
 
@@ -73,8 +73,7 @@ class Method(Solver):
 
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
         iteration = self.new_iteration(self.as_it_takes(problem))
-        if saved is not None:
-            iteration.restore(saved)
+        restore(iteration, saved)
         return iteration
 
 
@@ -142,11 +141,8 @@ class Rounds(Iteration):
     def report(self) -> dict[str, Any]:
         return {"restarts": self.restarts}
 
-    def state(self) -> State:
-        return State({"restarts": self.restarts})
-
-    def restore(self, state: State) -> None:
-        self.restarts = state.shared["restarts"]
+    def keep(self, ledger: Ledger) -> None:
+        self.restarts = ledger.value("restarts", self.restarts, optional=True)
 
     def by_action(self, rows: Floats) -> ByPlayer:
         return ByPlayer(rows, self.payoffs.own.sizes)

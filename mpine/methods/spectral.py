@@ -18,7 +18,7 @@ from mpine.methods.consensus.start import TakesStart, own_part
 from mpine.methods.method import Rounds, Shape, Traits
 from mpine.methods.stall import StallRule
 from mpine.network.agree import add
-from mpine.state import ByPlayer, State
+from mpine.state import Ledger, one_each
 
 _ROUND_OFF = 8 * sys.float_info.epsilon
 
@@ -110,16 +110,11 @@ class _GradientPlay(Rounds):
     def candidate(self) -> Candidate:
         return super().candidate()._replace(is_final=lambda check: self.stalled or not check.regret)
 
-    def state(self) -> State:
-        state = super().state()
-        state.shared.update(length=self._length, stalled=self.stalled)
-        state.arrays["quantities"] = ByPlayer(self._q, np.ones_like(self.payoffs.own.sizes))
-        state.children["stall"] = self._stall.state()
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._length, self.stalled = state.shared["length"], state.shared["stalled"]
-        self._q = state.rows("quantities")
-        self._gradient = self._gradient_at(self._q)
-        self._stall.restore(state.children["stall"])
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
+        self._length = ledger.value("length", self._length)
+        self.stalled = ledger.value("stalled", self.stalled)
+        ledger.rows("quantities", one_each(self._q))
+        self._stall.keep(ledger.part("stall"))
+        if ledger.is_restoring:
+            self._gradient = self._gradient_at(self._q)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from mpine.state import State
+from mpine.state import Ledger
 
 _NO_LOW = 1e308  # JSON has no infinity
 
@@ -39,9 +39,7 @@ class StallRule:
             patience = self._fixed
         return 0 < patience <= round_number - self._improved
 
-    def state(self) -> State:
-        return State({"started": self.started, "improved": self._improved, "lows": self._lows})
-
-    def restore(self, state: State) -> None:
-        self.started, self._improved = state.shared["started"], state.shared["improved"]
-        self._lows = list(state.shared["lows"])
+    def keep(self, ledger: Ledger) -> None:
+        self.started = ledger.value("started", self.started)
+        self._improved = ledger.value("improved", self._improved)
+        self._lows = list(ledger.value("lows", self._lows))

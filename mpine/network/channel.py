@@ -18,7 +18,7 @@ from mpine.network.outbox import Outbox
 from mpine.network.schedule import Mixing, Schedule
 from mpine.network.tally import Tally
 from mpine.network.topology import Topology
-from mpine.state import ByPlayer, State
+from mpine.state import ByPlayer, Ledger
 
 ESTIMATES = "estimates"  # the name of the paper's own variable
 _ARRAYS_PER_MESSAGE = 6
@@ -272,25 +272,17 @@ class Channel:
         if self._outbox is not None:
             self._outbox.forget()
 
-    def state(self) -> State:
-        counts = self.by_player.sizes
-        arrays = {"values": ByPlayer(self.values, counts), "mixed": ByPlayer(self.mixed, counts)}
-        if self._remembers:
-            arrays["sent"] = ByPlayer(self.sent, counts)
-        state = State(arrays={**arrays, **({} if self._outbox is None else self._outbox.arrays())})
-        self.tally.store_in(state)
-        return state
-
-    def restore(self, state: State) -> None:
+    def keep(self, ledger: Ledger) -> None:
         """Collective. What a checkpoint of an earlier release lacks starts from the values."""
-        self.values[:], self.mixed[:] = state.rows("values"), state.rows("mixed")
-        self.tally.restore(state)
+        counts = self.by_player.sizes
+        ledger.rows("values", ByPlayer(self.values, counts))
+        ledger.rows("mixed", ByPlayer(self.mixed, counts))
+        self.tally.keep(ledger)
         if self._remembers:
-            self.prime()
-            self.sent[:] = state.rows("sent" if "sent" in state.arrays else "values")
+            if ledger.is_restoring:
+                self.prime()
+            ledger.rows("sent", ByPlayer(self.sent, counts), optional=True)
         if self._outbox is not None:
-            for name, (rows, _) in self._outbox.arrays().items():
-                if name in state.arrays:
-                    rows[:] = state.rows(name)
-        if self._remembers:
+            self._outbox.keep(ledger)
+        if self._remembers and ledger.is_restoring:
             self._send_what_was_delivered()

@@ -8,7 +8,7 @@ from mpine import kernels
 from mpine.arrays import Bools, Floats, Ints, Segments, distinct
 from mpine.network.holdings import Holdings, Transfers
 from mpine.randomness import Stream, normal_at, uniform_at
-from mpine.state import ByPlayer
+from mpine.state import ByPlayer, Ledger, one_each
 
 
 class Outbox:
@@ -88,14 +88,12 @@ class Outbox:
         np.copyto(self.delivered, self.numbers, where=self.parts.spread(delivers))
         self.numbers[:] = self.delivered
 
-    def arrays(self) -> dict[str, ByPlayer]:
-        """What a checkpoint keeps, to be written to in place."""
-        arrays = {"history": ByPlayer(self.history, self.history_by_player.sizes)}
+    def keep(self, ledger: Ledger) -> None:
+        ledger.rows("history", ByPlayer(self.history, self.history_by_player.sizes), optional=True)
         if self._remembers:
-            counts = np.bincount(self._players, self.parts.sizes, len(self._widths))
-            arrays["delivered"] = ByPlayer(self.delivered, counts.astype(np.intp))
-            arrays["quiet_for"] = ByPlayer(self._quiet_for, np.ones_like(self._widths))
-        return arrays
+            counts = np.bincount(self._players, self.parts.sizes, len(self._widths)).astype(np.intp)
+            ledger.rows("delivered", ByPlayer(self.delivered, counts), optional=True)
+            ledger.rows("quiet_for", one_each(self._quiet_for), optional=True)
 
     def forget(self) -> None:
         self.history[:] = np.nan

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mpine.arrays import Bools, Floats, Ints
-from mpine.state import ByPlayer, State
+from mpine.state import Ledger, one_each
 
 
 class Tally:
@@ -33,9 +33,7 @@ class Tally:
         self._whole_rounds = 0
         return self._counts
 
-    def store_in(self, state: State) -> None:
-        state.arrays["tally"] = ByPlayer(self.counts(), np.ones_like(self._arcs_out))
-
-    def restore(self, state: State) -> None:
-        """A checkpoint of an earlier release leaves them unknown, as NaN."""
-        self.counts()[:] = state.rows("tally") if "tally" in state.arrays else np.nan
+    def keep(self, ledger: Ledger) -> None:
+        ledger.rows("tally", one_each(self.counts()), optional=True)
+        if ledger.lacks("tally"):
+            self._counts[:] = np.nan

@@ -71,7 +71,7 @@ def result_fields(
         answer = Answer(game.outline, profiles[-1], earned)
         settings = setup.request.settings
         is_large = game.n_players > _MOST_LISTED_AT_ONCE and not (settings.lists or settings.exact)
-        by_player = {"_answer": answer} if is_large else answer.fields()
+        by_player = dict.fromkeys(BY_PLAYER, answer) if is_large else answer.fields()
         by_player.update(_quantities(game.outline, answer.profile))
         if game.outline.intervals is not None:
             by_player["bounds"] = np.column_stack(game.outline.intervals)

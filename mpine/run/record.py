@@ -56,6 +56,14 @@ class Record:
     bounds: Floats | None = None  # in a game of quantities, a row for each player
     certificate: int = 1  # the edition of the rule that it was held to
 
+    def __post_init__(self) -> None:
+        """A large run gives an `Answer` for the lists by player, which are made if asked for."""
+        given: object = self.strategies
+        if isinstance(given, Answer):
+            vars(self)["_answer"] = given
+            for name in BY_PLAYER:
+                del vars(self)[name]
+
     @property
     def converged(self) -> bool:
         """Whether the certificate met the tolerance."""
@@ -63,7 +71,6 @@ class Record:
 
     @property
     def _answer(self) -> Answer | None:
-        """A large run's, from which the lists by player are made only if they are asked for."""
         return vars(self).get("_answer")
 
     if not TYPE_CHECKING:

@@ -19,7 +19,7 @@ from mpine.engine.solver import Candidate, Iteration, Progress, Solver
 from mpine.graphs.edges import interaction_edges, neighbour_lists
 from mpine.kernels.blocks import TIE
 from mpine.searches.starts import is_among
-from mpine.state import State
+from mpine.state import Ledger, State
 
 _WORK_IN_A_ROUND, _MOST_BRANCHES = 2e7, 512
 _WORK_OF_ONE_NARROWING = 4e8
@@ -113,8 +113,8 @@ class _Look(Iteration):
     def review(self, check: Check, ending: str | None) -> str | None:
         return ending
 
-    def state(self) -> State:
-        return State()
+    def keep(self, ledger: Ledger) -> None:
+        """It has nothing to go on from."""
 
 
 def _least(mine: Floats, theirs: Floats) -> None:

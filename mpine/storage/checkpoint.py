@@ -28,7 +28,7 @@ from mpine.run.setup import Resumed
 from mpine.settings import ONE_EQUILIBRIUM
 from mpine.state import State
 from mpine.storage import version_1
-from mpine.storage.shards import PLAYERS, Node, Shard, has_common, state_of
+from mpine.storage.shards import PLAYERS, Node, Shard, has_common, state_in
 
 MANIFEST = "checkpoint.json"
 _FORMAT, _VERSION = "mpine-checkpoint", 2
@@ -128,7 +128,7 @@ class Manifest:
                 shard = Shard(arrays.pop(PLAYERS), arrays)
             shards.append(shard.part_for(players))
         first = self._arrays_of(0, folder) if has_common(self.tree) else {}
-        return state_of(self.tree, shards, first)
+        return state_in(self.tree, shards, first)
 
     def _arrays_of(self, rank: int, folder: Path) -> dict[str, Any]:
         path = shard_path(folder, self.serial, rank)

@@ -68,7 +68,7 @@ def has_common(node: Node) -> bool:
     return bool(node.get("common")) or any(map(has_common, node["children"].values()))
 
 
-def state_of(node: Node, shards: list[Shard], first: Mapping[str, Any]) -> State:
+def state_in(node: Node, shards: list[Shard], first: Mapping[str, Any]) -> State:
     """For the players of these shards, in rising order. `first` has the arrays of rank 0's."""
     state, order = State(node["shared"]), np.argsort(np.concatenate([s.players for s in shards]))
     for name, key in node["arrays"].items():
@@ -81,7 +81,7 @@ def state_of(node: Node, shards: list[Shard], first: Mapping[str, Any]) -> State
             _read_private(shard, f"{node['private']}player.", state)
     state.common = {name: first[key] for name, key in node.get("common", {}).items()}
     for name, child in node["children"].items():
-        state.children[name] = state_of(child, shards, first)
+        state.children[name] = state_in(child, shards, first)
     return state
 
 

@@ -10,6 +10,7 @@ from mpine.methods.consensus.descent import Descent
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
 from mpine.network.faults import Delay, Noise
 from mpine.network.holdings import Holdings
+from mpine.state import state_of
 from tests.games import random_game
 from tests.inside import drive, set_up_on
 
@@ -63,7 +64,7 @@ def test_two_channels_resume_bit_for_bit(world, groups_of, shared_path, solver, 
         pieces, _ = drive(
             comm, GAME, solver, folder / "pieces", k > 0, max_rounds=rounds, **OPTIONS
         )
-    found, expected = (arrays_of(each.iteration.state()) for each in (pieces, whole))
+    found, expected = (arrays_of(state_of(each.iteration)) for each in (pieces, whole))
     assert found == expected
     assert sum(name.endswith("/history") for name in found) == (2 if solver is ALONE else 3)
     assert pieces.checks[-1].regret == whole.checks[-1].regret > 0

@@ -105,8 +105,8 @@ def test_descent(groups_of, graph, counts, ranks, options):
     options = options if "direct" in options else {**options, "estimates": "all"}
     with method_on(comm, game, method="descent", graph=graph, eps=0.05, **options) as method:
         # A quick pace, so that each player's floor is met.
-        regime = method.cooling.regime = method.cooling.regime._replace(pace=10)
-        start = expected = previous = np.concatenate(comm.allgather(method.logits))
+        regime = method.rule.regime = method.rule.regime._replace(pace=10)
+        start = expected = previous = np.concatenate(comm.allgather(method.current))
         for t in range(1, 31):
             if "direct" in options:
                 updated = reference.direct(expected, previous, t, regime)
@@ -116,6 +116,6 @@ def test_descent(groups_of, graph, counts, ranks, options):
                 updated = reference.over_graph(matrix, expected, previous, t, regime)
             expected, previous = updated, expected
             method.step(t)
-            found = np.concatenate(comm.allgather(method.logits))
+            found = np.concatenate(comm.allgather(method.current))
             np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12, err_msg=f"round {t}")
     assert np.abs(found - start).max() > 0.5

@@ -6,7 +6,9 @@ import pytest
 
 import mpine
 from mpine import tuning
-from mpine.methods.consensus.polish import Bearable, ResidualDescent
+from mpine.methods.consensus.polish import Residual
+from mpine.methods.consensus.regimes import Bearable
+from mpine.methods.consensus.sources import OnEstimates
 from mpine.randomness import Stream, uniform
 from tests.games import exact_regrets, largest_range, payoff_ranges, random_payoffs
 from tests.inside import method_on, set_up_on
@@ -68,11 +70,11 @@ def test_descent_equals_the_dense_reference(groups_of, graph, ranks):
         options, reference = {"graph": graph}, reference_on(GRAPHS[graph], 0.01)
     with method_on(comm, GAME, method="descent", eps=0.01, **options) as method:
         expected = previous = np.zeros(reference.held.shape)
-        expected[reference.held] = gathered(comm, method.logits)
+        expected[reference.held] = gathered(comm, method.current)
         for t in range(1, 37):
             expected, previous = reference.local_round(expected, previous, t), expected
             method.step(t)
-            assert_equal(gathered(comm, method.logits), expected[reference.held], t)
+            assert_equal(gathered(comm, method.current), expected[reference.held], t)
     assert reference.warmings > 0
     assert (reference.lags.max() > 1) == (graph != "game")
 
@@ -82,11 +84,11 @@ def test_descent_equals_the_dense_reference(groups_of, graph, ranks):
 def test_direct_follows_the_same_rules_in_a_sparse_game(groups_of, ranks):
     comm, reference = groups_of(ranks), reference_on(GRAPHS["game"], 0.01)
     with method_on(comm, GAME, method="descent", eps=0.01, direct=True) as method:
-        expected = previous = gathered(comm, method.logits)
+        expected = previous = gathered(comm, method.current)
         for t in range(1, 37):
             expected, previous = reference.direct_round(expected, previous, t), expected
             method.step(t)
-            assert_equal(gathered(comm, method.logits), expected, t)
+            assert_equal(gathered(comm, method.current), expected, t)
     assert reference.warmings > 0
 
 
@@ -102,8 +104,10 @@ def test_the_polish_equals_the_dense_reference(groups_of, graph, estimates, rank
         reference.matrices = [mixing_matrix(GRAPHS[graph], range(9), False)] * 9
     options = {"method": "descent", "graph": graph, "estimates": estimates}
     with set_up_on(comm, GAME, **options) as (_, setup):
-        method = ResidualDescent(setup.choice.method, setup.problem, Bearable(1, 1))
-        method.start_at(method.first_estimates(), 0, 1)
+        method = OnEstimates(
+            setup.choice.method, setup.problem, lambda source: Residual(source, Bearable(1, 1))
+        )
+        method.start_at(method.first_estimates())
         expected = previous = np.zeros(reference.held.shape)
         expected[reference.held] = gathered(comm, method.current)
         for t in range(1, 16):
@@ -179,8 +183,7 @@ def test_a_run_resumed_on_other_ranks_is_the_same_run(
         own = options["method"] if options["method"].endswith(".py") else None
         resumed = mpine.solve(game, own, resume=folder, max_rounds=300)
         assert resumed.rounds == whole.rounds > 170
-        # Sums over ranks differ by round-off, which 300 rounds magnify.
-        np.testing.assert_allclose(resumed.strategies, whole.strategies, rtol=0, atol=1e-5)
+        np.testing.assert_array_equal(resumed.strategies, whole.strategies)
         if "eps" in options:  # the polish, which has no tau, was under way
             assert np.isnan(resumed.history["tau"][17])
     world.Barrier()

@@ -248,6 +248,18 @@ def test_an_agent_may_use_the_new_names_for_things_of_its_own():
     assert [note.split("`")[1] for note in old.notes] == ["shared", "silent"]
 
 
+def test_a_method_that_is_never_called_takes_no_name_away():
+    class Spare(Tuned):
+        def unused(self):
+            self.weights = None
+
+        def update(self, mixed, t):
+            assert list(self.weights) == self.neighbours != []
+            return super().update(mixed, t)
+
+    assert run(Spare).regret == run(Tuned).regret
+
+
 @pytest.mark.parametrize(
     ("first", "later", "message"),
     [

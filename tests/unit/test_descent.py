@@ -19,9 +19,9 @@ def test_the_step_on_opponents_blocks_is_the_gradient_of_the_weighted_losses(cou
     game = mpine.Game(blocks, linear)
     reference = Descent(blocks, linear, 1e-3, payoff_ranges(game))
     with method_on(None, game, method="descent") as method:
-        before, (_, b, _, pace) = method.logits[0].copy(), method.cooling.regime
+        before, (_, b, _, pace) = method.current[0].copy(), method.rule.regime
         method.step(1)  # all estimates start equal, so mixing leaves them as they are
-        moves = method.logits - before
+        moves = method.current - before
     profile = [softmax(before[block]) for block in reference.own]
 
     def loss(i, k, action, change):
@@ -72,7 +72,7 @@ def test_cooling_speeds_up_where_the_strategies_keep_up():
     mpine.solve(mpine.family("zero-sum:actions=3"), "descent", on_check=checks.append)
     with method_on(None, mpine.family("zero-sum:actions=3"), method="descent") as method:
         assert (
-            checks[-1].tau < method.temperatures.largest(method.cooling.tau(checks[-1].round)) / 5
+            checks[-1].tau < method.rule.temperatures.largest(method.rule.tau(checks[-1].round)) / 5
         )
 
 

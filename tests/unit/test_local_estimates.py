@@ -110,7 +110,7 @@ def test_mild_trouble_waits_longer_before_it_warms_up():
     constants, warmed_after = tuning.Adaptive, []
     for size in (2, 2 * constants.mild):
         with method_on(None, RING, method="descent") as method:
-            adaptation = method.adaptation
+            adaptation = method.rule
             dials, floors, t = adaptation.dials, adaptation.rules.floors, 0
             dials.taus[:] = floors
             while (dials.taus == floors).all() and t < 10 * constants.patience:

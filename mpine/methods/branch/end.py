@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats
+from mpine.state import Ledger
 
 _SETTLED = 1e-8  # the most that a probability may move while tau falls by a factor of e
 
@@ -25,10 +26,10 @@ class EndOfBranch:
         change = np.abs(self._estimates[1] - self._estimates[0])
         return bool(change[:-1].max() <= max(_SETTLED, eps) * min(change[-1], 1))
 
-    def stored(self) -> dict[str, Any]:
+    def keep(self, ledger: Ledger) -> None:
         certified = None if self.certified is None else self.certified.tolist()
-        return {"estimates": [each.tolist() for each in self._estimates], "certified": certified}
-
-    def restore(self, stored: dict[str, Any]) -> None:
-        self._estimates = [np.array(each) for each in stored["estimates"]]
-        self.certified = None if stored["certified"] is None else np.array(stored["certified"])
+        end: dict[str, Any]
+        end = {"estimates": [each.tolist() for each in self._estimates], "certified": certified}
+        end = ledger.value("end", end, optional=True)
+        self._estimates = [np.array(each) for each in end["estimates"]]
+        self.certified = None if end["certified"] is None else np.array(end["certified"])

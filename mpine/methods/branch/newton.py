@@ -20,7 +20,7 @@ from mpine.kernels.blocks import Regrets
 from mpine.methods.branch.end import EndOfBranch
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.randomness import Stream, normal_at
-from mpine.state import State
+from mpine.state import Ledger
 
 _SHORTEST_STEP = 1e-10
 # A sign that still flips across a step this short marks a bifurcation, not a sharp bend.
@@ -356,34 +356,21 @@ class BranchFollower(Rounds):
         if self.goal.later_taus and self.goal.is_met(check):
             self.goal = self.goal.at_next_tau()
 
-    def state(self) -> State:
-        state = super().state()
-        state.shared.update(
-            taus_left=len(self.goal.later_taus),
-            length=self.length,
-            orientation=self.orientation,
-            steps=self.steps,
-            depth=self._depth,
-            prior_ends=self.prior_ends,
-            has_moved=self._has_moved,
-            last_correction=self._last_correction,
-            point=self._point.tolist(),
-            tangent=self._tangent.tolist(),
-            end=self._end.stored(),
-        )
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        shared = state.shared
-        while len(self.goal.later_taus) > shared["taus_left"]:
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
+        taus_left = ledger.value("taus_left", len(self.goal.later_taus))
+        while len(self.goal.later_taus) > taus_left:
             self.goal = self.goal.at_next_tau()
-        self.length, self.orientation = shared["length"], shared["orientation"]
-        self.steps, self.prior_ends = shared["steps"], shared["prior_ends"]
-        self._has_moved, self._last_correction = shared["has_moved"], shared["last_correction"]
-        self._depth = shared.get("depth", self._depth)
-        self._set_equations()
-        self._point, self._tangent = np.array(shared["point"]), np.array(shared["tangent"])
-        if "end" in shared:
-            self._end.restore(shared["end"])
-        self._set_tau()
+        self.length = ledger.value("length", self.length)
+        self.orientation = ledger.value("orientation", self.orientation)
+        self.steps = ledger.value("steps", self.steps)
+        self.prior_ends = ledger.value("prior_ends", self.prior_ends)
+        self._depth = ledger.value("depth", self._depth, optional=True)
+        self._has_moved = ledger.value("has_moved", self._has_moved)
+        self._last_correction = ledger.value("last_correction", self._last_correction)
+        self._point = ledger.vector("point", self._point)
+        self._tangent = ledger.vector("tangent", self._tangent)
+        self._end.keep(ledger)
+        if ledger.is_restoring:
+            self._set_equations()
+            self._set_tau()

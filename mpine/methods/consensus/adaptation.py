@@ -1,32 +1,35 @@
-"""How a player of a sparse game sets its own steps and tau, from nothing but its own residuals."""
+"""The step rule of `descent` in sparse games: a player sets its own steps and tau."""
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from mpine import tuning
+from mpine import kernels, tuning
 from mpine.arrays import Floats, Ints
 from mpine.engine.goal import most_regret_over_tau
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.kernels.adaptive import Dials, Rules
 from mpine.kernels.blocks import Regrets
-from mpine.methods.consensus.cooling import Temperatures
+from mpine.methods.consensus.temperatures import Temperatures
 from mpine.randomness import Stream, uniform_at
-from mpine.state import ByPlayer, State
+from mpine.state import ByPlayer, Ledger, one_each
 
 _DRAWS = 3  # for each player that starts again
 _NO_LOW = 1e300
 
 
-class Adaptation:
+class Adaptive:
     """A player whose residuals stay large is *unsettled*, and looks at how they behaved.
 
     If they pointed one way it was slow, and lengthens its step towards the logit response. If not
     it was circling, and shortens it. After long enough it warms up again, with new steps.
     """
+
+    restarts = 0  # players start again one by one
 
     def __init__(
         self, problem: Problem, own_boosts: Floats, lags: Floats, restart_after: int | None
@@ -67,14 +70,28 @@ class Adaptation:
             constants.patience * lags if restart_after is None else restart_after or math.inf
         )
         self._lows, self._stalled_for = np.full(players, _NO_LOW), np.zeros(players)
+        self._round = 0
 
     def _depths(self) -> Floats:
         """A player who has to get colder must also play its bad actions more seldom."""
         return np.minimum(self._depth + np.log(self._temperatures.extra_cooling()), 700)
 
+    def momentum(self, round_number: int) -> float:
+        return tuning.Adaptive.momentum
+
+    @cached_property
+    def _on_real_play(self) -> kernels.AdaptiveSteps:
+        return kernels.AdaptiveSteps(self.payoffs.near.products, self.dials, self.rules)
+
+    def step_on_real_play(
+        self, round_number: int, logits: Floats, profile: Floats, moves: Floats
+    ) -> None:
+        self._on_real_play.direct(logits, profile, moves)
+        self.review(round_number)
+
     def review(self, round_number: int) -> None:
         """Call it after every round."""
-        constants, dials = tuning.Adaptive, self.dials
+        constants, dials, self._round = tuning.Adaptive, self.dials, round_number
         if round_number % constants.period:
             return
         is_unsettled = dials.summed_largest > constants.period * self._settled_under
@@ -111,38 +128,34 @@ class Adaptation:
         dials.steps[members] = _between(constants.warm_steps, step)
         self._stalled_for[members] = 0
 
-    def observe(
-        self, profile: Floats, found: Regrets, own_logits: Floats, done: int
-    ) -> Observation:
+    def observe(self, profile: Floats, found: Regrets, own_iterate: Floats) -> Observation:
         """Its tau is that of a player who has not warmed up again."""
         payoffs, values, self._in_play = self.payoffs.near, found.values, found.scales
         if self.payoffs is not self._problem.payoffs:
             values = payoffs.values(profile)
         x = profile[payoffs.rows]
-        loss, gap = self._temperatures.figures(x, own_logits, values, self.dials.taus)
-        tau = tuning.Adaptive.first_tau * self.rules.cooling**done
+        loss, gap = self._temperatures.figures(x, own_iterate, values, self.dials.taus)
+        tau = tuning.Adaptive.first_tau * self.rules.cooling**self._round
         return Observation(self._temperatures.largest(tau), loss, gap)
 
-    def follow(self, check: Check) -> None:
-        """Act on the check that was last observed."""
+    def adapt(self, check: Check) -> None:
         self._temperatures.follow(check, self._in_play)
         self.rules.depths[:] = self._depths()
 
-    def _arrays(self) -> dict[str, Floats]:
-        stall = {"lows": self._lows, "stalled_for": self._stalled_for}
-        return {**self.dials._asdict(), **stall, "floors": self.rules.floors}
+    def arrays(self) -> dict[str, ByPlayer]:
+        """All that its rounds change."""
+        own, stall = self.payoffs.own, {"lows": self._lows, "stalled_for": self._stalled_for}
+        return {
+            name: one_each(rows) if len(rows) == len(own) else ByPlayer(rows, own.sizes)
+            for name, rows in {**self.dials._asdict(), **stall}.items()
+        }
 
-    def state(self) -> State:
-        own, state = self.payoffs.own, State()
-        for name, rows in self._arrays().items():
-            by_player = len(rows) == len(own)
-            state.arrays[name] = ByPlayer(rows, np.ones_like(own.sizes) if by_player else own.sizes)
-        return state
-
-    def restore(self, state: State) -> None:
-        for name, rows in self._arrays().items():
-            if name != "floors" or name in state.arrays:  # an earlier release kept them fixed
-                rows[:] = state.rows(name)
+    def keep(self, ledger: Ledger) -> None:
+        self._round = ledger.value("round", self._round)
+        adaptation = ledger.part("adaptation")
+        for name, array in self.arrays().items():
+            adaptation.rows(name, array)
+        adaptation.rows("floors", one_each(self.rules.floors), optional=True)
         self.rules.depths[:] = self._depths()
 
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import dis
 import inspect
-from collections.abc import Callable, Iterator
-from types import CodeType
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -14,6 +12,7 @@ from numpy.typing import ArrayLike
 from mpine.arrays import Floats
 from mpine.errors import InputError, quoted
 from mpine.methods.consensus.player_view import PlayerView
+from mpine.methods.consensus.probes import names_probed_by
 from mpine.options import Given
 
 
@@ -105,7 +104,7 @@ class Agent:
         def __getattr__(self, name: str) -> Any:
             """Asked only for what the agent lacks, so an attribute of its own comes first."""
             supply = vars(self).get("_mpine_supplies", {}).get(name)
-            if supply is None:
+            if supply is None or name in names_probed_by(type(self)):
                 raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
             return supply()
 
@@ -192,24 +191,3 @@ def _shown(value: Any) -> str:
     value = value.item() if isinstance(value, np.generic) else value
     is_plain = " at 0x" not in repr(value) and len(repr(value)) <= 40
     return repr(value) if is_plain and not isinstance(value, np.ndarray) else Given.of(value)
-
-
-def names_assigned_by(kind: type) -> set[str]:
-    """Those to which its methods assign, as in `self.weights = ...`. They are its own."""
-    methods = [each for base in kind.__mro__ for each in vars(base).values()]
-    codes = [inspect.unwrap(each).__code__ for each in methods if inspect.isfunction(each)]
-    return {
-        name for code in codes if code.co_argcount for name in _stored(code, code.co_varnames[0])
-    }
-
-
-def _stored(code: CodeType, owner: str) -> Iterator[str]:
-    loaded: Any = None
-    for instruction in dis.get_instructions(code):
-        if instruction.opname == "STORE_ATTR" and loaded == owner:
-            yield instruction.argval
-        elif isinstance(instruction.argval, CodeType):
-            yield from _stored(instruction.argval, owner)
-        if instruction.opname != "EXTENDED_ARG":
-            argument = instruction.argval
-            loaded = argument[-1] if isinstance(argument, tuple) and argument else argument

@@ -1,74 +1,22 @@
-"""The schedule of `descent`: how tau falls within an attempt, and when an attempt is given up."""
+"""The step rule of `descent` in which all players cool together, and start again together."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from mpine import kernels, tuning
 from mpine.arrays import Floats
-from mpine.engine.monitor import Check
-from mpine.engine.problem import Facts, Problem
-from mpine.game.operator import PayoffOperator
+from mpine.engine.goal import lemma_1_tau
+from mpine.engine.monitor import Check, Observation
+from mpine.engine.problem import Problem
+from mpine.kernels.blocks import Regrets
+from mpine.methods.consensus.temperatures import Temperatures
 from mpine.methods.stall import StallRule
-from mpine.network.agree import largest
-from mpine.state import State
+from mpine.state import ByPlayer, Ledger
 from mpine.tuning import Regime
-
-
-class Temperatures:
-    """Each player's tau is in units of its scale, and falls no lower than its own floor.
-
-    The floor is the tau that was asked for, or else one that is cold enough for the tolerance. That
-    depends on the payoffs in play, so near the end it follows them from check to check.
-    """
-
-    def __init__(
-        self, problem: Problem, payoffs: PayoffOperator, first_tau: float, last_taus: Floats
-    ) -> None:
-        """`last_taus` are in payoff units, and the warmest that floors get. Collective."""
-        self._problem, goal = problem, problem.goal
-        self.scales: Floats = payoffs.deviations()  # by player
-        if goal.tau:
-            # A tau above the payoffs would otherwise make the response overshoot.
-            self.scales = np.maximum(self.scales, goal.tau / first_tau)
-            last_taus = np.full_like(self.scales, goal.tau)
-        self._first_tau, self._actions = first_tau, payoffs.own.sizes
-        self._warmest = self._scaled(last_taus)
-        self.floors = self._warmest.copy()  # by player
-        self.gains, self._softmax = 1 / self.scales, kernels.Softmax(payoffs.own.sizes)
-        extremes = problem.net.agree(3, largest)
-        scales = np.where(payoffs.indifferent, 0, self.scales)
-        extremes.buffer[:] = -self.floors.min(), scales.max(), (self.floors * scales).max()
-        lowest_floor, self._largest_scale, self._last_tau = extremes().tolist()
-        self.lowest_floor: float = -lowest_floor
-
-    def _scaled(self, taus: Floats) -> Floats:
-        logarithms = np.log(taus + 1e-300) - np.log(self.scales)
-        scaled: Floats = np.exp(np.clip(logarithms, -35, math.log(self._first_tau)))
-        return scaled
-
-    def follow(self, check: Check, in_play: Floats) -> None:
-        """Set the floors, in place, from the size of each player's payoffs in play."""
-        if self._problem.is_roughly_met(check):
-            needed = self._scaled(self._problem.goal.cold_enough(in_play, self._actions))
-            np.minimum(self._warmest, needed, out=self.floors)
-
-    def extra_cooling(self) -> Floats:
-        """The factor by which each floor is now under its warmest."""
-        return self._warmest / self.floors
-
-    def largest(self, tau: float) -> float:
-        """In payoff units, when each player is at `tau` or at its warmest floor."""
-        return float(max(tau * self._largest_scale, self._last_tau))
-
-    def figures(
-        self, x: Floats, logits: Floats, values: Floats, taus: Floats
-    ) -> tuple[float, float]:
-        """The largest weighted l_ij, in payoff units, and the logit gap, at each player's tau."""
-        root, gap = self._softmax.figures(x, logits, values, self.gains, taus)
-        return min(root, 1e154) ** 2, gap
 
 
 def shortfall(problem: Problem, check: Check) -> float:
@@ -80,25 +28,102 @@ def shortfall(problem: Problem, check: Check) -> float:
     )
 
 
-class Cooling:
-    """Within an attempt, tau falls geometrically at the pace of its regime."""
+class Cooled:
+    """With x a player's strategy and X its profile, the residual of l_ij is
 
-    def __init__(self, problem: Problem, restart_after: int | None) -> None:
-        self._problem = problem
+        g_j = (Q_i X + r_i)_j / scale_i - tau ln x_j,   less its mean under x
+
+    and the player descends on sum_j x_j g_j^2 / 2. The gradient is taken in probabilities and
+    applied to the logits Y, which is a mirror step:
+
+        its own logits move by       (a + b tau) g
+        those of each opponent k by  -b Q_ik' (x * g) / scale_i
+
+    Within an attempt, tau falls geometrically. The attempt's regime has a, b and that pace.
+    """
+
+    iterate_name, least_probability = "logits", 0.0
+
+    def __init__(
+        self,
+        problem: Problem,
+        restart_after: int | None,
+        regime_of: Callable[[int, int], Regime],
+        sees_everyone: bool,
+    ) -> None:
+        """`regime_of` is given the attempts that failed, and those that were false trails."""
+        self._problem, self._regime_of, self._sees_everyone = problem, regime_of, sees_everyone
         self._stall = StallRule(tuning.Descent.progress, 2, restart_after)
+        if sees_everyone:
+            self._softmax = kernels.Softmax(problem.payoffs.everyone.sizes)
+        self.restarts = self._false_trails = self._round = 0
+        self._take_up_payoffs()
+        self._begin_attempt(0)
 
-    def begin(self, regime: Regime, round_number: int) -> None:
-        self.regime = regime
+    def _take_up_payoffs(self) -> None:
+        problem = self._problem
+        payoffs = self._payoffs = problem.payoffs_of_attempt(self.restarts)
+        last_taus = lemma_1_tau(problem.goal.allowed_regrets(payoffs.floors), payoffs.own.sizes) / 2
+        self.temperatures = Temperatures(problem, payoffs, tuning.Descent.first_tau, last_taus)
+        gains = payoffs.own.spread(self.temperatures.gains)
+        self._floors = payoffs.own.spread(self.temperatures.floors)
+        products = payoffs.products if self._sees_everyone else payoffs.near.products
+        self._steps = kernels.descent_steps(products, gains, self._floors)
+
+    def _begin_attempt(self, round_number: int) -> None:
+        if self.restarts and self._problem.facts.has_outliers:
+            self._take_up_payoffs()
+        self.regime = self._regime_of(self.restarts - self._false_trails, self._false_trails)
         self._origin = float(round_number)  # speeding up moves it back
         self._stall.begin(round_number)
+
+    def leave_false_trail(self, round_number: int) -> None:
+        """No equilibrium was found near its estimates."""
+        self._false_trails += 1
+        self.restarts += 1
+        self._begin_attempt(round_number)
 
     def tau(self, round_number: int) -> float:
         return tuning.Descent.first_tau * math.exp((self._origin - round_number) / self.regime.pace)
 
-    def has_failed(self, check: Check, lowest_floor: float) -> bool:
+    def momentum(self, round_number: int) -> float:
+        return self.regime.momentum
+
+    def step_on_estimates(self, round_number: int, mixed: Floats, out: Floats) -> None:
+        a, b, _, _ = self.regime
+        self._steps.over_graph(mixed, self.tau(round_number), a, b, out)
+        self._round = round_number
+
+    def step_on_real_play(
+        self, round_number: int, logits: Floats, profile: Floats, moves: Floats
+    ) -> None:
+        a, b, _, _ = self.regime
+        self._steps.direct(self.tau(round_number), a, b, logits, profile, moves)
+        self._round = round_number
+
+    def probabilities(self, iterate: Floats) -> Floats:
+        return self._softmax(iterate)
+
+    def observe(self, profile: Floats, found: Regrets, own_iterate: Floats) -> Observation:
+        payoffs, tau = self._payoffs.near, self.tau(self._round)
+        values, self._in_play = found.values, found.scales
+        if self._payoffs is not self._problem.payoffs:
+            values = payoffs.values(profile)
+        taus = np.maximum(self.temperatures.floors, tau)
+        loss, gap = self.temperatures.figures(profile[payoffs.rows], own_iterate, values, taus)
+        return Observation(self.temperatures.largest(tau), loss, gap)
+
+    def adapt(self, check: Check) -> None:
+        self.temperatures.follow(check, self._in_play)
+        self._floors[:] = self._payoffs.own.spread(self.temperatures.floors)
+        if self._has_failed(check):
+            self.restarts += 1
+            self._begin_attempt(check.round)
+
+    def _has_failed(self, check: Check) -> bool:
         """Take note of a check, and speed up if the strategies keep up with tau."""
         constants, goal = tuning.Descent, self._problem.goal
-        is_cooling = self.tau(check.round) > lowest_floor
+        is_cooling = self.tau(check.round) > self.temperatures.lowest_floor
         if is_cooling and check.round > self._stall.started:
             speed_up = min(constants.easy_gap / (check.gauge + 1e-300), constants.most_speed_up)
             self._origin -= constants.check_every * max(speed_up - 1, 0)
@@ -109,65 +134,15 @@ class Cooling:
             check.round, [shortfall(self._problem, check)], patience, too_early
         )
 
-    def state(self) -> State:
-        return State({"origin": self._origin}, children={"stall": self._stall.state()})
-
-    def restore(self, regime: Regime, state: State) -> None:
-        self.regime, self._origin = regime, state.shared["origin"]
-        self._stall.restore(state.children["stall"])
-
-
-def _in_turn(regimes: list[Regime], attempt: int) -> Regime:
-    constants = tuning.Descent
-    passes, place = divmod(attempt, len(regimes))
-    a, b, m, pace = regimes[place]
-    factor = constants.step_factors[passes % len(constants.step_factors)]
-    return Regime(a, b * factor, m, pace * constants.slower ** min(passes, constants.most_passes))
-
-
-def has_low_degree(facts: Facts) -> bool:
-    if facts.players < tuning.Descent.fewest_players_of_low_degree:
-        return False
-    return facts.has_mean_degree_up_to(tuning.Descent.low_degree)
-
-
-def quality_of_mixing(spectral_gap: float) -> float:
-    return min(math.sqrt(spectral_gap / tuning.Descent.good_spectral_gap), 1)
-
-
-def regime_over_graph(
-    attempt: int, facts: Facts, gap: float, most_momentum: float, was_misled: bool
-) -> Regime:
-    """Mixing dilutes each player's step over all N estimates, which more momentum makes up for.
-
-    Where W' has a small spectral `gap`, steps are shorter, so that the estimates stay together.
-    """
-    constants, root = tuning.Descent, math.sqrt(max(facts.actions.total, 16))
-    mixing = quality_of_mixing(gap)
-    step = mixing * min(constants.longest_step, constants.step_of_one_player / facts.players**0.25)
-    friction = constants.friction / root * math.sqrt(mixing)
-    pace = constants.pace * root / math.sqrt(mixing)
-    scaled_regimes = constants.scaled_regimes
-    if was_misled:
-        scaled_regimes, pace = tuning.Polish.scaled_regimes, tuning.Polish.slower * pace
-    regimes = [
-        Regime(response * mixing, of_step * step, 1 - of_friction * friction, pace)
-        for response, of_step, of_friction in scaled_regimes
-    ]
-    if has_low_degree(facts):
-        regimes = [*(Regime(*each, pace) for each in constants.low_degree_regimes), regimes[0]]
-    else:
-        response, of_step, momentum = constants.sliding_regime
-        regimes.append(Regime(response, of_step * step, momentum, pace))
-    regime, bearable = _in_turn(regimes, attempt), constants.momentum_margin * most_momentum
-    if most_momentum == 1 or regime.momentum <= bearable:
-        return regime
-    slower = math.sqrt((1 - bearable) / (1 - regime.momentum))
-    return regime._replace(momentum=bearable, pace=regime.pace * slower)
-
-
-def direct_regime(attempt: int, facts: Facts) -> Regime:
-    constants = tuning.Descent
-    factor = constants.direct_step_at_low_degree if has_low_degree(facts) else 1.0
-    regimes = [each._replace(step=each.step * factor) for each in constants.direct_regimes]
-    return _in_turn(regimes, attempt)
+    def keep(self, ledger: Ledger) -> None:
+        self.restarts = ledger.value("restarts", self.restarts)
+        self._false_trails = ledger.value("false_trails", self._false_trails, optional=True)
+        self._round = ledger.value("round", self._round)
+        if ledger.is_restoring:
+            self._begin_attempt(0)
+        own = self._payoffs.own
+        ledger.rows("floors", ByPlayer(self._floors, own.sizes), optional=True)
+        self.temperatures.floors[:] = self._floors[own.starts]
+        cooling = ledger.part("cooling")
+        self._origin = cooling.value("origin", self._origin)
+        self._stall.keep(cooling.part("stall"))

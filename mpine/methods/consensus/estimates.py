@@ -35,7 +35,7 @@ from mpine.options import (
     parts,
     text_rule,
 )
-from mpine.state import ByPlayer, State
+from mpine.state import ByPlayer, Ledger
 
 EVERYONE, LOCAL = "all", "local"
 _ARRAYS_PER_ESTIMATE = 14
@@ -96,6 +96,15 @@ class Consensus(TakesStart):
     def faults_in(self, problem: Problem) -> tuple[Fault, ...]:
         return tuple(fault.among(problem.game.outline.players) for fault in self.faults)
 
+    def mixing_in(self, problem: Problem) -> Mixing:
+        return Mixing(
+            self.beta,
+            self.faults_in(problem),
+            problem.seed,
+            switch_every=self.switch_every,
+            memory_limit=problem.limits.memory,
+        )
+
     def estimate_counts(self, action_counts: Ints) -> Ints:
         return np.ones_like(action_counts)
 
@@ -153,14 +162,8 @@ class ConsensusRounds(Rounds):
     def __init__(self, method: Consensus, problem: Problem, widths: Ints | None = None) -> None:
         super().__init__(method, problem)
         actions, own = problem.facts.actions.sizes, self.payoffs.own
-        self.mixing = Mixing(
-            method.beta,
-            method.faults_in(problem),
-            problem.seed,
-            self.rescales_rows,
-            method.switch_every,
-            self.remembers,
-            problem.limits.memory,
+        self.mixing = method.mixing_in(problem)._replace(
+            rescales_rows=self.rescales_rows, remembers=self.remembers
         )
         self._sleep = self.mixing.sleep
         counts = method.estimate_counts(actions)
@@ -277,12 +280,7 @@ class ConsensusRounds(Rounds):
     def like_estimates(self, rows: Floats) -> ByPlayer:
         return ByPlayer(rows.ravel(), self.channel.by_player.sizes)
 
-    def state(self) -> State:
-        state = super().state()
-        state.children.update({name: each.state() for name, each in self._channels.items()})
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
         for name, channel in self._channels.items():
-            channel.restore(state.children[name])
+            channel.keep(ledger.part(name))

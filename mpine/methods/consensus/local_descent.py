@@ -1,4 +1,4 @@
-"""`descent` in sparse games, where trouble is local and so is the remedy."""
+"""Local estimates as the source of profiles for `descent`."""
 
 from __future__ import annotations
 
@@ -9,18 +9,16 @@ from mpine.arrays import Floats, Segments
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.kernels.blocks import Regrets
-from mpine.methods.consensus.adaptation import Adaptation
+from mpine.methods.consensus.adaptation import Adaptive
 from mpine.methods.consensus.columns import OfNeighbours
-from mpine.methods.consensus.estimates import Consensus
-from mpine.methods.consensus.polish import Bearable, Polishable
-from mpine.methods.consensus.real_play import OnRealPlay
+from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
+from mpine.methods.consensus.regimes import Bearable
 from mpine.methods.consensus.start import first_logits
-from mpine.methods.method import Method
 from mpine.network.relays import distances
-from mpine.state import ByPlayer, State
+from mpine.state import ByPlayer, Ledger
 
 
-class LocalDescent(Polishable):
+class OnLocalEstimates(ConsensusRounds):
     """Player i keeps the logits U_i[k] of itself, its opponents, and those for whom it relays.
 
         Y_i[k]   = sum_j W^k_ij (U_j[k] + m (U_j[k] - U_j[k]_previous)),   X = softmax(Y_i)
@@ -28,7 +26,7 @@ class LocalDescent(Polishable):
         U_i[own] = Y_i[own] + c_ii ((a_i + b_i tau_i) g + f a_i (v - v_previous))
 
     W^k is W' among the holders of k. Mixing dilutes a step by c_ik, which that factor makes up for.
-    `kernels/adaptive.py` has v and g, and `Adaptation` sets each player's a, b and tau.
+    `kernels/adaptive.py` has v and g, and the rule sets each player's a, b and tau.
     """
 
     longest_interval = 50
@@ -43,13 +41,11 @@ class LocalDescent(Polishable):
         dilutions = self.channel.dilutions()
         is_one_way = self.net.topology.wiring.directed
         boost = tuning.Adaptive.one_way_boost if is_one_way else 1.0  # for want of momentum
-        self.adaptation = Adaptation(
-            problem, boost * dilutions[own_copies], self._lags(), restart_after
-        )
+        self.rule = Adaptive(problem, boost * dilutions[own_copies], self._lags(), restart_after)
         self._steps = kernels.LocalSteps(
-            self.columns.blocks_facing_copies(self.adaptation.payoffs),
-            self.adaptation.dials,
-            self.adaptation.rules,
+            self.columns.blocks_facing_copies(self.rule.payoffs),
+            self.rule.dials,
+            self.rule.rules,
             self._held.sizes,
             own_copies,
             boost * np.minimum(dilutions, tuning.Adaptive.most_boost),
@@ -58,9 +54,8 @@ class LocalDescent(Polishable):
         # Momentum would magnify a negative eigenvalue, so a copy keeps at least half of itself.
         self._laziness = max(1 - 0.5 / (1 - self.mixing.beta), 0)
         self._softmax = kernels.Softmax(self.columns.blocks.sizes)
-        self.logits: Floats = first_logits(problem, 0, self.columns)[0]
-        self.channel.values[:] = self.logits
-        self._round = 0
+        self.current: Floats = first_logits(problem, 0, self.columns)[0]
+        self.channel.values[:] = self.current
 
     def _bearable_momentum(self) -> float:
         if self.net.topology.wiring.directed:
@@ -86,76 +81,31 @@ class LocalDescent(Polishable):
         mixed, sent = self.channel.mix(round_number), self.channel.values
         if self._laziness:
             mixed += self._laziness * (sent - mixed)
-        self._steps.over_graph(mixed, self.momentum, self.logits, sent)
+        self._steps.over_graph(mixed, self.momentum, self.current, sent)
 
     def iterates(self) -> list[ByPlayer]:
-        dials = self.adaptation.state().arrays.values()
-        return [*super().iterates(), self.like_estimates(self.logits), *dials]
+        return [
+            *super().iterates(),
+            self.like_estimates(self.current),
+            *self.rule.arrays().values(),
+        ]
 
     def step(self, round_number: int) -> bool:
         super().step(round_number)
-        self.adaptation.review(round_number)
-        self._round = round_number
+        self.rule.review(round_number)
         return False
 
     def probabilities(self) -> Floats:
-        return self._softmax(self.logits)[None]
+        return self._softmax(self.current)[None]
 
     def observe(self, profile: Floats, found: Regrets) -> Observation:
-        own_logits = self.logits.take(self.own_entries)
-        tau, loss, gap, *_ = self.adaptation.observe(profile, found, own_logits, self._round)
-        return self.observation(tau, loss, gap)
+        seen = self.rule.observe(profile, found, self.current.take(self.own_entries))
+        return self.observation(seen.tau, seen.loss, seen.logit_gap)
 
     def adapt(self, check: Check) -> None:
-        self.adaptation.follow(check)
+        self.rule.adapt(check)
 
-    def state(self) -> State:
-        state = super().state()
-        state.shared["round"] = self._round
-        state.arrays["logits"] = self.like_estimates(self.logits)
-        state.children["adaptation"] = self.adaptation.state()
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._round, self.logits[:] = state.shared["round"], state.rows("logits")
-        self.adaptation.restore(state.children["adaptation"])
-
-
-class AdaptiveOnRealPlay(OnRealPlay):
-    """The same rules with `--direct`."""
-
-    longest_interval = 20
-
-    def __init__(self, method: Method, problem: Problem, restart_after: int | None) -> None:
-        super().__init__(method, problem)
-        own = self.payoffs.own
-        self.adaptation = Adaptation(problem, np.ones(len(own)), np.ones(len(own)), restart_after)
-        self._steps = kernels.AdaptiveSteps(
-            self.adaptation.payoffs.near.products, self.adaptation.dials, self.adaptation.rules
-        )
-        self._start()
-        self._round = 0
-
-    def step(self, round_number: int) -> bool:
-        self._play(tuning.Adaptive.momentum, self._steps.direct)
-        self.adaptation.review(round_number)
-        self._round = round_number
-        return False
-
-    def observe(self, profile: Floats, found: Regrets) -> Observation:
-        return self.adaptation.observe(profile, found, self.logits, self._round)
-
-    def adapt(self, check: Check) -> None:
-        self.adaptation.follow(check)
-
-    def state(self) -> State:
-        state = super().state()
-        state.shared["round"] = self._round
-        state.children["adaptation"] = self.adaptation.state()
-        return state
-
-    def restore(self, state: State) -> None:
-        self._round = state.shared["round"]
-        self.logits[:], self.previous[:] = state.rows("logits"), state.rows("previous")
-        self.adaptation.restore(state.children["adaptation"])
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
+        ledger.rows("logits", self.like_estimates(self.current))
+        self.rule.keep(ledger)

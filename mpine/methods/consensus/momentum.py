@@ -15,7 +15,7 @@ from mpine.methods.consensus.paper_estimates import PaperEstimates, PaperMethod
 from mpine.methods.consensus.start import LEAST_PROBABILITY
 from mpine.methods.method import Rounds
 from mpine.randomness import Stream, normal_at
-from mpine.state import ByPlayer, State
+from mpine.state import ByPlayer, Ledger
 
 
 @dataclass(frozen=True)
@@ -145,14 +145,8 @@ class _InLogOdds(PaperEstimates):
             self.restarts += 1
             self._begin_attempt(check.round)
 
-    def state(self) -> State:
-        state = super().state()
-        state.shared["relative_tau"] = self._relative_tau
-        state.arrays["log_odds"] = self.like_estimates(self._u)
-        state.arrays["previous"] = self.like_estimates(self._previous)
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._u.flat[:], self._previous.flat[:] = state.rows("log_odds"), state.rows("previous")
-        self._set_tau(state.shared["relative_tau"])
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
+        self._set_tau(ledger.value("relative_tau", self._relative_tau))
+        ledger.rows("log_odds", self.like_estimates(self._u))
+        ledger.rows("previous", self.like_estimates(self._previous))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -16,7 +15,7 @@ from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, UserCodeError, quoted
 from mpine.kernels.blocks import Regrets
-from mpine.methods.consensus.agent import Agent, names_assigned_by, project_simplex
+from mpine.methods.consensus.agent import Agent, project_simplex
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds, MayBeDirect
 from mpine.methods.consensus.neighbourhood import (
     Heard,
@@ -38,7 +37,7 @@ from mpine.methods.consensus.transformed import estimate_counts
 from mpine.methods.method import Rounds
 from mpine.network.channel import Channel
 from mpine.randomness import Stream
-from mpine.state import ByPlayer, State
+from mpine.state import ByPlayer, Ledger, one_each
 
 _RNG = "mpine.rng"
 _BEFORE = "before round 1"
@@ -90,7 +89,6 @@ class _Agents(ConsensusRounds):
             ]
             for whole in (self.channel.values, self.channel.mixed)
         )
-        self._own_names = names_assigned_by(method.agent)
         self._agents: list[Agent] = []
         self._shared: list[dict[str, Any]] = []  # each agent's
         self._variables = SharedVariables({}, problem.facts.players, self.open_channel)
@@ -119,17 +117,14 @@ class _Agents(ConsensusRounds):
             agent.blocks = dict(zip(local[player].tolist(), view.blocks.slices(), strict=True))
         agent.player, agent.own, agent.tau, agent.state = player, view.own, view.tau, {}
         agent.rng = np.random.default_rng([int(Stream.AGENTS), self.problem.seed, player])
-        supplies: dict[str, Callable[[], Any]] = {
+        agent._mpine_supplies = {
             "shared": lambda: shared,
             "neighbours": lambda: list(self._links.weights(player)),
             "listeners": lambda: self._links.listeners(player, self._updated + 1),
             "weights": lambda: self._links.weights(player),
             "heard": lambda: self._heard_by(member),
+            "silent": lambda: False,
         }
-        agent._mpine_supplies = {
-            name: f for name, f in supplies.items() if name not in self._own_names
-        }
-        agent._mpine_supplies["silent"] = lambda: False
         self._agents.append(agent)
         self._shared.append(shared)
         kind.__init__(agent)
@@ -264,31 +259,24 @@ class _Agents(ConsensusRounds):
             notes.append(f"{self.name} sets `silent` outside update, so it silences nobody")
         return {**super().report(), "notes": notes}
 
-    def state(self) -> State:
-        state = super().state()
-        state.shared["variables"] = {
-            name: [*shape] for name, shape in self._variables.shapes.items()
-        }
-        state.arrays["silent"] = ByPlayer(self._silent * 1.0, np.ones_like(self.payoffs.own.sizes))
-        for agent in self._agents:
-            generator = json.dumps(agent.rng.bit_generator.state)
-            state.private[agent.player] = {**agent.state, _RNG: generator}
-        return state
-
-    def restore(self, state: State) -> None:
-        stored = {name: (*shape,) for name, shape in state.shared.get("variables", {}).items()}
+    def keep(self, ledger: Ledger) -> None:
         if not self._all_began:  # the next check says why
             return
-        if stored != self._variables.shapes:
+        shapes = {name: [*shape] for name, shape in self._variables.shapes.items()}
+        stored = {} if ledger.lacks("variables") else ledger.value("variables", shapes)
+        if stored != shapes:
             raise InputError(f"the checkpoint was made when {self.name} shared other variables")
-        super().restore(state)
-        if "silent" in state.arrays:
-            self._silent = state.rows("silent") > 0
+        super().keep(ledger)
+        silent = self._silent.astype(float)
+        ledger.rows("silent", one_each(silent), optional=True)
+        self._silent = silent > 0
         for agent in self._agents:
-            saved = dict(state.private[agent.player])
-            agent.rng.bit_generator.state = json.loads(saved.pop(_RNG))
-            agent.state.clear()
-            agent.state.update(saved)
+            generator = agent.rng.bit_generator
+            kept = ledger.private(agent.player, {**agent.state, _RNG: json.dumps(generator.state)})
+            if ledger.is_restoring:
+                generator.state = json.loads(kept.pop(_RNG))
+                agent.state.clear()
+                agent.state.update(kept)
 
 
 def _unstorable(state: Any) -> str | None:

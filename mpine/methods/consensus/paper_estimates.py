@@ -21,7 +21,7 @@ from mpine.methods.consensus.transformed import (
 )
 from mpine.methods.stall import StallRule
 from mpine.network.agree import largest
-from mpine.state import State
+from mpine.state import Ledger
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,9 @@ class PaperEstimates(ConsensusRounds):
         figures = check.relative_regret, (check.max_loss or 0) ** 0.5, check.disagreement or 0
         return self.stall.has_stalled(check.round, figures, patience)
 
-    def state(self) -> State:
-        state = super().state()
-        state.children["stall"] = self.stall.state()
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self.stall.restore(state.children["stall"])
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
+        self.stall.keep(ledger.part("stall"))
 
 
 class PaperAlgorithm(PaperEstimates):

@@ -3,61 +3,49 @@
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mpine import kernels, tuning
 from mpine.arrays import Floats
 from mpine.engine.monitor import Check, Observation
-from mpine.engine.problem import Problem
 from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.columns import OfNeighbours
 from mpine.methods.consensus.cooling import shortfall
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
+from mpine.methods.consensus.regimes import Bearable
+from mpine.methods.consensus.sources import OnEstimates
 from mpine.methods.method import Rounds
 from mpine.methods.stall import StallRule
-from mpine.state import ByPlayer, State
+from mpine.state import Ledger
 
 _FURTHEST = 10.0
 
 
-class Bearable(NamedTuple):
-    """What W' bears."""
-
-    step: float  # a factor on the steps
-    momentum: float
-
-
-class Polishable(ConsensusRounds):
-    @abstractmethod
-    def bearable(self) -> Bearable: ...
-
-    def leave_false_trail(self, round_number: int) -> None:
-        """No equilibrium was found near its estimates. By default it goes on where it was."""
-
-
-class ResidualDescent(ConsensusRounds):
-    """Descent on the natural residual. `kernels/residual.py` has the step.
+class Residual:
+    """The step rule that descends on the natural residual. `kernels/residual.py` has the step.
 
     The residual is piecewise linear, so it falls at a steady rate where the l_ij at a tiny tau only
     crawl. But it has local minima, so it must start near the answer.
     """
 
-    def __init__(self, method: Consensus, problem: Problem, bearable: Bearable) -> None:
-        super().__init__(method, problem)
+    restarts, iterate_name = 0, "current"
+    least_probability = 1e-300  # the estimates are not projected, and may be a little under 0
+
+    def __init__(self, source: ConsensusRounds, bearable: Bearable) -> None:
+        problem = self._problem = source.problem
         constants, payoffs = tuning.Polish, problem.payoffs_of_attempt(0)
         self._bearable = bearable
-        self.current, self.previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
         weight = constants.weight_of_two if problem.facts.players == 2 else constants.weight
         weights = weight / np.sqrt(payoffs.own.sizes) / payoffs.deviations()
         self._steps: kernels.ResidualSteps
-        if isinstance(self.columns, OfNeighbours):
-            blocks = self.columns.blocks_facing_copies(payoffs)
-            self._steps = kernels.LocalResidualSteps(blocks, weights, self.own_entries)
+        if isinstance(source.columns, OfNeighbours):
+            blocks = source.columns.blocks_facing_copies(payoffs)
+            self._steps = kernels.LocalResidualSteps(blocks, weights, source.own_entries)
         else:
             self._steps = kernels.residual_steps(payoffs.products, weights)
         players = problem.facts.players
@@ -66,71 +54,67 @@ class ResidualDescent(ConsensusRounds):
         self._response = (
             constants.response * min(holders, constants.most_holders) * min(bearable.step, 1)
         )
-        self.share = 1.0
-        self.stall = StallRule(constants.progress, 2)
+        self._stall = StallRule(constants.progress, 2)
+        self.begin(0, 1.0)
 
-    def start_at(self, probabilities: Floats, round_number: int, share: float) -> None:
-        """It takes this `share` of its usual steps."""
-        self.share = share
-        self.current[:] = self.previous[:] = probabilities
-        self.channel.forget()
-        self.stall.begin(round_number)
+    def begin(self, round_number: int, fraction: float) -> None:
+        """It takes this `fraction` of its usual steps."""
+        self._fraction, self.stalled = fraction, False
+        self._stall.begin(round_number)
 
-    def move(self, round_number: int) -> None:
-        constants, (scale, most_momentum) = tuning.Polish, self._bearable
-        # Nesterov's schedule: what is left after long is what converges slowly.
-        friction = constants.friction / (round_number - self.stall.started + constants.head_start)
-        friction = max(friction, constants.least_friction)
-        momentum = min(1 - friction, most_momentum)
-        kernels.look_ahead(self.current, self.previous, momentum, self.estimates)
-        a, b = self.share * self._response * friction, self.share * scale * constants.step
-        self._steps.over_graph(self.mix(round_number), a, b, self.previous)
-        # Only steps that are too long come this far, and they must not overflow before a check.
-        self.previous.clip(-_FURTHEST, _FURTHEST, out=self.previous)
-        self.current, self.previous = self.previous, self.current
-
-    def has_stalled(self, check: Check) -> bool:
+    def _friction(self, round_number: int) -> float:
+        """Nesterov's schedule: what is left after long is what converges slowly."""
         constants = tuning.Polish
+        friction = constants.friction / (round_number - self._stall.started + constants.head_start)
+        return max(friction, constants.least_friction)
+
+    def momentum(self, round_number: int) -> float:
+        return min(1 - self._friction(round_number), self._bearable.momentum)
+
+    def step_on_estimates(self, round_number: int, mixed: Floats, out: Floats) -> None:
+        a = self._fraction * self._response * self._friction(round_number)
+        b = self._fraction * self._bearable.step * tuning.Polish.step
+        self._steps.over_graph(mixed, a, b, out)
+        # Only steps that are too long come this far, and they must not overflow before a check.
+        out.clip(-_FURTHEST, _FURTHEST, out=out)
+
+    def probabilities(self, iterate: Floats) -> Floats:
+        return iterate
+
+    def observe(self, profile: Floats, found: Regrets, own_iterate: Floats) -> Observation:
+        return Observation(self._problem.goal.tau)
+
+    def adapt(self, check: Check) -> None:
+        constants, problem = tuning.Polish, self._problem
         # Few local minima are very low, so a pause down there is more likely a plateau.
-        depth = max(constants.shallow / (self.problem.rough_regret(check) + 1e-12), 1)
+        depth = max(constants.shallow / (problem.rough_regret(check) + 1e-12), 1)
         patience = int(constants.patience * math.sqrt(depth) / self._bearable.step)
-        return self.stall.has_stalled(check.round, [shortfall(self.problem, check)], patience)
+        self.stalled = self._stall.has_stalled(check.round, [shortfall(problem, check)], patience)
 
-    def iterates(self) -> list[ByPlayer]:
-        return [self.like_estimates(self.current), self.like_estimates(self.previous)]
-
-    def probabilities(self) -> Floats:
-        return self.current
-
-    def strategies(self) -> Floats:
-        # The estimates are not projected, and may be a little under 0.
-        return self.payoffs.own.normalise(np.maximum(self.own_means(), 1e-300))
-
-    def state(self) -> State:
-        state = super().state()
-        state.arrays["current"] = self.like_estimates(self.current)
-        state.arrays["previous"] = self.like_estimates(self.previous)
-        state.shared["share"] = self.share
-        state.children["stall"] = self.stall.state()
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self.current.flat[:], self.previous.flat[:] = state.rows("current"), state.rows("previous")
-        self.share = state.shared["share"]
-        self.stall.restore(state.children["stall"])
+    def keep(self, ledger: Ledger) -> None:
+        self._fraction = ledger.value("share", self._fraction)
+        self._stall.keep(ledger.part("stall"))
 
 
 class Polished(Rounds):
-    """A descent that pauses for a `ResidualDescent` when it is near and slow.
+    """A descent that pauses for the `Residual` rule when it is near and slow.
 
     After one that stalls, the same attempt must come nearer before it has another. After one that
     goes astray, the next takes shorter steps.
     """
 
-    def __init__(self, method: Consensus, problem: Problem, descent: Polishable) -> None:
+    def __init__(
+        self,
+        method: Consensus,
+        descent: ConsensusRounds,
+        bearable: Bearable,
+        leave_false_trail: Callable[[int], None] | None = None,
+    ) -> None:
+        """`leave_false_trail` is told the descent's round when no equilibrium is found near it."""
+        problem = descent.problem
         super().__init__(method, problem)
-        self._method, self._descent = method, descent
+        self._method, self._descent, self._bearable = method, descent, bearable
+        self._leave_false_trail = leave_false_trail
         self.longest_interval = descent.longest_interval
         self._is_polishing = False
         self._paused_for = 0  # rounds
@@ -138,12 +122,12 @@ class Polished(Rounds):
         self._is_rough = problem.relative_eps >= constants.rough_eps
         start = constants.rough_start if self._is_rough else constants.tight_start
         self._first_near, self._slow = start
-        self._near, self._share = self._first_near, 1.0
+        self._near, self._fraction = self._first_near, 1.0
         self._slowness = StallRule(0.5, 2, self._slow)
 
     @cached_property
-    def _polish(self) -> ResidualDescent:
-        polish = ResidualDescent(self._method, self.problem, self._descent.bearable())
+    def _polish(self) -> OnEstimates[Residual]:
+        polish = OnEstimates(self._method, self.problem, lambda on: Residual(on, self._bearable))
         polish.channel.tally = self._descent.channel.tally
         return polish
 
@@ -152,30 +136,41 @@ class Polished(Rounds):
         return self._polish if self._is_polishing else self._descent
 
     def step(self, round_number: int) -> bool:
+        return self.run_rounds(round_number - 1, round_number)[1]
+
+    def run_rounds(self, done: int, last: int) -> tuple[int, bool]:
         if self._is_polishing:
-            self._paused_for += 1
-            return self._polish.step(round_number)
-        return self._descent.step(round_number - self._paused_for)
+            self._paused_for += last - done
+            self._polish.run_rounds(done, last)
+        else:
+            self._descent.run_rounds(done - self._paused_for, last - self._paused_for)
+        return last, False
+
+    def _review_polish(self, check: Check) -> None:
+        constants = tuning.Polish
+        if self.problem.rough_regret(check) > constants.astray:
+            self._fraction = max(self._fraction / 2, constants.least_share)
+        else:
+            self._polish.adapt(check)
+            if not self._polish.rule.stalled:
+                return
+            self._near *= constants.nearer
+            # At a rough tolerance the descent may yet do well enough by itself.
+            if self._leave_false_trail is not None and not self._is_rough:
+                self._leave_false_trail(check.round - self._paused_for)
+        self._is_polishing = False
+        self._slowness.begin(check.round)
 
     def adapt(self, check: Check) -> None:
-        constants, descent = tuning.Polish, self._descent
-        own_round = check.round - self._paused_for
+        descent = self._descent
         if self._is_polishing:
-            if self.problem.rough_regret(check) > constants.astray:
-                self._is_polishing = False
-                self._share = max(self._share / 2, constants.least_share)
-                self._slowness.begin(check.round)
-            elif self._polish.has_stalled(check):
-                self._is_polishing = False
-                self._near *= constants.nearer
-                self._slowness.begin(check.round)
-                if not self._is_rough:  # else the descent may yet do well enough by itself
-                    descent.leave_false_trail(own_round)
+            self._review_polish(check)
         elif self._is_slow(check) and self.problem.rough_regret(check) <= self._near:
-            self._polish.start_at(descent.probabilities(), check.round, self._share)
+            self._polish.start_at(descent.probabilities())
+            self._polish.rule.begin(check.round, self._fraction)
             self._is_polishing = True
         else:
-            descent.adapt(replace(check, round=own_round))
+            descent.adapt(replace(check, round=check.round - self._paused_for))
         if descent.restarts > self.restarts:
             self.restarts, self._near = descent.restarts, self._first_near
             self._slowness.begin(check.round)
@@ -196,22 +191,14 @@ class Polished(Rounds):
     def report(self) -> dict[str, Any]:
         return self._descent.report()
 
-    def state(self) -> State:
-        state = self._descent.state()
-        own = State({"paused_for": self._paused_for, "near": self._near, "share": self._share})
-        own.children["slowness"] = self._slowness.state()
+    def keep(self, ledger: Ledger) -> None:
+        self._descent.keep(ledger)
+        self.restarts, own = self._descent.restarts, ledger.part("polish")
+        self._paused_for = own.value("paused_for", self._paused_for)
+        self._near = own.value("near", self._near)
+        self._fraction = own.value("share", self._fraction)
+        self._slowness.keep(own.part("slowness"))
+        if ledger.is_restoring:
+            self._is_polishing = not own.lacks("residual")
         if self._is_polishing:
-            own.children["residual"] = self._polish.state()
-        state.children["polish"] = own
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._descent.restore(state)
-        own = state.children["polish"]
-        self._paused_for, self._near = own.shared["paused_for"], own.shared["near"]
-        self._share = own.shared["share"]
-        self._slowness.restore(own.children["slowness"])
-        self._is_polishing = "residual" in own.children
-        if self._is_polishing:
-            self._polish.restore(own.children["residual"])
+            self._polish.keep(own.part("residual"))

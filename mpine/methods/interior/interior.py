@@ -15,7 +15,7 @@ from mpine.limits import require_memory
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.zero_sum import is_zero_sum
 from mpine.network.agree import add, largest
-from mpine.state import State
+from mpine.state import Ledger
 
 _TO_BOUNDARY = 0.99
 _MOST_CORRECTORS, _ERROR_OVER_MU = 2, 10.0
@@ -161,13 +161,11 @@ class _PredictorCorrector(Rounds):
         played = (x * self._weights >= self.w) | (x == own.spread(own.max(x)))
         return own.normalise(np.where(played, x, 0))
 
-    def state(self) -> State:
-        arrays = {"x": self.by_action(self.x), "w": self.by_action(self.w)}
-        return State({"mu": self.mu, "short_steps": self.short_steps}, arrays)
-
-    def restore(self, state: State) -> None:
-        self.mu, self.short_steps = state.shared["mu"], state.shared["short_steps"]
-        self.x, self.w = state.rows("x"), state.rows("w")
+    def keep(self, ledger: Ledger) -> None:
+        self.mu = ledger.value("mu", self.mu)
+        self.short_steps = ledger.value("short_steps", self.short_steps)
+        ledger.rows("x", self.by_action(self.x))
+        ledger.rows("w", self.by_action(self.w))
 
 
 class _Landing(_PredictorCorrector):
@@ -229,12 +227,7 @@ class _Landing(_PredictorCorrector):
         is_done = self._has_landed or self.stalled or self.mu < _ROUND_OFF
         return super().candidate()._replace(is_final=lambda check: is_done or not check.regret)
 
-    def state(self) -> State:
-        state = super().state()
-        state.shared["has_landed"] = self._has_landed
-        state.arrays["guess"] = self.by_action(self._guess)
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._has_landed, self._guess = state.shared["has_landed"], state.rows("guess")
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
+        self._has_landed = ledger.value("has_landed", self._has_landed)
+        ledger.rows("guess", self.by_action(self._guess))

@@ -18,7 +18,7 @@ from mpine.methods.pivoting.tableau import Outcome, Tableau
 from mpine.methods.pivoting.tracing import Path, Tracer
 from mpine.methods.pivoting.two_players import LemkeHowson, pure_equilibrium
 from mpine.methods.zero_sum import is_zero_sum
-from mpine.state import State
+from mpine.state import Ledger, State
 
 _REFINEMENTS = 2
 # Ends of paths that fail the certificate, before the tolerance is taken to be out of reach.
@@ -69,11 +69,12 @@ class _Pivoting(Rounds):
         self._depth = problem.facts.depth  # or more, once a point has shown the payoffs in play
         if method.from_best_point:
             assert problem.findings.best is not None
-            self._point = problem.findings.best.strategies
+            self._point = problem.findings.best.strategies.copy()
         else:
             self._point = self.payoffs.own.spread(1 / self.payoffs.own.sizes)
-        # Each part is made when it is first needed, and then takes up its share of `_saved`.
-        self._saved = State({"label_paths": 0, "label_pivots": 0, "windows": 0})
+        # Each part is made when it is first needed, and then takes up where a checkpoint left it.
+        self._label_paths = self._label_pivots = self._windows = 0
+        self._saved_path: State | None = None
         self._labels: LemkeHowson | None = None
         self._tracer: Tracer | None = None
         self._repair: Repair | None = None
@@ -123,10 +124,10 @@ class _Pivoting(Rounds):
                 self._point = self._point if pure is None else pure
                 yield ROUND if pure is None else CHECK
         capped = self.problem.capped(tuning.Outliers.cap_for_pivoting)
-        actions, saved = self.payoffs.everyone.total, self._saved
+        actions = self.payoffs.everyone.total
         first_pivots = tuning.Pivot.first_pivots * actions
         if self._tries_labels and self._phase is Phase.GUESSING and not self._is_large_zero_sum:
-            yield from self._follow_labels(capped, first_pivots - saved.shared["label_pivots"])
+            yield from self._follow_labels(capped, first_pivots - self._label_pivots)
         while self._tries_labels and self._method.lean:
             yield from self._follow_labels(capped, first_pivots)
         self._tracer = tracer = Tracer(
@@ -139,10 +140,10 @@ class _Pivoting(Rounds):
             self._is_sparse,
             is_steep=self.problem.facts.is_uneven and not self.problem.facts.has_outliers,
         )
-        tracer.resumed = saved.children.get("path")
+        tracer.resumed = self._saved_path
         if self._is_sparse:
             self._repair = Repair(capped, self._allowance)
-            self._repair.windows = saved.shared["windows"]
+            self._repair.windows = self._windows
         while True:
             yield from self._attempt(tracer)
             self.restarts += 1
@@ -159,8 +160,7 @@ class _Pivoting(Rounds):
     def _follow_labels(self, capped: Problem, pivots: int) -> Iterator[Used]:
         if self._labels is None:
             self._labels = LemkeHowson(capped.pairwise, self.net, capped.seed, self._allowance)
-            self._labels.paths = self._saved.shared["label_paths"]
-            self._labels.pivots = self._saved.shared["label_pivots"]
+            self._labels.paths, self._labels.pivots = self._label_paths, self._label_pivots
         for rounds, arrived in self._labels.search(pivots):
             self._point = self._labels.point if arrived else self._point
             yield rounds, arrived
@@ -258,25 +258,19 @@ class _Pivoting(Rounds):
         # On terms that only come near a table, no other end would pass either.
         self.stalled = self._failed_ends >= _MOST_FAILED_ENDS or self.problem.nearest is not None
 
-    def state(self) -> State:
-        shared = {
-            **self._saved.shared,
-            "restarts": self.restarts,
-            "failed_ends": self._failed_ends,
-            "phase": self._phase.value,
-            "depth": self._depth,
-        }
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
         if self._labels is not None:  # the path that it is on will be followed again
-            shared["label_paths"] = max(self._labels.paths - 1, 0)
-            shared["label_pivots"] = self._labels.pivots
+            self._label_paths = max(self._labels.paths - 1, 0)
+            self._label_pivots = self._labels.pivots
         if self._repair is not None:
-            shared["windows"] = self._repair.windows
-        path = self._saved.children.get("path") if self._tracer is None else self._tracer.state()
-        children = {} if path is None else {"path": path}
-        return State(shared, {"point": self.by_action(self._point)}, children)
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._saved, self._point = state, state.rows("point")
-        self._failed_ends, self._phase = state.shared["failed_ends"], Phase(state.shared["phase"])
-        self._depth = state.shared.get("depth", self._depth)
+            self._windows = self._repair.windows
+        self._label_paths = ledger.value("label_paths", self._label_paths)
+        self._label_pivots = ledger.value("label_pivots", self._label_pivots)
+        self._windows = ledger.value("windows", self._windows)
+        self._failed_ends = ledger.value("failed_ends", self._failed_ends)
+        self._phase = Phase(ledger.value("phase", self._phase.value))
+        self._depth = ledger.value("depth", self._depth, optional=True)
+        ledger.rows("point", self.by_action(self._point))
+        path = self._saved_path if self._tracer is None else self._tracer.bookmark()
+        self._saved_path = ledger.later_part("path", None, path)

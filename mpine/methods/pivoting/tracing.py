@@ -176,7 +176,7 @@ class Tracer:
             self._left -= pivots
             yield pivots, False
 
-    def state(self) -> State | None:
+    def bookmark(self) -> State | None:
         """The path that is being traced, as its basis. The rows are rebuilt from the payoffs."""
         if self.path is None:
             return self.resumed

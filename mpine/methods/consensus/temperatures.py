@@ -1,0 +1,68 @@
+"""The unit of each player's tau in `descent`, and how low that tau may fall."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mpine import kernels
+from mpine.arrays import Floats
+from mpine.engine.monitor import Check
+from mpine.engine.problem import Problem
+from mpine.game.operator import PayoffOperator
+from mpine.network.agree import largest
+
+
+class Temperatures:
+    """Each player's tau is in units of its scale, and falls no lower than its own floor.
+
+    The floor is the tau that was asked for, or else one that is cold enough for the tolerance. That
+    depends on the payoffs in play, so near the end it follows them from check to check.
+    """
+
+    def __init__(
+        self, problem: Problem, payoffs: PayoffOperator, first_tau: float, last_taus: Floats
+    ) -> None:
+        """`last_taus` are in payoff units, and the warmest that floors get. Collective."""
+        self._problem, goal = problem, problem.goal
+        self.scales: Floats = payoffs.deviations()  # by player
+        if goal.tau:
+            # A tau above the payoffs would otherwise make the response overshoot.
+            self.scales = np.maximum(self.scales, goal.tau / first_tau)
+            last_taus = np.full_like(self.scales, goal.tau)
+        self._first_tau, self._actions = first_tau, payoffs.own.sizes
+        self._warmest = self._scaled(last_taus)
+        self.floors = self._warmest.copy()  # by player
+        self.gains, self._softmax = 1 / self.scales, kernels.Softmax(payoffs.own.sizes)
+        extremes = problem.net.agree(3, largest)
+        scales = np.where(payoffs.indifferent, 0, self.scales)
+        extremes.buffer[:] = -self.floors.min(), scales.max(), (self.floors * scales).max()
+        lowest_floor, self._largest_scale, self._last_tau = extremes().tolist()
+        self.lowest_floor: float = -lowest_floor
+
+    def _scaled(self, taus: Floats) -> Floats:
+        logarithms = np.log(taus + 1e-300) - np.log(self.scales)
+        scaled: Floats = np.exp(np.clip(logarithms, -35, math.log(self._first_tau)))
+        return scaled
+
+    def follow(self, check: Check, in_play: Floats) -> None:
+        """Set the floors, in place, from the size of each player's payoffs in play."""
+        if self._problem.is_roughly_met(check):
+            needed = self._scaled(self._problem.goal.cold_enough(in_play, self._actions))
+            np.minimum(self._warmest, needed, out=self.floors)
+
+    def extra_cooling(self) -> Floats:
+        """The factor by which each floor is now under its warmest."""
+        return self._warmest / self.floors
+
+    def largest(self, tau: float) -> float:
+        """In payoff units, when each player is at `tau` or at its warmest floor."""
+        return float(max(tau * self._largest_scale, self._last_tau))
+
+    def figures(
+        self, x: Floats, logits: Floats, values: Floats, taus: Floats
+    ) -> tuple[float, float]:
+        """The largest weighted l_ij, in payoff units, and the logit gap, at each player's tau."""
+        root, gap = self._softmax.figures(x, logits, values, self.gains, taus)
+        return min(root, 1e154) ** 2, gap
