@@ -35,7 +35,8 @@ _HOMES = {
     "formats.registry": ("write_game",),
     "game.families": ("family",),
     "game.model": ("Game",),
-    "methods.consensus.agent": ("Agent", "project_simplex"),
+    "game.sets": ("project_simplex",),
+    "methods.consensus.agent": ("Agent",),
     "network.placement": ("hosted_players",),
     "run.result": ("Result",),
     "run.verify": ("Certificate", "verify"),
@@ -51,7 +52,8 @@ if TYPE_CHECKING:
     from mpine.formats.registry import write_game
     from mpine.game.families import family
     from mpine.game.model import Game
-    from mpine.methods.consensus.agent import Agent, project_simplex
+    from mpine.game.sets import project_simplex
+    from mpine.methods.consensus.agent import Agent
     from mpine.network.placement import hosted_players
     from mpine.run.result import Result
     from mpine.run.verify import Certificate, verify

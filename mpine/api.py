@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mpine import tuning
 from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver, Listeners
 from mpine.engine.monitor import BROKEN, Check
@@ -201,6 +202,11 @@ def _with_analysis(
         from mpine.analysis.others import note_on_others
 
         fields["notes"] += note_on_others(problem, np.concatenate([[], *fields["strategies"]]))
+    if ending in ("stalled", "max_rounds", "time_limit") and not settings.fixed_rounds:
+        from mpine.analysis.existence import notes_on_existence
+
+        seconds = min(problem.limits.seconds - fields["seconds"], tuning.Checks.for_existence)
+        fields["notes"] += notes_on_existence(problem.operator, problem, seconds)
     if not (settings.lists or settings.exact):
         return fields
     from mpine.analysis.listing import Listing

@@ -19,6 +19,7 @@ class Checks:
     work_between = 1e8
     long_rounds = 20  # between checks, where that is more work than the above,
     most_work_between = 3.6e9  # but no more than this
+    for_existence = 10.0  # seconds, to show that a game in which none was found has no equilibrium
     intervals = (1, 2, 5, 10, 20, 50, 100)  # rounds
     work_of_one_factorisation = 3e10  # rows x columns^2; a larger one goes by panels
     panel_width = 512
@@ -64,6 +65,15 @@ class Auto:
     fading = 0.5  # of a rough method's share at each restart, where the answer must be exact
     least_share = 0.03
     round_overhead = 2e4
+
+
+class WorkingBox:
+    """Where a method for lotteries looks for quantities."""
+
+    best_responses = 4  # how far it reaches at first, in distances to a best response
+    growth = 16  # on each side, in widths, for a player whom it holds back
+    most_widenings = 10  # towards an infinite bound; by then h is lost in the round-off of H q
+    farthest = 1e100
 
 
 class Spectral:

@@ -39,7 +39,7 @@ class Fractions:
     def __init__(self, world: World, problem: Problem, mind: Mind) -> None:
         """`mind` raises `OutOfTime` when they are no longer wanted."""
         self._world, self._game, self._typed = world, problem.game, problem.typed
-        self._everyone, self._hosted = problem.facts.actions, problem.payoffs.players.tolist()
+        self._everyone, self._hosted = problem.facts.actions, problem.operator.players.tolist()
         self._mind = mind
 
     @cached_property

@@ -12,10 +12,11 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.engine.budget import OutOfTime
 from mpine.errors import MpineError
+from mpine.game.features import Feature
 from mpine.game.model import Game
-from mpine.game.own_terms import without_meaning
 from mpine.methods.branch.newton import Newton
 from mpine.network.world import World
+from mpine.planning.needs import require
 from mpine.planning.request import request_of
 from mpine.run.setup import set_up
 
@@ -33,8 +34,7 @@ class LogitBranch:
     def __init__(self, game: Game, overdue: Callable[[], float]) -> None:
         problem = set_up(World(), game, request_of({"method": Newton.name})).problem
         self.facts = facts = problem.facts
-        if facts.has_own_terms:
-            raise without_meaning("a count of actions", "fit takes finite games")
+        require(Feature.PURE_ACTIONS, facts.features, "a count of plays", "fit takes finite games")
         self.unit = float(facts.ranges.max())
         coldest = max(_COLDEST * float(facts.floors.min()), _LEAST_SHARE * self.unit)
         problem = problem._replace(goal=problem.goal._replace(tau=coldest), overdue=overdue)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import sys
 from fractions import Fraction
-from functools import partial
+from functools import partial, singledispatchmethod
 from typing import Any
 
 import numpy as np
 
 from mpine import tuning
 from mpine.analysis.exact import Fractions, NoFractions, TooLate
+from mpine.analysis.exact_quantities import exact_quantities
 from mpine.arrays import Floats
 from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver
@@ -18,7 +19,9 @@ from mpine.engine.findings import Equilibrium, Findings
 from mpine.engine.problem import Problem
 from mpine.engine.search import SEARCH
 from mpine.files import no_collection
-from mpine.game.rational import Mixture, quantities_of
+from mpine.game.boxes import Quantities
+from mpine.game.rational import Mixture
+from mpine.game.sets import Sets
 from mpine.game.spellings import written
 from mpine.network.world import World
 from mpine.options import flag
@@ -47,7 +50,8 @@ class Listing:
         held = problem.facts.listing_bytes(len(problem.findings.equilibria))
         seconds = problem.limits.seconds - held / tuning.Checks.bytes_listed_in_a_second
         timed = problem._replace(overdue=partial(budget.overdue, seconds))
-        self._fractions = Fractions(world, problem, partial(timed.mind_the_time, grace))
+        self._mind = partial(timed.mind_the_time, grace)
+        self._fractions = Fractions(world, problem, self._mind)
 
     def with_fractions(self, run: Fields) -> Fields:
         """The fields of a run, with its answer in fractions or a note on why not."""
@@ -57,13 +61,24 @@ class Listing:
         elif run["status"] != "converged":
             notes.append("no fractions: the run did not converge")
         else:
-            answer = self._problem.certified(np.concatenate(run["strategies"]))
-            (entry,) = self._entries([answer], notes)
+            entry = self._exact_answer(self._problem.sets, run, notes)
             if entry["exact"] and self._is_certified(entry):
                 run = {**run, **entry, "disagreement": None, "max_loss": None}
             elif entry["exact"]:
                 run = {**run, "exact": entry["exact"]}
         return {**run, "notes": notes}
+
+    @singledispatchmethod
+    def _exact_answer(self, sets: Sets, run: Fields, notes: list[str]) -> Fields:
+        return self._entries([self._problem.certified(np.concatenate(run["strategies"]))], notes)[0]
+
+    @_exact_answer.register
+    def _(self, sets: Quantities, run: Fields, notes: list[str]) -> Fields:
+        try:
+            return exact_quantities(sets, self._world, self._problem, self._mind, run)
+        except NoFractions as reason:
+            notes.append(f"no fractions: {reason}")
+            return {"exact": None}
 
     def with_list(self, run: Fields) -> Fields:
         """The fields of a run, with the equilibria that its searches found."""
@@ -174,11 +189,7 @@ class Listing:
                 found.fractions, self._problem.game.action_counts, strict=True
             )
         ]
-        exact = {"strategies": strategies, "payoffs": list(map(written, payoffs))}
-        if (intervals := self._problem.game.outline.intervals) is not None:
-            quantities = quantities_of(intervals, self._problem.typed, found.fractions)
-            exact["quantities"] = list(map(written, quantities))
-        return found, exact
+        return found, {"strategies": strategies, "payoffs": list(map(written, payoffs))}
 
     def _nearest_extreme(self, profile: Floats) -> Equilibrium | None:
         """For near ties, which floats cannot tell from real ones."""
@@ -226,8 +237,6 @@ class Listing:
             }
             if self._settings.exact:
                 entry["exact"] = fractions
-            if (quantities := self._problem.game.outline.quantities(each.profile)) is not None:
-                entry["quantities"] = quantities
             entries.append(entry)
         return entries
 

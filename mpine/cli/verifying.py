@@ -17,11 +17,11 @@ from mpine.errors import InputError, located, quoted
 from mpine.formats.documents import read_document
 from mpine.game.by_action import of_result
 from mpine.game.model import Game
-from mpine.game.rational import RationalPlayer, quantities_of
-from mpine.game.spellings import Typed, read_written, written
+from mpine.game.payoffs import checked_array
 from mpine.planning.catalogue import default_eps
 from mpine.run.result import RESULT_FORMAT, RESULT_VERSION
 from mpine.run.verify import Certificate, verify
+from mpine.run.verify_fractions import faults_in_fractions
 from mpine.storage.folder import RESULT
 from mpine.storage.identity import agree_to_round_off, is_same_game
 
@@ -61,47 +61,40 @@ def _stored(container: Any, key: str, kind: Any) -> Any:
     return value
 
 
-def _faults_in_fractions(game: Game, exact: dict[str, Any]) -> list[str]:
-    try:
-        strategies = [list(map(read_written, each)) for each in exact["strategies"]]
-        payoffs = list(map(read_written, exact["payoffs"]))
-    except (KeyError, TypeError, ValueError, ZeroDivisionError):
-        raise InputError(
-            "'exact' must hold strategies and payoffs as text, such as \"1/3\""
-        ) from None
-    shape = tuple(map(len, strategies))
-    if shape != tuple(game.action_counts) or any(min(x) < 0 or sum(x) != 1 for x in strategies):
-        return ["its fractions are not a probability for each action"]
-    profile = [{j: p for j, p in enumerate(x) if p} for x in strategies]
-    typed = Typed(game.outline.spellings)
-    players = (RationalPlayer(game, i, typed) for i in range(game.n_players))
-    found = [
-        player.regret_and_payoff(player.values(profile), x)
-        for player, x in zip(players, profile, strict=True)
-    ]
-    if regret := max(regret for regret, _ in found):
-        return [f"its fractions have a regret of {float(regret):.3g}, not 0"]
-    if game.outline.intervals is not None:
-        quantities = quantities_of(game.outline.intervals, typed, profile)
-        if exact.get("quantities") != list(map(written, quantities)):
-            return ["its exact quantities are wrong"]
-    return [] if payoffs == [payoff for _, payoff in found] else ["its exact payoffs are wrong"]
-
-
 def _round_off(game: Game) -> float:
     """Over the payoff range. A narrow interval far from 0 holds its quantity to fewer digits."""
     intervals = game.outline.intervals
-    if intervals is None:
+    if intervals is None or not intervals.are_finite:
         return _ROUND_OFF
     reach, is_wide = np.abs(intervals).max(axis=0), intervals.widths > 0
     return _ROUND_OFF * float((reach[is_wide] / intervals.widths[is_wide]).max(initial=1))
+
+
+def _payoff_unit(point: Any, found: Certificate) -> float:
+    """The largest payoff range or, if that is infinite, the largest payoff."""
+    if math.isfinite(found.largest_range):
+        return found.largest_range
+    payoffs = _stored(point, "payoffs", list) or []
+    return float(np.abs(checked_array(payoffs, 1, "'payoffs'")).max())
+
+
+def _quantities_agree(game: Game, point: Any) -> bool:
+    """With its strategies, which between far ends hold a quantity to fewer digits."""
+    sets, stored = game.outline.sets, point.get("quantities")
+    strategies = checked_array(np.concatenate(point["strategies"]), 1, "'strategies'")
+    meant = sets.from_strategies(strategies)
+    if agree_to_round_off(stored, meant, float(np.abs(meant).max())):
+        return True
+    if np.shape(stored) != meant.shape:
+        return False
+    return np.array_equal(sets.as_strategies(checked_array(stored, 1, "'quantities'")), strategies)
 
 
 def _false_claims(game: Game, point: Any, found: Certificate, standard: _Standard) -> list[str]:
     # The first edition gave a quantity's gain to first order, which is an upper bound.
     may_overstate = standard.is_first_edition and game.outline.intervals is not None
     faults = []
-    for key, unit in (("regret", found.largest_range), ("relative_regret", 1)):
+    for key, unit in (("regret", _payoff_unit(point, found)), ("relative_regret", 1)):
         claim, truth = _stored(point, key, int | float), getattr(found, key)
         if claim is None or not standard.own_game or (may_overstate and claim > truth):
             continue
@@ -115,7 +108,13 @@ def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
     strategies = _stored(point, "strategies", list) or []
     if not standard.own_game:
         strategies = of_result(standard.players, strategies, game.outline)
-    found = verify(game, strategies, standard.tau)
+    found, faults = verify(game, strategies, standard.tau), []
+    if standard.own_game and game.outline.intervals is not None:
+        if _quantities_agree(game, point):
+            lower, upper = game.outline.intervals
+            found = verify(game, np.clip(point["quantities"], lower, upper).tolist(), standard.tau)
+        else:
+            faults.append("its quantities are not those of its strategies")
     name = "logit_gap" if standard.tau else "regret" if standard.absolute else "relative_regret"
     tolerance, in_play = standard.tolerance, found.regret_in_play or 0
     is_excused = standard.is_first_edition and in_play <= _ALLOWED_TO_FIRST_EDITION * tolerance
@@ -123,17 +122,13 @@ def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
         name = "regret_in_play"
     slack = {
         "regret_in_play": _ROUND_OFF,
-        "regret": _ROUND_OFF * found.largest_range,
+        "regret": _ROUND_OFF * _payoff_unit(point, found),
         "relative_regret": _ROUND_OFF,
         "logit_gap": 1e-12,
     }
-    figures, faults = asdict(found), _false_claims(game, point, found, standard)
-    if standard.own_game and (intervals := game.outline.intervals) is not None:
-        meant = intervals.quantities(np.concatenate(point["strategies"]))
-        if not agree_to_round_off(point.get("quantities"), meant, float(np.abs(meant).max())):
-            faults.append("its quantities are not those of its strategies")
+    figures, faults = asdict(found), _false_claims(game, point, found, standard) + faults
     if standard.own_game and (exact := _stored(point, "exact", dict)):
-        faults += _faults_in_fractions(game, exact)
+        faults += faults_in_fractions(game, exact)
     return _Verdict(
         figures, name, figures[name] <= tolerance + min(slack[name], tolerance / 100), faults
     )
@@ -200,11 +195,13 @@ def run_verify(arguments: argparse.Namespace) -> int:
     within = all(each.within for each in verdicts.values())
     verified = within and not faults
     if arguments.json:
+        figures = {key: None if each == math.inf else each for key, each in figures.items()}
         print(json.dumps({"verified": verified, **figures, "tolerance": standard.tolerance}))
         return 0 if verified else NOT_CONVERGED
     most = f"all {len(listed):,} equilibria were checked; the worst has " if len(listed) > 1 else ""
     regret, relative = figures["regret"], figures["relative_regret"]
-    print(f"{most}regret {regret:.6g} ({relative:.6g} of the payoff range)")
+    scale = "payoff range" if math.isfinite(figures["largest_range"]) else "payoffs in play"
+    print(f"{most}regret {regret:.6g} ({relative:.6g} of the {scale})")
     for fault in faults[:20]:
         print(fault)
     if name == "relative_regret" and figures["regret_in_play"] > standard.tolerance and within:

@@ -51,7 +51,13 @@ class Driver:
         self._problem, self._budget = problem._replace(overdue=self._overdue), budget
         self._journal, self._listeners = journal, listeners
         self._monitor = Monitor(
-            problem.payoffs, problem.net, problem.facts.is_uneven, budget.clock, self._decide
+            problem.sets,
+            problem.operator,
+            problem.certifier,
+            problem.net,
+            problem.facts.is_uneven,
+            budget.clock,
+            self._decide,
         )
         self.round = 0
         self.seconds = self._saved_at = 0.0
@@ -216,22 +222,22 @@ class Driver:
             "seconds": check.seconds,
             "sent": [check.messages, check.bytes],
         }
-        findings = self._problem.findings.state(self._problem.payoffs)
+        findings = self._problem.findings.state(self._problem.operator)
         return State(shared, children={"findings": findings, "solver": state_of(self.iteration)})
 
     def _certified_again(self, point: Point) -> Point:
         """The release that stored it may have held it to a looser rule."""
-        net = self._problem.net
-        found, agree = (
-            self._problem.payoffs.near.regrets(net.share(point.strategies)),
-            net.agree(3, largest),
-        )
+        problem, decisions = self._problem, point.strategies
+        if len(decisions) != problem.operator.own.total:  # it stored them as strategies
+            decisions = problem.sets.of(problem.operator.players).from_strategies(decisions)
+        found = problem.certifier.regrets(problem.net.share(decisions))
+        agree = problem.net.agree(3, largest)
         agree.buffer[:] = found.regret, found.relative, found.in_play
         regret, relative, in_play = agree().tolist()
         check = replace(
             point.check, regret=regret, relative_regret=relative, regret_in_play=in_play
         )
-        return point._replace(check=check)
+        return point._replace(strategies=decisions, check=check)
 
     def _resume(self, solver: Solver, saved: State) -> Iteration:
         shared, net = saved.shared, self._problem.net
@@ -243,6 +249,7 @@ class Driver:
         problem.findings.restore(findings, problem.certified, problem.facts.actions.total)
         if problem.findings.best is not None:
             problem.findings.best = self._certified_again(problem.findings.best)
+        problem.findings.reached[:] = map(self._certified_again, problem.findings.reached)
         iteration = solver.begin(problem, saved.children["solver"])
         self._budget.clock()
         net.traffic.messages, net.traffic.bytes = shared["sent"] if net.rank == 0 else (0, 0)

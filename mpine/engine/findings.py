@@ -10,6 +10,7 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.engine.monitor import Check
+from mpine.game.interfaces import Operator
 from mpine.game.operator import PayoffOperator
 from mpine.network.world import World
 from mpine.state import ByPlayer, State
@@ -59,7 +60,7 @@ class Findings:
     def known_profiles(self, actions: int) -> Floats:
         return np.reshape([each.profile for each in self.equilibria], (-1, actions))
 
-    def state(self, payoffs: PayoffOperator) -> State:
+    def state(self, payoffs: Operator) -> State:
         points = self.reached if self.best is None else [*self.reached, self.best]
         state = State(
             {

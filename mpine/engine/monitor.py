@@ -12,12 +12,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments, largest_size
-from mpine.game.operator import PayoffOperator
+from mpine.game.interfaces import Certifier, Operator
+from mpine.game.sets import Sets
 from mpine.kernels.blocks import Regrets
 from mpine.network.agree import Agree
 from mpine.network.layer import Network
 
-TRACKED_PLAYERS, _TRACKED_ACTIONS = 8, 4
+TRACKED_PLAYERS, TRACKED_ACTIONS = 8, 4
 COMPLETE = "complete"  # a search has nothing left to try
 BROKEN = "broken"  # the user's code failed, so the state is not worth saving
 ENDINGS = (
@@ -54,6 +55,8 @@ class Check:
         Of the first 4 actions of the first 8 players, end to end.
     regret_in_play : float or None
         What `eps` bounds. It may be None where it is no more than the relative regret.
+    quantities : list of float or None
+        Where the players pick quantities, those of the first 8.
 
     Examples
     --------
@@ -77,6 +80,7 @@ class Check:
     gauge: float
     probabilities: list[float]
     regret_in_play: float | None = None
+    quantities: list[float] | None = None
 
     @property
     def scaled_regret(self) -> float:
@@ -121,10 +125,10 @@ NOTHING_OBSERVED = Observation()
 def tracked_actions(actions: Segments) -> list[int]:
     """The actions whose probabilities rank 0 follows during the run."""
     bounds = actions.bounds[: TRACKED_PLAYERS + 1].tolist()
-    return [j for a, b in pairwise(bounds) for j in range(a, min(b, a + _TRACKED_ACTIONS))]
+    return [j for a, b in pairwise(bounds) for j in range(a, min(b, a + TRACKED_ACTIONS))]
 
 
-def _hosted_among(tracked: list[int], payoffs: PayoffOperator) -> tuple[Ints, Ints]:
+def _hosted_among(tracked: list[int], payoffs: Operator) -> tuple[Ints, Ints]:
     """Where the hosted ones lie among this rank's actions, and among the tracked ones."""
     actions = np.array(tracked)
     if payoffs.own is payoffs.everyone:
@@ -150,15 +154,18 @@ class Monitor:
 
     def __init__(
         self,
-        payoffs: PayoffOperator,
+        sets: Sets,
+        payoffs: Operator,
+        certifier: Certifier,
         net: Network,
         is_uneven: bool,
         clock: Callable[[], float],
         decide: Callable[[Check, Stop], Decision],
     ) -> None:
         """`clock` and `decide` are called on rank 0."""
-        self._payoffs, self._net, self._is_uneven = payoffs.near, net, is_uneven
-        self._clock, self._decide, self._actions = clock, decide, payoffs.everyone.total
+        self._certifier, self._net, self._is_uneven = certifier, net, is_uneven
+        self._followed = sets.first(TRACKED_PLAYERS).followed
+        self._clock, self._decide = clock, decide
         tracked = tracked_actions(payoffs.everyone)
         self._tracked, slots = _hosted_among(tracked, payoffs)
         self._tracked_slots = _HEADER + slots
@@ -178,9 +185,9 @@ class Monitor:
         It comes from the payoffs and the other players' real strategies, which `share` brings. A
         method's estimates of them play no part in it.
         """
-        payoffs, profile = self._payoffs, self._net.share(strategies)
-        found = payoffs.regrets(profile)
-        gap = payoffs.logit_gap(strategies, found.values, tau) if tau else 0
+        certifier, profile = self._certifier, self._net.share(strategies)
+        found = certifier.regrets(profile)
+        gap = certifier.logit_gap(strategies, found.values, tau) if tau else 0
         seen = method.observe(profile, found)
         if seen.disagreement is not None:
             buffer = self._use_buffer(self._extremes + 1)
@@ -188,7 +195,7 @@ class Monitor:
         elif seen.estimates is None:
             buffer = self._use_buffer(self._extremes)
         else:
-            buffer = self._use_buffer(self._extremes + 2 * self._actions)
+            buffer = self._use_buffer(self._extremes + 2 * seen.estimates.shape[1])
             highest, lowest = buffer[self._extremes :].reshape(2, -1)
             highest[:], lowest[:] = seen.estimates.max(axis=0), -seen.estimates.min(axis=0)
         loss = -1 if seen.loss is None else seen.loss
@@ -244,6 +251,7 @@ class Monitor:
         elif len(buffer) > self._extremes:
             highest, lowest = buffer[self._extremes :].reshape(2, -1)
             disagreement = _figure(largest_size(highest + lowest))
+        followed = self._followed(head[_HEADER:])
         return Check(
             round=self._round,
             seconds=head[_SECONDS],
@@ -257,6 +265,7 @@ class Monitor:
             bytes=int(head[_BYTES]),
             logit_gap=head[_GAP] if self._tau_sought else None,
             gauge=head[_OWN_GAP],
-            probabilities=head[_HEADER:],
+            probabilities=followed.probabilities,
+            quantities=followed.quantities,
             regret_in_play=head[_IN_PLAY] if shows_in_play else None,
         )

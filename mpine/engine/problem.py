@@ -14,9 +14,12 @@ from mpine.engine.budget import Limits, OutOfTime
 from mpine.engine.findings import Equilibrium, Findings
 from mpine.engine.goal import Goal
 from mpine.engine.monitor import Check
+from mpine.game.features import Feature
+from mpine.game.interfaces import Certifier, Operator
 from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
 from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.game.sets import Sets
 from mpine.game.spellings import Typed
 from mpine.network.layer import Network
 
@@ -33,8 +36,7 @@ class Facts(NamedTuple):
     ranges: Floats  # the payoff ranges of all players who have one; [1] if none has
     floors: Floats  # of the same players; the same array if none is under the range
     has_outliers: bool = False  # whether some player has, which a solver may then cap
-    has_own_terms: bool = False
-    has_quantities: bool = False  # if so, it has own terms too
+    features: Feature = Feature.NONE
 
     @property
     def players(self) -> int:
@@ -42,7 +44,7 @@ class Facts(NamedTuple):
 
     @property
     def is_bimatrix(self) -> bool:
-        return self.players == 2 and not self.has_own_terms
+        return Feature.BIMATRIX in self.features
 
     @property
     def depth(self) -> float:
@@ -54,6 +56,13 @@ class Facts(NamedTuple):
     @property
     def is_uneven(self) -> bool:
         return self.floors is not self.ranges and self.depth > 0
+
+    def over(self, actions: Segments) -> Facts:
+        """For a method whose blocks are these, such as two ends in place of each quantity."""
+        if actions is self.actions:
+            return self
+        growth = (actions.total // self.actions.total) ** 2
+        return self._replace(actions=actions, entries=growth * self.entries)
 
     def has_mean_degree_up_to(self, degree: float) -> bool:
         return len(self.opponents.items) <= degree * self.players
@@ -72,7 +81,9 @@ class Problem(NamedTuple):
 
     game: Game  # for the hosted players' payoffs as they were typed
     typed: Typed  # the fractions that those stand for
-    payoffs: PayoffOperator
+    sets: Sets  # of all players
+    operator: Operator
+    certifier: Certifier
     net: Network
     facts: Facts
     goal: Goal
@@ -80,7 +91,7 @@ class Problem(NamedTuple):
     seed: int
     check_every: int | None  # None leaves it to the solver
     findings: Findings
-    start: Floats | None = None  # the user's: all probabilities, or a row of them for each estimate
+    start: Floats | None = None  # the user's: all decisions, or a row of them for each estimate
     local: Lists | None = None  # who estimates whom, unless everyone estimates everyone
     nearest: PairwiseOperator | None = None  # where `payoffs` is a table that is nearly polymatrix
     # For work that is too long to wait for the next check: see `Budget.overdue`. Ranks may differ.
@@ -95,13 +106,19 @@ class Problem(NamedTuple):
 
     def in_pairwise_terms(self) -> Problem:
         """What a method that takes only polymatrix games works on."""
-        return self if self.nearest is None else self._replace(payoffs=self.nearest)
+        return self if self.nearest is None else self._replace(operator=self.nearest)
+
+    @property
+    def payoffs(self) -> PayoffOperator:
+        """For a method that works on lotteries."""
+        assert isinstance(self.operator, PayoffOperator)
+        return self.operator
 
     @property
     def pairwise(self) -> PairwiseOperator:
         """For a method that takes only polymatrix games."""
-        assert isinstance(self.payoffs, PairwiseOperator)
-        return self.payoffs
+        assert isinstance(self.operator, PairwiseOperator)
+        return self.operator
 
     @property
     def relative_eps(self) -> float:
@@ -152,7 +169,7 @@ class Problem(NamedTuple):
         more = _NEGLIGIBLE_LOGIT * (self.goal.tau or 0)
         ranges = np.minimum(facts.ranges, times * facts.floors + more)
         return self._replace(
-            payoffs=self.payoffs.capped(times, more), facts=facts._replace(ranges=ranges)
+            operator=self.payoffs.capped(times, more), facts=facts._replace(ranges=ranges)
         )
 
     def payoffs_of_attempt(self, attempt: int) -> PayoffOperator:

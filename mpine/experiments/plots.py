@@ -20,6 +20,7 @@ from mpine.experiments import compare, compare_figure, scale_report
 from mpine.experiments.figures import COLOURS, DASHES, figure, label, log_axis, say
 from mpine.experiments.scale import Scaling
 from mpine.files import no_collection
+from mpine.game.boxes import QUANTITY, Intervals
 from mpine.run.result import history_columns
 from mpine.storage.folder import BRANCH, GRAPH, RESULT, TRAJECTORY
 from mpine.storage.recording import STRATEGIES, read_recording
@@ -150,8 +151,37 @@ def _probabilities(
     _legend_below(axes, 2)
 
 
+def _drew_quantities(axes: Any, run: _Run) -> bool:
+    """In their own units. An earlier release logged only the weights on the two bounds."""
+    (_, *names), rows = read_log(run.folder / TRAJECTORY)
+    ending = f": {QUANTITY}"
+    shown = [k for k, name in enumerate(names) if name.endswith(ending)]
+    is_finished, has_quantities = bool(run.result), run.result.get("quantities") is not None
+    if not (has_quantities or (not is_finished and len(shown) in (len(names), len(names) / 3))):
+        return False
+    players = [names[k].removesuffix(ending) for k in shown]
+    columns = rows[:, 1:][:, shown]
+    if not shown and run.result.get("bounds") is not None:
+        players = [name.rpartition(": ")[0] for name in names[::2]]
+        lower, upper = np.array(run.result["bounds"][: len(players)], float).T
+        columns = Intervals(lower, upper).quantities(rows[:, 1:])
+    if not players:
+        return False
+    marker = "." if len(rows) < 10 else None
+    for name, column, colour in zip(players, columns.T, _PLAYER_COLOURS, strict=False):
+        axes.plot(rows[:, 0], column, color=colour, marker=marker, label=label(name, 22))
+    more = len(run.result.get("players", [])) > TRACKED_PLAYERS
+    title = f"quantities (first {TRACKED_PLAYERS} players)" if more else "quantities"
+    axes.set(xlabel="round", ylabel=QUANTITY, title=title)
+    _mark_restarts(axes, run.history)
+    _legend_below(axes, 2)
+    return True
+
+
 def _trajectories(axes: Any, run: _Run) -> None:
     folder, history, result = run
+    if _drew_quantities(axes, run):
+        return
     recorded = read_recording(folder / STRATEGIES, len(history["round"]))
     players = result.get("players", [])
     names = [f"{p['name']}: {action}" for p in players[:TRACKED_PLAYERS] for action in p["actions"]]
@@ -208,6 +238,12 @@ def _crowd(axes: Any, largest: Floats) -> None:
     axes.set(title=title, xlabel="a player's largest probability", ylabel="share of the players")
 
 
+def _crowd_of_quantities(axes: Any, quantities: Floats) -> None:
+    counts, ends = np.histogram(quantities, 20)
+    axes.stairs(counts / len(quantities), ends, fill=True, color=COLOURS[0])
+    axes.set(title=f"all {len(quantities):,} quantities", xlabel=QUANTITY, ylabel="share of them")
+
+
 def _graph(axes: Any, run: _Run) -> None:
     from matplotlib.collections import LineCollection
 
@@ -217,6 +253,9 @@ def _graph(axes: Any, run: _Run) -> None:
     edges = read_wiring(folder).links if 0 < count <= _MOST_EDGES else np.empty((0, 2), np.intp)
     players = int(edges.max(initial=0)) + 1
     is_too_large = count > _MOST_EDGES or players > len(edges) + 1
+    if is_too_large and result.get("quantities") is not None:
+        _crowd_of_quantities(axes, np.array(result["quantities"], float))
+        return
     if is_too_large and result:
         _crowd(axes, result["largest"])
         return

@@ -57,7 +57,9 @@ def start_in(sheet: Sheet, game: Outline) -> tuple[Any, list[str]]:
     is_one_number_each = table.width == 1 or (
         table.width == 2 and (table.header is not None or not table.is_numeric(0))
     )
-    if game.intervals is not None and is_one_number_each and not cast.is_action(table.headings[-1]):
+    picks_one_number = game.sets.blocks.total == game.players.count
+    names_an_action = width > game.players.count and cast.is_action(table.headings[-1])
+    if picks_one_number and is_one_number_each and not names_an_action:
         return _quantities(table, game.players), notes
     is_bare = all(map(table.is_numeric, table.columns))
     if is_bare and (table.header is None or only_count(table.headings)):

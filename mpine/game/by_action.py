@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mpine.arrays import Floats
 from mpine.errors import InputError
 from mpine.game.outline import Outline
-from mpine.game.payoffs import checked_array
 from mpine.reading.labelled import is_labelled
 
 
@@ -55,32 +53,3 @@ def _by_action(row: Any, game: Outline, player: int) -> Any:
         if len(row) > game.action_counts[player]:
             row = row[row != 0]
     return game.actions_of(player).by_label(row, f"that of {game.called(player)}", fill=0)
-
-
-def as_quantities(rows: Any, game: Outline) -> Floats | None:
-    """In a game of quantities, one number for each player is its quantity. Otherwise None."""
-    players = len(game.action_counts)
-    if game.intervals is None:
-        return None
-    try:
-        shape = np.shape(rows)
-    except ValueError:
-        return None
-    if shape not in ((players,), (players, 1), (1, players)):
-        return None
-    quantities, (lower, upper) = checked_array(np.ravel(rows), 1, "the quantities"), game.intervals
-    for player in np.flatnonzero((quantities < lower) | (quantities > upper))[:1]:
-        raise InputError(
-            f"the quantity of {game.called(player)} is {quantities[player]:g}, outside its "
-            f"interval from {lower[player]:g} to {upper[player]:g}"
-        )
-    return quantities
-
-
-def as_strategies(given: Any, game: Outline) -> Any:
-    """In the game's order. Quantities become the weights on the ends of their intervals."""
-    rows = in_games_order(given, game)
-    quantities = as_quantities(rows, game)
-    if quantities is None or game.intervals is None:
-        return rows
-    return game.intervals.profile(quantities).reshape(-1, 2)

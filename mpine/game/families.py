@@ -13,9 +13,10 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists
 from mpine.errors import InputError, located, quoted, unknown
+from mpine.game.boxes import Intervals
 from mpine.game.model import Game
 from mpine.game.on_graph import GraphPayoffs, pairs_of
-from mpine.game.outline import Intervals, Outline, Whereabouts
+from mpine.game.outline import Outline, Whereabouts
 from mpine.game.payoffs import PlayerPayoffs
 from mpine.graphs.edges import neighbour_lists
 from mpine.graphs.shapes import GRAPH_NAMES, named_graph

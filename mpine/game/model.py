@@ -208,17 +208,20 @@ class Game:
             return Game.on_demand(*edge_game(given, *tables, self.outline, linear, labels))
 
     @classmethod
-    def from_quadratic(cls, H: Any, h: Any, lower: Any, upper: Any, **labels: Any) -> Game:
+    def from_quadratic(
+        cls, H: Any, h: Any, lower: Any = None, upper: Any = None, **labels: Any
+    ) -> Game:
         """Player i picks a number q_i in an interval, and its marginal payoff is (h - H q)_i.
 
-        A result's `quantities` are those numbers. A strategy is the weights on the two ends.
+        A result's `quantities` are those numbers. If all bounds are finite, a strategy is the
+        weights on the two ends; otherwise it holds the quantity.
 
         Parameters
         ----------
         H : array, SciPy sparse matrix or frame, of shape (players, players)
             With H_ii >= 0.
         h, lower, upper : a number, or one for each player
-            The bounds must be finite. A mapping or series is read by the players' names.
+            A bound is infinite by default. A mapping or series is read by the players' names.
         **labels
             `player_names` and `title`.
 

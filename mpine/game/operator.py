@@ -1,4 +1,4 @@
-"""The payoff operator: all that a solver and the certificate know of a rank's payoffs.
+"""The operator of a game over lotteries, which is also its own certifier.
 
 Each kind of payoff is a subclass. The numbers lie in one array, so that a round needs no loop over
 the players.
@@ -6,7 +6,7 @@ the players.
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property
@@ -15,8 +15,9 @@ from typing import Self
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import TINY, Floats, Ints, Lists, Segments, distinct
+from mpine.arrays import TINY, Floats, Ints, Lists, Segments
 from mpine.game.floor import Floor, floor_of
+from mpine.game.interfaces import Certifier, Operator, WholeGame
 from mpine.game.model import Game
 from mpine.game.payoffs import HostedPayoffs, places_of_matrices
 from mpine.kernels.blocks import TIE, Blocks, Layout, Regrets, centre_one
@@ -25,7 +26,7 @@ from mpine.limits import require_memory
 _LEAST_TIE, _MOST_TIE = 1e-13, 5e-10  # of the floor
 
 
-class PayoffOperator(ABC):
+class PayoffOperator(Operator):
     """Some players' payoffs, less the terms that their own actions cannot change.
 
     A *profile* has an entry for every action of the game; only those that these players' payoffs
@@ -48,12 +49,8 @@ class PayoffOperator(ABC):
         report: Callable[[str], None] | None = None,
     ) -> None:
         hosted = self._taken_from(game, hosted)
-        self.players = players = hosted.players
-        self.opponents = hosted.opponents
-        self.everyone = self.own = game.outline.actions
-        if len(players) < len(self.everyone):
-            self.own = Segments(self.everyone.sizes[players])
-        self.rows = self.everyone.places(players)
+        super().__init__(game.outline.actions, hosted)
+        players = self.players
         sizes, faced = self._blocks_faced(game.action_counts)
         self._widths = faced.by_owner.totals(sizes[faced.items])
         lengths = self.own.sizes * self._widths
@@ -75,13 +72,6 @@ class PayoffOperator(ABC):
     @abstractmethod
     def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, Lists]:
         """The widths that blocks can have, and which of them each hosted player's blocks have."""
-
-    @cached_property
-    def known(self) -> Ints:
-        """The hosted players and their opponents, in rising order."""
-        if self.own is self.everyone:
-            return self.players
-        return distinct(np.concatenate((self.players, self.opponents.items)))
 
     @property
     def near(self) -> Self:
@@ -139,12 +129,6 @@ class PayoffOperator(ABC):
     def _for_centring(self) -> Blocks:
         return self._blocks
 
-    def _set_ranges(self, spans: Floats) -> None:
-        self.indifferent = spans == 0
-        self.ranges: Floats = np.maximum(spans, TINY)
-        self.ranges[self.indifferent] = 1
-        self.floors = self.ranges
-
     def _prepare(self, game: Game) -> None:
         """Centre the payoffs as they were written, and find their scales."""
         found = self._for_centring().centre()
@@ -199,14 +183,23 @@ class PayoffOperator(ABC):
         capped.row_ranges = self.own.spread(capped.ranges)
         return capped
 
+    def gradients(self, profile: Floats) -> Floats:
+        return self.near.values(profile)
+
+    def earned(self, profile: Floats) -> Floats:
+        return self.near.expected_payoffs(profile)
+
+    def certifier(self, whole: WholeGame) -> Certifier:
+        return self.near
+
     def regrets(self, profile: Floats) -> Regrets:
         """The certificate at a profile."""
         return self._blocks.regrets(self._column_weights(profile), self._offsets, self.ranges)
 
-    def logit_gap(self, strategies: Floats, values: Floats, tau: float | Floats) -> float:
+    def logit_gap(self, decisions: Floats, values: Floats, tau: float | Floats) -> float:
         """The largest difference between a probability and its logit response."""
         exponents = np.maximum(self.own.below_max(values), -800 * tau) / tau
-        return float(np.abs(strategies - self.own.normalise(np.exp(exponents))).max())
+        return float(np.abs(decisions - self.own.normalise(np.exp(exponents))).max())
 
     def expected_payoffs(self, profile: Floats) -> Floats:
         """Each player's, with what was taken out put back."""

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
-import numpy as np
-
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Ints, Segments
 from mpine.errors import InputError, quoted
-from mpine.kernels.blocks import TIE
+from mpine.game.boxes import Intervals, quantities_in
+from mpine.game.sets import Sets, Simplices
 from mpine.limits import MAX_ACTIONS, MAX_PLAYERS, require_at_most
 from mpine.reading.labelled import Labels
 
@@ -26,33 +25,6 @@ class Whereabouts(StrEnum):
     EVERYWHERE = "everywhere"  # any rank can draw them, or read them from a file
     SENT = "sent"  # only that rank is sure to have them
     STAYING = "staying"  # they do not: the user's function was promised those players
-
-
-class Intervals(NamedTuple):
-    """Where each player picks a quantity. Its two actions are the ends of its interval."""
-
-    lower: Floats
-    upper: Floats
-
-    @property
-    def widths(self) -> Floats:
-        return self.upper - self.lower
-
-    def of(self, players: Ints) -> Intervals:
-        return Intervals(self.lower[players], self.upper[players])
-
-    def quantities(self, profile: Floats) -> Floats:
-        of_lower, of_upper = self.lower * profile[0::2], self.upper * profile[1::2]
-        mixed = of_lower + of_upper
-        mixed[np.abs(mixed) < TIE * of_upper] = 0  # all that the two ends can show of 0
-        return mixed.clip(self.lower, self.upper)
-
-    def profile(self, quantities: Floats) -> Floats:
-        """The reverse, for quantities that lie in their intervals."""
-        profile = np.column_stack((self.upper - quantities, quantities - self.lower))
-        profile[self.widths == 0] = 1, 0
-        shares: Floats = (profile / profile.sum(axis=1, keepdims=True)).ravel()
-        return shares
 
 
 @dataclass
@@ -85,6 +57,7 @@ class Outline:
     whereabouts: Whereabouts = Whereabouts.SENT
     checksum: int = 0  # of the file or the keys from which any rank can get a player's payoffs
     intervals: Intervals | None = None  # in a game of quantities
+    other_sets: Sets | None = None  # where the players pick neither a lottery nor a quantity
 
     def __post_init__(self) -> None:
         try:
@@ -109,7 +82,14 @@ class Outline:
 
     @cached_property
     def actions(self) -> Segments:
+        """The blocks of the strategies in a result."""
         return Segments(self.action_counts)
+
+    @cached_property
+    def sets(self) -> Sets:
+        if self.intervals is not None:
+            return quantities_in(self.intervals)
+        return self.other_sets or Simplices(self.actions)
 
     @property
     def players(self) -> Labels:
@@ -129,9 +109,6 @@ class Outline:
         """For a message: its number, and its name if it has one."""
         name = self.player_labels(player + 1)[player]
         return name if name == f"player {player}" else f"player {player} ({quoted(name)})"
-
-    def quantities(self, profile: Floats) -> Floats | None:
-        return None if self.intervals is None else self.intervals.quantities(profile)
 
     def action_labels(self, most: int | None = None) -> list[list[str]]:
         counts = self.action_counts[:most]

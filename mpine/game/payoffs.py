@@ -13,12 +13,13 @@ from itertools import chain
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mpine import kernels
 from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.errors import InputError, quoted
-from mpine.game.outline import Intervals
+from mpine.game.boxes import Intervals
+from mpine.game.outline import Outline
 from mpine.kernels.digests import Pieces
 from mpine.limits import MAX_PAYOFF, MAX_PLAYERS
 
@@ -74,6 +75,12 @@ class PlayerPayoffs:
     def over_simplex(self, player: int, intervals: Intervals | None) -> PlayerPayoffs:
         """As blocks and a linear term. A player who picks a quantity is stored otherwise."""
         return self
+
+    def for_fractions(
+        self, player: int, outline: Outline, typed: Callable[[Floats], NDArray[Any]]
+    ) -> tuple[dict[int, NDArray[Any]], NDArray[Any]]:
+        """Its blocks, in floats where they are as typed and else in fractions; and r_i in those."""
+        return dict(blocks_of(self, outline.action_counts)), typed(self.linear)
 
     def whole_table(self, action_counts: Sequence[int]) -> Floats:
         assert self.table is not None

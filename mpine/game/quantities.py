@@ -1,23 +1,22 @@
 """Games in which player i picks a number q_i in an interval, with marginal payoff (h - H q)_i.
 
-It earns q_i (h_i - H_ii q_i / 2 - the sum of H_ik q_k over the others). The interval is a simplex
-with two vertices, so this is a polymatrix game with own terms. H and h are kept as they were typed,
-since the blocks are products, which would cost fractions their meaning and narrow intervals their
-digits.
+It earns q_i (h_i - H_ii q_i / 2 - the sum of H_ik q_k over the others).
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mpine.arrays import Floats, Ints, Lists, Segments
+from mpine.arrays import Floats, Ints, Lists, Segments, ranges
 from mpine.errors import InputError
-from mpine.game.outline import Intervals, Outline, Whereabouts
+from mpine.game.boxes import ENDS, QUANTITY, Intervals
+from mpine.game.outline import Outline, Whereabouts
 from mpine.game.payoffs import (
     BulkPayoffs,
     HostedPayoffs,
@@ -30,10 +29,9 @@ from mpine.reading.labelled import Labels, labels_of
 
 _Numbers = TypeVar("_Numbers", bound=NDArray[Any])
 _TERMS = 3  # h_i and the two ends of the interval
-ENDS = ["lower", "upper"]
 
 
-def blocks_at_ends(
+def _blocks_at_ends(
     slopes: _Numbers, own_ends: _Numbers, ends: _Numbers, own: int
 ) -> list[_Numbers]:
     """The Q_ik, in floats or in fractions. `ends` has a row for each opponent; `own` is i's."""
@@ -62,20 +60,29 @@ class QuantityPayoffs(PlayerPayoffs):
 
     def over_simplex(self, player: int, intervals: Intervals | None) -> PlayerPayoffs:
         assert intervals is not None
+        if not intervals.of(self.opponents).are_finite:
+            raise InputError("a quantity with an infinite bound has no actions, and so no blocks")
         ends, own = np.column_stack(intervals.of(self.opponents)), self.own_place(player)
-        blocks = blocks_at_ends(self.slopes, ends[own], ends, own)
+        blocks = _blocks_at_ends(self.slopes, ends[own], ends, own)
         return PlayerPayoffs.stored(self.opponents, self.linear[0] * ends[own], np.hstack(blocks))
+
+    def for_fractions(
+        self, player: int, outline: Outline, typed: Callable[[Floats], NDArray[Any]]
+    ) -> tuple[dict[int, NDArray[Any]], NDArray[Any]]:
+        """Its blocks are products, which floats would round."""
+        assert outline.intervals is not None
+        ends = typed(np.column_stack(outline.intervals.of(self.opponents)))
+        own, slopes = self.own_place(player), typed(self.slopes) * Fraction(1)
+        blocks = _blocks_at_ends(slopes, ends[own], ends, own)
+        linear = typed(self.linear[:1]) * ends[own]
+        return dict(zip(self.opponents.tolist(), blocks, strict=True)), linear
 
     def own_place(self, player: int) -> int:
         return int(np.searchsorted(self.opponents, player))
 
 
 class HostedQuantities(HostedPayoffs):
-    """`slopes` are the rows of H, end to end.
-
-    What it writes is for t = (q - lower) / width, the weight on the upper end, and already centred:
-    the upper end's value is half of width_i (h - H q)_i, and the lower end's is minus that.
-    """
+    """`slopes` are the rows of H, end to end."""
 
     mark = QuantityPayoffs.mark
 
@@ -86,7 +93,7 @@ class HostedQuantities(HostedPayoffs):
         self.slopes, self.h, self.intervals = slopes, h, intervals
         self.sizes_of_slopes = np.abs(slopes)
         self.own_slopes: Floats = slopes[opponents.items == opponents.by_owner.spread(players)]
-        super().__init__(players, opponents, np.empty(2 * len(players)))
+        super().__init__(players, opponents, h)
 
     @classmethod
     def taken_from(cls, hosted: HostedPayoffs, intervals: Intervals) -> HostedQuantities:
@@ -103,7 +110,7 @@ class HostedQuantities(HostedPayoffs):
                 f"the payoff of {outline.called(self.players[member])} is not concave in its own "
                 f"quantity: its H_ii is {self.own_slopes[member]:g}, and must be 0 or more"
             )
-        reach = np.maximum(np.abs(self.intervals.lower), np.abs(self.intervals.upper))
+        reach = np.nan_to_num(np.abs(self.intervals), posinf=0).max(axis=0)
         with np.errstate(over="ignore", invalid="ignore"):
             margins = np.abs(self.h) + self.opponents.product(self.sizes_of_slopes, reach)
             is_sound = np.maximum(reach[self.players], 1) * margins <= MAX_PAYOFF
@@ -114,19 +121,14 @@ class HostedQuantities(HostedPayoffs):
             )
 
     def write(self, data: Floats, places: Ints) -> Iterator[int]:
-        """It also fills in `linear`."""
-        rows, widths = self.opponents.by_owner, self.intervals.widths
-        halves = widths[self.players] / 2
-        at_lowers = self.h - self.opponents.product(self.slopes, self.intervals.lower)
-        self.linear[:] = np.outer(halves * at_lowers, [-1.0, 1.0]).ravel()
-        pulls = rows.spread(halves) * self.slopes * widths.take(self.opponents.items)
-        columns = rows.spread(places + 1 - 2 * rows.starts) + np.arange(0, 2 * rows.total, 2)
-        data.fill(0)
-        data[columns], data[columns + rows.spread(2 * rows.sizes)] = pulls, -pulls
+        data[ranges(places, self.opponents.lengths)] = self.slopes
         yield len(self.players)
 
     def digests(self, own: Segments, data: Floats, places: Ints, lengths: Ints) -> bytes:
-        rows, terms = self.opponents.by_owner, Segments(np.full(len(own), _TERMS))
+        return self.all_digests()
+
+    def all_digests(self) -> bytes:
+        rows, terms = self.opponents.by_owner, Segments(np.full(len(self.players), _TERMS))
         linear = np.column_stack((self.h, *self.intervals.of(self.players))).ravel()
         return self._digests(terms, linear, self.slopes, rows.starts, rows.sizes)
 
@@ -180,14 +182,16 @@ class Quadratic(BulkPayoffs):
 
 
 def with_intervals(outline: Outline, intervals: Intervals) -> Outline:
-    """The outline of a game of quantities, from one with two actions for each player."""
-    for player in np.flatnonzero(intervals.lower > intervals.upper)[:1]:
+    """The outline of a game of quantities, from one with the same players."""
+    lower, upper = intervals
+    for player in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
         raise InputError(
             f"the interval of {outline.called(player)} is empty: lower is "
-            f"{intervals.lower[player]:g} and upper {intervals.upper[player]:g}"
+            f"{lower[player]:g} and upper {upper[player]:g}"
         )
-    outline.intervals, outline.action_names = intervals, [ENDS] * len(outline.action_counts)
-    return outline
+    names = ENDS if intervals.are_finite else [QUANTITY]
+    counts, every = (len(names),) * len(lower), [names] * len(lower)
+    return replace(outline, action_counts=counts, action_names=every, intervals=intervals)
 
 
 def quadratic_game(
@@ -215,21 +219,28 @@ def quadratic_game(
         matrix = players.aligned(H, matrix, "H", axes=(0, 1))
         payoffs = Quadratic.of_matrix(matrix, h, intervals)
     outline.whereabouts = Whereabouts.EVERYWHERE
-    payoffs.require_sound(with_intervals(outline, intervals))
+    outline = with_intervals(outline, intervals)
+    payoffs.require_sound(outline)
     return outline, payoffs
+
+
+def checked_bounds(values: Any, dimensions: int, name: str) -> Floats:
+    """As `checked_array`, but a number may be infinite."""
+    try:
+        numbers = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        return checked_array(values, dimensions, name)
+    checked_array(np.where(np.isinf(numbers), 0, values), dimensions, name)
+    return numbers
 
 
 def _by_player(given: Any, name: str, players: Labels) -> Floats:
     values = players.by_label(given, name)
-    try:
-        is_unbounded = name in ENDS and (values is None or bool(np.isinf(values).any()))
-    except (TypeError, ValueError):
-        is_unbounded = False
-    if is_unbounded:
-        raise InputError(f"{name} must be finite; give a bound that no quantity will reach")
+    if name in ENDS and values is None:
+        values = -np.inf if name == "lower" else np.inf
     if np.isscalar(values) or getattr(values, "ndim", 1) == 0:
-        return checked_array(np.full(players.count, values), 1, name)
-    numbers = checked_array(values, 1, name).copy()
+        values = np.full(players.count, values)
+    numbers = (checked_bounds if name in ENDS else checked_array)(values, 1, name).copy()
     if len(numbers) != players.count:
         raise InputError(f"{name} has {len(numbers)} numbers for {players.count} players")
     return numbers

@@ -1,4 +1,4 @@
-"""The payoff operator of a game of quantities, whose certificate is taken in the quantities.
+"""The operator and the certifier of a game of quantities.
 
 Bounds are often far wider than any quantity, and the payoff range then says nothing. So each
 player is measured by its own terms, as `docs/theory/certificate.md` says.
@@ -6,90 +6,125 @@ player is measured by its own terms, as `docs/theory/certificate.md` says.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from copy import copy
+
 import numpy as np
 
 from mpine.arrays import TINY, Floats, Ints, Lists
-from mpine.game.model import Game
-from mpine.game.pairwise_operator import PairwiseOperator
-from mpine.game.payoffs import HostedPayoffs
+from mpine.game.boxes import Intervals, Quantities
+from mpine.game.interfaces import Operator, WholeGame
 from mpine.game.quantities import HostedQuantities
 from mpine.kernels.blocks import TIE, Regrets
 
 _NEARLY_LINEAR = 1e-14
-# A quantity a thousandth from its bound is held there by a logit of 7, so its error is 7 taus. A
-# method chooses tau for the regret of a logit response over two actions, which is only 0.28 taus.
-_DEEP_LOGIT = 7 / 0.28
 
 
-class QuantityOperator(PairwiseOperator):
-    def _taken_from(self, game: Game, hosted: HostedPayoffs) -> HostedPayoffs:
-        assert game.outline.intervals is not None
-        self.intervals = game.outline.intervals  # of the players that a profile covers
-        hosted = HostedQuantities.taken_from(hosted, self.intervals)
-        hosted.require_sound(game.outline)
-        self._rows_of_h = hosted
-        return hosted
+class QuantityOperator(Operator):
+    """`terms` has the hosted players' h and rows of H, and `intervals` their bounds."""
 
-    def _prepare(self, game: Game) -> None:
-        """What was written is centred, and a huge slope is no penalty that a solver might cap."""
-        rows, widths = self.opponents.by_owner, self.intervals.widths
-        own_widths, slopes = widths[self.players], self._rows_of_h.slopes
-        at_middle = self.marginal_payoffs(self.intervals.lower + widths / 2)
-        swing = self.opponents.product(self._rows_of_h.sizes_of_slopes, widths / 2)
-        self._set_ranges(own_widths * (np.abs(at_middle) + swing))
-        with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-            squares = self.opponents.product(slopes**2, widths**2) * own_widths**2
-            self._variances = self.linear[1::2] ** 2 + squares / 8
-        self._offsets = np.zeros(2 * rows.total + len(rows))
-        self.with_outliers = []
-        h, slopes_of_row = np.abs(self._rows_of_h.h), rows.sum(self._rows_of_h.sizes_of_slopes)
-        with np.errstate(over="ignore"):
-            self._natural_sizes = np.divide(h, slopes_of_row, 0 * h, where=slopes_of_row > 0)
-        floors = 2 * h * np.minimum(own_widths, self._natural_sizes)
-        if ((floors > 0) & (floors < self.ranges)).any():
-            self.floors = np.where(floors > 0, floors.clip(TINY, self.ranges), self.ranges)
+    def __init__(self, sets: Quantities, terms: HostedQuantities) -> None:
+        super().__init__(sets.blocks, terms)
+        self.terms, self.entries, self.digests = terms, len(terms.slopes), terms.all_digests()
+        # The hosted players and their opponents, numbered as in a profile.
+        self.seats, self.faced = self.players, self.opponents
+        if len(self.known) < len(self.everyone):
+            self.seats = np.searchsorted(self.known, self.players)
+            self.faced = Lists(self.faced.lengths, np.searchsorted(self.known, self.faced.items))
+        self.row_sizes = self.opponents.by_owner.sum(terms.sizes_of_slopes)
+        self.natural_sizes = _ratios(np.abs(terms.h), self.row_sizes)
+        self._take_bounds(sets.intervals)
+
+    def within(self, intervals: Intervals) -> QuantityOperator:
+        """The same payoffs, with other bounds for everyone."""
+        other = copy(self)
+        other._take_bounds(intervals)
+        return other
+
+    def _take_bounds(self, intervals: Intervals) -> None:
+        self.intervals, self.known_intervals = intervals.of(self.players), intervals.of(self.known)
+        self.has_ranges = intervals.are_finite
+        spans = np.ones(len(self.players))
+        if self.has_ranges:
+            halves = self.known_intervals.widths / 2
+            at_middle = self.gradients(self.known_intervals.lower + halves)
+            swing = self.faced.product(self.terms.sizes_of_slopes, halves)
+            spans = self.intervals.widths * (np.abs(at_middle) + swing)
+        self._set_ranges(spans)
+
+    def gradients(self, profile: Floats) -> Floats:
+        """The marginal payoffs, h - H q."""
+        return self.terms.h - self.faced.product(self.terms.slopes, profile)
+
+    def gradient_of(self, player: int, covered: Ints) -> Callable[[Floats], Floats]:
+        member = int(np.searchsorted(self.players, player))
+        slopes = self.terms.slopes[self.opponents.by_owner.span(range(member, member + 1))]
+        h, seats = self.terms.h[[member]], np.searchsorted(covered, self.opponents[member])
+        return lambda quantities: h - slopes @ quantities[seats]
+
+    def earned(self, profile: Floats) -> Floats:
+        own = profile[self.seats]
+        return own * (self.gradients(profile) + self.terms.own_slopes * own / 2) + 0.0
 
     def curvatures(self) -> Floats:
-        """Each H_ii. For a payoff that is nearly linear, its steepest slope over its width."""
-        widths, own = self.intervals.widths[self.players], self._rows_of_h.own_slopes
+        """Each H_ii. For a payoff that is nearly linear, a slope that the others give it."""
+        own, sizes = self.terms.own_slopes, self.row_sizes
         with np.errstate(divide="ignore", over="ignore"):
-            stand_ins = (self.ranges / widths / widths).clip(TINY, 1 / TINY)
-        return np.where(own > _NEARLY_LINEAR * stand_ins, own, stand_ins)
+            if self.has_ranges:
+                sizes = self.ranges / self.intervals.widths / self.intervals.widths
+        is_curved = own > _NEARLY_LINEAR * self.row_sizes
+        return np.where(is_curved, own, np.where(sizes > 0, sizes, 1).clip(TINY, 1 / TINY))
 
-    def marginal_payoffs(self, quantities: Floats) -> Floats:
-        """h - H q, from the quantities of the players that a profile covers."""
-        return self._rows_of_h.h - self.opponents.product(self._rows_of_h.slopes, quantities)
+    def certifier(self, whole: WholeGame) -> QuantityCertifier:
+        matters = np.zeros(len(self.everyone), bool)
+        matters[whole.opponents.items] = True
+        matters = matters[self.players]
+        largest = whole.largest(float(self.natural_sizes[matters].max(initial=0)))
+        with np.errstate(over="ignore"):
+            return QuantityCertifier(self, self.row_sizes * matters * largest)
 
-    def _renumber(self, players: Ints, opponents: Lists, places: Ints, known: Ints | None) -> None:
-        super()._renumber(players, opponents, places, known)
-        if known is not None:
-            self.intervals = self.intervals.of(known)
+
+class QuantityCertifier:
+    """`drift_scales` are what the marginal payoffs are held to where the quantities are huge."""
+
+    def __init__(self, operator: QuantityOperator, drift_scales: Floats) -> None:
+        self.operator, self._drift_scales = operator, drift_scales
+
+    def within(self, intervals: Intervals) -> QuantityCertifier:
+        return QuantityCertifier(self.operator.within(intervals), self._drift_scales)
 
     def regrets(self, profile: Floats) -> Regrets:
-        rows, quantities = self._rows_of_h, self.intervals.quantities(profile)
-        (lower, upper), q = self.intervals.of(self.players), quantities[self.players]
-        marginal, widths = self.marginal_payoffs(quantities), upper - lower
-        slope, room = np.abs(marginal), np.where(marginal > 0, upper - q, q - lower)
-        round_off = TIE * self.opponents.product(rows.sizes_of_slopes, np.abs(quantities))
-        own_terms = np.abs(rows.h) + rows.own_slopes * np.abs(q)
-        size = np.abs(q) + self._natural_sizes
+        operator, terms = self.operator, self.operator.terms
+        q, (lower, upper) = profile[operator.seats], operator.intervals
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            move = np.fmin(room, slope / rows.own_slopes)  # to the best response
-            errors = np.minimum(
-                np.where(slope <= round_off, 0, slope / np.maximum(own_terms, slope)),
-                np.where(room == 0, 0, room / size),
-            )
-        regrets = move * (slope - rows.own_slopes * move / 2)
-        relative = (regrets / self.ranges).max()
-        return Regrets(
-            float(regrets.max()),
-            float(relative),
-            float(np.maximum(errors.max(), relative)),
-            np.outer(widths * marginal / 2, [-1.0, 1.0]).ravel(),
-            np.where(self.indifferent, np.inf, own_terms * np.minimum(widths, size) / _DEEP_LOGIT),
-        )
+            marginal = operator.gradients(profile)
+            slope, room = np.abs(marginal), np.where(marginal > 0, upper - q, q - lower)
+            is_flat = slope <= TIE * operator.faced.product(terms.sizes_of_slopes, np.abs(profile))
+            own_terms = np.abs(terms.h) + terms.own_slopes * np.abs(q)
+            size = np.abs(q) + operator.natural_sizes
+            steepness = np.where(is_flat, 0, slope / own_terms)
+            drift = np.where(is_flat & (room < np.inf), 0, _ratios(slope, self._drift_scales) ** 2)
+            errors = np.minimum(np.maximum(steepness, drift), np.where(room == 0, 0, room / size))
+            move = np.where(slope == 0, 0, np.fmin(room, slope / terms.own_slopes))
+            # Without curvature or a bound, the gain from a slope is infinite, unless it is noise.
+            gains = np.where(is_flat, 0, np.inf)
+            np.copyto(gains, move * (slope - terms.own_slopes * move / 2), where=move != np.inf)
+            in_play = float(np.minimum(errors.max(), 1))
+            relative = float((gains / operator.ranges).max()) if operator.has_ranges else in_play
+            scales = own_terms * np.minimum(upper - lower, size)
+        return Regrets(float(gains.max()), relative, max(in_play, relative), marginal, scales)
 
-    def expected_payoffs(self, profile: Floats) -> Floats:
-        q = self.intervals.quantities(profile)
-        own = q[self.players]
-        return own * (self.marginal_payoffs(q) + self._rows_of_h.own_slopes * own / 2) + 0.0
+    def logit_gap(self, decisions: Floats, values: Floats, tau: float) -> float:
+        """Between the lottery over the two ends and its logit response."""
+        intervals = self.operator.intervals
+        advantages = (intervals.widths * values).clip(-800 * tau, 800 * tau) / tau
+        response = (1 + np.tanh(advantages / 2)) / 2
+        gaps = np.abs(intervals.profile(decisions)[1::2] - response)
+        return float(gaps[intervals.widths > 0].max(initial=0))
+
+
+def _ratios(tops: Floats, bottoms: Floats) -> Floats:
+    """0 where there is nothing to divide by."""
+    with np.errstate(over="ignore"):
+        ratios: Floats = np.divide(tops, bottoms, np.zeros(len(tops)), where=bottoms > 0)
+    return ratios

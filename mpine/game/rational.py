@@ -11,9 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpine.game.model import Game
-from mpine.game.outline import Intervals
-from mpine.game.payoffs import blocks_of
-from mpine.game.quantities import QuantityPayoffs, blocks_at_ends
 from mpine.game.spellings import Rationals, Typed
 
 Mixture: TypeAlias = dict[int, Fraction]  # the probabilities of the actions that are played
@@ -43,16 +40,8 @@ class RationalPlayer:
             self.opponents = [k for k in range(len(counts)) if k != player]
             return
         self.opponents = payoffs.opponents.tolist()
-        self._blocks: dict[int, NDArray[Any]]  # in floats, but for those that are worked out here
-        if isinstance(payoffs, QuantityPayoffs):
-            assert game.outline.intervals is not None
-            ends = typed(np.column_stack(game.outline.intervals.of(payoffs.opponents)))
-            own, slopes = payoffs.own_place(player), typed(payoffs.slopes) * Fraction(1)
-            blocks = blocks_at_ends(slopes, ends[own], ends, own)
-            self._blocks = dict(zip(self.opponents, blocks, strict=True))
-            self._linear: Rationals = typed(payoffs.linear[:1]) * ends[own]
-        else:
-            self._blocks, self._linear = dict(blocks_of(payoffs, counts)), typed(payoffs.linear)
+        self._linear: Rationals
+        self._blocks, self._linear = payoffs.for_fractions(player, game.outline, typed)
         if player in self._blocks:
             own_block = self._typed(self._blocks[player])
             self._blocks[player] = own_block + own_block.T
@@ -108,14 +97,6 @@ class RationalPlayer:
             place = (slice(None) if k == opponent else pure[k] for k in self.opponents)
             block = self._table[:, *place]
         return self._typed(block[:, actions]) - self._typed(block[:, [pure[opponent]]])
-
-
-def quantities_of(intervals: Intervals, typed: Typed, profile: Sequence[Mixture]) -> list[Fraction]:
-    ends = typed(np.column_stack(intervals)).tolist()
-    return [
-        Fraction(sum(its[j] * x for j, x in mixture.items()))
-        for its, mixture in zip(ends, profile, strict=True)
-    ]
 
 
 def whole_numbers(numbers: Sequence[Fraction | int]) -> list[int]:

@@ -54,7 +54,7 @@ def spellings_of(payoffs: Iterable[PlayerPayoffs], outline: Outline) -> Spelling
     arrays = [
         a for each in payoffs for a in (each.linear, each.matrix(), each.table) if a is not None
     ]
-    arrays += outline.intervals or ()
+    arrays += outline.sets.defining_arrays()
     sizes = {size for array in arrays for size in np.abs(array).ravel().tolist()}
     return {size: spellings[size] for size in sizes & spellings.keys()}
 

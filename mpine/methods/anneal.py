@@ -13,6 +13,7 @@ from mpine.arrays import Floats, Places, Segments
 from mpine.engine.goal import lemma_1_tau
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Facts, Problem
+from mpine.game.features import Feature
 from mpine.kernels.blocks import Regrets
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.stall import StallRule
@@ -59,7 +60,7 @@ class Annealer:
 @dataclass(frozen=True)
 class Anneal(Method):
     name = "anneal"
-    traits = Traits(200_000, needs_pairwise=False)
+    traits = Traits(200_000, needs=Feature.LOTTERIES, narrows=True)
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * int(18 * shape.hosted.sum())

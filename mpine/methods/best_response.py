@@ -11,7 +11,7 @@ from mpine import kernels, tuning
 from mpine.arrays import Floats, as_places
 from mpine.engine.monitor import Check
 from mpine.engine.problem import Problem
-from mpine.game.own_terms import without_meaning
+from mpine.game.features import Feature
 from mpine.methods.consensus.start import TakesStart, own_part
 from mpine.methods.method import Rounds, Shape, Traits
 from mpine.network.agree import largest
@@ -22,17 +22,13 @@ from mpine.state import Ledger, one_each
 @dataclass(frozen=True)
 class BestResponse(TakesStart):
     name = "best-response"
-    traits = Traits(1_000_000, exact=True, needs_pairwise=False, most_taus=0)
+    traits = Traits(1_000_000, exact=True, needs=Feature.PURE_ACTIONS, most_taus=0)
 
     # One short attempt, which shows uniform play at round 0 as the methods that follow it would.
     is_brief: bool = False
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * int(10 * shape.hosted.sum())
-
-    def admit(self, problem: Problem) -> None:
-        if problem.facts.has_own_terms:
-            raise without_meaning(f"{self.name}, which plays pure actions,", "leave --method out")
 
     def new_iteration(self, problem: Problem) -> Rounds:
         return _Responding(self, problem)

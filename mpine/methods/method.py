@@ -5,16 +5,21 @@ from __future__ import annotations
 from abc import abstractmethod
 from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from mpine import tuning
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Floats, Ints, Segments
 from mpine.engine.monitor import Check
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver, next_multiple
 from mpine.errors import UserCodeError
+from mpine.game.features import Feature
+from mpine.game.operator import PayoffOperator
+from mpine.game.sets import Sets
+from mpine.methods.two_ends import OnTwoEnds
 from mpine.network.placement import first_players
 from mpine.state import ByPlayer, Ledger, State, restore
 
@@ -25,9 +30,10 @@ class Traits(NamedTuple):
     default_rounds: int
     exact: bool = False  # whether it ends at an equilibrium, to round-off
     mixes: bool = False  # whether it keeps estimates, and mixes them over W'
-    needs_pairwise: bool = True  # whether the game must be polymatrix
+    needs: Feature = Feature.LOTTERIES | Feature.PAIRWISE  # of the game
     most_taus: float = 1  # how many values --tau may have
     needs_consecutive: bool = False  # whether a rank's players must be
+    narrows: bool = False  # whether it may work within far bounds of quantities; see `OnTwoEnds`
 
 
 class Shape(NamedTuple):
@@ -68,10 +74,27 @@ class Method(Solver):
         """How many estimates each of these players keeps."""
         return np.zeros_like(action_counts)
 
+    def blocks_in(self, sets: Sets) -> Segments:
+        """Those of the vectors that it works on."""
+        return sets.lotteries if Feature.LOTTERIES in self.traits.needs else sets.blocks
+
+    def narrows(self, problem: Problem) -> bool:
+        """With a tau, the real bounds are part of what is asked for."""
+        return self.traits.narrows and problem.goal.tau is None
+
+    def starts_at_best_point(self) -> bool:
+        return False
+
     def as_it_takes(self, problem: Problem) -> Problem:
-        return problem.in_pairwise_terms() if self.traits.needs_pairwise else problem
+        return problem.in_pairwise_terms() if Feature.PAIRWISE in self.traits.needs else problem
 
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
+        if self.blocks_in(problem.sets) is problem.sets.blocks:
+            return self.begin_on_its_blocks(problem, saved)
+        narrows, from_best = self.narrows(problem), self.starts_at_best_point()
+        return OnTwoEnds(self.begin_on_its_blocks, problem, saved, narrows, from_best)
+
+    def begin_on_its_blocks(self, problem: Problem, saved: State | None) -> Iteration:
         iteration = self.new_iteration(self.as_it_takes(problem))
         restore(iteration, saved)
         return iteration
@@ -85,8 +108,13 @@ class Rounds(Iteration):
     def __init__(self, method: Method, problem: Problem) -> None:
         super().__init__(problem)
         self.name = method.name
-        self.payoffs, self.net, self.goal = problem.payoffs, problem.net, problem.goal
+        self.operator, self.net, self.goal = problem.operator, problem.net, problem.goal
         self.failure: UserCodeError | None = None  # on this rank; the next check ends the run
+
+    @cached_property
+    def payoffs(self) -> PayoffOperator:
+        """The operator, for a method that works on lotteries."""
+        return self.problem.payoffs
 
     @abstractmethod
     def step(self, round_number: int) -> bool:
@@ -145,4 +173,4 @@ class Rounds(Iteration):
         self.restarts = ledger.value("restarts", self.restarts, optional=True)
 
     def by_action(self, rows: Floats) -> ByPlayer:
-        return ByPlayer(rows, self.payoffs.own.sizes)
+        return ByPlayer(rows, self.operator.own.sizes)

@@ -12,7 +12,7 @@ from mpine import tuning
 from mpine.arrays import Floats
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate
-from mpine.errors import InputError
+from mpine.game.features import Feature
 from mpine.game.quantity_operator import QuantityOperator
 from mpine.methods.consensus.start import TakesStart, own_part
 from mpine.methods.method import Rounds, Shape, Traits
@@ -26,14 +26,10 @@ _ROUND_OFF = 8 * sys.float_info.epsilon
 @dataclass(frozen=True)
 class Spectral(TakesStart):
     name = "spectral"
-    traits = Traits(1_000_000, exact=True, most_taus=0)
+    traits = Traits(1_000_000, exact=True, needs=Feature.QUANTITIES, most_taus=0)
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * int(10 * shape.hosted.sum())
-
-    def admit(self, problem: Problem) -> None:
-        if not problem.facts.has_quantities:
-            raise InputError(f"{self.name} needs a game of quantities; leave --method out")
 
     def new_iteration(self, problem: Problem) -> Rounds:
         return _GradientPlay(self, problem)
@@ -49,30 +45,23 @@ class _GradientPlay(Rounds):
 
     def __init__(self, method: Spectral, problem: Problem) -> None:
         super().__init__(method, problem)
-        payoffs = self.payoffs
-        assert isinstance(payoffs, QuantityOperator)
-        self._marginal_payoffs, self._curvatures = (
-            payoffs.near.marginal_payoffs,
-            payoffs.curvatures(),
-        )
-        self._intervals = intervals = payoffs.intervals.of(payoffs.players)
-        self._sums, (self._share, _) = self.net.agree(5, add), self.net.by_player()
-        self._q: Floats = np.zeros(len(payoffs.own)).clip(*intervals)
+        operator = self.operator
+        assert isinstance(operator, QuantityOperator)
+        self._curvatures, self._projected = operator.curvatures(), operator.intervals.clipped
+        self._sums = self.net.agree(5, add)
+        self._q = self._projected(np.zeros(len(operator.own)))
         if problem.start is not None:
-            self._q = intervals.quantities(own_part(problem.start, payoffs))
+            self._q = own_part(problem.start, operator)
         self._gradient, self._length = self._gradient_at(self._q), tuning.Spectral.first_step
         self._stall = StallRule(tuning.Spectral.progress, impatience=1)
         least, most = tuning.Spectral.patience
         self._patience = min(max(problem.facts.players // 4, least), most)
 
     def _gradient_at(self, q: Floats) -> Floats:
-        return self._marginal_payoffs(self._share(q))
-
-    def _projected(self, q: Floats) -> Floats:
-        return np.minimum(np.maximum(q, self._intervals.lower), self._intervals.upper)
+        return self.operator.gradients(self.net.share(q))
 
     def work(self) -> float:
-        return self.problem.facts.entries / 4 + 30 * self.payoffs.everyone.total
+        return self.problem.facts.entries + 60 * self.problem.facts.players
 
     def interval(self, done: int) -> int:
         """Its end asks for its own check."""
@@ -105,7 +94,7 @@ class _GradientPlay(Rounds):
         return self.stalled
 
     def strategies(self) -> Floats:
-        return self._intervals.profile(self._q)
+        return self._q.copy()
 
     def candidate(self) -> Candidate:
         return super().candidate()._replace(is_final=lambda check: self.stalled or not check.regret)

@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 
 from mpine.engine.problem import Facts
+from mpine.game.interfaces import Operator
 from mpine.game.operator import PayoffOperator
 from mpine.network.agree import add
 from mpine.network.layer import Network
 from mpine.randomness import Stream, uniform_at
 
 
-def is_zero_sum(payoffs: PayoffOperator, net: Network, facts: Facts) -> bool:
+def is_zero_sum(payoffs: Operator, net: Network, facts: Facts) -> bool:
     """Whether z' Q z = 0 for a random z whose blocks each sum to 0. Every rank takes part.
 
     Terms that a player's own action cannot change, and linear terms, drop out of that product.
     """
+    assert isinstance(payoffs, PayoffOperator)
     near, total = payoffs.near, net.agree(2, add)
     z = uniform_at(Stream.PROBE, [0], payoffs.everyone.places(payoffs.known))
     z -= near.everyone.spread(near.everyone.sum(z) / near.everyone.sizes)

@@ -82,5 +82,11 @@ class Network:
         scope._links = self._links.scope()
         return scope
 
+    def over(self, blocks: Segments) -> Network:
+        """A scope whose `share` carries blocks of these sizes."""
+        scope = self.scope()
+        scope.share = Share(scope._links, self.topology, self._needs, blocks)
+        return scope
+
     def close(self) -> None:
         self._links.close()

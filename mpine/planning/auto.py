@@ -13,7 +13,7 @@ from mpine.engine.problem import Facts
 from mpine.methods.anneal import Anneal, work_of_annealing
 from mpine.methods.best_response import BestResponse
 from mpine.methods.consensus.descent import DirectDescent
-from mpine.methods.interior.interior import Interior, factors_fit
+from mpine.methods.interior.interior import Interior
 from mpine.methods.method import Method
 from mpine.methods.pivoting.pivot import Pivot, can_be_lean
 from mpine.methods.spectral import Spectral
@@ -41,22 +41,8 @@ class Turn(NamedTuple):
     share: float = 1.0
 
 
-def suits_interior(
-    facts: Facts, pivoting_fits: bool, memory: int, is_zero_sum: Callable[[], bool]
-) -> bool:
-    """`is_zero_sum` costs a pass over the payoffs, so it is asked only if all else holds."""
-    constants, actions = tuning.Auto, facts.actions.total
-    if facts.has_own_terms:
-        fewest_actions = constants.interior_from_own_terms
-    elif facts.players == 2:
-        fewest_actions = constants.interior_from_two_players
-    elif facts.entries > constants.dense_share * actions**2:
-        fewest_actions = constants.interior_from_dense
-    else:
-        fewest_actions = constants.interior_from_sparse
-    if (pivoting_fits and actions < fewest_actions) or facts.has_outliers:
-        return False
-    return (facts.has_own_terms or is_zero_sum()) and factors_fit(facts, memory)
+def _can_play(member: str, facts: Facts) -> bool:
+    return MEMBERS[member].traits.needs in facts.features
 
 
 def is_huge(facts: Facts) -> bool:
@@ -64,17 +50,18 @@ def is_huge(facts: Facts) -> bool:
     return facts.players > 2 and facts.actions.total >= tuning.Auto.huge_from
 
 
-def lineup_if_huge(facts: Facts, is_zero_sum: bool) -> list[Turn]:
+def lineup_if_huge(facts: Facts, is_zero_sum: Callable[[], bool]) -> list[Turn]:
     """Best responses, then `anneal` for a good point soon, and then what is likeliest to end."""
     constants, a_round = tuning.Auto, work_of_annealing(facts)
     responding, annealing = (rounds * a_round for rounds in constants.huge_head_starts)
     share = constants.huge_share
     turns = [Turn("anneal", -annealing / share, share)]
-    if is_zero_sum:  # best responses cycle, and nearly everyone mixes
+    # Best responses cycle in a zero-sum game, and nearly everyone mixes.
+    if _can_play("best-response", facts) and is_zero_sum():
         return [*turns, Turn("direct")]
-    if facts.has_quantities:
+    if _can_play("spectral", facts):
         turns.insert(0, Turn("spectral", -_UNTIL_THE_OTHERS_STALL))
-    elif not facts.has_own_terms:
+    elif _can_play("best-response", facts):
         turns.insert(0, Turn("best-response", -(responding + annealing) / share, share))
     if not can_be_lean(facts):
         return [*turns, Turn("direct")]
@@ -109,10 +96,10 @@ def lineup(
     if not pivoting_fits:
         turns.append(Turn("anneal", wait, constants.anneal_share))
     # In a zero-sum game best responses cycle, and with own terms they are not pure.
-    if facts.players > 2 and not (interior or facts.has_own_terms):
+    if facts.players > 2 and not interior and _can_play("best-response", facts):
         seconds, share = constants.best_response_turn
         turns.insert(0, Turn("best-response", -seconds * second / share, share))
-    if facts.has_quantities and facts.actions.total >= constants.spectral_from:
+    if _can_play("spectral", facts) and facts.actions.total >= constants.spectral_from:
         turns.insert(0, Turn("spectral", -_UNTIL_THE_OTHERS_STALL))
     return turns
 

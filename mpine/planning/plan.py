@@ -13,14 +13,13 @@ from mpine.engine.monitor import COMPLETE
 from mpine.engine.problem import Facts
 from mpine.engine.solver import Solver
 from mpine.engine.then import Finishing, Stage, Then
-from mpine.errors import InputError
+from mpine.game.features import Feature
 from mpine.game.outline import Outline
-from mpine.game.own_terms import without_meaning
 from mpine.limits import require_memory
 from mpine.methods.anneal import Anneal
 from mpine.methods.branch.newton import Newton
-from mpine.methods.consensus.descent import Descent
 from mpine.methods.consensus.estimates import Consensus
+from mpine.methods.interior.interior import suits_interior
 from mpine.methods.method import LESS_MEMORY, Method, Shape
 from mpine.methods.pivoting.pivot import Pivot
 from mpine.planning import auto
@@ -54,7 +53,7 @@ class Plan(NamedTuple):
 def choose(request: Request, game: Outline, ranks: int) -> Choice:
     """Refuse a method that does not take these payoffs, or would not fit on the fullest rank."""
     settings, method = request.settings, request.method
-    shape = Shape.on_fullest_rank(game.actions.sizes, ranks)
+    shape = Shape.on_fullest_rank(game.sets.lotteries.sizes, ranks)
     is_pairwise = game.polymatrix and not game.approximate
     finisher = _PIVOT if is_pairwise else _NEWTON
     finishing = finisher.memory(shape)
@@ -62,11 +61,7 @@ def choose(request: Request, game: Outline, ranks: int) -> Choice:
     if method is None and (settings.tau or not game.polymatrix):
         method = Newton()
     if method is not None:
-        if method.traits.needs_pairwise and not game.polymatrix:
-            raise InputError(
-                f"{method.name} needs pairwise payoffs, and this game is not polymatrix; use "
-                f"--method {Newton.name}, or for consensus --method {Descent.name}"
-            )
+        shape = Shape.on_fullest_rank(method.blocks_in(game.sets).sizes, ranks)
         needed = method.memory(shape)
         remedy = f"; {LESS_MEMORY}" if needed > 10 * _ANNEAL.memory(shape) else ""
         require_memory(needed, method.name, settings.memory_limit, remedy)
@@ -86,12 +81,10 @@ def plan(
 ) -> Plan:
     """`lineup` is that of a run that is resumed."""
     settings, method, notes = request.settings, choice.method, []
-    if facts.has_own_terms and settings.lists:
-        raise without_meaning(f"--{settings.find}, which goes through actions,", "leave it out")
     solver: Solver
     if method is None:
         fits = choice.finisher_fits
-        interior = auto.suits_interior(facts, fits, settings.memory_limit, is_zero_sum)
+        interior = suits_interior(facts, fits, settings.memory_limit, is_zero_sum)
         # Without room for an exact method that always ends, a rough answer is worth having.
         is_open = settings.eps is None and settings.abs_eps is None
         settles_for_rough = is_open and not (fits or interior or settings.lists)
@@ -102,7 +95,7 @@ def plan(
         goal = _goal(settings, ROUGH_EPS if settles_for_rough else EXACT_EPS, math.inf)
         relative_eps = goal.relative_eps(facts.ranges)
         if not (lineup or fits or interior) and auto.is_huge(facts):
-            lineup = auto.lineup_if_huge(facts, not facts.has_own_terms and is_zero_sum())
+            lineup = auto.lineup_if_huge(facts, is_zero_sum)
         lineup = lineup or auto.lineup(facts, interior, fits, relative_eps, settles_for_rough)
         solver = auto.interleaved(tuple(lineup), relative_eps, settles_for_rough)
         name, rounds = AUTO, Pivot.traits.default_rounds
@@ -124,7 +117,9 @@ def plan(
         stages = _with_searches(solver, request, choice, facts, lineup)
     else:
         stages = (Stage(solver),)
-    works_on_terms = method is None or (method.traits.exact and method.traits.needs_pairwise)
+    works_on_terms = method is None or (
+        method.traits.exact and Feature.PAIRWISE in method.traits.needs
+    )
     if choice.is_approximate and works_on_terms and not settings.finish and settings.find != ALL:
         onto_the_table = Finishing(_NEWTON.name, goal, _NEWTON.traits.default_rounds)
         stages += (Stage(_NEWTON, _has_stalled, finishing=onto_the_table),)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mpine import kernels
 from mpine.arrays import Floats, Segments
-from mpine.game.operator import PayoffOperator
+from mpine.game.interfaces import Operator
 from mpine.game.payoffs import fingerprint
 from mpine.network.placement import Placement
 from mpine.network.world import World
@@ -29,7 +29,7 @@ class Census(NamedTuple):
     oversubscribed: bool = False
 
 
-def take_census(world: World, hosted: PayoffOperator, placement: Placement) -> Census:
+def take_census(world: World, hosted: Operator, placement: Placement) -> Census:
     """Collective."""
     ranges, floors = hosted.ranges, hosted.floors
     if np.count_nonzero(hosted.indifferent):
@@ -51,7 +51,7 @@ def take_census(world: World, hosted: PayoffOperator, placement: Placement) -> C
     return census
 
 
-def _fingerprint(world: World, hosted: PayoffOperator, placement: Placement) -> str:
+def _fingerprint(world: World, hosted: Operator, placement: Placement) -> str:
     """Only rank 0 finds it."""
     digests, hosted.digests = hosted.digests, b""
     if world.size > 1:

@@ -5,13 +5,9 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
-
-from mpine.arrays import Floats
 from mpine.engine.driver import Driver
 from mpine.engine.monitor import COMPLETE, Check
 from mpine.engine.search import SEARCH
-from mpine.game.outline import Outline
 from mpine.machine import peak_memory
 from mpine.network.world import World
 from mpine.planning.advice import advice
@@ -26,11 +22,7 @@ _MOST_LISTED_AT_ONCE = 2000  # players
 # A figure that a check and a result both have is taken from the check of the reported point,
 # unless it is given below.
 _FROM_THE_CHECK = {each.name for each in fields(Check)} & {each.name for each in fields(Result)}
-
-
-def _quantities(outline: Outline, profile: Floats) -> dict[str, Floats]:
-    quantities = outline.quantities(profile)
-    return {} if quantities is None else {"quantities": quantities}
+_FROM_THE_CHECK.remove("quantities")  # a check has only the first few
 
 
 def result_fields(
@@ -46,7 +38,7 @@ def result_fields(
     With `root_only`, the other ranks get no player's part.
     """
     problem, method = setup.problem, setup.choice.method
-    game, payoffs, best = problem.game, problem.payoffs, problem.findings.best
+    game, payoffs, best = problem.game, problem.operator, problem.findings.best
     assert best is not None
     costs: dict[str, Any] = {
         "messages": problem.net.traffic.messages,
@@ -60,7 +52,7 @@ def result_fields(
     points = [*(each for each in problem.findings.reached if each.check is not best.check), best]
     placement, gets_all = problem.net.topology.placement, world.rank == 0 or not root_only
 
-    earned = payoffs.near.expected_payoffs(problem.net.share(best.strategies))
+    earned = payoffs.earned(problem.net.share(best.strategies))
     earned = placement.gathered(world, earned, None, root_only)
     profiles = [
         placement.gathered(world, point.strategies, payoffs.everyone, root_only) for point in points
@@ -68,13 +60,11 @@ def result_fields(
     per_rank = world.gather_all(costs)
     by_player: dict[str, Any] = {name: [] for name in BY_PLAYER}
     if gets_all:
-        answer = Answer(game.outline, profiles[-1], earned)
+        answer = Answer(game.outline, problem.sets.as_strategies(profiles[-1]), earned)
         settings = setup.request.settings
         is_large = game.n_players > _MOST_LISTED_AT_ONCE and not (settings.lists or settings.exact)
         by_player = dict.fromkeys(BY_PLAYER, answer) if is_large else answer.fields()
-        by_player.update(_quantities(game.outline, answer.profile))
-        if game.outline.intervals is not None:
-            by_player["bounds"] = np.column_stack(game.outline.intervals)
+        by_player.update(problem.sets.described(profiles[-1]))
 
     figures, reported = vars(best.check), driver.iteration.report()
     notes = [*game.notes, *reported.pop("notes", ())]
@@ -106,8 +96,8 @@ def result_fields(
         "quantal_responses": [
             {
                 "tau": point.tau,
-                "strategies": payoffs.everyone.split(profile),
-                **_quantities(game.outline, profile),
+                "strategies": game.outline.actions.split(problem.sets.as_strategies(profile)),
+                **{k: v for k, v in problem.sets.described(profile).items() if k != "bounds"},
                 "logit_gap": point.check.logit_gap,
                 "regret": point.check.regret,
             }

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from mpine.arrays import Lists
 from mpine.errors import NoPartition
 from mpine.game.asked import AskedPayoffs
+from mpine.game.features import Feature
 from mpine.game.model import Game, HeldPayoffs
 from mpine.game.outline import Whereabouts
 from mpine.game.payoffs import HostedPayoffs, ListedPayoffs, PlayerPayoffs
@@ -26,7 +27,7 @@ class Placed(NamedTuple):
     game: Game  # which can give the hosted players' payoffs
     hosted: HostedPayoffs
     opponents: Lists  # of every player, without itself
-    has_own_terms: bool
+    features: Feature
     placement: Placement
     notes: list[str]
 
@@ -46,10 +47,10 @@ def place(world: World, game: Game, settings: Settings, method: Method | None) -
             hosted.opponents if is_alone else Lists.joined(world.gather_all(hosted.opponents))
         )
     listed, opponents = opponents, opponents.without_owners()
-    has_own_terms = opponents is not listed
+    features = _features(game, has_own_terms=opponents is not listed)
     is_asked = settings.partition == METIS
     if settings.partition == CONSECUTIVE or world.size in (1, game.n_players):
-        return Placed(game, hosted, opponents, has_own_terms, placement, [])
+        return Placed(game, hosted, opponents, features, placement, [])
     hindrance = _hindrance(game, settings, method)
     if hindrance is None:
         actions = game.outline.actions.sizes
@@ -59,16 +60,27 @@ def place(world: World, game: Game, settings: Settings, method: Method | None) -
             )
         except NoPartition as reason:
             notes = [f"ranks host consecutive players, since {reason}"]
-            return Placed(game, hosted, opponents, has_own_terms, placement, notes)
+            return Placed(game, hosted, opponents, features, placement, notes)
         if host is not None:
             placement = Placement(game.n_players, world.size, host)
             if game.outline.whereabouts is Whereabouts.SENT:
                 game = _sent(world, game, hosted, placement)
             hosted = world.each(lambda: game.payoffs_of_players(placement.on(world.rank)))
-            return Placed(game, hosted, opponents, has_own_terms, placement, [])
+            return Placed(game, hosted, opponents, features, placement, [])
         hindrance = "METIS would leave a rank without a player"
     notes = [f"ranks host consecutive players, since {hindrance}"] if is_asked else []
-    return Placed(game, hosted, opponents, has_own_terms, placement, notes)
+    return Placed(game, hosted, opponents, features, placement, notes)
+
+
+def _features(game: Game, has_own_terms: bool) -> Feature:
+    features = game.outline.sets.features
+    if game.is_polymatrix:
+        features |= Feature.PAIRWISE
+    if Feature.FIXED_ACTIONS in features and not has_own_terms:
+        features |= Feature.PURE_ACTIONS
+        if game.n_players == 2:
+            features |= Feature.BIMATRIX
+    return features
 
 
 def _hindrance(game: Game, settings: Settings, method: Method | None) -> str | None:

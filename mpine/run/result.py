@@ -90,6 +90,10 @@ class Result(Record):
             content = {field.name: getattr(self, field.name) for field in fields(self)}
             content = _with_strategies(content, np.ndarray.tolist)
         del content["history_rows"]
+        if self.bounds is not None:  # JSON has no infinity
+            content["bounds"] = np.where(
+                np.isinf(self.bounds), np.array(None), self.bounds
+            ).tolist()
         header = {"format": RESULT_FORMAT, "version": RESULT_VERSION}
         return {**header, **content, "mpine": __version__}
 
@@ -97,6 +101,9 @@ class Result(Record):
     def from_dict(cls, content: dict[str, Any], history_rows: Any = ()) -> Result:
         """The reverse of `to_dict`. A field that an earlier release lacked gets its default."""
         known = {field.name: content[field.name] for field in fields(cls) if field.name in content}
+        if known.get("bounds") is not None:
+            bounds = np.array(known["bounds"], dtype=np.float64)
+            known["bounds"] = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
         return cls(**{**_with_strategies(known, np.array), "history_rows": history_rows})
 
     def __str__(self) -> str:

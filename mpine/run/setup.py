@@ -13,13 +13,10 @@ from mpine.arrays import Floats, Lists, Segments
 from mpine.engine.findings import Findings
 from mpine.engine.problem import Facts, Problem
 from mpine.errors import InputError, unknown
+from mpine.game.interfaces import WholeGame
 from mpine.game.model import Game
-from mpine.game.operator import PayoffOperator
-from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.game.payoffs import HostedPayoffs
-from mpine.game.quantity_operator import QuantityOperator
 from mpine.game.spellings import Typed
-from mpine.game.table_operator import TableOperator
 from mpine.methods.consensus.estimates import EVERYONE, LOCAL, Consensus
 from mpine.methods.consensus.start import TakesStart, given_start
 from mpine.methods.method import Method
@@ -33,11 +30,13 @@ from mpine.network.wiring import Wiring
 from mpine.network.world import World
 from mpine.planning.advice import idle_options
 from mpine.planning.auto import Turn
+from mpine.planning.needs import require_needs
 from mpine.planning.plan import Choice, Plan, choose, plan
 from mpine.planning.request import Request
 from mpine.run.census import Census, take_census
 from mpine.run.communication import wiring_for
 from mpine.run.copies import require_one_job
+from mpine.run.operators import Load, operator_on
 from mpine.run.placing import place
 from mpine.settings import Settings
 
@@ -88,7 +87,10 @@ def set_up(
     notes = idle_options(request, consensus is not None, world.size, writes)
 
     placed = place(world, game, settings, choice.method)
-    game, hosted, opponents, has_own_terms, placement, remarks = placed
+    game, hosted, opponents, features, placement, remarks = placed
+    require_needs(settings, choice.method, features)
+    sets = game.outline.sets
+    blocks = sets.lotteries if choice.method is None else choice.method.blocks_in(sets)
     notes += remarks
     if resumed is not None and resumed.wiring is not None:
         wiring = resumed.wiring
@@ -108,32 +110,35 @@ def set_up(
         report("setting up: laying out the network")
     local = None
     if consensus is not None:
-        per_copy = consensus.bytes_per_copy(game.outline.actions.sizes, world.size)
+        per_copy = consensus.bytes_per_copy(blocks.sizes, world.size)
         local = world.each(
             lambda: _locally_held(consensus, settings, opponents, wiring, start, per_copy)
         )
-    net = Network(world, Topology(wiring, placement), opponents, game.outline.actions)
+    net = Network(world, Topology(wiring, placement), opponents, sets.blocks)
 
     try:
-        payoffs, nearest = world.each(lambda: _load(game, hosted, settings.memory_limit, report))
-        census = take_census(world, payoffs, placement)
+        load = Load(game, hosted, settings.memory_limit, report)
+        operator, nearest = world.each(lambda: operator_on(sets, load))
+        census = take_census(world, operator, placement)
+        whole = WholeGame(opponents, lambda value: max(world.gather_all(value)))
         facts = Facts(
-            payoffs.everyone,
+            operator.everyone,
             opponents,
             census.entries,
             census.ranges,
             census.floors,
             census.has_outliers,
-            has_own_terms,
-            game.outline.intervals is not None,
+            features,
         )
         lineup = () if resumed is None else resumed.lineup
-        zero_sum = cache(lambda: is_zero_sum(nearest or payoffs, net, facts))
-        made = plan(request, choice, facts, zero_sum, lineup)
+        zero_sum = cache(lambda: is_zero_sum(nearest or operator, net, facts))
+        made = plan(request, choice, facts.over(blocks), zero_sum, lineup)
         problem = Problem(
             game=game,
             typed=Typed(game.outline.spellings),
-            payoffs=payoffs,
+            sets=sets,
+            operator=operator,
+            certifier=operator.certifier(whole),
             net=net,
             facts=facts,
             goal=made.goal,
@@ -146,7 +151,9 @@ def set_up(
             nearest=nearest,
         )
         if choice.method is not None:
-            choice.method.admit(choice.method.as_it_takes(problem))
+            choice.method.admit(
+                choice.method.as_it_takes(problem._replace(facts=facts.over(blocks)))
+            )
     except Exception as error:
         if world.is_known_to_all(error):
             net.close()
@@ -174,23 +181,6 @@ def _shared(
 
     part, notes = world.from_root(between_ranks)
     return kept[0] if kept else part, notes
-
-
-def _load(
-    game: Game, hosted: HostedPayoffs, memory_limit: int, report: Callable[[str], None] | None
-) -> tuple[PayoffOperator, PairwiseOperator | None]:
-    """The payoffs that answers are judged by, and any pairwise terms that only come near them."""
-    if not game.is_polymatrix:
-        return TableOperator(game, hosted, memory_limit, report), None
-    if game.outline.intervals is not None:
-        return QuantityOperator(game, hosted, memory_limit, report), None
-    pairwise = PairwiseOperator(game, hosted, memory_limit, report)
-    if not game.outline.approximate:
-        return pairwise, None
-    table = TableOperator(game, hosted, memory_limit, report)
-    table.digests = pairwise.digests  # a game's fingerprint is that of its pairwise terms
-    pairwise.known = table.known  # both get the same profiles
-    return table, pairwise
 
 
 def _users_start(

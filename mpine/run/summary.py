@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mpine.arrays import Floats
+from mpine.arrays import Bools, Floats
 from mpine.errors import printable
 from mpine.game.outline import Outline
 from mpine.limits import format_bytes
@@ -19,8 +19,8 @@ from mpine.run.record import Record
 from mpine.settings import METIS
 
 _MOST_PLAYERS, _MOST_ACTIONS, _MOST_TAUS, _LONGEST_NAME = 8, 5, 12, 24
-_MOST_LISTED, _LONGEST_FRACTION = 20, 41
-_CROWD, _NEARLY_PURE, _AT_A_BOUND = 30, 0.99, 1 - 1e-12
+_MOST_LISTED, _MOST_NUMBERS, _LONGEST_FRACTION = 20, 7, 41
+_CROWD, _NEARLY_PURE, _AT_A_BOUND = 30, 0.99, 1e-12
 _ENDINGS = {
     "converged": "converged",
     "max_rounds": "not converged (max_rounds): stopped",
@@ -42,6 +42,21 @@ def _style_of_quantity(quantity: float, bounds: Floats | None) -> str:
     return f".{min(6 + int(more), 16)}g"
 
 
+def _at_bounds(quantities: Floats, bounds: Floats) -> Bools:
+    """Whether each is at its lower bound, and at its upper, to round-off."""
+    at: Bools = np.abs(bounds - quantities[:, None]) <= _AT_A_BOUND * np.abs(quantities)[:, None]
+    return at
+
+
+def _remark_on_bound(quantity: float, bounds: Floats | None) -> str:
+    if bounds is None:
+        return ""
+    at_lower, at_upper = _at_bounds(np.array([quantity]), bounds[None])[0]
+    if at_lower and at_upper:
+        return ", fixed"
+    return ", at its lower bound" if at_lower else ", at its upper bound" if at_upper else ""
+
+
 def _mixture(strategy: Floats, actions: list[str], fractions: list[str] | None) -> str:
     played = np.flatnonzero(strategy >= 5e-5)
     if len(played) == 0 or fractions:
@@ -50,6 +65,11 @@ def _mixture(strategy: Floats, actions: list[str], fractions: list[str] | None) 
     numbers = {j: _number(strategy[j], fractions[j] if fractions else None, ".4f") for j in shown}
     parts = [f"{printable(actions[j], _LONGEST_NAME)}: {number}" for j, number in numbers.items()]
     return ", ".join(with_the_rest(parts, len(played), "and {} more"))
+
+
+def _vector(decision: Floats) -> str:
+    parts = [f"{number:.6g}" for number in decision[:_MOST_NUMBERS]]
+    return ", ".join(with_the_rest(parts, len(decision), "and {} more"))
 
 
 def player_lines(
@@ -63,11 +83,14 @@ def player_lines(
     names = [printable(each["name"], _LONGEST_NAME) for each in players[:_MOST_PLAYERS]]
     width, exact, lines = max(map(len, names)), point.get("exact"), []
     for i, name in enumerate(names):
-        if point.get("quantities") is not None:
+        if point.get("quantities") is not None and len(point["quantities"]) > count:
+            choice = _vector(point["strategies"][i])
+        elif point.get("quantities") is not None:
             fraction = exact["quantities"][i] if exact else None
             quantity, bounds = point["quantities"][i], point.get("bounds")
-            style = _style_of_quantity(quantity, None if bounds is None else bounds[i])
-            choice = f"quantity {_number(quantity, fraction, style)}"
+            bounds = None if bounds is None else bounds[i]
+            shown = _number(quantity, fraction, _style_of_quantity(quantity, bounds))
+            choice = f"quantity {shown}{_remark_on_bound(quantity, bounds)}"
         else:
             fractions = exact["strategies"][i] if exact else None
             choice = _mixture(point["strategies"][i], players[i]["actions"], fractions)
@@ -89,14 +112,19 @@ def _answer_of(result: Record) -> Answer:
     return Answer(outline, np.concatenate(result.strategies), np.array(result.payoffs))
 
 
-def _crowd_lines(answer: Answer, quantities: Floats | None) -> list[str]:
+def _crowd_lines(answer: Answer, quantities: Floats | None, bounds: Floats | None) -> list[str]:
     """What many players do, taken together."""
     outline, earned = answer.outline, answer.earned
     actions, players = outline.actions, len(outline.actions)
     average = (earned / players).sum()  # a sum of large payoffs could overflow
     payoffs = f"payoffs run from {earned.min():.4g} to {earned.max():.4g}, with mean {average:.4g}"
     if quantities is not None:
-        lower, upper = (answer.profile.reshape(-1, 2) >= _AT_A_BOUND).sum(axis=0).tolist()
+        if bounds is not None:
+            lower, upper = _at_bounds(quantities, bounds).sum(axis=0).tolist()
+        elif len(answer.profile) == 2 * len(quantities):  # an earlier release's weights on them
+            lower, upper = (answer.profile.reshape(-1, 2) >= 1 - _AT_A_BOUND).sum(axis=0).tolist()
+        else:
+            return [payoffs]
         return [
             f"of {players:,} players, {lower:,} are at their lower bound and {upper:,} at their "
             f"upper; the quantities sum to {quantities.sum():.6g}",
@@ -138,12 +166,13 @@ def _list_lines(result: Record) -> list[str]:
 
 
 def _point_lines(result: Record, answer: Answer) -> list[str]:
-    in_play = ""
+    in_play, has_range = "", result.bounds is None or np.isfinite(result.bounds).all()
     if (result.regret_in_play or 0) > result.relative_regret:
         in_play = f", {result.regret_in_play:.3g} of the payoffs in play"
     line = (
         f"{'' if result.converged else 'best point: '}regret {result.regret:.3g} "
-        f"({result.relative_regret:.3g} of the payoff range{in_play})"
+        f"({result.relative_regret:.3g} of the {'payoff range' if has_range else 'payoffs in play'}"
+        f"{in_play})"
     )
     if result.exact:
         line = "regret exactly 0, in rational arithmetic"
@@ -159,7 +188,9 @@ def _point_lines(result: Record, answer: Answer) -> list[str]:
         "exact": result.exact,
     }
     lines = [line, *player_lines(first["players"], point, count)]
-    return lines + _crowd_lines(answer, result.quantities) if count > _CROWD else lines
+    return (
+        lines + _crowd_lines(answer, result.quantities, result.bounds) if count > _CROWD else lines
+    )
 
 
 def heading(

@@ -5,9 +5,11 @@ The solver's operator, kernels and network are deliberately not used here.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +17,13 @@ from numpy.typing import ArrayLike
 
 from mpine.arrays import TINY, Floats, Ints, Lists, Segments, distinct
 from mpine.errors import InputError, located
-from mpine.game.by_action import as_quantities, in_games_order
+from mpine.game.boxes import Intervals, Quantities
+from mpine.game.by_action import in_games_order
 from mpine.game.model import Game
 from mpine.game.own_terms import are_concave, not_concave
 from mpine.game.payoffs import Written, checked_array, joint
 from mpine.game.quantities import HostedQuantities
+from mpine.game.sets import Sets, Simplices
 from mpine.kernels.blocks import DUST, FULLY_PLAYED, GAP_OVER_DUST, TIE
 
 _SUM_TOLERANCE = 1e-9
@@ -72,7 +76,7 @@ class _Judged(NamedTuple):
     strategies: Floats
     shortfalls: Floats  # how much less each action earns than the best
     regrets: Floats
-    ranges: Floats
+    ranges: Floats | None  # None if they are infinite
     in_play: Floats
 
 
@@ -198,53 +202,67 @@ def _judged(columns: _Columns, actions: Segments, profile: Floats) -> _Judged:
     return _Judged(x, shortfalls, (x * shortfalls).sum(axis=0), highest - lowest, in_play)
 
 
-def _judged_quantities(game: Game, profile: Floats, q: Floats) -> _Judged:
+def _judged_quantities(game: Game, intervals: Intervals, q: Floats) -> _Judged:
     """`docs/theory/certificate.md` defines the figures."""
-    intervals = game.outline.intervals
-    assert intervals is not None
     terms = HostedQuantities.taken_from(game.payoffs_of_players(np.arange(len(q))), intervals)
     terms.require_sound(game.outline)
     h, curvatures, (lower, upper) = terms.h, terms.own_slopes, intervals
     rows, others = terms.opponents.by_owner, terms.opponents.items
     marginal = h - rows.sum(terms.slopes * q[others])
-    room = np.where(marginal > 0, upper - q, q - lower)
-    move = room.copy()  # to the best response
-    is_inside = np.abs(marginal) < curvatures * room
-    move[is_inside] = np.abs(marginal[is_inside]) / curvatures[is_inside]
-    regrets = move * np.abs(marginal) - curvatures * move * move / 2
-
-    is_flat = np.abs(marginal) <= TIE * rows.sum(np.abs(terms.slopes * q[others]))
+    slope, room = np.abs(marginal), np.where(marginal > 0, upper - q, q - lower)
+    is_flat = slope <= TIE * rows.sum(np.abs(terms.slopes * q[others]))
     all_slopes = rows.sum(np.abs(terms.slopes))
+    matters = np.isin(np.arange(len(q)), terms.opponents.without_owners().items)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        steepness = np.minimum(np.abs(marginal) / (np.abs(h) + curvatures * np.abs(q)), 1)
-        remoteness = room / (np.abs(q) + np.where(all_slopes > 0, np.abs(h) / all_slopes, 0))
-    in_play = np.where(is_flat | (room == 0), 0, np.minimum(steepness, remoteness))
+        move = np.where(slope < curvatures * room, slope / curvatures, room)  # to the best response
+        regrets = move * slope - curvatures * move * move / 2
+        regrets[np.isinf(move)] = np.where(is_flat, 0, np.inf)[np.isinf(move)]
+        sizes = np.where(all_slopes > 0, np.abs(h) / all_slopes, 0)
+        steepness = np.where(is_flat, 0, slope / (np.abs(h) + curvatures * np.abs(q)))
+        scales = all_slopes * sizes[matters].max(initial=0)
+        has_drift = matters & (scales > 0) & ~(is_flat & np.isfinite(room))
+        drift = np.where(has_drift, (slope / scales) ** 2, 0)
+        remoteness = np.where(room == 0, 0, room / (np.abs(q) + sizes))
+    in_play = np.minimum(np.maximum(steepness, drift), remoteness).clip(max=1)
+    if not intervals.are_finite:
+        return _Judged(q[None], np.zeros((1, len(q))), regrets, None, in_play)
 
     at_ends = terms.slopes * lower[others], terms.slopes * upper[others]
     steepest = np.maximum(h - rows.sum(np.minimum(*at_ends)), rows.sum(np.maximum(*at_ends)) - h)
     shortfalls = intervals.widths * np.maximum([marginal, -marginal], 0)
-    x = profile.reshape(-1, 2).T
+    x = intervals.profile(q).reshape(-1, 2).T
+    x[:, intervals.widths == 0] = 0.5  # its two ends are one
     return _Judged(x, shortfalls, regrets, intervals.widths * steepest, in_play)
 
 
-def _all_judged(game: Game, strategies: Sequence[ArrayLike]) -> Iterator[_Judged]:
-    intervals = game.outline.intervals
+@singledispatch
+def _all_judged(sets: Sets, game: Game, rows: Any) -> Iterator[_Judged]:
+    raise InputError(f"verify does not know strategies of the kind {type(sets).__name__}")
+
+
+@_all_judged.register
+def _(sets: Simplices, game: Game, rows: Any) -> Iterator[_Judged]:
+    profile = _checked_profile(game, rows)
+    for columns in _all_columns(game, profile):
+        yield _judged(columns, sets.blocks, profile)
+
+
+@_all_judged.register
+def _(sets: Quantities, game: Game, rows: Any) -> Iterator[_Judged]:
     with located("strategies"):
-        rows = in_games_order(strategies, game.outline)
-        quantities = as_quantities(rows, game.outline)
-    if intervals is None:
-        profile = _checked_profile(game, rows)
-        for columns in _all_columns(game, profile):
-            yield _judged(columns, game.outline.actions, profile)
-    elif quantities is None:
-        profile = _checked_profile(game, rows)
-        yield _judged_quantities(game, profile, intervals.quantities(profile))
-    else:
-        yield _judged_quantities(game, intervals.profile(quantities), quantities)
+        quantities = sets.stated_in(rows, game.outline.called)
+    if quantities is None:
+        quantities = sets.from_strategies(_checked_profile(game, rows))
+    yield _judged_quantities(game, sets.intervals, quantities)
 
 
 def _largest_figures(judged: _Judged, tau: float | None) -> list[float]:
     """In the order of a `Certificate`."""
+    if judged.ranges is None:
+        if tau is not None:
+            raise InputError("a logit gap needs actions, and so finite bounds; leave tau out")
+        in_play = float(judged.in_play.max())
+        return [float(judged.regrets.max()), in_play, 0.0, math.inf, in_play]
     ranges = np.where(judged.ranges == 0, 1, np.maximum(judged.ranges, TINY))
     relative, gaps = judged.regrets / ranges, np.zeros(1)
     if tau is not None:
@@ -272,6 +290,8 @@ def verify(game: Game, strategies: Sequence[ArrayLike], tau: float | None = None
     >>> mpine.verify(game, [[1, 0], [0, 1]]).regret
     0.0
     """
-    parts = [_largest_figures(judged, tau) for judged in _all_judged(game, strategies)]
+    with located("strategies"):
+        rows = in_games_order(strategies, game.outline)
+    parts = [_largest_figures(each, tau) for each in _all_judged(game.outline.sets, game, rows)]
     regret, relative, gap, largest_range, in_play = np.max(parts, axis=0).tolist()
     return Certificate(regret, relative, None if tau is None else gap, largest_range, in_play)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import errno
 import os
 import re
@@ -11,16 +12,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpine.arrays import Floats
-from mpine.engine.monitor import TRACKED_PLAYERS, Check, Observation, tracked_actions
+from mpine.engine.monitor import TRACKED_ACTIONS, TRACKED_PLAYERS, Check, Observation
+from mpine.engine.problem import Problem
 from mpine.errors import InputError, located, printable
 from mpine.files import csv_line, replacing, write_json
-from mpine.game.operator import PayoffOperator
+from mpine.game.features import Feature
 from mpine.game.outline import Outline
+from mpine.game.sets import Sets
 from mpine.lock import LOCK, FolderLock
 from mpine.network.agree import add
 from mpine.network.world import World
@@ -43,21 +46,39 @@ _LEFTOVER = re.compile(
 )
 
 
-def _followed(folder: Path, payoffs: PayoffOperator) -> list[tuple[slice, Recorder]]:
-    """For each run of hosted players among the first few: its actions, and where they are kept."""
-    if payoffs.everyone.sizes[:TRACKED_PLAYERS].sum() > _MOST_FOLLOWED:
+class _Followed(NamedTuple):
+    """A run of hosted players among the first few, whose whole strategies are kept."""
+
+    decisions: slice
+    sets: Sets
+    recorder: Recorder
+
+
+def _followed(folder: Path, problem: Problem) -> list[_Followed]:
+    actions, operator = problem.game.outline.actions, problem.operator
+    if actions.sizes[:TRACKED_PLAYERS].sum() > _MOST_FOLLOWED:
         return []
-    players = payoffs.players[: payoffs.players.searchsorted(TRACKED_PLAYERS)]
+    players = operator.players[: operator.players.searchsorted(TRACKED_PLAYERS)]
     firsts = np.flatnonzero(np.diff(players, prepend=-2) > 1).tolist()
     return [
-        (payoffs.own.span(range(a, b)), Recorder(folder, payoffs.everyone.starts.item(players[a])))
+        _Followed(
+            operator.own.span(range(a, b)),
+            problem.sets.of(players[a:b]),
+            Recorder(folder, actions.starts.item(players[a])),
+        )
         for a, b in pairwise([*firsts, len(players)])
     ]
 
 
-def _labels(outline: Outline, most: int | None) -> list[str]:
-    """Of the actions of all players, or of the first so many."""
-    players = zip(outline.player_labels(most), outline.action_labels(most), strict=True)
+def _trajectory_labels(outline: Outline) -> list[str]:
+    players = outline.player_labels(TRACKED_PLAYERS)
+    actions = [names[:TRACKED_ACTIONS] for names in outline.action_labels(TRACKED_PLAYERS)]
+    return [printable(f"{players[k]}: {name}") for k, name in outline.sets.followed_names(actions)]
+
+
+def _labels(outline: Outline) -> list[str]:
+    """Of the actions of all players."""
+    players = zip(outline.player_labels(), outline.action_labels(), strict=True)
     return [printable(f"{player}: {action}") for player, actions in players for action in actions]
 
 
@@ -113,19 +134,19 @@ class RunFolder:
 
     def begin(self, resumed: Manifest | None) -> None:
         """Clear an earlier run, or cut the logs back to the checkpoint being resumed."""
-        payoffs, consensus = self._setup.problem.payoffs, self._setup.consensus
+        payoffs, consensus = self._setup.problem.operator, self._setup.consensus
         self._reports = self._net.agree(2 * self._world.size, add)
         self._serial = resumed.serial if resumed else 0
         self._estimates: Recorder | None = None
         if consensus is not None and consensus.record_estimates:
             before = consensus.estimate_counts(payoffs.everyone.sizes)[: payoffs.players[0]]
             self._estimates = Recorder(self.path / ESTIMATES, int(before.sum()))
-        self._followed = _followed(self.path / STRATEGIES, payoffs)
+        self._followed = _followed(self.path / STRATEGIES, self._setup.problem)
         self._world.from_root(lambda: self._begin_on_root(resumed))
 
     def _begin_on_root(self, resumed: Manifest | None) -> None:
         problem, method = self._setup.problem, self._setup.choice.method
-        outline = problem.game.outline
+        outline, has_actions = problem.game.outline, Feature.FIXED_ACTIONS in problem.facts.features
         with located(f"cannot write to the output folder {self.path}"):
             for name in (RESULT,) if resumed else _RUN_FILES:
                 (self.path / name).unlink(missing_ok=True)
@@ -134,14 +155,12 @@ class RunFolder:
                 discard_from(self.path / name, resumed.progress["checks"] if resumed else 0)
             with replacing(self.path / GRAPH) as file:
                 file.writelines(map(str.encode, self._net.topology.wiring.as_text()))
-            labels = _labels(outline, TRACKED_PLAYERS)
-            tracked = tracked_actions(problem.facts.actions)
             headers: dict[str, Sequence[str]] = {
                 HISTORY: HISTORY_COLUMNS,
-                TRAJECTORY: ("round", *(labels[k] for k in tracked)),
+                TRAJECTORY: ("round", *_trajectory_labels(outline)),
             }
-            if method is not None and entry_of(method.name).logs_branch:
-                headers[BRANCH] = ("round", "restarts", "tau", *_labels(outline, None))
+            if method is not None and entry_of(method.name).logs_branch and has_actions:
+                headers[BRANCH] = ("round", "restarts", "tau", *_labels(outline))
             for name, header in headers.items():
                 log = self._logs[name] = os.open(self.path / name, os.O_CREAT | os.O_RDWR, 0o666)
                 length = resumed.logs.get(name, 0) if resumed else 0
@@ -150,6 +169,9 @@ class RunFolder:
                 os.lseek(log, kept, os.SEEK_SET)
                 if not kept:
                     self._append(name, header)
+            # A log that an earlier release began may lack the last columns.
+            with (self.path / TRAJECTORY).open(newline="", encoding="utf-8") as file:
+                self._trajectory_width = len(next(csv.reader(file)))
 
     def _remove_leftovers(self) -> None:
         for entry in self.path.iterdir():
@@ -182,16 +204,17 @@ class RunFolder:
 
     def record(self, number: int, check: Check, strategies: Floats, seen: Observation) -> None:
         """Each rank keeps what only it knows of a check, and rank 0 the logs."""
-        for actions, recorder in self._followed:
+        for decisions, sets, recorder in self._followed:
             if self.failure is None:
                 with self._writing(STRATEGIES):
-                    recorder.add(number, strategies[actions, None])
+                    recorder.add(number, sets.as_strategies(strategies[decisions])[:, None])
         if self._estimates is not None and seen.estimates is not None and self.failure is None:
             with self._writing(ESTIMATES):
                 self._estimates.add(number, seen.estimates)
         if self._world.rank > 0:
             return
-        rows = {HISTORY: history_row(check), TRAJECTORY: [check.round, *check.probabilities]}
+        followed = [check.round, *check.probabilities, *(check.quantities or ())]
+        rows = {HISTORY: history_row(check), TRAJECTORY: followed[: self._trajectory_width]}
         if BRANCH in self._logs and seen.branch_point is not None:
             rows[BRANCH] = [check.round, check.restarts, check.tau, *seen.branch_point.tolist()]
         for name, cells in rows.items():

@@ -54,14 +54,13 @@ def require_same_game(
     load: Callable[[], State],
 ) -> None:
     """Collective. `load` gives the checkpoint's state."""
-    # The release that had no fingerprint of the tables took its figures from the pairwise terms.
-    game, payoffs = problem.game, problem.in_pairwise_terms().payoffs
-    scale = float(problem.facts.ranges.max())
+    game, scale = problem.game, float(problem.facts.ranges.max())
 
     def figures_agree() -> bool:
         if manifest.game["players"] != game.n_players:
             return False
-        placement = problem.net.topology.placement
+        # The release that had no fingerprint of the tables took its figures from pairwise terms.
+        payoffs, placement = problem.in_pairwise_terms().payoffs, problem.net.topology.placement
         stored = Findings()
         stored.restore_points(load().children["findings"])
         if stored.best is None:

@@ -26,7 +26,7 @@ def open_folder(
     closing: ExitStack,
 ) -> tuple[RunFolder, State | None, list[Any]]:
     """The folder, the state to go on from, and the history so far. Collective."""
-    payoffs = setup.problem.payoffs
+    payoffs = setup.problem.operator
     folder = RunFolder(path, world, setup, identity)
     closing.callback(folder.close)
     folder.claim(may_hold_a_run=overwrite or resumed is not None)

@@ -49,3 +49,19 @@ def test_a_file_is_handed_out_and_placed(world, shared_path, extension):
         mpine.solve(game, **options).quantities,
         atol=1e-9,
     )
+
+
+@pytest.mark.parametrize("method", ["auto", "pivot", "interior", "spectral", "descent"])
+def test_infinite_bounds_and_a_box_that_must_grow(world, method):
+    ring = np.roll(np.eye(9), 1, axis=0)
+    game = mpine.Game.from_quadratic(np.eye(9) - 0.45 * (ring + ring.T), 1, 0)
+    result = mpine.solve(game, method, comm=world, exact=True)
+    assert result.converged
+    assert result.exact["quantities"] == ["10"] * 9
+
+
+def test_no_rank_calls_a_game_without_an_equilibrium_solved(world):
+    game = mpine.Game.from_quadratic(5 * np.eye(5) - 1, 1)
+    result = mpine.solve(game, comm=world)
+    assert result.status == "stalled"
+    assert "no equilibrium" in result.notes[-1]

@@ -224,8 +224,8 @@ BLOCK = '\n{"player": 0, "opponent": 1, "matrix": [[1, 2]]}'
         ("g.json", "[" * 100_000, "line 1: nested deeper than the limit of 32"),
         (
             "g.json",
-            '{"format": "mpine-game",\n"version": 4}',
-            "line 2: version: '4' is from a newer mpine",
+            '{"format": "mpine-game",\n"version": 9}',
+            "line 2: version: '9' is from a newer mpine",
         ),
         ("g.json", JSON % (BLOCK + "," + BLOCK), r"line 5: payoffs\[1\]: a duplicate block"),
         (

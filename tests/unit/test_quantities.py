@@ -129,14 +129,16 @@ def test_verify_and_the_blocks_agree_with_the_solver_away_from_an_equilibrium():
             assert found.relative_regret == pytest.approx(result.relative_regret, abs=1e-12)
 
 
-@pytest.mark.parametrize("capacity", [1e3, 1e6, 1e12])
+@pytest.mark.parametrize("capacity", [1e3, 1e6, 1e12, np.inf])
 def test_wide_bounds_do_not_loosen_the_certificate(capacity):
     game = three_firms(capacity)
-    assert mpine.verify(game, [7, 5, 3]).regret_in_play > 0.1
+    # At (7, 5, 3) each marginal payoff is -4, and the third firm's own terms are 14 + 2 * 3.
+    assert mpine.verify(game, [7, 5, 3]).regret_in_play == pytest.approx(4 / 20)
     assert mpine.solve(game).quantities == pytest.approx([6, 4, 2], abs=1e-8)
-    for options in ROUGH:
+    for options in ({"method": "descent"}, {"method": "descent", "direct": True}):
         result = mpine.solve(game, max_rounds=2000, **options)
-        assert not result.converged or result.quantities == pytest.approx([6, 4, 2], abs=0.15)
+        assert result.converged
+        assert result.quantities == pytest.approx([6, 4, 2], abs=0.15)
 
 
 def test_a_narrow_interval_far_from_zero_keeps_its_digits():
@@ -236,7 +238,7 @@ def test_typed_fractions_and_costs(tmp_path):
             lambda: mpine.Game.from_quadratic(np.diag([1, -1]), 0, 0, 1, player_names="ab"),
             r"player 1 \('b'\) is not concave",
         ),
-        (lambda: three_firms(np.inf), "upper must be finite"),
+        (lambda: three_firms(np.nan), "upper has nan"),
         (lambda: three_firms(-1), "interval of player 0 is empty"),
         (lambda: three_firms([1, 2]), "upper has 2 numbers for 3 players"),
         (lambda: three_firms(1e200), "can pass 1e"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, BinaryIO
 
@@ -19,21 +20,25 @@ from mpine.formats.documents import (
     mismatch,
     parse_json,
 )
+from mpine.game.boxes import ENDS, Intervals
+from mpine.game.features import Feature
 from mpine.game.model import Game
-from mpine.game.outline import Intervals, Outline
+from mpine.game.outline import Outline
 from mpine.game.own_terms import are_concave, not_concave
 from mpine.game.payoffs import assemble
-from mpine.game.quantities import ENDS, Quadratic, with_intervals
+from mpine.game.quantities import Quadratic, with_intervals
 from mpine.game.tables import table_size
 from mpine.limits import MAX_ACTIONS, MAX_PAYOFF
 from mpine.reading.numbers import FINITE, parse_number
 from mpine.reading.text import ReadOptions
 
-GAME_FORMAT, GAME_VERSION = "mpine-game", 3
+GAME_FORMAT, GAME_VERSION = "mpine-game", 4
 
 
 def version_for(game: Game, has_own_terms: bool) -> int:
-    """Version 2 adds full tables, and 3 own terms. Each is written only where it is needed."""
+    """Version 2 adds full tables, 3 own terms, and 4 infinite bounds. The least that will do."""
+    if Feature.FIXED_ACTIONS not in game.outline.sets.features:
+        return 4
     if has_own_terms:
         return 3
     return 2 if game.outline.needs_tables else 1
@@ -71,14 +76,16 @@ def _game_of_quantities(document: dict[str, Any], are_costs: bool) -> Game:
     names, terms = [], []
     for index, player in enumerate(players):
         place = ("players", index)
-        checked_object(player, place, ["h", *ENDS], ["name"])
+        checked_object(player, place, ["h"], ["name", *ENDS])
         names.append(_text(player.get("name", ""), (*place, "name")))
-        terms.append([_number(player[key], (*place, key)) for key in ("h", *ENDS)])
+        bounds = [_bound(player.get(end), end, (*place, end)) for end in ENDS]
+        terms.append([_number(player["h"], (*place, "h")), *bounds])
     outline = Outline([2] * len(players), names, title=title, layout="mpine's JSON")
     h, lower, upper = np.array(terms).T.copy()
     intervals = Intervals(lower, upper)
     payoffs = Quadratic.of_entries(*_entries_of_h(document["H"], outline), h, intervals)
-    (payoffs.negated() if are_costs else payoffs).require_sound(with_intervals(outline, intervals))
+    outline = with_intervals(outline, intervals)
+    (payoffs.negated() if are_costs else payoffs).require_sound(outline)
     return Game.on_demand(outline, payoffs)
 
 
@@ -118,6 +125,15 @@ def _number(value: Any, place: Place) -> float:
     if number is None:
         raise mismatch(value, FINITE, place)
     return number
+
+
+def _bound(value: Any, end: str, place: Place) -> float:
+    """There is none if it is null, or an infinity as Python, R or a spreadsheet writes it."""
+    if value is None:
+        return -math.inf if end == "lower" else math.inf
+    if str(value).strip().lower().lstrip("+-") in ("inf", "infinity"):
+        return float(value)
+    return _number(value, place)
 
 
 def _numbers(values: Any, length: int, per: str, place: Place) -> Floats:
@@ -231,7 +247,8 @@ def _players_and_rows(game: Game) -> Iterator[tuple[dict[str, Any], list[Any]]]:
         row = payoffs.matrix()[0].tolist()
         if len(row) < game.n_players:
             row = list(zip(payoffs.opponents.tolist(), row, strict=True))
-        yield {"name": name, **dict(zip(("h", *ENDS), payoffs.linear.tolist(), strict=True))}, row
+        terms = [None if math.isinf(each) else each for each in payoffs.linear.tolist()]
+        yield {"name": name, **dict(zip(("h", *ENDS), terms, strict=True))}, row
 
 
 def write_native(game: Game, file: BinaryIO) -> None:

@@ -20,10 +20,11 @@ from mpine.formats.documents import Misplaced, check_format, parse_json
 from mpine.formats.native.json_game import GAME_FORMAT, version_for
 from mpine.formats.native.npz_payoffs import Matrices, StoredBlocks, StoredQuantities
 from mpine.formats.numpy_files import read_plain_npz
+from mpine.game.boxes import Intervals
 from mpine.game.model import Game
-from mpine.game.outline import Intervals, Outline, Whereabouts
+from mpine.game.outline import Outline, Whereabouts
 from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, checked_array
-from mpine.game.quantities import with_intervals
+from mpine.game.quantities import checked_bounds, with_intervals
 from mpine.game.tables import table_size
 from mpine.limits import (
     MAX_EDGES,
@@ -101,16 +102,17 @@ def _read_quantities(
     """`quantities` has h and the interval of each player, whose payoffs are its row of H."""
     players = len(opponents)
     stored = archive.whole("quantities", "biuf", 2, 3 * players)
-    terms = checked_array(stored, 2, "array 'quantities'")
+    terms = checked_bounds(stored, 2, "array 'quantities'")
     if (
         terms.shape != (players, 3)
-        or set(outline.action_counts) != {2}
+        or set(outline.action_counts) not in ({1}, {2})
         or "linear" in archive.names
     ):
         raise InputError(
             "array 'quantities' must have h, lower and upper for each player, with 2 actions each "
-            "and no array 'linear'"
+            "(or 1, if a bound is infinite) and no array 'linear'"
         )
+    checked_array(terms[:, 0], 1, "h in array 'quantities'")
     if np.count_nonzero(opponents.owners() == opponents.items) < players:
         raise InputError("in a game of quantities, 'opponents' must list each player among its own")
 

@@ -13,7 +13,7 @@ import numpy as np
 from mpine.arrays import Floats, Ints, Lists, Segments, ranges
 from mpine.errors import InputError, located
 from mpine.formats.archives import Archive
-from mpine.game.outline import Intervals
+from mpine.game.boxes import Intervals
 from mpine.game.payoffs import (
     PLAYERS_BETWEEN_REPORTS,
     BulkPayoffs,

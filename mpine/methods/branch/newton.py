@@ -16,6 +16,7 @@ from mpine.engine.budget import OutOfTime
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate
+from mpine.game.features import Feature
 from mpine.kernels.blocks import Regrets
 from mpine.methods.branch.end import EndOfBranch
 from mpine.methods.method import Method, Rounds, Shape, Traits
@@ -34,11 +35,14 @@ _BEFORE_THE_LAST = 1e6  # so far above the least tau, round-off keeps the end fr
 class Newton(Method):
     name = "newton"
     traits = Traits(
-        200_000, exact=True, needs_pairwise=False, most_taus=math.inf, needs_consecutive=True
+        200_000, exact=True, needs=Feature.LOTTERIES, most_taus=math.inf, needs_consecutive=True
     )
 
     from_prior: bool = False  # whether to leave the principal branch out, so that the seed counts
     from_best_point: bool = False  # whether to look for an equilibrium near that first
+
+    def starts_at_best_point(self) -> bool:
+        return self.from_best_point
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * 6 * (int(shape.hosted.sum()) + 8) * int(shape.everyone.sum())

@@ -16,29 +16,6 @@ from mpine.methods.consensus.probes import names_probed_by
 from mpine.options import Given
 
 
-def project_simplex(values: ArrayLike) -> Floats:
-    """The nearest probability vector.
-
-    Parameters
-    ----------
-    values : array of shape (..., n)
-        Each vector along the last axis is projected.
-
-    Examples
-    --------
-    >>> mpine.project_simplex([1.0, 0.5, -2.0]).tolist()
-    [0.75, 0.25, 0.0]
-    """
-    points = np.array(values, dtype=np.float64)
-    if points.ndim == 0 or points.shape[-1] == 0:
-        raise InputError("project_simplex needs a vector with at least one entry")
-    points -= points.max(axis=-1, keepdims=True)
-    falling = np.flip(np.sort(points), -1)
-    shifts = (falling.cumsum(axis=-1) - 1) / np.arange(1, points.shape[-1] + 1)
-    projected: Floats = np.maximum(points - shifts.max(axis=-1, keepdims=True), 0)
-    return projected
-
-
 class Agent:
     """Subclass it and write `update`. mpine makes one instance for each player, on its rank.
 
@@ -69,6 +46,8 @@ class Agent:
         `heard[k][name]` is what the link from k last delivered. "estimate" is among the names.
     silent : bool
         Set it in `update` to send nothing in the next round.
+    project_own : function
+        Gives the nearest point of the player's own set, to numbers for its `own` columns.
 
     Examples
     --------
@@ -96,6 +75,7 @@ class Agent:
     weights: dict[int, float]
     heard: dict[int, dict[str, Floats]]
     silent: bool
+    project_own: Callable[[ArrayLike], Floats]
     _mpine: PlayerView
     _mpine_supplies: dict[str, Callable[[], Any]]
 
@@ -127,7 +107,10 @@ class Agent:
         raise NotImplementedError(f"{type(self).__name__} must define update(self, mixed, t)")
 
     def values(self, x: ArrayLike) -> Floats:
-        """What each of the player's actions earns against the row x, up to a constant."""
+        """What each of the player's actions earns against the row x, up to a constant.
+
+        Where a row holds quantities, it is the gradient of the player's payoff in its own.
+        """
         return self._mpine.values(self._mpine.row(x))
 
     def residual(self, j: int, x: ArrayLike) -> tuple[float, Floats]:
@@ -152,14 +135,14 @@ class Agent:
 
     def quantities(self, x: ArrayLike) -> Floats:
         """In a game of quantities: that of each player in `blocks`, at the row x."""
-        return self._mpine.intervals.quantities(self._mpine.row(x))
+        return self._mpine.quantities(x)
 
     def marginal_payoff(self, quantities: ArrayLike) -> float:
         """The player's (h - H q)_i, at such quantities. They need not lie in their intervals."""
         return self._mpine.marginal_payoff(quantities)
 
     def as_strategy(self, quantity: float) -> Floats:
-        """The player's two `own` columns for this quantity, or for the nearest in its interval."""
+        """The player's `own` columns for this quantity, or for the nearest in its interval."""
         return self._mpine.as_strategy(quantity)
 
 
@@ -174,7 +157,9 @@ def parameters_of(kind: type[Agent]) -> list[str]:
 
 def with_parameters(kind: type[Any], given: dict[str, Any]) -> type[Any]:
     """Its name shows them, so that a checkpoint is not resumed with others."""
-    for name in sorted(given.keys() - {*parameters_of(kind), "paper_estimates"}):
+    for name in sorted(
+        given.keys() - {*parameters_of(kind), "paper_estimates", "sends_quantities"}
+    ):
         known = ", ".join(parameters_of(kind)) or "none"
         raise InputError(f"{kind.__name__} has no parameter {quoted(name)}; its class has {known}")
     if not given:

@@ -11,6 +11,7 @@ from mpine.engine.interleave import Interleave, Member
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Iteration
 from mpine.errors import InputError
+from mpine.game.features import Feature
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.methods.consensus.adaptation import Adaptive
 from mpine.methods.consensus.cooling import Cooled
@@ -32,7 +33,7 @@ class _DescentOptions(Restarting, MayBeDirect, TakesStart):
 
 @dataclass(frozen=True)
 class Descent(_DescentOptions, Consensus):
-    traits = Traits(200_000, mixes=True, needs_pairwise=False)
+    traits = Traits(200_000, mixes=True, needs=Feature.LOTTERIES, narrows=True)
 
     def may_be_local(self) -> bool:
         if self.estimates is None:
@@ -54,7 +55,7 @@ class Descent(_DescentOptions, Consensus):
         gains = problem.local is None or problem.relative_eps < tuning.Polish.rough_eps
         return self._iteration(problem, is_polished=gains and problem.goal.tau is None)
 
-    def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
+    def begin_on_its_blocks(self, problem: Problem, saved: State | None) -> Iteration:
         if saved is None:
             return self.new_iteration(problem)
         # A run goes on under the rules that it began with.
@@ -91,7 +92,7 @@ class DirectDescent(_DescentOptions):
     They do badly where nearly everyone mixes, so cooled attempts later take turns with them.
     """
 
-    traits = Traits(200_000, needs_pairwise=False)
+    traits = Traits(200_000, needs=Feature.LOTTERIES, narrows=True)
 
     adapts: bool | None = None  # None for both kinds, where they suit
 
@@ -111,12 +112,12 @@ class DirectDescent(_DescentOptions):
         )
         return OnRealPlay(self, problem, cooled, tuning.Descent.check_every)
 
-    def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
+    def begin_on_its_blocks(self, problem: Problem, saved: State | None) -> Iteration:
         is_sparse = has_low_degree(problem.facts) and isinstance(problem.payoffs, PairwiseOperator)
         # A run goes on under the rules that it began with.
         began_otherwise = saved is not None and "turns" not in saved.shared
         if self.adapts is not None or not is_sparse or began_otherwise:
-            return super().begin(problem, saved)
+            return super().begin_on_its_blocks(problem, saved)
         rounds, share = tuning.Adaptive.cooled_turn
         wait = rounds * (work_on_real_play(problem.facts) + tuning.Auto.round_overhead)
         adaptive = Member("adaptive", replace(self, adapts=True))

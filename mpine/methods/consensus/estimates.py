@@ -108,6 +108,10 @@ class Consensus(TakesStart):
     def estimate_counts(self, action_counts: Ints) -> Ints:
         return np.ones_like(action_counts)
 
+    def narrows(self, problem: Problem) -> bool:
+        """Recorded estimates are weights on the real bounds."""
+        return super().narrows(problem) and not self.record_estimates
+
     def may_be_local(self) -> bool:
         """Whether its estimates are local, where that makes them smaller."""
         return self.estimates == LOCAL
@@ -161,13 +165,13 @@ class ConsensusRounds(Rounds):
 
     def __init__(self, method: Consensus, problem: Problem, widths: Ints | None = None) -> None:
         super().__init__(method, problem)
-        actions, own = problem.facts.actions.sizes, self.payoffs.own
+        actions, own = problem.facts.actions.sizes, self.operator.own
         self.mixing = method.mixing_in(problem)._replace(
             rescales_rows=self.rescales_rows, remembers=self.remembers
         )
         self._sleep = self.mixing.sleep
         counts = method.estimate_counts(actions)
-        self.columns = columns = columns_of(problem.local, actions, counts, self.payoffs.players)
+        self.columns = columns = columns_of(problem.local, actions, counts, self.operator.players)
         self.mixed_columns = columns if widths is None else columns.with_widths(widths)
         self._channels: dict[str, Channel] = {}
         self.channel = self.open_channel(ESTIMATES, self.mixed_columns.holdings)
@@ -201,8 +205,8 @@ class ConsensusRounds(Rounds):
     def asleep(self, round_number: int) -> Bools:
         """Which hosted players are."""
         if self._sleep is None:
-            return np.zeros(len(self.payoffs.own), bool)
-        return ~self._sleep.who_is_awake(self.problem.seed, round_number, self.payoffs.players)
+            return np.zeros(len(self.operator.own), bool)
+        return ~self._sleep.who_is_awake(self.problem.seed, round_number, self.operator.players)
 
     def step(self, round_number: int) -> bool:
         if self._sleep is None:
@@ -221,7 +225,7 @@ class ConsensusRounds(Rounds):
     def work(self) -> float:
         mixing = sum(channel.work for channel in self._channels.values())
         if self.problem.local is None:
-            return _ARRAYS_PER_ESTIMATE * self.payoffs.everyone.total**2 + mixing
+            return _ARRAYS_PER_ESTIMATE * self.operator.everyone.total**2 + mixing
         return self._local_work + mixing
 
     @cached_property
@@ -244,10 +248,10 @@ class ConsensusRounds(Rounds):
     def own_means(self) -> Floats:
         self._checked = self.probabilities()
         totals = np.bincount(self._own_actions, self._checked.take(self.own_entries))
-        return totals / self.payoffs.own.spread(self.columns.by_player.sizes)
+        return totals / self.operator.own.spread(self.columns.by_player.sizes)
 
     def strategies(self) -> Floats:
-        return self.payoffs.own.normalise(self.own_means())
+        return self.operator.own.normalise(self.own_means())
 
     def observe(self, profile: Floats, found: Regrets) -> Observation:
         return self.observation(self.goal.tau)

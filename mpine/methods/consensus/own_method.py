@@ -10,12 +10,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Floats, Ints, Segments
 from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, UserCodeError, quoted
+from mpine.game.features import Feature
+from mpine.game.sets import Sets, Simplices
 from mpine.kernels.blocks import Regrets
-from mpine.methods.consensus.agent import Agent, project_simplex
+from mpine.methods.consensus.agent import Agent
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds, MayBeDirect
 from mpine.methods.consensus.neighbourhood import (
     Heard,
@@ -48,7 +50,7 @@ class AgentMethod(MayBeDirect, Consensus):
     """`method_for` makes a subclass for each class of agents."""
 
     agent: ClassVar[type[Agent]]
-    traits = Consensus.traits._replace(needs_pairwise=False)
+    traits = Consensus.traits._replace(needs=Feature.NONE)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -56,7 +58,15 @@ class AgentMethod(MayBeDirect, Consensus):
             raise InputError("with --direct there are no estimates to record; drop one")
 
     def as_it_takes(self, problem: Problem) -> Problem:
+        if problem.start is None and not isinstance(problem.sets, Simplices):
+            problem = problem._replace(start=problem.sets.start())
         return problem.in_pairwise_terms()
+
+    def blocks_in(self, sets: Sets) -> Segments:
+        """A row holds strategies as a result states them, unless the agent asks for quantities."""
+        sends_quantities = getattr(self.agent, "sends_quantities", False) is True
+        as_lotteries = Feature.FIXED_ACTIONS in sets.features and not sends_quantities
+        return sets.lotteries if as_lotteries else sets.blocks
 
     def estimate_counts(self, action_counts: Ints) -> Ints:
         if self.agent.paper_estimates:
@@ -75,11 +85,12 @@ class _Agents(ConsensusRounds):
     def __init__(self, method: AgentMethod, problem: Problem) -> None:
         super().__init__(method, problem)
         self.estimates[:] = self.first_estimates()
-        self._everyones_blocks = self.payoffs.everyone.slices() if problem.local is None else []
+        self._sets = problem.sets.of(self.operator.players)
+        self._everyones_blocks = self.operator.everyone.slices() if problem.local is None else []
         self._links = Neighbourhoods(self.channel.schedule, problem.facts.players)
         self._updated = 0  # the last round in which `update` was called
         self._last_heard: tuple[tuple[int, int], Heard] | None = None  # with its round and member
-        self._silent = np.zeros(len(self.payoffs.own), bool)
+        self._silent = np.zeros(len(self.operator.own), bool)
         counts, by_player = self.columns.by_player.sizes, self.channel.by_player
         # Each player's estimates, and what mixing makes of them, as a matrix of its own.
         self._kept, self._mixed = (
@@ -96,7 +107,7 @@ class _Agents(ConsensusRounds):
         self.channel.prime()
         if self._real is not None:
             self._real.begin_with(self.strategies())
-        for member, player in enumerate(self.payoffs.players.tolist()):
+        for member, player in enumerate(self.operator.players.tolist()):
             try:
                 self._add_agent(method.agent, member, player)
             except (Exception, SystemExit) as error:
@@ -124,6 +135,7 @@ class _Agents(ConsensusRounds):
             "weights": lambda: self._links.weights(player),
             "heard": lambda: self._heard_by(member),
             "silent": lambda: False,
+            "project_own": lambda: view.project_own,
         }
         self._agents.append(agent)
         self._shared.append(shared)
@@ -236,13 +248,8 @@ class _Agents(ConsensusRounds):
         return None
 
     def strategies(self) -> Floats:
-        """An agent may leave the simplex; what is certified is then the nearest point of it."""
-        own, means = self.payoffs.own, self.own_means()
-        off = (own.min(means) < 0) | (np.abs(own.sum(means) - 1) > 1e-9)
-        for member in np.flatnonzero(off).tolist():
-            block = own.span(range(member, member + 1))
-            means[block] = project_simplex(np.nan_to_num(means[block]))
-        return own.normalise(means)
+        """An agent may leave its set; what is certified is then the nearest point of it."""
+        return self._sets.project(self.own_means())
 
     def observe(self, profile: Floats, found: Regrets) -> Observation:
         return Observation(self.goal.tau) if self._real else super().observe(profile, found)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +11,10 @@ from numpy.typing import ArrayLike
 from mpine import kernels
 from mpine.arrays import Floats, Ints, Segments
 from mpine.engine.problem import Problem
-from mpine.game.outline import Intervals
+from mpine.game.boxes import Intervals, Quantities
 from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.game.sets import Sets
+from mpine.game.table_operator import TableOperator
 from mpine.methods.consensus.columns import OfEveryone
 from mpine.methods.consensus.transformed import (
     Objectives,
@@ -25,9 +28,11 @@ from mpine.methods.consensus.transformed import (
 
 def view_of(problem: Problem, player: int) -> PlayerView:
     known = None if problem.local is None else problem.local[player]
-    if isinstance(problem.payoffs, PairwiseOperator):
+    if isinstance(problem.operator, PairwiseOperator):
         return _OfBlocks(problem, player, known)
-    return _OfTable(problem, player, known)
+    if isinstance(problem.operator, TableOperator):
+        return _OfTable(problem, player, known)
+    return PlayerView(problem, player, known)
 
 
 def _less_mean(values: Floats) -> Floats:
@@ -48,14 +53,32 @@ class PlayerView:
     def row(self, x: ArrayLike) -> Floats:
         row, actions = np.ascontiguousarray(x, dtype=np.float64), self.blocks.total
         if row.shape != (actions,):
-            raise ValueError(f"expected one row of {actions} probabilities, not shape {row.shape}")
+            raise ValueError(f"expected one row of {actions} numbers, not shape {row.shape}")
         return row
 
+    @cached_property
+    def _covered(self) -> Ints:
+        return np.arange(len(self.blocks)) if self._known is None else self._known
+
+    @cached_property
+    def _gradient(self) -> Callable[[Floats], Floats]:
+        return self._problem.operator.gradient_of(self._player, self._covered)
+
     def values(self, row: Floats) -> Floats:
-        raise NotImplementedError
+        return self._gradient(row)
+
+    @cached_property
+    def _own_set(self) -> Sets:
+        return self._problem.sets.of(np.array([self._player]))
+
+    def project_own(self, y: ArrayLike) -> Floats:
+        point, size = np.array(y, dtype=np.float64, ndmin=1), self._own_set.blocks.total
+        if point.shape != (size,):
+            raise ValueError(f"expected the player's {size} numbers, not shape {point.shape}")
+        return self._own_set.project(point)
 
     def _residual(self, j: int, row: Floats) -> tuple[float, Floats]:
-        raise NotImplementedError
+        raise TypeError("the paper's l_ij are defined for lotteries, and these rows hold none")
 
     def residual(self, j: int, x: ArrayLike) -> tuple[float, Floats]:
         estimates = max(self.own.stop - self.own.start - 1, 1)
@@ -82,11 +105,14 @@ class PlayerView:
         return projected
 
     @cached_property
-    def intervals(self) -> Intervals:
-        intervals = self._problem.game.outline.intervals
-        if intervals is None:
+    def _intervals(self) -> Intervals:
+        sets = self._problem.game.outline.sets
+        if not isinstance(sets, Quantities):
             raise TypeError("this is no game of quantities; see Game.from_quadratic")
-        return intervals if self._known is None else intervals.of(self._known)
+        return sets.intervals.of(self._covered)
+
+    def quantities(self, x: ArrayLike) -> Floats:
+        return self._intervals.clipped(self.row(x))
 
     @cached_property
     def _row_of_h(self) -> tuple[float, Floats, Ints]:
@@ -97,15 +123,14 @@ class PlayerView:
         return payoffs.linear.item(0), payoffs.matrix()[0], seats
 
     def marginal_payoff(self, quantities: ArrayLike) -> float:
-        q, expected = np.asarray(quantities, dtype=np.float64), self.intervals.lower.shape
+        q, expected = np.asarray(quantities, dtype=np.float64), self._intervals.lower.shape
         if q.shape != expected:
             raise ValueError(f"expected {expected[0]} quantities, not shape {q.shape}")
         h, slopes, seats = self._row_of_h
         return float(h - slopes @ q[seats])
 
     def as_strategy(self, quantity: float) -> Floats:
-        interval = self.intervals.of(np.array([self.seat]))
-        return interval.profile(np.clip(float(quantity), *interval))
+        return self._intervals.of(np.array([self.seat])).clipped(np.array([float(quantity)]))
 
 
 class _OfBlocks(PlayerView):
@@ -115,6 +140,12 @@ class _OfBlocks(PlayerView):
 
     def values(self, row: Floats) -> Floats:
         return _less_mean(self._payoffs.values(row))
+
+    def quantities(self, x: ArrayLike) -> Floats:
+        return self._intervals.quantities(self.row(x))
+
+    def as_strategy(self, quantity: float) -> Floats:
+        return self._intervals.of(np.array([self.seat])).profile(super().as_strategy(quantity))
 
     @cached_property
     def _objectives(self) -> Objectives:

@@ -20,8 +20,8 @@ class RealStrategies:
     """
 
     def __init__(self, problem: Problem, open_channel: Callable[[str, Holdings], Channel]) -> None:
-        facts, self._payoffs, self._share = problem.facts, problem.payoffs, problem.net.share
-        own, self._sizes = self._payoffs.own, facts.actions.sizes
+        facts, self._operator, self._share = problem.facts, problem.operator, problem.net.share
+        own, self._sizes = self._operator.own, facts.actions.sizes
         self._width, self._opponents = int(self._sizes.max()), facts.opponents
         self.channel = open_channel("play", Holdings.whole(self._width, np.ones_like(self._sizes)))
         steps = np.arange(self._width)
@@ -31,7 +31,7 @@ class RealStrategies:
         senders, receivers, _ = problem.net.topology.wiring.arcs()
         needed = facts.opponents.owners() * facts.players + facts.opponents.items
         self._all_are_linked = bool(np.isin(needed, receivers * facts.players + senders).all())
-        self._ghosts = Segments(self._sizes[self._payoffs.known])
+        self._ghosts = Segments(self._sizes[self._operator.known])
 
     def begin_with(self, strategies: Floats) -> None:
         self.channel.values[:] = strategies[self._padded]
@@ -47,14 +47,14 @@ class RealStrategies:
 
     def heard(self, member: int, sender: int) -> Floats:
         """NaN if there is no link from that sender."""
-        if sender == self._payoffs.players[member]:
+        if sender == self._operator.players[member]:
             return last_sent(self.channel, member, self._sizes[sender])
         return delivered(self.channel, member, sender, self._width)[: self._sizes[sender]]
 
     def write_into(self, rows: Floats, member: int, blocks: list[slice] | dict[int, slice]) -> None:
-        for opponent in self._opponents[self._payoffs.players.item(member)].tolist():
+        for opponent in self._opponents[self._operator.players.item(member)].tolist():
             strategy = self.heard(member, opponent)
             if np.isnan(strategy[0]):
-                seat = int(np.searchsorted(self._payoffs.known, opponent))
+                seat = int(np.searchsorted(self._operator.known, opponent))
                 strategy = self._profile[self._ghosts.span(range(seat, seat + 1))]
             rows[:, blocks[opponent]] = strategy

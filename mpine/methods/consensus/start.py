@@ -13,8 +13,8 @@ from mpine.arrays import Floats, Ints, Places, Segments, positions
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, located
 from mpine.formats.rows import read_start, start_in
-from mpine.game.by_action import as_strategies, of_result
-from mpine.game.operator import PayoffOperator
+from mpine.game.by_action import in_games_order, of_result
+from mpine.game.interfaces import Operator
 from mpine.game.outline import Outline
 from mpine.game.payoffs import checked_array
 from mpine.methods.consensus.columns import Columns
@@ -38,34 +38,44 @@ class TakesStart(Method):
 def given_start(
     start: str, game: Outline, estimates: Segments, players: Ints
 ) -> tuple[Floats, list[str]]:
-    """All probabilities, or a row of them for each of these players' estimates; and notes."""
-    actions, notes = game.actions, list[str]()
+    """All decisions, or a row of them for each of these players' estimates; and notes."""
+    notes: list[str] = []
     with located("start" if isinstance(start, Given) else start):
         if not isinstance(start, Given):
             values, notes = read_start(Path(start), game)
         elif hasattr(start.value, "strategies"):
-            values = of_result(getattr(start.value, "players", None), start.value.strategies, game)
+            values = getattr(start.value, "quantities", None)
+            named = getattr(start.value, "players", None)
+            if values is None or [each["name"] for each in named or ()] != game.player_labels():
+                values = of_result(named, start.value.strategies, game)
         elif is_labelled(start.value) and start.value.ndim == 2:
             values, notes = start_in(Sheet.of_frame(start.value), game)
         else:
             values = start.value
-        rows = _as_rows(as_strategies(values, game), actions, estimates)
-        sums = actions.sum(rows)
-        wrong = np.argwhere((actions.min(rows) < 0) | (np.abs(sums - 1) > _TYPED_SUM))
-        if len(wrong):
-            row, player = wrong[0]
-            where = f" in row {row}" if len(rows) > 1 else ""
-            raise InputError(
-                f"the strategy of player {player}{where} is no distribution: least "
-                f"{actions.min(rows)[row, player]:g}, sum {sums[row, player]:g}"
-            )
-    rows = np.where(actions.spread(np.abs(sums - 1) > 1e-14), actions.normalise(rows), rows)
+        values = in_games_order(values, game)
+        decisions = game.sets.stated_in(values, game.called)
+        if decisions is None:
+            rows = game.sets.from_strategies(_lotteries(values, game.actions, estimates))
+        else:
+            rows = decisions[None]
     notes = [f"in the start, {note}" for note in notes]
     if len(rows) == 1:
         return rows.ravel(), notes
     if len(rows) == estimates.total:
         return rows[estimates.places(players)], notes
     return rows[players].repeat(estimates.sizes[players], 0), notes
+
+
+def _lotteries(values: Any, actions: Segments, estimates: Segments) -> Floats:
+    rows = _as_rows(values, actions, estimates)
+    sums = actions.sum(rows)
+    for row, player in np.argwhere((actions.min(rows) < 0) | (np.abs(sums - 1) > _TYPED_SUM))[:1]:
+        where = f" in row {row}" if len(rows) > 1 else ""
+        raise InputError(
+            f"the strategy of player {player}{where} is no distribution: least "
+            f"{actions.min(rows)[row, player]:g}, sum {sums[row, player]:g}"
+        )
+    return np.where(actions.spread(np.abs(sums - 1) > 1e-14), actions.normalise(rows), rows)
 
 
 def _as_rows(values: Any, actions: Segments, estimates: Segments) -> Floats:
@@ -111,7 +121,7 @@ def first_logits(problem: Problem, attempt: int, columns: Columns | None = None)
     return drawn(payoffs.rows) if columns is None else columns.filled_by(drawn)
 
 
-def own_part(start: Floats, payoffs: PayoffOperator) -> Floats:
+def own_part(start: Floats, payoffs: Operator) -> Floats:
     """The hosted actions' entries, of one row for all or of each hosted player's own row."""
     own, actions = payoffs.own, positions(payoffs.rows)
     return start[actions] if start.ndim == 1 else start[own.spread(np.arange(len(own))), actions]

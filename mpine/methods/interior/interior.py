@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from mpine import tuning
 from mpine.arrays import TINY, Bools, Floats
 from mpine.engine.problem import Facts, Problem
 from mpine.engine.solver import Candidate
 from mpine.errors import InputError
+from mpine.game.features import Feature
 from mpine.limits import require_memory
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.zero_sum import is_zero_sum
@@ -26,10 +29,14 @@ _ROUND_OFF, _MOST_MISS = 1e-16, 1000
 _BYTES_PER_ENTRY = 30.0  # of the factors, with their indices and the fronts
 
 
+def has_own_terms(facts: Facts) -> bool:
+    return Feature.PURE_ACTIONS not in facts.features
+
+
 def factor_bytes(facts: Facts) -> float:
     from mpine.methods.interior.ordering import factor_entries  # imports scipy
 
-    sizes = facts.actions.sizes - 1 if facts.has_quantities else facts.actions.sizes
+    sizes = facts.actions.sizes - (Feature.QUANTITIES in facts.features)
     return _BYTES_PER_ENTRY * factor_entries(facts.opponents, sizes)
 
 
@@ -39,10 +46,28 @@ def factors_fit(facts: Facts, memory: int) -> bool:
     return least <= memory and factor_bytes(facts) <= memory
 
 
+def suits_interior(
+    facts: Facts, pivoting_fits: bool, memory: int, is_zero_sum: Callable[[], bool]
+) -> bool:
+    """`is_zero_sum` costs a pass over the payoffs, so it is asked only if all else holds."""
+    constants, actions = tuning.Auto, facts.actions.total
+    if has_own_terms(facts):
+        fewest_actions = constants.interior_from_own_terms
+    elif facts.players == 2:
+        fewest_actions = constants.interior_from_two_players
+    elif facts.entries > constants.dense_share * actions**2:
+        fewest_actions = constants.interior_from_dense
+    else:
+        fewest_actions = constants.interior_from_sparse
+    if (pivoting_fits and actions < fewest_actions) or facts.has_outliers:
+        return False
+    return (has_own_terms(facts) or is_zero_sum()) and factors_fit(facts, memory)
+
+
 @dataclass(frozen=True)
 class Interior(Method):
     name = "interior"
-    traits = Traits(200, exact=True, most_taus=0)
+    traits = Traits(200, exact=True, most_taus=0, narrows=True)
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * int(30 * shape.hosted.sum() + 4 * shape.everyone.sum())
@@ -50,7 +75,7 @@ class Interior(Method):
     def admit(self, problem: Problem) -> None:
         """Without own terms, a game is monotone only if it is zero-sum. With them, it tries."""
         facts = problem.facts
-        if not (facts.has_own_terms or is_zero_sum(problem.payoffs, problem.net, facts)):
+        if not (has_own_terms(facts) or is_zero_sum(problem.payoffs, problem.net, facts)):
             raise InputError(
                 "interior needs a zero-sum game, and this one is not, even without the terms that "
                 "a player's own action cannot change; leave --method out"
@@ -59,7 +84,7 @@ class Interior(Method):
         require_memory(factor_bytes(problem.facts), self.name, problem.limits.memory, remedy)
 
     def new_iteration(self, problem: Problem) -> Rounds:
-        return (_Landing if problem.facts.has_own_terms else _PredictorCorrector)(self, problem)
+        return (_Landing if has_own_terms(problem.facts) else _PredictorCorrector)(self, problem)
 
 
 class _PredictorCorrector(Rounds):
@@ -75,7 +100,7 @@ class _PredictorCorrector(Rounds):
         from mpine.methods.interior.steps import StepEquations  # imports scipy
 
         super().__init__(method, problem)
-        self._equations = StepEquations(problem)
+        self._equations = StepEquations(problem, is_skew=not has_own_terms(problem.facts))
         self._unit = float(problem.facts.ranges.max())
         # x * w is weighed against each player's own range, as its regret is.
         self._weights = np.minimum(self.payoffs.row_ranges / self._unit, 1)

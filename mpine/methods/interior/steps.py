@@ -42,13 +42,13 @@ class StepEquations:
     monotone. In a zero-sum game Z' Q Z is skew, so a rank knows its players' columns as well.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, is_skew: bool) -> None:
         self._game, self._net = game, net = problem.pairwise, problem.net
         self._unit, self._linear = float(problem.facts.ranges.max()), game.linear
         sizes, hosted = game.everyone.sizes, game.players
         self._unknowns = unknowns = Segments(sizes - 1)
         facts = problem.facts
-        border = border_players(facts.opponents, sizes, net.topology.host, facts.has_own_terms)
+        border = border_players(facts.opponents, sizes, net.topology.host, not is_skew)
 
         # A block of the matrix for each hosted player with itself, and with each opponent.
         by_member, others, corners, strides = game.faced_blocks()

@@ -39,12 +39,15 @@ class Phase(StrEnum):
 @dataclass(frozen=True)
 class Pivot(Method):
     name = "pivot"
-    traits = Traits(20_000_000, exact=True, most_taus=0)
+    traits = Traits(20_000_000, exact=True, most_taus=0, narrows=True)
 
     looks_for_pure: bool = True  # if not, its answer depends on the seed
     from_best_point: bool = False  # whether that is its first guess, in place of annealing
     # Only what takes memory linear in the game: Lemke-Howson, or repair. See `can_be_lean`.
     lean: bool = False
+
+    def starts_at_best_point(self) -> bool:
+        return self.from_best_point
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * (int(shape.everyone.sum()) + 200) * (int(shape.hosted.sum()) + 200)

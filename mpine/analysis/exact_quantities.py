@@ -1,0 +1,65 @@
+"""The answer to a game of quantities in fractions, by way of lotteries over two ends."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from mpine.analysis.exact import Fractions, NoFractions
+from mpine.arrays import Floats
+from mpine.engine.problem import Problem
+from mpine.game.boxes import Intervals, Quantities
+from mpine.game.rational import Mind, Mixture
+from mpine.game.spellings import written
+from mpine.game.two_ends_operator import between
+from mpine.network.world import World
+
+
+def _finite_ends(bounds: Intervals, quantities: Floats) -> Intervals:
+    """A whole number far beyond the quantity stands in for an infinite bound."""
+    far = np.ceil(1000 * (np.abs(quantities) + 1))
+    lower, upper = bounds
+    return Intervals(np.where(np.isinf(lower), -far, lower), np.where(np.isinf(upper), far, upper))
+
+
+def _as_text(mixture: Mixture, count: int) -> list[str]:
+    return [written(mixture.get(j, Fraction(0))) for j in range(count)]
+
+
+def exact_quantities(
+    sets: Quantities, world: World, problem: Problem, mind: Mind, run: dict[str, Any]
+) -> dict[str, Any]:
+    """The fields of the equilibrium in fractions that lies nearest to the run's. Collective."""
+    bounds = sets.intervals
+    ends = _finite_ends(bounds, run["quantities"])
+    as_lotteries = problem._replace(
+        game=between(problem.game, ends), facts=problem.facts.over(sets.lotteries)
+    )
+    fractions = Fractions(world, as_lotteries, mind)
+    mixtures = fractions.near(ends.profile(run["quantities"]))
+    payoffs, _ = fractions.judge(mixtures)
+    exact = [
+        Fraction(sum(its_ends[j] * weight for j, weight in mixture.items()))
+        for its_ends, mixture in zip(problem.typed(np.column_stack(ends)), mixtures, strict=True)
+    ]
+    quantities = np.array(list(map(float, exact)))
+    if ((quantities == np.array(ends)) & np.isinf(bounds)).any():
+        raise NoFractions("no exact equilibrium lies near this one; try a smaller --eps")
+    strategies = [[written(each)] for each in exact]
+    if bounds.are_finite:
+        strategies = [_as_text(mixture, 2) for mixture in mixtures]
+    found = problem.certifier.regrets(quantities[problem.operator.known])
+    figures = np.max(world.gather_all(found[:3]), axis=0).tolist()
+    return {
+        "strategies": problem.game.outline.actions.split(sets.as_strategies(quantities)),
+        "quantities": quantities,
+        "payoffs": list(map(float, payoffs)),
+        **dict(zip(("regret", "relative_regret", "regret_in_play"), figures, strict=True)),
+        "exact": {
+            "strategies": strategies,
+            "payoffs": list(map(written, payoffs)),
+            "quantities": list(map(written, exact)),
+        },
+    }

@@ -1,0 +1,58 @@
+"""Why a run may have found nothing, in a game whose strategy sets are not bounded."""
+
+from __future__ import annotations
+
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from mpine.engine.problem import Problem
+from mpine.game.interfaces import Operator
+from mpine.game.quantity_operator import QuantityOperator
+
+_INFEASIBLE = 2  # a status of SciPy's
+
+
+@singledispatch
+def notes_on_existence(operator: Operator, problem: Problem, seconds: float) -> list[str]:
+    """After a run that did not converge. A game over lotteries always has an equilibrium."""
+    return []
+
+
+@notes_on_existence.register
+def _(operator: QuantityOperator, problem: Problem, seconds: float) -> list[str]:
+    if operator.has_ranges:
+        return []
+    doubt = "with an infinite bound, it may be that the game has no equilibrium"
+    if problem.net.size > 1:
+        return [f"{doubt}; a run in one process tests for that"]
+    if seconds > 0 and _someone_always_wants_more(operator, seconds):
+        return [
+            "the game has no equilibrium: at any quantities, some player gains by moving towards "
+            "an infinite bound"
+        ]
+    return [doubt]
+
+
+def _someone_always_wants_more(operator: QuantityOperator, seconds: float) -> bool:
+    """At an equilibrium no marginal payoff points to an infinite bound. That much is linear."""
+    from scipy import optimize, sparse
+
+    rows, (lower, upper) = operator.opponents, operator.intervals
+    scales = 1 / np.where(operator.row_sizes > 0, operator.row_sizes, 1)
+    entries = operator.terms.slopes * rows.by_owner.spread(scales)
+    slopes: Any = sparse.csr_array(
+        (entries, rows.items, rows.by_owner.bounds), (len(rows), len(rows))
+    )
+    h, may_rise, may_fall = operator.terms.h * scales, np.isinf(upper), np.isinf(lower)
+    unit = np.abs(h).max() or 1
+    found = optimize.milp(
+        np.zeros(len(rows)),
+        bounds=optimize.Bounds(lower / unit, upper / unit),
+        constraints=optimize.LinearConstraint(
+            slopes, np.where(may_rise, h / unit, -np.inf), np.where(may_fall, h / unit, np.inf)
+        ),
+        options={"time_limit": seconds},
+    )
+    return bool(found.status == _INFEASIBLE)

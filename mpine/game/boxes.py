@@ -1,0 +1,127 @@
+"""Sets in which each of a player's numbers lies in an interval, which may be infinite."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from mpine.arrays import Floats, Ints, Segments
+from mpine.errors import InputError
+from mpine.game.features import Feature
+from mpine.game.sets import Followed, Sets, one_block_each
+from mpine.kernels.blocks import TIE
+
+ENDS, QUANTITY = ["lower", "upper"], "quantity"
+
+
+class Intervals(NamedTuple):
+    """The bounds of some quantities.
+
+    Between finite ones, a quantity is also a lottery over the two ends, whose mean it is.
+    """
+
+    lower: Floats
+    upper: Floats
+
+    @property
+    def widths(self) -> Floats:
+        return self.upper - self.lower
+
+    @property
+    def are_finite(self) -> bool:
+        return bool(np.isfinite(self.widths).all())
+
+    def of(self, places: Ints) -> Intervals:
+        return Intervals(self.lower[places], self.upper[places])
+
+    def clipped(self, quantities: Floats) -> Floats:
+        return np.minimum(np.maximum(quantities, self.lower), self.upper)
+
+    def quantities(self, profile: Floats) -> Floats:
+        """The means of these lotteries, or of each row of them."""
+        of_lower, of_upper = self.lower * profile[..., 0::2], self.upper * profile[..., 1::2]
+        mixed = of_lower + of_upper
+        mixed[np.abs(mixed) < TIE * of_upper] = 0  # all that the two ends can show of 0
+        return self.clipped(mixed)
+
+    def profile(self, quantities: Floats) -> Floats:
+        """The reverse, for quantities that lie in their intervals."""
+        weights = np.stack((self.upper - quantities, quantities - self.lower), axis=-1)
+        weights[..., self.widths == 0, :] = 1, 0
+        weights /= weights.sum(axis=-1, keepdims=True)
+        return weights.reshape(*quantities.shape[:-1], -1)
+
+
+class Boxes(Sets):
+    """`intervals` has the bounds of all the numbers, end to end."""
+
+    def __init__(self, blocks: Segments, intervals: Intervals) -> None:
+        super().__init__(blocks)
+        self.intervals = intervals
+
+    def of(self, players: Ints) -> Self:
+        places = self.blocks.indices(players)
+        return type(self)(Segments(self.blocks.sizes[players]), self.intervals.of(places))
+
+    def project(self, x: Floats) -> Floats:
+        return self.intervals.clipped(x)
+
+    def defining_arrays(self) -> list[Floats]:
+        return list(self.intervals)
+
+    def stated_in(self, rows: Any, called: Callable[[int], str]) -> Floats | None:
+        quantities, (lower, upper) = one_block_each(rows, self.blocks), self.intervals
+        for place in np.flatnonzero((quantities < lower) | (quantities > upper))[:1]:
+            player = int(np.searchsorted(self.blocks.bounds, place, "right")) - 1
+            raise InputError(
+                f"the quantity of {called(player)} is {quantities[place]:g}, outside its "
+                f"interval from {lower[place]:g} to {upper[place]:g}"
+            )
+        return quantities
+
+    def described(self, decisions: Floats) -> dict[str, Floats]:
+        return {"quantities": decisions, "bounds": np.column_stack(self.intervals)}
+
+
+class Quantities(Boxes):
+    """Each player picks one number. A method for lotteries works on a finite part of its line."""
+
+    features = Feature.LOTTERIES | Feature.QUANTITIES
+
+    @cached_property
+    def lotteries(self) -> Segments:
+        return Segments(2 * self.blocks.sizes)
+
+
+class BoundedQuantities(Quantities):
+    """All bounds are finite. A strategy is then the lottery over the two ends."""
+
+    features = Quantities.features | Feature.FIXED_ACTIONS
+
+    def as_strategies(self, decisions: Floats) -> Floats:
+        return self.intervals.profile(decisions)
+
+    def from_strategies(self, strategies: Floats) -> Floats:
+        return self.intervals.quantities(strategies)
+
+    def stated_in(self, rows: Any, called: Callable[[int], str]) -> Floats | None:
+        players = len(self.blocks)
+        try:
+            is_one_each = np.shape(rows) in ((players,), (players, 1), (1, players))
+        except ValueError:
+            is_one_each = False
+        return super().stated_in(rows, called) if is_one_each else None
+
+    def followed(self, numbers: list[float]) -> Followed:
+        return Followed(self.as_strategies(np.array(numbers)).tolist(), numbers)
+
+    def followed_names(self, actions: list[list[str]]) -> list[tuple[int, str]]:
+        return super().followed_names(actions) + [(k, QUANTITY) for k in range(len(actions))]
+
+
+def quantities_in(intervals: Intervals) -> Quantities:
+    kind = BoundedQuantities if intervals.are_finite else Quantities
+    return kind(Segments(np.ones(len(intervals.lower), np.intp)), intervals)

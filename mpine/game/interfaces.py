@@ -1,0 +1,89 @@
+"""What the engine knows of a rank's payoffs, whatever the players choose from.
+
+A *profile* here has the decisions of the `known` players, as `Network.share` brings them. Other
+vectors have those of the hosted players.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mpine.arrays import TINY, Floats, Ints, Lists, Segments, distinct
+from mpine.game.payoffs import HostedPayoffs
+from mpine.kernels.blocks import Regrets
+
+
+class Certifier(Protocol):
+    """The hosted players' part of the certificate. The monitor takes the largest of all parts."""
+
+    def regrets(self, profile: Floats) -> Regrets: ...
+
+    def logit_gap(self, decisions: Floats, values: Floats, tau: float) -> float:
+        """`values` are those of `regrets`. Only a game with fixed actions is asked."""
+
+
+class WholeGame(NamedTuple):
+    """What a certifier may learn of the other ranks' players, at set-up."""
+
+    opponents: Lists  # of every player, without itself
+    largest: Callable[[float], float]  # over all ranks; each of them must call it
+
+
+class Operator(ABC):
+    """The gradients of the hosted players' payoffs. `everyone` has the blocks of all decisions."""
+
+    def __init__(self, everyone: Segments, hosted: HostedPayoffs) -> None:
+        self.players, self.opponents = hosted.players, hosted.opponents
+        self.everyone = self.own = everyone
+        if len(self.players) < len(everyone):
+            self.own = Segments(everyone.sizes[self.players])
+        self.rows = everyone.places(self.players)
+        self.entries = 0  # payoffs that are stored
+        self.digests = b""  # each player's, for the game's fingerprint
+        self.with_outliers: list[int] = []
+        self._set_ranges(np.ones(len(self.players)))
+
+    def _set_ranges(self, spans: Floats) -> None:
+        """The most that each player's choice can change its payoff."""
+        self.indifferent = spans == 0
+        self.ranges: Floats = np.maximum(spans, TINY)
+        self.ranges[self.indifferent] = 1
+        self.floors = self.ranges
+
+    @cached_property
+    def known(self) -> Ints:
+        """The hosted players and their opponents, in rising order."""
+        if self.own is self.everyone:
+            return self.players
+        return distinct(np.concatenate((self.players, self.opponents.items)))
+
+    @abstractmethod
+    def gradients(self, profile: Floats) -> Floats:
+        """Of each hosted player's payoff, in its own decision."""
+
+    @abstractmethod
+    def earned(self, profile: Floats) -> Floats:
+        """Each hosted player's payoff."""
+
+    @abstractmethod
+    def certifier(self, whole: WholeGame) -> Certifier: ...
+
+    def gradient_of(self, player: int, covered: Ints) -> Callable[[Floats], Floats]:
+        """One hosted player's, from the decisions of the `covered` players, in rising order."""
+        sizes, known = self.everyone.sizes, self.known
+        needed = np.intersect1d(known, covered)
+        taken = Segments(sizes[covered]).indices(np.searchsorted(covered, needed))
+        places = Segments(sizes[known]).indices(np.searchsorted(known, needed))
+        member = int(np.searchsorted(self.players, player))
+
+        def gradient(decisions: Floats) -> Floats:
+            profile = np.zeros(sizes[known].sum())
+            profile[places] = decisions[taken]
+            return self.gradients(profile)[self.own.span(range(member, member + 1))]
+
+        return gradient

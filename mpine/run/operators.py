@@ -1,0 +1,56 @@
+"""The operator for each kind of strategy set. A new kind registers its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import singledispatch
+from typing import NamedTuple
+
+from mpine.game.boxes import Quantities
+from mpine.game.interfaces import Operator
+from mpine.game.model import Game
+from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.game.payoffs import HostedPayoffs
+from mpine.game.quantities import HostedQuantities
+from mpine.game.quantity_operator import QuantityOperator
+from mpine.game.sets import Sets, Simplices
+from mpine.game.table_operator import TableOperator
+
+
+class Load(NamedTuple):
+    """What an operator is made from."""
+
+    game: Game
+    hosted: HostedPayoffs
+    memory_limit: int
+    report: Callable[[str], None] | None
+
+
+class Loaded(NamedTuple):
+    operator: Operator  # that answers are judged by
+    nearest: PairwiseOperator | None = None  # any pairwise terms that only come near it
+
+
+@singledispatch
+def operator_on(sets: Sets, load: Load) -> Loaded:
+    raise TypeError(f"no operator is registered for {type(sets).__name__}")
+
+
+@operator_on.register
+def _on_simplices(sets: Simplices, load: Load) -> Loaded:
+    if not load.game.is_polymatrix:
+        return Loaded(TableOperator(*load))
+    pairwise = PairwiseOperator(*load)
+    if not load.game.outline.approximate:
+        return Loaded(pairwise)
+    table = TableOperator(*load)
+    table.digests = pairwise.digests  # a game's fingerprint is that of its pairwise terms
+    pairwise.known = table.known  # both get the same profiles
+    return Loaded(table, pairwise)
+
+
+@operator_on.register
+def _on_quantities(sets: Quantities, load: Load) -> Loaded:
+    terms = HostedQuantities.taken_from(load.hosted, sets.intervals)
+    terms.require_sound(load.game.outline)
+    return Loaded(QuantityOperator(sets, terms))
