@@ -172,6 +172,8 @@ def measured_by(python, job, ranks):
 def differences(theirs, ours):
     """The fields that differ. A field or a setting that only this checkout has is no difference."""
     ours = {**ours, "settings": {key: ours["settings"][key] for key in theirs["settings"]}}
+    known = theirs["every check"][0]
+    ours["every check"] = [{key: check[key] for key in known} for check in ours["every check"]]
     return [key for key, value in theirs.items() if json.dumps(value) != json.dumps(ours[key])]
 
 
