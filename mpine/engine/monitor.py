@@ -170,6 +170,7 @@ class Monitor:
         self._tracked, slots = _hosted_among(tracked, payoffs)
         self._tracked_slots = _HEADER + slots
         self._extremes = _HEADER + len(tracked)
+        self._hosts_only_some = len(slots) < len(tracked)
         self._agreements: dict[int, Agree] = {}  # by length
 
     def _use_buffer(self, length: int) -> Floats:
@@ -207,6 +208,8 @@ class Monitor:
             loss,
             seen.logit_gap,
         )
+        if self._hosts_only_some:  # the ranks' figures are combined by taking the largest
+            buffer[_HEADER : self._extremes] = -math.inf
         buffer[self._tracked_slots] = strategies.take(self._tracked)
         self._tau_sought, self._own_tau = tau, seen.tau
         return seen

@@ -98,13 +98,17 @@ class QuantityCertifier:
         q, (lower, upper) = profile[operator.seats], operator.intervals
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             marginal = operator.gradients(profile)
+            bound = np.where(marginal > 0, upper, lower)
             slope, room = np.abs(marginal), np.where(marginal > 0, upper - q, q - lower)
             is_flat = slope <= TIE * operator.faced.product(terms.sizes_of_slopes, np.abs(profile))
             own_terms = np.abs(terms.h) + terms.own_slopes * np.abs(q)
             size = np.abs(q) + operator.natural_sizes
+            reach = np.where(bound == 0, size, np.minimum(size, np.abs(q) + np.abs(bound)))
+            if not operator.has_ranges:  # in place of the relative regret
+                reach = np.minimum(reach, upper - lower)
             steepness = np.where(is_flat, 0, slope / own_terms)
             drift = np.where(is_flat & (room < np.inf), 0, _ratios(slope, self._drift_scales) ** 2)
-            errors = np.minimum(np.maximum(steepness, drift), np.where(room == 0, 0, room / size))
+            errors = np.minimum(np.maximum(steepness, drift), np.where(room == 0, 0, room / reach))
             move = np.where(slope == 0, 0, np.fmin(room, slope / terms.own_slopes))
             # Without curvature or a bound, the gain from a slope is infinite, unless it is noise.
             gains = np.where(is_flat, 0, np.inf)

@@ -222,7 +222,11 @@ def _judged_quantities(game: Game, intervals: Intervals, q: Floats) -> _Judged:
         scales = all_slopes * sizes[matters].max(initial=0)
         has_drift = matters & (scales > 0) & ~(is_flat & np.isfinite(room))
         drift = np.where(has_drift, (slope / scales) ** 2, 0)
-        remoteness = np.where(room == 0, 0, room / (np.abs(q) + sizes))
+        bounds = np.abs(np.where(marginal > 0, upper, lower))
+        reach = np.abs(q) + np.where(bounds > 0, np.minimum(sizes, bounds), sizes)
+        if not intervals.are_finite:
+            reach = np.minimum(reach, upper - lower)
+        remoteness = np.where(room == 0, 0, room / reach)
     in_play = np.minimum(np.maximum(steepness, drift), remoteness).clip(max=1)
     if not intervals.are_finite:
         return _Judged(q[None], np.zeros((1, len(q))), regrets, None, in_play)

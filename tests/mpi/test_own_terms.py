@@ -65,3 +65,9 @@ def test_no_rank_calls_a_game_without_an_equilibrium_solved(world):
     result = mpine.solve(game, comm=world)
     assert result.status == "stalled"
     assert "no equilibrium" in result.notes[-1]
+
+
+def test_checks_follow_negative_quantities(world):
+    game, checks = mpine.Game.from_quadratic(np.eye(4), [-1, 2, -3, -4], lower=None), []
+    mpine.solve(game, comm=world, on_check=checks.append)
+    assert world.bcast(checks[-1:])[0].quantities == pytest.approx([-1, 2, -3, -4])

@@ -169,3 +169,16 @@ def test_an_agent_that_sends_quantities_has_its_noise_in_their_units():
 def test_refusals(options, words):
     with pytest.raises(mpine.InputError, match=words):
         mpine.solve(mpine.Game.from_quadratic(H, h), **{"method": "descent", **options})
+
+
+@pytest.mark.parametrize(
+    ("linear", "lower", "upper", "wrong", "right"),
+    [(1, -np.inf, 1, 0, 1), (-1, 0, 1, 0.5, 0), (-1, 2, np.inf, 3, 2)],
+)
+def test_a_nearly_linear_payoff_must_reach_its_bound(linear, lower, upper, wrong, right):
+    game = mpine.Game.from_quadratic(np.diag([1e-12, 1]), [linear, 1], [lower, 0], [upper, np.inf])
+    assert mpine.verify(game, [wrong, 1]).regret_in_play > 0.1
+    assert mpine.verify(game, [right, 1]).regret_in_play == 0
+    assert mpine.solve(game).quantities == pytest.approx([right, 1], abs=1e-9)
+    rough = mpine.solve(game, "descent", max_rounds=2000)
+    assert not rough.converged or rough.quantities == pytest.approx([right, 1], abs=1e-2)
