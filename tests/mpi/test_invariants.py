@@ -107,8 +107,8 @@ def test_all_traffic_while_solving_is_between_neighbours(
     """Opponents need not be neighbours, so strategies must be relayed. Checkpoints are on."""
     options = (METHODS | MORE)[method]
     shape = "ring" if options.get("estimates") == "local" else "complete"
-    monkeypatch.setattr(tuning.Polish, "near", 1)
-    monkeypatch.setattr(tuning.Polish, "slow", 1)
+    monkeypatch.setattr(tuning.Polish, "tight_start", (1, 1))
+    monkeypatch.setattr(tuning.Polish, "rough_start", (1, 1))
     log = []
     original = pickle.dumps
     monkeypatch.setattr(
