@@ -187,3 +187,10 @@ class Lists:
 
     def __iter__(self) -> Iterator[Ints]:
         return iter(self.by_owner.split(self.items))
+
+
+def ratios(tops: Floats, bottoms: Floats) -> Floats:
+    """0 where there is nothing to divide by."""
+    with np.errstate(over="ignore"):
+        found: Floats = np.divide(tops, bottoms, np.zeros(len(tops)), where=bottoms > 0)
+    return found

@@ -37,6 +37,8 @@ class Stream(IntEnum):
     BIDS = 17
     FIRMS = 18
     SLEEP = 19
+    MARKETS = 20
+    VEHICLES = 21
 
 
 def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats:

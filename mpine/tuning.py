@@ -162,6 +162,20 @@ class Polish:
     least_share = 1 / 16  # of its steps, which are then halved
 
 
+class PrimalDual:
+    """By trial, on the families and on random monotone games, with seeds from 100 on."""
+
+    price_rate = 0.2  # over the most that the loads answer to the prices; 0.5 fails on rings
+    most_widths = 10.0  # of its interval, that a step may carry a variable before it is clipped
+    remeasure = 16  # steps between two measurements of a function's slopes
+    # `Caution`. Windows are in steps.
+    first_window, longer = 20, 1.5
+    slower = 0.7  # the speed over that in the last window, under which all is well
+    onwards = 0.5  # progress over travel, above which all is well too
+    astray = 100.0  # the growth of the speed at which it starts again
+    last_level = 10
+
+
 class Adaptive:
     """`descent` with local estimates, and with `--direct` in sparse games.
 

@@ -15,6 +15,8 @@ from mpine.engine.monitor import BROKEN, COMPLETE, Check, Decision, Monitor, Obs
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Solver
 from mpine.engine.threads import BlasThreads
+from mpine.errors import UserCodeError
+from mpine.game.interfaces import regrets_at
 from mpine.network.agree import largest
 from mpine.state import State, state_of
 
@@ -86,22 +88,26 @@ class Driver:
         return self._budget.overdue(self.iteration.limits.seconds)
 
     def raise_failure(self) -> None:
-        if self._candidate.failure is not None:
-            raise self._candidate.failure
+        if (failure := self._failure()) is not None:
+            raise failure
+
+    def _failure(self) -> UserCodeError | None:
+        return self._problem.operator.failure or self._candidate.failure
 
     def _check(self) -> str | None:
         iteration, monitor, traffic = self.iteration, self._monitor, self._problem.net.traffic
         stop = Stop.ASKED if self._budget.is_asked_to_stop() else Stop.NO
         sent = traffic.messages, traffic.bytes
         candidate = self._candidate = iteration.candidate()
-        if candidate.failure is not None:
-            stop = Stop.BROKEN
-        elif candidate.held > iteration.limits.memory:
-            stop = Stop.OUT_OF_MEMORY
         if candidate.strategies is None:
             seen = monitor.certify_nothing()
         else:
-            seen = monitor.certify(candidate.strategies, self._tau_sought(), iteration)
+            tau = self._tau_sought()
+            seen = monitor.certify(candidate.strategies, candidate.prices, tau, iteration)
+        if self._failure() is not None:
+            stop = Stop.BROKEN
+        elif candidate.held > iteration.limits.memory:
+            stop = Stop.OUT_OF_MEMORY
         check, (ending, save) = monitor.conclude(self.round, candidate.restarts, sent, stop)
         if ending == BROKEN:
             return ending
@@ -197,7 +203,7 @@ class Driver:
         self.checks.append(check)
         if self._listeners.on_check is not None and self._problem.net.rank == 0:
             self._listeners.on_check(check)
-        point = Point(strategies, check, self._tau_sought(), candidate.finder)
+        point = Point(strategies, check, self._tau_sought(), candidate.finder, candidate.prices)
         if (ending == "converged" and self._is_answer(check)) or self._is_better(point):
             findings.best = point
         if ending is None and goal is not None and goal.later_taus and goal.is_met(check):
@@ -230,7 +236,7 @@ class Driver:
         problem, decisions = self._problem, point.strategies
         if len(decisions) != problem.operator.own.total:  # it stored them as strategies
             decisions = problem.sets.of(problem.operator.players).from_strategies(decisions)
-        found = problem.certifier.regrets(problem.net.share(decisions))
+        found = regrets_at(problem.certifier, problem.net.share(decisions), point.prices)
         agree = problem.net.agree(3, largest)
         agree.buffer[:] = found.regret, found.relative, found.in_play
         regret, relative, in_play = agree().tolist()

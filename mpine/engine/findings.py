@@ -10,7 +10,7 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.engine.monitor import Check
-from mpine.game.interfaces import Operator
+from mpine.game.interfaces import Operator, Prices
 from mpine.game.operator import PayoffOperator
 from mpine.network.world import World
 from mpine.state import ByPlayer, State
@@ -28,6 +28,7 @@ class Point(NamedTuple):
     check: Check
     tau: float | None  # that was sought
     finder: str | None  # the method; None for uniform play, which stands in until one has run
+    prices: Prices | None = None
 
 
 class Equilibrium(NamedTuple):
@@ -73,6 +74,9 @@ class Findings:
                 for k, each in enumerate(points)
             },
         )
+        if self.best is not None and self.best.prices is not None:
+            state.arrays["own_prices"] = ByPlayer(self.best.prices.own, payoffs.price_counts)
+            state.shared["shared_prices"] = self.best.prices.shared.tolist()
         if self.equilibria:
             profiles = self.known_profiles(payoffs.everyone.total)
             played = profiles > 0
@@ -85,6 +89,9 @@ class Findings:
             for k, (check, tau, finder) in enumerate(state.shared["points"])
         ]
         self.best = self.reached.pop() if self.reached else None
+        if self.best is not None and "shared_prices" in state.shared:
+            prices = Prices(state.rows("own_prices"), np.array(state.shared["shared_prices"]))
+            self.best = self.best._replace(prices=prices)
 
     def restore(
         self, state: State, certified: Callable[[Floats], Equilibrium], actions: int

@@ -50,7 +50,9 @@ class Goal(NamedTuple):
         """The figure that the tolerance bounds."""
         if check.logit_gap is not None:
             return check.logit_gap
-        return check.scaled_regret if self.abs_eps is None else check.regret
+        if self.abs_eps is None:
+            return check.scaled_regret
+        return max(check.regret, check.violation or 0)
 
     def is_certified(self, check: Check) -> bool:
         return self.error(check) <= self.tolerance

@@ -12,13 +12,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments, largest_size
-from mpine.game.interfaces import Certifier, Operator
+from mpine.game.interfaces import Certifier, Operator, Prices, regrets_at
 from mpine.game.sets import Sets
 from mpine.kernels.blocks import Regrets
 from mpine.network.agree import Agree
 from mpine.network.layer import Network
 
-TRACKED_PLAYERS, TRACKED_ACTIONS = 8, 4
+TRACKED_PLAYERS, TRACKED_ACTIONS, TRACKED_PRICES = 8, 4, 32
 COMPLETE = "complete"  # a search has nothing left to try
 BROKEN = "broken"  # the user's code failed, so the state is not worth saving
 ENDINGS = (
@@ -27,8 +27,8 @@ ENDINGS = (
 )
 
 # The buffer: two sums, then maxima, then what rank 0 fills in. After this header come the tracked
-# probabilities; and the disagreement of local estimates, or with estimates of everyone each
-# probability's highest and (negated) lowest estimate.
+# probabilities; the violation, if there are constraints; and the disagreement of local estimates,
+# or with estimates of everyone each probability's highest and (negated) lowest estimate.
 _MESSAGES, _BYTES, _REGRET, _RELATIVE, _IN_PLAY, _GAP, _LOSS, _OWN_GAP, _STOP = range(9)
 _SECONDS, _ENDING, _SAVE, _HEADER = range(9, 13)
 
@@ -56,7 +56,11 @@ class Check:
     regret_in_play : float or None
         What `eps` bounds. It may be None where it is no more than the relative regret.
     quantities : list of float or None
-        Where the players pick quantities, those of the first 8.
+        Where the players pick quantities, those of the first 8. For vectors, as `probabilities`.
+    violation : float or None
+        In a game with constraints, the most by which one is broken.
+    prices : list of float or None
+        Of the first 32 shared constraints.
 
     Examples
     --------
@@ -81,6 +85,8 @@ class Check:
     probabilities: list[float]
     regret_in_play: float | None = None
     quantities: list[float] | None = None
+    violation: float | None = None
+    prices: list[float] | None = None
 
     @property
     def scaled_regret(self) -> float:
@@ -169,7 +175,9 @@ class Monitor:
         tracked = tracked_actions(payoffs.everyone)
         self._tracked, slots = _hosted_among(tracked, payoffs)
         self._tracked_slots = _HEADER + slots
-        self._extremes = _HEADER + len(tracked)
+        self._violation = _HEADER + len(tracked)
+        self._extremes = self._violation + sets.has_constraints
+        self._prices: list[float] | None = None
         self._hosts_only_some = len(slots) < len(tracked)
         self._agreements: dict[int, Agree] = {}  # by length
 
@@ -180,14 +188,16 @@ class Monitor:
         self._agree.buffer[: self._extremes].fill(0)
         return self._agree.buffer
 
-    def certify(self, strategies: Floats, tau: float | None, method: Observer) -> Observation:
+    def certify(
+        self, strategies: Floats, prices: Prices | None, tau: float | None, method: Observer
+    ) -> Observation:
         """Find this rank's part of the certificate, which with `tau` is the logit gap.
 
         It comes from the payoffs and the other players' real strategies, which `share` brings. A
         method's estimates of them play no part in it.
         """
         certifier, profile = self._certifier, self._net.share(strategies)
-        found = certifier.regrets(profile)
+        found = regrets_at(certifier, profile, prices)
         gap = certifier.logit_gap(strategies, found.values, tau) if tau else 0
         seen = method.observe(profile, found)
         if seen.disagreement is not None:
@@ -211,6 +221,9 @@ class Monitor:
         if self._hosts_only_some:  # the ranks' figures are combined by taking the largest
             buffer[_HEADER : self._extremes] = -math.inf
         buffer[self._tracked_slots] = strategies.take(self._tracked)
+        if prices is not None:
+            buffer[self._violation] = found.violation
+            self._prices = prices.shared[:TRACKED_PRICES].tolist()
         self._tau_sought, self._own_tau = tau, seen.tau
         return seen
 
@@ -254,7 +267,7 @@ class Monitor:
         elif len(buffer) > self._extremes:
             highest, lowest = buffer[self._extremes :].reshape(2, -1)
             disagreement = _figure(largest_size(highest + lowest))
-        followed = self._followed(head[_HEADER:])
+        followed = self._followed(head[_HEADER : self._violation])
         return Check(
             round=self._round,
             seconds=head[_SECONDS],
@@ -271,4 +284,6 @@ class Monitor:
             probabilities=followed.probabilities,
             quantities=followed.quantities,
             regret_in_play=head[_IN_PLAY] if shows_in_play else None,
+            violation=None if self._prices is None else _figure(head[self._violation]),
+            prices=self._prices,
         )

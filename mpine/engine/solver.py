@@ -16,6 +16,7 @@ from mpine.engine.goal import Goal
 from mpine.engine.monitor import NOTHING_OBSERVED, Check, Observation
 from mpine.engine.problem import Problem
 from mpine.errors import UserCodeError
+from mpine.game.interfaces import Prices
 from mpine.kernels.blocks import Regrets
 from mpine.state import Ledger, State
 
@@ -40,6 +41,7 @@ class Candidate(NamedTuple):
     doing: str | None = None  # what a search is at. Its checks are not part of the history
     # If it says no, the run goes on for a better answer than the goal asks for, while it can.
     is_final: Callable[[Check], bool] | None = None
+    prices: Prices | None = None  # in a game with constraints
 
 
 class Iteration(ABC):

@@ -89,7 +89,7 @@ class Boxes(Sets):
 class Quantities(Boxes):
     """Each player picks one number. A method for lotteries works on a finite part of its line."""
 
-    features = Feature.LOTTERIES | Feature.QUANTITIES
+    features = Feature.LOTTERIES | Feature.QUANTITIES | Feature.CONTINUOUS
 
     @cached_property
     def lotteries(self) -> Segments:

@@ -36,6 +36,8 @@ FAMILIES: dict[str, Keys] = {
     "covariant": {**_RANDOM, "rho": 0.0},
     "matching": {"receivers": None, "seed": 0},
     "cournot": {"graph": "complete", "seed": 0},
+    "markets": {"seed": 0},
+    "charging": {"seed": 0},
 }
 _BOUNDS: dict[str, tuple[type, float, float]] = {
     "players": (int, 2, MAX_PLAYERS),
@@ -129,6 +131,8 @@ def family(spec: str, players: int = 2, graph: Any = None) -> Game:
         raise InputError(f"{name}: this family takes no graph")
     if graph is not None and "graph" in given:
         raise InputError(f"{name}: graph is given twice")
+    if graph is not None and name in _WITHOUT_A_GRAPH:
+        raise InputError(f"{name}: this family has no graph")
     if isinstance(graph, str | os.PathLike):
         given["graph"], graph = os.fspath(graph), None
     if graph is not None:
@@ -153,7 +157,7 @@ def family_on(name: str, given: Keys, players: int, graph: UserGraph | None) -> 
     keys = {"players": max(players, 2), **FAMILIES[name], **given}
     if graph is None:
         with located(name):
-            game = _matching(keys) if name == "matching" else _on_built_in_graph(name, keys)
+            game = _WITHOUT_A_GRAPH.get(name, partial(_on_built_in_graph, name))(keys)
         game.outline.source = {"family": format_family(name, keys)}
     else:
         with located(graph.file or "graph"):
@@ -336,3 +340,17 @@ def _matching(keys: Keys) -> Game:
         return PlayerPayoffs(rivals, linear, partial(strips, proposer, rivals))
 
     return Game.on_demand(outline, payoffs_of)
+
+
+def _continuous(name: str, variables_each: int, keys: Keys) -> Game:
+    from mpine.game.continuous import drawn  # imports scipy
+
+    require_at_most(keys["players"] * variables_each, MAX_ACTIONS, "variables in all")
+    return Game.on_demand(*getattr(drawn, name)(keys["players"], keys["seed"]))
+
+
+_WITHOUT_A_GRAPH: dict[str, Callable[[Keys], Game]] = {
+    "matching": _matching,
+    "markets": partial(_continuous, "markets", 1),
+    "charging": partial(_continuous, "charging", 24),
+}

@@ -11,3 +11,4 @@ class Feature(Flag):
     PURE_ACTIONS = auto()  # no player has an own term, so one action is always a best response
     BIMATRIX = auto()  # it has pure actions, and two players
     QUANTITIES = auto()  # each player picks one number, and its marginal payoff is linear
+    CONTINUOUS = auto()  # each player picks numbers within bounds, maybe under linear constraints

@@ -9,11 +9,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
 from mpine.arrays import TINY, Floats, Ints, Lists, Segments, distinct
+from mpine.errors import UserCodeError
 from mpine.game.payoffs import HostedPayoffs
 from mpine.kernels.blocks import Regrets
 
@@ -25,6 +26,31 @@ class Certifier(Protocol):
 
     def logit_gap(self, decisions: Floats, values: Floats, tau: float) -> float:
         """`values` are those of `regrets`. Only a game with fixed actions is asked."""
+
+
+class Prices(NamedTuple):
+    """Of the constraints. A price is positive where the upper limit binds."""
+
+    own: Floats  # of the hosted players' own rows
+    shared: Floats  # the same on every rank
+
+
+class PricedCertifier(Protocol):
+    def regrets(self, profile: Floats, prices: Prices) -> Regrets: ...
+
+
+def regrets_at(certifier: Certifier, profile: Floats, prices: Prices | None) -> Regrets:
+    """There are prices only in a game with constraints, whose certifier takes them."""
+    if prices is None:
+        return certifier.regrets(profile)
+    return cast(PricedCertifier, certifier).regrets(profile, prices)
+
+
+class Tree(Protocol):
+    """Combines an array from every rank. Each of them must make the call."""
+
+    def summed(self, values: Floats) -> Floats: ...
+    def greatest(self, values: Floats) -> Floats: ...
 
 
 class WholeGame(NamedTuple):
@@ -47,6 +73,20 @@ class Operator(ABC):
         self.digests = b""  # each player's, for the game's fingerprint
         self.with_outliers: list[int] = []
         self._set_ranges(np.ones(len(self.players)))
+
+    @property
+    def failure(self) -> UserCodeError | None:
+        """Of a user's function, on this rank. The next check ends the run."""
+        return None
+
+    @property
+    def price_counts(self) -> Ints:
+        """How many constraints of its own each hosted player has."""
+        return np.zeros_like(self.players)
+
+    def notes_at(self, profile: Floats) -> list[str]:
+        """What to tell the user about a point that did not pass. Every rank makes the call."""
+        return []
 
     def _set_ranges(self, spans: Floats) -> None:
         """The most that each player's choice can change its payoff."""

@@ -209,21 +209,32 @@ class Game:
 
     @classmethod
     def from_quadratic(
-        cls, H: Any, h: Any, lower: Any = None, upper: Any = None, **labels: Any
+        cls,
+        H: Any,
+        h: Any,
+        lower: Any = None,
+        upper: Any = None,
+        sizes: Any = None,
+        constraints: Any = None,
+        **labels: Any,
     ) -> Game:
-        """Player i picks a number q_i in an interval, and its marginal payoff is (h - H q)_i.
+        """The players pick the numbers q, and their marginal payoffs are h - H q.
 
-        A result's `quantities` are those numbers. If all bounds are finite, a strategy is the
-        weights on the two ends; otherwise it holds the quantity.
+        A result's `quantities` are those numbers. Where each player picks one between finite
+        bounds, without constraints, a strategy is the weights on the two ends.
 
         Parameters
         ----------
-        H : array, SciPy sparse matrix or frame, of shape (players, players)
-            With H_ii >= 0.
-        h, lower, upper : a number, or one for each player
+        H : array, SciPy sparse matrix or frame, with a row and a column for each variable
+            Each player's diagonal block must be positive semidefinite.
+        h, lower, upper : a number, or one for each variable
             A bound is infinite by default. A mapping or series is read by the players' names.
+        sizes : list of int, optional
+            How many of the variables each player picks, in order. One each by default.
+        constraints : `scipy.optimize.LinearConstraint`, or a list of them
+            A row that touches one player is that player's own. Any other is shared.
         **labels
-            `player_names` and `title`.
+            `player_names`, `title`, and for vectors `action_names`, which name the variables.
 
         Examples
         --------
@@ -231,9 +242,101 @@ class Game:
         >>> mpine.solve(market).quantities.round(9).tolist()
         [6.0, 4.0, 2.0]
         """
-        from mpine.game.quantities import quadratic_game
+        if sizes is None and constraints is None:
+            from mpine.game.quantities import quadratic_game
 
-        return cls.on_demand(*quadratic_game(H, h, lower, upper, labels))
+            return cls.on_demand(*quadratic_game(H, h, lower, upper, labels))
+        from mpine.game.continuous.stating import Stated, linear_game
+
+        return cls.on_demand(*linear_game(H, h, Stated(sizes, lower, upper, constraints, labels)))
+
+    @classmethod
+    def from_gradients(
+        cls,
+        gradient: Callable[..., Any],
+        sizes: Any,
+        lower: Any = None,
+        upper: Any = None,
+        constraints: Any = None,
+        *,
+        opponents: Any = None,
+        costs: bool = False,
+        payoff: Callable[..., Any] | None = None,
+        **labels: Any,
+    ) -> Game:
+        """Player i picks a vector, and `gradient(i, q)` is that of its payoff in that vector.
+
+        `q[k]` is the vector of player k. Each payoff must be concave in the player's own vector.
+
+        Parameters
+        ----------
+        gradient : function
+            A rank calls it for its own players only.
+        sizes, lower, upper, constraints, **labels
+            As for `from_quadratic`.
+        opponents : graph, optional
+            Whose vectors each player needs beside its own. Everyone's by default.
+        costs : bool
+            Whether the functions are of costs, which the players minimise.
+        payoff : function, optional
+            `payoff(i, q)`, for the result. Without it, the result's payoffs are NaN.
+
+        Examples
+        --------
+        >>> game = mpine.Game.from_gradients(lambda i, q: 9 - 2 * q[i] - q[1 - i], [1, 1])
+        >>> mpine.solve(game).quantities.round(9).tolist()
+        [3.0, 3.0]
+        """
+        from mpine.game.continuous.functions import Functions
+        from mpine.game.continuous.stating import Stated, game_of_opponents
+
+        functions = Functions(gradient, payoff, -1.0 if costs else 1.0)
+        stated = Stated(sizes, lower, upper, constraints, labels)
+        return cls.on_demand(*game_of_opponents(functions, stated, opponents))
+
+    @classmethod
+    def aggregative(
+        cls,
+        gradient: Callable[..., Any],
+        sizes: Any,
+        lower: Any = None,
+        upper: Any = None,
+        constraints: Any = None,
+        *,
+        weights: Any = None,
+        vectorized: bool = False,
+        costs: bool = False,
+        payoff: Callable[..., Any] | None = None,
+        **labels: Any,
+    ) -> Game:
+        """As `from_gradients`, where the others matter to a player only through a total.
+
+        Parameters
+        ----------
+        gradient : function
+            `gradient(i, own, total)`, with the player's own effect on the total included.
+        weights : list of matrices, optional
+            The total is the sum of `weights[k] @ q[k]`. By default it is the sum of the `q[k]`.
+        vectorized : bool
+            Whether the functions take many players at once. Then `i` is an array, and `own`,
+            `total` and what is returned have a row for each player in it.
+
+        Examples
+        --------
+        >>> from scipy.optimize import LinearConstraint
+        >>> cap = LinearConstraint(np.ones((1, 3)), ub=6)
+        >>> def gradient(i, own, total):
+        ...     return 12 - total - own
+        >>> result = mpine.solve(mpine.Game.aggregative(gradient, [1, 1, 1], constraints=cap))
+        >>> result.quantities.round(9).tolist(), result.prices.round(9).tolist()
+        ([2.0, 2.0, 2.0], [4.0])
+        """
+        from mpine.game.continuous.functions import Functions
+        from mpine.game.continuous.stating import Stated, game_of_a_total
+
+        functions = Functions(gradient, payoff, -1.0 if costs else 1.0, vectorized)
+        stated = Stated(sizes, lower, upper, constraints, labels)
+        return cls.on_demand(*game_of_a_total(functions, stated, weights))
 
     @classmethod
     def from_tables(cls, tables: Iterable[ArrayLike], **labels: Any) -> Game:
@@ -361,6 +464,11 @@ class Game:
         """False if some player's choice depends on two others' actions together."""
         return self.outline.polymatrix
 
+    @property
+    def couples_everyone(self) -> bool:
+        """Whether totals or shared constraints tie together players who are not opponents."""
+        return isinstance(self.payoffs_of, BulkPayoffs) and self.payoffs_of.couples_everyone
+
     def table(self, player: int) -> Floats:
         """A copy of the player's payoff at every profile, of shape `action_counts`.
 
@@ -427,12 +535,16 @@ class Game:
         """What a result says of its game, but for the fingerprint."""
         outline = self.outline
         known = {"layout": outline.layout, "tables_fingerprint": outline.tables_fingerprint}
-        given = {key: value for key, value in known.items() if value}
+        given: dict[str, Any] = {key: value for key, value in known.items() if value}
+        if outline.other_sets is not None:
+            given["variables"] = outline.actions.total
         return {"title": self.title, **outline.source, "players": self.n_players, **given}
 
     def fingerprint(self) -> str:
         """A hash of the payoffs; names do not count."""
         if isinstance(self.payoffs_of, BulkPayoffs):
+            if digests := self.payoffs_of.all_digests():
+                return fingerprint([digests])
             return fingerprint(batch.digests() for batch in self.written_in_batches())
         return fingerprint(self.payoffs_of(player).digest() for player in range(self.n_players))
 
@@ -441,6 +553,8 @@ class Game:
         try:
             pickle.dumps(self.payoffs_of)
         except (pickle.PicklingError, AttributeError, TypeError):
+            if self.outline.other_sets is not None:  # there are no numbers to stand for a function
+                raise
             held = HeldPayoffs()
             for player in range(self.n_players):
                 held[player] = self.payoffs_of(player).held()

@@ -92,6 +92,11 @@ class Outline:
         return self.other_sets or Simplices(self.actions)
 
     @property
+    def has_tables_only(self) -> bool:
+        """Whether it is a finite game that is not polymatrix."""
+        return not self.polymatrix and self.other_sets is None
+
+    @property
     def players(self) -> Labels:
         return Labels(self.player_names, len(self.action_counts), "player")
 

@@ -23,6 +23,7 @@ from mpine.game.outline import Outline
 from mpine.kernels.digests import Pieces
 from mpine.limits import MAX_PAYOFF, MAX_PLAYERS
 
+_RUNS_AT_ONCE = 7  # the kernel takes 8, of which one is the digest so far
 _HASHED, _HASHED_INDEX = np.dtype("<f8"), np.dtype("<i8")  # the same on every machine
 PLAYERS_BETWEEN_REPORTS = 2000
 _SHAPES = {1: "a list of real numbers", 2: "a matrix of real numbers"}
@@ -179,6 +180,7 @@ class BulkPayoffs(ABC):
     """Those of a whole game, from which a rank makes all its own at once."""
 
     opponents: Lists  # of every player
+    couples_everyone = False  # whether players who are not opponents affect each other too
 
     @abstractmethod
     def __call__(self, player: int) -> PlayerPayoffs: ...
@@ -192,6 +194,10 @@ class BulkPayoffs(ABC):
     @abstractmethod
     def defining_arrays(self) -> list[Floats | Ints | None]:
         """All that the payoffs depend on, beside the opponents."""
+
+    def all_digests(self) -> bytes | None:
+        """Every player's; None if they are found from the matrices."""
+        return None
 
     def checksum(self) -> int:
         """Ranks that each drew a graph without a seed would otherwise mistake their messages."""
@@ -219,6 +225,18 @@ class ListedPayoffs(HostedPayoffs):
             each.copy_into(data, place)
             if done % PLAYERS_BETWEEN_REPORTS == 1:
                 yield done
+
+
+def digests_of_runs(runs: Sequence[tuple[Floats | Ints, Ints]]) -> bytes:
+    """Each player's digest, from arrays and the bounds of each player's run in them."""
+    players, digests = np.arange(len(runs[0][1]) - 1), b""
+    for first in range(0, len(runs), _RUNS_AT_ONCE):
+        parts = [Pieces(memoryview(digests), 32 * players, 0 * players + 32)] if digests else []
+        for numbers, given in runs[first : first + _RUNS_AT_ONCE]:
+            words, ends = _hashable(numbers.astype(np.float64)), 8 * given.astype(np.intp)
+            parts.append(Pieces(words, ends[:-1], np.diff(ends)))
+        digests = kernels.digests_of(parts)
+    return digests
 
 
 def _as_bytes(numbers: Floats | Ints, kind: np.dtype[Any]) -> memoryview:

@@ -11,7 +11,7 @@ from copy import copy
 
 import numpy as np
 
-from mpine.arrays import TINY, Floats, Ints, Lists
+from mpine.arrays import TINY, Floats, Ints, Lists, ratios
 from mpine.game.boxes import Intervals, Quantities
 from mpine.game.interfaces import Operator, WholeGame
 from mpine.game.quantities import HostedQuantities
@@ -32,7 +32,7 @@ class QuantityOperator(Operator):
             self.seats = np.searchsorted(self.known, self.players)
             self.faced = Lists(self.faced.lengths, np.searchsorted(self.known, self.faced.items))
         self.row_sizes = self.opponents.by_owner.sum(terms.sizes_of_slopes)
-        self.natural_sizes = _ratios(np.abs(terms.h), self.row_sizes)
+        self.natural_sizes = ratios(np.abs(terms.h), self.row_sizes)
         self._take_bounds(sets.intervals)
 
     def within(self, intervals: Intervals) -> QuantityOperator:
@@ -107,7 +107,7 @@ class QuantityCertifier:
             if not operator.has_ranges:  # in place of the relative regret
                 reach = np.minimum(reach, upper - lower)
             steepness = np.where(is_flat, 0, slope / own_terms)
-            drift = np.where(is_flat & (room < np.inf), 0, _ratios(slope, self._drift_scales) ** 2)
+            drift = np.where(is_flat & (room < np.inf), 0, ratios(slope, self._drift_scales) ** 2)
             errors = np.minimum(np.maximum(steepness, drift), np.where(room == 0, 0, room / reach))
             move = np.where(slope == 0, 0, np.fmin(room, slope / terms.own_slopes))
             # Without curvature or a bound, the gain from a slope is infinite, unless it is noise.
@@ -125,10 +125,3 @@ class QuantityCertifier:
         response = (1 + np.tanh(advantages / 2)) / 2
         gaps = np.abs(intervals.profile(decisions)[1::2] - response)
         return float(gaps[intervals.widths > 0].max(initial=0))
-
-
-def _ratios(tops: Floats, bottoms: Floats) -> Floats:
-    """0 where there is nothing to divide by."""
-    with np.errstate(over="ignore"):
-        ratios: Floats = np.divide(tops, bottoms, np.zeros(len(tops)), where=bottoms > 0)
-    return ratios

@@ -34,6 +34,7 @@ class Sets(ABC):
     """
 
     features = Feature.NONE
+    has_constraints = False  # which have prices
 
     def __init__(self, blocks: Segments) -> None:
         self.blocks = blocks
@@ -73,6 +74,10 @@ class Sets(ABC):
     def described(self, decisions: Floats) -> dict[str, Floats]:
         """The fields that a result has beside `strategies`."""
         return {"quantities": decisions}
+
+    def priced(self, own: Floats, shared: Floats) -> dict[str, Any]:
+        """The fields of a result that come from all players' prices."""
+        return {}
 
     def followed(self, numbers: list[float]) -> Followed:
         return Followed([], numbers)

@@ -88,6 +88,7 @@ class Regrets(NamedTuple):
     in_play: float  # at least `relative`
     values: Floats  # what each action earns, less a constant for each player
     scales: Floats  # by player: the least that a small gain would be divided by
+    violation: float = 0.0  # the most by which a constraint is broken
 
 
 def centre_one(matrix: Floats, linear: Floats, sizes: Ints) -> tuple[Floats, float, float]:

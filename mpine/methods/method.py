@@ -17,6 +17,7 @@ from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Progress, Solver, next_multiple
 from mpine.errors import UserCodeError
 from mpine.game.features import Feature
+from mpine.game.interfaces import Prices
 from mpine.game.operator import PayoffOperator
 from mpine.game.sets import Sets
 from mpine.methods.two_ends import OnTwoEnds
@@ -34,6 +35,9 @@ class Traits(NamedTuple):
     most_taus: float = 1  # how many values --tau may have
     needs_consecutive: bool = False  # whether a rank's players must be
     narrows: bool = False  # whether it may work within far bounds of quantities; see `OnTwoEnds`
+    eps: float | None = (
+        None  # its default tolerance, if that is neither the exact nor the rough one
+    )
 
 
 class Shape(NamedTuple):
@@ -65,6 +69,10 @@ class Method(Solver):
 
     def variant(self) -> Method:
         """The method that these options ask for. It may refuse a combination of them."""
+        return self
+
+    def for_sets(self, sets: Sets) -> Method:
+        """The form of this method that suits a game with these sets."""
         return self
 
     def admit(self, problem: Problem) -> None:
@@ -128,6 +136,10 @@ class Rounds(Iteration):
     def work(self) -> float:
         """Roughly, the arithmetic in a round on all ranks together."""
 
+    def prices(self) -> Prices | None:
+        """Those that go with `strategies`, in a game with constraints."""
+        return None
+
     def adapt(self, check: Check) -> None:
         """Act on a check that did not end the run: cool, restart or give up."""
 
@@ -157,9 +169,8 @@ class Rounds(Iteration):
         return Progress(reached, asked or reached == scheduled, self.work())
 
     def candidate(self) -> Candidate:
-        return Candidate(
-            self.strategies(), self.goal, self.name, self.restarts, self.stalled, self.failure
-        )
+        standing = self.goal, self.name, self.restarts, self.stalled, self.failure
+        return Candidate(self.strategies(), *standing, prices=self.prices())
 
     def review(self, check: Check, ending: str | None) -> str | None:
         if ending is None:

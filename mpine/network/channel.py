@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import zlib
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +42,7 @@ class Arrivals(NamedTuple):
 
     by_receiver: Segments
     senders: Ints
+    links: Ints
     places: Ints  # in `Channel.heard`
     columns: Ints  # in the receiver's row
     sizes: Ints
@@ -111,6 +114,7 @@ class Channel:
             self.arrivals = Arrivals(
                 Segments(np.bincount(np.searchsorted(hosted, holders[hearers]), None, len(hosted))),
                 holdings.holders[transfers.sources[arriving][order]],
+                transfers.links[arriving][order],
                 places[order],
                 holdings.columns[copies[hearers]],
                 sizes[order],
@@ -220,8 +224,11 @@ class Channel:
         self._packings.append(_Packing(source, starts, np.zeros(runs.total), runs.starts, sizes))
         return self._packings[-1].buffer
 
-    def mix(self, round_number: int, silent: Bools | None = None) -> Floats:
-        """Where links remember, `silent` says which hosted players send nothing."""
+    def send(self, round_number: int, silent: Bools | None = None) -> Bools | None:
+        """Fill `heard`. Returns which links were up, unless all always are.
+
+        Where links remember, `silent` says which hosted players send nothing.
+        """
         up = None if self.schedule.is_steady else self.schedule.links_up(round_number)
         if silent is not None:
             np.copyto(self.sent, self.values, where=self.by_player.spread(~silent))
@@ -233,6 +240,10 @@ class Channel:
                 self._outbox.hold(up, silent)
         self._send(up)
         self.tally.add(up, silent)
+        return up
+
+    def mix(self, round_number: int, silent: Bools | None = None) -> Floats:
+        up = self.send(round_number, silent)
         if up is None:
             self._mixer.apply(self._weights[0])
         else:
@@ -286,3 +297,16 @@ class Channel:
             self._outbox.keep(ledger)
         if self._remembers and ledger.is_restoring:
             self._send_what_was_delivered()
+
+
+def traffic_of(channels: list[Channel], sums: Callable[..., list[float]]) -> dict[str, Any]:
+    """Fields of the result. All variables travel together, so the first one's tally is that of all.
+
+    `sums` adds numbers over the ranks.
+    """
+    offered, withheld = sums(*channels[0].tally.counts().sum(axis=0))
+    sent = sum(channel.round_bytes for channel in channels)
+    return {
+        "round_bytes": sent * (1 - withheld / offered) if withheld > 0 else sent,
+        "transmissions": None if math.isnan(offered) else int(offered - withheld),
+    }

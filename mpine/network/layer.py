@@ -8,7 +8,7 @@ from copy import copy
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists, Segments
-from mpine.network.agree import Agree, Combine, Fold, add, agree_on_block, sums_over_ranks
+from mpine.network.agree import Agree, Combine, Fold, add, agree_on_block, largest, sums_over_ranks
 from mpine.network.channel import Channel
 from mpine.network.holdings import Holdings
 from mpine.network.links import Links
@@ -33,6 +33,7 @@ class Network:
         world.describe = topology.placement.describe
         self._needs = topology.placement.ghosts(opponents)
         self.share = Share(self._links, topology, self._needs, actions)
+        self._agreements: dict[tuple[int, Combine], Agree] = {}
 
     def channel(self, name: str, holdings: Holdings, mixing: Mixing) -> Channel:
         return Channel(self._links, self.topology, name, holdings, mixing)
@@ -55,6 +56,21 @@ class Network:
         self, length: int, combine: Combine, decide: Callable[[Floats], None] | None = None
     ) -> Agree:
         return Agree(self._links, self.topology, length, combine, decide)
+
+    def summed(self, values: Floats) -> Floats:
+        return self._combined(values, add)
+
+    def greatest(self, values: Floats) -> Floats:
+        return self._combined(values, largest)
+
+    def _combined(self, values: Floats, combine: Combine) -> Floats:
+        if self.size == 1 or len(values) == 0:
+            return values
+        if (key := (len(values), combine)) not in self._agreements:
+            self._agreements[key] = self.agree(*key)
+        agree = self._agreements[key]
+        agree.buffer[:] = values
+        return agree().copy()
 
     def sums(self, *numbers: float) -> list[float]:
         """Over all ranks, for setting up or reporting."""
@@ -79,7 +95,7 @@ class Network:
     def scope(self) -> Network:
         """The same network, but closing it frees only the operations that were made through it."""
         scope = copy(self)
-        scope._links = self._links.scope()
+        scope._links, scope._agreements = self._links.scope(), {}
         return scope
 
     def over(self, blocks: Segments) -> Network:

@@ -15,6 +15,7 @@ from mpine.methods.consensus.fixed_point import FixedPoint
 from mpine.methods.consensus.gradient import Gradient
 from mpine.methods.consensus.momentum import Momentum
 from mpine.methods.consensus.own_method import AgentMethod
+from mpine.methods.continuous.primal_dual import PrimalDual
 from mpine.methods.interior.interior import Interior
 from mpine.methods.method import Method
 from mpine.methods.pivoting.pivot import Pivot
@@ -94,6 +95,7 @@ _BUILT_IN = (
         "Algorithm 1 in log-odds, with momentum and a falling tau, by consensus",
         _after_the_papers,
     ),
+    Entry(PrimalDual, "quantities or vectors under shared constraints, by consensus on the prices"),
     Entry(
         Anneal, "logit responses with a falling tau: a rough answer, in memory linear in the game"
     ),
@@ -151,4 +153,5 @@ def methods_with(option: str) -> list[str]:
 
 def default_eps(name: str) -> float:
     """The tolerance of the method of this name, or of a user's own."""
-    return EXACT_EPS if entry_of(name).kind.traits.exact else ROUGH_EPS
+    traits = entry_of(name).kind.traits
+    return traits.eps or (EXACT_EPS if traits.exact else ROUGH_EPS)

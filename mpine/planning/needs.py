@@ -14,11 +14,14 @@ _REFUSALS = {
     Feature.FIXED_ACTIONS: "needs actions, which a quantity has only if all bounds are finite",
     Feature.PAIRWISE: "needs pairwise payoffs, and this game is not polymatrix",
     Feature.QUANTITIES: "needs a game of quantities",
+    Feature.CONTINUOUS: "needs a game in which the players pick quantities or vectors",
 }
 
 
 def require(needs: Feature, has: Feature, who: str, remedy: str) -> None:
     for feature in needs & ~has:
+        if has == Feature.CONTINUOUS:
+            raise InputError(f"{who} is not for games of vectors or with constraints; {remedy}")
         if feature is Feature.PURE_ACTIONS:
             raise without_meaning(f"{who}, which goes through pure actions,", remedy)
         if feature is Feature.PAIRWISE:
@@ -30,12 +33,15 @@ def require_needs(settings: Settings, method: Method | None, has: Feature) -> No
     """Those of the method, and of the options that work on actions."""
     if settings.lists:
         require(Feature.PURE_ACTIONS, has, f"--{settings.find}", "leave it out")
+    if settings.exact and has == Feature.CONTINUOUS:
+        require(Feature.LOTTERIES, has, "--exact", "leave it out")
     if settings.tau:
         require(Feature.FIXED_ACTIONS, has, "--tau", "leave it out")
     if method is None:
         require(Feature.LOTTERIES, has, AUTO, "give an agent as the method")
         return
-    require(method.traits.needs, has, method.name, "leave --method out")
+    remedy = "leave --method out" + ", or use primal-dual" * (has == Feature.CONTINUOUS)
+    require(method.traits.needs, has, method.name, remedy)
     is_recorded = isinstance(method, Consensus) and method.record_estimates
     if is_recorded and Feature.LOTTERIES in method.traits.needs:
         require(Feature.FIXED_ACTIONS, has, f"--record-estimates for {method.name}", "leave it out")

@@ -19,6 +19,7 @@ from mpine.limits import require_memory
 from mpine.methods.anneal import Anneal
 from mpine.methods.branch.newton import Newton
 from mpine.methods.consensus.estimates import Consensus
+from mpine.methods.continuous.exact import ContinuousInterior, ContinuousNewton
 from mpine.methods.interior.interior import suits_interior
 from mpine.methods.method import LESS_MEMORY, Method, Shape
 from mpine.methods.pivoting.pivot import Pivot
@@ -55,7 +56,10 @@ def choose(request: Request, game: Outline, ranks: int) -> Choice:
     settings, method = request.settings, request.method
     shape = Shape.on_fullest_rank(game.sets.lotteries.sizes, ranks)
     is_pairwise = game.polymatrix and not game.approximate
-    finisher = _PIVOT if is_pairwise else _NEWTON
+    finisher: Method = _PIVOT if is_pairwise else _NEWTON
+    if game.sets.features == Feature.CONTINUOUS:
+        finisher = ContinuousInterior()
+        method = finisher if method is None else method.for_sets(game.sets)
     finishing = finisher.memory(shape)
     fits = finishing <= settings.memory_limit
     if method is None and (settings.tau or not game.polymatrix):
@@ -103,7 +107,10 @@ def plan(
         agreement = method.consensus_tol if isinstance(method, Consensus) else math.inf
         solver, goal = method, _goal(settings, default_eps(method.name), agreement)
         name, rounds = method.name, method.traits.default_rounds
-        if request.method is None and not (settings.tau or settings.fixed_rounds):
+        if request.method is None and isinstance(method, ContinuousInterior):
+            name, rounds = AUTO, ContinuousNewton.traits.default_rounds
+            solver = Then((Stage(method), Stage(ContinuousNewton(), _has_stalled)))
+        elif request.method is None and not (settings.tau or settings.fixed_rounds):
             name, solver = AUTO, _pure_first(method)
 
     if settings.max_rounds is not None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists
-from mpine.errors import InputError, located, quoted
+from mpine.errors import InputError, located
 from mpine.formats.rows import read_weights, weights_in
 from mpine.game.model import Game
 from mpine.game.payoffs import checked_array
-from mpine.graphs.edges import interaction_edges, joined_up
+from mpine.graphs.edges import interaction_edges, joined_up, simple_edges
+from mpine.graphs.node_matching import AMBIGUOUS, readings_of, readings_of_ends, words_for
 from mpine.graphs.shapes import GRAPH_NAMES, named_graph
 from mpine.graphs.user_graph import Form, UserGraph
 from mpine.limits import require_memory
@@ -34,7 +34,6 @@ from mpine.reading.sheet import Sheet
 from mpine.settings import Settings
 
 _BYTES_PER_EDGE = 32
-_AMBIGUOUS = "ambiguous: its numbers could be the players' names or their indices"
 
 
 def wiring_for(
@@ -72,7 +71,7 @@ def _in_turns(
 
     names, directed, switching = game.player_names, consensus.directed, consensus.switching
     items = switching.value if isinstance(switching, Given) else switching
-    words, graphs = _words_for(names), dict[int, UserGraph]()
+    words, graphs = words_for(names), dict[int, UserGraph]()
     for k, item in enumerate(items):
         if not (isinstance(item, str) and item in ("game", *GRAPH_NAMES)):
             with located(f"--switching, graph {k + 1}"):
@@ -103,11 +102,11 @@ def _is_partial(graph: UserGraph, names: list[str]) -> bool:
 def _turn(graph: UserGraph, all_nodes: set[str], names: list[str], directed: bool) -> Wiring:
     """A matrix that has other entries than 0 and 1 is one of weights."""
     if _is_partial(graph, names):
-        readings = _readings_of_ends(graph, names, all_nodes)
+        readings = readings_of_ends(graph, names, all_nodes)
     else:
-        readings = _readings(graph, names)
+        readings = readings_of(graph, names)
     if not np.array_equal(readings[0], readings[-1]):
-        raise InputError(_AMBIGUOUS)
+        raise InputError(AMBIGUOUS)
     graph, players = graph.tidied(), readings[0]
     senders, receivers, weights = players[graph.tails], players[graph.heads], graph.weights
     if graph.form is Form.MATRIX and weights is not None:
@@ -119,10 +118,6 @@ def _turn(graph: UserGraph, all_nodes: set[str], names: list[str], directed: boo
         senders, receivers = np.r_[senders, receivers], np.r_[receivers, senders]
         weights = None if weights is None else np.tile(weights, 2)
     return wiring_of(senders, receivers, weights, len(names), directed)
-
-
-def _words_for(names: list[str]) -> set[str]:
-    return {*names, *map(str, range(len(names)))}
 
 
 def _require_direction(graph: UserGraph, directed: bool) -> None:
@@ -141,7 +136,11 @@ def _graph(
         given = graph.value if isinstance(graph, Given) else graph
         return users_wiring(given, game.player_names, directed, settings.seed)
     if graph == "game":
-        edges = joined_up(interaction_edges(opponents), players)
+        edges = interaction_edges(opponents)
+        if game.couples_everyone:
+            edges = np.concatenate((edges, named_graph("small-world", players, settings.seed)))
+            edges = simple_edges(edges[:, 0], edges[:, 1], players)
+        edges = joined_up(edges, players)
     else:
         if graph == "complete":  # no other has many more edges than the game has players
             needed = _BYTES_PER_EDGE * players * (players - 1) / 2
@@ -170,9 +169,9 @@ def users_wiring(
     """From a file or an object, whose nodes are matched with the players who have these `names`."""
     from mpine.graphs.objects import graph_of
 
-    graph = graph_of(given, _words_for(names), len(names))
+    graph = graph_of(given, words_for(names), len(names))
     with located(graph.file or "graph"):
-        readings = _readings(graph, names)
+        readings = readings_of(graph, names)
         graph, wirings, failures = graph.tidied(), [], []
         for players in readings:
             try:
@@ -183,63 +182,8 @@ def users_wiring(
             raise failures[0]
         first, last = wirings[0], wirings[-1]
         if not np.array_equal(first.links, last.links) or np.any(first.given != last.given):
-            raise InputError(_AMBIGUOUS)
+            raise InputError(AMBIGUOUS)
     return first, graph.notes
-
-
-def _readings(graph: UserGraph, names: list[str]) -> list[Ints]:
-    """The player that each node is, for each way in which the nodes can be read."""
-    nodes = list(map(str, graph.names))
-    if graph.form is not Form.EDGES:
-        return [_of_all_nodes(graph, nodes, _by_name(names), len(names))]
-    return _readings_of_ends(graph, names, set(nodes))
-
-
-def _by_name(names: list[str]) -> dict[str, int]:
-    repeats = Counter(names)
-    return {name: k for k, name in enumerate(names) if repeats[name] == 1}
-
-
-def _readings_of_ends(graph: UserGraph, names: list[str], all_nodes: set[str]) -> list[Ints]:
-    """Those that suit `all_nodes`, among which are the graph's."""
-    nodes, by_name = list(map(str, graph.names)), _by_name(names)
-    from_0 = {**by_name, **{str(k): k for k in range(len(names))}}
-    from_1 = {str(k + 1): k for k in range(len(names))}
-    lookups = [lookup for lookup in (from_0, by_name) if lookup.keys() >= all_nodes]
-    if not lookups and from_1.keys() >= all_nodes:
-        lookups = [from_1]
-    if not lookups:
-        counts_from_1 = isinstance(graph.names, np.ndarray) and "0" not in all_nodes
-        if (from_1 if counts_from_1 else from_0).keys() >= set(nodes):  # another graph is at fault
-            return _readings_of_ends(graph, names, set(nodes))
-        is_unknown = np.array([node not in (from_1 if counts_from_1 else from_0) for node in nodes])
-        edge = int((is_unknown[graph.tails] | is_unknown[graph.heads]).argmax())
-        node = graph.tails[edge] if is_unknown[graph.tails[edge]] else graph.heads[edge]
-        raise InputError(
-            f"{graph.place(edge)}expected two of the {len(names):,} players, by name or by number "
-            f"from 0 or 1; found the unknown player {quoted(nodes[node])}"
-        )
-    return [np.array([lookup[node] for node in nodes], np.intp) for lookup in lookups]
-
-
-def _of_all_nodes(graph: UserGraph, nodes: list[str], by_name: dict[str, int], count: int) -> Ints:
-    """By name if the nodes have the players' names, and else in order."""
-    if len(nodes) != count:
-        raise InputError(f"it has {len(nodes):,} nodes for {count:,} players")
-    are_numbers = isinstance(graph.names, np.ndarray)
-    is_unlabelled = are_numbers and graph.form is Form.MATRIX
-    if set(nodes) == by_name.keys() and not is_unlabelled:
-        return np.array([by_name[node] for node in nodes])
-    if are_numbers:
-        return np.argsort(np.argsort(graph.names))
-    named = [node for node in nodes if node in by_name]
-    strangers = [node for node in nodes if node not in by_name]
-    if named and len(by_name) == count:
-        raise InputError(
-            f"its node {quoted((strangers or nodes)[0])} is no player's name, though "
-            f"{quoted(named[0])} is"
-        )
-    return np.arange(count)
 
 
 def _wiring(graph: UserGraph, players: Ints, names: list[str], directed: bool, seed: int) -> Wiring:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
+from mpine.arrays import Segments
 from mpine.engine.driver import Driver
 from mpine.engine.monitor import COMPLETE, Check
 from mpine.engine.search import SEARCH
+from mpine.game.features import Feature
 from mpine.machine import peak_memory
 from mpine.network.world import World
 from mpine.planning.advice import advice
@@ -22,7 +24,7 @@ _MOST_LISTED_AT_ONCE = 2000  # players
 # A figure that a check and a result both have is taken from the check of the reported point,
 # unless it is given below.
 _FROM_THE_CHECK = {each.name for each in fields(Check)} & {each.name for each in fields(Result)}
-_FROM_THE_CHECK.remove("quantities")  # a check has only the first few
+_FROM_THE_CHECK -= {"quantities", "prices"}  # a check has only the first few
 
 
 def result_fields(
@@ -53,6 +55,11 @@ def result_fields(
     placement, gets_all = problem.net.topology.placement, world.rank == 0 or not root_only
 
     earned = payoffs.earned(problem.net.share(best.strategies))
+    remarks_on_point = []
+    if ending != "converged":
+        remarks_on_point = payoffs.notes_at(problem.net.share(best.strategies))
+    if Feature.LOTTERIES not in problem.facts.features:  # those may come from a user's function
+        world.together(driver.raise_failure)
     earned = placement.gathered(world, earned, None, root_only)
     profiles = [
         placement.gathered(world, point.strategies, payoffs.everyone, root_only) for point in points
@@ -65,9 +72,13 @@ def result_fields(
         is_large = game.n_players > _MOST_LISTED_AT_ONCE and not (settings.lists or settings.exact)
         by_player = dict.fromkeys(BY_PLAYER, answer) if is_large else answer.fields()
         by_player.update(problem.sets.described(profiles[-1]))
+    if best.prices is not None:
+        counts = placement.gathered(world, payoffs.price_counts.astype(float), None, False)
+        own = placement.gathered(world, best.prices.own, Segments(counts.astype(int)), root_only)
+        by_player.update(problem.sets.priced(own, best.prices.shared) if gets_all else {})
 
     figures, reported = vars(best.check), driver.iteration.report()
-    notes = [*game.notes, *reported.pop("notes", ())]
+    notes = [*game.notes, *reported.pop("notes", ()), *remarks_on_point]
     finder = reported.get("method") or best.finder or setup.plan.settings["method"]
     last_method = setup.choice.finisher if "finished_by" in reported else method
     remarks = None if method is None else entry_of(method.name).notes

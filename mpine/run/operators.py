@@ -7,7 +7,8 @@ from functools import singledispatch
 from typing import NamedTuple
 
 from mpine.game.boxes import Quantities
-from mpine.game.interfaces import Operator
+from mpine.game.continuous.polyhedra import Polyhedra
+from mpine.game.interfaces import Operator, Tree
 from mpine.game.model import Game
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.game.payoffs import HostedPayoffs
@@ -24,6 +25,7 @@ class Load(NamedTuple):
     hosted: HostedPayoffs
     memory_limit: int
     report: Callable[[str], None] | None
+    tree: Tree
 
 
 class Loaded(NamedTuple):
@@ -38,12 +40,13 @@ def operator_on(sets: Sets, load: Load) -> Loaded:
 
 @operator_on.register
 def _on_simplices(sets: Simplices, load: Load) -> Loaded:
+    given = load.game, load.hosted, load.memory_limit, load.report
     if not load.game.is_polymatrix:
-        return Loaded(TableOperator(*load))
-    pairwise = PairwiseOperator(*load)
+        return Loaded(TableOperator(*given))
+    pairwise = PairwiseOperator(*given)
     if not load.game.outline.approximate:
         return Loaded(pairwise)
-    table = TableOperator(*load)
+    table = TableOperator(*given)
     table.digests = pairwise.digests  # a game's fingerprint is that of its pairwise terms
     pairwise.known = table.known  # both get the same profiles
     return Loaded(table, pairwise)
@@ -54,3 +57,12 @@ def _on_quantities(sets: Quantities, load: Load) -> Loaded:
     terms = HostedQuantities.taken_from(load.hosted, sets.intervals)
     terms.require_sound(load.game.outline)
     return Loaded(QuantityOperator(sets, terms))
+
+
+@operator_on.register
+def _on_polyhedra(sets: Polyhedra, load: Load) -> Loaded:
+    from mpine.game.continuous.conditions import ContinuousOperator  # imports scipy
+    from mpine.game.continuous.marginals import Marginals
+
+    assert isinstance(load.hosted, Marginals)
+    return Loaded(ContinuousOperator(load.hosted, load.tree))

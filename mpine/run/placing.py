@@ -87,7 +87,9 @@ def _hindrance(game: Game, settings: Settings, method: Method | None) -> str | N
     """Why players must stay consecutive, if they must."""
     if game.outline.whereabouts is Whereabouts.STAYING:
         return "the game's function gives the payoffs of those"
-    if game.outline.needs_tables or game.outline.approximate or not game.is_polymatrix:
+    if game.couples_everyone:
+        return "totals or shared constraints tie all of them together"
+    if game.outline.needs_tables or game.outline.approximate or game.outline.has_tables_only:
         return "in a table everyone faces everyone"
     if method is not None and method.traits.needs_consecutive:
         return f"{method.name} sends every number to every rank anyway"

@@ -53,8 +53,11 @@ class Record:
     quantities: Floats | None = None
     transmissions: int | None = None
     best_round: int | None = None
-    bounds: Floats | None = None  # in a game of quantities, a row for each player
+    bounds: Floats | None = None  # in a game of quantities, a row for each quantity
     certificate: int = 1  # the edition of the rule that it was held to
+    prices: Floats | None = None  # in a game with constraints, one for each
+    shared_rows: list[int] | None = None  # those among them that touch several players
+    violation: float | None = None
 
     def __post_init__(self) -> None:
         """A large run gives an `Answer` for the lists by player, which are made if asked for."""
@@ -68,6 +71,13 @@ class Record:
     def converged(self) -> bool:
         """Whether the certificate met the tolerance."""
         return self.status == "converged"
+
+    @property
+    def decisions(self) -> list[Floats]:
+        """What each player picks: its quantities, or in a finite game its strategy."""
+        if self.quantities is not None and len(self.quantities) == len(self.strategies):
+            return list(self.quantities[:, None])
+        return self.strategies
 
     @property
     def _answer(self) -> Answer | None:

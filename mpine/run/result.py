@@ -42,7 +42,7 @@ def history_columns(rows: Any) -> dict[str, Floats]:
 def _with_strategies(content: dict[str, Any], convert: Callable[[Any], Any]) -> dict[str, Any]:
     """A copy with every strategy converted, those of the listed points too."""
     converted = {**content, "strategies": list(map(convert, content["strategies"]))}
-    for key in ("quantities", "bounds"):
+    for key in ("quantities", "bounds", "prices"):
         if content.get(key) is not None:
             converted[key] = convert(content[key])
     for key in ("quantal_responses", "equilibria"):
@@ -64,7 +64,11 @@ class Result(Record):
     strategies : list of ndarray
         For each player, a probability for each of its actions.
     quantities : ndarray or None
-        In a game of quantities, the number that each player picks.
+        In a continuous game, all the numbers that the players pick, end to end.
+    decisions : list of ndarray
+        The same, with an array for each player.
+    prices, violation : ndarray and float, or None
+        A multiplier for each constraint, and the most by which one is broken.
     payoffs : list of float
         What each player expects.
     regret, relative_regret : float

@@ -17,7 +17,7 @@ from mpine.game.interfaces import WholeGame
 from mpine.game.model import Game
 from mpine.game.payoffs import HostedPayoffs
 from mpine.game.spellings import Typed
-from mpine.methods.consensus.estimates import EVERYONE, LOCAL, Consensus
+from mpine.methods.consensus.estimates import Consensus
 from mpine.methods.consensus.start import TakesStart, given_start
 from mpine.methods.method import Method
 from mpine.methods.zero_sum import is_zero_sum
@@ -117,7 +117,7 @@ def set_up(
     net = Network(world, Topology(wiring, placement), opponents, sets.blocks)
 
     try:
-        load = Load(game, hosted, settings.memory_limit, report)
+        load = Load(game, hosted, settings.memory_limit, report, net)
         operator, nearest = world.each(lambda: operator_on(sets, load))
         census = take_census(world, operator, placement)
         whole = WholeGame(opponents, lambda value: max(world.gather_all(value)))
@@ -161,7 +161,7 @@ def set_up(
     if census.not_compiled and kernels.ASKED_FOR != "numpy":
         notes.append(f"{census.not_compiled}, or set MPINE_KERNELS=numpy")
     if consensus is not None and consensus.estimates is None:
-        made.settings["estimates"] = EVERYONE if local is None else LOCAL
+        made.settings["estimates"] = consensus.kind_of_estimates(problem)
     net.traffic.messages = net.traffic.bytes = 0  # what is counted is solving
     return Setup(request, choice, made, problem, census, notes + made.notes)
 

@@ -95,7 +95,7 @@ def player_lines(
             fractions = exact["strategies"][i] if exact else None
             choice = _mixture(point["strategies"][i], players[i]["actions"], fractions)
         lines.append(f"  {name:<{width}}  {choice}")
-        if "payoffs" in point:
+        if "payoffs" in point and not math.isnan(point["payoffs"][i]):
             payoff = _number(point["payoffs"][i], exact["payoffs"][i] if exact else None, ".6g")
             lines[-1] += f"  (payoff {payoff})"
     if count > len(names):
@@ -118,17 +118,19 @@ def _crowd_lines(answer: Answer, quantities: Floats | None, bounds: Floats | Non
     actions, players = outline.actions, len(outline.actions)
     average = (earned / players).sum()  # a sum of large payoffs could overflow
     payoffs = f"payoffs run from {earned.min():.4g} to {earned.max():.4g}, with mean {average:.4g}"
+    of_payoffs = [] if math.isnan(average) else [payoffs]
     if quantities is not None:
         if bounds is not None:
             lower, upper = _at_bounds(quantities, bounds).sum(axis=0).tolist()
         elif len(answer.profile) == 2 * len(quantities):  # an earlier release's weights on them
             lower, upper = (answer.profile.reshape(-1, 2) >= 1 - _AT_A_BOUND).sum(axis=0).tolist()
         else:
-            return [payoffs]
+            return of_payoffs
+        counted_ones = "players" if len(quantities) == players else "quantities"
         return [
-            f"of {players:,} players, {lower:,} are at their lower bound and {upper:,} at their "
-            f"upper; the quantities sum to {quantities.sum():.6g}",
-            payoffs,
+            f"of {len(quantities):,} {counted_ones}, {lower:,} are at their lower bound and "
+            f"{upper:,} at their upper; the quantities sum to {quantities.sum():.6g}",
+            *of_payoffs,
         ]
     pure = int(np.count_nonzero(actions.max(answer.profile) >= _NEARLY_PURE))
     lines = [
@@ -166,7 +168,8 @@ def _list_lines(result: Record) -> list[str]:
 
 
 def _point_lines(result: Record, answer: Answer) -> list[str]:
-    in_play, has_range = "", result.bounds is None or np.isfinite(result.bounds).all()
+    # Only lotteries have a payoff range. Those over two ends have more numbers than the bounds.
+    in_play, has_range = "", result.bounds is None or len(result.bounds) < len(answer.profile)
     if (result.regret_in_play or 0) > result.relative_regret:
         in_play = f", {result.regret_in_play:.3g} of the payoffs in play"
     line = (
@@ -188,9 +191,19 @@ def _point_lines(result: Record, answer: Answer) -> list[str]:
         "exact": result.exact,
     }
     lines = [line, *player_lines(first["players"], point, count)]
-    return (
-        lines + _crowd_lines(answer, result.quantities, result.bounds) if count > _CROWD else lines
-    )
+    if count > _CROWD:
+        lines += _crowd_lines(answer, result.quantities, result.bounds)
+    return lines if result.prices is None else [*lines, _price_line(result, result.prices)]
+
+
+def _price_line(result: Record, prices: Floats) -> str:
+    broken = f"no constraint is broken by more than {result.violation:.3g}"
+    if not result.violation:
+        broken = "no constraint is broken"
+    if not result.shared_rows:
+        return broken
+    rows = counted(len(result.shared_rows), "shared constraint")
+    return f"prices of the {rows}: {_vector(prices[result.shared_rows])}; {broken}"
 
 
 def heading(
@@ -199,7 +212,9 @@ def heading(
     """The game's name and, for a file, what was read."""
     name = printable(game["title"] or Path(game.get("file", "game")).name, 100)
     shape = " x ".join(map(str, action_counts)) + " actions"
-    if has_quantities:
+    if "variables" in game:
+        shape = f"{counted(len(action_counts), 'player')}, {sum(action_counts):,} variables"
+    elif has_quantities:
         shape = f"{counted(len(action_counts), 'player')} with a quantity each"
     elif len(action_counts) > _MOST_PLAYERS:
         shape = f"{len(action_counts):,} players, {sum(action_counts):,} actions"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +17,7 @@ from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.columns import OfNeighbours, columns_of
 from mpine.methods.consensus.start import TakesStart, random_start
 from mpine.methods.method import LESS_MEMORY, Method, Rounds, Shape, Traits
-from mpine.network.channel import ESTIMATES, Channel
+from mpine.network.channel import ESTIMATES, Channel, traffic_of
 from mpine.network.faults import FAULTS, Fault
 from mpine.network.holdings import Holdings
 from mpine.network.room import BYTES_PER_COPY, BYTES_PER_LINK, Room
@@ -111,6 +110,9 @@ class Consensus(TakesStart):
     def narrows(self, problem: Problem) -> bool:
         """Recorded estimates are weights on the real bounds."""
         return super().narrows(problem) and not self.record_estimates
+
+    def kind_of_estimates(self, problem: Problem) -> str:
+        return EVERYONE if problem.local is None else LOCAL
 
     def may_be_local(self) -> bool:
         """Whether its estimates are local, where that makes them smaller."""
@@ -268,15 +270,7 @@ class ConsensusRounds(Rounds):
         return Observation(tau, loss, logit_gap, recorded, disagreement)
 
     def report(self) -> dict[str, Any]:
-        """Collective. All variables travel together, so the first one's tally is that of all."""
-        channels = self.channels_in_use()
-        offered, withheld = self.net.sums(*channels[0].tally.counts().sum(axis=0))
-        sent = sum(channel.round_bytes for channel in channels)
-        return {
-            **super().report(),
-            "round_bytes": sent * (1 - withheld / offered) if withheld > 0 else sent,
-            "transmissions": None if math.isnan(offered) else int(offered - withheld),
-        }
+        return {**super().report(), **traffic_of(self.channels_in_use(), self.net.sums)}
 
     def channels_in_use(self) -> list[Channel]:
         return list(self._channels.values())

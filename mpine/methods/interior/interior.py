@@ -14,14 +14,16 @@ from mpine.engine.problem import Facts, Problem
 from mpine.engine.solver import Candidate
 from mpine.errors import InputError
 from mpine.game.features import Feature
+from mpine.game.sets import Sets
 from mpine.limits import require_memory
+from mpine.methods.continuous.exact import ContinuousInterior
+from mpine.methods.interior.mehrotra import Direction, Pairs, predict_and_correct
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.zero_sum import is_zero_sum
 from mpine.network.agree import add, largest
 from mpine.state import Ledger
 
-_TO_BOUNDARY = 0.99
-_MOST_CORRECTORS, _ERROR_OVER_MU = 2, 10.0
+_ERROR_OVER_MU = 10.0
 _CLEAN_BELOW, _LEAST_MU = 1e-7, 1e-22  # values of mu
 _MOST_SHORT_STEPS, _MOST_ROUNDS_IF_MONOTONE = 5, 80
 _HELD_AT_ZERO = 1e40  # as w / x
@@ -71,6 +73,9 @@ class Interior(Method):
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * int(30 * shape.hosted.sum() + 4 * shape.everyone.sum())
+
+    def for_sets(self, sets: Sets) -> Method:
+        return ContinuousInterior() if sets.features == Feature.CONTINUOUS else self
 
     def admit(self, problem: Problem) -> None:
         """Without own terms, a game is monotone only if it is zero-sum. With them, it tries."""
@@ -123,20 +128,6 @@ class _PredictorCorrector(Rounds):
         self._largest.buffer[0] = math.inf if math.isnan(value) else value
         return float(self._largest()[0])
 
-    def _reach(self, dx: Floats, dw: Floats) -> float:
-        """The step length at which some x or w becomes 0, but at most 2."""
-        return 1 / self._greatest(max((-dx / self.x).max(), (-dw / self.w).max(), 0.5))
-
-    def _direction(
-        self, change: Floats, drift: Floats | float, closely: bool
-    ) -> tuple[Floats, Floats]:
-        """Newton's step that changes x * w by `change`, and takes `drift` out of w + Q x + r."""
-        right, equations = change / self.x + drift, self._equations
-        # An error in the equations is one in the payoffs, which the next round takes out.
-        tolerance = max(_ERROR_OVER_MU * self.mu, 1e-13)
-        dx = equations.solve_closely(right, tolerance) if closely else equations.solve(right)
-        return dx, (change - self.w * dx) / self.x
-
     def step(self, round_number: int) -> bool:
         if not self.stalled:
             with np.errstate(all="ignore"):
@@ -148,25 +139,16 @@ class _PredictorCorrector(Rounds):
         drift = w + self._values(x)
         if self._greatest(0 if self._equations.factor(x, w / x) else 1):
             return  # the check that follows ends the run
-        dx, dw = self._direction(-x * w, drift, False)
-        length = min(self._reach(dx, dw), 1)
-        target = self.mu * (self._mean((x + length * dx) * (w + length * dw)) / self.mu) ** 3
-        change = target * self._weights - x * w - dx * dw
-        dx, dw = self._direction(change, drift, True)
-        reach = self._reach(dx, dw)
-        # Gondzio's correctors: pull in the few products that would block a longer step.
-        for _ in range(_MOST_CORRECTORS):
-            if reach > 0.9:
-                break
-            longer = min(reach + 0.3, 1)
-            products, aim = (x + longer * dx) * (w + longer * dw), target * self._weights
-            pull = np.maximum(products.clip(0.1 * aim, 10 * aim) - products, -10 * aim)
-            more_x, more_w = self._direction(pull, 0.0, False)
-            further = self._reach(dx + more_x, dw + more_w)
-            if not further > reach + 0.02:
-                break
-            dx, dw, reach = dx + more_x, dw + more_w, further
-        length = min(max(_TO_BOUNDARY, 1 - 1e3 * self.mu) * reach * (1 - 1e-6), 1)
+
+        def direction(change: Floats, is_whole: bool, closely: bool) -> Direction:
+            right, equations = change / x + (drift if is_whole else 0.0), self._equations
+            # An error in the equations is one in the payoffs, which the next round takes out.
+            tolerance = max(_ERROR_OVER_MU * self.mu, 1e-13)
+            dx = equations.solve_closely(right, tolerance) if closely else equations.solve(right)
+            return Direction(dx, (change - w * dx) / x)
+
+        pairs = Pairs(x, w, self._weights, self.mu, self._mean, lambda v: self._greatest(v.max()))
+        (dx, dw, _), length = predict_and_correct(pairs, direction)
         mu = self._mean((x + length * dx) * (w + length * dw))
         if 0 < mu < math.inf:
             self.x, self.w, self.mu = (

@@ -22,11 +22,13 @@ from mpine.methods.scipy_blas import lapack
 from mpine.network.layer import Network
 
 
-def _borders(net: Network, edges: Ints, border: Bools) -> tuple[list[Ints], list[Ints], list[Ints]]:
+def _borders(
+    net: Network, host: Ints, edges: Ints, border: Bools
+) -> tuple[list[Ints], list[Ints], list[Ints]]:
     """For each rank, the border players that it touches, eliminates, and passes up."""
     topology, everyone = net.topology, np.arange(len(border))
     tails, heads = (np.r_[each, everyone] for each in both_ways(edges))
-    codes = np.unique((topology.host[tails] * len(border) + heads)[border[heads]])
+    codes = np.unique((host[tails] * len(border) + heads)[border[heads]])
     ranks, players = np.divmod(codes, len(border))
     touched = np.split(players, np.searchsorted(ranks, range(1, net.size)))
     touches = np.bincount(players, minlength=len(border))
@@ -56,9 +58,12 @@ class SplitSolver:
         border: Bools,
         rows: Ints,
         columns: Ints,
+        host: Ints | None = None,
     ) -> None:
-        rank, edges, host = net.rank, interaction_edges(opponents), net.topology.host
-        touched, eliminated, passed = _borders(net, edges, border)
+        """`host` has each one's rank, if the nodes of `opponents` are not just the players."""
+        rank, edges = net.rank, interaction_edges(opponents)
+        host = net.topology.host if host is None else host
+        touched, eliminated, passed = _borders(net, host, edges, border)
         sizes = [
             int(unknowns.sizes[np.r_[a, b]].sum()) for a, b in zip(eliminated, passed, strict=True)
         ]

@@ -1,0 +1,236 @@
+"""The operator of a continuous game, and the certificate of a variational equilibrium.
+
+`docs/theory/certificate.md` defines the figures.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mpine.arrays import Bools, Floats, Ints, Segments, ratios
+from mpine.errors import UserCodeError
+from mpine.game.boxes import Quantities
+from mpine.game.continuous.linear import marginals_of_quantities
+from mpine.game.continuous.marginals import Marginals, Slopes
+from mpine.game.continuous.polyhedra import Rows, Sparse, row_of_entries
+from mpine.game.interfaces import Operator, Prices, Tree, WholeGame
+from mpine.game.quantity_operator import QuantityOperator
+from mpine.game.sets import Sets
+from mpine.kernels.blocks import TIE, Regrets
+
+
+class ContinuousOperator(Operator):
+    """Totals go along the tree, so every rank must call `gradients` and `earned` together."""
+
+    def __init__(self, marginals: Marginals, tree: Tree) -> None:
+        everyone = marginals.whole.sets.blocks
+        super().__init__(everyone, marginals)
+        self.marginals, self.tree = marginals, tree
+        self.entries, self.digests = marginals.views.total, marginals.all_digests()
+        # Where each number of the views lies in a profile.
+        self.seats: Ints = Segments(everyone.sizes[self.known]).indices(
+            np.searchsorted(self.known, marginals.opponents.items)
+        )
+
+    @property
+    def failure(self) -> UserCodeError | None:
+        return self.marginals.failure
+
+    @property
+    def price_counts(self) -> Ints:
+        return self.marginals.sets.by_owner.sizes
+
+    def totals(self, decisions: Floats) -> Floats:
+        return self.tree.summed(self.marginals.weights @ decisions)
+
+    def _point(self, profile: Floats) -> tuple[Floats, Floats]:
+        views = profile[self.seats]
+        return views, self.totals(views[self.marginals.own_places])
+
+    def gradients(self, profile: Floats) -> Floats:
+        return self.marginals.at(*self._point(profile))
+
+    def earned(self, profile: Floats) -> Floats:
+        return self.marginals.earned(*self._point(profile))
+
+    def notes_at(self, profile: Floats) -> list[str]:
+        marginals, (views, totals) = self.marginals, self._point(profile)
+        gradients = marginals.at(views, totals)
+        own_slopes = marginals.own_slopes(marginals.slopes(views, totals, gradients))
+        convex = marginals.convex_players(views, gradients, own_slopes)
+        last = int(self.tree.greatest(np.array([convex.max(initial=-1)], float))[0])
+        if last < 0:
+            return []
+        return [
+            f"at this point the payoff of {marginals.whole.outline.called(last)} is convex in a "
+            "variable of its own; if the function is of a cost, give costs=True"
+        ]
+
+    def certifier(self, whole: WholeGame) -> ContinuousCertifier:
+        is_faced = np.zeros(len(self.everyone), bool)
+        is_faced[whole.opponents.items] = True
+        return ContinuousCertifier(self, is_faced[self.players])
+
+
+class _Terms(NamedTuple):
+    """For each hosted variable, the sizes that its marginal payoff is held against."""
+
+    constants: Floats
+    own: Floats  # the constant, and the terms in the player's own variables
+    gross: Floats  # all terms
+    row_sizes: Floats
+
+
+class _Judged(NamedTuple):
+    """Some rows."""
+
+    error: float
+    violation: float
+    unpaid: Floats  # each one's price times its slack
+
+
+class ContinuousCertifier:
+    """Every rank must call `regrets` together."""
+
+    def __init__(self, operator: ContinuousOperator, is_faced: Bools) -> None:
+        self._operator, self._marginals = operator, operator.marginals
+        self._sets = sets = operator.marginals.sets
+        self._weight_sizes = abs(self._marginals.weights)
+        in_sums = np.r_[self._marginals.weights.indices, sets.shared.matrix.indices]
+        is_faced[self._marginals.members[in_sums]] = True
+        self._matters = sets.blocks.spread(is_faced)  # whether a variable's player affects anyone
+        self._fixed_slopes: tuple[Sparse, Sparse, Sparse, Floats] | None = None
+
+    @cached_property
+    def _at_start(self) -> Floats:
+        """The sizes of the marginal payoffs at a point that the answer has no say in."""
+        marginals, start = self._marginals, self._marginals.whole.sets.start()
+        totals = marginals.whole.weights @ start
+        return np.nan_to_num(np.abs(marginals.at(start[marginals.viewed], totals, is_trial=True)))
+
+    def logit_gap(self, decisions: Floats, values: Floats, tau: float) -> float:
+        raise NotImplementedError
+
+    def regrets(self, profile: Floats, prices: Prices | None = None) -> Regrets:
+        """Without `prices`, all are 0."""
+        marginals, sets = self._marginals, self._sets
+        own, shared, (lower, upper) = sets.own, sets.shared, sets.intervals
+        prices = prices or Prices(np.zeros(len(own)), np.zeros(len(shared)))
+        views = profile[self._operator.seats]
+        x = views[marginals.own_places]
+        sums = marginals.weights @ x, self._weight_sizes @ abs(x), *_loads(shared, x)
+        parts = Segments([len(each) for each in sums])
+        totals, gross_totals, *loads = parts.split(self._operator.tree.summed(np.concatenate(sums)))
+
+        with np.errstate(all="ignore"):
+            gradients = marginals.at(views, totals)
+            slopes = marginals.slopes(views, totals, gradients)
+            constants = np.abs(marginals.constants(views, totals, gradients, slopes))
+            own_slopes = marginals.own_slopes(slopes)
+            direct, by_total, own_sizes, row_sizes = self._sizes_of(slopes, own_slopes)
+            charges = own.by_variable @ prices.own + shared.by_variable @ prices.shared
+            fixed = constants + np.abs(charges)
+            terms = _Terms(
+                np.maximum(constants, self._at_start),
+                fixed + own_sizes @ np.abs(x),
+                fixed + direct @ np.abs(views) + by_total @ gross_totals,
+                row_sizes,
+            )
+            net = gradients - charges
+            bound = np.where(net > 0, upper, lower)
+            room = np.where(np.abs(bound - x) <= TIE * np.abs(x), 0, np.abs(bound - x))
+            errors = self._errors(x, np.abs(net), room, terms, prices)
+            of_own = _judged(own, prices.own, *_loads(own, x), terms.own)
+            of_shared = _judged(shared, prices.shared, loads[0], loads[1], terms.own)
+
+            is_convex = len(marginals.convex_players(views, gradients, own_slopes)) > 0
+            curvatures = marginals.least_curvatures(own_slopes)
+            gains = sets.blocks.sum(_gains(np.abs(net), room, curvatures, terms.gross))
+            gains += np.bincount(
+                sets.by_owner.spread(np.arange(len(gains))), of_own.unpaid, len(gains)
+            )
+            regret = float(gains.max() + of_shared.unpaid.sum())
+        figures = [errors.max(), of_own.error, of_shared.error, is_convex]
+        error = float(np.nan_to_num(np.max(figures), nan=1.0).clip(max=1))
+        if is_convex:
+            regret = np.inf
+        violation = float(np.max([of_own.violation, of_shared.violation]))
+        return Regrets(regret, error, error, net, np.ones(len(gains)), violation)
+
+    def _sizes_of(self, slopes: Slopes, own: Sparse) -> tuple[Sparse, Sparse, Sparse, Floats]:
+        if self._fixed_slopes is not None:
+            return self._fixed_slopes
+        sizes = (
+            abs(slopes.direct),
+            abs(slopes.by_total),
+            abs(own),
+            self._marginals.row_sizes(slopes),
+        )
+        if self._marginals.is_linear:
+            self._fixed_slopes = sizes
+        return sizes
+
+    def _errors(
+        self, x: Floats, slope: Floats, room: Floats, terms: _Terms, prices: Prices
+    ) -> Floats:
+        """Of each variable's optimality."""
+        is_flat = slope <= TIE * terms.gross
+        steepness = np.minimum(slope / terms.own, np.sqrt(slope / terms.gross))
+        drift = ratios(slope, terms.row_sizes * self._sizes(x, room, terms, prices)) ** 2
+        errors = np.maximum(np.where(is_flat, 0, steepness), drift * ~(is_flat & (room < np.inf)))
+        return np.where(room == 0, 0, errors)
+
+    def _sizes(self, x: Floats, room: Floats, terms: _Terms, prices: Prices) -> Floats:
+        """For each variable, the largest quantity that the game's own numbers give cause for."""
+        sets = self._sets
+        sizes = np.maximum(ratios(terms.constants, terms.row_sizes), np.abs(x) * (room == 0))
+        for rows, its_prices in zip((sets.own, sets.shared), prices, strict=True):
+            limits = np.where(its_prices > 0, rows.limits.upper, rows.limits.lower)
+            limits = np.where((its_prices != 0) & np.isfinite(limits), np.abs(limits), 0)
+            matrix = rows.by_variable
+            needed = limits[matrix.indices] / np.abs(matrix.data)
+            np.maximum.at(sizes, row_of_entries(matrix), needed)
+        of_all = self._operator.tree.greatest(np.array([sizes[self._matters].max(initial=0)]))
+        return np.maximum(sets.blocks.spread(sets.blocks.max(sizes)), of_all)
+
+
+def _loads(rows: Rows, x: Floats) -> tuple[Floats, Floats]:
+    """The hosted players' part of each load, and of the sizes of its terms."""
+    return rows.matrix @ x, rows.sizes @ np.abs(x)
+
+
+def _judged(rows: Rows, prices: Floats, loads: Floats, gross: Floats, own_terms: Floats) -> _Judged:
+    if len(rows) == 0:
+        return _Judged(0.0, 0.0, prices)
+    nearest = rows.limits.clipped(loads)
+    violations = np.abs(loads - nearest)
+    slacks = np.where(prices > 0, rows.limits.upper - nearest, nearest - rows.limits.lower)
+    slacks[prices == 0] = 0
+    # The largest part that each row's price has in the terms of any hosted variable.
+    shares, columns = np.zeros(len(rows)), rows.sizes.indices
+    np.maximum.at(shares, row_of_entries(rows.sizes), rows.sizes.data / own_terms[columns])
+    sizes = np.abs(nearest) + gross
+    unearned = np.fmin(slacks / sizes, shares * np.abs(prices))
+    errors = np.maximum(ratios(violations, sizes), np.where(slacks == 0, 0, unearned))
+    return _Judged(float(errors.max()), float(violations.max()), np.abs(prices) * slacks)
+
+
+def _gains(slope: Floats, room: Floats, curvatures: Floats, gross: Floats) -> Floats:
+    """The most that moving each variable could earn, at these prices."""
+    move = np.where(slope == 0, 0, np.fmin(room, slope / curvatures))
+    # Without curvature or a bound, the gain from a slope is infinite, unless it is noise.
+    endless = np.where(slope <= TIE * gross, 0, np.inf)
+    gains: Floats = np.where(move == np.inf, endless, move * (slope - curvatures * move / 2))
+    return gains
+
+
+def marginals_of(operator: Operator, sets: Sets) -> tuple[Marginals, Ints]:
+    """In a continuous game or one of quantities; and where the views lie in a profile."""
+    if isinstance(operator, ContinuousOperator):
+        return operator.marginals, operator.seats
+    assert isinstance(operator, QuantityOperator)
+    assert isinstance(sets, Quantities)
+    return marginals_of_quantities(sets, operator.terms), operator.faced.items

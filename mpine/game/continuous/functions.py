@@ -1,0 +1,259 @@
+"""Marginal payoffs that a user's function gives. Their slopes are found by differences."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from mpine.arrays import Floats, Ints, Lists, Segments, ranges
+from mpine.errors import UserCodeError, quoted
+from mpine.game.boxes import Intervals
+from mpine.game.continuous.curvature import least_curvatures
+from mpine.game.continuous.marginals import ContinuousPayoffs, Marginals, Slopes
+from mpine.game.continuous.polyhedra import Sparse, range_of
+from mpine.game.outline import Outline
+
+_STEP = 1e-6  # of a number, or of a thousandth of the largest that its player sees if that is more
+_NOISE = 1e-12  # a change of this share of a marginal payoff is taken for round-off
+_CLEARLY_CONVEX = 1e-2  # of a player's own terms; far above the error of a difference
+
+
+class Functions(NamedTuple):
+    gradient: Callable[..., Any]
+    payoff: Callable[..., Any] | None
+    sign: float  # -1 if they are of costs
+    vectorized: bool = False
+
+
+class FunctionPayoffs(ContinuousPayoffs):
+    """With totals, the functions take (i, own, total). Otherwise they take (i, q)."""
+
+    def __init__(
+        self, outline: Outline, opponents: Lists, weights: Sparse, functions: Functions
+    ) -> None:
+        super().__init__(outline, opponents, weights)
+        self.functions = functions
+
+    def of_players(self, players: Ints) -> FunctionMarginals:
+        return FunctionMarginals(self, players)
+
+    def negated(self) -> FunctionPayoffs:
+        functions = self.functions._replace(sign=-self.functions.sign)
+        return FunctionPayoffs(self.outline, self.opponents, self.weights, functions)
+
+    @cached_property
+    def range_of_totals(self) -> Intervals:
+        return range_of(self.weights, self.sets.intervals)
+
+
+class _Everyone(list[Floats]):
+    """The q of a player who faces everyone. It can also be used as `_Opponents` is."""
+
+    def keys(self) -> range:
+        return range(len(self))
+
+    def values(self) -> list[Floats]:
+        return self
+
+    def items(self) -> enumerate[Floats]:
+        return enumerate(self)
+
+
+class _Opponents(dict[int, Floats]):
+    def __missing__(self, player: int) -> Floats:
+        raise LookupError(f"q has this player and its opponents, and {quoted(player)} is not one")
+
+
+def _is_arithmetic(error: Exception) -> bool:
+    """Whether it may just mean that the function does not exist at that point."""
+    return isinstance(error, ArithmeticError) or str(error) == "math domain error"
+
+
+class FunctionMarginals(Marginals):
+    is_linear = False
+    whole: FunctionPayoffs
+
+    def __init__(self, whole: FunctionPayoffs, players: Ints) -> None:
+        super().__init__(whole, players)
+        self._functions, self._everyone = whole.functions, np.arange(len(players))
+        self._viewed_box = whole.sets.intervals.of(self.viewed)
+        self._faces_all = len(whole.opponents.items) == len(whole.opponents) ** 2
+
+    @cached_property
+    def _blocks_in_views(self) -> list[list[slice]]:
+        blocks = Segments(self.whole.sets.blocks.sizes[self.opponents.items]).slices()
+        return [blocks[each] for each in self.opponents.by_owner.slices()]
+
+    def _arguments(self, member: int, views: Floats, totals: Floats) -> tuple[Any, ...]:
+        blocks = [views[block] for block in self._blocks_in_views[member]]
+        if self.totals:
+            return blocks[0], totals[member]
+        if self._faces_all:
+            return (_Everyone(blocks),)
+        return (_Opponents(zip(self.opponents[member].tolist(), blocks, strict=True)),)
+
+    def _called(
+        self, name: str, members: Ints, views: Floats, totals: Floats, is_trial: bool
+    ) -> Floats:
+        """What the function of that name gives for these hosted players, end to end."""
+        # The function gets copies, which it may change.
+        seen, totals = views.copy(), np.broadcast_to(totals, (len(self.own), self.totals))
+        sums = totals.copy()
+        sizes = self.own.sizes[members] if name == "gradient" else np.ones_like(members)
+        with np.errstate(all="ignore"):
+            if self._functions.vectorized:
+                own, shape = seen.reshape(len(self.own), -1)[members], (len(members), sizes.item(0))
+                values = self._checked(name, members, shape, is_trial, own, sums[members])
+            else:
+                parts = [
+                    self._checked(name, who, (size,), is_trial, *self._arguments(who, seen, sums))
+                    for who, size in zip(members.tolist(), sizes.tolist(), strict=True)
+                ]
+                values = np.concatenate(parts)
+        for place in np.flatnonzero(~np.isfinite(values))[:1]:
+            member = int(members.repeat(sizes)[place])
+            point = f"own = {_shown(views[self.own_places[self.members == member]])}"
+            point += f", total = {_shown(totals[member])}" if self.totals else ""
+            reason = f"it returned {values[place]} at {point}"
+            error = UserCodeError.of(self._where(name, member), reason)
+            if not is_trial:
+                raise error
+            self.misstep = self.misstep or error
+            values[np.isinf(values)] = np.nan
+        return self._functions.sign * values
+
+    def _checked(
+        self, name: str, who: Any, shape: tuple[int, ...], is_trial: bool, *arguments: Any
+    ) -> Floats:
+        """`who` is one member, or an array of them."""
+        players = self.players[who] if self._functions.vectorized else self.players.item(who)
+        try:
+            given = getattr(self._functions, name)(players, *arguments)
+        except Exception as error:
+            failure = UserCodeError.of(self._where(name, who), error)
+            if not (is_trial and _is_arithmetic(error)):
+                raise failure from None
+            self.misstep, given = failure, np.full(shape, np.nan)
+        try:
+            values = np.asarray(given)
+        except ValueError:
+            values = np.asarray(None)
+        if values.dtype.kind not in "biuf":
+            reason = f"it returned {quoted(given)}; expected real numbers of shape {shape}"
+        elif values.shape == shape or (shape[-1] == 1 and values.shape == shape[:-1]):
+            return values.astype(np.float64).ravel()
+        else:
+            reason = f"it returned shape {values.shape}; expected {shape}"
+        raise UserCodeError.of(self._where(name, who), reason)
+
+    def _where(self, name: str, who: Any) -> str:
+        first, *others = np.atleast_1d(self.players[who]).tolist()
+        where = f"the {name} of {self.whole.outline.called(first)}"
+        return f"{where} to player {others[-1]}, vectorized" if others else where
+
+    def _evaluated(
+        self, name: str, members: Ints, views: Floats, totals: Floats, is_trial: bool = False
+    ) -> Floats:
+        """Ranks must stay in step, so a failure is kept for the next check and not raised."""
+        if self.failure is None:
+            try:
+                return self._called(name, members, views, totals, is_trial)
+            except UserCodeError as error:
+                self.failure = error
+        return np.zeros(self.own.sizes[members].sum() if name == "gradient" else len(members))
+
+    def within_reach(self, views: Floats, totals: Floats) -> tuple[Floats, Floats]:
+        return self._viewed_box.clipped(views), self.whole.range_of_totals.clipped(totals)
+
+    def at(self, views: Floats, totals: Floats, is_trial: bool = False) -> Floats:
+        return self._evaluated("gradient", self._everyone, views, totals, is_trial)
+
+    def earned(self, views: Floats, totals: Floats) -> Floats:
+        if self._functions.payoff is None:
+            return np.full(len(self.own), np.nan)
+        return self._evaluated("payoff", self._everyone, views, totals)
+
+    def largest_seen(self, views: Floats) -> Floats:
+        """The size of the largest number in each view; 1 if all are 0."""
+        largest = self.views.max(np.abs(views))
+        return np.where(largest > 0, largest, 1)
+
+    def slopes(self, views: Floats, totals: Floats, marginals: Floats) -> Slopes:
+        """All hosted players move one number at a time together, within its bounds.
+
+        Where the function does not exist, a slope counts as 0.
+        """
+        least = 1e-3 * self.largest_seen(views)
+        steps = _steps(views, self.views.spread(least), self._viewed_box)
+        direct = _Differences(self.own, marginals)
+        for slot in range(self.views.sizes.max()):
+            members = np.flatnonzero(self.views.sizes > slot)
+            places, moved = self.views.starts[members] + slot, views.copy()
+            moved[places] += steps[places]
+            found = self._evaluated("gradient", members, moved, totals, is_trial=True)
+            direct.add(members, places, found, steps[places])
+
+        totals = np.broadcast_to(totals, (len(self.own), self.totals))
+        unit = self.weights_in_all / len(self.whole.opponents)
+        steps = _steps(totals, least[:, None] * unit, self.whole.range_of_totals)
+        by_total = _Differences(self.own, marginals)
+        for total in range(self.totals):
+            moved = totals.copy()
+            moved[:, total] += steps[:, total]
+            found = self._evaluated("gradient", self._everyone, views, moved, is_trial=True)
+            by_total.add(self._everyone, np.full(len(self.own), total), found, steps[:, total])
+        return Slopes(direct.matrix(self.views.total), by_total.matrix(self.totals))
+
+    def least_curvatures(self, own_slopes: Sparse) -> Floats:
+        if not np.isfinite(own_slopes.data).all():
+            return np.zeros(self.own.total)
+        return least_curvatures(own_slopes, self.own)[0]
+
+    def convex_players(self, views: Floats, marginals: Floats, own_slopes: Sparse) -> Ints:
+        unit = self.own.spread(self.largest_seen(views))
+        terms = np.abs(marginals) / unit + abs(own_slopes) @ np.ones(len(unit))
+        is_convex = -own_slopes.diagonal() > _CLEARLY_CONVEX * terms
+        convex: Ints = self.players[self.members[is_convex]]
+        return convex
+
+    def constants(self, views: Floats, totals: Floats, marginals: Floats, slopes: Slopes) -> Floats:
+        constants = marginals + slopes.direct @ views + slopes.by_total @ totals
+        terms = abs(slopes.direct) @ np.abs(views) + abs(slopes.by_total) @ np.abs(totals)
+        return np.where(np.abs(constants) > _STEP * terms, constants, 0)  # the rest is noise
+
+
+class _Differences:
+    """The entries of a matrix of slopes, as they are found."""
+
+    def __init__(self, own: Segments, marginals: Floats) -> None:
+        self._own, self._marginals = own, marginals
+        none = np.empty(0, np.intp)
+        self._entries: list[tuple[Floats, Ints, Ints]] = [(np.empty(0), none, none)]
+
+    def add(self, members: Ints, columns: Ints, found: Floats, steps: Floats) -> None:
+        """Each member moved the number in its column by its step, and its gradient was `found`."""
+        sizes = self._own.sizes[members]
+        rows, steps = ranges(self._own.starts[members], sizes), steps.repeat(sizes)
+        falls = self._marginals[rows] - found
+        kept = np.flatnonzero((np.abs(falls) > _NOISE * np.abs(found)) & (steps != 0))
+        self._entries.append((falls[kept] / steps[kept], rows[kept], columns.repeat(sizes)[kept]))
+
+    def matrix(self, width: int) -> Sparse:
+        values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
+        return csr_array((values, (rows, columns)), (self._own.total, width))
+
+
+def _steps(numbers: Floats, least: Floats, box: Intervals) -> Floats:
+    """Towards the further bound, and no more than half the way."""
+    above, below = box.upper - numbers, numbers - box.lower
+    sizes = np.minimum(_STEP * np.maximum(np.abs(numbers), least), np.maximum(above, below) / 2)
+    steps: Floats = (numbers + np.where(above >= below, sizes, -sizes)) - numbers
+    return steps
+
+
+def _shown(numbers: Floats) -> str:
+    return np.array2string(numbers, max_line_width=10**6, precision=6, threshold=8, separator=", ")

@@ -1,0 +1,262 @@
+"""A continuous game, from what a user gives to the constructors of `Game`."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, hstack, issparse, vstack
+
+from mpine.arrays import Floats, Lists, Segments
+from mpine.errors import InputError, located, quoted
+from mpine.game.boxes import ENDS, Intervals
+from mpine.game.continuous.feasibility import require_feasible
+from mpine.game.continuous.functions import FunctionPayoffs, Functions
+from mpine.game.continuous.linear import LinearPayoffs
+from mpine.game.continuous.polyhedra import Polyhedra, Sparse
+from mpine.game.outline import Outline, Whereabouts
+from mpine.game.payoffs import checked_array
+from mpine.game.quantities import checked_bounds
+from mpine.graphs.node_matching import neighbours_among
+from mpine.limits import MAX_EDGES, require_at_most
+from mpine.reading.labelled import Labels, is_labelled, labels_of
+
+ASSUMED = "each payoff was assumed to be concave in the player's own variables"
+
+
+class Stated(NamedTuple):
+    """What the players choose from, as the user gave it."""
+
+    sizes: Any
+    lower: Any
+    upper: Any
+    constraints: Any
+    labels: Mapping[str, Any]
+
+
+def linear_game(H: Any, h: Any, stated: Stated) -> tuple[Outline, LinearPayoffs]:
+    matrix = checked_sparse(H, "H")
+    if stated.sizes is None:
+        found = next(filter(None, map(labels_of, (H, h, stated.lower, stated.upper))), None)
+        labels = {"player_names": found, **stated.labels}
+        stated = stated._replace(sizes=[1] * matrix.shape[0], labels=labels)
+    outline = _outline(stated)
+    count = outline.actions.total
+    if matrix.shape != (count, count):
+        raise InputError(
+            f"H has shape {matrix.shape}; expected a row and a column for each of the {count} "
+            "variables"
+        )
+    if is_labelled(H) and count == len(outline.actions):
+        matrix = csr_array(outline.players.aligned(H, matrix.toarray(), "H", axes=(0, 1)))
+    elif is_labelled(H) and not (H.index.equals(H.columns) and list(H.index) == list(range(count))):
+        raise InputError(
+            "H has labels, but variables are known only by their order; use .to_numpy()"
+        )
+    return outline, checked_linear(outline, _by_variable(h, "h", outline), matrix)
+
+
+def checked_linear(
+    outline: Outline, h: Floats, H: Sparse, U: Sparse | None = None, weights: Sparse | None = None
+) -> LinearPayoffs:
+    payoffs = LinearPayoffs(outline, h, H, U, weights)
+    everyone = payoffs.of_players(np.arange(len(outline.actions)))
+    everyone.require_concave()
+    outline.notes += everyone.notes()
+    return payoffs
+
+
+def game_of_opponents(
+    functions: Functions, stated: Stated, graph: Any
+) -> tuple[Outline, FunctionPayoffs]:
+    outline = _outline_with(functions, stated)
+    count = len(outline.actions)
+    everyone = np.arange(count)
+    if graph is None:
+        require_at_most(count**2, 2 * MAX_EDGES, "pairs of players; give opponents, or a total")
+        opponents = Lists(np.full(count, count), np.tile(everyone, count))
+    else:
+        with located("opponents"):
+            players, others, notes = neighbours_among(graph, outline.player_labels())
+        opponents = Lists.of_pairs(np.r_[players, everyone], np.r_[others, everyone], count)
+        outline.notes += notes
+    no_totals = csr_array((0, outline.actions.total))
+    return outline, FunctionPayoffs(outline, opponents, no_totals, functions)
+
+
+def game_of_a_total(
+    functions: Functions, stated: Stated, weights: Any
+) -> tuple[Outline, FunctionPayoffs]:
+    outline = _outline_with(functions, stated)
+    blocks = outline.actions
+    if np.ptp(blocks.sizes) and (functions.vectorized or weights is None):
+        asked = "vectorized=True" if functions.vectorized else "a total without weights"
+        raise InputError(f"{asked} needs players of one size; theirs are {_range(blocks.sizes)}")
+    if weights is None:
+        slots = np.arange(blocks.total) % blocks.sizes[0]
+        matrix = csr_array((np.ones(blocks.total), (slots, np.arange(blocks.total))))
+    else:
+        matrix = _weights(weights, outline)
+    alone = Lists(np.ones(len(blocks), np.intp), np.arange(len(blocks)))
+    return outline, FunctionPayoffs(outline, alone, matrix, functions)
+
+
+def _range(sizes: Any) -> str:
+    return f"from {sizes.min()} to {sizes.max()}"
+
+
+def _weights(given: Any, outline: Outline) -> Sparse:
+    """A number multiplies the player's vector. A vector is a row, or for one variable a column."""
+    listed, sizes = outline.players.by_label(given, "weights"), outline.action_counts
+    if issparse(listed) or not hasattr(listed, "__len__") or len(listed) != len(sizes):
+        raise InputError(f"weights must be a list with a matrix for each of {len(sizes)} players")
+    blocks = []
+    for player, (each, size) in enumerate(zip(listed, sizes, strict=True)):
+        what = f"the weights of {outline.called(player)}"
+        if np.isscalar(each):
+            each = checked_array(np.array([each]), 1, what) * np.eye(size)
+        elif not issparse(each) and np.ndim(each) == 1:
+            each = np.reshape(each, (-1, 1) if size == 1 else (1, -1))
+        blocks.append(checked_sparse(each, what))
+        if blocks[-1].shape != (blocks[0].shape[0], size):
+            expected = blocks[0].shape[0], size
+            raise InputError(f"{what} have shape {blocks[-1].shape}; expected {expected}")
+    return hstack(blocks, format="csr")
+
+
+def _outline_with(functions: Functions, stated: Stated) -> Outline:
+    for name, given in (("gradient", functions.gradient), ("payoff", functions.payoff)):
+        if not callable(given) and (name == "gradient" or given is not None):
+            raise InputError(f"{name} must be a function, not {quoted(given)}")
+    outline = _outline(stated)
+    outline.notes.append(ASSUMED)
+    return outline
+
+
+def _outline(stated: Stated) -> Outline:
+    sizes, labels = stated.sizes, dict(stated.labels)
+    if isinstance(sizes, Mapping) or is_labelled(sizes):
+        labels.setdefault("player_names", list(map(str, sizes.keys())))
+        sizes = Labels(labels["player_names"], len(sizes), "player").by_label(sizes, "sizes")
+    try:
+        counts = list(map(operator.index, sizes))
+    except TypeError:
+        counts = []
+    if not counts or min(counts) < 1:
+        raise InputError("sizes must be a list with a whole number, 1 or more, for each player")
+    outline = Outline(counts, **labels)
+    box = Intervals(*(_by_variable(getattr(stated, end), end, outline) for end in ENDS))
+    return with_sets(outline, box, *_rows(stated.constraints, outline))
+
+
+def with_sets(
+    outline: Outline, box: Intervals, matrix: Sparse, limits: Intervals, is_feasible: bool = False
+) -> Outline:
+    """The outline of a continuous game, from one that has a number for each of its variables."""
+    blocks = outline.actions
+    for place in _empty_among(box):
+        player = int(np.searchsorted(blocks.bounds, place, "right")) - 1
+        raise InputError(
+            f"the set of {outline.called(player)} is empty: its variable "
+            f"{place - blocks.starts[player]} has lower {box.lower[place]:g} and upper "
+            f"{box.upper[place]:g}"
+        )
+    for row in _empty_among(limits):
+        raise InputError(
+            f"nothing satisfies the constraints: row {row} has the lower limit "
+            f"{limits.lower[row]:g} and the upper limit {limits.upper[row]:g}"
+        )
+    sets = Polyhedra.cut_from(blocks, box, matrix, limits)
+    if not is_feasible:
+        require_feasible(sets, outline)
+    names = outline.action_names
+    if names is None:
+        numbered = [f"variable {k}" for k in range(blocks.sizes.max())]
+        by_size = {size: numbered[:size] for size in set(outline.action_counts)}
+        names = [by_size[size] for size in outline.action_counts]
+    return replace(
+        outline,
+        action_names=names,
+        polymatrix=False,
+        whereabouts=Whereabouts.EVERYWHERE,
+        other_sets=sets,
+    )
+
+
+def _empty_among(intervals: Intervals) -> list[int]:
+    """The first, if any is."""
+    lower, upper = intervals
+    empty: list[int] = np.flatnonzero(
+        (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    ).tolist()
+    return empty[:1]
+
+
+def _by_variable(given: Any, name: str, outline: Outline) -> Floats:
+    """From one number, one for each variable, or a vector for each player."""
+    blocks, check = outline.actions, checked_bounds if name in ENDS else checked_array
+    if name in ENDS and given is None:
+        given = -np.inf if name == "lower" else np.inf
+    is_by_player = isinstance(given, Mapping) or is_labelled(given)
+    if is_labelled(given) and list(given.index) == list(range(blocks.total)):
+        given, is_by_player = given.to_numpy(), False
+    if np.isscalar(given) or getattr(given, "ndim", 1) == 0:
+        return check(np.full(blocks.total, given), 1, name)
+    given = outline.players.by_label(given, name)
+    has_one_each = isinstance(given, Sequence | np.ndarray) and len(given) == len(blocks)
+    if has_one_each and (is_by_player or any(hasattr(each, "__len__") for each in given)):
+        return check(_joined(given, name, blocks, outline), 1, name)
+    numbers = check(given, 1, name).copy()
+    if len(numbers) != blocks.total:
+        raise InputError(f"{name} has {len(numbers)} numbers for {blocks.total} variables")
+    return numbers
+
+
+def _joined(vectors: Any, name: str, blocks: Segments, outline: Outline) -> Any:
+    parts = []
+    for player, (each, size) in enumerate(zip(vectors, blocks.sizes.tolist(), strict=True)):
+        if np.shape(each) not in ((), (size,)):
+            raise InputError(
+                f"{name} has shape {np.shape(each)} for {outline.called(player)}, "
+                f"who has {size} variables"
+            )
+        parts.append(np.broadcast_to(each, size))
+    return np.concatenate(parts)
+
+
+def _rows(constraints: Any, outline: Outline) -> tuple[Sparse, Intervals]:
+    count = outline.actions.total
+    listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+    matrices, limits = [csr_array((0, count))], [np.empty((2, 0))]
+    for k, each in enumerate([] if constraints is None else listed):
+        with located("constraints" if len(listed) == 1 else f"constraints[{k}]"):
+            if not all(hasattr(each, part) for part in ("A", "lb", "ub")):
+                raise InputError(
+                    f"expected SciPy's LinearConstraint, not {quoted(type(each).__name__)}"
+                )
+            if each.A.shape[0] == 0:
+                continue
+            matrices.append(checked_sparse(each.A, "A"))
+            rows, columns = matrices[-1].shape
+            if columns != count:
+                raise InputError(f"A has {columns} columns for {count} variables")
+            ends = {"lb": each.lb, "ub": each.ub}.items()
+            limits.append(np.array([checked_bounds(np.resize(v, rows), 1, n) for n, v in ends]))
+    return vstack(matrices, format="csr"), Intervals(*np.concatenate(limits, axis=1))
+
+
+def checked_sparse(given: Any, name: str) -> Sparse:
+    """A copy that stores no zeros."""
+    if not hasattr(given, "tocsr"):
+        return csr_array(checked_array(given, 2, name))
+    if given.ndim != 2:
+        raise InputError(f"{name} has shape {given.shape}; expected a matrix")
+    matrix = csr_array(given, copy=True)
+    checked_array(np.append(matrix.data, 0), 1, f"the list of the entries of {name}")
+    matrix = matrix.astype(np.float64)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,1 @@
+"""Methods for games of vectors under linear constraints."""

@@ -1,0 +1,84 @@
+"""When `primal-dual` shortens its steps: once the players go round in circles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mpine import tuning
+from mpine.arrays import Floats
+from mpine.game.interfaces import Tree
+from mpine.state import ByPlayer, Ledger
+
+
+class Caution:
+    """It looks at *windows* of steps, each longer than the last.
+
+    If the players travel about as fast in one as in the last, and yet get nowhere, the `level`
+    rises. From level 1 on the steps are optimistic, and each level halves them.
+    """
+
+    def __init__(self, tree: Tree) -> None:
+        self._tree, self.level = tree, 0
+
+    def begin(self, x: Floats) -> None:
+        self.steps = 0
+        self._begin_level(x)
+
+    def _begin_level(self, x: Floats) -> None:
+        self._window = int(tuning.PrimalDual.first_window / self.share)
+        self._last_speed: float | None = None
+        self._begin_window(x)
+
+    def _begin_window(self, x: Floats) -> None:
+        self._ends_at, self._origin, self._travel = self.steps + self._window, x.copy(), 0 * x
+
+    @property
+    def share(self) -> float:
+        """Of the full steps."""
+        return 0.5**self.level
+
+    @property
+    def is_optimistic(self) -> bool:
+        return self.level > 0 and self.steps > 0
+
+    @property
+    def has_given_up(self) -> bool:
+        return self.level > tuning.PrimalDual.last_level
+
+    @property
+    def looks_again(self) -> bool:
+        """Whether the slopes of a user's function are due to be measured."""
+        return self.steps & (self.steps - 1) == 0 or self.steps % tuning.PrimalDual.remeasure == 0
+
+    def has_gone_astray(self, before: Floats, x: Floats, steps: Floats) -> bool:
+        """Take note of a step. True if it is better to start again than to go on from x."""
+        constants = tuning.PrimalDual
+        self.steps += 1
+        self._travel += np.abs(x - before)
+        if self.steps < self._ends_at:
+            return False
+        squares = [(each**2 / steps).sum() for each in (self._travel, x - self._origin)]
+        travel, progress = np.sqrt(self._tree.summed(np.array(squares))).tolist()
+        speed, last = travel / self._window, self._last_speed
+        if not math.isfinite(speed) or (last and speed > constants.astray * last):
+            self.level += 1
+            return True
+        if last and speed > constants.slower * last and progress < constants.onwards * travel:
+            self.level += 1
+            self._begin_level(x)
+        else:
+            self._last_speed, self._window = speed, int(constants.longer * self._window)
+            self._begin_window(x)
+        return False
+
+    def keep(self, ledger: Ledger, by_variable: Callable[[Floats], ByPlayer]) -> None:
+        self.level = ledger.value("level", self.level)
+        self.steps = ledger.value("steps", self.steps)
+        self._window = ledger.value("window", self._window)
+        self._ends_at = ledger.value("ends_at", self._ends_at)
+        self._last_speed = ledger.value("last_speed", self._last_speed)
+        ledger.rows("origin", by_variable(self._origin))
+        ledger.rows("travel", by_variable(self._travel))

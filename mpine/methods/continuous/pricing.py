@@ -1,0 +1,168 @@
+"""The rounds of `primal-dual`. `docs/theory/continuous.md` has the equations."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mpine import tuning
+from mpine.arrays import Bools, Floats, ratios
+from mpine.engine.monitor import Observation
+from mpine.engine.problem import Problem
+from mpine.game.interfaces import Prices
+from mpine.kernels.blocks import Regrets
+from mpine.methods.continuous.caution import Caution
+from mpine.methods.continuous.knowledge import Estimates, Knowledge, Known, Truth
+from mpine.methods.method import Rounds
+from mpine.network.channel import traffic_of
+from mpine.state import ByPlayer, Ledger
+
+if TYPE_CHECKING:
+    from mpine.methods.continuous.primal_dual import PrimalDual
+
+
+class Pricing(Rounds):
+    """After each few rounds of messages comes a *step*, in which every player moves once."""
+
+    def __init__(self, method: PrimalDual, problem: Problem) -> None:
+        super().__init__(method, problem)
+        knowledge: Knowledge = Truth(problem) if method.direct else Estimates(method, problem)
+        self._knowledge, self._marginals = knowledge, knowledge.marginals
+        self._sets = sets = knowledge.marginals.sets
+        self._charges_by_player = self._marginals.by_player(sets.shared.by_variable)
+        self._sleep, self._caution = method.mixing_in(problem).sleep, Caution(self.net)
+        self._steps, self._rates = np.zeros(sets.blocks.total), np.zeros(len(sets.shared))
+        self._begin()
+
+    def _begin(self) -> None:
+        sets, start = self._sets, self.problem.start
+        if start is not None:
+            self.x = start[self._marginals.variables]
+        elif self._marginals.is_linear:
+            self.x = sets.project(np.zeros(sets.blocks.total))
+        else:
+            self.x = sets.start()
+        self._own_prices, self._last_gains = np.zeros(len(sets.own)), np.zeros(len(self.x))
+        self._knowledge.begin(self.x)
+        self._caution.begin(self.x)
+
+    def work(self) -> float:
+        of_a_step = 100.0 * self.problem.facts.entries
+        return of_a_step / self._knowledge.rounds + 3 * sum(
+            c.work for c in self._knowledge.channels
+        )
+
+    def interval(self, done: int) -> int:
+        """Nothing moves within a step, so checks fall at its end unless the run would be deaf."""
+        usual, rounds = super().interval(done), self._knowledge.rounds
+        if usual < rounds and rounds * self.work() > tuning.Checks.most_work_between:
+            return usual
+        return max(usual // rounds, 1) * rounds
+
+    def step(self, round_number: int) -> bool:
+        with np.errstate(all="ignore"):
+            self._knowledge.listen(round_number)
+            if round_number % self._knowledge.rounds == 0:
+                self._move(self._who_sleeps(round_number))
+        return self.stalled
+
+    def _who_sleeps(self, round_number: int) -> Bools:
+        if self._sleep is None:
+            return np.zeros(len(self._sets.blocks), bool)
+        return ~self._sleep.who_is_awake(self.problem.seed, round_number, self.operator.players)
+
+    def _move(self, stays: Bools) -> None:
+        sets, knowledge, caution, before = self._sets, self._knowledge, self._caution, self.x
+        known = knowledge.known(before)
+        views, totals = self._marginals.within_reach(known.views, known.sums[..., knowledge.rows :])
+        gradients = self._marginals.at(views, totals, is_trial=True)
+        if caution.steps == 0 or (caution.looks_again and not self._marginals.is_linear):
+            self._choose_steps(views, totals, gradients)
+        # A player at whose estimates its function does not exist waits for better ones.
+        stays = stays | (sets.blocks.totals(~np.isfinite(gradients)) > 0)
+        expected = self._raised(known.prices, known.sums)
+        charges = sets.shared.by_variable if expected.ndim == 1 else self._charges_by_player
+        gains = np.where(sets.blocks.spread(stays), 0, gradients - charges @ expected.ravel())
+
+        aim = 2 * gains - self._last_gains if caution.is_optimistic else gains
+        steps, own_prices = caution.share * self._steps, self._own_prices.copy()
+        x = sets.projection.sweep(before + steps * aim, steps, own_prices)
+        if not self._marginals.is_linear:
+            x = self._where_it_exists(x, known)
+        self.x = np.where(sets.blocks.spread(stays), before, x)
+        np.copyto(self._own_prices, own_prices, where=sets.by_owner.spread(~stays))
+        np.copyto(self._last_gains, gains, where=sets.blocks.spread(~stays))
+
+        prices = self._raised(known.prices, knowledge.sums_after(before, self.x))
+        knowledge.set_prices(
+            prices if prices.ndim == 1 else np.where(stays[:, None], known.prices, prices)
+        )
+        if caution.has_gone_astray(before, self.x, self._steps):
+            self.restarts += 1
+            self._begin()
+        self.stalled = caution.has_given_up
+
+    def _raised(self, prices: Floats, sums: Floats) -> Floats:
+        """Prices, after a step up by what the loads exceed their limits."""
+        (lower, upper), loads = self._sets.shared.limits, sums[..., : self._knowledge.rows]
+        rates = self._caution.share * self._rates
+        raised: Floats = np.maximum(prices + rates * (loads - upper), 0)
+        return raised + np.minimum(prices + rates * (loads - lower), 0)
+
+    def _where_it_exists(self, x: Floats, known: Known) -> Floats:
+        """A player goes only halfway to a bound on which its function does not exist."""
+        marginals, blocks, (lower, upper) = self._marginals, self._sets.blocks, self._sets.intervals
+        if not (((x == lower) | (x == upper)) & (x != self.x)).any():
+            return x
+        views = known.views.copy()
+        views[marginals.own_places] = x
+        point = marginals.within_reach(views, known.sums[..., self._knowledge.rows :])
+        fails = ~np.isfinite(marginals.at(*point, is_trial=True))
+        return np.where(blocks.spread(blocks.totals(fails) > 0), (self.x + x) / 2, x)
+
+    def _choose_steps(self, views: Floats, totals: Floats, gradients: Floats) -> None:
+        """Each is 1 over the sizes of the variable's slopes. The prices' rates follow from them."""
+        constants, sets = tuning.PrimalDual, self._sets
+        sizes = self._marginals.row_sizes(self._marginals.slopes(views, totals, gradients))
+        widths, forces = sets.intervals.widths, np.abs(gradients)
+        spans = np.where(np.isfinite(widths) | (sizes > 0), widths, np.maximum(np.abs(self.x), 1))
+        sizes = np.maximum(sizes, ratios(forces, constants.most_widths * spans))
+        steps = 1 / sizes
+        self._steps = np.where((steps > 0) & (steps < math.inf), steps, self._steps)
+        self._steps[self._steps == 0] = 1
+        # Gershgorin's bound on how strongly the loads answer to the prices, in each row's units.
+        rows = sets.shared.sizes
+        roots = np.sqrt(self.net.summed(rows.power(2) @ self._steps))
+        in_all_rows = rows.T @ ratios(np.ones(len(roots)), roots)
+        responses = roots * self.net.summed(rows @ (self._steps * in_all_rows))
+        self._rates = ratios(np.full(len(roots), constants.price_rate), responses)
+
+    def strategies(self) -> Floats:
+        return self.x.copy()
+
+    def prices(self) -> Prices | None:
+        if not self.problem.sets.has_constraints:
+            return None
+        shared = self._sets.shared.meaningful(self._knowledge.agreed_prices())
+        return Prices(self._own_prices.copy(), shared)
+
+    def observe(self, profile: Floats, found: Regrets) -> Observation:
+        with np.errstate(all="ignore"):
+            return Observation(
+                disagreement=self._knowledge.disagreement(self.x, profile, self._rates)
+            )
+
+    def report(self) -> dict[str, Any]:
+        channels = self._knowledge.channels
+        return {**super().report(), **(traffic_of(channels, self.net.sums) if channels else {})}
+
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
+        self._rates = ledger.vector("rates", self._rates)
+        for name, rows in (("x", self.x), ("steps", self._steps), ("gains", self._last_gains)):
+            ledger.rows(name, self.by_action(rows))
+        ledger.rows("own_prices", ByPlayer(self._own_prices, self._sets.by_owner.sizes))
+        self._caution.keep(ledger.part("caution"), self.by_action)
+        self._knowledge.keep(ledger.part("knowledge"))
