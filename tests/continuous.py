@@ -115,3 +115,45 @@ def written_out(game):
     H, rows = (payoffs.H + payoffs.U @ payoffs.weights).toarray(), sets.all_rows
     sizes = list(game.action_counts)
     return Dense(H, payoffs.h, *sets.intervals, sizes, rows.matrix.toarray(), *rows.limits)
+
+
+def primal_dual_by_hand(dense, totals, edges, steps):
+    """The equations of docs/theory/continuous.md, where all rows are shared: A x <= b.
+
+    Its marginal payoffs are h - D x - U (A x), with `totals` = (D, U).
+    Returns x, the mean price, and the rounds in a step.
+    """
+    (D, U), A, N = totals, dense.A, len(dense.sizes)
+    whose = np.repeat(np.arange(N), dense.sizes)
+    joined = np.zeros((N, N))
+    joined[tuple(np.transpose(edges))] = joined[tuple(np.transpose(edges))[::-1]] = 1
+    degrees = joined.sum(axis=1)
+    W = joined / 2 / np.maximum.outer(degrees, degrees)
+    laplacian = np.diag(W.sum(axis=1)) - W
+    gap = 2 ** (np.floor(8 * np.log2(np.linalg.eigvalsh(laplacian)[1]) + 1 / np.pi) / 8)
+    top = 2 * laplacian.diagonal().max()
+    rounds = int(np.ceil(np.sqrt(top / gap)))
+    values, vectors = np.linalg.eigh(laplacian)
+    chebyshev = np.polynomial.Chebyshev.basis(rounds, domain=[top, gap])
+    mixing = vectors * (chebyshev(values) / chebyshev(0)) @ vectors.T
+
+    x = np.clip(np.zeros(len(whose)), dense.lower, dense.upper)
+    a = 1 / (np.abs(D).sum(axis=1) + np.abs(U) @ np.abs(A).sum(axis=1))
+    rho = 0.2 / (A**2 @ a)  # no two rows have a variable in common
+    s, p = np.zeros((2, N, len(A)))
+    for _ in range(steps):
+        s, p = mixing @ s, mixing @ p
+        expected = np.maximum(p + rho * (s - dense.most), 0)
+        gains = dense.h - D @ x - (U * s[whose] + A.T * expected[whose]).sum(axis=1)
+        moved = np.clip(x + a * gains, dense.lower, dense.upper)
+        np.add.at(s, whose, N * A.T * (moved - x)[:, None])
+        x, p = moved, np.maximum(p + rho * (s - dense.most), 0)
+    return x, p.mean(axis=0), rounds
+
+
+def iterates_by_hand(game, graph, steps):
+    from tests.reference import graph_edges
+
+    totals = game.payoffs_of.H.toarray(), game.payoffs_of.U.toarray()
+    edges = sorted(graph_edges(graph, game.n_players))
+    return primal_dual_by_hand(written_out(game), totals, edges, steps)

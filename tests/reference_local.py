@@ -91,7 +91,9 @@ class LocalDescent(Descent):
         a, b = min(self.a[i], constants.most_pull / (boost * tau)), self.b[i]
         move = np.zeros(len(logits))
         for k, q in self.blocks_of(i).items():
-            move[self.own[k]] = -b * (q - q.mean(axis=0)).T @ (x * g) / self.scales[i]
+            # Once an action is left alone, x'g is not 0, so it matters how Q is centred.
+            nearest_zero = np.take_along_axis(q, np.abs(q).argmin(axis=0)[None], 0)
+            move[self.own[k]] = -b * (q - nearest_zero).T @ (x * g) / self.scales[i]
         move *= np.minimum(boosts, constants.most_boost)
         move[self.own[i]] = boost * ((a + b * tau) * g + constants.foresight * a * change)
         return move

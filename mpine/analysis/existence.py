@@ -8,31 +8,33 @@ from typing import Any
 import numpy as np
 
 from mpine.engine.problem import Problem
+from mpine.game.continuous.polyhedra import Polyhedra
 from mpine.game.interfaces import Operator
 from mpine.game.quantity_operator import QuantityOperator
 
 _INFEASIBLE = 2  # a status of SciPy's
+_DOUBT = "with an infinite bound, it may be that the game has no equilibrium"
 
 
 @singledispatch
 def notes_on_existence(operator: Operator, problem: Problem, seconds: float) -> list[str]:
     """After a run that did not converge. A game over lotteries always has an equilibrium."""
-    return []
+    sets = problem.sets
+    return [_DOUBT] if isinstance(sets, Polyhedra) and not sets.intervals.are_finite else []
 
 
 @notes_on_existence.register
 def _(operator: QuantityOperator, problem: Problem, seconds: float) -> list[str]:
     if operator.has_ranges:
         return []
-    doubt = "with an infinite bound, it may be that the game has no equilibrium"
     if problem.net.size > 1:
-        return [f"{doubt}; a run in one process tests for that"]
+        return [f"{_DOUBT}; a run in one process tests for that"]
     if seconds > 0 and _someone_always_wants_more(operator, seconds):
         return [
             "the game has no equilibrium: at any quantities, some player gains by moving towards "
             "an infinite bound"
         ]
-    return [doubt]
+    return [_DOUBT]
 
 
 def _someone_always_wants_more(operator: QuantityOperator, seconds: float) -> bool:

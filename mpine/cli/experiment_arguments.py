@@ -62,7 +62,7 @@ def scale_parser() -> Parser:
         "--method",
         type=listed(str),
         metavar="A,B",
-        help=f"each is timed ({WITHOUT_A_GAME} in a small game, and else descent)",
+        help=f"each is timed ({WITHOUT_A_GAME} if small, primal-dual for vectors, else descent)",
     )
     _add_graphs(parser)
     _add(parser, "--seeds --seed", seed_list, "0", "0-4,9", "for the solver")

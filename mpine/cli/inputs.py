@@ -14,9 +14,9 @@ from mpine.errors import InputError
 from mpine.experiments.plans import Row
 from mpine.game.families import graph_file, is_family, parse_family
 from mpine.graphs.shapes import GRAPH_NAMES
-from mpine.methods.consensus.agent_files import Reference
 from mpine.network.world import World
-from mpine.run.loading import load_game
+from mpine.reading.python_files import Reference
+from mpine.run.loading import load_game, python_game
 from mpine.storage.folder import RESULT
 from mpine.storage.identity import is_same_game
 from mpine.storage.stored import read_result
@@ -56,6 +56,8 @@ class FilesOfCells:
 
 def _game_files(arguments: argparse.Namespace) -> list[str]:
     game = arguments.game
+    if python_game(game):
+        return [*_agent_files(game), *filter(None, [arguments.on])]
     return list(
         filter(None, [graph_file(parse_family(game)[1]) if is_family(game) else game, arguments.on])
     )

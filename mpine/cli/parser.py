@@ -10,11 +10,11 @@ from typing import Any, NoReturn
 from mpine.errors import InputError, quoted
 from mpine.game.families import FAMILIES
 from mpine.limits import MAX_RUNS, format_bytes
-from mpine.methods.consensus.agent_files import parameters_in
 from mpine.options import Option, flag
 from mpine.reading.numbers import parse_number
+from mpine.reading.python_files import parameters_in
 
-GAME_HELP = f"a game file, or a family as name:key=value,... ({', '.join(FAMILIES)})"
+GAME_HELP = f"a game file, FILE.py:NAME, or a family as name:key=value,... ({', '.join(FAMILIES)})"
 
 
 class Parser(argparse.ArgumentParser):

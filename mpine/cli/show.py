@@ -8,6 +8,8 @@ import numpy as np
 
 from mpine.arrays import Floats
 from mpine.errors import printable
+from mpine.game.boxes import ENDS
+from mpine.game.features import Feature
 from mpine.game.model import Game
 from mpine.phrases import counted, with_the_rest
 from mpine.run.summary import heading
@@ -58,7 +60,42 @@ def _quantities(game: Game, names: list[str]) -> list[str]:
     ]
 
 
+def _continuous(game: Game) -> Iterator[list[str]]:
+    from mpine.game.continuous.linear import LinearPayoffs  # imports scipy
+    from mpine.game.continuous.marginals import ContinuousPayoffs
+
+    payoffs, most = game.payoffs_of, _MOST_ACTIONS
+    assert isinstance(payoffs, ContinuousPayoffs)
+    sets, rows = payoffs.sets, payoffs.sets.all_rows
+    players = zip(game.player_names, game.action_names, strict=True)
+    names = [f"{name}: {each}" if len(its) > 1 else name for name, its in players for each in its]
+    numbers = list(map(str, range(len(names))))
+    names = [f"{k} {name}" for k, name in enumerate(names)]
+    totals = [f"total {k}" for k in range(payoffs.weights.shape[0])]
+    if isinstance(payoffs, LinearPayoffs):
+        terms, less = np.column_stack((payoffs.h, *sets.intervals)), " - U (W q)" * bool(totals)
+        yield [f"the marginal payoffs are h - H q{less}:", *_table(names, ["h", *ENDS], terms)]
+        yield ["H:", *_table(names, numbers, payoffs.H[:most, :most].toarray())]
+        if totals:
+            yield ["U:", *_table(names, totals, payoffs.U[:most, :most].toarray())]
+    else:
+        bounds = np.column_stack(sets.intervals)
+        yield ["the marginal payoffs come from a function:", *_table(names, ENDS, bounds)]
+    if totals:
+        yield ["the totals W q:", *_table(totals, numbers, payoffs.weights[:most, :most].toarray())]
+    if len(rows):
+        kinds = np.where(np.isin(rows.numbers, sets.shared.numbers), "shared", "own")
+        labels = [f"row {k}, {kind}" for k, kind in enumerate(kinds)]
+        table = np.column_stack(
+            (*rows.limits.of(rows.numbers[:most]), rows.matrix[:most, :most].toarray())
+        )
+        yield ["the constraints:", *_table(labels, [*ENDS, *numbers], table)]
+
+
 def _payoffs(game: Game, names: list[str], actions: list[list[str]]) -> Iterator[list[str]]:
+    if game.outline.is_continuous:
+        yield from _continuous(game)
+        return
     if game.outline.intervals is not None:
         yield _quantities(game, names)
         return
@@ -87,7 +124,7 @@ def describe(game: Game) -> str:
     names = [printable(name, _LONGEST_NAME) for name in game.player_names[:_MOST_PLAYERS]]
     actions, width = game.action_names, max(map(len, names))
     lines = [heading(game.identity(), game.action_counts, game.outline.intervals is not None)]
-    if game.outline.intervals is None:
+    if Feature.CONTINUOUS not in game.outline.sets.features:
         for name, its in zip(names, actions, strict=False):
             lines.append(f"  {name:<{width}}  {', '.join(_names(its))}")
         if game.n_players > len(names):

@@ -16,7 +16,7 @@ from mpine.errors import InputError, OutputError
 from mpine.network.world import World
 from mpine.planning.catalogue import WITHOUT_A_GAME
 from mpine.planning.request import request_of
-from mpine.run.loading import load_game
+from mpine.run.loading import load_game, python_game
 from mpine.run.result import Result
 from mpine.settings import AUTO, patience
 
@@ -92,7 +92,7 @@ def _solve(
 
 def stored_game(identity: dict[str, Any]) -> str:
     spec: str | None = identity.get("family") or identity.get("file")
-    if spec is None:
+    if spec is None or python_game(spec):  # no stored file makes mpine run code
         raise InputError(
             "this run's game was built in Python; give it as GAME, or resume in Python"
         )

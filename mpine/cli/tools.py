@@ -37,7 +37,8 @@ def run_convert(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.file} exists; add --overwrite to replace it")
     game = load_with_notes(arguments, {})
     write_game(game, arguments.file)
-    size = f"{counted(game.n_players, 'player')}, {counted(sum(game.action_counts), 'action')}"
+    unit = "variable" if game.outline.is_continuous else "action"
+    size = f"{counted(game.n_players, 'player')}, {counted(sum(game.action_counts), unit)}"
     read_as = f", read as {game.outline.layout}" if game.outline.layout else ""
     print(printable(f"wrote {arguments.file}: {size}{read_as}"))
     return 0

@@ -75,6 +75,8 @@ def _payoff_unit(point: Any, found: Certificate) -> float:
     if math.isfinite(found.largest_range):
         return found.largest_range
     payoffs = _stored(point, "payoffs", list) or []
+    if None in payoffs:  # the game has no function for them
+        return 1.0
     return float(np.abs(checked_array(payoffs, 1, "'payoffs'")).max())
 
 
@@ -98,6 +100,8 @@ def _false_claims(game: Game, point: Any, found: Certificate, standard: _Standar
         claim, truth = _stored(point, key, int | float), getattr(found, key)
         if claim is None or not standard.own_game or (may_overstate and claim > truth):
             continue
+        if game.outline.is_continuous and 1.01 * claim >= truth:  # slopes may be by differences
+            continue
         if not math.isclose(claim, truth, rel_tol=1e-6, abs_tol=_round_off(game) * unit):
             name = key.replace("_", " ")
             faults.append(f"the result claims a {name} of {claim:.6g}, which is wrong")
@@ -108,7 +112,10 @@ def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
     strategies = _stored(point, "strategies", list) or []
     if not standard.own_game:
         strategies = of_result(standard.players, strategies, game.outline)
-    found, faults = verify(game, strategies, standard.tau), []
+    prices = _stored(point, "prices", list) if standard.own_game else None
+    found, faults = verify(game, strategies, standard.tau, prices), []
+    if standard.own_game and game.outline.is_continuous and not _quantities_agree(game, point):
+        faults.append("its quantities are not those of its strategies")
     if standard.own_game and game.outline.intervals is not None:
         if _quantities_agree(game, point):
             lower, upper = game.outline.intervals
@@ -127,6 +134,10 @@ def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
         "logit_gap": 1e-12,
     }
     figures, faults = asdict(found), _false_claims(game, point, found, standard) + faults
+    if found.violation is None:
+        del figures["violation"]
+    elif standard.absolute and found.violation > found.regret:
+        name, slack["violation"] = "violation", 0
     if standard.own_game and (exact := _stored(point, "exact", dict)):
         faults += faults_in_fractions(game, exact)
     return _Verdict(
@@ -202,6 +213,8 @@ def run_verify(arguments: argparse.Namespace) -> int:
     regret, relative = figures["regret"], figures["relative_regret"]
     scale = "payoff range" if math.isfinite(figures["largest_range"]) else "payoffs in play"
     print(f"{most}regret {regret:.6g} ({relative:.6g} of the {scale})")
+    if "violation" in figures:
+        print(f"no constraint is broken by more than {figures['violation']:.3g}")
     for fault in faults[:20]:
         print(fault)
     if name == "relative_regret" and figures["regret_in_play"] > standard.tolerance and within:

@@ -27,7 +27,8 @@ from mpine.experiments.plans import (
 from mpine.game.families import format_family, is_family, parse_family
 from mpine.limits import format_bytes
 from mpine.methods.consensus.agent import parameters_of
-from mpine.methods.consensus.agent_files import Reference
+from mpine.methods.consensus.own_method import agent_in
+from mpine.reading.python_files import Reference
 from mpine.storage.stored import read_run
 
 POINT = ("method", "graph", "tau")
@@ -118,7 +119,7 @@ def swept(methods: list[str], sweeps: list[tuple[str, list[Any]]]) -> list[str]:
     for method in methods:
         name, *options = method_and_options(method)
         reference = Reference.of(name) if sweeps else None
-        known = [] if reference is None else parameters_of(reference.load())
+        known = [] if reference is None else parameters_of(agent_in(reference))
         mine = {parameter: values for parameter, values in sweeps if parameter in known}
         if reference is None or not mine:
             expanded.append(method)

@@ -22,7 +22,7 @@ from mpine.experiments.scale import Scaling
 from mpine.files import no_collection
 from mpine.game.boxes import QUANTITY, Intervals
 from mpine.run.result import history_columns
-from mpine.storage.folder import BRANCH, GRAPH, RESULT, TRAJECTORY
+from mpine.storage.folder import BRANCH, GRAPH, PRICE_OF_ROW, RESULT, TRAJECTORY, VIOLATION
 from mpine.storage.recording import STRATEGIES, read_recording
 from mpine.storage.stored import read_history, read_log, read_result, read_wiring
 
@@ -51,6 +51,8 @@ def plot_folders(folders: list[Path], target: Path) -> None:
     panels: list[Callable[[Any, _Run], None]] = [convergence, _trajectories, _graph]
     if any((folder / BRANCH).exists() for folder in folders):
         panels.insert(2, _branch)
+    if any(name.startswith(PRICE_OF_ROW) for run in runs for name in run.followed[-2:]):
+        panels.insert(2, _prices)
     alone = len(runs) == 1
     shape = (1, len(panels)) if alone else (len(panels), len(runs))
     with figure(target, *shape, height=3.5) as (sheet, grid):
@@ -68,6 +70,11 @@ class _Run(NamedTuple):
     folder: Path
     history: dict[str, Floats]
     result: dict[str, Any]  # empty for a run that is still going, or was killed
+
+    @property
+    def followed(self) -> list[str]:
+        """The columns of the trajectory."""
+        return list(read_log(self.folder / TRAJECTORY)[0][1:])
 
     @classmethod
     def read(cls, folder: Path) -> _Run:
@@ -178,8 +185,59 @@ def _drew_quantities(axes: Any, run: _Run) -> bool:
     return True
 
 
+def _decisions(axes: Any, run: _Run) -> None:
+    """Of a continuous game. A player's variables differ in their dashes."""
+    (_, *names), rows = read_log(run.folder / TRAJECTORY)
+    owners = [name.rpartition(": ")[0] for name in names if ": " in name]
+    players = np.cumsum([0, *(a != b for a, b in pairwise(owners))])
+    for k, player in enumerate(players.tolist()):
+        slot = int((players[:k] == player).sum())
+        text = label(owners[k], 22) if slot == 0 else None
+        colour, marker = _PLAYER_COLOURS[player % TRACKED_PLAYERS], "." if len(rows) < 10 else None
+        axes.plot(
+            rows[:, 0],
+            rows[:, 1 + k],
+            DASHES[slot % len(DASHES)],
+            color=colour,
+            marker=marker,
+            label=text,
+        )
+    is_whole = run.result.get("game", {}).get("variables") == len(owners)
+    title = "decisions" if is_whole else "decisions (first players and variables)"
+    axes.set(xlabel="round", ylabel=QUANTITY, title=title)
+    _legend_below(axes, 2)
+
+
+def _prices(axes: Any, run: _Run) -> None:
+    """The highest in the end get a name. They are grey, since a colour stands for a player."""
+    (_, *names), rows = read_log(run.folder / TRAJECTORY)
+    columns = [
+        k for k, name in enumerate(names) if name.startswith(PRICE_OF_ROW) and ": " not in name
+    ]
+    if not (columns and len(rows)):
+        axes.set_axis_off()
+        return
+    styles = [(shade, dashes) for shade in ("black", "0.5") for dashes in DASHES[:4]]
+    named = sorted(sorted(columns, key=lambda k: -abs(rows[-1, 1 + k]))[: len(styles)])
+    others = [1 + k for k in columns if k not in named]
+    if others:
+        axes.plot(rows[:, 0], rows[:, others], color="0.85", linewidth=0.5)
+    for k, (shade, dashes) in zip(named, styles, strict=False):
+        text = f"row {names[k].removeprefix(PRICE_OF_ROW)}"
+        axes.plot(rows[:, 0], rows[:, 1 + k], dashes, color=shade, label=label(text, 22))
+    axes.set(xlabel="round", ylabel="price", title="prices of the shared constraints")
+    _legend_below(axes, 3)
+
+
 def _trajectories(axes: Any, run: _Run) -> None:
     folder, history, result = run
+    followed = [] if result else run.followed
+    is_unfinished_with_vectors = VIOLATION in followed or any(
+        name.endswith(": variable 0") for name in followed
+    )
+    if "variables" in result.get("game", {}) or is_unfinished_with_vectors:
+        _decisions(axes, run)
+        return
     if _drew_quantities(axes, run):
         return
     recorded = read_recording(folder / STRATEGIES, len(history["round"]))

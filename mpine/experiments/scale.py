@@ -17,6 +17,7 @@ from mpine.game.model import Game
 from mpine.methods.anneal import Anneal
 from mpine.methods.consensus.descent import Descent
 from mpine.methods.consensus.estimates import Consensus
+from mpine.methods.continuous.primal_dual import PrimalDual
 from mpine.network.weights import spectral_gap
 from mpine.phrases import counted
 from mpine.planning.catalogue import WITHOUT_A_GAME
@@ -109,6 +110,8 @@ class Scaling(Plan):
 def methods_that_fit(game: Game) -> list[str]:
     """The likeliest default first: the paper's in a small game, and else one that scales."""
     actions, opponents = game.outline.actions, game.known_opponents()
+    if game.outline.is_continuous:
+        return [PrimalDual.name]
     if game.is_polymatrix and actions.total <= _MOST_ACTIONS_FOR_THE_PAPERS:
         return [WITHOUT_A_GAME, Descent.name]
     if opponents is not None and actions.sizes[opponents.items].sum() > _MOST_NUMBERS_TO_MIX:

@@ -163,6 +163,8 @@ def write_game(game: Game, path: str | os.PathLike[str]) -> None:
         if path.suffix.lower() not in WRITERS:
             raise unknown("extension", path.suffix, WRITERS)
         if path.suffix.lower() not in (".json", ".npz"):  # before the table's size is refused
+            if game.outline.is_continuous:
+                raise InputError("only .json and .npz can hold vectors and constraints")
             require_no_own_term(game.payoffs_of(0), 0)
         with replacing(path) as file:
             WRITERS[path.suffix.lower()](game, file)

@@ -536,7 +536,7 @@ class Game:
         outline = self.outline
         known = {"layout": outline.layout, "tables_fingerprint": outline.tables_fingerprint}
         given: dict[str, Any] = {key: value for key, value in known.items() if value}
-        if outline.other_sets is not None:
+        if outline.is_continuous:
             given["variables"] = outline.actions.total
         return {"title": self.title, **outline.source, "players": self.n_players, **given}
 
@@ -553,7 +553,7 @@ class Game:
         try:
             pickle.dumps(self.payoffs_of)
         except (pickle.PicklingError, AttributeError, TypeError):
-            if self.outline.other_sets is not None:  # there are no numbers to stand for a function
+            if self.outline.is_continuous:  # there are no numbers to stand for a function
                 raise
             held = HeldPayoffs()
             for player in range(self.n_players):

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 from mpine.arrays import Ints, Segments
 from mpine.errors import InputError, quoted
 from mpine.game.boxes import Intervals, quantities_in
+from mpine.game.features import Feature
 from mpine.game.sets import Sets, Simplices
 from mpine.limits import MAX_ACTIONS, MAX_PLAYERS, require_at_most
 from mpine.reading.labelled import Labels
@@ -90,6 +91,11 @@ class Outline:
         if self.intervals is not None:
             return quantities_in(self.intervals)
         return self.other_sets or Simplices(self.actions)
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether its players pick vectors, or face constraints or a user's function."""
+        return self.other_sets is not None and self.other_sets.features == Feature.CONTINUOUS
 
     @property
     def has_tables_only(self) -> bool:

@@ -75,6 +75,10 @@ class Sets(ABC):
         """The fields that a result has beside `strategies`."""
         return {"quantities": decisions}
 
+    def shared_rows(self) -> list[int]:
+        """The numbers of the constraints that touch several players."""
+        return []
+
     def priced(self, own: Floats, shared: Floats) -> dict[str, Any]:
         """The fields of a result that come from all players' prices."""
         return {}

@@ -71,10 +71,6 @@ class Method(Solver):
         """The method that these options ask for. It may refuse a combination of them."""
         return self
 
-    def for_sets(self, sets: Sets) -> Method:
-        """The form of this method that suits a game with these sets."""
-        return self
-
     def admit(self, problem: Problem) -> None:
         """Refuse a game that it cannot take, before any output is touched. Collective."""
 

@@ -19,8 +19,8 @@ from mpine.limits import require_memory
 from mpine.methods.anneal import Anneal
 from mpine.methods.branch.newton import Newton
 from mpine.methods.consensus.estimates import Consensus
-from mpine.methods.continuous.exact import ContinuousInterior, ContinuousNewton
-from mpine.methods.interior.interior import suits_interior
+from mpine.methods.continuous.by_factors import ContinuousInterior, ContinuousNewton
+from mpine.methods.interior.interior import Interior, suits_interior
 from mpine.methods.method import LESS_MEMORY, Method, Shape
 from mpine.methods.pivoting.pivot import Pivot
 from mpine.planning import auto
@@ -30,6 +30,7 @@ from mpine.settings import ALL, AUTO, EXACT_EPS, PURE, ROUGH_EPS, Settings
 
 _SEARCH_ROUNDS = 10**12  # a search has the time limit and the memory limit to end it
 _PIVOT, _NEWTON, _ANNEAL = Pivot(from_best_point=True), Newton(from_best_point=True), Anneal()
+_FOR_VECTORS: dict[type, Method] = {Interior: ContinuousInterior(), Newton: ContinuousNewton()}
 
 
 class Choice(NamedTuple):
@@ -57,9 +58,9 @@ def choose(request: Request, game: Outline, ranks: int) -> Choice:
     shape = Shape.on_fullest_rank(game.sets.lotteries.sizes, ranks)
     is_pairwise = game.polymatrix and not game.approximate
     finisher: Method = _PIVOT if is_pairwise else _NEWTON
-    if game.sets.features == Feature.CONTINUOUS:
+    if game.is_continuous:
         finisher = ContinuousInterior()
-        method = finisher if method is None else method.for_sets(game.sets)
+        method = finisher if method is None else _FOR_VECTORS.get(type(method), method)
     finishing = finisher.memory(shape)
     fits = finishing <= settings.memory_limit
     if method is None and (settings.tau or not game.polymatrix):

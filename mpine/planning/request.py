@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from mpine.errors import InputError, quoted, unknown
 from mpine.methods.branch.newton import Newton
 from mpine.methods.consensus.agent import Agent
-from mpine.methods.consensus.agent_files import Reference
-from mpine.methods.consensus.own_method import method_for
+from mpine.methods.consensus.own_method import agent_in, method_for
 from mpine.methods.method import Method
 from mpine.options import FUNCTION, Given, build, changed_values, flag, options_of
 from mpine.planning.auto import MEMBERS
 from mpine.planning.catalogue import METHODS, all_defaults, all_options, methods_with
+from mpine.reading.python_files import Reference
 from mpine.settings import AUTO, Settings
 
 
@@ -61,7 +61,7 @@ def _own_method(given: Any) -> type[Method] | None:
     """The user's method, if that is what they gave. It runs the file that `FILE.py:NAME` names."""
     if isinstance(given, str):
         reference = Reference.of(given)
-        given = None if reference is None else reference.load()
+        given = None if reference is None else agent_in(reference)
     if given is None:
         return None
     if not (isinstance(given, type) and issubclass(given, Agent)):

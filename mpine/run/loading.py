@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from mpine.errors import InputError, unknown
+from mpine.errors import InputError, located, unknown
 from mpine.formats.matrices import SINGLE_TABLE
 from mpine.formats.registry import format_of, read_file, with_reading_options
 from mpine.game.families import FAMILIES, family_on, is_family, parse_family, read_graph_of
@@ -18,11 +18,14 @@ from mpine.game.spellings import Spellings, spellings_of
 from mpine.network.placement import players_of
 from mpine.network.world import World
 from mpine.options import Given
+from mpine.reading.python_files import Reference, raised_in
 from mpine.reading.text import ReadOptions
 
 
 def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Game:
-    """A family or a file. `players` applies to a family that gives none. Collective."""
+    """A family, a file, or what the user has just typed as FILE.py:NAME.
+
+    `players` applies to a family that gives none. Collective."""
     if options.on is not None:
         return _on_graph(world, lambda reading: load_game(World(), spec, reading, 2), options)
     if is_family(spec):
@@ -30,11 +33,44 @@ def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Ga
         graph = world.from_root(lambda: read_graph_of(name, keys))
         game = world.each(lambda: family_on(name, keys, players, graph))
         return with_reading_options(game, options)
+    if (reference := python_game(spec)) is not None and options.format is None:
+        return with_reading_options(world.each(lambda: _game_in(reference)), options)
     if not Path(spec).suffix[1:].isalpha() and not world.from_root(lambda: os.path.lexists(spec)):
         raise InputError(
             f"no such file, and an {unknown('family', spec.partition(':')[0], FAMILIES)}"
         )
     return load_file(world, Path(spec), options)
+
+
+def python_game(spec: str) -> Reference | None:
+    return None if is_family(spec) else Reference.of(spec)
+
+
+def _game_in(reference: Reference) -> Game:
+    """Every rank runs the file."""
+    path = Path(reference.file).resolve()
+    with located(reference.file):
+        defined = reference.run()
+        games = [name for name, value in defined.items() if isinstance(value, Game)]
+        name = reference.name or (games[0] if len(games) == 1 else "")
+        found = defined.get(name)
+        if callable(found):
+            try:
+                found = found(**reference.parameters)
+            except (Exception, SystemExit) as error:
+                raise raised_in(path, error) from None
+        elif reference.parameters and found is not None:
+            raise InputError(f"{name} is no function, so it takes no parameters")
+        if not isinstance(found, Game):
+            raise InputError(
+                "expected FILE.py:NAME, where NAME is an mpine.Game or a function that returns "
+                f"one; this file has {', '.join(games) or 'no game by itself'}"
+            )
+    # The file's own object stays as it is, since a later run may ask for it again.
+    outline = replace(found.outline, notes=[*found.notes])
+    outline.source = {"python": str(reference._replace(file=str(path), name=name))}
+    outline.title = outline.title or str(reference._replace(file=path.name, name=name))
+    return Game.on_demand(outline, found.payoffs_of)
 
 
 def load_file(world: World, path: Path, options: ReadOptions) -> Game:
@@ -44,8 +80,10 @@ def load_file(world: World, path: Path, options: ReadOptions) -> Game:
         return world.each(lambda: read_file(path, options))
     parcels: list[tuple[dict[int, PlayerPayoffs], Spellings]] = []
 
-    def parse() -> Outline:
+    def parse() -> Outline | Game:
         game = read_file(path, options)
+        if game.outline.is_continuous:
+            return game
         for rank in range(world.size):
             hosted = players_of(rank, game.n_players, world.size)
             payoffs = {player: game.payoffs_of(player) for player in hosted}
@@ -53,6 +91,8 @@ def load_file(world: World, path: Path, options: ReadOptions) -> Game:
         return replace(game.outline, spellings={})
 
     outline = world.from_root(parse)
+    if isinstance(outline, Game):
+        return outline
     held, outline.spellings = world.hand_out(parcels)
     return Game.on_demand(outline, HeldPayoffs(held))
 

@@ -65,4 +65,5 @@ def _on_polyhedra(sets: Polyhedra, load: Load) -> Loaded:
     from mpine.game.continuous.marginals import Marginals
 
     assert isinstance(load.hosted, Marginals)
+    load.hosted.require_concave()
     return Loaded(ContinuousOperator(load.hosted, load.tree))

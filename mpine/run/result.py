@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -98,6 +99,8 @@ class Result(Record):
             content["bounds"] = np.where(
                 np.isinf(self.bounds), np.array(None), self.bounds
             ).tolist()
+        if "variables" in self.game:  # nor NaN, which stands for a payoff that is not known
+            content["payoffs"] = [None if math.isnan(each) else each for each in self.payoffs]
         header = {"format": RESULT_FORMAT, "version": RESULT_VERSION}
         return {**header, **content, "mpine": __version__}
 
@@ -108,6 +111,8 @@ class Result(Record):
         if known.get("bounds") is not None:
             bounds = np.array(known["bounds"], dtype=np.float64)
             known["bounds"] = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
+        if None in known.get("payoffs", ()):
+            known["payoffs"] = np.array(known["payoffs"], float).tolist()
         return cls(**{**_with_strategies(known, np.array), "history_rows": history_rows})
 
     def __str__(self) -> str:

@@ -42,6 +42,8 @@ class Certificate:
     largest_range : float
     regret_in_play : float
         The gain over the payoffs in play, or the relative regret if that is more. `eps` bounds it.
+    violation : float or None
+        In a game with constraints, the most by which one is broken.
 
     Examples
     --------
@@ -55,6 +57,7 @@ class Certificate:
     logit_gap: float | None
     largest_range: float
     regret_in_play: float | None = None
+    violation: float | None = None
 
 
 class _Columns(NamedTuple):
@@ -276,17 +279,38 @@ def _largest_figures(judged: _Judged, tau: float | None) -> list[float]:
     return [float(each.max()) for each in figures]
 
 
-def verify(game: Game, strategies: Sequence[ArrayLike], tau: float | None = None) -> Certificate:
+def _of_continuous_game(game: Game, rows: Any, prices: ArrayLike | None) -> Certificate:
+    from mpine.game.continuous.marginals import ContinuousPayoffs  # imports scipy
+    from mpine.run.verify_continuous import judged_continuous
+
+    assert isinstance(game.payoffs_of, ContinuousPayoffs)
+    sets = game.payoffs_of.sets
+    with located("strategies"):
+        x = sets.stated_in(rows, game.outline.called)
+    error, regret, violation = judged_continuous(game.payoffs_of, np.asarray(x), prices)
+    return Certificate(
+        regret, error, None, math.inf, error, violation if sets.has_constraints else None
+    )
+
+
+def verify(
+    game: Game,
+    strategies: Sequence[ArrayLike],
+    tau: float | None = None,
+    prices: ArrayLike | None = None,
+) -> Certificate:
     """Recompute the regret of any strategies, without the solver. Not collective.
 
     Parameters
     ----------
     game : Game
     strategies : list of arrays
-        For each player, a probability for each of its actions; or else its quantity. Mappings,
+        For each player, a probability for each of its actions; or else its quantities. Mappings,
         series and frames are read by their labels.
     tau : float, optional
         With it, the certificate also has the logit gap.
+    prices : array, optional
+        One for each constraint. Without them, it finds those that suit the strategies best.
 
     Examples
     --------
@@ -296,6 +320,12 @@ def verify(game: Game, strategies: Sequence[ArrayLike], tau: float | None = None
     """
     with located("strategies"):
         rows = in_games_order(strategies, game.outline)
+    if game.outline.is_continuous:
+        if tau is not None:
+            raise InputError("a logit gap needs actions, and this game has none; leave tau out")
+        return _of_continuous_game(game, rows, prices)
+    if prices is not None:
+        raise InputError("this game has no constraints, and so no prices")
     parts = [_largest_figures(each, tau) for each in _all_judged(game.outline.sets, game, rows)]
     regret, relative, gap, largest_range, in_play = np.max(parts, axis=0).tolist()
     return Certificate(regret, relative, None if tau is None else gap, largest_range, in_play)

@@ -17,7 +17,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpine.arrays import Floats
-from mpine.engine.monitor import TRACKED_ACTIONS, TRACKED_PLAYERS, Check, Observation
+from mpine.engine.monitor import (
+    TRACKED_ACTIONS,
+    TRACKED_PLAYERS,
+    TRACKED_PRICES,
+    Check,
+    Observation,
+)
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, located, printable
 from mpine.files import csv_line, replacing, write_json
@@ -37,6 +43,7 @@ from mpine.storage.shards import PLAYERS, Node, node_of
 
 RESULT, GRAPH = "result.json", "communication.edges"
 HISTORY, TRAJECTORY, BRANCH = "history.csv", "trajectory.csv", "branch.csv"
+PRICE_OF_ROW, VIOLATION = "price of row ", "violation"  # columns of the trajectory
 _RUN_FILES = (MANIFEST, RESULT, HISTORY, TRAJECTORY, GRAPH, BRANCH)
 _MOST_FOLLOWED = 5000  # actions of the first players, whose probabilities are kept for plots
 STOP = ".stop"  # a file of this name asks the run to stop, as SIGUSR1 does
@@ -73,7 +80,10 @@ def _followed(folder: Path, problem: Problem) -> list[_Followed]:
 def _trajectory_labels(outline: Outline) -> list[str]:
     players = outline.player_labels(TRACKED_PLAYERS)
     actions = [names[:TRACKED_ACTIONS] for names in outline.action_labels(TRACKED_PLAYERS)]
-    return [printable(f"{players[k]}: {name}") for k, name in outline.sets.followed_names(actions)]
+    sets = outline.sets
+    labels = [printable(f"{players[k]}: {name}") for k, name in sets.followed_names(actions)]
+    prices = [f"{PRICE_OF_ROW}{row}" for row in sets.shared_rows()[:TRACKED_PRICES]]
+    return [*labels, *prices, VIOLATION] if sets.has_constraints else labels
 
 
 def _labels(outline: Outline) -> list[str]:
@@ -214,6 +224,8 @@ class RunFolder:
         if self._world.rank > 0:
             return
         followed = [check.round, *check.probabilities, *(check.quantities or ())]
+        if check.prices is not None:
+            followed += [*check.prices, check.violation or 0.0]
         rows = {HISTORY: history_row(check), TRAJECTORY: followed[: self._trajectory_width]}
         if BRANCH in self._logs and seen.branch_point is not None:
             rows[BRANCH] = [check.round, check.restarts, check.tau, *seen.branch_point.tolist()]

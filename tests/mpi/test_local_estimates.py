@@ -171,8 +171,8 @@ def test_the_disagreement_is_that_of_the_recorded_copies(world, shared_path, gra
 def test_a_run_resumed_on_other_ranks_is_the_same_run(
     groups_of, world, tmp_path, monkeypatch, options
 ):
-    monkeypatch.setattr(tuning.Polish, "slow", 1)
-    monkeypatch.setattr(tuning.Polish, "near", 0.3)
+    monkeypatch.setattr(tuning.Polish, "tight_start", (0.3, 1))
+    monkeypatch.setattr(tuning.Polish, "rough_start", (0.3, 1))
     monkeypatch.setattr(tuning.Polish, "astray", 10)
     game, comm = mpine.family("zero-sum:players=16,graph=grid"), groups_of(4)
     options = {"method": "descent", "check_every": 10, **options}

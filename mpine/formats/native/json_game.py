@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Lists
-from mpine.errors import InputError, quoted
+from mpine.arrays import Floats, Ints
+from mpine.errors import InputError
 from mpine.formats.documents import (
     Misplaced,
     Place,
@@ -20,6 +20,14 @@ from mpine.formats.documents import (
     mismatch,
     parse_json,
 )
+from mpine.formats.native.json_values import (
+    bound_in,
+    entries_in,
+    number_in,
+    numbers_in,
+    resolver,
+    text_in,
+)
 from mpine.game.boxes import ENDS, Intervals
 from mpine.game.features import Feature
 from mpine.game.model import Game
@@ -28,15 +36,14 @@ from mpine.game.own_terms import are_concave, not_concave
 from mpine.game.payoffs import assemble
 from mpine.game.quantities import Quadratic, with_intervals
 from mpine.game.tables import table_size
-from mpine.limits import MAX_ACTIONS, MAX_PAYOFF
-from mpine.reading.numbers import FINITE, parse_number
+from mpine.limits import MAX_ACTIONS
 from mpine.reading.text import ReadOptions
 
 GAME_FORMAT, GAME_VERSION = "mpine-game", 4
 
 
 def version_for(game: Game, has_own_terms: bool) -> int:
-    """Version 2 adds full tables, 3 own terms, and 4 infinite bounds. The least that will do."""
+    """The least that will do: 2 adds tables, 3 own terms, and 4 infinite bounds and vectors."""
     if Feature.FIXED_ACTIONS not in game.outline.sets.features:
         return 4
     if has_own_terms:
@@ -51,12 +58,17 @@ def parse_native(text: str, options: ReadOptions) -> Game:
         known = {**header, **document} if isinstance(document, dict) else document
         check_document(known, GAME_FORMAT, GAME_VERSION)
         if "H" in document:
-            checked_object(document, (), ["players", "H"], ["title", *header])
+            optional = ["title", "constraints", "totals", *header]
+            checked_object(document, (), ["players", "H"], optional)
+            if _is_continuous(document):
+                from mpine.formats.native.json_continuous import continuous_game  # imports scipy
+
+                return continuous_game(document, options.costs)
             return _game_of_quantities(document, options.costs)
         body = "tables" if "tables" in document else "payoffs"
         checked_object(document, (), ["players", body], ["title", *header])
         outline, linear = _players(
-            document["players"], _text(document.get("title", ""), ("title",))
+            document["players"], text_in(document.get("title", ""), ("title",))
         )
         if body == "tables":
             if linear:
@@ -69,17 +81,25 @@ def parse_native(text: str, options: ReadOptions) -> Game:
     return Game.on_demand(outline, stored.__getitem__)
 
 
+def _is_continuous(document: dict[str, Any]) -> bool:
+    players = document["players"] if isinstance(document["players"], list) else []
+    return bool(document.keys() & {"constraints", "totals"}) or any(
+        isinstance(each, dict) and ("variables" in each or isinstance(each.get("h"), list))
+        for each in players
+    )
+
+
 def _game_of_quantities(document: dict[str, Any], are_costs: bool) -> Game:
-    players, title = document["players"], _text(document.get("title", ""), ("title",))
+    players, title = document["players"], text_in(document.get("title", ""), ("title",))
     if not isinstance(players, list) or not players:
         raise mismatch(players, "a list of players", ("players",))
     names, terms = [], []
     for index, player in enumerate(players):
         place = ("players", index)
         checked_object(player, place, ["h"], ["name", *ENDS])
-        names.append(_text(player.get("name", ""), (*place, "name")))
-        bounds = [_bound(player.get(end), end, (*place, end)) for end in ENDS]
-        terms.append([_number(player["h"], (*place, "h")), *bounds])
+        names.append(text_in(player.get("name", ""), (*place, "name")))
+        bounds = [bound_in(player.get(end), end, (*place, end)) for end in ENDS]
+        terms.append([number_in(player["h"], (*place, "h")), *bounds])
     outline = Outline([2] * len(players), names, title=title, layout="mpine's JSON")
     h, lower, upper = np.array(terms).T.copy()
     intervals = Intervals(lower, upper)
@@ -90,60 +110,11 @@ def _game_of_quantities(document: dict[str, Any], are_costs: bool) -> Game:
 
 
 def _entries_of_h(given: Any, outline: Outline) -> tuple[Ints, Ints, Floats]:
-    """Each row is a list of numbers, or if it is sparse a list of pairs [player, number]."""
-    count, resolve = len(outline.action_counts), _resolver(outline)
+    count = len(outline.action_counts)
     if not isinstance(given, list) or len(given) != count:
         raise mismatch(given, f"a list of {count} rows, one per player", ("H",))
-    columns, values = [], []
-    for index, row in enumerate(given):
-        if not (isinstance(row, list) and all(isinstance(pair, list) for pair in row)):
-            columns.append(np.arange(count))
-            values.append(_numbers(row, count, "player", ("H", index)))
-            continue
-        entries: dict[int, float] = {}
-        for k, pair in enumerate(row):
-            place = ("H", index, k)
-            if len(pair) != 2:
-                raise mismatch(pair, "a player and a number", place)
-            if (column := resolve(pair[0], (*place, 0))) in entries:
-                raise Misplaced(f"player {column} is given twice in this row", place)
-            entries[column] = _number(pair[1], (*place, 1))
-        columns.append(np.array(list(entries), np.intp))
-        values.append(np.array(list(entries.values())))
-    rows = Lists.of(columns)
-    return rows.owners(), rows.items, np.concatenate(values)
-
-
-def _text(value: Any, place: Place) -> str:
-    if not isinstance(value, str | None):
-        raise mismatch(value, "text in quotes", place)
-    return value or ""
-
-
-def _number(value: Any, place: Place) -> float:
-    number = parse_number(str(value).strip()) if isinstance(value, str | float) else None
-    if number is None:
-        raise mismatch(value, FINITE, place)
-    return number
-
-
-def _bound(value: Any, end: str, place: Place) -> float:
-    """There is none if it is null, or an infinity as Python, R or a spreadsheet writes it."""
-    if value is None:
-        return -math.inf if end == "lower" else math.inf
-    if str(value).strip().lower().lstrip("+-") in ("inf", "infinity"):
-        return float(value)
-    return _number(value, place)
-
-
-def _numbers(values: Any, length: int, per: str, place: Place) -> Floats:
-    if not isinstance(values, list) or len(values) != length:
-        raise mismatch(values, f"a list of {length} numbers, one per {per}", place)
-    if set(map(type, values)) == {float}:
-        array = np.array(values)
-        if (np.abs(array) <= MAX_PAYOFF).all():
-            return array
-    return np.array([_number(value, (*place, k)) for k, value in enumerate(values)])
+    rows: list[tuple[Any, Place]] = [(row, ("H", k)) for k, row in enumerate(given)]
+    return entries_in(rows, count, "player", resolver(outline))
 
 
 def _players(players: Any, title: str) -> tuple[Outline, dict[int, Floats]]:
@@ -154,9 +125,9 @@ def _players(players: Any, title: str) -> tuple[Outline, dict[int, Floats]]:
     for index, player in enumerate(players):
         place = ("players", index)
         actions = checked_object(player, place, ["actions"], ["name", "linear"])["actions"]
-        names.append(_text(player.get("name", ""), (*place, "name")))
+        names.append(text_in(player.get("name", ""), (*place, "name")))
         if isinstance(actions, list) and actions:
-            labels.append([_text(each, (*place, "actions", k)) for k, each in enumerate(actions)])
+            labels.append([text_in(each, (*place, "actions", k)) for k, each in enumerate(actions)])
             counts.append(len(actions))
         elif isinstance(actions, float) and actions.is_integer() and 1 <= actions <= MAX_ACTIONS:
             labels.append(None)
@@ -165,7 +136,7 @@ def _players(players: Any, title: str) -> tuple[Outline, dict[int, Floats]]:
             expected = f"a list of names, or a count from 1 to the limit of {MAX_ACTIONS:,}"
             raise mismatch(actions, expected, (*place, "actions"))
         if player.get("linear") is not None:
-            linear[index] = _numbers(
+            linear[index] = numbers_in(
                 player["linear"], counts[-1], "action of the player", (*place, "linear")
             )
     try:
@@ -174,32 +145,9 @@ def _players(players: Any, title: str) -> tuple[Outline, dict[int, Floats]]:
         raise Misplaced(str(error), ("players",)) from None
 
 
-def _resolver(outline: Outline) -> Callable[[Any, Place], int]:
-    """What finds the player whom a name or an index means."""
-    counts = outline.action_counts
-    named: dict[str | None, list[int]] = {}
-    for index, name in enumerate(() if outline.player_names is None else outline.player_names):
-        named.setdefault(name or None, []).append(index)
-
-    def resolve(value: Any, place: Place) -> int:
-        if isinstance(value, float) and value.is_integer() and 0 <= value < len(counts):
-            return int(value)
-        matches = named.get(value, []) if isinstance(value, str) else []
-        if len(matches) > 1:
-            raise Misplaced(f"several players are called {quoted(value)}; use an index", place)
-        if not matches:
-            error = mismatch(
-                value, f"a player's name, or an index from 0 to {len(counts) - 1}", place
-            )
-            raise Misplaced(f"unknown player: {error}", place)
-        return matches[0]
-
-    return resolve
-
-
 def _blocks(entries: Any, outline: Outline, are_costs: bool) -> list[dict[int, Floats]]:
     """Each player's, by opponent."""
-    counts, resolve = outline.action_counts, _resolver(outline)
+    counts, resolve = outline.action_counts, resolver(outline)
     if not isinstance(entries, list):
         raise mismatch(entries, "a list of payoff blocks", ("payoffs",))
     blocks: list[dict[int, Floats]] = [{} for _ in counts]
@@ -216,7 +164,7 @@ def _blocks(entries: Any, outline: Outline, are_costs: bool) -> list[dict[int, F
             raise mismatch(matrix, expected, (*place, "matrix"))
         block = blocks[player][opponent] = np.array(
             [
-                _numbers(row, counts[opponent], "action of the opponent", (*place, "matrix", k))
+                numbers_in(row, counts[opponent], "action of the opponent", (*place, "matrix", k))
                 for k, row in enumerate(matrix)
             ]
         )
@@ -228,7 +176,7 @@ def _blocks(entries: Any, outline: Outline, are_costs: bool) -> list[dict[int, F
 def _tables(tables: Any, counts: Sequence[int]) -> list[Floats]:
     def nested(values: Any, axis: int, place: Place) -> Floats:
         if axis == len(counts) - 1:
-            return _numbers(values, counts[axis], "action of the last player", place)
+            return numbers_in(values, counts[axis], "action of the last player", place)
         if not isinstance(values, list) or len(values) != counts[axis]:
             expected = f"a list of {counts[axis]}, one per action of player {axis}"
             raise mismatch(values, expected, place)
@@ -251,6 +199,18 @@ def _players_and_rows(game: Game) -> Iterator[tuple[dict[str, Any], list[Any]]]:
         yield {"name": name, **dict(zip(("h", *ENDS), terms, strict=True))}, row
 
 
+def _lists_of_numbers(game: Game) -> Mapping[str, Iterable[Any]]:
+    """By key, all that the file has if the players pick numbers."""
+    if game.outline.is_continuous:
+        from mpine.formats.native.json_continuous import lists_of  # imports scipy
+        from mpine.game.continuous.stating import in_numbers
+
+        return lists_of(game, in_numbers(game.payoffs_of))
+    if game.outline.intervals is None:
+        return {}
+    return dict(zip(("players", "H"), zip(*_players_and_rows(game), strict=True), strict=True))
+
+
 def write_native(game: Game, file: BinaryIO) -> None:
     """A player or a block a line, so that the file can be read and edited."""
 
@@ -260,15 +220,19 @@ def write_native(game: Game, file: BinaryIO) -> None:
     def dump(content: Any) -> str:
         return json.dumps(content, ensure_ascii=False)
 
-    has_own_terms = any(i in game.payoffs_of(i).opponents for i in range(game.n_players))
+    lists = _lists_of_numbers(game)
+    has_own_terms = bool(lists) or any(
+        i in game.payoffs_of(i).opponents for i in range(game.n_players)
+    )
     version = version_for(game, has_own_terms)
     write(dump({"format": GAME_FORMAT, "version": version, "title": game.title})[:-1])
-    write(',\n "players": [')
-    if game.outline.intervals is not None:
-        players, rows = zip(*_players_and_rows(game), strict=True)
-        write("\n  " + ",\n  ".join(map(dump, players)) + '],\n "H": [')
-        write("\n  " + ",\n  ".join(map(dump, rows)) + "]}\n")
+    for key, items in lists.items():
+        lines = ",".join(f"\n  {dump(item)}" for item in items)
+        write(f',\n "{key}": [{lines}]')
+    if lists:
+        write("}\n")
         return
+    write(',\n "players": [')
     given = game.outline.action_names or [None] * game.n_players
     for player, (name, actions) in enumerate(
         zip(game.player_names, game.action_names, strict=True)

@@ -55,6 +55,13 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
         raise InputError(f"{error.place[0]}: {error}") from None
     if "table_0" in archive.names:
         return _read_tables(archive, file)
+    if "variables" in archive.names:
+        from mpine.formats.native.npz_continuous import ARRAYS, read_continuous  # imports scipy
+
+        _require_arrays(archive, ["actions"])
+        outline = _outline(archive)
+        _require_only(archive, [*_STRUCTURE[:3], *ARRAYS], ["labels"], len(outline.actions))
+        return read_continuous(archive, outline, options.costs)
     _require_arrays(archive, _STRUCTURE)
     outline = _outline(archive)
     actions, players = Segments(outline.action_counts), len(outline.action_counts)
@@ -189,6 +196,12 @@ def write_npz(game: Game, file: BinaryIO) -> None:
                 table = game.payoffs_of(player).whole_table(game.action_counts)
                 write(f"table_{player}", table.reshape(count, -1))
             write("polymatrix", game.is_polymatrix)
+        elif game.outline.is_continuous:
+            from mpine.formats.native.npz_continuous import arrays_of  # imports scipy
+            from mpine.game.continuous.stating import in_numbers
+
+            for name, array in arrays_of(in_numbers(game.payoffs_of)):
+                write(name, array)
         else:
             version = _write_pairwise(game, write)
         given = game.outline.action_names or [None] * game.n_players

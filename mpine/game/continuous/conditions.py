@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,9 @@ import numpy as np
 from mpine.arrays import Bools, Floats, Ints, Segments, ratios
 from mpine.errors import UserCodeError
 from mpine.game.boxes import Quantities
+from mpine.game.continuous.constraints import Rows, Sparse, row_of_entries
 from mpine.game.continuous.linear import marginals_of_quantities
 from mpine.game.continuous.marginals import Marginals, Slopes
-from mpine.game.continuous.polyhedra import Rows, Sparse, row_of_entries
 from mpine.game.interfaces import Operator, Prices, Tree, WholeGame
 from mpine.game.quantity_operator import QuantityOperator
 from mpine.game.sets import Sets
@@ -227,10 +227,13 @@ def _gains(slope: Floats, room: Floats, curvatures: Floats, gross: Floats) -> Fl
     return gains
 
 
-def marginals_of(operator: Operator, sets: Sets) -> tuple[Marginals, Ints]:
-    """In a continuous game or one of quantities; and where the views lie in a profile."""
-    if isinstance(operator, ContinuousOperator):
-        return operator.marginals, operator.seats
-    assert isinstance(operator, QuantityOperator)
-    assert isinstance(sets, Quantities)
+@singledispatch
+def marginals_of(sets: Sets, operator: Operator) -> tuple[Marginals, Ints]:
+    """In any game with `Feature.CONTINUOUS`; and where the views lie in a profile."""
+    assert isinstance(operator, ContinuousOperator)
+    return operator.marginals, operator.seats
+
+
+@marginals_of.register
+def _(sets: Quantities, operator: QuantityOperator) -> tuple[Marginals, Ints]:
     return marginals_of_quantities(sets, operator.terms), operator.faced.items

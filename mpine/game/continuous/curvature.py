@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mpine.arrays import Floats, Segments, distinct
-from mpine.game.continuous.polyhedra import Sparse, row_of_entries
+from mpine.game.continuous.constraints import Sparse, row_of_entries
 
 _CLOSE_ENOUGH = 0.5  # Gershgorin's bound, above which no eigenvalue is computed
 

@@ -7,8 +7,8 @@ from scipy.sparse import csr_array, diags_array, vstack
 
 from mpine.arrays import Floats, Ints, Segments
 from mpine.game.boxes import Intervals
+from mpine.game.continuous.constraints import Sparse
 from mpine.game.continuous.linear import LinearPayoffs
-from mpine.game.continuous.polyhedra import Sparse
 from mpine.game.continuous.stating import with_sets
 from mpine.game.outline import Outline
 from mpine.randomness import Stream, uniform

@@ -9,7 +9,8 @@ from mpine import tuning
 from mpine.arrays import Floats, Ints
 from mpine.errors import InputError
 from mpine.game.boxes import Intervals
-from mpine.game.continuous.polyhedra import Polyhedra, Rows, range_of
+from mpine.game.continuous.constraints import Rows, range_of
+from mpine.game.continuous.polyhedra import Polyhedra
 from mpine.game.outline import Outline
 from mpine.phrases import with_the_rest
 

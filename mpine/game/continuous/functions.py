@@ -12,9 +12,9 @@ from scipy.sparse import csr_array
 from mpine.arrays import Floats, Ints, Lists, Segments, ranges
 from mpine.errors import UserCodeError, quoted
 from mpine.game.boxes import Intervals
+from mpine.game.continuous.constraints import Sparse, range_of
 from mpine.game.continuous.curvature import least_curvatures
 from mpine.game.continuous.marginals import ContinuousPayoffs, Marginals, Slopes
-from mpine.game.continuous.polyhedra import Sparse, range_of
 from mpine.game.outline import Outline
 
 _STEP = 1e-6  # of a number, or of a thousandth of the largest that its player sees if that is more

@@ -10,9 +10,10 @@ from scipy.sparse import csr_array
 from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.errors import InputError
 from mpine.game.boxes import Quantities
+from mpine.game.continuous.constraints import Sparse, row_of_entries
 from mpine.game.continuous.curvature import least_curvatures
 from mpine.game.continuous.marginals import ContinuousPayoffs, Marginals, Slopes
-from mpine.game.continuous.polyhedra import Polyhedra, Sparse, row_of_entries
+from mpine.game.continuous.polyhedra import Polyhedra
 from mpine.game.outline import Outline
 from mpine.game.quantities import HostedQuantities
 
@@ -139,9 +140,13 @@ class _OfQuantities(ContinuousPayoffs):
         self._terms = terms
 
     def of_players(self, players: Ints) -> LinearMarginals:
-        terms, shape = self._terms, (len(players), len(self.opponents))
-        H = csr_array((terms.slopes, terms.opponents.items, terms.opponents.by_owner.bounds), shape)
-        return LinearMarginals(self, players, terms.h, H, csr_array((len(players), 0)))
+        terms, count = self._terms, len(self.opponents)
+        entries = terms.slopes, terms.opponents.items, terms.opponents.by_owner.bounds
+        H, h = csr_array(entries, (len(terms.players), count)), terms.h
+        if len(players) < len(terms.players):
+            members = np.searchsorted(terms.players, players)
+            H, h = H[members], h[members]
+        return LinearMarginals(self, players, h, H, csr_array((len(players), 0)))
 
     def negated(self) -> ContinuousPayoffs:
         raise NotImplementedError

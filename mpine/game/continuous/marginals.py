@@ -12,7 +12,8 @@ from scipy.sparse import csr_array
 
 from mpine.arrays import Floats, Ints, Lists, Segments, ranges
 from mpine.errors import InputError, UserCodeError
-from mpine.game.continuous.polyhedra import Polyhedra, Sparse, row_of_entries, with_columns
+from mpine.game.continuous.constraints import Sparse, row_of_entries, with_columns
+from mpine.game.continuous.polyhedra import Polyhedra
 from mpine.game.outline import Outline
 from mpine.game.payoffs import BulkPayoffs, HostedPayoffs, PlayerPayoffs, digests_of_runs
 
@@ -106,6 +107,12 @@ class Marginals(HostedPayoffs):
     @abstractmethod
     def least_curvatures(self, own_slopes: Sparse) -> Floats:
         """A diagonal that `own_slopes` is at least."""
+
+    def require_concave(self) -> None:
+        """Where that can be told before solving."""
+
+    def of_member(self, member: int) -> Marginals:
+        return self.whole.of_players(self.players[[member]])
 
     def convex_players(self, views: Floats, marginals: Floats, own_slopes: Sparse) -> Ints:
         """Those whose payoffs are plainly not concave at this point."""

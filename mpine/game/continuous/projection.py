@@ -8,7 +8,7 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments
 from mpine.game.boxes import Intervals
-from mpine.game.continuous.polyhedra import Polyhedra
+from mpine.game.continuous.constraints import Rows
 from mpine.kernels.blocks import TIE
 
 _MOST_TRIES = 200  # of one price
@@ -34,14 +34,17 @@ class _Sums(NamedTuple):
 class Projection:
     """The point nearest to y is the box's nearest to y - steps * (what the own rows charge)."""
 
-    def __init__(self, sets: Polyhedra) -> None:
-        self._sets, own, counts = sets, sets.own, sets.by_owner.sizes
+    def __init__(
+        self, blocks: Segments, intervals: Intervals, own: Rows, by_owner: Segments
+    ) -> None:
+        self._blocks, self._box, self._own, self._by_owner = blocks, intervals, own, by_owner
+        counts = by_owner.sizes
         matrix, variables = own.matrix, own.matrix.indices.astype(np.intp)
-        entries, box = Segments(np.diff(matrix.indptr)), sets.intervals.of(variables)
+        entries, box = Segments(np.diff(matrix.indptr)), intervals.of(variables)
         every = _Sums(np.arange(len(own)), own.limits, entries, variables, matrix.data, box)
         # Every player's first row, then the second of those who have one, and so on.
         self._layers = [
-            every.taken(sets.by_owner.starts[counts > k] + k)[0] for k in range(counts.max())
+            every.taken(by_owner.starts[counts > k] + k)[0] for k in range(counts.max())
         ]
 
     def sweep(self, y: Floats, steps: Floats, prices: Floats) -> Floats:
@@ -50,23 +53,25 @@ class Projection:
         That is the nearest point for a player with one row. With more, sweeps converge to it.
         """
         if self._layers:
-            y = y - steps * (self._sets.own.by_variable @ prices)
+            y = y - steps * (self._own.by_variable @ prices)
         for layer in self._layers:
             rates, before = steps[layer.variables] * layer.coefficients, prices[layer.rows]
             unpriced = y[layer.variables] + rates * layer.entries.spread(before)
             prices[layer.rows] = settled = _settled(layer, unpriced, rates, before)
             y[layer.variables] = unpriced - rates * layer.entries.spread(settled)
-        return self._sets.intervals.clipped(y)
+        return self._box.clipped(y)
 
     def nearest(self, y: Floats, steps: Floats) -> tuple[Floats, Floats]:
         """The point, and the prices of the own rows."""
-        sets, prices = self._sets, np.zeros(len(self._sets.own))
+        prices = np.zeros(len(self._own))
         x = self.sweep(y, steps, prices)
-        for player in np.flatnonzero(sets.by_owner.sizes > 1).tolist():
+        for player in np.flatnonzero(self._by_owner.sizes > 1).tolist():
             one = np.array([player])
-            rows, block = sets.by_owner.indices(one), sets.blocks.indices(one)
-            matrix = sets.own.matrix[sets.by_owner.places(one), sets.blocks.places(one)].toarray()
-            box, limits = sets.intervals.of(block), sets.own.limits.of(rows)
+            rows, block = self._by_owner.indices(one), self._blocks.indices(one)
+            matrix = self._own.matrix[
+                self._by_owner.places(one), self._blocks.places(one)
+            ].toarray()
+            box, limits = self._box.of(block), self._own.limits.of(rows)
             x[block], prices[rows] = _least_distance(y[block], steps[block], box, matrix, limits)
         return x, prices
 

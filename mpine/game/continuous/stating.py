@@ -13,10 +13,11 @@ from scipy.sparse import csr_array, hstack, issparse, vstack
 from mpine.arrays import Floats, Lists, Segments
 from mpine.errors import InputError, located, quoted
 from mpine.game.boxes import ENDS, Intervals
+from mpine.game.continuous.constraints import Sparse
 from mpine.game.continuous.feasibility import require_feasible
 from mpine.game.continuous.functions import FunctionPayoffs, Functions
 from mpine.game.continuous.linear import LinearPayoffs
-from mpine.game.continuous.polyhedra import Polyhedra, Sparse
+from mpine.game.continuous.polyhedra import Polyhedra
 from mpine.game.outline import Outline, Whereabouts
 from mpine.game.payoffs import checked_array
 from mpine.game.quantities import checked_bounds
@@ -60,12 +61,26 @@ def linear_game(H: Any, h: Any, stated: Stated) -> tuple[Outline, LinearPayoffs]
 
 
 def checked_linear(
-    outline: Outline, h: Floats, H: Sparse, U: Sparse | None = None, weights: Sparse | None = None
+    outline: Outline,
+    h: Floats,
+    H: Sparse,
+    U: Sparse | None = None,
+    weights: Sparse | None = None,
+    are_costs: bool = False,
 ) -> LinearPayoffs:
+    """If the numbers `are_costs`, it is for the caller to negate what is returned."""
     payoffs = LinearPayoffs(outline, h, H, U, weights)
-    everyone = payoffs.of_players(np.arange(len(outline.actions)))
+    meant = payoffs.negated() if are_costs else payoffs
+    everyone = meant.of_players(np.arange(len(outline.actions)))
     everyone.require_concave()
     outline.notes += everyone.notes()
+    return payoffs
+
+
+def in_numbers(payoffs: object) -> LinearPayoffs:
+    """For a file."""
+    if not isinstance(payoffs, LinearPayoffs):
+        raise InputError("a file cannot hold this game's functions; give it as FILE.py:NAME")
     return payoffs
 
 
@@ -172,11 +187,13 @@ def with_sets(
     sets = Polyhedra.cut_from(blocks, box, matrix, limits)
     if not is_feasible:
         require_feasible(sets, outline)
-    names = outline.action_names
-    if names is None:
-        numbered = [f"variable {k}" for k in range(blocks.sizes.max())]
-        by_size = {size: numbered[:size] for size in set(outline.action_counts)}
-        names = [by_size[size] for size in outline.action_counts]
+    numbered = [f"variable {k}" for k in range(blocks.sizes.max())]
+    by_size = {size: numbered[:size] for size in set(outline.action_counts)}
+    given = outline.action_names or [None] * len(blocks)
+    names = [
+        by_size[size] if its is None else its
+        for its, size in zip(given, outline.action_counts, strict=True)
+    ]
     return replace(
         outline,
         action_names=names,

@@ -17,10 +17,8 @@ from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate
 from mpine.game.features import Feature
-from mpine.game.sets import Sets
 from mpine.kernels.blocks import Regrets
 from mpine.methods.branch.end import EndOfBranch
-from mpine.methods.continuous.exact import ContinuousNewton
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.randomness import Stream, normal_at
 from mpine.state import Ledger
@@ -48,9 +46,6 @@ class Newton(Method):
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * 6 * (int(shape.hosted.sum()) + 8) * int(shape.everyone.sum())
-
-    def for_sets(self, sets: Sets) -> Method:
-        return ContinuousNewton() if sets.features == Feature.CONTINUOUS else self
 
     def new_iteration(self, problem: Problem) -> BranchFollower:
         return BranchFollower(self, problem)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mpine.arrays import Floats
 from mpine.errors import InputError, quoted
+from mpine.game.boxes import Intervals
 from mpine.methods.consensus.player_view import PlayerView
 from mpine.methods.consensus.probes import names_probed_by
 from mpine.options import Given
@@ -48,6 +49,18 @@ class Agent:
         Set it in `update` to send nothing in the next round.
     project_own : function
         Gives the nearest point of the player's own set, to numbers for its `own` columns.
+    n_players : int
+    decision : ndarray
+        The quantities that it picked last. In a game of vectors, it may assign its next ones here.
+    gradient : function
+        Of its payoff in those: `gradient(q)`, or in an aggregative game `gradient(own, total)`.
+    shared_columns, total_weights : ndarray
+        Its columns of the shared constraints, and of the weights of the totals.
+    total : ndarray
+        With `direct`, the real totals.
+    shared_limits : pair of ndarray
+        `lower` and `upper`, for each shared constraint. The agent keeps its copy of their prices
+        under "prices", in `shared` or in `state`.
 
     Examples
     --------
@@ -76,6 +89,13 @@ class Agent:
     heard: dict[int, dict[str, Floats]]
     silent: bool
     project_own: Callable[[ArrayLike], Floats]
+    n_players: int
+    decision: Floats
+    gradient: Callable[..., Floats]
+    shared_columns: Floats
+    total_weights: Floats
+    total: Floats
+    shared_limits: Intervals
     _mpine: PlayerView
     _mpine_supplies: dict[str, Callable[[], Any]]
 

@@ -5,19 +5,20 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, ClassVar
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Segments
 from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
-from mpine.errors import InputError, UserCodeError, quoted
+from mpine.errors import InputError, UserCodeError, located, quoted
 from mpine.game.features import Feature
+from mpine.game.interfaces import Prices
 from mpine.game.sets import Sets, Simplices
 from mpine.kernels.blocks import Regrets
-from mpine.methods.consensus.agent import Agent
+from mpine.methods.consensus.agent import Agent, with_parameters
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds, MayBeDirect
 from mpine.methods.consensus.neighbourhood import (
     Heard,
@@ -39,10 +40,16 @@ from mpine.methods.consensus.transformed import estimate_counts
 from mpine.methods.method import Rounds
 from mpine.network.channel import Channel
 from mpine.randomness import Stream
+from mpine.reading.python_files import Reference
 from mpine.state import ByPlayer, Ledger, one_each
 
 _RNG = "mpine.rng"
 _BEFORE = "before round 1"
+_PRICES = "prices"  # the name, in `shared` or in `state`, of an agent's copy of them
+_OF_CONTINUOUS_GAMES = ("gradient", "shared_columns", "shared_limits", "total_weights", "total")
+
+if TYPE_CHECKING:
+    from mpine.methods.consensus.continuous_agents import ContinuousAgents
 
 
 @dataclass(frozen=True)
@@ -101,18 +108,19 @@ class _Agents(ConsensusRounds):
             for whole in (self.channel.values, self.channel.mixed)
         )
         self._agents: list[Agent] = []
+        self._has_decisions = problem.game.outline.is_continuous  # that an agent may assign
         self._shared: list[dict[str, Any]] = []  # each agent's
         self._variables = SharedVariables({}, problem.facts.players, self.open_channel)
         self._real = RealStrategies(problem, self.open_channel) if method.direct else None
-        self.channel.prime()
-        if self._real is not None:
-            self._real.begin_with(self.strategies())
+        self._begin_links()
         for member, player in enumerate(self.operator.players.tolist()):
             try:
                 self._add_agent(method.agent, member, player)
             except (Exception, SystemExit) as error:
                 self._fail(player, _BEFORE, error)
                 break
+        if self._has_decisions:  # `__init__` may have set them
+            self._begin_links()
         # Such an agent was written before mpine had the name, and means something else by it.
         self._owns_silent = [
             vars(each).get("silent", getattr(method.agent, "silent", False)) is not False
@@ -120,9 +128,14 @@ class _Agents(ConsensusRounds):
         ]
         self._open_shared_variables()
 
+    def _begin_links(self) -> None:
+        self.channel.prime()
+        if self._real is not None:
+            self._real.begin_with(self.strategies())
+
     def _add_agent(self, kind: type[Agent], member: int, player: int) -> None:
         agent, local, shared = object.__new__(kind), self.problem.local, dict[str, Any]()
-        agent._mpine = view = view_of(self.problem, player)
+        agent._mpine = view = view_of(self.problem, player, lambda: self._continuous.player(member))
         agent.blocks = self._everyones_blocks
         if local is not None:
             agent.blocks = dict(zip(local[player].tolist(), view.blocks.slices(), strict=True))
@@ -136,12 +149,56 @@ class _Agents(ConsensusRounds):
             "heard": lambda: self._heard_by(member),
             "silent": lambda: False,
             "project_own": lambda: view.project_own,
+            "n_players": lambda: self.problem.facts.players,
         }
+        if Feature.CONTINUOUS in self.problem.facts.features:
+            agent._mpine_supplies["decision"] = lambda: view.decision(self._kept[member])
+            for name in _OF_CONTINUOUS_GAMES:
+                agent._mpine_supplies[name] = partial(view.supplied, name)
+        self._hand_decision_to(agent, member)
         self._agents.append(agent)
         self._shared.append(shared)
         kind.__init__(agent)
-        if fault := fault_in(shared, shapes_of(self._shared[0]) if member else None):
+        fault = fault_in(shared, shapes_of(self._shared[0]) if member else None)
+        if fault := fault or self._take_decision(agent, member, self._kept[member].copy()):
             self._fail(player, _BEFORE, fault)
+
+    def _hand_decision_to(self, agent: Agent, member: int) -> None:
+        if self._has_decisions:
+            agent.decision = agent._mpine.decision(self._kept[member])
+
+    def _take_decision(self, agent: Agent, member: int, before: Floats) -> str | None:
+        """One that the agent has changed takes the place of its own columns."""
+        if not self._has_decisions:
+            return None
+        given, old = np.atleast_1d(agent.decision), agent._mpine.decision(before)
+        if (
+            given.shape != old.shape
+            or given.dtype.kind not in "biuf"
+            or not np.isfinite(given).all()
+        ):
+            return f"decision is {quoted(agent.decision)}; expected {len(old)} finite numbers"
+        if not np.array_equal(given, old):
+            self._kept[member][:, agent._mpine.own] = given
+        prices, rows = self._prices_of(member), len(self._continuous.marginals.sets.shared)
+        if prices is not None and not (np.size(prices) == rows and np.isfinite(prices).all()):
+            return f"its {_PRICES} must be {rows} finite numbers, one for each shared row"
+        return None
+
+    def _prices_of(self, member: int) -> Any:
+        return self._shared[member].get(_PRICES, self._agents[member].state.get(_PRICES))
+
+    @cached_property
+    def _continuous(self) -> ContinuousAgents:
+        from mpine.methods.consensus.continuous_agents import ContinuousAgents  # imports scipy
+
+        return ContinuousAgents(self.problem)
+
+    def prices(self) -> Prices | None:
+        if not self.problem.sets.has_constraints:
+            return None
+        copies = [] if self.failure else list(map(self._prices_of, range(len(self._agents))))
+        return self._continuous.prices(self.strategies(), [p for p in copies if p is not None])
 
     def _open_shared_variables(self) -> None:
         shapes = None if self.failure else shapes_of(self._shared[0])
@@ -201,6 +258,8 @@ class _Agents(ConsensusRounds):
         else:
             self._real.send(self.strategies(), round_number, self._silent)
             self.channel.mixed[:] = self.channel.values
+            if self._has_decisions:
+                self._continuous.add_up(self.own_means())
         for channel in self._variables.channels.values():
             channel.mix(round_number, self._silent)
         for member in np.flatnonzero(~self.asleep(round_number)).tolist():
@@ -215,6 +274,7 @@ class _Agents(ConsensusRounds):
                 self._fail(agent.player, when, error)
 
     def _hand_to(self, agent: Agent, member: int) -> Floats:
+        self._hand_decision_to(agent, member)
         self._variables.hand_mixed_to(self._shared[member], member)
         if self._real is not None:
             self._real.write_into(self._mixed[member], member, agent.blocks)
@@ -225,7 +285,9 @@ class _Agents(ConsensusRounds):
     def _take_from(self, agent: Agent, member: int, returned: Any) -> str | None:
         """Or say what is wrong."""
         shared, shapes = self._shared[member], self._variables.shapes
+        before = self._kept[member].copy() if self._has_decisions else self._kept[member]
         fault = self._keep(returned, self._kept[member]) or _unstorable(agent.state)
+        fault = fault or self._take_decision(agent, member, before)
         if fault is None and (shared or shapes):
             if fault := fault_in(shared, shapes):
                 return fault
@@ -262,6 +324,12 @@ class _Agents(ConsensusRounds):
                 f"{self.name} has a `shared` of its own, which is not mixed; to have a variable "
                 'mixed, write self.shared["y"] = ... in __init__, and never assign to self.shared'
             )
+        lacks_prices = self._has_decisions and self._agents and self._prices_of(0) is None
+        if lacks_prices and len(self._continuous.marginals.sets.shared):
+            notes.append(
+                f'{self.name} keeps no state["{_PRICES}"] or shared["{_PRICES}"], so it was '
+                "certified at prices of 0"
+            )
         if any(self._owns_silent):
             notes.append(f"{self.name} sets `silent` outside update, so it silences nobody")
         return {**super().report(), "notes": notes}
@@ -284,6 +352,9 @@ class _Agents(ConsensusRounds):
                 generator.state = json.loads(kept.pop(_RNG))
                 agent.state.clear()
                 agent.state.update(kept)
+        if ledger.is_restoring and self._has_decisions:  # the first check reads their prices
+            for member, shared in enumerate(self._shared):
+                self._variables.hand_values_to(shared, member)
 
 
 def _unstorable(state: Any) -> str | None:
@@ -300,3 +371,19 @@ def _unstorable(state: Any) -> str | None:
 
 def method_for(agent: type[Agent]) -> type[AgentMethod]:
     return type(agent.__name__, (AgentMethod,), {"name": agent.__name__, "agent": agent})
+
+
+def agent_in(reference: Reference) -> type[Agent]:
+    """It runs the file."""
+    with located(reference.file):
+        agents = {
+            name: value
+            for name, value in reference.run().items()
+            if isinstance(value, type) and issubclass(value, Agent) and value is not Agent
+        }
+        if reference.name not in agents and (reference.name or len(agents) != 1):
+            raise InputError(
+                "expected FILE.py:NAME, where NAME is a subclass of mpine.Agent; this file has "
+                f"{', '.join(agents) or 'none'}"
+            )
+        return with_parameters(agents[reference.name or next(iter(agents))], reference.parameters)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,14 +26,23 @@ from mpine.methods.consensus.transformed import (
     paper_tau,
 )
 
+if TYPE_CHECKING:
+    from mpine.methods.consensus.continuous_agents import ContinuousPlayer
 
-def view_of(problem: Problem, player: int) -> PlayerView:
+
+def view_of(
+    problem: Problem, player: int, in_numbers: Callable[[], ContinuousPlayer]
+) -> PlayerView:
+    """`in_numbers` gives the player of a game of quantities or vectors."""
     known = None if problem.local is None else problem.local[player]
+    kind = _OfVectors if problem.game.outline.is_continuous else PlayerView
     if isinstance(problem.operator, PairwiseOperator):
-        return _OfBlocks(problem, player, known)
-    if isinstance(problem.operator, TableOperator):
-        return _OfTable(problem, player, known)
-    return PlayerView(problem, player, known)
+        kind = _OfBlocks
+    elif isinstance(problem.operator, TableOperator):
+        kind = _OfTable
+    view = kind(problem, player, known)
+    view.in_numbers = cache(in_numbers)
+    return view
 
 
 def _less_mean(values: Floats) -> Floats:
@@ -41,6 +51,8 @@ def _less_mean(values: Floats) -> Floats:
 
 class PlayerView:
     """A row covers the `known` players, or else everyone."""
+
+    in_numbers: Callable[[], ContinuousPlayer]
 
     def __init__(self, problem: Problem, player: int, known: Ints | None) -> None:
         self._problem, self._player, self._known = problem, player, known
@@ -66,6 +78,14 @@ class PlayerView:
 
     def values(self, row: Floats) -> Floats:
         return self._gradient(row)
+
+    def decision(self, rows: Floats) -> Floats:
+        """The player's quantities, from its estimates."""
+        mean: Floats = rows[:, self.own].mean(axis=0)
+        return mean
+
+    def supplied(self, name: str) -> Any:
+        return getattr(self.in_numbers(), name)
 
     @cached_property
     def _own_set(self) -> Sets:
@@ -133,6 +153,11 @@ class PlayerView:
         return self._intervals.of(np.array([self.seat])).clipped(np.array([float(quantity)]))
 
 
+class _OfVectors(PlayerView):
+    def values(self, row: Floats) -> Floats:
+        return self.in_numbers().values(row, self._covered)
+
+
 class _OfBlocks(PlayerView):
     def __init__(self, problem: Problem, player: int, known: Ints | None) -> None:
         super().__init__(problem, player, known)
@@ -143,6 +168,12 @@ class _OfBlocks(PlayerView):
 
     def quantities(self, x: ArrayLike) -> Floats:
         return self._intervals.quantities(self.row(x))
+
+    def decision(self, rows: Floats) -> Floats:
+        return self.quantities(rows.mean(axis=0))[[self.seat]]
+
+    def supplied(self, name: str) -> Any:
+        raise TypeError(f"`{name}` needs rows of quantities; set sends_quantities = True")
 
     def as_strategy(self, quantity: float) -> Floats:
         return self._intervals.of(np.array([self.seat])).profile(super().as_strategy(quantity))

@@ -68,3 +68,7 @@ class SharedVariables:
     def hand_mixed_to(self, shared: dict[str, Any], member: int) -> None:
         for name, channel in self.channels.items():
             shared[name] = channel.mixed.reshape(-1, *self.shapes[name])[member].copy()
+
+    def hand_values_to(self, shared: dict[str, Any], member: int) -> None:
+        for name, channel in self.channels.items():
+            shared[name] = channel.values.reshape(-1, *self.shapes[name])[member].copy()

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from mpine.arrays import Floats, Ints
 from mpine.engine.problem import Problem
-from mpine.game.continuous.polyhedra import Sparse
+from mpine.game.continuous.constraints import Sparse
 from mpine.network.channel import Channel
 from mpine.network.holdings import Holdings
 from mpine.network.schedule import Mixing, Schedule

@@ -51,7 +51,8 @@ class Homotopy(Approach):
         self._pulls[: system.variables] = np.maximum(
             system.row_sizes, system.stiffness[: system.variables]
         )
-        self._begin_path()
+        with np.errstate(all="ignore"):
+            self._begin_path()
 
     def _draw_prior(self) -> None:
         system, marginals = self.system, self.system.marginals

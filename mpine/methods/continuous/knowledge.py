@@ -36,7 +36,7 @@ class Knowledge(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self._net, self._players = problem.net, problem.facts.players
-        self.marginals, self._seats = marginals_of(problem.operator, problem.sets)
+        self.marginals, self._seats = marginals_of(problem.sets, problem.operator)
         shared = self.marginals.sets.shared
         self.rows = len(shared)
         self._terms = vstack((shared.matrix, self.marginals.weights), format="csr")

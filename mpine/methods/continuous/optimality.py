@@ -18,7 +18,7 @@ from mpine.arrays import Bools, Floats, Ints, ratios
 from mpine.engine.problem import Problem
 from mpine.game.boxes import Intervals
 from mpine.game.continuous.conditions import ContinuousOperator
-from mpine.game.continuous.polyhedra import row_of_entries
+from mpine.game.continuous.constraints import row_of_entries
 from mpine.game.interfaces import Prices, regrets_at
 from mpine.methods.continuous.step_matrix import StepMatrix
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,22 +13,20 @@ from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
 from mpine.game.interfaces import Prices
 from mpine.kernels.blocks import Regrets
+from mpine.methods.consensus.estimates import Consensus
 from mpine.methods.continuous.caution import Caution
 from mpine.methods.continuous.knowledge import Estimates, Knowledge, Known, Truth
 from mpine.methods.method import Rounds
 from mpine.network.channel import traffic_of
 from mpine.state import ByPlayer, Ledger
 
-if TYPE_CHECKING:
-    from mpine.methods.continuous.primal_dual import PrimalDual
-
 
 class Pricing(Rounds):
     """After each few rounds of messages comes a *step*, in which every player moves once."""
 
-    def __init__(self, method: PrimalDual, problem: Problem) -> None:
+    def __init__(self, method: Consensus, problem: Problem, is_direct: bool) -> None:
         super().__init__(method, problem)
-        knowledge: Knowledge = Truth(problem) if method.direct else Estimates(method, problem)
+        knowledge: Knowledge = Truth(problem) if is_direct else Estimates(method, problem)
         self._knowledge, self._marginals = knowledge, knowledge.marginals
         self._sets = sets = knowledge.marginals.sets
         self._charges_by_player = self._marginals.by_player(sets.shared.by_variable)

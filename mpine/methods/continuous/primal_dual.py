@@ -50,7 +50,7 @@ class PrimalDual(MayBeDirect, Consensus):
         self.faults_in(problem)
         if self.direct:
             return
-        marginals, facts = marginals_of(problem.operator, problem.sets)[0], problem.facts
+        marginals, facts = marginals_of(problem.sets, problem.operator)[0], problem.facts
         room, wiring = self.room(problem.limits.memory), problem.net.topology.wiring
         width = 2 * len(marginals.sets.shared) + marginals.totals
         copies = facts.players + (2 * len(wiring.links) if self.faults or wiring.directed else 0)
@@ -64,4 +64,4 @@ class PrimalDual(MayBeDirect, Consensus):
     def new_iteration(self, problem: Problem) -> Rounds:
         from mpine.methods.continuous.pricing import Pricing
 
-        return Pricing(self, problem)
+        return Pricing(self, problem, self.direct)

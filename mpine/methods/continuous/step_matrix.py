@@ -7,8 +7,8 @@ import numpy as np
 from mpine.arrays import Floats, distinct
 from mpine.engine.problem import Problem
 from mpine.game.continuous.conditions import ContinuousOperator
+from mpine.game.continuous.constraints import Sparse, row_of_entries
 from mpine.game.continuous.marginals import Slopes
-from mpine.game.continuous.polyhedra import Sparse, row_of_entries
 from mpine.methods.continuous.unknowns import Unknowns
 from mpine.methods.interior.split import SplitSolver
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from mpine.arrays import Ints, Lists, Segments, distinct, ranges
+from mpine.game.continuous.constraints import row_of_entries
 from mpine.game.continuous.marginals import ContinuousPayoffs
-from mpine.game.continuous.polyhedra import row_of_entries
 from mpine.graphs.edges import both_ways, interaction_edges
 from mpine.methods.interior.ordering import border_players, factor_entries
 

@@ -14,9 +14,7 @@ from mpine.engine.problem import Facts, Problem
 from mpine.engine.solver import Candidate
 from mpine.errors import InputError
 from mpine.game.features import Feature
-from mpine.game.sets import Sets
 from mpine.limits import require_memory
-from mpine.methods.continuous.exact import ContinuousInterior
 from mpine.methods.interior.mehrotra import Direction, Pairs, predict_and_correct
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.zero_sum import is_zero_sum
@@ -73,9 +71,6 @@ class Interior(Method):
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * int(30 * shape.hosted.sum() + 4 * shape.everyone.sum())
-
-    def for_sets(self, sets: Sets) -> Method:
-        return ContinuousInterior() if sets.features == Feature.CONTINUOUS else self
 
     def admit(self, problem: Problem) -> None:
         """Without own terms, a game is monotone only if it is zero-sum. With them, it tries."""

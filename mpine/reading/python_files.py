@@ -1,4 +1,4 @@
-"""Loading the agent that `FILE.py:NAME` or `FILE.py:NAME(step=0.1)` names."""
+"""Running the file that `FILE.py:NAME` or `FILE.py:NAME(step=0.1)` names."""
 
 from __future__ import annotations
 
@@ -13,25 +13,22 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from mpine.errors import InputError, located, quoted
-from mpine.methods.consensus.agent import Agent, with_parameters
+from mpine.errors import InputError, quoted
 
 _REFERENCE = re.compile(r"(.+?\.py)(?::([^():/\\]*+))?\s*+(\(.*\))?", re.DOTALL)
 
 
 class Reference(NamedTuple):
     file: str
-    name: str  # empty, if the file has only one agent
+    name: str  # empty, if the file has only one agent or game
     parameters: dict[str, Any]
 
     @classmethod
-    def of(cls, method: str) -> Reference | None:
-        """None for the name of one of mpine's methods."""
-        match = _REFERENCE.fullmatch(method)
-        if match is None and ".py:" in method:
-            raise InputError(
-                f"expected FILE.py:NAME or FILE.py:NAME(step=0.1), not {quoted(method)}"
-            )
+    def of(cls, text: str) -> Reference | None:
+        """None for any other kind of name."""
+        match = _REFERENCE.fullmatch(text)
+        if match is None and ".py:" in text:
+            raise InputError(f"expected FILE.py:NAME or FILE.py:NAME(step=0.1), not {quoted(text)}")
         if match is None:
             return None
         return cls(match[1], (match[2] or "").strip(), parameters_in(match[3] or "()"))
@@ -41,7 +38,7 @@ class Reference(NamedTuple):
         return ":".join(filter(None, (self.file, self.name))) + (f"({listed})" if listed else "")
 
     def files(self) -> list[Path]:
-        """The agent's, and those beside it that it imports, however indirectly."""
+        """This one, and those beside it that it imports, however indirectly."""
         found = [Path(self.file)]
         for path in found:
             with suppress(OSError, SyntaxError, ValueError, RecursionError):
@@ -51,17 +48,10 @@ class Reference(NamedTuple):
                     found += [each for each in places if each.is_file() and each not in found]
         return found
 
-    def load(self) -> type[Agent]:
-        """It runs the file. Only ever call it for what the user has just typed."""
-        with located(self.file):
-            path = Path(self.file).resolve(strict=True)
-            agents = _agents_in(path, path.read_bytes())
-            if self.name not in agents and (self.name or len(agents) != 1):
-                raise InputError(
-                    "expected FILE.py:NAME, where NAME is a subclass of mpine.Agent; this file has "
-                    f"{', '.join(agents) or 'none'}"
-                )
-            return with_parameters(agents[self.name or next(iter(agents))], self.parameters)
+    def run(self) -> dict[str, Any]:
+        """What the file defines. Only ever call it for what the user has just typed."""
+        path = Path(self.file).resolve(strict=True)
+        return _names_in(path, path.read_bytes())
 
 
 def _imported_by(tree: ast.AST) -> Iterator[str]:
@@ -89,7 +79,7 @@ def parameters_in(text: str) -> dict[str, Any]:
 
 
 @cache
-def _agents_in(path: Path, source: bytes) -> dict[str, type[Agent]]:
+def _names_in(path: Path, source: bytes) -> dict[str, Any]:
     """From the source as it is now: Python's own cache can miss an edit made within a second."""
     module = ModuleType(f"mpine_agent_{path.stem}")
     module.__file__, sys.modules[module.__name__] = str(path), module
@@ -98,12 +88,13 @@ def _agents_in(path: Path, source: bytes) -> dict[str, type[Agent]]:
     try:
         exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
-        line = lines[-1] if lines else getattr(error, "lineno", 1)
-        raise InputError(f"line {line}: {type(error).__name__}: {error}") from None
-    return {
-        name: value
-        for name, value in vars(module).items()
-        if isinstance(value, type) and issubclass(value, Agent) and value is not Agent
-    }
+        raise raised_in(path, error) from None
+    return vars(module)
+
+
+def raised_in(path: Path, error: BaseException) -> InputError:
+    """The error, with the last line of that file that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+    line = lines[-1] if lines else getattr(error, "lineno", 1)
+    return InputError(f"line {line}: {type(error).__name__}: {error}")

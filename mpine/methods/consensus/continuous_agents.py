@@ -1,0 +1,120 @@
+"""What an agent has in a game of quantities or vectors, and how its prices are certified."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpine.arrays import Floats, Ints, Segments
+from mpine.engine.problem import Problem
+from mpine.game.boxes import Intervals
+from mpine.game.continuous.conditions import marginals_of
+from mpine.game.continuous.marginals import Marginals
+from mpine.game.interfaces import Prices
+
+
+class ContinuousAgents:
+    """Those of one rank."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.marginals, self._seats = marginals_of(problem.sets, problem.operator)
+        self.rows = len(self.marginals.sets.shared)
+        self.real_totals: Floats | None = None  # with --direct
+
+    def player(self, member: int) -> ContinuousPlayer:
+        return ContinuousPlayer(self, member)
+
+    def add_up(self, x: Floats) -> None:
+        """Along the tree."""
+        self.real_totals = self._problem.net.summed(self.marginals.weights @ x)
+
+    def prices(self, x: Floats, copies: list[Any]) -> Prices:
+        """The mean of the copies; and for own rows, those that a projected step would find."""
+        marginals, net, sets = self.marginals, self._problem.net, self.marginals.sets
+        mine = sum(map(np.ravel, copies), np.zeros(self.rows))
+        shared = sets.shared.meaningful(net.summed(mine) / self._problem.facts.players)
+        if len(marginals.whole.sets.own) == 0:
+            return Prices(np.empty(0), shared)
+        views, totals = net.share(x)[self._seats], net.summed(marginals.weights @ x)
+        gains = marginals.at(views, totals) - sets.shared.by_variable @ shared
+        sizes = (sets.blocks.max(np.abs(each)) for each in (x, gains))
+        steps = sets.blocks.spread(np.divide(*(np.where(each > 0, each, 1) for each in sizes)))
+        return Prices(sets.projection.nearest(x + steps * gains, steps)[1], shared)
+
+
+class ContinuousPlayer:
+    def __init__(self, hosted: ContinuousAgents, member: int) -> None:
+        self._hosted, self._member = hosted, member
+
+    @cached_property
+    def _own(self) -> Marginals:
+        return self._hosted.marginals.of_member(self._member)
+
+    @property
+    def total(self) -> Floats:
+        if self._hosted.real_totals is None:
+            raise TypeError(
+                "a player knows the total only in `update`, and with --direct; track it"
+            )
+        return self._hosted.real_totals.copy()
+
+    @property
+    def shared_limits(self) -> Intervals:
+        return self._own.sets.shared.limits
+
+    @cached_property
+    def shared_columns(self) -> Floats:
+        columns: Floats = self._own.sets.shared.matrix.toarray()
+        return columns
+
+    @cached_property
+    def total_weights(self) -> Floats:
+        weights: Floats = self._own.weights.toarray()
+        return weights
+
+    def gradient(self, *arguments: Any) -> Floats:
+        own = self._own
+        if len(arguments) != (2 if own.totals else 1):
+            expected = "gradient(own, total)" if own.totals else "gradient(q)"
+            raise TypeError(f"in this game, call {expected}")
+        totals = _vector(arguments[1], own.totals, "the total") if own.totals else np.empty(0)
+        if own.totals and len(own.opponents.items) == 1:
+            return self._at(_vector(arguments[0], own.own.total, "own"), totals)
+        return self._at(self._view(arguments[0]), totals)
+
+    def _view(self, q: Any) -> Floats:
+        """From a vector for each player, or from all variables end to end."""
+        own, blocks = self._own, self._own.whole.sets.blocks
+        if not isinstance(q, Mapping | list | tuple) and np.shape(q) == (blocks.total,):
+            return np.asarray(q, np.float64)[own.viewed]
+        faced = own.opponents.items.tolist()
+        return np.concatenate([_vector(q[k], blocks.sizes[k], f"q[{k}]") for k in faced])
+
+    def values(self, row: Floats, covered: Ints) -> Floats:
+        """The gradient at a row that has the vectors of these players."""
+        own, blocks = self._own, self._own.whole.sets.blocks
+        seats, totals = np.searchsorted(covered, own.opponents.items), np.empty(0)
+        if own.totals and self._hosted.real_totals is None and len(covered) == len(blocks):
+            totals = own.whole.weights @ row
+        elif own.totals:
+            totals = self.total
+        return self._at(row[Segments(blocks.sizes[covered]).indices(seats)], totals)
+
+    def _at(self, view: Floats, totals: Floats) -> Floats:
+        gradient = self._own.at(view, totals)
+        if (failure := self._own.failure) is not None:
+            self._own.failure = None  # the agent may catch it
+            raise failure
+        return gradient
+
+
+def _vector(given: ArrayLike, size: int, name: str) -> Floats:
+    vector = np.array(given, dtype=np.float64, ndmin=1)
+    if vector.shape != (size,):
+        raise ValueError(f"expected {size} numbers as {name}, not shape {vector.shape}")
+    return vector

@@ -1,0 +1,276 @@
+"""Games of vectors under constraints: their exact solution, and its certificate."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
+
+import mpine
+from mpine import Game
+from tests.continuous import PUBLISHED, oligopoly, random_game, river_basin, written_out
+
+seeds = st.integers(0, 10**6)
+quick = settings(max_examples=25, deadline=None, derandomize=True)
+
+
+@pytest.mark.parametrize("method", ["auto", "newton"])
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_the_published_problems(name, method):
+    game, quantities, prices = PUBLISHED[name]
+    result = mpine.solve(game(), method)
+    assert result.converged
+    assert result.quantities == pytest.approx(quantities, abs=1e-6)
+    assert result.prices == (None if prices is None else pytest.approx(prices, abs=1e-6))
+    assert mpine.verify(game(), quantities).regret_in_play < 1e-6
+
+
+@quick
+@given(seeds, st.sampled_from([1.0, 0.3]), st.sampled_from(["game", "game_of_functions"]))
+def test_monotone_games_meet_their_conditions(seed, rank_share, form):
+    dense = random_game(seed, rank_share=rank_share)
+    game = getattr(dense, form)()
+    result = mpine.solve(game, "interior")
+    assert result.converged
+    assert dense.error(result.quantities, result.prices) <= 1e-9
+    assert [len(each) for each in result.decisions] == dense.sizes
+    assert mpine.verify(game, result.decisions, prices=result.prices).regret_in_play <= 1e-9
+    assert mpine.verify(game, result.decisions).regret_in_play <= 1e-8
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_games_that_are_not_monotone(seed):
+    dense = random_game(seed, is_monotone=False)
+    for method in ("auto", "newton"):
+        result = mpine.solve(dense.game(), method)
+        assert result.converged
+        assert dense.error(result.quantities, result.prices) <= 1e-9
+
+
+@pytest.mark.parametrize("spec", ["markets:players=90", "charging:players=12,seed=3"])
+def test_the_families(spec):
+    game = mpine.family(spec)
+    result = mpine.solve(game)
+    assert result.converged
+    assert written_out(game).error(result.quantities, result.prices) <= 1e-11
+    assert result.prices[result.shared_rows].max() > 0
+    assert pickle.loads(pickle.dumps(game)).fingerprint() == result.game["fingerprint"]
+
+
+@quick
+@given(seeds)
+def test_units_change_nothing(seed):
+    dense, rng = random_game(seed), np.random.default_rng(seed)
+    unit, of_rows = (10 ** rng.uniform(-4, 4, len(each)) for each in (dense.h, dense.A))
+    money = 10 ** rng.uniform(-6, 6)
+    scaled = dense._replace(
+        H=money * unit[:, None] * dense.H * unit,
+        h=money * unit * dense.h,
+        lower=dense.lower / unit,
+        upper=dense.upper / unit,
+        A=of_rows[:, None] * dense.A * unit,
+        least=of_rows * dense.least,
+        most=of_rows * dense.most,
+    )
+    result = mpine.solve(scaled.game())
+    assert result.converged
+    assert dense.error(result.quantities * unit, result.prices * of_rows / money) <= 1e-7
+
+
+@quick
+@given(seeds)
+def test_no_player_can_gain_more_than_the_regret(seed):
+    """At a feasible point that is no equilibrium, against SciPy's best responses."""
+    dense = random_game(seed, players=3)
+    x = mpine.solve(dense._replace(h=dense.h[::-1].copy()).game()).quantities
+    bound = mpine.verify(dense.game(), x).regret
+    for block in np.split(np.arange(len(x)), np.cumsum(dense.sizes)[:-1]):
+        slope, own = (dense.h - dense.H @ x)[block], dense.H[np.ix_(block, block)]
+        rows = np.flatnonzero(dense.A[:, block].any(axis=1))
+        A, loads = dense.A[rows][:, block], dense.A[rows] @ x
+        limits = zip(A, dense.least[rows] - loads, dense.most[rows] - loads, strict=True)
+        best = minimize(
+            lambda move, slope=slope, own=own: move @ own @ move / 2 - slope @ move,
+            np.zeros(len(block)),
+            method="SLSQP",
+            bounds=np.column_stack((dense.lower - x, dense.upper - x))[block],
+            constraints=[LinearConstraint(*each) for each in limits],
+        )
+        assert not best.success or -best.fun <= bound + 1e-5
+
+
+@quick
+@given(seeds, st.integers(1, 30))
+def test_verify_agrees_with_the_solver_on_the_way(seed, rounds):
+    game = random_game(seed).game()
+    result = mpine.solve(game, "primal-dual", direct=True, max_rounds=rounds)
+    found = mpine.verify(game, result.decisions, prices=result.prices)
+    assert found.regret_in_play == pytest.approx(result.regret_in_play, rel=1e-6, abs=1e-13)
+    assert found.regret == pytest.approx(result.regret, rel=1e-6, abs=1e-13)
+    assert found.violation == pytest.approx(result.violation, abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("quantities", "prices"),
+    [
+        ([3, 3], [1]),  # each is at its best at this price, but the cap is broken
+        ([1, 1], [7]),  # the same, but the cap is slack and yet has a price
+        ([1, 3], [4]),  # a generalized equilibrium, at which the players face different prices
+        ([1, 3], None),
+        ([2, 2], [0]),
+    ],
+)
+def test_each_condition_is_needed(quantities, prices):
+    game = Game.from_quadratic(np.eye(2) + 1, 10, 0, constraints=LinearConstraint([[1, 1]], ub=4))
+    assert mpine.verify(game, [2, 2], prices=[4]).regret_in_play == 0
+    assert mpine.verify(game, quantities, prices=prices).regret_in_play > 0.05
+
+
+@pytest.mark.parametrize("stakes", [1e6, 1e15])
+def test_nothing_out_of_play_loosens_the_certificate(stakes):
+    H, cap, near = np.eye(2) + 1, [[1, 1]], [2.01, 1.99]
+    plain = Game.from_quadratic(H, 10, 0, 5, constraints=LinearConstraint(cap, ub=4))
+    rows = LinearConstraint([[1, 1, 0], [1, -1, 0]], ub=[4, stakes])
+    bigger = np.diag([0, 0, 1.0]) + np.pad(H, (0, 1))
+    widened = Game.from_quadratic(bigger, [10, 10, stakes], -stakes, stakes, constraints=rows)
+    before = mpine.verify(plain, near, prices=[4]).regret_in_play
+    assert mpine.verify(widened, [*near, stakes], prices=[4, 0]).regret_in_play >= before > 1e-4
+    assert mpine.solve(widened).quantities == pytest.approx([2, 2, stakes], rel=1e-12)
+
+
+def test_a_game_without_an_equilibrium_is_not_converged():
+    """Each wants one more than the other."""
+    game = Game.from_quadratic([[1, -1], [-1, 1]], 1, 0, sizes=[1, 1])
+    for method in ("auto", "primal-dual"):
+        result = mpine.solve(game, method, max_rounds=2000)
+        assert not result.converged
+        assert "no equilibrium" in str(result)
+
+
+def test_the_three_ways_to_state_a_game_agree():
+    rng = np.random.default_rng(0)
+    weights, values = rng.uniform(0.5, 1, (4, 2, 3)), rng.uniform(5, 9, (4, 3))
+    W = np.hstack(weights)
+    cap = LinearConstraint(W, ub=6)
+
+    def of_total(i, own, total):
+        return values[i] - own - weights[i].T @ (total + weights[i] @ own)
+
+    def payoff(i, own, total):
+        return values[i] @ own - own @ own / 2 - total @ weights[i] @ own
+
+    def of_all(i, own, total):
+        return np.array(list(map(of_total, i, own, total)))
+
+    H = W.T @ W * (1 + np.kron(np.eye(4), np.ones((3, 3)))) + np.eye(12)
+    linear = mpine.solve(Game.from_quadratic(H, values, 0, sizes=[3] * 4, constraints=cap))
+    shared = {"sizes": [3] * 4, "lower": 0, "constraints": cap}
+    games = [
+        Game.aggregative(of_total, **shared, weights=weights, payoff=payoff),
+        Game.aggregative(of_all, **shared, weights=weights, vectorized=True),
+        Game.from_gradients(lambda i, q: -of_total(i, q[i], W @ np.ravel(q)), **shared, costs=True),
+    ]
+    results = list(map(mpine.solve, games))
+    for result in results:
+        assert result.quantities == pytest.approx(linear.quantities, abs=1e-10)
+        assert result.prices == pytest.approx(linear.prices, abs=1e-10)
+        assert "assumed to be concave" in str(result)
+    assert results[0].payoffs == pytest.approx(linear.payoffs)
+    assert np.isnan(results[1].payoffs).all()
+
+
+def test_a_player_sees_only_its_opponents():
+    seen = {}
+
+    def gradient(i, q):
+        seen[i] = sorted(q)
+        return 1 - q[i] - sum(q.values()) / 4
+
+    assert mpine.solve(Game.from_gradients(gradient, [2] * 4, opponents="path")).converged
+    assert seen == {0: [0, 1], 1: [0, 1, 2], 2: [1, 2, 3], 3: [2, 3]}
+
+
+@pytest.mark.parametrize("method", ["auto", "newton", "primal-dual"])
+def test_a_function_that_does_not_exist_on_a_bound(method):
+    """Proportional fairness: w_i log x_i, under one capacity."""
+    w, cap = np.array([1, 2, 0.05]), LinearConstraint(np.ones((1, 3)), ub=1)
+    game = Game.from_gradients(lambda i, q: w[i] / q[i], [1] * 3, 0, constraints=cap)
+    result = mpine.solve(game, method)
+    assert result.converged
+    assert result.quantities == pytest.approx(w / w.sum(), rel=1e-4)
+
+
+def test_a_stationary_point_of_a_cost_is_no_answer():
+    game = Game.aggregative(lambda i, own, total: own + total - 3, [1, 1], -5, 5)
+    result = mpine.solve(game, max_rounds=50)
+    assert not result.converged
+    assert "costs=True" in str(result)
+    assert mpine.verify(game, [1, 1]).regret_in_play == 1
+
+
+ROW = np.ones((1, 3))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (
+            {"constraints": LinearConstraint(ROW, lb=4)},
+            "nothing satisfies .* row 0 lies from 0 to 3",
+        ),
+        (
+            {"constraints": [LinearConstraint(ROW, ub=1), LinearConstraint([[1, 0, 1]], lb=1.5)]},
+            "nothing satisfies .* rows 0, 1 cannot all hold",
+        ),
+        ({"constraints": LinearConstraint([[1, 1, 0]], lb=3)}, "the set of player 0 is empty"),
+        (
+            {"constraints": LinearConstraint([[1, 1, 0], [1, -1, 0]], lb=[1.6, 0.6])},
+            "the set of player 0 is empty: .* rows 0, 1",
+        ),
+        ({"lower": [0, 0, 2]}, "the set of player 1 is empty: its variable 0"),
+        ({"H": [[1, 2, 0], [2, 1, 0], [0, 0, 1]]}, "player 0 is not concave"),
+        ({"H": np.eye(4)}, r"H has shape \(4, 4\)"),
+        ({"h": [1, 2, 3, 4]}, "h has 4 numbers for 3 variables"),
+        ({"h": [1, np.nan, 3]}, "h "),
+        ({"sizes": [2, 0]}, "sizes must be"),
+        ({"constraints": LinearConstraint(np.ones((1, 2)), ub=1)}, "2 columns for 3 variables"),
+        ({"constraints": NonlinearConstraint(sum, 0, 1)}, "expected SciPy's LinearConstraint"),
+    ],
+)
+def test_a_bad_game_is_refused(changes, message):
+    stated = {"H": np.eye(3), "h": 1, "lower": 0, "upper": 1, "sizes": [2, 1]}
+    with pytest.raises(mpine.InputError, match=message):
+        Game.from_quadratic(**stated | changes)
+
+
+@pytest.mark.parametrize("method", ["auto", "primal-dual"])
+@pytest.mark.parametrize(
+    ("wrong", "message"),
+    [
+        (lambda own: own * np.nan, "returned nan"),
+        (lambda own: own[:1], r"returned shape \(1,\); expected \(2,\)"),
+        (lambda own: None, "returned 'None'"),
+        (lambda own: {}["key"], "KeyError"),
+    ],
+)
+def test_a_function_that_fails_is_named(wrong, message, method):
+    game = Game.aggregative(lambda i, own, total: wrong(own) if i == 1 else -own, [2] * 3)
+    with pytest.raises(mpine.UserCodeError, match=f"gradient of player 1.*{message}"):
+        mpine.solve(game, method)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "descent"}, {"method": "pivot"}, {"tau": 0.1}, {"find": "all"}, {"exact": True}],
+)
+def test_what_needs_actions_is_refused(options):
+    with pytest.raises(mpine.InputError, match="not for games of vectors"):
+        mpine.solve(river_basin(), **options)
+
+
+def test_an_absolute_tolerance_bounds_the_violation_too():
+    result = mpine.solve(oligopoly(75), "primal-dual", abs_eps=1e-3)
+    assert result.converged
+    assert result.quantities.sum() <= 75 + 1e-3
