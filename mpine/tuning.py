@@ -168,11 +168,13 @@ class PrimalDual:
     price_rate = 0.2  # over the most that the loads answer to the prices; 0.5 fails on rings
     most_widths = 10.0  # of its interval, that a step may carry a variable before it is clipped
     remeasure = 16  # steps between two measurements of a function's slopes
+    growth = 4.0  # the most by which a measurement lengthens a step
+    overshoot = 2.0  # a gain that has turned round and grown by this factor shortens its step
     # `Caution`. Windows are in steps.
     first_window, longer = 20, 1.5
     slower = 0.7  # the speed over that in the last window, under which all is well
     onwards = 0.5  # progress over travel, above which all is well too
-    astray = 100.0  # the growth of the speed at which it starts again
+    astray = 100.0  # the speed over its highest so far, at which it starts again
     last_level = 10
 
 

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array, diags_array, hstack, vstack
 
 from mpine.arrays import Floats, ratios
 from mpine.errors import InputError
+from mpine.game.continuous.constraints import NARROWEST
 from mpine.game.continuous.marginals import ContinuousPayoffs
 from mpine.game.payoffs import checked_array
 from mpine.kernels.blocks import TIE
@@ -64,7 +65,9 @@ class _Point:
         loads = self.rows.matrix @ x
         self._nearest = self.rows.limits.clipped(loads)
         self._violations = np.abs(loads - self._nearest)
-        self._sizes_of_rows = np.abs(self._nearest) + self.rows.sizes @ np.abs(x)
+        terms = np.abs(self._nearest) + self.rows.sizes @ np.abs(x)
+        spans = self.rows.sizes @ game.sets.intervals.widths
+        self._sizes_of_rows = np.clip(spans, NARROWEST * terms, terms)
 
     def _room_to(self, bounds: Floats) -> Floats:
         room = np.abs(bounds - self._x)
@@ -116,15 +119,20 @@ class _Point:
             else prices
         )
         unearned = np.fmin(slacks / self._sizes_of_rows, shares * np.abs(prices))[slacks > 0]
-        errors = np.r_[of_variables, unearned, ratios(self._violations, self._sizes_of_rows)]
-        error = float(np.nan_to_num(errors, nan=1.0).max(initial=self._is_convex).clip(max=1))
-
         move = np.where(slope < self._curvatures * room, slope / self._curvatures, room)
         gains = np.where(
             np.isinf(move),
             np.where(is_flat, 0, np.inf),
             move * (slope - self._curvatures * move / 2),
         )
+        widths = sets.intervals.widths
+        ranges = widths * (slope + np.abs(charges) + self._row_sizes * widths)
+        relative = (gains / ranges)[~is_flat & (ranges > 0) & (ranges < np.inf)]
+        errors = np.r_[
+            of_variables, relative, unearned, ratios(self._violations, self._sizes_of_rows)
+        ]
+        error = float(np.nan_to_num(errors, nan=1.0).max(initial=self._is_convex).clip(max=1))
+
         unpaid, owners = np.abs(prices) * slacks, sets.by_owner.spread(np.arange(len(sets.blocks)))
         by_player = sets.blocks.sum(gains) + np.bincount(
             owners, unpaid[sets.own.numbers], len(sets.blocks)

@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
 import mpine
 from mpine import Game
-from tests.continuous import PUBLISHED, oligopoly, random_game, river_basin, written_out
+from tests.continuous import PUBLISHED, Dense, oligopoly, random_game, river_basin, written_out
 
 seeds = st.integers(0, 10**6)
 quick = settings(max_examples=25, deadline=None, derandomize=True)
@@ -274,3 +274,60 @@ def test_an_absolute_tolerance_bounds_the_violation_too():
     result = mpine.solve(oligopoly(75), "primal-dual", abs_eps=1e-3)
     assert result.converged
     assert result.quantities.sum() <= 75 + 1e-3
+
+
+@pytest.mark.parametrize("method", ["auto", "primal-dual"])
+def test_narrow_intervals_far_from_zero(method):
+    far, cap = 1e8, LinearConstraint(ROW, ub=3e8 + 9)
+    game = Game.from_quadratic(
+        np.eye(3) + 1, 4 * far + np.array([18, 16, 14]), far, far + 20, None, cap
+    )
+    for wrong in ([0, 0, 0], [6, 4, 2]):
+        assert mpine.verify(game, far + np.array(wrong)).regret_in_play > 1e-4
+    result = mpine.solve(game, method)
+    assert result.converged
+    assert result.quantities - far == pytest.approx([5, 3, 1], abs=0.05)
+
+
+def _plain(H, h, lower, upper, sizes, A, least, most):
+    A = np.array(A, float)
+    by_variable = (np.broadcast_to(each, len(H)) * 1.0 for each in (h, lower, upper))
+    by_row = (np.broadcast_to(each, len(A)) * 1.0 for each in (least, most))
+    return Dense(np.array(H, float), *by_variable, sizes, A, *by_row)
+
+
+INF, CYCLE, MARKET = np.inf, np.roll(np.eye(3), 1, 1) - np.roll(np.eye(3), -1, 1), np.eye(3) + 1
+DEGENERATE = {
+    "linear payoffs": _plain(0 * MARKET, [1, 3, 3], 0, INF, [2, 1], ROW, -INF, 5),
+    "rock, paper, scissors": _plain(
+        np.kron([[0, 1], [1, 0]], CYCLE), 0, 0, 1, [3, 3], np.kron(np.eye(2), ROW), 1, 1
+    ),
+    "one row three times": _plain(
+        MARKET, 10, 0, INF, [1] * 3, [[1], [1], [2]] * ROW, [3, 3, 6], [3, 3, 6]
+    ),
+    "all at zero": _plain(MARKET, 0, 0, INF, [1] * 3, ROW, -INF, 1),
+    "tight without a price": _plain(np.eye(3), [1, 2, 0], 0, 2, [1] * 3, ROW, -INF, 3),
+    "far bounds": _plain(MARKET, [18, 16, 14], -1e20, 1e20, [1] * 3, ROW, -1e30, 9),
+    "fixed variables": _plain(MARKET, 10, [1, 0, 2], [1, 5, 2], [2, 1], ROW, -INF, 4),
+    "idle rows": _plain(MARKET, 1, 0, 5, [1] * 3, [[1], [0]] * ROW, -INF, [INF, 1]),
+    "agreement": _plain(np.eye(3), [0, 1, 5], -INF, INF, [1] * 3, CYCLE, 0, 0),
+}
+
+
+@pytest.mark.parametrize("name", DEGENERATE)
+def test_degenerate_games(name):
+    dense = DEGENERATE[name]
+    for method, within in (("interior", 1e-12), ("newton", 1e-12), ("primal-dual", 1e-4)):
+        result = mpine.solve(dense.game(), method, max_rounds=5000)
+        assert result.converged
+        assert dense.error(result.quantities, result.prices) <= within
+
+
+@pytest.mark.parametrize("method", ["auto", "primal-dual"])
+def test_a_function_whose_slope_varies_widely(method):
+    def gradient(i, q):
+        return -((q[i] - i - 1) ** 3) - 0.1 * (q[i] - q[i - 1])
+
+    result = mpine.solve(Game.from_gradients(gradient, [1] * 4), method)
+    assert result.converged
+    assert [gradient(i, result.quantities) for i in range(4)] == pytest.approx([0] * 4, abs=1e-4)

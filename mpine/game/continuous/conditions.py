@@ -13,7 +13,7 @@ import numpy as np
 from mpine.arrays import Bools, Floats, Ints, Segments, ratios
 from mpine.errors import UserCodeError
 from mpine.game.boxes import Quantities
-from mpine.game.continuous.constraints import Rows, Sparse, row_of_entries
+from mpine.game.continuous.constraints import NARROWEST, Rows, Sparse, row_of_entries
 from mpine.game.continuous.linear import marginals_of_quantities
 from mpine.game.continuous.marginals import Marginals, Slopes
 from mpine.game.interfaces import Operator, Prices, Tree, WholeGame
@@ -102,6 +102,9 @@ class ContinuousCertifier:
         in_sums = np.r_[self._marginals.weights.indices, sets.shared.matrix.indices]
         is_faced[self._marginals.members[in_sums]] = True
         self._matters = sets.blocks.spread(is_faced)  # whether a variable's player affects anyone
+        self._widths, whole = sets.intervals.widths, self._marginals.whole.sets
+        self._own_spans = sets.own.sizes @ self._widths
+        self._spans = whole.shared.sizes @ whole.intervals.widths  # of the shared rows' loads
         self._fixed_slopes: tuple[Sparse, Sparse, Sparse, Floats] | None = None
 
     @cached_property
@@ -143,12 +146,17 @@ class ContinuousCertifier:
             bound = np.where(net > 0, upper, lower)
             room = np.where(np.abs(bound - x) <= TIE * np.abs(x), 0, np.abs(bound - x))
             errors = self._errors(x, np.abs(net), room, terms, prices)
-            of_own = _judged(own, prices.own, *_loads(own, x), terms.own)
-            of_shared = _judged(shared, prices.shared, loads[0], loads[1], terms.own)
+            of_own = _judged(own, prices.own, *_loads(own, x), self._own_spans, terms.own)
+            of_shared = _judged(shared, prices.shared, loads[0], loads[1], self._spans, terms.own)
 
             is_convex = len(marginals.convex_players(views, gradients, own_slopes)) > 0
             curvatures = marginals.least_curvatures(own_slopes)
-            gains = sets.blocks.sum(_gains(np.abs(net), room, curvatures, terms.gross))
+            gains = _gains(np.abs(net), room, curvatures, terms.gross)
+            # As a relative regret: a narrow interval far from 0 is judged by its width too.
+            ranges = self._widths * (np.abs(net) + np.abs(charges) + row_sizes * self._widths)
+            is_bounded = np.isfinite(ranges) & (np.abs(net) > TIE * terms.gross)
+            errors = np.maximum(errors, ratios(gains, np.where(is_bounded, ranges, 0)))
+            gains = sets.blocks.sum(gains)
             gains += np.bincount(
                 sets.by_owner.spread(np.arange(len(gains))), of_own.unpaid, len(gains)
             )
@@ -202,7 +210,9 @@ def _loads(rows: Rows, x: Floats) -> tuple[Floats, Floats]:
     return rows.matrix @ x, rows.sizes @ np.abs(x)
 
 
-def _judged(rows: Rows, prices: Floats, loads: Floats, gross: Floats, own_terms: Floats) -> _Judged:
+def _judged(
+    rows: Rows, prices: Floats, loads: Floats, gross: Floats, spans: Floats, own_terms: Floats
+) -> _Judged:
     if len(rows) == 0:
         return _Judged(0.0, 0.0, prices)
     nearest = rows.limits.clipped(loads)
@@ -213,6 +223,7 @@ def _judged(rows: Rows, prices: Floats, loads: Floats, gross: Floats, own_terms:
     shares, columns = np.zeros(len(rows)), rows.sizes.indices
     np.maximum.at(shares, row_of_entries(rows.sizes), rows.sizes.data / own_terms[columns])
     sizes = np.abs(nearest) + gross
+    sizes = np.minimum(sizes, np.maximum(spans, NARROWEST * sizes))
     unearned = np.fmin(slacks / sizes, shares * np.abs(prices))
     errors = np.maximum(ratios(violations, sizes), np.where(slacks == 0, 0, unearned))
     return _Judged(float(errors.max()), float(violations.max()), np.abs(prices) * slacks)

@@ -11,6 +11,7 @@ from mpine.arrays import Floats, Ints
 from mpine.game.boxes import Intervals
 
 Sparse: TypeAlias = Any  # a SciPy `csr_array` of floats, with sorted indices
+NARROWEST = 1e-5  # a row is judged by its load's span, but by no less than this much of its terms
 
 
 def row_of_entries(matrix: Sparse) -> Ints:

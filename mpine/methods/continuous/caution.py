@@ -20,11 +20,12 @@ class Caution:
     rises. From level 1 on the steps are optimistic, and each level halves them.
     """
 
-    def __init__(self, tree: Tree) -> None:
-        self._tree, self.level = tree, 0
+    def __init__(self, tree: Tree, prices: Callable[[], Floats]) -> None:
+        """`prices` gives the agreed ones."""
+        self._tree, self._prices, self.level = tree, prices, 0
 
     def begin(self, x: Floats) -> None:
-        self.steps = 0
+        self.steps, self._fastest = 0, 0.0
         self._begin_level(x)
 
     def _begin_level(self, x: Floats) -> None:
@@ -34,6 +35,7 @@ class Caution:
 
     def _begin_window(self, x: Floats) -> None:
         self._ends_at, self._origin, self._travel = self.steps + self._window, x.copy(), 0 * x
+        self._first_prices = self._prices()
 
     @property
     def share(self) -> float:
@@ -53,7 +55,7 @@ class Caution:
         """Whether the slopes of a user's function are due to be measured."""
         return self.steps & (self.steps - 1) == 0 or self.steps % tuning.PrimalDual.remeasure == 0
 
-    def has_gone_astray(self, before: Floats, x: Floats, steps: Floats) -> bool:
+    def has_gone_astray(self, before: Floats, x: Floats, steps: Floats, rates: Floats) -> bool:
         """Take note of a step. True if it is better to start again than to go on from x."""
         constants = tuning.PrimalDual
         self.steps += 1
@@ -61,11 +63,14 @@ class Caution:
         if self.steps < self._ends_at:
             return False
         squares = [(each**2 / steps).sum() for each in (self._travel, x - self._origin)]
-        travel, progress = np.sqrt(self._tree.summed(np.array(squares))).tolist()
+        # The players may stand still for long, while the prices are on their way.
+        of_prices = ((self._prices() - self._first_prices) ** 2 / rates).sum()
+        travel, progress = np.sqrt(self._tree.summed(np.array(squares)) + of_prices).tolist()
         speed, last = travel / self._window, self._last_speed
-        if not math.isfinite(speed) or (last and speed > constants.astray * last):
+        if not math.isfinite(speed) or 0 < constants.astray * self._fastest < speed:
             self.level += 1
             return True
+        self._fastest = max(self._fastest, speed)
         if last and speed > constants.slower * last and progress < constants.onwards * travel:
             self.level += 1
             self._begin_level(x)
@@ -80,5 +85,7 @@ class Caution:
         self._window = ledger.value("window", self._window)
         self._ends_at = ledger.value("ends_at", self._ends_at)
         self._last_speed = ledger.value("last_speed", self._last_speed)
+        self._fastest = ledger.value("fastest", self._fastest)
+        self._first_prices = ledger.vector("first_prices", self._first_prices)
         ledger.rows("origin", by_variable(self._origin))
         ledger.rows("travel", by_variable(self._travel))

@@ -30,7 +30,10 @@ class Pricing(Rounds):
         self._knowledge, self._marginals = knowledge, knowledge.marginals
         self._sets = sets = knowledge.marginals.sets
         self._charges_by_player = self._marginals.by_player(sets.shared.by_variable)
-        self._sleep, self._caution = method.mixing_in(problem).sleep, Caution(self.net)
+        self._sleep, self._caution = (
+            method.mixing_in(problem).sleep,
+            Caution(self.net, knowledge.agreed_prices),
+        )
         self._steps, self._rates = np.zeros(sets.blocks.total), np.zeros(len(sets.shared))
         self._begin()
 
@@ -84,6 +87,8 @@ class Pricing(Rounds):
         charges = sets.shared.by_variable if expected.ndim == 1 else self._charges_by_player
         gains = np.where(sets.blocks.spread(stays), 0, gradients - charges @ expected.ravel())
 
+        if not self._marginals.is_linear:
+            self._shorten_what_overshot(gains)
         aim = 2 * gains - self._last_gains if caution.is_optimistic else gains
         steps, own_prices = caution.share * self._steps, self._own_prices.copy()
         x = sets.projection.sweep(before + steps * aim, steps, own_prices)
@@ -97,10 +102,16 @@ class Pricing(Rounds):
         knowledge.set_prices(
             prices if prices.ndim == 1 else np.where(stays[:, None], known.prices, prices)
         )
-        if caution.has_gone_astray(before, self.x, self._steps):
+        if caution.has_gone_astray(before, self.x, self._steps, self._rates):
             self.restarts += 1
             self._begin()
         self.stalled = caution.has_given_up
+
+    def _shorten_what_overshot(self, gains: Floats) -> None:
+        """By the secant, since a function may be far steeper here than where it was measured."""
+        growth = -ratios(gains * np.sign(self._last_gains), np.abs(self._last_gains))
+        has_overshot = growth > tuning.PrimalDual.overshoot
+        self._steps[has_overshot] /= 1 + growth[has_overshot]
 
     def _raised(self, prices: Floats, sums: Floats) -> Floats:
         """Prices, after a step up by what the loads exceed their limits."""
@@ -127,7 +138,9 @@ class Pricing(Rounds):
         widths, forces = sets.intervals.widths, np.abs(gradients)
         spans = np.where(np.isfinite(widths) | (sizes > 0), widths, np.maximum(np.abs(self.x), 1))
         sizes = np.maximum(sizes, ratios(forces, constants.most_widths * spans))
-        steps = 1 / sizes
+        steps = np.minimum(
+            1 / sizes, np.where(self._steps > 0, constants.growth * self._steps, np.inf)
+        )
         self._steps = np.where((steps > 0) & (steps < math.inf), steps, self._steps)
         self._steps[self._steps == 0] = 1
         # Gershgorin's bound on how strongly the loads answer to the prices, in each row's units.
@@ -135,7 +148,7 @@ class Pricing(Rounds):
         roots = np.sqrt(self.net.summed(rows.power(2) @ self._steps))
         in_all_rows = rows.T @ ratios(np.ones(len(roots)), roots)
         responses = roots * self.net.summed(rows @ (self._steps * in_all_rows))
-        self._rates = ratios(np.full(len(roots), constants.price_rate), responses)
+        self._rates = constants.price_rate / np.where(responses > 0, responses, 1)
 
     def strategies(self) -> Floats:
         return self.x.copy()
