@@ -202,8 +202,13 @@ def _price_line(result: Record, prices: Floats) -> str:
         broken = "no constraint is broken"
     if not result.shared_rows:
         return broken
-    rows = counted(len(result.shared_rows), "shared constraint")
-    return f"prices of the {rows}: {_vector(prices[result.shared_rows])}; {broken}"
+    count = len(result.shared_rows)
+    what = (
+        "price of the shared constraint"
+        if count == 1
+        else f"prices of the {count:,} shared constraints"
+    )
+    return f"{what}: {_vector(prices[result.shared_rows])}; {broken}"
 
 
 def heading(
