@@ -129,6 +129,7 @@ class Descent:
         Regime(0.08, 0.5, 0.95, 400),
     )
     direct_step_at_low_degree = 0.55
+    through_owners_from = 9  # players in a complete game; with fewer, a second message costs more
 
 
 class Polish:
@@ -175,52 +176,42 @@ class PrimalDual:
     slower = 0.7  # the speed over that in the last window, under which all is well
     onwards = 0.5  # progress over travel, above which all is well too
     astray = 100.0  # the speed over its highest so far, at which it starts again
+    vanishing = 1e-3  # the factor by which such a variable shrinks within a window
     last_level = 10
 
 
 class Adaptive:
     """`descent` with local estimates, and with `--direct` in sparse games.
 
-    By trial, on seeds from 100 on. Twenty generations of `tests.benchmarks.constants` around these
-    values found none that did better on other seeds.
+    By search and by trial, on random, covariant and zero-sum games with seeds from 100 on.
     """
 
-    # A player's first a and b, and the momentum and foresight of all.
-    response = 0.23
-    step = 0.19
-    momentum = 0.86
-    foresight = 4.0
-    first_tau = 0.3
-    pace = 210.0  # rounds in which tau falls by a factor of e
+    # Mixing. A copy moves `outward` towards its owner's, and that `inward` towards the others.
+    outward, inward = 0.6, 0.46
+    own_share = outward / (outward + inward)  # of the owner's move, that all copies end up with
+    interest_power, own_interest = 0.52, 0.2
+    # The step: a at first, b, the factor on the moves of opponents, and the hope in an action.
+    response, step, pull, hope = 0.8, 0.58, 1.05, 0.025
+    momentum, foresight, damping = 0.875, 5.0, 0.2
+    revival, rare = 0.08, 0.05
+    first_tau, pace = 0.3, 210.0  # the rounds in which tau falls by a factor of e
     last_tau = 0.5  # of the tau at which a logit response could just miss the tolerance
     depth = 4.6  # no logit is pushed further than this under ln(tolerance)
     most_pull = 0.3  # the bound on boost x a x tau, over which the response would overshoot
-    most_boost = 8.0  # on the move of a copy of an opponent; a hub's dilution would overshoot
+    cold_response, warmth_power = 0.09, 2  # for a start that is given
     # Each `period` rounds, a player whose residuals are over `settled` of what it may regret
     # lengthens a if over `one_way` of them pointed one way, and shortens it if not.
-    period = 130
-    settled = 0.2
-    one_way = 0.73
-    lengthening = 1.07
-    shortening = 0.83
-    least_response = 0.0055
-    most_response = 0.35
-    # A player that has stalled draws a new tau, a and b from these ranges.
-    patience = 1000
-    progress = 0.6
-    mild = 5.0  # residuals under this many times the settled ones get more patience
-    longer_if_mild = 3
-    warm_taus = (0.03, 0.2)
-    warm_responses = (0.03, 0.23)
-    warm_steps = (0.08, 0.19)
+    period, settled, one_way = 95, 0.3, 0.73
+    lengthening, shortening = 1.07, 0.83
+    least_response, most_response = 0.002, 0.25
+    more_say, less_say, most_say = 2.5, 0.975, 20_000.0
     cooled_turn = (2000, 0.5)  # with --direct: the rounds before cooled attempts, and their share
+    # With --weights, the factor on a move of a copy is this share of its holders, up to a most.
+    plain_share, most_boost = 0.25, 8.0
     noisy_momentum = 0.6  # with --noise or --quantize, which momentum magnifies
-    # Links that run one way bear little momentum.
-    one_way_momentum = 0.3
-    one_way_boost = 2.0
+    one_way_momentum, one_way_boost = 0.3, 2.0  # links that run one way bear little momentum
     # a is divided by (hops to the furthest copy) and (1 + delay), to these powers.
-    relay_power = 1.0
-    delay_power = 0.8
+    relay_power, delay_power = 0.0, 0.8
 
 
 class Paper:

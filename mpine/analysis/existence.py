@@ -20,7 +20,11 @@ _DOUBT = "with an infinite bound, it may be that the game has no equilibrium"
 def notes_on_existence(operator: Operator, problem: Problem, seconds: float) -> list[str]:
     """After a run that did not converge. A game over lotteries always has an equilibrium."""
     sets = problem.sets
-    return [_DOUBT] if isinstance(sets, Polyhedra) and not sets.intervals.are_finite else []
+    if not isinstance(sets, Polyhedra):
+        return []
+    is_free = np.isinf(sets.intervals.widths)
+    is_free[sets.all_rows.matrix.indices] = False
+    return [_DOUBT] if is_free.any() else []
 
 
 @notes_on_existence.register

@@ -46,7 +46,7 @@ def _method_lines() -> str:
     summaries = {AUTO: catalogue.AUTO_SUMMARY}
     summaries.update({name: entry.summary for name, entry in catalogue.METHODS.items()})
     summaries["FILE.py:NAME"] = catalogue.OWN_METHOD.summary
-    return "\n".join([_METHODS, *(f"  {name:<13}{line}" for name, line in summaries.items())])
+    return "\n".join([_METHODS, *(f"  {name:<15}{line}" for name, line in summaries.items())])
 
 
 def _solve() -> Parser:

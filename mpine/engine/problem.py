@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpine import tuning
-from mpine.arrays import Floats, Lists, Segments
+from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.engine.budget import Limits, OutOfTime
 from mpine.engine.findings import Equilibrium, Findings
 from mpine.engine.goal import Goal
@@ -92,6 +92,7 @@ class Problem(NamedTuple):
     check_every: int | None  # None leaves it to the solver
     findings: Findings
     start: Floats | None = None  # the user's: all decisions, or a row of them for each estimate
+    newcomers: Ints | None = None  # the players whom the start lacked, and has at the usual point
     local: Lists | None = None  # who estimates whom, unless everyone estimates everyone
     nearest: PairwiseOperator | None = None  # where `payoffs` is a table that is nearly polymatrix
     # For work that is too long to wait for the next check: see `Budget.overdue`. Ranks may differ.

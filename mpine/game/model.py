@@ -216,6 +216,8 @@ class Game:
         upper: Any = None,
         sizes: Any = None,
         constraints: Any = None,
+        *,
+        costs: bool = False,
         **labels: Any,
     ) -> Game:
         """The players pick the numbers q, and their marginal payoffs are h - H q.
@@ -233,6 +235,8 @@ class Game:
             How many of the variables each player picks, in order. One each by default.
         constraints : `scipy.optimize.LinearConstraint`, or a list of them
             A row that touches one player is that player's own. Any other is shared.
+        costs : bool
+            Whether h - H q are marginal costs, which makes the payoffs' H and h their negatives.
         **labels
             `player_names`, `title`, and for vectors `action_names`, which name the variables.
 
@@ -242,6 +246,8 @@ class Game:
         >>> mpine.solve(market).quantities.round(9).tolist()
         [6.0, 4.0, 2.0]
         """
+        if costs:
+            H, h = _negative(H, "H"), _negative(h, "h")
         if sizes is None and constraints is None:
             from mpine.game.quantities import quadratic_game
 
@@ -582,6 +588,18 @@ def _asked(
 ) -> PlayerPayoffs:
     """Only games that an earlier release pickled name this."""
     return AskedPayoffs(payoffs, linear, Outline(counts))(player)
+
+
+def _negative(given: Any, name: str) -> Any:
+    """With any labels that it has."""
+    if isinstance(given, Mapping):
+        return {key: _negative(each, name) for key, each in given.items()}
+    if isinstance(given, list | tuple):
+        return [_negative(each, name) for each in given]
+    try:
+        return -given
+    except TypeError:
+        raise InputError(f"{name} must hold numbers, not {quoted(given)}") from None
 
 
 def _negated(payoffs_of: Callable[[int], PlayerPayoffs], player: int) -> PlayerPayoffs:

@@ -8,12 +8,14 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Lists, Places, Segments, distinct
+from mpine.arrays import Floats, Ints, Lists, Places, Segments, distinct, ranges
 from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
 from mpine.game.own_terms import are_concave, not_concave
 from mpine.game.payoffs import HostedPayoffs, joint
 from mpine.kernels.blocks import Blocks, Layout, Stack, stacks_of
+
+_BLOCKS_AT_ONCE = 1 << 12
 
 
 class FacedBlocks(NamedTuple):
@@ -125,6 +127,23 @@ class PairwiseOperator(PayoffOperator):
         alone.row_ranges = alone.own.spread(alone.ranges)
         alone._renumber(self.players[mine], self.opponents.taken(mine), np.zeros_like(mine), known)
         return alone
+
+    def shares_of_variance(self) -> Floats:
+        """For each hosted player and opponent: the block's part in the player's `deviations`."""
+        by_member, opponents, corners, strides = self.faced_blocks()
+        heights, widths = by_member.spread(self.own.sizes), self.everyone.sizes[opponents]
+        gains, squares = by_member.spread(1 / self.deviations()), np.zeros(len(opponents))
+        for first in range(0, len(opponents), _BLOCKS_AT_ONCE):
+            some = slice(first, first + _BLOCKS_AT_ONCE)
+            rows = Segments(heights[some])
+            down = np.arange(rows.total) - rows.spread(rows.starts)
+            starts = rows.spread(corners[some]) + down * rows.spread(strides[some])
+            cells = Segments(heights[some] * widths[some])
+            entries = self.data[ranges(starts, rows.spread(widths[some]))] * cells.spread(
+                gains[some]
+            )
+            squares[some] = cells.sum(entries**2) / cells.sizes
+        return squares
 
     def faced_blocks(self) -> FacedBlocks:
         by_member, opponents = self.opponents.by_owner, self.opponents.items

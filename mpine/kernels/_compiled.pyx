@@ -52,7 +52,6 @@ cdef extern from "sparse.h" nogil:
         index count, actions
     ctypedef struct Adaptive:
         double *responses
-        double *steps
         double *taus
         double *last_values
         double *summed_residuals
@@ -61,7 +60,21 @@ cdef extern from "sparse.h" nogil:
         const double *floors
         const double *own_boosts
         const double *depths
-        double cooling, foresight, most_pull
+        const double *pulls
+        const double *promptness
+        double cooling, foresight, most_pull, step, hope, damping, revival, rare
+    ctypedef struct Copies:
+        const index *held
+        const index *own
+        const index *links
+        const index *places
+        const double *boosts
+        const double *heard
+        const double *weights
+        double pace
+    void mix_copy(const Copies *, index, index, index, double *)
+    void sparse_local(const Sparse *, const Adaptive *, const Copies *, index, index, double *, double *)
+    void take_and_look_ahead(const double *, double, index, double *, double *)
     void sparse_values(const Sparse *, index, const double *, double *)
     void sparse_gradient(const Sparse *, index, const double *, double, double *)
     void softmax_of_equal_runs(const double *, double *, index, index)

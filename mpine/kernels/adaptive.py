@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints, Segments, ranges
 from mpine.kernels.blocks import ROUNDER, Blocks
 
 
@@ -14,7 +14,6 @@ class Dials(NamedTuple):
     """What the hosted players adapt, and what they record for that. Steps work on it in place."""
 
     responses: Floats  # a, by player
-    steps: Floats  # b, by player
     taus: Floats  # by player, in units of its scale
     last_values: Floats  # by action: the scaled payoffs in the round before
     summed_residuals: Floats  # by action: g, summed over rounds
@@ -27,19 +26,38 @@ class Rules(NamedTuple):
     gains: Floats  # by player: 1 over its payoff scale
     floors: Floats  # by player: its last tau
     own_boosts: Floats  # by player: what its own step is multiplied by
+    pulls: Floats  # by player: what its moves of the others are multiplied by
     depths: Floats  # by player: a logit this far under its largest is not pushed lower
+    promptness: Floats  # by player: 1 over its lag. It is the factor on the damping and revival
     cooling: float  # the factor on tau in a round
     foresight: float  # the weight on the change in payoffs, beside that on g
     most_pull: float  # the bound on own boost x a x tau
+    step: float  # b
+    hope: float  # the least weight of an action that would gain, in the moves of the others
+    damping: float  # the part of the weight on the change in payoffs that a has no say in
+    revival: float  # the further step of a `rare` action that would gain
+    rare: float
+
+
+class Copies(NamedTuple):
+    """A rank's local estimates, and the links on which they hear. Links are sorted by hearer."""
+
+    held: Ints  # by player: how many copies it has
+    own: Ints  # by player: its copy of itself
+    boosts: Floats  # by copy: what a move of it is multiplied by
+    hearers: Ints  # by link: the copy
+    places: Ints  # by link: where in `heard` its numbers begin
 
 
 class AdaptiveSteps:
     """With x a player's own strategy, y its logits, and v its scaled payoffs against X,
 
         g        = v - tau y,  less its mean under x
-        own move = boost ((a + b tau) g + foresight a (v - v_previous, less its mean under x))
+        d        = v - v_previous,  less its mean under x
+        own move = boost ((a + b tau + revival [g > 0, x < rare]) g + (foresight a + damping) d)
+        h        = (x + hope [g > 0]) * g,  less x times its sum
 
-    and the move of opponent k's logits is -b Q_ik' (x * g), scaled like v.
+    and the move of opponent k's logits is -pull Q_ik' h, scaled like v.
     """
 
     def __init__(self, blocks: Blocks, dials: Dials, rules: Rules) -> None:
@@ -50,7 +68,7 @@ class AdaptiveSteps:
         own, dials, rules = self._blocks.own, self._dials, self._rules
         dials.taus[:] = np.maximum(rules.cooling * dials.taus, rules.floors)
         a = np.minimum(dials.responses, rules.most_pull / (rules.own_boosts * dials.taus))
-        a, b, tau, gain = map(own.spread, (a, dials.steps, dials.taus, rules.gains))
+        a, pull, tau, gain = map(own.spread, (a, rules.pulls, dials.taus, rules.gains))
         v = gain * self._blocks.values(profile)
         g, change = v - tau * y, v - dials.last_values
         g -= own.spread(own.sum(x * g))
@@ -60,8 +78,12 @@ class AdaptiveSteps:
         dials.last_values[:] = v
         dials.summed_residuals[:] += g
         dials.summed_largest[:] += own.max(g)
-        move = own.spread(rules.own_boosts) * ((a + b * tau) * g + rules.foresight * a * change)
-        return move, -b * x * g * gain
+        prompt = own.spread(rules.promptness)
+        revival = prompt * rules.revival * ((g > 0) & (x < rules.rare))
+        move = (a + rules.step * tau + revival) * g
+        move += (rules.foresight * a + prompt * rules.damping) * change
+        h = (x + rules.hope * (g > 0)) * g
+        return own.spread(rules.own_boosts) * move, -pull * gain * (h - x * own.spread(own.sum(h)))
 
     def direct(self, y: Floats, profile: Floats, moves: Floats) -> None:
         """Move the own logits y in place, and add to the `moves` of the profile's players."""
@@ -73,30 +95,33 @@ class AdaptiveSteps:
 class LocalSteps(AdaptiveSteps):
     """On local estimates. The layout of `blocks` lists the hosted players and then their copies.
 
-    Player p has `held[p]` copies, and copy `own_copies[p]` is that of itself. A move of another
-    copy is multiplied by that copy's entry of `boosts`.
+    `heard` begins with what those copies sent, and goes on with what other ranks did.
     """
 
     def __init__(
-        self,
-        blocks: Blocks,
-        dials: Dials,
-        rules: Rules,
-        held: Ints,
-        own_copies: Ints,
-        boosts: Floats,
+        self, blocks: Blocks, dials: Dials, rules: Rules, copies: Copies, heard: Floats
     ) -> None:
         super().__init__(blocks, dials, rules)
-        self._copies = Segments(blocks.everyone.sizes[len(held) :])
-        self._own_entries = self._copies.indices(own_copies)
-        self._boosts = self._copies.spread(boosts)
+        self._copies, self._heard = Segments(blocks.everyone.sizes[len(copies.held) :]), heard
+        self._own_entries = self._copies.indices(copies.own)
+        self._boosts, self._sizes = (
+            self._copies.spread(copies.boosts),
+            self._copies.sizes[copies.hearers],
+        )
+        self._targets, self._sources = (
+            self._copies.indices(copies.hearers),
+            ranges(copies.places, self._sizes),
+        )
 
-    def over_graph(self, mixed: Floats, momentum: float, logits: Floats, ahead: Floats) -> None:
-        """From the mixed estimates, the new `logits`, and the look-ahead that is mixed next."""
-        estimates, own = self._copies.softmax(mixed), self._own_entries
+    def over_graph(self, weights: Floats, pace: float, momentum: float, logits: Floats) -> None:
+        """Mix, by pace x the links' weights, and step to new `logits`. Look ahead in `heard`."""
+        heard, own, sent = self._heard, self._own_entries, self._heard[: len(logits)]
+        pulls = pace * weights.repeat(self._sizes) * (heard[self._sources] - heard[self._targets])
+        mixed = sent + np.bincount(self._targets, pulls, len(sent))
+        estimates = self._copies.softmax(mixed)
         profile = np.concatenate((estimates[own], estimates))
-        move, weights = self._moves(mixed[own], estimates[own], profile)
-        moved = mixed + self._boosts * self._blocks.total_gradient(weights)[len(own) :]
+        move, h = self._moves(mixed[own], estimates[own], profile)
+        moved = mixed + self._boosts * self._blocks.total_gradient(h)[len(own) :]
         moved[own] += move
-        ahead[:] = moved + momentum * (moved - logits)
+        sent[:] = moved + momentum * (moved - logits)
         logits[:] = moved

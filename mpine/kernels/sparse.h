@@ -22,9 +22,9 @@ typedef struct {
     ptrdiff_t count, actions;
 } Sparse;
 
-/* out = Q_p x */
+/* out = Q_p x, from a profile that leaves out the first `skipped` players. */
 INLINE void products_of(const Sparse *game, ptrdiff_t p, const int n, const double *profile,
-                        double *restrict out) {
+                        ptrdiff_t skipped, double *restrict out) {
     const double *block = game->data + game->places[p];
     const ptrdiff_t width = n * (game->lists[p + 1] - game->lists[p]);
     const int whole = n - n % 4;
@@ -33,7 +33,7 @@ INLINE void products_of(const Sparse *game, ptrdiff_t p, const int n, const doub
     double rest[MOST_ACTIONS];
     for (int r = 0; r < n; r++) sums[r] = (four){0}, rest[r] = 0;
     for (ptrdiff_t k = game->lists[p]; k < game->lists[p + 1]; k++, block += n, soon += n * n) {
-        const double *x = profile + n * game->opponents[k];
+        const double *x = profile + n * (game->opponents[k] - skipped);
         for (int j = 0; j < n * n; j += 8) __builtin_prefetch(soon + j);
         for (int r = 0; r < n; r++) {
             for (int j = 0; j < whole; j += 4) sums[r] += FOUR(block + r * width + j) * FOUR(x + j);
@@ -68,7 +68,7 @@ INLINE void add_transposed(const Sparse *game, ptrdiff_t p, const int n, const d
 CLONED static void sparse_values(const Sparse *game, ptrdiff_t p, const double *profile,
                                  double *restrict out) {
 #define VALUES(n)                                                                                  \
-    products_of(game, p, n, profile, out);                                                         \
+    products_of(game, p, n, profile, 0, out);                                                      \
     for (int j = 0; j < n; j++) out[j] += game->linear[n * p + j]
     FOR_EACH_SIZE(game->actions, VALUES)
 }
@@ -103,10 +103,9 @@ CLONED static void softmax_of_equal_runs(const double *logits, double *out, ptrd
 
 /* The `Dials` and `Rules` of adaptive.py. */
 typedef struct {
-    double *responses, *steps, *taus, *last_values, *summed_residuals, *summed_largest;
-    const double *gains, *floors, *own_boosts;
-    const double *depths;
-    double cooling, foresight, most_pull;
+    double *responses, *taus, *last_values, *summed_residuals, *summed_largest;
+    const double *gains, *floors, *own_boosts, *pulls, *depths, *promptness;
+    double cooling, foresight, most_pull, step, hope, damping, revival, rare;
 } Adaptive;
 
 /* The step of adaptive.py for player p, whose n actions begin at `start`. It is given Q_p x in g,
@@ -117,10 +116,11 @@ INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdi
     double *restrict last = own->last_values + start, *restrict summed = own->summed_residuals + start;
     const double cooled = own->cooling * own->taus[p], boost = own->own_boosts[p];
     const double tau = own->floors[p] > cooled ? own->floors[p] : cooled;
-    const double most = own->most_pull / (boost * tau), gain = own->gains[p], b = own->steps[p];
+    const double most = own->most_pull / (boost * tau), gain = own->gains[p], b = own->step;
     const double a = most < own->responses[p] ? most : own->responses[p];
-    const double deepest = -own->depths[p], foresight = own->foresight;
-    double mean = 0, mean_change = 0, top = y[0], largest = -INFINITY;
+    const double deepest = -own->depths[p], revival = own->promptness[p] * own->revival;
+    const double foresight = own->foresight * a + own->promptness[p] * own->damping;
+    double mean = 0, mean_change = 0, top = y[0], largest = -INFINITY, hoped = 0;
     own->taus[p] = tau;
     for (ptrdiff_t j = 0; j < n; j++) {
         double v = gain * (g[j] + linear[start + j]);
@@ -135,9 +135,11 @@ INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdi
         double residual = moves * (g[j] - mean), changed = moves * (change[j] - mean_change);
         summed[j] += residual;
         largest = residual > largest ? residual : largest;
-        y[j] += boost * ((a + b * tau) * residual + foresight * a * changed);
-        g[j] = -b * x[j] * residual * gain;
+        double revived = revival * ((residual > 0) & (x[j] < own->rare));
+        y[j] += boost * ((a + b * tau + revived) * residual + foresight * changed);
+        hoped += g[j] = (x[j] + own->hope * (residual > 0)) * residual;
     }
+    for (ptrdiff_t j = 0; j < n; j++) g[j] = -own->pulls[p] * gain * (g[j] - x[j] * hoped);
     own->summed_largest[p] += largest;
 }
 
@@ -145,7 +147,7 @@ INLINE void adapt_all(const Sparse *game, const Adaptive *own, const int n, cons
                       double rounder, double *y, double *moves) {
     double g[MOST_ACTIONS], change[MOST_ACTIONS];
     for (ptrdiff_t p = 0; p < game->count; p++) {
-        products_of(game, p, n, profile, g);
+        products_of(game, p, n, profile, 0, g);
         adapt(own, p, n * p, n, game->linear, profile + n * game->hosted[p], y + n * p, g, change);
         add_transposed(game, p, n, g, rounder, moves);
     }
@@ -156,4 +158,74 @@ CLONED static void sparse_direct(const Sparse *game, const Adaptive *own, const 
                                  double rounder, double *y, double *moves) {
 #define DIRECT(n) adapt_all(game, own, n, profile, rounder, y, moves)
     FOR_EACH_SIZE(game->actions, DIRECT)
+}
+
+/* The `Copies` of adaptive.py. Copy c hears on the links from links[c] to links[c + 1]. */
+typedef struct {
+    const ptrdiff_t *held, *own, *links, *places;
+    const double *boosts, *heard, *weights;
+    double pace;
+} Copies;
+
+/* y = what copy c, whose n numbers begin at `start`, becomes by mixing. */
+INLINE void mix_copy(const Copies *copies, ptrdiff_t c, ptrdiff_t start, const ptrdiff_t n,
+                     double *restrict y) {
+    const double *sent = copies->heard + start;
+    const ptrdiff_t whole = n - n % 4, first = copies->links[c], end = copies->links[c + 1];
+    for (ptrdiff_t j = 0; j < whole; j += 4) {
+        four pull = {0};
+        for (ptrdiff_t k = first; k < end; k++)
+            pull += copies->weights[k] * (FOUR(copies->heard + copies->places[k] + j) - FOUR(sent + j));
+        FOUR(y + j) = FOUR(sent + j) + copies->pace * pull;
+    }
+    for (ptrdiff_t j = whole; j < n; j++) {
+        double pull = 0;
+        for (ptrdiff_t k = first; k < end; k++)
+            pull += copies->weights[k] * (copies->heard[copies->places[k] + j] - sent[j]);
+        y[j] = sent[j] + copies->pace * pull;
+    }
+}
+
+INLINE void local_steps_of(const Sparse *game, const Adaptive *own, const Copies *copies,
+                           const int n, ptrdiff_t first, ptrdiff_t end, double *restrict y,
+                           double *restrict x) {
+    const ptrdiff_t base = copies->held[first], count = copies->held[end] - base;
+    const int whole = n - n % 4;
+    double g[MOST_ACTIONS], change[MOST_ACTIONS];
+    for (ptrdiff_t c = 0; c < count; c++) mix_copy(copies, base + c, n * (base + c), n, y + n * c);
+    softmax_of_size(y, x, count, n);
+    for (ptrdiff_t p = first; p < end; p++) {
+        const double *block = game->data + game->places[p];
+        const ptrdiff_t width = n * (game->lists[p + 1] - game->lists[p]);
+        const ptrdiff_t mine = n * (copies->own[p] - base);
+        /* The layout numbers the hosted players first, and then the copies. */
+        products_of(game, p, n, x, game->count + base, g);
+        adapt(own, p, n * p, n, game->linear, x + mine, y + mine, g, change);
+        for (ptrdiff_t k = game->lists[p]; k < game->lists[p + 1]; k++, block += n) {
+            const ptrdiff_t c = game->opponents[k] - game->count;
+            double *theirs = y + n * (c - base), boost = copies->boosts[c];
+            for (int j = 0; j < whole; j += 4) {
+                four sum = g[0] * FOUR(block + j);
+                for (int r = 1; r < n; r++) sum += g[r] * FOUR(block + r * width + j);
+                FOUR(theirs + j) += boost * sum;
+            }
+            for (int j = whole; j < n; j++) {
+                double sum = g[0] * block[j];
+                for (int r = 1; r < n; r++) sum += g[r] * block[r * width + j];
+                theirs[j] += boost * sum;
+            }
+        }
+    }
+}
+
+/* y = the new logits of all copies of the players from `first` to `end`. x is scratch. */
+CLONED static void sparse_local(const Sparse *game, const Adaptive *own, const Copies *copies,
+                                ptrdiff_t first, ptrdiff_t end, double *y, double *x) {
+#define LOCAL(n) local_steps_of(game, own, copies, n, first, end, y, x)
+    FOR_EACH_SIZE(game->actions, LOCAL)
+}
+
+CLONED static void take_and_look_ahead(const double *restrict y, double momentum, ptrdiff_t n,
+                                       double *restrict logits, double *restrict ahead) {
+    for (ptrdiff_t j = 0; j < n; j++) ahead[j] = y[j] + momentum * (y[j] - logits[j]), logits[j] = y[j];
 }

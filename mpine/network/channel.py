@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ class Arrivals(NamedTuple):
     """What the links deliver to the hosted players: a part for each transfer, by receiver."""
 
     by_receiver: Segments
+    hearers: Ints  # among the hosted copies
     senders: Ints
     links: Ints
     places: Ints  # in `Channel.heard`
@@ -62,11 +64,11 @@ class Channel:
     def __init__(
         self, links: Links, topology: Topology, name: str, holdings: Holdings, mixing: Mixing
     ) -> None:
-        self._seed, self._alterations = mixing.seed, mixing.alterations
+        self._seed, self.alterations = mixing.seed, mixing.alterations
         self._hosted = hosted = topology.placement.on(links.world.rank)
         self.schedule, self._remembers = Schedule(topology.wiring, mixing, hosted), mixing.remembers
         self._traffic = links.traffic
-        links_differ = bool(self._alterations) or (mixing.remembers and not self.schedule.is_steady)
+        links_differ = bool(self.alterations) or (mixing.remembers and not self.schedule.is_steady)
         if links_differ:  # their draws are addressed by a message's place among all
             holdings = holdings.of_all_ranks()
         self._rank, self._topology, self._holdings = links.world.rank, topology, holdings
@@ -80,7 +82,7 @@ class Channel:
         heard, offered, parts = sums_over_ranks(links, topology, [heard, sizes.sum(), len(sizes)])
         self.round_bytes = round(8.0 * heard, 4)  # what a round sends with one rank per player
         # That of `mix` on all ranks together. A link that is down costs as much as any other.
-        self.work: float = offered * (1 + sum(fault.work for fault in self._alterations))
+        self.work: float = offered * (1 + sum(fault.work for fault in self.alterations))
         self.work += 0 if self.schedule.is_steady else _WORK_OF_AN_UNSTEADY_TRANSFER * parts
         self.tally = self._new_tally(transfers)
 
@@ -95,47 +97,46 @@ class Channel:
             places = self._connect_copy_by_copy(links, transfers, arriving)
         self.values: Floats = self.heard[:total]
         self.sent: Floats = self.heard[self._first_sent :][:total]
-        self.mixed: Floats = np.zeros_like(self.values)
+        self._beta = mixing.beta
 
         copies = holdings.by_holder.indices(hosted)
-        holders = holdings.holders[copies]
-        cells = Cells(
-            self._place_of(copies),
-            holdings.sizes[copies],
-            holdings.rows[holders],
-            holdings.row_widths[holders],
+        arriving = arriving[order := np.argsort(transfers.targets[arriving], kind="stable")]
+        targets = transfers.targets[arriving]
+        self.arrivals = Arrivals(
+            Segments(
+                np.bincount(np.searchsorted(hosted, holdings.holders[targets]), None, len(hosted))
+            ),
+            np.searchsorted(copies, targets),
+            holdings.holders[transfers.sources[arriving]],
+            transfers.links[arriving],
+            places[order],
+            holdings.columns[targets],
+            sizes[order],
         )
-        order = np.argsort(transfers.targets[arriving], kind="stable")
-        hearers = np.searchsorted(copies, transfers.targets[arriving][order])
-        self._mixer = kernels.Mixer(
-            self.heard, self.mixed, cells, mixing.beta, hearers, places[order]
-        )
-        if mixing.remembers:
-            self.arrivals = Arrivals(
-                Segments(np.bincount(np.searchsorted(hosted, holders[hearers]), None, len(hosted))),
-                holdings.holders[transfers.sources[arriving][order]],
-                transfers.links[arriving][order],
-                places[order],
-                holdings.columns[copies[hearers]],
-                sizes[order],
-            )
-        self._links_in = transfers.links[arriving][order]
-        self._copies = copies
-        # Mixing keeps the mean of a subject's copies, each taken with its mass.
-        self._masses = np.ones(len(holdings.holders))
-        if mixing.rescales_rows and not topology.wiring.has_users_weights:
-            self._masses = np.maximum(
-                np.bincount(transfers.targets, minlength=len(self._masses)), 1.0
-            )
-            weights = (1 - mixing.beta) / self._masses[copies[hearers]]
-            self._weights = [weights] * max(len(topology.wiring.turns), 1)
-        else:
-            self._weights = [each[self._links_in] for each in self.schedule.weights]
         crossing = (self._from == self._rank) != (self._to == self._rank)
         self._has_peers = bool(crossing.any())
         self._crossing_links = transfers.links[crossing]
         self._crossing_peers = np.where(self._to == self._rank, self._from, self._to)[crossing]
         del self._from, self._to
+
+    @cached_property
+    def mixed(self) -> Floats:
+        return np.zeros_like(self.values)
+
+    @cached_property
+    def _mixer(self) -> kernels.Mixer:
+        holdings, arrivals = self._holdings, self.arrivals
+        copies = holdings.by_holder.indices(self._hosted)
+        holders = holdings.holders[copies]
+        rows = holdings.rows[holders], holdings.row_widths[holders]
+        cells = Cells(self._place_of(copies), holdings.sizes[copies], *rows)
+        return kernels.Mixer(
+            self.heard, self.mixed, cells, self._beta, arrivals.hearers, arrivals.places
+        )
+
+    @cached_property
+    def _weights(self) -> list[Floats]:
+        return [each[self.arrivals.links] for each in self.schedule.weights]
 
     def _place_of(self, copies: Ints) -> Ints:
         """Where these hosted copies begin in `values`."""
@@ -151,7 +152,7 @@ class Channel:
 
     def _new_outbox(self, name: str, transfers: Transfers, limit: int | None) -> Outbox:
         holdings, host = self._holdings, self._topology.host
-        memory = max((fault.memory() for fault in self._alterations), default=0)
+        memory = max((fault.memory() for fault in self.alterations), default=0)
         sent = np.bincount(self._from, holdings.sizes[transfers.sources], 1).max()
         kept = (memory + 1.0) * np.bincount(host, holdings.row_widths).max()
         require_memory(8.0 * (_ARRAYS_PER_MESSAGE * sent + kept), "these links", limit)
@@ -234,7 +235,7 @@ class Channel:
             np.copyto(self.sent, self.values, where=self.by_player.spread(~silent))
         if self._outbox is not None:
             self._outbox.fill(round_number, self.sent, self.by_player.starts)
-            for fault in self._alterations:
+            for fault in self.alterations:
                 fault.alter(self._outbox)
             if silent is not None:
                 self._outbox.hold(up, silent)
@@ -242,13 +243,17 @@ class Channel:
         self.tally.add(up, silent)
         return up
 
-    def mix(self, round_number: int, silent: Bools | None = None) -> Floats:
-        up = self.send(round_number, silent)
-        if up is None:
-            self._mixer.apply(self._weights[0])
-        else:
-            weights = self._weights[self.schedule.turn(round_number)]
-            self._mixer.apply(np.where(up[self._links_in], weights, 0.0))
+    def weights_in(
+        self, round_number: int, up: Bools | None, given: Floats | None = None
+    ) -> Floats:
+        """Of the arrivals: these, or else those of W; but 0 where the link was not `up`."""
+        weights = self._weights[self.schedule.turn(round_number)] if given is None else given
+        return weights if up is None else np.where(up[self.arrivals.links], weights, 0.0)
+
+    def mix(
+        self, round_number: int, silent: Bools | None = None, weights: Floats | None = None
+    ) -> Floats:
+        self._mixer.apply(self.weights_in(round_number, self.send(round_number, silent), weights))
         return self.mixed
 
     def _send(self, up: Bools | None) -> None:
@@ -272,12 +277,6 @@ class Channel:
         with self._traffic.uncounted():
             self._send(None)
 
-    def dilutions(self) -> Floats:
-        """For each hosted copy: by what factor mixing shrinks a move of that copy alone."""
-        subjects, masses = self._holdings.subjects, self._masses
-        factors: Floats = (np.bincount(subjects, masses)[subjects] / masses)[self._copies]
-        return factors
-
     def forget(self) -> None:
         """After a restart, no link delivers what was sent before it."""
         if self._outbox is not None:
@@ -287,7 +286,8 @@ class Channel:
         """Collective. What a checkpoint of an earlier release lacks starts from the values."""
         counts = self.by_player.sizes
         ledger.rows("values", ByPlayer(self.values, counts))
-        ledger.rows("mixed", ByPlayer(self.mixed, counts))
+        if "mixed" in vars(self) or ledger.is_restoring:
+            ledger.rows("mixed", ByPlayer(self.mixed, counts), optional=True)
         self.tally.keep(ledger)
         if self._remembers:
             if ledger.is_restoring:

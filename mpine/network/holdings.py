@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -35,8 +36,7 @@ class Holdings:
     """
 
     def __init__(self, held: Lists, widths: Ints, rows: Ints, hosted: Ints | None = None) -> None:
-        self.held, self.widths, self.rows = held, widths, rows
-        self.row_widths = held.by_owner.totals(widths[held.items])  # of every player
+        self.held, self.rows = held, rows
         self.subjects, self.by_holder = held.items, held.by_owner
         if hosted is not None and len(hosted) < len(held):
             concerns_us = np.zeros(len(widths), bool)
@@ -45,10 +45,20 @@ class Holdings:
             self.subjects = held.items[kept]
             self.by_holder = Segments(np.diff(np.searchsorted(kept, held.by_owner.bounds)))
         self.holders: Ints = self.by_holder.spread(np.arange(len(held)))
+        self._lay_out(widths)
+
+    def _lay_out(self, widths: Ints) -> None:
+        self.widths = widths
+        self.row_widths = self.held.by_owner.totals(widths[self.held.items])  # of every player
         self.sizes: Ints = widths[self.subjects]  # of each copy
         ends = Segments(self.sizes).bounds
         # Where each hosted player's copy begins in its row.
         self.columns: Ints = ends[:-1] - self.by_holder.spread(ends[self.by_holder.starts])
+
+    def with_widths(self, widths: Ints) -> Self:
+        other = copy(self)
+        other._lay_out(widths)
+        return other
 
     @classmethod
     def whole(cls, width: int, rows: Ints) -> Holdings:

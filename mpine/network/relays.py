@@ -7,21 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Lists, distinct
+from mpine.arrays import Ints, Lists, distinct
 from mpine.graphs.edges import adjacency, component_labels
 from mpine.network.holdings import Holdings
 from mpine.network.room import Room
 from mpine.network.wiring import Wiring
 
 
-def locally_held(
-    opponents: Lists, wiring: Wiring, joins_opponents: bool, room: Room, bytes_per_copy: float
-) -> Lists:
+def locally_held(opponents: Lists, wiring: Wiring, room: Room, bytes_per_copy: float) -> Lists:
     """A player holds itself, its opponents, and those for whom it relays.
 
     Where the holders of k are not connected among themselves, the players on a shortest path from
     k to each one that is cut off relay for k. Over one-way links, so do those on a path back.
-    Nobody does if the wiring is known to join all opponents, both ways.
 
     Relays can come to the square of the players, so it gives up once they pass the `room`.
     """
@@ -30,7 +27,7 @@ def locally_held(
     earlier = opponents.by_owner.totals(opponents.items < opponents.owners())
     subjects = np.insert(opponents.items, opponents.by_owner.starts + earlier, everyone)
     held = Lists(opponents.lengths + 1, subjects)
-    if joins_opponents:
+    if _joins_opponents(opponents, wiring):
         return held
     room.require(bytes_per_copy * len(subjects))
     holdings = Holdings(held, ones, ones)
@@ -44,6 +41,17 @@ def locally_held(
         copies += len(relays)
         room.require(bytes_per_copy * copies, share)
     return Lists.of_pairs(np.concatenate(all_holders), np.concatenate(all_subjects), players)
+
+
+def _joins_opponents(opponents: Lists, wiring: Wiring) -> bool:
+    """Whether every player has a link each way with each of its opponents."""
+    players, (senders, receivers, _) = len(opponents), wiring.arcs()
+    arcs, ends = (
+        np.append(senders * players + receivers, players**2),
+        (opponents.owners(), opponents.items),
+    )
+    wanted = (a * players + b for a, b in (ends, ends[::-1])[: 1 + wiring.directed])
+    return all(np.array_equal(arcs[np.searchsorted(arcs, each)], each) for each in wanted)
 
 
 def _cut_off(holdings: Holdings, wiring: Wiring, room: Room) -> Ints:
@@ -84,25 +92,3 @@ def _on_paths(
                     player = nearer.item(player)
             relays |= found
         yield subject, np.fromiter(relays, np.intp), done / len(wanted)
-
-
-def distances(holdings: Holdings, wiring: Wiring) -> Floats:
-    """For each copy, the mean of the hops from its subject's own copy and of those back to it."""
-    _, _, sources, targets = holdings.transfers(wiring)
-    there = _hops(holdings, sources, targets)
-    return (there + _hops(holdings, targets, sources)) / 2 if wiring.directed else there
-
-
-def _hops(holdings: Holdings, tails: Ints, heads: Ints) -> Floats:
-    hops = np.full(len(holdings.holders), np.inf)
-    hops[holdings.own_copies()] = 0
-    reached = heads[(hops[tails] == 0) & np.isinf(hops[heads])]
-    hops[reached] = count = 1
-    # Without relays that was all, and nothing is left to sort.
-    is_open = np.isinf(hops[heads])
-    onwards = Lists.of_pairs(tails[is_open], heads[is_open], len(hops))
-    while len(reached):
-        heard = onwards.items[onwards.by_owner.indices(reached)]
-        reached, count = distinct(heard[np.isinf(hops[heard])]), count + 1
-        hops[reached] = count
-    return hops

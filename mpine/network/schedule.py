@@ -18,9 +18,6 @@ class Mixing(NamedTuple):
     beta: float
     faults: tuple[Fault, ...] = ()
     seed: int = 0
-    # Whether a copy divides 1 - beta evenly among the copies that it hears, unless weights were
-    # given. If not, the weight of a neighbour who has no such copy stays on the diagonal.
-    rescales_rows: bool = False
     switch_every: int = 1
     # Whether each link keeps what it last delivered, so that a player can be silent.
     remembers: bool = False

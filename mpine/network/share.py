@@ -158,8 +158,8 @@ class SendBack:
         self._blocks = np.zeros(total if routes is None else routes.blocks.total)
         self.addressed: Floats = self._blocks[: None if routes is None else routes.length]
 
-    def add_to(self, own: Floats) -> None:
-        """`addressed` is then all 0 again."""
+    def add_to(self, own: Floats, factors: Floats | None = None) -> None:
+        """Each sum, times any factor. `addressed` is then all 0 again."""
         blocks = self._blocks
         for outgoing, exchange, incoming in self._stages:
             for places, buffer in outgoing:
@@ -168,6 +168,8 @@ class SendBack:
             exchange.run()
             for places, buffer in incoming:
                 blocks[places] += buffer
+        if factors is not None:
+            blocks[self._rows] *= factors
         kernels.take_moves(own, blocks[self._rows])
         if not isinstance(self._rows, slice):  # then that was a copy
             blocks.fill(0)

@@ -21,7 +21,7 @@ from mpine.methods.method import Method
 from mpine.methods.pivoting.pivot import Pivot
 from mpine.methods.spectral import Spectral
 from mpine.options import Option, options_of
-from mpine.settings import EXACT_EPS, ROUGH_EPS, Settings
+from mpine.settings import AUTO, EXACT_EPS, ROUGH_EPS, Settings
 
 
 class Idea(NamedTuple):
@@ -52,7 +52,7 @@ def _after_fixed_point(settings: Settings, status: str) -> list[Idea]:
 
 
 def _leave_it_to_auto(settings: Settings, status: str) -> list[Idea]:
-    return [Idea("leave --method out")] if status == "stalled" else []
+    return [Idea("leave --method out")] if status == "stalled" and settings.method != AUTO else []
 
 
 def _after_newton(settings: Settings, status: str) -> list[Idea]:

@@ -61,6 +61,13 @@ def _game_in(reference: Reference) -> Game:
                 raise raised_in(path, error) from None
         elif reference.parameters and found is not None:
             raise InputError(f"{name} is no function, so it takes no parameters")
+        if found is None and reference.name and name not in defined:
+            functions = [
+                key
+                for key, value in defined.items()
+                if getattr(value, "__globals__", None) is defined
+            ]
+            raise unknown("name", name, [*games, *functions])
         if not isinstance(found, Game):
             raise InputError(
                 "expected FILE.py:NAME, where NAME is an mpine.Game or a function that returns "

@@ -207,10 +207,7 @@ def _locally_held(
         return None
     if len(opponents.items) == players * (players - 1):
         return None
-    is_the_games = settings.graph == Settings.graph and method.weights is None and not wiring.turns
     room = method.room(settings.memory_limit)
     room.require(BYTES_PER_LINK * len(wiring.links))
-    held = locally_held(
-        opponents, wiring, is_the_games and not wiring.directed, room, bytes_per_copy
-    )
+    held = locally_held(opponents, wiring, room, bytes_per_copy)
     return held if len(held.items) < players**2 else None

@@ -46,10 +46,12 @@ class _Point:
         self._game, self._x, self.rows = game, x, game.sets.all_rows
         everyone = game.of_players(np.arange(len(game.sets.blocks)))
         everyone.require_concave()
-        views, totals, start = x[everyone.viewed], game.weights @ x, game.sets.start()
+        views, totals = x[everyone.viewed], game.weights @ x
+        start = everyone.start()
         self._gradients = everyone.at(views, totals)
         slopes = everyone.slopes(views, totals, self._gradients)
         at_start = everyone.at(start[everyone.viewed], game.weights @ start, is_trial=True)
+        self._steadiness = everyone.steadiness(views, totals, self._gradients, slopes)
         if everyone.failure is not None:
             raise everyone.failure
         own_slopes = everyone.own_slopes(slopes)
@@ -110,7 +112,7 @@ class _Point:
         steepness = np.where(is_flat, 0, np.minimum(slope / own_terms, np.sqrt(slope / all_terms)))
         drift = ratios(slope, self._row_sizes * self._warranted(room, prices, binding)) ** 2
         drift[is_flat & np.isfinite(room)] = 0
-        of_variables = np.maximum(steepness, drift)[room > 0]
+        of_variables = (np.maximum(steepness, drift) / self._steadiness)[room > 0]
 
         slacks = np.where(prices == 0, 0, np.abs(binding - self._nearest))
         shares = (
@@ -128,9 +130,8 @@ class _Point:
         widths = sets.intervals.widths
         ranges = widths * (slope + np.abs(charges) + self._row_sizes * widths)
         relative = (gains / ranges)[~is_flat & (ranges > 0) & (ranges < np.inf)]
-        errors = np.r_[
-            of_variables, relative, unearned, ratios(self._violations, self._sizes_of_rows)
-        ]
+        of_rows = np.r_[unearned, ratios(self._violations, self._sizes_of_rows)]
+        errors = np.r_[of_variables, relative, of_rows / self._steadiness.min()]
         error = float(np.nan_to_num(errors, nan=1.0).max(initial=self._is_convex).clip(max=1))
 
         unpaid, owners = np.abs(prices) * slacks, sets.by_owner.spread(np.arange(len(sets.blocks)))

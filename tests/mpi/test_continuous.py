@@ -106,7 +106,7 @@ def test_one_players_exception_ends_every_rank(world, method, after):
         calls.append(i)
         if i == 2 and len(calls) > after:
             raise KeyError("no tariff")
-        return 5 - own**3 - total
+        return 9 - own**3 - total
 
     with pytest.raises(mpine.UserCodeError, match=r"player 2.*no tariff") as caught:
         mpine.solve(mpine.Game.aggregative(gradient, [1] * world.size, 0), method, comm=world)

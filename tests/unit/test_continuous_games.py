@@ -331,3 +331,57 @@ def test_a_function_whose_slope_varies_widely(method):
     result = mpine.solve(Game.from_gradients(gradient, [1] * 4), method)
     assert result.converged
     assert [gradient(i, result.quantities) for i in range(4)] == pytest.approx([0] * 4, abs=1e-4)
+
+
+def queue(capacity):
+    """Each user earns 20 (i + 1) log(1 + x) + log(1 - S), which has a pole at S = 1."""
+    cap = LinearConstraint(ROW, ub=capacity)
+    return Game.aggregative(
+        lambda i, x, S: 20 * (i + 1) / (1 + x) - 1 / (1 - S), [1] * 3, 0, None, cap
+    )
+
+
+@pytest.mark.parametrize("capacity", [0.99, 1])
+def test_a_pole_at_a_capacity(capacity):
+    right = [0, 19 / 101, 79 / 101]
+    assert mpine.solve(queue(capacity)).quantities == pytest.approx(right, abs=1e-12)
+    rough = mpine.solve(queue(capacity), "primal-dual", max_rounds=3000)
+    assert not rough.converged or rough.quantities == pytest.approx(right, abs=1e-4)
+
+
+@pytest.mark.parametrize("beyond", [1.4e-6, 1e-8, -1e-8, -1e-6])
+def test_no_point_beside_a_pole_passes(beyond):
+    assert mpine.verify(queue(1), [0, 0.2, 0.8 + beyond]).regret_in_play > 1e-3
+
+
+def test_a_saddle_is_no_answer():
+    game = Game.from_gradients(lambda i, q: 1 - np.array([[1, 3], [3, 1]]) @ q[i], [2, 2], -1, 1)
+    result = mpine.solve(game, max_rounds=30)
+    assert not result.converged
+    assert "not concave" in str(result)
+
+
+@pytest.mark.parametrize("capacity", [6e-9, 6, 6e12])
+def test_logarithms_in_any_units(capacity):
+    game = Game.aggregative(
+        lambda i, x, S: (i + 1) / x, [1] * 3, 0, None, LinearConstraint(ROW, ub=capacity)
+    )
+    assert mpine.solve(game).quantities == pytest.approx(capacity / 6 * np.arange(1, 4))
+
+
+def test_consensus_reaches_a_capacity_of_zero():
+    game = Game.from_quadratic(np.eye(3), [1, 2, 3], 0, constraints=LinearConstraint(ROW, ub=0))
+    result = mpine.solve(game, "primal-dual", max_rounds=3000)
+    assert (result.converged, result.quantities.tolist()) == (True, [0, 0, 0])
+
+
+def test_consensus_keeps_off_a_total_at_which_the_function_fails():
+    """Facchinei and Kanzow's internet switching."""
+    cap = LinearConstraint(np.ones((1, 5)), ub=1)
+    game = Game.aggregative(lambda i, x, S: (S - x) / S**2 - 1, [1] * 5, 0, None, cap)
+    assert mpine.solve(game, "primal-dual").quantities == pytest.approx([4 / 25] * 5, rel=1e-4)
+
+
+def test_marginal_costs():
+    game = Game.from_quadratic(-MARKET, [-18, -16, -14], 0, costs=True)
+    assert mpine.solve(game).quantities == pytest.approx([6, 4, 2])

@@ -65,8 +65,8 @@ class ContinuousOperator(Operator):
         if last < 0:
             return []
         return [
-            f"at this point the payoff of {marginals.whole.outline.called(last)} is convex in a "
-            "variable of its own; if the function is of a cost, give costs=True"
+            f"at this point the payoff of {marginals.whole.outline.called(last)} is not concave in "
+            "its own variables; did you give a cost for a payoff, or the reverse? See costs=True"
         ]
 
     def certifier(self, whole: WholeGame) -> ContinuousCertifier:
@@ -110,7 +110,8 @@ class ContinuousCertifier:
     @cached_property
     def _at_start(self) -> Floats:
         """The sizes of the marginal payoffs at a point that the answer has no say in."""
-        marginals, start = self._marginals, self._marginals.whole.sets.start()
+        marginals, sets = self._marginals, self._marginals.whole.sets
+        start = sets.start() if marginals.is_linear else sets.inner_start
         totals = marginals.whole.weights @ start
         return np.nan_to_num(np.abs(marginals.at(start[marginals.viewed], totals, is_trial=True)))
 
@@ -145,7 +146,8 @@ class ContinuousCertifier:
             net = gradients - charges
             bound = np.where(net > 0, upper, lower)
             room = np.where(np.abs(bound - x) <= TIE * np.abs(x), 0, np.abs(bound - x))
-            errors = self._errors(x, np.abs(net), room, terms, prices)
+            steadiness = marginals.steadiness(views, totals, gradients, slopes)
+            errors = self._errors(x, np.abs(net), room, terms, prices) / steadiness
             of_own = _judged(own, prices.own, *_loads(own, x), self._own_spans, terms.own)
             of_shared = _judged(shared, prices.shared, loads[0], loads[1], self._spans, terms.own)
 
@@ -161,7 +163,10 @@ class ContinuousCertifier:
                 sets.by_owner.spread(np.arange(len(gains))), of_own.unpaid, len(gains)
             )
             regret = float(gains.max() + of_shared.unpaid.sum())
-        figures = [errors.max(), of_own.error, of_shared.error, is_convex]
+        of_rows = np.max([of_own.error, of_shared.error])
+        if not marginals.is_linear:  # a row that is missed by a little may hide a pole
+            of_rows *= self._operator.tree.greatest(np.array([1 / steadiness.min()]))[0]
+        figures = [errors.max(), of_rows, is_convex]
         error = float(np.nan_to_num(np.max(figures), nan=1.0).clip(max=1))
         if is_convex:
             regret = np.inf

@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
-from mpine.arrays import Floats, Ints, Lists, Segments, ranges
+from mpine.arrays import TINY, Floats, Ints, Lists, Segments, ranges, ratios
 from mpine.errors import UserCodeError, quoted
 from mpine.game.boxes import Intervals
 from mpine.game.continuous.constraints import Sparse, range_of
@@ -18,8 +18,10 @@ from mpine.game.continuous.marginals import ContinuousPayoffs, Marginals, Slopes
 from mpine.game.outline import Outline
 
 _STEP = 1e-6  # of a number, or of a thousandth of the largest that its player sees if that is more
+_LONG_STEP = 1e-2
+_UNRESOLVED = 1e-3  # a steadiness under this means that a pole is within a few short steps
 _NOISE = 1e-12  # a change of this share of a marginal payoff is taken for round-off
-_CLEARLY_CONVEX = 1e-2  # of a player's own terms; far above the error of a difference
+_CLEARLY_CONVEX = 1e-4  # of a player's own terms; far above the error of a difference
 
 
 class Functions(NamedTuple):
@@ -183,12 +185,29 @@ class FunctionMarginals(Marginals):
         return np.where(largest > 0, largest, 1)
 
     def slopes(self, views: Floats, totals: Floats, marginals: Floats) -> Slopes:
-        """All hosted players move one number at a time together, within its bounds.
+        """Where the function does not exist, a slope counts as 0."""
+        slopes = self._secants(views, totals, marginals, _STEP)
+        for matrix in slopes:
+            np.nan_to_num(matrix.data, copy=False)
+        return slopes
 
-        Where the function does not exist, a slope counts as 0.
-        """
+    def steadiness(
+        self, views: Floats, totals: Floats, marginals: Floats, slopes: Slopes
+    ) -> Floats:
+        near, far = (
+            np.abs(marginals)
+            + abs(each.direct) @ np.abs(views)
+            + abs(each.by_total) @ np.abs(totals)
+            for each in (slopes, self._secants(views, totals, marginals, _LONG_STEP))
+        )
+        shares = np.where(far < near, ratios(far, near), 1)
+        shares[shares < _UNRESOLVED] = TINY
+        return np.where(np.isnan(far), _STEP / _LONG_STEP, shares)
+
+    def _secants(self, views: Floats, totals: Floats, marginals: Floats, share: float) -> Slopes:
+        """All hosted players move one number at a time together, within its bounds."""
         least = 1e-3 * self.largest_seen(views)
-        steps = _steps(views, self.views.spread(least), self._viewed_box)
+        steps = _steps(views, self.views.spread(least), self._viewed_box, share)
         direct = _Differences(self.own, marginals)
         for slot in range(self.views.sizes.max()):
             members = np.flatnonzero(self.views.sizes > slot)
@@ -199,7 +218,7 @@ class FunctionMarginals(Marginals):
 
         totals = np.broadcast_to(totals, (len(self.own), self.totals))
         unit = self.weights_in_all / len(self.whole.opponents)
-        steps = _steps(totals, least[:, None] * unit, self.whole.range_of_totals)
+        steps = _steps(totals, least[:, None] * unit, self.whole.range_of_totals, share)
         by_total = _Differences(self.own, marginals)
         for total in range(self.totals):
             moved = totals.copy()
@@ -216,9 +235,10 @@ class FunctionMarginals(Marginals):
     def convex_players(self, views: Floats, marginals: Floats, own_slopes: Sparse) -> Ints:
         unit = self.own.spread(self.largest_seen(views))
         terms = np.abs(marginals) / unit + abs(own_slopes) @ np.ones(len(unit))
-        is_convex = -own_slopes.diagonal() > _CLEARLY_CONVEX * terms
-        convex: Ints = self.players[self.members[is_convex]]
-        return convex
+        if not np.isfinite(terms).all():
+            return self.players[:0]
+        allowed = own_slopes + diags_array(_CLEARLY_CONVEX * terms, format="csr")
+        return self.players[least_curvatures(allowed, self.own)[1] < 0]
 
     def constants(self, views: Floats, totals: Floats, marginals: Floats, slopes: Slopes) -> Floats:
         constants = marginals + slopes.direct @ views + slopes.by_total @ totals
@@ -239,7 +259,7 @@ class _Differences:
         sizes = self._own.sizes[members]
         rows, steps = ranges(self._own.starts[members], sizes), steps.repeat(sizes)
         falls = self._marginals[rows] - found
-        kept = np.flatnonzero((np.abs(falls) > _NOISE * np.abs(found)) & (steps != 0))
+        kept = np.flatnonzero(~(np.abs(falls) <= _NOISE * np.abs(found)) & (steps != 0))
         self._entries.append((falls[kept] / steps[kept], rows[kept], columns.repeat(sizes)[kept]))
 
     def matrix(self, width: int) -> Sparse:
@@ -247,10 +267,10 @@ class _Differences:
         return csr_array((values, (rows, columns)), (self._own.total, width))
 
 
-def _steps(numbers: Floats, least: Floats, box: Intervals) -> Floats:
+def _steps(numbers: Floats, least: Floats, box: Intervals, share: float) -> Floats:
     """Towards the further bound, and no more than half the way."""
     above, below = box.upper - numbers, numbers - box.lower
-    sizes = np.minimum(_STEP * np.maximum(np.abs(numbers), least), np.maximum(above, below) / 2)
+    sizes = np.minimum(share * np.maximum(np.abs(numbers), least), np.maximum(above, below) / 2)
     steps: Floats = (numbers + np.where(above >= below, sizes, -sizes)) - numbers
     return steps
 

@@ -94,6 +94,9 @@ class LinearMarginals(Marginals):
     def own_slopes(self, slopes: Slopes) -> Sparse:
         return self.own_blocks
 
+    def start(self) -> Floats:
+        return self.sets.start()
+
     def least_curvatures(self, own_slopes: Sparse) -> Floats:
         return self.curvatures[0]
 

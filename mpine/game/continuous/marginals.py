@@ -108,8 +108,21 @@ class Marginals(HostedPayoffs):
     def least_curvatures(self, own_slopes: Sparse) -> Floats:
         """A diagonal that `own_slopes` is at least."""
 
+    def steadiness(
+        self, views: Floats, totals: Floats, marginals: Floats, slopes: Slopes
+    ) -> Floats:
+        """For each hosted variable, the share of these slopes that holds over a longer move.
+
+        Beside a pole the slopes are so large that, judged by them, any point is nearly right.
+        """
+        return np.ones(len(marginals))
+
     def require_concave(self) -> None:
         """Where that can be told before solving."""
+
+    def start(self) -> Floats:
+        """Of the hosted players."""
+        return self.whole.sets.inner_start[self.variables]
 
     def of_member(self, member: int) -> Marginals:
         return self.whole.of_players(self.players[[member]])

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints, Segments
+from mpine.arrays import Floats, Ints, Segments, ratios
 from mpine.game.boxes import Boxes, Intervals
-from mpine.game.continuous.constraints import Rows, Sparse
+from mpine.game.continuous.constraints import Rows, Sparse, row_of_entries
 from mpine.game.continuous.projection import Projection
 from mpine.game.features import Feature
 
@@ -86,6 +86,22 @@ class Polyhedra(Boxes):
         nearest = box.clipped(np.zeros(len(lower)))
         margin = np.minimum(np.maximum(np.abs(nearest), 1), box.widths / 2)
         inside: Floats = nearest + margin * (nearest == lower) - margin * (nearest == upper)
+        return inside
+
+    @cached_property
+    def inner_start(self) -> Floats:
+        """`start`, drawn towards 0 until it keeps the rows that 0 keeps with room to spare.
+
+        Past a capacity, a user's function may mean nothing.
+        """
+        start, rows = self.start(), self.all_rows
+        corner = self.intervals.clipped(np.zeros(len(start)))
+        loads, rates = rows.matrix @ corner, rows.matrix @ (start - corner)
+        room = np.where(rates > 0, rows.limits.upper - loads, loads - rows.limits.lower)
+        shares = np.where((room > 0) & (rates != 0), ratios(room, 2 * np.abs(rates)), 1)
+        by_variable = np.ones(len(start))
+        np.minimum.at(by_variable, rows.matrix.indices, shares[row_of_entries(rows.matrix)])
+        inside: Floats = corner + by_variable * (start - corner)
         return inside
 
     def shared_rows(self) -> list[int]:

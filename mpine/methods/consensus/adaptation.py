@@ -1,44 +1,46 @@
-"""The step rule of `descent` in sparse games: a player sets its own steps and tau."""
+"""The step rule of `descent` in which each player sets its own tau, step and say."""
 
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from mpine import kernels, tuning
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Floats
 from mpine.engine.goal import most_regret_over_tau
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
+from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.kernels.adaptive import Dials, Rules
 from mpine.kernels.blocks import Regrets
+from mpine.methods.consensus.say import SayOnRealPlay
+from mpine.methods.consensus.start import first_logits, warmth_of_start
 from mpine.methods.consensus.temperatures import Temperatures
-from mpine.randomness import Stream, uniform_at
+from mpine.network.share import SendBack
 from mpine.state import ByPlayer, Ledger, one_each
-
-_DRAWS = 3  # for each player that starts again
-_NO_LOW = 1e300
 
 
 class Adaptive:
     """A player whose residuals stay large is *unsettled*, and looks at how they behaved.
 
     If they pointed one way it was slow, and lengthens its step towards the logit response. If not
-    it was circling, and shortens it. After long enough it warms up again, with new steps.
+    it was circling, and shortens it. Once it is cold it also claims more *say* in how the others
+    move, as an unsatisfied clause gains weight in a local search. Nobody ever starts again.
     """
 
-    restarts = 0  # players start again one by one
+    restarts = 0
 
-    def __init__(
-        self, problem: Problem, own_boosts: Floats, lags: Floats, restart_after: int | None
-    ) -> None:
-        """A player whose news is older, by the factor `lags`, responds in shorter steps."""
+    def __init__(self, problem: Problem, lags: Floats) -> None:
+        """A player whose news is older, by the factor `lags`, responds in shorter steps.
+
+        `rules.own_boosts` and `rules.pulls` are for the source of its profiles to adjust.
+        """
         constants, goal = tuning.Adaptive, problem.goal
         self._problem, self._lags = problem, lags
-        self.payoffs = payoffs = problem.payoffs_of_attempt(0)
-        own, players = payoffs.own, len(payoffs.own)
+        payoffs = problem.payoffs_of_attempt(0)
+        assert isinstance(payoffs, PairwiseOperator)
+        self.payoffs, own, players = payoffs, payoffs.own, len(payoffs.own)
         allowed = goal.allowed_regrets(payoffs.floors)
         last_taus = constants.last_tau * allowed / most_regret_over_tau(own.sizes)
         self._temperatures = Temperatures(problem, payoffs, constants.first_tau, last_taus)
@@ -52,48 +54,43 @@ class Adaptive:
         self.rules = Rules(
             gains=self._temperatures.gains,
             floors=floors,
-            own_boosts=own_boosts,
+            own_boosts=np.ones(players),
+            pulls=np.full(players, constants.pull),
             depths=self._depths(),
+            promptness=1 / lags,
             cooling=math.exp(-1 / constants.pace),
             foresight=constants.foresight,
             most_pull=constants.most_pull,
+            step=constants.step,
+            hope=constants.hope,
+            damping=constants.damping,
+            revival=constants.revival,
+            rare=constants.rare,
+        )
+        x = own.softmax(first_logits(problem, 0))
+        values = own.spread(self.rules.gains) * payoffs.near.values(problem.net.share(x))
+        warmth = warmth_of_start(problem, x, values, constants.first_tau)
+        self._first_tau = constants.first_tau * float(
+            problem.net.greatest(warmth.max(keepdims=True))[0]
         )
         self.dials = Dials(
-            responses=constants.response / lags,
-            steps=np.full(players, constants.step),
-            taus=np.full(players, constants.first_tau),
-            last_values=np.zeros(own.total),
+            responses=np.maximum(constants.response * warmth, constants.cold_response) / lags,
+            taus=constants.first_tau * warmth,
+            last_values=values,
             summed_residuals=np.zeros(own.total),
             summed_largest=np.zeros(players),
         )
-        self._patience = (
-            constants.patience * lags if restart_after is None else restart_after or math.inf
-        )
-        self._lows, self._stalled_for = np.full(players, _NO_LOW), np.zeros(players)
-        self._round = 0
+        self.says, self._round = np.ones(players), 0
 
     def _depths(self) -> Floats:
         """A player who has to get colder must also play its bad actions more seldom."""
         return np.minimum(self._depth + np.log(self._temperatures.extra_cooling()), 700)
 
-    def momentum(self, round_number: int) -> float:
-        return tuning.Adaptive.momentum
-
-    @cached_property
-    def _on_real_play(self) -> kernels.AdaptiveSteps:
-        return kernels.AdaptiveSteps(self.payoffs.near.products, self.dials, self.rules)
-
-    def step_on_real_play(
-        self, round_number: int, logits: Floats, profile: Floats, moves: Floats
-    ) -> None:
-        self._on_real_play.direct(logits, profile, moves)
-        self.review(round_number)
-
-    def review(self, round_number: int) -> None:
-        """Call it after every round."""
+    def review(self, round_number: int) -> bool:
+        """Call it after every round. True if it was a round in which the says may change."""
         constants, dials, self._round = tuning.Adaptive, self.dials, round_number
         if round_number % constants.period:
-            return
+            return False
         is_unsettled = dials.summed_largest > constants.period * self._settled_under
         is_slow = (
             self.payoffs.own.max(dials.summed_residuals) > constants.one_way * dials.summed_largest
@@ -103,39 +100,22 @@ class Adaptive:
         least, most = constants.least_response / self._lags, constants.most_response / self._lags
         dials.responses.clip(least, most, out=dials.responses)
 
-        # The stall rule, for each player by itself.
-        residuals, is_warm = dials.summed_largest, dials.taus > self.rules.floors
-        gains = is_warm | (residuals < constants.progress * self._lows)
-        self._lows[gains] = residuals[gains]
-        self._lows[~is_unsettled] = _NO_LOW
-        # A warm player mildly unsettles its neighbours. If they warmed up too, it would spread.
-        is_mild = residuals < constants.mild * constants.period * self._settled_under
-        self._stalled_for += constants.period / np.where(is_mild, constants.longer_if_mild, 1)
-        self._stalled_for[gains | ~is_unsettled] = 0
+        self.says[is_unsettled & (dials.taus <= self.rules.floors)] *= constants.more_say
+        self.says[~is_unsettled] *= constants.less_say
+        self.says.clip(1, constants.most_say, out=self.says)
         dials.summed_residuals[:] = dials.summed_largest[:] = 0
-        self._start_again(np.flatnonzero(self._stalled_for >= self._patience), round_number)
-
-    def _start_again(self, members: Ints, round_number: int) -> None:
-        if len(members) == 0:
-            return
-        constants, dials, players = tuning.Adaptive, self.dials, self.payoffs.players[members]
-        key = [self._problem.seed, round_number]
-        tau, response, step = uniform_at(Stream.WARMING, key, players, _DRAWS).reshape(-1, _DRAWS).T
-        dials.taus[members] = _between(constants.warm_taus, tau)
-        dials.responses[members] = (
-            _between(constants.warm_responses, response) / self._lags[members]
-        )
-        dials.steps[members] = _between(constants.warm_steps, step)
-        self._stalled_for[members] = 0
+        return True
 
     def observe(self, profile: Floats, found: Regrets, own_iterate: Floats) -> Observation:
-        """Its tau is that of a player who has not warmed up again."""
+        """Its tau is that of the warmest player."""
         payoffs, values, self._in_play = self.payoffs.near, found.values, found.scales
         if self.payoffs is not self._problem.payoffs:
             values = payoffs.values(profile)
         x = profile[payoffs.rows]
-        loss, gap = self._temperatures.figures(x, own_iterate, values, self.dials.taus)
-        tau = tuning.Adaptive.first_tau * self.rules.cooling**self._round
+        loss, gap = self._temperatures.figures(
+            x, own_iterate, values, np.maximum(self.dials.taus, self.rules.floors)
+        )
+        tau = self._first_tau * self.rules.cooling**self._round
         return Observation(self._temperatures.largest(tau), loss, gap)
 
     def adapt(self, check: Check) -> None:
@@ -143,24 +123,48 @@ class Adaptive:
         self.rules.depths[:] = self._depths()
 
     def arrays(self) -> dict[str, ByPlayer]:
-        """All that its rounds change."""
-        own, stall = self.payoffs.own, {"lows": self._lows, "stalled_for": self._stalled_for}
+        """All that its steps change."""
+        own = self.payoffs.own
         return {
             name: one_each(rows) if len(rows) == len(own) else ByPlayer(rows, own.sizes)
-            for name, rows in {**self.dials._asdict(), **stall}.items()
+            for name, rows in self.dials._asdict().items()
         }
 
     def keep(self, ledger: Ledger) -> None:
         self._round = ledger.value("round", self._round)
+        self._first_tau = ledger.value("first_tau", self._first_tau, optional=True)
         adaptation = ledger.part("adaptation")
         for name, array in self.arrays().items():
             adaptation.rows(name, array)
         adaptation.rows("floors", one_each(self.rules.floors), optional=True)
+        adaptation.rows("says", one_each(self.says), optional=True)
         self.rules.depths[:] = self._depths()
 
 
-def _between(ends: tuple[float, float], draws: Floats) -> Floats:
-    """Uniform in the logarithm."""
-    first, last = ends
-    values: Floats = first * (last / first) ** draws
-    return values
+class AdaptiveOnRealPlay(Adaptive):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, np.ones(len(problem.payoffs.own)))
+        self.rules.own_boosts[:] = tuning.Adaptive.own_share
+        self._steps = kernels.AdaptiveSteps(self.payoffs.near.products, self.dials, self.rules)
+        self._say = SayOnRealPlay(problem, self.payoffs)
+        self._take_up_says()
+
+    def _take_up_says(self) -> None:
+        self.rules.pulls[:] = tuning.Adaptive.pull * self.says
+        self._shares = self._say.shares(self.says)
+
+    def momentum(self, round_number: int) -> float:
+        return tuning.Adaptive.momentum
+
+    def step_on_real_play(
+        self, round_number: int, logits: Floats, profile: Floats, moves: SendBack
+    ) -> None:
+        self._steps.direct(logits, profile, moves.addressed)
+        moves.add_to(logits, self._shares)
+        if self.review(round_number):
+            self._take_up_says()
+
+    def keep(self, ledger: Ledger) -> None:
+        super().keep(ledger)
+        if ledger.is_restoring:
+            self._take_up_says()

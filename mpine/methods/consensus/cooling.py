@@ -15,6 +15,7 @@ from mpine.engine.problem import Problem
 from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.temperatures import Temperatures
 from mpine.methods.stall import StallRule
+from mpine.network.share import SendBack
 from mpine.state import ByPlayer, Ledger
 from mpine.tuning import Regime
 
@@ -95,10 +96,11 @@ class Cooled:
         self._round = round_number
 
     def step_on_real_play(
-        self, round_number: int, logits: Floats, profile: Floats, moves: Floats
+        self, round_number: int, logits: Floats, profile: Floats, moves: SendBack
     ) -> None:
         a, b, _, _ = self.regime
-        self._steps.direct(self.tau(round_number), a, b, logits, profile, moves)
+        self._steps.direct(self.tau(round_number), a, b, logits, profile, moves.addressed)
+        moves.add_to(logits)
         self._round = round_number
 
     def probabilities(self, iterate: Floats) -> Floats:

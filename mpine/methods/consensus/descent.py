@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from mpine import tuning
 from mpine.engine.interleave import Interleave, Member
 from mpine.engine.problem import Problem
@@ -13,7 +11,7 @@ from mpine.engine.solver import Iteration
 from mpine.errors import InputError
 from mpine.game.features import Feature
 from mpine.game.pairwise_operator import PairwiseOperator
-from mpine.methods.consensus.adaptation import Adaptive
+from mpine.methods.consensus.adaptation import AdaptiveOnRealPlay
 from mpine.methods.consensus.cooling import Cooled
 from mpine.methods.consensus.estimates import Consensus, MayBeDirect, Restarting
 from mpine.methods.consensus.local_descent import OnLocalEstimates
@@ -39,6 +37,11 @@ class Descent(_DescentOptions, Consensus):
         if self.estimates is None:
             return not self.record_estimates
         return super().may_be_local()
+
+    def mixes_along_trees(self, problem: Problem) -> bool:
+        """The polish does not."""
+        is_rough = problem.relative_eps >= tuning.Polish.rough_eps or problem.goal.tau is not None
+        return is_rough and not problem.net.topology.wiring.has_users_weights
 
     def variant(self) -> Method:
         if not self.direct:
@@ -66,7 +69,7 @@ class Descent(_DescentOptions, Consensus):
     def _iteration(self, problem: Problem, is_polished: bool) -> Rounds:
         if problem.local is None:
             return self._on_estimates_of_everyone(problem, is_polished)
-        descent = OnLocalEstimates(self, problem, self.restart_after)
+        descent = OnLocalEstimates(self, problem)
         return Polished(self, descent, descent.bearable()) if is_polished else descent
 
     def _on_estimates_of_everyone(self, problem: Problem, is_polished: bool) -> Rounds:
@@ -101,9 +104,7 @@ class DirectDescent(_DescentOptions):
 
     def new_iteration(self, problem: Problem) -> Rounds:
         if self.adapts:
-            ones = np.ones(len(problem.payoffs.own))
-            adaptive = Adaptive(problem, ones, ones, self.restart_after)
-            return OnRealPlay(self, problem, adaptive, longest_interval=20)
+            return OnRealPlay(self, problem, AdaptiveOnRealPlay(problem), longest_interval=20)
         cooled = Cooled(
             problem,
             self.restart_after,

@@ -20,7 +20,7 @@ from mpine.methods.method import LESS_MEMORY, Method, Rounds, Shape, Traits
 from mpine.network.channel import ESTIMATES, Channel, traffic_of
 from mpine.network.faults import FAULTS, Fault
 from mpine.network.holdings import Holdings
-from mpine.network.room import BYTES_PER_COPY, BYTES_PER_LINK, Room
+from mpine.network.room import BYTES_PER_COPY, BYTES_PER_LINK, BYTES_PER_TRANSFER, Room
 from mpine.network.schedule import Mixing
 from mpine.options import (
     COUNT,
@@ -152,7 +152,15 @@ class Consensus(TakesStart):
             needed += BYTES_PER_COPY * len(local.items)
             room.require(needed)
             holdings = Holdings(local, actions, counts)
-        room.require_with_transfers(needed, holdings, topology.wiring, topology.host)
+        if local is not None and self.mixes_along_trees(problem):
+            copies = np.bincount(topology.host, local.lengths).max()
+            room.require(needed + 3.0 * BYTES_PER_TRANSFER * copies)
+        else:
+            room.require_with_transfers(needed, holdings, topology.wiring, topology.host)
+
+    def mixes_along_trees(self, problem: Problem) -> bool:
+        """Whether local copies only ever talk on their way to their owners."""
+        return False
 
 
 class ConsensusRounds(Rounds):
@@ -163,22 +171,19 @@ class ConsensusRounds(Rounds):
     block over its estimates.
     """
 
-    rescales_rows = remembers = False  # see `Mixing`
+    remembers = False  # see `Mixing`
 
     def __init__(self, method: Consensus, problem: Problem, widths: Ints | None = None) -> None:
         super().__init__(method, problem)
         actions, own = problem.facts.actions.sizes, self.operator.own
-        self.mixing = method.mixing_in(problem)._replace(
-            rescales_rows=self.rescales_rows, remembers=self.remembers
-        )
+        self.mixing = method.mixing_in(problem)._replace(remembers=self.remembers)
         self._sleep = self.mixing.sleep
         counts = method.estimate_counts(actions)
         self.columns = columns = columns_of(problem.local, actions, counts, self.operator.players)
         self.mixed_columns = columns if widths is None else columns.with_widths(widths)
         self._channels: dict[str, Channel] = {}
-        self.channel = self.open_channel(ESTIMATES, self.mixed_columns.holdings)
+        self.channel = self.open_channel(ESTIMATES, self.holdings_to_mix())
         self.estimates: Floats = self.channel.values.reshape(self.mixed_columns.shape)
-        self.mixed: Floats = self.channel.mixed.reshape(self.mixed_columns.shape)
         members = columns.members
         # Where each estimate's own block lies among the probabilities, and whose actions those are.
         self.own_entries = ranges(
@@ -190,6 +195,13 @@ class ConsensusRounds(Rounds):
         self._spread = None
         if isinstance(columns, OfNeighbours):
             self._spread = self.net.spread(columns.holdings, columns.copies)
+
+    def holdings_to_mix(self) -> Holdings:
+        return self.mixed_columns.holdings
+
+    @cached_property
+    def mixed(self) -> Floats:
+        return self.channel.mixed.reshape(self.mixed_columns.shape)
 
     def open_channel(self, name: str, holdings: Holdings) -> Channel:
         """A variable to mix, over the method's links. Checkpoints keep it."""
@@ -281,4 +293,5 @@ class ConsensusRounds(Rounds):
     def keep(self, ledger: Ledger) -> None:
         super().keep(ledger)
         for name, channel in self._channels.items():
-            channel.keep(ledger.part(name))
+            if name == ESTIMATES or not ledger.lacks(name):  # an earlier release sent no voices
+                channel.keep(ledger.part(name))

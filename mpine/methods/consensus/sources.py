@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from mpine import kernels
-from mpine.arrays import Floats
+from mpine import kernels, tuning
+from mpine.arrays import Floats, Lists
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Facts, Problem
 from mpine.kernels.blocks import Regrets
@@ -16,9 +17,21 @@ from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
 from mpine.methods.consensus.start import first_logits
 from mpine.methods.consensus.step_rule import RuleOnEstimates, RuleOnRealPlay
 from mpine.methods.method import Method, Rounds
+from mpine.network.holdings import Holdings
+from mpine.network.trees import Trees
 from mpine.state import ByPlayer, Ledger
 
 Rule = TypeVar("Rule", bound=RuleOnEstimates)
+
+
+def _may_go_through_owners(method: Consensus, problem: Problem) -> bool:
+    """Whether everyone faces everyone, and W' gives all the same weight over perfect links."""
+    players, wiring = problem.facts.players, problem.net.topology.wiring
+    if problem.local is not None or method.faults or players < tuning.Descent.through_owners_from:
+        return False
+    pairs = players * (players - 1)
+    is_plain = not (wiring.directed or wiring.turns or wiring.has_users_weights)
+    return is_plain and 2 * len(wiring.links) == len(problem.facts.opponents.items) == pairs
 
 
 class OnEstimates(ConsensusRounds, Generic[Rule]):
@@ -30,9 +43,40 @@ class OnEstimates(ConsensusRounds, Generic[Rule]):
     def __init__(
         self, method: Consensus, problem: Problem, rule_for: Callable[[ConsensusRounds], Rule]
     ) -> None:
+        self._is_by_owners = _may_go_through_owners(method, problem)
         super().__init__(method, problem)
+        self.channel.round_bytes *= 1 + self._is_by_owners
         self.current, self.previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
         self.rule = rule_for(self)
+
+    def holdings_to_mix(self) -> Holdings:
+        if not self._is_by_owners:
+            return super().holdings_to_mix()
+        sizes, players = self.problem.facts.actions.sizes, self.problem.facts.players
+        everyone = Lists(np.full(players, players), np.tile(np.arange(players), players))
+        trees = Trees(everyone, sizes, self.net.topology.wiring)
+        return trees.carrying(sizes, outwards=False, inwards=True)
+
+    @cached_property
+    def _hears_with_weight_one(self) -> Floats:
+        return np.ones(len(self.channel.arrivals.links))
+
+    def mix(self, round_number: int) -> Floats:
+        """Through owners, each adds up all copies of itself and sends that sum back to everyone.
+
+        That is the same W', for two small messages on a link in place of one with every estimate.
+        """
+        if not self._is_by_owners:
+            return super().mix(round_number)
+        players, sent = self.problem.facts.players, self.estimates
+        pulls = self.channel.mix(round_number, weights=self._hears_with_weight_one)
+        own = sent.take(self.own_entries)
+        means = own + (pulls.take(self.own_entries) - own) / players
+        self.channel.tally.add(None, None)
+        mixed = np.subtract(self.net.share(means), sent, out=self.mixed)
+        mixed *= (1 - self.mixing.beta) * players / (players - 1)
+        mixed += sent
+        return mixed
 
     def start_at(self, iterate: Floats) -> None:
         self.current[:] = self.previous[:] = iterate
@@ -46,8 +90,7 @@ class OnEstimates(ConsensusRounds, Generic[Rule]):
     def move(self, round_number: int) -> None:
         rule, current, previous = self.rule, self.current, self.previous
         kernels.look_ahead(current, previous, rule.momentum(round_number), self.estimates)
-        self.channel.mix(round_number)
-        rule.step_on_estimates(round_number, self.mixed, previous)
+        rule.step_on_estimates(round_number, self.mix(round_number), previous)
         self.current, self.previous = previous, current
 
     def iterates(self) -> list[ByPlayer]:
@@ -102,8 +145,7 @@ class OnRealPlay(Rounds):
     def step(self, round_number: int) -> bool:
         rule, y, send_back = self.rule, self.previous, self._send_back
         self._softmax.look_ahead(self.current, y, rule.momentum(round_number), self._played)
-        rule.step_on_real_play(round_number, y, self.net.share(self._played), send_back.addressed)
-        send_back.add_to(y)
+        rule.step_on_real_play(round_number, y, self.net.share(self._played), send_back)
         self.current, self.previous = y, self.current
         return False
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpine import tuning
-from mpine.arrays import Floats, Ints, Places, Segments, positions
+from mpine.arrays import Floats, Ints, Places, Segments, as_places, positions
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, located
 from mpine.formats.rows import read_start, start_in
@@ -110,15 +111,36 @@ def first_logits(problem: Problem, attempt: int, columns: Columns | None = None)
     For each of the estimates that lie in these `columns`, or else for the hosted actions.
     """
     payoffs = problem.payoffs
-    if problem.start is not None and attempt == 0:
-        logits = np.log(np.maximum(problem.start, LEAST_PROBABILITY))
-        return own_part(logits, payoffs) if columns is None else columns.taken_from(logits)
 
     def drawn(actions: Places) -> Floats:
         key = [problem.seed, attempt]
         return tuning.Descent.start_deviation * normal_at(Stream.START, key, actions)
 
-    return drawn(payoffs.rows) if columns is None else columns.filled_by(drawn)
+    if problem.start is None or attempt > 0:
+        return drawn(payoffs.rows) if columns is None else columns.filled_by(drawn)
+    # An action that is not played starts no deeper than the rounds would push it.
+    least = min(problem.relative_eps, 1e-3) * math.exp(-tuning.Adaptive.depth - problem.facts.depth)
+    logits = np.log(np.maximum(problem.start, max(least, 1e-300)))
+    if problem.newcomers is not None:
+        actions = payoffs.everyone.indices(problem.newcomers)
+        logits[..., actions] = drawn(as_places(actions))
+    return own_part(logits, payoffs) if columns is None else columns.taken_from(logits)
+
+
+def warmth_of_start(problem: Problem, x: Floats, values: Floats, first_tau: float) -> Floats:
+    """For each hosted player, the share of the first tau at which it begins.
+
+    `values` are the scaled payoffs at the start x. A player who is as far from a best response
+    as in a logit response at the first tau begins there. One who is nearly content begins cold.
+    """
+    own = problem.payoffs.own
+    if problem.start is None:
+        return np.ones(len(own))
+    regrets = -own.sum(x * own.below_max(values))
+    warmth: Floats = np.minimum(regrets / first_tau, 1) ** tuning.Adaptive.warmth_power
+    if problem.newcomers is not None:
+        warmth[np.isin(problem.payoffs.players, problem.newcomers)] = 1
+    return warmth
 
 
 def own_part(start: Floats, payoffs: Operator) -> Floats:

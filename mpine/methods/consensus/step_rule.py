@@ -12,6 +12,7 @@ from typing import Protocol
 from mpine.arrays import Floats
 from mpine.engine.monitor import Check, Observation
 from mpine.kernels.blocks import Regrets
+from mpine.network.share import SendBack
 from mpine.state import Ledger
 
 
@@ -42,6 +43,6 @@ class RuleOnRealPlay(StepRule, Protocol):
     def momentum(self, round_number: int) -> float: ...
 
     def step_on_real_play(
-        self, round_number: int, logits: Floats, profile: Floats, moves: Floats
+        self, round_number: int, logits: Floats, profile: Floats, moves: SendBack
     ) -> None:
-        """Move the hosted `logits`, and add to the `moves` that go back to their opponents."""
+        """Move the hosted `logits`, by their own step and by the `moves` that are sent back."""

@@ -16,7 +16,7 @@ from mpine.state import Ledger
 
 _LAND_FROM, _LAND_ANYWAY, _LEAST_MU = 1e-2, 1e-9, 1e-30  # values of mu, which starts at 1
 _SHORT, _MOST_SHORT_STEPS, _MOST_ROUNDS = 0.02, 10, 120
-_MOST_HALVINGS = 30
+_MOST_HALVINGS, _FAR = 30, 20.0
 _AHEAD = 1e-3  # how far mu may fall below the residuals
 
 
@@ -31,8 +31,15 @@ class Barrier(Approach):
         sides, self._places = np.nonzero(self._has_pair)
         self._signs = 2.0 * sides - 1
         self._count = system.total(np.ones(len(sides)), self._places)
+        self._begin()
 
+    def _begin(self) -> None:
+        system, box = self.system, self.system.box
         margins = np.minimum(system.unit, box.widths / 2)
+        if not system.marginals.is_linear:  # it keeps what the start keeps
+            y = system.with_loads(system.start)
+            distances = np.minimum(y - box.lower, box.upper - y)
+            margins = np.where(distances > 0, np.minimum(margins, distances), margins)
         inside = (box.lower + margins, box.upper - margins)
         y = system.with_loads(np.clip(system.start, *(each[: system.variables] for each in inside)))
         y = box.clipped(np.clip(y, *inside))
@@ -53,9 +60,13 @@ class Barrier(Approach):
         return np.where(self._is_fixed, 0, found.gains - self._on_coordinates(self._signs * force))
 
     def approach(self, round_number: int) -> None:
-        system, room, force = self.system, self._room, self._force
+        system, x = self.system, self.point.y[: self.system.variables]
         if not system.marginals.is_linear:
+            if system.greatest(np.abs(x - system.start) / system.unit[: len(x)]) > _FAR:
+                system.start_at(x.copy())  # the scales of the start say nothing here
+                self._begin()
             system.linearise(self.point.y)
+        room, force = self._room, self._force
         found = system.residuals(self.point)
         springs = self._on_coordinates(force / room) + self._is_fixed * HELD * system.stiffness
         if not system.factor(springs):
@@ -117,6 +128,10 @@ class Barrier(Approach):
 
     def keep(self, ledger: Ledger) -> None:
         super().keep(ledger)
+        ledger.rows("start", self.by_action(self.system.start))
+        if ledger.is_restoring:
+            with np.errstate(all="ignore"):
+                self.system.start_at(self.system.start)
         self.mu = ledger.value("mu", self.mu)
         self.short_steps = ledger.value("short_steps", self.short_steps)
         self.keep_coordinates(ledger, "guess", self._guess)

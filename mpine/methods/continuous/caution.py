@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mpine import tuning
-from mpine.arrays import Floats
+from mpine.arrays import Bools, Floats
 from mpine.game.interfaces import Tree
 from mpine.state import ByPlayer, Ledger
 
@@ -54,6 +54,9 @@ class Caution:
     def looks_again(self) -> bool:
         """Whether the slopes of a user's function are due to be measured."""
         return self.steps & (self.steps - 1) == 0 or self.steps % tuning.PrimalDual.remeasure == 0
+
+    def is_vanishing(self, x: Floats) -> Bools:
+        return np.abs(x) < tuning.PrimalDual.vanishing * np.abs(self._origin)
 
     def has_gone_astray(self, before: Floats, x: Floats, steps: Floats, rates: Floats) -> bool:
         """Take note of a step. True if it is better to start again than to go on from x."""

@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import vstack
 
-from mpine.arrays import Floats, Ints, largest_size, ranges
+from mpine.arrays import Floats, Ints, Lists, largest_size, ranges
 from mpine.engine.problem import Problem
 from mpine.game.continuous.conditions import marginals_of
 from mpine.methods.consensus.estimates import Consensus
 from mpine.methods.continuous.averaging import averaging_of, slowness
 from mpine.network.channel import Channel
-from mpine.network.routes_of_copies import PassedOn
+from mpine.network.relays import locally_held
 from mpine.network.schedule import Mixing
+from mpine.network.trees import Trees
 from mpine.state import Ledger
 
 
@@ -164,16 +165,24 @@ class Estimates(Knowledge):
             self._opponents.channel.keep(ledger.part("opponents"))
 
 
+def held_in(method: Consensus, problem: Problem) -> Lists:
+    """Whose decisions each player holds: its own, its opponents', and those that it passes on."""
+    opponents, wiring = problem.facts.opponents, problem.net.topology.wiring
+    per_copy = method.bytes_per_copy(problem.facts.actions.sizes, problem.net.size)
+    return locally_held(opponents, wiring, method.room(problem.limits.memory), per_copy)
+
+
 class _Opponents:
     """In each round, every copy of a player becomes what its link towards that player delivers."""
 
     def __init__(self, method: Consensus, problem: Problem, mixing: Mixing, of: Knowledge) -> None:
         net, blocks, faced = problem.net, problem.facts.actions, of.marginals.opponents
-        room = method.room(problem.limits.memory)
-        holdings = PassedOn(problem.facts.opponents, blocks.sizes, net.topology.wiring, room)
+        trees = Trees(held_in(method, problem), blocks.sizes, net.topology.wiring, net.hosted)
+        holdings = trees.carrying(blocks.sizes, outwards=True, inwards=False)
+        depth = float(net.greatest(np.array([trees.hops.max()], float))[0])
         self.channel = channel = net.channel("opponents", holdings, mixing._replace(remembers=True))
         share_up = float(channel.schedule.shares_up().mean())
-        self.rounds = math.ceil(holdings.depth * slowness(mixing) / max(share_up, 1e-3))
+        self.rounds = math.ceil(depth * slowness(mixing) / max(share_up, 1e-3))
 
         def places(members: Ints, subjects: Ints) -> Ints:
             columns = holdings.columns[holdings.copy_of(net.hosted[members], subjects)]

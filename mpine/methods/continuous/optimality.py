@@ -58,9 +58,11 @@ class Optimality:
         self._counted[self.variables + len(own) :] = self._net.rank == 0
         self._matrix = StepMatrix(problem, operator, self._sums)
 
-        self.start = sets.start()
-        gradients = self.linearise(self.start)
-        self._find_scales(np.abs(gradients))
+        self.start_at(marginals.start())
+
+    def start_at(self, x: Floats) -> None:
+        self.start = x
+        self._find_scales(np.abs(self.linearise(x)))
 
     def _find_scales(self, forces: Floats) -> None:
         """A `stiffness` and a `unit` for each coordinate, with the same stiffness x unit^2 for all.

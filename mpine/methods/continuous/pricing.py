@@ -35,7 +35,19 @@ class Pricing(Rounds):
             Caution(self.net, knowledge.agreed_prices),
         )
         self._steps, self._rates = np.zeros(sets.blocks.total), np.zeros(len(sets.shared))
+        self._is_in_own_row = np.diff(sets.own.by_variable.indptr) > 0
+        self._shuns_bounds = self._where_it_fails_at_zero()
         self._begin()
+
+    def _where_it_fails_at_zero(self) -> Bools:
+        marginals, blocks = self._marginals, self._sets.blocks
+        with np.errstate(all="ignore"):
+            point = marginals.within_reach(
+                np.zeros(marginals.views.total), np.zeros(marginals.totals)
+            )
+            return blocks.spread(
+                blocks.totals(~np.isfinite(marginals.at(*point, is_trial=True))) > 0
+            )
 
     def _begin(self) -> None:
         sets, start = self._sets, self.problem.start
@@ -44,7 +56,7 @@ class Pricing(Rounds):
         elif self._marginals.is_linear:
             self.x = sets.project(np.zeros(sets.blocks.total))
         else:
-            self.x = sets.start()
+            self.x = self._marginals.start()
         self._own_prices, self._last_gains = np.zeros(len(sets.own)), np.zeros(len(self.x))
         self._knowledge.begin(self.x)
         self._caution.begin(self.x)
@@ -91,7 +103,11 @@ class Pricing(Rounds):
             self._shorten_what_overshot(gains)
         aim = 2 * gains - self._last_gains if caution.is_optimistic else gains
         steps, own_prices = caution.share * self._steps, self._own_prices.copy()
-        x = sets.projection.sweep(before + steps * aim, steps, own_prices)
+        moves = steps * aim
+        if not self._marginals.is_linear:  # its slopes say little about a point that is far away
+            furthest = np.where(self._is_in_own_row, np.inf, np.maximum(np.abs(before), 1))
+            moves = moves.clip(-furthest, furthest)
+        x = sets.projection.sweep(before + moves, steps, own_prices)
         if not self._marginals.is_linear:
             x = self._where_it_exists(x, known)
         self.x = np.where(sets.blocks.spread(stays), before, x)
@@ -121,14 +137,18 @@ class Pricing(Rounds):
         return raised + np.minimum(prices + rates * (loads - lower), 0)
 
     def _where_it_exists(self, x: Floats, known: Known) -> Floats:
-        """A player goes only halfway to a bound on which its function does not exist."""
+        """A player goes only halfway to a bound, if its function fails once all do likewise."""
         marginals, blocks, (lower, upper) = self._marginals, self._sets.blocks, self._sets.intervals
         if not (((x == lower) | (x == upper)) & (x != self.x)).any():
             return x
         views = known.views.copy()
         views[marginals.own_places] = x
-        point = marginals.within_reach(views, known.sums[..., self._knowledge.rows :])
-        fails = ~np.isfinite(marginals.at(*point, is_trial=True))
+        totals = known.sums[..., self._knowledge.rows :]
+        own_parts = marginals.by_player(marginals.weights.T.tocsr()).T @ (x - self.x)
+        if_all_did = totals + self.problem.facts.players * own_parts.reshape(len(blocks), -1)
+        fails = ~np.isfinite(
+            marginals.at(*marginals.within_reach(views, if_all_did), is_trial=True)
+        )
         return np.where(blocks.spread(blocks.totals(fails) > 0), (self.x + x) / 2, x)
 
     def _choose_steps(self, views: Floats, totals: Floats, gradients: Floats) -> None:
@@ -151,7 +171,9 @@ class Pricing(Rounds):
         self._rates = constants.price_rate / np.where(responses > 0, responses, 1)
 
     def strategies(self) -> Floats:
-        return self.x.copy()
+        """A variable that is vanishing is given as 0: beside its own size it is never small."""
+        is_gone = self._caution.is_vanishing(self.x) & ~self._shuns_bounds
+        return self._sets.intervals.clipped(np.where(is_gone, 0, self.x))
 
     def prices(self) -> Prices | None:
         if not self.problem.sets.has_constraints:

@@ -45,7 +45,7 @@ class PrimalDual(MayBeDirect, Consensus):
 
     def admit(self, problem: Problem) -> None:
         from mpine.game.continuous.conditions import marginals_of  # imports scipy
-        from mpine.network.routes_of_copies import PassedOn
+        from mpine.methods.continuous.knowledge import held_in
 
         self.faults_in(problem)
         if self.direct:
@@ -56,7 +56,7 @@ class PrimalDual(MayBeDirect, Consensus):
         copies = facts.players + (2 * len(wiring.links) if self.faults or wiring.directed else 0)
         needed = 8.0 * _ARRAYS_PER_COPY * width * copies / problem.net.size
         room.require(needed + BYTES_PER_LINK * len(wiring.links))
-        PassedOn(facts.opponents, facts.actions.sizes, wiring, room)
+        held_in(self, problem)
 
     def room(self, limit: int) -> Room:
         return Room(limit, self.name, "; use more ranks, or add --direct")

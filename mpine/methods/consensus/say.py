@@ -1,0 +1,156 @@
+"""How the copies of a player are mixed in `descent`: those whose holders are unhappy count more."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from mpine import tuning
+from mpine.arrays import Floats, Ints
+from mpine.engine.problem import Problem
+from mpine.game.pairwise_operator import PairwiseOperator
+from mpine.network.channel import Channel
+from mpine.network.holdings import Holdings
+from mpine.network.trees import Trees
+from mpine.state import ByPlayer, Ledger
+
+_NO_STAKE = 1e-6  # the interest of one who only relays, or whose payoffs hardly depend on a player
+_EXACT_SUMS = 2.0**20  # multiples of its inverse add up to the same in any order
+
+
+def interests(payoffs: PairwiseOperator) -> Floats:
+    """For each hosted player and opponent: a power of that block's share in its variance."""
+    shares: Floats = np.maximum(payoffs.shares_of_variance(), _NO_STAKE)
+    return shares**tuning.Adaptive.interest_power
+
+
+class Weighing(ABC):
+    """The weight of each transfer that arrives, and by what a player's moves make up for that."""
+
+    weights: Floats | None = None  # None for those of W
+    pace: float  # a factor on all of them
+    own_boosts: Floats  # by hosted player
+    boosts: Floats  # by hosted copy
+
+    def hear(self, round_number: int, says: Floats) -> None:  # noqa: B027
+        """Before the round's mixing."""
+
+    @abstractmethod
+    def keep(self, ledger: Ledger) -> None: ...
+
+
+class ByUsersWeights(Weighing):
+    """A link carries every copy that both its ends hold, and no player has more say."""
+
+    def __init__(self, holdings: Holdings, copies: Ints, beta: float) -> None:
+        # Momentum would magnify a negative eigenvalue, so a copy keeps at least half of itself.
+        self.pace = min(0.5 / (1 - beta), 1)
+        constants, subjects = tuning.Adaptive, holdings.subjects[copies]
+        dilutions = np.bincount(holdings.subjects)[subjects]
+        self.own_boosts = constants.own_share * dilutions[subjects == holdings.holders[copies]]
+        self.boosts = constants.plain_share * np.minimum(dilutions, constants.most_boost)
+
+    def keep(self, ledger: Ledger) -> None:
+        """Nothing changes."""
+
+
+class BySay(Weighing):
+    """A copy's *voice* is its holder's say times its interest, plus the voices that it relays.
+
+    A copy moves towards the one that is nearer to the owner, and towards those further out in
+    proportion to their voices. Voices change only with the says, so they are sent only then.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        payoffs: PairwiseOperator,
+        trees: Trees,
+        logits: Channel,
+        open_channel: Callable[[str, Holdings], Channel],
+        beta: float,
+    ) -> None:
+        constants, hosted, faced = tuning.Adaptive, payoffs.players, payoffs.opponents
+        copies, arrivals = trees.by_holder.indices(hosted), logits.arrivals
+        self._members = np.searchsorted(hosted, trees.holders[copies])
+        self._is_own = trees.hops[copies] == 0
+        self._interests = np.full(len(copies), _NO_STAKE)
+        of_opponents = trees.copy_of(faced.by_owner.spread(hosted), faced.items)
+        self._interests[np.searchsorted(copies, of_opponents)] = interests(payoffs)
+        self.own_boosts, self.boosts = np.ones(len(hosted)), 1 / self._interests
+        self.boosts[self._is_own] = constants.plain_share / constants.own_share  # for an own term
+        self._interests[self._is_own] = constants.own_interest
+
+        outwards, inwards = trees.directions(arrivals.senders, copies[arrivals.hearers])
+        self._outwards, self._inwards = np.flatnonzero(outwards), np.flatnonzero(inwards)
+        self._hearers = arrivals.hearers[self._outwards], arrivals.hearers[self._inwards]
+        one_each = trees.carrying(np.ones_like(trees.widths), outwards=False, inwards=True)
+        self._channel = open_channel("voices", one_each)
+        self._heard = np.ones(len(self._inwards))
+        self.pace = min(2 * (1 - beta), 1)
+        self.weights = np.zeros(len(arrivals.hearers))
+
+        depth = float(problem.net.greatest(np.array([trees.hops[copies].max()], float))[0])
+        chance = float(logits.schedule.shares_up().mean())
+        delay = sum(fault.memory() for fault in logits.alterations)
+        self._rounds = min(
+            math.ceil(depth * (1 + delay) / max(chance, 0.01) ** 4), constants.period
+        )
+        self._channel.round_bytes *= self._rounds / constants.period
+        self._channel.work = 0
+        self._is_stale = True
+
+    def _relayed(self) -> Floats:
+        return np.bincount(self._hearers[1], self._heard, len(self._members)).astype(float)
+
+    def hear(self, round_number: int, says: Floats) -> None:
+        is_due = (round_number - 1) % tuning.Adaptive.period < self._rounds
+        if is_due:
+            channel, arrivals = self._channel, self._channel.arrivals
+            # As logarithms, so that noise cannot turn one negative.
+            channel.values[:] = np.log(says[self._members] * self._interests + self._relayed())
+            up = channel.send(round_number)
+            heard = np.exp(channel.heard[arrivals.places].clip(-50, 50))
+            np.copyto(self._heard, heard, where=True if up is None else up[arrivals.links])
+        if is_due or self._is_stale:
+            self._weigh(says)
+
+    def _weigh(self, says: Floats) -> None:
+        constants, relayed, weights = tuning.Adaptive, self._relayed(), self.weights
+        assert weights is not None
+        voices, ratio = (
+            says[self._members] * self._interests + relayed,
+            constants.outward / constants.inward,
+        )
+        masses = np.where(self._is_own, ratio * voices, voices + ratio * relayed)
+        rates = constants.outward / masses
+        weights[:], self._is_stale = 0, False
+        weights[self._outwards] = (rates * voices)[self._hearers[0]]
+        weights[self._inwards] += rates[self._hearers[1]] * self._heard
+
+    def keep(self, ledger: Ledger) -> None:
+        counts = self._channel.arrivals.by_receiver.sizes
+        ledger.rows("voices", ByPlayer(self._heard, counts), optional=True)
+
+
+class SayOnRealPlay:
+    """With --direct, a player adds up the moves that it is sent as mixing would weigh them."""
+
+    def __init__(self, problem: Problem, payoffs: PairwiseOperator) -> None:
+        self._faced, self._send_back = payoffs.opponents, problem.net.by_player()[1]
+        self._interests, self._own = interests(payoffs), payoffs.own
+        self._seats = np.searchsorted(payoffs.known, self._faced.items)
+
+    def shares(self, says: Floats) -> Floats:
+        """For each hosted action: the factor on the sum of the others' moves. Collective."""
+        constants = tuning.Adaptive
+        voices = (
+            np.ceil(self._faced.by_owner.spread(says) * self._interests * _EXACT_SUMS) / _EXACT_SUMS
+        )
+        heard = self._send_back(
+            np.bincount(self._seats, voices, len(self._send_back.addressed)).astype(float)
+        )
+        return self._own.spread((1 - constants.own_share) / (constants.own_interest * says + heard))
