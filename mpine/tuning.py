@@ -191,9 +191,9 @@ class Adaptive:
     own_share = outward / (outward + inward)  # of the owner's move, that all copies end up with
     interest_power, own_interest = 0.52, 0.2
     # The step: a at first, b, the factor on the moves of opponents, and the hope in an action.
-    response, step, pull, hope = 0.8, 0.58, 1.05, 0.025
-    momentum, foresight, damping = 0.875, 5.0, 0.2
-    revival, rare = 0.08, 0.05
+    response, step, pull, hope = 0.7, 0.45, 0.81, 0.025
+    momentum, foresight, damping = 0.875, 5.0, 0.18
+    revival, rare = 0.07, 0.05
     first_tau, pace = 0.3, 210.0  # the rounds in which tau falls by a factor of e
     last_tau = 0.5  # of the tau at which a logit response could just miss the tolerance
     depth = 4.6  # no logit is pushed further than this under ln(tolerance)
@@ -203,7 +203,7 @@ class Adaptive:
     # lengthens a if over `one_way` of them pointed one way, and shortens it if not.
     period, settled, one_way = 95, 0.3, 0.73
     lengthening, shortening = 1.07, 0.83
-    least_response, most_response = 0.002, 0.25
+    least_response, most_response = 0.0018, 0.22
     more_say, less_say, most_say = 2.5, 0.975, 20_000.0
     cooled_turn = (2000, 0.5)  # with --direct: the rounds before cooled attempts, and their share
     # With --weights, the factor on a move of a copy is this share of its holders, up to a most.

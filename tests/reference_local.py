@@ -20,54 +20,62 @@ def holders_of(blocks, graph):
     return found
 
 
-def mixing_matrix(graph, holders, is_rescaled):
-    """W^k at beta = 0.5: even among those who are heard, or else the paper's weights."""
-    matrix, among = np.zeros((len(graph), len(graph))), graph.subgraph(holders)
-    for i, j in among.to_directed().edges:
-        matrix[i, j] = 0.5 / (
-            among.degree[i] if is_rescaled else max(graph.degree[i], graph.degree[j])
-        )
+def mixing_matrix(graph, holders):
+    """W^k at beta = 0.5, by the paper's weights."""
+    matrix = np.zeros((len(graph), len(graph)))
+    for i, j in graph.subgraph(holders).to_directed().edges:
+        matrix[i, j] = 0.5 / max(graph.degree[i], graph.degree[j])
     return matrix + np.diag(1 - matrix.sum(axis=1))
 
 
-def dilutions(matrix, holders):
-    """A move of one copy moves the consensus by that copy's entry of the left eigenvector."""
-    held, found = sorted(holders), np.zeros(len(matrix))
-    values, vectors = np.linalg.eig(matrix[np.ix_(held, held)].T)
-    weights = vectors[:, values.real.argmax()].real
-    found[held] = weights.sum() / weights
-    return found
-
-
 class LocalDescent(Descent):
-    """`draw(t, i)` gives the three numbers with which player i warms up again in round t."""
+    """With `by_say` copies mix along trees, and else as the user's weights have it."""
 
-    def __init__(self, blocks, linear, eps, ranges, graph, constants, draw, is_rescaled=True):
+    def __init__(self, blocks, linear, eps, ranges, graph, constants, by_say=True):
         super().__init__(blocks, linear, eps, ranges)
-        self.constants, self.draw, self.players = constants, draw, range(len(linear))
-        self.holders = holders_of(blocks, graph)
-        self.matrices = [mixing_matrix(graph, each, is_rescaled) for each in self.holders]
-        self.held = np.zeros((len(linear), self.own[-1].stop), bool)
-        self.dilutions = np.zeros(self.held.shape)
-        for block, matrix, holders in zip(self.own, self.matrices, self.holders, strict=True):
-            self.held[sorted(holders), block] = True
-            self.dilutions[:, block] = dilutions(matrix, holders)[:, None]
+        self.constants, self.players, count = constants, range(len(linear)), len(linear)
+        self.holders, self.by_say = holders_of(blocks, graph), by_say
+        self.matrices = [mixing_matrix(graph, each) for each in self.holders]
+        self.held = np.zeros((count, self.own[-1].stop), bool)
+        self.nearer = []  # for each subject: the holder that each other holder hears it from
+        for k, holders in enumerate(self.holders):
+            self.held[sorted(holders), self.own[k]] = True
+            paths = nx.shortest_path(graph.subgraph(holders), k)
+            self.nearer.append({i: path[-2] for i, path in paths.items() if i != k})
+        self.depth_of_trees = max(
+            nx.eccentricity(graph.subgraph(each), k) for k, each in enumerate(self.holders)
+        )
+        self.interests = np.full((count, count), 1e-6)
+        for (i, k), q in blocks.items():
+            share = q.var(axis=0).mean() / self.scales[i] ** 2
+            self.interests[i, k] = share**constants.interest_power
+        self.voices = np.ones((count, count))  # of i's copy of k, as the next holder last heard it
         self.allowed = eps * np.array(ranges) / self.scales
         bounds = [lambertw(max(len(term) - 1, 1) / np.e).real for term in linear]
         self.floors = np.minimum(constants.last_tau * self.allowed / bounds, constants.first_tau)
         self.depth = constants.depth - np.log(min(eps, 1e-3))
-        self.lags = np.ones(len(linear))
-        for i in self.players:
-            for k in (k for k in self.players if i in self.holders[k]):
-                hops = nx.shortest_path_length(graph.subgraph(self.holders[k]), k, i)
-                self.lags[i] = max(self.lags[i], hops**constants.relay_power)
-        self.a = constants.response / self.lags
-        self.b = np.full(len(linear), constants.step)
-        self.taus = np.full(len(linear), constants.first_tau)
-        self.last_values = [0.0] * len(linear)
-        self.recent = [[] for _ in linear]
-        self.lows, self.stalled_for = np.full(len(linear), np.inf), np.zeros(len(linear))
-        self.warmings = 0
+        self.a, self.says = np.full(count, constants.response), np.ones(count)
+        self.taus = np.full(count, constants.first_tau)
+        self.last_values, self.recent = [None] * count, [[] for _ in linear]
+
+    def relayed(self):
+        sums = np.zeros_like(self.voices)
+        for k, nearer in enumerate(self.nearer):
+            for i, j in nearer.items():
+                sums[j, k] += self.voices[i, k]
+        return sums
+
+    def hear_voices(self):
+        constants = self.constants
+        self.voices = self.says[:, None] * self.interests + self.relayed()
+        relayed, self.matrices = self.relayed(), []
+        for k, nearer in enumerate(self.nearer):
+            voices, matrix = self.says * self.interests[:, k] + relayed[:, k], 0 * self.voices
+            masses = voices / constants.outward + relayed[:, k] / constants.inward
+            masses[k] = (constants.own_interest * self.says[k] + relayed[k, k]) / constants.inward
+            for i, j in nearer.items():
+                matrix[i, j], matrix[j, i] = voices[i] / masses[i], self.voices[i, k] / masses[j]
+            self.matrices.append(matrix + np.diag(1 - matrix.sum(axis=1)))
 
     def mix(self, estimates):
         parts = zip(self.matrices, self.own, strict=True)
@@ -77,60 +85,65 @@ class LocalDescent(Descent):
         payoffs = self.linear[i] + sum(q @ profile[k] for k, q in self.blocks_of(i).items())
         return payoffs / self.scales[i]
 
-    def adaptive_move(self, i, logits, boosts):
+    def adaptive_move(self, i, logits, own_boost, boosts):
         constants, y = self.constants, logits[self.own[i]]
         profile = [softmax(logits[block]) for block in self.own]
         tau = self.taus[i] = max(self.taus[i] * np.exp(-1 / constants.pace), self.floors[i])
-        x, v, boost = profile[i], self.values(i, profile), boosts[self.own[i].start]
-        g, change = v - tau * y, v - self.last_values[i]
+        x, v = profile[i], self.values(i, profile)
+        g, change = v - tau * y, v - (v if self.last_values[i] is None else self.last_values[i])
         g, change = g - x @ g, change - x @ change
         is_left_alone = (y < y.max() - self.depth) & (g < 0)
         g[is_left_alone] = change[is_left_alone] = 0
         self.last_values[i] = v
         self.recent[i].append(g)
-        a, b = min(self.a[i], constants.most_pull / (boost * tau)), self.b[i]
-        move = np.zeros(len(logits))
+        a = min(self.a[i], constants.most_pull / (own_boost * tau))
+        h, move = (x + constants.hope * (g > 0)) * g, np.zeros(len(logits))
         for k, q in self.blocks_of(i).items():
-            # Once an action is left alone, x'g is not 0, so it matters how Q is centred.
-            nearest_zero = np.take_along_axis(q, np.abs(q).argmin(axis=0)[None], 0)
-            move[self.own[k]] = -b * (q - nearest_zero).T @ (x * g) / self.scales[i]
-        move *= np.minimum(boosts, constants.most_boost)
-        move[self.own[i]] = boost * ((a + b * tau) * g + constants.foresight * a * change)
+            move[self.own[k]] = (
+                -constants.pull * boosts[k] * q.T @ (h - x * h.sum()) / self.scales[i]
+            )
+        steps = a + constants.step * tau + constants.revival * (g > 0) * (x < constants.rare)
+        foreseen = (constants.foresight * a + constants.damping) * change
+        move[self.own[i]] = own_boost * (steps * g + foreseen)
         return move
 
-    def review(self, i, t):
-        constants, recent, lag = self.constants, np.array(self.recent[i]), self.lags[i]
+    def review(self, i):
+        constants, recent = self.constants, np.array(self.recent[i])
         self.recent[i], size = [], recent.max(axis=1).sum()
         if size <= len(recent) * constants.settled * self.allowed[i]:
-            self.lows[i], self.stalled_for[i] = np.inf, 0
-            return
-        is_slow = recent.sum(axis=0).max() > constants.one_way * size
-        a = self.a[i] * (constants.lengthening if is_slow else constants.shortening)
-        self.a[i] = np.clip(a, constants.least_response / lag, constants.most_response / lag)
-        is_mild = size < len(recent) * constants.mild * constants.settled * self.allowed[i]
-        self.stalled_for[i] += len(recent) / (constants.longer_if_mild if is_mild else 1)
-        if self.taus[i] > self.floors[i] or size < constants.progress * self.lows[i]:
-            self.lows[i], self.stalled_for[i] = size, 0
-        if self.stalled_for[i] >= constants.patience * lag:
-            ends = np.log([constants.warm_taus, constants.warm_responses, constants.warm_steps])
-            drawn = np.exp(ends[:, 0] + self.draw(t, i) * (ends[:, 1] - ends[:, 0]))
-            self.taus[i], self.a[i], self.b[i] = drawn / [1, lag, 1]
-            self.stalled_for[i], self.warmings = 0, self.warmings + 1
+            self.says[i] = max(self.says[i] * constants.less_say, 1)
+        else:
+            is_slow = recent.sum(axis=0).max() > constants.one_way * size
+            self.a[i] *= constants.lengthening if is_slow else constants.shortening
+            if self.taus[i] <= self.floors[i]:
+                self.says[i] = min(self.says[i] * constants.more_say, constants.most_say)
+        self.a[i] = np.clip(self.a[i], constants.least_response, constants.most_response)
 
     def end_round(self, t):
         if t % self.constants.period == 0:
             for i in self.players:
-                self.review(i, t)
+                self.review(i)
 
     def local_round(self, logits, previous, t):
-        mixed = self.mix(logits + self.constants.momentum * (logits - previous))
-        moves = [self.adaptive_move(i, mixed[i], self.dilutions[i]) for i in self.players]
+        constants, counts = self.constants, np.array(list(map(len, self.holders)))
+        own_boosts, boosts = np.ones(len(counts)), 1 / self.interests
+        if not self.by_say:
+            own_boosts = constants.own_share * counts
+            boosts[:] = constants.plain_share * np.minimum(counts, constants.most_boost)
+        elif (t - 1) % constants.period < self.depth_of_trees:
+            self.hear_voices()
+        mixed = self.mix(logits + constants.momentum * (logits - previous))
+        moves = [self.adaptive_move(i, mixed[i], own_boosts[i], boosts[i]) for i in self.players]
         self.end_round(t)
         return mixed + moves
 
     def direct_round(self, logits, previous, t):
-        ahead = logits + self.constants.momentum * (logits - previous)
-        moves = [self.adaptive_move(i, ahead, np.ones(len(ahead))) for i in self.players]
+        constants, heard = self.constants, self.constants.own_interest * self.says
+        for i, k in self.blocks:
+            heard[k] += np.ceil(self.says[i] * self.interests[i, k] * 2**20) / 2**20
+        shares = (1 - constants.own_share) * np.outer(self.says, 1 / heard)
+        ahead = logits + constants.momentum * (logits - previous)
+        moves = [self.adaptive_move(i, ahead, constants.own_share, shares[i]) for i in self.players]
         self.end_round(t)
         return ahead + sum(moves)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from mpine.errors import InputError
 from mpine.formats.plays.any_layout import entries_of
 from mpine.formats.plays.reader import Reader
 from mpine.formats.plays.roles import Cast, Table, only_count, passed_over
-from mpine.game.by_action import of_result
 from mpine.game.outline import Outline
 from mpine.reading.cells import Row
 from mpine.reading.labelled import Labels, is_sum
@@ -43,10 +43,10 @@ def _plain_rows(rows: list[Row], first: int, expected: str) -> list[Floats]:
 
 
 def read_start(path: Path, game: Outline) -> tuple[Any, list[str]]:
-    """Rows of numbers, or whatever JSON held; and notes."""
+    """Rows of numbers, the fields of a result, or whatever else JSON held; and notes."""
     content = _read(path / "result.json" if path.is_dir() else path)
     if isinstance(content, dict) and "strategies" in content:
-        return of_result(content.get("players"), content["strategies"], game), []
+        return SimpleNamespace(**content), []
     return start_in(content, game) if isinstance(content, Sheet) else (content, [])
 
 

@@ -142,7 +142,12 @@ class PairwiseOperator(PayoffOperator):
             entries = self.data[ranges(starts, rows.spread(widths[some]))] * cells.spread(
                 gains[some]
             )
-            squares[some] = cells.sum(entries**2) / cells.sizes
+            columns = Segments(widths[some])
+            sums = np.bincount(
+                ranges(rows.spread(columns.starts), rows.spread(widths[some])), entries
+            )
+            of_means = columns.sum(sums.astype(float) ** 2) / heights[some]
+            squares[some] = (cells.sum(entries**2) - of_means) / cells.sizes
         return squares
 
     def faced_blocks(self) -> FacedBlocks:

@@ -71,6 +71,7 @@ cdef extern from "sparse.h" nogil:
         const double *boosts
         const double *heard
         const double *weights
+        const double *logits
         double pace
     void mix_copy(const Copies *, index, index, index, double *)
     void sparse_local(const Sparse *, const Adaptive *, const Copies *, index, index, double *, double *)

@@ -93,7 +93,7 @@ cdef class LocalSteps(AdaptiveSteps):
         self.lag = (readers - np.searchsorted(ends, places, "right")).max(initial=0)
         widest = np.diff(ends).max()
         self.slot = widest if (self.lag + 1) * widest < self.runs.total else 0
-        row, x, pending = zeros(widest), zeros(widest), zeros((self.lag + 1) * self.slot or self.runs.total)
+        row, x, pending = zeros(widest), zeros(2 * widest), zeros((self.lag + 1) * self.slot or self.runs.total)
         self.row, self.x = <double *>address(row), <double *>address(x)
         self.pending = <double *>address(pending)
         self.also_kept = own, links, places, copies[2], heard, row, x, pending
@@ -130,7 +130,7 @@ cdef class LocalSteps(AdaptiveSteps):
     def over_graph(self, weights, double pace, double momentum, logits):
         cdef double *u = writable(logits, self.runs.total)
         cdef index batch, first, end, done
-        self.copies.weights, self.copies.pace = doubles(weights, self.links), pace
+        self.copies.weights, self.copies.logits, self.copies.pace = doubles(weights, self.links), u, pace
         for batch in range(self.batches.count + self.lag):
             if batch < self.batches.count:
                 first, end = self.batches.bounds[batch], self.batches.bounds[batch + 1]

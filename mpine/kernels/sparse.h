@@ -120,6 +120,7 @@ INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdi
     const double a = most < own->responses[p] ? most : own->responses[p];
     const double deepest = -own->depths[p], revival = own->promptness[p] * own->revival;
     const double foresight = own->foresight * a + own->promptness[p] * own->damping;
+    const double hope = own->hope, rare = own->rare, pull = -own->pulls[p] * gain;
     double mean = 0, mean_change = 0, top = y[0], largest = -INFINITY, hoped = 0;
     own->taus[p] = tau;
     for (ptrdiff_t j = 0; j < n; j++) {
@@ -130,16 +131,18 @@ INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdi
         top = y[j] > top ? y[j] : top;
     }
     for (ptrdiff_t j = 0; j < n; j++) {
-        /* Which logits are deep enough follows no pattern, so a branch would be slow. */
-        double moves = !((g[j] - mean < 0) & (y[j] - top < deepest));
+        /* These conditions follow no pattern, so a branch would be slow. */
+        static const double ONE_IF[] = {0, 1};
+        const int gains = g[j] - mean > 0;
+        double moves = ONE_IF[(g[j] - mean >= 0) | (y[j] - top >= deepest)];
         double residual = moves * (g[j] - mean), changed = moves * (change[j] - mean_change);
         summed[j] += residual;
         largest = residual > largest ? residual : largest;
-        double revived = revival * ((residual > 0) & (x[j] < own->rare));
+        double revived = revival * ONE_IF[gains & (x[j] < rare)];
         y[j] += boost * ((a + b * tau + revived) * residual + foresight * changed);
-        hoped += g[j] = (x[j] + own->hope * (residual > 0)) * residual;
+        hoped += g[j] = (x[j] + hope * ONE_IF[gains]) * residual;
     }
-    for (ptrdiff_t j = 0; j < n; j++) g[j] = -own->pulls[p] * gain * (g[j] - x[j] * hoped);
+    for (ptrdiff_t j = 0; j < n; j++) g[j] = pull * (g[j] - x[j] * hoped);
     own->summed_largest[p] += largest;
 }
 
@@ -163,7 +166,7 @@ CLONED static void sparse_direct(const Sparse *game, const Adaptive *own, const 
 /* The `Copies` of adaptive.py. Copy c hears on the links from links[c] to links[c + 1]. */
 typedef struct {
     const ptrdiff_t *held, *own, *links, *places;
-    const double *boosts, *heard, *weights;
+    const double *boosts, *heard, *weights, *logits;
     double pace;
 } Copies;
 
@@ -186,21 +189,43 @@ INLINE void mix_copy(const Copies *copies, ptrdiff_t c, ptrdiff_t start, const p
     }
 }
 
+INLINE void fetch(const double *start, const double *end) {
+    for (; start < end; start += 8) __builtin_prefetch(start, 0, 2);
+}
+
+/* Ask for what player p will need, so that it arrives while an earlier one is being worked on. */
+INLINE void fetch_player(const Sparse *game, const Copies *copies, const int n, ptrdiff_t p) {
+    const ptrdiff_t first = copies->held[p], end = copies->held[p + 1];
+    const double *block = game->data + game->places[p];
+    fetch(block, block + n * n * (game->lists[p + 1] - game->lists[p]));
+    fetch(copies->logits + n * first, copies->logits + n * end);
+    fetch(copies->weights + copies->links[first], copies->weights + copies->links[end]);
+    for (ptrdiff_t k = copies->links[first]; k < copies->links[end]; k++)
+        __builtin_prefetch(copies->heard + copies->places[k], 0, 2);
+}
+
 INLINE void local_steps_of(const Sparse *game, const Adaptive *own, const Copies *copies,
                            const int n, ptrdiff_t first, ptrdiff_t end, double *restrict y,
-                           double *restrict x) {
+                           double *x) {
     const ptrdiff_t base = copies->held[first], count = copies->held[end] - base;
     const int whole = n - n % 4;
-    double g[MOST_ACTIONS], change[MOST_ACTIONS];
+    double change[MOST_ACTIONS], *all_g = x + n * count;
     for (ptrdiff_t c = 0; c < count; c++) mix_copy(copies, base + c, n * (base + c), n, y + n * c);
     softmax_of_size(y, x, count, n);
+    /* A loop for each stage lets the processor work on several players at once.
+     * The layout numbers the hosted players first, and then the copies. */
+    for (ptrdiff_t p = first; p < end; p++)
+        products_of(game, p, n, x, game->count + base, all_g + n * (p - first));
+    for (ptrdiff_t p = first; p < end; p++) {
+        const ptrdiff_t mine = n * (copies->own[p] - base);
+        if (p + end - first < game->count) fetch_player(game, copies, n, p + end - first);
+        adapt(own, p, n * p, n, game->linear, x + mine, y + mine, all_g + n * (p - first), change);
+    }
     for (ptrdiff_t p = first; p < end; p++) {
         const double *block = game->data + game->places[p];
         const ptrdiff_t width = n * (game->lists[p + 1] - game->lists[p]);
-        const ptrdiff_t mine = n * (copies->own[p] - base);
-        /* The layout numbers the hosted players first, and then the copies. */
-        products_of(game, p, n, x, game->count + base, g);
-        adapt(own, p, n * p, n, game->linear, x + mine, y + mine, g, change);
+        double g[MOST_ACTIONS];
+        for (int r = 0; r < n; r++) g[r] = all_g[n * (p - first) + r];
         for (ptrdiff_t k = game->lists[p]; k < game->lists[p + 1]; k++, block += n) {
             const ptrdiff_t c = game->opponents[k] - game->count;
             double *theirs = y + n * (c - base), boost = copies->boosts[c];
@@ -218,7 +243,7 @@ INLINE void local_steps_of(const Sparse *game, const Adaptive *own, const Copies
     }
 }
 
-/* y = the new logits of all copies of the players from `first` to `end`. x is scratch. */
+/* y = the new logits of all copies of the players from `first` to `end`. x is scratch, twice as long. */
 CLONED static void sparse_local(const Sparse *game, const Adaptive *own, const Copies *copies,
                                 ptrdiff_t first, ptrdiff_t end, double *y, double *x) {
 #define LOCAL(n) local_steps_of(game, own, copies, n, first, end, y, x)

@@ -114,6 +114,7 @@ class Rounds(Iteration):
         self.name = method.name
         self.operator, self.net, self.goal = problem.operator, problem.net, problem.goal
         self.failure: UserCodeError | None = None  # on this rank; the next check ends the run
+        self.shown_at_first: Floats | None = None  # in place of `strategies`, before any round
 
     @cached_property
     def payoffs(self) -> PayoffOperator:
@@ -161,12 +162,15 @@ class Rounds(Iteration):
 
     def advance(self, done: int, last: int) -> Progress:
         scheduled = next_multiple(done, self.problem.check_every or self.interval(done))
+        self.shown_at_first = None
         reached, asked = self.run_rounds(done, min(scheduled, last))
         return Progress(reached, asked or reached == scheduled, self.work())
 
     def candidate(self) -> Candidate:
         standing = self.goal, self.name, self.restarts, self.stalled, self.failure
-        return Candidate(self.strategies(), *standing, prices=self.prices())
+        strategies = self.strategies()
+        shown = strategies if self.shown_at_first is None else self.shown_at_first
+        return Candidate(shown, *standing, prices=self.prices())
 
     def review(self, check: Check, ending: str | None) -> str | None:
         if ending is None:

@@ -43,9 +43,9 @@ class Trees(Holdings):
         far = np.flatnonzero(hops < 0)
         if len(far) == 0:
             return nearer, hops
-        heard = Lists.of_pairs(receivers, senders, players).taken(holders[far])
-        targets = heard.by_owner.spread(far)
-        sources = self.copy_of(heard.items, subjects[targets])
+        heard = Lists.of_pairs(receivers, senders, players)
+        targets = far.repeat(heard.lengths[holders[far]])
+        sources = self.copy_of(heard.items[heard.by_owner.indices(holders[far])], subjects[targets])
         onwards = Lists.of_pairs(sources[sources >= 0], targets[sources >= 0], len(holders))
         reached = np.flatnonzero(hops == 1)
         while len(reached):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from mpine.methods.consensus.estimates import NEVER_AWAKE
 from mpine.methods.method import Method
 from mpine.options import flag, options_of
 from mpine.planning.catalogue import OWN_METHOD, Idea, all_options, entry_of
@@ -10,7 +11,12 @@ from mpine.settings import Settings
 
 
 def advice(
-    request: Request, method: Method | None, status: str, can_finish: bool, only_disagrees: bool
+    request: Request,
+    method: Method | None,
+    status: str,
+    can_finish: bool,
+    only_disagrees: bool,
+    notes: list[str],
 ) -> str | None:
     """After a run that `method` ended. Each idea must work with the options given."""
     settings = request.settings
@@ -18,6 +24,11 @@ def advice(
         return None
     if status == "interrupted":
         return "a run that was started with --out DIR goes on with --resume DIR"
+    for note in notes:
+        if note.endswith(NEVER_AWAKE):
+            return (
+                f"give {note.removesuffix(NEVER_AWAKE)}an --awake above 0; more rounds cannot help"
+            )
     if only_disagrees:
         is_agent = method is not None and entry_of(method.name) is OWN_METHOD
         return (

@@ -18,6 +18,7 @@ from mpine.methods.consensus.own_method import AgentMethod
 from mpine.methods.continuous.primal_dual import PrimalDual
 from mpine.methods.interior.interior import Interior
 from mpine.methods.method import Method
+from mpine.methods.nearby import Nearby
 from mpine.methods.pivoting.pivot import Pivot
 from mpine.methods.spectral import Spectral
 from mpine.options import Option, options_of
@@ -153,5 +154,5 @@ def methods_with(option: str) -> list[str]:
 
 def default_eps(name: str) -> float:
     """The tolerance of the method of this name, or of a user's own."""
-    traits = entry_of(name).kind.traits
+    traits = Nearby.traits if name == Nearby.name else entry_of(name).kind.traits
     return traits.eps or (EXACT_EPS if traits.exact else ROUGH_EPS)

@@ -22,6 +22,7 @@ from mpine.methods.consensus.estimates import Consensus
 from mpine.methods.continuous.by_factors import ContinuousInterior, ContinuousNewton
 from mpine.methods.interior.interior import Interior, suits_interior
 from mpine.methods.method import LESS_MEMORY, Method, Shape
+from mpine.methods.nearby import ContinuousNearby, Nearby
 from mpine.methods.pivoting.pivot import Pivot
 from mpine.planning import auto
 from mpine.planning.catalogue import default_eps
@@ -114,6 +115,8 @@ def plan(
         elif request.method is None and not (settings.tau or settings.fixed_rounds):
             name, solver = AUTO, _pure_first(method)
 
+    if request.nearby is not None:
+        solver = _from_the_start(solver, choice)
     if settings.max_rounds is not None:
         rounds = settings.max_rounds
     elif settings.lists:
@@ -141,6 +144,14 @@ def _goal(settings: Settings, default: float, consensus_tol: float) -> Goal:
     if not settings.tau:
         return Goal(eps, settings.abs_eps, consensus_tol=consensus_tol)
     return Goal(eps, None, settings.tau[0], tuple(settings.tau[1:]), consensus_tol)
+
+
+def _from_the_start(from_cold: Solver, choice: Choice) -> Then:
+    """Where no equilibrium is right beside the start, the path that begins there leads to one."""
+    if isinstance(choice.finisher, ContinuousInterior):
+        return Then((Stage(ContinuousNearby()), Stage(from_cold, _has_stalled)))
+    traces = [choice.finisher] if choice.finisher_fits else []
+    return Then((Stage(Nearby()), *(Stage(each, _has_stalled) for each in (*traces, from_cold))))
 
 
 def _pure_first(method: Method) -> Then:

@@ -10,6 +10,7 @@ from mpine.methods.branch.newton import Newton
 from mpine.methods.consensus.agent import Agent
 from mpine.methods.consensus.own_method import agent_in, method_for
 from mpine.methods.method import Method
+from mpine.methods.nearby import Nearby
 from mpine.options import FUNCTION, Given, build, changed_values, flag, options_of
 from mpine.planning.auto import MEMBERS
 from mpine.planning.catalogue import METHODS, all_defaults, all_options, methods_with
@@ -28,6 +29,12 @@ class Request(NamedTuple):
         for name, value in self.changed.items():
             values[name] = str(value) if isinstance(value, Given) else value
         return values
+
+    @property
+    def nearby(self) -> Nearby | None:
+        """With a start, what the default begins with."""
+        is_asked = self.method is None and "start" in self.changed
+        return Nearby(start=self.changed["start"]) if is_asked else None
 
     def changed_by_method(self) -> list[str]:
         """The names of the changed options that belong to methods."""
@@ -52,7 +59,10 @@ def request_of(options: Mapping[str, Any]) -> Request:
     request = Request(settings, None if kind is None else build(kind, changed).variant(), changed)
     _require_fitting_method(settings, request.method)
     for name in request.changed_by_method():
-        if not declared[name].tolerated and (kind is None or name not in options_of(kind)):
+        is_taken = name in options_of(kind or Nearby) and bool(
+            kind or not (settings.lists or settings.tau)
+        )
+        if not (declared[name].tolerated or is_taken):
             raise InputError(f"{flag(name)} needs --method {' or '.join(methods_with(name))}")
     return request
 
@@ -100,7 +110,7 @@ def resumed_request(stored: Mapping[str, Any], given: Mapping[str, Any], seconds
     declared = all_options()
     given = {name: value for name, value in given.items() if value is not None}
     # A result names the method that `auto` found it by, and a user may well give that name again.
-    finders = [Newton.name, *(member.name for member in MEMBERS.values())]
+    finders = [Newton.name, Nearby.name, *(member.name for member in MEMBERS.values())]
     if given.get("method") == AUTO or (stored["method"] == AUTO and given.get("method") in finders):
         del given["method"]
     # A checkpoint's word must never load code.

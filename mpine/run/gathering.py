@@ -124,6 +124,11 @@ def result_fields(
         "oversubscribed": setup.census.oversubscribed,
         "notes": [*notes, *([] if remarks is None else remarks(best.check)), *setup.notes],
         "advice": advice(
-            setup.request, last_method, status, setup.choice.finisher_fits, only_disagrees
+            setup.request,
+            last_method,
+            status,
+            setup.choice.finisher_fits,
+            only_disagrees,
+            setup.notes,
         ),
     }

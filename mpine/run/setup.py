@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpine import kernels
-from mpine.arrays import Floats, Lists, Segments
+from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.engine.findings import Findings
 from mpine.engine.problem import Facts, Problem
 from mpine.errors import InputError, unknown
@@ -102,9 +102,11 @@ def set_up(
         wiring = _NO_WIRING
     if wiring.given is not None and consensus is None:
         notes.append("the graph's weights have no effect on a method that keeps no estimates")
-    start = None
+    start = newcomers = None
     if resumed is None:
-        start, remarks = _users_start(world, choice.method, game, hosted)
+        start, newcomers, remarks = _users_start(
+            world, request.nearby or choice.method, game, hosted
+        )
         notes += remarks
     if report is not None:
         report("setting up: laying out the network")
@@ -147,6 +149,7 @@ def set_up(
             check_every=settings.check_every,
             findings=Findings(),
             start=start,
+            newcomers=newcomers,
             local=local,
             nearest=nearest,
         )
@@ -162,6 +165,8 @@ def set_up(
         notes.append(f"{census.not_compiled}, or set MPINE_KERNELS=numpy")
     if consensus is not None and consensus.estimates is None:
         made.settings["estimates"] = consensus.kind_of_estimates(problem)
+    if consensus is not None:
+        notes += consensus.notes_in(problem)
     net.traffic.messages = net.traffic.bytes = 0  # what is counted is solving
     return Setup(request, choice, made, problem, census, notes + made.notes)
 
@@ -185,9 +190,9 @@ def _shared(
 
 def _users_start(
     world: World, method: Method | None, game: Game, hosted: HostedPayoffs
-) -> tuple[Floats | None, list[str]]:
+) -> tuple[Floats | None, Ints | None, list[str]]:
     if not isinstance(method, TakesStart) or method.start is None:
-        return None, []
+        return None, None, []
     source, actions = method.start, game.outline.actions
     estimates = Segments(np.maximum(method.estimate_counts(actions.sizes), 1))
     return world.each(lambda: given_start(source, game.outline, estimates, hosted.players))

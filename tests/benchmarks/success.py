@@ -86,6 +86,20 @@ def sparse(pool):
     table(["game", "solved (median rounds)", "with `--direct`"], rows)
 
 
+def hard(pool):
+    options = {"method": "descent", "max_rounds": 30_000}
+    specs = [
+        "random:players=500,graph=scale-free",
+        "random:players=300,graph=random",
+        "random:players=1024,graph=grid",
+        "covariant:players=256,graph=grid,rho=-0.5",
+        "random:players=2500,graph=grid",
+        "random:players=10000,graph=grid",
+    ]
+    rows = ((spec, tally(pool, seeded(spec, 10), options)) for spec in specs)
+    table(["game", "solved (median rounds)"], rows)
+
+
 def links(pool):
     cases = [
         {},

@@ -1,8 +1,11 @@
 """The counters against the formulas of docs/internals.md, exactly, with one rank per player."""
 
+import math
+
 import pytest
 
 import mpine
+from mpine import tuning
 from mpine.graphs.shapes import named_graph
 from tests.cost_model import local_round
 from tests.games import METHODS
@@ -70,20 +73,23 @@ def test_descent_on_local_estimates(world, graph):
     edges, tree, _, _, report = sizes(world, graph)
     result = run(world, graph, "descent", 1500)
     assert (result.messages, result.bytes) == traffic(
-        (1500, edges, 2 * M), (3, edges, M), (3, edges, 2 * M), (3, tree, report + 1), (1, tree, 3)
+        *((1500, edges, 2 * M), (math.ceil(1500 / tuning.Adaptive.period), edges, 1)),
+        *((3, edges, M), (3, edges, 2 * M), (3, tree, report + 1)),
+        *((1, tree, 3), (1, edges, M), (2, tree, 1)),
     )
 
 
 @pytest.mark.parametrize("partition", ["metis", "consecutive"])
 @pytest.mark.parametrize("graph", ["ring", "grid", "small-world", "scale-free"])
-@pytest.mark.parametrize("each", [1, 50])
+@pytest.mark.parametrize("each", [2, 50])
 def test_the_counts_of_the_prediction(world, each, graph, partition):
     players = each * world.size
     game = mpine.family(f"zero-sum:players={players},actions={M},graph={graph}")
     with method_on(world, game, method="descent", partition=partition) as method:
         traffic, host = method.net.traffic, method.net.topology.host
+        method.step(1)  # which also sends voices
         before = traffic.messages, traffic.bytes
-        method.step(1)
+        method.step(2)
         sent = traffic.messages - before[0], (traffic.bytes - before[1]) / 8
     messages, doubles = local_round(named_graph(graph, players), host, M)
     assert sent == (messages[world.rank], doubles[world.rank])

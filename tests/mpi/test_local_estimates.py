@@ -9,7 +9,6 @@ from mpine import tuning
 from mpine.methods.consensus.polish import Residual
 from mpine.methods.consensus.regimes import Bearable
 from mpine.methods.consensus.sources import OnEstimates
-from mpine.randomness import Stream, uniform
 from tests.games import exact_regrets, largest_range, payoff_ranges, random_payoffs
 from tests.inside import method_on, set_up_on
 from tests.reference import Paper, estimate_names, extended_matrix
@@ -42,17 +41,14 @@ def assert_equal(found, expected, t):
 
 
 def reference_on(graph, eps, **keywords):
-    def draw(t, i):
-        return uniform(Stream.WARMING, [0, t], 3 * i, 3 * i + 3)
-
     ranges = payoff_ranges(GAME)
-    return LocalDescent(BLOCKS, LINEAR, eps, ranges, graph, tuning.Adaptive, draw, **keywords)
+    return LocalDescent(BLOCKS, LINEAR, eps, ranges, graph, tuning.Adaptive, **keywords)
 
 
 @pytest.fixture
 def _hurried(monkeypatch):
     """So that every rule has its turn before round-off has grown."""
-    quick = {"pace": 2, "period": 3, "patience": 3, "progress": 0.3, "depth": -3, "most_boost": 5}
+    quick = {"pace": 2, "period": 5, "depth": -3, "most_boost": 3, "most_say": 20}
     for name, value in quick.items():
         monkeypatch.setattr(tuning.Adaptive, name, value)
 
@@ -63,9 +59,9 @@ def _hurried(monkeypatch):
 def test_descent_equals_the_dense_reference(groups_of, graph, ranks):
     comm = groups_of(ranks)
     if graph == "weights":
-        links = mixing_matrix(GRAPHS["ring"], range(9), False) * (1 - np.eye(9))
+        links = mixing_matrix(GRAPHS["ring"], range(9)) * (1 - np.eye(9))
         options = {"weights": links + np.diag(1 - links.sum(axis=1))}
-        reference = reference_on(GRAPHS["ring"], 0.01, is_rescaled=False)
+        reference = reference_on(GRAPHS["ring"], 0.01, by_say=False)
     else:
         options, reference = {"graph": graph}, reference_on(GRAPHS[graph], 0.01)
     with method_on(comm, GAME, method="descent", eps=0.01, **options) as method:
@@ -75,8 +71,8 @@ def test_descent_equals_the_dense_reference(groups_of, graph, ranks):
             expected, previous = reference.local_round(expected, previous, t), expected
             method.step(t)
             assert_equal(gathered(comm, method.current), expected[reference.held], t)
-    assert reference.warmings > 0
-    assert (reference.lags.max() > 1) == (graph != "game")
+    assert reference.says.max() == 20
+    assert (reference.depth_of_trees > 1) == (graph != "game")
 
 
 @pytest.mark.usefixtures("_hurried")
@@ -89,7 +85,7 @@ def test_direct_follows_the_same_rules_in_a_sparse_game(groups_of, ranks):
             expected, previous = reference.direct_round(expected, previous, t), expected
             method.step(t)
             assert_equal(gathered(comm, method.current), expected, t)
-    assert reference.warmings > 0
+    assert reference.says.max() == 20
 
 
 @pytest.mark.parametrize("ranks", RANKS)
@@ -97,11 +93,11 @@ def test_direct_follows_the_same_rules_in_a_sparse_game(groups_of, ranks):
 @pytest.mark.parametrize("graph", ["game", "path"])
 def test_the_polish_equals_the_dense_reference(groups_of, graph, estimates, ranks):
     comm, constants = groups_of(ranks), tuning.Polish
-    reference = reference_on(GRAPHS[graph], 1e-9, is_rescaled=False)
+    reference = reference_on(GRAPHS[graph], 1e-9, by_say=False)
     holders = np.mean([len(each) for each in reference.holders])
     if estimates == "all":
         reference.held[:], holders = True, 9
-        reference.matrices = [mixing_matrix(GRAPHS[graph], range(9), False)] * 9
+        reference.matrices = [mixing_matrix(GRAPHS[graph], range(9))] * 9
     options = {"method": "descent", "graph": graph, "estimates": estimates}
     with set_up_on(comm, GAME, **options) as (_, setup):
         method = OnEstimates(

@@ -13,9 +13,10 @@ from tests.released.write_0b45a55 import FIRMS, MARKET, RUNS, game_of, resumed
 STORED = Path(__file__).parent / "0b45a55"
 FINGERPRINTS = json.loads((STORED / "fingerprints.json").read_text())
 ENDS = json.loads((STORED / "resumed.json").read_text())
-# With local estimates, a logit at its lower bound lets a trace of the payoffs' centring through,
-# which has changed. And anneal now takes a firm's last tau from its own terms.
-NEARLY_THE_SAME = ("triangles", "triangles-relays", "metis", "wide-anneal")
+# anneal now takes a firm's last tau from its own terms.
+NEARLY_THE_SAME = ("wide-anneal",)
+# These go on from where they were under the present step rule, and so by another way.
+ADAPTIVE = ("market-local", "market-direct", "triangles", "triangles-relays", "metis")
 
 pytestmark = pytest.mark.usefixtures("copy_of_the_files")
 
@@ -38,7 +39,16 @@ def test_pickled_games_and_results_load():
     assert [len(x) for x in large.strategies] == [2] * 2001 == [2] * len(large.to_dict()["payoffs"])
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", ADAPTIVE)
+def test_a_checkpoint_of_the_earlier_step_rule_goes_on_from_its_point(name):
+    folder, checks = f"runs/{name}", []
+    last, *probabilities = np.loadtxt(f"{folder}/trajectory.csv", delimiter=",", skiprows=1)[-1]
+    mpine.solve(game_of(name), resume=folder, max_rounds=int(last), on_check=checks.append)
+    assert checks[0].probabilities == pytest.approx(probabilities, abs=1e-12)
+    assert mpine.solve(game_of(name), resume=folder, max_rounds=20_000).converged
+
+
+@pytest.mark.parametrize("name", sorted(RUNS.keys() - set(ADAPTIVE)))
 def test_a_checkpoint_goes_on_as_it_did_in_its_own_release(name):
     logs = {path: path.read_text().splitlines() for path in Path("runs", name).glob("*.csv")}
     expected, (result, last) = ENDS[name], resumed(name, f"runs/{name}")

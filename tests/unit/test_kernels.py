@@ -31,7 +31,7 @@ from mpine.kernels import (
 )
 from mpine.methods.interior.symbolic import fronts_of
 from tests.games import awkward_game, penalty_game, random_game
-from tests.inside import operator_of
+from tests.inside import method_on, operator_of
 
 # CI has a compiler, so there a missing build is a failure.
 if "CI" in os.environ:
@@ -173,8 +173,10 @@ def test_the_papers_step_and_projection(counts, seed, gamma, scale):
 
 def dials_and_rules(own, seed):
     rng, players = np.random.default_rng(seed), len(own)
-    dials = [0.01 + rng.random(count) for count in [players] * 3 + [own.total] * 2 + [players]]
-    rules = adaptive.Rules(*(0.1 + rng.random((4, players))), 0.9, 4.0, 0.3)
+    dials = [0.01 + rng.random(count) for count in [players] * 2 + [own.total] * 2 + [players]]
+    rules = adaptive.Rules(
+        *(0.1 + rng.random((6, players))), 0.9, 4.0, 0.3, 0.5, 0.1, 0.2, 0.1, 0.3
+    )
     return adaptive.Dials(*dials), rules
 
 
@@ -226,16 +228,33 @@ def test_steps_on_local_estimates(counts, seed):
     layout = blocks.Layout(sizes, np.arange(hosted), Lists.of(opponents), game.layout.places)
     own_copies, boosts = firsts + game.players, rng.random(len(copies))
     mixed, logits = 2 * rng.normal(size=(2, copies.total))
+    hearers = np.sort(rng.integers(len(copies), size=2 * len(copies)))
+    places = rng.integers(copies.total - copies.sizes[hearers] + 1)
+    links = adaptive.Copies([players] * hosted, own_copies, boosts, hearers, places)
+    weights = rng.random(len(hearers))
     found = []
     for products, kind, last in [(compiled,) * 3, (blocks, adaptive, residual)]:
         facing = products.Blocks(game.data, game.linear, layout)
         (dials, rules), out = dials_and_rules(game.own, seed), np.tile(logits, (3, 1))
-        steps = kind.LocalSteps(facing, dials, rules, [players] * hosted, own_copies, boosts)
-        steps.over_graph(mixed, 0.8, out[0], out[1])
+        out[1] = mixed
+        kind.LocalSteps(facing, dials, rules, links, out[1]).over_graph(weights, 0.4, 0.8, out[0])
         steps = last.LocalResidualSteps(facing, rules.gains, copies.indices(own_copies))
         steps.over_graph(mixed[None], 0.1, 0.8, out[2:])
         found.append(np.concatenate([*dials, *out]))
     close(*found, atol=1e-12)
+
+
+@pytest.mark.parametrize("graph", ["grid", "scale-free"])
+@pytest.mark.parametrize("actions", [2, 5, 9])
+def test_local_steps_over_many_batches(monkeypatch, graph, actions):
+    game, found = mpine.family(f"random:players=400,graph={graph},actions={actions}"), []
+    for products, kind in [(compiled, compiled), (blocks, adaptive)]:
+        monkeypatch.setattr(mpine.kernels, "LocalSteps", kind.LocalSteps)
+        monkeypatch.setattr(mpine.kernels, "Blocks", products.Blocks)
+        with method_on(None, game, method="descent") as method:
+            method.run_rounds(0, 6)
+            found.append(method.current)
+    close(*found, atol=1e-11)
 
 
 def test_softmax_over_the_whole_range_of_exponents():

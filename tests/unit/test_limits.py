@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import numpy as np
 import pytest
 import scipy.sparse.csgraph  # noqa: F401  (so that importing it is not counted)
 
@@ -37,7 +38,9 @@ def test_the_work_of_a_round_counts_what_is_mixed():
     """It decides how many rounds pass between checks, which is when a time limit is heard."""
     players = 60
     game = mpine.family(f"zero-sum:players={players},actions=2")
-    with method_on(None, game, method="descent") as plain:
+    with method_on(
+        None, game, method="descent", weights=(np.eye(players) + 1 / players) / 2
+    ) as plain:
         assert plain.work() >= players * (players - 1) * 2 * players
         with method_on(None, game, method="descent", noise=0.1) as noisy:
             assert noisy.work() > 10 * plain.work()

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import mpine
 from mpine import tuning
-from tests import structured
-from tests.games import awkward_game, exact_regrets, logit_gap, penalty_game, random_payoffs
+from mpine.network.trees import Trees
+from tests.games import awkward_game, exact_regrets, penalty_game, random_payoffs
 from tests.inside import method_on, set_up_on
 
 RING = mpine.family("random:players=8,actions=3,graph=ring")
@@ -38,7 +38,8 @@ def test_what_a_player_of_a_ring_sends_does_not_depend_on_its_length(players):
     game = mpine.family(f"random:players={players},actions=3,graph=ring")
     two_copies_on_two_links = 2 * 2 * 3 * 8
     sent = mpine.solve(game, "descent", max_rounds=1).round_bytes
-    assert sent == players * two_copies_on_two_links
+    two_voices = 2 * 8 / tuning.Adaptive.period
+    assert sent == pytest.approx(players * (two_copies_on_two_links + two_voices))
 
 
 @given(st.integers(3, 12), st.integers(0, 1000), st.booleans())
@@ -60,7 +61,7 @@ def test_the_holders_of_each_player_can_all_reach_one_another(players, seed, dir
 
 def test_news_of_a_players_payoffs_travels_a_link_a_round(monkeypatch):
     """So nothing that a player adapts comes from the monitor, or from far away."""
-    for name, value in {"pace": 1, "period": 2, "patience": 2}.items():
+    for name, value in {"pace": 1, "period": 2}.items():
         monkeypatch.setattr(tuning.Adaptive, name, value)
     path = nx.path_graph(30).to_directed()
     blocks, linear = random_payoffs([3] * 30, 0, path.edges)
@@ -105,75 +106,43 @@ def test_a_zero_sum_grid_is_solved_over_imperfect_links(links):
     assert exact_regrets(game, result.strategies)[1] <= 1e-3
 
 
-def test_mild_trouble_waits_longer_before_it_warms_up():
-    """Otherwise one warm player can set a large zero-sum grid alight."""
-    constants, warmed_after = tuning.Adaptive, []
-    for size in (2, 2 * constants.mild):
-        with method_on(None, RING, method="descent") as method:
-            adaptation = method.rule
-            dials, floors, t = adaptation.dials, adaptation.rules.floors, 0
-            dials.taus[:] = floors
-            while (dials.taus == floors).all() and t < 10 * constants.patience:
-                t += constants.period
-                dials.summed_largest[:] = size * constants.period * adaptation._settled_under
-                adaptation.review(t)
-        warmed_after.append(t - constants.period)
-    expected = [constants.longer_if_mild * constants.patience, constants.patience]
-    assert warmed_after == pytest.approx(expected, abs=constants.period)
+def test_a_round_does_not_grow_with_triangles():
+    """Each link carries two copies each way, and now and then a voice."""
+    graph = nx.powerlaw_cluster_graph(60, 5, 0.9, seed=0)
+    result = mpine.solve(mpine.family("coordination", graph=graph), "descent", max_rounds=1)
+    arcs = 2 * graph.number_of_edges()
+    assert result.round_bytes == pytest.approx(8 * arcs * (2 * 5 + 1 / tuning.Adaptive.period))
 
 
-def test_a_tau_that_is_asked_for_is_reached():
-    result = mpine.solve(RING, "descent", tau=0.2, eps=1e-6)
-    assert logit_gap(RING, result.strategies, 0.2) <= 1e-6
+def test_a_complete_game_mixes_by_w_prime_in_bytes_that_grow_as_its_pairs(monkeypatch):
+    game, runs = mpine.family("random:players=12"), []
+    for fewest in (12, 13):
+        monkeypatch.setattr(tuning.Descent, "through_owners_from", fewest)
+        with method_on(None, game, method="descent") as method:
+            method.run_rounds(0, 25)
+            runs.append((method.strategies(), method.report()["round_bytes"]))
+    np.testing.assert_allclose(runs[0][0], runs[1][0], rtol=0, atol=1e-12)
+    assert [size / (8 * 12 * 11 * 5) for _, size in runs] == [2, 12]
 
 
-@pytest.mark.parametrize("game", [structured.coordination, structured.pennies])
-def test_hubs_do_not_upset_it(game):
-    assert mpine.solve(game(structured.scale_free(200)), "descent", max_rounds=5000).converged
+def test_a_player_who_never_wakes_is_named():
+    game = mpine.family("zero-sum:players=4,graph=ring")
+    result = mpine.solve(game, "descent", awake=[1, 1, 0, 1], max_rounds=50)
+    assert result.advice.startswith("give player 2 an --awake above 0")
 
 
-def test_an_agent_sees_only_those_whom_it_holds():
-    seen = {}
-
-    class Looking(mpine.Agent):
-        def update(self, mixed, t):
-            x = mixed[0]
-            earned = sum(q @ x[self.blocks[k]] for k, q in RING.blocks(self.player).items())
-            assert np.ptp(self.values(x) - earned - RING.linear(self.player)) < 1e-12
-            seen[self.player] = list(self.blocks), mixed.shape
-            return mixed
-
-    mpine.solve(RING, Looking, estimates="local", max_rounds=2)
-    assert seen == {i: (sorted(k % 8 for k in (i - 1, i, i + 1)), (1, 9)) for i in range(8)}
-
-
-@pytest.mark.parametrize("keys", ["players=2,actions=30", "players=5", "players=16,graph=grid"])
-def test_zero_sum_games_are_polished_to_the_interior_methods_answer(keys):
-    game = mpine.family(f"zero-sum:{keys},seed=100")
-    result = mpine.solve(game, "descent", eps=1e-9, max_rounds=60_000)
-    assert exact_regrets(game, result.strategies)[1] <= 1e-9
-    np.testing.assert_allclose(
-        result.strategies, mpine.solve(game, "interior").strategies, atol=1e-4
-    )
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("check_every", [None, 1000])
-def test_a_polish_whose_steps_are_too_long_is_tried_again_with_shorter_ones(
-    monkeypatch, check_every
-):
-    monkeypatch.setattr(tuning.Polish, "step", 5.0)
-    game = mpine.family("zero-sum:actions=30,seed=100")
-    result = mpine.solve(game, "descent", eps=1e-9, max_rounds=60_000, check_every=check_every)
-    assert result.converged
-    assert result.history["relative_regret"][result.history["round"] > 500].max() > 0.01
-
-
-def test_direct_solves_a_grid_in_which_nearly_everyone_mixes(tmp_path):
-    """Players who adapt by themselves do not get there; the cooled attempts that join them do."""
-    game = mpine.family("covariant:players=256,graph=grid,rho=-0.8,seed=103")
-    whole = mpine.solve(game, "descent", direct=True, max_rounds=9000)
-    assert (whole.converged, whole.rounds > 2500, whole.round_bytes) == (True, True, 16 * 5 * 960)
-    mpine.solve(game, "descent", direct=True, max_rounds=2407, out=tmp_path)
-    resumed = mpine.solve(game, resume=tmp_path, max_rounds=9000)
-    assert np.array_equal(resumed.strategies, whole.strategies)
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("seed", range(25))
+def test_each_copy_hears_one_that_is_a_hop_nearer(seed, directed):
+    game = mpine.family(f"random:players={5 + seed % 5},actions=2,graph=random,seed={seed}")
+    options = {"method": "descent", "graph": "ring", "directed": directed}
+    with set_up_on(None, game, **options) as (_, setup):
+        local, wiring = setup.problem.local, setup.problem.net.topology.wiring
+    if local is None:
+        return
+    trees, graph = Trees(local, np.full(len(local), 2), wiring), nx.DiGraph()
+    graph.add_edges_from(zip(*(each.tolist() for each in wiring.arcs()[:2]), strict=True))
+    for holder, subject, hops in zip(trees.holders, trees.subjects, trees.hops, strict=True):
+        among = graph.subgraph(trees.holders[trees.subjects == subject].tolist())
+        ways = (subject, holder), (holder, subject)
+        assert hops == max(nx.shortest_path_length(among, *way) for way in ways)

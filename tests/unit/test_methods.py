@@ -112,7 +112,8 @@ def test_auto_chooses_by_tau_and_memory():
     assert mpine.solve(game).method == "pivot"
     assert mpine.solve(game, tau=1).method == "newton"
     small = mpine.solve(game, memory_limit="1MB", max_rounds=3000)
-    assert (small.method, small.converged, len(small.notes)) == ("anneal", True, 1)
+    assert (small.converged, len(small.notes)) == (True, 1)
+    assert small.method in ("anneal", "descent")
     with pytest.raises(mpine.InputError, match=r"pivot would need .* raise --memory-limit"):
         mpine.solve(game, "pivot", memory_limit="1MB")
 

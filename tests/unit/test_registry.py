@@ -44,7 +44,7 @@ def catalogued(monkeypatch):
 
 def test_it_shows_in_help_with_its_option(run):
     shown = run("--help")[1]
-    assert f"averaging    {SUMMARY}" in shown
+    assert f"averaging      {SUMMARY}" in shown
     assert "--pull P" in shown
     assert "--pull needs --method averaging" in run("random", "--pull", 0.5)[2]
 

@@ -13,6 +13,7 @@ from mpine.engine.goal import lemma_1_tau
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.kernels.blocks import Regrets
+from mpine.methods.consensus.start import first_logits, warmth_of_start
 from mpine.methods.consensus.temperatures import Temperatures
 from mpine.methods.stall import StallRule
 from mpine.network.share import SendBack
@@ -60,6 +61,20 @@ class Cooled:
         self.restarts = self._false_trails = self._round = 0
         self._take_up_payoffs()
         self._begin_attempt(0)
+        if problem.start is not None:
+            self._begin_as_cold_as_the_start()
+
+    def _begin_as_cold_as_the_start(self) -> None:
+        problem, payoffs, first_tau = self._problem, self._payoffs, tuning.Descent.first_tau
+        x = payoffs.own.softmax(first_logits(problem, 0))
+        values = payoffs.own.spread(self.temperatures.gains) * payoffs.near.values(
+            problem.net.share(x)
+        )
+        warmest = problem.net.greatest(
+            warmth_of_start(problem, x, values, first_tau).max(keepdims=True)
+        )
+        tau = max(first_tau * float(warmest[0]), self.temperatures.lowest_floor)
+        self._origin = self.regime.pace * math.log(tau / first_tau)
 
     def _take_up_payoffs(self) -> None:
         problem = self._problem

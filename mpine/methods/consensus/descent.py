@@ -18,7 +18,7 @@ from mpine.methods.consensus.local_descent import OnLocalEstimates
 from mpine.methods.consensus.polish import Polished
 from mpine.methods.consensus.regimes import RegimesOverGraph, direct_regime, has_low_degree
 from mpine.methods.consensus.sources import OnEstimates, OnRealPlay, work_on_real_play
-from mpine.methods.consensus.start import TakesStart
+from mpine.methods.consensus.start import TakesStart, start_as_given
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.options import flag, options_of, values_of
 from mpine.state import State, restore
@@ -43,6 +43,13 @@ class Descent(_DescentOptions, Consensus):
         is_rough = problem.relative_eps >= tuning.Polish.rough_eps or problem.goal.tau is not None
         return is_rough and not problem.net.topology.wiring.has_users_weights
 
+    def notes_in(self, problem: Problem) -> list[str]:
+        is_idle = problem.local is not None and self.restart_after is not None
+        idle = (
+            f"{flag('restart_after')} has no effect with local estimates, which never start again"
+        )
+        return super().notes_in(problem) + [idle] * is_idle
+
     def variant(self) -> Method:
         if not self.direct:
             return self
@@ -56,7 +63,9 @@ class Descent(_DescentOptions, Consensus):
     def new_iteration(self, problem: Problem) -> Rounds:
         # Players with local estimates reach a rough tolerance as soon without it.
         gains = problem.local is None or problem.relative_eps < tuning.Polish.rough_eps
-        return self._iteration(problem, is_polished=gains and problem.goal.tau is None)
+        iteration = self._iteration(problem, is_polished=gains and problem.goal.tau is None)
+        iteration.shown_at_first = start_as_given(problem)
+        return iteration
 
     def begin_on_its_blocks(self, problem: Problem, saved: State | None) -> Iteration:
         if saved is None:
@@ -103,6 +112,11 @@ class DirectDescent(_DescentOptions):
         return 8.0 * int(20 * shape.hosted.sum())
 
     def new_iteration(self, problem: Problem) -> Rounds:
+        iteration = self._iteration(problem)
+        iteration.shown_at_first = start_as_given(problem)
+        return iteration
+
+    def _iteration(self, problem: Problem) -> Rounds:
         if self.adapts:
             return OnRealPlay(self, problem, AdaptiveOnRealPlay(problem), longest_interval=20)
         cooled = Cooled(

@@ -13,6 +13,7 @@ from mpine.arrays import Bools, Floats, Ints, ranges
 from mpine.engine.monitor import Observation
 from mpine.engine.problem import Problem
 from mpine.errors import InputError
+from mpine.game.sets import Simplices
 from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.columns import OfNeighbours, columns_of
 from mpine.methods.consensus.start import TakesStart, random_start
@@ -38,6 +39,7 @@ from mpine.state import ByPlayer, Ledger
 
 EVERYONE, LOCAL = "all", "local"
 _ARRAYS_PER_ESTIMATE = 14
+NEVER_AWAKE = "will never wake, and so can neither move nor be heard"
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,14 @@ class Consensus(TakesStart):
 
     def faults_in(self, problem: Problem) -> tuple[Fault, ...]:
         return tuple(fault.among(problem.game.outline.players) for fault in self.faults)
+
+    def notes_in(self, problem: Problem) -> list[str]:
+        sleep, outline = self.mixing_in(problem).sleep, problem.game.outline
+        sleepers = [] if sleep is None else np.flatnonzero(sleep.awake == 0).tolist()
+        if not sleepers:
+            return []
+        others = f" and {len(sleepers) - 1:,} more" if len(sleepers) > 1 else ""
+        return [f"{outline.called(sleepers[0])}{others} {NEVER_AWAKE}"]
 
     def mixing_in(self, problem: Problem) -> Mixing:
         return Mixing(
@@ -251,9 +261,20 @@ class ConsensusRounds(Rounds):
 
     def first_estimates(self) -> Floats:
         """As probabilities: the user's start, or else and after a restart at random."""
-        if self.problem.start is not None and not self.restarts:
-            return self.columns.taken_from(self.problem.start)
-        return random_start([self.problem.seed, self.restarts], self.columns)
+        problem, columns = self.problem, self.columns
+        if problem.start is None or self.restarts:
+            return random_start([problem.seed, self.restarts], columns)
+        given = columns.taken_from(problem.start)
+        if problem.newcomers is None or not isinstance(problem.sets, Simplices):
+            return given
+        is_new = problem.facts.actions.spread(
+            np.isin(np.arange(problem.facts.players), problem.newcomers)
+        )
+        return np.where(
+            columns.taken_from(is_new.astype(float)),
+            random_start([problem.seed, 0], columns),
+            given,
+        )
 
     def probabilities(self) -> Floats:
         """The estimates, as probabilities of all the actions of whomever they estimate."""

@@ -87,6 +87,12 @@ class OnLocalEstimates(ConsensusRounds):
         weights = channel.weights_in(round_number, channel.send(round_number), weighing.weights)
         self._steps.over_graph(weights, weighing.pace, self.momentum, self.current)
 
+    def work(self) -> float:
+        holdings = self.columns.holdings
+        return (
+            14.0 * int(holdings.row_widths.sum()) + self.channel.work + self.problem.facts.entries
+        )
+
     def iterates(self) -> list[ByPlayer]:
         return [
             *super().iterates(),

@@ -14,8 +14,9 @@ from mpine.arrays import Floats, Ints, Places, Segments, as_places, positions
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, located
 from mpine.formats.rows import read_start, start_in
-from mpine.game.by_action import in_games_order, of_result
+from mpine.game.by_action import in_games_order
 from mpine.game.interfaces import Operator
+from mpine.game.newcomers import for_these_players
 from mpine.game.outline import Outline
 from mpine.game.payoffs import checked_array
 from mpine.methods.consensus.columns import Columns
@@ -38,22 +39,18 @@ class TakesStart(Method):
 
 def given_start(
     start: str, game: Outline, estimates: Segments, players: Ints
-) -> tuple[Floats, list[str]]:
-    """All decisions, or a row of them for each of these players' estimates; and notes."""
+) -> tuple[Floats, Ints | None, list[str]]:
+    """All decisions, or a row of them for each of these players' estimates; newcomers; notes."""
     notes: list[str] = []
     with located("start" if isinstance(start, Given) else start):
         if not isinstance(start, Given):
             values, notes = read_start(Path(start), game)
-        elif hasattr(start.value, "strategies"):
-            values = getattr(start.value, "quantities", None)
-            named = getattr(start.value, "players", None)
-            if values is None or [each["name"] for each in named or ()] != game.player_labels():
-                values = of_result(named, start.value.strategies, game)
         elif is_labelled(start.value) and start.value.ndim == 2:
             values, notes = start_in(Sheet.of_frame(start.value), game)
         else:
             values = start.value
-        values = in_games_order(values, game)
+        values, newcomers, remarks = for_these_players(values, game)
+        values, notes = in_games_order(values, game), notes + remarks
         decisions = game.sets.stated_in(values, game.called)
         if decisions is None:
             rows = game.sets.from_strategies(_lotteries(values, game.actions, estimates))
@@ -61,10 +58,10 @@ def given_start(
             rows = decisions[None]
     notes = [f"in the start, {note}" for note in notes]
     if len(rows) == 1:
-        return rows.ravel(), notes
+        return rows.ravel(), newcomers, notes
     if len(rows) == estimates.total:
-        return rows[estimates.places(players)], notes
-    return rows[players].repeat(estimates.sizes[players], 0), notes
+        return rows[estimates.places(players)], newcomers, notes
+    return rows[players].repeat(estimates.sizes[players], 0), newcomers, notes
 
 
 def _lotteries(values: Any, actions: Segments, estimates: Segments) -> Floats:
@@ -105,7 +102,16 @@ def random_start(key: list[int], columns: Columns) -> Floats:
     return columns.blocks.normalise(-np.log(draws).reshape(columns.shape))
 
 
-def first_logits(problem: Problem, attempt: int, columns: Columns | None = None) -> Floats:
+def start_as_given(problem: Problem) -> Floats | None:
+    """The hosted players' strategies, before `first_logits` lifts any."""
+    if problem.start is None:
+        return None
+    return problem.payoffs.own.softmax(first_logits(problem, 0, least=LEAST_PROBABILITY))
+
+
+def first_logits(
+    problem: Problem, attempt: int, columns: Columns | None = None, least: float | None = None
+) -> Floats:
     """The user's start, or else and after a restart one draw that all players share.
 
     For each of the estimates that lie in these `columns`, or else for the hosted actions.
@@ -118,9 +124,10 @@ def first_logits(problem: Problem, attempt: int, columns: Columns | None = None)
 
     if problem.start is None or attempt > 0:
         return drawn(payoffs.rows) if columns is None else columns.filled_by(drawn)
-    # An action that is not played starts no deeper than the rounds would push it.
-    least = min(problem.relative_eps, 1e-3) * math.exp(-tuning.Adaptive.depth - problem.facts.depth)
-    logits = np.log(np.maximum(problem.start, max(least, 1e-300)))
+    if least is None:  # an action that is not played starts no deeper than the rounds would push it
+        depth = min(tuning.Adaptive.depth + problem.facts.depth, 600)
+        least = max(min(problem.relative_eps, 1e-3) * math.exp(-depth), 1e-300)
+    logits = np.log(np.maximum(problem.start, least))
     if problem.newcomers is not None:
         actions = payoffs.everyone.indices(problem.newcomers)
         logits[..., actions] = drawn(as_places(actions))

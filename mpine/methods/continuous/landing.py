@@ -16,6 +16,7 @@ from mpine.methods.method import Method, Rounds
 from mpine.state import ByPlayer, Ledger
 
 _EXACT, _DUST = 1e-12, 1e-14  # by the certificate; and in units
+_TIGHT = 1e-4  # how near to a bound a start lies on it, beside its own size
 _MOST_STEPS, _MOST_GUESSES = 12, 8
 
 
@@ -149,3 +150,21 @@ class Approach(Rounds):
         own, shared = np.split(values, [counts.sum()])
         ledger.rows(name, ByPlayer(own, counts))
         shared[:] = ledger.vector(name, shared)
+
+
+class FromTheStart(Approach):
+    """One round, which guesses that the bounds and limits at which the user's start lies bind."""
+
+    def __init__(self, method: Method, problem: Problem) -> None:
+        super().__init__(method, problem)
+        system, start = self.system, problem.start
+        x = system.start if start is None else start[system.marginals.variables]
+        self.point = Point(system.with_loads(x), np.zeros(system.rows))
+
+    def approach(self, round_number: int) -> None:
+        system, y = self.system, self.point.y
+        system.linearise(y)
+        margins = _TIGHT * np.minimum(np.abs(y), system.box.widths / 2)
+        is_low, is_high = y <= system.box.lower + margins, y >= system.box.upper - margins
+        self.land(np.where(is_high, 1.0, np.where(is_low, -1.0, 0.0)))
+        self.stalled = True

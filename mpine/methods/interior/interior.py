@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpine import tuning
-from mpine.arrays import TINY, Bools, Floats
+from mpine.arrays import Floats
 from mpine.engine.problem import Facts, Problem
 from mpine.engine.solver import Candidate
 from mpine.errors import InputError
 from mpine.game.features import Feature
 from mpine.limits import require_memory
+from mpine.methods.interior.lander import ROUND_OFF, Lander
 from mpine.methods.interior.mehrotra import Direction, Pairs, predict_and_correct
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.zero_sum import is_zero_sum
@@ -24,8 +25,6 @@ from mpine.state import Ledger
 _ERROR_OVER_MU = 10.0
 _CLEAN_BELOW, _LEAST_MU = 1e-7, 1e-22  # values of mu
 _MOST_SHORT_STEPS, _MOST_ROUNDS_IF_MONOTONE = 5, 80
-_HELD_AT_ZERO = 1e40  # as w / x
-_ROUND_OFF, _MOST_MISS = 1e-16, 1000
 _BYTES_PER_ENTRY = 30.0  # of the factors, with their indices and the fronts
 
 
@@ -174,14 +173,13 @@ class _Landing(_PredictorCorrector):
     """With own terms, users want the first-order conditions to round-off, and not only the regret.
 
     An action whose x falls faster than its w will not be played (Tapia's indicator). Once that
-    guess is steady, one more system of equations *lands* on the point at which the others tie.
-    Where that point shows the guess to be wrong, it is corrected, for as long as that helps.
+    guess is steady, it is handed to a `Lander`.
     """
 
     def __init__(self, method: Interior, problem: Problem) -> None:
         super().__init__(method, problem)
         self._guess = np.zeros(len(self.x))  # 1 for an action that is played
-        self._has_landed = False
+        self._has_landed, self._lander = False, Lander(problem, self._equations)
 
     def step(self, round_number: int) -> bool:
         if self._has_landed:  # and yet the point did not pass
@@ -192,41 +190,17 @@ class _Landing(_PredictorCorrector):
         super().step(round_number)
         self._guess = (self.x / x >= self.w / w).astype(float)
         self._guess[self.payoffs.own.argmax(self.x)] = 1
-        if self.mu < _CLEAN_BELOW or not self._count(self._guess != before):
-            with np.errstate(all="ignore"):
-                self._land(self._guess > 0)
+        is_near = self.mu < _CLEAN_BELOW or not self._lander.count(self._guess != before)
+        if is_near and (landed := self._lander.land(self.x, self._guess > 0)) is not None:
+            self.x, self._has_landed = landed, True
         self.stalled = self.stalled or round_number >= _MOST_ROUNDS_IF_MONOTONE
         return True
-
-    def _count(self, flags: Bools) -> float:
-        self._sum.buffer[0] = np.count_nonzero(flags)
-        return float(self._sum()[0])
-
-    def _land(self, played: Bools) -> None:
-        own, equations, x, fewest = self.payoffs.own, self._equations, self.x, math.inf
-        round_off = _ROUND_OFF * math.exp(-self.problem.facts.depth / 2)
-        while True:
-            x = own.normalise(np.where(played, np.maximum(x, TINY), 0))
-            if self._greatest(not equations.factor(x, np.where(played, 0, _HELD_AT_ZERO))):
-                return
-            x = x + played * equations.solve_closely(self._values(x), round_off)
-            values = self._values(x)
-            gains = (values - own.spread(values[own.argmax(np.nan_to_num(x))])) / self._weights
-            misses = np.where(played, np.abs(gains), gains)
-            is_wrong = ~((x >= -round_off) & (misses <= _MOST_MISS * round_off))
-            wrong = self._count(is_wrong)
-            if not wrong:
-                self.x, self._has_landed = own.normalise(np.maximum(x, 0)), True
-            played = np.where(played, x > 0, is_wrong)
-            if not 0 < wrong < fewest or self._count(own.totals(played) == 0):
-                return
-            fewest = wrong
 
     def strategies(self) -> Floats:
         return self.x if self._has_landed else super().strategies()
 
     def candidate(self) -> Candidate:
-        is_done = self._has_landed or self.stalled or self.mu < _ROUND_OFF
+        is_done = self._has_landed or self.stalled or self.mu < ROUND_OFF
         return super().candidate()._replace(is_final=lambda check: is_done or not check.regret)
 
     def keep(self, ledger: Ledger) -> None:
