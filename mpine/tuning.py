@@ -189,11 +189,11 @@ class Adaptive:
     # Mixing. A copy moves `outward` towards its owner's, and that `inward` towards the others.
     outward, inward = 0.6, 0.46
     own_share = outward / (outward + inward)  # of the owner's move, that all copies end up with
-    interest_power, own_interest = 0.52, 0.2
-    # The step: a at first, b, the factor on the moves of opponents, and the hope in an action.
-    response, step, pull, hope = 0.7, 0.45, 0.81, 0.025
+    interest_power, own_interest = 0.52, 0.35
+    # The step: a at first, b, and the factor on the moves of opponents.
+    response, step, pull = 0.7, 0.45, 0.81
     momentum, foresight, damping = 0.875, 5.0, 0.18
-    revival, rare = 0.07, 0.05
+    revival, rare = 0.07, 0.05  # the further step of an action that would gain, if it is so rare
     first_tau, pace = 0.3, 210.0  # the rounds in which tau falls by a factor of e
     last_tau = 0.5  # of the tau at which a logit response could just miss the tolerance
     depth = 4.6  # no logit is pushed further than this under ln(tolerance)
@@ -205,13 +205,16 @@ class Adaptive:
     lengthening, shortening = 1.07, 0.83
     least_response, most_response = 0.0018, 0.22
     more_say, less_say, most_say = 2.5, 0.975, 20_000.0
+    # Hope grows with the logarithm of the say, up to this much at this say. In a player who is
+    # content it would unsettle a large zero-sum game.
+    most_hope, hopeful_say = 0.025, 40.0
     cooled_turn = (2000, 0.5)  # with --direct: the rounds before cooled attempts, and their share
     # With --weights, the factor on a move of a copy is this share of its holders, up to a most.
     plain_share, most_boost = 0.25, 8.0
     noisy_momentum = 0.6  # with --noise or --quantize, which momentum magnifies
-    one_way_momentum, one_way_boost = 0.3, 2.0  # links that run one way bear little momentum
-    # a is divided by (hops to the furthest copy) and (1 + delay), to these powers.
-    relay_power, delay_power = 0.0, 0.8
+    one_way_momentum, one_way_boost = 0.3, 1.5  # links that run one way bear little momentum
+    # Under --delay K, a player's own step and its pull are divided by 1 + K, to these powers.
+    delay_power, delay_power_of_pull = 0.6, 0.27
 
 
 class Paper:

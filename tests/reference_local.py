@@ -97,7 +97,8 @@ class LocalDescent(Descent):
         self.last_values[i] = v
         self.recent[i].append(g)
         a = min(self.a[i], constants.most_pull / (own_boost * tau))
-        h, move = (x + constants.hope * (g > 0)) * g, np.zeros(len(logits))
+        hope = constants.most_hope * min(np.log(self.says[i]) / np.log(constants.hopeful_say), 1)
+        h, move = (x + hope * (g > 0)) * g, np.zeros(len(logits))
         for k, q in self.blocks_of(i).items():
             move[self.own[k]] = (
                 -constants.pull * boosts[k] * q.T @ (h - x * h.sum()) / self.scales[i]

@@ -61,8 +61,9 @@ cdef extern from "sparse.h" nogil:
         const double *own_boosts
         const double *depths
         const double *pulls
+        const double *hopes
         const double *promptness
-        double cooling, foresight, most_pull, step, hope, damping, revival, rare
+        double cooling, foresight, most_pull, step, damping, revival, rare
     ctypedef struct Copies:
         const index *held
         const index *own

@@ -14,8 +14,9 @@ cdef class AdaptiveSteps:
         self.own.summed_largest = writable(dials[4], players)
         self.own.gains, self.own.floors = doubles(rules[0], players), doubles(rules[1], players)
         self.own.own_boosts, self.own.pulls = doubles(rules[2], players), doubles(rules[3], players)
-        self.own.depths, self.own.promptness = doubles(rules[4], players), doubles(rules[5], players)
-        self.own.cooling, self.own.foresight, self.own.most_pull, self.own.step, self.own.hope = rules[6:11]
+        self.own.depths, self.own.hopes = doubles(rules[4], players), doubles(rules[5], players)
+        self.own.promptness = doubles(rules[6], players)
+        self.own.cooling, self.own.foresight, self.own.most_pull, self.own.step = rules[7:11]
         self.own.damping, self.own.revival, self.own.rare = rules[11:]
         for p in range(players):
             most = max(most, blocks.own.size(p))

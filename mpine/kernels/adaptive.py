@@ -28,12 +28,12 @@ class Rules(NamedTuple):
     own_boosts: Floats  # by player: what its own step is multiplied by
     pulls: Floats  # by player: what its moves of the others are multiplied by
     depths: Floats  # by player: a logit this far under its largest is not pushed lower
+    hopes: Floats  # by player: the further weight, in those moves, of an action that would gain
     promptness: Floats  # by player: 1 over its lag. It is the factor on the damping and revival
     cooling: float  # the factor on tau in a round
     foresight: float  # the weight on the change in payoffs, beside that on g
     most_pull: float  # the bound on own boost x a x tau
     step: float  # b
-    hope: float  # the least weight of an action that would gain, in the moves of the others
     damping: float  # the part of the weight on the change in payoffs that a has no say in
     revival: float  # the further step of a `rare` action that would gain
     rare: float
@@ -82,7 +82,7 @@ class AdaptiveSteps:
         revival = prompt * rules.revival * ((g > 0) & (x < rules.rare))
         move = (a + rules.step * tau + revival) * g
         move += (rules.foresight * a + prompt * rules.damping) * change
-        h = (x + rules.hope * (g > 0)) * g
+        h = (x + own.spread(rules.hopes) * (g > 0)) * g
         return own.spread(rules.own_boosts) * move, -pull * gain * (h - x * own.spread(own.sum(h)))
 
     def direct(self, y: Floats, profile: Floats, moves: Floats) -> None:

@@ -104,8 +104,8 @@ CLONED static void softmax_of_equal_runs(const double *logits, double *out, ptrd
 /* The `Dials` and `Rules` of adaptive.py. */
 typedef struct {
     double *responses, *taus, *last_values, *summed_residuals, *summed_largest;
-    const double *gains, *floors, *own_boosts, *pulls, *depths, *promptness;
-    double cooling, foresight, most_pull, step, hope, damping, revival, rare;
+    const double *gains, *floors, *own_boosts, *pulls, *depths, *hopes, *promptness;
+    double cooling, foresight, most_pull, step, damping, revival, rare;
 } Adaptive;
 
 /* The step of adaptive.py for player p, whose n actions begin at `start`. It is given Q_p x in g,
@@ -120,8 +120,8 @@ INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdi
     const double a = most < own->responses[p] ? most : own->responses[p];
     const double deepest = -own->depths[p], revival = own->promptness[p] * own->revival;
     const double foresight = own->foresight * a + own->promptness[p] * own->damping;
-    const double hope = own->hope, rare = own->rare, pull = -own->pulls[p] * gain;
-    double mean = 0, mean_change = 0, top = y[0], largest = -INFINITY, hoped = 0;
+    const double hope = own->hopes[p], rare = own->rare, pull = -own->pulls[p] * gain;
+    double mean = 0, mean_change = 0, top = y[0], largest = -INFINITY, left = 0;
     own->taus[p] = tau;
     for (ptrdiff_t j = 0; j < n; j++) {
         double v = gain * (g[j] + linear[start + j]);
@@ -140,9 +140,9 @@ INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdi
         largest = residual > largest ? residual : largest;
         double revived = revival * ONE_IF[gains & (x[j] < rare)];
         y[j] += boost * ((a + b * tau + revived) * residual + foresight * changed);
-        hoped += g[j] = (x[j] + hope * ONE_IF[gains]) * residual;
+        left += g[j] = (x[j] + hope * ONE_IF[gains]) * residual;
     }
-    for (ptrdiff_t j = 0; j < n; j++) g[j] = pull * (g[j] - x[j] * hoped);
+    for (ptrdiff_t j = 0; j < n; j++) g[j] = pull * (g[j] - x[j] * left);
     own->summed_largest[p] += largest;
 }
 

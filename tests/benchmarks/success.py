@@ -247,7 +247,7 @@ def layouts(pool):
     table(["labels", *outcomes], rows())
 
 
-TABLES = [methods, descent, sparse, links, tight, textbook, newton, awkward, layouts]
+TABLES = [methods, descent, sparse, hard, links, tight, textbook, newton, awkward, layouts]
 
 if __name__ == "__main__":
     with Pool() as workers:

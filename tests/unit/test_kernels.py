@@ -174,9 +174,7 @@ def test_the_papers_step_and_projection(counts, seed, gamma, scale):
 def dials_and_rules(own, seed):
     rng, players = np.random.default_rng(seed), len(own)
     dials = [0.01 + rng.random(count) for count in [players] * 2 + [own.total] * 2 + [players]]
-    rules = adaptive.Rules(
-        *(0.1 + rng.random((6, players))), 0.9, 4.0, 0.3, 0.5, 0.1, 0.2, 0.1, 0.3
-    )
+    rules = adaptive.Rules(*(0.1 + rng.random((7, players))), 0.9, 4.0, 0.3, 0.5, 0.2, 0.1, 0.3)
     return adaptive.Dials(*dials), rules
 
 

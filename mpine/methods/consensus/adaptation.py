@@ -31,13 +31,13 @@ class Adaptive:
 
     restarts = 0
 
-    def __init__(self, problem: Problem, lags: Floats) -> None:
-        """A player whose news is older, by the factor `lags`, responds in shorter steps.
+    def __init__(self, problem: Problem, delay: int = 0) -> None:
+        """Where news may be `delay` rounds old, steps are shorter.
 
         `rules.own_boosts` and `rules.pulls` are for the source of its profiles to adjust.
         """
         constants, goal = tuning.Adaptive, problem.goal
-        self._problem, self._lags = problem, lags
+        self._problem, self._lag = problem, (1 + delay) ** constants.delay_power
         payoffs = problem.payoffs_of_attempt(0)
         assert isinstance(payoffs, PairwiseOperator)
         self.payoffs, own, players = payoffs, payoffs.own, len(payoffs.own)
@@ -55,14 +55,14 @@ class Adaptive:
             gains=self._temperatures.gains,
             floors=floors,
             own_boosts=np.ones(players),
-            pulls=np.full(players, constants.pull),
+            pulls=np.full(players, constants.pull / (1 + delay) ** constants.delay_power_of_pull),
             depths=self._depths(),
-            promptness=1 / lags,
+            hopes=np.zeros(players),
+            promptness=np.full(players, 1 / self._lag),
             cooling=math.exp(-1 / constants.pace),
             foresight=constants.foresight,
             most_pull=constants.most_pull,
             step=constants.step,
-            hope=constants.hope,
             damping=constants.damping,
             revival=constants.revival,
             rare=constants.rare,
@@ -74,7 +74,7 @@ class Adaptive:
             problem.net.greatest(warmth.max(keepdims=True))[0]
         )
         self.dials = Dials(
-            responses=np.maximum(constants.response * warmth, constants.cold_response) / lags,
+            responses=np.maximum(constants.response * warmth, constants.cold_response) / self._lag,
             taus=constants.first_tau * warmth,
             last_values=values,
             summed_residuals=np.zeros(own.total),
@@ -86,25 +86,30 @@ class Adaptive:
         """A player who has to get colder must also play its bad actions more seldom."""
         return np.minimum(self._depth + np.log(self._temperatures.extra_cooling()), 700)
 
-    def review(self, round_number: int) -> bool:
-        """Call it after every round. True if it was a round in which the says may change."""
+    def review(self, round_number: int) -> None:
+        """Call it after every round."""
         constants, dials, self._round = tuning.Adaptive, self.dials, round_number
         if round_number % constants.period:
-            return False
+            return
         is_unsettled = dials.summed_largest > constants.period * self._settled_under
         is_slow = (
             self.payoffs.own.max(dials.summed_residuals) > constants.one_way * dials.summed_largest
         )
         dials.responses[is_unsettled & is_slow] *= constants.lengthening
         dials.responses[is_unsettled & ~is_slow] *= constants.shortening
-        least, most = constants.least_response / self._lags, constants.most_response / self._lags
+        least, most = constants.least_response / self._lag, constants.most_response / self._lag
         dials.responses.clip(least, most, out=dials.responses)
 
         self.says[is_unsettled & (dials.taus <= self.rules.floors)] *= constants.more_say
         self.says[~is_unsettled] *= constants.less_say
         self.says.clip(1, constants.most_say, out=self.says)
         dials.summed_residuals[:] = dials.summed_largest[:] = 0
-        return True
+        self._take_up_says()
+
+    def _take_up_says(self) -> None:
+        constants = tuning.Adaptive
+        shares = np.log(self.says) / math.log(constants.hopeful_say)
+        self.rules.hopes[:] = constants.most_hope * np.minimum(shares, 1)
 
     def observe(self, profile: Floats, found: Regrets, own_iterate: Floats) -> Observation:
         """Its tau is that of the warmest player."""
@@ -139,17 +144,20 @@ class Adaptive:
         adaptation.rows("floors", one_each(self.rules.floors), optional=True)
         adaptation.rows("says", one_each(self.says), optional=True)
         self.rules.depths[:] = self._depths()
+        if ledger.is_restoring:
+            self._take_up_says()
 
 
 class AdaptiveOnRealPlay(Adaptive):
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, np.ones(len(problem.payoffs.own)))
+        super().__init__(problem)
         self.rules.own_boosts[:] = tuning.Adaptive.own_share
         self._steps = kernels.AdaptiveSteps(self.payoffs.near.products, self.dials, self.rules)
         self._say = SayOnRealPlay(problem, self.payoffs)
         self._take_up_says()
 
     def _take_up_says(self) -> None:
+        super()._take_up_says()
         self.rules.pulls[:] = tuning.Adaptive.pull * self.says
         self._shares = self._say.shares(self.says)
 
@@ -161,10 +169,4 @@ class AdaptiveOnRealPlay(Adaptive):
     ) -> None:
         self._steps.direct(logits, profile, moves.addressed)
         moves.add_to(logits, self._shares)
-        if self.review(round_number):
-            self._take_up_says()
-
-    def keep(self, ledger: Ledger) -> None:
-        super().keep(ledger)
-        if ledger.is_restoring:
-            self._take_up_says()
+        self.review(round_number)

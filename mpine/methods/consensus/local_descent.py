@@ -35,7 +35,9 @@ class OnLocalEstimates(ConsensusRounds):
         super().__init__(method, problem)
         holdings, hosted, copies = self.columns.holdings, self.payoffs.players, self.columns.copies
         held, wiring = Segments(holdings.by_holder.sizes[hosted]), self.net.topology.wiring
-        self.rule = rule = Adaptive(problem, self._lags(held))
+        self.rule = rule = Adaptive(
+            problem, sum(fault.memory() for fault in self.mixing.alterations)
+        )
         self._weighing: Weighing
         if wiring.has_users_weights:
             self._weighing = ByUsersWeights(holdings, copies, self.mixing.beta)
@@ -54,12 +56,13 @@ class OnLocalEstimates(ConsensusRounds):
         self._softmax = kernels.Softmax(self.columns.blocks.sizes)
         self.current: Floats = first_logits(problem, 0, self.columns)[0]
         self.channel.values[:] = self.current
-        del self._trees
 
     def holdings_to_mix(self) -> Holdings:
         holdings, wiring = self.columns.holdings, self.net.topology.wiring
+        if wiring.has_users_weights:
+            return holdings
         self._trees = Trees(holdings.held, holdings.widths, wiring, self.net.hosted)
-        return holdings if wiring.has_users_weights else self._trees
+        return self._trees
 
     def _bearable_momentum(self) -> float:
         if self.net.topology.wiring.directed:
@@ -70,16 +73,6 @@ class OnLocalEstimates(ConsensusRounds):
 
     def bearable(self) -> Bearable:
         return Bearable(1, self.momentum if self.net.topology.wiring.directed else 1)
-
-    def _lags(self, held: Segments) -> Floats:
-        """For each hosted player, from the relays on the way to its copies and the links' delay."""
-        constants, hops = (
-            tuning.Adaptive,
-            np.maximum(held.max(self._trees.hops[self.columns.copies].astype(float)), 1),
-        )
-        delay = sum(fault.memory() for fault in self.mixing.alterations)
-        lags: Floats = hops**constants.relay_power * (1 + delay) ** constants.delay_power
-        return lags
 
     def move(self, round_number: int) -> None:
         channel, weighing = self.channel, self._weighing
