@@ -29,7 +29,7 @@ class Rules(NamedTuple):
     pulls: Floats  # by player: what its moves of the others are multiplied by
     depths: Floats  # by player: a logit this far under its largest is not pushed lower
     hopes: Floats  # by player: the further weight, in those moves, of an action that would gain
-    promptness: Floats  # by player: 1 over its lag. It is the factor on the damping and revival
+    promptness: Floats  # by player: the factor on its damping and revival
     cooling: float  # the factor on tau in a round
     foresight: float  # the weight on the change in payoffs, beside that on g
     most_pull: float  # the bound on own boost x a x tau

@@ -105,8 +105,11 @@ def test_the_counts_of_the_prediction(world, each, graph, partition):
 def test_one_process_knows_what_a_round_sends_across_ranks(world, options):
     game = mpine.family(f"zero-sum:players={world.size},actions={M},graph=ring")
     options = {**options, "fixed_rounds": True, "check_every": 1000}
-    few, more = (mpine.solve(game, comm=world, max_rounds=k, **options) for k in (5, 15))
-    assert more.bytes - few.bytes == 10 * mpine.solve(game, max_rounds=1, **options).round_bytes
+    is_local = options["method"] == "descent" and not options.get("direct")
+    period = tuning.Adaptive.period if is_local else 10  # in which it sends its voices once
+    few, more = (mpine.solve(game, comm=world, max_rounds=5 + k, **options) for k in (0, period))
+    predicted = period * mpine.solve(game, max_rounds=1, **options).round_bytes
+    assert more.bytes - few.bytes == pytest.approx(predicted, rel=1e-12)
 
 
 @pytest.mark.parametrize("graph", GRAPHS)

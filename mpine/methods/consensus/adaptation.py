@@ -51,6 +51,11 @@ class Adaptive:
         )
         tightest = min(problem.relative_eps, 1e-3)
         self._depth = constants.depth - math.log(tightest) + problem.facts.depth
+        # An own term damps its player already, and with more it would overshoot.
+        faced = payoffs.opponents
+        has_own_term = (
+            faced.by_owner.totals(faced.items == faced.by_owner.spread(payoffs.players)) > 0
+        )
         self.rules = Rules(
             gains=self._temperatures.gains,
             floors=floors,
@@ -58,7 +63,7 @@ class Adaptive:
             pulls=np.full(players, constants.pull / (1 + delay) ** constants.delay_power_of_pull),
             depths=self._depths(),
             hopes=np.zeros(players),
-            promptness=np.full(players, 1 / self._lag),
+            promptness=~has_own_term / self._lag,
             cooling=math.exp(-1 / constants.pace),
             foresight=constants.foresight,
             most_pull=constants.most_pull,
