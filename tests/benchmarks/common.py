@@ -4,6 +4,9 @@ import json
 import math
 import multiprocessing
 import time
+from statistics import median
+
+import numpy as np
 
 from tests.running import mpine as run_mpine
 
@@ -55,3 +58,22 @@ def timed(work, limit):
     finally:
         process.kill()
         process.join()
+
+
+def best_of(work, is_answer):
+    """The least time of up to 5 calls, and whether what they return is right."""
+    times = []
+    while len(times) < 5 and sum(times) < 1:
+        start = time.perf_counter()
+        try:
+            is_right = is_answer(np.asarray(work()))
+        except Exception:
+            is_right = False
+        times.append(time.perf_counter() - start)
+    return min(times), is_right
+
+
+def cell(runs):
+    """For a table, from what `best_of` gave on each seed."""
+    wrong = sum(not is_right for _, is_right in runs)
+    return duration(median(t for t, _ in runs)) + (f" ({wrong} unsolved)" if wrong else "")

@@ -6,7 +6,6 @@
 import contextlib
 import io
 import sys
-import time
 from statistics import median
 
 import numpy as np
@@ -14,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import mpine
 from mpine.limits import format_bytes
-from tests.benchmarks.common import duration, solve_on, table
+from tests.benchmarks.common import best_of, cell, duration, solve_on, table
 from tests.continuous import Dense, random_game, written_out
 
 PEERS = ("dr_daqp", "lemke", "lemke_dual", "log_ipm")
@@ -56,24 +55,11 @@ def by_nashopt(dense, solver):
     return work
 
 
-def best_of(work, answer):
-    """The least time of up to 5 calls, and whether the answer is right to 1e-5."""
-    times = []
-    while len(times) < 5 and sum(times) < 1:
-        start = time.perf_counter()
-        try:
-            is_right = np.abs(np.asarray(work()) - answer).max() < 1e-5
-        except Exception:
-            is_right = False
-        times.append(time.perf_counter() - start)
-    return min(times), is_right
+def timed_on(work, answer):
+    return best_of(work, lambda x: np.abs(x - answer).max() < 1e-5)
 
 
 def peer():
-    def cell(runs):
-        wrong = sum(not is_right for _, is_right in runs)
-        return duration(median(t for t, _ in runs)) + (f" ({wrong} unsolved)" if wrong else "")
-
     def row(name, cases):
         """Each case is a game written out, and a function that builds it for mpine."""
         runs = []
@@ -82,7 +68,7 @@ def peer():
             assert dense.error(exact.quantities, exact.prices) < 1e-8
             works = [lambda build=build: mpine.solve(build()).quantities]
             works += [by_nashopt(dense, solver) for solver in PEERS]
-            runs.append([best_of(work, exact.quantities) for work in works])
+            runs.append([timed_on(work, exact.quantities) for work in works])
         return name, *map(cell, zip(*runs, strict=True))
 
     def rows():

@@ -3,14 +3,13 @@
 import contextlib
 import io
 import sys
-import time
 from statistics import median
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import mpine
-from tests.benchmarks.common import duration, table
+from tests.benchmarks.common import best_of, cell, duration, table
 from tests.markets import KINDS, first_order_error, random_market, sparse_market
 
 PEERS = ("dr_daqp", "lemke", "log_ipm")
@@ -39,30 +38,17 @@ def by_nashopt(market, solver):
     return work
 
 
-def best_of(work, market):
-    """The least time of up to 5 calls, and whether the answer is right."""
-    times = []
-    while len(times) < 5 and sum(times) < 1:
-        start = time.perf_counter()
-        try:
-            is_right = first_order_error(market, np.asarray(work())) < 1e-6
-        except Exception:
-            is_right = False
-        times.append(time.perf_counter() - start)
-    return min(times), is_right
+def timed_on(work, market):
+    return best_of(work, lambda x: first_order_error(market, x) < 1e-6)
 
 
 def peer():
-    def cell(runs):
-        wrong = sum(not is_right for _, is_right in runs)
-        return duration(median(t for t, _ in runs)) + (f" ({wrong} unsolved)" if wrong else "")
-
     def rows():
         for kind, firms in (("monotone", 10), ("monotone", 50), ("monotone", 200), ("skew", 200)):
             seeds = [KINDS.index(kind) + len(KINDS) * k for k in range(1000, 1005)]
             markets = [random_market(seed, firms) for seed in seeds]
-            ours = [best_of(lambda m=m: by_mpine(m), m) for m in markets]
-            theirs = [[best_of(by_nashopt(m, name), m) for m in markets] for name in PEERS]
+            ours = [timed_on(lambda m=m: by_mpine(m), m) for m in markets]
+            theirs = [[timed_on(by_nashopt(m, name), m) for m in markets] for name in PEERS]
             right = [median(t for t, _ in runs) for runs in theirs if all(r for _, r in runs)]
             ratio = f"{min(right) / median(t for t, _ in ours):.2g}" if right else "-"
             yield f"{kind}, {firms}", cell(ours), *map(cell, theirs), ratio
