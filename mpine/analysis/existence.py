@@ -48,9 +48,9 @@ def _someone_always_wants_more(operator: QuantityOperator, seconds: float) -> bo
     rows, (lower, upper) = operator.opponents, operator.intervals
     scales = 1 / np.where(operator.row_sizes > 0, operator.row_sizes, 1)
     entries = operator.terms.slopes * rows.by_owner.spread(scales)
-    slopes: Any = sparse.csr_array(
-        (entries, rows.items, rows.by_owner.bounds), (len(rows), len(rows))
-    )
+    # Before SciPy 1.15, HiGHS takes only 32-bit indices.
+    places = rows.items.astype(np.int32), rows.by_owner.bounds.astype(np.int32)
+    slopes: Any = sparse.csr_array((entries, *places), (len(rows), len(rows)))
     h, may_rise, may_fall = operator.terms.h * scales, np.isinf(upper), np.isinf(lower)
     unit = np.abs(h).max() or 1
     found = optimize.milp(
