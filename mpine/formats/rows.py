@@ -51,8 +51,37 @@ def read_start(path: Path, game: Outline) -> tuple[Any, list[str]]:
 
 
 def start_in(sheet: Sheet, game: Outline) -> tuple[Any, list[str]]:
+    """Where a column names other players than the game has, it is a mapping from those names."""
     cast = Cast(game)
-    table, notes = Table.of(sheet, [cast]), list(sheet.notes)
+    table = Table.of(sheet, [cast])
+    column = _column_of_names(table, cast)
+    if column is None:
+        return _start_of_all(table, cast, game, list(sheet.notes))
+    found = {name: game.players.named(name) for name in table.labels[column]}
+    left = [name for name, player in found.items() if player is None and not is_sum(name)]
+    present = sorted({player for player in found.values() if player is not None})
+    if not left and len(present) == game.players.count:
+        return _start_of_all(table, cast, game, list(sheet.notes))
+    among, rows = game.among(present), [r for r in table.rows if r.label(column) not in left]
+    start, notes = _start_of_all(Table(table.header, rows), Cast(among), among, list(sheet.notes))
+    by_name = dict(zip(among.players.names, start, strict=True))
+    return by_name | dict.fromkeys(left), notes
+
+
+def _column_of_names(table: Table, cast: Cast) -> int | None:
+    """The only one that holds players' names, and neither numbers nor actions."""
+    columns = [
+        k
+        for k in table.columns
+        if any(map(cast.is_player, table.labels[k]))
+        and not any(is_number(label) or cast.is_action(label) for label in table.labels[k])
+    ]
+    return columns[0] if len(columns) == 1 else None
+
+
+def _start_of_all(
+    table: Table, cast: Cast, game: Outline, notes: list[str]
+) -> tuple[Any, list[str]]:
     rows, width = table.rows, game.actions.total
     is_one_number_each = table.width == 1 or (
         table.width == 2 and (table.header is not None or not table.is_numeric(0))

@@ -36,13 +36,18 @@ def in_games_order(given: Any, game: Outline, may_lack_players: bool = False) ->
 def of_result(players: Any, strategies: Any, game: Outline) -> Any:
     """A result's strategies. If it names this game's players and actions, they go by those."""
     with suppress(InputError, KeyError, TypeError, ValueError):
-        named = {
-            each["name"]: dict(zip(each["actions"], strategy, strict=True))
-            for each, strategy in zip(players, strategies, strict=True)
-        }
+        named = dict(by_names(players, strategies))
         if list(map(len, named.values())) == list(map(len, strategies)):
             return in_games_order(named, game)
     return strategies
+
+
+def by_names(players: Any, strategies: Any) -> list[tuple[Any, dict[Any, Any]]]:
+    """From those two fields of a result: each player's name, and its strategy by action."""
+    return [
+        (each["name"], dict(zip(each["actions"], strategy, strict=True)))
+        for each, strategy in zip(players, strategies, strict=True)
+    ]
 
 
 def _by_action(row: Any, game: Outline, player: int) -> Any:

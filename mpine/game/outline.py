@@ -9,6 +9,8 @@ from enum import StrEnum
 from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from mpine.arrays import Ints, Segments
 from mpine.errors import InputError, quoted
 from mpine.game.boxes import Intervals, quantities_in
@@ -25,7 +27,7 @@ class Whereabouts(StrEnum):
 
     EVERYWHERE = "everywhere"  # any rank can draw them, or read them from a file
     SENT = "sent"  # only that rank is sure to have them
-    STAYING = "staying"  # they do not: the user's function was promised those players
+    STAYING = "staying"  # they do not: a user's function was promised those players, say
 
 
 @dataclass
@@ -109,6 +111,15 @@ class Outline:
     def actions_of(self, player: int) -> Labels:
         names = None if self.action_names is None else self.action_names[player]
         return Labels(names, self.action_counts[player], "action")
+
+    def among(self, players: list[int]) -> Outline:
+        """The names and the actions of these players alone, for reading what is said of them."""
+        names, actions = self.player_labels(), self.action_labels()
+        counts = [self.action_counts[i] for i in players]
+        part = Outline(counts, [names[i] for i in players], [actions[i] for i in players])
+        if self.intervals is not None:
+            part.intervals = self.intervals.of(np.array(players))
+        return part
 
     def player_labels(self, most: int | None = None) -> list[str]:
         """Of all players, or of the first so many."""

@@ -89,3 +89,28 @@ def test_a_firm_enters_while_a_capacity_shrinks():
         [0, 1, 3]
     )
     assert mpine.solve(game, start=first).quantities == pytest.approx([8 / 3, 1, 8 / 3])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "player,in,out\nc,0.9,0.1\nzed,0.5,0.5\na,0.2,0.8\n",
+        "player,action,value\nzed,in,1\na,out,0.8\na,in,0.2\nc,in,0.9\nc,out,0.1\n",
+        "a,0.2,0.8\nc,0.9,0.1\nzed,1,0\n",
+    ],
+)
+def test_a_table_of_other_players(tmp_path, text):
+    game = mpine.Game.from_graph(nx.path_graph("abc"), np.eye(2), action_names=[["in", "out"]] * 3)
+    (tmp_path / "start.csv").write_text(text)
+    warm = mpine.solve(game, "descent", start=tmp_path / "start.csv", max_rounds=0)
+    cold = mpine.solve(game, "descent", max_rounds=0)
+    assert np.allclose(warm.strategies, [[0.2, 0.8], cold.strategies[1], [0.9, 0.1]])
+    assert "1 player ('b') had no place" in str(warm)
+    assert "1 player ('zed') had a place" in str(warm)
+
+
+def test_a_table_of_other_firms(tmp_path):
+    game = mpine.Game.from_quadratic(np.eye(3) + 1, 9, 0, 5, player_names=["a", "b", "c"])
+    (tmp_path / "start.csv").write_text("firm,output\nc,3\nzed,9\na,1\n")
+    result = mpine.solve(game, "spectral", start=tmp_path / "start.csv", max_rounds=0)
+    assert result.quantities == pytest.approx([1, 0, 3])
