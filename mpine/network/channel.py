@@ -64,7 +64,7 @@ class Channel:
     def __init__(
         self, links: Links, topology: Topology, name: str, holdings: Holdings, mixing: Mixing
     ) -> None:
-        self._seed, self.alterations = mixing.seed, mixing.alterations
+        self.mixing, self.alterations = mixing, mixing.alterations
         self._hosted = hosted = topology.placement.on(links.world.rank)
         self.schedule, self._remembers = Schedule(topology.wiring, mixing, hosted), mixing.remembers
         self._traffic = links.traffic
@@ -97,7 +97,6 @@ class Channel:
             places = self._connect_copy_by_copy(links, transfers, arriving)
         self.values: Floats = self.heard[:total]
         self.sent: Floats = self.heard[self._first_sent :][:total]
-        self._beta = mixing.beta
 
         copies = holdings.by_holder.indices(hosted)
         arriving = arriving[order := np.argsort(transfers.targets[arriving], kind="stable")]
@@ -131,7 +130,7 @@ class Channel:
         rows = holdings.rows[holders], holdings.row_widths[holders]
         cells = Cells(self._place_of(copies), holdings.sizes[copies], *rows)
         return kernels.Mixer(
-            self.heard, self.mixed, cells, self._beta, arrivals.hearers, arrivals.places
+            self.heard, self.mixed, cells, self.mixing.beta, arrivals.hearers, arrivals.places
         )
 
     @cached_property
@@ -152,11 +151,11 @@ class Channel:
 
     def _new_outbox(self, name: str, transfers: Transfers, limit: int | None) -> Outbox:
         holdings, host = self._holdings, self._topology.host
-        memory = max((fault.memory() for fault in self.alterations), default=0)
+        memory, seed = self.mixing.delay, self.mixing.seed
         sent = np.bincount(self._from, holdings.sizes[transfers.sources], 1).max()
         kept = (memory + 1.0) * np.bincount(host, holdings.row_widths).max()
         require_memory(8.0 * (_ARRAYS_PER_MESSAGE * sent + kept), "these links", limit)
-        key = [self._seed] if name == ESTIMATES else [self._seed, zlib.crc32(name.encode())]
+        key = [seed] if name == ESTIMATES else [seed, zlib.crc32(name.encode())]
         return Outbox(holdings, transfers, self._hosted, key, memory, self._remembers)
 
     def _connect_copy_by_copy(self, links: Links, transfers: Transfers, arriving: Ints) -> Ints:

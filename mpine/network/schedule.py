@@ -35,6 +35,17 @@ class Mixing(NamedTuple):
     def sleep(self) -> Sleep | None:
         return next((fault for fault in self.faults if isinstance(fault, Sleep)), None)
 
+    @property
+    def delay(self) -> int:
+        """The most rounds by which a message can be late."""
+        return max((fault.memory() for fault in self.alterations), default=0)
+
+    def asleep(self, round_number: int, players: Ints) -> Bools:
+        """Which of these players are, who are in rising order."""
+        if (sleep := self.sleep) is None:
+            return np.zeros(len(players), bool)
+        return ~sleep.who_is_awake(self.seed, round_number, players)
+
 
 class Schedule:
     def __init__(self, wiring: Wiring, mixing: Mixing, hosted: Ints) -> None:

@@ -185,3 +185,17 @@ def test_an_agents_mistakes_are_named():
     with pytest.raises(mpine.UserCodeError, match=r"player 0, round 1.*expected 1 finite"):
         mpine.solve(river_basin(), Short)
     assert "prices of 0" in str(mpine.solve(river_basin(), Priceless, max_rounds=3))
+
+
+def test_an_agent_that_assigns_its_present_decision_keeps_it():
+    class Stubborn(mpine.Agent):
+        def __init__(self):
+            self.decision = [1.0 + self.player] * 2
+
+        def update(self, mixed, t):
+            self.decision = self.decision
+            return mixed
+
+    game, checks = mpine.Game.from_quadratic(np.eye(4) + 1, 9, sizes=[2, 2]), []
+    mpine.solve(game, Stubborn, max_rounds=5, on_check=checks.append)
+    assert checks[-1].quantities == [1, 1, 2, 2]

@@ -120,6 +120,10 @@ class Marginals(HostedPayoffs):
     def require_concave(self) -> None:
         """Where that can be told before solving."""
 
+    def notes(self) -> list[str]:
+        """What the user should know of these players' payoffs."""
+        return []
+
     def start(self) -> Floats:
         """Of the hosted players."""
         return self.whole.sets.inner_start[self.variables]
@@ -136,10 +140,11 @@ class Marginals(HostedPayoffs):
         direct = with_columns(slopes.direct, self.own_places)
         if self.totals == 0:
             return direct
-        return direct + self.by_player(slopes.by_total) @ self._weights_by_player
+        return direct + self.by_player(slopes.by_total) @ self.weights_by_player
 
     @cached_property
-    def _weights_by_player(self) -> Sparse:
+    def weights_by_player(self) -> Sparse:
+        """Times the hosted variables, it gives each hosted player's own part of every total."""
         return self.by_player(self.weights.T.tocsr()).T.tocsr()
 
     def by_player(self, matrix: Sparse) -> Sparse:

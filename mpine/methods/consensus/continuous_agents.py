@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,13 @@ from numpy.typing import ArrayLike
 
 from mpine.arrays import Floats, Ints, Segments
 from mpine.engine.problem import Problem
+from mpine.errors import quoted
 from mpine.game.boxes import Intervals
 from mpine.game.continuous.conditions import marginals_of
 from mpine.game.continuous.marginals import Marginals
 from mpine.game.interfaces import Prices
+
+_PRICES = "prices"  # the name, in `shared` or in `state`, of an agent's copy of them
 
 
 class ContinuousAgents:
@@ -25,6 +29,8 @@ class ContinuousAgents:
         self.marginals, self._seats = marginals_of(problem.sets, problem.operator)
         self.rows = len(self.marginals.sets.shared)
         self.real_totals: Floats | None = None  # with --direct
+        self.decisions: dict[int, Floats] = {}  # what each agent reads as its `decision`
+        self._handed: dict[int, Floats] = {}
 
     def player(self, member: int) -> ContinuousPlayer:
         return ContinuousPlayer(self, member)
@@ -33,8 +39,40 @@ class ContinuousAgents:
         """Along the tree."""
         self.real_totals = self._problem.net.summed(self.marginals.weights @ x)
 
-    def prices(self, x: Floats, copies: list[Any]) -> Prices:
-        """The mean of the copies; and for own rows, those that a projected step would find."""
+    def hand_decision(self, member: int, decision: Floats) -> None:
+        self._handed[member], self.decisions[member] = decision, decision.copy()
+
+    def take_decision(
+        self, agent: Any, member: int, own: Floats, shared: dict[str, Any]
+    ) -> str | None:
+        """One that the agent assigned, or changed in place, goes into its `own` columns.
+
+        Returns what is wrong with it, or with the agent's prices.
+        """
+        is_assigned, handed = "decision" in vars(agent), self._handed[member]
+        decision = vars(agent).pop("decision", self.decisions[member])
+        given = np.atleast_1d(decision)
+        are_numbers = given.shape == handed.shape and given.dtype.kind in "biuf"
+        if not (are_numbers and np.isfinite(given).all()):
+            return f"decision is {quoted(decision)}; expected {len(handed)} finite numbers"
+        if is_assigned or not np.array_equal(given, handed):
+            own[:] = given
+        prices = _prices_of(agent, shared)
+        if prices is not None and not (np.size(prices) == self.rows and np.isfinite(prices).all()):
+            return f"its {_PRICES} must be {self.rows} finite numbers, one for each shared row"
+        return None
+
+    def notes_on(self, name: str, agent: Any, shared: dict[str, Any]) -> list[str]:
+        if self.rows == 0 or _prices_of(agent, shared) is not None:
+            return []
+        return [
+            f'{name} keeps no state["{_PRICES}"] or shared["{_PRICES}"], so it was certified at '
+            "prices of 0"
+        ]
+
+    def prices(self, x: Floats, agents: list[tuple[Any, dict[str, Any]]]) -> Prices:
+        """The mean of the agents' copies; for own rows, those that a projected step would find."""
+        copies = [each for each in starmap(_prices_of, agents) if each is not None]
         marginals, net, sets = self.marginals, self._problem.net, self.marginals.sets
         mine = sum(map(np.ravel, copies), np.zeros(self.rows))
         shared = sets.shared.meaningful(net.summed(mine) / self._problem.facts.players)
@@ -45,6 +83,10 @@ class ContinuousAgents:
         sizes = (sets.blocks.max(np.abs(each)) for each in (x, gains))
         steps = sets.blocks.spread(np.divide(*(np.where(each > 0, each, 1) for each in sizes)))
         return Prices(sets.projection.nearest(x + steps * gains, steps)[1], shared)
+
+
+def _prices_of(agent: Any, shared: dict[str, Any]) -> Any:
+    return shared.get(_PRICES, agent.state.get(_PRICES))
 
 
 class ContinuousPlayer:

@@ -187,7 +187,7 @@ class ConsensusRounds(Rounds):
         super().__init__(method, problem)
         actions, own = problem.facts.actions.sizes, self.operator.own
         self.mixing = method.mixing_in(problem)._replace(remembers=self.remembers)
-        self._sleep = self.mixing.sleep
+        self._may_sleep = self.mixing.sleep is not None
         counts = method.estimate_counts(actions)
         self.columns = columns = columns_of(problem.local, actions, counts, self.operator.players)
         self.mixed_columns = columns if widths is None else columns.with_widths(widths)
@@ -228,12 +228,10 @@ class ConsensusRounds(Rounds):
 
     def asleep(self, round_number: int) -> Bools:
         """Which hosted players are."""
-        if self._sleep is None:
-            return np.zeros(len(self.operator.own), bool)
-        return ~self._sleep.who_is_awake(self.problem.seed, round_number, self.operator.players)
+        return self.mixing.asleep(round_number, self.operator.players)
 
     def step(self, round_number: int) -> bool:
-        if self._sleep is None:
+        if not self._may_sleep:
             self.move(round_number)
             return False
         asleep, before = self.asleep(round_number), [rows.copy() for rows, _ in self.iterates()]

@@ -35,9 +35,7 @@ class OnLocalEstimates(ConsensusRounds):
         super().__init__(method, problem)
         holdings, hosted, copies = self.columns.holdings, self.payoffs.players, self.columns.copies
         held, wiring = Segments(holdings.by_holder.sizes[hosted]), self.net.topology.wiring
-        self.rule = rule = Adaptive(
-            problem, sum(fault.memory() for fault in self.mixing.alterations)
-        )
+        self.rule = rule = Adaptive(problem, self.mixing.delay)
         self._weighing: Weighing
         if wiring.has_users_weights:
             self._weighing = ByUsersWeights(holdings, copies, self.mixing.beta)

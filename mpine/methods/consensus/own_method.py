@@ -45,7 +45,6 @@ from mpine.state import ByPlayer, Ledger, one_each
 
 _RNG = "mpine.rng"
 _BEFORE = "before round 1"
-_PRICES = "prices"  # the name, in `shared` or in `state`, of an agent's copy of them
 _OF_CONTINUOUS_GAMES = ("gradient", "shared_columns", "shared_limits", "total_weights", "total")
 
 if TYPE_CHECKING:
@@ -155,38 +154,21 @@ class _Agents(ConsensusRounds):
             agent._mpine_supplies["decision"] = lambda: view.decision(self._kept[member])
             for name in _OF_CONTINUOUS_GAMES:
                 agent._mpine_supplies[name] = partial(view.supplied, name)
-        self._hand_decision_to(agent, member)
+        if self._has_decisions:
+            agent._mpine_supplies["decision"] = lambda: self._continuous.decisions[member]
+            self._continuous.hand_decision(member, view.decision(self._kept[member]))
         self._agents.append(agent)
         self._shared.append(shared)
         kind.__init__(agent)
         fault = fault_in(shared, shapes_of(self._shared[0]) if member else None)
-        if fault := fault or self._take_decision(agent, member, self._kept[member].copy()):
+        if fault := fault or self._take_decision(agent, member):
             self._fail(player, _BEFORE, fault)
 
-    def _hand_decision_to(self, agent: Agent, member: int) -> None:
-        if self._has_decisions:
-            agent.decision = agent._mpine.decision(self._kept[member])
-
-    def _take_decision(self, agent: Agent, member: int, before: Floats) -> str | None:
-        """One that the agent has changed takes the place of its own columns."""
+    def _take_decision(self, agent: Agent, member: int) -> str | None:
         if not self._has_decisions:
             return None
-        given, old = np.atleast_1d(agent.decision), agent._mpine.decision(before)
-        if (
-            given.shape != old.shape
-            or given.dtype.kind not in "biuf"
-            or not np.isfinite(given).all()
-        ):
-            return f"decision is {quoted(agent.decision)}; expected {len(old)} finite numbers"
-        if not np.array_equal(given, old):
-            self._kept[member][:, agent._mpine.own] = given
-        prices, rows = self._prices_of(member), len(self._continuous.marginals.sets.shared)
-        if prices is not None and not (np.size(prices) == rows and np.isfinite(prices).all()):
-            return f"its {_PRICES} must be {rows} finite numbers, one for each shared row"
-        return None
-
-    def _prices_of(self, member: int) -> Any:
-        return self._shared[member].get(_PRICES, self._agents[member].state.get(_PRICES))
+        own = self._kept[member][:, agent._mpine.own]
+        return self._continuous.take_decision(agent, member, own, self._shared[member])
 
     @cached_property
     def _continuous(self) -> ContinuousAgents:
@@ -197,8 +179,8 @@ class _Agents(ConsensusRounds):
     def prices(self) -> Prices | None:
         if not self.problem.sets.has_constraints:
             return None
-        copies = [] if self.failure else list(map(self._prices_of, range(len(self._agents))))
-        return self._continuous.prices(self.strategies(), [p for p in copies if p is not None])
+        agents = [] if self.failure else list(zip(self._agents, self._shared, strict=True))
+        return self._continuous.prices(self.strategies(), agents)
 
     def _open_shared_variables(self) -> None:
         shapes = None if self.failure else shapes_of(self._shared[0])
@@ -274,7 +256,8 @@ class _Agents(ConsensusRounds):
                 self._fail(agent.player, when, error)
 
     def _hand_to(self, agent: Agent, member: int) -> Floats:
-        self._hand_decision_to(agent, member)
+        if self._has_decisions:
+            self._continuous.hand_decision(member, agent._mpine.decision(self._kept[member]))
         self._variables.hand_mixed_to(self._shared[member], member)
         if self._real is not None:
             self._real.write_into(self._mixed[member], member, agent.blocks)
@@ -285,9 +268,8 @@ class _Agents(ConsensusRounds):
     def _take_from(self, agent: Agent, member: int, returned: Any) -> str | None:
         """Or say what is wrong."""
         shared, shapes = self._shared[member], self._variables.shapes
-        before = self._kept[member].copy() if self._has_decisions else self._kept[member]
         fault = self._keep(returned, self._kept[member]) or _unstorable(agent.state)
-        fault = fault or self._take_decision(agent, member, before)
+        fault = fault or self._take_decision(agent, member)
         if fault is None and (shared or shapes):
             if fault := fault_in(shared, shapes):
                 return fault
@@ -324,12 +306,8 @@ class _Agents(ConsensusRounds):
                 f"{self.name} has a `shared` of its own, which is not mixed; to have a variable "
                 'mixed, write self.shared["y"] = ... in __init__, and never assign to self.shared'
             )
-        lacks_prices = self._has_decisions and self._agents and self._prices_of(0) is None
-        if lacks_prices and len(self._continuous.marginals.sets.shared):
-            notes.append(
-                f'{self.name} keeps no state["{_PRICES}"] or shared["{_PRICES}"], so it was '
-                "certified at prices of 0"
-            )
+        if self._has_decisions and self._agents:
+            notes += self._continuous.notes_on(self.name, self._agents[0], self._shared[0])
         if any(self._owns_silent):
             notes.append(f"{self.name} sets `silent` outside update, so it silences nobody")
         return {**super().report(), "notes": notes}

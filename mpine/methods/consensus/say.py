@@ -95,7 +95,7 @@ class BySay(Weighing):
 
         depth = float(problem.net.greatest(np.array([trees.hops[copies].max()], float))[0])
         chance = float(logits.schedule.shares_up().mean())
-        delay = sum(fault.memory() for fault in logits.alterations)
+        delay = logits.mixing.delay
         self._rounds = min(
             math.ceil(depth * (1 + delay) / max(chance, 0.01) ** 4), constants.period
         )

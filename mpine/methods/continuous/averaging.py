@@ -53,7 +53,7 @@ def spectral_gap(links: Ints, weights: Floats, players: int) -> float:
 
 def slowness(mixing: Mixing) -> float:
     """Rounds that a message takes, on average."""
-    return 1 + max((fault.memory() for fault in mixing.alterations), default=0) / 2
+    return 1 + mixing.delay / 2
 
 
 class Averaging(ABC):

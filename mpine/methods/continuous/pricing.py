@@ -15,7 +15,8 @@ from mpine.game.interfaces import Prices
 from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.estimates import Consensus
 from mpine.methods.continuous.caution import Caution
-from mpine.methods.continuous.knowledge import Estimates, Knowledge, Known, Truth
+from mpine.methods.continuous.guards import guard_of
+from mpine.methods.continuous.knowledge import Estimates, Knowledge, Truth
 from mpine.methods.method import Rounds
 from mpine.network.channel import traffic_of
 from mpine.state import ByPlayer, Ledger
@@ -30,33 +31,15 @@ class Pricing(Rounds):
         self._knowledge, self._marginals = knowledge, knowledge.marginals
         self._sets = sets = knowledge.marginals.sets
         self._charges_by_player = self._marginals.by_player(sets.shared.by_variable)
-        self._sleep, self._caution = (
-            method.mixing_in(problem).sleep,
-            Caution(self.net, knowledge.agreed_prices),
-        )
+        self._mixing = method.mixing_in(problem)
+        self._caution = Caution(self.net, knowledge.agreed_prices)
+        self._guard = guard_of(self._marginals, problem.facts.players)
         self._steps, self._rates = np.zeros(sets.blocks.total), np.zeros(len(sets.shared))
-        self._is_in_own_row = np.diff(sets.own.by_variable.indptr) > 0
-        self._shuns_bounds = self._where_it_fails_at_zero()
         self._begin()
-
-    def _where_it_fails_at_zero(self) -> Bools:
-        marginals, blocks = self._marginals, self._sets.blocks
-        with np.errstate(all="ignore"):
-            point = marginals.within_reach(
-                np.zeros(marginals.views.total), np.zeros(marginals.totals)
-            )
-            return blocks.spread(
-                blocks.totals(~np.isfinite(marginals.at(*point, is_trial=True))) > 0
-            )
 
     def _begin(self) -> None:
         sets, start = self._sets, self.problem.start
-        if start is not None:
-            self.x = start[self._marginals.variables]
-        elif self._marginals.is_linear:
-            self.x = sets.project(np.zeros(sets.blocks.total))
-        else:
-            self.x = self._marginals.start()
+        self.x = self._guard.start() if start is None else start[self._marginals.variables]
         self._own_prices, self._last_gains = np.zeros(len(sets.own)), np.zeros(len(self.x))
         self._knowledge.begin(self.x)
         self._caution.begin(self.x)
@@ -78,20 +61,15 @@ class Pricing(Rounds):
         with np.errstate(all="ignore"):
             self._knowledge.listen(round_number)
             if round_number % self._knowledge.rounds == 0:
-                self._move(self._who_sleeps(round_number))
+                self._move(self._mixing.asleep(round_number, self.operator.players))
         return self.stalled
-
-    def _who_sleeps(self, round_number: int) -> Bools:
-        if self._sleep is None:
-            return np.zeros(len(self._sets.blocks), bool)
-        return ~self._sleep.who_is_awake(self.problem.seed, round_number, self.operator.players)
 
     def _move(self, stays: Bools) -> None:
         sets, knowledge, caution, before = self._sets, self._knowledge, self._caution, self.x
         known = knowledge.known(before)
         views, totals = self._marginals.within_reach(known.views, known.sums[..., knowledge.rows :])
         gradients = self._marginals.at(views, totals, is_trial=True)
-        if caution.steps == 0 or (caution.looks_again and not self._marginals.is_linear):
+        if caution.steps == 0 or (caution.looks_again and self._guard.slopes_vary):
             self._choose_steps(views, totals, gradients)
         # A player at whose estimates its function does not exist waits for better ones.
         stays = stays | (sets.blocks.totals(~np.isfinite(gradients)) > 0)
@@ -99,17 +77,11 @@ class Pricing(Rounds):
         charges = sets.shared.by_variable if expected.ndim == 1 else self._charges_by_player
         gains = np.where(sets.blocks.spread(stays), 0, gradients - charges @ expected.ravel())
 
-        if not self._marginals.is_linear:
-            self._shorten_what_overshot(gains)
+        self._guard.shorten_what_overshot(self._steps, self._last_gains, gains)
         aim = 2 * gains - self._last_gains if caution.is_optimistic else gains
         steps, own_prices = caution.share * self._steps, self._own_prices.copy()
-        moves = steps * aim
-        if not self._marginals.is_linear:  # its slopes say little about a point that is far away
-            furthest = np.where(self._is_in_own_row, np.inf, np.maximum(np.abs(before), 1))
-            moves = moves.clip(-furthest, furthest)
-        x = sets.projection.sweep(before + moves, steps, own_prices)
-        if not self._marginals.is_linear:
-            x = self._where_it_exists(x, known)
+        x = sets.projection.sweep(self._guard.moved(before, steps * aim), steps, own_prices)
+        x = self._guard.where_it_exists(before, x, known.views, known.sums[..., knowledge.rows :])
         self.x = np.where(sets.blocks.spread(stays), before, x)
         np.copyto(self._own_prices, own_prices, where=sets.by_owner.spread(~stays))
         np.copyto(self._last_gains, gains, where=sets.blocks.spread(~stays))
@@ -123,33 +95,12 @@ class Pricing(Rounds):
             self._begin()
         self.stalled = caution.has_given_up
 
-    def _shorten_what_overshot(self, gains: Floats) -> None:
-        """By the secant, since a function may be far steeper here than where it was measured."""
-        growth = -ratios(gains * np.sign(self._last_gains), np.abs(self._last_gains))
-        has_overshot = growth > tuning.PrimalDual.overshoot
-        self._steps[has_overshot] /= 1 + growth[has_overshot]
-
     def _raised(self, prices: Floats, sums: Floats) -> Floats:
         """Prices, after a step up by what the loads exceed their limits."""
         (lower, upper), loads = self._sets.shared.limits, sums[..., : self._knowledge.rows]
         rates = self._caution.share * self._rates
         raised: Floats = np.maximum(prices + rates * (loads - upper), 0)
         return raised + np.minimum(prices + rates * (loads - lower), 0)
-
-    def _where_it_exists(self, x: Floats, known: Known) -> Floats:
-        """A player goes only halfway to a bound, if its function fails once all do likewise."""
-        marginals, blocks, (lower, upper) = self._marginals, self._sets.blocks, self._sets.intervals
-        if not (((x == lower) | (x == upper)) & (x != self.x)).any():
-            return x
-        views = known.views.copy()
-        views[marginals.own_places] = x
-        totals = known.sums[..., self._knowledge.rows :]
-        own_parts = marginals.by_player(marginals.weights.T.tocsr()).T @ (x - self.x)
-        if_all_did = totals + self.problem.facts.players * own_parts.reshape(len(blocks), -1)
-        fails = ~np.isfinite(
-            marginals.at(*marginals.within_reach(views, if_all_did), is_trial=True)
-        )
-        return np.where(blocks.spread(blocks.totals(fails) > 0), (self.x + x) / 2, x)
 
     def _choose_steps(self, views: Floats, totals: Floats, gradients: Floats) -> None:
         """Each is 1 over the sizes of the variable's slopes. The prices' rates follow from them."""
@@ -172,7 +123,7 @@ class Pricing(Rounds):
 
     def strategies(self) -> Floats:
         """A variable that is vanishing is given as 0: beside its own size it is never small."""
-        is_gone = self._caution.is_vanishing(self.x) & ~self._shuns_bounds
+        is_gone = self._caution.is_vanishing(self.x) & ~self._guard.fails_at_zero
         return self._sets.intervals.clipped(np.where(is_gone, 0, self.x))
 
     def prices(self) -> Prices | None:

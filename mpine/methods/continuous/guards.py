@@ -1,0 +1,81 @@
+"""What keeps the steps of `primal-dual` safe on a user's function. Linear payoffs need none."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mpine import tuning
+from mpine.arrays import Bools, Floats, ratios
+from mpine.game.continuous.marginals import Marginals
+
+
+def guard_of(marginals: Marginals, players: int) -> NoGuard:
+    return NoGuard(marginals) if marginals.is_linear else FunctionGuard(marginals, players)
+
+
+class NoGuard:
+    slopes_vary = False
+
+    def __init__(self, marginals: Marginals) -> None:
+        self._marginals, self._sets = marginals, marginals.sets
+        self.fails_at_zero: Bools = np.zeros(marginals.own.total, bool)  # by variable
+
+    def start(self) -> Floats:
+        return self._sets.project(np.zeros(self._sets.blocks.total))
+
+    def shorten_what_overshot(self, steps: Floats, last_gains: Floats, gains: Floats) -> None:
+        """In place."""
+
+    def moved(self, x: Floats, moves: Floats) -> Floats:
+        return x + moves
+
+    def where_it_exists(self, before: Floats, x: Floats, views: Floats, totals: Floats) -> Floats:
+        """x, or a point on the way to it from `before`, where the players saw these numbers."""
+        return x
+
+
+class FunctionGuard(NoGuard):
+    """A function may be far steeper than where it was measured, and may not exist on a bound."""
+
+    slopes_vary = True
+
+    def __init__(self, marginals: Marginals, players: int) -> None:
+        super().__init__(marginals)
+        self._players = players
+        self._is_in_own_row = np.diff(self._sets.own.by_variable.indptr) > 0
+        with np.errstate(all="ignore"):
+            zeros = np.zeros(marginals.views.total), np.zeros(marginals.totals)
+            self.fails_at_zero = self._fails_at(*zeros)
+
+    def _fails_at(self, views: Floats, totals: Floats) -> Bools:
+        """For each variable, whether any of its player's marginal payoffs does not exist there."""
+        marginals, blocks = self._marginals, self._sets.blocks
+        gradients = marginals.at(*marginals.within_reach(views, totals), is_trial=True)
+        return blocks.spread(blocks.totals(~np.isfinite(gradients)) > 0)
+
+    def start(self) -> Floats:
+        return self._marginals.start()
+
+    def shorten_what_overshot(self, steps: Floats, last_gains: Floats, gains: Floats) -> None:
+        """By the secant."""
+        growth = -ratios(gains * np.sign(last_gains), np.abs(last_gains))
+        has_overshot = growth > tuning.PrimalDual.overshoot
+        steps[has_overshot] /= 1 + growth[has_overshot]
+
+    def moved(self, x: Floats, moves: Floats) -> Floats:
+        """By no more than a variable's own size, since slopes say little about a far point."""
+        furthest = np.where(self._is_in_own_row, np.inf, np.maximum(np.abs(x), 1))
+        moved: Floats = x + moves.clip(-furthest, furthest)
+        return moved
+
+    def where_it_exists(self, before: Floats, x: Floats, views: Floats, totals: Floats) -> Floats:
+        """A player goes only halfway to a bound, if its function fails once all do likewise."""
+        marginals, (lower, upper) = self._marginals, self._sets.intervals
+        if not (((x == lower) | (x == upper)) & (x != before)).any():
+            return x
+        views = views.copy()
+        views[marginals.own_places] = x
+        own_parts = (marginals.weights_by_player @ (x - before)).reshape(len(marginals.own), -1)
+        return np.where(
+            self._fails_at(views, totals + self._players * own_parts), (before + x) / 2, x
+        )
