@@ -112,9 +112,10 @@ def random_game(seed, players=None, is_monotone=True, rank_share=1.0):
 def written_out(game):
     """A game of the families `markets` and `charging`."""
     payoffs, sets = game.payoffs_of, game.outline.sets
-    H, rows = (payoffs.H + payoffs.U @ payoffs.weights).toarray(), sets.all_rows
+    h, H, U = payoffs.of_everyone()
+    H, rows = (H + U @ payoffs.weights).toarray(), sets.all_rows
     sizes = list(game.action_counts)
-    return Dense(H, payoffs.h, *sets.intervals, sizes, rows.matrix.toarray(), *rows.limits)
+    return Dense(H, h, *sets.intervals, sizes, rows.matrix.toarray(), *rows.limits)
 
 
 def primal_dual_by_hand(dense, totals, edges, steps):
@@ -154,6 +155,6 @@ def primal_dual_by_hand(dense, totals, edges, steps):
 def iterates_by_hand(game, graph, steps):
     from tests.reference import graph_edges
 
-    totals = game.payoffs_of.H.toarray(), game.payoffs_of.U.toarray()
+    totals = [each.toarray() for each in game.payoffs_of.of_everyone()[1:]]
     edges = sorted(graph_edges(graph, game.n_players))
     return primal_dual_by_hand(written_out(game), totals, edges, steps)

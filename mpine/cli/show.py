@@ -73,11 +73,12 @@ def _continuous(game: Game) -> Iterator[list[str]]:
     names = [f"{k} {name}" for k, name in enumerate(names)]
     totals = [f"total {k}" for k in range(payoffs.weights.shape[0])]
     if isinstance(payoffs, LinearPayoffs):
-        terms, less = np.column_stack((payoffs.h, *sets.intervals)), " - U (W q)" * bool(totals)
+        h, H, U = payoffs.of_everyone()
+        terms, less = np.column_stack((h, *sets.intervals)), " - U (W q)" * bool(totals)
         yield [f"the marginal payoffs are h - H q{less}:", *_table(names, ["h", *ENDS], terms)]
-        yield ["H:", *_table(names, numbers, payoffs.H[:most, :most].toarray())]
+        yield ["H:", *_table(names, numbers, H[:most, :most].toarray())]
         if totals:
-            yield ["U:", *_table(names, totals, payoffs.U[:most, :most].toarray())]
+            yield ["U:", *_table(names, totals, U[:most, :most].toarray())]
     else:
         bounds = np.column_stack(sets.intervals)
         yield ["the marginal payoffs come from a function:", *_table(names, ENDS, bounds)]

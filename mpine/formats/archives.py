@@ -74,6 +74,21 @@ class Archive:
             raise InputError(f"array '{name}' must hold whole numbers from 0 to {highest:,}")
         return values.astype(np.intp)
 
+    def entries(self, name: str, length: int, places: Ints) -> Floats:
+        """Those at these places of a vector of numbers, of which no more is ever held."""
+        order, found = np.argsort(places), np.empty(len(places))
+        rising = places[order]
+        with unpacking(f"an array '{name}'"), self.zip.open(f"{name}.npy") as member:
+            shape, _, dtype = self._header(member, name, "biuf")
+            if shape != (length,):
+                raise InputError(f"array '{name}' has shape {shape}; expected {(length,)}")
+            step = _STRIP_BYTES // dtype.itemsize
+            for first in range(0, length, step):
+                strip = np.frombuffer(member.read(step * dtype.itemsize), dtype)
+                some = slice(*np.searchsorted(rising, [first, first + step]))
+                found[order[some]] = strip[rising[some] - first]
+        return found
+
     def strips(self, place: object, name: str, wanted: tuple[int, int]) -> Iterator[Floats]:
         with (
             located(place),

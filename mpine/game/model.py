@@ -559,8 +559,12 @@ class Game:
         try:
             pickle.dumps(self.payoffs_of)
         except (pickle.PicklingError, AttributeError, TypeError):
-            if self.outline.is_continuous:  # there are no numbers to stand for a function
-                raise
+            if self.outline.is_continuous:
+                from mpine.game.continuous.linear import LinearPayoffs
+
+                if not isinstance(self.payoffs_of, LinearPayoffs):
+                    raise  # there are no numbers to stand for a function
+                return {**vars(self), "payoffs_of": self.payoffs_of.read_whole()}
             held = HeldPayoffs()
             for player in range(self.n_players):
                 held[player] = self.payoffs_of(player).held()

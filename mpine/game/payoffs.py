@@ -99,7 +99,7 @@ class PlayerPayoffs:
         """Several times quicker than `digest`. None if every payoff is 0."""
         if not any(numbers.any() for numbers in chain([self.linear], self.strips())):
             return None
-        return _checksum_of(chain([self.opponents, self.linear], self.strips()))
+        return checksum_of(chain([self.opponents, self.linear], self.strips()))
 
     def copy_into(self, data: Floats, place: int) -> None:
         """Write the matrix, row after row, from that place on."""
@@ -202,10 +202,10 @@ class BulkPayoffs(ABC):
     def checksum(self) -> int:
         """Ranks that each drew a graph without a seed would otherwise mistake their messages."""
         arrays = self.opponents.lengths, self.opponents.items, *self.defining_arrays()
-        return _checksum_of(array for array in arrays if array is not None)
+        return checksum_of(array for array in arrays if array is not None)
 
 
-def _checksum_of(arrays: Iterable[Any]) -> int:
+def checksum_of(arrays: Iterable[Any]) -> int:
     checksum = 0
     for array in arrays:
         checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)

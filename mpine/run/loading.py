@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from mpine.errors import InputError, located, unknown
 from mpine.formats.matrices import SINGLE_TABLE
 from mpine.formats.registry import format_of, read_file, with_reading_options
 from mpine.game.families import FAMILIES, family_on, is_family, parse_family, read_graph_of
 from mpine.game.model import Game, HeldPayoffs
-from mpine.game.outline import Outline
+from mpine.game.outline import Outline, Whereabouts
 from mpine.game.payoffs import PlayerPayoffs
 from mpine.game.spellings import Spellings, spellings_of
 from mpine.network.placement import players_of
@@ -86,11 +88,13 @@ def load_file(world: World, path: Path, options: ReadOptions) -> Game:
     if world.size == 1 or world.from_root(lambda: format_of(path, options)) == "npz":
         return world.each(lambda: read_file(path, options))
     parcels: list[tuple[dict[int, PlayerPayoffs], Spellings]] = []
+    parts: list[Game] = []  # of a continuous game
 
-    def parse() -> Outline | Game:
+    def parse() -> Outline | None:
         game = read_file(path, options)
         if game.outline.is_continuous:
-            return game
+            parts.extend(_by_rank(game, world.size))
+            return None
         for rank in range(world.size):
             hosted = players_of(rank, game.n_players, world.size)
             payoffs = {player: game.payoffs_of(player) for player in hosted}
@@ -98,10 +102,19 @@ def load_file(world: World, path: Path, options: ReadOptions) -> Game:
         return replace(game.outline, spellings={})
 
     outline = world.from_root(parse)
-    if isinstance(outline, Game):
-        return outline
+    if outline is None:
+        return world.hand_out(parts)
     held, outline.spellings = world.hand_out(parcels)
     return Game.on_demand(outline, HeldPayoffs(held))
+
+
+def _by_rank(game: Game, ranks: int) -> Iterator[Game]:
+    from mpine.game.continuous.stating import in_numbers  # imports scipy
+
+    outline = replace(game.outline, whereabouts=Whereabouts.STAYING)
+    for rank in range(ranks):
+        hosted = np.array(players_of(rank, game.n_players, ranks), np.intp)
+        yield Game.on_demand(outline, in_numbers(game.payoffs_of).holding_only(hosted))
 
 
 def _on_graph(world: World, load: Callable[[ReadOptions], Game], options: ReadOptions) -> Game:

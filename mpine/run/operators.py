@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import singledispatch
 from typing import NamedTuple
 
@@ -31,6 +31,7 @@ class Load(NamedTuple):
 class Loaded(NamedTuple):
     operator: Operator  # that answers are judged by
     nearest: PairwiseOperator | None = None  # any pairwise terms that only come near it
+    notes: Sequence[str] = ()  # on the hosted players' payoffs
 
 
 @singledispatch
@@ -66,4 +67,4 @@ def _on_polyhedra(sets: Polyhedra, load: Load) -> Loaded:
 
     assert isinstance(load.hosted, Marginals)
     load.hosted.require_concave()
-    return Loaded(ContinuousOperator(load.hosted, load.tree))
+    return Loaded(ContinuousOperator(load.hosted, load.tree), notes=load.hosted.notes())

@@ -120,7 +120,8 @@ def set_up(
 
     try:
         load = Load(game, hosted, settings.memory_limit, report, net)
-        operator, nearest = world.each(lambda: operator_on(sets, load))
+        operator, nearest, on_payoffs = world.each(lambda: operator_on(sets, load))
+        notes += next(filter(None, world.gather_all(on_payoffs)), [])
         census = take_census(world, operator, placement)
         whole = WholeGame(opponents, lambda value: max(world.gather_all(value)))
         facts = Facts(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mpine
+from mpine.game.continuous.linear import Coefficients
 from tests.continuous import PUBLISHED, iterates_by_hand, random_game, written_out
 from tests.mpi.test_invariants import Spy
 from tests.reference import graph_edges
@@ -121,3 +122,26 @@ def test_a_file(world, shared_path, extension):
     world.Barrier()
     result = mpine.solve(mpine.read_game(path, comm=world), comm=world)
     assert dense.error(result.quantities, result.prices) <= 1e-10
+
+
+@pytest.mark.parametrize("source", ["markets", "charging", "json", "npz"])
+def test_a_rank_gets_only_its_own_players_coefficients(world, shared_path, monkeypatch, source):
+    whole = mpine.family(source if source == "markets" else "charging", players=9)
+    path, made, new = shared_path / f"game.{source}", [], Coefficients.__new__
+    if world.rank == 0 and source in ("json", "npz"):
+        mpine.write_game(whole, path)
+    world.Barrier()
+    monkeypatch.setattr(Coefficients, "__new__", lambda *a: made.append(len(a[1])) or new(*a))
+    game = mpine.read_game(path, comm=world) if path.exists() else mpine.family(source, players=9)
+    result = mpine.solve(game, comm=world)
+    own = sum(game.action_counts[i] for i in mpine.hosted_players(9, world))
+    if source != "json" or world.rank > 0:  # rank 0 parses a text file
+        assert set(made) == {own}
+    assert written_out(whole).error(result.quantities, result.prices) <= 1e-10
+
+
+def test_the_last_players_block_is_not_symmetric(world):
+    H = np.eye(8)
+    H[6, 7] = 0.5
+    result = mpine.solve(mpine.Game.from_quadratic(H, 1, sizes=[2] * 4), comm=world)
+    assert "block of H of player 3 is not symmetric" in str(result)

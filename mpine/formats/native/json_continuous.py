@@ -15,7 +15,7 @@ from mpine.formats.documents import Misplaced, Place, checked_object, mismatch
 from mpine.formats.native.json_values import bound_in, entries_in, number_in, resolver, text_in
 from mpine.game.boxes import ENDS, Intervals
 from mpine.game.continuous.constraints import Sparse
-from mpine.game.continuous.linear import LinearPayoffs
+from mpine.game.continuous.linear import Coefficients, LinearPayoffs
 from mpine.game.continuous.stating import checked_linear, with_sets
 from mpine.game.model import Game
 from mpine.game.outline import Outline
@@ -45,9 +45,8 @@ def continuous_game(document: dict[str, Any], are_costs: bool) -> Game:
     ]
     H = matrix([(row, ("H", k)) for k, row in enumerate(document["H"])])
     outline = with_sets(outline, Intervals(*box), rows, Intervals(*np.array(limits, float)))
-    return Game.on_demand(
-        outline, checked_linear(outline, h, H, slopes.T.tocsr(), weights, are_costs)
-    )
+    whole = Coefficients(h, H, slopes.T.tocsr())
+    return Game.on_demand(outline, checked_linear(outline, whole, weights, are_costs))
 
 
 def _objects(
@@ -112,10 +111,11 @@ def _one_each(given: Any, key: str, size: int, place: Place) -> list[float]:
 def lists_of(game: Game, payoffs: LinearPayoffs) -> dict[str, Iterator[Any]]:
     """The lists of its file, by key."""
     split, rows = payoffs.sets.blocks.split, payoffs.sets.all_rows
-    terms = zip(*map(split, (payoffs.h, *payoffs.sets.intervals)), strict=True)
+    h, H, U = payoffs.of_everyone()
+    terms = zip(*map(split, (h, *payoffs.sets.intervals)), strict=True)
     players = zip(game.player_names, game.action_names, terms, strict=True)
     constraints = zip(_rows(rows.matrix), *map(_finite, rows.limits), strict=True)
-    totals = zip(_rows(payoffs.weights), _rows(payoffs.readers_of_totals()), strict=True)
+    totals = zip(_rows(payoffs.weights), _rows(U.T.tocsr()), strict=True)
     return {
         "players": (
             {
@@ -125,7 +125,7 @@ def lists_of(game: Game, payoffs: LinearPayoffs) -> dict[str, Iterator[Any]]:
             }
             for name, variables, its in players
         ),
-        "H": _rows(payoffs.H),
+        "H": _rows(H),
         "constraints": (dict(zip(("row", *ENDS), each, strict=True)) for each in constraints),
         "totals": ({"weights": weights, "slopes": slopes} for weights, slopes in totals),
     }

@@ -1,20 +1,21 @@
-"""A linear game of vectors, or with constraints, in mpine's .npz. Every rank reads all of it."""
+"""A linear game of vectors, or with constraints, in mpine's .npz."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from mpine.arrays import Floats
-from mpine.errors import InputError
+from mpine.arrays import Floats, Ints, Segments
+from mpine.errors import InputError, located
 from mpine.formats.archives import Archive
 from mpine.game.boxes import Intervals
 from mpine.game.continuous.constraints import Sparse
-from mpine.game.continuous.linear import LinearPayoffs
-from mpine.game.continuous.stating import checked_linear, checked_sparse, with_sets
+from mpine.game.continuous.linear import Coefficients, LinearPayoffs, Pattern
+from mpine.game.continuous.stating import checked_sparse, with_sets
 from mpine.game.model import Game
 from mpine.game.outline import Outline
 from mpine.game.payoffs import checked_array
@@ -25,18 +26,38 @@ ARRAYS = ("variables", "limits", *(f"{name}_{part}" for name in _MATRICES for pa
 _MOST = 2**31 - 1
 
 
-def read_continuous(archive: Archive, outline: Outline, are_costs: bool) -> Game:
+def read_continuous(archive: Archive, outline: Outline, file: object) -> Game:
+    """Reads the sets, and who depends on whom. A player's slopes are read on demand."""
     count = outline.actions.total
-    H, A, weights, slopes = (_matrix(archive, name, count) for name in _MATRICES)
-    if H.shape[0] != count or slopes.shape != weights.shape:
+    A, weights = (_matrix(archive, name, count) for name in ("A", "weights"))
+    in_H, in_slopes = (_places(archive, name, count) for name in ("H", "slopes"))
+    if in_H.shape[0] != count or in_slopes.shape != weights.shape:
         raise InputError("H needs a row for each variable, and the slopes one for each total")
     h, *box = _columns(archive, "variables", (count, 3))
     limits = Intervals(*_columns(archive, "limits", (A.shape[0], 2)))
     outline = with_sets(outline, Intervals(*box), A, limits)
-    h = checked_array(h, 1, "h in array 'variables'")
-    return Game.on_demand(
-        outline, checked_linear(outline, h, H, slopes.T.tocsr(), weights, are_costs)
-    )
+    stored = _Stored(archive, file, outline.actions, h, in_H, in_slopes.T.tocsr())
+    pattern = Pattern.of(outline.actions, stored.in_H, stored.in_U, weights)
+    return Game.on_demand(outline, LinearPayoffs(outline, pattern, stored, archive.checksum()))
+
+
+@dataclass(frozen=True)
+class _Stored:
+    archive: Archive
+    file: object
+    blocks: Segments
+    h: Floats
+    in_H: Sparse  # as `_places` gives them
+    in_U: Sparse
+
+    def __call__(self, players: Ints) -> Coefficients:
+        rows = self.blocks.indices(players)
+        with located(self.file):
+            return Coefficients(
+                checked_array(self.h[rows], 1, "h in array 'variables'"),
+                _filled(self.archive, "H", self.in_H[rows], self.in_H.nnz),
+                _filled(self.archive, "slopes", self.in_U[rows], self.in_U.nnz),
+            )
 
 
 def _columns(archive: Archive, name: str, shape: tuple[int, int]) -> Floats:
@@ -47,21 +68,31 @@ def _columns(archive: Archive, name: str, shape: tuple[int, int]) -> Floats:
     return np.array(checked.T, np.float64, order="C")
 
 
-def _matrix(archive: Archive, name: str, width: int) -> Sparse:
+def _places(archive: Archive, name: str, width: int) -> Sparse:
+    """The matrix, with each value's place among those stored instead of the value."""
     counts = archive.integers(f"{name}_counts", _MOST, width)
     columns = archive.integers(f"{name}_columns", _MOST, width - 1)
-    values = archive.whole(f"{name}_values", "biuf", 1, _MOST).astype(np.float64)
-    if not counts.sum() == len(columns) == len(values):
+    if counts.sum() != len(columns):
         raise InputError(f"'{name}_counts' must give each row's share of its columns and values")
-    matrix = csr_array((values, columns, np.r_[0, counts.cumsum()]), (len(counts), width))
-    return checked_sparse(matrix, name)
+    entries = np.arange(len(columns)), columns, np.r_[0, counts.cumsum()]
+    return csr_array(entries, (len(counts), width))
+
+
+def _filled(archive: Archive, name: str, places: Sparse, stored: int) -> Sparse:
+    values = archive.entries(f"{name}_values", stored, places.data)
+    return checked_sparse(csr_array((values, places.indices, places.indptr), places.shape), name)
+
+
+def _matrix(archive: Archive, name: str, width: int) -> Sparse:
+    places = _places(archive, name, width)
+    return _filled(archive, name, places, places.nnz)
 
 
 def arrays_of(payoffs: LinearPayoffs) -> Iterator[tuple[str, Any]]:
-    rows = payoffs.sets.all_rows
-    yield "variables", np.column_stack((payoffs.h, *payoffs.sets.intervals))
+    rows, (h, H, U) = payoffs.sets.all_rows, payoffs.of_everyone()
+    yield "variables", np.column_stack((h, *payoffs.sets.intervals))
     yield "limits", np.column_stack(rows.limits)
-    matrices = payoffs.H, rows.matrix, payoffs.weights, payoffs.readers_of_totals()
+    matrices = H, rows.matrix, payoffs.weights, U.T.tocsr()
     for name, matrix in zip(_MATRICES, matrices, strict=True):
         parts = np.diff(matrix.indptr), matrix.indices, matrix.data
         yield from ((f"{name}_{part}", each) for part, each in zip(_PARTS, parts, strict=True))

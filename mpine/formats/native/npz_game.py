@@ -61,7 +61,7 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
         _require_arrays(archive, ["actions"])
         outline = _outline(archive)
         _require_only(archive, [*_STRUCTURE[:3], *ARRAYS], ["labels"], len(outline.actions))
-        return read_continuous(archive, outline, options.costs)
+        return read_continuous(archive, outline, file)
     _require_arrays(archive, _STRUCTURE)
     outline = _outline(archive)
     actions, players = Segments(outline.action_counts), len(outline.action_counts)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,59 +18,126 @@ from mpine.game.continuous.curvature import least_curvatures
 from mpine.game.continuous.marginals import ContinuousPayoffs, Marginals, Slopes
 from mpine.game.continuous.polyhedra import Polyhedra
 from mpine.game.outline import Outline
+from mpine.game.payoffs import checksum_of
 from mpine.game.quantities import HostedQuantities
 
 _ROUND_OFF = 1e-10  # relative, in an own block
 
 
-class LinearPayoffs(ContinuousPayoffs):
-    """Through the totals, everyone can affect everyone without an entry for each pair."""
+class Coefficients(NamedTuple):
+    """Some players' rows of h, H and U."""
 
-    def __init__(
-        self,
-        outline: Outline,
-        h: Floats,
-        H: Sparse,
-        U: Sparse | None = None,
-        weights: Sparse | None = None,
-    ) -> None:
-        blocks = outline.sets.blocks
+    h: Floats
+    H: Sparse
+    U: Sparse
+
+    def rows(self, places: Ints) -> Coefficients:
+        if len(places) == len(self.h):
+            return self
+        return Coefficients(self.h[places], self.H[places], self.U[places])
+
+    def negated(self) -> Coefficients:
+        return Coefficients(-self.h, -self.H, -self.U)
+
+
+@dataclass(frozen=True)
+class HeldCoefficients:
+    """Those of `players`, which are in memory. `blocks` divides the rows among them."""
+
+    players: Ints
+    blocks: Segments
+    coefficients: Coefficients
+
+    def __call__(self, players: Ints) -> Coefficients:
+        for player in players[~np.isin(players, self.players)][:1]:
+            raise InputError(f"this rank does not hold the payoffs of player {player}")
+        return self.coefficients.rows(self.blocks.indices(np.searchsorted(self.players, players)))
+
+
+class Pattern(NamedTuple):
+    """Who depends on whom and on which totals. Every rank knows it, as it knows the sets."""
+
+    opponents: Lists
+    weights: Sparse
+    readers: Sparse  # a row for each total, with an entry where U has one
+
+    @classmethod
+    def of(cls, blocks: Segments, H: Sparse, U: Sparse, weights: Sparse) -> Pattern:
+        """Only the places of the entries of H and U count."""
         everyone = np.arange(len(blocks))
         whose = blocks.spread(everyone)
         pairs = np.r_[whose[row_of_entries(H)], everyone], np.r_[whose[H.indices], everyone]
-        weights = csr_array((0, len(h))) if weights is None else weights
-        super().__init__(outline, Lists.of_pairs(*pairs, len(blocks)), weights)
-        self.h, self.H, self.U = h, H, csr_array((len(h), 0)) if U is None else U
+        return cls(Lists.of_pairs(*pairs, len(blocks)), weights, U.T.tocsr().astype(bool))
+
+
+class LinearPayoffs(ContinuousPayoffs):
+    """Through the totals, everyone can affect everyone without an entry for each pair.
+
+    `fetch` draws, reads or looks up the coefficients of the players whom a rank hosts. `source` is
+    a checksum of whatever it gets them from.
+    """
+
+    def __init__(
+        self, outline: Outline, pattern: Pattern, fetch: Callable[[Ints], Coefficients], source: int
+    ) -> None:
+        super().__init__(outline, pattern.opponents, pattern.weights)
+        self._pattern, self._fetch, self._source = pattern, fetch, source
+
+    @classmethod
+    def in_memory(cls, outline: Outline, whole: Coefficients, weights: Sparse) -> LinearPayoffs:
+        blocks = outline.sets.blocks
+        held = HeldCoefficients(np.arange(len(blocks)), blocks, whole)
+        source = checksum_of((whole.h, whole.H.data, whole.U.data))
+        return cls(outline, Pattern.of(blocks, whole.H, whole.U, weights), held, source)
 
     def of_players(self, players: Ints) -> LinearMarginals:
-        if len(players) == len(self.opponents):
-            return LinearMarginals(self, players, self.h, self.H, self.U)
-        rows = self.sets.blocks.indices(players)
-        return LinearMarginals(self, players, self.h[rows], self.H[rows], self.U[rows])
+        return LinearMarginals(self, players, self._fetch(players))
+
+    def of_everyone(self) -> Coefficients:
+        """For writing the game out, or showing it."""
+        return self._fetch(np.arange(len(self.opponents)))
+
+    def read_whole(self) -> LinearPayoffs:
+        return LinearPayoffs.in_memory(self.outline, self.of_everyone(), self.weights)
+
+    def holding_only(self, players: Ints) -> LinearPayoffs:
+        """The game as it is sent to the rank that hosts these."""
+        held = HeldCoefficients(
+            players, Segments(self.sets.blocks.sizes[players]), self._fetch(players)
+        )
+        return LinearPayoffs(self.outline, self._pattern, held, self._source)
 
     def readers_of_totals(self) -> Sparse:
-        return self.U.T.tocsr()
+        return self._pattern.readers
 
     def negated(self) -> LinearPayoffs:
-        return LinearPayoffs(self.outline, -self.h, -self.H, -self.U, self.weights)
+        fetch = partial(_negated, self._fetch)
+        return LinearPayoffs(self.outline, self._pattern, fetch, -self._source)
 
     def defining_arrays(self) -> list[Floats | Ints | None]:
-        return [*super().defining_arrays(), self.h, self.H.data, self.U.data]
+        return [*super().defining_arrays(), np.array([self._source])]
+
+
+def _negated(fetch: Callable[[Ints], Coefficients], players: Ints) -> Coefficients:
+    return fetch(players).negated()
 
 
 class LinearMarginals(Marginals):
     is_linear = True
 
-    def __init__(
-        self, whole: ContinuousPayoffs, players: Ints, h: Floats, H: Sparse, U: Sparse
-    ) -> None:
-        """With the hosted players' rows."""
+    def __init__(self, whole: ContinuousPayoffs, players: Ints, hosted: Coefficients) -> None:
         super().__init__(whole, players)
-        self.h, self._rows, count = h, H, H.shape[1]
+        self._hosted, (h, H, U), count = hosted, hosted, hosted.H.shape[1]
+        self.h = h
         in_views = self.views.spread(np.arange(len(players))) * count + self.viewed
         columns = np.searchsorted(in_views, self.members[row_of_entries(H)] * count + H.indices)
         direct = csr_array((H.data, columns, H.indptr), (len(h), self.views.total))
         self._slopes = Slopes(direct, U)
+
+    def of_member(self, member: int) -> LinearMarginals:
+        members = np.array([member])
+        rows = self._hosted.rows(self.own.indices(members))
+        return LinearMarginals(self.whole, self.players[members], rows)
 
     @cached_property
     def _by_own_totals(self) -> Sparse:
@@ -110,7 +180,7 @@ class LinearMarginals(Marginals):
 
     def _by_variable(self) -> tuple[list[Floats], list[Sparse]]:
         vectors, matrices = super()._by_variable()
-        return [*vectors, self.h], [*matrices, self._rows, self._slopes.by_total]
+        return [*vectors, self.h], [*matrices, self._hosted.H, self._hosted.U]
 
     def require_concave(self) -> None:
         for member in np.flatnonzero(self.curvatures[1] < -_ROUND_OFF)[:1]:
@@ -145,11 +215,9 @@ class _OfQuantities(ContinuousPayoffs):
     def of_players(self, players: Ints) -> LinearMarginals:
         terms, count = self._terms, len(self.opponents)
         entries = terms.slopes, terms.opponents.items, terms.opponents.by_owner.bounds
-        H, h = csr_array(entries, (len(terms.players), count)), terms.h
-        if len(players) < len(terms.players):
-            members = np.searchsorted(terms.players, players)
-            H, h = H[members], h[members]
-        return LinearMarginals(self, players, h, H, csr_array((len(players), 0)))
+        H, U = csr_array(entries, (len(terms.players), count)), csr_array((len(terms.players), 0))
+        rows = Coefficients(terms.h, H, U).rows(np.searchsorted(terms.players, players))
+        return LinearMarginals(self, players, rows)
 
     def negated(self) -> ContinuousPayoffs:
         raise NotImplementedError

@@ -16,7 +16,7 @@ from mpine.game.boxes import ENDS, Intervals
 from mpine.game.continuous.constraints import Sparse
 from mpine.game.continuous.feasibility import require_feasible
 from mpine.game.continuous.functions import FunctionPayoffs, Functions
-from mpine.game.continuous.linear import LinearPayoffs
+from mpine.game.continuous.linear import Coefficients, LinearPayoffs
 from mpine.game.continuous.polyhedra import Polyhedra
 from mpine.game.outline import Outline, Whereabouts
 from mpine.game.payoffs import checked_array
@@ -57,23 +57,17 @@ def linear_game(H: Any, h: Any, stated: Stated) -> tuple[Outline, LinearPayoffs]
         raise InputError(
             "H has labels, but variables are known only by their order; use .to_numpy()"
         )
-    return outline, checked_linear(outline, _by_variable(h, "h", outline), matrix)
+    whole = Coefficients(_by_variable(h, "h", outline), matrix, csr_array((count, 0)))
+    return outline, checked_linear(outline, whole, csr_array((0, count)))
 
 
 def checked_linear(
-    outline: Outline,
-    h: Floats,
-    H: Sparse,
-    U: Sparse | None = None,
-    weights: Sparse | None = None,
-    are_costs: bool = False,
+    outline: Outline, whole: Coefficients, weights: Sparse, are_costs: bool = False
 ) -> LinearPayoffs:
     """If the numbers `are_costs`, it is for the caller to negate what is returned."""
-    payoffs = LinearPayoffs(outline, h, H, U, weights)
+    payoffs = LinearPayoffs.in_memory(outline, whole, weights)
     meant = payoffs.negated() if are_costs else payoffs
-    everyone = meant.of_players(np.arange(len(outline.actions)))
-    everyone.require_concave()
-    outline.notes += everyone.notes()
+    meant.of_players(np.arange(len(outline.actions))).require_concave()
     return payoffs
 
 
