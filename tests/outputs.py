@@ -11,11 +11,13 @@ _LONG_RUN = re.compile(r"(?:after|converged) (?:\d{3}|\d,\d{3})|solved +rounds")
 _NUMBER = re.compile(r"(?<![\w.])-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?(?: [KMG]?B\b)?")
 _UNITS = {"B": 1, "KB": 1e3, "MB": 1e6, "GB": 1e9}
 _ERROR_FIGURE = re.compile(r"regret|agree")
+_OF_THE_MACHINE = re.compile(r"^ran on the NumPy kernels.*\n", re.MULTILINE)
 _CLAIM = re.compile(r"([\d.e-]+) of the payoff|agree within ([\d.e-]+)")
 
 
 def _steady(text, error="0"):
     """Without times and round-off. Which of two such `error`s is larger decides some words."""
+    text = _OF_THE_MACHINE.sub("", text)
     text = re.sub(r"in [\d.e-]+ s", "in T s", text)
     text = re.sub(r"-?[\d.]+e-(?:1[2-9]|[2-9]\d)\b", "0", text)
     text = re.sub(f", {error} of the payoffs in play", "", text)

@@ -15,7 +15,8 @@ def test_the_multi_rank_tests_pass_under_pytest_mpi(pytestconfig):
     arguments = ["-m", "pytest", "--with-mpi", "--color=no", "-p", "no:cacheprovider", "tests/mpi"]
     if pytestconfig.getoption("--long"):
         arguments.append("--long")
-    done = python(*arguments, ranks=4, timeout=400)
+    # Beside a busy process, four ranks on two cores take six times as long.
+    done = python(*arguments, ranks=4, timeout=1500)
     assert done.returncode == 0, done.stderr + done.stdout
     assert (
         len(re.findall(r"\b\d{3} passed(?:, \d+ skipped)?(?:, \d deselected)? in", done.stdout))
