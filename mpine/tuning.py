@@ -183,38 +183,35 @@ class PrimalDual:
 class Adaptive:
     """`descent` with local estimates, and with `--direct` in sparse games.
 
-    By search and by trial, on random, covariant and zero-sum games with seeds from 100 on.
+    By an evolutionary search on random, covariant and zero-sum games of 16 to 400 players, with
+    seeds from 1000 on. Those for imperfect links and for `--weights` were found by trial.
     """
 
     # Mixing. A copy moves `outward` towards its owner's, and that `inward` towards the others.
-    outward, inward = 0.6, 0.46
+    outward, inward = 0.69, 0.49
     own_share = outward / (outward + inward)  # of the owner's move, that all copies end up with
-    interest_power, own_interest = 0.52, 0.35
-    # The step: a at first, b, and the factor on the moves of opponents.
-    response, step, pull = 0.7, 0.45, 0.81
-    momentum, foresight, damping = 0.875, 5.0, 0.18
-    revival, rare = 0.07, 0.05  # the further step of an action that would gain, if it is so rare
-    first_tau, pace = 0.3, 210.0  # the rounds in which tau falls by a factor of e
-    last_tau = 0.5  # of the tau at which a logit response could just miss the tolerance
-    depth = 4.6  # no logit is pushed further than this under ln(tolerance)
-    most_pull = 0.3  # the bound on boost x a x tau, over which the response would overshoot
-    cold_response, warmth_power = 0.09, 2  # for a start that is given
-    # Each `period` rounds, a player whose residuals are over `settled` of what it may regret
-    # lengthens a if over `one_way` of them pointed one way, and shortens it if not.
-    period, settled, one_way = 95, 0.3, 0.73
-    lengthening, shortening = 1.07, 0.83
-    least_response, most_response = 0.0018, 0.22
-    more_say, less_say, most_say = 2.5, 0.975, 20_000.0
-    # Hope grows with the logarithm of the say, up to this much at this say. In a player who is
-    # content it would unsettle a large zero-sum game.
-    most_hope, hopeful_say = 0.025, 40.0
+    own_interest = 0.3
+    # The step: a at first and at most, b, and the factor on the moves of opponents.
+    response, step, pull = 0.25, 0.62, 0.52
+    momentum, foresight = 0.81, 5.4
+    revival, rare = 0.27, 0.04  # the further step of an action that would gain, if it is so rare
+    # Recent residuals are averaged over so many rounds, and that mean has this weight in the moves.
+    memory, persistence = 37.0, 0.5
+    pace = 130.0  # rounds in which tau falls by a factor of e
+    last_tau = 0.7  # the share of the tolerance that it may cost. Residuals may have the rest
+    # Each `period` rounds, a player whose residuals are larger multiplies a by `adjustment` if over
+    # `one_way` of them pointed one way, and divides it if not.
+    period, one_way, adjustment, least_response = 100, 0.79, 1.13, 0.0035
+    more_say, less_say, most_say = 1.66, 0.985, 30_000.0
+    # Hope grows with the logarithm of the say, up to `rare` at this say. In a player who is content
+    # it would unsettle a large zero-sum game.
+    hopeful_say = 100.0
+    cold_response = 0.09  # the first a of a player who is content with the start that is given
     cooled_turn = (2000, 0.5)  # with --direct: the rounds before cooled attempts, and their share
     # With --weights, the factor on a move of a copy is this share of its holders, up to a most.
     plain_share, most_boost = 0.25, 8.0
-    noisy_momentum = 0.6  # with --noise or --quantize, which momentum magnifies
-    one_way_momentum, one_way_boost = 0.3, 1.5  # links that run one way bear little momentum
-    # Under --delay K, a player's own step and its pull are divided by 1 + K, to these powers.
-    delay_power, delay_power_of_pull = 0.6, 0.27
+    one_way_momentum, one_way_boost = 0.25, 2.8  # links that run one way bear little momentum
+    delay_power = 0.35  # under --delay K, steps are divided by 1 + K to this power
 
 
 class Paper:

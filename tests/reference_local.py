@@ -9,6 +9,8 @@ from scipy.special import lambertw
 
 from tests.reference import Descent, project_block, softmax
 
+FIRST_TAU = 0.3
+
 
 def holders_of(blocks, graph):
     """For each player. Shortest paths in `graph` must be unique."""
@@ -48,15 +50,16 @@ class LocalDescent(Descent):
         self.interests = np.full((count, count), 1e-6)
         for (i, k), q in blocks.items():
             share = q.var(axis=0).mean() / self.scales[i] ** 2
-            self.interests[i, k] = share**constants.interest_power
+            self.interests[i, k] = np.sqrt(share)
         self.voices = np.ones((count, count))  # of i's copy of k, as the next holder last heard it
         self.allowed = eps * np.array(ranges) / self.scales
         bounds = [lambertw(max(len(term) - 1, 1) / np.e).real for term in linear]
-        self.floors = np.minimum(constants.last_tau * self.allowed / bounds, constants.first_tau)
-        self.depth = constants.depth - np.log(min(eps, 1e-3))
+        self.floors = np.minimum(constants.last_tau * self.allowed / bounds, FIRST_TAU)
+        self.depths = [np.log(len(term) / min(eps, 1e-3)) for term in linear]
         self.a, self.says = np.full(count, constants.response), np.ones(count)
-        self.taus = np.full(count, constants.first_tau)
+        self.taus = np.full(count, FIRST_TAU)
         self.last_values, self.recent = [None] * count, [[] for _ in linear]
+        self.was_left_alone = False
 
     def relayed(self):
         sums = np.zeros_like(self.voices)
@@ -92,33 +95,38 @@ class LocalDescent(Descent):
         x, v = profile[i], self.values(i, profile)
         g, change = v - tau * y, v - (v if self.last_values[i] is None else self.last_values[i])
         g, change = g - x @ g, change - x @ change
-        is_left_alone = (y < y.max() - self.depth) & (g < 0)
+        is_left_alone = (y < y.max() - self.depths[i]) & (g < 0)
         g[is_left_alone] = change[is_left_alone] = 0
         self.last_values[i] = v
         self.recent[i].append(g)
-        a = min(self.a[i], constants.most_pull / (own_boost * tau))
-        hope = constants.most_hope * min(np.log(self.says[i]) / np.log(constants.hopeful_say), 1)
-        h, move = (x + hope * (g > 0)) * g, np.zeros(len(logits))
+        a = self.a[i]
+        most = 1 / ((a + constants.step * tau + constants.revival) * tau)
+        self.was_left_alone |= is_left_alone.any()
+        hope = constants.rare * min(np.log(self.says[i]) / np.log(constants.hopeful_say), 1)
+        h = (x + hope * (g > 0)) * (g + constants.persistence * self.averaged(self.recent[i]))
+        move = np.zeros(len(logits))
         for k, q in self.blocks_of(i).items():
             move[self.own[k]] = (
                 -constants.pull * boosts[k] * q.T @ (h - x * h.sum()) / self.scales[i]
             )
         steps = a + constants.step * tau + constants.revival * (g > 0) * (x < constants.rare)
-        foreseen = (constants.foresight * a + constants.damping) * change
-        move[self.own[i]] = own_boost * (steps * g + foreseen)
+        move[self.own[i]] = min(own_boost, most) * (steps * g + constants.foresight * a * change)
         return move
 
+    def averaged(self, series):
+        rate = 1 / self.constants.memory
+        return rate * (1 - rate) ** np.arange(len(series))[::-1] @ np.array(series)
+
     def review(self, i):
-        constants, recent = self.constants, np.array(self.recent[i])
-        self.recent[i], size = [], recent.max(axis=1).sum()
-        if size <= len(recent) * constants.settled * self.allowed[i]:
+        constants, size = self.constants, self.averaged(np.max(self.recent[i], axis=1))
+        if size <= (1 - constants.last_tau) * self.allowed[i]:
             self.says[i] = max(self.says[i] * constants.less_say, 1)
         else:
-            is_slow = recent.sum(axis=0).max() > constants.one_way * size
-            self.a[i] *= constants.lengthening if is_slow else constants.shortening
+            is_slow = self.averaged(self.recent[i]).max() > constants.one_way * size
+            self.a[i] *= constants.adjustment ** (1 if is_slow else -1)
             if self.taus[i] <= self.floors[i]:
                 self.says[i] = min(self.says[i] * constants.more_say, constants.most_say)
-        self.a[i] = np.clip(self.a[i], constants.least_response, constants.most_response)
+        self.a[i] = np.clip(self.a[i], constants.least_response, constants.response)
 
     def end_round(self, t):
         if t % self.constants.period == 0:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mpine.arrays import Floats, Ints
+from mpine.arrays import Ints
 from mpine.errors import quoted
 from mpine.game.boxes import Boxes
 from mpine.game.by_action import by_names, of_result

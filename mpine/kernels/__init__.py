@@ -47,6 +47,7 @@ __all__ = [
     "sparse_product",
     "table_slopes",
     "take_moves",
+    "widen",
 ]
 
 ASKED_FOR = os.environ.get("MPINE_KERNELS", "").lower() or "compiled"
@@ -77,7 +78,7 @@ if not COMPILED:
         take_moves,
     )
     from mpine.kernels.losses import FeasibleSet, Losses
-    from mpine.kernels.mixing import Mixer, copy_runs
+    from mpine.kernels.mixing import Mixer, copy_runs, widen
     from mpine.kernels.narrowing import narrow
     from mpine.kernels.pivots import HeldPivots, ratio_test
     from mpine.kernels.residual import LocalResidualSteps, ResidualSteps

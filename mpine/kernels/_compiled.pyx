@@ -54,16 +54,15 @@ cdef extern from "sparse.h" nogil:
         double *responses
         double *taus
         double *last_values
-        double *summed_residuals
-        double *summed_largest
+        double *mean_residuals
+        double *mean_largest
         const double *gains
         const double *floors
         const double *own_boosts
         const double *depths
         const double *pulls
         const double *hopes
-        const double *promptness
-        double cooling, foresight, most_pull, step, damping, revival, rare
+        double cooling, foresight, step, revival, rare, forgetting, persistence
     ctypedef struct Copies:
         const index *held
         const index *own

@@ -10,14 +10,13 @@ cdef class AdaptiveSteps:
         self.blocks = blocks
         self.own.responses, self.own.taus = writable(dials[0], players), writable(dials[1], players)
         self.own.last_values = writable(dials[2], actions)
-        self.own.summed_residuals = writable(dials[3], actions)
-        self.own.summed_largest = writable(dials[4], players)
+        self.own.mean_residuals = writable(dials[3], actions)
+        self.own.mean_largest = writable(dials[4], players)
         self.own.gains, self.own.floors = doubles(rules[0], players), doubles(rules[1], players)
         self.own.own_boosts, self.own.pulls = doubles(rules[2], players), doubles(rules[3], players)
         self.own.depths, self.own.hopes = doubles(rules[4], players), doubles(rules[5], players)
-        self.own.promptness = doubles(rules[6], players)
-        self.own.cooling, self.own.foresight, self.own.most_pull, self.own.step = rules[7:11]
-        self.own.damping, self.own.revival, self.own.rare = rules[11:]
+        self.own.cooling, self.own.foresight, self.own.step, self.own.revival = rules[6:10]
+        self.own.rare, self.own.forgetting, self.own.persistence = rules[10:]
         for p in range(players):
             most = max(most, blocks.own.size(p))
         g, change = zeros(most), zeros(most)

@@ -16,8 +16,8 @@ class Dials(NamedTuple):
     responses: Floats  # a, by player
     taus: Floats  # by player, in units of its scale
     last_values: Floats  # by action: the scaled payoffs in the round before
-    summed_residuals: Floats  # by action: g, summed over rounds
-    summed_largest: Floats  # by player: its largest g, summed over rounds
+    mean_residuals: Floats  # by action: g, averaged over recent rounds
+    mean_largest: Floats  # by player: its largest g, likewise
 
 
 class Rules(NamedTuple):
@@ -29,14 +29,13 @@ class Rules(NamedTuple):
     pulls: Floats  # by player: what its moves of the others are multiplied by
     depths: Floats  # by player: a logit this far under its largest is not pushed lower
     hopes: Floats  # by player: the further weight, in those moves, of an action that would gain
-    promptness: Floats  # by player: the factor on its damping and revival
     cooling: float  # the factor on tau in a round
     foresight: float  # the weight on the change in payoffs, beside that on g
-    most_pull: float  # the bound on own boost x a x tau
     step: float  # b
-    damping: float  # the part of the weight on the change in payoffs that a has no say in
     revival: float  # the further step of a `rare` action that would gain
     rare: float
+    forgetting: float  # the weight of this round in the means
+    persistence: float  # the weight of the mean of g in the moves of the others
 
 
 class Copies(NamedTuple):
@@ -54,10 +53,11 @@ class AdaptiveSteps:
 
         g        = v - tau y,  less its mean under x
         d        = v - v_previous,  less its mean under x
-        own move = boost ((a + b tau + revival [g > 0, x < rare]) g + (foresight a + damping) d)
-        h        = (x + hope [g > 0]) * g,  less x times its sum
+        own move = boost ((a + b tau + revival [g > 0, x < rare]) g + foresight a d)
+        h        = (x + hope [g > 0]) * (g + persistence mean g),  less x times its sum
 
-    and the move of opponent k's logits is -pull Q_ik' h, scaled like v.
+    and the move of opponent k's logits is -pull Q_ik' h, scaled like v. The boost is cut where it
+    would carry y past the logit response.
     """
 
     def __init__(self, blocks: Blocks, dials: Dials, rules: Rules) -> None:
@@ -67,8 +67,11 @@ class AdaptiveSteps:
         """Those of the own logits, and the weights on Q that give those of the others."""
         own, dials, rules = self._blocks.own, self._dials, self._rules
         dials.taus[:] = np.maximum(rules.cooling * dials.taus, rules.floors)
-        a = np.minimum(dials.responses, rules.most_pull / (rules.own_boosts * dials.taus))
-        a, pull, tau, gain = map(own.spread, (a, rules.pulls, dials.taus, rules.gains))
+        longest = dials.responses + rules.step * dials.taus + rules.revival
+        boosts = np.minimum(rules.own_boosts, 1 / (longest * dials.taus))
+        a, pull, tau, gain = map(
+            own.spread, (dials.responses, rules.pulls, dials.taus, rules.gains)
+        )
         v = gain * self._blocks.values(profile)
         g, change = v - tau * y, v - dials.last_values
         g -= own.spread(own.sum(x * g))
@@ -76,14 +79,12 @@ class AdaptiveSteps:
         is_deep_enough = (own.below_max(y) < -own.spread(rules.depths)) & (g < 0)
         g[is_deep_enough] = change[is_deep_enough] = 0
         dials.last_values[:] = v
-        dials.summed_residuals[:] += g
-        dials.summed_largest[:] += own.max(g)
-        prompt = own.spread(rules.promptness)
-        revival = prompt * rules.revival * ((g > 0) & (x < rules.rare))
-        move = (a + rules.step * tau + revival) * g
-        move += (rules.foresight * a + prompt * rules.damping) * change
-        h = (x + own.spread(rules.hopes) * (g > 0)) * g
-        return own.spread(rules.own_boosts) * move, -pull * gain * (h - x * own.spread(own.sum(h)))
+        dials.mean_residuals[:] += rules.forgetting * (g - dials.mean_residuals)
+        dials.mean_largest[:] += rules.forgetting * (own.max(g) - dials.mean_largest)
+        revival = rules.revival * ((g > 0) & (x < rules.rare))
+        move = (a + rules.step * tau + revival) * g + rules.foresight * a * change
+        h = (x + own.spread(rules.hopes) * (g > 0)) * (g + rules.persistence * dials.mean_residuals)
+        return own.spread(boosts) * move, -pull * gain * (h - x * own.spread(own.sum(h)))
 
     def direct(self, y: Floats, profile: Floats, moves: Floats) -> None:
         """Move the own logits y in place, and add to the `moves` of the profile's players."""

@@ -12,6 +12,25 @@ def copy_runs(source, source_starts, target, target_starts, sizes):
         memmove(destination + tos[k], origin + froms[k], 8 * size[k])
 
 
+def widen(extremes, starts, sizes, values):
+    cdef index k, j, count = len(sizes), pairs = len(extremes) // 2, left = len(values)
+    cdef double *everything = writable(extremes, 2 * pairs)
+    cdef const double *value = doubles(values, left)
+    cdef const index *start = whole_numbers(starts, count)
+    cdef const index *size = whole_numbers(sizes, count)
+    cdef double *pair
+    for k in range(count):
+        require_within(size[k], 0, left)
+        require_within(start[k], 0, pairs - size[k])
+        pair, left = everything + 2 * start[k], left - size[k]
+        for j in range(size[k]):
+            if value[j] != value[j]:  # NaN wins, as in NumPy
+                pair[2 * j] = pair[2 * j + 1] = value[j]
+            pair[2 * j] = value[j] if value[j] > pair[2 * j] else pair[2 * j]
+            pair[2 * j + 1] = -value[j] if -value[j] > pair[2 * j + 1] else pair[2 * j + 1]
+        value += size[k]
+
+
 cdef class Mixer:
     cdef object kept
     cdef double *heard

@@ -24,6 +24,14 @@ def copy_runs(
     target[ranges(target_starts, sizes)] = source[ranges(source_starts, sizes)]
 
 
+def widen(extremes: Floats, starts: Ints, sizes: Ints, values: Floats) -> None:
+    """`extremes` has pairs: a highest value, and a negated lowest. Runs of values go into those."""
+    places = ranges(starts, sizes)
+    with np.errstate(invalid="ignore"):
+        np.maximum.at(extremes[0::2], places, values)
+        np.maximum.at(extremes[1::2], places, -values)
+
+
 class Mixer:
     """`heard` holds the rank's values, which `cells` cover, and then what it was sent.
 

@@ -103,9 +103,9 @@ CLONED static void softmax_of_equal_runs(const double *logits, double *out, ptrd
 
 /* The `Dials` and `Rules` of adaptive.py. */
 typedef struct {
-    double *responses, *taus, *last_values, *summed_residuals, *summed_largest;
-    const double *gains, *floors, *own_boosts, *pulls, *depths, *hopes, *promptness;
-    double cooling, foresight, most_pull, step, damping, revival, rare;
+    double *responses, *taus, *last_values, *mean_residuals, *mean_largest;
+    const double *gains, *floors, *own_boosts, *pulls, *depths, *hopes;
+    double cooling, foresight, step, revival, rare, forgetting, persistence;
 } Adaptive;
 
 /* The step of adaptive.py for player p, whose n actions begin at `start`. It is given Q_p x in g,
@@ -113,14 +113,14 @@ typedef struct {
 INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdiff_t n,
                   const double *linear, const double *restrict x, double *restrict y,
                   double *restrict g, double *restrict change) {
-    double *restrict last = own->last_values + start, *restrict summed = own->summed_residuals + start;
-    const double cooled = own->cooling * own->taus[p], boost = own->own_boosts[p];
+    double *restrict last = own->last_values + start, *restrict recent = own->mean_residuals + start;
+    const double cooled = own->cooling * own->taus[p], a = own->responses[p], gain = own->gains[p];
     const double tau = own->floors[p] > cooled ? own->floors[p] : cooled;
-    const double most = own->most_pull / (boost * tau), gain = own->gains[p], b = own->step;
-    const double a = most < own->responses[p] ? most : own->responses[p];
-    const double deepest = -own->depths[p], revival = own->promptness[p] * own->revival;
-    const double foresight = own->foresight * a + own->promptness[p] * own->damping;
+    const double rate = a + own->step * tau, revival = own->revival, foresight = own->foresight * a;
+    const double most = 1 / ((rate + revival) * tau), deepest = -own->depths[p];
+    const double boost = most < own->own_boosts[p] ? most : own->own_boosts[p];
     const double hope = own->hopes[p], rare = own->rare, pull = -own->pulls[p] * gain;
+    const double forgetting = own->forgetting, persistence = own->persistence;
     double mean = 0, mean_change = 0, top = y[0], largest = -INFINITY, left = 0;
     own->taus[p] = tau;
     for (ptrdiff_t j = 0; j < n; j++) {
@@ -136,14 +136,14 @@ INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdi
         const int gains = g[j] - mean > 0;
         double moves = ONE_IF[(g[j] - mean >= 0) | (y[j] - top >= deepest)];
         double residual = moves * (g[j] - mean), changed = moves * (change[j] - mean_change);
-        summed[j] += residual;
+        recent[j] += forgetting * (residual - recent[j]);
         largest = residual > largest ? residual : largest;
         double revived = revival * ONE_IF[gains & (x[j] < rare)];
-        y[j] += boost * ((a + b * tau + revived) * residual + foresight * changed);
-        left += g[j] = (x[j] + hope * ONE_IF[gains]) * residual;
+        y[j] += boost * ((rate + revived) * residual + foresight * changed);
+        left += g[j] = (x[j] + hope * ONE_IF[gains]) * (residual + persistence * recent[j]);
     }
     for (ptrdiff_t j = 0; j < n; j++) g[j] = pull * (g[j] - x[j] * left);
-    own->summed_largest[p] += largest;
+    own->mean_largest[p] += forgetting * (largest - own->mean_largest[p]);
 }
 
 INLINE void adapt_all(const Sparse *game, const Adaptive *own, const int n, const double *profile,

@@ -191,16 +191,14 @@ class Spread:
         routes = Routes(topology, needs, links.world.rank, 2 * actions)
         self._rows, self._stages = routes.rows, routes.stages(links, backwards=True)
         seats = np.searchsorted(routes.known, copies)
-        self._actions = Segments(actions[routes.known]).indices(seats)
+        self._runs = Segments(actions[routes.known]).starts[seats], actions[copies]
         # Each action's highest, and negated lowest.
         self._extremes = np.full(routes.blocks.total, -np.inf)
 
     def __call__(self, values: Floats) -> float:
         """The largest spread, from this rank's copies end to end."""
         extremes = self._extremes
-        with np.errstate(invalid="ignore"):
-            np.maximum.at(extremes[0::2], self._actions, values)
-            np.maximum.at(extremes[1::2], self._actions, -values)
+        kernels.widen(extremes, *self._runs, values)
         for outgoing, exchange, incoming in self._stages:
             for places, buffer in outgoing:
                 extremes.take(places, None, buffer, "clip")

@@ -48,7 +48,7 @@ def reference_on(graph, eps, **keywords):
 @pytest.fixture
 def _hurried(monkeypatch):
     """So that every rule has its turn before round-off has grown."""
-    quick = {"pace": 2, "period": 5, "depth": -3, "most_boost": 3, "most_say": 20}
+    quick = {"pace": 2, "period": 5, "most_boost": 3, "more_say": 3, "most_say": 20}
     for name, value in quick.items():
         monkeypatch.setattr(tuning.Adaptive, name, value)
 
@@ -72,6 +72,7 @@ def test_descent_equals_the_dense_reference(groups_of, graph, ranks):
             method.step(t)
             assert_equal(gathered(comm, method.current), expected[reference.held], t)
     assert reference.says.max() == 20
+    assert reference.was_left_alone
     assert (reference.depth_of_trees > 1) == (graph != "game")
 
 

@@ -174,7 +174,8 @@ def test_the_papers_step_and_projection(counts, seed, gamma, scale):
 def dials_and_rules(own, seed):
     rng, players = np.random.default_rng(seed), len(own)
     dials = [0.01 + rng.random(count) for count in [players] * 2 + [own.total] * 2 + [players]]
-    rules = adaptive.Rules(*(0.1 + rng.random((7, players))), 0.9, 4.0, 0.3, 0.5, 0.2, 0.1, 0.3)
+    by_player = (0.1 + rng.random((6, players))) * [[1], [1], [3], [1], [1], [1]]
+    rules = adaptive.Rules(*by_player, 0.9, 4.0, 0.5, 0.1, 0.3, 0.2, 0.6)
     return adaptive.Dials(*dials), rules
 
 
@@ -208,6 +209,17 @@ def test_players_with_the_same_few_actions_have_loops_of_their_own(actions):
         x, earned = third.Softmax(game.own.sizes)(y), products.payoffs(profile, game._offsets)
         found.append(np.concatenate([products.values(profile), y, x, moves, *dials, earned]))
     close(*found, atol=1e-11)
+
+
+@given(action_counts, seeds)
+def test_the_extremes_of_runs(counts, seed):
+    rng, sizes = np.random.default_rng(seed), np.array(counts)
+    starts, values = rng.integers(0, 4, len(sizes)), rng.normal(size=sum(counts))
+    values[0] = np.nan if seed % 2 else 0
+    found = np.full((2, 2 * (4 + max(counts))), -np.inf)
+    for kind, extremes in zip((compiled, mixing), found, strict=True):
+        kind.widen(extremes, starts, sizes, values)
+    np.testing.assert_array_equal(*found)
 
 
 def test_a_figure_is_not_a_number_if_a_logit_is_not():

@@ -35,22 +35,25 @@ class OnLocalEstimates(ConsensusRounds):
         super().__init__(method, problem)
         holdings, hosted, copies = self.columns.holdings, self.payoffs.players, self.columns.copies
         held, wiring = Segments(holdings.by_holder.sizes[hosted]), self.net.topology.wiring
-        self.rule = rule = Adaptive(problem, self.mixing.delay)
+        self.rule = rule = Adaptive(problem)
         self._weighing: Weighing
         if wiring.has_users_weights:
             self._weighing = ByUsersWeights(holdings, copies, self.mixing.beta)
         else:
             opening = self.channel, self.open_channel, self.mixing.beta
             self._weighing = BySay(problem, rule.payoffs, self._trees, *opening)
-        boost = tuning.Adaptive.one_way_boost if wiring.directed else 1.0  # for want of momentum
+        constants = tuning.Adaptive
+        self.momentum = constants.one_way_momentum if wiring.directed else constants.momentum
+        boost = constants.one_way_boost if wiring.directed else 1.0  # for want of momentum
+        boost /= (1 + self.mixing.delay) ** constants.delay_power
         rule.rules.own_boosts[:] = boost * self._weighing.own_boosts
+        rule.rules.pulls[:] *= boost
         own_copies = np.searchsorted(copies, holdings.copy_of(hosted, hosted))
         arrivals, blocks = self.channel.arrivals, self.columns.blocks_facing_copies(rule.payoffs)
         layout = Copies(
-            held.sizes, own_copies, boost * self._weighing.boosts, arrivals.hearers, arrivals.places
+            held.sizes, own_copies, self._weighing.boosts, arrivals.hearers, arrivals.places
         )
         self._steps = kernels.LocalSteps(blocks, rule.dials, rule.rules, layout, self.channel.heard)
-        self.momentum = self._bearable_momentum()
         self._softmax = kernels.Softmax(self.columns.blocks.sizes)
         self.current: Floats = first_logits(problem, 0, self.columns)[0]
         self.channel.values[:] = self.current
@@ -61,13 +64,6 @@ class OnLocalEstimates(ConsensusRounds):
             return holdings
         self._trees = Trees(holdings.held, holdings.widths, wiring, self.net.hosted)
         return self._trees
-
-    def _bearable_momentum(self) -> float:
-        if self.net.topology.wiring.directed:
-            return tuning.Adaptive.one_way_momentum
-        if any(fault.distorts for fault in self.mixing.alterations):
-            return tuning.Adaptive.noisy_momentum
-        return tuning.Adaptive.momentum
 
     def bearable(self) -> Bearable:
         return Bearable(1, self.momentum if self.net.topology.wiring.directed else 1)

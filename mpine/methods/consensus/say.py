@@ -22,9 +22,8 @@ _EXACT_SUMS = 2.0**20  # multiples of its inverse add up to the same in any orde
 
 
 def interests(payoffs: PairwiseOperator) -> Floats:
-    """For each hosted player and opponent: a power of that block's share in its variance."""
-    shares: Floats = np.maximum(payoffs.shares_of_variance(), _NO_STAKE)
-    return shares**tuning.Adaptive.interest_power
+    """For each hosted player and opponent: that block's deviation, over the player's."""
+    return np.sqrt(np.maximum(payoffs.shares_of_variance(), _NO_STAKE))
 
 
 class Weighing(ABC):

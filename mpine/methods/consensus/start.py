@@ -25,6 +25,7 @@ from mpine.options import DATA, Given, option
 from mpine.randomness import Stream, normal_at, uniform_at
 from mpine.reading.labelled import is_labelled
 from mpine.reading.sheet import Sheet
+from mpine.settings import ROUGH_EPS
 
 _TYPED_SUM = 0.011  # allows for 0.33, 0.33, 0.33
 LEAST_PROBABILITY = 1e-12  # that a method with logits starts from
@@ -109,6 +110,14 @@ def start_as_given(problem: Problem) -> Floats | None:
     return problem.payoffs.own.softmax(first_logits(problem, 0, least=LEAST_PROBABILITY))
 
 
+def depth_needed(problem: Problem) -> float:
+    """Bad actions whose probabilities add up to exp(-depth) cost no more than the tolerance.
+
+    Estimates must agree to 1e-3 as a rule, so it is at least that deep.
+    """
+    return min(problem.facts.depth - math.log(min(problem.relative_eps, ROUGH_EPS)), 650)
+
+
 def first_logits(
     problem: Problem, attempt: int, columns: Columns | None = None, least: float | None = None
 ) -> Floats:
@@ -125,8 +134,7 @@ def first_logits(
     if problem.start is None or attempt > 0:
         return drawn(payoffs.rows) if columns is None else columns.filled_by(drawn)
     if least is None:  # an action that is not played starts no deeper than the rounds would push it
-        depth = min(tuning.Adaptive.depth + problem.facts.depth, 600)
-        least = max(min(problem.relative_eps, 1e-3) * math.exp(-depth), 1e-300)
+        least = math.exp(-depth_needed(problem)) / int(problem.facts.actions.sizes.max())
     logits = np.log(np.maximum(problem.start, least))
     if problem.newcomers is not None:
         actions = payoffs.everyone.indices(problem.newcomers)
@@ -144,7 +152,7 @@ def warmth_of_start(problem: Problem, x: Floats, values: Floats, first_tau: floa
     if problem.start is None:
         return np.ones(len(own))
     regrets = -own.sum(x * own.below_max(values))
-    warmth: Floats = np.minimum(regrets / first_tau, 1) ** tuning.Adaptive.warmth_power
+    warmth: Floats = np.minimum(regrets / first_tau, 1) ** 2
     if problem.newcomers is not None:
         warmth[np.isin(problem.payoffs.players, problem.newcomers)] = 1
     return warmth
