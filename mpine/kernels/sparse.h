@@ -14,6 +14,9 @@
     }
 /* Payoffs are stored in about the order of the players, so those that follow are needed soon. */
 #define AHEAD 384
+/* What comparing two `four`s gives; and the values where that is true, with 0 elsewhere. */
+typedef int64_t truths __attribute__((vector_size(32)));
+#define ONLY(where, values) ((four)((truths)(where) & (truths)(values)))
 
 /* A rank's part of a `Layout`, in which every player has `actions` actions. */
 typedef struct {
@@ -22,7 +25,8 @@ typedef struct {
     ptrdiff_t count, actions;
 } Sparse;
 
-/* out = Q_p x, from a profile that leaves out the first `skipped` players. */
+/* out = Q_p x, from a profile that leaves out the first `skipped` players. Only local
+ * estimates skip any, and they ask for their payoffs in good time themselves. */
 INLINE void products_of(const Sparse *game, ptrdiff_t p, const int n, const double *profile,
                         ptrdiff_t skipped, double *restrict out) {
     const double *block = game->data + game->places[p];
@@ -34,7 +38,7 @@ INLINE void products_of(const Sparse *game, ptrdiff_t p, const int n, const doub
     for (int r = 0; r < n; r++) sums[r] = (four){0}, rest[r] = 0;
     for (ptrdiff_t k = game->lists[p]; k < game->lists[p + 1]; k++, block += n, soon += n * n) {
         const double *x = profile + n * (game->opponents[k] - skipped);
-        for (int j = 0; j < n * n; j += 8) __builtin_prefetch(soon + j);
+        for (int j = 0; j < n * n && !skipped; j += 8) __builtin_prefetch(soon + j);
         for (int r = 0; r < n; r++) {
             for (int j = 0; j < whole; j += 4) sums[r] += FOUR(block + r * width + j) * FOUR(x + j);
             for (int j = whole; j < n; j++) rest[r] += block[r * width + j] * x[j];
@@ -130,7 +134,25 @@ INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdi
         mean_change += x[j] * change[j];
         top = y[j] > top ? y[j] : top;
     }
-    for (ptrdiff_t j = 0; j < n; j++) {
+    /* Four actions at a time, and then the same for each that is left. */
+    const ptrdiff_t whole = n - n % 4;
+    for (ptrdiff_t j = 0; j < whole; j += 4) {
+        four residual = FOUR(g + j) - mean;
+        const truths gains = (truths)(residual > 0);
+        const truths moves = (truths)((residual >= 0) | (FOUR(y + j) - top >= deepest));
+        const four changed = ONLY(moves, FOUR(change + j) - mean_change);
+        const four revived = ONLY(gains & (truths)(FOUR(x + j) < rare), revival + (four){0});
+        FOUR(change + j) = residual = ONLY(moves, residual);
+        FOUR(recent + j) += forgetting * (residual - FOUR(recent + j));
+        FOUR(y + j) += boost * ((rate + revived) * residual + foresight * changed);
+        const four weight = FOUR(x + j) + ONLY(gains, hope + (four){0});
+        FOUR(g + j) = weight * (residual + persistence * FOUR(recent + j));
+    }
+    for (ptrdiff_t j = 0; j < whole; j++) {
+        largest = change[j] > largest ? change[j] : largest;
+        left += g[j];
+    }
+    for (ptrdiff_t j = whole; j < n; j++) {
         /* These conditions follow no pattern, so a branch would be slow. */
         static const double ONE_IF[] = {0, 1};
         const int gains = g[j] - mean > 0;
