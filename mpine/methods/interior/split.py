@@ -120,7 +120,13 @@ class SplitSolver:
 
     def _eliminate(self, front: Floats, is_late: Callable[[], bool]) -> bool:
         k = self._pivots
-        factors = dense_lu(front[:k, :k].T, is_late)
+        # An unknown that is held in place has a huge diagonal. Unless its column is scaled down, it
+        # may serve as another row's pivot, and swamp that row. Powers of 2 add no round-off.
+        block = front[:k, :k]
+        largest = np.maximum(block.max(axis=0), -block.min(axis=0))
+        self._scales = np.ldexp(1.0, -np.frexp(largest)[1].clip(-500, 500))
+        block *= self._scales
+        factors = dense_lu(block.T, is_late)
         if factors is None:
             return False
         self._lu, self._swaps = factors
@@ -129,9 +135,10 @@ class SplitSolver:
         return True
 
     def _divided(self, right: Floats) -> Floats:
-        solved: Floats = (
-            lapack.dgetrs(self._lu, self._swaps, right, trans=1)[0] if right.size else right
-        )
+        if right.size == 0:
+            return right
+        solved: Floats = lapack.dgetrs(self._lu, self._swaps, right, trans=1)[0]
+        np.multiply(solved.T, self._scales, out=solved.T)
         return solved
 
     def solve(self, right: Floats) -> Floats:
