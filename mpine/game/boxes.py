@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -114,6 +114,11 @@ class BoundedQuantities(Quantities):
         except ValueError:
             is_one_each = False
         return super().stated_in(rows, called) if is_one_each else None
+
+    def usual_start(self, like: Any) -> list[Any]:
+        if np.size(list(like) if isinstance(like, Mapping) else like) == 2:
+            return self.lotteries.split(self.as_strategies(self.start()))
+        return super().usual_start(like)
 
     def followed(self, numbers: list[float]) -> Followed:
         return Followed(self.as_strategies(np.array(numbers)).tolist(), numbers)

@@ -75,6 +75,18 @@ class Sets(ABC):
         """The fields that a result has beside `strategies`."""
         return {"quantities": decisions}
 
+    def decisions_in(self, result: Any) -> list[Floats] | None:
+        """Each player's, from such fields of a result, which may be of another game."""
+        quantities = getattr(result, "quantities", None)
+        if quantities is None:
+            return None
+        is_one_each = len(quantities) == len(result.strategies)
+        return list(np.reshape(quantities, (-1, 1)) if is_one_each else result.strategies)
+
+    def usual_start(self, like: Any) -> list[Any]:
+        """Each player's start from cold, stated as a user stated that of one player."""
+        return list(self.start()) if np.isscalar(like) else self.blocks.split(self.start())
+
     def shared_rows(self) -> list[int]:
         """The numbers of the constraints that touch several players."""
         return []
@@ -129,6 +141,12 @@ class Simplices(Sets):
 
     def described(self, decisions: Floats) -> dict[str, Floats]:
         return {}
+
+    def decisions_in(self, result: Any) -> None:
+        return None
+
+    def usual_start(self, like: Any) -> list[Any]:
+        return self.blocks.split(self.blocks.spread(1 / self.blocks.sizes))
 
     def followed(self, numbers: list[float]) -> Followed:
         return Followed(numbers, None)

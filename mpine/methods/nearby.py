@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mpine.arrays import Floats
+from mpine.arrays import Bools, Floats
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate
 from mpine.game.features import Feature
@@ -15,7 +16,8 @@ from mpine.methods.interior.lander import Lander
 from mpine.methods.method import Rounds, Shape, Traits
 from mpine.state import Ledger
 
-_SURELY_PLAYED = 1e-3
+_TRACES = 1e-12, 1e-3  # a probability under the first is round-off; one over the second is real
+_SMALL = 0.01, 0.1  # beside a player's largest probability
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,9 @@ class Nearby(TakesStart):
     """One round. Unlike pivoting, it also finds an equilibrium that is unstable."""
 
     name = "nearby"
-    traits = Traits(1, exact=True, needs=Feature.LOTTERIES, most_taus=0, narrows=True)
+    traits = Traits(
+        1, exact=True, needs=Feature.LOTTERIES, most_taus=0, narrows=True, counts_bits=False
+    )
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * int(30 * shape.hosted.sum() + 4 * shape.everyone.sum())
@@ -57,11 +61,24 @@ class _FromTheStart(Rounds):
             from mpine.methods.interior.steps import StepEquations  # imports scipy
 
             lander = Lander(problem, StepEquations(problem, is_skew=False))
-            # A rough start leaves a trace of probability on actions that clearly lose.
-            shortfalls = -self.payoffs.own.below_max(lander.gains(x))
-            landed = lander.land(x, x > shortfalls.clip(max=_SURELY_PLAYED))
-            self._x = x if landed is None else landed
+            for played in self._guesses(lander):
+                if (landed := lander.land(x, played)) is not None:
+                    self._x = landed
+                    break
         return True
+
+    def _guesses(self, lander: Lander) -> Iterator[Bools]:
+        """At which actions are played, each with fewer than the last."""
+        own, x = self.payoffs.own, self._x
+        # A rough start leaves a trace of probability on actions that clearly lose.
+        shortfalls = -own.below_max(lander.gains(x))
+        played = x > shortfalls.clip(*_TRACES)
+        yield played
+        # Where one probability falls to 0, an opponent's small one often has to go with it.
+        for least in _SMALL:
+            fewer = played & (x >= least * own.spread(own.max(x)))
+            if lander.count(fewer != played):
+                yield (played := fewer)
 
     def strategies(self) -> Floats:
         return self._x.copy()

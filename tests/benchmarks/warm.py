@@ -43,6 +43,26 @@ def row(spec, method, seeds=range(10)):
     )
 
 
+def jumps_in_a_sweep(spec, seed, steps=200):
+    """The jumps of over 0.1 as the linear payoffs drift, and those with an equilibrium nearer."""
+    game = mpine.family(f"{spec},seed={seed}")
+    before, jumps, needless = mpine.solve(game, "newton"), 0, 0
+
+    def distance(strategies):
+        return np.abs(np.subtract(strategies, before.strategies)).max()
+
+    for size in np.linspace(0, 1, steps):
+        changed = nudged(game, seed, size)
+        after = mpine.solve(changed, start=before)
+        assert after.converged
+        if distance(after.strategies) > 0.1:
+            listed = mpine.solve(changed, find="all").equilibria
+            jumps += 1
+            needless += min(distance(each["strategies"]) for each in listed) <= 0.1
+        before = after
+    return jumps, needless
+
+
 if __name__ == "__main__":
     specs = ["random:players=2", "random:players=5", "random:players=256,graph=grid"]
     rows = [row(spec, "descent") for spec in [*specs, "zero-sum:players=256,graph=grid"]]
@@ -51,3 +71,6 @@ if __name__ == "__main__":
         ["game", "method", "solved warm", "warm rounds over cold", "players moved, warm", "cold"],
         rows,
     )
+    specs = ["random:actions=8", "random:players=3,actions=3"]
+    sums = ((spec, *np.sum([jumps_in_a_sweep(spec, k) for k in range(10)], 0)) for spec in specs)
+    table(["game", "jumps in 10 sweeps", "with an equilibrium within 0.1"], sums)

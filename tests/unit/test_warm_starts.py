@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mpine
-from tests.benchmarks.warm import moved, nudged
+from tests.benchmarks.warm import jumps_in_a_sweep, moved, nudged
 from tests.continuous import random_game
 from tests.games import exact_regrets
 
@@ -32,6 +32,11 @@ def test_the_default_follows_an_unstable_equilibrium_until_it_ends():
         result = mpine.solve(mpine.Game.from_bimatrix(A, A.T), start=result)
         assert result.converged
         assert result.strategies[0][0] == pytest.approx(hare if hare < 1 else 0, abs=1e-9)
+
+
+def test_a_sweep_jumps_only_where_no_equilibrium_is_near():
+    jumps, needless = jumps_in_a_sweep("random:players=3,actions=3", 102)
+    assert jumps > needless == 0
 
 
 @pytest.mark.parametrize(
