@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,9 +26,10 @@ from mpine.planning.request import Request, request_of, resumed_request
 from mpine.reading.text import ReadOptions
 from mpine.run.gathering import result_fields
 from mpine.run.loading import load_file
+from mpine.run.reference import hosted_reference
 from mpine.run.result import Result, history_row
 from mpine.run.setup import Setup, set_up
-from mpine.settings import patience
+from mpine.settings import Settings, patience
 
 if TYPE_CHECKING:
     from mpine.storage.checkpoint import Manifest
@@ -145,6 +147,13 @@ def solve(
         resumed = None if manifest is None else manifest.resumed()
         setup = set_up(world, game, request, resumed, out is not None, on_stage)
         closing.callback(setup.problem.net.close)
+        reference = None
+        if request.settings.reference is not None and manifest is None:
+            exactly = partial(_default_answer, game, request.settings, comm, should_stop)
+            reference, notes = hosted_reference(
+                world, request.settings.reference, setup.problem, exactly
+            )
+            setup.notes.extend(notes)
 
         identity = {**game.identity(), "fingerprint": setup.census.fingerprint}
         stop_requests = [] if should_stop is None else [should_stop]
@@ -158,7 +167,7 @@ def solve(
             stop_requests.append(folder.asks_to_stop)
 
         budget = Budget(stop_requests, 0 if saved is None else saved.shared["seconds"])
-        driver = Driver(setup.problem, budget, folder, Listeners(on_check, on_stage))
+        driver = Driver(setup.problem, budget, folder, Listeners(on_check, on_stage), reference)
         ending = driver.run(setup.plan.solver, saved, setup.census.shares_node)
         if ending == BROKEN:
             world.together(driver.raise_failure)
@@ -172,6 +181,14 @@ def solve(
         if folder is not None and (failure := folder.finish(result.to_dict)):
             raise OutputError(failure, result)
         return result
+
+
+def _default_answer(
+    game: Game, settings: Settings, comm: Any, should_stop: Callable[[], bool] | None
+) -> Result:
+    kept = ("tau", "time_limit", "memory_limit", "peer_timeout")
+    options = {name: getattr(settings, name) for name in kept}
+    return solve(game, comm=comm, should_stop=should_stop, **options)
 
 
 def _manifest_in(world: World, folder: Path) -> Manifest:

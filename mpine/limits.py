@@ -43,6 +43,13 @@ def format_bytes(size: float) -> str:
     return f"{size / 1024**power:.3g} {_UNITS[power]}"
 
 
+def format_bits(bits: float) -> str:
+    """The units are powers of 1,000, as on an axis of bits."""
+    units = ("bits", "kbit", "Mbit", "Gbit", "Tbit")
+    power = next((k for k in range(len(units)) if bits < 999.5 * 1000**k), len(units) - 1)
+    return f"{bits / 1000**power:.3g} {units[power]}"
+
+
 def require_memory(needed: float, what: str, limit: int | None = None, remedy: str = "") -> None:
     """Refuse `what` if it passes the user's limit per rank, or what the machine can give."""
     if needed <= min(_TRIFLE, limit or _TRIFLE):

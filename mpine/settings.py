@@ -10,6 +10,7 @@ from mpine.graphs.shapes import GRAPH_NAMES
 from mpine.limits import DEFAULT_MEMORY_LIMIT, DEFAULT_PATIENCE, parse_bytes
 from mpine.options import (
     COUNT,
+    DATA,
     NOT_NEGATIVE,
     POSITIVE,
     SWITCH,
@@ -21,7 +22,7 @@ from mpine.options import (
     text_rule,
 )
 
-AUTO = "auto"
+AUTO, EXACT = "auto", "exact"
 EXACT_EPS = 1e-9
 ROUGH_EPS = 1e-3
 ONE_EQUILIBRIUM, ALL, PURE = "one", "all", "pure"
@@ -107,12 +108,21 @@ class Settings:
     time_limit: float = option(
         3600.0, POSITIVE, "solving time", "SECONDS", group=BUDGETS, may_change=True
     )
-    fixed_rounds: bool = option(False, SWITCH, "run all of --max-rounds, for timing", group=BUDGETS)
+    fixed_rounds: bool = option(
+        False, SWITCH, "run all of --max-rounds, and report the last round", group=BUDGETS
+    )
     check_every: int | None = option(
         None,
         WHOLE,
         "rounds between checks of the regret (adaptive)",
         "K",
+        group=OUTPUT,
+    )
+    reference: str | None = option(
+        None,
+        DATA,
+        f"record the distance to the profile in FILE, or with '{EXACT}' to the default's answer",
+        "FILE",
         group=OUTPUT,
     )
     memory_limit: int = option(

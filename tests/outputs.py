@@ -8,10 +8,10 @@ import re
 
 ROUGH_TOLERANCE = 1e-3  # of every long run that a page shows
 _LONG_RUN = re.compile(r"(?:after|converged) (?:\d{3}|\d,\d{3})|solved +rounds")
-_NUMBER = re.compile(r"(?<![\w.])-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?(?: [KMG]?B\b)?")
-_UNITS = {"B": 1, "KB": 1e3, "MB": 1e6, "GB": 1e9}
+_NUMBER = re.compile(r"(?<![\w.])-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?(?: [KMG]?B\b| [kMG]bit)?")
+_UNITS = {"B": 1, "KB": 1e3, "MB": 1e6, "GB": 1e9, "kbit": 1e3, "Mbit": 1e6, "Gbit": 1e9}
 _ERROR_FIGURE = re.compile(r"regret|agree")
-_OF_THE_MACHINE = re.compile(r"^ran on the NumPy kernels.*\n", re.MULTILINE)
+_OF_THE_MACHINE = re.compile(r"^(?:ran on the NumPy kernels|the ranks waited).*\n", re.MULTILINE)
 _CLAIM = re.compile(r"([\d.e-]+) of the payoff|agree within ([\d.e-]+)")
 
 

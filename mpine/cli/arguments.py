@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Sequence
 from typing import Any
 
-from mpine.cli.experiment_arguments import compare_parser, paper_parser, scale_parser
+from mpine.cli.experiment_arguments import add_view, compare_parser, paper_parser, scale_parser
 from mpine.cli.parser import GAME_HELP, Parser, add_option, number, positive, whole
 from mpine.errors import InputError
 from mpine.formats.registry import FORMATS
@@ -46,7 +46,7 @@ def _method_lines() -> str:
     summaries = {AUTO: catalogue.AUTO_SUMMARY}
     summaries.update({name: entry.summary for name, entry in catalogue.METHODS.items()})
     summaries["FILE.py:NAME"] = catalogue.OWN_METHOD.summary
-    return "\n".join([_METHODS, *(f"  {name:<15}{line}" for name, line in summaries.items())])
+    return "\n".join([_METHODS, *(f"  {name:<14} {line}" for name, line in summaries.items())])
 
 
 def _solve() -> Parser:
@@ -131,7 +131,7 @@ def _fit() -> Parser:
 
 
 def _plot() -> Parser:
-    parser = Parser("plot", "Draw a run, several side by side, or a scaling experiment.")
+    parser = Parser("plot", "Draw a run, several over each other, or an experiment.")
     parser.add_argument("folders", nargs="+", metavar="DIR", help="a folder that --out wrote")
     parser.add_argument(
         "--out", metavar="FILE", help="a .png, .svg or .pdf (the first DIR/plot.png)"
@@ -142,6 +142,7 @@ def _plot() -> Parser:
         default="png",
         help="the figure's format, if there is no --out",
     )
+    add_view(parser)
     return parser
 
 

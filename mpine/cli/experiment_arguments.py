@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 from typing import Any
 
 from mpine.cli.parser import (
@@ -15,6 +16,8 @@ from mpine.cli.parser import (
     sweep,
     whole,
 )
+from mpine.errors import InputError
+from mpine.experiments.curves import ACROSS, AMOUNTS, ERRORS, ROUNDS, View, known_column
 from mpine.planning.catalogue import WITHOUT_A_GAME
 
 
@@ -42,6 +45,26 @@ def _add_jobs(parser: Parser) -> None:
     )
     parser.add_argument("--overwrite", action="store_true", help="discard the runs that DIR holds")
     _add_launcher(parser)
+
+
+def add_view(parser: Parser) -> None:
+    add = parser.add_argument_group("the figure").add_argument
+    add("--x", choices=ACROSS, default=ROUNDS, help=f"what runs along the x axis ({ROUNDS})")
+    columns = ", ".join([*ERRORS, *AMOUNTS])
+    text = f"a panel for each of these: {columns} (the distance, logit gap or regret, and more)"
+    add("--y", type=listed(_column), default=(), metavar="A,B", help=text)
+    add("--log-x", action="store_true", help="make the x axis logarithmic")
+
+
+def _column(name: str) -> str:
+    try:
+        return known_column(name)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def view_of(arguments: argparse.Namespace) -> View:
+    return View(arguments.x, arguments.y, arguments.log_x)
 
 
 def scale_parser() -> Parser:
@@ -118,6 +141,7 @@ def compare_parser() -> Parser:
     add("--out", metavar="DIR", required=True, help="for the tables, compare.png and compare.pdf")
     _add(parser, "--ranks", positive(whole), "1", "N", "above 1, launch each run as a job")
     _add_jobs(parser)
+    add_view(parser)
     return parser
 
 

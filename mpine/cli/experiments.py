@@ -10,6 +10,7 @@ from typing import Any
 
 from mpine.api import solve
 from mpine.cli.arguments import parse, read_options, settings_given
+from mpine.cli.experiment_arguments import view_of
 from mpine.cli.inputs import FilesOfCells
 from mpine.cli.solving import NOT_CONVERGED
 from mpine.cli.terminal import tell
@@ -120,7 +121,12 @@ def run_compare(arguments: argparse.Namespace) -> int:
         **{name: getattr(arguments, name) for name in compare.Comparison.__match_args__}
     )
     shared = _shared_options(plan)
-    load_game(World(), plan.game, read_options(_solving([plan.game, *plan.passed_on])), plan.ranks)
+    common = _solving([plan.game, *plan.passed_on])
+    load_game(World(), plan.game, read_options(common), plan.ranks)
+    if "distance" in arguments.y and common.reference is None:
+        raise InputError("--y distance needs --reference exact, or --reference FILE")
+    if "logit_gap" in arguments.y and not any(plan.taus):
+        raise InputError("--y logit_gap needs --taus")
     launcher = find_launcher(arguments.launcher) if plan.ranks > 1 else []
 
     def words_of(cell: Row) -> list[str]:
@@ -147,6 +153,6 @@ def run_compare(arguments: argparse.Namespace) -> int:
     plan.run(folder, measure, tell, inputs, arguments.retry_failed)
     unfinished = compare.tabulate(folder, print)
     for name in ("compare.png", "compare.pdf"):
-        compare_figure.draw(folder, folder / name)
+        compare_figure.draw(folder, folder / name, view_of(arguments))
     print(printable(f"wrote compare.csv, summary.csv, compare.png and compare.pdf in {folder}"))
     return NOT_CONVERGED if unfinished else 0

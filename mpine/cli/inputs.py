@@ -17,6 +17,7 @@ from mpine.graphs.shapes import GRAPH_NAMES
 from mpine.network.world import World
 from mpine.reading.python_files import Reference
 from mpine.run.loading import load_game, python_game
+from mpine.settings import EXACT
 from mpine.storage.folder import RESULT
 from mpine.storage.identity import is_same_game
 from mpine.storage.stored import read_result
@@ -38,6 +39,7 @@ class FilesOfCells:
             *(graph.strip() for graph in graphs if graph not in (None, "game", *GRAPH_NAMES)),
             arguments.weights,
             arguments.start,
+            arguments.reference != EXACT and arguments.reference,
             *self._agent_files(arguments.method or ""),
         ]
         return {name: self._digest(name) for name in names if name}

@@ -73,8 +73,11 @@ class ProgressLines:
             "logit gap": check.logit_gap,
             "largest l_ij": check.max_loss,
             "disagreement": check.disagreement,
+            "distance": check.distance,
         }
         shown = [f"{name} {value:.1e}" for name, value in figures.items() if value is not None]
         if check.restarts:
             shown.append(counted(check.restarts, "restart"))
+        if check.waited:
+            shown.append(f"ranks waiting {min(check.waited / check.seconds, 1):.0%} of the time")
         tell(f"{check.seconds:6.1f} s, round {check.round:,}: {', '.join(shown)}")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mpine.cli.arguments import read_options
+from mpine.cli.experiment_arguments import view_of
 from mpine.cli.show import describe
 from mpine.cli.terminal import tell
 from mpine.errors import InputError, printable
@@ -49,6 +50,6 @@ def run_plot(arguments: argparse.Namespace) -> int:
 
     folders = [Path(folder) for folder in arguments.folders]
     target = Path(arguments.out or folders[0] / f"plot.{arguments.format}")
-    plot_folders(folders, target)
+    plot_folders(folders, target, view_of(arguments))
     print(printable(f"wrote {target}"))
     return 0

@@ -11,14 +11,23 @@ from mpine import tuning
 from mpine.arrays import Floats
 from mpine.engine.budget import Budget
 from mpine.engine.findings import Point
-from mpine.engine.monitor import BROKEN, COMPLETE, Check, Decision, Monitor, Observation, Stop
+from mpine.engine.monitor import (
+    BROKEN,
+    COMPLETE,
+    Check,
+    Decision,
+    Monitor,
+    Observation,
+    Spent,
+    Stop,
+)
 from mpine.engine.problem import Problem
 from mpine.engine.solver import Candidate, Iteration, Solver
 from mpine.engine.threads import BlasThreads
 from mpine.errors import UserCodeError
 from mpine.game.interfaces import regrets_at
 from mpine.network.agree import largest
-from mpine.state import State, state_of
+from mpine.state import ByPlayer, State, state_of
 
 
 class Journal(Protocol):
@@ -49,7 +58,9 @@ class Driver:
         budget: Budget,
         journal: Journal | None = None,
         listeners: Listeners = NO_LISTENERS,
+        reference: Floats | None = None,
     ) -> None:
+        """`reference` is the hosted players' part of the point that distances are measured to."""
         self._problem, self._budget = problem._replace(overdue=self._overdue), budget
         self._journal, self._listeners = journal, listeners
         self._monitor = Monitor(
@@ -61,11 +72,14 @@ class Driver:
             budget.clock,
             self._decide,
         )
+        self._monitor.reference = reference
+        self.last: Floats | None = None  # the hosted players' decisions at the last check
+        self.bits: int | None = None
         self.round = 0
         self.seconds = self._saved_at = 0.0
         self.checks: list[Check] = []  # of this start
         self.earlier_checks = 0
-        self.waited_in_set_up = self.first_check_at = 0.0
+        self._waited_in_set_up = self.first_check_at = 0.0
         self._check_is_due = True
         self._warnings_told = 0
 
@@ -97,7 +111,7 @@ class Driver:
     def _check(self) -> str | None:
         iteration, monitor, traffic = self.iteration, self._monitor, self._problem.net.traffic
         stop = Stop.ASKED if self._budget.is_asked_to_stop() else Stop.NO
-        sent = traffic.messages, traffic.bytes
+        spent = Spent(traffic.messages, traffic.bytes, traffic.bits, self.waited())
         candidate = self._candidate = iteration.candidate()
         if candidate.strategies is None:
             seen = monitor.certify_nothing()
@@ -108,12 +122,12 @@ class Driver:
             stop = Stop.BROKEN
         elif candidate.held > iteration.limits.memory:
             stop = Stop.OUT_OF_MEMORY
-        check, (ending, save) = monitor.conclude(self.round, candidate.restarts, sent, stop)
+        check, (ending, save) = monitor.conclude(self.round, candidate.restarts, spent, stop)
         if ending == BROKEN:
             return ending
         if not self.checks:
             self._start_timing()
-        self.seconds = check.seconds
+        self.seconds, self.bits = check.seconds, check.bits
         # Saved before this check has any effect, so a resumed run repeats it and is then in step.
         if save and self._journal is not None:
             self._journal.save(self._state(check))
@@ -135,7 +149,13 @@ class Driver:
         """Until its first check, a rank waits for the others to set themselves up."""
         self._budget.clock()
         self.first_check_at = time.perf_counter()
-        self.waited_in_set_up = self._problem.net.seconds_waited()
+        self._waited_in_set_up = self._problem.net.seconds_waited()
+
+    def waited(self) -> float:
+        """The seconds that this rank has waited for others since its first check."""
+        if not self.first_check_at:
+            return 0.0
+        return self._problem.net.seconds_waited() - self._waited_in_set_up
 
     def _decide(self, check: Check, stop: Stop) -> Decision:
         if stop is Stop.BROKEN:
@@ -201,6 +221,7 @@ class Driver:
         if self._journal is not None:
             self._journal.record(self.earlier_checks + len(self.checks), check, strategies, seen)
         self.checks.append(check)
+        self.last = strategies
         if self._listeners.on_check is not None and self._problem.net.rank == 0:
             self._listeners.on_check(check)
         point = Point(strategies, check, self._tau_sought(), candidate.finder, candidate.prices)
@@ -213,6 +234,8 @@ class Driver:
         best, goal = self._problem.findings.best, self._candidate.goal
         distance = self._problem.distance
         if best is None or best.finder is None or best.tau != point.tau:
+            return True
+        if self.iteration.limits.fixed_rounds:  # the luckiest of noisy rounds would flatter a run
             return True
         if goal is None:
             return False
@@ -227,9 +250,12 @@ class Driver:
             "check_is_due": self._check_is_due,
             "seconds": check.seconds,
             "sent": [check.messages, check.bytes],
+            "bits": check.bits,
         }
-        findings = self._problem.findings.state(self._problem.operator)
-        return State(shared, children={"findings": findings, "solver": state_of(self.iteration)})
+        operator, reference = self._problem.operator, self._monitor.reference
+        arrays = {} if reference is None else {"reference": ByPlayer(reference, operator.own.sizes)}
+        findings = self._problem.findings.state(operator)
+        return State(shared, arrays, {"findings": findings, "solver": state_of(self.iteration)})
 
     def _certified_again(self, point: Point) -> Point:
         """The release that stored it may have held it to a looser rule."""
@@ -259,4 +285,10 @@ class Driver:
         iteration = solver.begin(problem, saved.children["solver"])
         self._budget.clock()
         net.traffic.messages, net.traffic.bytes = shared["sent"] if net.rank == 0 else (0, 0)
+        if shared.get("bits") is None:
+            net.traffic.lose_count()
+        elif net.rank == 0:
+            net.traffic.bits = shared["bits"]
+        if "reference" in saved.arrays:
+            self._monitor.reference = saved.rows("reference")
         return iteration

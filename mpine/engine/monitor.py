@@ -26,11 +26,12 @@ ENDINGS = (
     *(COMPLETE, BROKEN),
 )
 
-# The buffer: two sums, then maxima, then what rank 0 fills in. After this header come the tracked
+# The buffer: five sums, then maxima, then what rank 0 fills in. After this header come the tracked
 # probabilities; the violation, if there are constraints; and the disagreement of local estimates,
 # or with estimates of everyone each probability's highest and (negated) lowest estimate.
-_MESSAGES, _BYTES, _REGRET, _RELATIVE, _IN_PLAY, _GAP, _LOSS, _OWN_GAP, _STOP = range(9)
-_SECONDS, _ENDING, _SAVE, _HEADER = range(9, 13)
+_MESSAGES, _BYTES, _BITS, _WAITED, _SQUARED_DISTANCE = range(5)
+_REGRET, _RELATIVE, _IN_PLAY, _GAP, _LOSS, _OWN_GAP, _STOP = range(5, 12)
+_SECONDS, _ENDING, _SAVE, _HEADER = range(12, 16)
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,12 @@ class Check:
         In a game with constraints, the most by which one is broken.
     prices : list of float or None
         Of the first 32 shared constraints.
+    bits : int or None
+        What the players have sent each other so far. None for a method such as `pivot`.
+    distance : float or None
+        To the `reference`, if one was given.
+    waited : float
+        The seconds that the average rank has spent waiting for others.
 
     Examples
     --------
@@ -87,6 +94,9 @@ class Check:
     quantities: list[float] | None = None
     violation: float | None = None
     prices: list[float] | None = None
+    bits: int | None = None
+    distance: float | None = None
+    waited: float = 0.0
 
     @property
     def scaled_regret(self) -> float:
@@ -108,6 +118,15 @@ class Observation(NamedTuple):
 class Observer(Protocol):
     def observe(self, profile: Floats, found: Regrets) -> Observation:
         """`found` is this rank's part of the certificate, at the `profile` that share gave."""
+
+
+class Spent(NamedTuple):
+    """What this rank has sent, and how long it has waited, so far."""
+
+    messages: int
+    bytes: int
+    bits: float  # infinite if they are not known
+    waited: float
 
 
 class Stop(IntEnum):
@@ -180,6 +199,7 @@ class Monitor:
         self._prices: list[float] | None = None
         self._hosts_only_some = len(slots) < len(tracked)
         self._agreements: dict[int, Agree] = {}  # by length
+        self.reference: Floats | None = None  # the hosted players' part of it
 
     def _use_buffer(self, length: int) -> Floats:
         if length not in self._agreements:
@@ -220,6 +240,10 @@ class Monitor:
         )
         if self._hosts_only_some:  # the ranks' figures are combined by taking the largest
             buffer[_HEADER : self._extremes] = -math.inf
+        self._has_distance = self.reference is not None
+        if self.reference is not None:
+            with np.errstate(over="ignore"):
+                buffer[_SQUARED_DISTANCE] = np.square(strategies - self.reference).sum()
         buffer[self._tracked_slots] = strategies.take(self._tracked)
         if prices is not None:
             buffer[self._violation] = found.violation
@@ -231,14 +255,15 @@ class Monitor:
         """For a check that only hears the budget."""
         self._use_buffer(self._extremes)[_REGRET:_GAP] = math.inf
         self._tau_sought = self._own_tau = None
+        self._has_distance = False
         return NOTHING_OBSERVED
 
     def conclude(
-        self, round_number: int, restarts: int, sent: tuple[int, int], stop: Stop
+        self, round_number: int, restarts: int, spent: Spent, stop: Stop
     ) -> tuple[Check, Decision]:
         """Combine the ranks' parts, and learn what rank 0 makes of them."""
         buffer = self._agree.buffer
-        buffer[_MESSAGES], buffer[_BYTES] = sent
+        buffer[:_SQUARED_DISTANCE] = spent
         buffer[_STOP] = stop
         self._round, self._restarts = round_number, restarts
         self._agree()
@@ -286,4 +311,7 @@ class Monitor:
             regret_in_play=head[_IN_PLAY] if shows_in_play else None,
             violation=None if self._prices is None else _figure(head[self._violation]),
             prices=self._prices,
+            bits=int(head[_BITS]) if head[_BITS] < math.inf else None,
+            distance=math.sqrt(head[_SQUARED_DISTANCE]) if self._has_distance else None,
+            waited=head[_WAITED] / self._net.size,
         )

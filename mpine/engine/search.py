@@ -99,6 +99,7 @@ class _Searching(Iteration):
             self._listed_at_bookmark = len(self.problem.findings.equilibria)
             if self._repeats_a_step:
                 self._step, self._repeats_a_step = self._step._replace(rounds=0), False
+        self.problem.net.traffic.lose_count()
         return Progress(done + self._step.rounds, True)
 
     def _begin_trial(self, trial: Trial, done: int) -> Step:

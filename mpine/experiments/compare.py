@@ -11,10 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from mpine.arrays import Floats
 from mpine.errors import InputError, printable, quoted
+from mpine.experiments.figures import LARGEST
 from mpine.experiments.plans import (
     Plan,
     Row,
@@ -25,14 +23,19 @@ from mpine.experiments.plans import (
     write_table,
 )
 from mpine.game.families import format_family, is_family, parse_family
-from mpine.limits import format_bytes
+from mpine.limits import format_bits
 from mpine.methods.consensus.agent import parameters_of
 from mpine.methods.consensus.own_method import agent_in
 from mpine.reading.python_files import Reference
 from mpine.storage.stored import read_run
 
 POINT = ("method", "graph", "tau")
-_MEASURES = ("rounds_to_converge", "bytes_to_converge", "seconds_to_converge", "relative_regret")
+_ERRORS = ("distance", "logit_gap", "relative_regret")  # the table shows the first that runs have
+_LAST = tuple(f"last_{name}" for name in _ERRORS)
+_MEASURES = (
+    *("rounds_to_converge", "bytes_to_converge", "seconds_to_converge", "relative_regret"),
+    *("bits_to_converge", *_LAST),
+)
 _FIGURES = ("rounds", "restarts", "bytes", "seconds", "regret", "relative_regret", "disagreement")
 _COLUMNS = (
     "game",
@@ -44,8 +47,9 @@ _COLUMNS = (
     *_FIGURES,
     "error",
     "transmissions",
+    "bits",
+    *_LAST,
 )
-_CURVE_POINTS = 300
 
 
 @dataclass(frozen=True)
@@ -137,37 +141,24 @@ def swept(methods: list[str], sweeps: list[tuple[str, list[Any]]]) -> list[str]:
 
 
 def record_of(folder: Path) -> Row:
-    """A finished run's figures, and its curves."""
+    """A finished run's figures. Those that begin with `last_` are of its last round."""
     run = read_run(folder)
     result = run.result
     assert result is not None
-    sent: float | None = result.bytes
-    if result.ranks == 1:
-        sent = result.round_bytes and round(result.round_bytes * result.rounds)
     record = {
         name: getattr(result, name)
-        for name in (*_FIGURES, "ranks", "oversubscribed", "transmissions")
+        for name in (*_FIGURES, "ranks", "oversubscribed", "transmissions", "bits")
     }
-    record |= {"convergence": result.status, "bytes": sent}
+    if result.ranks == 1:
+        record["bytes"] = result.round_bytes and round(result.round_bytes * result.rounds)
+    record["convergence"], record["found_by"] = result.status, result.method
     if result.converged:
-        record |= {f"{name}_to_converge": record[name] for name in ("rounds", "bytes", "seconds")}
-    return {**record, **curves_of(run.history)}
-
-
-def curves_of(history: dict[str, Floats]) -> Row:
-    """At evenly spaced powers of the round. `curve` is those rounds and the least regret."""
-    rounds, regrets = history["round"], history["relative_regret"].clip(max=1e100)
-    kept = np.unique(np.searchsorted(rounds, round_grid(int(rounds[-1])), "right").clip(1) - 1)
-    disagreements = history["disagreement"][kept].clip(max=1e100)
-    return {
-        "curve": [rounds[kept].tolist(), np.minimum.accumulate(regrets)[kept].tolist()],
-        "regrets": regrets[kept].tolist(),
-        "disagreements": [None if math.isnan(each) else each for each in disagreements.tolist()],
-    }
-
-
-def round_grid(last: int) -> Floats:
-    return np.geomspace(1, max(last, 2), _CURVE_POINTS).round()
+        costs = ("rounds", "bytes", "seconds", "bits")
+        record |= {f"{name}_to_converge": record[name] for name in costs}
+    for name in _ERRORS:
+        last = float(run.history[name][-1])
+        record[f"last_{name}"] = None if math.isnan(last) else min(last, LARGEST)
+    return record
 
 
 def tabulate(folder: Path, show: Callable[[str], None]) -> int:
@@ -177,22 +168,24 @@ def tabulate(folder: Path, show: Callable[[str], None]) -> int:
     points = points_of(rows, POINT, _MEASURES)
     write_table(folder / "compare.csv", _COLUMNS, rows)
     write_table(folder / "summary.csv", list(points[0]), points)
-    table = [["method", "solved", "rounds", "bytes", "relative regret", ""]]
+    known = [name for name in _ERRORS if any(p[f"last_{name}"] is not None for p in points)]
+    error = known[0] if known else "relative_regret"
+    table = [["method", "solved", "rounds", "sent", error.replace("_", " "), ""]]
     for point in points:
-        rounds, sent, _, regret = (point[name] for name in _MEASURES)
+        rounds, sent = point["rounds_to_converge"], point["bits_to_converge"]
+        last = point[f"last_{error}" if known else error]
         table.append(
             [
                 printable(plan.title(point), 100),
                 f"{point['converged']} of {len(plan.seeds)}",
                 "-" if rounds is None else f"{rounds:,.0f}",
-                "-" if sent is None else format_bytes(sent),
-                "-" if regret is None else f"{regret:.1e}",
+                "-" if sent is None else format_bits(sent),
+                "-" if last is None else f"{last:.1e}",
                 remarks(point),
             ]
         )
     for line in aligned(table, 1):
         show(line)
-    show("Rounds and bytes are medians over the solved games, and regret over all.")
-    if plan.ranks == 1:
-        show("Bytes are those that one rank per player would send, without the monitor's.")
+    show("Rounds, and what the players sent each other, are medians over the solved games.")
+    show(f"The {table[0][4]} is the median over all games, at each run's last round.")
     return sum(row["status"] != "ok" for row in rows)

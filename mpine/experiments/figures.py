@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,14 @@ from mpine.files import replacing
 EXTENSIONS = (".png", ".svg", ".pdf")
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+PLAYER_COLOURS = (*COLOURS[:6], "#8C510A", "#5E3C99")
 DASHES = (
     *("-", "--", ":", "-."),
     *((0, pattern) for pattern in ((8, 2), (4, 1, 1, 1, 1, 1), (1, 3), (7, 1, 3, 1))),
 )
-_ROUND_OFF = 1e-14
+_ROUND_OFF, LARGEST = 1e-14, 1e100
+_MOST_TICKS = 7
+NAMES = "names"  # marks an axis whose ticks are names, and no scale
 WARNINGS: list[str] = []  # about the figures drawn so far, for the command to pass on
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -59,6 +63,10 @@ def figure(target: Path, rows: int, columns: int, height: float = 3.1) -> Iterat
         warnings.filterwarnings("ignore", "Glyph .* missing")
         sheet = Figure(figsize=(4.1 * columns, height * rows + 0.4), layout="constrained")
         yield sheet, sheet.subplots(rows, columns, squeeze=False)
+        for axes in sheet.axes:
+            for axis in (axes.xaxis, axes.yaxis) if axes.axison else ():
+                if axis.get_gid() != NAMES:
+                    _ensure_ticks(axis)
         _find_fonts(sheet)
         with located(f"cannot write {target}"), replacing(target) as file:
             sheet.savefig(file, format=target.suffix[1:].lower(), dpi=150)
@@ -66,9 +74,13 @@ def figure(target: Path, rows: int, columns: int, height: float = 3.1) -> Iterat
 
 def legend_below(sheet: Any) -> None:
     """In as many columns as fit. The figure grows to hold it, so that no panel shrinks."""
-    count = sum(len(axes.get_legend_handles_labels()[0]) for axes in sheet.axes)
-    for columns in range(min(count, 4), 0, -1):
-        legend = sheet.legend(loc="outside lower center", ncols=columns, handlelength=4)
+    entries: dict[str, Any] = {}  # a line that is in several panels is listed once
+    for axes in sheet.axes:
+        handles, texts = axes.get_legend_handles_labels()
+        entries.update(zip(texts, handles, strict=True))
+    for columns in range(min(len(entries), 4), 0, -1):
+        place = {"loc": "outside lower center", "ncols": columns, "handlelength": 4}
+        legend = sheet.legend(entries.values(), entries.keys(), **place)
         width, height = legend.get_window_extent().size / sheet.dpi
         if width < 0.97 * sheet.get_figwidth() or columns == 1:
             sheet.set_size_inches(
@@ -105,30 +117,58 @@ def _find_fonts(sheet: Any) -> None:
         )
 
 
-def log_axis(axes: Any, curves: list[Floats]) -> float:
-    """Fit a logarithmic y axis to what is more than round-off. Returns where to draw the rest."""
+def log_axis(axes: Any, curves: list[Floats]) -> None:
+    """Fit a logarithmic y axis to these. If they reach 0, it gets a tick for 0 at its foot."""
     values = np.concatenate([np.empty(0), *map(np.ravel, curves)])
-    shown = values[np.isfinite(values) & (values > _ROUND_OFF)].clip(max=1e100)
+    shown = values[np.isfinite(values) & (values > _ROUND_OFF)].clip(max=LARGEST)
     low, high = (shown.min(), shown.max()) if len(shown) else (1e-3, 1)
-    floor = float(low) / 10
-    axes.set(yscale="log", ylim=((floor if (values <= _ROUND_OFF).any() else low) / 2, 2 * high))
-    if (values <= _ROUND_OFF).any():
-        axes.axhline(floor, color="0.7", linewidth=0.6, zorder=0)
-        where = axes.get_yaxis_transform()
-        axes.text(
-            0.5,
-            floor,
-            "0, or round-off",
-            color="0.4",
-            size=7,
-            ha="center",
-            va="bottom",
-            transform=where,
-        )
-    return floor
+    if not (values <= _ROUND_OFF).any():
+        axes.set(yscale="log", ylim=(low / 2, 2 * high))
+        return
+    lowest, highest = math.floor(math.log10(low)), math.floor(math.log10(2 * high))
+    stride = math.ceil((highest - lowest + 1) / _MOST_TICKS)
+    axes.set_yscale("symlog", linthresh=10.0**lowest, linscale=0.9 * stride)
+    axes.set_yticks([0, *10.0 ** np.arange(lowest, highest + 1, stride)])
+    axes.set_ylim(-0.25 * 10.0**lowest, 2 * high)
+    axes.axhline(10.0**lowest / 2, color="0.6", linewidth=0.6, linestyle=(0, (2, 3)), zorder=0)
 
 
 def say(axes: Any, message: str) -> None:
     """Words in place of a panel that has nothing to show."""
     axes.text(0.5, 0.5, message, ha="center", va="center", transform=axes.transAxes, color="0.4")
-    axes.set(xticks=[], yticks=[])
+    axes.set_axis_off()
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """The first 64 all differ, and the first 8 do so even in black and white."""
+    dashes = DASHES[(index + index // len(COLOURS)) % len(DASHES)]
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes}
+
+
+def time_by_rank(axes: Any, computing: Sequence[float], waiting: Sequence[float]) -> None:
+    """Stacked bars, in seconds."""
+    ranks, width = np.arange(len(computing)), 0.8 if len(computing) <= 64 else 1
+    axes.bar(ranks, computing, width, color="0.3", label="computing")
+    axes.bar(ranks, waiting, width, bottom=computing, color="0.8", label="waiting")
+    axes.set(xlabel="rank", ylabel="time (s)")
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.grid(axis="x", visible=False)
+
+
+def _labelled_ticks(axis: Any) -> int:
+    low, high = sorted(axis.get_view_interval())
+    ticks = zip(axis.get_majorticklocs(), axis.get_majorticklabels(), strict=True)
+    return sum(low <= place <= high and bool(text.get_text()) for place, text in ticks)
+
+
+def _ensure_ticks(axis: Any) -> None:
+    """A short logarithmic axis may span one power of ten or none, and then has no scale."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+    is_logarithmic = axis.get_scale() == "log"
+    if is_logarithmic:
+        axis.set_minor_formatter(NullFormatter())
+    for locator in [LogLocator(subs=(1, 2, 5))] * is_logarithmic + [MaxNLocator(4, min_n_ticks=3)]:
+        if _labelled_ticks(axis) < 2:
+            axis.set_major_locator(locator)
+            axis.set_major_formatter("{x:,g}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpine.analysis.fit import Fit
 from mpine.errors import InputError
-from mpine.experiments.figures import COLOURS, figure, label
+from mpine.experiments.figures import COLOURS, NAMES, figure, label
 from mpine.game.model import Game
 
 _MOST_PLAYERS = 5
@@ -81,5 +81,6 @@ def draw_groups(by: str, fits: dict[str, Fit], target: Path) -> None:
         axes.plot(lams[lams < edge], rows[lams < edge], "o", color=COLOURS[0], clip_on=False)
         axes.plot(highs[highs == edge], rows[highs == edge], ">", color=COLOURS[0], clip_on=False)
         axes.set_yticks(rows, list(map(label, fits)))
+        axes.yaxis.set_gid(NAMES)
         axes.set(xlim=(0, edge), ylim=(len(fits) - 0.5, -0.5), ylabel=label(by))
         axes.set_xlabel("lambda, with its 95% interval")

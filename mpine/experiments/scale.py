@@ -161,6 +161,8 @@ def _costs(result: dict[str, Any]) -> dict[str, Any]:
         "seconds_per_round": result["seconds"] / rounds,
         "compute_per_round": (result["seconds"] - waiting) / rounds,
         "wait_per_round": waiting / rounds,
+        "compute_by_rank": [rank["compute_seconds"] for rank in ranks],
+        "wait_by_rank": [rank["wait_seconds"] for rank in ranks],
         "setup_seconds": max(rank["setup_seconds"] for rank in ranks),
         "partition": result["partition"],
         "messages": result["messages"],

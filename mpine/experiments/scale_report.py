@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from mpine.errors import printable
-from mpine.experiments.figures import COLOURS, DASHES, figure, label, say
+from mpine.experiments import captions
+from mpine.experiments.figures import figure, label, legend_below, line_style, say, time_by_rank
 from mpine.experiments.plans import Row, aligned, grouped, points_of, remarks, write_table
 from mpine.experiments.scale import Scaling
 from mpine.phrases import counted
 
+_Series = dict[tuple[str, str], list[Row]]  # the points of each method and graph
 _POINT = ("method", "graph", "ranks")
 _MEASURES = (
     "seconds_per_round",
@@ -114,28 +116,32 @@ def draw(folder: Path, target: Path) -> None:
     plan = Scaling.read(folder)
     rows = _rows(folder, plan)
     points = _points(rows)
-    series: dict[str, list[Row]] = {}
+    series: _Series = {}
     for point in points:
-        series.setdefault(label(f"{point['method']}, graph: {point['graph']}"), []).append(point)
-    with figure(target, 4 if plan.converge else 3, 3, height=2.6) as (sheet, grid):
-        for axes, name in zip(grid.flat, _PANELS, strict=False):
+        series.setdefault((point["method"], point["graph"]), []).append(point)
+    by_ranks, typical = 4 if plan.converge else 3, _typical_runs(rows)
+    counts = plan.ranks if len(plan.ranks) > 1 else [plan.ranks[0], 2 * plan.ranks[0]]
+    with figure(target, by_ranks + bool(typical), 3, height=2.6) as (sheet, grid):
+        for axes, name in zip(grid[:by_ranks].flat, _PANELS, strict=False):
             _draw_panel(axes, series, name, "ranks")
             axes.set_xscale("log", base=2)
-            axes.set_xticks(plan.ranks, [str(count) for count in plan.ranks])
-            axes.set(xlabel="ranks", xlim=(min(plan.ranks) / 1.2, max(plan.ranks) * 1.2))
+            axes.set_xticks(counts, list(map(str, counts)))
+            axes.set(xlabel="ranks", xlim=(min(counts) / 1.2, max(counts) * 1.2))
             axes.xaxis.minorticks_off()
         if plan.converge:
             _draw_panel(grid[3, 2], series, "rounds_to_converge", "spectral_gap")
             grid[3, 2].set_xlabel("spectral gap of W'")
         first = grid[0, 0]
         _draw_ideals(grid[0], series, plan)
-        for index, name in enumerate(series):
-            first.plot([], [], marker="o", label=name, **_style(index))
+        if typical:
+            _draw_by_rank(grid[-1], typical)
+        for index, (point, *_) in enumerate(series.values()):
+            first.plot([], [], marker="o", label=label(_name_of(point), 80), **line_style(index))
         if any(point["oversubscribed"] for point in points):
             first.plot(
                 [], [], "o", color="0.3", mfc="white", label="oversubscribed: more ranks than cores"
             )
-        sheet.legend(loc="outside lower center", ncols=4)
+        legend_below(sheet)
         asides = [f"median and range of {plan.repeats * len(plan.seeds)} runs"]
         for words, count in (
             ("failed", sum(row["status"] == "failed" for row in rows)),
@@ -147,14 +153,15 @@ def draw(folder: Path, target: Path) -> None:
         ):
             if count > 0:
                 asides.append(f"{count} of {len(rows)} {words}")
-        kind = "Weak" if plan.weak else "Strong"
-        game = label(plan.game, 70)
+        kind = "weak" if plan.weak else "strong"
+        game = captions.game_in_words(plan.game)
         if plan.weak:
             game += f", {counted(plan.players_per_rank, 'player')} a rank"
-        sheet.suptitle(f"{kind} scaling of {game} ({'; '.join(asides)})")
+        lines = f"{game}: {kind} scaling", "; ".join(asides).capitalize()
+        sheet.suptitle(captions.title(sheet.get_figwidth(), *lines))
 
 
-def _draw_ideals(panels: Any, series: dict[str, list[Row]], plan: Scaling) -> None:
+def _draw_ideals(panels: Any, series: _Series, plan: Scaling) -> None:
     """Into the panels of the time, the speed-up and the efficiency, which become logarithmic."""
     ends = np.array([min(plan.ranks), max(plan.ranks)])
     style = {"color": "0.6", "linewidth": 0.8, "zorder": 1}
@@ -176,17 +183,33 @@ def _draw_ideals(panels: Any, series: dict[str, list[Row]], plan: Scaling) -> No
     panels[0].plot([], [], label="ideal", **style)
 
 
-def _style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+def _name_of(point: Row) -> str:
+    method, graph = captions.method_in_words(point["method"]), point["graph"]
+    return method if graph == "game" else f"{method}, along {captions.graph_in_words(graph)}"
 
 
-def _draw_panel(axes: Any, series: dict[str, list[Row]], name: str, across: str) -> None:
+def _typical_runs(rows: list[Row]) -> list[Row]:
+    """Of the three points with the most ranks, each one's run of median time."""
+    timed = [row for row in rows if len(row.get("compute_by_rank", ())) > 1]
+    points = sorted(grouped(timed, _POINT).values(), key=lambda runs: runs[0]["ranks"])[-3:]
+    return [sorted(runs, key=itemgetter("seconds"))[len(runs) // 2] for runs in points]
+
+
+def _draw_by_rank(panels: Any, runs: list[Row]) -> None:
+    for axes, run in zip(panels, runs, strict=False):
+        time_by_rank(axes, run["compute_by_rank"], run["wait_by_rank"])
+        axes.set_title(label(f"{_name_of(run)}, on {run['ranks']} ranks", 50), size=9)
+    for axes in panels[len(runs) :]:
+        axes.remove()
+
+
+def _draw_panel(axes: Any, series: _Series, name: str, across: str) -> None:
     title, factor = _PANELS[name]
     axes.set_ylabel(title)
     drawn: list[float] = []
     for index, points in enumerate(series.values()):
         points = [point for point in points if None not in (point[name], point[across])]
-        style = _style(index)
+        style = line_style(index)
         axes.plot([p[across] for p in points], [factor * p[name] for p in points], **style)
         for point in points:
             middle, low, high = (factor * point[name + end] for end in ("", "_min", "_max"))

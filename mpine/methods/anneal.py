@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -131,9 +130,6 @@ class _Annealing(Rounds):
         if self._stall.has_stalled(check.round, [distance], self._length, too_early=is_cooling):
             self.restarts += 1
             self._begin_attempt(check.round)
-
-    def report(self) -> dict[str, Any]:
-        return {**super().report(), "round_bytes": self.problem.facts.share_bytes()}
 
     def keep(self, ledger: Ledger) -> None:
         super().keep(ledger)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -106,12 +105,6 @@ class _Responding(Rounds):
         else:
             self.restarts += 1
             self._begin_attempt()
-
-    def report(self) -> dict[str, Any]:
-        """An action, a bid and a veto for each opponent, and two numbers up and down the tree."""
-        facts = self.problem.facts
-        numbers = 3 * len(facts.opponents.items) + 4 * (facts.players - 1)
-        return {**super().report(), "round_bytes": 8.0 * numbers}
 
     def keep(self, ledger: Ledger) -> None:
         super().keep(ledger)

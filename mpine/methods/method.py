@@ -35,9 +35,9 @@ class Traits(NamedTuple):
     most_taus: float = 1  # how many values --tau may have
     needs_consecutive: bool = False  # whether a rank's players must be
     narrows: bool = False  # whether it may work within far bounds of quantities; see `OnTwoEnds`
-    eps: float | None = (
-        None  # its default tolerance, if that is neither the exact nor the rough one
-    )
+    eps: float | None = None  # its default tolerance, unless that is the exact or the rough one
+    # Whether its messages are between players. If not, they depend on who shares a rank.
+    counts_bits: bool = True
 
 
 class Shape(NamedTuple):
@@ -108,10 +108,12 @@ class Rounds(Iteration):
     """The iteration of a method: write `step`, `strategies` and `work`, and maybe `adapt`."""
 
     longest_interval = tuning.Checks.intervals[-1]  # rounds between checks
+    # Whether the round after a check is checked too. Play that flips would else look still.
+    checks_in_pairs = False
 
     def __init__(self, method: Method, problem: Problem) -> None:
         super().__init__(problem)
-        self.name = method.name
+        self.name, self._counts_bits = method.name, method.traits.counts_bits
         self.operator, self.net, self.goal = problem.operator, problem.net, problem.goal
         self.failure: UserCodeError | None = None  # on this rank; the next check ends the run
         self.shown_at_first: Floats | None = None  # in place of `strategies`, before any round
@@ -160,10 +162,22 @@ class Rounds(Iteration):
                 return round_number, True
         return last, False
 
+    def _is_second_of_pair(self, round_number: int) -> bool:
+        if not self.checks_in_pairs or self.problem.check_every:
+            return False
+        interval = self.interval(round_number - 1)
+        return interval > 1 and round_number % interval == 1
+
     def advance(self, done: int, last: int) -> Progress:
         scheduled = next_multiple(done, self.problem.check_every or self.interval(done))
-        self.shown_at_first = None
+        if self._is_second_of_pair(done + 1):
+            scheduled = done + 1
+        self.shown_at_first, traffic = None, self.net.traffic
+        traffic.is_metering = self._counts_bits
         reached, asked = self.run_rounds(done, min(scheduled, last))
+        traffic.is_metering = False
+        if not self._counts_bits:
+            traffic.lose_count()
         return Progress(reached, asked or reached == scheduled, self.work())
 
     def candidate(self) -> Candidate:
@@ -173,7 +187,7 @@ class Rounds(Iteration):
         return Candidate(shown, *standing, prices=self.prices())
 
     def review(self, check: Check, ending: str | None) -> str | None:
-        if ending is None:
+        if ending is None and not self._is_second_of_pair(check.round):
             self.adapt(check)
         return ending
 
@@ -182,6 +196,10 @@ class Rounds(Iteration):
 
     def keep(self, ledger: Ledger) -> None:
         self.restarts = ledger.value("restarts", self.restarts, optional=True)
+        # A run goes on under the rules that it began with.
+        if ledger.lacks("checks_in_pairs"):
+            self.checks_in_pairs = False
+        self.checks_in_pairs = ledger.value("checks_in_pairs", self.checks_in_pairs, optional=True)
 
     def by_action(self, rows: Floats) -> ByPlayer:
         return ByPlayer(rows, self.operator.own.sizes)

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from mpine.arrays import Floats
-from mpine.network.links import Exchange, Links
+from mpine.network.links import BITS_PER_NUMBER, Exchange, Links
 from mpine.network.topology import Topology
 
 Combine: TypeAlias = Callable[[Floats, Floats], None]
@@ -26,6 +26,11 @@ def lowest_key(mine: Floats, theirs: Floats) -> None:
     """Pick one: the buffer whose first entry is least."""
     if theirs[0] < mine[0]:
         mine[:] = theirs
+
+
+def bits_to_agree(topology: Topology, length: int) -> int:
+    """Once up and once down each edge of the players' spanning tree."""
+    return BITS_PER_NUMBER * length * 2 * (topology.players - 1)
 
 
 class Agree:
@@ -47,6 +52,7 @@ class Agree:
         rank = links.world.rank
         self.buffer: Floats = np.zeros(length)
         self._combine, self._decide = combine, None if rank else decide
+        self._traffic, self._bits = links.traffic, 0 if rank else bits_to_agree(topology, length)
         self._alone = topology.ranks == 1
         if self._alone:
             return
@@ -65,6 +71,8 @@ class Agree:
 
     def __call__(self) -> Floats:
         buffer = self.buffer
+        if self._traffic.is_metering:
+            self._traffic.bits += self._bits
         if self._alone:
             if self._decide is not None:
                 self._decide(buffer)

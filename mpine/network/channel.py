@@ -6,7 +6,7 @@ import math
 import zlib
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from mpine.network.holdings import Holdings, Transfers
 from mpine.network.links import Exchange, Links
 from mpine.network.outbox import Outbox
 from mpine.network.schedule import Mixing, Schedule
-from mpine.network.tally import Tally
+from mpine.network.tally import Messages, Meter, Tally
 from mpine.network.topology import Topology
 from mpine.state import ByPlayer, Ledger
 
@@ -80,11 +80,12 @@ class Channel:
         sizes = holdings.sizes[transfers.sources[arriving]]
         heard = float(sizes @ self.schedule.shares_up()[transfers.links[arriving]])
         heard, offered, parts = sums_over_ranks(links, topology, [heard, sizes.sum(), len(sizes)])
-        self.round_bytes = round(8.0 * heard, 4)  # what a round sends with one rank per player
+        self.numbers_heard = round(heard, 4)  # by all players, in an average round
         # That of `mix` on all ranks together. A link that is down costs as much as any other.
         self.work: float = offered * (1 + sum(fault.work for fault in self.alterations))
         self.work += 0 if self.schedule.is_steady else _WORK_OF_AN_UNSTEADY_TRANSFER * parts
-        self.tally = self._new_tally(transfers)
+        messages = self._messages(transfers)
+        self.tally, self.meter = Tally(messages, len(hosted)), Meter(messages, self.alterations)
 
         self._packings: list[_Packing] = []
         self._outbox: Outbox | None = None
@@ -143,11 +144,17 @@ class Channel:
         places: Ints = self.by_player.starts[players] + self._holdings.columns[copies]
         return places
 
-    def _new_tally(self, transfers: Transfers) -> Tally:
-        is_first = np.diff(transfers.arcs, prepend=-1) > 0
-        leaving = np.flatnonzero(is_first & (self._from == self._rank))
-        senders = np.searchsorted(self._hosted, self._holdings.holders[transfers.sources[leaving]])
-        return Tally(senders, transfers.links[leaving], len(self._hosted))
+    def _messages(self, transfers: Transfers) -> Messages:
+        leaving = np.flatnonzero(self._from == self._rank)
+        sources = transfers.sources[leaving]
+        firsts = np.flatnonzero(np.diff(transfers.arcs[leaving], prepend=-1))
+        by_message = Segments(np.diff(firsts, append=len(leaving)))
+        return Messages(
+            np.searchsorted(self._hosted, self._holdings.holders[sources[firsts]]),
+            transfers.links[leaving[firsts]],
+            by_message.totals(self._holdings.sizes[sources]).astype(float),
+            by_message.sizes,
+        )
 
     def _new_outbox(self, name: str, transfers: Transfers, limit: int | None) -> Outbox:
         holdings, host = self._holdings, self._topology.host
@@ -240,6 +247,8 @@ class Channel:
                 self._outbox.hold(up, silent)
         self._send(up)
         self.tally.add(up, silent)
+        if self._traffic.is_metering:
+            self._traffic.bits += self.meter.bits(up, silent)
         return up
 
     def weights_in(
@@ -298,14 +307,12 @@ class Channel:
             self._send_what_was_delivered()
 
 
-def traffic_of(channels: list[Channel], sums: Callable[..., list[float]]) -> dict[str, Any]:
-    """Fields of the result. All variables travel together, so the first one's tally is that of all.
+def transmissions_on(channels: list[Channel], sums: Callable[..., list[float]]) -> int | None:
+    """All variables travel together, so the first one's tally is that of all.
 
-    `sums` adds numbers over the ranks.
+    `sums` adds numbers over the ranks. None after a checkpoint that had no tally.
     """
+    if not channels:
+        return 0
     offered, withheld = sums(*channels[0].tally.counts().sum(axis=0))
-    sent = sum(channel.round_bytes for channel in channels)
-    return {
-        "round_bytes": sent * (1 - withheld / offered) if withheld > 0 else sent,
-        "transmissions": None if math.isnan(offered) else int(offered - withheld),
-    }
+    return None if math.isnan(offered) else int(offered - withheld)

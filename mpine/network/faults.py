@@ -9,6 +9,7 @@ import numpy as np
 
 from mpine.arrays import Bools, Floats, Ints, as_places
 from mpine.errors import InputError
+from mpine.network.links import BITS_PER_NUMBER
 from mpine.network.outbox import Outbox
 from mpine.options import COUNT, FRACTION, flag, number_rule, option, per_player
 from mpine.randomness import Stream, uniform_at
@@ -67,6 +68,10 @@ class Alteration(Fault):
     def memory(self) -> int:
         """How many earlier rounds it needs."""
         return 0
+
+    def bits_of(self, numbers: Floats) -> Floats:
+        """What messages of so many numbers cost."""
+        return BITS_PER_NUMBER * numbers
 
     def alter(self, outbox: Outbox) -> None:
         raise NotImplementedError
@@ -144,6 +149,11 @@ class Quantization(Alteration):
         "round each number sent to so many bits",
         "BITS",
     )
+
+    def bits_of(self, numbers: Floats) -> Floats:
+        """The least and the greatest number travel whole. A message of one or two is just those."""
+        assert self.quantize is not None
+        return np.minimum(super().bits_of(numbers), 2 * BITS_PER_NUMBER + self.quantize * numbers)
 
     def alter(self, outbox: Outbox) -> None:
         assert self.quantize is not None

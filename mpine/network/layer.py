@@ -8,7 +8,17 @@ from copy import copy
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists, Segments
-from mpine.network.agree import Agree, Combine, Fold, add, agree_on_block, largest, sums_over_ranks
+from mpine.network.agree import (
+    Agree,
+    Combine,
+    Fold,
+    add,
+    agree_on_block,
+    bits_to_agree,
+    largest,
+    sums_over_ranks,
+)
+from mpine.network.bits import Hops
 from mpine.network.channel import Channel
 from mpine.network.holdings import Holdings
 from mpine.network.links import Links
@@ -22,7 +32,7 @@ class Network:
     """Every operation is point-to-point along edges, and every rank must take part in it."""
 
     def __init__(
-        self, world: World, topology: Topology, opponents: Lists, actions: Segments
+        self, world: World, topology: Topology, opponents: Lists, actions: Segments, hops: Hops
     ) -> None:
         self.rank, self.size = world.rank, world.size
         self.topology = topology
@@ -32,7 +42,8 @@ class Network:
         world.neighbours = topology.neighbours[world.rank].tolist()
         world.describe = topology.placement.describe
         self._needs = topology.placement.ghosts(opponents)
-        self.share = Share(self._links, topology, self._needs, actions)
+        self._hops = hops
+        self.share = Share(self._links, topology, self._needs, actions, hops)
         self._agreements: dict[tuple[int, Combine], Agree] = {}
 
     def channel(self, name: str, holdings: Holdings, mixing: Mixing) -> Channel:
@@ -44,7 +55,7 @@ class Network:
     def by_player(self) -> tuple[Share, SendBack]:
         """A share and its reverse, for one number a player."""
         players = Segments(np.ones(self.topology.players, np.intp))
-        share = Share(self._links, self.topology, self._needs, players)
+        share = Share(self._links, self.topology, self._needs, players, self._hops)
         return share, SendBack(self._links, share)
 
     def spread(self, holdings: Holdings, copies: Ints) -> Spread:
@@ -65,6 +76,8 @@ class Network:
 
     def _combined(self, values: Floats, combine: Combine) -> Floats:
         if self.size == 1 or len(values) == 0:
+            if self.traffic.is_metering:
+                self.traffic.bits += bits_to_agree(self.topology, len(values))
             return values
         if (key := (len(values), combine)) not in self._agreements:
             self._agreements[key] = self.agree(*key)
@@ -101,7 +114,7 @@ class Network:
     def over(self, blocks: Segments) -> Network:
         """A scope whose `share` carries blocks of these sizes."""
         scope = self.scope()
-        scope.share = Share(scope._links, self.topology, self._needs, blocks)
+        scope.share = Share(scope._links, self.topology, self._needs, blocks, self._hops)
         return scope
 
     def close(self) -> None:

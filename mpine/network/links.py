@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias
@@ -10,6 +11,7 @@ from mpine.arrays import Floats
 from mpine.network.world import ABANDONED, World
 
 Buffers: TypeAlias = Sequence[tuple[int, Floats]]
+BITS_PER_NUMBER = 64
 
 
 class Traffic:
@@ -18,14 +20,20 @@ class Traffic:
     def __init__(self) -> None:
         self.messages = 0
         self.bytes = 0
+        self.bits = 0.0  # its part of what players would have sent; see `bits.py`
+        self.is_metering = False
+
+    def lose_count(self) -> None:
+        """From now on messages are between ranks, and say nothing of what players would send."""
+        self.bits = math.inf
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:
-        before = self.messages, self.bytes
+        before = self.messages, self.bytes, self.bits
         try:
             yield
         finally:
-            self.messages, self.bytes = before
+            self.messages, self.bytes, self.bits = before
 
 
 class Links:

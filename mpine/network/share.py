@@ -10,6 +10,7 @@ import numpy as np
 
 from mpine import kernels
 from mpine.arrays import Floats, Ints, Places, Segments, distinct, largest_size
+from mpine.network.bits import Hops
 from mpine.network.links import Exchange, Links
 from mpine.network.topology import Topology
 
@@ -102,9 +103,10 @@ class Share:
     """
 
     def __init__(
-        self, links: Links, topology: Topology, needs: Sequence[Ints], actions: Segments
+        self, links: Links, topology: Topology, needs: Sequence[Ints], actions: Segments, hops: Hops
     ) -> None:
         self.actions, self.routes = actions, None
+        self._traffic, self._hops, self._is_root = links.traffic, hops, links.world.rank == 0
         if topology.ranks > 1:
             self.routes = routes = Routes(topology, needs, links.world.rank, actions.sizes)
             self._blocks, self._stages = np.zeros(routes.blocks.total), routes.stages(links)
@@ -116,7 +118,16 @@ class Share:
             return np.zeros(self.actions.total)
         return self._blocks[self.routes.rows]
 
+    @cached_property
+    def _bits(self) -> float:
+        return self._hops.bits_of_share(self.actions.sizes) if self._is_root else 0.0
+
+    def charge(self) -> None:
+        if self._traffic.is_metering:
+            self._traffic.bits += self._bits
+
     def __call__(self, strategies: Floats) -> Floats:
+        self.charge()
         if self.routes is None:
             return strategies
         blocks = self._blocks
@@ -152,7 +163,7 @@ class SendBack:
     """
 
     def __init__(self, links: Links, share: Share) -> None:
-        routes, total = share.routes, share.actions.total
+        routes, total, self._charge = share.routes, share.actions.total, share.charge
         self._stages = [] if routes is None else routes.stages(links, backwards=True)
         self._rows = slice(None) if routes is None else routes.rows
         self._blocks = np.zeros(total if routes is None else routes.blocks.total)
@@ -160,6 +171,7 @@ class SendBack:
 
     def add_to(self, own: Floats, factors: Floats | None = None) -> None:
         """Each sum, times any factor. `addressed` is then all 0 again."""
+        self._charge()
         blocks = self._blocks
         for outgoing, exchange, incoming in self._stages:
             for places, buffer in outgoing:

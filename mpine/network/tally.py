@@ -2,19 +2,58 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from mpine.arrays import Bools, Floats, Ints
+from mpine.network.faults import Alteration
+from mpine.network.links import BITS_PER_NUMBER
 from mpine.state import Ledger, one_each
+
+
+class Messages(NamedTuple):
+    """One for each arc out of the hosted players, on one channel."""
+
+    senders: Ints  # among the hosted players
+    links: Ints
+    numbers: Floats
+    copies: Ints  # that those numbers belong to
+
+
+class Meter:
+    """The bits of a channel's messages. One that is withheld, or has no link, costs nothing."""
+
+    def __init__(self, messages: Messages, alterations: Sequence[Alteration]) -> None:
+        self._messages, self._alterations = messages, alterations
+        self.leave_out(0)
+
+    def leave_out(self, each: int) -> None:
+        """So many numbers of every copy follow from the others, and need not be sent."""
+        numbers = self._messages.numbers - each * self._messages.copies
+        self._bits: Floats = BITS_PER_NUMBER * numbers
+        for fault in self._alterations:
+            self._bits = np.minimum(self._bits, fault.bits_of(numbers))
+        self._of_all = float(self._bits.sum())
+
+    def bits(self, links_up: Bools | None, silent: Bools | None) -> float:
+        """Of one round."""
+        if links_up is None and silent is None:
+            return self._of_all
+        senders, links, *_ = self._messages
+        is_sent = np.ones(len(links), bool) if links_up is None else links_up[links]
+        if silent is not None:
+            is_sent &= ~silent[senders]
+        return float(self._bits[is_sent].sum())
 
 
 class Tally:
     """A *transmission* is one player's message to one neighbour in one round."""
 
-    def __init__(self, senders: Ints, links: Ints, players: int) -> None:
-        """For each arc out of the hosted players: its sender among those so many, and its link."""
-        self._senders, self._links = senders, links
-        self._arcs_out = np.bincount(senders, minlength=players)
+    def __init__(self, messages: Messages, players: int) -> None:
+        self._senders, self._links = messages.senders, messages.links
+        self._arcs_out = np.bincount(self._senders, minlength=players)
         self._counts = np.zeros((players, 2))  # those that could be sent, and those withheld
         self._whole_rounds = 0  # that are not in the counts yet
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import fields
 from typing import Any
 
@@ -42,11 +43,15 @@ def result_fields(
     problem, method = setup.problem, setup.choice.method
     game, payoffs, best = problem.game, problem.operator, problem.findings.best
     assert best is not None
+    waited, hosted = driver.waited(), payoffs.players
     costs: dict[str, Any] = {
         "messages": problem.net.traffic.messages,
         "bytes": problem.net.traffic.bytes,
         "setup_seconds": game.outline.reading_seconds + driver.first_check_at - world.began_at,
-        "wait_seconds": world.waited - driver.waited_in_set_up,
+        "wait_seconds": waited,
+        "compute_seconds": time.perf_counter() - driver.first_check_at - waited,
+        "first_player": hosted.item(0),
+        "players": len(hosted),
         "peak_memory": peak_memory(),
         "payoff_rows": payoffs.own.total,
         "payoff_entries": payoffs.entries,
@@ -64,6 +69,9 @@ def result_fields(
     profiles = [
         placement.gathered(world, point.strategies, payoffs.everyone, root_only) for point in points
     ]
+    last = profiles[-1]
+    if driver.last is not None and best.check is not driver.checks[-1]:
+        last = placement.gathered(world, driver.last, payoffs.everyone, root_only)
     per_rank = world.gather_all(costs)
     by_player: dict[str, Any] = {name: [] for name in BY_PLAYER}
     if gets_all:
@@ -71,7 +79,7 @@ def result_fields(
         settings = setup.request.settings
         is_large = game.n_players > _MOST_LISTED_AT_ONCE and not (settings.lists or settings.exact)
         by_player = dict.fromkeys(BY_PLAYER, answer) if is_large else answer.fields()
-        by_player.update(problem.sets.described(profiles[-1]))
+        by_player.update(problem.sets.described(profiles[-1]), last_numbers=last)
     if best.prices is not None:
         counts = placement.gathered(world, payoffs.price_counts.astype(float), None, False)
         own = placement.gathered(world, best.prices.own, Segments(counts.astype(int)), root_only)
@@ -85,6 +93,7 @@ def result_fields(
     # A search that is complete has a status of its own only if it lists something.
     status = "stalled" if ending == COMPLETE else ending
     only_disagrees = problem.goal.is_certified(best.check) and not problem.goal.is_met(best.check)
+    is_counted = driver.bits is not None or "finished_by" in reported
     return {
         **{name: figures[name] for name in _FROM_THE_CHECK},
         "regret_in_play": best.check.scaled_regret,
@@ -104,6 +113,8 @@ def result_fields(
         "ranks": world.size,
         "messages": sum(each["messages"] for each in per_rank),
         "bytes": sum(each["bytes"] for each in per_rank),
+        "bits": driver.bits,
+        "round_bytes": _mean_bytes(driver.checks) if is_counted else None,
         "quantal_responses": [
             {
                 "tau": point.tau,
@@ -132,3 +143,11 @@ def result_fields(
             setup.notes,
         ),
     }
+
+
+def _mean_bytes(checks: list[Check]) -> float | None:
+    """What the players sent in a round, for as long as that was counted."""
+    for check in reversed(checks):
+        if check.bits is not None:
+            return check.bits / 8 / max(check.round, 1)
+    return None

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from mpine.arrays import Floats
+from mpine.arrays import Floats, Segments
 from mpine.run.answer import BY_PLAYER, Answer
 
 CERTIFICATE = 2
@@ -58,6 +59,9 @@ class Record:
     prices: Floats | None = None  # in a game with constraints, one for each
     shared_rows: list[int] | None = None  # those among them that touch several players
     violation: float | None = None
+    bits: int | None = None
+    distance: float | None = None
+    last_numbers: Floats | None = None  # `last`, end to end
 
     def __post_init__(self) -> None:
         """A large run gives an `Answer` for the lists by player, which are made if asked for."""
@@ -78,6 +82,13 @@ class Record:
         if self.quantities is not None and len(self.quantities) == len(self.strategies):
             return list(self.quantities[:, None])
         return self.strategies
+
+    @cached_property
+    def last(self) -> list[Floats] | None:
+        """The decisions at the last round, even where an earlier round's were better."""
+        if self.last_numbers is None:
+            return None
+        return Segments(list(map(len, self.decisions))).split(self.last_numbers)
 
     @property
     def _answer(self) -> Answer | None:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -18,24 +19,20 @@ from mpine.run.summary import summary
 from mpine.version import __version__
 
 RESULT_FORMAT, RESULT_VERSION = "mpine-result", 1
-HISTORY_COLUMNS = (
-    "round",
-    "seconds",
-    "regret",
-    "relative_regret",
-    "max_loss",
-    "disagreement",
-    "tau",
-    "restarts",
-    "messages",
-    "bytes",
+# Earlier releases wrote only these.
+FIRST_COLUMNS = (
+    *("round", "seconds", "regret", "relative_regret", "max_loss", "disagreement", "tau"),
+    *("restarts", "messages", "bytes"),
 )
+HISTORY_COLUMNS = (*FIRST_COLUMNS, "bits", "distance", "logit_gap", "violation")
 history_row = attrgetter(*HISTORY_COLUMNS)
 _COUNTS = ("round", "restarts", "messages", "bytes")
 
 
 def history_columns(rows: Any) -> dict[str, Floats]:
-    table = np.array(rows, dtype=np.float64).reshape(-1, len(HISTORY_COLUMNS))
+    table = np.full((len(rows), len(HISTORY_COLUMNS)), np.nan)
+    if len(rows):
+        table[:, : len(rows[0])] = np.array(rows, dtype=np.float64)
     columns = zip(HISTORY_COLUMNS, table.T, strict=True)
     return {name: each.astype(int) if name in _COUNTS else each for name, each in columns}
 
@@ -68,6 +65,8 @@ class Result(Record):
         In a continuous game, all the numbers that the players pick, end to end.
     decisions : list of ndarray
         The same, with an array for each player.
+    last : list of ndarray
+        The decisions at the last round. A run that did not converge reports its best ones.
     prices, violation : ndarray and float, or None
         A multiplier for each constraint, and the most by which one is broken.
     payoffs : list of float
@@ -94,7 +93,8 @@ class Result(Record):
         with no_collection():
             content = {field.name: getattr(self, field.name) for field in fields(self)}
             content = _with_strategies(content, np.ndarray.tolist)
-        del content["history_rows"]
+            content["last"] = self.last and list(map(np.ndarray.tolist, self.last))
+        del content["history_rows"], content["last_numbers"]
         if self.bounds is not None:  # JSON has no infinity
             content["bounds"] = np.where(
                 np.isinf(self.bounds), np.array(None), self.bounds
@@ -113,6 +113,8 @@ class Result(Record):
             known["bounds"] = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
         if None in known.get("payoffs", ()):
             known["payoffs"] = np.array(known["payoffs"], float).tolist()
+        if content.get("last"):
+            known["last_numbers"] = np.fromiter(chain.from_iterable(content["last"]), float)
         return cls(**{**_with_strategies(known, np.array), "history_rows": history_rows})
 
     def __str__(self) -> str:

@@ -21,6 +21,7 @@ from mpine.methods.consensus.estimates import Consensus
 from mpine.methods.consensus.start import TakesStart, given_start
 from mpine.methods.method import Method
 from mpine.methods.zero_sum import is_zero_sum
+from mpine.network.bits import Hops
 from mpine.network.layer import Network
 from mpine.network.placement import Placement
 from mpine.network.relays import locally_held
@@ -94,7 +95,7 @@ def set_up(
     notes += remarks
     if resumed is not None and resumed.wiring is not None:
         wiring = resumed.wiring
-    elif world.size > 1 or consensus is not None or writes or settings.graph_is_given:
+    elif world.size > 1 or consensus is not None or writes or settings.graph != Settings.graph:
         make = partial(wiring_for, game, settings, consensus, opponents)
         wiring, remarks = _shared(world, make, placement, is_mixed=consensus is not None)
         notes += [remark for remark in remarks if remark not in game.notes]
@@ -116,7 +117,9 @@ def set_up(
         local = world.each(
             lambda: _locally_held(consensus, settings, opponents, wiring, start, per_copy)
         )
-    net = Network(world, Topology(wiring, placement), opponents, sets.blocks)
+    links_opponents = settings.graph == Settings.graph and not wiring.has_users_weights
+    hops = Hops(opponents, None if links_opponents and not wiring.turns else wiring)
+    net = Network(world, Topology(wiring, placement), opponents, sets.blocks, hops)
 
     try:
         load = Load(game, hosted, settings.memory_limit, report, net)

@@ -12,11 +12,10 @@ import numpy as np
 from mpine.arrays import Bools, Floats
 from mpine.errors import printable
 from mpine.game.outline import Outline
-from mpine.limits import format_bytes
 from mpine.phrases import counted, with_the_rest
 from mpine.run.answer import Answer
+from mpine.run.costs import cost_lines
 from mpine.run.record import Record
-from mpine.settings import METIS
 
 _MOST_PLAYERS, _MOST_ACTIONS, _MOST_TAUS, _LONGEST_NAME = 8, 5, 12, 24
 _MOST_LISTED, _MOST_NUMBERS, _LONGEST_FRACTION = 20, 7, 41
@@ -172,8 +171,9 @@ def _point_lines(result: Record, answer: Answer) -> list[str]:
     in_play, has_range = "", result.bounds is None or len(result.bounds) < len(answer.profile)
     if (result.regret_in_play or 0) > result.relative_regret:
         in_play = f", {result.regret_in_play:.3g} of the payoffs in play"
+    lead = "last point: " if result.settings.get("fixed_rounds") else "best point: "
     line = (
-        f"{'' if result.converged else 'best point: '}regret {result.regret:.3g} "
+        f"{'' if result.converged else lead}regret {result.regret:.3g} "
         f"({result.relative_regret:.3g} of the {'payoff range' if has_range else 'payoffs in play'}"
         f"{in_play})"
     )
@@ -183,6 +183,8 @@ def _point_lines(result: Record, answer: Answer) -> list[str]:
         line += f", from round {result.best_round:,}"
     if result.logit_gap is not None:
         line += f"; logit gap {result.logit_gap:.3g} at tau = {result.tau:.6g}"
+    if result.distance is not None:
+        line += f"; distance to the reference {result.distance:.3g}"
     first, count = answer.fields(_MOST_PLAYERS), len(answer.earned)
     point = {
         **first,
@@ -257,10 +259,7 @@ def summary(result: Record) -> str:
         lines.append(f"tau = {result.tau:.3g}, {side} the paper's tau_max = {result.tau_max:.3g}")
         if side == "above":
             lines[-1] += ", so its Proposition 1 does not apply"
-    if result.ranks > 1:
-        lines.append(f"sent {counted(result.messages, 'message')}, {format_bytes(result.bytes)}")
-        if result.partition == METIS:
-            lines[-1] += ", with the players placed by METIS"
+    lines += cost_lines(result, answer.outline)
     if result.kernels == "numpy":
         lines.append(
             "ran on the NumPy kernels, which are several times slower than the compiled ones"

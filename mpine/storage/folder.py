@@ -105,6 +105,7 @@ class RunFolder:
         self.checkpoint_every = setup.request.settings.checkpoint_every
         self.failure: str | None = None
         self._logs: dict[str, int] = {}
+        self._widths: dict[str, int] = {}
         self._lock: FolderLock | None = None
         self._serial, self._next_look = 0, 0.0
 
@@ -179,9 +180,9 @@ class RunFolder:
                 os.lseek(log, kept, os.SEEK_SET)
                 if not kept:
                     self._append(name, header)
-            # A log that an earlier release began may lack the last columns.
-            with (self.path / TRAJECTORY).open(newline="", encoding="utf-8") as file:
-                self._trajectory_width = len(next(csv.reader(file)))
+                # A log that an earlier release began may lack the last columns.
+                with (self.path / name).open(newline="", encoding="utf-8") as file:
+                    self._widths[name] = len(next(csv.reader(file)))
 
     def _remove_leftovers(self) -> None:
         for entry in self.path.iterdir():
@@ -226,13 +227,13 @@ class RunFolder:
         followed = [check.round, *check.probabilities, *(check.quantities or ())]
         if check.prices is not None:
             followed += [*check.prices, check.violation or 0.0]
-        rows = {HISTORY: history_row(check), TRAJECTORY: followed[: self._trajectory_width]}
+        rows = {HISTORY: history_row(check), TRAJECTORY: followed}
         if BRANCH in self._logs and seen.branch_point is not None:
             rows[BRANCH] = [check.round, check.restarts, check.tau, *seen.branch_point.tolist()]
         for name, cells in rows.items():
             if self.failure is None:
                 with self._writing(name):
-                    self._append(name, cells)
+                    self._append(name, cells[: self._widths[name]])
 
     def save(self, state: State) -> None:
         """Write a checkpoint. Every rank takes part."""

@@ -18,7 +18,14 @@ from mpine.formats.documents import read_document
 from mpine.limits import MAX_PLAYERS
 from mpine.network.wiring import Wiring
 from mpine.reading.text import read_text
-from mpine.run.result import HISTORY_COLUMNS, RESULT_FORMAT, RESULT_VERSION, Result, history_columns
+from mpine.run.result import (
+    FIRST_COLUMNS,
+    HISTORY_COLUMNS,
+    RESULT_FORMAT,
+    RESULT_VERSION,
+    Result,
+    history_columns,
+)
 from mpine.storage.folder import GRAPH, HISTORY, RESULT
 from mpine.storage.recording import ESTIMATES, read_recording
 
@@ -81,8 +88,9 @@ def read_run(folder: str | os.PathLike[str]) -> Run:
 def read_history(folder: Path) -> Floats:
     if not (folder / HISTORY).exists():
         raise InputError(f"{folder} holds no {HISTORY}; give folders that solve --out wrote")
-    headings, rows = read_log(folder / HISTORY, HISTORY_COLUMNS)
-    return rows[:, [headings.index(name) for name in HISTORY_COLUMNS]]
+    headings, rows = read_log(folder / HISTORY, FIRST_COLUMNS)
+    by_name, absent = dict(zip(headings, rows.T, strict=True)), np.full(len(rows), np.nan)
+    return np.column_stack([by_name.get(name, absent) for name in HISTORY_COLUMNS])
 
 
 def read_wiring(folder: Path, directed: bool = False) -> Wiring:

@@ -8,7 +8,6 @@ import mpine
 from mpine import tuning
 from mpine.graphs.shapes import named_graph
 from tests.cost_model import local_round
-from tests.games import METHODS
 from tests.inside import method_on
 from tests.reference import graph_edges
 
@@ -31,7 +30,7 @@ def traffic(*terms):
 def sizes(world, graph):
     """Messages in a mix or share, messages in an agree, d, n, and the monitor's doubles."""
     players = world.size
-    report = 12 + min(players, 8) * min(M, 4)
+    report = 15 + min(players, 8) * min(M, 4)
     return (
         2 * len(graph_edges(graph, players)),
         2 * (players - 1),
@@ -93,23 +92,6 @@ def test_the_counts_of_the_prediction(world, each, graph, partition):
         sent = traffic.messages - before[0], (traffic.bytes - before[1]) / 8
     messages, doubles = local_round(named_graph(graph, players), host, M)
     assert sent == (messages[world.rank], doubles[world.rank])
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        *(o for name, o in METHODS.items() if name not in ("pivot", "newton")),
-        {"method": "descent", "directed": True},
-    ],
-)
-def test_one_process_knows_what_a_round_sends_across_ranks(world, options):
-    game = mpine.family(f"zero-sum:players={world.size},actions={M},graph=ring")
-    options = {**options, "fixed_rounds": True, "check_every": 1000}
-    is_local = options["method"] == "descent" and not options.get("direct")
-    period = tuning.Adaptive.period if is_local else 10  # in which it sends its voices once
-    few, more = (mpine.solve(game, comm=world, max_rounds=5 + k, **options) for k in (0, period))
-    predicted = period * mpine.solve(game, max_rounds=1, **options).round_bytes
-    assert more.bytes - few.bytes == pytest.approx(predicted, rel=1e-12)
 
 
 @pytest.mark.parametrize("graph", GRAPHS)

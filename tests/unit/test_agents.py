@@ -329,7 +329,7 @@ def test_compare_sweeps_and_draws_for_a_paper(tmp_path, capsys, monkeypatch):
         box, texts = sheet.legends[0].get_window_extent(), sheet.legends[0].get_texts()
         styles = {
             line._unscaled_dash_pattern[1] and (*line._unscaled_dash_pattern[1],)
-            for line in sheet.axes[3].lines
+            for line in sheet.axes[0].lines
         }
         legends.append(([text.get_text() for text in texts], len(styles)))
         if options["format"] == "png":
@@ -346,8 +346,8 @@ def test_compare_sweeps_and_draws_for_a_paper(tmp_path, capsys, monkeypatch):
     ]
     assert main(["compare", "random", "--methods", methods, *words, f"--out={tmp_path}"]) == 0
     texts, styles = legends[0]
-    assert (len(texts), styles, texts[0]) == (8, 8, "descent --direct (no --delay)")
-    assert texts[-1].endswith("legend', step=0.7)")
+    assert (len(texts), styles, texts[0]) == (8, 8, "descent, on real strategies (no delay)")
+    assert texts[-1].endswith("legend', step = 0.7")
     assert b"/Type3" not in (tmp_path / "compare.pdf").read_bytes()
     assert main(["compare", "random", "--methods=descent", *words, f"--out={tmp_path}"]) == 2
     assert "none of these methods is an agent with 'step'" in capsys.readouterr().err

@@ -253,9 +253,9 @@ def test_the_history_is_the_same_in_the_result_and_the_folder(tmp_path):
     stored = mpine.read_run(tmp_path)
     rows = list(csv.DictReader((tmp_path / "history.csv").read_text().splitlines()))
     for history in (result.history, stored.history, stored.result.history):
-        assert {name: column.tolist() for name, column in history.items()} == {
-            name: [float(row[name]) for row in rows] for name in rows[0]
-        }
+        assert list(history) == list(rows[0])
+        for name, column in history.items():
+            np.testing.assert_array_equal(column, [float(row[name] or "nan") for row in rows])
     assert (stored.estimates, str(stored.result)) == (None, str(result))
     assert re.search(r"player 3 +action \d: 0\.\d{4}", str(result))
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
@@ -290,7 +290,7 @@ def test_compare_tabulates_what_solve_finds_and_goes_on_where_it_stopped(run, tm
     ]
     assert re.search(rf"^descent +{sum(each.converged for each in runs)} of 3 ", out, re.MULTILINE)
     assert run("plot", "c", "--out", "c.svg")[0] == 0
-    assert "GradientPlay" in (tmp_path / "c.svg").read_text()
+    assert "gradient play" in (tmp_path / "c.svg").read_text()
     assert "another experiment" in run(*command, "--eps=0.1")[2]
     assert "none of these methods takes --damping" in run(*command, "--damping=0.1")[2]
 
@@ -315,7 +315,7 @@ def drawn(run, monkeypatch):
 def test_a_plot_names_the_actions_that_are_played_in_their_players_colours(run, drawn):
     result = json.loads(run("zero-sum:actions=9,seed=4", "--json", "--out", "run")[1])
     convergence, strategies, graph = drawn()
-    assert convergence.get_ylim()[0] > 1e-6 > result["relative_regret"]
+    assert convergence.get_yticks()[1] > 1e-6 > result["relative_regret"]
     named = {line.get_label(): line for line in strategies.lines if line.get_label()[0] != "_"}
     for player, x in enumerate(result["strategies"]):
         line = named[f"player {player}: action {np.argmax(x)}"]

@@ -201,7 +201,7 @@ def test_names_stay_text_in_the_terminal_the_logs_and_the_plot(run, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "magic"), [("both.png", b"\x89PNG"), ("both.PDF", b"%PDF")])
-def test_runs_are_drawn_side_by_side_even_if_unfinished(run, tmp_path, name, magic):
+def test_runs_are_drawn_over_each_other_even_if_unfinished(run, tmp_path, name, magic):
     run(*SHORT)
     run("random:players=9,graph=grid", "--out", "other")
     (tmp_path / "other/result.json").unlink()

@@ -37,7 +37,7 @@ def test_whom_a_player_estimates(tmp_path, game, options, expected):
 def test_what_a_player_of_a_ring_sends_does_not_depend_on_its_length(players):
     game = mpine.family(f"random:players={players},actions=3,graph=ring")
     two_copies_on_two_links = 2 * 2 * 3 * 8
-    sent = mpine.solve(game, "descent", max_rounds=1).round_bytes
+    sent = mpine.solve(game, "descent", max_rounds=tuning.Adaptive.period).round_bytes
     two_voices = 2 * 8 / tuning.Adaptive.period
     assert sent == pytest.approx(players * (two_copies_on_two_links + two_voices))
 
@@ -109,9 +109,8 @@ def test_a_zero_sum_grid_is_solved_over_imperfect_links(links):
 def test_a_round_does_not_grow_with_triangles():
     """Each link carries two copies each way, and now and then a voice."""
     graph = nx.powerlaw_cluster_graph(60, 5, 0.9, seed=0)
-    result = mpine.solve(mpine.family("coordination", graph=graph), "descent", max_rounds=1)
-    arcs = 2 * graph.number_of_edges()
-    assert result.round_bytes == pytest.approx(8 * arcs * (2 * 5 + 1 / tuning.Adaptive.period))
+    result = mpine.solve(mpine.family("coordination", graph=graph), "descent", max_rounds=3)
+    assert result.bits == 64 * 2 * graph.number_of_edges() * (3 * 2 * 5 + 1)
 
 
 def test_a_complete_game_mixes_by_w_prime_in_bytes_that_grow_as_its_pairs(monkeypatch):
@@ -120,7 +119,8 @@ def test_a_complete_game_mixes_by_w_prime_in_bytes_that_grow_as_its_pairs(monkey
         monkeypatch.setattr(tuning.Descent, "through_owners_from", fewest)
         with method_on(None, game, method="descent") as method:
             method.run_rounds(0, 25)
-            runs.append((method.strategies(), method.report()["round_bytes"]))
+            sent = mpine.solve(game, "descent", max_rounds=2).round_bytes
+            runs.append((method.strategies(), sent))
     np.testing.assert_allclose(runs[0][0], runs[1][0], rtol=0, atol=1e-12)
     assert [size / (8 * 12 * 11 * 5) for _, size in runs] == [2, 12]
 

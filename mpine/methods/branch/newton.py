@@ -35,7 +35,12 @@ _BEFORE_THE_LAST = 1e6  # so far above the least tau, round-off keeps the end fr
 class Newton(Method):
     name = "newton"
     traits = Traits(
-        200_000, exact=True, needs=Feature.LOTTERIES, most_taus=math.inf, needs_consecutive=True
+        200_000,
+        exact=True,
+        needs=Feature.LOTTERIES,
+        most_taus=math.inf,
+        needs_consecutive=True,
+        counts_bits=False,
     )
 
     from_prior: bool = False  # whether to leave the principal branch out, so that the seed counts

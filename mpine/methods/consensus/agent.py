@@ -23,6 +23,7 @@ class Agent:
     An *estimate* is a row with a column for every action of the game or, with local estimates, of
     the players in `blocks`. The player's strategy is the mean of the `own` columns over its
     estimates. `__init__` takes no arguments, and may already use the attributes.
+    With `sends_estimate = False` in the class, only the variables in `shared` are sent and mixed.
 
     Attributes
     ----------
@@ -178,7 +179,8 @@ def parameters_of(kind: type[Agent]) -> list[str]:
 def with_parameters(kind: type[Any], given: dict[str, Any]) -> type[Any]:
     """Its name shows them, so that a checkpoint is not resumed with others."""
     for name in sorted(
-        given.keys() - {*parameters_of(kind), "paper_estimates", "sends_quantities"}
+        given.keys()
+        - {*parameters_of(kind), "paper_estimates", "sends_quantities", "sends_estimate"}
     ):
         known = ", ".join(parameters_of(kind)) or "none"
         raise InputError(f"{kind.__name__} has no parameter {quoted(name)}; its class has {known}")

@@ -18,7 +18,7 @@ from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.columns import OfNeighbours, columns_of
 from mpine.methods.consensus.start import TakesStart, random_start
 from mpine.methods.method import LESS_MEMORY, Method, Rounds, Shape, Traits
-from mpine.network.channel import ESTIMATES, Channel, traffic_of
+from mpine.network.channel import ESTIMATES, Channel, transmissions_on
 from mpine.network.faults import FAULTS, Fault
 from mpine.network.holdings import Holdings
 from mpine.network.room import BYTES_PER_COPY, BYTES_PER_LINK, BYTES_PER_TRANSFER, Room
@@ -254,7 +254,7 @@ class ConsensusRounds(Rounds):
     def _local_work(self) -> float:
         holdings = self.columns.holdings
         numbers = int(holdings.rows @ holdings.row_widths)
-        heard = self.channel.round_bytes / 8  # among neighbours' neighbours, these are most of it
+        heard = self.channel.numbers_heard  # among neighbours' neighbours, these are most of it
         return 45 * numbers + 5 * heard + 2 * self.problem.facts.entries
 
     def first_estimates(self) -> Floats:
@@ -301,7 +301,8 @@ class ConsensusRounds(Rounds):
         return Observation(tau, loss, logit_gap, recorded, disagreement)
 
     def report(self) -> dict[str, Any]:
-        return {**super().report(), **traffic_of(self.channels_in_use(), self.net.sums)}
+        transmissions = transmissions_on(self.channels_in_use(), self.net.sums)
+        return {**super().report(), "transmissions": transmissions}
 
     def channels_in_use(self) -> list[Channel]:
         return list(self._channels.values())

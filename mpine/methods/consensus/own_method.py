@@ -62,6 +62,12 @@ class AgentMethod(MayBeDirect, Consensus):
         super().__post_init__()
         if self.direct and self.record_estimates:
             raise InputError("with --direct there are no estimates to record; drop one")
+        if self.record_estimates and not self.sends_estimate:
+            raise InputError(f"{self.name} sends no estimate, so there is none to record")
+
+    @property
+    def sends_estimate(self) -> bool:
+        return getattr(self.agent, "sends_estimate", True) is not False
 
     def as_it_takes(self, problem: Problem) -> Problem:
         if problem.start is None and not isinstance(problem.sets, Simplices):
@@ -86,7 +92,7 @@ class AgentMethod(MayBeDirect, Consensus):
 class _Agents(ConsensusRounds):
     """If the user's code fails, this rank goes on mixing until the next check ends the job."""
 
-    remembers = True
+    remembers = checks_in_pairs = True
 
     def __init__(self, method: AgentMethod, problem: Problem) -> None:
         super().__init__(method, problem)
@@ -111,6 +117,10 @@ class _Agents(ConsensusRounds):
         self._shared: list[dict[str, Any]] = []  # each agent's
         self._variables = SharedVariables({}, problem.facts.players, self.open_channel)
         self._real = RealStrategies(problem, self.open_channel) if method.direct else None
+        self._mixes_estimates = method.sends_estimate and not method.direct
+        if method.agent.paper_estimates and isinstance(problem.sets, Simplices):
+            # The paper eliminates each last probability, so Algorithm 1 costs the same either way.
+            self.channel.meter.leave_out(problem.facts.players if problem.local is None else 1)
         self._begin_links()
         for member, player in enumerate(self.operator.players.tolist()):
             try:
@@ -213,7 +223,8 @@ class _Agents(ConsensusRounds):
                 return last_sent(channel, member, width)
             return delivered(channel, member, sender, width)
 
-        message = {ESTIMATE: np.full(width, np.nan) if self._real else of(self.channel, width)}
+        is_mixed = self._mixes_estimates
+        message = {ESTIMATE: of(self.channel, width) if is_mixed else np.full(width, np.nan)}
         if self._real and (isinstance(agent.blocks, list) or sender in agent.blocks):
             message[ESTIMATE][agent.blocks[sender]] = self._real.heard(member, sender)
         for name, shape in self._variables.shapes.items():
@@ -230,16 +241,17 @@ class _Agents(ConsensusRounds):
         return []
 
     def channels_in_use(self) -> list[Channel]:
-        first = self.channel if self._real is None else self._real.channel
-        return [first, *self._variables.channels.values()]
+        first = [self._real.channel] if self._real else [self.channel] * self._mixes_estimates
+        return [*first, *self._variables.channels.values()]
 
     def move(self, round_number: int) -> None:
         self._links.round = self._updated = round_number
-        if self._real is None:
+        if self._mixes_estimates:
             self.channel.mix(round_number, self._silent)
         else:
-            self._real.send(self.strategies(), round_number, self._silent)
             self.channel.mixed[:] = self.channel.values
+        if self._real is not None:
+            self._real.send(self.strategies(), round_number, self._silent)
             if self._has_decisions:
                 self._continuous.add_up(self.own_means())
         for channel in self._variables.channels.values():
@@ -296,7 +308,9 @@ class _Agents(ConsensusRounds):
         return self._sets.project(self.own_means())
 
     def observe(self, profile: Floats, found: Regrets) -> Observation:
-        return Observation(self.goal.tau) if self._real else super().observe(profile, found)
+        if not self._mixes_estimates:
+            return Observation(self.goal.tau)
+        return super().observe(profile, found)
 
     def report(self) -> dict[str, Any]:
         own_shared = self._agents and vars(self._agents[0]).get("shared")

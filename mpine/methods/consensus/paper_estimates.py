@@ -12,6 +12,7 @@ from mpine.engine.problem import Problem
 from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds, Restarting
 from mpine.methods.consensus.transformed import (
+    CLAMP,
     Objectives,
     TransformedGame,
     estimate_counts,
@@ -36,6 +37,8 @@ class PaperEstimates(ConsensusRounds):
     l_ij is reported where the paper takes its gradient, at the mixed estimate. After the step it
     would say little: a Polyak step or a logit response has just made it 0.
     """
+
+    checks_in_pairs = True
 
     def __init__(self, method: PaperMethod, problem: Problem) -> None:
         super().__init__(method, problem, widths=problem.facts.actions.sizes - 1)
@@ -91,4 +94,11 @@ class PaperAlgorithm(PaperEstimates):
         return self.observation(self.tau, loss)
 
     def report(self) -> dict[str, Any]:
-        return {**super().report(), "tau_max": self.tau_max}
+        """Collective."""
+        is_clamped = self.net.sums(float((self.strategies() < 2 * CLAMP).any()))[0] > 0
+        note = (
+            "l_ij has no value at a probability of 0, so it is taken with each clamped to "
+            f"{CLAMP:g} or more. Some here are at the clamp, where l_ij can be large even at an "
+            "equilibrium; go by the regret"
+        )
+        return {**super().report(), "tau_max": self.tau_max, "notes": [note] * is_clamped}

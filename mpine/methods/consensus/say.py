@@ -98,7 +98,6 @@ class BySay(Weighing):
         self._rounds = min(
             math.ceil(depth * (1 + delay) / max(chance, 0.01) ** 4), constants.period
         )
-        self._channel.round_bytes *= self._rounds / constants.period
         self._channel.work = 0
         self._is_stale = True
 

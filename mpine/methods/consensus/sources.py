@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -45,7 +45,6 @@ class OnEstimates(ConsensusRounds, Generic[Rule]):
     ) -> None:
         self._is_by_owners = _may_go_through_owners(method, problem)
         super().__init__(method, problem)
-        self.channel.round_bytes *= 1 + self._is_by_owners
         self.current, self.previous = np.zeros_like(self.estimates), np.zeros_like(self.estimates)
         self.rule = rule_for(self)
 
@@ -162,9 +161,6 @@ class OnRealPlay(Rounds):
         self.rule.adapt(check)
         if self.rule.restarts > self.restarts:
             self._start_attempt()
-
-    def report(self) -> dict[str, Any]:
-        return {**super().report(), "round_bytes": 2 * self.problem.facts.share_bytes()}
 
     def keep(self, ledger: Ledger) -> None:
         super().keep(ledger)

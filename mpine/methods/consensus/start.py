@@ -39,11 +39,11 @@ class TakesStart(Method):
 
 
 def given_start(
-    start: str, game: Outline, estimates: Segments, players: Ints
+    start: str, game: Outline, estimates: Segments, players: Ints, name: str = "start"
 ) -> tuple[Floats, Ints | None, list[str]]:
     """All decisions, or a row of them for each of these players' estimates; newcomers; notes."""
     notes: list[str] = []
-    with located("start" if isinstance(start, Given) else start):
+    with located(name if isinstance(start, Given) else start):
         if not isinstance(start, Given):
             values, notes = read_start(Path(start), game)
         elif is_labelled(start.value) and start.value.ndim == 2:
@@ -57,7 +57,7 @@ def given_start(
             rows = game.sets.from_strategies(_lotteries(values, game.actions, estimates))
         else:
             rows = decisions[None]
-    notes = [f"in the start, {note}" for note in notes]
+    notes = [f"in the {name}, {note}" for note in notes]
     if len(rows) == 1:
         return rows.ravel(), newcomers, notes
     if len(rows) == estimates.total:

@@ -34,7 +34,7 @@ class _ByFactors(Method):
 @dataclass(frozen=True)
 class ContinuousInterior(_ByFactors):
     name = "interior"
-    traits = Traits(200, exact=True, needs=Feature.CONTINUOUS, most_taus=0)
+    traits = Traits(200, exact=True, needs=Feature.CONTINUOUS, most_taus=0, counts_bits=False)
 
     def new_iteration(self, problem: Problem) -> Rounds:
         from mpine.methods.continuous.barrier import Barrier
@@ -45,7 +45,7 @@ class ContinuousInterior(_ByFactors):
 @dataclass(frozen=True)
 class ContinuousNewton(_ByFactors):
     name = "newton"
-    traits = Traits(10_000, exact=True, needs=Feature.CONTINUOUS, most_taus=0)
+    traits = Traits(10_000, exact=True, needs=Feature.CONTINUOUS, most_taus=0, counts_bits=False)
 
     def new_iteration(self, problem: Problem) -> Rounds:
         from mpine.methods.continuous.homotopy import Homotopy

@@ -18,7 +18,7 @@ from mpine.methods.continuous.caution import Caution
 from mpine.methods.continuous.guards import guard_of
 from mpine.methods.continuous.knowledge import Estimates, Knowledge, Truth
 from mpine.methods.method import Rounds
-from mpine.network.channel import traffic_of
+from mpine.network.channel import transmissions_on
 from mpine.state import ByPlayer, Ledger
 
 
@@ -140,7 +140,8 @@ class Pricing(Rounds):
 
     def report(self) -> dict[str, Any]:
         channels = self._knowledge.channels
-        return {**super().report(), **(traffic_of(channels, self.net.sums) if channels else {})}
+        transmissions = transmissions_on(channels, self.net.sums) if channels else None
+        return {**super().report(), "transmissions": transmissions}
 
     def keep(self, ledger: Ledger) -> None:
         super().keep(ledger)

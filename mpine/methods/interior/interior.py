@@ -66,7 +66,7 @@ def suits_interior(
 @dataclass(frozen=True)
 class Interior(Method):
     name = "interior"
-    traits = Traits(200, exact=True, most_taus=0, narrows=True)
+    traits = Traits(200, exact=True, most_taus=0, narrows=True, counts_bits=False)
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * int(30 * shape.hosted.sum() + 4 * shape.everyone.sum())

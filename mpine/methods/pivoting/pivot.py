@@ -39,7 +39,7 @@ class Phase(StrEnum):
 @dataclass(frozen=True)
 class Pivot(Method):
     name = "pivot"
-    traits = Traits(20_000_000, exact=True, most_taus=0, narrows=True)
+    traits = Traits(20_000_000, exact=True, most_taus=0, narrows=True, counts_bits=False)
 
     looks_for_pure: bool = True  # if not, its answer depends on the seed
     from_best_point: bool = False  # whether that is its first guess, in place of annealing
