@@ -11,6 +11,7 @@ import mpine
 
 
 class Tracking(mpine.Agent):
+    sends_estimate = False  # a message is just v
     step = 0.05
 
     def __init__(self):

@@ -10,7 +10,7 @@ import mpine
 
 
 class PushSum(mpine.Agent):
-    step = 0.002
+    sends_estimate, step = False, 0.002
 
     def __init__(self):
         sizes = [block.stop - block.start for block in self.blocks]
