@@ -183,34 +183,35 @@ class PrimalDual:
 class Adaptive:
     """`descent` with local estimates, and with `--direct` in sparse games.
 
-    By an evolutionary search on random, covariant and zero-sum games of 16 to 400 players, with
+    By an evolutionary search on random, covariant and zero-sum games of 16 to 576 players, with
     seeds from 1000 on. Those for imperfect links and for `--weights` were found by trial.
     """
 
     # Mixing. A copy moves `outward` towards its owner's, and that `inward` towards the others.
-    outward, inward = 0.69, 0.49
+    outward, inward = 0.75, 0.465
     own_share = outward / (outward + inward)  # of the owner's move, that all copies end up with
-    own_interest = 0.3
+    own_interest = 0.325
     # The step: a at first and at most, b, and the factor on the moves of opponents.
-    response, step, pull = 0.25, 0.62, 0.52
-    momentum, foresight = 0.81, 5.4
-    revival, rare = 0.27, 0.04  # the further step of an action that would gain, if it is so rare
+    response, step, pull = 0.21, 0.48, 0.48
+    momentum, foresight = 0.815, 5.8
+    revival, rare = 0.3, 0.048  # the further step of an action that would gain, if it is so rare
     # Recent residuals are averaged over so many rounds, and that mean has this weight in the moves.
-    memory, persistence = 37.0, 0.5
+    memory, persistence = 62.0, 0.53
     pace = 130.0  # rounds in which tau falls by a factor of e
     last_tau = 0.7  # the share of the tolerance that it may cost. Residuals may have the rest
     # Each `period` rounds, a player whose residuals are larger multiplies a by `adjustment` if over
     # `one_way` of them pointed one way, and divides it if not.
-    period, one_way, adjustment, least_response = 100, 0.79, 1.13, 0.0035
-    more_say, less_say, most_say = 1.66, 0.985, 30_000.0
+    period, one_way, adjustment, least_response = 100, 0.76, 1.09, 0.0016
+    more_say, less_say, most_say = 1.5, 0.978, 7000.0
     # Hope grows with the logarithm of the say, up to `rare` at this say. In a player who is content
     # it would unsettle a large zero-sum game.
-    hopeful_say = 100.0
+    hopeful_say = 18.0
     cold_response = 0.09  # the first a of a player who is content with the start that is given
     cooled_turn = (2000, 0.5)  # with --direct: the rounds before cooled attempts, and their share
     # With --weights, the factor on a move of a copy is this share of its holders, up to a most.
     plain_share, most_boost = 0.25, 8.0
     one_way_momentum, one_way_boost = 0.25, 2.8  # links that run one way bear little momentum
+    noisy_momentum = 0.6  # with --noise or --quantize, which momentum magnifies
     delay_power = 0.35  # under --delay K, steps are divided by 1 + K to this power
 
 

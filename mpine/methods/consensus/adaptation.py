@@ -85,7 +85,9 @@ class Adaptive:
         constants, dials, self._round = tuning.Adaptive, self.dials, round_number
         if round_number % constants.period:
             return
-        is_unsettled = dials.mean_largest > self._settled_under
+        # A player whose payoffs in play are small is held to less regret, and to smaller residuals.
+        settled_under = self._settled_under / self._temperatures.extra_cooling()
+        is_unsettled = dials.mean_largest > settled_under
         is_slow = (
             self.payoffs.own.max(dials.mean_residuals) > constants.one_way * dials.mean_largest
         )

@@ -43,7 +43,7 @@ class OnLocalEstimates(ConsensusRounds):
             opening = self.channel, self.open_channel, self.mixing.beta
             self._weighing = BySay(problem, rule.payoffs, self._trees, *opening)
         constants = tuning.Adaptive
-        self.momentum = constants.one_way_momentum if wiring.directed else constants.momentum
+        self.momentum = self._momentum_for_links()
         boost = constants.one_way_boost if wiring.directed else 1.0  # for want of momentum
         boost /= (1 + self.mixing.delay) ** constants.delay_power
         rule.rules.own_boosts[:] = boost * self._weighing.own_boosts
@@ -57,6 +57,13 @@ class OnLocalEstimates(ConsensusRounds):
         self._softmax = kernels.Softmax(self.columns.blocks.sizes)
         self.current: Floats = first_logits(problem, 0, self.columns)[0]
         self.channel.values[:] = self.current
+
+    def _momentum_for_links(self) -> float:
+        if self.net.topology.wiring.directed:
+            return tuning.Adaptive.one_way_momentum
+        if any(fault.distorts for fault in self.mixing.alterations):
+            return tuning.Adaptive.noisy_momentum
+        return tuning.Adaptive.momentum
 
     def holdings_to_mix(self) -> Holdings:
         holdings, wiring = self.columns.holdings, self.net.topology.wiring
