@@ -45,9 +45,9 @@ class OnLocalEstimates(ConsensusRounds):
         constants = tuning.Adaptive
         self.momentum = self._momentum_for_links()
         boost = constants.one_way_boost if wiring.directed else 1.0  # for want of momentum
-        boost /= (1 + self.mixing.delay) ** constants.delay_power
-        rule.rules.own_boosts[:] = boost * self._weighing.own_boosts
-        rule.rules.pulls[:] *= boost
+        caution = (1 + self.mixing.delay) ** -constants.delay_power
+        rule.rules.own_boosts[:] = caution * boost * self._weighing.own_boosts
+        rule.rules.pulls[:] *= caution
         own_copies = np.searchsorted(copies, holdings.copy_of(hosted, hosted))
         arrivals, blocks = self.channel.arrivals, self.columns.blocks_facing_copies(rule.payoffs)
         layout = Copies(
