@@ -107,21 +107,21 @@ def memory():
 
 def million():
     def rows(folder):
-        for players, ranks in ((100_000, 2), (1_000_000, 2), (1_000_000, 1)):
-            out = folder / f"{players}-{ranks}"
+        for number, (name, method) in enumerate(METHODS.items()):
+            out, options = folder / str(number), (*method, "--memory-limit=4GB")
             start = time.perf_counter()
-            run_mpine(grid(players), *DIRECT, "--out", out, ranks=ranks, timeout=1800)
+            run_mpine(grid(1_000_000), *options, "--out", out, ranks=2, timeout=1800)
             ended = time.perf_counter()
             assert run_mpine("plot", out).returncode == 0
             plotted = time.perf_counter()
             result = json.loads((out / "result.json").read_text())
             times = result["seconds"], result["seconds"] / result["rounds"], ended - start
             yield (
-                *(f"{players:,}", ranks, result["status"], f"{result['rounds']:,}"),
+                *(name, result["status"], f"{result['rounds']:,}"),
                 *(*map(duration, times), f"{peak(result):,.0f} MB", duration(plotted - ended)),
             )
 
-    headings = ["players", "ranks", "status", "rounds", "solving", "a round", "the whole command"]
+    headings = ["method", "status", "rounds", "solving", "a round", "the whole command"]
     with tempfile.TemporaryDirectory() as folder:
         table([*headings, "largest rank", "`mpine plot`"], rows(Path(folder)))
 

@@ -76,6 +76,16 @@ def test_news_of_a_players_payoffs_travels_a_link_a_round(monkeypatch):
     assert not differs[16:].any()
 
 
+@pytest.mark.parametrize("gap", [1e-3, 1e-4])
+def test_a_nearly_indifferent_player_does_not_crawl(gap):
+    """At the longest usual step, its logits would need over 1 / gap rounds to part."""
+    blocks = {(0, 1): np.array([[0, 0], [-gap, 0], [-1, 1]]), (1, 2): np.eye(2)}
+    game = mpine.Game(blocks, [np.zeros(3), np.array([2.0, 0]), np.array([1.0, 0])])
+    result = mpine.solve(game, "descent", max_rounds=3000)
+    assert result.converged
+    assert result.strategies[0][0] > 0.99
+
+
 def penalties_on_a_ring(seed):
     dense = penalty_game(seed, 6, 4)
     blocks = {(i, k % 6): dense.blocks(i)[k % 6] for i in range(6) for k in (i - 1, i + 1)}

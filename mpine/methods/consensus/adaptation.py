@@ -85,15 +85,17 @@ class Adaptive:
         constants, dials, self._round = tuning.Adaptive, self.dials, round_number
         if round_number % constants.period:
             return
-        # A player whose payoffs in play are small is held to less regret, and to smaller residuals.
-        settled_under = self._settled_under / self._temperatures.extra_cooling()
-        is_unsettled = dials.mean_largest > settled_under
-        is_slow = (
+        # Residuals are small where the payoffs in play are. They are then judged by that size.
+        smallness = self._temperatures.extra_cooling()
+        is_unsettled = dials.mean_largest > self._settled_under / smallness
+        is_slow = is_unsettled & (
             self.payoffs.own.max(dials.mean_residuals) > constants.one_way * dials.mean_largest
         )
-        dials.responses[is_unsettled & is_slow] *= constants.adjustment
         dials.responses[is_unsettled & ~is_slow] /= constants.adjustment
+        dials.responses[is_slow] *= constants.adjustment
         dials.responses.clip(constants.least_response, constants.response, out=dials.responses)
+        shortest = np.where(is_slow, constants.least_response * smallness, 0)
+        np.maximum(dials.responses, shortest, out=dials.responses)
 
         self.says[is_unsettled & (dials.taus <= self.rules.floors)] *= constants.more_say
         self.says[~is_unsettled] *= constants.less_say
