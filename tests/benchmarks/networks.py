@@ -107,7 +107,7 @@ def memory():
 
 def million():
     def rows(folder):
-        for number, (name, method) in enumerate(METHODS.items()):
+        for number, (name, method) in enumerate(reversed(METHODS.items())):
             out, options = folder / str(number), (*method, "--memory-limit=4GB")
             start = time.perf_counter()
             run_mpine(grid(1_000_000), *options, "--out", out, ranks=2, timeout=1800)

@@ -70,6 +70,13 @@ def test_a_rerun_on_another_node_waits_for_the_old_owner_to_age(tmp_path):
     assert pbs(tmp_path, "--max-rounds=5000") == 0
 
 
+def test_a_job_on_a_continuous_game_resumes_and_is_verified(tmp_path):
+    words = ["markets:players=6", "--method=primal-dual"]
+    assert pbs(tmp_path, *words, "--max-rounds=5") == 3
+    assert pbs(tmp_path, *words, "--max-rounds=5000") == 0
+    assert mpine("verify", words[0], tmp_path / "mpine-7").returncode == 0
+
+
 def test_a_whole_node_gives_a_small_game_no_more_ranks_than_players(tmp_path):
     assert slurm(tmp_path, "random:players=3", SLURM_TASKS_PER_NODE="64") == 0
     assert result_in(tmp_path / "mpine-7")["ranks"] == 3
