@@ -56,7 +56,7 @@ class LocalDescent(Descent):
         bounds = [lambertw(max(len(term) - 1, 1) / np.e).real for term in linear]
         self.floors = np.minimum(constants.last_tau * self.allowed / bounds, FIRST_TAU)
         self.depths = [np.log(len(term) / min(eps, 1e-3)) for term in linear]
-        self.a, self.says = np.full(count, constants.first_response), np.ones(count)
+        self.a, self.says = np.full(count, constants.response), np.ones(count)
         self.taus = np.full(count, FIRST_TAU)
         self.last_values, self.recent = [None] * count, [[] for _ in linear]
         self.was_left_alone = False

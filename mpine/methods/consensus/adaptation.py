@@ -67,7 +67,7 @@ class Adaptive:
         warmth = warmth_of_start(problem, x, values, first_tau)
         self._first_tau = first_tau * float(problem.net.greatest(warmth.max(keepdims=True))[0])
         self.dials = Dials(
-            responses=np.full(players, constants.first_response),
+            responses=np.full(players, constants.response),
             taus=first_tau * warmth,
             last_values=values,
             mean_residuals=np.zeros(own.total),
