@@ -20,18 +20,23 @@ __all__ = [
     "family",
     "fit",
     "hosted_players",
+    "plot",
     "project_simplex",
     "read_game",
     "read_run",
     "solve",
+    "solve_bimatrices",
+    "solve_many",
     "verify",
     "write_game",
 ]
 _HOMES = {
     "analysis.fit": ("Fit", "fit"),
     "api": ("read_game", "solve"),
+    "batches": ("solve_bimatrices", "solve_many"),
     "engine.monitor": ("Check",),
     "errors": ("InputError", "MpineError", "OutputError", "PeerTimeoutError", "UserCodeError"),
+    "experiments.plots": ("plot",),
     "formats.registry": ("write_game",),
     "game.families": ("family",),
     "game.model": ("Game",),
@@ -47,8 +52,10 @@ _HOMES = {
 if TYPE_CHECKING:
     from mpine.analysis.fit import Fit, fit
     from mpine.api import read_game, solve
+    from mpine.batches import solve_bimatrices, solve_many
     from mpine.engine.monitor import Check
     from mpine.errors import InputError, MpineError, OutputError, PeerTimeoutError, UserCodeError
+    from mpine.experiments.plots import plot
     from mpine.formats.registry import write_game
     from mpine.game.families import family
     from mpine.game.model import Game

@@ -19,10 +19,12 @@ from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver, Listeners
 from mpine.engine.monitor import BROKEN, Check
 from mpine.errors import InputError, OutputError, quoted
+from mpine.formats.registry import read_frame
 from mpine.game.model import Game
 from mpine.methods.consensus.agent import Agent
 from mpine.network.world import World
 from mpine.planning.request import Request, request_of, resumed_request
+from mpine.reading.labelled import is_labelled
 from mpine.reading.text import ReadOptions
 from mpine.run.gathering import result_fields
 from mpine.run.loading import load_file
@@ -46,8 +48,8 @@ def read_game(
 
     Parameters
     ----------
-    path : str or path
-        In any format of docs/reference/formats.md.
+    path : str, path or pandas frame
+        In any format of docs/reference/formats.md. A frame is read as its CSV file would be.
     comm : mpi4py communicator, optional
         With one, the call is collective: rank 0 alone parses a text file, and each rank's game
         holds only the payoffs that it needs for a solve on that communicator.
@@ -66,6 +68,8 @@ def read_game(
     """
     reading = ReadOptions.of(options)
     with World(comm, patience(peer_timeout)) as world:
+        if is_labelled(path):
+            return world.each(lambda: read_frame(path, reading))
         return load_file(world, Path(path), reading)
 
 
@@ -178,7 +182,7 @@ def solve(
         fields = _with_analysis(fields, world, setup, budget, ending, mention_others)
         fields["history_rows"] = [*history, *map(history_row, driver.checks)]
         result = Result(**fields)
-        if folder is not None and (failure := folder.finish(result.to_dict)):
+        if folder is not None and (failure := folder.finish(result)):
             raise OutputError(failure, result)
         return result
 

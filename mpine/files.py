@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+_BEGIN_FORMULAS = ("=", "+", "-", "@")  # in a spreadsheet
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
@@ -62,9 +64,15 @@ def csv_cell(value: object) -> str:
     """A value as a CSV cell. Text that a spreadsheet would run as a formula is marked as text."""
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    if value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r"):
+    if value.lstrip()[:1] in _BEGIN_FORMULAS or value[:1] in ("\t", "\r"):
         value = "'" + value
     return '"' + value.replace('"', '""') + '"' if set(value) & set(',;"\n\r\t') else value
+
+
+def without_text_mark(cell: str) -> str:
+    """The text that `csv_cell` marked."""
+    is_marked = cell[:1] == "'" and cell[1:].lstrip()[:1] in _BEGIN_FORMULAS
+    return cell[1:] if is_marked else cell
 
 
 def csv_line(values: Any) -> str:

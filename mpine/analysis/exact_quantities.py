@@ -56,6 +56,7 @@ def exact_quantities(
         "strategies": problem.game.outline.actions.split(sets.as_strategies(quantities)),
         "quantities": quantities,
         "payoffs": list(map(float, payoffs)),
+        "regrets": np.concatenate(world.gather_all(found.by_player)),
         **dict(zip(("regret", "relative_regret", "regret_in_play"), figures, strict=True)),
         "exact": {
             "strategies": strategies,

@@ -222,18 +222,27 @@ class Listing:
         mine = (
             np.array([each.regrets for each in found]),
             np.array([each.payoffs for each in found]),
+            np.array([each.by_player for each in found]),
         )
-        regrets, payoffs = zip(*self._world.gather_all(mine), strict=True)
-        figures = zip(np.max(regrets, axis=0).tolist(), np.hstack(payoffs).tolist(), strict=True)
+        largest, payoffs, regrets = zip(*self._world.gather_all(mine), strict=True)
+        figures = zip(
+            np.max(largest, axis=0).tolist(),
+            np.hstack(payoffs).tolist(),
+            np.hstack(regrets),
+            strict=True,
+        )
+        market = self._problem.game.outline.market
         blocks, entries = self._problem.facts.actions.slices(), []
-        for each, fractions, (largest, earned) in zip(found, exact, figures, strict=True):
-            regret, relative, in_play = largest
+        for each, fractions, (worst, earned, by_player) in zip(found, exact, figures, strict=True):
+            regret, relative, in_play = worst
             entry = {
                 "strategies": [each.profile[block] for block in blocks],
                 "payoffs": earned,
                 "regret": regret,
                 "relative_regret": relative,
                 "regret_in_play": in_play,
+                "regrets": by_player,
+                **({} if market is None else market.described(each.profile)),
             }
             if self._settings.exact:
                 entry["exact"] = fractions

@@ -19,7 +19,7 @@ from mpine.game.by_action import of_result
 from mpine.game.model import Game
 from mpine.game.payoffs import checked_array
 from mpine.planning.catalogue import default_eps
-from mpine.run.result import RESULT_FORMAT, RESULT_VERSION
+from mpine.run.result import RESULT_FORMAT, RESULT_VERSION, market_as_text
 from mpine.run.verify import Certificate, verify
 from mpine.run.verify_fractions import faults_in_fractions
 from mpine.storage.folder import RESULT
@@ -92,6 +92,13 @@ def _quantities_agree(game: Game, point: Any) -> bool:
     return np.array_equal(sets.as_strategies(checked_array(stored, 1, "'quantities'")), strategies)
 
 
+def _matching_agrees(game: Game, point: Any) -> bool:
+    if game.outline.market is None or point.get("matching") is None:
+        return True
+    true = market_as_text(game.outline.market.described(np.concatenate(point["strategies"])))
+    return all(point.get(name) == value for name, value in true.items())
+
+
 def _false_claims(game: Game, point: Any, found: Certificate, standard: _Standard) -> list[str]:
     # The first edition gave a quantity's gain to first order, which is an upper bound.
     may_overstate = standard.is_first_edition and game.outline.intervals is not None
@@ -122,6 +129,8 @@ def _judged(game: Game, point: Any, standard: _Standard) -> _Verdict:
             found = verify(game, np.clip(point["quantities"], lower, upper).tolist(), standard.tau)
         else:
             faults.append("its quantities are not those of its strategies")
+    if standard.own_game and not _matching_agrees(game, point):
+        faults.append("its matching or its blocking pairs are not those of its strategies")
     name = "logit_gap" if standard.tau else "regret" if standard.absolute else "relative_regret"
     tolerance, in_play = standard.tolerance, found.regret_in_play or 0
     is_excused = standard.is_first_edition and in_play <= _ALLOWED_TO_FIRST_EDITION * tolerance

@@ -224,7 +224,8 @@ class Driver:
         self.last = strategies
         if self._listeners.on_check is not None and self._problem.net.rank == 0:
             self._listeners.on_check(check)
-        point = Point(strategies, check, self._tau_sought(), candidate.finder, candidate.prices)
+        tau, regrets = self._tau_sought(), self._monitor.regrets
+        point = Point(strategies, check, tau, candidate.finder, candidate.prices, regrets)
         if (ending == "converged" and self._is_answer(check)) or self._is_better(point):
             findings.best = point
         if ending is None and goal is not None and goal.later_taus and goal.is_met(check):
@@ -269,7 +270,7 @@ class Driver:
         check = replace(
             point.check, regret=regret, relative_regret=relative, regret_in_play=in_play
         )
-        return point._replace(strategies=decisions, check=check)
+        return point._replace(strategies=decisions, check=check, regrets=found.by_player)
 
     def _resume(self, solver: Solver, saved: State) -> Iteration:
         shared, net = saved.shared, self._problem.net

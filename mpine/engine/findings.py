@@ -29,6 +29,7 @@ class Point(NamedTuple):
     tau: float | None  # that was sought
     finder: str | None  # the method; None for uniform play, which stands in until one has run
     prices: Prices | None = None
+    regrets: Floats | None = None  # of the hosted players; found again on resuming
 
 
 class Equilibrium(NamedTuple):
@@ -37,6 +38,7 @@ class Equilibrium(NamedTuple):
     profile: Floats
     regrets: tuple[float, float, float]  # in payoff units, over the range, and in play
     payoffs: Floats  # of the hosted players
+    by_player: Floats  # their regrets
     fractions: list[Mixture] | None = None
     vertices: tuple[int, int] | None = None  # their numbers, if it was enumerated
 
@@ -44,7 +46,7 @@ class Equilibrium(NamedTuple):
     def certified(cls, payoffs: PayoffOperator, profile: Floats) -> Equilibrium:
         found = payoffs.regrets(profile)
         figures = found.regret, found.relative, found.in_play
-        return cls(profile, figures, payoffs.expected_payoffs(profile))
+        return cls(profile, figures, payoffs.expected_payoffs(profile), found.by_player)
 
 
 class Findings:

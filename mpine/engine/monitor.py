@@ -200,6 +200,7 @@ class Monitor:
         self._hosts_only_some = len(slots) < len(tracked)
         self._agreements: dict[int, Agree] = {}  # by length
         self.reference: Floats | None = None  # the hosted players' part of it
+        self.regrets: Floats | None = None  # theirs, at the last check that had strategies
 
     def _use_buffer(self, length: int) -> Floats:
         if length not in self._agreements:
@@ -218,6 +219,7 @@ class Monitor:
         """
         certifier, profile = self._certifier, self._net.share(strategies)
         found = regrets_at(certifier, profile, prices)
+        self.regrets = found.by_player
         gap = certifier.logit_gap(strategies, found.values, tau) if tau else 0
         seen = method.observe(profile, found)
         if seen.disagreement is not None:

@@ -48,28 +48,31 @@ def label(text: str, limit: int = 40) -> str:
 
 
 @contextmanager
-def figure(target: Path, rows: int, columns: int, height: float = 3.1) -> Iterator[tuple[Any, Any]]:
-    """A figure and its grid of axes, saved to `target` on leaving."""
-    if target.suffix.lower() not in EXTENSIONS:
+def figure(
+    target: Path | None, rows: int, columns: int, height: float = 3.1, width: float = 4.1
+) -> Iterator[tuple[Any, Any]]:
+    """A figure and its grid of axes. On leaving, it is saved to `target` if there is one."""
+    if target is not None and target.suffix.lower() not in EXTENSIONS:
         raise unknown("figure format", target.suffix, EXTENSIONS)
     try:
         import matplotlib
         from matplotlib.figure import Figure
     except ImportError:
         raise InputError(
-            f"drawing {target} needs matplotlib; install mpine's 'plot' extra"
+            f"drawing {target or 'a figure'} needs matplotlib; install mpine's 'plot' extra"
         ) from None
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        sheet = Figure(figsize=(4.1 * columns, height * rows + 0.4), layout="constrained")
+        sheet = Figure(figsize=(width * columns, height * rows + 0.4), layout="constrained")
         yield sheet, sheet.subplots(rows, columns, squeeze=False)
         for axes in sheet.axes:
             for axis in (axes.xaxis, axes.yaxis) if axes.axison else ():
                 if axis.get_gid() != NAMES:
                     _ensure_ticks(axis)
         _find_fonts(sheet)
-        with located(f"cannot write {target}"), replacing(target) as file:
-            sheet.savefig(file, format=target.suffix[1:].lower(), dpi=150)
+        if target is not None:
+            with located(f"cannot write {target}"), replacing(target) as file:
+                sheet.savefig(file, format=target.suffix[1:].lower(), dpi=150)
 
 
 def legend_below(sheet: Any) -> None:
@@ -150,7 +153,7 @@ def time_by_rank(axes: Any, computing: Sequence[float], waiting: Sequence[float]
     ranks, width = np.arange(len(computing)), 0.8 if len(computing) <= 64 else 1
     axes.bar(ranks, computing, width, color="0.3", label="computing")
     axes.bar(ranks, waiting, width, bottom=computing, color="0.8", label="waiting")
-    axes.set(xlabel="rank", ylabel="time (s)")
+    axes.set(xlabel="rank", ylabel="time (s)", axisbelow=True)
     axes.xaxis.get_major_locator().set_params(integer=True)
     axes.grid(axis="x", visible=False)
 

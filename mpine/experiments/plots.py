@@ -1,14 +1,19 @@
-"""`mpine plot`: one run in a row of panels, several over each other, or an experiment."""
+"""Figures of runs: a result in Python, one folder, several over each other, or an experiment."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mpine.errors import InputError
+import numpy as np
+
+from mpine.arrays import Floats
+from mpine.errors import InputError, quoted
 from mpine.experiments import captions, compare_figure, scale_report
+from mpine.experiments.answer_panel import Shown, draw_answer
 from mpine.experiments.compare import Comparison
 from mpine.experiments.curves import (
     ERRORS,
@@ -27,9 +32,10 @@ from mpine.experiments.figures import (
     legend_below,
     line_style,
     log_axis,
+    say,
     time_by_rank,
 )
-from mpine.experiments.graph_panel import draw_graph
+from mpine.experiments.graph_panel import draw_edges, name_nodes
 from mpine.experiments.scale import Scaling
 from mpine.experiments.stored_run import StoredRun
 from mpine.experiments.trajectories import (
@@ -39,8 +45,13 @@ from mpine.experiments.trajectories import (
     legend_under,
     mark_restarts,
 )
+from mpine.game.payoffs import checked_array
+from mpine.graphs.edges import interaction_edges
 from mpine.phrases import counted
+from mpine.run.result import Result
+from mpine.run.table import players_in
 from mpine.storage.folder import BRANCH, PRICE_OF_ROW
+from mpine.storage.stored import edges_to_draw
 
 _Panel = Callable[[Any, StoredRun], None]
 _MOST_RUNS, _MOST_SIDE_BY_SIDE, _MOST_IN_A_ROW = 24, 12, 3
@@ -54,6 +65,63 @@ _SHADES = {
     "disagreement": ("0.25", ":"),
 }
 _ENDINGS = {"converged": "converged", "interrupted": "interrupted", "stalled": "gave up"}
+
+
+def plot(
+    result: Result,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    positions: Mapping[Any, Any] | None = None,
+) -> Any:
+    """Draw a result's answer on the game's graph, and return the matplotlib figure.
+
+    Each node is a pie of its strategy, or is shaded by its quantity. Two players get bars, and a
+    market its matching. After a run by consensus, a second panel shows how the error fell.
+
+    Parameters
+    ----------
+    result : Result
+    path : str or path, optional
+        A .png, .svg or .pdf file to save the figure to.
+    positions : mapping from each player to a point (x, y), optional
+        Such as a NetworkX layout. Without it, mpine lays the graph out.
+
+    Examples
+    --------
+    >>> figure = mpine.plot(mpine.solve(mpine.family("coordination:players=9,graph=grid")))
+    >>> figure.axes[0].get_title()
+    "each player's strategy"
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"plot needs an mpine.Result, not {quoted(type(result).__name__)}")
+    players = players_in(result)
+    places = None if positions is None else _places_of(players, positions)
+    edges = None if result.opponents is None else interaction_edges(result.opponents)
+    names = ("players", "strategies", "quantities", "matching", "blocking_pairs")
+    shown = Shown.of({name: getattr(result, name) for name in names})
+    heading = {name: getattr(result, name) for name in ("game", "settings", "method", "status")}
+    run = StoredRun(Path(), result.history, {**heading, "rounds": result.rounds}, View())
+    has_course = result.disagreement is not None and len(run.history["round"]) > 1
+    target = None if path is None else Path(path)
+    with figure(target, 1, 1 + has_course, height=4.6, width=5.2) as (sheet, grid):
+        draw_answer(grid[0, 0], shown, edges, places)
+        if has_course:
+            _draw_own([_draw_errors], grid[0, 1:], run)
+        sheet.suptitle(captions.title(sheet.get_figwidth(), _heading(run)), size=10)
+    return sheet
+
+
+def _places_of(players: list[Any], positions: Mapping[Any, Any]) -> Floats:
+    if not isinstance(positions, Mapping):
+        raise InputError("positions must map each player to a point (x, y)")
+    by_name = {str(player): point for player, point in positions.items()}
+    points: list[Any] = [
+        by_name.get(str(player), by_name.get(str(k))) for k, player in enumerate(players)
+    ]
+    for player, point in zip(players, points, strict=True):
+        if np.shape(point) != (2,):
+            raise InputError(f"positions has no point (x, y) for the player {quoted(player)}")
+    return checked_array(np.array(points), 2, "positions")
 
 
 def plot_folders(folders: list[Path], target: Path, view: View) -> None:
@@ -124,7 +192,7 @@ def _panels_of(run: StoredRun) -> list[_Panel]:
         draw_trajectories: True,
         draw_prices: has_prices,
         draw_branch: (run.folder / BRANCH).exists(),
-        draw_graph: True,
+        _draw_graph: True,
         _draw_times: len(run.result.get("per_rank", ())) > 1,
     }
     return [panel for panel, is_wanted in wanted.items() if is_wanted]
@@ -162,6 +230,24 @@ def _draw_errors(axes: Any, run: StoredRun) -> None:
         legend_under(axes, 2)
 
 
+def _draw_graph(axes: Any, run: StoredRun) -> None:
+    """The communication graph, with the answer on it once there is one."""
+    edges = edges_to_draw(run.folder)
+    is_directed = bool(run.result.get("settings", {}).get("directed"))
+    players = 0 if edges is None else int(edges.max(initial=0)) + 1
+    if run.answer is not None:
+        fits = edges is not None and players <= len(run.answer.largest)
+        draw_answer(axes, run.answer, edges if fits else None, is_directed=is_directed)
+        return
+    axes.set_title("communication graph")
+    if edges is None or players > len(edges) + 1:
+        say(axes, "too large to draw")
+        return
+    nodes = draw_edges(axes, edges, players, is_directed=is_directed)
+    axes.scatter(*nodes.places.T, s=(300 * nodes.radius) ** 2, c="0.8", linewidths=0, zorder=2)
+    name_nodes(axes, list(map(str, range(players))), nodes)
+
+
 def _draw_times(axes: Any, run: StoredRun) -> None:
     ranks, seconds = run.result["per_rank"], run.result["seconds"]
     waiting = [each["wait_seconds"] for each in ranks]
@@ -178,7 +264,8 @@ def _has_converged(run: StoredRun) -> bool:
 
 def _game_of(run: StoredRun) -> str:
     game = run.result.get("game", {})
-    return captions.game_in_words(game.get("title") or game.get("file", "An unfinished run"))
+    untitled = f"A game of {counted(game['players'], 'player')}" if game else "An unfinished run"
+    return captions.game_in_words(game.get("title") or game.get("file", untitled))
 
 
 def _method_of(run: StoredRun) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.engine.monitor import TRACKED_PLAYERS
 from mpine.errors import InputError
+from mpine.experiments.answer_panel import Shown
 from mpine.experiments.curves import ROUNDS, View, column
 from mpine.files import no_collection
 from mpine.run.result import history_columns
@@ -22,6 +23,7 @@ class StoredRun(NamedTuple):
     history: dict[str, Floats]
     result: dict[str, Any]  # empty for a run that is still going, or was killed
     view: View
+    answer: Shown | None = None
 
     def across(self, rounds: Floats) -> Floats:
         """Where the checks of these rounds lie on the x axis."""
@@ -36,7 +38,7 @@ class StoredRun(NamedTuple):
 
     @classmethod
     def read(cls, folder: Path, view: View) -> StoredRun:
-        """Of the players' parts it keeps the first few, and everyone's largest probability."""
+        """`result` keeps the parts of only the first few players."""
         history = history_columns(read_history(folder))
         if not (folder / RESULT).exists():
             return cls(folder, history, {}, view)
@@ -44,9 +46,9 @@ class StoredRun(NamedTuple):
             result = read_result(folder)
             result.pop("last", None)
             try:
-                result["largest"] = np.array(list(map(max, result["strategies"])), float)
+                answer = Shown.of(result)
                 for name in ("players", "strategies"):
                     result[name] = result[name][: TRACKED_PLAYERS + 1]
             except (KeyError, TypeError, ValueError):
                 raise InputError(f"{folder / RESULT}: fields are missing or damaged") from None
-        return cls(folder, history, result, view)
+        return cls(folder, history, result, view, answer)

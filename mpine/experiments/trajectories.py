@@ -142,7 +142,7 @@ def draw_prices(axes: Any, run: StoredRun) -> None:
 
 
 def draw_trajectories(axes: Any, run: StoredRun) -> None:
-    folder, history, result, _ = run
+    folder, history, result = run.folder, run.history, run.result
     followed = [] if result else run.followed
     is_unfinished_with_vectors = VIOLATION in followed or any(
         name.endswith(": variable 0") for name in followed

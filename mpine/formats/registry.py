@@ -7,6 +7,7 @@ import re
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -18,6 +19,7 @@ from mpine.game.model import Game
 from mpine.game.spellings import spellings_in
 from mpine.game.tables import require_no_own_term
 from mpine.options import flag
+from mpine.reading.labelled import labels_of
 from mpine.reading.text import COSTS_NOTE, ReadOptions, file_size, read_text
 
 
@@ -57,6 +59,7 @@ FORMATS = {
     "xlsx": Format((*_CELLS, "sheet"), read=_opened(_later("sheets.xlsx:read_xlsx"))),
     "npz": Format(_ONE_TABLE, read=_later("native.npz_game:read_npz")),
     "npy": Format((*_ONE_TABLE, "layout"), read=_opened(_later("numpy_files:read_npy"))),
+    "preferences": Format(("encoding",), read=_later("preferences:read_preferences")),
 }
 WRITERS: dict[str, Callable[[Game, BinaryIO], None]] = {
     ".json": _later("native.json_game:write_native"),
@@ -91,7 +94,19 @@ def format_of(path: Path, options: ReadOptions) -> str:
 
 
 def read_file(path: Path, options: ReadOptions) -> Game:
-    name, notes = format_of(path, options), list[str]()
+    """A table that holds no payoffs may hold preference lists."""
+    name = format_of(path, options)
+    try:
+        return _read_as(name, path, options)
+    except InputError:
+        is_table = options.format is None and "layout" in FORMATS[name].uses and name != "npy"
+        if not (is_table and _later("preferences:holds_preferences")(path, options)):
+            raise
+    return _read_as("preferences", path, options)
+
+
+def _read_as(name: str, path: Path, options: ReadOptions) -> Game:
+    notes: list[str] = []
     with located(path):
         file_size(path)
         try:
@@ -113,6 +128,16 @@ def read_file(path: Path, options: ReadOptions) -> Game:
     game.notes.extend(notes)
     game.outline.source = {"file": str(path.absolute()), "options": options.given()}
     return with_reading_options(game, options, (*FORMATS[name].uses, "format"))
+
+
+def read_frame(frame: Any, options: ReadOptions) -> Game:
+    """As its CSV file would be read. Labels that only count from 0 are left out."""
+    assert _TABLE.parse is not None
+    rows, columns = (labels_of(frame, axis) is not None for axis in (0, 1))
+    with located("the frame"):
+        text = frame.to_csv(index=rows, header=columns, sep="\t")
+        game = _TABLE.parse(text, replace(options, delimiter="tab", decimal="point"))
+    return with_reading_options(game, options, _CELLS)
 
 
 def _marked_format(text: str) -> str:

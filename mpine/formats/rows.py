@@ -10,9 +10,11 @@ import numpy as np
 
 from mpine.arrays import Floats, Segments
 from mpine.errors import InputError
+from mpine.files import without_text_mark
 from mpine.formats.plays.any_layout import entries_of
 from mpine.formats.plays.reader import Reader
 from mpine.formats.plays.roles import Cast, Table, only_count, passed_over
+from mpine.game.by_action import COLUMNS, by_player
 from mpine.game.outline import Outline
 from mpine.reading.cells import Row
 from mpine.reading.labelled import Labels, is_sum
@@ -52,6 +54,11 @@ def read_start(path: Path, game: Outline) -> tuple[Any, list[str]]:
 
 def start_in(sheet: Sheet, game: Outline) -> tuple[Any, list[str]]:
     """Where a column names other players than the game has, it is a mapping from those names."""
+    if tuple(sheet.rows[0].cells) == COLUMNS:  # as mpine writes it
+        rows = sheet.rows[1:]
+        values = Numbers(usual="point").of([(row, 2) for row in rows], "a number").tolist()
+        names = [[without_text_mark(row.label(k)) for row in rows] for k in (0, 1)]
+        return by_player(zip(*names, values, strict=True)), []
     cast = Cast(game)
     table = Table.of(sheet, [cast])
     column = _column_of_names(table, cast)

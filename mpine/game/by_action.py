@@ -2,20 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from mpine.errors import InputError
+from mpine.errors import InputError, quoted
+from mpine.game.boxes import QUANTITY
 from mpine.game.outline import Outline
 from mpine.reading.labelled import is_labelled
+
+# Of an answer as a table, which has a row for each player and each of its actions or variables.
+COLUMNS = ("player", "action", "value", "payoff", "regret")
+
+
+def by_player(rows: Iterable[Sequence[Any]]) -> dict[str, Any]:
+    """From the first three `COLUMNS`: each player's quantity, or its values by action."""
+    players: dict[str, dict[str, Any]] = {}
+    for player, action, value in rows:
+        values = players.setdefault(str(player), {})
+        if str(action) in values:
+            raise InputError(f"it gives {quoted(action)} of {quoted(player)} twice")
+        values[str(action)] = value
+    return {
+        name: values[QUANTITY] if list(values) == [QUANTITY] else values
+        for name, values in players.items()
+    }
+
+
+def is_answer_table(given: Any) -> bool:
+    return is_labelled(given) and given.ndim == 2 and tuple(given.columns) == COLUMNS
 
 
 def in_games_order(given: Any, game: Outline, may_lack_players: bool = False) -> Any:
     """Players and actions are put in order by their labels. An action that is left out has 0."""
     players, absent = game.players, object()
+    if is_answer_table(given):
+        given = by_player(given.iloc[:, :3].itertuples(index=False))
     if isinstance(given, list | tuple) and given and all(map(is_labelled, given)):
         # Series that were cut from a frame carry the names of its columns.
         for names in (

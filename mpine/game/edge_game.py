@@ -57,7 +57,7 @@ def edge_game(
         notes += _on_roles(graph, A, plays_rows & plays_columns, rows != columns)
     is_column_player: Bools = plays_columns & ~plays_rows & (not is_symmetric)
     counts = np.array(A.shape)[is_column_player.astype(np.intp)].tolist()
-    outline = Outline(counts, **{"player_names": graph.names, "title": of_edge.title, **labels})
+    outline = Outline(counts, **{"player_names": graph.players, "title": of_edge.title, **labels})
     if outline.action_names is None and (rows or columns):
         by_role: tuple[Names | None, ...] = rows, columns
         outline.action_names = list(map(by_role.__getitem__, is_column_player.tolist()))

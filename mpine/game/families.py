@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-import zlib
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -171,9 +170,6 @@ def family_on(name: str, given: Keys, players: int, graph: UserGraph | None) -> 
             game.outline.source = {"family": format_family(name, anywhere)}
     game.outline.title = format_family(name, keys)
     game.outline.whereabouts = Whereabouts.EVERYWHERE
-    if name == "matching":
-        game.payoffs_of = _Drawn(game.title, game.payoffs_of)
-        game.outline.checksum = zlib.crc32(game.title.encode())
     return game
 
 
@@ -181,17 +177,7 @@ def _payoffs_of(spec: str) -> Callable[[int], PlayerPayoffs]:
     return family(spec).payoffs_of
 
 
-class _Drawn:
-    """A family's payoffs, which are pickled as its name."""
-
-    def __init__(self, spec: str, draw: Callable[[int], PlayerPayoffs] | None = None) -> None:
-        self._spec, self._draw = spec, draw or _payoffs_of(spec)
-
-    def __call__(self, player: int) -> PlayerPayoffs:
-        return self._draw(player)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Drawn, (self._spec,)
+_Drawn = _payoffs_of  # only games that an earlier release pickled name this
 
 
 def _outline(name: str, keys: Keys) -> Outline:
@@ -210,7 +196,7 @@ def _on_built_in_graph(name: str, keys: Keys) -> Game:
 def _on_users_graph(name: str, keys: Keys, graph: UserGraph) -> Game:
     pairs = pairs_of(graph, keeps_direction=False)
     outline, opponents = _outline(name, keys), pairs.opponents(keys["players"])
-    outline.player_names, outline.notes = graph.names, list(pairs.notes)
+    outline.player_names, outline.notes = graph.players, list(pairs.notes)
     weights = None if pairs.weights is None else np.add(*pairs.by_arc(opponents))
     if weights is not None and np.abs(weights).max(initial=0) > MAX_PAYOFF / 2:
         raise InputError(f"a payoff times its edge's weight could be above {MAX_PAYOFF:g}")
@@ -313,33 +299,23 @@ def matching_preferences(seed: int, proposer: int, receivers: int) -> tuple[Floa
 
 
 def _matching(keys: Keys) -> Game:
+    from mpine.game.matching import Market
+    from mpine.game.preferences import outline_of
+
     players = keys["players"]
     receivers = keys["receivers"] = keys["receivers"] or players
     require_at_most(players * (players - 1) // 2, MAX_EDGES, "pairs of proposers")
-    opting_out = [] if players == receivers else ["stay single"]
-    require_at_most(players * (receivers + len(opting_out)), MAX_ACTIONS, "actions in all")
-    actions = [f"receiver {w}" for w in range(receivers)] + opting_out
-    proposers = [f"proposer {m}" for m in range(players)]
-    outline = Outline([len(actions)] * players, proposers, [actions] * players)
-    unmatched = np.zeros(len(opting_out))  # what staying single pays
-
-    @cache
-    def preferences(proposer: int) -> tuple[Floats, Floats]:
-        return matching_preferences(keys["seed"], proposer, receivers)
-
-    def block(proposer: int, rival: int) -> Floats:
-        beaten = preferences(rival)[1] > preferences(proposer)[1]
-        return np.diag(np.append(np.where(beaten, -1.0, 0.0), unmatched))
-
-    def strips(proposer: int, rivals: Ints) -> list[Floats]:
-        return [np.concatenate([block(proposer, rival) for rival in rivals.tolist()], axis=1)]
-
-    def payoffs_of(proposer: int) -> PlayerPayoffs:
-        rivals = np.delete(np.arange(players), proposer)
-        linear = np.append(preferences(proposer)[0], unmatched)
-        return PlayerPayoffs(rivals, linear, partial(strips, proposer, rivals))
-
-    return Game.on_demand(outline, payoffs_of)
+    require_at_most(players * (receivers + (players != receivers)), MAX_ACTIONS, "actions in all")
+    drawn = [matching_preferences(keys["seed"], m, receivers) for m in range(players)]
+    worth, standing = map(np.concatenate, zip(*drawn, strict=True))
+    market = Market(
+        [f"proposer {m}" for m in range(players)],
+        [f"receiver {w}" for w in range(receivers)],
+        Lists(np.full(players, receivers), np.tile(np.arange(receivers), players)),
+        worth,
+        standing,
+    )
+    return Game.on_demand(outline_of(market), market)
 
 
 def _continuous(name: str, variables_each: int, keys: Keys) -> Game:

@@ -7,8 +7,49 @@ from typing import Any
 
 import numpy as np
 
+from mpine.arrays import Floats
 from mpine.errors import InputError, quoted
+from mpine.reading.cells import read_number
 from mpine.reading.labelled import is_labelled
+
+BLANKS = frozenset(("", "-", "--", "x", "X", "\u2013", "\u2014"))  # on a tournament's diagonal
+
+
+def fill_diagonal(results: Floats) -> str | None:
+    """Complete a tournament's table in place, and return a note that says how.
+
+    Each pair of results must have the same sum, and a draw against oneself is half of that.
+    Without such a sum, nothing is changed or returned.
+    """
+    sums = (results + results.T)[np.triu_indices(len(results), 1)]
+    if not np.ptp(sums) <= 1e-9 * np.abs(results).max():
+        return None
+    np.fill_diagonal(results, sums[0] / 2)
+    return f"each pair of results sums to {sums[0]:g}, so the blank diagonal is {sums[0] / 2:g}"
+
+
+def completed(table: Any, notes: list[str]) -> Any:
+    """A frame that is a tournament's table, with its blank diagonal filled. Or `table` itself."""
+    if not is_labelled(table) or table.ndim != 2 or len(table) < 2:
+        return table
+    rows, columns = (list(map(str, axis)) for axis in table.axes)
+    if len(set(rows)) < len(rows) or sorted(rows) != sorted(columns):
+        return table
+    square = table.iloc[:, [columns.index(label) for label in rows]]
+    cells = square.astype(object).where(square.notna(), "").to_numpy(copy=True)
+    if not BLANKS.issuperset(map(str, cells.diagonal())):
+        return table
+    np.fill_diagonal(cells, 0.0)
+    # A column with a dash in it holds all its numbers as text.
+    numbers = [read_number(x if isinstance(x, float) else str(x), "point") for x in cells.flat]
+    results = np.array(numbers, float).reshape(cells.shape)
+    if (note := fill_diagonal(results)) is None:
+        raise InputError(
+            "the frame has a blank diagonal, but its pairs of results do not all have one sum; "
+            "fill in what each earns against itself"
+        )
+    notes += [] if note in notes else [note]
+    return type(table)(results, square.index, square.columns)
 
 
 def _are_default(labels: list[Any]) -> bool:
@@ -32,6 +73,7 @@ class Alignment:
         """The numbers, with each axis in the order of its player's labels."""
         if not is_labelled(values) or len(values.axes) != len(players):
             return values
+        values = completed(values, self.notes)
         array = np.asarray(values.to_numpy())
         for axis, (player, index) in enumerate(zip(players, values.axes, strict=True)):
             array = array.take(self._order(player, list(index), players), axis)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from mpine.arrays import Floats, Ints, Lists
 from mpine.errors import InputError, located, quoted
 from mpine.game.asked import AskedPayoffs
-from mpine.game.frames import Alignment
+from mpine.game.frames import Alignment, completed
 from mpine.game.outline import Names, Outline, Whereabouts
 from mpine.game.own_terms import require_concave
 from mpine.game.payoffs import (
@@ -156,7 +156,8 @@ class Game:
         >>> mpine.Game.from_bimatrix([[3, 0], [5, 1]], [[3, 5], [0, 1]]).blocks(1)[0].tolist()
         [[3.0, 0.0], [5.0, 1.0]]
         """
-        row, column = checked_array(A, 2, "A"), checked_array(B, 2, "B")
+        row = checked_array(completed(A, []), 2, "A")
+        column = checked_array(completed(B, []), 2, "B")
         if row.shape != column.shape:
             raise InputError(f"A has shape {row.shape} and B {column.shape}; they must be equal")
         first: Any = A if is_labelled(A) else row
@@ -206,6 +207,30 @@ class Game:
         with located(given.file or "graph"):
             tables = self.table(0), self.table(1)
             return Game.on_demand(*edge_game(given, *tables, self.outline, linear, labels))
+
+    @classmethod
+    def from_preferences(cls, proposers: Any, receivers: Any, *, title: str = "") -> Game:
+        """A two-sided market. The proposers play, and the pure equilibria are its stable matchings.
+
+        Parameters
+        ----------
+        proposers, receivers : mappings from a name to a list of names, best first
+            Whoever is left off a list is unacceptable. A side may also be a frame or a file, with
+            a row for each name.
+
+        Examples
+        --------
+        >>> applicants = {"ann": ["lab", "bank"], "bo": ["lab"]}
+        >>> jobs = {"lab": ["bo", "ann"], "bank": ["ann"]}
+        >>> mpine.solve(mpine.Game.from_preferences(applicants, jobs)).matching
+        {'ann': 'bank', 'bo': 'lab'}
+        """
+        from mpine.game.preferences import market_of, outline_of
+        from mpine.reading.preference_lists import rankings_in
+
+        lists = rankings_in(proposers, "proposers"), rankings_in(receivers, "receivers")
+        market, notes = market_of(*lists)
+        return cls.on_demand(replace(outline_of(market, title), notes=notes), market)
 
     @classmethod
     def from_quadratic(
@@ -512,6 +537,7 @@ class Game:
             self.outline,
             tables_fingerprint=tables and fingerprint([tables.encode()]),
             checksum=-self.outline.checksum,
+            market=None,
         )
         if isinstance(self.payoffs_of, BulkPayoffs):
             return Game.on_demand(outline, self.payoffs_of.negated())

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property, lru_cache
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from mpine.arrays import Ints, Segments
+from mpine.arrays import Floats, Ints, Segments
 from mpine.errors import InputError, quoted
 from mpine.game.boxes import Intervals, quantities_in
 from mpine.game.features import Feature
@@ -20,6 +20,13 @@ from mpine.limits import MAX_ACTIONS, MAX_PLAYERS, require_at_most
 from mpine.reading.labelled import Labels
 
 Names: TypeAlias = Sequence[str | None]
+
+
+class Matchable(Protocol):
+    """The preference lists of a market, which every rank knows."""
+
+    def described(self, profile: Floats) -> dict[str, Any]:
+        """The fields of a result that say which matching this profile stands for."""
 
 
 class Whereabouts(StrEnum):
@@ -39,7 +46,7 @@ class Outline:
     """
 
     action_counts: Sequence[int]
-    player_names: Names | Ints | None = None  # numbers, as the nodes of a graph, need less room
+    player_names: Sequence[Any] | Ints | None = None  # or a graph's nodes, as they were given
     action_names: Sequence[Names | None] | None = None
     title: str = ""
     source: dict[str, Any] = field(default_factory=dict)
@@ -61,6 +68,7 @@ class Outline:
     checksum: int = 0  # of the file or the keys from which any rank can get a player's payoffs
     intervals: Intervals | None = None  # in a game of quantities
     other_sets: Sets | None = None  # where the players pick neither a lottery nor a quantity
+    market: Matchable | None = None  # where the players are the proposers of one
 
     def __post_init__(self) -> None:
         try:

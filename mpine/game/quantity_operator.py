@@ -116,7 +116,8 @@ class QuantityCertifier:
             in_play = float(np.minimum(errors.max(), 1))
             relative = float((gains / operator.ranges).max()) if operator.has_ranges else in_play
             scales = own_terms * np.minimum(upper - lower, size)
-        return Regrets(float(gains.max()), relative, max(in_play, relative), marginal, scales)
+        in_play = max(in_play, relative)
+        return Regrets(float(gains.max()), relative, in_play, marginal, scales, gains)
 
     def logit_gap(self, decisions: Floats, values: Floats, tau: float) -> float:
         """Between the lottery over the two ends and its logit response."""

@@ -49,15 +49,17 @@ def _of_frame(frame: Any, players: Collection[str], count: int | None) -> UserGr
         return _of_rows(frame.to_numpy(), players, count)
     if sorted(rows) == sorted(headings) and len(set(rows)) == len(rows):
         places = {heading: k for k, heading in enumerate(headings)}
-        return of_matrix(_numbers(frame.to_numpy())[:, [places[row] for row in rows]], rows)
+        matrix = _numbers(frame.to_numpy())[:, [places[row] for row in rows]]
+        return of_matrix(matrix, rows).standing_for(frame.index)
     if len(headings) < 2 or (len(headings) > 3 and not names_the_ends(headings)):
         raise InputError(
             "a frame needs the columns 'source' and 'target', or the same labels on both axes"
         )
     tail, head, weight, notes = edge_columns(headings, third_is_weight=count is not None)
-    ends = list(map(_word, frame.iloc[:, [tail, head]].to_numpy(object).ravel()))
+    ends = frame.iloc[:, [tail, head]].to_numpy(object).ravel()
     weights = None if weight is None else _numbers(frame.iloc[:, weight].to_numpy())
-    return of_named_ends(ends, players, weights=weights, notes=notes)
+    graph = of_named_ends(list(map(_word, ends)), players, weights=weights, notes=notes)
+    return graph.standing_for(ends)
 
 
 def _of_rows(given: Any, players: Collection[str], count: int | None) -> UserGraph:
@@ -75,9 +77,9 @@ def _of_rows(given: Any, players: Collection[str], count: int | None) -> UserGra
         return of_matrix(_numbers(rows), np.arange(len(rows)))
     if not (widths <= {2} or widths == {3}):
         raise InputError(_EXPECTED)
-    ends = [_word(end) for row in rows for end in list(row)[:2]]
+    ends = [end for row in rows for end in list(row)[:2]]
     weights = _numbers([row[2] for row in rows]) if widths == {3} else None
-    return of_named_ends(ends, players, weights=weights)
+    return of_named_ends(list(map(_word, ends)), players, weights=weights).standing_for(ends)
 
 
 def _is_matrix(rows: list[Any], count: int | None) -> bool:

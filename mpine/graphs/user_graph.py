@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
@@ -38,6 +38,7 @@ class UserGraph:
     lines: Ints | None = None  # of each edge, in a file
     notes: list[str] = field(default_factory=list)
     file: str | None = None  # as it was named
+    objects: list[Any] | None = None  # the nodes as Python gave them, where `names` are their text
 
     def __post_init__(self) -> None:
         require_at_most(len(self.names), MAX_PLAYERS, "nodes")
@@ -48,6 +49,17 @@ class UserGraph:
                     f"{self.describe(k)} has the weight {self.weights[k]}; expected a finite "
                     f"number of size at most {MAX_PAYOFF:g}"
                 )
+
+    @property
+    def players(self) -> Sequence[Any] | Ints:
+        """What a game on this graph calls its players."""
+        return self.names if self.objects is None else self.objects
+
+    def standing_for(self, objects: Iterable[Any]) -> UserGraph:
+        """Remember the objects whose text the names are, for the result."""
+        by_text = {str(each): each for each in objects}
+        names = self.names.tolist() if isinstance(self.names, np.ndarray) else self.names
+        return replace(self, objects=[by_text.get(str(name), name) for name in names])
 
     def place(self, edge: int) -> str:
         """What a message about this edge begins with."""
@@ -145,4 +157,5 @@ def of_networkx(graph: Any, names: list[Any] | None = None, weighted: bool = Tru
     given = list(nodes) if names is None else names
     are_numbers = all(isinstance(n, int | np.integer) and abs(int(n)) < 2**63 for n in given)
     labels = np.array(given, np.intp) if are_numbers else list(map(str, given))
-    return UserGraph(labels, tails, heads, weights, Form.NETWORKX, bool(graph.is_directed()))
+    read = UserGraph(labels, tails, heads, weights, Form.NETWORKX, bool(graph.is_directed()))
+    return read if are_numbers else replace(read, objects=given)

@@ -40,6 +40,7 @@ __all__ = [
     "draw_for_pairs",
     "draw_uniform",
     "end_on_repeated_interrupt",
+    "first_equilibria",
     "follow_labels",
     "look_ahead",
     "narrow",
@@ -68,7 +69,7 @@ if not COMPILED:
     from mpine.kernels.draws import draw_at, draw_for_pairs, draw_uniform
     from mpine.kernels.fronts import FrontalSolver
     from mpine.kernels.interrupts import end_on_repeated_interrupt
-    from mpine.kernels.lemke import BestResponses, LemkePath, follow_labels
+    from mpine.kernels.lemke import BestResponses, LemkePath, first_equilibria, follow_labels
     from mpine.kernels.logits import (
         AnnealingSteps,
         DescentSteps,

@@ -288,12 +288,15 @@ cdef class Blocks:
         cdef const double *taken = doubles(offsets, self.offset_count())
         cdef const double *payoff_ranges = doubles(ranges, self.own.count)
         values, scales, scratch = unset(self.own.total), unset(self.own.count), unset(2 * self.own.total + 2)
+        by_player, errors = unset(self.own.count), unset(self.own.count)
+        cdef double *each_regret = <double *>address(by_player)
+        cdef double *each_error = <double *>address(errors)
         cdef double *gains = <double *>address(values)
         cdef double *scale = <double *>address(scales)
         cdef double *stakes = <double *>address(scratch)
         cdef double *chances = stakes + self.own.total + 1
         cdef const double *x
-        cdef double top, regret, earned, played, gain, most = 0, relative = 0, in_play = 0, unless_nan = 0
+        cdef double top, regret, earned, played, gain, error, most = 0, relative = 0, in_play = 0, unless_nan = 0
         cdef index p, j, height
         for p in range(self.own.count):
             x, height = everyone + self.seat(p), self.own.size(p)
@@ -306,15 +309,18 @@ cdef class Blocks:
                 earned += x[j] * gains[j]
                 played = max(played, min(x[j] / FULLY_PLAYED, 1) * stakes[j])
             scale[p] = 2 * max(played, least_stake(stakes, chances, height + 1))
+            error = fabs(regret) / payoff_ranges[p]
+            most, relative = max(most, fabs(regret)), max(relative, error)
             for j in range(height):
                 gain = gains[j] - earned
                 if gain > 0:
-                    in_play = max(in_play, gain / max(max(2 * stakes[j], scale[p]) - gain, gain))
-            most, relative = max(most, fabs(regret)), max(relative, fabs(regret) / payoff_ranges[p])
+                    error = max(error, gain / max(max(2 * stakes[j], scale[p]) - gain, gain))
+            each_regret[p], each_error[p], in_play = fabs(regret), error + 0 * regret, max(in_play, error)
             unless_nan += 0 * regret
             gains, taken = gains + height, taken + self.widths[p] + 1
-        in_play = max(in_play, relative)
-        return Regrets(most + unless_nan, relative + unless_nan, in_play + unless_nan, values, scales)
+        return Regrets(
+            most + unless_nan, relative + unless_nan, in_play + unless_nan, values, scales, by_player, 0.0, errors
+        )
 
     def payoffs(self, profile, offsets):
         cdef index p, j

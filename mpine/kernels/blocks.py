@@ -81,14 +81,16 @@ class Centring(NamedTuple):
 
 
 class Regrets(NamedTuple):
-    """The hosted players' part of the certificate. Each figure is the largest among them."""
+    """The hosted players' part of the certificate. Each float is the largest among them."""
 
     regret: float
     relative: float
     in_play: float  # at least `relative`
     values: Floats  # what each action earns, less a constant for each player
     scales: Floats  # by player: the least that a small gain would be divided by
+    by_player: Floats  # each one's regret
     violation: float = 0.0  # the most by which a constraint is broken
+    in_play_by_player: Floats | None = None  # in a game over lotteries
 
 
 def centre_one(matrix: Floats, linear: Floats, sizes: Ints) -> tuple[Floats, float, float]:
@@ -210,9 +212,10 @@ class Blocks:
         scales = 2 * np.maximum(played, least)
         gains = np.maximum(values - own.spread(own.sum(x * values)), 0)
         in_play = gains / np.maximum(np.maximum(2 * stakes, own.spread(scales)) - gains, gains)
-        relative = (regrets / ranges).max()
-        worst = float(np.maximum(in_play.max(), relative))
-        return Regrets(float(regrets.max()), float(relative), worst, values, scales)
+        relative = regrets / ranges
+        errors = np.maximum(own.max(in_play), relative)
+        largest = float(regrets.max()), float(relative.max()), float(errors.max())
+        return Regrets(*largest, values, scales, regrets, 0.0, errors)
 
     def payoffs(self, profile: Floats, offsets: Floats) -> Floats:
         """What each player expects, with the `offsets` of `centre` put back."""

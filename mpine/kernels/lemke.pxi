@@ -141,7 +141,12 @@ cdef class _Basis:
             self.place[self.tight[a]] = a
 
     cdef solution(self, const double *q):
-        """All z for this q, refined from the columns themselves. Leaves the slacks in `change`."""
+        z = zeros(self.n)
+        self.solve(q, <double *>address(z))
+        return z
+
+    cdef void solve(self, const double *q, double *z) noexcept:
+        """The basic z for this q, refined from the columns themselves. Leaves the slacks in `change`."""
         cdef index a, attempt, k = self.k
         memcpy(self.dz, self.z, 8 * k)
         for attempt in range(3):
@@ -152,10 +157,8 @@ cdef class _Basis:
             times(self.inverse, k, self.room, self.u, k, self.v)
             for a in range(k if attempt < 2 else 0):
                 self.dz[a] -= self.v[a]
-        z = zeros(self.n)
         for a in range(k):
-            (<double *>address(z))[self.basic[a]] = self.dz[a]
-        return z
+            z[self.basic[a]] = self.dz[a]
 
 
 cdef class BestResponses(_Basis):
@@ -202,15 +205,75 @@ cdef class BestResponses(_Basis):
         return self.solution(<double *>address(ones))
 
 
-def follow_labels(sides, index turn, index label, index missing, index most):
-    cdef BestResponses even = <BestResponses?>sides[0], odd = <BestResponses?>sides[1]
+cdef index follow(
+    BestResponses even, BestResponses odd, index turn, index *label, index missing, index most
+) except -1:
     cdef index pivots = 0
     while pivots < most:
-        label = (odd if (turn + pivots) % 2 else even).enter(label)
+        label[0] = (odd if (turn + pivots) % 2 else even).enter(label[0])
         pivots += 1
-        if label == missing or label == -1:
+        if label[0] == missing or label[0] == -1:
             break
+    return pivots
+
+
+def follow_labels(sides, index turn, index label, index missing, index most):
+    pivots = follow(<BestResponses?>sides[0], <BestResponses?>sides[1], turn, &label, missing, most)
     return pivots, label
+
+
+cdef inline index first_best(const double *column, index height, index stride) noexcept:
+    cdef index r, best = 0
+    cdef double top = column[0]
+    for r in range(1, height):
+        best = r if column[r * stride] > top else best
+        top = max(top, column[r * stride])
+    return best
+
+
+cdef bint mark_pure(const double *rows, const double *columns, index m, index n, double *x, double *y) noexcept:
+    cdef index r, c
+    for r in range(m):
+        c = first_best(columns + r, n, m)
+        if first_best(rows + c, m, n) == r:
+            x[r] = y[c] = 1
+            return True
+    return False
+
+
+def first_equilibria(rows, columns, scales, noise, index first_pivots, index most):
+    cdef index games, m, n, g, paths, spent, missing, label, allowed, made
+    games, m, n = rows.shape
+    require_within(first_pivots, 1, most)
+    if columns.shape != (games, n, m) or not (rows.flags.c_contiguous and columns.flags.c_contiguous):
+        raise ValueError(f"expected contiguous stacks, the second of shape {(games, n, m)}")
+    cdef double *of_rows = doubles(rows.reshape(-1), games * m * n)
+    cdef double *of_columns = doubles(columns.reshape(-1), games * m * n)
+    cdef const double *scale = doubles(scales, 2, games)
+    x, y, ones = np.zeros((games, m)), np.zeros((games, n)), np.ones(m + n)
+    cdef double *xs = <double *>address(x)
+    cdef double *ys = <double *>address(y)
+    cdef BestResponses row = BestResponses(rows[0], zeros(m), 1, noise[:m], 0, m)
+    cdef BestResponses column = BestResponses(columns[0], zeros(n), 1, noise[m:], m, 0)
+    for g in range(games):
+        row.matrix, column.matrix = of_rows + g * m * n, of_columns + g * m * n
+        if mark_pure(row.matrix, column.matrix, m, n, xs + g * m, ys + g * n):
+            continue
+        row.scale, column.scale = scale[g], scale[games + g]
+        paths = spent = 0
+        while spent < most:
+            PyErr_CheckSignals()
+            label = missing = paths % (m + n)
+            row.clear()
+            column.clear()
+            allowed = first_pivots << 2 * (paths // (m + n))
+            made = follow(row, column, missing < m, &label, missing, allowed)
+            paths, spent = paths + 1, spent + (allowed if label == -1 else made)
+            if label == missing:
+                column.solve(<double *>address(ones), xs + g * m)
+                row.solve(<double *>address(ones), ys + g * n)
+                break
+    return x, y
 
 
 cdef class LemkePath(_Basis):

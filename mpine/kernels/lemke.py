@@ -198,3 +198,38 @@ class LemkePath:
         z, slack = self._basis.point(self._basis.q, self._d + 1)
         z[self._chosen] = slack[self._chosen]
         return z[:-1]
+
+
+def first_equilibria(
+    rows: Floats, columns: Floats, scales: Floats, noise: Floats, first_pivots: int, most: int
+) -> tuple[Floats, Floats]:
+    """Each player's weights in many two-player games: a pure equilibrium, or a path's end.
+
+    `rows[g]` and `columns[g]` are the centred payoffs of game g, each with its player's actions
+    as rows. `scales` has a row of payoff ranges for each of the two. Every label gets
+    `first_pivots`, and then four times as many. A game that is not solved in about `most` pivots
+    keeps weights of 0.
+    """
+    games, m, n = rows.shape
+    x, y = np.zeros((games, m)), np.zeros((games, n))
+    for g in range(games):
+        best_row, best_column = rows[g].argmax(axis=0), columns[g].argmax(axis=0)
+        if len(pure := np.flatnonzero(best_row[best_column] == np.arange(m))):
+            x[g, pure[0]] = y[g, best_column[pure[0]]] = 1
+            continue
+        sides = (
+            BestResponses(rows[g], np.zeros(m), scales[0, g], noise[:m], 0, m),
+            BestResponses(columns[g], np.zeros(n), scales[1, g], noise[m:], m, 0),
+        )
+        paths = spent = 0
+        while spent < most:
+            passes, missing = divmod(paths, m + n)
+            for side in sides:
+                side.reset()
+            allowed = first_pivots * 4**passes
+            made, label = follow_labels(sides, int(missing < m), missing, missing, allowed)
+            paths, spent = paths + 1, spent + (allowed if label == -1 else made)
+            if label == missing:
+                x[g], y[g] = sides[1].point(), sides[0].point()
+                break
+    return x, y

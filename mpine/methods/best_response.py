@@ -10,6 +10,7 @@ from mpine import kernels, tuning
 from mpine.arrays import Floats, as_places
 from mpine.engine.monitor import Check
 from mpine.engine.problem import Problem
+from mpine.engine.solver import Candidate
 from mpine.game.features import Feature
 from mpine.methods.consensus.start import TakesStart, own_part
 from mpine.methods.method import Rounds, Shape, Traits
@@ -23,7 +24,8 @@ class BestResponse(TakesStart):
     name = "best-response"
     traits = Traits(1_000_000, exact=True, needs=Feature.PURE_ACTIONS, most_taus=0)
 
-    # One short attempt, which shows uniform play at round 0 as the methods that follow it would.
+    # One attempt, before other methods. It shows uniform play at round 0 as they would, but goes on
+    # even if that is an equilibrium, and returns to it only if play cycles.
     is_brief: bool = False
 
     def memory(self, shape: Shape) -> float:
@@ -39,6 +41,9 @@ class _Responding(Rounds):
 
     So the moves of a round could have been made one after another, and a potential game ends at a
     pure equilibrium. Once some player has moved too often, play counts as cycling.
+
+    In a market, each proposer begins at its first choice. Best responses from there are Gale and
+    Shapley's deferred acceptance, which cannot cycle.
     """
 
     def __init__(self, method: BestResponse, problem: Problem) -> None:
@@ -56,18 +61,29 @@ class _Responding(Rounds):
 
     def _begin_attempt(self) -> None:
         payoffs, start, constants = self.payoffs, self.problem.start, tuning.BestResponse
+        is_market = self.problem.game.outline.market is not None
         if start is not None and self.restarts == 0:
             weights = own_part(start, payoffs)
+        elif is_market:
+            weights = payoffs.linear
         else:
             key = [self.problem.seed, self.restarts]
             weights = uniform_at(Stream.START, key, payoffs.rows)
         self._played[:] = payoffs.own.argmax(weights) - payoffs.own.starts
         self._moves[:] = 0
-        self._attempt_is_over = False
+        self._attempt_is_over = self._is_cycling = False
         self._most_moves: float = constants.most_moves + self.restarts
-        if self._is_brief:
+        if is_market:  # nobody proposes to the same receiver twice
+            self._most_moves = int(payoffs.everyone.sizes.max())
+        self._brief_moves: float = self._most_moves  # for as long as no answer is at hand
+        if self._is_brief and not is_market:
             earned = payoffs.everyone.total / constants.actions_for_a_move
-            self._most_moves = min(constants.fewest_moves + earned, self._most_moves)
+            self._brief_moves = min(constants.fewest_moves + earned, self._most_moves)
+
+    def _has_an_answer(self) -> bool:
+        """Whether the run already holds an equilibrium, which can only be uniform play."""
+        best = self.problem.findings.best
+        return best is not None and best.check.round == 0 and self.goal.is_met(best.check)
 
     def work(self) -> float:
         return self.problem.facts.entries + 30 * self.payoffs.everyone.total
@@ -86,16 +102,22 @@ class _Responding(Rounds):
         vetoes = self._send_back(responses.vetoes(self._share(bids)))
         self._outcome.buffer[:] = responses.move(vetoes)
         any_unhappy, most_moves = self._outcome().tolist()
-        self._attempt_is_over = not any_unhappy or most_moves > self._most_moves
+        allowed = self._most_moves if self._has_an_answer() else self._brief_moves
+        self._is_cycling = bool(any_unhappy) and most_moves > allowed
+        self._attempt_is_over = not any_unhappy or self._is_cycling
         return self._attempt_is_over
 
     def strategies(self) -> Floats:
         own = self.payoffs.own
-        if not self._has_begun:
+        if not self._has_begun or (self._is_brief and self._is_cycling and self._has_an_answer()):
             return own.spread(1 / own.sizes)
         strategies = np.zeros(own.total)
         strategies[own.starts + self._played.astype(np.intp)] = 1
         return strategies
+
+    def candidate(self) -> Candidate:
+        is_over = self._attempt_is_over or not self._is_brief
+        return super().candidate()._replace(is_final=lambda check: is_over)
 
     def adapt(self, check: Check) -> None:
         if not self._attempt_is_over:
@@ -112,5 +134,6 @@ class _Responding(Rounds):
             self._begin_attempt()
         self._has_begun = ledger.value("has_begun", self._has_begun)
         self._attempt_is_over = ledger.value("attempt_is_over", self._attempt_is_over)
+        self._is_cycling = ledger.value("is_cycling", self._is_cycling, optional=True)
         ledger.rows("played", one_each(self._played))
         ledger.rows("moves", one_each(self._moves))

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from mpine.methods.consensus.descent import Descent
 from mpine.methods.consensus.estimates import NEVER_AWAKE
+from mpine.methods.consensus.fixed_point import FixedPoint
+from mpine.methods.continuous.primal_dual import PrimalDual
 from mpine.methods.method import Method
 from mpine.options import flag, options_of
 from mpine.planning.catalogue import OWN_METHOD, Idea, all_options, entry_of
@@ -17,10 +20,12 @@ def advice(
     can_finish: bool,
     only_disagrees: bool,
     notes: list[str],
+    is_market: bool,
+    is_unstable: bool,
 ) -> str | None:
     """After a run that `method` ended. Each idea must work with the options given."""
     settings = request.settings
-    if status == "converged" or settings.fixed_rounds:
+    if settings.fixed_rounds or (status == "converged" and (settings.tau or not is_unstable)):
         return None
     if status == "interrupted":
         return "a run that was started with --out DIR goes on with --resume DIR"
@@ -29,6 +34,15 @@ def advice(
             return (
                 f"give {note.removesuffix(NEVER_AWAKE)}an --awake above 0; more rounds cannot help"
             )
+    if is_market and method is not None and not (only_disagrees or settings.tau or settings.lists):
+        other = Descent if method.name == FixedPoint.name else FixedPoint
+        by_consensus = Idea(f"use --method {other.name}, which suits markets", other)
+        return (
+            f"{_with_what_to_drop(by_consensus, request)}, or leave --method out, which always "
+            "finds a stable matching"
+        )
+    if status == "converged":
+        return "leave out --start and --all; the default then finds a stable matching"
     if only_disagrees:
         is_agent = method is not None and entry_of(method.name) is OWN_METHOD
         return (
@@ -58,15 +72,23 @@ def _with_what_to_drop(idea: Idea, request: Request) -> str:
     return f"{idea.text} (without {' and '.join(refused)})" if refused else idea.text
 
 
-def idle_options(request: Request, mixes: bool, ranks: int, writes: bool) -> list[str]:
+def idle_options(request: Request, mixes: bool, writes: bool) -> list[str]:
     """A note for each option that was accepted, but changes nothing in this run."""
     settings, reasons = request.settings, {}
     if not mixes:
         for name in sorted(request.changed_by_method()):
             if all_options()[name].tolerated:
                 reasons[name] = "on a method that keeps no estimates"
-        if settings.graph != Settings.graph and ranks == 1:
-            reasons["graph"] = "on this method in one process"
     if settings.checkpoint_every != Settings.checkpoint_every and not writes:
         reasons["checkpoint_every"] = "without --out"
     return [f"{flag(name)} has no effect {reason}" for name, reason in reasons.items()]
+
+
+def note_on_consensus(request: Request, ranks: int, is_continuous: bool) -> list[str]:
+    """For a run without consensus, if its graph or its ranks suggest that some was expected."""
+    has_graph = request.settings.graph != Settings.graph
+    if not has_graph and ranks == 1:
+        return []
+    effect = ", so --graph has no effect in one process" if ranks == 1 else ""
+    other = PrimalDual.name if is_continuous else Descent.name
+    return [f"this run did not use consensus{effect}; --method {other} does"]

@@ -42,6 +42,7 @@ class Choice(NamedTuple):
     finisher_fits: bool
     is_pairwise: bool  # whether the payoffs that answers are judged by are
     is_approximate: bool  # whether they are a table that pairwise terms come near
+    is_market: bool
 
 
 class Plan(NamedTuple):
@@ -75,7 +76,7 @@ def choose(request: Request, game: Outline, ranks: int) -> Choice:
         require_memory(_ANNEAL.memory(shape), AUTO, settings.memory_limit)
     if settings.finish:
         require_memory(finishing, "--finish", settings.memory_limit, "; or use more ranks")
-    return Choice(method, finisher, fits, is_pairwise, game.approximate)
+    return Choice(method, finisher, fits, is_pairwise, game.approximate, game.market is not None)
 
 
 def plan(
@@ -90,7 +91,11 @@ def plan(
     solver: Solver
     if method is None:
         fits = choice.finisher_fits
-        interior = suits_interior(facts, fits, settings.memory_limit, is_zero_sum)
+        if choice.is_market:  # best responses always end there, and exactly
+            fits, lineup = True, lineup or [auto.Turn("best-response")]
+        interior = not choice.is_market and suits_interior(
+            facts, fits, settings.memory_limit, is_zero_sum
+        )
         # Without room for an exact method that always ends, a rough answer is worth having.
         is_open = settings.eps is None and settings.abs_eps is None
         settles_for_rough = is_open and not (fits or interior or settings.lists)

@@ -126,18 +126,7 @@ class Sheet:
 
     @classmethod
     def of_text(cls, text: str) -> Sheet:
-        delimiter, text = declared_delimiter(text)
-        delimiter = delimiter if delimiter in tuple("\t;,|") else _delimiter_of(text)
-        if delimiter == " ":
-            text = re.sub(r"(?m)^ +| +$|(?<=\d)[,;](?= )", "", text.replace("\t", " "))
-        # A comment may hold a lone quote, and one may follow a row.
-        text = re.sub(r"(?m)^(?:#|//).*", lambda line: line[0].replace('"', ""), text)
-        text = re.sub(r"(?m)(?<=\d)[ \t]++#[^\n]*+$", "", text)
-        rows = [
-            trimmed_row(place, [each.strip() for each in fields])
-            for place, fields in delimited_fields(text, delimiter)
-        ]
-        return cls.of_rows(rows, delimiter)
+        return cls.of_rows(*rows_of_text(text))
 
     @classmethod
     def of_frame(cls, frame: Any) -> Sheet:
@@ -157,12 +146,12 @@ class Sheet:
     def of_rows(cls, rows: list[Row], delimiter: str = "") -> Sheet:
         remark = None
         for row in rows:
-            if _is_remark(row):
+            if is_remark(row):
                 first = _REMARK.sub("", row.label(0), 1)
                 remark = Row(row.place, [first, *row.cells[1:]] if first else row.cells[1:])
             elif row.cells:
                 break
-        rows = [row for row in rows if not _is_remark(row)]
+        rows = [row for row in rows if not is_remark(row)]
         blocks = [list(block) for is_filled, block in groupby(rows, _is_filled) if is_filled]
         if not blocks:
             raise InputError("expected a table, but there are only comments")
@@ -171,6 +160,22 @@ class Sheet:
         table = [Row(row.place, row.cells[margin:]) for row in table] if margin else table
         shown = ", ".join(quoted(row.text()) for row in passed_over[:4])
         return cls(table, delimiter, [f"mpine passed over {shown}"] if shown else [], remark)
+
+
+def rows_of_text(text: str) -> tuple[list[Row], str]:
+    """All of them, even the empty ones; and what divides their cells."""
+    declared, text = declared_delimiter(text)
+    delimiter = declared if declared and declared in "\t;,|" else _delimiter_of(text)
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$|(?<=\d)[,;](?= )", "", text.replace("\t", " "))
+    # A comment may hold a lone quote, and one may follow a row.
+    text = re.sub(r"(?m)^(?:#|//).*", lambda line: line[0].replace('"', ""), text)
+    text = re.sub(r"(?m)(?<=\d)[ \t]++#[^\n]*+$", "", text)
+    rows = [
+        trimmed_row(place, [each.strip() for each in fields])
+        for place, fields in delimited_fields(text, delimiter)
+    ]
+    return rows, delimiter
 
 
 def is_workbook(path: Path) -> bool:
@@ -191,7 +196,7 @@ def _is_filled(row: Row) -> bool:
     return bool(row.cells)
 
 
-def _is_remark(row: Row) -> bool:
+def is_remark(row: Row) -> bool:
     return _REMARK.match(row.label(0)) is not None
 
 

@@ -6,6 +6,8 @@ import time
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from mpine.arrays import Segments
 from mpine.engine.driver import Driver
 from mpine.engine.monitor import COMPLETE, Check
@@ -16,7 +18,7 @@ from mpine.network.world import World
 from mpine.planning.advice import advice
 from mpine.planning.catalogue import entry_of
 from mpine.run.answer import BY_PLAYER, Answer
-from mpine.run.record import CERTIFICATE
+from mpine.run.record import CERTIFICATE, MOST_EDGES_DRAWN
 from mpine.run.result import Result
 from mpine.run.setup import Setup
 from mpine.settings import CONSECUTIVE, METIS
@@ -66,6 +68,8 @@ def result_fields(
     if Feature.LOTTERIES not in problem.facts.features:  # those may come from a user's function
         world.together(driver.raise_failure)
     earned = placement.gathered(world, earned, None, root_only)
+    assert best.regrets is not None
+    regrets = placement.gathered(world, best.regrets, None, root_only)
     profiles = [
         placement.gathered(world, point.strategies, payoffs.everyone, root_only) for point in points
     ]
@@ -80,6 +84,12 @@ def result_fields(
         is_large = game.n_players > _MOST_LISTED_AT_ONCE and not (settings.lists or settings.exact)
         by_player = dict.fromkeys(BY_PLAYER, answer) if is_large else answer.fields()
         by_player.update(problem.sets.described(profiles[-1]), last_numbers=last)
+        by_player["regrets"] = np.where(np.isnan(regrets), np.inf, regrets)
+        by_player["nodes"] = game.outline.player_names
+        if len(problem.facts.opponents.items) <= 2 * MOST_EDGES_DRAWN:
+            by_player["opponents"] = problem.facts.opponents
+        if game.outline.market is not None:
+            by_player.update(game.outline.market.described(profiles[-1]))
     if best.prices is not None:
         counts = placement.gathered(world, payoffs.price_counts.astype(float), None, False)
         own = placement.gathered(world, best.prices.own, Segments(counts.astype(int)), root_only)
@@ -141,6 +151,8 @@ def result_fields(
             setup.choice.finisher_fits,
             only_disagrees,
             setup.notes,
+            game.outline.market is not None,
+            bool(by_player.get("blocking_pairs")),
         ),
     }
 

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from mpine.arrays import Floats, Segments
+from mpine.arrays import Floats, Lists, Segments
 from mpine.run.answer import BY_PLAYER, Answer
 
 CERTIFICATE = 2
+FAILED = "failed"  # the status of a game that `solve_many` could not begin or finish
+MOST_EDGES_DRAWN = 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +64,12 @@ class Record:
     bits: int | None = None
     distance: float | None = None
     last_numbers: Floats | None = None  # `last`, end to end
+    regrets: Floats | None = None  # of each player
+    matching: dict[Any, Any] | None = None  # in a market, from each proposer to its receiver
+    blocking_pairs: list[tuple[Any, Any]] | None = None
+    # For tables and figures. These two are not stored.
+    nodes: Any = None  # the players, as the objects that the user named them by
+    opponents: Lists | None = None  # of each player, if they are few enough to draw
 
     def __post_init__(self) -> None:
         """A large run gives an `Answer` for the lists by player, which are made if asked for."""

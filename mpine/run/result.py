@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from itertools import chain
 from operator import attrgetter
@@ -13,8 +13,12 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats
+from mpine.errors import InputError, quoted
 from mpine.files import no_collection
-from mpine.run.record import Record
+from mpine.reading.labelled import Labels
+from mpine.run import table
+from mpine.run.answer import BY_PLAYER
+from mpine.run.record import FAILED, Record
 from mpine.run.summary import summary
 from mpine.version import __version__
 
@@ -27,6 +31,12 @@ FIRST_COLUMNS = (
 HISTORY_COLUMNS = (*FIRST_COLUMNS, "bits", "distance", "logit_gap", "violation")
 history_row = attrgetter(*HISTORY_COLUMNS)
 _COUNTS = ("round", "restarts", "messages", "bytes")
+_NOT_STORED = ("history_rows", "last_numbers", "nodes", "opponents")
+
+
+class UnknownPlayer(InputError, KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 def history_columns(rows: Any) -> dict[str, Floats]:
@@ -37,12 +47,23 @@ def history_columns(rows: Any) -> dict[str, Floats]:
     return {name: each.astype(int) if name in _COUNTS else each for name, each in columns}
 
 
+def market_as_text(content: dict[str, Any], pair: Callable[[Any], Any] = list) -> dict[str, Any]:
+    """The matching and its blocking pairs, with people named by text as in JSON."""
+    partners = content["matching"].items()
+    return {
+        "matching": {str(a): None if b is None else str(b) for a, b in partners},
+        "blocking_pairs": [pair(map(str, each)) for each in content["blocking_pairs"]],
+    }
+
+
 def _with_strategies(content: dict[str, Any], convert: Callable[[Any], Any]) -> dict[str, Any]:
     """A copy with every strategy converted, those of the listed points too."""
     converted = {**content, "strategies": list(map(convert, content["strategies"]))}
-    for key in ("quantities", "bounds", "prices"):
+    for key in ("quantities", "bounds", "prices", "regrets"):
         if content.get(key) is not None:
             converted[key] = convert(content[key])
+    if content.get("matching") is not None:
+        converted.update(market_as_text(content, tuple if convert is np.array else list))
     for key in ("quantal_responses", "equilibria"):
         if content.get(key):
             converted[key] = [_with_strategies(each, convert) for each in content[key]]
@@ -73,6 +94,10 @@ class Result(Record):
         What each player expects.
     regret, relative_regret : float
         The certificate, at exactly these strategies.
+    regrets : ndarray
+        The most that each player could gain.
+    matching, blocking_pairs : dict and list, or None
+        In a market: each proposer's receiver or None, and the pairs that make this unstable.
 
     Examples
     --------
@@ -88,13 +113,56 @@ class Result(Record):
         """The columns of `history.csv`, with NaN where the method has no such figure."""
         return history_columns(self.history_rows)
 
+    def __getitem__(self, player: Any) -> dict[str, float]:
+        """A player's strategy, by the names of its actions or variables.
+
+        >>> mpine.solve(mpine.Game.from_graph([("ann", "bo")], [[2, 2], [1, 1]]))["ann"]
+        {'action 0': 1.0, 'action 1': 0.0}
+        """
+        labels, actions, decisions = self._by_player
+        index = labels.named(player)
+        # A number is an index, unless the players' names are numbers too.
+        if index is None and isinstance(player, int | np.integer) and 0 <= player < labels.count:
+            index = None if any(name.isdigit() for name in labels.names) else int(player)
+        if index is None:
+            raise UnknownPlayer(f"{quoted(player)} is not the name of one of {labels.listed()}")
+        if len(set(actions[index])) < len(actions[index]):
+            raise InputError(f"two actions of {quoted(player)} have one name; use to_frame()")
+        return dict(zip(actions[index], decisions[index].tolist(), strict=True))
+
+    __iter__ = None  # or Python would count through `__getitem__`
+
+    @cached_property
+    def _by_player(self) -> tuple[Labels, list[list[str]], list[Floats]]:
+        players = table.players_in(self)
+        return Labels(players, len(players), "player"), table.actions_in(self), self.decisions
+
+    def to_frame(self) -> Any:
+        """A pandas frame, with a row for each player and each of its actions or variables.
+
+        >>> list(mpine.solve(mpine.family("random")).to_frame().columns)
+        ['player', 'action', 'value', 'payoff', 'regret']
+        """
+        return table.frame_of(self)
+
+    @classmethod
+    def of_failure(cls, reason: str) -> Result:
+        """For a game among many that could not be solved at all."""
+        blank: dict[str, Any] = {each.name: None for each in fields(cls) if each.default is MISSING}
+        blank |= dict.fromkeys(("rounds", "seconds", "messages", "bytes", "restarts", "checks"), 0)
+        blank |= {name: [] for name in (*BY_PLAYER, "quantal_responses", "per_rank")}
+        blank |= {"regret": math.inf, "relative_regret": math.inf, "game": {}, "settings": {}}
+        blank |= {"status": FAILED, "method": "none", "ranks": 1, "notes": [reason]}
+        return cls(**blank)
+
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
         with no_collection():
             content = {field.name: getattr(self, field.name) for field in fields(self)}
             content = _with_strategies(content, np.ndarray.tolist)
             content["last"] = self.last and list(map(np.ndarray.tolist, self.last))
-        del content["history_rows"], content["last_numbers"]
+        for name in _NOT_STORED:
+            del content[name]
         if self.bounds is not None:  # JSON has no infinity
             content["bounds"] = np.where(
                 np.isinf(self.bounds), np.array(None), self.bounds

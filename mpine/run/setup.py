@@ -29,7 +29,7 @@ from mpine.network.room import BYTES_PER_LINK
 from mpine.network.topology import Topology
 from mpine.network.wiring import Wiring
 from mpine.network.world import World
-from mpine.planning.advice import idle_options
+from mpine.planning.advice import idle_options, note_on_consensus
 from mpine.planning.auto import Turn
 from mpine.planning.needs import require_needs
 from mpine.planning.plan import Choice, Plan, choose, plan
@@ -85,7 +85,9 @@ def set_up(
     if consensus is not None and consensus.record_estimates and not writes:
         raise InputError("--record-estimates needs --out, the folder to write them to")
     choice = world.each(lambda: choose(request, game.outline, world.size))
-    notes = idle_options(request, consensus is not None, world.size, writes)
+    notes = idle_options(request, consensus is not None, writes)
+    if consensus is None:
+        notes += note_on_consensus(request, world.size, game.outline.is_continuous)
 
     placed = place(world, game, settings, choice.method)
     game, hosted, opponents, features, placement, remarks = placed

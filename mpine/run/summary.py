@@ -15,7 +15,7 @@ from mpine.game.outline import Outline
 from mpine.phrases import counted, with_the_rest
 from mpine.run.answer import Answer
 from mpine.run.costs import cost_lines
-from mpine.run.record import Record
+from mpine.run.record import FAILED, Record
 
 _MOST_PLAYERS, _MOST_ACTIONS, _MOST_TAUS, _LONGEST_NAME = 8, 5, 12, 24
 _MOST_LISTED, _MOST_NUMBERS, _LONGEST_FRACTION = 20, 7, 41
@@ -103,6 +103,29 @@ def player_lines(
     return lines
 
 
+def _matching_lines(matching: dict[Any, Any]) -> list[str]:
+    shown = list(matching.items())[:_MOST_LISTED]
+    names = [printable(str(proposer), _LONGEST_NAME) for proposer, _ in shown]
+    width, lines = max(map(len, names)), []
+    for name, (_, receiver) in zip(names, shown, strict=True):
+        partner = "stays single" if receiver is None else f"with {receiver}"
+        lines.append(f"  {name:<{width}}  {printable(partner, 5 + _LONGEST_NAME)}")
+    return with_the_rest(lines, len(matching), "  and {:,} more; --json or --out gives them all")
+
+
+def _stability_line(blocking_pairs: list[tuple[Any, Any]], answer: Answer) -> str:
+    is_pure = answer.outline.actions.max(answer.profile).min() >= _NEARLY_PURE
+    subject = "the matching" if is_pure else "the answer is mixed, and its rounded matching"
+    if not blocking_pairs:
+        return f"{subject} is stable:"
+    pairs = [
+        " with ".join(printable(str(name), _LONGEST_NAME) for name in pair)
+        for pair in blocking_pairs[:_MOST_ACTIONS]
+    ]
+    shown = ", ".join(with_the_rest(pairs, len(blocking_pairs), "and {:,} more"))
+    return f"{subject} is NOT stable, since it is blocked by {shown}:"
+
+
 def _answer_of(result: Record) -> Answer:
     if result._answer is not None:
         return result._answer
@@ -146,6 +169,8 @@ def _list_lines(result: Record) -> list[str]:
     listed, pure = result.equilibria or [], result.settings["find"] == "pure"
     kind = "pure " if pure else "extreme " if result.continua else ""
     count = f"{len(listed):,} {kind}equilibri{'um' if len(listed) == 1 else 'a'}"
+    if pure and result.matching is not None:
+        count = counted(len(listed), "stable matching")
     scope = "and no other" if result.complete else "and there may be others"
     if not listed:
         line = f"no {kind}equilibrium{'' if result.complete else ' was found'}"
@@ -155,7 +180,11 @@ def _list_lines(result: Record) -> list[str]:
     if result.continua:
         lines[0] = lines[0].replace(", and no other", "")
     for number, each in enumerate(listed[:_MOST_LISTED], 1):
-        lines += [f"equilibrium {number}:", *player_lines(result.players, each)]
+        lines.append(f"equilibrium {number}:")
+        if "matching" in each and all(x.max() == 1 for x in each["strategies"]):
+            lines += _matching_lines(each["matching"])
+        else:
+            lines += player_lines(result.players, each)
     if len(listed) > _MOST_LISTED:
         lines.append(f"and {len(listed) - _MOST_LISTED:,} more; --json or --out gives them all")
     for members in (result.continua or [])[:_MOST_LISTED]:
@@ -185,6 +214,9 @@ def _point_lines(result: Record, answer: Answer) -> list[str]:
         line += f"; logit gap {result.logit_gap:.3g} at tau = {result.tau:.6g}"
     if result.distance is not None:
         line += f"; distance to the reference {result.distance:.3g}"
+    if result.matching is not None and not result.settings.get("tau"):
+        stability = _stability_line(result.blocking_pairs or [], answer)
+        return [line, stability, *_matching_lines(result.matching)]
     first, count = answer.fields(_MOST_PLAYERS), len(answer.earned)
     point = {
         **first,
@@ -225,12 +257,16 @@ def heading(
         shape = f"{counted(len(action_counts), 'player')} with a quantity each"
     elif len(action_counts) > _MOST_PLAYERS:
         shape = f"{len(action_counts):,} players, {sum(action_counts):,} actions"
+    if game.get("layout", "").startswith("the preferences"):
+        return f"{name}: read as {printable(game['layout'])}"
     return f"{name}: {shape}, read as {printable(game['layout'])}" if "layout" in game else name
 
 
 def summary(result: Record) -> str:
     method = result.method + (f", finished by {result.finished_by}," if result.finished_by else "")
     restarts = f", with {counted(result.restarts, 'restart')}" if result.restarts else ""
+    if result.status == FAILED:
+        return f"failed: {printable(result.notes[0])}"
     if result._answer is None and not result.strategies:
         return f"{result.status}; rank 0 has the answer"
     answer = _answer_of(result)

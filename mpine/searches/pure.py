@@ -85,7 +85,7 @@ def _as_profiles(places: Ints, everyone: Segments) -> Floats:
 
 def _by_best_replies(problem: Problem, bookmark: State | None) -> Steps:
     found = _stable_profiles(problem)
-    at_once = max(min(_LISTED_AT_ONCE, int(_WORK_IN_A_ROUND / problem.facts.entries)), 1)
+    at_once = max(min(_LISTED_AT_ONCE, int(_WORK_IN_A_ROUND / (problem.facts.entries + 1))), 1)
     for first in range(0 if bookmark is None else bookmark.shared["first"], len(found), at_once):
         here = partial(State, {"first": first})
         yield Step(f"listing {len(found):,} pure equilibria", 1, bookmark=here)

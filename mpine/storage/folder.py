@@ -8,7 +8,7 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
@@ -26,7 +26,7 @@ from mpine.engine.monitor import (
 )
 from mpine.engine.problem import Problem
 from mpine.errors import InputError, located, printable
-from mpine.files import csv_line, replacing, write_json
+from mpine.files import csv_line, no_collection, replacing, write_json
 from mpine.game.features import Feature
 from mpine.game.outline import Outline
 from mpine.game.sets import Sets
@@ -34,22 +34,23 @@ from mpine.lock import LOCK, FolderLock
 from mpine.network.agree import add
 from mpine.network.world import World
 from mpine.planning.catalogue import entry_of
-from mpine.run.result import HISTORY_COLUMNS, history_row
+from mpine.run.result import HISTORY_COLUMNS, Result, history_row
 from mpine.run.setup import Setup
+from mpine.run.table import csv_lines
 from mpine.state import State
 from mpine.storage.checkpoint import MANIFEST, Manifest, shard_path, write_shard
 from mpine.storage.recording import ESTIMATES, STRATEGIES, Recorder, discard_from
 from mpine.storage.shards import PLAYERS, Node, node_of
 
-RESULT, GRAPH = "result.json", "communication.edges"
+RESULT, GRAPH, ANSWER = "result.json", "communication.edges", "strategies.csv"
 HISTORY, TRAJECTORY, BRANCH = "history.csv", "trajectory.csv", "branch.csv"
 PRICE_OF_ROW, VIOLATION = "price of row ", "violation"  # columns of the trajectory
-_RUN_FILES = (MANIFEST, RESULT, HISTORY, TRAJECTORY, GRAPH, BRANCH)
+_RUN_FILES = (MANIFEST, RESULT, ANSWER, HISTORY, TRAJECTORY, GRAPH, BRANCH)
 _MOST_FOLLOWED = 5000  # actions of the first players, whose probabilities are kept for plots
 STOP = ".stop"  # a file of this name asks the run to stop, as SIGUSR1 does
 _SECONDS_BETWEEN_LOOKS = 1.0
 _LEFTOVER = re.compile(
-    r"checkpoint-\d+|\.(checkpoint\.json|result\.json|communication\.edges)\.\d+\.part"
+    r"checkpoint-\d+|\.(checkpoint\.json|result\.json|strategies\.csv|communication\.edges)\.\d+\.part"
 )
 
 
@@ -159,7 +160,7 @@ class RunFolder:
         problem, method = self._setup.problem, self._setup.choice.method
         outline, has_actions = problem.game.outline, Feature.FIXED_ACTIONS in problem.facts.features
         with located(f"cannot write to the output folder {self.path}"):
-            for name in (RESULT,) if resumed else _RUN_FILES:
+            for name in (RESULT, ANSWER) if resumed else _RUN_FILES:
                 (self.path / name).unlink(missing_ok=True)
             self._remove_leftovers()
             for name in (ESTIMATES, STRATEGIES):
@@ -280,11 +281,13 @@ class RunFolder:
         ).write(self.path)
         self._serial += 1
 
-    def finish(self, result: Callable[[], dict[str, Any]]) -> str | None:
+    def finish(self, result: Result) -> str | None:
         """Write the result, and say what failed on any rank, if anything did. Collective."""
         if self._world.rank == 0:
             with self._writing(RESULT):
-                write_json(self.path / RESULT, result())
+                write_json(self.path / RESULT, result.to_dict())
+            with self._writing(ANSWER), no_collection(), replacing(self.path / ANSWER) as file:
+                file.writelines(line.encode(errors="replace") for line in csv_lines(result))
         return next(filter(None, self._world.gather_all(self.failure)), None)
 
     def close(self) -> None:

@@ -6,18 +6,21 @@ import csv
 import io
 import math
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mpine.arrays import Floats
+from mpine.arrays import Floats, Ints, Lists
 from mpine.errors import InputError, located
 from mpine.formats.documents import read_document
+from mpine.graphs.edges import neighbour_lists
 from mpine.limits import MAX_PLAYERS
 from mpine.network.wiring import Wiring
 from mpine.reading.text import read_text
+from mpine.run.record import MOST_EDGES_DRAWN
 from mpine.run.result import (
     FIRST_COLUMNS,
     HISTORY_COLUMNS,
@@ -79,10 +82,19 @@ def read_run(folder: str | os.PathLike[str]) -> Run:
     if (folder / RESULT).exists():
         content = read_result(folder)
         try:
-            result = Result.from_dict(content, rows)
+            result = Result.from_dict({**content, "opponents": _neighbours(folder, content)}, rows)
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{folder / RESULT}: fields are missing or damaged") from None
     return Run(result, history_columns(rows), read_recording(folder / ESTIMATES, len(rows)))
+
+
+def _neighbours(folder: Path, result: dict[str, Any]) -> Lists | None:
+    """For `plot`. The communication graph is that of the game, unless the run chose another."""
+    with suppress(InputError):
+        edges, players = edges_to_draw(folder), len(result["strategies"])
+        if edges is not None and edges.max(initial=0) < players:
+            return neighbour_lists(edges, players)
+    return None
 
 
 def read_history(folder: Path) -> Floats:
@@ -104,6 +116,14 @@ def read_wiring(folder: Path, directed: bool = False) -> Wiring:
         except ValueError:
             raise InputError("expected two player indices a line") from None
     return Wiring(ends.astype(np.intp), directed, rows[:, 2] if rows.shape[1] > 2 else None)
+
+
+def edges_to_draw(folder: Path) -> Ints | None:
+    """Those of the communication graph, or None if they are missing or too many."""
+    path = folder / GRAPH
+    if not path.exists() or path.read_bytes().count(b"\n") > MOST_EDGES_DRAWN:
+        return None
+    return read_wiring(folder).links
 
 
 def read_log(path: Path, required: tuple[str, ...] = ("round",)) -> tuple[list[str], Floats]:

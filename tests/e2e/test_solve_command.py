@@ -60,10 +60,8 @@ def test_a_file_is_solved_summarised_stored_and_verified(tmp_path):
     assert done.stdout.count("converged after") == 1
     assert re.search(r"of pivot on 2 ranks.*farm +comply: ", done.stdout, re.DOTALL)
     header = (tmp_path / "history.csv").read_text().splitlines()[0]
-    assert (
-        header
-        == "round,seconds,regret,relative_regret,max_loss,disagreement,tau,restarts,messages,bytes"
-    )
+    released = "round,seconds,regret,relative_regret,max_loss,disagreement,tau,restarts,messages"
+    assert header == f"{released},bytes,bits,distance,logit_gap,violation"
     assert mpine("verify", EXAMPLES / "inspection.nfg", tmp_path, ranks=2).returncode == 0
 
 

@@ -12,7 +12,7 @@ from tests.running import ROOT
 PACKAGE = ROOT / "mpine"
 LAYERS = """version errors phrases arrays files lock machine limits tuning state options
     kernels randomness reading graphs settings game network formats engine methods searches planning
-    run analysis storage api experiments cli __main__""".split()  # noqa: SIM905
+    run analysis storage api batches experiments cli __main__""".split()  # noqa: SIM905
 
 
 def name_of(path):

@@ -52,8 +52,9 @@ class Followers(Operator):
     def regrets(self, profile):
         """The gain to first order, which bounds the true one since the payoff is concave."""
         own, gradients = self.points(profile, self.players), self.gradients(profile)
-        gain = float((self.sets.norms(gradients) - self.own.sum(gradients * own)).max())
-        return Regrets(gain, gain, gain, gradients, self.ranges)
+        gains = self.sets.norms(gradients) - self.own.sum(gradients * own)
+        gain = float(gains.max())
+        return Regrets(gain, gain, gain, gradients, self.ranges, gains)
 
 
 @operator_on.register

@@ -162,16 +162,16 @@ class ContinuousCertifier:
             gains += np.bincount(
                 sets.by_owner.spread(np.arange(len(gains))), of_own.unpaid, len(gains)
             )
-            regret = float(gains.max() + of_shared.unpaid.sum())
+            gains += of_shared.unpaid.sum()
         of_rows = np.max([of_own.error, of_shared.error])
         if not marginals.is_linear:  # a row that is missed by a little may hide a pole
             of_rows *= self._operator.tree.greatest(np.array([1 / steadiness.min()]))[0]
         figures = [errors.max(), of_rows, is_convex]
         error = float(np.nan_to_num(np.max(figures), nan=1.0).clip(max=1))
         if is_convex:
-            regret = np.inf
+            gains[:] = np.inf
         violation = float(np.max([of_own.violation, of_shared.violation]))
-        return Regrets(regret, error, error, net, np.ones(len(gains)), violation)
+        return Regrets(float(gains.max()), error, error, net, np.ones(len(gains)), gains, violation)
 
     def _sizes_of(self, slopes: Slopes, own: Sparse) -> tuple[Sparse, Sparse, Sparse, Floats]:
         if self._fixed_slopes is not None:

@@ -18,7 +18,7 @@ from mpine.network.agree import add
 from mpine.network.layer import Network
 from mpine.randomness import Stream, uniform_at
 
-_NOISE = 1e-8  # against ties
+NOISE = 1e-8  # against ties
 
 
 def pure_equilibrium(game: PairwiseOperator, net: Network) -> Floats | None:
@@ -47,7 +47,7 @@ class LemkeHowson:
     ) -> None:
         self._game, self._net, self._allowance, self._seed = game, net, allowance, seed
         self._rows, self._labels = int(game.everyone.sizes[0]), game.everyone.total
-        noise = _NOISE * uniform_at(Stream.BONUS, [seed], game.rows)
+        noise = NOISE * uniform_at(Stream.BONUS, [seed], game.rows)
         firsts = 0, self._rows
         self._sides = [
             kernels.BestResponses(

@@ -12,9 +12,8 @@ from mpine.formats.sheets.grid import Grid
 from mpine.formats.sheets.layouts.reading import Reading, plain_table, reading_of
 from mpine.formats.sheets.table import Table, find_table
 from mpine.formats.sheets.words import folded
+from mpine.game.frames import BLANKS, fill_diagonal
 from mpine.reading.cells import Row
-
-_BLANKS = frozenset(("", "-", "--", "x", "X", "\u2013", "\u2014"))
 
 
 def read(grid: Grid) -> Reading | None:
@@ -48,7 +47,7 @@ def _match_up_chart(grid: Grid) -> Reading | None:
     left = min(grid.starts[k] for k in members[1:])
     rows = list(grid.rows)
     for place, k in enumerate(members, left):
-        if rows[k].label(place) not in _BLANKS or len(rows[k].cells) < place:
+        if rows[k].label(place) not in BLANKS or len(rows[k].cells) < place:
             return None
         rows[k] = Row(rows[k].place, [*rows[k].cells[:place], 0.0, *rows[k].cells[place + 1 :]])
     table: Table = plain_table(find_table(grid.part(rows).told(header=False, row_labels=False)))
@@ -58,10 +57,6 @@ def _match_up_chart(grid: Grid) -> Reading | None:
     if table.shape != (len(members),) * 2 or down != across:
         return None
     (payoffs,) = table.values()
-    sums = (payoffs + payoffs.T)[np.triu_indices(len(payoffs), 1)]
-    if np.ptp(sums) > 1e-9 * np.abs(payoffs).max():
+    if (note := fill_diagonal(payoffs)) is None:
         return None
-    np.fill_diagonal(payoffs, sums[0] / 2)
-    total = sums[0]
-    note = f"each pair of results sums to {total:g}, so the blank diagonal is {total / 2:g}"
     return reading_of(replace(table, notes=[*table.notes, note]), payoffs[None])
