@@ -191,8 +191,8 @@ class Adaptive:
     outward, inward = 0.75, 0.465
     own_share = outward / (outward + inward)  # of the owner's move, that all copies end up with
     own_interest = 0.325
-    # The step: a at first and at most, b, and the factor on the moves of opponents. With an a of
-    # much over 0.12, some corner of a large zero-sum game is always circling.
+    # The step: a, b, and the factor on the moves of opponents. Only a stuck player's a grows past
+    # this. With an a of much over 0.12, some corner of a large zero-sum game is always circling.
     response, step, pull = 0.11, 0.48, 0.48
     momentum, foresight = 0.815, 5.8
     revival, rare = 0.3, 0.048  # the further step of an action that would gain, if it is so rare
@@ -204,9 +204,10 @@ class Adaptive:
     # `one_way` of them pointed one way, and divides it if not.
     period, one_way, adjustment, least_response = 100, 0.76, 1.09, 0.0016
     more_say, less_say, most_say = 1.5, 0.978, 7000.0
-    # Hope grows with the logarithm of the say, up to `rare` at this say. In a player who is content
-    # it would unsettle a large zero-sum game.
-    hopeful_say = 300.0
+    # A player is the more *stuck* the larger the logarithm of its say is, and fully so at this say.
+    # It then gains hope, up to `rare`, and its a may grow by up to `boldness` times `response`. In
+    # a player who is content, either would unsettle a large zero-sum game.
+    stuck_say, boldness = 300.0, 3.0
     cooled_turn = (2000, 0.5)  # with --direct: the rounds before cooled attempts, and their share
     # With --weights, the factor on a move of a copy is this share of its holders, up to a most.
     plain_share, most_boost = 0.25, 8.0

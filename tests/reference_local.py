@@ -102,7 +102,7 @@ class LocalDescent(Descent):
         a = self.a[i]
         most = 1 / ((a + constants.step * tau + constants.revival) * tau)
         self.was_left_alone |= is_left_alone.any()
-        hope = constants.rare * min(np.log(self.says[i]) / np.log(constants.hopeful_say), 1)
+        hope = constants.rare * min(np.log(self.says[i]) / np.log(constants.stuck_say), 1)
         h = (x + hope * (g > 0)) * (g + constants.persistence * self.averaged(self.recent[i]))
         move = np.zeros(len(logits))
         for k, q in self.blocks_of(i).items():
@@ -126,7 +126,9 @@ class LocalDescent(Descent):
             self.a[i] *= constants.adjustment ** (1 if is_slow else -1)
             if self.taus[i] <= self.floors[i]:
                 self.says[i] = min(self.says[i] * constants.more_say, constants.most_say)
-        self.a[i] = np.clip(self.a[i], constants.least_response, constants.response)
+        stuck = min(np.log(self.says[i]) / np.log(constants.stuck_say), 1)
+        longest = constants.response * (1 + constants.boldness * stuck**2)
+        self.a[i] = np.clip(self.a[i], constants.least_response, longest)
 
     def end_round(self, t):
         if t % self.constants.period == 0:

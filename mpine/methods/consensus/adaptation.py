@@ -93,7 +93,8 @@ class Adaptive:
         )
         dials.responses[is_unsettled & ~is_slow] /= constants.adjustment
         dials.responses[is_slow] *= constants.adjustment
-        dials.responses.clip(constants.least_response, constants.response, out=dials.responses)
+        longest = constants.response * (1 + constants.boldness * self._stuck() ** 2)
+        dials.responses.clip(constants.least_response, longest, out=dials.responses)
         shortest = np.where(is_slow, constants.least_response * smallness, 0)
         np.maximum(dials.responses, shortest, out=dials.responses)
 
@@ -102,10 +103,13 @@ class Adaptive:
         self.says.clip(1, constants.most_say, out=self.says)
         self._take_up_says()
 
+    def _stuck(self) -> Floats:
+        """For each player, from 0 if it has never claimed any say to 1 if it has claimed much."""
+        stuck: Floats = np.minimum(np.log(self.says) / math.log(tuning.Adaptive.stuck_say), 1)
+        return stuck
+
     def _take_up_says(self) -> None:
-        constants = tuning.Adaptive
-        shares = np.log(self.says) / math.log(constants.hopeful_say)
-        self.rules.hopes[:] = constants.rare * np.minimum(shares, 1)
+        self.rules.hopes[:] = tuning.Adaptive.rare * self._stuck()
 
     def observe(self, profile: Floats, found: Regrets, own_iterate: Floats) -> Observation:
         """Its tau is that of the warmest player."""
