@@ -21,6 +21,7 @@ from mpine.options import (
     option,
     text_rule,
 )
+from mpine.reading.graph_options import GraphOptions
 
 AUTO, EXACT = "auto", "exact"
 EXACT_EPS = 1e-9
@@ -39,7 +40,7 @@ def _falling_taus(name: str, value: Any) -> list[float] | None:
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(GraphOptions):
     """Each is the command line's option of the same name. None leaves the choice to the plan."""
 
     method: str = option(AUTO, TEXT, "one of those below", "NAME", group=WHAT_TO_FIND)

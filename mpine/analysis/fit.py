@@ -45,6 +45,8 @@ class Fit:
     branch : dict of arrays
         `lam`, `log_likelihood` and `probabilities`, with a row for each point of the branch.
     notes : list of str
+    reading : str
+        Which columns of a table gave the counts, the actions and the players.
     complete : bool
         False if the time limit came first, so that this is the best of a part of the branch.
 
@@ -65,6 +67,7 @@ class Fit:
     complete: bool = True
     standard_error: float = math.inf
     interval: tuple[float, float] = (0.0, math.inf)
+    reading: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """With None for infinity, which JSON lacks."""
@@ -80,6 +83,7 @@ class Fit:
             "counts": _as_lists(self.counts),
             "notes": self.notes,
             "complete": self.complete,
+            "reading": self.reading,
         }
 
 
@@ -103,6 +107,8 @@ def fit(
     by: None = None,
     counts_decimal: str | None = None,
     counts_sheet: str | None = None,
+    count: str | None = None,
+    codes: Any = None,
 ) -> Fit: ...
 @overload
 def fit(
@@ -113,6 +119,8 @@ def fit(
     by: str,
     counts_decimal: str | None = None,
     counts_sheet: str | None = None,
+    count: str | None = None,
+    codes: Any = None,
 ) -> dict[str, Fit]: ...
 def fit(
     game: Games,
@@ -122,6 +130,8 @@ def fit(
     by: str | None = None,
     counts_decimal: str | None = None,
     counts_sheet: str | None = None,
+    count: str | None = None,
+    codes: Any = None,
 ) -> Fit | dict[str, Fit]:
     """Maximise the sum of count x ln(probability) along the principal branch. Not collective.
 
@@ -138,6 +148,10 @@ def fit(
         The heading of a column. It then returns a dict with a fit for each of its values.
     counts_decimal, counts_sheet : str, optional
         The decimal mark in a file of counts, "point" or "comma"; and the sheet of a workbook.
+    count : str, optional
+        The heading of the column that holds counts, or "none" if each row is one choice.
+    codes : mapping, optional
+        From each code for a choice, such as 1, to the name of its action.
 
     Examples
     --------
@@ -152,11 +166,12 @@ def fit(
         _require_room(each)
     overdue = partial(Budget().overdue, seconds)
     branches = [LogitBranch(each, overdue) for each in games.values()]
-    groups, notes = observed(counts, games, CountOptions(by, counts_decimal, counts_sheet), is_one)
+    options = CountOptions(by, counts_decimal, counts_sheet, count, codes)
+    groups, notes, reading = observed(counts, games, options, is_one)
     fits = {}
     for value, its_counts in groups.items():
         if any(each.any() for each in its_counts):
-            found = _fit(branches, its_counts, notes)
+            found = replace(_fit(branches, its_counts, notes), reading=reading)
             fits[value] = (
                 replace(found, strategies=found.strategies[0], counts=found.counts[0])
                 if is_one

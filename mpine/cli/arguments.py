@@ -13,6 +13,7 @@ from mpine.formats.registry import FORMATS
 from mpine.formats.sheets.choose import LAYOUTS
 from mpine.options import options_of
 from mpine.planning import catalogue
+from mpine.reading.graph_options import READING
 from mpine.reading.numbers import parse_number
 from mpine.reading.text import ReadOptions
 from mpine.settings import AUTO, OUTPUT, Settings
@@ -36,7 +37,7 @@ _STATUSES = "exit status: 0 converged, 1 failure, 2 bad input, 3 not converged, 
 
 
 def _add_reading(parser: Parser) -> None:
-    group = parser.add_argument_group("reading a file")
+    group = parser.add_argument_group(READING)
     choices = {"layouts": ", ".join(LAYOUTS), "formats": ", ".join(FORMATS)}
     for option in options_of(ReadOptions).values():
         add_option(group, option._replace(help=option.help.format(**choices)))
@@ -57,6 +58,8 @@ def _solve() -> Parser:
     parser.add_argument("--version", action="version", version=f"mpine {__version__}")
     groups: dict[str, Any] = {}
     for option in catalogue.all_options().values():
+        if option.name in options_of(ReadOptions):  # it is one of those too
+            continue
         title = option.group or "for " + ", ".join(catalogue.methods_with(option.name))
         if title not in groups:
             groups[title] = parser.add_argument_group(title)
@@ -114,6 +117,8 @@ def _fit() -> Parser:
     add("games", nargs="+", metavar="GAME", help=f"{GAME_HELP}; several share one lambda")
     add("counts", metavar="COUNTS", help="a table or workbook of counts, or of single choices")
     add("--by", metavar="COLUMN", help="a fit for each value of this column of COUNTS")
+    add("--count", metavar="COLUMN", help="the column that holds counts; or none, for one a row")
+    add("--codes", metavar="1=NAME,...", help="the action that each code for a choice stands for")
     add("--counts-decimal", metavar="MARK", help="the decimal mark in COUNTS: point or comma")
     add("--counts-sheet", metavar="NAME", help="the sheet, if COUNTS is a workbook")
     parser.add_argument(

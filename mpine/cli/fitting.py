@@ -62,6 +62,7 @@ def _lines(games: dict[str, Game], found: Fit) -> list[str]:
 def _report(games: dict[str, Game], fits: dict[str, Fit], by: str | None) -> str:
     lines = [heading(game.identity(), game.action_counts) for game in games.values()]
     first, *others = fits.values()
+    lines += [f"counts: {printable(first.reading)}"] if first.reading else []
     common = [note for note in first.notes if all(note in other.notes for other in others)]
     for value, found in fits.items():
         if by is not None:
@@ -84,6 +85,8 @@ def run_fit(arguments: argparse.Namespace) -> int:
         by=by,
         counts_decimal=arguments.counts_decimal,
         counts_sheet=arguments.counts_sheet,
+        count=arguments.count,
+        codes=arguments.codes,
     )
     fits = {"": found} if isinstance(found, Fit) else found
     content: dict[str, Any] = {value: each.to_dict() for value, each in fits.items()}

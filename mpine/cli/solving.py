@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from mpine.cli.arguments import read_options, settings_given
 from mpine.cli.signals import INTERRUPTED, StopRequest
 from mpine.cli.terminal import ProgressLines, tell
 from mpine.errors import InputError, OutputError
+from mpine.game.families import graph_file, is_family, parse_family
 from mpine.network.world import World
 from mpine.planning.catalogue import WITHOUT_A_GAME
 from mpine.planning.request import request_of
+from mpine.reading.text import ReadOptions
 from mpine.run.loading import load_game, python_game
 from mpine.run.result import Result
 from mpine.settings import AUTO, patience
@@ -48,6 +51,7 @@ def _solve(
             # A bad option is refused before a large game is read.
             world.each(lambda: request_of(options))
         reading = read_options(arguments, stored.get("options"))
+        reading = _share_graph_options(spec, reading, options)
         progress.stage("setting up: reading the game")
         ranks = arguments.usable_ranks or world.size
         game = load_game(world, spec, reading, stored.get("players", ranks))
@@ -88,6 +92,16 @@ def _solve(
         raise
     report(result)
     return {"converged": 0, "interrupted": INTERRUPTED}.get(result.status, NOT_CONVERGED)
+
+
+def _share_graph_options(spec: str, reading: ReadOptions, options: dict[str, Any]) -> ReadOptions:
+    """--columns and --repeated are for the game's graph if it has a file, and else for --graph."""
+    file = reading.on or (graph_file(parse_family(spec)[1]) if is_family(spec) else None)
+    if file is None:
+        return replace(reading, columns=None, repeated=None)
+    if options["graph"] != file:
+        options.update(columns=None, repeated=None)
+    return reading
 
 
 def stored_game(identity: dict[str, Any]) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,12 +12,14 @@ import numpy as np
 from mpine.arrays import Floats
 from mpine.errors import InputError, located, quoted, unknown
 from mpine.formats.plays.any_layout import entries_of
+from mpine.formats.plays.exports import as_plain_table
 from mpine.formats.plays.reader import Entry, Reader
 from mpine.formats.plays.roles import GAME, Cast, Table, plain_heading
 from mpine.game.by_action import in_games_order
 from mpine.game.model import Game
 from mpine.game.payoffs import checked_array
 from mpine.game.symmetry import is_symmetric
+from mpine.phrases import counted, plural
 from mpine.reading.labelled import Labels, Stranger, is_labelled, words_of
 from mpine.reading.sheet import DECIMALS, Numbers, Sheet, may_be_thousands
 
@@ -30,11 +32,14 @@ class CountOptions(NamedTuple):
     by: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    count_column: str | None = None
+    codes: Any = None
 
 
 class Observed(NamedTuple):
     groups: dict[str, list[Floats]]  # by the value of `by`, or "": each game's counts, end to end
     notes: list[str]
+    reading: str = ""  # how a table was read
 
 
 def observed(
@@ -50,8 +55,13 @@ def observed(
     if is_labelled(given) and (given.ndim == 2 or given.dtype.kind in "iuf" or _is_words(given)):
         with located("the counts"):
             return _of_sheet(Sheet.of_frame(given), games, options)
-    if options.by is not None and is_one:
-        raise InputError("by names a column, so the counts must be a file or a frame")
+    for name, value in (
+        ("by", options.by),
+        ("count", options.count_column),
+        ("codes", options.codes),
+    ):
+        if value is not None and is_one:
+            raise InputError(f"{name} is for a table, so the counts must be a file or a frame")
     if is_one:
         (game,) = games.values()
         counts, notes = _of_lists(given, game)
@@ -70,7 +80,8 @@ def observed(
         value: [part.groups.get(value, none)[0] for part, none in zip(parts, nothing, strict=True)]
         for value in values
     }
-    return Observed(groups, list(dict.fromkeys(note for part in parts for note in part.notes)))
+    notes = list(dict.fromkeys(note for part in parts for note in part.notes))
+    return Observed(groups, notes, "; ".join(dict.fromkeys(p.reading for p in parts if p.reading)))
 
 
 def _is_words(series: Any) -> bool:
@@ -100,18 +111,27 @@ def _of_lists(given: Any, game: Game) -> tuple[Floats, list[str]]:
 
 
 def _of_sheet(sheet: Sheet, games: Mapping[str, Game], options: CountOptions) -> Observed:
-    casts = [Cast(game.outline) for game in games.values()]
+    codes = _codes_in(options.codes, games.values())
+    casts = [Cast(game.outline, codes) for game in games.values()]
+    sheet = as_plain_table(sheet, casts)
     table, notes = Table.of(sheet, casts), list(sheet.notes)
-    by = None if options.by is None else _column_called(options.by, table)
+    by = None if options.by is None else _column_called(options.by, table, "--by")
+    numbers, readings = None, []
+    if options.count_column is not None:
+        is_none = options.count_column == "none" and "none" not in table.headings
+        numbers = [] if is_none else [_column_called(options.count_column, table, "--count")]
     which, rows_by_game = _rows_by_game(table, list(games), by, notes)
     found: list[tuple[int, Entry]] = []
     for number, (game, rows) in enumerate(zip(games.values(), rows_by_game, strict=True)):
         if rows:
             taken = [column for column in (by, which) if column is not None]
-            reader = Reader(
-                Table(table.header, rows, taken), casts[number], "count", is_symmetric(game)
-            )
-            found += [(number, entry) for entry in entries_of(reader)]
+            part = Table(table.header, rows, taken)
+            reader = Reader(part, casts[number], "count", is_symmetric(game), numbers)
+            entries = entries_of(reader)
+            if numbers is not None and {e.column for e in entries} - {*numbers, None}:
+                raise InputError("--count needs a column of actions, and this table has none")
+            found += [(number, entry) for entry in entries]
+            readings.append(_as_read(reader, entries))
             notes += reader.notes + ([POOLED] if reader.is_pooled else [])
     counts = _numbers([entry for _, entry in found], sheet, options, notes)
     actions, groups = [game.outline.actions for game in games.values()], {}
@@ -125,15 +145,56 @@ def _of_sheet(sheet: Sheet, games: Mapping[str, Game], options: CountOptions) ->
     return Observed(
         groups,
         [f"in the counts, {note}" if note != POOLED else note for note in dict.fromkeys(notes)],
+        "; ".join(dict.fromkeys(readings)) + _meanings(codes),
     )
 
 
-def _column_called(name: str, table: Table) -> int:
+def _codes_in(given: Any, games: Collection[Game]) -> list[tuple[str, str]]:
+    """From a mapping, or from text such as 1=Cooperate,0=Defect."""
+    if given is None:
+        return []
+    if isinstance(given, str):
+        given = [tuple(map(str.strip, item.split("=", 1))) for item in given.split(",")]
+    pairs = list(given.items()) if isinstance(given, Mapping) else given
+    if not (isinstance(pairs, list) and pairs and all(np.shape(each) == (2,) for each in pairs)):
+        raise InputError("--codes must be like 1=Cooperate,0=Defect")
+    casts = [Cast(game.outline) for game in games]
+    for _, name in pairs:
+        if not any(cast.is_action(name) for cast in casts):
+            raise InputError(
+                f"--codes names {quoted(name)}, which is none of {casts[0].actions(0).listed()}"
+            )
+    return [(str(code), str(name)) for code, name in pairs]
+
+
+def _meanings(codes: list[tuple[str, str]]) -> str:
+    return "; codes " + ", ".join(f"{code} = {name}" for code, name in codes) if codes else ""
+
+
+def _as_read(reader: Reader, entries: list[Entry]) -> str:
+    def named(columns: Iterable[int | None]) -> str:
+        headings, found = reader.table.headings, sorted({k for k in columns if k is not None})
+        names = [quoted(headings[k]) if headings[k] else str(k + 1) for k in found]
+        return f"{plural('column', len(names))} {', '.join(names[:8])}" if names else ""
+
+    counts, actions = named(entry.column for entry in entries), named(reader.action_columns)
+    parts = [
+        f"counts from the {counts}" if counts else "one choice a cell",
+        f"actions from the {actions}" if actions else "a column for each action",
+    ]
+    if reader.player_column is not None:
+        parts.append(f"players from the {named([reader.player_column])}")
+    return f"{counted(len(reader.rows), 'row')}, with {', '.join(parts)}"
+
+
+def _column_called(name: str, table: Table, option: str) -> int:
     found = [k for k in table.columns if plain_heading(table.headings[k]) == plain_heading(name)]
     if table.header is None:
-        raise InputError("--by names a column, but these have no headings")
+        raise InputError(f"{option} names a column, but these have no headings")
     if len(found) != 1:
-        raise unknown("column for --by", name, [quoted(each) for each in table.headings if each])
+        raise unknown(
+            f"column for {option}", name, [quoted(each) for each in table.headings if each]
+        )
     return found[0]
 
 

@@ -62,7 +62,7 @@ def edge_game(
         by_role: tuple[Names | None, ...] = rows, columns
         outline.action_names = list(map(by_role.__getitem__, is_column_player.tolist()))
     outline.notes, outline.spellings = notes, of_edge.spellings
-    outline.whereabouts = Whereabouts.EVERYWHERE
+    outline.whereabouts, outline.graph = Whereabouts.EVERYWHERE, pairs.description
     payoffs = EdgePayoffs(outline, pairs, (A, np.ascontiguousarray(B.T)))
     payoffs.linear = None if linear is None else _linear_terms(linear, graph, outline)
     return outline, payoffs

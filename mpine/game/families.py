@@ -22,6 +22,7 @@ from mpine.graphs.shapes import GRAPH_NAMES, named_graph
 from mpine.graphs.user_graph import UserGraph
 from mpine.limits import MAX_ACTIONS, MAX_EDGES, MAX_PAYOFF, MAX_PLAYERS, require_at_most
 from mpine.randomness import Stream, uniform, uniform_by_pair
+from mpine.reading.graph_options import AS_IT_IS, GraphOptions, graph_options
 
 Keys = dict[str, Any]
 
@@ -105,7 +106,9 @@ def _parse_value(key: str, text: str) -> Any:
     return value
 
 
-def family(spec: str, players: int = 2, graph: Any = None) -> Game:
+def family(
+    spec: str, players: int = 2, graph: Any = None, *, columns: Any = None, repeated: Any = None
+) -> Game:
     """A game of a built-in family. Each rank draws only its own players' payoffs.
 
     Parameters
@@ -117,6 +120,8 @@ def family(spec: str, players: int = 2, graph: Any = None) -> Game:
     graph : optional
         In place of the key `graph`: anything that `Game.from_graph` takes. Its nodes are the
         players, and name them.
+    columns, repeated : optional
+        How to read the graph, as for `Game.from_graph`.
 
     Examples
     --------
@@ -125,7 +130,7 @@ def family(spec: str, players: int = 2, graph: Any = None) -> Game:
     >>> mpine.family("coordination", graph=[("ann", "bo"), ("bo", "cy")]).player_names
     ['ann', 'bo', 'cy']
     """
-    name, given = parse_family(spec)
+    (name, given), options = parse_family(spec), graph_options(columns, repeated)
     if graph is not None and "graph" not in FAMILIES[name]:
         raise InputError(f"{name}: this family takes no graph")
     if graph is not None and "graph" in given:
@@ -137,11 +142,14 @@ def family(spec: str, players: int = 2, graph: Any = None) -> Game:
     if graph is not None:
         from mpine.graphs.objects import graph_of
 
-        return family_on(name, given, players, graph_of(graph))
-    return family_on(name, given, players, read_graph_of(name, given))
+        return family_on(name, given, players, graph_of(graph, options=options))
+    game = family_on(name, given, players, read_graph_of(name, given, options))
+    if game.outline.source and options != AS_IT_IS:  # for reading it again
+        game.outline.source["options"] = {k: v for k, v in vars(options).items() if v is not None}
+    return game
 
 
-def read_graph_of(name: str, keys: Keys) -> UserGraph | None:
+def read_graph_of(name: str, keys: Keys, options: GraphOptions) -> UserGraph | None:
     """None for a built-in one."""
     if (file := graph_file(keys)) is None:
         return None
@@ -149,7 +157,7 @@ def read_graph_of(name: str, keys: Keys) -> UserGraph | None:
 
     if not os.path.lexists(file):
         raise InputError(f"{name}: no such file, and an {unknown('graph', file, GRAPH_NAMES)}")
-    return read_graph(file)
+    return read_graph(file, options=options)
 
 
 def family_on(name: str, given: Keys, players: int, graph: UserGraph | None) -> Game:
@@ -197,6 +205,7 @@ def _on_users_graph(name: str, keys: Keys, graph: UserGraph) -> Game:
     pairs = pairs_of(graph, keeps_direction=False)
     outline, opponents = _outline(name, keys), pairs.opponents(keys["players"])
     outline.player_names, outline.notes = graph.players, list(pairs.notes)
+    outline.graph = pairs.description
     weights = None if pairs.weights is None else np.add(*pairs.by_arc(opponents))
     if weights is not None and np.abs(weights).max(initial=0) > MAX_PAYOFF / 2:
         raise InputError(f"a payoff times its edge's weight could be above {MAX_PAYOFF:g}")

@@ -31,6 +31,7 @@ from mpine.game.payoffs import (
     infer_actions,
 )
 from mpine.game.tables import payoffs_from_tables, table_of, table_size
+from mpine.reading.graph_options import graph_options
 from mpine.reading.labelled import is_labelled
 
 Blocks: TypeAlias = Mapping[int, ArrayLike]
@@ -178,7 +179,9 @@ class Game:
         linear : array of shape (actions,) or (nodes, actions), or a mapping from nodes, optional
             What each action earns whatever the neighbours do.
         **labels
-            `player_names`, `action_names` and `title`.
+            `player_names`, `action_names` and `title`. Also `columns`, which names the columns
+            (from, to, weight) or the attribute to take; and `repeated="sum"`, which adds up the
+            weights of an edge that is listed more than once.
 
         Examples
         --------
@@ -203,7 +206,8 @@ class Game:
 
         if self.n_players != 2:
             raise InputError(f"the game on an edge must have 2 players, not {self.n_players}")
-        given = graph_of(graph)
+        options = graph_options(labels.pop("columns", None), labels.pop("repeated", None))
+        given = graph_of(graph, options=options)
         with located(given.file or "graph"):
             tables = self.table(0), self.table(1)
             return Game.on_demand(*edge_game(given, *tables, self.outline, linear, labels))
@@ -566,7 +570,7 @@ class Game:
     def identity(self) -> dict[str, Any]:
         """What a result says of its game, but for the fingerprint."""
         outline = self.outline
-        known = {"layout": outline.layout, "tables_fingerprint": outline.tables_fingerprint}
+        known = {key: getattr(outline, key) for key in ("layout", "graph", "tables_fingerprint")}
         given: dict[str, Any] = {key: value for key, value in known.items() if value}
         if outline.is_continuous:
             given["variables"] = outline.actions.total

@@ -103,6 +103,7 @@ class Pairs(NamedTuple):
     seconds: Ints
     weights: Floats | None
     notes: list[str]
+    description: str
 
     def opponents(self, nodes: int) -> Lists:
         ends = self.firsts, self.seconds
@@ -123,21 +124,12 @@ class Pairs(NamedTuple):
 
 def pairs_of(graph: UserGraph, keeps_direction: bool) -> Pairs:
     """Each edge once. Unless it `keeps_direction`, an edge's first is its earlier node."""
-    graph, nodes = graph.tidied(), len(graph.names)
-    if nodes < 2:
+    if len(graph.names) < 2:
         raise InputError("a game on a graph needs at least two nodes")
-    firsts, seconds, weights = graph.tails, graph.heads, graph.weights
-    if not keeps_direction:
-        firsts, seconds = np.minimum(firsts, seconds), np.maximum(firsts, seconds)
-    _, kept, which = np.unique(firsts * nodes + seconds, return_index=True, return_inverse=True)
-    require_at_most(len(kept), MAX_EDGES, "edges")
-    if weights is None:
-        return Pairs(firsts[kept], seconds[kept], None, graph.notes)
-    for k in np.flatnonzero(weights != weights[kept][which])[:1]:
-        raise InputError(
-            f"{graph.describe(k)} has both the weights {weights[kept[which[k]]]:g} and "
-            f"{weights[k]:g}; give it one"
-        )
-    kept = kept[weights[kept] != 0]
-    notes = [*graph.notes, "each edge's payoffs are multiplied by its weight in the graph"]
-    return Pairs(firsts[kept], seconds[kept], weights[kept], notes)
+    graph = graph.tidied().with_repeats_merged(keeps_direction)
+    require_at_most(len(graph.tails), MAX_EDGES, "edges")
+    if graph.weights is not None:
+        graph = graph.with_edges(np.flatnonzero(graph.weights))
+        graph = graph.noting("each edge's payoffs are multiplied by its weight in the graph")
+    description = graph.described(len(graph.tails))
+    return Pairs(graph.tails, graph.heads, graph.weights, graph.notes, description)

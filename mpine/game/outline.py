@@ -69,6 +69,7 @@ class Outline:
     intervals: Intervals | None = None  # in a game of quantities
     other_sets: Sets | None = None  # where the players pick neither a lottery nor a quantity
     market: Matchable | None = None  # where the players are the proposers of one
+    graph: str = ""  # what was read of the user's graph, if the game is played on one
 
     def __post_init__(self) -> None:
         try:

@@ -1,252 +1,272 @@
-"""Edge lists, as SNAP, NetworkX, pandas, R and MATLAB write them."""
+"""Edge lists, as SNAP, NetworkX, pandas, R and MATLAB write them.
+
+A line is skipped, or a column is chosen, only on evidence. Without any, the file is refused.
+"""
 
 from __future__ import annotations
 
-import csv
 import re
-from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from mpine.arrays import Floats
-from mpine.errors import InputError, located, quoted
-from mpine.graphs.headings import EdgeColumns, edge_columns, names_the_ends
-from mpine.graphs.user_graph import UserGraph, of_matrix, of_named_ends, of_numbered_ends
-from mpine.phrases import counted
-from mpine.reading.cells import Row
+from mpine.errors import InputError, located
+from mpine.graphs.counted_lists import after_counts
+from mpine.graphs.headings import (
+    EdgeColumns,
+    are_words_for_nodes,
+    chosen_columns,
+    edge_columns,
+    known_ends,
+)
+from mpine.graphs.lines import Line, Lines, lines_of, number_in, numbers_in
+from mpine.graphs.other_formats import ADJACENCY_LISTS, refusal
+from mpine.graphs.square_tables import as_matrix
+from mpine.graphs.user_graph import UserGraph, of_named_ends, of_numbered_ends
 from mpine.reading.labelled import is_sum
-from mpine.reading.numbers import parse_number
-from mpine.reading.sheet import Numbers
 
 _FIRST_REMARKS = re.compile(r"(?:[ \t]*+(?:[#%].*+)?\n)*+")
-_REMARK = re.compile(r'\s*+"?(?:[#%]|sep=)')
 _WHOLE = r"(?:0|[1-9][0-9]{0,17}+)"
 _ONLY_PAIRS = re.compile(rf"(?a)(?:\s*+{_WHOLE}(?:[ \t]++|, ?){_WHOLE}[ \t]*+(?:\n|\Z))++\s*+")
-_ATTRIBUTES = re.compile(r"[\s,;|]\{(?:'.*+|\})\Z")  # NetworkX's dictionary
-_WEIGHT = re.compile(r"[{ ]'weight': (?:np\.\w++\()?([^,(){}]*+)")
-_WORD = re.compile(r'"([^"]*+)"|(\([^()]*+\)(?!\S)|\S++)')  # a node of a grid is "(0, 1)"
-_ENCLOSED = re.compile(r'"[^"]*+"|\([^()]*+\)')
-_OPEN_QUOTE = re.compile(r'(?<![^\s,;|])"')
-_LATER_REMARK = re.compile(r'(?:"[^"]*+"|[^"#]|#(?<=[^\s0-9]#))*+')
-_DECIMAL_COMMA = re.compile(r"[^\s,]++ ++[^\s,]++ ++-?[0-9]++,[0-9]++")
-_MOST_WORDS, _MOST_HEADINGS = 40, 20
+_MOST_TITLES = 20
+_NAME_THEM = "--columns FROM,TO[,WEIGHT] says which columns to take"
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-    delimiter: str  # empty, for spaces
-
-
-def parse_edge_list(text: str, players: Collection[str] = ()) -> UserGraph:
+def parse_edge_list(
+    text: str, players: Collection[str] = (), chosen: Sequence[str] | None = None
+) -> UserGraph:
     """`players` are the words that can stand for a node, where those are known."""
-    remarks = _FIRST_REMARKS.match(text)
-    assert remarks is not None
-    if not players and _ONLY_PAIRS.fullmatch(text, remarks.end()):  # as the largest files are
-        pairs = np.fromstring(text[remarks.end() :].replace(",", " "), np.intp, sep=" ")
-        return of_numbered_ends(pairs)
-    rows, notes = _rows(text, players)
-    if (matrix := _as_matrix(rows)) is not None:
-        return matrix.noting("the graph's file was read as an adjacency matrix")
-    above: list[_Row] = []
-    while len(rows) > 1 and len(above) < _MOST_HEADINGS and _is_heading(rows, players):
-        above.append(rows.pop(0))
-        if names_the_ends(above[-1].cells):
-            break
+    if not (players or chosen) and (graph := _only_pairs(text)) is not None:
+        return graph
+    lines = lines_of(text, players, chosen)
+    rows, notes = lines.rows, lines.notes
     if not rows:
         raise InputError("expected two nodes a line, but there are only comments")
-    columns = _columns(above, rows, players)
-    if above and not players and not names_the_ends(above[-1].cells):
-        notes.append(f"the graph's edges were taken to begin on line {rows[0].line}")
-    if not above and not players and _is_apart(rows) and parse_number(rows[0].cells[0]) is None:
-        notes.append(f"line {rows[0].line} of the graph was read as an edge, and not as headings")
-    last_ends = sorted(rows[-1].cells[k] for k in (columns.tail, columns.head))
-    if len(rows) > 1 and last_ends[0] == "" and is_sum(last_ends[1]):
-        notes.append(f"line {rows.pop().line} of the graph sums up, and was left out")
-    ends = [row.cells[k] for row in rows for k in (columns.tail, columns.head)]
+    if rows[0].has_attributes:
+        chosen = None  # they were attributes
+    elif chosen is None and (graph := as_matrix(rows) or after_counts(rows)) is not None:
+        return replace(graph, notes=notes + graph.notes)
+
+    headings, body = _headings_and_edges(lines, players, chosen)
+    if len(rows) - len(body) > bool(headings) and not players:
+        notes.append(f"the graph's edges were taken to begin on line {body[0].line}")
+    if headings is None:
+        names, columns = list[str](), _without_headings(body, players, chosen)
+    else:
+        names, columns = _under_headings(headings, body, players, chosen)
+    last_ends = sorted(body[-1].cells[k] for k in (columns.tail, columns.head))
+    if len(body) > 1 and last_ends[0] == "" and is_sum(last_ends[1]):
+        notes.append(f"line {body.pop().line} of the graph sums up, and was left out")
+    ends = [row.cells[k] for row in body for k in (columns.tail, columns.head)]
     if "" in ends:
-        raise InputError(f"line {rows[ends.index('') // 2].line}: expected two nodes; one is empty")
-    weights = None if columns.weight is None else _numbers(rows, [columns.weight])
-    lines = np.array([row.line for row in rows])
-    return of_named_ends(ends, players, weights=weights, lines=lines, notes=notes + columns.notes)
+        raise InputError(f"line {body[ends.index('') // 2].line}: expected two nodes; one is empty")
+    if lines.weight_key is not None:
+        names = ["", "", lines.weight_key]
+    return of_named_ends(
+        ends,
+        players,
+        weights=None if columns.weight is None else numbers_in(body, [columns.weight]),
+        lines=np.array([row.line for row in body]),
+        notes=[*notes, *columns.notes],
+        source=columns.described(names),
+    )
 
 
-def _rows(text: str, players: Collection[str]) -> tuple[list[_Row], list[str]]:
-    rows: list[_Row] = []
-    later_remarks, has_weights, marks = 0, "'weight': " in text, "\t;,|"
-    for number, line in enumerate(text.split("\n"), 1):
-        line = line.strip(" ")
-        if _REMARK.match(line) and not _names(line, players):
-            later_remarks += bool(rows)
-        elif any((row := _row(number, line, has_weights, marks)).cells):
-            if len(rows) < _MOST_HEADINGS and names_the_ends(row.cells):
-                marks = row.delimiter + marks  # any other may then be part of a name
-            rows.append(_with_names_joined(row, players) if players else row)
-    if not players:
-        _require_clear_weights(rows)
-    if later_remarks and not players:
-        return rows, [f"the graph has {counted(later_remarks, 'comment')} among its edges"]
-    return rows, []
-
-
-def _require_clear_weights(rows: list[_Row]) -> None:
-    """In `a<tab>b 0.5`, the second node may be called b, or 'b 0.5'."""
-    pairs = [row for row in rows if len(row.cells) == 2 and row.delimiter]
-    tails = {row.cells[0] for row in pairs}
-    for row in pairs:
-        name, _, last = row.cells[1].rpartition(" ")
-        if (
-            name
-            and _number(last) is not None
-            and (name in tails or "." in last)
-            and row.cells[1] not in tails
-        ):
-            raise InputError(
-                f"line {row.line}: {quoted(row.cells[1])} could be a node, or a node and a weight; "
-                "put the same mark before a weight as between the nodes"
-            )
-
-
-def _names(line: str, players: Collection[str]) -> bool:
-    """Whether it begins with a player whose name is in quotes."""
-    return line.startswith('"') and line[1:].partition('"')[0] in players
-
-
-def _row(number: int, line: str, has_weights: bool, marks: str) -> _Row:
-    """The first of `marks` that it has divides the line."""
-    weight = []
-    if attributes := _ATTRIBUTES.search(line):
-        line, found = line[: attributes.start()], _WEIGHT.search(attributes[0])
-        weight = [found[1] if found else "1"] if has_weights else []
-    elif "#" in line and (kept := _LATER_REMARK.match(line)) and line[kept.end() :].startswith("#"):
-        line = line[: kept.end()]
-    line = line.rstrip("\t ,;|")
-    bare = _ENCLOSED.sub("", line)
-    if _OPEN_QUOTE.search(bare):
-        raise InputError(f"line {number}: a name in quotes does not end on this line")
-    delimiter = next((mark for mark in marks if mark in bare), None)
-    if delimiter == "\t" and line[0] != "\t" and None not in map(_number, line.split()):
-        delimiter = None  # between numbers, a space divides as a tab does
-    if delimiter is None or _DECIMAL_COMMA.fullmatch(line):
-        cells = [inside or word for inside, word in _WORD.findall(line)]
-        return _Row(number, cells + weight, "")
-    try:
-        cells = [
-            c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        ]
-    except csv.Error as error:
-        raise InputError(f"line {number}: {error}") from None
-    if delimiter == "\t":  # tabs may only be there to line columns up
-        cells = cells[:1] + [cell for cell in cells[1:] if cell]
-    return _Row(number, cells + weight, delimiter)
-
-
-def _with_names_joined(row: _Row, players: Collection[str]) -> _Row:
-    """A name may hold spaces, so each place to divide the line is tried."""
-    words = " ".join(row.cells).split()
-    is_plain = len(row.cells) > 1 and row.cells[0] in players and row.cells[1] in players
-    if len(words) > _MOST_WORDS or (is_plain and (row.delimiter or len(words) == 2)):
-        return row
-    for last in ([], words[-1:]) if words and _number(words[-1]) is not None else ([],):
-        named = words[: len(words) - len(last)]
-        halves = ([" ".join(named[:k]), " ".join(named[k:])] for k in range(1, len(named)))
-        pairs = [pair for pair in halves if pair[0] in players and pair[1] in players]
-        if len(pairs) == 1:
-            return row._replace(cells=pairs[0] + last)
-    return row
-
-
-def _number(cell: str) -> float | None:
-    """For telling numbers from names. `_numbers` gives their values."""
-    return parse_number(cell.replace(",", "."))
-
-
-def _numbers(rows: list[_Row], columns: Sequence[int]) -> Floats:
-    sheet = [Row(f"line {row.line}", list(row.cells)) for row in rows]
-    cells = [(row, column) for row in sheet for column in columns]
-    has_commas = any("," in row.label(column) for row, column in cells)
-    return Numbers(usual=None if has_commas else "point").of(cells, "a weight")
-
-
-def _as_matrix(rows: list[_Row]) -> UserGraph | None:
-    """If it is square: labelled alike on both sides, or of numbers that are no list of edges."""
-    if len(rows) < 2 or any(len(row.cells) != len(rows) for row in rows[1:]):
+def _only_pairs(text: str) -> UserGraph | None:
+    """The quick way, for the largest files. None if the first line might not be an edge."""
+    remarks = _FIRST_REMARKS.match(text)
+    assert remarks is not None
+    if not _ONLY_PAIRS.fullmatch(text, remarks.end()):
         return None
-    names = [row.cells[0] for row in rows[1:]]
-    heading = rows[0].cells[-len(names) :]
-    is_labelled = sorted(heading) == sorted(names) and len(set(names)) == len(names) > 1
-    if is_labelled and (len(rows[0].cells) == len(names) or _number(rows[0].cells[0]) is None):
-        if any(_number(cell) is None for row in rows[1:] for cell in row.cells[1:]):
-            return None
-        places = {name: k for k, name in enumerate(heading, 1)}
-        numbers = _numbers(rows[1:], [places[name] for name in names])
-        return of_matrix(numbers.reshape(len(names), -1), names)
-    if len(rows[0].cells) != len(rows) or any(None in map(_number, row.cells) for row in rows):
+    pairs = np.fromstring(text[remarks.end() :].replace(",", " "), np.intp, sep=" ").reshape(-1, 2)
+    may_count = len(pairs) - 1 in (pairs[0, 1], 2 * pairs[0, 1])
+    if may_count or len(pairs) <= 3 or known_ends(remarks[0].split()[-2:]) == [1, 0]:
         return None
-    matrix = _numbers(rows, range(len(rows))).reshape(len(rows), -1)
-    has_whole_ends = (matrix[:, :2] == matrix[:, :2].round()).all()
-    is_adjacency = len(rows) == 3 and matrix.trace() == 0 and np.array_equal(matrix, matrix.T)
-    if len(rows) <= 3 and has_whole_ends and not is_adjacency:
-        return None
-    return of_matrix(matrix, np.arange(len(rows)))
+    return of_numbered_ends(pairs, source=EdgeColumns(0, 1, None).described([]))
 
 
-def _is_apart(rows: list[_Row]) -> bool:
-    """Whether the first row's nodes are in no other."""
-    first = set(rows[0].cells[:2])
-    return len(rows) > 1 and all(first.isdisjoint(row.cells[:2]) for row in rows[1:])
+def _headings_and_edges(
+    lines: Lines, players: Collection[str], chosen: Sequence[str] | None
+) -> tuple[Line | None, list[Line]]:
+    """Titles may stand above the headings, or above the edges."""
+    rows = lines.rows
+    for k, row in enumerate(rows[: min(len(rows) - 1, _MOST_TITLES)]):
+        if row.has_attributes:
+            break
+        if _is_title(rows, k, players):
+            continue
+        if _are_headings(row, rows[k + 1 :], players, chosen):
+            return row, rows[k + 1 :]
+        break
+    else:
+        k = min(len(rows) - 1, _MOST_TITLES)
+    remark = lines.remark
+    is_remark_as_wide = remark is not None and len(remark.cells) == len(rows[k].cells)
+    if remark is not None and is_remark_as_wide and not rows[k].has_attributes:
+        is_named = _are_named(remark, chosen) or known_ends(remark.cells)
+        return remark if is_named else None, rows[k:]
+    return None, rows[k:]
 
 
-def _is_heading(rows: list[_Row], players: Collection[str]) -> bool:
-    """Whether the first row is a title or the columns' headings."""
-    first, last = rows[0].cells, rows[-1].cells
-    if len(first) > 2 and first[0] == "" and rows[1].cells[0] != "":  # above pandas' row numbers
+def _is_title(rows: list[Line], k: int, players: Collection[str]) -> bool:
+    """Words that are not as many as a row's cells, above known headings or with no number."""
+    words, last = rows[k].cells, rows[-1].cells
+    if known_ends(words) or any(word in players for word in words):
+        return False
+    is_above_headings = any(
+        known_ends(row.cells) and len(row.cells) >= len(last) != len(words)
+        for row in rows[k + 1 : _MOST_TITLES]
+    )
+    if is_above_headings and rows[k].delimiter != rows[-1].delimiter:
         return True
-    are_numbers = [[_number(cell) is not None for cell in cells] for cells in (first, last)]
+    if any(number_in(word) is not None for word in words):
+        return False
+    is_divided_otherwise = not rows[k].delimiter and rows[-1].delimiter
+    is_above_numbers = all(number_in(cell) is not None for cell in last)
+    is_other_width = len(words) not in (len(last), len(last) - 1) or len(words) == 1
+    return bool(is_divided_otherwise and len(words) > 1) or (
+        is_other_width and bool(is_above_numbers or is_above_headings or players)
+    )
+
+
+def _are_named(row: Line, chosen: Sequence[str] | None) -> bool:
+    cells = {cell.casefold() for cell in row.cells}
+    return any(name.casefold() in cells and not name.isdecimal() for name in chosen or ())
+
+
+def _form(name: str) -> str | None:
+    """What names such as n1 and n27, or b and c, have in common."""
+    if len(name) == 1:
+        return "#" if name.isdecimal() else "a capital" if name.isupper() else "a letter"
+    form = re.sub(r"\d++", "#", name)
+    return form if form != name else None
+
+
+def _are_headings(
+    row: Line, below: list[Line], players: Collection[str], chosen: Sequence[str] | None
+) -> bool:
+    """Or else it is the first edge. Where nothing tells which, the file is refused."""
+    first, last = row.cells, below[-1].cells
+    if _are_named(row, chosen) or (len(first) > 2 and first[0] == "" != below[0].cells[0]):
+        return True
+    are_numbers = [number_in(cell) is not None for cell in first]
     if players:
-        return not any(are_numbers[0][:2]) and all(cell not in players for cell in first)
-    if not _is_apart(rows) or (are_numbers[0] == are_numbers[1] and are_numbers[0][0]):
+        return not any(are_numbers[:2]) and all(cell not in players for cell in first)
+    is_above_numbers = [number_in(cell) is not None for cell in last[-len(first) :]]
+    if first == list(map(str, range(len(last)))):  # as pandas heads columns that have no names
+        has_decimals = all("." in each.cells[-1] for each in below)
+        return bool(row.delimiter) and (not is_above_numbers[0] or has_decimals)
+    if any(are_numbers):
         return False
-    if names_the_ends(first) or len(first) == 1:
+    if any(is_above_numbers) and all(number_in(each.cells[-1]) is not None for each in below):
         return True
-    # pandas calls columns 0, 1 and 2 unless it is told otherwise.
-    if first == list(map(str, range(len(last)))):
+    cells = {cell for each in below for cell in each.cells}
+    is_like_the_nodes = None not in (forms := set(map(_form, first[:2])))
+    is_like_the_nodes &= first[:2] not in (["u", "v"], ["i", "j"])
+    if not cells.isdisjoint(first[:2]) or (is_like_the_nodes and forms <= set(map(_form, cells))):
+        return len(first) > 2 and known_ends(first) is not None and cells.isdisjoint(first[2:])
+    if known_ends(first) or are_words_for_nodes(first) or any(is_above_numbers):
         return True
-    if any(are_numbers[0]):
-        return False
-    if are_numbers[0] != are_numbers[1]:
-        return True
-    degrees = Counter(cell for row in rows for cell in row.cells[:2])
-    lone_edges = sum(all(degrees[cell] == 1 for cell in row.cells[:2]) for row in rows)
-    return bool(rows[0].delimiter) and lone_edges == 1
+    if chosen is not None or len(first) != 2:
+        return chosen is None and len(first) == len(last)  # three words are no edge
+    raise InputError(
+        f"line {row.line}: {row.shown} could be headings or an edge, since neither name comes "
+        f"again; for an edge add --columns 1,2, and for headings --columns {','.join(first)[:60]}"
+    )
 
 
-def _columns(above: list[_Row], rows: list[_Row], players: Collection[str]) -> EdgeColumns:
-    """Every row then has them all."""
-    headings, width = above[-1].cells if above else [], len(rows[0].cells)
-    if len(headings) == width - 1 >= 2 and all(
-        row.cells[0] == str(number) for number, row in enumerate(rows, 1)
-    ):
-        headings = ["", *headings]  # R gives the row numbers no heading
-    if len(headings) == width > 1 or (names_the_ends(headings) and len(headings) > width):
-        with located(f"line {above[-1].line}"):
-            columns = edge_columns(headings, third_is_weight=bool(players))
-        if columns.weight is not None and all(len(row.cells) <= columns.weight for row in rows):
-            columns = columns._replace(weight=None)
-        for row in rows:
-            if len(row.cells) > len(headings):
-                raise InputError(f"line {row.line}: there are more cells than headings")
-            row.cells.extend([""] * (len(headings) - len(row.cells)))
-        return columns
-    for line, cells, _ in rows:
-        if len(cells) not in (2, 3) or (len(cells) == 3 and _number(cells[2]) is None):
+def _numbers_the_rows(rows: list[Line]) -> bool:
+    return any(all(row.cells[0] == str(k) for k, row in enumerate(rows, n)) for n in (0, 1))
+
+
+def _under_headings(
+    above: Line, rows: list[Line], players: Collection[str], chosen: Sequence[str] | None
+) -> tuple[list[str], EdgeColumns]:
+    """Every row then has a cell under each heading."""
+    headings = above.cells
+    if len(headings) == len(rows[0].cells) - 1 > 1 and _numbers_the_rows(rows):
+        headings = ["", *headings]  # R gives the row numbers no heading, nor does a printed frame
+    widths = {len(row.cells) for row in rows}
+    for row in rows:
+        if len(row.cells) > len(headings):
+            raise InputError(f"line {row.line}: there are more cells than headings")
+        if not row.delimiter and len(widths) > 1 and len(row.cells) < len(headings):
+            raise InputError(f"line {row.line}: there are fewer cells than headings")
+        row.cells.extend([""] * (len(headings) - len(row.cells)))
+    with located(f"line {above.line}"):
+        has_numbers = any(number_in(each) is not None for each in {*headings} - {"0", "1", "2"})
+        if has_numbers and not (chosen or known_ends(headings)):
             raise InputError(
-                f"line {line}: expected two {'players' if players else 'nodes'}, and perhaps a "
-                f"weight; found {quoted(' '.join(cells))}. Put a name with spaces in quotes, and "
-                "head further columns, as in 'source target weight time'"
+                "these headings are numbers, but not the labels of the rows, as those of an "
+                f"adjacency matrix would be. If the rows are edges, {_NAME_THEM}"
             )
-        if len(cells) != width:
-            raise InputError(f"line {line}: expected a weight on every line, or on none")
-    return EdgeColumns(0, 1, 2 if width == 3 else None, [])
+        columns = edge_columns(
+            headings, lambda k: [row.cells[k] for row in rows], chosen, bool(players)
+        )
+    if columns.weight is not None and max(widths) <= columns.weight:
+        columns = columns._replace(weight=None)
+    return headings, columns
+
+
+def _without_headings(
+    rows: list[Line], players: Collection[str], chosen: Sequence[str] | None
+) -> EdgeColumns:
+    width = len(rows[0].cells)
+    odd = next((row for row in rows if len(row.cells) != width), None)
+    if chosen is not None and odd is None:
+        told = chosen_columns(chosen, [], width)
+        tail, head = told[:2] if len(told) > 1 else [k for k in (0, 1, 2) if k not in told][:2]
+        if max(tail, head) < width:
+            return EdgeColumns(tail, head, None if len(told) == 2 else told[-1])
+    if (
+        not players
+        and odd is None
+        and width in (3, 4)
+        and len(rows) > 1
+        and _numbers_the_rows(rows)
+    ):
+        if all(number_in(cell) is None for row in rows for cell in row.cells[1:3]):
+            return EdgeColumns(1, 2, 3 if width == 4 else None)
+        if width == 3 and _may_end_in_a_node(rows):
+            raise InputError(
+                f"line {rows[0].line}: the first column numbers the rows, so {rows[0].shown} could "
+                "be an edge and its weight, or a number and an edge; add --columns 1,2,3 or "
+                "--columns 2,3"
+            )
+    for row in rows:
+        if len(row.cells) not in (2, 3) or (
+            len(row.cells) == 3 and number_in(row.cells[2]) is None
+        ):
+            if odd is not None and not players and _are_lists_of_neighbours(rows):
+                raise refusal(ADJACENCY_LISTS, f"line {odd.line}: ")
+            raise InputError(
+                f"line {row.line}: expected two {'players' if players else 'nodes'}, and perhaps a "
+                f"weight; found {row.shown}. Put a name with spaces in quotes. With more columns, "
+                f"{_NAME_THEM}"
+            )
+    if odd is not None:
+        raise InputError(
+            f"line {odd.line}: expected a weight on every line, or on none; adjacency lists are "
+            "not read"
+        )
+    return EdgeColumns(0, 1, 2 if width == 3 else None)
+
+
+def _may_end_in_a_node(rows: list[Line]) -> bool:
+    """Whether the third column could hold nodes, in rows that the first column numbers."""
+    if rows[0].has_attributes or not all(row.cells[2].isdecimal() for row in rows):
+        return False
+    seconds, thirds = ([number_in(row.cells[k]) or 0 for row in rows] for k in (1, 2))
+    if not all(row.cells[1] == after.cells[0] for row, after in pairwise(rows)):
+        return set(thirds) != {1}
+    # A path can only be mistaken for sorted edges among the nodes 1 to n.
+    are_sorted = all(second < third for second, third in zip(seconds, thirds, strict=True))
+    return are_sorted and len({*seconds, *thirds}) == max(thirds)
+
+
+def _are_lists_of_neighbours(rows: list[Line]) -> bool:
+    """Whether each node begins one line at most, and some come again after the second cell."""
+    firsts = {row.cells[0] for row in rows}
+    return len(firsts) == len(rows) and any(firsts.intersection(row.cells[2:]) for row in rows)

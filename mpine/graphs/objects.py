@@ -1,116 +1,218 @@
-"""Graphs in Python: NetworkX's, adjacency matrices, and lists or frames of edges."""
+"""Graphs in Python: NetworkX's and its views, adjacency matrices, and edges in any container."""
 
 from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mpine.errors import InputError, located, quoted
-from mpine.graphs.headings import edge_columns, names_the_ends
+from mpine.graphs.headings import edge_columns, known_ends
+from mpine.graphs.square_tables import is_surely_adjacency
 from mpine.graphs.user_graph import (
     UserGraph,
     of_matrix,
     of_named_ends,
     of_networkx,
     of_numbered_ends,
+    weights_in,
 )
+from mpine.reading.graph_options import AS_IT_IS, SUM, GraphOptions
+from mpine.reading.labelled import is_labelled
 
 _EXPECTED = "expected a file, pairs of nodes, a square matrix or a NetworkX graph"
+_MISSING = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 
 
-def graph_of(given: Any, players: Collection[str] = (), count: int | None = None) -> UserGraph:
+def graph_of(
+    given: Any,
+    players: Collection[str] = (),
+    count: int | None = None,
+    options: GraphOptions = AS_IT_IS,
+) -> UserGraph:
     """For a game that exists, `count` is its players, and `players` the words for them."""
     if isinstance(given, UserGraph):
         return given
     if isinstance(given, str | os.PathLike):
         from mpine.graphs.graph_files import read_graph
 
-        return read_graph(os.fspath(given), players)
+        return read_graph(os.fspath(given), players, options)
     with located("graph"):
-        if hasattr(given, "edges") and hasattr(given, "nodes"):
-            return of_networkx(given, weighted=count is None)
-        if hasattr(given, "tocoo"):
-            if given.shape[0] != given.shape[-1]:
-                raise InputError(f"the matrix has shape {given.shape}; that of a graph is square")
-            return of_matrix(given, np.arange(given.shape[0]))
-        if hasattr(given, "to_numpy") and hasattr(given, "columns"):
-            return _of_frame(given, players, count)
-        return _of_rows(given, players, count)
+        graph = _of_object(given, players, count, options.columns)
+    return replace(graph, repeated=options.repeated or graph.repeated)
 
 
-def _of_frame(frame: Any, players: Collection[str], count: int | None) -> UserGraph:
+def _of_object(
+    given: Any, players: Collection[str], count: int | None, chosen: Sequence[str] | None
+) -> UserGraph:
+    if hasattr(given, "edges") and hasattr(given, "nodes"):
+        if count is not None and chosen is None:  # it only says who talks to whom
+            return replace(of_networkx(given, chosen=["from", "to"]), repeated=None)
+        return of_networkx(given, chosen=chosen)
+    if hasattr(given, "tocoo"):
+        if given.shape[0] != given.shape[-1] or len(given.shape) != 2:
+            raise InputError(f"the matrix has shape {given.shape}; that of a graph is square")
+        return of_matrix(given, np.arange(given.shape[0]))
+    if is_labelled(given) and given.ndim == 2:
+        return _of_frame(given, players, count, chosen)
+    if type(given).__module__.startswith("networkx") and "Edge" in type(given).__name__:
+        return _of_edge_view(given, players, chosen)
+    if type(given).__name__ in ("NodeView", "NodeDataView"):
+        raise InputError("these are a graph's nodes; pass the graph, or its edges")
+    if isinstance(given, Mapping) or (is_labelled(given) and given.index.nlevels == 2):
+        return _of_mapping(dict(given.items()), players, count, chosen)
+    if isinstance(given, np.ndarray):
+        if np.ma.is_masked(given) or given.dtype.kind == "c":
+            raise InputError("the array has masked or complex entries; expected real numbers")
+        given = np.asarray(given)
+    return _of_rows(given, players, count, chosen)
+
+
+def _of_edge_view(view: Any, players: Collection[str], chosen: Sequence[str] | None) -> UserGraph:
+    """In a multigraph's view, the third item may be a key."""
+    kind = type(view).__name__
+    has_keys = "Multi" in kind and ("Data" not in kind or view.keys)
+    rows = [(*edge[:2], *edge[3:]) if has_keys else edge for edge in view]
+    return replace(_of_edges(rows, players, chosen), repeated=SUM if "Multi" in kind else None)
+
+
+def _of_mapping(
+    given: dict[Any, Any], players: Collection[str], count: int | None, chosen: Sequence[str] | None
+) -> UserGraph:
+    """From each node to its neighbours, or from each edge to its weight or its attributes."""
+    values = list(given.values())
+    are_lists = all(isinstance(each, Collection) and not isinstance(each, str) for each in values)
+    are_edges = all(isinstance(key, tuple) and len(key) in (2, 3) for key in given)
+    names_nodes = are_lists and any(isinstance(node, tuple) for each in values for node in each)
+    if are_edges and not names_nodes:
+        graph = _of_edges([(*key[:2], value) for key, value in given.items()], players, chosen)
+        return replace(graph, repeated=SUM if any(len(key) == 3 for key in given) else None)
+    if not are_lists:
+        raise InputError(f"{_EXPECTED}; a mapping must be from edges, or to lists of neighbours")
+    import networkx
+
+    graph = networkx.empty_graph(given, networkx.MultiDiGraph)
+    for node, neighbours in given.items():
+        for other in neighbours:
+            data = neighbours[other] if isinstance(neighbours, Mapping) else {}
+            if not isinstance(data, Mapping):
+                data = {"weight": data}
+            is_by_key = data and all(isinstance(each, Mapping) for each in data.values())
+            graph.add_edges_from(
+                (node, other, dict(d)) for d in (data.values() if is_by_key else [data])
+            )
+    is_symmetric = all(graph.has_edge(head, tail) for tail, head in graph.edges())
+    read = _of_object(graph, players, count, chosen)
+    # Each direction of an edge is listed, as in a matrix.
+    merged = read.with_repeats_merged(keeps_direction=True) if count is None else read
+    return replace(merged, repeated=None, directed=not is_symmetric)
+
+
+def _of_frame(
+    frame: Any, players: Collection[str], count: int | None, chosen: Sequence[str] | None
+) -> UserGraph:
+    if frame.index.nlevels == 2 or known_ends([str(frame.index.name), *map(str, frame.columns)]):
+        frame = frame if known_ends(list(map(str, frame.columns))) else frame.reset_index()
     rows, headings = list(map(str, frame.index)), list(map(str, frame.columns))
     is_unlabelled = headings == list(map(str, range(len(headings))))
-    if is_unlabelled and rows == list(map(str, range(len(rows)))):
-        return _of_rows(frame.to_numpy(), players, count)
-    if sorted(rows) == sorted(headings) and len(set(rows)) == len(rows):
+    if chosen is None and is_unlabelled and rows == list(map(str, range(len(rows)))):
+        return _of_rows(frame.to_numpy(), players, count, None)
+    if chosen is None and sorted(rows) == sorted(headings) and len(set(rows)) == len(rows):
         places = {heading: k for k, heading in enumerate(headings)}
         matrix = _numbers(frame.to_numpy())[:, [places[row] for row in rows]]
         return of_matrix(matrix, rows).standing_for(frame.index)
-    if len(headings) < 2 or (len(headings) > 3 and not names_the_ends(headings)):
+    has_named_rows = frame.columns.name is not None or frame.index.dtype.kind not in "iu"
+    are_counts = has_named_rows and all(kind.kind in "biuf" for kind in frame.dtypes)
+    if len(headings) < 2 or len(rows) == 0 or (are_counts and not (chosen or known_ends(headings))):
         raise InputError(
-            "a frame needs the columns 'source' and 'target', or the same labels on both axes"
+            "a frame needs the columns 'source' and 'target', or the same labels on both axes; "
+            "for a table of one kind of node against another, pass its .stack()"
         )
-    tail, head, weight, notes = edge_columns(headings, third_is_weight=count is not None)
-    ends = frame.iloc[:, [tail, head]].to_numpy(object).ravel()
-    weights = None if weight is None else _numbers(frame.iloc[:, weight].to_numpy())
-    graph = of_named_ends(list(map(_word, ends)), players, weights=weights, notes=notes)
-    return graph.standing_for(ends)
+    columns = edge_columns(
+        headings, lambda k: list(map(str, frame.iloc[:, k])), chosen, count is not None
+    )
+    ends = [frame.iloc[:, k].tolist() for k in (columns.tail, columns.head)]
+    weights = [] if columns.weight is None else [frame.iloc[:, columns.weight].tolist()]
+    if any(type(each).__name__ in _MISSING for column in weights for each in column):
+        raise InputError("a weight is missing")
+    graph = _of_edges(list(zip(*ends, *weights, strict=True)), players, None)
+    return replace(graph, notes=[*columns.notes, *graph.notes], source=columns.described(headings))
 
 
-def _of_rows(given: Any, players: Collection[str], count: int | None) -> UserGraph:
+def _of_rows(
+    given: Any, players: Collection[str], count: int | None, chosen: Sequence[str] | None
+) -> UserGraph:
     is_whole = isinstance(given, np.ndarray) and given.dtype.kind in "iu"
     if is_whole and given.shape[1:] == (2,) and len(given) > 2:
-        return of_numbered_ends(given.astype(np.intp))
+        return of_numbered_ends(given.astype(np.intp), source="a list")
     try:
         rows = list(given)
         widths = {len(row) for row in rows}
     except TypeError:
         raise InputError(_EXPECTED) from None
-    if any(isinstance(row, str | bytes | dict) for row in rows):
+    if any(isinstance(row, str | bytes | Mapping) for row in rows):
         raise InputError(_EXPECTED)
     if widths == {len(rows)} and _is_matrix(rows, count):
         return of_matrix(_numbers(rows), np.arange(len(rows)))
+    return _of_edges(list(map(tuple, rows)), players, chosen)
+
+
+def _of_edges(
+    rows: list[tuple[Any, ...]], players: Collection[str], chosen: Sequence[str] | None
+) -> UserGraph:
+    """After its two nodes, an edge may have a weight, or a mapping of attributes."""
+    widths = set(map(len, rows))
     if not (widths <= {2} or widths == {3}):
         raise InputError(_EXPECTED)
-    ends = [end for row in rows for end in list(row)[:2]]
-    weights = _numbers([row[2] for row in rows]) if widths == {3} else None
-    return of_named_ends(list(map(_word, ends)), players, weights=weights).standing_for(ends)
+    ends = [end for row in rows for end in row[:2]]
+    weights, notes = None, list[str]()
+    if widths == {3} and all(isinstance(row[2], Mapping) for row in rows):
+        weights, _, notes = weights_in([row[2] for row in rows], chosen)
+    elif widths == {3}:
+        weights = _numbers([1 if row[2] is None else row[2] for row in rows])
+        if not weights.any():
+            raise InputError(
+                "every weight is 0; if the third items are a multigraph's keys, pass the graph"
+            )
+    graph = of_named_ends(list(map(_word, ends)), players, weights=weights, notes=notes)
+    return replace(graph.standing_for(ends), source="a list")
 
 
 def _is_matrix(rows: list[Any], count: int | None) -> bool:
     """Two pairs, or three edges with weights, are square too."""
     if len(rows) > 3:
         return True
-    if isinstance(rows[0], tuple) or count not in (None, len(rows)):
+    if isinstance(rows[0], tuple | set | frozenset) or count not in (None, len(rows)):
         return False
     if not all(isinstance(cell, numbers.Real | np.bool_) for row in rows for cell in row):
         return False
     matrix = np.array(rows, float)
-    ends = matrix[:, :2]
-    could_be_edges = len(rows) > 1 and (ends == ends.round()).all() and np.diff(ends).all()
-    if not could_be_edges or np.isin(matrix, (0, 1)).all():
-        return True
-    if np.array_equal(matrix, matrix.T) and not matrix.trace():
+    if len(rows) == 1 or is_surely_adjacency(matrix) or not np.diff(matrix[:, :2]).all():
         return True
     raise InputError(
         f"these {len(rows)} rows could be edges or an adjacency matrix; give edges as tuples, "
-        "or a matrix of 0 and 1"
+        "or a matrix as a sparse one"
     )
 
 
 def _word(node: Any) -> str:
-    if node is None or (isinstance(node, float) and not node.is_integer()):
+    is_real = isinstance(node, float | np.floating)
+    if type(node).__name__ in _MISSING or isinstance(node, complex):
         raise InputError(f"{quoted(node)} is no node")
-    return str(int(node) if isinstance(node, float) else node)
+    if is_real and not float(node).is_integer():
+        raise InputError(f"{quoted(node)} is no node")
+    return str(int(node) if is_real else node)
 
 
-def _numbers(values: Any) -> Any:
+def _numbers(values: Iterable[Any]) -> Any:
     try:
-        return np.array(values, float)
+        array = np.asarray(values)
+        if array.dtype.kind == "c":
+            raise TypeError
+        return array.astype(float)
     except (TypeError, ValueError, OverflowError):
-        raise InputError("its weights must be numbers") from None
+        raise InputError("its weights must be real numbers") from None

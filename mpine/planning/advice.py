@@ -10,6 +10,7 @@ from mpine.methods.method import Method
 from mpine.options import flag, options_of
 from mpine.planning.catalogue import OWN_METHOD, Idea, all_options, entry_of
 from mpine.planning.request import Request
+from mpine.reading.graph_options import GraphOptions
 from mpine.settings import Settings
 
 
@@ -79,6 +80,9 @@ def idle_options(request: Request, mixes: bool, writes: bool) -> list[str]:
         for name in sorted(request.changed_by_method()):
             if all_options()[name].tolerated:
                 reasons[name] = "on a method that keeps no estimates"
+    if not (settings.graph_is_given or "switching" in request.changed):
+        for name in options_of(GraphOptions).keys() & request.changed.keys():
+            reasons[name] = "without a graph's file or frame"
     if settings.checkpoint_every != Settings.checkpoint_every and not writes:
         reasons["checkpoint_every"] = "without --out"
     return [f"{flag(name)} has no effect {reason}" for name, reason in reasons.items()]
@@ -89,6 +93,6 @@ def note_on_consensus(request: Request, ranks: int, is_continuous: bool) -> list
     has_graph = request.settings.graph != Settings.graph
     if not has_graph and ranks == 1:
         return []
-    effect = ", so --graph has no effect in one process" if ranks == 1 else ""
+    effect = ", so --graph has no effect on this method in one process" if ranks == 1 else ""
     other = PrimalDual.name if is_continuous else Descent.name
     return [f"this run did not use consensus{effect}; --method {other} does"]

@@ -13,6 +13,7 @@ from typing import Any
 from mpine.errors import InputError, quoted, unknown
 from mpine.limits import MAX_TEXT_BYTES, require_at_most, require_memory
 from mpine.options import SWITCH, TEXT, build, changed_values, option, options_of
+from mpine.reading.graph_options import GraphOptions
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -29,7 +30,7 @@ COSTS_NOTE = (
 
 
 @dataclass(frozen=True)
-class ReadOptions:
+class ReadOptions(GraphOptions):
     """What a file does not say about itself. Each is the command-line option of that name."""
 
     zero_sum: bool = option(

@@ -29,6 +29,7 @@ from mpine.network.wiring import (
     wiring_of_weights,
 )
 from mpine.options import Given
+from mpine.reading.graph_options import AS_IT_IS, SUM, GraphOptions
 from mpine.reading.labelled import is_labelled
 from mpine.reading.sheet import Sheet
 from mpine.settings import Settings
@@ -51,7 +52,11 @@ def wiring_for(
         wiring, notes = _graph(game, settings, opponents, directed)
     else:
         with located("weights" if isinstance(weights, Given) else weights):
-            matrix, notes = _matrix_of_weights(weights, game)
+            try:
+                matrix, notes = _matrix_of_weights(weights, game)
+            except InputError:
+                _refuse_edge_list(weights, game)
+                raise
             wiring = connected(wiring_of_weights(matrix, directed), game.player_names)
         if settings.graph != Settings.graph:
             graph = _graph(game, settings, opponents, directed)[0]
@@ -75,7 +80,7 @@ def _in_turns(
     for k, item in enumerate(items):
         if not (isinstance(item, str) and item in ("game", *GRAPH_NAMES)):
             with located(f"--switching, graph {k + 1}"):
-                graphs[k] = graph_of(item, words, len(names))
+                graphs[k] = _as_links(graph_of(item, words, len(names), settings), directed)
     all_nodes = {
         str(name) for each in graphs.values() if _is_partial(each, names) for name in each.names
     }
@@ -84,7 +89,7 @@ def _in_turns(
         with located(f"--switching, graph {k + 1}"):
             if k in graphs:
                 turns.append(_turn(graphs[k], all_nodes, names, directed))
-                notes += graphs[k].notes
+                notes += graphs[k].notes + _what_was_read(graphs[k], turns[-1])
             else:
                 turns.append(_graph(game, replace(settings, graph=item), opponents, directed)[0])
             require_room_for_beta(turns[-1], consensus.beta)
@@ -134,7 +139,7 @@ def _graph(
             names = ", ".join(GRAPH_NAMES)
             raise InputError(f"{graph}: --graph is no file, nor one of game, {names}")
         given = graph.value if isinstance(graph, Given) else graph
-        return users_wiring(given, game.player_names, directed, settings.seed)
+        return users_wiring(given, game.player_names, directed, settings.seed, settings)
     if graph == "game":
         edges = interaction_edges(opponents)
         if game.couples_everyone:
@@ -147,6 +152,16 @@ def _graph(
             require_memory(needed, "the complete graph", settings.memory_limit, "; or use another")
         edges = named_graph(graph, players, settings.seed)
     return one_way(edges, players, settings.seed) if directed else Wiring(edges), []
+
+
+def _refuse_edge_list(weights: str, game: Game) -> None:
+    try:
+        given = weights.value if isinstance(weights, Given) else weights
+        wiring = users_wiring(given, game.player_names)[0]
+    except InputError:
+        return
+    if wiring.given is not None and not isinstance(given, np.ndarray):
+        raise InputError("--weights takes a matrix; give this list of weighted edges as --graph")
 
 
 def _matrix_of_weights(weights: str, game: Game) -> tuple[Floats, list[str]]:
@@ -164,12 +179,16 @@ def _matrix_of_weights(weights: str, game: Game) -> tuple[Floats, list[str]]:
 
 
 def users_wiring(
-    given: Any, names: list[str], directed: bool = False, seed: int = 0
+    given: Any,
+    names: list[str],
+    directed: bool = False,
+    seed: int = 0,
+    options: GraphOptions = AS_IT_IS,
 ) -> tuple[Wiring, list[str]]:
     """From a file or an object, whose nodes are matched with the players who have these `names`."""
     from mpine.graphs.objects import graph_of
 
-    graph = graph_of(given, words_for(names), len(names))
+    graph = _as_links(graph_of(given, words_for(names), len(names), options), directed)
     with located(graph.file or "graph"):
         readings = readings_of(graph, names)
         graph, wirings, failures = graph.tidied(), [], []
@@ -183,7 +202,19 @@ def users_wiring(
         first, last = wirings[0], wirings[-1]
         if not np.array_equal(first.links, last.links) or np.any(first.given != last.given):
             raise InputError(AMBIGUOUS)
-    return first, graph.notes
+    return first, graph.notes + _what_was_read(graph, first)
+
+
+def _as_links(graph: UserGraph, directed: bool) -> UserGraph:
+    """Weights of a link that is listed again are added up, if that was asked for."""
+    is_summed = graph.repeated == SUM and graph.weights is not None
+    return graph.with_repeats_merged(directed) if is_summed else graph
+
+
+def _what_was_read(graph: UserGraph, wiring: Wiring) -> list[str]:
+    if graph.file is None:
+        return []
+    return [f"players talk along {Path(graph.file).name}: {graph.described(len(wiring.links))}"]
 
 
 def _wiring(graph: UserGraph, players: Ints, names: list[str], directed: bool, seed: int) -> Wiring:

@@ -32,9 +32,11 @@ def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Ga
         return _on_graph(world, lambda reading: load_game(World(), spec, reading, 2), options)
     if is_family(spec):
         name, keys = parse_family(spec)
-        graph = world.from_root(lambda: read_graph_of(name, keys))
+        graph = world.from_root(lambda: read_graph_of(name, keys, options))
         game = world.each(lambda: family_on(name, keys, players, graph))
-        return with_reading_options(game, options)
+        if graph is not None and (options.columns or options.repeated):  # for reading it again
+            game.outline.source["options"] = options.given()
+        return with_reading_options(game, options, () if graph is None else ("columns", "repeated"))
     if (reference := python_game(spec)) is not None and options.format is None:
         return with_reading_options(world.each(lambda: _game_in(reference)), options)
     if not Path(spec).suffix[1:].isalpha() and not world.from_root(lambda: os.path.lexists(spec)):
@@ -124,8 +126,9 @@ def _on_graph(world: World, load: Callable[[ReadOptions], Game], options: ReadOp
     file = options.on
     if not isinstance(file, str) or isinstance(file, Given):
         raise InputError("on must name a file; for a graph in Python, see Game.from_graph")
-    of_edge = world.from_root(lambda: _game_of_an_edge(load, replace(options, on=None)))
-    graph = world.from_root(lambda: read_graph(file))
+    for_the_edge = replace(options, on=None, columns=None, repeated=None)
+    of_edge = world.from_root(lambda: _game_of_an_edge(load, for_the_edge))
+    graph = world.from_root(lambda: read_graph(file, options=options))
     game = world.each(lambda: of_edge.on_graph(graph))
     name = of_edge.title or Path(of_edge.outline.source["file"]).name
     game.outline.title, game.outline.layout = f"{name} on {Path(file).name}", of_edge.outline.layout

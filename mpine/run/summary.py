@@ -258,8 +258,10 @@ def heading(
     elif len(action_counts) > _MOST_PLAYERS:
         shape = f"{len(action_counts):,} players, {sum(action_counts):,} actions"
     if game.get("layout", "").startswith("the preferences"):
-        return f"{name}: read as {printable(game['layout'])}"
-    return f"{name}: {shape}, read as {printable(game['layout'])}" if "layout" in game else name
+        name += f": read as {printable(game['layout'])}"
+    elif "layout" in game:
+        name += f": {shape}, read as {printable(game['layout'])}"
+    return f"{name}; the graph has {printable(game['graph'])}" if "graph" in game else name
 
 
 def summary(result: Record) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 import mpine
 from tests.benchmarks.common import duration, table
-from tests.markets import blocking_pairs, deferred_acceptance, random_market
+from tests.matchings import blocking_pairs, deferred_acceptance, random_market
 from tests.running import python
 
 GAMES = 10_000

@@ -1,6 +1,7 @@
 """Coverage-guided fuzzing of one parser: python -m tests.benchmarks.fuzz FORMAT [libFuzzer flags].
 
-FORMAT is nfg, gam, gamut, txt, csv, json, npz, npy, xlsx, graph, counts, start, weights or agent.
+FORMAT is nfg, gam, gamut, txt, csv, json, npz, npy, xlsx, graph, counts, start, weights,
+preferences or agent.
 It needs `pip install atheris`.
 Anything but a game or an InputError, a warning included, is a finding.
 """
@@ -19,13 +20,14 @@ import numpy as np
 
 with atheris.instrument_imports(include=["mpine"]):
     import mpine
-    from mpine.formats import counts, numpy_files, registry, rows
+    from mpine.formats import counts, numpy_files, preferences, registry, rows
     from mpine.formats.gambit import gamut  # noqa: F401
     from mpine.formats.native import npz_game
     from mpine.formats.sheets import choose, xlsx
     from mpine.graphs import graph_files
     from mpine.methods.consensus import agent_files, start
     from mpine.reading import text
+    from mpine.reading.graph_options import graph_options
     from mpine.run import communication
 
 from tests import tables
@@ -65,6 +67,10 @@ def parse_for_each_game(data):
             if FORMAT == "counts":
                 games = {"a": game, "b": game} if b"game" in data else {"a": game}
                 options = counts.CountOptions("lab" if b"lab" in data else None)
+                options = options._replace(
+                    count_column="N" if len(data) % 7 == 0 else None,
+                    codes="1=go,0=stop" if len(data) % 5 == 0 else None,
+                )
                 counts.observed(SCRATCH, games, options, len(games) == 1)
             elif FORMAT == "weights":
                 rows.read_weights(SCRATCH, game.outline.players)
@@ -86,14 +92,19 @@ def parse(data):
             (npz_game.read_npz if FORMAT == "npz" else xlsx.read_xlsx)(file, options).fingerprint()
         elif FORMAT in ("counts", "start", "weights"):
             parse_for_each_game(data)
+        elif FORMAT == "preferences":
+            SCRATCH.write_bytes(data)
+            preferences.holds_preferences(SCRATCH, options)
+            preferences.read_preferences(SCRATCH, options).fingerprint()
         elif FORMAT == "agent":
             str(agent_files.Reference.of(data.decode("latin-1")))
         elif FORMAT == "npy":
             numpy_files.read_npy(io.BytesIO(data), options)
         elif FORMAT == "graph" and len(data) % 2:
-            mpine.family(
-                "random:actions=1", graph=graph_files.parse_graph(text.decode(data, None, []))
-            )
+            columns = {0: "1,2", 1: "from,to,km", 2: "3"}.get(len(data) % 13)
+            told = graph_options(columns, "sum" if len(data) % 5 == 0 else None)
+            graph = graph_files.parse_graph(text.decode(data, None, []), options=told)
+            mpine.family("random:actions=1", graph=graph)
         elif FORMAT == "graph":
             names = ["1", "player 1", "c", "player 3"]
             graph = graph_files.parse_graph(
@@ -125,6 +136,21 @@ def samples():
     yield b"%%MatrixMarket matrix coordinate real symmetric\n4 4 2\n2 1 0.5\n4 3 1"
     yield b'graph [ node [ id 0 label "c" ] node [ id 1 ] edge [ source 0 target 1 weight 2 ] ]'
     yield b'<graphml><graph><node id="c"/><edge source="c" target="1"/></graph></graphml>'
+    yield b"4 5\n1 2\n2 3\n3 4\n4 1\n1 3"
+    yield b"% bip unweighted\n% 2 3 1\n1 1 2 99\n2 1 1 99"
+    yield b"c x\np edge 3 2\ne 1 2\ne 2 3"
+    yield b'*Vertices 2\n1 "a"\n2 "b"\n*Edges\n1 2 0.5'
+    yield b"Title\nid,from,to,km\n1,#a,b,2\n#a,c,d,3"
+    yield b"p,q,r\n0,1,0\n1,0,2\n0,2,0"
+    yield (
+        b'<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2"><graph><nodes><node id="a"/>'
+        b'<node id="b"/></nodes><edges><edge source="a" target="b" weight="2"/></edges>'
+        b"</graph></gexf>"
+    )
+    yield b"participant.code,a.1.player.go,a.2.player.id_in_group,a.2.player.go\nk,1,2,0"
+    yield b"250101_0900\t1\ts\tPeriod\tSubject\tChoice\tN\n250101_0900\t1\ts\t1\t1\t1\t2"
+    yield b"player,action,value,payoff,regret\nrow,comply,1,2,0\ncolumn,visit,1,0,0"
+    yield b"Men\nann: x, y\nbo: y > x\n\nx,bo,ann\ny"
     yield b"V,2\n\nd,a,b\na,,4\nb,6,"
     if FORMAT in ("json", "npz"):
         for game in (GAMES[-1], mpine.Game({(0, 0): -np.eye(2), (1, 0): np.eye(2)})):

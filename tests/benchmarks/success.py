@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import mpine
-from tests import structured, tables
+from tests import graphs, structured, tables
 from tests.benchmarks.common import table
 from tests.games import awkward_game, exact_regrets, largest_range, logit_gap
 
@@ -247,7 +247,21 @@ def layouts(pool):
     table(["labels", *outcomes], rows())
 
 
+def graph_read_back(way, seed):
+    with TemporaryDirectory() as folder:
+        return graphs.outcome(way, seed, Path(folder))
+
+
+def graph_files(pool):
+    outcomes, seeds = ("same", "refused", "another"), range(1000, 1200)
+    found = {way: pool.starmap(graph_read_back, product([way], seeds)) for way in graphs.WAYS}
+    found["all"] = [each for of_way in found.values() for each in of_way]
+    rows = [(way, *map(each.count, outcomes)) for way, each in found.items()]
+    table(["way", *outcomes], (row for row in rows if row[1] != len(seeds)))
+
+
 TABLES = [methods, descent, sparse, hard, links, tight, textbook, newton, awkward, layouts]
+TABLES += [graph_files]
 
 if __name__ == "__main__":
     with Pool() as workers:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mpine
-from tests.markets import blocking_pairs, deferred_acceptance, random_market
+from tests.matchings import blocking_pairs, deferred_acceptance, random_market
 
 pytestmark = pytest.mark.mpi(min_size=4)
 

@@ -1,6 +1,7 @@
 """Graphs as other tools save them. NetworkX, pandas, SciPy and NumPy write the files here."""
 
 import gzip
+import zipfile
 from pathlib import Path
 
 import networkx as nx
@@ -10,9 +11,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import mmwrite
+from scipy.sparse import coo_array
 
 import mpine
 from mpine.run.communication import users_wiring
+from tests import graphs
+from tests.running import mpine as run_mpine
 
 NAMES = {
     "from 0": lambda k: k,
@@ -137,9 +141,9 @@ def file(tmp_path):
 @pytest.mark.parametrize(
     ("text", "names", "note"),
     [
-        ("person,friend\na,b\nb,c", "abc", "begin on line 2"),
-        ("x y\na b\nb c", "xyabc", "line 1 of the graph was read as an edge"),
-        ("a,b\nc,d", "abcd", "read as an edge"),
+        ("person,friend\na,b\nb,c", "abc", "from the columns 'person' and 'friend'"),
+        ("x y\na b\nb c", "xyabc", "3 edges, unweighted, from the columns 1 and 2"),
+        ("a,b\nc,d", "abcd", "4 nodes, 2 edges"),
         ("source target time\n1 2 1999\n2 3 2001", "123", "passed over 'time'"),
         ("0 1 1\n1 0 0\n1 0 0", "012", "adjacency matrix"),
         ("1 2\n2 3\n3 4\n4 ?", "1234?", "one is '?'"),
@@ -154,21 +158,21 @@ def file(tmp_path):
 def test_what_was_assumed_is_said(file, text, names, note):
     game = mpine.family(f"random:graph={file(text)}")
     assert game.player_names == list(names)
-    assert note in " ".join(game.notes)
+    assert note in str(mpine.solve(game, max_rounds=0))
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("a b\nNew York Boston", "line 2: expected two nodes.*quotes"),
-        ("1 2 1 1999\n2 3 1 2001", "line 1: .*head further columns"),
+        ("a b\nb c\nNew York Boston", "line 3: expected two nodes.*quotes"),
+        ("1 2 1 1999\n2 3 1 2001", "line 1: .*--columns FROM,TO"),
         (
             "a b 1\nb c 3\nb a 2",
             "line 3: the edge between 'b' and 'a' has both the weights 1 and 2",
         ),
         ("source,target\na,b\n,c", "line 3: .*one is empty"),
         ("source,target,weight\na,b,1\nb,c,", "line 3, column 3: expected a weight"),
-        ("from to\n1 a b\n\xa0\n{}", "line 2: expected two nodes"),
+        ("from to\n1 a b\n\xa0\n{}", "line 2: there are more cells than headings"),
         ("source,target,weight\n,,kg\na,b,1\nb,c,2", "line 2: .*one is empty"),
         ("target,weight\na,1\nb,2", "line 1: expected two columns of nodes"),
         ('a,b\n"b\nc",d', "line 2: a name in quotes does not end"),
@@ -182,7 +186,7 @@ def test_what_was_assumed_is_said(file, text, names, note):
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 nan", "the weight nan"),
         ("graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", "not valid GML"),
         ("<graphml><graph", "not valid GraphML"),
-        ("digraph G {\na -> b\n}", "expected an edge list, GML"),
+        ("digraph G {\na -> b\n}", "looks like Graphviz.*reads an edge list, GML"),
     ],
 )
 def test_a_bad_graph_is_refused_with_its_cause(file, text, words):
@@ -257,3 +261,202 @@ def test_objects_are_matched_with_the_players_by_their_labels():
         users_wiring(nx.path_graph("cxb"), names)
     with pytest.raises(mpine.InputError, match="could be edges or an adjacency matrix"):
         users_wiring([[0, 1, 0.1], [1, 2, 0.2], [2, 0, 0.3]], names)
+
+
+@pytest.mark.parametrize("way", graphs.WAYS)
+def test_a_graph_comes_back_the_same_or_is_refused(way, tmp_path):
+    found = [graphs.outcome(way, seed, tmp_path) for seed in range(12)]
+    assert "another" not in found
+    assert found.count("same") >= (0 if "adjlist" in way else 2 if "only an index" in way else 9)
+
+
+SQUARE = {"1 2": 1, "2 3": 1, "3 4": 1, "1 4": 1}
+PAJEK = '*Vertices 5\n1 "1"\n2 "2"\n3 "3"\n4 "4"\n5 "5"\n'
+XML = '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">{}</graphml>'
+KEY = '<key id="k" for="edge" attr.name="{}" attr.type="{}">{}</key>'
+TWO_EDGES = (
+    '<graph edgedefault="undirected"><edge source="a" target="b"><data key="k">{}</data></edge>'
+    '<edge source="b" target="c"/></graph>'
+)
+GML = "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 {} ] ]"
+
+
+def read_as(given, **options):
+    """The number of nodes, and each edge's weight."""
+    nodes, arcs = graphs.arcs_in(given, **options)
+    return len(nodes), {f"{a} {b}": weight for (a, b), weight in arcs.items() if a < b}
+
+
+@pytest.mark.parametrize(
+    ("text", "nodes", "edges"),
+    [
+        ("p,q,r,s\n0,1,0,0\n0,0,0,0\n0,0,0,1\n0,0,0,0", 4, {"p q": 1, "r s": 1}),
+        (",x,y,z\nx,,2,\ny,2,,3\nz,,3,", 3, {"x y": 2, "y z": 3}),
+        ("0 1 0\n0 0 1\n1 0 0", 3, {"0 1": 1, "1 2": 1, "0 2": 1}),
+        ("UID,From Bus,To Bus,R\nA,1,2,0.1\nB,2,3,0.2\nC,3,4,0.2\nD,4,1,0.2", 4, SQUARE),
+        ("LINK,A,B,cost\n0,1,2,4\n1,2,3,4\n2,3,4,1\n3,4,1,1", 4, SQUARE),
+        ("# weight target source\n5 1 2\n7 2 3", 3, {"1 2": 5, "2 3": 7}),
+        ("Roads of 1999\nfrom,to\n1,2\n2,3\n3,4\n4,1", 4, SQUARE),
+        ("4 5\n1 2\n2 3\n3 4\n4 1\n1 3", 4, {**SQUARE, "1 3": 1}),
+        ("6 2\n1 2 1\n2 3 -1", 6, {"1 2": 1, "2 3": -1}),
+        ("6\n1 2\n2 3", 6, {"1 2": 1, "2 3": 1}),
+        ("0 1 2\n1 2 5", 3, {"0 1": 2, "1 2": 5}),
+        ("5 1\n1 2\n2 3", 4, {"1 5": 1, "1 2": 1, "2 3": 1}),
+        ("% bip unweighted\n% 2 3 1\n1 1\n2 1", 4, {"left 1 right 1": 1, "left 2 right 1": 1}),
+        ("% sym positive\n1 2 3 1300000000\n2 3 1 1300000020", 3, {"1 2": 3, "2 3": 1}),
+        ("c a remark\np edge 5 4\ne 1 2\ne 2 3\ne 3 4\ne 4 1", 5, SQUARE),
+        (f"% by hand\n{PAJEK}*Arcs\n*Edges\n1 2\n2 3\n3 4\n4 1", 5, SQUARE),
+        ("*Vertices 3\n*Edges\n1 2 0.5", 3, {"1 2": 0.5}),
+        (GML.format("value 4"), 2, {"1 2": 4}),
+        (GML.format('weight 5e-05 label "1e5"'), 2, {"1 2": 5e-5}),
+        (
+            XML.format(
+                KEY.format("weight", "double", "<default>3</default>") + TWO_EDGES.format(4)
+            ),
+            3,
+            {"a b": 4, "b c": 3},
+        ),
+        (
+            XML.format(KEY.format("open", "boolean", "") + TWO_EDGES.format(" true ")),
+            3,
+            {"a b": 1, "b c": 1},
+        ),
+        ('source,target\n"#x",a\nb,#y\n#y,a\n#a,b', 4, {"#x a": 1, "#y b": 1, "#y a": 1}),
+        ("source,target\n\u00e9,a\ne\u0301,b", 3, {"a \u00e9": 1, "b \u00e9": 1}),
+    ],
+)
+def test_what_is_certain_is_read(file, text, nodes, edges):
+    assert read_as(file(text)) == (nodes, edges)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (",1,2,3\n1,0,1,0\n2,1,0,\n3,0,1,0", "line 3, column 4"),
+        ("no,cost,x,y\n1,5,1,2\n2,7,2,3", "'no', 'cost', 'x', 'y' do not say.*--columns"),
+        (",x,y,z\na,1,0,2\nb,0,1,1", "do not say which two columns"),
+        ("ann eli\nbo cy\ncy di", "could be headings or an edge.*--columns 1,2"),
+        ("3 2\n1 2\n1 3", "could be an edge, or the counts"),
+        ("0,5,7\n1,5,9\n2,7,9\n3,9,11", "first column numbers the rows"),
+        ("1 2 3 4\n2 3 1 5\n3 1 2 6\n4 1 3 7", "could be edges or an adjacency matrix"),
+        ("6 3\n1 2 1\n2 3 1", "counts 3 edges, but 2 follow"),
+        ("% sym unweighted\n% 3 3 3\n1 2\n2 3", "counts 3 edges, but 2 follow"),
+        ("p edge 2 1\ne 1 3", "line 2: the heading counts 2 nodes, and '3'"),
+        ("source,target\n#x,a\na,b", "line 2: .*could be a comment or an edge"),
+        ("4 4\n2 4\n1 3\n2 4\n1 3", "METIS"),
+        ("a;b;c\nb;c\nc;d", "adjacency lists"),
+        ("<NUMBER OF NODES> 3\n1 2", "TNTP"),
+        ("function mpc = case3\nmpc.version = '2';", "MATPOWER.*mpine reads an edge list"),
+        ("DL n=5\nformat = edgelist1\ndata:\n1 2", "UCINET"),
+        (f"{PAJEK}*Edgeslist\n1 2 3", "edgeslist is not read"),
+        (f"{PAJEK}*Edges\n1 7", "declares 5 vertices"),
+        (f"{PAJEK}*Edges\n1 2 heavy", "expected an edge of Pajek"),
+        (XML.format(TWO_EDGES * 2), "several graphs"),
+        (XML.format(f'<graph><node id="a">{TWO_EDGES}</node></graph>'), "several graphs"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 2.5D-03", "line 3"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 2,5", "line 3"),
+        ("%%MatrixMarket matrix coordinate integer general\n2 2 1\n1 2 0.5", "line 3"),
+        ("1 2 3\n2 1 5", "both the weights 3 and 5.*--repeated sum"),
+    ],
+)
+def test_what_is_uncertain_is_refused_by_name(file, text, words):
+    with pytest.raises(mpine.InputError, match=words):
+        read_as(file(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "edges"),
+    [
+        ("no,cost,x,y\n1,5,1,2\n2,7,2,3", {"columns": "x,y"}, {"1 2": 1, "2 3": 1}),
+        ("no,cost,x,y\n1,5,1,2\n2,7,2,3", {"columns": ["X", "y", "cost"]}, {"1 2": 5, "2 3": 7}),
+        ("from,to,km\n1,2,4\n2,3,5", {"columns": "km"}, {"1 2": 4, "2 3": 5}),
+        ("ann eli\nbo cy", {"columns": "1,2"}, {"ann eli": 1, "bo cy": 1}),
+        ("ann eli\nbo cy", {"columns": "ann,eli"}, {"bo cy": 1}),
+        ("3 2\n1 2\n1 3", {"columns": "1,2"}, {"2 3": 1, "1 2": 1, "1 3": 1}),
+        ("0,5,7\n1,5,9", {"columns": "2,3"}, {"5 7": 1, "5 9": 1}),
+        ("1 2 {'km': 3}\n2 3 {}", {"columns": "km"}, {"1 2": 3, "2 3": 1}),
+        (GML.format("km 4"), {"columns": "source,target,km"}, {"1 2": 4}),
+        (GML.format("weight 4"), {"columns": "source,target"}, {"1 2": 1}),
+        ("1 2 3\n2 1 5\n2 3 1\n3 2 2", {"repeated": "sum"}, {"1 2": 8, "2 3": 3}),
+        ("a b\na b\nb c", {"repeated": "sum"}, {"a b": 2, "b c": 1}),
+        (",a,b\na,0,2\nb,2,0", {"repeated": "sum"}, {"a b": 2}),
+    ],
+)
+def test_an_option_settles_it(file, text, options, edges):
+    assert read_as(file(text), **options)[1] == edges
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("from,to\nOSLO,a\nOslo,a", "'OSLO' and 'Oslo' are two nodes"),
+        (GML.format("km 4"), "passed over 'km'; --columns"),
+        ("1 2 {'km': 3}\n2 3 {}", "passed over 'km'; --columns"),
+        ("a b\na b\nb c", "1 repeated edge; each edge counts once"),
+    ],
+)
+def test_what_is_left_unused_gets_a_note(file, text, note):
+    assert note in " ".join(mpine.Game.from_graph(file(text), [[1]]).notes)
+
+
+def test_parallel_edges_add_up_in_a_multigraph_as_in_its_matrix(tmp_path):
+    graph = nx.MultiGraph([(0, 1), (0, 1), (1, 2)])
+    listed = coo_array(([1, 1, 1], ([0, 0, 1], [1, 1, 2])), shape=(3, 3))
+    nx.write_gml(graph, tmp_path / "gml")
+    nx.write_graphml(graph, tmp_path / "xml")
+    for each in (graph, graph.edges, graph.adj, listed, tmp_path / "gml", tmp_path / "xml"):
+        assert read_as(each) == (3, {"0 1": 2, "1 2": 1})
+        assert "added up" in " ".join(mpine.Game.from_graph(each, [[1]]).notes)
+    assert read_as(nx.to_scipy_sparse_array(graph)) == (3, {"0 1": 2, "1 2": 1})
+    assert read_as(graph, repeated="once") == (3, {"0 1": 1, "1 2": 1})
+
+
+CROSSED = pd.crosstab(pd.Series([*"aabc"]), pd.Series([*"xyyz"]))
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        CROSSED,
+        [(pd.NA, 1), (1, 2)],
+        pd.DataFrame({"source": [1, None], "target": [2, 3]}, dtype="Int64"),
+        pd.DataFrame({"source": [1, 2], "target": [2, 3], "weight": [1, np.nan]}),
+        np.ones((4, 4)) * 1j,
+        [(0, 1, 1j), (1, 2, 1)],
+        np.ma.masked_equal(np.eye(4)[::-1], 0),
+        list(nx.MultiGraph(nx.path_graph(5)).edges),
+        nx.grid_2d_graph(2, 2).nodes,
+    ],
+)
+def test_an_object_that_is_no_clear_graph_is_refused(given):
+    with pytest.raises(mpine.InputError):
+        read_as(given)
+
+
+def test_a_stacked_cross_table_is_a_graph_of_both_kinds_of_node():
+    assert read_as(CROSSED.stack()) == (6, {"a x": 1, "a y": 1, "b y": 1, "c z": 1})
+
+
+def test_an_archive_is_refused_with_what_to_do(tmp_path):
+    with zipfile.ZipFile(tmp_path / "graph.zip", "w") as archive:
+        archive.writestr("edges", "1 2")
+    with pytest.raises(mpine.InputError, match="unpack it"):
+        read_as(tmp_path / "graph.zip")
+
+
+def test_edges_given_as_weights_are_pointed_to_graph(file):
+    game = mpine.family("random", graph=[("a", "b"), ("b", "c")])
+    with pytest.raises(mpine.InputError, match="as --graph"):
+        mpine.solve(game, "descent", weights=file("a b 0.2\nb c 0.2"))
+
+
+def test_the_options_reach_each_graph_of_a_command_and_a_resumed_run(file, tmp_path):
+    graph, out = file("no,x,y,km\n7,0,1,0.1\n8,1,2,0.2\n9,2,1,0.1"), tmp_path / "run"
+    options = "--columns=x,y,km", "--repeated=sum", "--method=descent", "--quiet"
+    read = "3 nodes, 2 edges, weighted, from the columns 'x', 'y' and 'km'"
+    first = run_mpine(f"random:graph={graph}", *options, "--max-rounds=2", "--out", out)
+    resumed = run_mpine("--resume", out, "--max-rounds=4", "--quiet")
+    talking = run_mpine("random:players=3", "--graph", graph, *options, "--max-rounds=2")
+    for done in (first, resumed, talking):
+        assert read in done.stdout
+        assert "no effect" not in done.stdout

@@ -34,7 +34,7 @@ def saved(tmp_path):
 
 
 def counts_in(given, game=NAMED, **options):
-    groups, notes = observed(given, {"game": game}, CountOptions(**options), True)
+    groups, notes, _ = observed(given, {"game": game}, CountOptions(**options), True)
     return groups[""][0].tolist(), " ".join(notes)
 
 

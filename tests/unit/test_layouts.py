@@ -344,3 +344,18 @@ def test_quantecons_normal_form_game():
     arrays = np.array(G[0]), np.array(G[1]).T
     game = SimpleNamespace(players=[SimpleNamespace(payoff_array=each) for each in arrays])
     assert matrices(mpine.Game.from_quantecon(game)) == G
+
+
+def test_a_missing_payoff_is_named_where_the_table_could_pass_for_profiles(tmp_path):
+    (tmp_path / "game.csv").write_text("Us,l,m,r\nu,1,2,3\nc,n/a,5,6\nd,7,8,0\n")
+    with pytest.raises(mpine.InputError, match="line 3, column 2"):
+        mpine.read_game(tmp_path / "game.csv", zero_sum=True)
+    (tmp_path / "game.csv").write_text("Us,l,m,r\nu,NA,2,3\nc,4,5,6\nd,7,8,0\n")
+    with pytest.raises(mpine.InputError, match="line 2, column 2"):
+        mpine.read_game(tmp_path / "game.csv", zero_sum=True)
+
+
+def test_a_row_of_units_is_not_taken_for_the_labels(tmp_path):
+    (tmp_path / "game.csv").write_text("Us,l,r\n,$m,$m\nu,1,2\nd,3,4\n")
+    game = mpine.read_game(tmp_path / "game.csv", zero_sum=True)
+    assert game.action_names == [["u", "d"], ["l", "r"]]

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mpine
-from tests.markets import blocking_pairs, deferred_acceptance, random_market, stable_matchings
+from tests.matchings import blocking_pairs, deferred_acceptance, random_market, stable_matchings
 from tests.running import mpine as run_mpine
 
 PROPOSERS = {"ann": ["lab", "bank", "zoo"], "bo": ["bank", "lab"], "cy": ["lab"], "di": []}

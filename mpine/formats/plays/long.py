@@ -6,12 +6,20 @@ from collections import Counter
 from itertools import groupby
 from typing import NamedTuple
 
-from mpine.errors import InputError, quoted
+from mpine.errors import InputError, printable, quoted
 from mpine.formats.plays.reader import ZERO, Entry, Reader
-from mpine.formats.plays.roles import ACTION, IDENTIFIER, NUMBER, Cast
+from mpine.formats.plays.roles import (
+    ACTION,
+    IDENTIFIER,
+    NUMBER,
+    ROUND,
+    SUBJECT,
+    VAGUE_NUMBER,
+    Cast,
+)
 from mpine.phrases import counted
 from mpine.reading.cells import Row
-from mpine.reading.labelled import words_of
+from mpine.reading.labelled import Labels, words_of
 from mpine.reading.sheet import is_number
 
 _MISSING = ("", "na", "n/a", "nan", "none", "null", ".", "-")
@@ -110,7 +118,20 @@ def _entries(reader: Reader, mentions: list[_Mention]) -> list[Entry]:
         its = list(group)
         places = reader.table.places(column, [m.row for m in its], cast.actions(player), first)
         entries += [Entry(m.row, m.number, player, places[m.row.label(column)]) for m in its]
+        reader.action_columns.append(column)
+        reader.notes += _on_numbered_actions(places, cast.actions(player), reader.noun)
     return entries
+
+
+def _on_numbered_actions(places: dict[str, int], actions: Labels, noun: str) -> list[str]:
+    """Nothing in a file says which named action a number stands for."""
+    meanings = [
+        f"{label} was read as {printable(actions.names[place], 24)}"
+        for label, place in sorted(places.items(), key=lambda pair: pair[1])
+        if actions.has_names and actions.named(label) is None
+    ]
+    remedy = "; if that is wrong, give --codes" if noun == "count" else ""
+    return [", ".join(meanings[:6]) + remedy] if meanings else []
 
 
 def _whose(mention: _Mention) -> tuple[int, int]:
@@ -120,7 +141,15 @@ def _whose(mention: _Mention) -> tuple[int, int]:
 def _column_of_numbers(reader: Reader, actions: int) -> int | None:
     """None if each row is one choice."""
     table = reader.table
+    if reader.numbers is not None:
+        reader.take(*reader.numbers)
+        return reader.only_one(reader.numbers, reader.noun)
     found = [k for k in table.headed(NUMBER) if k in reader.free]
+    vague = [k for k in table.headed(VAGUE_NUMBER) if k in found and reader.noun == "count"]
+    if len(vague) < len(found):
+        found = [k for k in found if k not in vague]
+    elif vague and not _counts_choices(reader, actions, vague):
+        return None
     numeric = [k for k in reader.free if table.is_numeric(k)]
     if table.header is None:
         found = numeric
@@ -131,6 +160,26 @@ def _column_of_numbers(reader: Reader, actions: int) -> int | None:
             reader.notes.append(f"the column {heading} was read as the {reader.noun}")
     reader.take(*found)
     return reader.only_one(found, reader.noun)
+
+
+def _counts_choices(reader: Reader, actions: int, vague: list[int]) -> bool:
+    """Whether a column such as N holds counts. It does not if a row is one subject in one round."""
+    table, heading = reader.table, quoted(reader.table.headings[vague[0]])
+    numeric = [k for k in reader.free if table.is_numeric(k) and k not in table.headed(IDENTIFIER)]
+    if _lists_each_action_once(reader, actions, numeric):
+        return True
+    if table.headed(SUBJECT) and table.headed(ROUND):
+        reader.notes.append(
+            f"each row is one choice; if {heading} holds counts, give it as --count"
+        )
+        return False
+    is_unrepeated = len({tuple(row.cells) for row in reader.rows}) == len(reader.rows)
+    if is_unrepeated and not (table.headed(SUBJECT) or table.headed(ROUND)):
+        return True
+    raise InputError(
+        f"the column {heading} could hold counts, or a variable of the experiment; give it as "
+        "--count, or give --count none if each row is one choice"
+    )
 
 
 def _lists_each_action_once(reader: Reader, actions: int, numbers: list[int]) -> bool:

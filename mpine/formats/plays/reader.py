@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from mpine.errors import InputError, quoted
-from mpine.formats.plays.roles import PLAYER, Cast, Table
+from mpine.formats.plays.roles import PLAYER, SEAT, Cast, Table
 from mpine.reading.cells import Row
 from mpine.reading.labelled import is_sum
 from mpine.reading.sheet import is_number
@@ -21,8 +21,16 @@ class Entry(NamedTuple):
 
 
 class Reader:
-    def __init__(self, table: Table, cast: Cast, noun: str, may_pool: bool) -> None:
-        """`noun` is what a number is. With `may_pool`, rows that name no player go to player 0."""
+    def __init__(
+        self, table: Table, cast: Cast, noun: str, may_pool: bool, numbers: list[int] | None = None
+    ) -> None:
+        """`noun` is what a number is. With `may_pool`, rows that name no player go to player 0.
+
+        `numbers` has the column that holds them, or is empty for none, if the user has said so.
+        """
+        self.numbers = numbers
+        self.player_column: int | None = None
+        self.action_columns: list[int] = []
         self.cast, self.noun, self.may_pool, self.is_pooled = cast, noun, may_pool, False
         self.rows = [row for row in table.rows if not self._sums_up(row)] or table.rows
         self.notes = ["a row of totals was left out"] if self.rows != table.rows else []
@@ -69,7 +77,8 @@ class Reader:
     def players(self, may_be_numbered: bool) -> list[int] | None:
         """That of each row, if a column says. A first one without a heading `may_be_numbered`."""
         table, named = self.table, self.only_one(self.naming_players(), "player")
-        headed = [k for k in table.headed(PLAYER) if k in self.free]
+        seats = [] if self.may_pool else table.headed(SEAT)
+        headed = [k for k in table.headed(PLAYER) + seats if k in self.free and table.labels[k]]
         unheaded = [k for k in self.free[:1] if may_be_numbered and not table.headings[k]]
         for column in [*headed, *unheaded][:1] if named is None else [named]:
             try:
@@ -79,6 +88,7 @@ class Reader:
                     raise
                 return None  # they are the experiment's subjects
             self.take(column)
+            self.player_column = column
             return [places[row.label(column)] for row in self.rows]
         return None
 

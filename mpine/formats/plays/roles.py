@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 from mpine.errors import InputError, quoted, unknown
 from mpine.game.outline import Outline
@@ -17,6 +18,11 @@ ACTION = re.compile(r"(?:(?:own|my|player) )?(?:action|choice|strategy|decision|
 NUMBER = re.compile(
     r"counts?|n|freq|frequency|size|obs|observations|observed|total|times|0|probability|prob|p"
 )
+# These may also be variables of the experiment, such as the size of a group.
+VAGUE_NUMBER = re.compile(r"n|size|total|p")
+SEAT = re.compile(r"(?:player )?id in group")  # oTree's number of a player
+SUBJECT = re.compile(r"(?:.* )?(?:subject|participant)(?: .*)?")
+ROUND = re.compile(r"(?:.* )?(?:round|period|trial)(?: .*)?")
 GAME = re.compile(r"game|treatment")
 # These tell rows apart, and never count anything.
 IDENTIFIER = re.compile(
@@ -36,11 +42,34 @@ def only_count(labels: Sequence[str]) -> bool:
     return len(stems) == 1 and any(numbers == [*range(k, k + len(labels))] for k in (0, 1))
 
 
+class Coded(Labels):
+    """Actions for which the user gave codes. A number that is no code then refers to none."""
+
+    def __init__(self, actions: Labels, codes: Sequence[tuple[str, str]]) -> None:
+        super().__init__(actions.names, actions.count, actions.kind)
+        meant = [(code, k) for code, name in codes if (k := actions.named(name)) is not None]
+        self._codes, self._meant = Labels([c for c, _ in meant], len(meant), "code"), dict(meant)
+        if len(self._meant) < len(meant):
+            raise InputError("--codes gives one code for two actions of the same player")
+
+    def named(self, label: Any) -> int | None:
+        code = self._codes.named(label)
+        return super().named(label) if code is None else self._meant[self._codes.names[code]]
+
+    def places(self, labels: Iterable[Any], what: str, first: int | None = None) -> list[int]:
+        found = {label: self.named(label) for label in labels}
+        for label in (label for label, place in found.items() if place is None):
+            raise Stranger(f"{what} has {quoted(label)}, which is neither a code nor a name", label)
+        return super().places(labels, what)
+
+
 class Cast:
     """A game's players and their actions, as labels may name them."""
 
-    def __init__(self, game: Outline) -> None:
+    def __init__(self, game: Outline, codes: Sequence[tuple[str, str]] = ()) -> None:
+        """`codes` are pairs of a label and the name of an action."""
         self.players, self.counts, self._game = game.players, game.action_counts, game
+        self._codes = codes
         self._by_names: dict[tuple[int, tuple[str | None, ...]], Labels] = {}
         self._of_player = list(map(self._labels_of, range(len(self.counts))))
 
@@ -48,7 +77,8 @@ class Cast:
         names = None if self._game.action_names is None else self._game.action_names[player]
         key = self.counts[player], () if names is None else tuple(names)
         if key not in self._by_names:
-            self._by_names[key] = self._game.actions_of(player)
+            actions = self._game.actions_of(player)
+            self._by_names[key] = Coded(actions, self._codes) if self._codes else actions
         return self._by_names[key]
 
     def actions(self, player: int) -> Labels:

@@ -121,6 +121,8 @@ def find_table(grid: Grid, rows_each: int = 1, columns_each: int = 1) -> Table:
         corner.doubt,
         corner.notes,
     )
+    if columns_each == 1 and _has_units(table):
+        above[:2] = above[1], above[0]
     if not table.columns:
         raise rows[0].error(left, grid.expected)
     if table.columns[-1] + 1 < right:
@@ -133,6 +135,13 @@ def find_table(grid: Grid, rows_each: int = 1, columns_each: int = 1) -> Table:
     _refuse_stray_payoffs(table)
     _refuse_lost_rows(table, corner)
     return table
+
+
+def _has_units(table: Table) -> bool:
+    """Whether a row such as EUR, EUR stands between the column labels and the payoffs."""
+    nearest, further = table.heading_level(0), table.heading_level(1)
+    is_of_words = all(nearest) and not any(map(is_payoff_like, nearest))
+    return is_of_words and all(further) and len(set(nearest)) < len(set(further)) == len(further)
 
 
 def _end_of_payoffs(rows: list[Row], left: int, right: int) -> int:

@@ -26,6 +26,7 @@ from mpine.limits import MAX_TABLE_PLAYERS
 from mpine.reading.cells import Row, is_payoff_like
 
 _JOINT = re.compile(r"\s*[,/;|]\s*")
+_MISSING = re.compile(r"n/?a|n\.a\.|null|none|missing|tbd|[-?.]++", re.IGNORECASE)
 
 
 def read(grid: Grid) -> Reading | None:
@@ -62,6 +63,12 @@ def read(grid: Grid) -> Reading | None:
     whole = len(set(profiles)) == len(profiles) == math.prod(map(len, labels))
     if not (grid.forced or _shows_itself(grid, header, rows[0], actions, paying, labels, whole)):
         return None
+    for column in actions[1:] if not whole else ():  # a column of payoffs that lacks one
+        lacking = [row for row in rows if not grid.is_payoff(row.at(column))]
+        if 0 < len(lacking) < len(rows) and all(
+            _MISSING.fullmatch(r.label(column)) for r in lacking
+        ):
+            raise lacking[0].error(column, grid.expected)
     table = Table(
         grid, rows, paying, [], above, [r for r in grid.rows[members[-1] + 1 :] if r.cells]
     )

@@ -1,0 +1,36 @@
+"""Which attribute of a graph's edges is their weight."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from mpine.errors import InputError, quoted
+from mpine.graphs.headings import listed, weights_among
+
+_NO_QUANTITIES = ("id", "key", "label")
+
+
+def weight_attribute(
+    are_numbers: Mapping[str, bool], chosen: Sequence[str] | None
+) -> tuple[str | None, list[str]]:
+    """By the rule for a table's columns; with a note on any numbers that are left unused.
+
+    `are_numbers` has each attribute, and whether its values are numbers.
+    """
+    names = list(are_numbers)
+    if chosen is not None:
+        weight = None if len(chosen) == 2 else chosen[-1]
+        if weight is not None and weight not in names:
+            found = listed(names) or "none"
+            raise InputError(f"--columns names {quoted(weight)}; the edges' attributes are {found}")
+        return weight, []
+    numeric = [name for name in names if are_numbers[name] or name == "weight"]
+    numeric = [name for name in numeric if name not in _NO_QUANTITIES]
+    weights = ["weight"] if "weight" in names else [numeric[k] for k in weights_among(numeric)]
+    if len(weights) == 1:
+        return weights[0], []
+    note = (
+        f"of the edges' attributes, mpine passed over {listed(numeric)}; --columns NAME takes one "
+        "as the weight"
+    )
+    return None, [note] if numeric else []

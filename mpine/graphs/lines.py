@@ -1,0 +1,168 @@
+"""The lines of a graph's text file, divided into cells."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from mpine.arrays import Floats
+from mpine.errors import InputError, quoted
+from mpine.graphs.attributes import weight_attribute
+from mpine.graphs.headings import known_ends
+from mpine.phrases import counted
+from mpine.reading.cells import Row
+from mpine.reading.numbers import parse_number
+from mpine.reading.sheet import Numbers
+
+_REMARK = re.compile(r'\s*+(?:[#%]|"?sep=|"[#%][^"]*+"[\s,;|]*+\Z)')
+_ATTRIBUTES = re.compile(r"[\s,;|]\{(?:'.*+|\})\Z")  # NetworkX's dictionary
+_ATTRIBUTE = re.compile(r"[{ ]'([^']*+)': (?:np\.\w++\()?([^,(){}]*+)")
+_WORD = re.compile(r'"([^"]*+)"|(\([^()]*+\)(?!\S)|\S++)')  # a node of a grid is "(0, 1)"
+_ENCLOSED = re.compile(r'"[^"]*+"|\([^()]*+\)')
+_OPEN_QUOTE = re.compile(r'(?<![^\s,;|])"')
+_LATER_REMARK = re.compile(r'(?:"[^"]*+"|[^"#]|#(?<=[^\s0-9]#))*+')
+_DECIMAL_COMMA = re.compile(r"[^\s,]++ ++[^\s,]++ ++-?[0-9]++,[0-9]++")
+_MOST_WORDS, _MOST_HEADINGS = 40, 20
+
+
+class Line(NamedTuple):
+    line: int
+    cells: list[str]
+    delimiter: str  # empty, for spaces
+    has_attributes: bool = False  # whether it ended in a dictionary, as NetworkX writes it
+
+    @property
+    def shown(self) -> str:
+        return quoted(" ".join(self.cells))
+
+
+class Lines(NamedTuple):
+    rows: list[Line]
+    remark: Line | None  # the comment just above them, in which NumPy and SNAP put headings
+    weight_key: str | None  # the attribute of NetworkX's that became each row's last cell
+    notes: list[str]
+
+
+def lines_of(text: str, players: Collection[str], chosen: Sequence[str] | None) -> Lines:
+    """`players` are the words that can stand for a node, where those are known."""
+    numeric = {key for key, value in _ATTRIBUTE.findall(text) if number_in(value) is not None}
+    weight_key, notes = None, list[str]()
+    if "{'" in text:
+        keys = dict.fromkeys(key for key, _ in _ATTRIBUTE.findall(text))
+        weight_key, notes = weight_attribute({key: key in numeric for key in keys}, chosen)
+    rows: list[Line] = []
+    remarks: list[Line] = []
+    marks, is_headed = "\t;,|", False
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.strip(" ")
+        if _REMARK.match(line):
+            mark = rows[0].delimiter if rows else ""
+            cells = line.split(mark) if mark else re.split(r"[\s,;|]++", line.lstrip("#% \t"))
+            remarks.append(Line(number, [cell.strip(' "') for cell in cells], mark))
+        elif any((row := _divided(number, line, weight_key, marks, is_headed)).cells):
+            if len(rows) < _MOST_HEADINGS and not is_headed and known_ends(row.cells):
+                marks = row.delimiter + marks  # any other may then be part of a name
+                is_headed = len(row.cells) > 3
+            rows.append(_with_names_joined(row, players) if players else row)
+    if not players:
+        _require_clear_weights(rows)
+    above = [remark for remark in remarks if not rows or remark.line < rows[0].line]
+    edges = _edges_among(remarks[len(above) :], rows, players)
+    if (later := len(remarks) - len(above) - len(edges)) and not players:
+        notes.append(f"the graph has {counted(later, 'comment')} among its edges")
+    return Lines(sorted(rows + edges), above[-1] if above else None, weight_key, notes)
+
+
+def _edges_among(remarks: list[Line], rows: list[Line], players: Collection[str]) -> list[Line]:
+    """A line such as `#ai,bo` is an edge if #ai is a node, and a comment if ai is."""
+    doubtful = [
+        remark
+        for remark in remarks
+        if len(remark.cells) == len(rows[-1].cells) > 1 and re.match(r"[#%]\w", remark.cells[0])
+    ]
+    nodes = {*players, *(cell for row in rows for cell in row.cells)} if doubtful else set()
+    for remark in doubtful:
+        name = remark.cells[0]
+        if name not in nodes and name[1:] not in nodes and number_in(name[1:]) is None:
+            raise InputError(
+                f"line {remark.line}: {remark.shown} could be a comment or an edge; put a space "
+                f"after the {name[0]} of a comment, or quotes around a name"
+            )
+    return [remark for remark in doubtful if remark.cells[0] in nodes]
+
+
+def _require_clear_weights(rows: list[Line]) -> None:
+    """In `a<tab>b 0.5`, the second node may be called b, or 'b 0.5'."""
+    pairs = [row for row in rows if len(row.cells) == 2 and row.delimiter]
+    tails = {row.cells[0] for row in pairs}
+    for row in pairs:
+        name, _, last = row.cells[1].rpartition(" ")
+        if (
+            name
+            and number_in(last) is not None
+            and (name in tails or "." in last)
+            and row.cells[1] not in tails
+        ):
+            raise InputError(
+                f"line {row.line}: {quoted(row.cells[1])} could be a node, or a node and a weight; "
+                "put the same mark before a weight as between the nodes"
+            )
+
+
+def _divided(number: int, line: str, weight_key: str | None, marks: str, is_headed: bool) -> Line:
+    """The first of `marks` that it has divides the line."""
+    weight = []
+    if attributes := _ATTRIBUTES.search(line):
+        line = line[: attributes.start()]
+        if weight_key is not None:
+            weight = [dict(_ATTRIBUTE.findall(attributes[0])).get(weight_key, "1")]
+    elif "#" in line and (kept := _LATER_REMARK.match(line)) and line[kept.end() :].startswith("#"):
+        line = line[: kept.end()]
+    line = line.rstrip("\t ,;|")
+    bare = _ENCLOSED.sub("", line)
+    if _OPEN_QUOTE.search(bare):
+        raise InputError(f"line {number}: a name in quotes does not end on this line")
+    delimiter = next((mark for mark in marks if mark in bare), None)
+    if delimiter == "\t" and line[0] != "\t" and None not in map(number_in, line.split()):
+        delimiter = None  # between numbers, a space divides as a tab does
+    if delimiter is None or _DECIMAL_COMMA.fullmatch(line):
+        cells = [inside or word for inside, word in _WORD.findall(line)]
+        return Line(number, cells + weight, "", bool(attributes))
+    try:
+        cells = [
+            c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
+    except csv.Error as error:
+        raise InputError(f"line {number}: {error}") from None
+    if delimiter == "\t" and not is_headed:  # tabs may only be there to line columns up
+        cells = cells[:1] + [cell for cell in cells[1:] if cell]
+    return Line(number, cells + weight, delimiter, bool(attributes))
+
+
+def _with_names_joined(row: Line, players: Collection[str]) -> Line:
+    """A name may hold spaces, so each place to divide the line is tried."""
+    words = " ".join(row.cells).split()
+    is_plain = len(row.cells) > 1 and row.cells[0] in players and row.cells[1] in players
+    if len(words) > _MOST_WORDS or (is_plain and (row.delimiter or len(words) == 2)):
+        return row
+    for last in ([], words[-1:]) if words and number_in(words[-1]) is not None else ([],):
+        named = words[: len(words) - len(last)]
+        halves = ([" ".join(named[:k]), " ".join(named[k:])] for k in range(1, len(named)))
+        pairs = [pair for pair in halves if pair[0] in players and pair[1] in players]
+        if len(pairs) == 1:
+            return row._replace(cells=pairs[0] + last)
+    return row
+
+
+def number_in(cell: str) -> float | None:
+    """For telling numbers from names. `numbers_in` gives their values."""
+    return parse_number(cell.replace(",", "."))
+
+
+def numbers_in(rows: list[Line], columns: Sequence[int]) -> Floats:
+    sheet = [Row(f"line {row.line}", list(row.cells)) for row in rows]
+    cells = [(row, column) for row in sheet for column in columns]
+    has_commas = any("," in row.label(column) for row, column in cells)
+    return Numbers(usual=None if has_commas else "point").of(cells, "a weight")
