@@ -21,6 +21,7 @@ from mpine.engine.monitor import BROKEN, Check
 from mpine.errors import InputError, OutputError, quoted
 from mpine.formats.registry import read_frame
 from mpine.game.model import Game
+from mpine.keywords import in_callers_words
 from mpine.methods.consensus.agent import Agent
 from mpine.network.world import World
 from mpine.planning.request import Request, request_of, resumed_request
@@ -159,7 +160,7 @@ def solve(
             )
             setup.notes.extend(notes)
 
-        identity = {**game.identity(), "fingerprint": setup.census.fingerprint}
+        identity = {**game.identity(), "fingerprint": setup.common.fingerprint}
         stop_requests = [] if should_stop is None else [should_stop]
         folder, saved, history = None, None, list[Any]()
         if out is not None:
@@ -172,7 +173,7 @@ def solve(
 
         budget = Budget(stop_requests, 0 if saved is None else saved.shared["seconds"])
         driver = Driver(setup.problem, budget, folder, Listeners(on_check, on_stage), reference)
-        ending = driver.run(setup.plan.solver, saved, setup.census.shares_node)
+        ending = driver.run(setup.plan.solver, saved, setup.common.shares_node)
         if ending == BROKEN:
             world.together(driver.raise_failure)
 
@@ -181,6 +182,8 @@ def solve(
         fields = result_fields(world, setup, driver, ending, identity, root_only)
         fields = _with_analysis(fields, world, setup, budget, ending, mention_others)
         fields["history_rows"] = [*history, *map(history_row, driver.checks)]
+        fields["notes"] = list(map(in_callers_words, fields["notes"]))
+        fields["advice"] = fields["advice"] and in_callers_words(fields["advice"])
         result = Result(**fields)
         if folder is not None and (failure := folder.finish(result)):
             raise OutputError(failure, result)

@@ -111,8 +111,8 @@ def solve_bimatrices(A: Any, B: Any, comm: Any = None) -> Bimatrices:
     --------
     >>> pennies, stag_hunt = np.array([[1, -1], [-1, 1]]), np.array([[4, 0], [3, 3]])
     >>> found = mpine.solve_bimatrices([pennies, stag_hunt], [-pennies, stag_hunt.T])
-    >>> found.x.tolist(), found.converged.all()
-    ([[0.5, 0.5], [1.0, 0.0]], True)
+    >>> found.x.round(9).tolist(), found.converged.tolist()
+    ([[0.5, 0.5], [1.0, 0.0]], [True, True])
     """
     with World(comm) as world:
         rows, columns = world.each(lambda: _checked_stacks(A, B))

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from mpine.keywords import in_callers_words
+
 _DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 
@@ -25,8 +27,11 @@ class InputError(MpineError, ValueError):
 
     >>> mpine.solve(mpine.family("random"), eps=-1)
     Traceback (most recent call last):
-    mpine.errors.InputError: --eps must be a number above 0, not '-1'
+    mpine.errors.InputError: eps must be a number above 0, not '-1'
     """
+
+    def __init__(self, message: object = "", *more: object) -> None:
+        super().__init__(in_callers_words(message) if isinstance(message, str) else message, *more)
 
 
 class OutputError(MpineError):
@@ -89,7 +94,7 @@ class PeerTimeoutError(MpineError):
     """
 
     def __init__(self, message: str, knock_on: bool = False) -> None:
-        super().__init__(message)
+        super().__init__(in_callers_words(message))
         self.knock_on = knock_on
 
 

@@ -99,7 +99,7 @@ class Settings(GraphOptions):
         text_rule((METIS, CONSECUTIVE).__contains__, f"'{METIS}' or '{CONSECUTIVE}'"),
         f"who goes on which rank: {METIS}, or {CONSECUTIVE} players (whichever cuts fewer edges)",
         "HOW",
-        group=BUDGETS,
+        group=WHAT_TO_FIND,
         may_change=True,
     )
     seed: int = option(0, COUNT, "the same seed gives the same run", "S", group=WHAT_TO_FIND)

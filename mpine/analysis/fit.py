@@ -17,6 +17,7 @@ from mpine.engine.budget import Budget, OutOfTime
 from mpine.errors import InputError, quoted
 from mpine.formats.counts import CountOptions, observed
 from mpine.game.model import Game
+from mpine.keywords import in_callers_words
 from mpine.limits import DEFAULT_MEMORY_LIMIT, format_bytes
 from mpine.methods.branch.newton import Newton
 from mpine.methods.method import Shape
@@ -168,7 +169,7 @@ def fit(
     branches = [LogitBranch(each, overdue) for each in games.values()]
     options = CountOptions(by, counts_decimal, counts_sheet, count, codes)
     groups, notes, reading = observed(counts, games, options, is_one)
-    fits = {}
+    fits, notes = {}, list(map(in_callers_words, notes))
     for value, its_counts in groups.items():
         if any(each.any() for each in its_counts):
             found = replace(_fit(branches, its_counts, notes), reading=reading)

@@ -36,7 +36,7 @@ class LogitBranch:
         self.facts = facts = problem.facts
         require(Feature.PURE_ACTIONS, facts.features, "a count of plays", "fit takes finite games")
         self.unit = float(facts.ranges.max())
-        coldest = max(_COLDEST * float(facts.floors.min()), _LEAST_SHARE * self.unit)
+        coldest = max(_COLDEST * float(facts.ordinary_ranges.min()), _LEAST_SHARE * self.unit)
         problem = problem._replace(goal=problem.goal._replace(tau=coldest), overdue=overdue)
         self.newton = Newton().new_iteration(problem)
         self._known: list[Floats] = []
@@ -55,7 +55,7 @@ class LogitBranch:
     def is_lost_at(self, lam: float) -> bool:
         """Whether that is early for it to end. If it is far too early, there is no fit."""
         facts, reach = self.facts, lam * _COLD_ENOUGH
-        is_lost = bool(reach * facts.floors.min() < 1)
+        is_lost = bool(reach * facts.ordinary_ranges.min() < 1)
         # A floor may be that of tails which vanish, and to which no branch can be followed.
         if is_lost and (facts.has_outliers or reach * facts.ranges.min() < 1):
             raise MpineError(

@@ -93,7 +93,7 @@ class Listing:
         for k in set(range(len(entries))).difference(kept):
             if found[k].fractions or entries[k]["regret_in_play"] < 1e-15:
                 cut_by = cut_by or "stalled"
-        unit = _SAME_TOTAL * float(self._problem.facts.floors.max())
+        unit = _SAME_TOTAL * float(self._problem.facts.ordinary_ranges.max())
         kept.sort(key=lambda k: _standing(entries[k], found[k].profile, unit), reverse=True)
         listed, spans = [entries[k] for k in kept], None
         is_whole_enumeration = findings.enumerated is not None and not cut_by

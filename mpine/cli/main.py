@@ -9,10 +9,11 @@ import sys
 from collections.abc import Sequence
 
 from mpine.cli.signals import StopRequest
+from mpine.keywords import on_command_line
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with StopRequest() as stop:
+    with StopRequest() as stop, on_command_line():
         _prepare_streams()
         # Imports make many objects and no garbage, so collecting during them is wasted time.
         first = "mpine.cli.commands" not in sys.modules

@@ -34,7 +34,7 @@ class Facts(NamedTuple):
     opponents: Lists  # of every player, without itself
     entries: int  # payoffs that are stored
     ranges: Floats  # the payoff ranges of all players who have one; [1] if none has
-    floors: Floats  # of the same players; the same array if none is under the range
+    ordinary_ranges: Floats  # of the same players; the same array if none is under the range
     has_outliers: bool = False  # whether some player has, which a solver may then cap
     features: Feature = Feature.NONE
 
@@ -48,14 +48,14 @@ class Facts(NamedTuple):
 
     @property
     def depth(self) -> float:
-        """The logarithm of the most by which a player's range exceeds its floor."""
-        if self.floors is self.ranges:
+        """The logarithm of the most by which a player's range exceeds its ordinary range."""
+        if self.ordinary_ranges is self.ranges:
             return 0.0
-        return float((np.log(self.ranges) - np.log(self.floors)).max())
+        return float((np.log(self.ranges) - np.log(self.ordinary_ranges)).max())
 
     @property
     def is_uneven(self) -> bool:
-        return self.floors is not self.ranges and self.depth > 0
+        return self.ordinary_ranges is not self.ranges and self.depth > 0
 
     def over(self, actions: Segments) -> Facts:
         """For a method whose blocks are these, such as two ends in place of each quantity."""
@@ -127,15 +127,15 @@ class Problem(NamedTuple):
 
     @property
     def _widening(self) -> float:
-        """The largest ratio of a payoff range to its floor."""
+        """The largest ratio of a payoff range to its ordinary range."""
         return math.exp(min(self.facts.depth, 700))
 
     def rough_regret(self, check: Check) -> float:
-        """Regret over the players' floors, or in play if that is less. It changes more smoothly."""
+        """Regret over the players' ordinary ranges, or in play if that is less. It changes more smoothly."""
         return min(check.relative_regret * self._widening, check.scaled_regret)
 
     def is_roughly_met(self, check: Check) -> bool:
-        """Until then, cooling further than the floors suggest would only hinder the search."""
+        """Until then, cooling further than the ordinary ranges suggest would only hinder the search."""
         return self.goal.tau is None and check.relative_regret <= self.relative_eps
 
     def depth_shown(self, check: Check) -> float:
@@ -163,12 +163,12 @@ class Problem(NamedTuple):
         return Equilibrium.certified(self.payoffs, profile)
 
     def capped(self, times: float) -> Problem:
-        """With outliers cut to so many floors. A barred action stays barred at `tau`."""
+        """With outliers cut to so many ordinary ranges. A barred action stays barred at `tau`."""
         facts = self.facts
         if not facts.has_outliers:
             return self
         more = _NEGLIGIBLE_LOGIT * (self.goal.tau or 0)
-        ranges = np.minimum(facts.ranges, times * facts.floors + more)
+        ranges = np.minimum(facts.ranges, times * facts.ordinary_ranges + more)
         return self._replace(
             operator=self.payoffs.capped(times, more), facts=facts._replace(ranges=ranges)
         )

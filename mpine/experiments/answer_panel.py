@@ -10,7 +10,7 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints
 from mpine.experiments.figures import COLOURS, NAMES, label
-from mpine.experiments.graph_panel import Nodes, draw_edges, name_nodes
+from mpine.experiments.graph_panel import Nodes, draw_edges
 from mpine.game.boxes import QUANTITY
 from mpine.run.record import MOST_EDGES_DRAWN
 
@@ -68,12 +68,11 @@ def draw_answer(
     elif players <= 2 and shown.quantities is None and places is None:
         _bars(axes, shown)
     else:
-        nodes = draw_edges(axes, edges, players, places, is_directed)
+        nodes = draw_edges(axes, edges, shown.names, places, is_directed)
         if shown.quantities is None:
             _pies(axes, shown, nodes)
         else:
             _shaded(axes, shown, shown.quantities, nodes)
-        name_nodes(axes, shown.names, nodes)
 
 
 def _histogram(axes: Any, shown: Shown) -> None:
@@ -111,7 +110,8 @@ def _bars(axes: Any, shown: Shown) -> None:
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
     axes.margins(x=0.15)
-    axes.set(title="the actions that are played", xlabel="probability", axisbelow=True)
+    axes.set(title="the actions that are played", xlabel="probability", ylabel="action")
+    axes.set_axisbelow(True)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
 
 
@@ -159,8 +159,8 @@ def _shaded(axes: Any, shown: Shown, quantities: Floats, nodes: Nodes) -> None:
     drawn = PatchCollection(discs, cmap=shades, edgecolors="0.45", linewidths=0.3, zorder=2)
     drawn.set_array(quantities)
     axes.add_collection(drawn)
-    scale = axes.figure.colorbar(drawn, ax=axes, shrink=0.7, label=what)
-    scale.ax.xaxis.set_gid(NAMES)
+    under = axes.inset_axes((0.15, -0.07, 0.7, 0.035))
+    axes.figure.colorbar(drawn, cax=under, orientation="horizontal", label=what)
     axes.set_title(f"each player's {what.replace('its ', '')}")
 
 

@@ -39,11 +39,17 @@ def _layout(edges: Ints, players: int) -> Floats:
 
 
 def draw_edges(
-    axes: Any, edges: Ints, players: int, places: Floats | None = None, is_directed: bool = False
+    axes: Any,
+    edges: Ints,
+    names: list[str],
+    places: Floats | None = None,
+    is_directed: bool = False,
 ) -> Nodes:
+    """Draw the edges and the names. Returns where the nodes go, and how large they are."""
     from matplotlib.collections import LineCollection
     from scipy.spatial import KDTree
 
+    players = len(names)
     places = _layout(edges, players) if places is None else places
     places = (places - places.min(axis=0)) / (np.ptp(places, axis=0).max() or 1)
     faint = min(1.0, 12 / np.sqrt(len(edges) + 1))
@@ -59,19 +65,25 @@ def draw_edges(
     low, high = -2 * radius, places.max(axis=0) + 2 * radius
     axes.set(xlim=(low, high[0]), ylim=(low, high[1]), aspect="equal")
     axes.set_axis_off()
-    return Nodes(places, radius)
+    nodes = Nodes(places, radius)
+    return nodes if players > _MOST_NAMED else _named(axes, names, nodes)
 
 
-def name_nodes(axes: Any, names: list[str], nodes: Nodes) -> None:
-    """On the nodes if every name fits there, and else above them."""
-    if len(names) > _MOST_NAMED:
-        return
+def _named(axes: Any, names: list[str], nodes: Nodes) -> Nodes:
+    """Names go on the nodes if they all fit. If not they go above, and the nodes shrink."""
+    from matplotlib.patheffects import withStroke
+
     texts = [label(name, 16) for name in names]
     box = axes.get_position(original=True).size * axes.figure.get_size_inches() * 72
     diameter = 2 * nodes.radius * box.min() / (1 + 4 * nodes.radius)  # in points
     size = min(9, 0.9 * diameter / (_LETTER_WIDTH * max(2, *map(len, texts))))
-    fits = size >= _LEAST_FONT
-    style = {"ha": "center", "va": "center" if fits else "bottom", "zorder": 3}
-    size = size if fits else float(np.clip(45 / len(names) ** 0.5, _LEAST_FONT, 9))
+    style: dict[str, Any] = {"size": size, "va": "center"}
+    lift = 0.0
+    if size < _LEAST_FONT:
+        nodes = nodes._replace(radius=0.55 * nodes.radius)
+        size, lift = float(np.clip(36 / len(names) ** 0.5, _LEAST_FONT, 9)), nodes.radius
+        halo = withStroke(linewidth=2, foreground="white")
+        style = {"size": size, "va": "bottom", "path_effects": [halo]}
     for text, (x, y) in zip(texts, nodes.places.tolist(), strict=True):
-        axes.text(x, y if fits else y + nodes.radius, text, size=size, **style)
+        axes.text(x, y + lift, text, ha="center", zorder=3, **style)
+    return nodes

@@ -35,7 +35,7 @@ from mpine.experiments.figures import (
     say,
     time_by_rank,
 )
-from mpine.experiments.graph_panel import draw_edges, name_nodes
+from mpine.experiments.graph_panel import draw_edges
 from mpine.experiments.scale import Scaling
 from mpine.experiments.stored_run import StoredRun
 from mpine.experiments.trajectories import (
@@ -48,8 +48,8 @@ from mpine.experiments.trajectories import (
 from mpine.game.payoffs import checked_array
 from mpine.graphs.edges import interaction_edges
 from mpine.phrases import counted
+from mpine.run.answer_table import players_in
 from mpine.run.result import Result
-from mpine.run.table import players_in
 from mpine.storage.folder import BRANCH, PRICE_OF_ROW
 from mpine.storage.stored import edges_to_draw
 
@@ -243,9 +243,8 @@ def _draw_graph(axes: Any, run: StoredRun) -> None:
     if edges is None or players > len(edges) + 1:
         say(axes, "too large to draw")
         return
-    nodes = draw_edges(axes, edges, players, is_directed=is_directed)
+    nodes = draw_edges(axes, edges, list(map(str, range(players))), is_directed=is_directed)
     axes.scatter(*nodes.places.T, s=(300 * nodes.radius) ** 2, c="0.8", linewidths=0, zorder=2)
-    name_nodes(axes, list(map(str, range(players))), nodes)
 
 
 def _draw_times(axes: Any, run: StoredRun) -> None:

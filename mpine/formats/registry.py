@@ -18,6 +18,7 @@ from mpine.formats.sheets.words import speaks_of_costs
 from mpine.game.model import Game
 from mpine.game.spellings import spellings_in
 from mpine.game.tables import require_no_own_term
+from mpine.keywords import in_callers_words
 from mpine.options import flag
 from mpine.reading.labelled import labels_of
 from mpine.reading.text import COSTS_NOTE, ReadOptions, file_size, read_text
@@ -59,7 +60,7 @@ FORMATS = {
     "xlsx": Format((*_CELLS, "sheet"), read=_opened(_later("sheets.xlsx:read_xlsx"))),
     "npz": Format(_ONE_TABLE, read=_later("native.npz_game:read_npz")),
     "npy": Format((*_ONE_TABLE, "layout"), read=_opened(_later("numpy_files:read_npy"))),
-    "preferences": Format(("encoding",), read=_later("preferences:read_preferences")),
+    "preferences": Format(("encoding",), read=_later("market_files:read_preferences")),
 }
 WRITERS: dict[str, Callable[[Game, BinaryIO], None]] = {
     ".json": _later("native.json_game:write_native"),
@@ -100,7 +101,7 @@ def read_file(path: Path, options: ReadOptions) -> Game:
         return _read_as(name, path, options)
     except InputError:
         is_table = options.format is None and "layout" in FORMATS[name].uses and name != "npy"
-        if not (is_table and _later("preferences:holds_preferences")(path, options)):
+        if not (is_table and _later("market_files:holds_preferences")(path, options)):
             raise
     return _read_as("preferences", path, options)
 
@@ -164,6 +165,7 @@ def with_reading_options(game: Game, options: ReadOptions, used: tuple[str, ...]
         game.outline.source["options"] = options.given()
     elif speaks_of_costs(_description(game.title)) and COSTS_NOTE not in game.notes:
         game.notes.append(COSTS_NOTE)
+    game.notes[:] = map(in_callers_words, game.notes)
     return game
 
 

@@ -93,7 +93,7 @@ class Operator(ABC):
         self.indifferent = spans == 0
         self.ranges: Floats = np.maximum(spans, TINY)
         self.ranges[self.indifferent] = 1
-        self.floors = self.ranges
+        self.ordinary_ranges = self.ranges
 
     @cached_property
     def known(self) -> Ints:
@@ -119,11 +119,11 @@ class Operator(ABC):
         needed = np.intersect1d(known, covered)
         taken = Segments(sizes[covered]).indices(np.searchsorted(covered, needed))
         places = Segments(sizes[known]).indices(np.searchsorted(known, needed))
-        member = int(np.searchsorted(self.players, player))
+        hosted_index = int(np.searchsorted(self.players, player))
 
         def gradient(decisions: Floats) -> Floats:
             profile = np.zeros(sizes[known].sum())
             profile[places] = decisions[taken]
-            return self.gradients(profile)[self.own.span(range(member, member + 1))]
+            return self.gradients(profile)[self.own.span(range(hosted_index, hosted_index + 1))]
 
         return gradient

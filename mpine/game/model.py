@@ -221,6 +221,7 @@ class Game:
         proposers, receivers : mappings from a name to a list of names, best first
             Whoever is left off a list is unacceptable. A side may also be a frame or a file, with
             a row for each name.
+        title : str
 
         Examples
         --------

@@ -15,6 +15,7 @@ from mpine.errors import InputError
 from mpine.game.payoffs import BulkPayoffs, HostedPayoffs, PlayerPayoffs
 from mpine.graphs.user_graph import UserGraph
 from mpine.kernels.blocks import shape_groups
+from mpine.keywords import in_callers_words
 from mpine.limits import MAX_EDGES, require_at_most
 
 _NUMBERS_AT_ONCE = 65_536  # so that they stay in the cache
@@ -85,11 +86,11 @@ class _Hosted(HostedPayoffs):
         sizes, done = self._game.actions.sizes, 0
         heights = sizes[self.players]
         widths = self.opponents.by_owner.totals(sizes[self.opponents.items])
-        for members in shape_groups(heights, widths):
-            length = heights.item(members[0]) * widths.item(members[0])
+        for hosted_indices in shape_groups(heights, widths):
+            length = heights.item(hosted_indices[0]) * widths.item(hosted_indices[0])
             at_once = max(_NUMBERS_AT_ONCE // max(length, 1), 1)
-            for first in range(0, len(members), at_once):
-                some = members[first : first + at_once]
+            for first in range(0, len(hosted_indices), at_once):
+                some = hosted_indices[first : first + at_once]
                 matrices, start = self._game.matrices(self.players[some]), places.item(some[0])
                 data[start : start + matrices.size].reshape(matrices.shape)[:] = matrices
                 done += len(some)
@@ -131,5 +132,5 @@ def pairs_of(graph: UserGraph, keeps_direction: bool) -> Pairs:
     if graph.weights is not None:
         graph = graph.with_edges(np.flatnonzero(graph.weights))
         graph = graph.noting("each edge's payoffs are multiplied by its weight in the graph")
-    description = graph.described(len(graph.tails))
-    return Pairs(graph.tails, graph.heads, graph.weights, graph.notes, description)
+    notes, description = list(map(in_callers_words, graph.notes)), graph.described(len(graph.tails))
+    return Pairs(graph.tails, graph.heads, graph.weights, notes, description)

@@ -16,14 +16,14 @@ import numpy as np
 
 from mpine import kernels
 from mpine.arrays import TINY, Floats, Ints, Lists, Segments
-from mpine.game.floor import Floor, floor_of
 from mpine.game.interfaces import Certifier, Operator, WholeGame
 from mpine.game.model import Game
+from mpine.game.ordinary_range import OrdinaryRange, ordinary_range_of
 from mpine.game.payoffs import HostedPayoffs, places_of_matrices
 from mpine.kernels.blocks import TIE, Blocks, Layout, Regrets, centre_one
 from mpine.limits import require_memory
 
-_LEAST_TIE, _MOST_TIE = 1e-13, 5e-10  # of the floor
+_LEAST_TIE, _MOST_TIE = 1e-13, 5e-10  # of the ordinary range
 
 
 class PayoffOperator(Operator):
@@ -31,11 +31,11 @@ class PayoffOperator(Operator):
 
     A *profile* has an entry for every action of the game; only those that these players' payoffs
     depend on are read. Other vectors cover these players' actions, which are `rows` of a profile.
-    A *member* is a hosted player's number among the hosted ones. `near` is the same operator for
+    A *hosted_index* is a hosted player's number among the hosted ones. `near` is the same operator for
     profiles of only the `known` players, so that a rank pays for its own part alone.
 
     `values` applies the operator, `products` is the kernel that also applies its transpose, and
-    `ranges`, `floors` and `deviations` are its scales.
+    `ranges`, `ordinary_ranges` and `deviations` are its scales.
 
     Each column of payoffs is held less its entry nearest 0. Taking out the mean instead would let
     one huge payoff cost the others their digits.
@@ -89,14 +89,14 @@ class PayoffOperator(Operator):
         """`values` and their derivative, a dense matrix that the caller must not change."""
 
     @abstractmethod
-    def against_all_others(self, member: int) -> tuple[Floats, Floats]:
+    def against_all_others(self, hosted_index: int) -> tuple[Floats, Floats]:
         """A matrix with a column for each profile of the other players, and the linear term.
 
         Only for a game in which that is how the payoffs are stored.
         """
 
-    def _block_widths(self, member: int) -> Ints:
-        return self.layout.actions[self.layout.opponents[member]]
+    def _block_widths(self, hosted_index: int) -> Ints:
+        return self.layout.actions[self.layout.opponents[hosted_index]]
 
     @cached_property
     def _blocks(self) -> Blocks:
@@ -119,10 +119,10 @@ class PayoffOperator(Operator):
         other.data, other.linear = data, linear
         return other
 
-    def terms(self, member: int) -> tuple[Floats, Floats]:
+    def terms(self, hosted_index: int) -> tuple[Floats, Floats]:
         """Views of the Q_ik, side by side, and of r_i, for the hosted player with this number."""
-        height, width = self.own.sizes.item(member), self._widths.item(member)
-        row, place = self.own.bounds.item(member), self.layout.places.item(member)
+        height, width = self.own.sizes.item(hosted_index), self._widths.item(hosted_index)
+        row, place = self.own.bounds.item(hosted_index), self.layout.places.item(hosted_index)
         matrix = self.data[place : place + height * width].reshape(height, width)
         return matrix, self.linear[row : row + height]
 
@@ -134,23 +134,29 @@ class PayoffOperator(Operator):
         found = self._for_centring().centre()
         self._offsets, self._variances = found.offsets, found.variances
         self._set_ranges(found.spans)
-        floors = self._floors_under_range(found.suspects) if found.suspects else {}
-        self.with_outliers = [member for member, floor in floors.items() if floor.has_outliers]
-        if floors:
-            self.floors = self.ranges.copy()
-            self.floors[list(floors)] = [floor.size for floor in floors.values()]
-            self.floors = self.floors.clip(TINY, self.ranges)
+        ordinary_ranges = self._narrower_ranges(found.suspects) if found.suspects else {}
+        self.with_outliers = [
+            hosted_index
+            for hosted_index, ordinary in ordinary_ranges.items()
+            if ordinary.has_outliers
+        ]
+        if ordinary_ranges:
+            self.ordinary_ranges = self.ranges.copy()
+            self.ordinary_ranges[list(ordinary_ranges)] = [
+                ordinary.size for ordinary in ordinary_ranges.values()
+            ]
+            self.ordinary_ranges = self.ordinary_ranges.clip(TINY, self.ranges)
 
-    def _floors_under_range(self, suspects: list[int]) -> dict[int, Floor]:
-        floors, by_member = {}, Segments(self._widths + 1)
-        for member in suspects:
-            (matrix, linear), sizes = self.terms(member), self._block_widths(member)
-            offsets = self._offsets[by_member.span(range(member, member + 1))]
-            if floor := floor_of(
+    def _narrower_ranges(self, suspects: list[int]) -> dict[int, OrdinaryRange]:
+        ordinary_ranges, by_player = {}, Segments(self._widths + 1)
+        for hosted_index in suspects:
+            (matrix, linear), sizes = self.terms(hosted_index), self._block_widths(hosted_index)
+            offsets = self._offsets[by_player.span(range(hosted_index, hosted_index + 1))]
+            if ordinary := ordinary_range_of(
                 matrix + offsets[:-1], sizes.cumsum() - sizes, linear + offsets[-1]
             ):
-                floors[member] = floor
-        return floors
+                ordinary_ranges[hosted_index] = ordinary
+        return ordinary_ranges
 
     @cached_property
     def row_ranges(self) -> Floats:
@@ -165,21 +171,21 @@ class PayoffOperator(Operator):
         terms = self.opponents.lengths + 1
         offsets = Segments(self._widths + 1).max(np.abs(self._offsets))
         ties: Floats = (TIE * terms * offsets).clip(
-            _LEAST_TIE * self.floors, _MOST_TIE * self.floors
+            _LEAST_TIE * self.ordinary_ranges, _MOST_TIE * self.ordinary_ranges
         )
         return ties
 
     def capped(self, times: float, more: float = 0.0) -> Self:
-        """A stand-in whose outliers are cut to `times` the floor, plus `more`."""
+        """A stand-in whose outliers are cut to `times` the ordinary range, plus `more`."""
         capped = self._copy_using(self.data.copy(), self.linear.copy())
         capped.ranges, capped._variances = self.ranges.copy(), self._variances.copy()
-        for member in self.with_outliers:
-            cap = times * self.floors[member] + more
-            matrix, linear = capped.terms(member)
+        for hosted_index in self.with_outliers:
+            cap = times * self.ordinary_ranges[hosted_index] + more
+            matrix, linear = capped.terms(hosted_index)
             matrix[:], linear[:] = matrix.clip(-cap, cap), linear.clip(-cap, cap)
-            sizes = self._block_widths(member)
-            capped._variances[member] = centre_one(matrix.copy(), linear.copy(), sizes)[2]
-            capped.ranges[member] = min(self.ranges[member], cap)
+            sizes = self._block_widths(hosted_index)
+            capped._variances[hosted_index] = centre_one(matrix.copy(), linear.copy(), sizes)[2]
+            capped.ranges[hosted_index] = min(self.ranges[hosted_index], cap)
         capped.row_ranges = self.own.spread(capped.ranges)
         return capped
 

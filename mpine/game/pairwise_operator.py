@@ -21,7 +21,7 @@ _BLOCKS_AT_ONCE = 1 << 12
 class FacedBlocks(NamedTuple):
     """Where each Q_ik of the hosted players lies in the operator's `data`."""
 
-    by_member: Segments
+    by_player: Segments
     opponents: Ints
     corners: Ints  # its first entry
     strides: Ints  # from row to row
@@ -39,21 +39,23 @@ class PairwiseOperator(PayoffOperator):
 
     def _prepare(self, game: Game) -> None:
         """Each Q_ii is set aside for `expected_payoffs`, and replaced by Q_ii + Q_ii'."""
-        self._own_terms: list[tuple[Ints, Floats]] = []  # members of one size, and their blocks
+        self._own_terms: list[
+            tuple[Ints, Floats]
+        ] = []  # hosted_indices of one size, and their blocks
         is_own = self.opponents.items == self.opponents.by_owner.spread(self.players)
         if is_own.any():
             faced = self.faced_blocks()
-            members = self.opponents.owners()[is_own]
+            hosted_indices = self.opponents.owners()[is_own]
             corners, strides = faced.corners[is_own], faced.strides[is_own]
-            for size in distinct(self.own.sizes[members]).tolist():
-                alike, steps = self.own.sizes[members] == size, np.arange(size)
+            for size in distinct(self.own.sizes[hosted_indices]).tolist():
+                alike, steps = self.own.sizes[hosted_indices] == size, np.arange(size)
                 rows = corners[alike, None] + strides[alike, None] * steps
                 places = rows[:, :, None] + steps
                 blocks = self.data[places]
-                for player in self.players[members[alike][~are_concave(blocks)]][:1]:
+                for player in self.players[hosted_indices[alike][~are_concave(blocks)]][:1]:
                     raise not_concave(game.outline.called(player))
                 self.data[places] = blocks + blocks.transpose(0, 2, 1)
-                self._own_terms.append((members[alike], blocks))
+                self._own_terms.append((hosted_indices[alike], blocks))
         super()._prepare(game)
 
     def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, Lists]:
@@ -72,19 +74,21 @@ class PairwiseOperator(PayoffOperator):
     def linearised(self, profile: Floats) -> tuple[Floats, Floats]:
         return self.values(profile), self._dense
 
-    def against_all_others(self, member: int) -> tuple[Floats, Floats]:
+    def against_all_others(self, hosted_index: int) -> tuple[Floats, Floats]:
         """In a game of two players."""
-        matrix, linear = self.terms(member)
+        matrix, linear = self.terms(hosted_index)
         if matrix.size == 0:
-            matrix = np.zeros((len(linear), self.everyone.sizes[1 - self.players[member]]))
+            matrix = np.zeros((len(linear), self.everyone.sizes[1 - self.players[hosted_index]]))
         return matrix, linear
 
     def expected_payoffs(self, profile: Floats) -> Floats:
         if not self._tables:
             earned, strategies = super().expected_payoffs(profile), profile[self.rows]
-            for members, blocks in self._own_terms:  # the values count these twice
-                split = strategies[self.own.indices(members)].reshape(len(members), -1)
-                earned[members] -= np.einsum("pj,pjl,pl->p", split, blocks, split)
+            for hosted_indices, blocks in self._own_terms:  # the values count these twice
+                split = strategies[self.own.indices(hosted_indices)].reshape(
+                    len(hosted_indices), -1
+                )
+                earned[hosted_indices] -= np.einsum("pj,pjl,pl->p", split, blocks, split)
             return earned
         x = self.everyone.split(profile)
         pairs = zip(self.players.tolist(), self._tables, strict=True)
@@ -123,16 +127,16 @@ class PairwiseOperator(PayoffOperator):
         matrix, linear = self.terms(mine.item())
         alone = self._copy_using(matrix.ravel(), linear)
         alone.own, alone._widths = Segments(self.own.sizes[mine]), self._widths[mine]
-        alone.ranges, alone.floors = self.ranges[mine], self.floors[mine]
+        alone.ranges, alone.ordinary_ranges = self.ranges[mine], self.ordinary_ranges[mine]
         alone.row_ranges = alone.own.spread(alone.ranges)
         alone._renumber(self.players[mine], self.opponents.taken(mine), np.zeros_like(mine), known)
         return alone
 
     def shares_of_variance(self) -> Floats:
         """For each hosted player and opponent: the block's part in the player's `deviations`."""
-        by_member, opponents, corners, strides = self.faced_blocks()
-        heights, widths = by_member.spread(self.own.sizes), self.everyone.sizes[opponents]
-        gains, squares = by_member.spread(1 / self.deviations()), np.zeros(len(opponents))
+        by_player, opponents, corners, strides = self.faced_blocks()
+        heights, widths = by_player.spread(self.own.sizes), self.everyone.sizes[opponents]
+        gains, squares = by_player.spread(1 / self.deviations()), np.zeros(len(opponents))
         for first in range(0, len(opponents), _BLOCKS_AT_ONCE):
             some = slice(first, first + _BLOCKS_AT_ONCE)
             rows = Segments(heights[some])
@@ -151,10 +155,10 @@ class PairwiseOperator(PayoffOperator):
         return squares
 
     def faced_blocks(self) -> FacedBlocks:
-        by_member, opponents = self.opponents.by_owner, self.opponents.items
+        by_player, opponents = self.opponents.by_owner, self.opponents.items
         ends = Segments(self.everyone.sizes[opponents]).bounds
-        corners = by_member.spread(self.layout.places - ends[by_member.starts]) + ends[:-1]
-        return FacedBlocks(by_member, opponents, corners, by_member.spread(self._widths))
+        corners = by_player.spread(self.layout.places - ends[by_player.starts]) + ends[:-1]
+        return FacedBlocks(by_player, opponents, corners, by_player.spread(self._widths))
 
     @cached_property
     def _stacks(self) -> list[Stack]:
@@ -172,8 +176,10 @@ class PairwiseOperator(PayoffOperator):
         places[slice(None) if columns is None else columns] = np.arange(width)
         player = np.searchsorted(self.own.bounds, actions, "right") - 1
         for stack in self._stacks:
-            slots = np.searchsorted(stack.members, player).clip(max=len(stack.members) - 1)
-            chosen = np.flatnonzero(stack.members[slots] == player)
+            slots = np.searchsorted(stack.hosted_indices, player).clip(
+                max=len(stack.hosted_indices) - 1
+            )
+            chosen = np.flatnonzero(stack.hosted_indices[slots] == player)
             entries = stack.matrices[slots[chosen], (actions - self.own.starts[player])[chosen]]
             rows[chosen[:, None], places[stack.columns[slots[chosen]]]] = entries
         return rows[:, :width]

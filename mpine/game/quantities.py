@@ -105,18 +105,18 @@ class HostedQuantities(HostedPayoffs):
         return cls(hosted.players, hosted.opponents, slopes, h, intervals)
 
     def require_sound(self, outline: Outline) -> None:
-        for member in np.flatnonzero(self.own_slopes < 0)[:1]:
+        for hosted_index in np.flatnonzero(self.own_slopes < 0)[:1]:
             raise InputError(
-                f"the payoff of {outline.called(self.players[member])} is not concave in its own "
-                f"quantity: its H_ii is {self.own_slopes[member]:g}, and must be 0 or more"
+                f"the payoff of {outline.called(self.players[hosted_index])} is not concave in its own "
+                f"quantity: its H_ii is {self.own_slopes[hosted_index]:g}, and must be 0 or more"
             )
         reach = np.nan_to_num(np.abs(self.intervals), posinf=0).max(axis=0)
         with np.errstate(over="ignore", invalid="ignore"):
             margins = np.abs(self.h) + self.opponents.product(self.sizes_of_slopes, reach)
             is_sound = np.maximum(reach[self.players], 1) * margins <= MAX_PAYOFF
-        for member in np.flatnonzero(~is_sound)[:1]:
+        for hosted_index in np.flatnonzero(~is_sound)[:1]:
             raise InputError(
-                f"the payoff of {outline.called(self.players[member])} can pass {MAX_PAYOFF:g}; "
+                f"the payoff of {outline.called(self.players[hosted_index])} can pass {MAX_PAYOFF:g}; "
                 "narrow the intervals"
             )
 

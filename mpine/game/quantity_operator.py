@@ -27,9 +27,9 @@ class QuantityOperator(Operator):
         super().__init__(sets.blocks, terms)
         self.terms, self.entries, self.digests = terms, len(terms.slopes), terms.all_digests()
         # The hosted players and their opponents, numbered as in a profile.
-        self.seats, self.faced = self.players, self.opponents
+        self.in_profile, self.faced = self.players, self.opponents
         if len(self.known) < len(self.everyone):
-            self.seats = np.searchsorted(self.known, self.players)
+            self.in_profile = np.searchsorted(self.known, self.players)
             self.faced = Lists(self.faced.lengths, np.searchsorted(self.known, self.faced.items))
         self.row_sizes = self.opponents.by_owner.sum(terms.sizes_of_slopes)
         self.natural_sizes = ratios(np.abs(terms.h), self.row_sizes)
@@ -57,13 +57,18 @@ class QuantityOperator(Operator):
         return self.terms.h - self.faced.product(self.terms.slopes, profile)
 
     def gradient_of(self, player: int, covered: Ints) -> Callable[[Floats], Floats]:
-        member = int(np.searchsorted(self.players, player))
-        slopes = self.terms.slopes[self.opponents.by_owner.span(range(member, member + 1))]
-        h, seats = self.terms.h[[member]], np.searchsorted(covered, self.opponents[member])
-        return lambda quantities: h - slopes @ quantities[seats]
+        hosted_index = int(np.searchsorted(self.players, player))
+        slopes = self.terms.slopes[
+            self.opponents.by_owner.span(range(hosted_index, hosted_index + 1))
+        ]
+        h, in_profile = (
+            self.terms.h[[hosted_index]],
+            np.searchsorted(covered, self.opponents[hosted_index]),
+        )
+        return lambda quantities: h - slopes @ quantities[in_profile]
 
     def earned(self, profile: Floats) -> Floats:
-        own = profile[self.seats]
+        own = profile[self.in_profile]
         return own * (self.gradients(profile) + self.terms.own_slopes * own / 2) + 0.0
 
     def curvatures(self) -> Floats:
@@ -95,7 +100,7 @@ class QuantityCertifier:
 
     def regrets(self, profile: Floats) -> Regrets:
         operator, terms = self.operator, self.operator.terms
-        q, (lower, upper) = profile[operator.seats], operator.intervals
+        q, (lower, upper) = profile[operator.in_profile], operator.intervals
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             marginal = operator.gradients(profile)
             bound = np.where(marginal > 0, upper, lower)

@@ -42,8 +42,8 @@ class TableOperator(PayoffOperator):
     def linearised(self, profile: Floats) -> tuple[Floats, Floats]:
         return self.values(profile), self.products.slopes
 
-    def against_all_others(self, member: int) -> tuple[Floats, Floats]:
-        return self.terms(member)
+    def against_all_others(self, hosted_index: int) -> tuple[Floats, Floats]:
+        return self.terms(hosted_index)
 
 
 class _Tables(Blocks):
@@ -53,7 +53,7 @@ class _Tables(Blocks):
         super().__init__(game.data, game.linear, game.layout)
         self.everyone: Segments = game.everyone
         self._players: list[int] = game.players.tolist()
-        self._matrices = [game.terms(member)[0] for member in range(len(game.players))]
+        self._matrices = [game.terms(hosted_index)[0] for hosted_index in range(len(game.players))]
         self.slopes = np.zeros((game.own.total, game.everyone.total))
         self._own_rows = [self.slopes[game.own.span(range(k, k + 1))] for k in range(len(game.own))]
 

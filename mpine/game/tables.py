@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats
-from mpine.game.floor import floor_of, range_without_outliers
+from mpine.game.ordinary_range import ordinary_range_of, range_without_outliers
 from mpine.game.outline import Outline
 from mpine.game.own_terms import without_meaning
 from mpine.game.payoffs import (
@@ -198,7 +198,7 @@ def _only_comes_near(payoffs: PlayerPayoffs, player: int, counts: Sequence[int])
     if not (misfit := np.ptp(misses, axis=0).max()):
         return False
     rows = table.reshape(len(table), -1)
-    floor = floor_of(rows, np.zeros(1, np.intp), np.zeros(len(rows)))
+    floor = ordinary_range_of(rows, np.zeros(1, np.intp), np.zeros(len(rows)))
     return bool(misfit > _MOST_MISFIT * (floor.size if floor else np.ptp(rows, axis=0).max()))
 
 

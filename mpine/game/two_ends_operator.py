@@ -66,10 +66,14 @@ class TwoEndsOperator(PairwiseOperator):
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
             squares = quantities.faced.product(quantities.terms.slopes**2, known_widths**2)
             self._variances = self.linear[1::2] ** 2 + squares * widths**2 / 8
-        self._offsets, self.floors = np.zeros(2 * rows.total + len(rows)), self.ranges
-        floors = 2 * np.abs(quantities.terms.h) * np.minimum(widths, quantities.natural_sizes)
-        if ((floors > 0) & (floors < self.ranges)).any():
-            self.floors = np.where(floors > 0, floors.clip(TINY, self.ranges), self.ranges)
+        self._offsets, self.ordinary_ranges = np.zeros(2 * rows.total + len(rows)), self.ranges
+        ordinary_ranges = (
+            2 * np.abs(quantities.terms.h) * np.minimum(widths, quantities.natural_sizes)
+        )
+        if ((ordinary_ranges > 0) & (ordinary_ranges < self.ranges)).any():
+            self.ordinary_ranges = np.where(
+                ordinary_ranges > 0, ordinary_ranges.clip(TINY, self.ranges), self.ranges
+            )
 
     def _renumber(self, players: Ints, opponents: Lists, places: Ints, known: Ints | None) -> None:
         super()._renumber(players, opponents, places, known)

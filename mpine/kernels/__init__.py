@@ -88,8 +88,8 @@ if not COMPILED:
     from mpine.kernels.vertices import VertexWalk
 
 
-def descent_steps(products: Blocks, gains: Floats, floors: Floats) -> DescentSteps:
-    return _for(products, DescentSteps, logits.DescentSteps)(products, gains, floors)
+def descent_steps(products: Blocks, gains: Floats, least_taus: Floats) -> DescentSteps:
+    return _for(products, DescentSteps, logits.DescentSteps)(products, gains, least_taus)
 
 
 def residual_steps(products: Blocks, weights: Floats) -> ResidualSteps:

@@ -5,13 +5,13 @@ cdef class AdaptiveSteps:
     cdef double *g
     cdef double *change
 
-    def __cinit__(self, Blocks blocks not None, dials, rules, *more):
+    def __cinit__(self, Blocks blocks not None, adapted, rules, *more):
         cdef index p, most = 0, players = blocks.own.count, actions = blocks.own.total
         self.blocks = blocks
-        self.own.responses, self.own.taus = writable(dials[0], players), writable(dials[1], players)
-        self.own.last_values = writable(dials[2], actions)
-        self.own.mean_residuals = writable(dials[3], actions)
-        self.own.mean_largest = writable(dials[4], players)
+        self.own.responses, self.own.taus = writable(adapted[0], players), writable(adapted[1], players)
+        self.own.last_values = writable(adapted[2], actions)
+        self.own.mean_residuals = writable(adapted[3], actions)
+        self.own.mean_largest = writable(adapted[4], players)
         self.own.gains, self.own.floors = doubles(rules[0], players), doubles(rules[1], players)
         self.own.own_boosts, self.own.pulls = doubles(rules[2], players), doubles(rules[3], players)
         self.own.depths, self.own.hopes = doubles(rules[4], players), doubles(rules[5], players)
@@ -21,7 +21,7 @@ cdef class AdaptiveSteps:
             most = max(most, blocks.own.size(p))
         g, change = zeros(most), zeros(most)
         self.g, self.change = <double *>address(g), <double *>address(change)
-        self.kept = tuple(dials), tuple(rules), g, change
+        self.kept = tuple(adapted), tuple(rules), g, change
 
     cdef void move(self, index p, const double *x, double *y) noexcept:
         """Player p faces the blocks' `gathered`. It moves y, and leaves the others' moves there."""
@@ -42,7 +42,7 @@ cdef class AdaptiveSteps:
             return
         for p in range(self.blocks.own.count):
             self.blocks.gather(p, x)
-            self.move(p, x + self.blocks.seat(p), logits + self.blocks.own.bounds[p])
+            self.move(p, x + self.blocks.start_in_profile(p), logits + self.blocks.own.bounds[p])
             self.blocks.scatter(p, ROUNDER, total)
 
 
@@ -62,7 +62,7 @@ cdef class LocalSteps(AdaptiveSteps):
     cdef double *pending
     cdef index links, lag, slot
 
-    def __cinit__(self, Blocks blocks not None, dials, rules, copies, heard):
+    def __cinit__(self, Blocks blocks not None, adapted, rules, copies, heard):
         cdef index p, k, c, players = blocks.own.count, everything = len(heard)
         self.held, self.links = Runs(copies[0]), len(copies[3])
         self.runs = Runs(np.diff(blocks.everyone.storage[players:]))

@@ -10,7 +10,7 @@ from mpine.arrays import Floats, Ints, Segments, ranges
 from mpine.kernels.blocks import ROUNDER, Blocks
 
 
-class Dials(NamedTuple):
+class Adapted(NamedTuple):
     """What the hosted players adapt, and what they record for that. Steps work on it in place."""
 
     responses: Floats  # a, by player
@@ -24,7 +24,7 @@ class Rules(NamedTuple):
     """What stays fixed from one check to the next."""
 
     gains: Floats  # by player: 1 over its payoff scale
-    floors: Floats  # by player: its last tau
+    least_taus: Floats  # by player: its last tau
     own_boosts: Floats  # by player: what its own step is multiplied by
     pulls: Floats  # by player: what its moves of the others are multiplied by
     depths: Floats  # by player: a logit this far under its largest is not pushed lower
@@ -60,30 +60,32 @@ class AdaptiveSteps:
     would carry y past the logit response.
     """
 
-    def __init__(self, blocks: Blocks, dials: Dials, rules: Rules) -> None:
-        self._blocks, self._dials, self._rules = blocks, dials, rules
+    def __init__(self, blocks: Blocks, adapted: Adapted, rules: Rules) -> None:
+        self._blocks, self._adapted, self._rules = blocks, adapted, rules
 
     def _moves(self, y: Floats, x: Floats, profile: Floats) -> tuple[Floats, Floats]:
         """Those of the own logits, and the weights on Q that give those of the others."""
-        own, dials, rules = self._blocks.own, self._dials, self._rules
-        dials.taus[:] = np.maximum(rules.cooling * dials.taus, rules.floors)
-        longest = dials.responses + rules.step * dials.taus + rules.revival
-        boosts = np.minimum(rules.own_boosts, 1 / (longest * dials.taus))
+        own, adapted, rules = self._blocks.own, self._adapted, self._rules
+        adapted.taus[:] = np.maximum(rules.cooling * adapted.taus, rules.least_taus)
+        longest = adapted.responses + rules.step * adapted.taus + rules.revival
+        boosts = np.minimum(rules.own_boosts, 1 / (longest * adapted.taus))
         a, pull, tau, gain = map(
-            own.spread, (dials.responses, rules.pulls, dials.taus, rules.gains)
+            own.spread, (adapted.responses, rules.pulls, adapted.taus, rules.gains)
         )
         v = gain * self._blocks.values(profile)
-        g, change = v - tau * y, v - dials.last_values
+        g, change = v - tau * y, v - adapted.last_values
         g -= own.spread(own.sum(x * g))
         change -= own.spread(own.sum(x * change))
         is_deep_enough = (own.below_max(y) < -own.spread(rules.depths)) & (g < 0)
         g[is_deep_enough] = change[is_deep_enough] = 0
-        dials.last_values[:] = v
-        dials.mean_residuals[:] += rules.forgetting * (g - dials.mean_residuals)
-        dials.mean_largest[:] += rules.forgetting * (own.max(g) - dials.mean_largest)
+        adapted.last_values[:] = v
+        adapted.mean_residuals[:] += rules.forgetting * (g - adapted.mean_residuals)
+        adapted.mean_largest[:] += rules.forgetting * (own.max(g) - adapted.mean_largest)
         revival = rules.revival * ((g > 0) & (x < rules.rare))
         move = (a + rules.step * tau + revival) * g + rules.foresight * a * change
-        h = (x + own.spread(rules.hopes) * (g > 0)) * (g + rules.persistence * dials.mean_residuals)
+        h = (x + own.spread(rules.hopes) * (g > 0)) * (
+            g + rules.persistence * adapted.mean_residuals
+        )
         return own.spread(boosts) * move, -pull * gain * (h - x * own.spread(own.sum(h)))
 
     def direct(self, y: Floats, profile: Floats, moves: Floats) -> None:
@@ -100,9 +102,9 @@ class LocalSteps(AdaptiveSteps):
     """
 
     def __init__(
-        self, blocks: Blocks, dials: Dials, rules: Rules, copies: Copies, heard: Floats
+        self, blocks: Blocks, adapted: Adapted, rules: Rules, copies: Copies, heard: Floats
     ) -> None:
-        super().__init__(blocks, dials, rules)
+        super().__init__(blocks, adapted, rules)
         self._copies, self._heard = Segments(blocks.everyone.sizes[len(copies.held) :]), heard
         self._own_entries = self._copies.indices(copies.own)
         self._boosts, self._sizes = (

@@ -1,7 +1,7 @@
 from mpine.kernels import blocks as blocks_twin
 from mpine.kernels.blocks import Centring, Regrets
 
-# `_Sizes` in mpine/game/floor.py says what these tests are.
+# `_Sizes` in mpine/game/ordinary_range.py says what these tests are.
 cdef int LEAST_GAP = blocks_twin.LEAST_GAP, LEAST_EXCESS = blocks_twin.LEAST_EXCESS
 cdef int SURPRISE = blocks_twin.SURPRISE
 cdef double ROUNDED_TIE = blocks_twin.TIE, DUST = blocks_twin.DUST
@@ -128,7 +128,7 @@ cdef class Blocks:
         self.gathered = <double *>address(scratch)
         self.kept = data, linear, hosted, lists, widths, others, starts, scratch
 
-    cdef inline index seat(self, index p) noexcept:
+    cdef inline index start_in_profile(self, index p) noexcept:
         """Where hosted player p's own block begins in a profile."""
         return self.everyone.bounds[self.hosted[p]]
 
@@ -238,7 +238,7 @@ cdef class Blocks:
             self.values_of(p, x, <double *>address(values))
         return values
 
-    def values_of_members(self, profile, members):
+    def values_of_some(self, profile, members):
         cdef const double *x = doubles(profile, self.everyone.total)
         cdef index k, total = 0, count = len(members)
         cdef const index *chosen = whole_numbers(members, count)
@@ -263,7 +263,7 @@ cdef class Blocks:
     ) noexcept:
         """Player p's actions with its likeliest one. `stakes` and `chances` end with that of earning 0."""
         cdef index j, likeliest = 0, height = self.own.size(p), width = self.widths[p]
-        cdef const double *x = profile + self.seat(p)
+        cdef const double *x = profile + self.start_in_profile(p)
         cdef const double *matrix = self.data + self.places[p]
         cdef const double *linear = self.linear + self.own.bounds[p]
         cdef double *ties = self.gathered + self.widest
@@ -299,7 +299,7 @@ cdef class Blocks:
         cdef double top, regret, earned, played, gain, error, most = 0, relative = 0, in_play = 0, unless_nan = 0
         cdef index p, j, height
         for p in range(self.own.count):
-            x, height = everyone + self.seat(p), self.own.size(p)
+            x, height = everyone + self.start_in_profile(p), self.own.size(p)
             self.compare(p, everyone, taken, gains, stakes, chances)
             top = regret = earned = played = 0
             for j in range(height):
@@ -336,7 +336,7 @@ cdef class Blocks:
             out[p] += taken[self.widths[p]]
             taken += self.widths[p] + 1
             for j in range(self.own.bounds[p], self.own.bounds[p + 1]):
-                out[p] += x[self.seat(p) + j - self.own.bounds[p]] * v[j]
+                out[p] += x[self.start_in_profile(p) + j - self.own.bounds[p]] * v[j]
         return earned
 
     def columns(self, scales):

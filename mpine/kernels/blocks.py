@@ -8,7 +8,7 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists, Segments
 
-# For the floor of mpine/game/floor.py, which `centre` screens for.
+# For the floor of mpine/game/ordinary_range.py, which `centre` screens for.
 # In powers of two: a gap among the sizes, and how much more common than even the small ones are.
 LEAST_GAP, LEAST_EXCESS = 6, 5
 # Either counts if, among n even sizes, it has a chance under 2^-SURPRISE / n^2. So no player of a
@@ -46,7 +46,7 @@ def shape_groups(heights: Ints, widths: Ints) -> list[Ints]:
 class Stack(NamedTuple):
     """Hosted players whose matrices have one shape and follow each other."""
 
-    members: Ints
+    hosted_indices: Ints
     rows: Ints  # player, own action: its place among the rank's actions
     columns: Ints  # player, column: its action of the game
     matrices: Floats  # player, own action, column; a view
@@ -55,15 +55,15 @@ class Stack(NamedTuple):
 def stacks_of(data: Floats, layout: Layout) -> list[Stack]:
     everyone, own = Segments(layout.actions), Segments(layout.actions[layout.hosted])
     widths, stacks = layout.widths(), []
-    for members in shape_groups(own.sizes, widths):
-        first, count = members.item(0), len(members)
+    for hosted_indices in shape_groups(own.sizes, widths):
+        first, count = hosted_indices.item(0), len(hosted_indices)
         height, width, start = own.sizes.item(first), widths.item(first), layout.places.item(first)
-        columns = everyone.indices(layout.opponents.taken(members).items)
+        columns = everyone.indices(layout.opponents.taken(hosted_indices).items)
         matrices = data[start : start + count * height * width]
         stacks.append(
             Stack(
-                members,
-                own.indices(members).reshape(-1, height),
+                hosted_indices,
+                own.indices(hosted_indices).reshape(-1, height),
                 columns.reshape(count, width),
                 matrices.reshape(count, height, width),
             )
@@ -146,13 +146,13 @@ class Blocks:
     def centre(self) -> Centring:
         """`centre_one` for each player."""
         layout, found = self._layout, []
-        for member, width in enumerate(layout.widths().tolist()):
+        for hosted_index, width in enumerate(layout.widths().tolist()):
             linear, place = (
-                self._linear[self.own.span(range(member, member + 1))],
-                layout.places[member],
+                self._linear[self.own.span(range(hosted_index, hosted_index + 1))],
+                layout.places[hosted_index],
             )
             matrix = self._data[place : place + len(linear) * width].reshape(len(linear), width)
-            found.append(centre_one(matrix, linear, layout.actions[layout.opponents[member]]))
+            found.append(centre_one(matrix, linear, layout.actions[layout.opponents[hosted_index]]))
         offsets, spans, variances = zip(*found, strict=True)
         suspects = list(range(len(found)))
         return Centring(np.concatenate(offsets), np.array(spans), np.array(variances), suspects)
@@ -164,22 +164,26 @@ class Blocks:
             values[rows] += (matrices @ profile[columns][:, :, None])[:, :, 0]
         return values
 
-    def values_of_members(self, profile: Floats, members: Ints) -> Floats:
+    def values_of_some(self, profile: Floats, hosted_indices: Ints) -> Floats:
         """The same for some of the hosted players, at a cost that is in proportion to them."""
-        return self.values(profile)[self.own.indices(members)]
+        return self.values(profile)[self.own.indices(hosted_indices)]
 
     def values_at(self, profiles: Floats) -> Floats:
         """The same, where each hosted player faces its own row of `profiles`."""
         values = self._linear.copy()
-        for members, rows, columns, matrices in self._stacks:
-            values[rows] += (matrices @ profiles[members[:, None], columns][:, :, None])[:, :, 0]
+        for hosted_indices, rows, columns, matrices in self._stacks:
+            values[rows] += (matrices @ profiles[hosted_indices[:, None], columns][:, :, None])[
+                :, :, 0
+            ]
         return values
 
     def gradients(self, weights: Floats) -> Floats:
         """Q_i' weights_i, a row for each hosted player."""
         gradients = np.zeros((len(self.own), self.everyone.total))
-        for members, rows, columns, matrices in self._stacks:
-            gradients[members[:, None], columns] = (weights[rows][:, None, :] @ matrices)[:, 0]
+        for hosted_indices, rows, columns, matrices in self._stacks:
+            gradients[hosted_indices[:, None], columns] = (weights[rows][:, None, :] @ matrices)[
+                :, 0
+            ]
         return gradients
 
     def total_gradient(self, weights: Floats, rounder: float = 0.0) -> Floats:
@@ -198,15 +202,15 @@ class Blocks:
         own, x, by_player = self.own, profile[self.rows], Segments(self._layout.widths() + 1)
         likeliest = own.argmax(x) - own.starts
         values, stakes, least = np.empty(own.total), np.empty(own.total), np.empty(len(own))
-        for members, rows, columns, matrices in self._stacks:
-            taken = offsets[by_player.indices(members)].reshape(len(members), -1)
-            linear, surely = self._linear[rows][:, :, None], np.ones((len(members), 1))
+        for hosted_indices, rows, columns, matrices in self._stacks:
+            taken = offsets[by_player.indices(hosted_indices)].reshape(len(hosted_indices), -1)
+            linear, surely = self._linear[rows][:, :, None], np.ones((len(hosted_indices), 1))
             differences, sizes, chances = np.add(
-                _compared(matrices, taken[:, :-1], likeliest[members], profile[columns]),
-                _compared(linear, taken[:, -1:], likeliest[members], surely),
+                _compared(matrices, taken[:, :-1], likeliest[hosted_indices], profile[columns]),
+                _compared(linear, taken[:, -1:], likeliest[hosted_indices], surely),
             )
             values[rows], stakes[rows] = differences[:, :-1], sizes[:, :-1]
-            least[members] = _least_stakes(sizes, chances)
+            least[hosted_indices] = _least_stakes(sizes, chances)
         regrets = np.abs(own.sum(x * own.below_max(values)))
         played = own.max(np.minimum(x / FULLY_PLAYED, 1) * stakes)
         scales = 2 * np.maximum(played, least)

@@ -91,7 +91,7 @@ cdef class DescentSteps:
     cdef void move(self, index p, const double *profile, double *y, double *others, double rounder, double warmth, double a, double b) noexcept:
         """Player p moves its own logits in y, and adds its moves of the others' to `others`."""
         cdef index j, start = self.blocks.own.bounds[p], stop = self.blocks.own.bounds[p + 1]
-        cdef const double *x = profile + self.blocks.seat(p) - start
+        cdef const double *x = profile + self.blocks.start_in_profile(p) - start
         cdef double *g = self.g
         cdef double mean = 0
         self.blocks.values_of(p, profile, g)
@@ -111,7 +111,7 @@ cdef class DescentSteps:
             memcpy(row, mixed, 8 * rows * n)
         for p in range(rows):
             self.blocks.everyone.softmax(row, self.profile)
-            self.move(p, self.profile, row + self.blocks.seat(p) - self.blocks.own.bounds[p], row, 0, warmth, a, b)
+            self.move(p, self.profile, row + self.blocks.start_in_profile(p) - self.blocks.own.bounds[p], row, 0, warmth, a, b)
             row += n
 
     def direct(self, double warmth, double a, double b, y, profile, moves):

@@ -44,10 +44,10 @@ def take_moves(y: Floats, moves: Floats) -> None:
 
 
 class DescentSteps:
-    """`gains` is 1 over each action's payoff scale. Its tau is `warmth`, but at least `floors`."""
+    """`gains` is 1 over each action's payoff scale. Its tau is `warmth`, but at least `least_taus`."""
 
-    def __init__(self, blocks: Blocks, gains: Floats, floors: Floats) -> None:
-        self._blocks, self._gains, self._floors = blocks, gains, floors
+    def __init__(self, blocks: Blocks, gains: Floats, least_taus: Floats) -> None:
+        self._blocks, self._gains, self._least_taus = blocks, gains, least_taus
         self._players = blocks.own.spread(np.arange(len(blocks.own)))
         self._actions = positions(blocks.rows)
 
@@ -58,7 +58,7 @@ class DescentSteps:
     def over_graph(self, y: Floats, warmth: float, a: float, b: float, out: Floats) -> None:
         """From each hosted player's mixed estimate of all logits, its new one."""
         blocks, own = self._blocks, (self._players, self._actions)
-        profiles, tau = blocks.everyone.softmax(y), np.maximum(self._floors, warmth)
+        profiles, tau = blocks.everyone.softmax(y), np.maximum(self._least_taus, warmth)
         g = self._residuals(blocks.values_at(profiles), profiles[own], y[own], tau)
         out[:] = y - blocks.gradients(b * profiles[own] * g * self._gains)
         out[own] += (a + b * tau) * g
@@ -67,7 +67,7 @@ class DescentSteps:
         self, warmth: float, a: float, b: float, y: Floats, profile: Floats, moves: Floats
     ) -> None:
         """Move the own logits y in place, and add to the `moves` of the profile's players."""
-        blocks, tau = self._blocks, np.maximum(self._floors, warmth)
+        blocks, tau = self._blocks, np.maximum(self._least_taus, warmth)
         x = profile[blocks.rows]
         g = self._residuals(blocks.values(profile), x, y, tau)
         y += (a + b * tau) * g

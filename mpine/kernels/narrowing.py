@@ -34,5 +34,5 @@ def narrow(
         sizes = np.abs(best).sum(axis=-1) + np.abs(head_start)
         most = best.sum(axis=-1) + head_start + slack + ROUND_OFF * sizes
         row[own] *= (most >= 0).all(axis=1)
-        bearable = (blocks.spread(best) - leads <= most[:, :, None]).all(axis=1)
-        row[columns] *= bearable[row[own] > 0].any(axis=0)
+        is_tolerated = (blocks.spread(best) - leads <= most[:, :, None]).all(axis=1)
+        row[columns] *= is_tolerated[row[own] > 0].any(axis=0)

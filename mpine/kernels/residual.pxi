@@ -13,7 +13,7 @@ cdef class ResidualSteps:
     cdef void move(self, index player, double *row, double a, double b) noexcept:
         cdef index j, k, size, start = self.blocks.own.bounds[player], n = self.blocks.own.size(player)
         cdef index played = 0, width = self.blocks.widths[player]
-        cdef double *x = row + self.blocks.seat(player)
+        cdef double *x = row + self.blocks.start_in_profile(player)
         cdef double *p = self.p + start
         cdef double *part = self.blocks.gathered
         cdef double c = self.weights[player], top = -INFINITY, mean = 0, residual, h

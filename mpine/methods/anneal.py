@@ -88,7 +88,7 @@ class _Annealing(Rounds):
         if self.goal.tau is not None:
             self._last_taus = np.exp(np.clip(np.log(self.goal.tau) - np.log(scales), -200, 200))
         else:
-            allowed = self.goal.allowed_regrets(own.spread(payoffs.floors))
+            allowed = self.goal.allowed_regrets(own.spread(payoffs.ordinary_ranges))
             allowed = np.exp(np.clip(np.log(allowed + 1e-300) - np.log(scales), -30, 0))
             self._last_taus = lemma_1_tau(allowed, own.spread(own.sizes))
         # By player: the logarithm of the factor by which its tau has to fall.

@@ -103,12 +103,14 @@ class OnTwoEnds(Iteration):
         self._box, self._hosted = box, self._within.operator.intervals
         operator = TwoEndsOperator(game, self._within, None)
         blocks: Segments = operator.everyone
-        ranges, floors = self._of_everyone(operator.ranges * ~operator.indifferent, operator.floors)
-        ranges, floors = (
-            (ranges[ranges > 0], floors[ranges > 0]) if ranges.any() else [np.ones(1)] * 2
+        ranges, ordinary_ranges = self._of_everyone(
+            operator.ranges * ~operator.indifferent, operator.ordinary_ranges
         )
-        if np.array_equal(ranges, floors):
-            floors = ranges
+        ranges, ordinary_ranges = (
+            (ranges[ranges > 0], ordinary_ranges[ranges > 0]) if ranges.any() else [np.ones(1)] * 2
+        )
+        if np.array_equal(ranges, ordinary_ranges):
+            ordinary_ranges = ranges
         findings, best = Findings(), outer.findings.best
         if self._from_best and best is not None:
             lotteries = self._hosted.profile(self._hosted.clipped(best.strategies))
@@ -119,7 +121,7 @@ class OnTwoEnds(Iteration):
             operator=operator,
             certifier=operator.near,
             net=outer.net.over(blocks),
-            facts=outer.facts.over(blocks)._replace(ranges=ranges, floors=floors),
+            facts=outer.facts.over(blocks)._replace(ranges=ranges, ordinary_ranges=ordinary_ranges),
             findings=findings,
             start=None if outer.start is None else box.profile(box.clipped(outer.start)),
         )

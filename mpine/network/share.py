@@ -77,10 +77,10 @@ class Routes:
 
     def places(self, players: Ints) -> Ints:
         """Of these players' blocks."""
-        seats = np.searchsorted(self.known, players)
-        relayed = self.known[seats.clip(max=len(self.known) - 1)] != players
-        seats[relayed] = len(self.known) + np.searchsorted(self._relayed, players[relayed])
-        return self.blocks.indices(seats)
+        in_profile = np.searchsorted(self.known, players)
+        relayed = self.known[in_profile.clip(max=len(self.known) - 1)] != players
+        in_profile[relayed] = len(self.known) + np.searchsorted(self._relayed, players[relayed])
+        return self.blocks.indices(in_profile)
 
     def stages(self, links: Links, backwards: bool = False) -> list[_Stage]:
         stages = []
@@ -202,8 +202,8 @@ class Spread:
         """`needs[r]` lists the ghosts of whom rank r has copies. `copies` says whose ours are."""
         routes = Routes(topology, needs, links.world.rank, 2 * actions)
         self._rows, self._stages = routes.rows, routes.stages(links, backwards=True)
-        seats = np.searchsorted(routes.known, copies)
-        self._runs = Segments(actions[routes.known]).starts[seats], actions[copies]
+        in_profile = np.searchsorted(routes.known, copies)
+        self._runs = Segments(actions[routes.known]).starts[in_profile], actions[copies]
         # Each action's highest, and negated lowest.
         self._extremes = np.full(routes.blocks.total, -np.inf)
 

@@ -67,9 +67,9 @@ def result_fields(
         remarks_on_point = payoffs.notes_at(problem.net.share(best.strategies))
     if Feature.LOTTERIES not in problem.facts.features:  # those may come from a user's function
         world.together(driver.raise_failure)
-    earned = placement.gathered(world, earned, None, root_only)
     assert best.regrets is not None
-    regrets = placement.gathered(world, best.regrets, None, root_only)
+    both, two_each = np.column_stack((earned, best.regrets)), Segments(np.full(game.n_players, 2))
+    earned, regrets = placement.gathered(world, both.ravel(), two_each, root_only).reshape(-1, 2).T
     profiles = [
         placement.gathered(world, point.strategies, payoffs.everyone, root_only) for point in points
     ]
@@ -138,11 +138,11 @@ def result_fields(
         ],
         "game": identity,
         "settings": setup.plan.settings | ({} if finder == SEARCH else {"method": finder}),
-        "kernels": "numpy" if setup.census.not_compiled else "compiled",
+        "kernels": "numpy" if setup.common.not_compiled else "compiled",
         "partition": CONSECUTIVE if placement.is_consecutive else METIS,
         "seed": problem.seed,
         "per_rank": per_rank,
-        "oversubscribed": setup.census.oversubscribed,
+        "oversubscribed": setup.common.oversubscribed,
         "notes": [*notes, *([] if remarks is None else remarks(best.check)), *setup.notes],
         "advice": advice(
             setup.request,

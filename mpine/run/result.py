@@ -16,7 +16,7 @@ from mpine.arrays import Floats
 from mpine.errors import InputError, quoted
 from mpine.files import no_collection
 from mpine.reading.labelled import Labels
-from mpine.run import table
+from mpine.run import answer_table
 from mpine.run.answer import BY_PLAYER
 from mpine.run.record import FAILED, Record
 from mpine.run.summary import summary
@@ -134,8 +134,12 @@ class Result(Record):
 
     @cached_property
     def _by_player(self) -> tuple[Labels, list[list[str]], list[Floats]]:
-        players = table.players_in(self)
-        return Labels(players, len(players), "player"), table.actions_in(self), self.decisions
+        players = answer_table.players_in(self)
+        return (
+            Labels(players, len(players), "player"),
+            answer_table.actions_in(self),
+            self.decisions,
+        )
 
     def to_frame(self) -> Any:
         """A pandas frame, with a row for each player and each of its actions or variables.
@@ -143,7 +147,7 @@ class Result(Record):
         >>> list(mpine.solve(mpine.family("random")).to_frame().columns)
         ['player', 'action', 'value', 'payoff', 'regret']
         """
-        return table.frame_of(self)
+        return answer_table.frame_of(self)
 
     @classmethod
     def of_failure(cls, reason: str) -> Result:

@@ -34,7 +34,7 @@ from mpine.planning.auto import Turn
 from mpine.planning.needs import require_needs
 from mpine.planning.plan import Choice, Plan, choose, plan
 from mpine.planning.request import Request
-from mpine.run.census import Census, take_census
+from mpine.run.common_facts import CommonFacts, gather_facts
 from mpine.run.communication import wiring_for
 from mpine.run.copies import require_one_job
 from mpine.run.operators import Load, operator_on
@@ -56,7 +56,7 @@ class Setup(NamedTuple):
     choice: Choice
     plan: Plan
     problem: Problem
-    census: Census
+    common: CommonFacts
     notes: list[str]
 
     @property
@@ -127,15 +127,15 @@ def set_up(
         load = Load(game, hosted, settings.memory_limit, report, net)
         operator, nearest, on_payoffs = world.each(lambda: operator_on(sets, load))
         notes += next(filter(None, world.gather_all(on_payoffs)), [])
-        census = take_census(world, operator, placement)
+        common = gather_facts(world, operator, placement)
         whole = WholeGame(opponents, lambda value: max(world.gather_all(value)))
         facts = Facts(
             operator.everyone,
             opponents,
-            census.entries,
-            census.ranges,
-            census.floors,
-            census.has_outliers,
+            common.entries,
+            common.ranges,
+            common.ordinary_ranges,
+            common.has_outliers,
             features,
         )
         lineup = () if resumed is None else resumed.lineup
@@ -167,14 +167,14 @@ def set_up(
         if world.is_known_to_all(error):
             net.close()
         raise
-    if census.not_compiled and kernels.ASKED_FOR != "numpy":
-        notes.append(f"{census.not_compiled}, or set MPINE_KERNELS=numpy")
+    if common.not_compiled and kernels.ASKED_FOR != "numpy":
+        notes.append(f"{common.not_compiled}, or set MPINE_KERNELS=numpy")
     if consensus is not None and consensus.estimates is None:
         made.settings["estimates"] = consensus.kind_of_estimates(problem)
     if consensus is not None:
         notes += consensus.notes_in(problem)
     net.traffic.messages = net.traffic.bytes = 0  # what is counted is solving
-    return Setup(request, choice, made, problem, census, notes + made.notes)
+    return Setup(request, choice, made, problem, common, notes + made.notes)
 
 
 def _shared(

@@ -12,6 +12,7 @@ import numpy as np
 from mpine.arrays import Bools, Floats
 from mpine.errors import printable
 from mpine.game.outline import Outline
+from mpine.keywords import in_callers_words
 from mpine.phrases import counted, with_the_rest
 from mpine.run.answer import Answer
 from mpine.run.costs import cost_lines
@@ -28,6 +29,10 @@ _ENDINGS = {
     "stalled": "not converged (stalled): gave up",
     "interrupted": "interrupted",
 }
+
+
+def _where_to_find_all() -> str:
+    return in_callers_words("--json or --out gives them all")
 
 
 def _number(value: float, fraction: str | None, style: str) -> str:
@@ -99,7 +104,7 @@ def player_lines(
             lines[-1] += f"  (payoff {payoff})"
     if count > len(names):
         more = counted(count - len(names), "more player")
-        lines.append(f"  and {more}; --json or --out gives them all")
+        lines.append(f"  and {more}; {_where_to_find_all()}")
     return lines
 
 
@@ -110,7 +115,7 @@ def _matching_lines(matching: dict[Any, Any]) -> list[str]:
     for name, (_, receiver) in zip(names, shown, strict=True):
         partner = "stays single" if receiver is None else f"with {receiver}"
         lines.append(f"  {name:<{width}}  {printable(partner, 5 + _LONGEST_NAME)}")
-    return with_the_rest(lines, len(matching), "  and {:,} more; --json or --out gives them all")
+    return with_the_rest(lines, len(matching), "  and {:,} more; " + _where_to_find_all())
 
 
 def _stability_line(blocking_pairs: list[tuple[Any, Any]], answer: Answer) -> str:
@@ -186,7 +191,7 @@ def _list_lines(result: Record) -> list[str]:
         else:
             lines += player_lines(result.players, each)
     if len(listed) > _MOST_LISTED:
-        lines.append(f"and {len(listed) - _MOST_LISTED:,} more; --json or --out gives them all")
+        lines.append(f"and {len(listed) - _MOST_LISTED:,} more; {_where_to_find_all()}")
     for members in (result.continua or [])[:_MOST_LISTED]:
         numbers = printable(", ".join(str(k + 1) for k in members), 60)
         lines.append(f"a continuum: every mixture of equilibria {numbers} is one too")

@@ -119,17 +119,19 @@ def _columns_of_tables(game: Game, profile: Floats) -> Iterator[_Columns]:
         )
 
 
-def _columns_of_blocks(game: Game, profile: Floats, batch: Written, members: Ints) -> _Columns:
-    """`members` are the places in the batch of players who have equally many actions."""
-    actions, hosted, widths = game.outline.actions, batch.hosted, batch.widths[members]
-    players, opponents = hosted.players[members], hosted.opponents.taken(members)
+def _columns_of_blocks(
+    game: Game, profile: Floats, batch: Written, hosted_indices: Ints
+) -> _Columns:
+    """`hosted_indices` are the places in the batch of players who have equally many actions."""
+    actions, hosted, widths = game.outline.actions, batch.hosted, batch.widths[hosted_indices]
+    players, opponents = hosted.players[hosted_indices], hosted.opponents.taken(hosted_indices)
     rows = np.arange(actions.sizes[players[0]])[:, None]
     by_player = Segments(widths)
-    first_row = by_player.spread(batch.places[members] - by_player.starts)
+    first_row = by_player.spread(batch.places[hosted_indices] - by_player.starts)
     payoffs = batch.data[first_row + np.arange(by_player.total) + rows * by_player.spread(widths)]
     blocks = Segments(actions.sizes[opponents.items])
     _add_transposes(game, payoffs, blocks, players, opponents)
-    linear = hosted.linear[batch.terms.starts[members] + rows]
+    linear = hosted.linear[batch.terms.starts[hosted_indices] + rows]
     ends = by_player.bounds[1:]
     return _Columns(
         players,
@@ -159,8 +161,8 @@ def _all_columns(game: Game, profile: Floats) -> Iterator[_Columns]:
         return
     for batch in game.written_in_batches():
         for count in distinct(batch.terms.sizes):
-            members = np.flatnonzero(batch.terms.sizes == count)
-            yield _columns_of_blocks(game, profile, batch, members)
+            hosted_indices = np.flatnonzero(batch.terms.sizes == count)
+            yield _columns_of_blocks(game, profile, batch, hosted_indices)
 
 
 def _stakes(changes: Floats, likeliest: Floats, weights: Floats, by_player: Segments) -> Floats:

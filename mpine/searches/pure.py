@@ -64,11 +64,11 @@ def _stable_profiles(problem: Problem) -> Ints:
     """Their places in a table. Where a payoff is stored for each, a bit for each costs little."""
     game, sizes = problem.payoffs, problem.facts.actions.sizes.tolist()
     stable = np.ones(sizes, bool)
-    for member, player in enumerate(game.players.tolist()):
-        matrix, linear = game.against_all_others(member)
+    for hosted_index, player in enumerate(game.players.tolist()):
+        matrix, linear = game.against_all_others(hosted_index)
         values = matrix + linear[:, None]
         tops = values.max(axis=0)
-        best = values >= tops - (game.ties[member] + TIE * np.abs(tops))
+        best = values >= tops - (game.ties[hosted_index] + TIE * np.abs(tops))
         others = sizes[:player] + sizes[player + 1 :]
         stable &= np.moveaxis(best.reshape(-1, *others), 0, player)
     everywhere, packed = problem.net.agree(math.ceil(stable.size / 64), _both), np.packbits(stable)
@@ -168,13 +168,13 @@ class _Branching:
         ]
         self._arguments = [
             (
-                *game.terms(member),
+                *game.terms(hosted_index),
                 everyone.sizes[others],
                 everyone.indices(others),
-                int(everyone.starts[game.players[member]]),
-                game.ties[member],
+                int(everyone.starts[game.players[hosted_index]]),
+                game.ties[hosted_index],
             )
-            for member, others in enumerate(game.opponents)
+            for hosted_index, others in enumerate(game.opponents)
         ]
         lengths = np.array([len(each) for each in self._involved])
         self._lists, self._starts = np.concatenate(self._involved), lengths.cumsum() - lengths
@@ -207,11 +207,11 @@ class _Branching:
         while changed.any() and len(branches):
             narrowed = self._agreed.buffer[: branches.size].reshape(branches.shape)
             narrowed[:] = branches
-            for member in np.flatnonzero(
+            for hosted_index in np.flatnonzero(
                 np.logical_or.reduceat(changed[self._lists], self._starts)
             ):
-                if self._batch > 1 or self._can_afford(int(member), narrowed[0]):
-                    kernels.narrow(*self._arguments[member], narrowed)
+                if self._batch > 1 or self._can_afford(int(hosted_index), narrowed[0]):
+                    kernels.narrow(*self._arguments[hosted_index], narrowed)
             self._agreed()
             alive = everyone.max(narrowed).all(axis=1)
             changed = everyone.max((branches - narrowed)[alive].max(axis=0, initial=0)) > 0
@@ -220,9 +220,9 @@ class _Branching:
                 yield Step("ruling out actions")
         return branches
 
-    def _can_afford(self, member: int, branch: Floats) -> bool:
+    def _can_afford(self, hosted_index: int, branch: Floats) -> bool:
         """To leave a player out only rules out less. Once its opponents are fixed, it is cheap."""
-        _, linear, widths, columns, *_ = self._arguments[member]
+        _, linear, widths, columns, *_ = self._arguments[hosted_index]
         open_columns = int(np.count_nonzero(branch[columns]))
         if open_columns == len(widths):
             return True

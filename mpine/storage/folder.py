@@ -34,9 +34,9 @@ from mpine.lock import LOCK, FolderLock
 from mpine.network.agree import add
 from mpine.network.world import World
 from mpine.planning.catalogue import entry_of
+from mpine.run.answer_table import csv_lines
 from mpine.run.result import HISTORY_COLUMNS, Result, history_row
 from mpine.run.setup import Setup
-from mpine.run.table import csv_lines
 from mpine.state import State
 from mpine.storage.checkpoint import MANIFEST, Manifest, shard_path, write_shard
 from mpine.storage.recording import ESTIMATES, STRATEGIES, Recorder, discard_from

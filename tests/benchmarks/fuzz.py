@@ -20,7 +20,7 @@ import numpy as np
 
 with atheris.instrument_imports(include=["mpine"]):
     import mpine
-    from mpine.formats import counts, numpy_files, preferences, registry, rows
+    from mpine.formats import counts, market_files, numpy_files, registry, rows
     from mpine.formats.gambit import gamut  # noqa: F401
     from mpine.formats.native import npz_game
     from mpine.formats.sheets import choose, xlsx
@@ -94,8 +94,8 @@ def parse(data):
             parse_for_each_game(data)
         elif FORMAT == "preferences":
             SCRATCH.write_bytes(data)
-            preferences.holds_preferences(SCRATCH, options)
-            preferences.read_preferences(SCRATCH, options).fingerprint()
+            market_files.holds_preferences(SCRATCH, options)
+            market_files.read_preferences(SCRATCH, options).fingerprint()
         elif FORMAT == "agent":
             str(agent_files.Reference.of(data.decode("latin-1")))
         elif FORMAT == "npy":

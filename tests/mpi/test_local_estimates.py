@@ -7,7 +7,7 @@ import pytest
 import mpine
 from mpine import tuning
 from mpine.methods.consensus.polish import Residual
-from mpine.methods.consensus.regimes import Bearable
+from mpine.methods.consensus.regimes import StepLimits
 from mpine.methods.consensus.sources import OnEstimates
 from tests.games import exact_regrets, largest_range, payoff_ranges, random_payoffs
 from tests.inside import method_on, set_up_on
@@ -102,7 +102,7 @@ def test_the_polish_equals_the_dense_reference(groups_of, graph, estimates, rank
     options = {"method": "descent", "graph": graph, "estimates": estimates}
     with set_up_on(comm, GAME, **options) as (_, setup):
         method = OnEstimates(
-            setup.choice.method, setup.problem, lambda source: Residual(source, Bearable(1, 1))
+            setup.choice.method, setup.problem, lambda source: Residual(source, StepLimits(1, 1))
         )
         method.start_at(method.first_estimates())
         expected = previous = np.zeros(reference.held.shape)

@@ -314,14 +314,15 @@ def drawn(run, monkeypatch):
 
 def test_a_plot_names_the_actions_that_are_played_in_their_players_colours(run, drawn):
     result = json.loads(run("zero-sum:actions=9,seed=4", "--json", "--out", "run")[1])
-    convergence, strategies, graph = drawn()
+    convergence, strategies, answer = drawn()
     assert convergence.get_yticks()[1] > 1e-6 > result["relative_regret"]
     named = {line.get_label(): line for line in strategies.lines if line.get_label()[0] != "_"}
     for player, x in enumerate(result["strategies"]):
         line = named[f"player {player}: action {np.argmax(x)}"]
         assert line.get_ydata()[-1] == max(x)
-        node = graph.collections[-1].get_facecolor()[player]
-        assert line.get_color().lower() == "#" + "".join(f"{round(255 * c):02x}" for c in node[:3])
+        bar = answer.containers[player][0].get_facecolor()
+        assert max(answer.containers[player].datavalues) == max(x)
+        assert line.get_color().lower() == "#" + "".join(f"{round(255 * c):02x}" for c in bar[:3])
     assert max(int(name[-1]) for name in named) > 3
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import mpine
 from mpine import kernels
 from mpine.arrays import Lists, Segments
-from mpine.game.floor import floor_of
+from mpine.game.ordinary_range import ordinary_range_of
 from mpine.kernels import (
     adaptive,
     blocks,
@@ -99,9 +99,7 @@ def test_products_with_the_blocks(counts, seed):
         rng.random(game.own.total),
     )
     close(*(each.values(profile) for each in both))
-    close(
-        *(each.values_of_members(profile, np.arange(len(game.own))[::-2].copy()) for each in both)
-    )
+    close(*(each.values_of_some(profile, np.arange(len(game.own))[::-2].copy()) for each in both))
     close(*(each.columns(1 + own) for each in both))
     certificates = [each.regrets(profile, game._offsets, game.ranges) for each in both]
     for mine, theirs in zip(*certificates, strict=True):
@@ -127,7 +125,7 @@ def test_centring_equals_the_twin_and_suspects_every_outlier(make, seed):
         matrix, linear = game.payoffs_of(player).matrix(), game.linear(player)
         sizes = hosted.everyone.sizes[hosted.opponents[player]]
         if player not in found.suspects:
-            assert floor_of(matrix, sizes.cumsum() - sizes, linear) is None
+            assert ordinary_range_of(matrix, sizes.cumsum() - sizes, linear) is None
         expected = blocks.centre_one(matrix, linear, sizes)
         for mine, theirs in zip((offsets, found.spans, found.variances), expected, strict=True):
             close(mine[player], theirs, atol=1e-13 * expected[1])
@@ -173,10 +171,10 @@ def test_the_papers_step_and_projection(counts, seed, gamma, scale):
 
 def dials_and_rules(own, seed):
     rng, players = np.random.default_rng(seed), len(own)
-    dials = [0.01 + rng.random(count) for count in [players] * 2 + [own.total] * 2 + [players]]
+    adapted = [0.01 + rng.random(count) for count in [players] * 2 + [own.total] * 2 + [players]]
     by_player = (0.1 + rng.random((6, players))) * [[1], [1], [3], [1], [1], [1]]
     rules = adaptive.Rules(*by_player, 0.9, 4.0, 0.5, 0.1, 0.3, 0.2, 0.6)
-    return adaptive.Dials(*dials), rules
+    return adaptive.Adapted(*adapted), rules
 
 
 @given(action_counts, seeds)
@@ -186,11 +184,11 @@ def test_adaptive_and_residual_steps(counts, seed):
     estimates = rng.random((len(game.own), game.everyone.total))
     found = []
     for (kind, last), products in zip([(compiled,) * 2, (adaptive, residual)], both, strict=True):
-        (dials, rules), y, out = dials_and_rules(game.own, seed), logits.copy(), 0 * estimates
+        (adapted, rules), y, out = dials_and_rules(game.own, seed), logits.copy(), 0 * estimates
         moves = estimates[-1].copy()
-        kind.AdaptiveSteps(products, dials, rules).direct(y, estimates[0], moves)
+        kind.AdaptiveSteps(products, adapted, rules).direct(y, estimates[0], moves)
         last.ResidualSteps(products, weights).over_graph(estimates, 0.1, 0.8, out)
-        found.append(np.concatenate([y, moves, *dials, out.ravel()]))
+        found.append(np.concatenate([y, moves, *adapted, out.ravel()]))
     close(*found)
 
 
@@ -203,11 +201,11 @@ def test_players_with_the_same_few_actions_have_loops_of_their_own(actions):
     found = []
     for first, second, third in [(compiled,) * 3, (blocks, adaptive, logits)]:
         products = first.Blocks(game.data, game.linear, game.layout)
-        (dials, rules), y, moves = dials_and_rules(game.own, 0), start.copy(), 0 * profile
-        second.AdaptiveSteps(products, dials, rules).direct(y, profile, moves)
+        (adapted, rules), y, moves = dials_and_rules(game.own, 0), start.copy(), 0 * profile
+        second.AdaptiveSteps(products, adapted, rules).direct(y, profile, moves)
         third.DescentSteps(products, gains, floors).direct(0.4, 0.1, 0.7, y, profile, moves)
         x, earned = third.Softmax(game.own.sizes)(y), products.payoffs(profile, game._offsets)
-        found.append(np.concatenate([products.values(profile), y, x, moves, *dials, earned]))
+        found.append(np.concatenate([products.values(profile), y, x, moves, *adapted, earned]))
     close(*found, atol=1e-11)
 
 
@@ -245,12 +243,12 @@ def test_steps_on_local_estimates(counts, seed):
     found = []
     for products, kind, last in [(compiled,) * 3, (blocks, adaptive, residual)]:
         facing = products.Blocks(game.data, game.linear, layout)
-        (dials, rules), out = dials_and_rules(game.own, seed), np.tile(logits, (3, 1))
+        (adapted, rules), out = dials_and_rules(game.own, seed), np.tile(logits, (3, 1))
         out[1] = mixed
-        kind.LocalSteps(facing, dials, rules, links, out[1]).over_graph(weights, 0.4, 0.8, out[0])
+        kind.LocalSteps(facing, adapted, rules, links, out[1]).over_graph(weights, 0.4, 0.8, out[0])
         steps = last.LocalResidualSteps(facing, rules.gains, copies.indices(own_copies))
         steps.over_graph(mixed[None], 0.1, 0.8, out[2:])
-        found.append(np.concatenate([*dials, *out]))
+        found.append(np.concatenate([*adapted, *out]))
     close(*found, atol=1e-12)
 
 

@@ -10,7 +10,7 @@ import pytest
 from tests.running import ROOT
 
 PACKAGE = ROOT / "mpine"
-LAYERS = """version errors phrases arrays files lock machine limits tuning state options
+LAYERS = """version keywords errors phrases arrays files lock machine limits tuning state options
     kernels randomness reading graphs settings game network formats engine methods searches planning
     run analysis storage api batches experiments cli __main__""".split()  # noqa: SIM905
 

@@ -82,13 +82,13 @@ def test_a_strong_opponent_beside_a_weak_one_is_no_outlier():
     rng = np.random.default_rng(0)
     blocks = {(0, 1): 1e6 * rng.random((4, 4)), (0, 2): rng.random((4, 4)), (1, 0): np.eye(4)}
     payoffs = operator_of(mpine.Game(blocks, {1: 1e-5 * rng.random(4)}))
-    assert payoffs.floors.tolist() == payoffs.ranges.tolist()
+    assert payoffs.ordinary_ranges.tolist() == payoffs.ranges.tolist()
 
 
 @given(st.lists(st.integers(1, 8), min_size=2, max_size=5), st.integers(0, 10_000))
 def test_in_a_random_game_the_floor_is_the_payoff_range(counts, seed):
     payoffs = operator_of(random_game(counts, seed))
-    assert payoffs.floors.tolist() == payoffs.ranges.tolist()
+    assert payoffs.ordinary_ranges.tolist() == payoffs.ranges.tolist()
 
 
 @pytest.mark.parametrize("extension", ["nfg", "gam"])

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import mpine
 from mpine.arrays import Lists
-from mpine.game.floor import floor_of
+from mpine.game.ordinary_range import ordinary_range_of
 from mpine.kernels.blocks import Layout
 from mpine.methods.pivoting import precise
 from mpine.methods.pivoting.tableau import Outcome
@@ -87,7 +87,7 @@ def test_the_quick_look_of_the_kernel_misses_no_floor(seed, steepness, actions):
         np.array([actions, actions]), np.array([0]), Lists([1], np.array([1])), np.array([0])
     )
     suspects = mpine.kernels.Blocks(matrix.flatten(), np.zeros(actions), layout).centre().suspects
-    assert suspects or floor_of(matrix, np.array([0]), np.zeros(actions)) is None
+    assert suspects or ordinary_range_of(matrix, np.array([0]), np.zeros(actions)) is None
 
 
 def test_tails_that_vanish_need_no_decimals(monkeypatch):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from mpine.errors import InputError, quoted
-from mpine.formats.plays.roles import PLAYER, SEAT, Cast, Table
+from mpine.formats.plays.roles import ID_IN_GROUP, PLAYER, Cast, Table
 from mpine.reading.cells import Row
 from mpine.reading.labelled import is_sum
 from mpine.reading.sheet import is_number
@@ -77,8 +77,8 @@ class Reader:
     def players(self, may_be_numbered: bool) -> list[int] | None:
         """That of each row, if a column says. A first one without a heading `may_be_numbered`."""
         table, named = self.table, self.only_one(self.naming_players(), "player")
-        seats = [] if self.may_pool else table.headed(SEAT)
-        headed = [k for k in table.headed(PLAYER) + seats if k in self.free and table.labels[k]]
+        numbered = [] if self.may_pool else table.headed(ID_IN_GROUP)
+        headed = [k for k in table.headed(PLAYER) + numbered if k in self.free and table.labels[k]]
         unheaded = [k for k in self.free[:1] if may_be_numbered and not table.headings[k]]
         for column in [*headed, *unheaded][:1] if named is None else [named]:
             try:

@@ -20,7 +20,7 @@ NUMBER = re.compile(
 )
 # These may also be variables of the experiment, such as the size of a group.
 VAGUE_NUMBER = re.compile(r"n|size|total|p")
-SEAT = re.compile(r"(?:player )?id in group")  # oTree's number of a player
+ID_IN_GROUP = re.compile(r"(?:player )?id in group")  # oTree's number of a player
 SUBJECT = re.compile(r"(?:.* )?(?:subject|participant)(?: .*)?")
 ROUND = re.compile(r"(?:.* )?(?:round|period|trial)(?: .*)?")
 GAME = re.compile(r"game|treatment")

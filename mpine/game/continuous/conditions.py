@@ -31,7 +31,7 @@ class ContinuousOperator(Operator):
         self.marginals, self.tree = marginals, tree
         self.entries, self.digests = marginals.views.total, marginals.all_digests()
         # Where each number of the views lies in a profile.
-        self.seats: Ints = Segments(everyone.sizes[self.known]).indices(
+        self.in_profile: Ints = Segments(everyone.sizes[self.known]).indices(
             np.searchsorted(self.known, marginals.opponents.items)
         )
 
@@ -47,7 +47,7 @@ class ContinuousOperator(Operator):
         return self.tree.summed(self.marginals.weights @ decisions)
 
     def _point(self, profile: Floats) -> tuple[Floats, Floats]:
-        views = profile[self.seats]
+        views = profile[self.in_profile]
         return views, self.totals(views[self.marginals.own_places])
 
     def gradients(self, profile: Floats) -> Floats:
@@ -100,7 +100,7 @@ class ContinuousCertifier:
         self._sets = sets = operator.marginals.sets
         self._weight_sizes = abs(self._marginals.weights)
         in_sums = np.r_[self._marginals.weights.indices, sets.shared.matrix.indices]
-        is_faced[self._marginals.members[in_sums]] = True
+        is_faced[self._marginals.hosted_indices[in_sums]] = True
         self._matters = sets.blocks.spread(is_faced)  # whether a variable's player affects anyone
         self._widths, whole = sets.intervals.widths, self._marginals.whole.sets
         self._own_spans = sets.own.sizes @ self._widths
@@ -123,7 +123,7 @@ class ContinuousCertifier:
         marginals, sets = self._marginals, self._sets
         own, shared, (lower, upper) = sets.own, sets.shared, sets.intervals
         prices = prices or Prices(np.zeros(len(own)), np.zeros(len(shared)))
-        views = profile[self._operator.seats]
+        views = profile[self._operator.in_profile]
         x = views[marginals.own_places]
         sums = marginals.weights @ x, self._weight_sizes @ abs(x), *_loads(shared, x)
         parts = Segments([len(each) for each in sums])
@@ -247,7 +247,7 @@ def _gains(slope: Floats, room: Floats, curvatures: Floats, gross: Floats) -> Fl
 def marginals_of(sets: Sets, operator: Operator) -> tuple[Marginals, Ints]:
     """In any game with `Feature.CONTINUOUS`; and where the views lie in a profile."""
     assert isinstance(operator, ContinuousOperator)
-    return operator.marginals, operator.seats
+    return operator.marginals, operator.in_profile
 
 
 @marginals_of.register

@@ -90,38 +90,45 @@ class FunctionMarginals(Marginals):
         blocks = Segments(self.whole.sets.blocks.sizes[self.opponents.items]).slices()
         return [blocks[each] for each in self.opponents.by_owner.slices()]
 
-    def _arguments(self, member: int, views: Floats, totals: Floats) -> tuple[Any, ...]:
-        blocks = [views[block] for block in self._blocks_in_views[member]]
+    def _arguments(self, hosted_index: int, views: Floats, totals: Floats) -> tuple[Any, ...]:
+        blocks = [views[block] for block in self._blocks_in_views[hosted_index]]
         if self.totals:
-            return blocks[0], totals[member]
+            return blocks[0], totals[hosted_index]
         if self._faces_all:
             return (_Everyone(blocks),)
-        return (_Opponents(zip(self.opponents[member].tolist(), blocks, strict=True)),)
+        return (_Opponents(zip(self.opponents[hosted_index].tolist(), blocks, strict=True)),)
 
     def _called(
-        self, name: str, members: Ints, views: Floats, totals: Floats, is_trial: bool
+        self, name: str, hosted_indices: Ints, views: Floats, totals: Floats, is_trial: bool
     ) -> Floats:
         """What the function of that name gives for these hosted players, end to end."""
         # The function gets copies, which it may change.
         seen, totals = views.copy(), np.broadcast_to(totals, (len(self.own), self.totals))
         sums = totals.copy()
-        sizes = self.own.sizes[members] if name == "gradient" else np.ones_like(members)
+        sizes = (
+            self.own.sizes[hosted_indices] if name == "gradient" else np.ones_like(hosted_indices)
+        )
         with np.errstate(all="ignore"):
             if self._functions.vectorized:
-                own, shape = seen.reshape(len(self.own), -1)[members], (len(members), sizes.item(0))
-                values = self._checked(name, members, shape, is_trial, own, sums[members])
+                own, shape = (
+                    seen.reshape(len(self.own), -1)[hosted_indices],
+                    (len(hosted_indices), sizes.item(0)),
+                )
+                values = self._checked(
+                    name, hosted_indices, shape, is_trial, own, sums[hosted_indices]
+                )
             else:
                 parts = [
                     self._checked(name, who, (size,), is_trial, *self._arguments(who, seen, sums))
-                    for who, size in zip(members.tolist(), sizes.tolist(), strict=True)
+                    for who, size in zip(hosted_indices.tolist(), sizes.tolist(), strict=True)
                 ]
                 values = np.concatenate(parts)
         for place in np.flatnonzero(~np.isfinite(values))[:1]:
-            member = int(members.repeat(sizes)[place])
-            point = f"own = {_shown(views[self.own_places[self.members == member]])}"
-            point += f", total = {_shown(totals[member])}" if self.totals else ""
+            hosted_index = int(hosted_indices.repeat(sizes)[place])
+            point = f"own = {_shown(views[self.own_places[self.hosted_indices == hosted_index]])}"
+            point += f", total = {_shown(totals[hosted_index])}" if self.totals else ""
             reason = f"it returned {values[place]} at {point}"
-            error = UserCodeError.of(self._where(name, member), reason)
+            error = UserCodeError.of(self._where(name, hosted_index), reason)
             if not is_trial:
                 raise error
             self.misstep = self.misstep or error
@@ -131,7 +138,7 @@ class FunctionMarginals(Marginals):
     def _checked(
         self, name: str, who: Any, shape: tuple[int, ...], is_trial: bool, *arguments: Any
     ) -> Floats:
-        """`who` is one member, or an array of them."""
+        """`who` is one hosted_index, or an array of them."""
         players = self.players[who] if self._functions.vectorized else self.players.item(who)
         try:
             given = getattr(self._functions, name)(players, *arguments)
@@ -158,15 +165,17 @@ class FunctionMarginals(Marginals):
         return f"{where} to player {others[-1]}, vectorized" if others else where
 
     def _evaluated(
-        self, name: str, members: Ints, views: Floats, totals: Floats, is_trial: bool = False
+        self, name: str, hosted_indices: Ints, views: Floats, totals: Floats, is_trial: bool = False
     ) -> Floats:
         """Ranks must stay in step, so a failure is kept for the next check and not raised."""
         if self.failure is None:
             try:
-                return self._called(name, members, views, totals, is_trial)
+                return self._called(name, hosted_indices, views, totals, is_trial)
             except UserCodeError as error:
                 self.failure = error
-        return np.zeros(self.own.sizes[members].sum() if name == "gradient" else len(members))
+        return np.zeros(
+            self.own.sizes[hosted_indices].sum() if name == "gradient" else len(hosted_indices)
+        )
 
     def within_reach(self, views: Floats, totals: Floats) -> tuple[Floats, Floats]:
         return self._viewed_box.clipped(views), self.whole.range_of_totals.clipped(totals)
@@ -210,11 +219,11 @@ class FunctionMarginals(Marginals):
         steps = _steps(views, self.views.spread(least), self._viewed_box, share)
         direct = _Differences(self.own, marginals)
         for slot in range(self.views.sizes.max()):
-            members = np.flatnonzero(self.views.sizes > slot)
-            places, moved = self.views.starts[members] + slot, views.copy()
+            hosted_indices = np.flatnonzero(self.views.sizes > slot)
+            places, moved = self.views.starts[hosted_indices] + slot, views.copy()
             moved[places] += steps[places]
-            found = self._evaluated("gradient", members, moved, totals, is_trial=True)
-            direct.add(members, places, found, steps[places])
+            found = self._evaluated("gradient", hosted_indices, moved, totals, is_trial=True)
+            direct.add(hosted_indices, places, found, steps[places])
 
         totals = np.broadcast_to(totals, (len(self.own), self.totals))
         unit = self.weights_in_all / len(self.whole.opponents)
@@ -254,10 +263,10 @@ class _Differences:
         none = np.empty(0, np.intp)
         self._entries: list[tuple[Floats, Ints, Ints]] = [(np.empty(0), none, none)]
 
-    def add(self, members: Ints, columns: Ints, found: Floats, steps: Floats) -> None:
-        """Each member moved the number in its column by its step, and its gradient was `found`."""
-        sizes = self._own.sizes[members]
-        rows, steps = ranges(self._own.starts[members], sizes), steps.repeat(sizes)
+    def add(self, hosted_indices: Ints, columns: Ints, found: Floats, steps: Floats) -> None:
+        """Each hosted_index moved the number in its column by its step, and its gradient was `found`."""
+        sizes = self._own.sizes[hosted_indices]
+        rows, steps = ranges(self._own.starts[hosted_indices], sizes), steps.repeat(sizes)
         falls = self._marginals[rows] - found
         kept = np.flatnonzero(~(np.abs(falls) <= _NOISE * np.abs(found)) & (steps != 0))
         self._entries.append((falls[kept] / steps[kept], rows[kept], columns.repeat(sizes)[kept]))

@@ -130,14 +130,16 @@ class LinearMarginals(Marginals):
         self._hosted, (h, H, U), count = hosted, hosted, hosted.H.shape[1]
         self.h = h
         in_views = self.views.spread(np.arange(len(players))) * count + self.viewed
-        columns = np.searchsorted(in_views, self.members[row_of_entries(H)] * count + H.indices)
+        columns = np.searchsorted(
+            in_views, self.hosted_indices[row_of_entries(H)] * count + H.indices
+        )
         direct = csr_array((H.data, columns, H.indptr), (len(h), self.views.total))
         self._slopes = Slopes(direct, U)
 
-    def of_member(self, member: int) -> LinearMarginals:
-        members = np.array([member])
-        rows = self._hosted.rows(self.own.indices(members))
-        return LinearMarginals(self.whole, self.players[members], rows)
+    def of_hosted_index(self, hosted_index: int) -> LinearMarginals:
+        hosted_indices = np.array([hosted_index])
+        rows = self._hosted.rows(self.own.indices(hosted_indices))
+        return LinearMarginals(self.whole, self.players[hosted_indices], rows)
 
     @cached_property
     def _by_own_totals(self) -> Sparse:
@@ -183,9 +185,9 @@ class LinearMarginals(Marginals):
         return [*vectors, self.h], [*matrices, self._hosted.H, self._hosted.U]
 
     def require_concave(self) -> None:
-        for member in np.flatnonzero(self.curvatures[1] < -_ROUND_OFF)[:1]:
+        for hosted_index in np.flatnonzero(self.curvatures[1] < -_ROUND_OFF)[:1]:
             raise InputError(
-                f"the payoff of {self.whole.outline.called(self.players[member])} is not concave "
+                f"the payoff of {self.whole.outline.called(self.players[hosted_index])} is not concave "
                 "in its own variables: its diagonal block of H must be positive semidefinite"
             )
 
@@ -194,10 +196,10 @@ class LinearMarginals(Marginals):
         skew = abs(blocks - blocks.T) @ np.ones(self.own.total)
         is_skew = skew > _ROUND_OFF * (abs(blocks) @ np.ones(self.own.total))
         return [
-            f"the diagonal block of H of {self.whole.outline.called(self.players[member])} is not "
+            f"the diagonal block of H of {self.whole.outline.called(self.players[hosted_index])} is not "
             "symmetric, so h - H q is the gradient of no payoff; an answer solves the variational "
             "inequality"
-            for member in self.members[is_skew][:1]
+            for hosted_index in self.hosted_indices[is_skew][:1]
         ]
 
 

@@ -81,7 +81,9 @@ class Marginals(HostedPayoffs):
         self.viewed = everyone.indices(faced)  # the variable that each number in the views is
         own_blocks = Segments(everyone.sizes[faced]).starts[faced == by_player.spread(players)]
         self.own_places = ranges(own_blocks, self.own.sizes)
-        self.members = self.own.spread(np.arange(len(players)))  # whose each hosted variable is
+        self.hosted_indices = self.own.spread(
+            np.arange(len(players))
+        )  # whose each hosted variable is
 
     @property
     def totals(self) -> int:
@@ -128,8 +130,8 @@ class Marginals(HostedPayoffs):
         """Of the hosted players."""
         return self.whole.sets.inner_start[self.variables]
 
-    def of_member(self, member: int) -> Marginals:
-        return self.whole.of_players(self.players[[member]])
+    def of_hosted_index(self, hosted_index: int) -> Marginals:
+        return self.whole.of_players(self.players[[hosted_index]])
 
     def convex_players(self, views: Floats, marginals: Floats, own_slopes: Sparse) -> Ints:
         """Those whose payoffs are plainly not concave at this point."""
@@ -150,7 +152,7 @@ class Marginals(HostedPayoffs):
     def by_player(self, matrix: Sparse) -> Sparse:
         """It has a row for each hosted variable. Each hosted player gets its own set of columns."""
         width = matrix.shape[1]
-        columns = matrix.indices + width * self.members[row_of_entries(matrix)]
+        columns = matrix.indices + width * self.hosted_indices[row_of_entries(matrix)]
         shape = self.own.total, width * len(self.own)
         return csr_array((matrix.data, columns, matrix.indptr), shape)
 

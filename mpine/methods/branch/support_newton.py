@@ -32,7 +32,7 @@ class SupportNewton:
         self._first_players = first_players(len(everyone), net.size)
         self._shortfalls = net.agree(everyone.total, add)
         self._eliminator = Eliminator(net, everyone.total + len(everyone) + 1)
-        self._scales = game.own.spread(game.floors)
+        self._scales = game.own.spread(game.ordinary_ranges)
         self._is_linear = isinstance(game, PairwiseOperator)
 
     def steps(self, x: Floats, weight: float = 1.0) -> Iterator[tuple[Floats, float]]:

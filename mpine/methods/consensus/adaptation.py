@@ -12,7 +12,7 @@ from mpine.engine.goal import most_regret_over_tau
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.game.pairwise_operator import PairwiseOperator
-from mpine.kernels.adaptive import Dials, Rules
+from mpine.kernels.adaptive import Adapted, Rules
 from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.say import SayOnRealPlay
 from mpine.methods.consensus.start import depth_needed, first_logits, warmth_of_start
@@ -38,18 +38,18 @@ class Adaptive:
         payoffs = problem.payoffs_of_attempt(0)
         assert isinstance(payoffs, PairwiseOperator)
         self.payoffs, own, players = payoffs, payoffs.own, len(payoffs.own)
-        allowed = goal.allowed_regrets(payoffs.floors)
+        allowed = goal.allowed_regrets(payoffs.ordinary_ranges)
         last_taus = constants.last_tau * allowed / most_regret_over_tau(own.sizes)
         self._temperatures = Temperatures(problem, payoffs, first_tau, last_taus)
-        scales, floors = self._temperatures.scales, self._temperatures.floors
+        scales, least_taus = self._temperatures.scales, self._temperatures.least_taus
         # With --tau, the tolerance bounds a probability, which a residual moves by g / tau.
         self._settled_under = (1 - constants.last_tau) * (
-            goal.tolerance * floors if goal.tau else allowed / scales
+            goal.tolerance * least_taus if goal.tau else allowed / scales
         )
         self._depth = np.log(own.sizes) + depth_needed(problem)
         self.rules = Rules(
             gains=self._temperatures.gains,
-            floors=floors,
+            least_taus=least_taus,
             own_boosts=np.ones(players),
             pulls=np.full(players, constants.pull),
             depths=self._depths(),
@@ -66,7 +66,7 @@ class Adaptive:
         values = own.spread(self.rules.gains) * payoffs.near.values(problem.net.share(x))
         warmth = warmth_of_start(problem, x, values, first_tau)
         self._first_tau = first_tau * float(problem.net.greatest(warmth.max(keepdims=True))[0])
-        self.dials = Dials(
+        self.adapted = Adapted(
             responses=np.full(players, constants.response),
             taus=first_tau * warmth,
             last_values=values,
@@ -82,23 +82,23 @@ class Adaptive:
 
     def review(self, round_number: int) -> None:
         """Call it after every round."""
-        constants, dials, self._round = tuning.Adaptive, self.dials, round_number
+        constants, adapted, self._round = tuning.Adaptive, self.adapted, round_number
         if round_number % constants.period:
             return
         # Residuals are small where the payoffs in play are. They are then judged by that size.
         smallness = self._temperatures.extra_cooling()
-        is_unsettled = dials.mean_largest > self._settled_under / smallness
+        is_unsettled = adapted.mean_largest > self._settled_under / smallness
         is_slow = is_unsettled & (
-            self.payoffs.own.max(dials.mean_residuals) > constants.one_way * dials.mean_largest
+            self.payoffs.own.max(adapted.mean_residuals) > constants.one_way * adapted.mean_largest
         )
-        dials.responses[is_unsettled & ~is_slow] /= constants.adjustment
-        dials.responses[is_slow] *= constants.adjustment
+        adapted.responses[is_unsettled & ~is_slow] /= constants.adjustment
+        adapted.responses[is_slow] *= constants.adjustment
         longest = constants.response * (1 + constants.boldness * self._stuck() ** 2)
-        dials.responses.clip(constants.least_response, longest, out=dials.responses)
+        adapted.responses.clip(constants.least_response, longest, out=adapted.responses)
         shortest = np.where(is_slow, constants.least_response * smallness, 0)
-        np.maximum(dials.responses, shortest, out=dials.responses)
+        np.maximum(adapted.responses, shortest, out=adapted.responses)
 
-        self.says[is_unsettled & (dials.taus <= self.rules.floors)] *= constants.more_say
+        self.says[is_unsettled & (adapted.taus <= self.rules.least_taus)] *= constants.more_say
         self.says[~is_unsettled] *= constants.less_say
         self.says.clip(1, constants.most_say, out=self.says)
         self._take_up_says()
@@ -118,7 +118,7 @@ class Adaptive:
             values = payoffs.values(profile)
         x = profile[payoffs.rows]
         loss, gap = self._temperatures.figures(
-            x, own_iterate, values, np.maximum(self.dials.taus, self.rules.floors)
+            x, own_iterate, values, np.maximum(self.adapted.taus, self.rules.least_taus)
         )
         tau = self._first_tau * self.rules.cooling**self._round
         return Observation(self._temperatures.largest(tau), loss, gap)
@@ -132,7 +132,7 @@ class Adaptive:
         own = self.payoffs.own
         return {
             name: one_each(rows) if len(rows) == len(own) else ByPlayer(rows, own.sizes)
-            for name, rows in self.dials._asdict().items()
+            for name, rows in self.adapted._asdict().items()
         }
 
     def keep(self, ledger: Ledger) -> None:
@@ -141,7 +141,7 @@ class Adaptive:
         adaptation = ledger.part("adaptation")
         for name, array in self.arrays().items():
             adaptation.rows(name, array, optional=name.startswith("mean_"))
-        adaptation.rows("floors", one_each(self.rules.floors), optional=True)
+        adaptation.rows("floors", one_each(self.rules.least_taus), optional=True)
         adaptation.rows("says", one_each(self.says), optional=True)
         self.rules.depths[:] = self._depths()
         if ledger.is_restoring:
@@ -152,7 +152,7 @@ class AdaptiveOnRealPlay(Adaptive):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.rules.own_boosts[:] = tuning.Adaptive.own_share
-        self._steps = kernels.AdaptiveSteps(self.payoffs.near.products, self.dials, self.rules)
+        self._steps = kernels.AdaptiveSteps(self.payoffs.near.products, self.adapted, self.rules)
         self._say = SayOnRealPlay(problem, self.payoffs)
         self._take_up_says()
 

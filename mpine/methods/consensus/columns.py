@@ -30,7 +30,9 @@ class Columns(ABC):
         self.holdings, self.widths, self.hosted = holdings, widths, hosted
         self.by_player = Segments(holdings.rows[hosted])  # its estimates
         self.owners: Ints = self.by_player.spread(hosted)  # of each estimate
-        self.members: Ints = self.by_player.spread(np.arange(len(hosted)))  # the same, among ours
+        self.hosted_indices: Ints = self.by_player.spread(
+            np.arange(len(hosted))
+        )  # the same, among ours
         self.estimates = Segments(holdings.row_widths[self.owners])  # along the flattened array
 
     def among_all_estimates(self) -> Places:
@@ -173,11 +175,11 @@ class OfNeighbours(Columns):
         return kernels.Blocks(payoffs.data, payoffs.linear, layout)
 
     def payoff_rows(self, payoffs: PairwiseOperator, actions: Ints) -> Floats:
-        faced, members = payoffs.faced_blocks(), self.members
-        blocks = faced.by_member.indices(members)
-        estimates = np.arange(len(members)).repeat(faced.by_member.sizes[members])
+        faced, hosted_indices = payoffs.faced_blocks(), self.hosted_indices
+        blocks = faced.by_player.indices(hosted_indices)
+        estimates = np.arange(len(hosted_indices)).repeat(faced.by_player.sizes[hosted_indices])
         copies = self.holdings.copy_of(self.owners[estimates], faced.opponents[blocks])
-        rows_down = (actions - payoffs.own.starts[members])[estimates]
+        rows_down = (actions - payoffs.own.starts[hosted_indices])[estimates]
         rows = np.zeros(self.shape)
         kernels.copy_runs(
             payoffs.data,

@@ -26,31 +26,31 @@ class ContinuousAgents:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.marginals, self._seats = marginals_of(problem.sets, problem.operator)
+        self.marginals, self._in_profile = marginals_of(problem.sets, problem.operator)
         self.rows = len(self.marginals.sets.shared)
         self.real_totals: Floats | None = None  # with --direct
         self.decisions: dict[int, Floats] = {}  # what each agent reads as its `decision`
         self._handed: dict[int, Floats] = {}
 
-    def player(self, member: int) -> ContinuousPlayer:
-        return ContinuousPlayer(self, member)
+    def player(self, hosted_index: int) -> ContinuousPlayer:
+        return ContinuousPlayer(self, hosted_index)
 
     def add_up(self, x: Floats) -> None:
         """Along the tree."""
         self.real_totals = self._problem.net.summed(self.marginals.weights @ x)
 
-    def hand_decision(self, member: int, decision: Floats) -> None:
-        self._handed[member], self.decisions[member] = decision, decision.copy()
+    def hand_decision(self, hosted_index: int, decision: Floats) -> None:
+        self._handed[hosted_index], self.decisions[hosted_index] = decision, decision.copy()
 
     def take_decision(
-        self, agent: Any, member: int, own: Floats, shared: dict[str, Any]
+        self, agent: Any, hosted_index: int, own: Floats, shared: dict[str, Any]
     ) -> str | None:
         """One that the agent assigned, or changed in place, goes into its `own` columns.
 
         Returns what is wrong with it, or with the agent's prices.
         """
-        is_assigned, handed = "decision" in vars(agent), self._handed[member]
-        decision = vars(agent).pop("decision", self.decisions[member])
+        is_assigned, handed = "decision" in vars(agent), self._handed[hosted_index]
+        decision = vars(agent).pop("decision", self.decisions[hosted_index])
         given = np.atleast_1d(decision)
         are_numbers = given.shape == handed.shape and given.dtype.kind in "biuf"
         if not (are_numbers and np.isfinite(given).all()):
@@ -78,7 +78,7 @@ class ContinuousAgents:
         shared = sets.shared.meaningful(net.summed(mine) / self._problem.facts.players)
         if len(marginals.whole.sets.own) == 0:
             return Prices(np.empty(0), shared)
-        views, totals = net.share(x)[self._seats], net.summed(marginals.weights @ x)
+        views, totals = net.share(x)[self._in_profile], net.summed(marginals.weights @ x)
         gains = marginals.at(views, totals) - sets.shared.by_variable @ shared
         sizes = (sets.blocks.max(np.abs(each)) for each in (x, gains))
         steps = sets.blocks.spread(np.divide(*(np.where(each > 0, each, 1) for each in sizes)))
@@ -90,12 +90,12 @@ def _prices_of(agent: Any, shared: dict[str, Any]) -> Any:
 
 
 class ContinuousPlayer:
-    def __init__(self, hosted: ContinuousAgents, member: int) -> None:
-        self._hosted, self._member = hosted, member
+    def __init__(self, hosted: ContinuousAgents, hosted_index: int) -> None:
+        self._hosted, self._hosted_index = hosted, hosted_index
 
     @cached_property
     def _own(self) -> Marginals:
-        return self._hosted.marginals.of_member(self._member)
+        return self._hosted.marginals.of_hosted_index(self._hosted_index)
 
     @property
     def total(self) -> Floats:
@@ -140,12 +140,12 @@ class ContinuousPlayer:
     def values(self, row: Floats, covered: Ints) -> Floats:
         """The gradient at a row that has the vectors of these players."""
         own, blocks = self._own, self._own.whole.sets.blocks
-        seats, totals = np.searchsorted(covered, own.opponents.items), np.empty(0)
+        in_profile, totals = np.searchsorted(covered, own.opponents.items), np.empty(0)
         if own.totals and self._hosted.real_totals is None and len(covered) == len(blocks):
             totals = own.whole.weights @ row
         elif own.totals:
             totals = self.total
-        return self._at(row[Segments(blocks.sizes[covered]).indices(seats)], totals)
+        return self._at(row[Segments(blocks.sizes[covered]).indices(in_profile)], totals)
 
     def _at(self, view: Floats, totals: Floats) -> Floats:
         gradient = self._own.at(view, totals)

@@ -73,18 +73,21 @@ class Cooled:
         warmest = problem.net.greatest(
             warmth_of_start(problem, x, values, first_tau).max(keepdims=True)
         )
-        tau = max(first_tau * float(warmest[0]), self.temperatures.lowest_floor)
+        tau = max(first_tau * float(warmest[0]), self.temperatures.coldest_tau)
         self._origin = self.regime.pace * math.log(tau / first_tau)
 
     def _take_up_payoffs(self) -> None:
         problem = self._problem
         payoffs = self._payoffs = problem.payoffs_of_attempt(self.restarts)
-        last_taus = lemma_1_tau(problem.goal.allowed_regrets(payoffs.floors), payoffs.own.sizes) / 2
+        last_taus = (
+            lemma_1_tau(problem.goal.allowed_regrets(payoffs.ordinary_ranges), payoffs.own.sizes)
+            / 2
+        )
         self.temperatures = Temperatures(problem, payoffs, tuning.Descent.first_tau, last_taus)
         gains = payoffs.own.spread(self.temperatures.gains)
-        self._floors = payoffs.own.spread(self.temperatures.floors)
+        self._least_taus = payoffs.own.spread(self.temperatures.least_taus)
         products = payoffs.products if self._sees_everyone else payoffs.near.products
-        self._steps = kernels.descent_steps(products, gains, self._floors)
+        self._steps = kernels.descent_steps(products, gains, self._least_taus)
 
     def _begin_attempt(self, round_number: int) -> None:
         if self.restarts and self._problem.facts.has_outliers:
@@ -126,13 +129,13 @@ class Cooled:
         values, self._in_play = found.values, found.scales
         if self._payoffs is not self._problem.payoffs:
             values = payoffs.values(profile)
-        taus = np.maximum(self.temperatures.floors, tau)
+        taus = np.maximum(self.temperatures.least_taus, tau)
         loss, gap = self.temperatures.figures(profile[payoffs.rows], own_iterate, values, taus)
         return Observation(self.temperatures.largest(tau), loss, gap)
 
     def adapt(self, check: Check) -> None:
         self.temperatures.follow(check, self._in_play)
-        self._floors[:] = self._payoffs.own.spread(self.temperatures.floors)
+        self._least_taus[:] = self._payoffs.own.spread(self.temperatures.least_taus)
         if self._has_failed(check):
             self.restarts += 1
             self._begin_attempt(check.round)
@@ -140,7 +143,7 @@ class Cooled:
     def _has_failed(self, check: Check) -> bool:
         """Take note of a check, and speed up if the strategies keep up with tau."""
         constants, goal = tuning.Descent, self._problem.goal
-        is_cooling = self.tau(check.round) > self.temperatures.lowest_floor
+        is_cooling = self.tau(check.round) > self.temperatures.coldest_tau
         if is_cooling and check.round > self._stall.started:
             speed_up = min(constants.easy_gap / (check.gauge + 1e-300), constants.most_speed_up)
             self._origin -= constants.check_every * max(speed_up - 1, 0)
@@ -158,8 +161,8 @@ class Cooled:
         if ledger.is_restoring:
             self._begin_attempt(0)
         own = self._payoffs.own
-        ledger.rows("floors", ByPlayer(self._floors, own.sizes), optional=True)
-        self.temperatures.floors[:] = self._floors[own.starts]
+        ledger.rows("floors", ByPlayer(self._least_taus, own.sizes), optional=True)
+        self.temperatures.least_taus[:] = self._least_taus[own.starts]
         cooling = ledger.part("cooling")
         self._origin = cooling.value("origin", self._origin)
         self._stall.keep(cooling.part("stall"))

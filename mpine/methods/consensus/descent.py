@@ -79,7 +79,7 @@ class Descent(_DescentOptions, Consensus):
         if problem.local is None:
             return self._on_estimates_of_everyone(problem, is_polished)
         descent = OnLocalEstimates(self, problem)
-        return Polished(self, descent, descent.bearable()) if is_polished else descent
+        return Polished(self, descent, descent.step_limits()) if is_polished else descent
 
     def _on_estimates_of_everyone(self, problem: Problem, is_polished: bool) -> Rounds:
         regimes = RegimesOverGraph(problem, self.mixing_in(problem))
@@ -93,7 +93,7 @@ class Descent(_DescentOptions, Consensus):
             descent.start_attempt()
 
         if is_polished:
-            return Polished(self, descent, regimes.bearable(), leave_false_trail)
+            return Polished(self, descent, regimes.step_limits(), leave_false_trail)
         return descent
 
 

@@ -194,12 +194,12 @@ class ConsensusRounds(Rounds):
         self._channels: dict[str, Channel] = {}
         self.channel = self.open_channel(ESTIMATES, self.holdings_to_mix())
         self.estimates: Floats = self.channel.values.reshape(self.mixed_columns.shape)
-        members = columns.members
+        hosted_indices = columns.hosted_indices
         # Where each estimate's own block lies among the probabilities, and whose actions those are.
         self.own_entries = ranges(
-            columns.estimates.starts + columns.own_columns(), own.sizes[members]
+            columns.estimates.starts + columns.own_columns(), own.sizes[hosted_indices]
         )
-        self._own_actions = own.indices(members)
+        self._own_actions = own.indices(hosted_indices)
         self._checked = np.empty(0)  # the estimates as probabilities, at the last check
         self._records = method.record_estimates
         self._spread = None

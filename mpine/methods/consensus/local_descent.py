@@ -13,7 +13,7 @@ from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.adaptation import Adaptive
 from mpine.methods.consensus.columns import OfNeighbours
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
-from mpine.methods.consensus.regimes import Bearable
+from mpine.methods.consensus.regimes import StepLimits
 from mpine.methods.consensus.say import BySay, ByUsersWeights, Weighing
 from mpine.methods.consensus.start import first_logits
 from mpine.network.holdings import Holdings
@@ -53,7 +53,9 @@ class OnLocalEstimates(ConsensusRounds):
         layout = Copies(
             held.sizes, own_copies, self._weighing.boosts, arrivals.hearers, arrivals.places
         )
-        self._steps = kernels.LocalSteps(blocks, rule.dials, rule.rules, layout, self.channel.heard)
+        self._steps = kernels.LocalSteps(
+            blocks, rule.adapted, rule.rules, layout, self.channel.heard
+        )
         self._softmax = kernels.Softmax(self.columns.blocks.sizes)
         self.current: Floats = first_logits(problem, 0, self.columns)[0]
         self.channel.values[:] = self.current
@@ -72,8 +74,8 @@ class OnLocalEstimates(ConsensusRounds):
         self._trees = Trees(holdings.held, holdings.widths, wiring, self.net.hosted)
         return self._trees
 
-    def bearable(self) -> Bearable:
-        return Bearable(1, self.momentum if self.net.topology.wiring.directed else 1)
+    def step_limits(self) -> StepLimits:
+        return StepLimits(1, self.momentum if self.net.topology.wiring.directed else 1)
 
     def move(self, round_number: int) -> None:
         channel, weighing = self.channel, self._weighing

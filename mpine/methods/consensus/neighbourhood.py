@@ -57,10 +57,10 @@ class Neighbourhoods:
         return listeners
 
 
-def delivered(channel: Channel, member: int, sender: int, width: int) -> Floats:
+def delivered(channel: Channel, hosted_index: int, sender: int, width: int) -> Floats:
     """To the hosted player with this number, as its own row lies. NaN where nothing comes."""
     arrivals = channel.arrivals
-    mine = arrivals.by_receiver.span(range(member, member + 1))
+    mine = arrivals.by_receiver.span(range(hosted_index, hosted_index + 1))
     parts = mine.start + np.flatnonzero(arrivals.senders[mine] == sender)
     row, sizes = np.full(width, np.nan), arrivals.sizes[parts]
     row[ranges(arrivals.columns[parts], sizes)] = channel.heard[
@@ -69,5 +69,5 @@ def delivered(channel: Channel, member: int, sender: int, width: int) -> Floats:
     return row
 
 
-def last_sent(channel: Channel, member: int, width: int) -> Floats:
-    return channel.sent[channel.by_player.starts[member] :][:width].copy()
+def last_sent(channel: Channel, hosted_index: int, width: int) -> Floats:
+    return channel.sent[channel.by_player.starts[hosted_index] :][:width].copy()

@@ -101,7 +101,9 @@ class _Agents(ConsensusRounds):
         self._everyones_blocks = self.operator.everyone.slices() if problem.local is None else []
         self._links = Neighbourhoods(self.channel.schedule, problem.facts.players)
         self._updated = 0  # the last round in which `update` was called
-        self._last_heard: tuple[tuple[int, int], Heard] | None = None  # with its round and member
+        self._last_heard: tuple[tuple[int, int], Heard] | None = (
+            None  # with its round and hosted_index
+        )
         self._silent = np.zeros(len(self.operator.own), bool)
         counts, by_player = self.columns.by_player.sizes, self.channel.by_player
         # Each player's estimates, and what mixing makes of them, as a matrix of its own.
@@ -122,9 +124,9 @@ class _Agents(ConsensusRounds):
             # The paper eliminates each last probability, so Algorithm 1 costs the same either way.
             self.channel.meter.leave_out(problem.facts.players if problem.local is None else 1)
         self._begin_links()
-        for member, player in enumerate(self.operator.players.tolist()):
+        for hosted_index, player in enumerate(self.operator.players.tolist()):
             try:
-                self._add_agent(method.agent, member, player)
+                self._add_agent(method.agent, hosted_index, player)
             except (Exception, SystemExit) as error:
                 self._fail(player, _BEFORE, error)
                 break
@@ -142,9 +144,11 @@ class _Agents(ConsensusRounds):
         if self._real is not None:
             self._real.begin_with(self.strategies())
 
-    def _add_agent(self, kind: type[Agent], member: int, player: int) -> None:
+    def _add_agent(self, kind: type[Agent], hosted_index: int, player: int) -> None:
         agent, local, shared = object.__new__(kind), self.problem.local, dict[str, Any]()
-        agent._mpine = view = view_of(self.problem, player, lambda: self._continuous.player(member))
+        agent._mpine = view = view_of(
+            self.problem, player, lambda: self._continuous.player(hosted_index)
+        )
         agent.blocks = self._everyones_blocks
         if local is not None:
             agent.blocks = dict(zip(local[player].tolist(), view.blocks.slices(), strict=True))
@@ -155,30 +159,30 @@ class _Agents(ConsensusRounds):
             "neighbours": lambda: list(self._links.weights(player)),
             "listeners": lambda: self._links.listeners(player, self._updated + 1),
             "weights": lambda: self._links.weights(player),
-            "heard": lambda: self._heard_by(member),
+            "heard": lambda: self._heard_by(hosted_index),
             "silent": lambda: False,
             "project_own": lambda: view.project_own,
             "n_players": lambda: self.problem.facts.players,
         }
         if Feature.CONTINUOUS in self.problem.facts.features:
-            agent._mpine_supplies["decision"] = lambda: view.decision(self._kept[member])
+            agent._mpine_supplies["decision"] = lambda: view.decision(self._kept[hosted_index])
             for name in _OF_CONTINUOUS_GAMES:
                 agent._mpine_supplies[name] = partial(view.supplied, name)
         if self._has_decisions:
-            agent._mpine_supplies["decision"] = lambda: self._continuous.decisions[member]
-            self._continuous.hand_decision(member, view.decision(self._kept[member]))
+            agent._mpine_supplies["decision"] = lambda: self._continuous.decisions[hosted_index]
+            self._continuous.hand_decision(hosted_index, view.decision(self._kept[hosted_index]))
         self._agents.append(agent)
         self._shared.append(shared)
         kind.__init__(agent)
-        fault = fault_in(shared, shapes_of(self._shared[0]) if member else None)
-        if fault := fault or self._take_decision(agent, member):
+        fault = fault_in(shared, shapes_of(self._shared[0]) if hosted_index else None)
+        if fault := fault or self._take_decision(agent, hosted_index):
             self._fail(player, _BEFORE, fault)
 
-    def _take_decision(self, agent: Agent, member: int) -> str | None:
+    def _take_decision(self, agent: Agent, hosted_index: int) -> str | None:
         if not self._has_decisions:
             return None
-        own = self._kept[member][:, agent._mpine.own]
-        return self._continuous.take_decision(agent, member, own, self._shared[member])
+        own = self._kept[hosted_index][:, agent._mpine.own]
+        return self._continuous.take_decision(agent, hosted_index, own, self._shared[hosted_index])
 
     @cached_property
     def _continuous(self) -> ContinuousAgents:
@@ -201,32 +205,32 @@ class _Agents(ConsensusRounds):
         self._all_began = all_have_shapes and are_alike
         if shapes and are_alike:
             self._variables = SharedVariables(shapes, self.problem.facts.players, self.open_channel)
-            for member, shared in enumerate(self._shared):
-                self._variables.take_from(shared, member)
+            for hosted_index, shared in enumerate(self._shared):
+                self._variables.take_from(shared, hosted_index)
             for channel in self._variables.channels.values():
                 channel.prime()
 
-    def _heard_by(self, member: int) -> Heard:
-        if self._last_heard is None or self._last_heard[0] != (self._updated, member):
-            neighbours = list(self._links.weights(self._agents[member].player))
-            heard = Heard(neighbours, partial(self._message, member))
-            self._last_heard = (self._updated, member), heard
+    def _heard_by(self, hosted_index: int) -> Heard:
+        if self._last_heard is None or self._last_heard[0] != (self._updated, hosted_index):
+            neighbours = list(self._links.weights(self._agents[hosted_index].player))
+            heard = Heard(neighbours, partial(self._message, hosted_index))
+            self._last_heard = (self._updated, hosted_index), heard
         return self._last_heard[1]
 
-    def _message(self, member: int, sender: int) -> Message:
-        agent, width = self._agents[member], self._kept[member].shape[1]
+    def _message(self, hosted_index: int, sender: int) -> Message:
+        agent, width = self._agents[hosted_index], self._kept[hosted_index].shape[1]
         if sender != agent.player and sender not in self._links.ever_heard(agent.player):
             raise KeyError(f"no link runs from player {sender} to player {agent.player}")
 
         def of(channel: Channel, width: int) -> Floats:
             if sender == agent.player:
-                return last_sent(channel, member, width)
-            return delivered(channel, member, sender, width)
+                return last_sent(channel, hosted_index, width)
+            return delivered(channel, hosted_index, sender, width)
 
         is_mixed = self._mixes_estimates
         message = {ESTIMATE: of(self.channel, width) if is_mixed else np.full(width, np.nan)}
         if self._real and (isinstance(agent.blocks, list) or sender in agent.blocks):
-            message[ESTIMATE][agent.blocks[sender]] = self._real.heard(member, sender)
+            message[ESTIMATE][agent.blocks[sender]] = self._real.heard(hosted_index, sender)
         for name, shape in self._variables.shapes.items():
             message[name] = of(self._variables.channels[name], math.prod(shape)).reshape(shape)
         return message
@@ -256,37 +260,41 @@ class _Agents(ConsensusRounds):
                 self._continuous.add_up(self.own_means())
         for channel in self._variables.channels.values():
             channel.mix(round_number, self._silent)
-        for member in np.flatnonzero(~self.asleep(round_number)).tolist():
+        for hosted_index in np.flatnonzero(~self.asleep(round_number)).tolist():
             if self.failure is not None:
                 break
-            agent, when = self._agents[member], f"round {round_number}"
+            agent, when = self._agents[hosted_index], f"round {round_number}"
             try:
-                mixed = self._hand_to(agent, member)
-                if fault := self._take_from(agent, member, agent.update(mixed, round_number)):
+                mixed = self._hand_to(agent, hosted_index)
+                if fault := self._take_from(agent, hosted_index, agent.update(mixed, round_number)):
                     self._fail(agent.player, when, fault)
             except (Exception, SystemExit) as error:
                 self._fail(agent.player, when, error)
 
-    def _hand_to(self, agent: Agent, member: int) -> Floats:
+    def _hand_to(self, agent: Agent, hosted_index: int) -> Floats:
         if self._has_decisions:
-            self._continuous.hand_decision(member, agent._mpine.decision(self._kept[member]))
-        self._variables.hand_mixed_to(self._shared[member], member)
+            self._continuous.hand_decision(
+                hosted_index, agent._mpine.decision(self._kept[hosted_index])
+            )
+        self._variables.hand_mixed_to(self._shared[hosted_index], hosted_index)
         if self._real is not None:
-            self._real.write_into(self._mixed[member], member, agent.blocks)
-        if not self._owns_silent[member] and "silent" in vars(agent):
+            self._real.write_into(self._mixed[hosted_index], hosted_index, agent.blocks)
+        if not self._owns_silent[hosted_index] and "silent" in vars(agent):
             agent.silent = False
-        return self._mixed[member]
+        return self._mixed[hosted_index]
 
-    def _take_from(self, agent: Agent, member: int, returned: Any) -> str | None:
+    def _take_from(self, agent: Agent, hosted_index: int, returned: Any) -> str | None:
         """Or say what is wrong."""
-        shared, shapes = self._shared[member], self._variables.shapes
-        fault = self._keep(returned, self._kept[member]) or _unstorable(agent.state)
-        fault = fault or self._take_decision(agent, member)
+        shared, shapes = self._shared[hosted_index], self._variables.shapes
+        fault = self._keep(returned, self._kept[hosted_index]) or _unstorable(agent.state)
+        fault = fault or self._take_decision(agent, hosted_index)
         if fault is None and (shared or shapes):
             if fault := fault_in(shared, shapes):
                 return fault
-            self._variables.take_from(shared, member)
-        self._silent[member] = not self._owns_silent[member] and vars(agent).get("silent", False)
+            self._variables.take_from(shared, hosted_index)
+        self._silent[hosted_index] = not self._owns_silent[hosted_index] and vars(agent).get(
+            "silent", False
+        )
         return fault
 
     def _keep(self, returned: Any, kept: Floats) -> str | None:
@@ -345,8 +353,8 @@ class _Agents(ConsensusRounds):
                 agent.state.clear()
                 agent.state.update(kept)
         if ledger.is_restoring and self._has_decisions:  # the first check reads their prices
-            for member, shared in enumerate(self._shared):
-                self._variables.hand_values_to(shared, member)
+            for hosted_index, shared in enumerate(self._shared):
+                self._variables.hand_values_to(shared, hosted_index)
 
 
 def _unstorable(state: Any) -> str | None:

@@ -58,8 +58,8 @@ class PlayerView:
         self._problem, self._player, self._known = problem, player, known
         actions = problem.facts.actions
         self.blocks = actions if known is None else Segments(actions.sizes[known])
-        self.seat = player if known is None else int(np.searchsorted(known, player))
-        self.own = self.blocks.span(range(self.seat, self.seat + 1))
+        self.place_in_profile = player if known is None else int(np.searchsorted(known, player))
+        self.own = self.blocks.span(range(self.place_in_profile, self.place_in_profile + 1))
         self.tau = paper_tau(problem)
 
     def row(self, x: ArrayLike) -> Floats:
@@ -139,18 +139,20 @@ class PlayerView:
         """h_i, its row of H, and where those columns are among the known players."""
         payoffs = self._problem.game.payoffs_of(self._player)
         others = payoffs.opponents
-        seats = others if self._known is None else np.searchsorted(self._known, others)
-        return payoffs.linear.item(0), payoffs.matrix()[0], seats
+        in_profile = others if self._known is None else np.searchsorted(self._known, others)
+        return payoffs.linear.item(0), payoffs.matrix()[0], in_profile
 
     def marginal_payoff(self, quantities: ArrayLike) -> float:
         q, expected = np.asarray(quantities, dtype=np.float64), self._intervals.lower.shape
         if q.shape != expected:
             raise ValueError(f"expected {expected[0]} quantities, not shape {q.shape}")
-        h, slopes, seats = self._row_of_h
-        return float(h - slopes @ q[seats])
+        h, slopes, in_profile = self._row_of_h
+        return float(h - slopes @ q[in_profile])
 
     def as_strategy(self, quantity: float) -> Floats:
-        return self._intervals.of(np.array([self.seat])).clipped(np.array([float(quantity)]))
+        return self._intervals.of(np.array([self.place_in_profile])).clipped(
+            np.array([float(quantity)])
+        )
 
 
 class _OfVectors(PlayerView):
@@ -170,13 +172,15 @@ class _OfBlocks(PlayerView):
         return self._intervals.quantities(self.row(x))
 
     def decision(self, rows: Floats) -> Floats:
-        return self.quantities(rows.mean(axis=0))[[self.seat]]
+        return self.quantities(rows.mean(axis=0))[[self.place_in_profile]]
 
     def supplied(self, name: str) -> Any:
         raise TypeError(f"`{name}` needs rows of quantities; set sends_quantities = True")
 
     def as_strategy(self, quantity: float) -> Floats:
-        return self._intervals.of(np.array([self.seat])).profile(super().as_strategy(quantity))
+        return self._intervals.of(np.array([self.place_in_profile])).profile(
+            super().as_strategy(quantity)
+        )
 
     @cached_property
     def _objectives(self) -> Objectives:
@@ -202,7 +206,9 @@ class _OfTable(PlayerView):
 
     def values(self, row: Floats) -> Floats:
         sizes = self.blocks.sizes
-        return _less_mean(kernels.table_slopes(self._matrix, sizes, self.seat, row, self._slopes))
+        return _less_mean(
+            kernels.table_slopes(self._matrix, sizes, self.place_in_profile, row, self._slopes)
+        )
 
     def _residual(self, j: int, row: Floats) -> tuple[float, Floats]:
         """The paper's formula, with the slopes of the table at this point as Q."""

@@ -17,7 +17,7 @@ from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.columns import OfNeighbours
 from mpine.methods.consensus.cooling import shortfall
 from mpine.methods.consensus.estimates import Consensus, ConsensusRounds
-from mpine.methods.consensus.regimes import Bearable
+from mpine.methods.consensus.regimes import StepLimits
 from mpine.methods.consensus.sources import OnEstimates
 from mpine.methods.method import Rounds
 from mpine.methods.stall import StallRule
@@ -36,10 +36,10 @@ class Residual:
     restarts, iterate_name = 0, "current"
     least_probability = 1e-300  # the estimates are not projected, and may be a little under 0
 
-    def __init__(self, source: ConsensusRounds, bearable: Bearable) -> None:
+    def __init__(self, source: ConsensusRounds, step_limits: StepLimits) -> None:
         problem = self._problem = source.problem
         constants, payoffs = tuning.Polish, problem.payoffs_of_attempt(0)
-        self._bearable = bearable
+        self._step_limits = step_limits
         weight = constants.weight_of_two if problem.facts.players == 2 else constants.weight
         weights = weight / np.sqrt(payoffs.own.sizes) / payoffs.deviations()
         self._steps: kernels.ResidualSteps
@@ -52,7 +52,7 @@ class Residual:
         holders = players if problem.local is None else len(problem.local.items) / players
         # More than this would make the play of a zero-sum game circle outwards.
         self._response = (
-            constants.response * min(holders, constants.most_holders) * min(bearable.step, 1)
+            constants.response * min(holders, constants.most_holders) * min(step_limits.step, 1)
         )
         self._stall = StallRule(constants.progress, 2)
         self.begin(0, 1.0)
@@ -69,11 +69,11 @@ class Residual:
         return max(friction, constants.least_friction)
 
     def momentum(self, round_number: int) -> float:
-        return min(1 - self._friction(round_number), self._bearable.momentum)
+        return min(1 - self._friction(round_number), self._step_limits.momentum)
 
     def step_on_estimates(self, round_number: int, mixed: Floats, out: Floats) -> None:
         a = self._fraction * self._response * self._friction(round_number)
-        b = self._fraction * self._bearable.step * tuning.Polish.step
+        b = self._fraction * self._step_limits.step * tuning.Polish.step
         self._steps.over_graph(mixed, a, b, out)
         # Only steps that are too long come this far, and they must not overflow before a check.
         out.clip(-_FURTHEST, _FURTHEST, out=out)
@@ -88,7 +88,7 @@ class Residual:
         constants, problem = tuning.Polish, self._problem
         # Few local minima are very low, so a pause down there is more likely a plateau.
         depth = max(constants.shallow / (problem.rough_regret(check) + 1e-12), 1)
-        patience = int(constants.patience * math.sqrt(depth) / self._bearable.step)
+        patience = int(constants.patience * math.sqrt(depth) / self._step_limits.step)
         self.stalled = self._stall.has_stalled(check.round, [shortfall(problem, check)], patience)
 
     def keep(self, ledger: Ledger) -> None:
@@ -107,13 +107,13 @@ class Polished(Rounds):
         self,
         method: Consensus,
         descent: ConsensusRounds,
-        bearable: Bearable,
+        step_limits: StepLimits,
         leave_false_trail: Callable[[int], None] | None = None,
     ) -> None:
         """`leave_false_trail` is told the descent's round when no equilibrium is found near it."""
         problem = descent.problem
         super().__init__(method, problem)
-        self._method, self._descent, self._bearable = method, descent, bearable
+        self._method, self._descent, self._step_limits = method, descent, step_limits
         self._leave_false_trail = leave_false_trail
         self.longest_interval = descent.longest_interval
         self._is_polishing = False
@@ -127,7 +127,7 @@ class Polished(Rounds):
 
     @cached_property
     def _polish(self) -> OnEstimates[Residual]:
-        polish = OnEstimates(self._method, self.problem, lambda on: Residual(on, self._bearable))
+        polish = OnEstimates(self._method, self.problem, lambda on: Residual(on, self._step_limits))
         polish.channel.tally = self._descent.channel.tally
         return polish
 

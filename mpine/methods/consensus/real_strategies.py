@@ -45,16 +45,20 @@ class RealStrategies:
             sent[self._padded] = self.channel.sent
             self._profile = self._share(sent)
 
-    def heard(self, member: int, sender: int) -> Floats:
+    def heard(self, hosted_index: int, sender: int) -> Floats:
         """NaN if there is no link from that sender."""
-        if sender == self._operator.players[member]:
-            return last_sent(self.channel, member, self._sizes[sender])
-        return delivered(self.channel, member, sender, self._width)[: self._sizes[sender]]
+        if sender == self._operator.players[hosted_index]:
+            return last_sent(self.channel, hosted_index, self._sizes[sender])
+        return delivered(self.channel, hosted_index, sender, self._width)[: self._sizes[sender]]
 
-    def write_into(self, rows: Floats, member: int, blocks: list[slice] | dict[int, slice]) -> None:
-        for opponent in self._opponents[self._operator.players.item(member)].tolist():
-            strategy = self.heard(member, opponent)
+    def write_into(
+        self, rows: Floats, hosted_index: int, blocks: list[slice] | dict[int, slice]
+    ) -> None:
+        for opponent in self._opponents[self._operator.players.item(hosted_index)].tolist():
+            strategy = self.heard(hosted_index, opponent)
             if np.isnan(strategy[0]):
-                seat = int(np.searchsorted(self._operator.known, opponent))
-                strategy = self._profile[self._ghosts.span(range(seat, seat + 1))]
+                place_in_profile = int(np.searchsorted(self._operator.known, opponent))
+                strategy = self._profile[
+                    self._ghosts.span(range(place_in_profile, place_in_profile + 1))
+                ]
             rows[:, blocks[opponent]] = strategy

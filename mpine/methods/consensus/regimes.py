@@ -17,7 +17,7 @@ from mpine.tuning import Regime
 _MOST_PLAYERS_FOR_GAP = 1000  # the eigenvalues cost the cube of this
 
 
-class Bearable(NamedTuple):
+class StepLimits(NamedTuple):
     """What W' bears."""
 
     step: float  # a factor on the steps
@@ -42,11 +42,11 @@ class RegimesOverGraph:
         wait = (mixing.switch_every - 1) * len(wiring.turns)  # for a link's turn to come round
         self._spectral_gap = max(gap / (1 + gap * wait), 1e-4)
 
-    def bearable(self) -> Bearable:
+    def step_limits(self) -> StepLimits:
         momentum = self._most_momentum
         margin = tuning.Descent.momentum_margin if momentum < 1 else 1
         diluted = min((self._facts.players / 2) ** (1 / 3), tuning.Polish.most_step_factor)
-        return Bearable(diluted * _quality_of_mixing(self._spectral_gap), margin * momentum)
+        return StepLimits(diluted * _quality_of_mixing(self._spectral_gap), margin * momentum)
 
     def __call__(self, failures: int, false_trails: int) -> Regime:
         # A regime that led to a false trail came near, so it has several in a row: more in a
@@ -99,11 +99,11 @@ def regime_over_graph(
     else:
         response, of_step, momentum = constants.sliding_regime
         regimes.append(Regime(response, of_step * step, momentum, pace))
-    regime, bearable = _in_turn(regimes, attempt), constants.momentum_margin * most_momentum
-    if most_momentum == 1 or regime.momentum <= bearable:
+    regime, highest = _in_turn(regimes, attempt), constants.momentum_margin * most_momentum
+    if most_momentum == 1 or regime.momentum <= highest:
         return regime
-    slower = math.sqrt((1 - bearable) / (1 - regime.momentum))
-    return regime._replace(momentum=bearable, pace=regime.pace * slower)
+    slower = math.sqrt((1 - highest) / (1 - regime.momentum))
+    return regime._replace(momentum=highest, pace=regime.pace * slower)
 
 
 def direct_regime(attempt: int, facts: Facts) -> Regime:

@@ -74,7 +74,7 @@ class BySay(Weighing):
     ) -> None:
         constants, hosted, faced = tuning.Adaptive, payoffs.players, payoffs.opponents
         copies, arrivals = trees.by_holder.indices(hosted), logits.arrivals
-        self._members = np.searchsorted(hosted, trees.holders[copies])
+        self._hosted_indices = np.searchsorted(hosted, trees.holders[copies])
         self._is_own = trees.hops[copies] == 0
         self._interests = np.full(len(copies), _NO_STAKE)
         of_opponents = trees.copy_of(faced.by_owner.spread(hosted), faced.items)
@@ -102,14 +102,16 @@ class BySay(Weighing):
         self._is_stale = True
 
     def _relayed(self) -> Floats:
-        return np.bincount(self._hearers[1], self._heard, len(self._members)).astype(float)
+        return np.bincount(self._hearers[1], self._heard, len(self._hosted_indices)).astype(float)
 
     def hear(self, round_number: int, says: Floats) -> None:
         is_due = (round_number - 1) % tuning.Adaptive.period < self._rounds
         if is_due:
             channel, arrivals = self._channel, self._channel.arrivals
             # As logarithms, so that noise cannot turn one negative.
-            channel.values[:] = np.log(says[self._members] * self._interests + self._relayed())
+            channel.values[:] = np.log(
+                says[self._hosted_indices] * self._interests + self._relayed()
+            )
             up = channel.send(round_number)
             heard = np.exp(channel.heard[arrivals.places].clip(-50, 50))
             np.copyto(self._heard, heard, where=True if up is None else up[arrivals.links])
@@ -120,7 +122,7 @@ class BySay(Weighing):
         constants, relayed, weights = tuning.Adaptive, self._relayed(), self.weights
         assert weights is not None
         voices, ratio = (
-            says[self._members] * self._interests + relayed,
+            says[self._hosted_indices] * self._interests + relayed,
             constants.outward / constants.inward,
         )
         masses = np.where(self._is_own, ratio * voices, voices + ratio * relayed)
@@ -140,7 +142,7 @@ class SayOnRealPlay:
     def __init__(self, problem: Problem, payoffs: PairwiseOperator) -> None:
         self._faced, self._send_back = payoffs.opponents, problem.net.by_player()[1]
         self._interests, self._own = interests(payoffs), payoffs.own
-        self._seats = np.searchsorted(payoffs.known, self._faced.items)
+        self._in_profile = np.searchsorted(payoffs.known, self._faced.items)
 
     def shares(self, says: Floats) -> Floats:
         """For each hosted action: the factor on the sum of the others' moves. Collective."""
@@ -149,6 +151,6 @@ class SayOnRealPlay:
             np.ceil(self._faced.by_owner.spread(says) * self._interests * _EXACT_SUMS) / _EXACT_SUMS
         )
         heard = self._send_back(
-            np.bincount(self._seats, voices, len(self._send_back.addressed)).astype(float)
+            np.bincount(self._in_profile, voices, len(self._send_back.addressed)).astype(float)
         )
         return self._own.spread((1 - constants.own_share) / (constants.own_interest * says + heard))

@@ -60,15 +60,15 @@ class SharedVariables:
             for name, shape in shapes.items()
         }
 
-    def take_from(self, shared: dict[str, Any], member: int) -> None:
+    def take_from(self, shared: dict[str, Any], hosted_index: int) -> None:
         """What this hosted player will send."""
         for name, channel in self.channels.items():
-            channel.values.reshape(-1, *self.shapes[name])[member] = shared[name]
+            channel.values.reshape(-1, *self.shapes[name])[hosted_index] = shared[name]
 
-    def hand_mixed_to(self, shared: dict[str, Any], member: int) -> None:
+    def hand_mixed_to(self, shared: dict[str, Any], hosted_index: int) -> None:
         for name, channel in self.channels.items():
-            shared[name] = channel.mixed.reshape(-1, *self.shapes[name])[member].copy()
+            shared[name] = channel.mixed.reshape(-1, *self.shapes[name])[hosted_index].copy()
 
-    def hand_values_to(self, shared: dict[str, Any], member: int) -> None:
+    def hand_values_to(self, shared: dict[str, Any], hosted_index: int) -> None:
         for name, channel in self.channels.items():
-            shared[name] = channel.values.reshape(-1, *self.shapes[name])[member].copy()
+            shared[name] = channel.values.reshape(-1, *self.shapes[name])[hosted_index].copy()

@@ -24,7 +24,7 @@ class Temperatures:
     def __init__(
         self, problem: Problem, payoffs: PayoffOperator, first_tau: float, last_taus: Floats
     ) -> None:
-        """`last_taus` are in payoff units, and the warmest that floors get. Collective."""
+        """`last_taus` are in payoff units, and the warmest that least_taus get. Collective."""
         self._problem, goal = problem, problem.goal
         self.scales: Floats = payoffs.deviations()  # by player
         if goal.tau:
@@ -33,13 +33,13 @@ class Temperatures:
             last_taus = np.full_like(self.scales, goal.tau)
         self._first_tau, self._actions = first_tau, payoffs.own.sizes
         self._warmest = self._scaled(last_taus)
-        self.floors = self._warmest.copy()  # by player
+        self.least_taus = self._warmest.copy()  # by player
         self.gains, self._softmax = 1 / self.scales, kernels.Softmax(payoffs.own.sizes)
         extremes = problem.net.agree(3, largest)
         scales = np.where(payoffs.indifferent, 0, self.scales)
-        extremes.buffer[:] = -self.floors.min(), scales.max(), (self.floors * scales).max()
-        lowest_floor, self._largest_scale, self._last_tau = extremes().tolist()
-        self.lowest_floor: float = -lowest_floor
+        extremes.buffer[:] = -self.least_taus.min(), scales.max(), (self.least_taus * scales).max()
+        coldest_tau, self._largest_scale, self._last_tau = extremes().tolist()
+        self.coldest_tau: float = -coldest_tau
 
     def _scaled(self, taus: Floats) -> Floats:
         logarithms = np.log(taus + 1e-300) - np.log(self.scales)
@@ -47,14 +47,14 @@ class Temperatures:
         return scaled
 
     def follow(self, check: Check, in_play: Floats) -> None:
-        """Set the floors, in place, from the size of each player's payoffs in play."""
+        """Set the least_taus, in place, from the size of each player's payoffs in play."""
         if self._problem.is_roughly_met(check):
             needed = self._scaled(self._problem.goal.cold_enough(in_play, self._actions))
-            np.minimum(self._warmest, needed, out=self.floors)
+            np.minimum(self._warmest, needed, out=self.least_taus)
 
     def extra_cooling(self) -> Floats:
         """The factor by which each floor is now under its warmest."""
-        return self._warmest / self.floors
+        return self._warmest / self.least_taus
 
     def largest(self, tau: float) -> float:
         """In payoff units, when each player is at `tau` or at its warmest floor."""

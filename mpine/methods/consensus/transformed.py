@@ -21,7 +21,7 @@ def paper_tau(problem: Problem) -> float:
     goal, facts = problem.goal, problem.facts
     if goal.tau is not None:
         return goal.tau
-    epsilon = goal.abs_eps or goal.tolerance * float(facts.floors.min())
+    epsilon = goal.abs_eps or goal.tolerance * float(facts.ordinary_ranges.min())
     return max(float(lemma_1_tau(epsilon, int(facts.actions.sizes.max()))), TINY)
 
 

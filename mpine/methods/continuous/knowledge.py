@@ -37,7 +37,7 @@ class Knowledge(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self._net, self._players = problem.net, problem.facts.players
-        self.marginals, self._seats = marginals_of(problem.sets, problem.operator)
+        self.marginals, self._in_profile = marginals_of(problem.sets, problem.operator)
         shared = self.marginals.sets.shared
         self.rows = len(shared)
         self._terms = vstack((shared.matrix, self.marginals.weights), format="csr")
@@ -79,7 +79,7 @@ class Truth(Knowledge):
         self._prices, self._sums = np.zeros(self.rows), self._net.summed(self._terms @ x)
 
     def known(self, x: Floats) -> Known:
-        return Known(self._net.share(x)[self._seats], self._sums, self._prices)
+        return Known(self._net.share(x)[self._in_profile], self._sums, self._prices)
 
     def sums_after(self, before: Floats, x: Floats) -> Floats:
         self._sums = self._net.summed(self._terms @ x)
@@ -156,7 +156,9 @@ class Estimates(Knowledge):
         extremes = self._net.greatest(np.concatenate((copies.max(axis=0), -copies.min(axis=0))))
         units = np.concatenate((self._lengths, self._lengths[: self.rows] * rates))
         spreads = extremes.reshape(2, -1).sum(axis=0) / np.where(units > 0, units, 1)
-        return largest_size(np.concatenate((spreads, self.known(x).views - profile[self._seats])))
+        return largest_size(
+            np.concatenate((spreads, self.known(x).views - profile[self._in_profile]))
+        )
 
     def keep(self, ledger: Ledger) -> None:
         if self._averaging is not None:
@@ -184,17 +186,22 @@ class _Opponents:
         share_up = float(channel.schedule.shares_up().mean())
         self.rounds = math.ceil(depth * slowness(mixing) / max(share_up, 1e-3))
 
-        def places(members: Ints, subjects: Ints) -> Ints:
-            columns = holdings.columns[holdings.copy_of(net.hosted[members], subjects)]
-            return ranges(channel.by_player.starts[members] + columns, blocks.sizes[subjects])
+        def places(hosted_indices: Ints, subjects: Ints) -> Ints:
+            columns = holdings.columns[holdings.copy_of(net.hosted[hosted_indices], subjects)]
+            return ranges(
+                channel.by_player.starts[hosted_indices] + columns, blocks.sizes[subjects]
+            )
 
-        members, arrivals = np.arange(len(net.hosted)), channel.arrivals
-        self._own, self._views = places(members, net.hosted), places(faced.owners(), faced.items)
+        hosted_indices, arrivals = np.arange(len(net.hosted)), channel.arrivals
+        self._own, self._views = (
+            places(hosted_indices, net.hosted),
+            places(faced.owners(), faced.items),
+        )
         rows = arrivals.by_receiver.spread(channel.by_player.starts)
         self._targets = ranges(rows + arrivals.columns, arrivals.sizes)
         self._sources = ranges(arrivals.places, arrivals.sizes)
         self._of_the_game = blocks.indices(holdings.held.taken(net.hosted).items)
-        self._nobody = np.zeros(len(members), bool)
+        self._nobody = np.zeros(len(hosted_indices), bool)
 
     def begin(self, everyone: Floats) -> None:
         self.channel.values[:] = everyone[self._of_the_game]

@@ -45,7 +45,7 @@ class Optimality:
     def __init__(self, problem: Problem) -> None:
         operator = problem.operator
         assert isinstance(operator, ContinuousOperator)
-        self._problem, self._net, self._seats = problem, problem.net, operator.seats
+        self._problem, self._net, self._in_profile = problem, problem.net, operator.in_profile
         self.marginals = marginals = operator.marginals
         sets = marginals.sets
         own, shared = sets.own, sets.shared
@@ -118,7 +118,7 @@ class Optimality:
     def _seen(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The views, the totals and the loads."""
         sums = self._added_up(x)
-        return self._net.share(x)[self._seats], sums[self.rows :], sums[: self.rows]
+        return self._net.share(x)[self._in_profile], sums[self.rows :], sums[: self.rows]
 
     def residuals(self, point: Point) -> Residuals:
         """NaN where the user's function does not exist."""

@@ -75,7 +75,7 @@ class PreciseTableau:
         self._nonbasic = [*nonbasic.tolist(), 2 * d]
         payoffs = _decimals(game.dense_rows(np.arange(own.total)))
         with localcontext(self._arithmetic):
-            linear, units = _decimals(game.linear), _decimals(own.spread(game.floors))
+            linear, units = _decimals(game.linear), _decimals(own.spread(game.ordinary_ranges))
             gains = (payoffs[leader] - payoffs) / units[:, None]
             rows: NDArray[Any] = np.column_stack(
                 (

@@ -33,9 +33,9 @@ def is_large_and_sparse(facts: Facts) -> bool:
 
 def _hosted_among(players: Ints, game: PairwiseOperator) -> tuple[Bools, Ints]:
     """Which of them this rank hosts, and their numbers among the hosted ones."""
-    seats = np.searchsorted(game.players, players).clip(max=len(game.players) - 1)
-    is_hosted = game.players[seats] == players
-    return is_hosted, seats[is_hosted]
+    in_profile = np.searchsorted(game.players, players).clip(max=len(game.players) - 1)
+    is_hosted = game.players[in_profile] == players
+    return is_hosted, in_profile[is_hosted]
 
 
 class _Window:
@@ -44,17 +44,19 @@ class _Window:
     Rows stay on their rank, which may have none.
     """
 
-    def __init__(self, game: PairwiseOperator, members: Ints, profile: Floats, deviations: Floats):
-        self.everyone = Segments(game.everyone.sizes[members])
-        is_hosted, hosted = _hosted_among(members, game)
+    def __init__(
+        self, game: PairwiseOperator, hosted_indices: Ints, profile: Floats, deviations: Floats
+    ):
+        self.everyone = Segments(game.everyone.sizes[hosted_indices])
+        is_hosted, hosted = _hosted_among(hosted_indices, game)
         self.own = Segments(game.own.sizes[hosted])
         self.rows = self.everyone.places(np.flatnonzero(is_hosted))
         self.actions = game.own.indices(hosted)
         self.row_ranges: Floats = game.row_ranges[self.actions]
         self._deviations: Floats = deviations[hosted]
-        columns = game.everyone.indices(members)
+        columns = game.everyone.indices(hosted_indices)
         inside, profile[columns] = profile[columns], 0
-        self._linear = game.products.values_of_members(profile, hosted)
+        self._linear = game.products.values_of_some(profile, hosted)
         profile[columns] = inside
         self._matrix = game.dense_rows(self.actions, columns)
         self.entries = self._matrix.size
@@ -90,7 +92,7 @@ class Repair:
         game, net = self._game, self._net.scope()
         is_hosted, hosted = _hosted_among(players, game)
         own, x = Segments(game.own.sizes[hosted]), point[game.own.indices(hosted)]
-        values = game.near.products.values_of_members(net.share(point), hosted)
+        values = game.near.products.values_of_some(net.share(point), hosted)
         found = net.agree(2 * len(players), add)
         has_regret, mixes = found.buffer.reshape(2, -1)
         if len(hosted):
@@ -117,10 +119,10 @@ class Repair:
             pick, chance = uniform(Stream.WINDOWS, key, 0, 2)
             joining = [regretful.item(int(pick * len(regretful)))]
             tries[joining[0]] += 1
-            effort, members, left = tries[joining[0]], set[int](), len(regretful)
+            effort, hosted_indices, left = tries[joining[0]], set[int](), len(regretful)
             for growth in range(tuning.Repair.growths):
-                full = self._grow(members, joining, flags[0] | flags[1], effort)
-                inside = np.array(sorted(members))
+                full = self._grow(hosted_indices, joining, flags[0] | flags[1], effort)
+                inside = np.array(sorted(hosted_indices))
                 trial = yield from self._solve(inside, [*key, growth])
                 if trial is None:
                     break
@@ -138,29 +140,35 @@ class Repair:
         self.windows = 0
         yield CHECK
 
-    def _grow(self, members: set[int], joining: list[int], unsettled: Bools, effort: int) -> bool:
+    def _grow(
+        self, hosted_indices: set[int], joining: list[int], unsettled: Bools, effort: int
+    ) -> bool:
         """Add these players, a few around them, and adjoining `unsettled` ones. True if full."""
         sizes = self._game.everyone.sizes
-        least = len(members) + tuning.Repair.least_window * effort
-        queue = [player for player in joining if player not in members]
-        members.update(queue)
+        least = len(hosted_indices) + tuning.Repair.least_window * effort
+        queue = [player for player in joining if player not in hosted_indices]
+        hosted_indices.update(queue)
         most_actions = tuning.Repair.window_actions * (1 + effort // 3)
         room = min(most_actions, tuning.Repair.most_window_actions) - int(
-            sizes[list(members)].sum()
+            sizes[list(hosted_indices)].sum()
         )
         for player in queue:
             for other in self._neighbours[player].tolist():
-                if other not in members and room > 0 and (len(members) < least or unsettled[other]):
-                    members.add(other)
+                if (
+                    other not in hosted_indices
+                    and room > 0
+                    and (len(hosted_indices) < least or unsettled[other])
+                ):
+                    hosted_indices.add(other)
                     queue.append(other)
                     room -= int(sizes[other])
         return room <= 0
 
-    def _solve(self, members: Ints, key: list[int]) -> Generator[Used, None, Floats | None]:
+    def _solve(self, hosted_indices: Ints, key: list[int]) -> Generator[Used, None, Floats | None]:
         """The current point with the window at an equilibrium, if a few attempts find one."""
         net, point = self._net.scope(), self.point.copy()
         profile = net.share.among_everyone(point)
-        window = _Window(self._game, members, profile, self._deviations)
+        window = _Window(self._game, hosted_indices, profile, self._deviations)
         pooled = net.agree(window.everyone.total, add)
 
         def share(strategies: Floats) -> Floats:

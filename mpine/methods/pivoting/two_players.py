@@ -24,8 +24,11 @@ NOISE = 1e-8  # against ties
 def pure_equilibrium(game: PairwiseOperator, net: Network) -> Floats | None:
     """The players swap their tables of best replies. Most random games end here."""
     rows, columns = game.everyone.sizes.tolist()
-    members = range(len(game.players))
-    tables = [kernels.best_replies(*game.against_all_others(member)) for member in members]
+    hosted_indices = range(len(game.players))
+    tables = [
+        kernels.best_replies(*game.against_all_others(hosted_index))
+        for hosted_index in hosted_indices
+    ]
     if net.size > 1:
         swap = net.agree(rows + columns, add)
         swap.buffer[slice(columns, None) if net.rank else slice(columns)] = tables[0]

@@ -1,4 +1,4 @@
-"""A player's *floor*: the range of its ordinary payoffs. Methods steer by it; no certificate does.
+"""A player's *ordinary range*: the range of its ordinary payoffs. Methods steer by it; no certificate does.
 
 Where payoffs are spread about evenly it is the payoff range. Where small ones are far more common
 than that would make them, as beside huge penalties or on an exponential scale, it is the range of
@@ -25,12 +25,12 @@ _BIAS = 1022
 _MOST_OUTLIER_SIZES = 10  # powers of two. Tails that vanish have gaps too, but fill many more
 
 
-class Floor(NamedTuple):
+class OrdinaryRange(NamedTuple):
     size: float
     has_outliers: bool  # whether all larger payoffs stand apart, so that a solver may cap them
 
 
-def floor_of(matrix: Floats, block_starts: Ints, linear: Floats) -> Floor | None:
+def ordinary_range_of(matrix: Floats, block_starts: Ints, linear: Floats) -> OrdinaryRange | None:
     """None if it is the payoff range.
 
     `matrix` is the player's Q_ik side by side, and `block_starts` the first column of each.
@@ -40,9 +40,9 @@ def floor_of(matrix: Floats, block_starts: Ints, linear: Floats) -> Floor | None
     crowds = sizes.counts_with_leads().without_dust()
     if gaps and sizes.counts.are_few_above(gaps[0]) and (size := sizes.range_under_first(gaps)):
         smaller = sizes.range_under_first(crowds.bounds_of_crowds(size))
-        return Floor(smaller or size, not smaller)
+        return OrdinaryRange(smaller or size, not smaller)
     size = sizes.range_under_first([*gaps, *crowds.bounds_of_crowds(sizes.largest_loss)])
-    return Floor(size, False) if size else None
+    return OrdinaryRange(size, False) if size else None
 
 
 def range_without_outliers(matrix: Floats) -> float | None:

@@ -16,12 +16,12 @@ from mpine.network.placement import Placement
 from mpine.network.world import World
 
 
-class Census(NamedTuple):
+class CommonFacts(NamedTuple):
     """It holds no payoff."""
 
     fingerprint: str
     ranges: Floats  # of the players who have one
-    floors: Floats  # the same array, unless some are under the range
+    ordinary_ranges: Floats  # the same array, unless some are under the range
     has_outliers: bool
     entries: int
     not_compiled: str  # why some rank runs the NumPy kernels, if one does
@@ -29,26 +29,30 @@ class Census(NamedTuple):
     oversubscribed: bool = False
 
 
-def take_census(world: World, hosted: Operator, placement: Placement) -> Census:
+def gather_facts(world: World, hosted: Operator, placement: Placement) -> CommonFacts:
     """Collective."""
-    ranges, floors = hosted.ranges, hosted.floors
+    ranges, ordinary_ranges = hosted.ranges, hosted.ordinary_ranges
     if np.count_nonzero(hosted.indifferent):
         ranges = ranges[~hosted.indifferent]
-        floors = floors[~hosted.indifferent] if hosted.floors is not hosted.ranges else ranges
-    census = Census(
+        ordinary_ranges = (
+            ordinary_ranges[~hosted.indifferent]
+            if hosted.ordinary_ranges is not hosted.ranges
+            else ranges
+        )
+    common = CommonFacts(
         _fingerprint(world, hosted, placement),
         ranges,
-        floors,
+        ordinary_ranges,
         bool(hosted.with_outliers),
         hosted.entries,
         kernels.NOT_COMPILED,
     )
     if world.size > 1:
-        census = _combined(world, census)
-    if len(census.ranges) == 0:
+        common = _combined(world, common)
+    if len(common.ranges) == 0:
         one = np.ones(1)
-        return census._replace(ranges=one, floors=one)
-    return census
+        return common._replace(ranges=one, ordinary_ranges=one)
+    return common
 
 
 def _fingerprint(world: World, hosted: Operator, placement: Placement) -> str:
@@ -60,7 +64,7 @@ def _fingerprint(world: World, hosted: Operator, placement: Placement) -> str:
     return fingerprint([digests])
 
 
-def _combined(world: World, mine: Census) -> Census:
+def _combined(world: World, mine: CommonFacts) -> CommonFacts:
     cores = (
         os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
     )
@@ -70,11 +74,11 @@ def _combined(world: World, mine: Census) -> Census:
     for _, host, its_cores in gathered:
         cores_on.setdefault(host, set()).update(its_cores)
     ranges = np.concatenate([part.ranges for part in parts])
-    floors = np.concatenate([part.floors for part in parts])
-    return Census(
+    ordinary_ranges = np.concatenate([part.ordinary_ranges for part in parts])
+    return CommonFacts(
         parts[0].fingerprint,
         ranges,
-        ranges if np.array_equal(ranges, floors) else floors,
+        ranges if np.array_equal(ranges, ordinary_ranges) else ordinary_ranges,
         any(part.has_outliers for part in parts),
         sum(part.entries for part in parts),
         max(part.not_compiled for part in parts),
