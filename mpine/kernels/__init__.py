@@ -104,5 +104,5 @@ def pure_responses(
 
 
 def _for(products: Blocks, kernel: _Kernel, twin: _Kernel) -> _Kernel:
-    """The compiled steps read blocks directly. Other payoffs get the twin, which asks them."""
+    """Choose the compiled `kernel` for plain `Blocks`, which it reads directly, else its `twin`."""
     return kernel if type(products) is Blocks else twin

@@ -64,7 +64,7 @@ class AdaptiveSteps:
         self._blocks, self._adapted, self._rules = blocks, adapted, rules
 
     def _moves(self, y: Floats, x: Floats, profile: Floats) -> tuple[Floats, Floats]:
-        """Those of the own logits, and the weights on Q that give those of the others."""
+        """Return the moves of the own logits, and the weights on Q that give the others' moves."""
         own, adapted, rules = self._blocks.own, self._adapted, self._rules
         adapted.taus[:] = np.maximum(rules.cooling * adapted.taus, rules.least_taus)
         longest = adapted.responses + rules.step * adapted.taus + rules.revival
@@ -96,9 +96,10 @@ class AdaptiveSteps:
 
 
 class LocalSteps(AdaptiveSteps):
-    """On local estimates. The layout of `blocks` lists the hosted players and then their copies.
+    """The adaptive step on local estimates.
 
-    `heard` begins with what those copies sent, and goes on with what other ranks did.
+    The layout of `blocks` lists the hosted players and then their copies. `heard` begins with what
+    those copies sent, and goes on with what other ranks sent.
     """
 
     def __init__(

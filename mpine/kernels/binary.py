@@ -16,7 +16,7 @@ _AGAIN = "install mpine again where there is a C compiler"
 
 
 def checksum_of_sources() -> int:
-    """The build compiles it in."""
+    """Return the CRC-32 of the kernels' C and Cython sources, which each build records."""
     checksum = 0
     for name in sorted(os.listdir(FOLDER)):
         if name.endswith((".h", ".pxi", ".pyx")) and not name.startswith("."):
@@ -26,7 +26,10 @@ def checksum_of_sources() -> int:
 
 
 def _builds() -> Iterator[ModuleSpec]:
-    """In a checkout, `python -m mpine` hides an installed copy, whose build may serve."""
+    """Yield each build of the kernels: the one beside this file, then those on `sys.path`.
+
+    In a checkout, `python -m mpine` hides an installed copy, whose build may serve.
+    """
     installed = (os.path.join(entry, "mpine", "kernels") for entry in sys.path)
     for folder in dict.fromkeys([FOLDER, *installed]):
         if (build := PathFinder.find_spec(_NAME, [folder])) is not None:
@@ -34,7 +37,7 @@ def _builds() -> Iterator[ModuleSpec]:
 
 
 def compiled_kernels() -> ModuleType:
-    """An ImportError says why there are none."""
+    """Load the first build that matches these sources, or raise an ImportError with the reason."""
     reason = f"the compiled kernels were not built; {_AGAIN}"
     for build in _builds():
         try:

@@ -8,7 +8,8 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists, Segments
 
-# For the floor of mpine/game/ordinary_range.py, which `centre` screens for.
+# For the ordinary range (a player's payoff range without outliers; see game/ordinary_range.py).
+# `centre` screens for the players that may have outliers.
 # In powers of two: a gap among the sizes, and how much more common than even the small ones are.
 LEAST_GAP, LEAST_EXCESS = 6, 5
 # Either counts if, among n even sizes, it has a chance under 2^-SURPRISE / n^2. So no player of a
@@ -28,7 +29,7 @@ class Layout(NamedTuple):
     """Player p's blocks Q_pk lie side by side, as one matrix stored by rows from `places[p]`."""
 
     actions: Ints  # of every player that a profile covers
-    hosted: Ints  # which of those players are, in rising order
+    hosted: Ints  # which of those players this rank hosts, in rising order
     opponents: Lists  # of each hosted player
     places: Ints
 
@@ -37,7 +38,7 @@ class Layout(NamedTuple):
 
 
 def shape_groups(heights: Ints, widths: Ints) -> list[Ints]:
-    """The matrices of each shape. This is the order in which they are stored."""
+    """Group the matrices' indices by shape, in the order in which the matrices are stored."""
     order = np.lexsort((widths, heights))
     changes = np.flatnonzero(np.diff(heights[order]) | np.diff(widths[order]))
     return np.split(order, changes + 1)
@@ -72,12 +73,12 @@ def stacks_of(data: Floats, layout: Layout) -> list[Stack]:
 
 
 class Centring(NamedTuple):
-    """What `centre` finds, for each hosted player but for `offsets`."""
+    """What `centre` finds. `spans` and `variances` have an entry for each hosted player."""
 
     offsets: Floats  # what was taken out of each column, player by player, and then out of r_i
     spans: Floats  # the greatest payoff less the least
     variances: Floats  # over the player's actions, against random pure opponents
-    suspects: list[int]  # those whose floor may be under their range
+    suspects: list[int]  # the players whose ordinary range may be under their full range
 
 
 class Regrets(NamedTuple):
@@ -110,8 +111,10 @@ def centre_one(matrix: Floats, linear: Floats, sizes: Ints) -> tuple[Floats, flo
 def _compared(
     matrices: Floats, offsets: Floats, likeliest: Ints, weights: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Each row with its matrix's `likeliest` row: the expected difference, the expected size of
-    the difference, and the chance that there is one. The last two pass over ties to round-off.
+    """Compare each row of each matrix with that matrix's `likeliest` row.
+
+    Returns the expected difference, the expected size of the difference, and the chance that there
+    is one. The last two pass over ties to round-off.
 
     After each matrix's own rows comes one that earns 0.
     """
@@ -124,7 +127,11 @@ def _compared(
 
 
 def _least_stakes(stakes: Floats, chances: Floats) -> Floats:
-    """The least of each row, given that it makes a difference. Dust that lies apart is left out."""
+    """Return each row's least positive stake, conditional on there being a difference.
+
+    A *stake* is the expected size of a payoff difference. Stakes under `DUST` are round-off, and
+    are left out if they lie far below the others.
+    """
     counts = stakes > 0
     stakes = np.divide(stakes, np.minimum(chances, 1), np.full_like(stakes, np.inf), where=counts)
     dust = np.where(stakes < DUST, stakes, 0).max(axis=1)
@@ -135,7 +142,11 @@ def _least_stakes(stakes: Floats, chances: Floats) -> Floats:
 
 
 class Blocks:
-    """A *profile* has an entry for all the layout's actions; other vectors, for the hosted."""
+    """The hosted players' payoffs Q x + r, and products with them.
+
+    A *profile* has an entry for every action of the layout. Other vectors cover only the hosted
+    players' actions.
+    """
 
     def __init__(self, data: Floats, linear: Floats, layout: Layout) -> None:
         self._data, self._linear, self._layout = data, linear, layout
@@ -144,7 +155,7 @@ class Blocks:
         self.rows = self.everyone.places(layout.hosted)
 
     def centre(self) -> Centring:
-        """`centre_one` for each player."""
+        """Centre each hosted player's payoffs in place, by `centre_one`."""
         layout, found = self._layout, []
         for hosted_index, width in enumerate(layout.widths().tolist()):
             linear, place = (
@@ -165,11 +176,11 @@ class Blocks:
         return values
 
     def values_of_some(self, profile: Floats, hosted_indices: Ints) -> Floats:
-        """The same for some of the hosted players, at a cost that is in proportion to them."""
+        """Return Q x + r for some hosted players. The compiled kernel does only their work."""
         return self.values(profile)[self.own.indices(hosted_indices)]
 
     def values_at(self, profiles: Floats) -> Floats:
-        """The same, where each hosted player faces its own row of `profiles`."""
+        """Return Q x + r, where each hosted player faces its own row of `profiles`."""
         values = self._linear.copy()
         for hosted_indices, rows, columns, matrices in self._stacks:
             values[rows] += (matrices @ profiles[hosted_indices[:, None], columns][:, :, None])[
@@ -227,7 +238,7 @@ class Blocks:
         return self._with_offsets(profile, met, offsets)
 
     def _with_offsets(self, profile: Floats, met: Floats, offsets: Floats) -> Floats:
-        """`met` is the probability of each column, player by player."""
+        """Return the expected payoffs. `met` has each column's probability, player by player."""
         widths = self._layout.widths()
         returned = Segments(widths + 1).sum(offsets * np.insert(met, widths.cumsum(), 1))
         return self.own.sum(profile[self.rows] * self.values(profile)) + returned

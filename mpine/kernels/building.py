@@ -34,7 +34,7 @@ class BuildWithNumPy(build_ext):  # type: ignore[misc]
 
 
 class WholeSources(sdist):  # type: ignore[misc]
-    """With all that the README uses."""
+    """A source distribution that also holds the docs, the launch scripts and the tests."""
 
     def make_distribution(self) -> None:
         for folder in ("docs", "launch", "tests"):

@@ -17,7 +17,7 @@ def draw_uniform(key: Sequence[int], start: int, stop: int) -> Floats:
 
 
 def draw_at(key: Sequence[int], positions: Ints) -> Floats:
-    """The draws with these rising numbers."""
+    """Return the draws of the stream `key` at these `positions`, which must be rising."""
     if len(positions) == 0:
         return np.empty(0)
     first = positions.item(0)

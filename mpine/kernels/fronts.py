@@ -18,7 +18,10 @@ _WIDE, _FRONTS_BETWEEN_LOOKS = 500, 1000
 
 
 class Fronts(NamedTuple):
-    """Each follows its descendants. The last has no pivots, and holds the Schur complement."""
+    """The layout of all fronts, each after its descendants.
+
+    The last front has no pivots, and holds the Schur complement.
+    """
 
     pivots: Ints  # how many, of each front
     sizes: Ints
@@ -79,6 +82,6 @@ class FrontalSolver:
             x[later] -= lower @ x[pivots]
 
     def backward(self, x: Floats) -> None:
-        """After `forward`, and with the last unknowns filled in: all the others, in place."""
+        """Solve for the eliminated unknowns in place, after `forward` and given the last ones."""
         for pivots, later, _, _, upper in self._factors[::-1]:
             x[pivots] -= upper @ x[later]

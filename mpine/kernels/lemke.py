@@ -18,6 +18,8 @@ GOING, ARRIVED, LOST = 0, 1, 2
 
 
 class _Basis:
+    """A basis of `slack = q + M z`: the `tight` rows have slack 0, and only `basic` z are not 0."""
+
     def __init__(self, q: Floats, column: Callable[[int], Floats]) -> None:
         self.q, self._column = q, column
         self.tight: list[int] = []  # rows
@@ -34,7 +36,10 @@ class _Basis:
     def pivot(
         self, entering: int, s_column: int = -1, opening: tuple[int, float] | None = None
     ) -> int:
-        """Returns the variable that leaves, or -1 if none does. `opening` forces a row and step."""
+        """Bring in `entering`, and return the variable that leaves, or -1 if none does.
+
+        The z of `s_column` wins a tie in the ratio test. `opening` forces a row and a step.
+        """
         m = len(self.q)
         if entering >= m:
             column = self._column(entering - m)
@@ -153,9 +158,11 @@ class LemkePath:
         self.lowest_s = np.inf
 
     def _behind(self, values: Floats) -> Floats:
+        """Return how far each action's value is below that of its player's starting action."""
         return values.take(self._leader) - values
 
     def _column(self, j: int) -> Floats:
+        """Return the column of z_j in the dictionary at the start of the path."""
         if j == self._d:
             return self._behind(self._bonus)
         leader = self._leader[j]
@@ -167,7 +174,7 @@ class LemkePath:
         return column
 
     def follow(self, most: int) -> tuple[int, int]:
-        """At most so many pivots. Returns how many were made, and GOING, ARRIVED or LOST."""
+        """Make at most `most` pivots. Returns how many were made, and GOING, ARRIVED or LOST."""
         basis, d = self._basis, self._d
         for pivots in range(1, most + 1):
             opening = None

@@ -17,7 +17,7 @@ class Softmax:
         self._blocks = Segments(sizes)
 
     def __call__(self, logits: Floats) -> Floats:
-        """Of each block, of a vector or of each row of a matrix."""
+        """Return the softmax of each block of a vector, or of each row of a matrix."""
         return self._blocks.softmax(logits)
 
     def look_ahead(self, logits: Floats, previous: Floats, momentum: float, x: Floats) -> None:
@@ -38,13 +38,17 @@ class Softmax:
 
 
 def take_moves(y: Floats, moves: Floats) -> None:
-    """Add them to y, and leave them at 0."""
+    """Add `moves` to y, and reset `moves` to 0."""
     y += moves
     moves[:] = 0
 
 
 class DescentSteps:
-    """`gains` is 1 over each action's payoff scale. Its tau is `warmth`, but at least `least_taus`."""
+    """The step of `descent` on logits, with the same a and b for all players.
+
+    `gains` is 1 over each action's payoff scale. An action's tau is `warmth`, but at least its
+    entry of `least_taus`.
+    """
 
     def __init__(self, blocks: Blocks, gains: Floats, least_taus: Floats) -> None:
         self._blocks, self._gains, self._least_taus = blocks, gains, least_taus
@@ -52,11 +56,12 @@ class DescentSteps:
         self._actions = positions(blocks.rows)
 
     def _residuals(self, values: Floats, x: Floats, y: Floats, tau: Floats) -> Floats:
+        """Return g: the scaled payoffs less tau y, less each player's mean of that under x."""
         g, own = values * self._gains - tau * y, self._blocks.own
         return g - own.spread(own.sum(x * g))
 
     def over_graph(self, y: Floats, warmth: float, a: float, b: float, out: Floats) -> None:
-        """From each hosted player's mixed estimate of all logits, its new one."""
+        """Step from y, each hosted player's mixed estimate of all logits, into `out`."""
         blocks, own = self._blocks, (self._players, self._actions)
         profiles, tau = blocks.everyone.softmax(y), np.maximum(self._least_taus, warmth)
         g = self._residuals(blocks.values_at(profiles), profiles[own], y[own], tau)

@@ -37,7 +37,7 @@ class Losses:
         return np.bincount(self._row[places], values[places], len(self._linear)).astype(float)
 
     def residuals(self, x: Floats) -> tuple[Floats, Floats]:
-        """g and q."""
+        """Return g for each row, and its gradient q."""
         real, tau = self._real, self._tau
         own, last = x[self._own], 1 - self._sum(x, self._block)
         g, q = self._linear + self._sum(self._matrix * x), self._matrix.copy()

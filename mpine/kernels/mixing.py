@@ -25,7 +25,10 @@ def copy_runs(
 
 
 def widen(extremes: Floats, starts: Ints, sizes: Ints, values: Floats) -> None:
-    """`extremes` has pairs: a highest value, and a negated lowest. Runs of values go into those."""
+    """Widen `extremes` in place to cover `values`, whose runs go to the pairs from `starts` on.
+
+    Each pair of `extremes` is a highest value and a negated lowest value.
+    """
     places = ranges(starts, sizes)
     with np.errstate(invalid="ignore"):
         np.maximum.at(extremes[0::2], places, values)

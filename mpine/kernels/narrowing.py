@@ -18,7 +18,9 @@ def narrow(
     slack: float,
     open_actions: Floats,
 ) -> None:
-    """Each row of `open_actions` has 1 for the actions of the game that may still be played.
+    """Rule out actions in `open_actions`, in place, by one player's payoffs.
+
+    Each row of `open_actions` has 1 for the actions of the game that may still be played.
 
     The player's own, which start at `first`, are set to 0 where another always earns more. An
     opponent's are set to 0 where that holds against them for every own action that is left.

@@ -41,14 +41,17 @@ class ResidualSteps:
         return moves - everyone.spread(everyone.sum(moves) / everyone.sizes)
 
     def over_graph(self, y: Floats, a: float, b: float, out: Floats) -> None:
-        """From each hosted player's mixed estimate of all probabilities, its new one."""
+        """Step from y, each hosted player's mixed estimate of all probabilities, into `out`."""
         move, weighted = self._moves(y[self._own], self._blocks.values_at(y), a, b)
         out[:] = y + self._centred(self._blocks.gradients(weighted))
         out[self._own] += move
 
 
 class LocalResidualSteps(ResidualSteps):
-    """On local estimates, end to end in one row. `blocks` is laid out as for `LocalSteps`."""
+    """The residual step on local estimates, which lie end to end in one row.
+
+    `blocks` is laid out as for `LocalSteps`.
+    """
 
     def __init__(self, blocks: Blocks, weights: Floats, own_entries: Ints) -> None:
         super().__init__(blocks, weights)

@@ -31,7 +31,7 @@ class PureResponses:
         self._opponents = opponents.items
 
     def bids(self, everyones_actions: Floats, draws: Floats) -> Floats:
-        """Its draw for each player who could gain, and 0 for the others."""
+        """Return each hosted player's bid to move: its draw if it could gain, and else 0."""
         own: Segments = self._blocks.own
         everyone: Segments = self._blocks.everyone
         profile = np.zeros(everyone.total)
@@ -52,7 +52,10 @@ class PureResponses:
         return vetoes
 
     def move(self, vetoes: Floats) -> tuple[int, float]:
-        """Returns how many of the hosted players had bid, and the most moves that one has made."""
+        """Move each bidder that has no veto to its best response.
+
+        Returns how many of the hosted players had bid, and the most moves that one has made.
+        """
         goes = self._is_unhappy & (vetoes == 0)
         self._played[goes] = self._wanted[goes]
         self._moves += goes

@@ -58,10 +58,10 @@ class _Basis(NamedTuple):
         return tied[0]
 
     def children(self, first: int = 0) -> Iterator[tuple[int, _Basis | float]]:
-        """The neighbours from which the column of the steepest descent leads back here.
+        """Yield the neighbouring bases from which the steepest descent leads back here.
 
-        Each comes with its column, from the `first` on.
-        In between, it tells of the work on the way to each: ties and long numbers make much.
+        Each comes with its column, from column `first` on. In between, it yields a float in place
+        of a basis: the work just done, which ties and long numbers make large.
         """
         table, det = self.table, self.det
         row_work = table.shape[1] * (det.bit_length() / _SHORT_BITS) ** 2
@@ -86,7 +86,10 @@ class _Basis(NamedTuple):
 
 
 class VertexWalk:
-    """`labels` numbers the variables for the masks. Past `most_depth` it raises MemoryError."""
+    """The reverse search, which can be paused and resumed.
+
+    `labels` gives each variable's bit in the masks. Past `most_depth` it raises MemoryError.
+    """
 
     def __init__(self, matrix: NDArray[Any], labels: Ints, most_depth: int) -> None:
         rows, columns = matrix.shape
@@ -98,7 +101,11 @@ class VertexWalk:
         self.state = GOING
 
     def place(self) -> NDArray[np.uint64]:
-        """The state; the compiled walk's checksum; and how many columns each level has tried."""
+        """Return where the walk stands, for `go_to`.
+
+        That is the state, a checksum that only the compiled walk uses, and how many columns each
+        level has tried.
+        """
         return np.array([self.state, 0, *self._tried], np.uint64)
 
     def go_to(self, place: NDArray[np.uint64]) -> None:

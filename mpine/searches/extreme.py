@@ -63,7 +63,10 @@ class Enumerate(Search):
 
 
 class Enumeration:
-    """`pairs` holds the extreme equilibria found, as the numbers of their two vertices."""
+    """Lists the vertices of both polytopes, pairs them, and solves for their strategies.
+
+    `pairs` holds the extreme equilibria found, as the numbers of their two vertices.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._typed, game = problem, problem.typed, problem.game
@@ -80,7 +83,7 @@ class Enumeration:
         self.surviving = [np.arange(count) for count in game.action_counts]
 
     def remove_dominated(self) -> Steps:
-        """Actions that earn less than another whatever the other player does, again and again."""
+        """Remove strictly dominated actions from `surviving`, until no more are dominated."""
         everyone = self._problem.facts.actions
         removed = self._problem.net.agree(everyone.total, add)
         while True:
@@ -96,7 +99,10 @@ class Enumeration:
             yield Step("removing dominated actions")
 
     def run(self, rounds_left: Callable[[], int], bookmark: State | None) -> Steps:
-        """At a budget, what the vertices so far give is kept before `OutOfBudget` goes on."""
+        """Find the pairs of vertices that are equilibria, and solve for their strategies.
+
+        If the budget runs out, the first pairs so far are solved before `OutOfBudget` is passed on.
+        """
         try:
             yield from self.find_pairs(rounds_left, bookmark)
         except OutOfBudget:
@@ -110,7 +116,10 @@ class Enumeration:
             yield Step(doing, 0, held, len(self.pairs) == len(found))
 
     def _solved_in_time(self, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
-        """Each player solves for the other's strategies."""
+        """Solve for the strategies of `pairs`, and return the pairs that all ranks finished.
+
+        Each player solves for the other's strategies.
+        """
         mind = partial(self._problem.mind_the_time, tuning.Checks.grace)
         left = self._unsolved.buffer
         left[0] = len(pairs)
@@ -126,6 +135,10 @@ class Enumeration:
         return pairs[: len(pairs) - int(self._unsolved()[0])]
 
     def find_pairs(self, rounds_left: Callable[[], int], bookmark: State | None) -> Steps:
+        """List both polytopes' vertices, and put those that have every label together in `pairs`.
+
+        If the budget cuts the listing short, the vertices so far are still paired.
+        """
         sizes = list(map(len, self.surviving))
         places = np.split(np.arange(sum(sizes)), sizes[:1])
         matrices = yield from self._whole_matrices()
@@ -151,7 +164,7 @@ class Enumeration:
             raise cut_short
 
     def _bookmark(self) -> Callable[[], State]:
-        """The fractions of the pairs are not kept, since they are soon worked out again."""
+        """Return a function that makes a checkpoint. Strategies are quick to redo, and left out."""
         matched, pairs, count = self._matched, self.pairs, len(self.pairs)
         return lambda: State(
             {_MATCHED: matched},
@@ -160,6 +173,7 @@ class Enumeration:
         )
 
     def _restore(self, bookmark: State) -> None:
+        """Go on from a checkpoint. The pairs are dropped if either walk must start again."""
         starts_again = self._problem.net.agree(1, add)
         restored = [side.restore(bookmark.private[i]) for i, side in self._sides.items()]
         starts_again.buffer[0] = not all(restored)
@@ -181,10 +195,12 @@ class Enumeration:
                 return
 
     def _counted(self, step: Step) -> Step:
+        """Count this step against `steps_left`, and mark it as giving up once none are left."""
         self.steps_left -= 1
         return step._replace(gives_up=self.steps_left < 0)
 
     def _whole_matrices(self) -> Generator[Step, Any, dict[int, Rationals]]:
+        """Return each hosted player's payoffs on the surviving actions, scaled to whole numbers."""
         numbers: dict[int, list[Fraction | int]] = {player: [] for player in self._payoffs}
         height, width = map(len, self.surviving)
         bands = max(height * width // _CONVERTED, 1)
@@ -203,6 +219,7 @@ class Enumeration:
         }
 
     def _shared_masks(self, player: int) -> Masks:
+        """Give every rank the labels of the distinct vertices of this player's polytope."""
         net, words = self._problem.net, (sum(map(len, self.surviving)) + 63) // 64
         mine = player in self._sides
         masks = (
@@ -230,7 +247,7 @@ def _matrix(game: Game, player: int) -> Floats:
 
 
 def _dominated(matrix: Floats, linear: Floats, is_late: Callable[[], bool]) -> Ints:
-    """Some of them, if it is late."""
+    """Return the rows that another row strictly dominates, or only some if time runs out."""
     values = matrix + linear[:, None]
     # Adding rounds, and only a sure difference may count.
     margin = 1e-15 * (np.abs(matrix) + np.abs(linear[:, None])) if linear.any() else 0

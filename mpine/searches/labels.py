@@ -20,21 +20,24 @@ _MOST_CONTINUA = 10_000
 
 
 def bits_of(masks: Masks, labels: int) -> NDArray[np.uint8]:
+    """Unpack each mask into a 0 or 1 for each label."""
     return np.unpackbits(masks.astype("<u8").view(np.uint8), -1, labels, "little")
 
 
 def _keys(masks: Masks) -> NDArray[Any]:
+    """View each mask as one value, so that masks can be sorted and compared."""
     words = masks.shape[1]
     return masks[:, 0] if words == 1 else np.ascontiguousarray(masks).view(f"V{8 * words}")[:, 0]
 
 
 def distinct_rows(masks: Masks) -> Masks:
-    """In an order that does not depend on the order given."""
+    """Return the distinct masks, in an order that does not depend on the order given."""
     rows: Masks = distinct(_keys(masks)).view(np.uint64).reshape(-1, masks.shape[1])
     return rows
 
 
 def _members(bits: int) -> Iterator[int]:
+    """Yield the positions of the set bits, from the highest down."""
     while bits:
         yield (top := bits.bit_length() - 1)
         bits ^= 1 << top
@@ -57,10 +60,10 @@ def _completing(some: Masks, others: Masks, labels: int) -> Iterator[list[int]]:
 def complementary(
     first: Masks, second: Masks, counts: tuple[int, int], done: int = 0
 ) -> Iterator[list[tuple[int, int]]]:
-    """The pairs of indices, a few at a time. Vertices have at least `counts` labels, by side.
+    """Yield the pairs of indices whose vertices have every label, a list at a time.
 
-    A vertex with no more than that has one partner of its kind at most, which sorting finds. It
-    leaves out the first `done` lists.
+    Each side's vertices have at least its entry of `counts` labels. A vertex with no more than that
+    has at most one such partner, which sorting finds. The first `done` lists are left out.
     """
     labels = sum(counts)
     simple = [
@@ -86,9 +89,10 @@ def complementary(
 
 
 def continua(pairs: Ints) -> list[list[int]] | None:
-    """The largest sets of these pairs in which every first member goes with every second one.
+    """Return the largest sets of `pairs` in which every first vertex goes with every second one.
 
-    Each has two or more, given by their places in `pairs`. None if there are too many.
+    Each set has two or more pairs, given by their places in `pairs`. Returns None if there are too
+    many sets.
     """
     place = {(i, j): k for k, (i, j) in enumerate(pairs.tolist())}
     partners: dict[int, set[int]] = {}

@@ -38,6 +38,7 @@ class Polytope:
         self.held = 0.0
 
     def _turn_to_whole_numbers(self) -> None:
+        """Start the walk again in exact arithmetic, since the walk in floats was in doubt."""
         self._has_doubted = True
         self._begin(vertices.VertexWalk, _EXACT_WORK)
 
@@ -50,7 +51,7 @@ class Polytope:
         }
 
     def restore(self, state: dict[str, Any]) -> bool:
-        """False if the other kind of kernel began the walk, which must then start again."""
+        """Go on from `state`. False if the other kind of kernel saved it: the walk starts anew."""
         if state["has_doubted"]:
             self._turn_to_whole_numbers()
         if state["is_in_floats"] != self._is_in_floats:
@@ -64,6 +65,7 @@ class Polytope:
         return self._walk.state != vertices.DONE
 
     def advance(self, most: int) -> int:
+        """List up to `most` more vertices, and return how many were found."""
         if self._walk.state == vertices.IN_DOUBT:
             self._turn_to_whole_numbers()
         try:
@@ -75,7 +77,10 @@ class Polytope:
         return len(masks)
 
     def strategy(self, mask: Masks, mind: Mind) -> Mixture:
-        """The other player's, by the places of its actions among those that survive."""
+        """Return the other player's exact strategy at the vertex with this mask.
+
+        Its actions are numbered by their places among those that survive.
+        """
         zero, columns = bits_of(mask, len(self._labels))[self._labels] > 0, self._matrix.shape[1]
         played, system = np.flatnonzero(~zero[:columns]).tolist(), Echelon()
         for row in self._matrix[zero[columns:]][:, played].tolist():

@@ -28,7 +28,10 @@ _LISTED_AT_ONCE = 4096
 
 @dataclass(frozen=True)
 class PureSearch(Search):
-    """It also lists the answer of a method that ran before it, in case the rest is cut short."""
+    """Lists every pure equilibrium.
+
+    It also lists the answer of a method that ran before it, in case the search is cut short.
+    """
 
     by_branching: bool  # if not, a payoff must be stored for every profile
 
@@ -50,6 +53,7 @@ class PureSearch(Search):
 
 
 def _list(problem: Problem, profiles: Floats) -> Step:
+    """Certify these profiles, add them to the findings, and return the step to yield."""
     found = problem.findings.equilibria
     found += map(problem.certified, profiles)
     held = problem.facts.listing_bytes(len(found))
@@ -57,11 +61,15 @@ def _list(problem: Problem, profiles: Floats) -> Step:
 
 
 def _both(mine: Floats, theirs: Floats) -> None:
+    """Combine two ranks' buffers by a bitwise and."""
     mine.view(np.uint64)[:] &= theirs.view(np.uint64)
 
 
 def _stable_profiles(problem: Problem) -> Ints:
-    """Their places in a table. Where a payoff is stored for each, a bit for each costs little."""
+    """Return the pure equilibria, as flat indices into the table of all pure profiles.
+
+    The ranks exchange a bit for each profile, which is little where each has a stored payoff.
+    """
     game, sizes = problem.payoffs, problem.facts.actions.sizes.tolist()
     stable = np.ones(sizes, bool)
     for hosted_index, player in enumerate(game.players.tolist()):
@@ -77,6 +85,7 @@ def _stable_profiles(problem: Problem) -> Ints:
 
 
 def _as_profiles(places: Ints, everyone: Segments) -> Floats:
+    """Turn flat indices into the table of pure profiles into rows of probabilities."""
     actions = np.transpose(np.unravel_index(places, everyone.sizes.tolist()))
     profiles = np.zeros((len(actions), everyone.total))
     np.put_along_axis(profiles, actions + everyone.starts, 1, axis=1)
@@ -94,7 +103,7 @@ def _by_best_replies(problem: Problem, bookmark: State | None) -> Steps:
 
 @dataclass(frozen=True)
 class FirstPure(Solver):
-    """One look at a table, which takes no round. It stalls if there is no pure equilibrium."""
+    """Finds a pure equilibrium by one look at the table, in no round. Stalls if there is none."""
 
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
         return _Look(problem)
@@ -114,7 +123,7 @@ class _Look(Iteration):
         return ending
 
     def keep(self, ledger: Ledger) -> None:
-        """It has nothing to go on from."""
+        """Save nothing, since a resumed run simply looks again."""
 
 
 def _least(mine: Floats, theirs: Floats) -> None:
@@ -135,6 +144,7 @@ def _neighbours_first(opponents: Lists) -> Ints:
 
 
 def _state_of(stack: list[tuple[Bools, Bools]]) -> State:
+    """Pack the stack of open branches into a checkpoint, which `_stack_in` unpacks."""
     batches, changed = zip(*stack, strict=True)
     common = {
         "branches": np.packbits(np.concatenate(batches), 1),
@@ -202,7 +212,10 @@ class _Branching:
                 )
 
     def _narrowed(self, branches: Floats, changed: Bools) -> Generator[Step, Any, Floats]:
-        """Those in which every player keeps an action, once nothing more can be ruled out."""
+        """Rule out actions until no more can be, and return the branches that are still possible.
+
+        `changed` flags the players whose open actions changed since the last narrowing.
+        """
         everyone = self._game.everyone
         while changed.any() and len(branches):
             narrowed = self._agreed.buffer[: branches.size].reshape(branches.shape)
@@ -221,7 +234,11 @@ class _Branching:
         return branches
 
     def _can_afford(self, hosted_index: int, branch: Floats) -> bool:
-        """To leave a player out only rules out less. Once its opponents are fixed, it is cheap."""
+        """Whether there is time to narrow `branch` by this player's payoffs.
+
+        Skipping a player is safe, since it only rules out less. A player whose opponents are all
+        fixed is cheap, and is never skipped.
+        """
         _, linear, widths, columns, *_ = self._arguments[hosted_index]
         open_columns = int(np.count_nonzero(branch[columns]))
         if open_columns == len(widths):
@@ -230,7 +247,10 @@ class _Branching:
         return is_quick and not self._problem.is_late()
 
     def _split(self, branches: Floats, players: Ints) -> tuple[Bools, Bools]:
-        """A branch for each open action of the given player of each."""
+        """Split each branch into one for each open action of its entry of `players`.
+
+        Returns the new branches, and flags for the players that were fixed.
+        """
         everyone = self._game.everyone
         theirs = everyone.spread(np.arange(len(everyone))) == players[:, None]
         parents, actions = np.nonzero(theirs & (branches > 0))

@@ -29,6 +29,7 @@ _SAME = 1e-4  # in every probability. At a multiple root, round-off spreads a po
 
 
 def is_among(profiles: Floats, x: Floats) -> bool:
+    """Whether some row of `profiles` is within `_SAME` of x in every probability."""
     return bool(np.abs(profiles - x).max(axis=1).min(initial=1) < _SAME)
 
 
@@ -71,6 +72,7 @@ class _Starts:
         self._known = problem.findings.known_profiles(self._everyone.total)
 
     def _step(self, rounds: int) -> Step:
+        """Return a step of so many rounds, with a bookmark of the starts made so far."""
         place = replace(self._place, continua=list(self._place.continua))
         return Step(self._doing(), rounds, bookmark=lambda: State(vars(place)))
 
@@ -85,7 +87,7 @@ class _Starts:
         return f"{len(self._known):,} equilibria so far"
 
     def along_paths(self, solver: Solver) -> Steps:
-        """A path always ends at an equilibrium, but only at one of index +1."""
+        """Run `solver` from one seed after another. Paths end only at equilibria of index +1."""
         place = self._place
         while place.paths < tuning.ManyStarts.paths:
             yield self._step(0)
@@ -103,7 +105,10 @@ class _Starts:
         return SupportNewton(self._problem.payoffs, self._problem.net)
 
     def on_every_support(self) -> Steps:
-        """From its middle; and where the equations are polynomial, from a few random points too."""
+        """Run Newton's method on every support that is not pure, from uniform play on it.
+
+        Where the equations are not linear, it also starts from a few random points.
+        """
         problem, everyone, constants = self._problem, self._everyone, tuning.ManyStarts
         subsets = [list(product((0, 1), repeat=size))[1:] for size in everyone.sizes.tolist()]
         is_table = not isinstance(problem.payoffs, PairwiseOperator)
@@ -121,7 +126,7 @@ class _Starts:
                     self._take(self._arrival(self._newton.steps(level), steps=0), draws)
 
     def by_newton(self) -> Steps:
-        """From random points of random faces. It finds equilibria of either index."""
+        """Run Newton's method from random points of random faces, which finds either index."""
         problem, everyone, constants = self._problem, self._everyone, tuning.ManyStarts
         place = self._place
         for start in range(place.points, constants.most_starts):
@@ -137,7 +142,12 @@ class _Starts:
                 place.last_new_point = start
 
     def _take(self, x: Floats | None, draws: Floats) -> bool:
-        """Add it if it is new. From close by, Newton's method returns to one that is isolated."""
+        """Add x to the findings if it is a new equilibrium, and return whether it was.
+
+        Newton's method is then run again from a point nearby. It returns to an isolated
+        equilibrium, so if it ends close to x but not at x, the support of x is recorded as a
+        continuum.
+        """
         if x is None or not self._is_new(x):
             return False
         self._add(x)
@@ -151,7 +161,10 @@ class _Starts:
     def _arrival(
         self, points: Iterator[tuple[Floats, float]], steps: int | None = None
     ) -> Floats | None:
-        """It is dropped if it is not near after so many steps."""
+        """Return the equilibrium to which Newton's iterates `points` converge, or None.
+
+        The iteration is dropped if its residual is not small after `steps` steps.
+        """
         constants = tuning.ManyStarts
         steps = constants.steps if steps is None else steps
         for step, (x, residual) in enumerate(islice(points, constants.last_steps)):
@@ -163,4 +176,5 @@ class _Starts:
 
 
 def _support(x: Floats) -> str:
+    """Return the support of x as text, which a checkpoint can hold."""
     return np.packbits(x > 1e-6).tobytes().hex()

@@ -23,10 +23,10 @@ class Line(NamedTuple):
 
 
 def _reduce(rows: Floats, order: Floats, reduced: Floats, is_late: Callable[[], bool]) -> float:
-    """Pick pivot columns within these rows, and bring them to the form [I | reduced].
+    """Pick pivot columns within these rows, and bring the rows to the form [I | reduced].
 
-    Writes the new column order, and returns the sign that this gives the determinant; or 0 if it
-    was late.
+    Writes the new column order to `order`. Returns the sign that this gives the determinant, or 0
+    if time ran out.
     """
     count = len(rows)
     factors = dense_lu(rows[:, :-1].T.copy(order="F"), is_late)

@@ -13,6 +13,8 @@ _SETTLED = 1e-8  # the most that a probability may move while tau falls by a fac
 
 
 class EndOfBranch:
+    """Keeps the last two estimates of the branch's limit, to tell when they have settled."""
+
     def __init__(self) -> None:
         self._estimates: list[Floats] = []  # the last two, each followed by its t
         self.certified: Floats | None = None  # the latest that passed the certificate
@@ -21,6 +23,7 @@ class EndOfBranch:
         self._estimates = [*self._estimates[-1:], np.append(estimate, t)]
 
     def has_settled(self, eps: float) -> bool:
+        """Whether the last two estimates differ little, for the change in t between them."""
         if len(self._estimates) < 2:
             return False
         change = np.abs(self._estimates[1] - self._estimates[0])

@@ -47,7 +47,7 @@ class Branch:
         return centred
 
     def weights(self, point: Floats, x: Floats) -> Floats:
-        """The norm of steps: an action counts as much as it is played, plus a fading floor."""
+        """The weights of the norm of steps: each probability plus a term that fades; 1 for t."""
         return np.append(x + _WEIGHT_FLOOR * math.exp(-2 * max(point[-1], 0)) / len(x), 1)
 
     def linearise(self, point: Floats, x: Floats) -> Line:

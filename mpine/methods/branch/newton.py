@@ -44,7 +44,7 @@ class Newton(Method):
     )
 
     from_prior: bool = False  # whether to leave the principal branch out, so that the seed counts
-    from_best_point: bool = False  # whether to look for an equilibrium near that first
+    from_best_point: bool = False  # whether to look first near the best point so far
 
     def starts_at_best_point(self) -> bool:
         return self.from_best_point
@@ -57,6 +57,8 @@ class Newton(Method):
 
 
 class _Correction(NamedTuple):
+    """The result of one Newton step: the new point, the tangent, and the size of the move."""
+
     point: Floats
     tangent: Floats  # of length 1, oriented by the determinant
     weights: Floats
@@ -92,6 +94,7 @@ class BranchFollower(Rounds):
         return self.payoffs.everyone.total**3 / 20
 
     def _begin(self) -> None:
+        """Start an attempt at t = 0, where tau is infinite."""
         self.length, self.orientation, self.steps = tuning.Newton.first_step, 0.0, 0
         self.prior_ends = min(self._target(), 1e300)
         self._point = np.append(self._set_equations(), 0.0)
@@ -121,11 +124,11 @@ class BranchFollower(Rounds):
 
     @property
     def _last_t(self) -> float:
-        """Where tau is only round-off beside the payoffs in play."""
+        """The t at which an attempt ends: there tau is round-off beside the payoffs in play."""
         return min(math.log(1e15) + self._depth + (0 if self._own_scales else self._spread), 300)
 
     def _target(self) -> float:
-        """t at the tau that is sought."""
+        """The t of the tau that is sought, which is infinite for a Nash equilibrium."""
         if self.goal.tau is None:
             return math.inf
         return max(math.log1p(self._unit / self.goal.tau), 1e-100)
@@ -140,6 +143,7 @@ class BranchFollower(Rounds):
                 return True
 
     def _polish(self, guess: Floats) -> Iterator[bool]:
+        """Take Newton steps on the support from `guess`, and ask for a check of each point."""
         from mpine.methods.branch.support_newton import SupportNewton
 
         for x, _ in islice(
@@ -150,11 +154,12 @@ class BranchFollower(Rounds):
         self._guess = None
 
     def _follow(self) -> Iterator[bool]:
+        """Make one attempt after another. Each round yields whether its point deserves a check."""
         if self._guess is not None:
             yield from self._polish(self._guess)
         while True:
             yield from self._attempt()
-            if self._end.certified is not None:  # the nearest that it came
+            if self._end.certified is not None:  # offer the last estimate that passed
                 self._guess = self._end.certified
                 yield True
                 self._guess = None
@@ -163,7 +168,7 @@ class BranchFollower(Rounds):
             self._begin()
 
     def _attempt(self) -> Iterator[bool]:
-        """Returns when the branch is lost. The driver ends the run when the certificate passes."""
+        """Follow one branch until it is lost. The driver ends the run if the certificate passes."""
         start = self._correct(self._point, self._point[-1] == 0)
         self.orientation = self.orientation or math.copysign(1, start.tangent[-1])
         self._tangent = self.orientation * start.tangent
@@ -196,6 +201,7 @@ class BranchFollower(Rounds):
                 yield False
 
     def _estimate_the_end(self) -> Iterator[bool]:
+        """Record an estimate of the branch's limit, after one more correction if any has passed."""
         if self._end.certified is not None:
             # A step's tangent is that of the point before the last correction: too rough for this.
             yield False
@@ -226,7 +232,7 @@ class BranchFollower(Rounds):
         return _Correction(point, tangent, weights, math.inf)
 
     def principal_branch(self) -> Iterator[Floats]:
-        """Its points from tau = infinity on, until the tau that is sought or until it is lost."""
+        """Yield the branch's points from tau = infinity to the tau sought, or until it is lost."""
         yield self._point
         while self._point[-1] != self._target():
             self.problem.mind_the_time()
@@ -250,7 +256,10 @@ class BranchFollower(Rounds):
         return point, found.tangent * math.copysign(1, (found.weights * onwards) @ found.tangent)
 
     def _aligned(self, found: _Correction) -> tuple[Floats, float]:
-        """The new tangent pointing onwards, and the cosine that the determinant's sign gives it."""
+        """Return the new tangent, turned onwards, and the cosine of its angle with the old one.
+
+        The cosine is negative if the determinant's sign now points the tangent backwards.
+        """
         old = self._branch.centred(self._tangent, self._branch.probabilities(found.point))
         cosine = (found.weights * old * found.tangent).sum() / np.sqrt(
             (found.weights * old**2).sum()
@@ -268,7 +277,10 @@ class BranchFollower(Rounds):
         return 1 / max(float((self._tangent[:-1] / room).max()), 1 / float(longest))
 
     def _take_step(self) -> Generator[bool, None, bool]:
-        """Predict and correct. On success the last round is left for the caller to yield."""
+        """Predict and correct, and return whether the step was accepted.
+
+        On success the last round is left for the caller to yield.
+        """
         length = min(self.length, self._safe_length())
         target, t, slope = self._target(), self._point[-1], self._tangent[-1]
         landing = bool(slope > 0 and t + length * slope >= target)
@@ -298,6 +310,11 @@ class BranchFollower(Rounds):
         return False
 
     def _accept(self, found: _Correction, length: float, target: float) -> bool:
+        """Move to the corrected point and return True, unless the step may have left the branch.
+
+        A step is refused if it bends too sharply, makes a logit leap, or passes the target. One
+        that flips the orientation is taken only if it is short enough to mark a bifurcation.
+        """
         tangent, cosine = self._aligned(found)
         leap = found.point[:-1] - np.maximum(
             self._point[:-1] + tuning.Newton.growth, math.log(tuning.Newton.ceiling)
@@ -329,10 +346,11 @@ class BranchFollower(Rounds):
 
     @property
     def _seeks_the_end(self) -> bool:
-        """Of the principal branch. On any other path, the first equilibrium will do."""
+        """Whether the principal branch's limit is sought. Elsewhere any equilibrium will do."""
         return self.goal.tau is None and not self.restarts and self._guess is None
 
     def _extrapolated(self) -> Floats:
+        """The whole profile at this point, extrapolated to tau = 0 if that is sought and near."""
         x, slope = self._branch.probabilities(self._point), self._tangent[-1]
         if self.goal.tau is None and self._point[-1] > math.log(100) and slope > 0.1:
             # Late on the branch x is nearly linear in tau, so its tangent points at the limit.
@@ -340,6 +358,7 @@ class BranchFollower(Rounds):
         return self.payoffs.everyone.normalise(x)
 
     def _has_arrived(self, check: Check) -> bool:
+        """Whether a point that passes may end the run, or the limit must first settle further."""
         if not self._seeks_the_end or self._point[-1] == 0:  # uniform play would stay on the branch
             return True
         is_cold = self._point[-1] > self._last_t - math.log(_BEFORE_THE_LAST)

@@ -36,7 +36,10 @@ class SupportNewton:
         self._is_linear = isinstance(game, PairwiseOperator)
 
     def steps(self, x: Floats, weight: float = 1.0) -> Iterator[tuple[Floats, float]]:
-        """Whole profiles with their residuals, from x on. `weight` is that of the shortfalls."""
+        """Yield x and each later Newton iterate, as whole profiles, each with its residual.
+
+        A step keeps the actions whose probability is at least `weight` times their shortfall.
+        """
         game = self._game
         while True:
             values, slopes = game.linearised(x)
@@ -76,6 +79,7 @@ class SupportNewton:
         return None
 
     def _shortfalls_of(self, values: Floats) -> Floats:
+        """Return how far every action earns below its player's best, over its ordinary range."""
         game = self._game
         self._shortfalls.buffer[:] = 0
         self._shortfalls.buffer[game.rows] = -game.own.below_max(values) / self._scales
@@ -84,7 +88,10 @@ class SupportNewton:
     def _step(
         self, x: Floats, slopes: Floats, shortfalls: Floats, played: Bools, residual: float
     ) -> Floats:
-        """The unknowns are the support's changes, each player's best payoff, and a spare one."""
+        """Return x after one Newton step on the support `played`, damped by the `residual`.
+
+        The unknowns are the support's changes, each player's best payoff, and a spare one.
+        """
         game, players = self._game, len(self._game.everyone)
         support, mine = np.flatnonzero(played), np.flatnonzero(played[game.rows])
         slopes, dropped = slopes[mine] / self._scales[mine, None], np.where(played, 0, x)

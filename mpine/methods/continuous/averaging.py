@@ -68,7 +68,7 @@ class Averaging(ABC):
 
     @abstractmethod
     def copies(self) -> Floats:
-        """A row for each hosted player. They are only to be read."""
+        """Return the copies, a row for each hosted player. The caller must not change them."""
 
     @abstractmethod
     def add(self, columns: slice, changes: Floats) -> None:
@@ -86,7 +86,7 @@ class Averaging(ABC):
 
 
 def averaging_of(width: int, problem: Problem, mixing: Mixing) -> Averaging:
-    """The quickest that keeps the mean over these links."""
+    """Choose the quickest averaging of `width` numbers that keeps their mean over these links."""
     net, players = problem.net, problem.facts.players
     wiring = net.topology.wiring
     schedule = Schedule(wiring, mixing, net.hosted)

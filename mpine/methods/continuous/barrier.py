@@ -34,6 +34,7 @@ class Barrier(Approach):
         self._begin()
 
     def _begin(self) -> None:
+        """Move the start inside the box, and give each pair a force that makes mu 1."""
         system, box = self.system, self.system.box
         margins = np.minimum(system.unit, box.widths / 2)
         if not system.marginals.is_linear:  # it keeps what the start keeps
@@ -50,6 +51,7 @@ class Barrier(Approach):
         self._guess = np.full(len(y), 2.0)
 
     def _on_coordinates(self, values: Floats) -> Floats:
+        """Add up a value for each pair into a value for each coordinate."""
         sums: Floats = np.bincount(self._places, values, len(self._is_fixed)).astype(float)
         return sums
 
@@ -57,9 +59,11 @@ class Barrier(Approach):
         return self.system.total(products, self._places) / self.system.energy / max(self._count, 1)
 
     def _unbalanced(self, found: Residuals, force: Floats) -> Floats:
+        """Return the part of each net gain that the bounds' forces do not balance."""
         return np.where(self._is_fixed, 0, found.gains - self._on_coordinates(self._signs * force))
 
     def approach(self, round_number: int) -> None:
+        """Take one predictor-corrector step, and try to land once the binding bounds are clear."""
         system, x = self.system, self.point.y[: self.system.variables]
         if not system.marginals.is_linear:
             if system.greatest(np.abs(x - system.start) / system.unit[: len(x)]) > _FAR:
@@ -104,7 +108,11 @@ class Barrier(Approach):
             self.failure = misstep
 
     def _take(self, step: Direction, length: float, residual: float) -> float:
-        """With a user's function, it is halved until the residuals fall or are small beside mu."""
+        """Move along `step`, and return the length that was taken, or 0 if none was sound.
+
+        With a user's function, the length is halved until the residuals fall or are small beside
+        mu.
+        """
         system, move = self.system, Point(*step.others)
         for _ in range(_MOST_HALVINGS):
             room, force = self._room + length * step.x, self._force + length * step.w

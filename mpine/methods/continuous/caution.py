@@ -14,14 +14,14 @@ from mpine.state import ByPlayer, Ledger
 
 
 class Caution:
-    """It looks at *windows* of steps, each longer than the last.
+    """Watches the players' travel over *windows* of steps, each longer than the last.
 
     If the players travel about as fast in one as in the last, and yet get nowhere, the `level`
     rises. From level 1 on the steps are optimistic, and each level halves them.
     """
 
     def __init__(self, tree: Tree, prices: Callable[[], Floats]) -> None:
-        """`prices` gives the agreed ones."""
+        """`prices` returns the shared rows' prices, the same on every rank."""
         self._tree, self._prices, self.level = tree, prices, 0
 
     def begin(self, x: Floats) -> None:
@@ -39,7 +39,7 @@ class Caution:
 
     @property
     def share(self) -> float:
-        """Of the full steps."""
+        """The fraction of their full length that steps have at this level."""
         return 0.5**self.level
 
     @property
@@ -56,6 +56,7 @@ class Caution:
         return self.steps & (self.steps - 1) == 0 or self.steps % tuning.PrimalDual.remeasure == 0
 
     def is_vanishing(self, x: Floats) -> Bools:
+        """Flag the variables that have shrunk to almost nothing since this window began."""
         return np.abs(x) < tuning.PrimalDual.vanishing * np.abs(self._origin)
 
     def has_gone_astray(self, before: Floats, x: Floats, steps: Floats, rates: Floats) -> bool:

@@ -14,6 +14,8 @@ def guard_of(marginals: Marginals, players: int) -> NoGuard:
 
 
 class NoGuard:
+    """The guard for linear payoffs, which leaves every step as it is."""
+
     slopes_vary = False
 
     def __init__(self, marginals: Marginals) -> None:
@@ -24,13 +26,16 @@ class NoGuard:
         return self._sets.project(np.zeros(self._sets.blocks.total))
 
     def shorten_what_overshot(self, steps: Floats, last_gains: Floats, gains: Floats) -> None:
-        """In place."""
+        """Shorten, in place, the `steps` of the variables whose last move went much too far."""
 
     def moved(self, x: Floats, moves: Floats) -> Floats:
         return x + moves
 
     def where_it_exists(self, before: Floats, x: Floats, views: Floats, totals: Floats) -> Floats:
-        """x, or a point on the way to it from `before`, where the players saw these numbers."""
+        """Return x, or a point between `before` and x if the payoffs do not exist at x.
+
+        `views` and `totals` are what the players saw at `before`.
+        """
         return x
 
 
@@ -57,13 +62,16 @@ class FunctionGuard(NoGuard):
         return self._marginals.start()
 
     def shorten_what_overshot(self, steps: Floats, last_gains: Floats, gains: Floats) -> None:
-        """By the secant."""
+        """Where a gain changed sign and overshot, shorten the step by the secant rule."""
         growth = -ratios(gains * np.sign(last_gains), np.abs(last_gains))
         has_overshot = growth > tuning.PrimalDual.overshoot
         steps[has_overshot] /= 1 + growth[has_overshot]
 
     def moved(self, x: Floats, moves: Floats) -> Floats:
-        """By no more than a variable's own size, since slopes say little about a far point."""
+        """Return x + moves, with each move cut to its variable's size, or to 1 if that is more.
+
+        Slopes say little about a far point. A variable in one of its player's own rows is not cut.
+        """
         furthest = np.where(self._is_in_own_row, np.inf, np.maximum(np.abs(x), 1))
         moved: Floats = x + moves.clip(-furthest, furthest)
         return moved

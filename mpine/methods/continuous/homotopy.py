@@ -29,7 +29,7 @@ _DIFFERENCE = 1e-6
 
 
 class _Place(NamedTuple):
-    """On or near the path; or a direction."""
+    """A point on or near the path, or a direction in the same space."""
 
     at: Point  # z, and the prices
     log_tau: float
@@ -72,7 +72,7 @@ class Homotopy(Approach):
         self.point = Point(self._rounded(self._place)[0], none.copy())
 
     def _rounded(self, place: _Place) -> tuple[Floats, Floats, Floats]:
-        """The coordinates; and their slopes in z, with what those lack of 1."""
+        """Return z projected on the rounded box, the projection's slopes, and 1 less each slope."""
         z, box = place.at.y, self.system.box
         radius = math.exp(place.log_tau) * np.minimum(self.system.unit, box.widths / 4) / 4
         beyond = z - np.array(box)
@@ -87,6 +87,7 @@ class Homotopy(Approach):
         )
 
     def _softness(self, place: _Place) -> Floats:
+        """How far each row may be missed at this tau, per unit of its price."""
         softness: Floats = math.exp(place.log_tau) / self.system.stiffness[self.system.variables :]
         return softness
 
@@ -119,14 +120,21 @@ class Homotopy(Approach):
         return _Place(undoing(*here), 0.0), _Place(undoing(*rates), 1.0)
 
     def _dot(self, first: _Place, second: _Place) -> float:
-        """Each z counts beside its own size, or its unit times tau if that is more."""
+        """The inner product that measures arc length.
+
+        Each z is divided by its present size, or by its unit times min(sqrt(tau), 1) if that is
+        more.
+        """
         least = self.system.unit * min(math.sqrt(math.exp(self._place.log_tau)), 1)
         sizes = np.maximum(np.abs(self._place.at.y), least)
         of_z = self.system.total(first.at.y / sizes * second.at.y / sizes)
         return of_z / math.sqrt(self.operator.everyone.total) + first.log_tau * second.log_tau
 
     def _corrected(self, place: _Place) -> tuple[_Place, _Place, int] | None:
-        """The point of the path, its tangent, and the corrections that it took."""
+        """Correct `place` onto the path by Newton's method, or return None if that fails.
+
+        Returns the point of the path, its tangent, and the number of corrections.
+        """
         is_first = self.steps == 0
         allowed = math.inf if is_first else self.length / 2
         for count in range(1, _CORRECTIONS * (1 + 5 * is_first) + 1):

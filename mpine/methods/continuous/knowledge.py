@@ -25,7 +25,7 @@ from mpine.state import Ledger
 
 
 class Known(NamedTuple):
-    """The last two have a row for each hosted player, or one for all of them."""
+    """What the players know. `sums` and `prices` have a row for each hosted player, or just one."""
 
     views: Floats
     sums: Floats
@@ -45,7 +45,7 @@ class Knowledge(ABC):
 
     @abstractmethod
     def begin(self, x: Floats) -> None:
-        """The players are at x, and every price is 0."""
+        """Start from the decisions x, with every price at 0."""
 
     def listen(self, round_number: int) -> None:  # noqa: B027
         """One round of messages."""
@@ -55,17 +55,20 @@ class Knowledge(ABC):
 
     @abstractmethod
     def sums_after(self, before: Floats, x: Floats) -> Floats:
-        """The hosted players have moved to x."""
+        """Record the hosted players' move from `before` to x, and return the sums they know."""
 
     @abstractmethod
     def set_prices(self, prices: Floats) -> None: ...
 
     @abstractmethod
     def agreed_prices(self) -> Floats:
-        """The same on every rank."""
+        """Return one price for each shared row, the same on every rank."""
 
     def disagreement(self, x: Floats, profile: Floats, rates: Floats) -> float | None:
-        """In units of the variables. `rates` are what a unit of excess adds to each price."""
+        """How far the estimates disagree, in units of the variables. None if there are none.
+
+        `rates` are what a unit of excess adds to each price.
+        """
         return None
 
     @abstractmethod
@@ -73,7 +76,7 @@ class Knowledge(ABC):
 
 
 class Truth(Knowledge):
-    """Decisions go to the opponents, and sums along the tree."""
+    """Exact knowledge: decisions go to the opponents, and sums are added up along the tree."""
 
     def begin(self, x: Floats) -> None:
         self._prices, self._sums = np.zeros(self.rows), self._net.summed(self._terms @ x)
@@ -97,7 +100,10 @@ class Truth(Knowledge):
 
 
 class Estimates(Knowledge):
-    """The mean of the players' estimates of a sum is always that sum. Opponents are passed on."""
+    """Knowledge by consensus: the mean of the players' estimates of a sum is always that sum.
+
+    Opponents' decisions are relayed from link to link.
+    """
 
     def __init__(self, method: Consensus, problem: Problem) -> None:
         super().__init__(problem)

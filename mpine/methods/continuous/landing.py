@@ -15,13 +15,17 @@ from mpine.methods.continuous.optimality import HELD, Optimality, Point, moved
 from mpine.methods.method import Method, Rounds
 from mpine.state import ByPlayer, Ledger
 
-_EXACT, _DUST = 1e-12, 1e-14  # by the certificate; and in units
+# An error by the certificate that counts as exact, and a size in units that counts as 0.
+_EXACT, _DUST = 1e-12, 1e-14
 _TIGHT = 1e-4  # how near to a bound a start lies on it, beside its own size
 _MOST_STEPS, _MOST_GUESSES = 12, 8
 
 
 class Approach(Rounds):
-    """Rounds that come near an equilibrium from inside the box, and then *land* on it."""
+    """Rounds that come near an equilibrium from inside the box, and then *land* on it.
+
+    To land is to guess which bounds bind, and to solve the remaining equations to round-off.
+    """
 
     longest_interval = 1
     point: Point
@@ -57,9 +61,10 @@ class Approach(Rounds):
         return True
 
     def land(self, sides: Floats) -> None:
-        """`sides` has -1 for a coordinate at its lower bound, 1 at its upper, and else 0.
+        """Try to land on an equilibrium, from a guess of which bounds bind.
 
-        Where the point that follows shows the guess to be wrong, it is corrected, while that helps.
+        `sides` has -1 for a coordinate at its lower bound, 1 at its upper, and else 0. Where the
+        solution shows the guess to be wrong, the guess is corrected for as long as that helps.
         """
         system, (lower, upper) = self.system, self.system.box
         point, fewest = self.point, math.inf
@@ -99,7 +104,7 @@ class Approach(Rounds):
         return found
 
     def _within_reach(self, point: Point) -> Point:
-        """A user's function is never asked outside the box."""
+        """Clip the variables to the box for a user's function, which is never called outside it."""
         if self.system.marginals.is_linear:
             return point
         n, y = self.system.variables, point.y.copy()
@@ -107,7 +112,11 @@ class Approach(Rounds):
         return Point(y, point.prices)
 
     def _judge(self, point: Point) -> None:
-        """The certificate holds each number to its own size, so mere round-off must be 0."""
+        """Keep `point` as the landing if its error by the certificate is the least so far.
+
+        It is first tried with mere round-off set to 0, since the certificate holds each number to
+        its own size.
+        """
         system = self.system
         price_units = system.energy / system.unit[system.variables :]
         y = np.where(np.abs(point.y) > _DUST * system.unit, point.y, 0)
@@ -141,11 +150,12 @@ class Approach(Rounds):
         self._keep_rows(ledger, f"{name}_prices", point.prices)
 
     def keep_coordinates(self, ledger: Ledger, name: str, values: Floats) -> None:
-        """In place, as `Ledger.rows` does."""
+        """Save a value for each coordinate, or restore them in place as `Ledger.rows` does."""
         ledger.rows(name, self.by_action(values[: self.system.variables]))
         self._keep_rows(ledger, f"{name}_loads", values[self.system.variables :])
 
     def _keep_rows(self, ledger: Ledger, name: str, values: Floats) -> None:
+        """Save or restore a value for each row: own rows by player, and shared rows once."""
         counts: Ints = self.operator.price_counts
         own, shared = np.split(values, [counts.sum()])
         ledger.rows(name, ByPlayer(own, counts))
@@ -153,7 +163,7 @@ class Approach(Rounds):
 
 
 class FromTheStart(Approach):
-    """One round, which guesses that the bounds and limits at which the user's start lies bind."""
+    """One round, which tries to land by taking the bounds and limits at the start to bind."""
 
     def __init__(self, method: Method, problem: Problem) -> None:
         super().__init__(method, problem)

@@ -35,12 +35,12 @@ class Point(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    gains: Floats  # the net ones
+    gains: Floats  # the net gain of each coordinate
     misses: Floats  # A x - s
 
 
 class Optimality:
-    """Every rank must make each call."""
+    """Evaluates the conditions and solves Newton's equations. Every rank must make each call."""
 
     def __init__(self, problem: Problem) -> None:
         operator = problem.operator
@@ -61,6 +61,7 @@ class Optimality:
         self.start_at(marginals.start())
 
     def start_at(self, x: Floats) -> None:
+        """Take x as the start, and find the slopes and the scales there."""
         self.start = x
         self._find_scales(np.abs(self.linearise(x)))
 
@@ -91,24 +92,25 @@ class Optimality:
         self.unit = np.sqrt(self.energy / self.stiffness)
 
     def _added_up(self, x: Floats) -> Floats:
-        """The loads, and then the totals."""
+        """Return the loads at x, followed by the totals."""
         return self._over_ranks(self._sums @ x)
 
     def _over_ranks(self, parts: Floats) -> Floats:
+        """Sum over the ranks, in place, the entries that follow those of the hosted own rows."""
         parts[self._own :] = self._net.summed(parts[self._own :])
         return parts
 
     def total(self, values: Floats | Bools, places: Ints | slice = slice(None)) -> float:
-        """Of a number for each of these coordinates, over all ranks."""
+        """Sum a value for each coordinate in `places` over all ranks, counting shared rows once."""
         return float(self._net.summed(np.array([values @ self._counted[places]]))[0])
 
     def greatest(self, values: Floats) -> float:
-        """Over all ranks, and at least 0. NaN counts as infinite."""
+        """Return the greatest value on any rank, and at least 0. NaN counts as infinite."""
         mine = float(values.max(initial=0))
         return float(self._net.greatest(np.array([math.inf if math.isnan(mine) else mine]))[0])
 
     def size(self, gains: Floats, misses: Floats) -> float:
-        """The largest of these, in units."""
+        """Return the largest gain or miss on any rank, each scaled by its coordinate's `unit`."""
         of_gains = np.abs(gains) * self.unit / self.energy
         return self.greatest(np.r_[of_gains, np.abs(misses) / self.unit[self.variables :]])
 
@@ -116,12 +118,12 @@ class Optimality:
         return np.concatenate((x, self._added_up(x)[: self.rows]))
 
     def _seen(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """The views, the totals and the loads."""
+        """Return the decisions that the hosted players see at x, the totals and the loads."""
         sums = self._added_up(x)
         return self._net.share(x)[self._in_profile], sums[self.rows :], sums[: self.rows]
 
     def residuals(self, point: Point) -> Residuals:
-        """NaN where the user's function does not exist."""
+        """Return the net gains and misses at `point`, with NaN where the user's function fails."""
         views, totals, loads = self._seen(point.y[: self.variables])
         gains = self.marginals.at(views, totals, is_trial=True) - self._charges @ point.prices
         return Residuals(np.concatenate((gains, point.prices)), loads - point.y[self.variables :])
@@ -143,7 +145,11 @@ class Optimality:
         return Residuals(np.concatenate((-falls, move.prices)), loads - move.y[self.variables :])
 
     def factor(self, springs: Floats, softness: Floats | float = 0.0) -> bool:
-        """For `solve`; False if time ran out. A row may be missed by `softness` x its price."""
+        """Factor Newton's equations for `solve`. Returns False if time ran out on any rank.
+
+        `springs` adds a stiffness to each coordinate. A row may be missed by `softness` times its
+        price.
+        """
         n, natural = self.variables, self.stiffness
         self._springs = springs = springs.clip(natural / HELD, natural * HELD)
         self._softness = softness
@@ -161,6 +167,7 @@ class Optimality:
         return Point(np.concatenate((dx, ds)), dp)
 
     def solve_closely(self, gains: Floats, misses: Floats) -> Point:
+        """Return the move of `solve`, refined for as long as each pass halves its error."""
         move = best = self.solve(gains, misses)
         give = self.stiffness / (self.stiffness + self._springs)
         enough, least = _REFINED * self.size(gains * give, misses), math.inf
@@ -177,6 +184,7 @@ class Optimality:
         return best
 
     def answer(self, point: Point) -> tuple[Floats, Prices | None]:
+        """Return the hosted variables within their bounds, and the prices if there are rows."""
         x = self.marginals.sets.intervals.clipped(point.y[: self.variables]) + 0.0
         if not self._problem.sets.has_constraints:
             return x, None
@@ -185,7 +193,7 @@ class Optimality:
         return x, Prices(sets.own.meaningful(own), sets.shared.meaningful(shared))
 
     def error(self, point: Point) -> float:
-        """By the certificate."""
+        """Return the certificate's regret in play at `point`, the greatest on any rank."""
         x, prices = self.answer(point)
         found = regrets_at(self._problem.certifier, self._net.share(x), prices)
         return self.greatest(np.array([found.in_play]))

@@ -51,7 +51,7 @@ class Pricing(Rounds):
         )
 
     def interval(self, done: int) -> int:
-        """Nothing moves within a step, so checks fall at its end unless the run would be deaf."""
+        """The rounds between checks: whole steps, unless one step takes too long to wait for."""
         usual, rounds = super().interval(done), self._knowledge.rounds
         if usual < rounds and rounds * self.work() > tuning.Checks.most_work_between:
             return usual
@@ -65,6 +65,7 @@ class Pricing(Rounds):
         return self.stalled
 
     def _move(self, stays: Bools) -> None:
+        """Take one projected gradient step of the players not in `stays`, and update prices."""
         sets, knowledge, caution, before = self._sets, self._knowledge, self._caution, self.x
         known = knowledge.known(before)
         views, totals = self._marginals.within_reach(known.views, known.sums[..., knowledge.rows :])
@@ -103,7 +104,7 @@ class Pricing(Rounds):
         return raised + np.minimum(prices + rates * (loads - lower), 0)
 
     def _choose_steps(self, views: Floats, totals: Floats, gradients: Floats) -> None:
-        """Each is 1 over the sizes of the variable's slopes. The prices' rates follow from them."""
+        """Set each variable's step to 1 over the size of its slopes, and price rates to suit."""
         constants, sets = tuning.PrimalDual, self._sets
         sizes = self._marginals.row_sizes(self._marginals.slopes(views, totals, gradients))
         widths, forces = sets.intervals.widths, np.abs(gradients)
@@ -122,7 +123,10 @@ class Pricing(Rounds):
         self._rates = constants.price_rate / np.where(responses > 0, responses, 1)
 
     def strategies(self) -> Floats:
-        """A variable that is vanishing is given as 0: beside its own size it is never small."""
+        """Return the hosted variables, with those that are vanishing set to 0.
+
+        The certificate holds a variable to its own size, beside which it is never small.
+        """
         is_gone = self._caution.is_vanishing(self.x) & ~self._guard.fails_at_zero
         return self._sets.intervals.clipped(np.where(is_gone, 0, self.x))
 

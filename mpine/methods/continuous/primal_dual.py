@@ -37,7 +37,7 @@ class PrimalDual(MayBeDirect, Consensus):
         return LOCAL
 
     def may_be_local(self) -> bool:
-        """It lays out its own copies."""
+        """Return False, since this method lays out its own copies."""
         return False
 
     def memory(self, shape: Shape) -> float:

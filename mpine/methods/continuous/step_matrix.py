@@ -14,13 +14,14 @@ from mpine.methods.interior.split import SplitSolver
 
 
 class StepMatrix:
-    """Its unknowns are the changes of the variables, of the prices and of the totals:
+    """Newton's matrix, whose unknowns are the changes of the variables, prices and totals:
 
         direct slopes + a diagonal    A'            slopes in the totals
         A                             a diagonal    0
         weights                       0             -1
 
-    `sums` has the hosted columns of A and of the weights. So a total keeps the matrix sparse.
+    `sums` has the hosted columns of A and of the weights. With the totals as unknowns, the
+    matrix stays sparse.
     """
 
     def __init__(self, problem: Problem, operator: ContinuousOperator, sums: Sparse) -> None:
@@ -40,7 +41,10 @@ class StepMatrix:
         self._keys, self._taken = np.empty(0, np.intp), Slopes(None, None)
 
     def take(self, slopes: Slopes) -> None:
-        """Slopes that are found by differences may have entries that the last ones lacked."""
+        """Put these slopes into the matrix, and lay out the solver again if they add entries.
+
+        Slopes that are found by differences may have entries that the last ones lacked.
+        """
         if slopes is self._taken:
             return
         sums, count, totals = self._sums, self._unknowns.by_node.total, self._of_sums[self._rows :]
@@ -68,16 +72,19 @@ class StepMatrix:
         self._entries[places] = np.concatenate(values)
 
     def _on_mine(self, of_variables: Floats, of_rows: Floats, of_totals: float) -> Floats:
+        """Join the values of the unknowns that this rank holds, in the order of `_diagonal`."""
         of_sums = np.full(len(self._of_sums), of_totals)
         of_sums[: self._rows] = of_rows
         return np.concatenate((of_variables, of_sums[self._is_mine]))
 
     def factor(self, of_variables: Floats, of_rows: Floats) -> bool:
+        """Factor the matrix with these two diagonals added. False if this rank ran out of time."""
         entries = self._entries.copy()
         entries[self._on_diagonal] += self._on_mine(of_variables, of_rows, -1.0)
         return self._solver.factor(entries, self._problem.is_late)
 
     def solve(self, of_variables: Floats, of_rows: Floats) -> tuple[Floats, Floats]:
+        """Return the changes of the variables and of the prices, for this right-hand side."""
         right, n = np.empty(len(self._diagonal)), len(of_variables)
         right[self._in_solution] = self._on_mine(of_variables, of_rows, 0.0)
         solution, of_sums = (

@@ -55,6 +55,7 @@ class Unknowns:
         )
 
     def entries_of_factors(self) -> float:
+        """Estimate the entries of the factors, with dense rows and columns for the hub."""
         edges, sizes = self._without_hub
         neighbours = Lists.of_pairs(*both_ways(edges), len(sizes))
         return factor_entries(neighbours, sizes) + 2.0 * self._in_hub * self.by_node.total

@@ -29,10 +29,12 @@ _BYTES_PER_ENTRY = 30.0  # of the factors, with their indices and the fronts
 
 
 def has_own_terms(facts: Facts) -> bool:
+    """Whether payoffs may have *own terms*, in which a player's strategy meets itself."""
     return Feature.PURE_ACTIONS not in facts.features
 
 
 def factor_bytes(facts: Facts) -> float:
+    """Estimate the memory that the sparse factors of a step's matrix take."""
     from mpine.methods.interior.ordering import factor_entries  # imports scipy
 
     sizes = facts.actions.sizes - (Feature.QUANTITIES in facts.features)
@@ -40,7 +42,7 @@ def factor_bytes(facts: Facts) -> float:
 
 
 def factors_fit(facts: Facts, memory: int) -> bool:
-    """The least that they can take often settles it, without a search through the whole graph."""
+    """Whether the factors fit in `memory`. A cheap lower bound often spares the graph search."""
     least = _BYTES_PER_ENTRY * min(4 * facts.entries, facts.actions.total**2)
     return least <= memory and factor_bytes(facts) <= memory
 
@@ -48,7 +50,10 @@ def factors_fit(facts: Facts, memory: int) -> bool:
 def suits_interior(
     facts: Facts, pivoting_fits: bool, memory: int, is_zero_sum: Callable[[], bool]
 ) -> bool:
-    """`is_zero_sum` costs a pass over the payoffs, so it is asked only if all else holds."""
+    """Whether `interior` is the method to choose for this game.
+
+    `is_zero_sum` costs a pass over the payoffs, so it is asked only if all else holds.
+    """
     constants, actions = tuning.Auto, facts.actions.total
     if has_own_terms(facts):
         fewest_actions = constants.interior_from_own_terms
@@ -72,7 +77,10 @@ class Interior(Method):
         return 8.0 * int(30 * shape.hosted.sum() + 4 * shape.everyone.sum())
 
     def admit(self, problem: Problem) -> None:
-        """Without own terms, a game is monotone only if it is zero-sum. With them, it tries."""
+        """Refuse a game whose factors do not fit, or that has no own terms and is not zero-sum.
+
+        Without own terms, only a zero-sum game is monotone. A game with them is simply tried.
+        """
         facts = problem.facts
         if not (has_own_terms(facts) or is_zero_sum(problem.payoffs, problem.net, facts)):
             raise InputError(
@@ -115,10 +123,12 @@ class _PredictorCorrector(Rounds):
         return self.payoffs.near.values(self.net.share(x)) / self._unit
 
     def _mean(self, products: Floats) -> float:
+        """The mean over all actions of the game of these products, each divided by its weight."""
         self._sum.buffer[0] = (products / self._weights).sum()
         return float(self._sum()[0]) / self.payoffs.everyone.total
 
     def _greatest(self, value: float) -> float:
+        """The greatest `value` on any rank. NaN counts as infinite."""
         self._largest.buffer[0] = math.inf if math.isnan(value) else value
         return float(self._largest()[0])
 
@@ -170,7 +180,9 @@ class _PredictorCorrector(Rounds):
 
 
 class _Landing(_PredictorCorrector):
-    """With own terms, users want the first-order conditions to round-off, and not only the regret.
+    """The predictor-corrector for games with own terms, which ends by solving on the support.
+
+    Users of such games want the first-order conditions to round-off, and not only the regret.
 
     An action whose x falls faster than its w will not be played (Tapia's indicator). Once that
     guess is steady, it is handed to a `Lander`.

@@ -1,4 +1,4 @@
-"""From a guess of which actions are played, to the point at which those tie."""
+"""From a guess of which actions are played, to the point at which those actions earn the same."""
 
 from __future__ import annotations
 
@@ -18,7 +18,11 @@ _HELD_AT_ZERO = 1e40  # as w / x
 
 
 class Lander:
-    """Where that point shows the guess to be wrong, it is corrected, for as long as that helps."""
+    """Solves for the equilibrium on a guessed support, which is called *landing*.
+
+    Where the solution shows the guess to be wrong, the guess is corrected for as long as that
+    helps.
+    """
 
     def __init__(self, problem: Problem, equations: StepEquations) -> None:
         self._payoffs, self._net, self._equations = problem.payoffs, problem.net, equations
@@ -27,7 +31,7 @@ class Lander:
         self._round_off = ROUND_OFF * math.exp(-problem.facts.depth / 2)
 
     def count(self, flags: Bools) -> float:
-        """On all ranks."""
+        """Count the true flags on all ranks."""
         return float(self._net.summed(np.array([np.count_nonzero(flags)], float))[0])
 
     def _values(self, x: Floats) -> Floats:
@@ -40,7 +44,7 @@ class Lander:
         return gains
 
     def land(self, x: Floats, played: Bools) -> Floats | None:
-        """An equilibrium, or None."""
+        """Return an equilibrium found from x and the guessed support `played`, or None."""
         own, equations, round_off, fewest = (
             self._payoffs.own,
             self._equations,

@@ -18,8 +18,8 @@ class Pairs(NamedTuple):
     x: Floats
     w: Floats
     weights: Floats | float
-    mu: float  # their `mean`
-    mean: Callable[[Floats], float]  # over the weights, on all ranks
+    mu: float  # the `mean` of the products
+    mean: Callable[[Floats], float]  # of products divided by their weights, over all ranks
     greatest: Callable[[Floats], float]  # on all ranks
 
 

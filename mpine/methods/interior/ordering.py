@@ -18,7 +18,11 @@ def _is_dense(edges: Ints, sizes: Ints) -> bool:
 
 
 def border_players(opponents: Lists, sizes: Ints, host: Ints, both_ends: bool) -> Bools:
-    """The later end of each edge between two ranks, or both. In a dense game, everyone."""
+    """Flag the *border*: the players that no rank can eliminate on its own.
+
+    These are the later end of each edge between two ranks, or both ends. In a dense game, every
+    player is on the border.
+    """
     if len(opponents.items) > _DENSE_SHARE * len(sizes) ** 2 and np.ptp(sizes) == 0:
         return np.ones(len(sizes), bool)
     edges = interaction_edges(opponents)

@@ -48,7 +48,10 @@ def _borders(
 
 
 class SplitSolver:
-    """`rows` and `columns` place the entries that this rank contributes, among all `unknowns`."""
+    """Factors and solves a sparse system, of which each rank contributes some entries.
+
+    `rows` and `columns` place the entries that this rank contributes, among all `unknowns`.
+    """
 
     def __init__(
         self,
@@ -60,7 +63,7 @@ class SplitSolver:
         columns: Ints,
         host: Ints | None = None,
     ) -> None:
-        """`host` has each one's rank, if the nodes of `opponents` are not just the players."""
+        """`host` gives each node's rank, if the nodes of `opponents` are not just the players."""
         rank, edges = net.rank, interaction_edges(opponents)
         host = net.topology.host if host is None else host
         touched, eliminated, passed = _borders(net, host, edges, border)
@@ -105,7 +108,10 @@ class SplitSolver:
         self._vectors = net.fold(lengths, up)
 
     def factor(self, entries: Floats, is_late: Callable[[], bool]) -> bool:
-        """False if this rank left it for being late. It still sends what the others wait for."""
+        """Factor the matrix with these `entries`. Returns False if this rank ran out of time.
+
+        A rank that ran out of time still sends what the others wait for.
+        """
         n, k = self._inner, self._pivots
         front = np.zeros((self._size, self._size))
         front.ravel()[self._dense_places] = entries[self._dense]
@@ -119,6 +125,7 @@ class SplitSolver:
         return is_whole
 
     def _eliminate(self, front: Floats, is_late: Callable[[], bool]) -> bool:
+        """Factor the front's pivots and leave the Schur complement in it. False if time ran out."""
         k = self._pivots
         # An unknown that is held in place has a huge diagonal. Unless its column is scaled down, it
         # may serve as another row's pivot, and swamp that row. Powers of 2 add no round-off.
@@ -135,6 +142,7 @@ class SplitSolver:
         return True
 
     def _divided(self, right: Floats) -> Floats:
+        """Return the inverse of the front's block of pivots times `right`."""
         if right.size == 0:
             return right
         solved: Floats = lapack.dgetrs(self._lu, self._swaps, right, trans=1)[0]

@@ -27,7 +27,10 @@ class _Entries(NamedTuple):
     strides: Ints
 
     def coupling(self, q: Floats, actions: Ints, keys: Ints) -> Floats:
-        """Those of -Z' Q Z. Each unknown has an action and a key, numbered within its player."""
+        """Return these entries of -Z' Q Z, where `q` holds the payoffs.
+
+        `actions` and `keys` give each unknown's action and key, numbered within its player.
+        """
         row, key_row = (self.corners + each[self.rows] * self.strides for each in (actions, keys))
         column, key = actions[self.columns], keys[self.columns]
         coupling: Floats = q[key_row + column] - q[row + column] + q[row + key] - q[key_row + key]
@@ -82,6 +85,7 @@ class StepEquations:
         self._is_late = problem.is_late
 
     def _choose_keys(self, x: Floats) -> None:
+        """Make each player's likeliest action its key, and rebuild -Z' Q Z if any key changed."""
         everyone, unknowns = self._game.everyone, self._unknowns
         keys = everyone.argmax(self._net.share.among_everyone(x)) - everyone.starts
         if self._known_keys is not None and np.array_equal(keys, self._known_keys):
@@ -98,7 +102,7 @@ class StepEquations:
         self._actions, self._keys = starts + actions, starts + keys  # among the rank's actions
 
     def factor(self, x: Floats, ratios: Floats) -> bool:
-        """`ratios` are w / x. False if this rank was late, and left it."""
+        """Factor the matrix, where `ratios` are w / x. False if this rank ran out of time."""
         self._choose_keys(x)
         self._ratios, rows = ratios, self._own_rows
         diagonal = np.where(
@@ -109,6 +113,7 @@ class StepEquations:
         return self._solver.factor(entries, self._is_late)
 
     def solve(self, right: Floats) -> Floats:
+        """Return dx for this right-hand side, from the regularised factors and unrefined."""
         actions, keys = self._actions[self._mine], self._keys[self._mine]
         y = self._solver.solve(right[actions] - right[keys])
         dx = -np.bincount(keys, y, len(right)).astype(float, copy=False)
@@ -122,10 +127,12 @@ class StepEquations:
         return relative * (self._unit / self._game.row_ranges)
 
     def _applied(self, dx: Floats) -> Floats:
+        """Return the left-hand side of the equations at dx, in the form that `_less_keys` gives."""
         pushed = (self._game.near.values(self._net.share(dx)) - self._linear) / self._unit
         return self._less_keys(self._ratios * dx - pushed)
 
     def _products(self, vectors: list[Floats], other: Floats) -> Floats:
+        """Return the dot product of each of `vectors` with `other`, summed over all ranks."""
         self._dots.buffer[:] = 0
         self._dots.buffer[: len(vectors)] = [vector @ other for vector in vectors]
         return self._dots()[: len(vectors)].copy()

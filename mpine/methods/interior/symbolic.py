@@ -14,9 +14,11 @@ _FEW_PIVOTS, _MOST_ZEROS = 12, 0.1
 def _tree(
     edges: Ints, sizes: list[int], inner: int
 ) -> tuple[list[list[int]], list[set[int]], list[list[int]]]:
-    """For the front that ends with each inner player: its players, the later ones, its children.
+    """Build the elimination tree, and merge small fronts into their parents.
 
-    Number `inner` stands for the border's front.
+    Returns three lists, indexed by the inner player with which a front ends: the players that the
+    front eliminates, the later players that they touch, and the front's children. Index `inner`
+    stands for the border's front.
     """
     later: list[set[int]] = [set() for _ in range(inner)]
     for first, second in np.sort(edges[edges.min(axis=1) < inner]).tolist():
@@ -41,7 +43,9 @@ def _tree(
 
 
 def fronts_of(edges: Ints, unknowns: Segments, inner: int, rows: Ints, columns: Ints) -> Fronts:
-    """Players are numbered in the order of elimination, and those from `inner` on are the border.
+    """Lay out the fronts that eliminate the first `inner` players.
+
+    Players are numbered in the order of elimination, and those from `inner` on are the border.
 
     `rows` and `columns` place the matrix's entries among the players' `unknowns`.
     """

@@ -41,9 +41,9 @@ class Pivot(Method):
     name = "pivot"
     traits = Traits(20_000_000, exact=True, most_taus=0, narrows=True, counts_bits=False)
 
-    looks_for_pure: bool = True  # if not, its answer depends on the seed
-    from_best_point: bool = False  # whether that is its first guess, in place of annealing
-    # Only what takes memory linear in the game: Lemke-Howson, or repair. See `can_be_lean`.
+    looks_for_pure: bool = True  # if not, the answer depends on the seed
+    from_best_point: bool = False  # whether the best point so far replaces the first annealing
+    # Whether to use only Lemke-Howson or repair, whose memory is linear in the game's size.
     lean: bool = False
 
     def starts_at_best_point(self) -> bool:
@@ -57,6 +57,7 @@ class Pivot(Method):
 
 
 def can_be_lean(facts: Facts) -> bool:
+    """Whether Lemke-Howson or repair applies, so that no tableau of the whole game is needed."""
     return facts.is_bimatrix or is_large_and_sparse(facts)
 
 
@@ -94,7 +95,7 @@ class _Pivoting(Rounds):
         return 1e3 + (actions**2 / 3 if self._tracer else 20 * actions)
 
     def interval(self, done: int) -> int:
-        """A check costs as much as several pivots, so they come about every 0.1 s."""
+        """The rounds between checks: about 0.1 s, since a check costs as much as several pivots."""
         return int(min(max(5 * tuning.Checks.work_between / self.work(), 1), 4000))
 
     def step(self, round_number: int) -> bool:
@@ -111,7 +112,10 @@ class _Pivoting(Rounds):
         return done, asked
 
     def adapt(self, check: Check) -> None:
-        """A point that only the payoffs in play reject shows that float64 may be too short."""
+        """Raise the depth, which sets the digits to use, if this check shows a greater one.
+
+        A point that fails only on the payoffs in play shows that float64 may be too short.
+        """
         self._depth = max(self._depth, self.problem.depth_shown(check))
 
     def strategies(self) -> Floats:
@@ -120,6 +124,11 @@ class _Pivoting(Rounds):
         return self._point
 
     def _all_attempts(self) -> Iterator[Used]:
+        """Yield the rounds of the whole run, which ends only when the caller stops asking.
+
+        Two players first look for a pure equilibrium and try Lemke-Howson. Then paths are traced
+        from one guess after another, in the game with its outlying payoffs capped.
+        """
         if self._phase is Phase.PURE:
             self._phase = Phase.GUESSING
             if self._tries_labels:
@@ -155,12 +164,13 @@ class _Pivoting(Rounds):
 
     @cached_property
     def _is_large_zero_sum(self) -> bool:
-        """Lemke-Howson is quick where supports are small, which those of zero-sum games are not."""
+        """Whether the game is large and zero-sum. Its large supports make Lemke-Howson slow."""
         if self.payoffs.everyone.total <= tuning.Pivot.large_zero_sum:
             return False
         return is_zero_sum(self.payoffs, self.net, self.problem.facts)
 
     def _follow_labels(self, capped: Problem, pivots: int) -> Iterator[Used]:
+        """Run Lemke-Howson for about `pivots` pivots, and ask for a check when a path arrives."""
         if self._labels is None:
             self._labels = LemkeHowson(capped.pairwise, self.net, capped.seed, self._allowance)
             self._labels.paths, self._labels.pivots = self._label_paths, self._label_pivots
@@ -171,7 +181,10 @@ class _Pivoting(Rounds):
                 return
 
     def _attempt(self, tracer: Tracer) -> Iterator[Used]:
-        """From the present phase on. Each later one is reached only if no check has passed."""
+        """Make one attempt, from the present phase on: guess, trace, repair, and trace uncapped.
+
+        Each later phase is reached only if no check has passed.
+        """
         if self._phase is Phase.UNCAPPED_PATH:
             yield from self._trace_uncapped(tracer)
             return
@@ -200,7 +213,7 @@ class _Pivoting(Rounds):
 
     @property
     def _attempts_in_float64(self) -> int:
-        """For each one in more digits, which costs far more.
+        """How many attempts are made in float64 for each far costlier one in more digits.
 
         Where outliers are capped, a failure shows that the size of one matters. Otherwise the
         number is even, since only a path from a random bonus is likely to be short.
@@ -212,6 +225,7 @@ class _Pivoting(Rounds):
     def _trace(
         self, tracer: Tracer, phase: Phase, patience: int | None = None, path: Path | None = None
     ) -> Generator[Used, None, Outcome]:
+        """Trace one path in this phase, and ask for a check unless the path was dropped."""
         self._phase = phase
         outcome = yield from tracer.trace(self.restarts, patience, path)
         self._phase = Phase.GUESSING
@@ -222,7 +236,7 @@ class _Pivoting(Rounds):
 
     @property
     def _digits(self) -> int | None:
-        """Of the uncapped path: more after failures. None for float64."""
+        """The decimal digits of the uncapped path, which grow after failures. None is float64."""
         from mpine.methods.pivoting.precise import MOST_ACTIONS, digits_for
 
         actions = self.payoffs.everyone.total
@@ -233,6 +247,7 @@ class _Pivoting(Rounds):
         return digits_for(actions, self._depth, self.restarts // self._attempts_in_float64)
 
     def _trace_uncapped(self, tracer: Tracer) -> Iterator[Used]:
+        """Trace a path on the original payoffs, in decimals if `_digits` asks for them."""
         from mpine.methods.pivoting.precise import PreciseTableau
 
         payoffs, net, digits = self.problem.pairwise, self.net.scope(), self._digits
@@ -250,7 +265,10 @@ class _Pivoting(Rounds):
         net.close()
 
     def _refine(self, path: Path | None, is_last_resort: bool = True) -> Iterator[Used]:
-        """Round-off made the end of a path fail the certificate."""
+        """Correct the round-off that made a path's end fail the certificate, and check again.
+
+        If `is_last_resort`, the end counts as failed, and too many failed ends stall the run.
+        """
         if isinstance(path, Tableau):
             for _ in range(_REFINEMENTS):
                 path.refine(self._point)

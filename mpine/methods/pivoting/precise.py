@@ -37,9 +37,9 @@ _KEY, _VARIABLE, _RANK, _HEADER = range(4)
 
 
 def digits_for(actions: int, depth: float, failures: int) -> int:
-    """Twice as many after each failure, up to what payoffs e^depth apart can need.
+    """The digits to pivot in: doubled after each failure, up to what payoffs e^depth apart need.
 
-    They stop short of making one pivot so slow that the run would be deaf.
+    The doubling stops before one pivot would take more than about a second.
     """
     enough, digits = 40 + 6 * math.ceil(depth / math.log(10)), _FIRST_DIGITS
     for _ in range(failures):
@@ -60,11 +60,13 @@ class PreciseTableau:
         self._total = net.agree(d + 1, add)
 
     def _lowest_key(self, mine: Floats, theirs: Floats) -> None:
+        """Combine two ranks' offers, which are text, by keeping the one with the lower key."""
         my_key, their_key = (Decimal(x.view(self._text)[_KEY].decode()) for x in (mine, theirs))
         if their_key < my_key:
             mine[:] = theirs
 
     def start(self, bonus: Floats) -> None:
+        """Set up the basis in which everyone plays their largest bonus, as they do at large s."""
         game, own, d = self._game, self._game.own, self._d
         chosen, actions = own.argmax(bonus), positions(game.rows)
         self._total.buffer[:] = 0
@@ -108,7 +110,7 @@ class PreciseTableau:
         return follow_by_pivots(self.pivot, most)
 
     def _winner(self, r: int, key: Decimal) -> tuple[Decimal, int, NDArray[Any], bool]:
-        """Of all ranks' offers, the least key; its variable, its row, and whether it is ours."""
+        """Return the least key that any rank offers, its variable, its row, and if it is ours."""
         row, leaving = self._rows[r].copy(), int(self._basic[r])
         if self._net.size == 1:
             return key, leaving, row, True
@@ -123,6 +125,7 @@ class PreciseTableau:
         )
 
     def _exchange(self, c: int, row: NDArray[Any], r: int | None, entering: int) -> None:
+        """Pivot on column c of `row`, which is row r here, or on another rank if r is None."""
         rows, pivot = self._rows, row[c]
         row[c] = Decimal(-1)
         row /= -pivot  # now the entering variable, in terms of the new nonbasic ones
@@ -136,6 +139,7 @@ class PreciseTableau:
         return Position(self._basic.copy(), self._entering, self._lowest_s)
 
     def move_to(self, basic: Bools, entering: int, lowest_s: float) -> Iterator[None]:
+        """Straight after `start`: bring in the variables of another basis, yielding after each."""
         column_of = {variable: c for c, variable in enumerate(self._nonbasic)}
         for variable in [each for each in column_of if basic[each]]:
             with localcontext(self._arithmetic):

@@ -32,7 +32,7 @@ def is_large_and_sparse(facts: Facts) -> bool:
 
 
 def _hosted_among(players: Ints, game: PairwiseOperator) -> tuple[Bools, Ints]:
-    """Which of them this rank hosts, and their numbers among the hosted ones."""
+    """Return which of `players` this rank hosts, and their positions among its hosted players."""
     in_profile = np.searchsorted(game.players, players).clip(max=len(game.players) - 1)
     is_hosted = game.players[in_profile] == players
     return is_hosted, in_profile[is_hosted]
@@ -41,7 +41,7 @@ def _hosted_among(players: Ints, game: PairwiseOperator) -> tuple[Bools, Ints]:
 class _Window:
     """The game among some players, with the others' strategies folded into the linear terms.
 
-    Rows stay on their rank, which may have none.
+    Each player's rows stay on its rank, so a rank may have no rows of a window.
     """
 
     def __init__(
@@ -76,7 +76,10 @@ class _Window:
 
 
 class Repair:
-    """Every rank knows who mixes and who has regret, and so picks the same windows."""
+    """Solves one window of players after another, until no player has regret.
+
+    Every rank knows who mixes and who has regret, and so picks the same windows.
+    """
 
     def __init__(self, problem: Problem, allowance: Allowance) -> None:
         self._game, self._net, self._allowance = problem.pairwise, problem.net, allowance
@@ -85,10 +88,13 @@ class Repair:
         self._tolerance = max(problem.relative_eps, 1e-11) / 2
         self._seed, self._deviations = problem.seed, self._game.deviations()
         self.point = np.zeros(self._game.own.total)
-        self.windows = 0  # that have been tried, in this attempt
+        self.windows = 0  # how many windows have been tried in this attempt
 
     def _survey(self, point: Floats, players: Ints, flags: Bools) -> Bools:
-        """Which players have regret, and which mix: `flags`, but for these, who are looked at."""
+        """Return a copy of `flags` in which the columns of `players` are updated for `point`.
+
+        Row 0 says which players have regret, and row 1 which players mix.
+        """
         game, net = self._game, self._net.scope()
         is_hosted, hosted = _hosted_among(players, game)
         own, x = Segments(game.own.sizes[hosted]), point[game.own.indices(hosted)]
@@ -105,7 +111,10 @@ class Repair:
         return flags
 
     def run(self, guess: Floats, attempt: int) -> Iterator[Used]:
-        """Ends with a check. It gives up when it stops gaining."""
+        """Repair `guess` in `point`, window by window, and end by asking for a check.
+
+        It gives up once the number of players with regret stops reaching new lows.
+        """
         own = self._game.own
         least = 0 if self.windows else tuning.Repair.rounded_away  # a resumed one is not rounded
         self.point = own.normalise(np.where(guess > least * own.spread(own.max(guess)), guess, 0))
@@ -134,7 +143,7 @@ class Repair:
                     break
                 if full:
                     break
-                joining = np.flatnonzero(after[0] & ~flags[0]).tolist()  # those whom it upset
+                joining = np.flatnonzero(after[0] & ~flags[0]).tolist()  # players with new regret
             since = 0 if left < fewest else since + 1
             fewest = min(fewest, left)
         self.windows = 0
@@ -143,7 +152,10 @@ class Repair:
     def _grow(
         self, hosted_indices: set[int], joining: list[int], unsettled: Bools, effort: int
     ) -> bool:
-        """Add these players, a few around them, and adjoining `unsettled` ones. True if full."""
+        """Add `joining`, a few players around them, and adjoining `unsettled` ones to the window.
+
+        Returns whether the window is full. A greater `effort` makes the window larger.
+        """
         sizes = self._game.everyone.sizes
         least = len(hosted_indices) + tuning.Repair.least_window * effort
         queue = [player for player in joining if player not in hosted_indices]

@@ -18,5 +18,5 @@ class Allowance:
 
 
 def decimal_work(actions: int, digits: int) -> float:
-    """Of one pivot in so many digits. Timed."""
+    """The work of one pivot in so many decimal digits, by a formula fitted to timings."""
     return 1000 * actions**2 * (1 + (digits / 150) ** 2)

@@ -15,7 +15,7 @@ _PAYOFFS_AT_ONCE = 1 << 15  # of each player, so that they stay in the cache
 
 
 def certified_equilibria(A: Floats, B: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Both strategies in each game, with their regret and their regret in play.
+    """Return both strategies of each game, then its regret and its regret in play.
 
     Where no path arrived, the strategies are uniform. The caller judges the regrets.
     """
@@ -30,7 +30,10 @@ def certified_equilibria(A: Floats, B: Floats) -> tuple[Floats, Floats, Floats, 
 
 
 def _solved_together(A: Floats, B: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
-    """The games are certified as one polymatrix game: all row players, then all column players."""
+    """Return both strategies of each game, and a row each of regrets and of regrets in play.
+
+    The games are certified as one polymatrix game: all row players, then all column players.
+    """
     games, m, n = A.shape
     data, players = np.empty((2, games * m * n)), np.arange(2 * games)
     rows, columns = data[0].reshape(games, m, n), data[1].reshape(games, n, m)
@@ -51,6 +54,7 @@ def _solved_together(A: Floats, B: Floats, noise: Floats) -> tuple[Floats, Float
 
 
 def _as_strategies(weights: Floats) -> Floats:
+    """Normalise each row, without its negligible or huge weights. An empty row becomes uniform."""
     weights = np.where((weights > NEGLIGIBLE) & (weights < 1e100), weights, 0)
     totals = weights @ np.ones(weights.shape[1])
     weights[totals == 0], totals[totals == 0] = 1, weights.shape[1]

@@ -22,7 +22,7 @@ class SupportPath:
         self._bonus = bonus
 
     def _renumbering(self) -> Ints:
-        """Between the kernel's variables and the tableau's, either way."""
+        """The permutation from the kernel's variables to the tableau's. It is its own inverse."""
         d, chosen = self._players.total, self._players.argmax(self._bonus)
         names: Ints = np.r_[d : 2 * d, :d, 2 * d]
         names[chosen], names[d + chosen] = chosen, d + chosen
@@ -35,6 +35,7 @@ class SupportPath:
         return Position(names[basic], int(names[entering]), self._path.lowest_s)
 
     def move_to(self, basic: Bools, entering: int, lowest_s: float) -> Iterator[None]:
+        """Straight after `start`: go to the basis whose variables are flagged in `basic`."""
         d, names = self._players.total, self._renumbering()
         rows, columns = np.split(basic[names], [d])
         self._path.move_to(

@@ -44,7 +44,10 @@ class Position(NamedTuple):
 
 
 def columns_after(column_of: dict[int, int], entering: int, d: int) -> tuple[list[int], int]:
-    """From the column of each nonbasic variable: that of each action, and of the entering one."""
+    """Return the column of each action's nonbasic variable, and that of the entering variable.
+
+    `column_of` maps every nonbasic variable to its column.
+    """
     by_action = {variable % d: c for variable, c in column_of.items() if variable != entering}
     return [by_action[action] for action in range(d)], column_of[entering]
 
@@ -59,6 +62,7 @@ def _in_place_gemm(actions: int) -> Callable[..., object] | None:
 
 
 def as_strategies(players: Segments, weights: Floats) -> Floats:
+    """Normalise each player's weights. A player whose weights are all 0 plays uniformly."""
     totals = players.sum(weights)
     if not (totals[totals.argmin()] > 0 and totals[totals.argmax()] < 1e100):  # ruined by round-off
         weights = np.minimum(np.nan_to_num(weights), 1e100)
@@ -67,7 +71,7 @@ def as_strategies(players: Segments, weights: Floats) -> Floats:
 
 
 def point_of_basis(game: PairwisePayoffs, total: Agree, basic: Ints, values: Floats) -> Floats:
-    """Bring each basic x to its player's rank."""
+    """Return the hosted players' strategies, from the `values` of each rank's basic variables."""
     playing = basic < game.everyone.total
     total.buffer[:] = 0
     total.buffer[basic[playing]] = values[playing]
@@ -76,13 +80,14 @@ def point_of_basis(game: PairwisePayoffs, total: Agree, basic: Ints, values: Flo
 
 
 def from_its_rank(total: Agree, value: float) -> float:
-    """A value that is 0 on every rank but one."""
+    """Give every rank the `value` of the one rank on which it is not 0."""
     total.buffer[:] = 0
     total.buffer[-1] = value
     return float(total()[-1])
 
 
 def follow_by_pivots(pivot: Callable[[], Outcome], most: int) -> tuple[int, Outcome]:
+    """Pivot until the path ends, at most `most` times. Returns the count and the outcome."""
     for pivots in range(1, most + 1):
         if (outcome := pivot()) is not Outcome.GOING:
             return pivots, outcome
@@ -90,7 +95,7 @@ def follow_by_pivots(pivot: Callable[[], Outcome], most: int) -> tuple[int, Outc
 
 
 class Tableau:
-    """Pivots are held back as T + sum of u v', and applied in batches.
+    """This rank's rows of the tableau T. Pivots are held as T + sum of u v' and added in batches.
 
     In a `sparse` game a batch touches few columns, so T is stored by columns. Otherwise it is
     stored by rows, which leaves the slow, strided reading to the part that the ranks divide.
@@ -165,7 +170,7 @@ class Tableau:
         return follow_by_pivots(self.pivot, most)
 
     def pivot(self) -> Outcome:
-        """Each rank offers its best row, the winner comes back, each updates its own rows."""
+        """Make one pivot: each rank offers its best row, and all update theirs by the winner."""
         held, c, d = self._held, self._entering_column, self._d
         rhs, offer = self._rhs, self._offer.buffer
         self._held_pivots.column(held, c)
@@ -235,12 +240,16 @@ class Tableau:
         self._s_row = self._basic.index(2 * self._d) if 2 * self._d in self._basic else -1
 
     def _first_row(self, column: Floats) -> tuple[int, float, float]:
-        """s enters at the least value that makes every row feasible."""
+        """Return the row, the key and the step of the first pivot, in which s enters.
+
+        s enters at the least value that makes every row feasible.
+        """
         needed = -self._rhs / np.maximum(column, PIVOT_TOLERANCE)
         r = int(needed.argmax())
         return r, -needed.item(r), needed.item(r)
 
     def _apply_held(self) -> None:
+        """Add the held pivots, the sum of u v', to the stored tableau."""
         u, v, band = self._u[: self._held], self._v[: self._held], len(self._scratch)
         self._held = 0
         stored, left, right = (self._columns, v, u) if self._sparse else (self._columns.T, u, v)
@@ -264,7 +273,7 @@ class Tableau:
         return point_of_basis(self._game, self._total, np.array(self._basic), values)
 
     def lowest_s(self) -> float:
-        """On the path so far."""
+        """The lowest value of s on the path so far. Every rank must call this."""
         return from_its_rank(self._total, self._lowest_s if self._s_row >= 0 else 0)
 
     def refine(self, strategies: Floats) -> None:

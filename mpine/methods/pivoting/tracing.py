@@ -30,14 +30,17 @@ _UNPLAYED = 1e-6  # annealing counts a smaller probability as 0
 
 
 def luby(index: int) -> int:
-    """1, 1, 2, 1, 1, 2, 4, ... from index 1: near-optimal restarts for unknown heavy tails."""
+    """Term `index` of Luby's sequence 1, 1, 2, 1, 1, 2, 4, ..., counted from 1.
+
+    These are near-optimal lengths for restarts when run times have unknown heavy tails.
+    """
     while index & (index + 1):
         index -= (1 << (index.bit_length() - 1)) - 1
     return (index + 1) // 2
 
 
 class Tracer:
-    """`point` is the guess, and then the path's end."""
+    """Anneals to a guess and traces a path from it. `point` is the guess, then the path's end."""
 
     def __init__(
         self,
@@ -97,6 +100,7 @@ class Tracer:
         return SupportPath(*self._columns, self._game.everyone)
 
     def anneal(self, attempt: int) -> Iterator[Used]:
+        """Anneal by this attempt's cooling schedule, and leave the resulting guess in `point`."""
         later = self._later.coolings
         chosen = later[(attempt - 1) % len(later)] if attempt else tuning.Pivot.first_cooling
         hot, cold, rate, longer, forgets = chosen
@@ -105,7 +109,7 @@ class Tracer:
         length = int(length * longer * min(luby(attempt // len(later) + 1), 2))
         annealer.start([*self._key, attempt], 1.0, rate)
         memory, cooling = 1 - forgets / length, (cold / hot) ** (1 / length)
-        # In a large game these rounds take far longer than pivots, and must not leave it deaf.
+        # In a large game these rounds take far longer than pivots, so they ask for checks.
         work = 40 * actions + (0 if self._sparse else actions**2)
         between_checks, done = max(int(3 * tuning.Checks.work_between / work), 1), 0
         while done < length:
@@ -135,6 +139,7 @@ class Tracer:
         return bonus
 
     def _quickest_path(self) -> Path:
+        """Choose to pivot on the support alone if that is possible and quick, else on a tableau."""
         actions = self._game.everyone.total
         if self._may_use_support and actions > tuning.Pivot.few_actions:
             mixed = np.count_nonzero(
@@ -146,10 +151,11 @@ class Tracer:
     def trace(
         self, attempt: int, patience: int | None = None, other: Path | None = None
     ) -> Generator[Used, None, Outcome]:
-        """Path lengths are heavy-tailed, so one on which s stops reaching new lows is dropped.
+        """Follow a path from the guess and return its outcome, which is GOING if it was dropped.
 
-        That returns GOING. Otherwise the last pivot's round is left for the caller to yield.
-        `other` is a path to use in place of the tracer's own.
+        Path lengths are heavy-tailed, so a path on which s stops reaching new lows is dropped.
+        Otherwise the last pivot's round is left for the caller to yield. `other` is a path to use
+        in place of the tracer's own.
         """
         self.last_path = path = other or self._quickest_path()
         usual = max(32, self._game.everyone.total // 4) * (self._later.patience if attempt else 1)
@@ -186,7 +192,10 @@ class Tracer:
         return State(shared, {"basis": ByPlayer(rows, self._game.own.sizes)})
 
     def _take_up(self, path: Path, saved: State) -> Iterator[Used]:
-        """Its pivots count as no rounds, since they bring the path no further."""
+        """Bring `path` to the basis that `bookmark` saved.
+
+        These pivots count as no rounds, since they bring the path no further.
+        """
         bonus, basic, lowest_s = saved.rows("basis").T.copy()
         actions = self._game.everyone.total
         self._started_from, self._left, self._low = bonus, saved.shared["left"], saved.shared["low"]

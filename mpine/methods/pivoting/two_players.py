@@ -22,7 +22,10 @@ NOISE = 1e-8  # against ties
 
 
 def pure_equilibrium(game: PairwiseOperator, net: Network) -> Floats | None:
-    """The players swap their tables of best replies. Most random games end here."""
+    """Return the hosted part of a pure equilibrium, or None if none is found.
+
+    The players swap their tables of first best replies. Most random games end here.
+    """
     rows, columns = game.everyone.sizes.tolist()
     hosted_indices = range(len(game.players))
     tables = [
@@ -43,7 +46,10 @@ def pure_equilibrium(game: PairwiseOperator, net: Network) -> Floats | None:
 
 
 class LemkeHowson:
-    """`paths` and `pivots` count all so far, and `point` is the end of the last that arrived."""
+    """Follows Lemke-Howson paths from one starting label after another.
+
+    `paths` and `pivots` count all so far. `point` is the end of the last path that arrived.
+    """
 
     def __init__(
         self, game: PairwiseOperator, net: Network, seed: int, allowance: Allowance
@@ -93,6 +99,7 @@ class LemkeHowson:
                     break
 
     def _follow(self, turn: int, label: int, missing: int, most: int) -> tuple[int, int]:
+        """Make up to `most` pivots, or one on two ranks. Returns their count and the last label."""
         if self._net.size == 1:
             return kernels.follow_labels(
                 (self._sides[0], self._sides[1]), turn, label, missing, most
@@ -101,7 +108,7 @@ class LemkeHowson:
         return 1, int(self._label()[0])
 
     def _end(self) -> Floats:
-        """Each side holds the other player's strategy."""
+        """Return the hosted strategies at the path's end. Each side holds the other player's."""
         weights = np.concatenate([side.point() for side in self._sides[::-1]])
         if self._net.size > 1:
             self._profile.buffer[:] = 0
