@@ -12,7 +12,10 @@ from mpine.game.payoffs import PlayerPayoffs, assemble, checked_index
 
 
 class AskedPayoffs:
-    """Labelled actions are ordered as in `action_names`, or else as in the first frame."""
+    """Calls the user's functions for one player, and checks and assembles what they return.
+
+    Labelled actions are ordered as in `action_names`, or else as in the first frame that has them.
+    """
 
     def __init__(
         self, payoffs: Callable[[int], Any], linear: Callable[[int], Any] | None, outline: Outline
@@ -40,6 +43,7 @@ class AskedPayoffs:
         return payoffs
 
     def _name_actions(self, labels: Mapping[int, list[Any]]) -> None:
+        """Record the frames' labels as the outline's action names, unless the user gave names."""
         for player, found in labels.items() if self._takes_names else ():
             if found != list(range(len(found))):
                 names = self._outline.action_names or [None] * len(self._outline.action_counts)
@@ -48,11 +52,14 @@ class AskedPayoffs:
 
     @property
     def labels(self) -> dict[int, list[Any]]:
-        """That this rank has met."""
+        """The action labels, by player, in the frames that this rank has seen so far."""
         return self._frames.labels
 
     def agree_on(self, by_rank: list[dict[int, list[Any]]]) -> None:
-        """No rank sees the others' frames, so it cannot put its own in their order."""
+        """Take action names from every rank's `labels`, and refuse labels that conflict.
+
+        No rank sees the other ranks' frames, so it cannot reorder its own to match them.
+        """
         known: dict[int, list[Any]] = {}
         for player, found in (item for labels in by_rank for item in labels.items()):
             first, this = list(map(str, known.setdefault(player, found))), list(map(str, found))

@@ -18,9 +18,9 @@ ENDS, QUANTITY = ["lower", "upper"], "quantity"
 
 
 class Intervals(NamedTuple):
-    """The bounds of some quantities.
+    """The lower and upper bounds of some quantities.
 
-    Between finite ones, a quantity is also a lottery over the two ends, whose mean it is.
+    A quantity between finite bounds is also the mean of a lottery over the two ends.
     """
 
     lower: Floats
@@ -41,14 +41,14 @@ class Intervals(NamedTuple):
         return np.minimum(np.maximum(quantities, self.lower), self.upper)
 
     def quantities(self, profile: Floats) -> Floats:
-        """The means of these lotteries, or of each row of them."""
+        """The means of the lotteries over the two ends in `profile`, or in each of its rows."""
         of_lower, of_upper = self.lower * profile[..., 0::2], self.upper * profile[..., 1::2]
         mixed = of_lower + of_upper
-        mixed[np.abs(mixed) < TIE * of_upper] = 0  # all that the two ends can show of 0
+        mixed[np.abs(mixed) < TIE * of_upper] = 0  # the ends cancel, but for round-off
         return self.clipped(mixed)
 
     def profile(self, quantities: Floats) -> Floats:
-        """The reverse, for quantities that lie in their intervals."""
+        """The lotteries over the two ends whose means are `quantities`, which lie within bounds."""
         weights = np.stack((self.upper - quantities, quantities - self.lower), axis=-1)
         weights[..., self.widths == 0, :] = 1, 0
         weights /= weights.sum(axis=-1, keepdims=True)
@@ -56,7 +56,7 @@ class Intervals(NamedTuple):
 
 
 class Boxes(Sets):
-    """`intervals` has the bounds of all the numbers, end to end."""
+    """Each player's set is a box. `intervals` has the bounds of all the numbers, end to end."""
 
     def __init__(self, blocks: Segments, intervals: Intervals) -> None:
         super().__init__(blocks)
@@ -108,6 +108,7 @@ class BoundedQuantities(Quantities):
         return self.intervals.quantities(strategies)
 
     def stated_in(self, rows: Any, called: Callable[[int], str]) -> Floats | None:
+        """The quantities, if the user gave one number for each player; None for lotteries."""
         players = len(self.blocks)
         try:
             is_one_each = np.shape(rows) in ((players,), (players, 1), (1, players))

@@ -13,12 +13,12 @@ from mpine.game.boxes import QUANTITY
 from mpine.game.outline import Outline
 from mpine.reading.labelled import is_labelled
 
-# Of an answer as a table, which has a row for each player and each of its actions or variables.
+# The columns of an answer as a table, which has a row for each action or variable of each player.
 COLUMNS = ("player", "action", "value", "payoff", "regret")
 
 
 def by_player(rows: Iterable[Sequence[Any]]) -> dict[str, Any]:
-    """From the first three `COLUMNS`: each player's quantity, or its values by action."""
+    """Each player's quantity, or its values by action, from rows of (player, action, value)."""
     players: dict[str, dict[str, Any]] = {}
     for player, action, value in rows:
         values = players.setdefault(str(player), {})
@@ -36,7 +36,10 @@ def is_answer_table(given: Any) -> bool:
 
 
 def in_games_order(given: Any, game: Outline, may_lack_players: bool = False) -> Any:
-    """Players and actions are put in order by their labels. An action that is left out has 0."""
+    """Put the players and actions of `given` in the game's order, by their labels.
+
+    An action that is left out gets 0. With `may_lack_players`, a player who is left out gets None.
+    """
     players, absent = game.players, object()
     if is_answer_table(given):
         given = by_player(given.iloc[:, :3].itertuples(index=False))
@@ -58,7 +61,7 @@ def in_games_order(given: Any, game: Outline, may_lack_players: bool = False) ->
 
 
 def of_result(players: Any, strategies: Any, game: Outline) -> Any:
-    """A result's strategies. If it names this game's players and actions, they go by those."""
+    """A result's strategies, reordered by name if it names this game's players and actions."""
     with suppress(InputError, KeyError, TypeError, ValueError):
         named = dict(by_names(players, strategies))
         if list(map(len, named.values())) == list(map(len, strategies)):
@@ -67,7 +70,7 @@ def of_result(players: Any, strategies: Any, game: Outline) -> Any:
 
 
 def by_names(players: Any, strategies: Any) -> list[tuple[Any, dict[Any, Any]]]:
-    """From those two fields of a result: each player's name, and its strategy by action."""
+    """Each player's name and strategy by action, from a result's `players` and `strategies`."""
     return [
         (each["name"], dict(zip(each["actions"], strategy, strict=True)))
         for each, strategy in zip(players, strategies, strict=True)
@@ -75,6 +78,7 @@ def by_names(players: Any, strategies: Any) -> list[tuple[Any, dict[Any, Any]]]:
 
 
 def _by_action(row: Any, game: Outline, player: int) -> Any:
+    """One player's row in the order of its actions. A row without labels is returned as it is."""
     if not (is_labelled(row) or isinstance(row, Mapping)):
         return row
     if is_labelled(row):  # in a frame of all players, the others' actions are blank

@@ -37,7 +37,10 @@ class EdgePayoffs(GraphPayoffs):
 def edge_game(
     graph: UserGraph, A: Floats, B: Floats, of_edge: Outline, linear: Any, labels: dict[str, Any]
 ) -> tuple[Outline, EdgePayoffs]:
-    """`of_edge` is that of the two-player game, whose tables are A and B."""
+    """The game in which every edge of the graph plays the two-player game with tables A and B.
+
+    `of_edge` is the outline of that two-player game.
+    """
     rows, columns = _action_names(of_edge)
     if rows and columns and sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
         order = [columns.index(name) for name in rows]
@@ -69,12 +72,16 @@ def edge_game(
 
 
 def _action_names(of_edge: Outline) -> list[list[str] | None]:
+    """The action names of the row and the column player, with None for one who has none."""
     given = zip(of_edge.action_names or (None, None), of_edge.action_labels(), strict=True)
     return [None if names is None else labels for names, labels in given]
 
 
 def _on_roles(graph: UserGraph, A: Floats, plays_both: Bools, names_differ: bool) -> list[str]:
-    """Notes on who plays the rows of a game that is not symmetric."""
+    """Notes on who plays the rows of a game that is not symmetric.
+
+    A node may play both rows and columns only if the game is square.
+    """
     who = "the node that an edge names first"
     if graph.directed is False:
         who = "of two neighbours, the one that comes first among the nodes"
@@ -91,7 +98,10 @@ def _on_roles(graph: UserGraph, A: Floats, plays_both: Bools, names_differ: bool
 
 
 def _linear_terms(linear: Any, graph: UserGraph, outline: Outline) -> Floats:
-    """From one vector for all, a row for each node, or a mapping or frame by the nodes' names."""
+    """All nodes' linear terms, end to end.
+
+    `linear` is one vector for all, a row for each node, or a mapping or frame by the nodes' names.
+    """
     actions = outline.actions
     if is_labelled(linear) and len(linear.axes) == 2:
         linear = dict(linear.iterrows())
@@ -117,6 +127,7 @@ def _linear_terms(linear: Any, graph: UserGraph, outline: Outline) -> Floats:
 
 
 def _term(given: Any, outline: Outline, node: int, what: str) -> Floats:
+    """One node's checked linear term. A labelled series is put in the order of its actions."""
     term, count = checked_array(given, 1, what), outline.action_counts[node]
     if len(term) != count:
         raise InputError(f"{what} has {len(term)} numbers; expected {count}, one per action")

@@ -72,6 +72,7 @@ def parse_family(spec: str) -> tuple[str, Keys]:
 
 
 def _items(listed: str) -> list[str]:
+    """Split the text after a family's name into its `key=value` items."""
     items: list[str] = []
     for item in listed.split(","):
         follows_graph = items and items[-1].partition("=")[0].strip() == "graph"
@@ -150,7 +151,7 @@ def family(
 
 
 def read_graph_of(name: str, keys: Keys, options: GraphOptions) -> UserGraph | None:
-    """None for a built-in one."""
+    """Read the graph file that the keys name. The result is None if they name no file."""
     if (file := graph_file(keys)) is None:
         return None
     from mpine.graphs.graph_files import read_graph
@@ -161,6 +162,7 @@ def read_graph_of(name: str, keys: Keys, options: GraphOptions) -> UserGraph | N
 
 
 def family_on(name: str, given: Keys, players: int, graph: UserGraph | None) -> Game:
+    """The family's game with the `given` keys, on the user's graph if there is one."""
     keys = {"players": max(players, 2), **FAMILIES[name], **given}
     if graph is None:
         with located(name):
@@ -215,7 +217,7 @@ def _on_users_graph(name: str, keys: Keys, graph: UserGraph) -> Game:
 def _game_on(
     name: str, keys: Keys, outline: Outline, opponents: Lists, weights: Floats | None = None
 ) -> Game:
-    """`weights` are by arc."""
+    """The family's game among these opponents. `weights` has a weight for each of their arcs."""
     if name == "cournot":
         return _cournot(keys["seed"], outline, opponents, weights)
     return Game.on_demand(outline, _FamilyPayoffs(name, keys, outline, opponents, weights))
@@ -252,12 +254,12 @@ class _FamilyPayoffs(GraphPayoffs):
         opponents: Lists,
         weights: Floats | None = None,
     ) -> None:
-        """`weights` are by arc."""
+        """`weights` has the factor by which each arc's block is multiplied."""
         super().__init__(outline.actions, opponents)
         self._name, self._keys, self._weights = name, keys, weights
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        """On a built-in graph, it is pickled as its name."""
+        """Pickle a family on a built-in graph as its `name:key=value` text, to be drawn again."""
         if self._keys["graph"] not in GRAPH_NAMES:
             return super().__reduce_ex__(protocol)
         return _payoffs_of, (format_family(self._name, self._keys),), {"sign": self.sign}
@@ -275,7 +277,11 @@ class _FamilyPayoffs(GraphPayoffs):
         return blocks if self._weights is None else blocks * self._weights[arcs, None, None]
 
     def _random_blocks(self, players: Ints, others: Ints) -> Floats:
-        """An edge pays R to its lower player and rho R + sqrt(1 - rho^2) S to its higher one."""
+        """Draw the block of each of `players` against the corresponding one of `others`.
+
+        An edge pays R to its lower-numbered player and rho R + sqrt(1 - rho^2) S to the other,
+        where R and S are independent draws.
+        """
         keys = self._keys
         rho = {"random": 0.0, "zero-sum": -1.0}.get(self._name, float(keys.get("rho", 1.0)))
         if rho == 0:
@@ -328,6 +334,7 @@ def _matching(keys: Keys) -> Game:
 
 
 def _continuous(name: str, variables_each: int, keys: Keys) -> Game:
+    """The game that the function of this name in `continuous.drawn` makes."""
     from mpine.game.continuous import drawn  # imports scipy
 
     require_at_most(keys["players"] * variables_each, MAX_ACTIONS, "variables in all")

@@ -29,7 +29,7 @@ def fill_diagonal(results: Floats) -> str | None:
 
 
 def completed(table: Any, notes: list[str]) -> Any:
-    """A frame that is a tournament's table, with its blank diagonal filled. Or `table` itself."""
+    """The table with its blank diagonal filled, if it is a tournament's frame; else unchanged."""
     if not is_labelled(table) or table.ndim != 2 or len(table) < 2:
         return table
     rows, columns = (list(map(str, axis)) for axis in table.axes)
@@ -60,17 +60,21 @@ class Alignment:
     """Each player's actions are ordered as in the first frame that labels them."""
 
     def __init__(self, given: Sequence[Sequence[Any] | None] | None = None) -> None:
-        """Where a frame has the labels that were `given` for a player, those set the order."""
+        """`given` has the user's action names by player, which set the order where they match."""
         self._given = {} if given is None else dict(enumerate(given))
         self.labels: dict[int, list[Any]] = {}
         self.notes: list[str] = []
 
     def names(self, players: int) -> list[list[str] | None]:
+        """Each player's action names from the frames, or None if it has only 0, 1, 2 and so on."""
         found = (self.labels.get(player, []) for player in range(players))
         return [None if _are_default(each) else list(map(str, each)) for each in found]
 
     def aligned(self, values: Any, players: tuple[int, ...]) -> Any:
-        """The numbers, with each axis in the order of its player's labels."""
+        """The numbers of a frame or series, with each axis in the order of its player's labels.
+
+        Anything else is returned as it is.
+        """
         if not is_labelled(values) or len(values.axes) != len(players):
             return values
         values = completed(values, self.notes)
@@ -80,12 +84,18 @@ class Alignment:
         return array
 
     def _first_labels(self, player: int, found: list[Any]) -> list[Any]:
+        """The labels that fix the order: the user's names if they overlap `found`, else `found`."""
         named = self._given.get(player)
         if named is None or _are_default(found) or not set(map(str, named)) & set(map(str, found)):
             return found
         return list(named)
 
     def _order(self, player: int, given: list[Any], players: tuple[int, ...]) -> list[int]:
+        """The indices that put an axis with the labels `given` in the player's order.
+
+        Labels that are unrelated to the known ones are matched by position. Labels that partly
+        agree, or that belong to the frame's other player, are refused.
+        """
         if player not in self.labels:
             self.labels[player] = self._first_labels(player, given)
         known = self.labels[player]

@@ -25,11 +25,14 @@ class Certifier(Protocol):
     def regrets(self, profile: Floats) -> Regrets: ...
 
     def logit_gap(self, decisions: Floats, values: Floats, tau: float) -> float:
-        """`values` are those of `regrets`. Only a game with fixed actions is asked."""
+        """The largest difference between a probability and its logit response at `tau`.
+
+        `values` are those that `regrets` returned. Only a game with fixed actions is asked.
+        """
 
 
 class Prices(NamedTuple):
-    """Of the constraints. A price is positive where the upper limit binds."""
+    """The multipliers of the constraints. A price is positive where the upper limit binds."""
 
     own: Floats  # of the hosted players' own rows
     shared: Floats  # the same on every rank
@@ -40,14 +43,14 @@ class PricedCertifier(Protocol):
 
 
 def regrets_at(certifier: Certifier, profile: Floats, prices: Prices | None) -> Regrets:
-    """There are prices only in a game with constraints, whose certifier takes them."""
+    """The certifier's regrets at a profile, and at the prices if the game has constraints."""
     if prices is None:
         return certifier.regrets(profile)
     return cast(PricedCertifier, certifier).regrets(profile, prices)
 
 
 class Tree(Protocol):
-    """Combines an array from every rank. Each of them must make the call."""
+    """Reduces an array over all ranks, entry by entry. Every rank must make the call."""
 
     def summed(self, values: Floats) -> Floats: ...
     def greatest(self, values: Floats) -> Floats: ...
@@ -70,13 +73,13 @@ class Operator(ABC):
             self.own = Segments(everyone.sizes[self.players])
         self.rows = everyone.places(self.players)
         self.entries = 0  # payoffs that are stored
-        self.digests = b""  # each player's, for the game's fingerprint
+        self.digests = b""  # each hosted player's digest, for the game's fingerprint
         self.with_outliers: list[int] = []
         self._set_ranges(np.ones(len(self.players)))
 
     @property
     def failure(self) -> UserCodeError | None:
-        """Of a user's function, on this rank. The next check ends the run."""
+        """The error of a user's function on this rank, if any. The next check ends the run."""
         return None
 
     @property
@@ -89,7 +92,10 @@ class Operator(ABC):
         return []
 
     def _set_ranges(self, spans: Floats) -> None:
-        """The most that each player's choice can change its payoff."""
+        """Set the payoff ranges from `spans`, the most that each player can change its payoff.
+
+        An indifferent player gets a range of 1, so that ranges can be divided by.
+        """
         self.indifferent = spans == 0
         self.ranges: Floats = np.maximum(spans, TINY)
         self.ranges[self.indifferent] = 1
@@ -104,7 +110,7 @@ class Operator(ABC):
 
     @abstractmethod
     def gradients(self, profile: Floats) -> Floats:
-        """Of each hosted player's payoff, in its own decision."""
+        """The gradient of each hosted player's payoff in its own decision, end to end."""
 
     @abstractmethod
     def earned(self, profile: Floats) -> Floats:
@@ -114,7 +120,10 @@ class Operator(ABC):
     def certifier(self, whole: WholeGame) -> Certifier: ...
 
     def gradient_of(self, player: int, covered: Ints) -> Callable[[Floats], Floats]:
-        """One hosted player's, from the decisions of the `covered` players, in rising order."""
+        """A function that gives one hosted player's gradient.
+
+        It takes the decisions of the `covered` players, who are in rising order.
+        """
         sizes, known = self.everyone.sizes, self.known
         needed = np.intersect1d(known, covered)
         taken = Segments(sizes[covered]).indices(np.searchsorted(covered, needed))

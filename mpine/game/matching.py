@@ -21,6 +21,7 @@ _CUTOFFS = 12
 
 
 def _best_in_each_group(pairs: Ints, groups: Ints, scores: Floats) -> Ints:
+    """Of `pairs`, the one with the highest score in each group that has any."""
     pairs = pairs[np.lexsort((-scores[pairs], groups[pairs]))]
     return pairs[np.diff(groups[pairs], prepend=-1) > 0]
 
@@ -59,7 +60,7 @@ class Market:
 
     @cached_property
     def _action_of_pair(self) -> Ints:
-        """Its place in a profile."""
+        """For each pair, the place in a profile of the action that makes that proposal."""
         return np.arange(len(self.worth)) + self.may_stay_single * self._proposer_of_pair
 
     @cached_property
@@ -72,7 +73,7 @@ class Market:
         return np.arange(*self.acceptable.by_owner.bounds[proposer : proposer + 2])
 
     def _contests(self, proposer: int) -> tuple[Ints, Ints]:
-        """Each pair of the proposer's, beside each other pair that has the same receiver."""
+        """Two parallel arrays: the proposer's pairs, and rivals' pairs with the same receiver."""
         mine, suitors = self._pairs_of(proposer), self._pairs_by_receiver
         receivers = self.acceptable[proposer]
         theirs = suitors.items[suitors.by_owner.indices(receivers)]
@@ -88,6 +89,7 @@ class Market:
         return PlayerPayoffs(rivals, linear, partial(self._penalties, proposer, rivals))
 
     def _penalties(self, proposer: int, rivals: Ints) -> Iterator[Floats]:
+        """Yield the proposer's matrix, with -1 where a rival is preferred by the same receiver."""
         mine, theirs = self._contests(proposer)
         is_beaten = self.standing[theirs] > self.standing[mine]
         columns = self.actions.indices(rivals)
@@ -110,7 +112,10 @@ class Market:
         return min(matchings, key=lambda matching: len(self.blocking_pairs(matching)))
 
     def _best_proposals(self, chances: Floats, cutoff: float) -> Ints:
-        """A proposer whom several receivers take keeps the one that it proposes to most."""
+        """The matching in which each receiver takes its best proposal of chance `cutoff` or more.
+
+        A proposer whom several receivers take keeps the one that it proposes to most.
+        """
         made = np.flatnonzero(chances >= cutoff)
         taken = _best_in_each_group(made, self.acceptable.items, self.standing)
         kept = _best_in_each_group(taken, self._proposer_of_pair, chances)

@@ -414,7 +414,10 @@ class Game:
     def of_tables(
         cls, tables: Sequence[Floats], outline: Outline, numbers: Callable[[], str] = str
     ) -> Game:
-        """`from_tables` for readers, whose tables are checked. `numbers` gives their text."""
+        """As `from_tables`, for file readers, whose tables are already checked.
+
+        `numbers` returns the text that the tables were read from, which shows their rounding.
+        """
         return cls.on_demand(outline, payoffs_from_tables(tables, outline, numbers).__getitem__)
 
     @classmethod
@@ -477,22 +480,22 @@ class Game:
 
     @property
     def title(self) -> str:
-        """The name that it was given, if any."""
+        """The title that the game was given, or an empty string."""
         return self.outline.title
 
     @property
     def notes(self) -> list[str]:
-        """What its reader assumed, and wants the user to know."""
+        """What was assumed in reading or building the game, and the user should know."""
         return self.outline.notes
 
     @property
     def player_names(self) -> list[str]:
-        """With "player 0" and so on for those that have none."""
+        """The players' names, with "player 0" and so on for those that have none."""
         return self.outline.player_labels()
 
     @property
     def action_names(self) -> list[list[str]]:
-        """For each player, with "action 0" and so on for those that have none."""
+        """Each player's action names, with "action 0" and so on for those that have none."""
         return self.outline.action_labels()
 
     @property
@@ -532,11 +535,11 @@ class Game:
         return self.terms_of(player).linear.copy()
 
     def terms_of(self, player: int) -> PlayerPayoffs:
-        """Its payoffs, as blocks and a linear term even if it picks a quantity."""
+        """The player's payoffs as blocks and a linear term, even if it picks a quantity."""
         return self.payoffs_of(player).over_simplex(player, self.outline.intervals)
 
     def negated(self) -> Game:
-        """The game in which these numbers are costs."""
+        """The game with every payoff negated, for numbers that were meant as costs."""
         tables = self.outline.tables_fingerprint
         outline = replace(
             self.outline,
@@ -549,13 +552,13 @@ class Game:
         return Game.on_demand(outline, partial(_negated, self.payoffs_of))
 
     def payoffs_of_players(self, players: Ints) -> HostedPayoffs:
-        """For a rank that hosts these, in rising order."""
+        """The payoffs for a rank that hosts these players, who are in rising order."""
         if isinstance(self.payoffs_of, BulkPayoffs):
             return self.payoffs_of.of_players(players)
         return ListedPayoffs(players, list(map(self.payoffs_of, players.tolist())))
 
     def written_in_batches(self) -> Iterator[Written]:
-        """A polymatrix game, in parts that are quick to go through and small enough to hold."""
+        """Yield a polymatrix game's payoffs in batches of players, each small enough to hold."""
         first, count = 0, 1
         while first < self.n_players:
             players = np.arange(first, min(first + count, self.n_players))
@@ -565,11 +568,11 @@ class Game:
             count = max(min(8 * count, count * _NUMBERS_IN_A_BATCH // numbers), 1)
 
     def known_opponents(self) -> Lists | None:
-        """Those of every player, if every rank has them."""
+        """Every player's opponents, or None if they are known only by fetching its payoffs."""
         return self.payoffs_of.opponents if isinstance(self.payoffs_of, BulkPayoffs) else None
 
     def identity(self) -> dict[str, Any]:
-        """What a result says of its game, but for the fingerprint."""
+        """The fields with which a result describes its game, except for `fingerprint`."""
         outline = self.outline
         known = {key: getattr(outline, key) for key in ("layout", "graph", "tables_fingerprint")}
         given: dict[str, Any] = {key: value for key, value in known.items() if value}
@@ -586,7 +589,7 @@ class Game:
         return fingerprint(self.payoffs_of(player).digest() for player in range(self.n_players))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Where the way to the payoffs cannot be pickled, as with a lambda, they themselves are."""
+        """If `payoffs_of` cannot be pickled, as with a lambda, pickle the payoffs it returns."""
         try:
             pickle.dumps(self.payoffs_of)
         except (pickle.PicklingError, AttributeError, TypeError):
@@ -621,12 +624,12 @@ def _asked(
     counts: Sequence[int],
     player: int,
 ) -> PlayerPayoffs:
-    """Only games that an earlier release pickled name this."""
+    """Fetch a player's payoffs. It is kept for games that an earlier release pickled."""
     return AskedPayoffs(payoffs, linear, Outline(counts))(player)
 
 
 def _negative(given: Any, name: str) -> Any:
-    """With any labels that it has."""
+    """The negative of the user's numbers, which keeps any labels that they have."""
     if isinstance(given, Mapping):
         return {key: _negative(each, name) for key, each in given.items()}
     if isinstance(given, list | tuple):

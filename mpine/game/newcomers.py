@@ -19,7 +19,11 @@ _MOST_NAMED = 4
 
 
 def for_these_players(given: Any, game: Outline) -> tuple[Any, Ints | None, list[str]]:
-    """The start, with the usual point for any newcomers; who those are; and notes."""
+    """Fit a start to this game's players by name. Return it, the newcomers, and notes.
+
+    A *newcomer* is a player whom the start does not name, and it gets the cold start. The second
+    value is None if there are no newcomers.
+    """
     is_result = hasattr(given, "strategies")
     decisions = game.sets.decisions_in(given) if is_result else None
     rows, players = _by_name(given, decisions), game.players
@@ -49,7 +53,7 @@ def for_these_players(given: Any, game: Outline) -> tuple[Any, Ints | None, list
 
 
 def _by_name(given: Any, decisions: list[Floats] | None) -> dict[str, Any]:
-    """Each player's part. Empty if it does not name them, each once."""
+    """Each player's part of a start, by name. It is empty unless the names are distinct strings."""
     with suppress(AttributeError, KeyError, TypeError, ValueError):
         if isinstance(given, Mapping) or is_labelled(given):
             pairs = list(given.iterrows() if getattr(given, "ndim", 1) == 2 else given.items())
@@ -68,7 +72,10 @@ def _named(names: list[str]) -> str:
 
 
 def _within_sets(by_name: dict[str, Any], game: Outline) -> Any:
-    """Bounds may have moved since a result was found. A typed number outside them is refused."""
+    """Project a result's decisions on this game's sets, whose bounds may since have moved.
+
+    This is done only for a result: a number that a user typed outside the bounds is refused.
+    """
     sets, rows = game.sets, game.players.by_label(by_name, "it")
     if [np.size(row) for row in rows] != sets.blocks.sizes.tolist():
         return by_name

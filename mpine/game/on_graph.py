@@ -43,7 +43,10 @@ class GraphPayoffs(BulkPayoffs):
         return [np.array([self.sign]), self.linear, *self.parameters()]
 
     def matrices(self, players: Ints) -> Floats:
-        """Of players with one shape, by player, own action, opponent and opponent's action."""
+        """The blocks of these players, whose matrices must all have one shape.
+
+        The axes are player, own action, opponent and opponent's action.
+        """
         lists = self.opponents.by_owner
         degree, height = lists.sizes.item(players.item(0)), self.actions.sizes.item(players.item(0))
         if degree == 0:
@@ -111,7 +114,7 @@ class Pairs(NamedTuple):
         return Lists.of_pairs(np.concatenate(ends), np.concatenate(ends[::-1]), nodes)
 
     def by_arc(self, opponents: Lists) -> tuple[Floats, Floats]:
-        """The weight of the pair whose first is the arc's player, and of that whose second is."""
+        """Two weights for each arc (i, k): those of the edges i to k and k to i, or 0 if absent."""
         nodes = len(opponents)
         codes, weights = (
             opponents.owners() * nodes + opponents.items,
@@ -124,7 +127,10 @@ class Pairs(NamedTuple):
 
 
 def pairs_of(graph: UserGraph, keeps_direction: bool) -> Pairs:
-    """Each edge once. Unless it `keeps_direction`, an edge's first is its earlier node."""
+    """The graph's edges, with repeats merged and those of weight 0 left out.
+
+    Unless `keeps_direction` is true, an edge's first node is its earlier one.
+    """
     if len(graph.names) < 2:
         raise InputError("a game on a graph needs at least two nodes")
     graph = graph.tidied().with_repeats_merged(keeps_direction)

@@ -31,14 +31,15 @@ class PayoffOperator(Operator):
 
     A *profile* has an entry for every action of the game; only those that these players' payoffs
     depend on are read. Other vectors cover these players' actions, which are `rows` of a profile.
-    A *hosted_index* is a hosted player's number among the hosted ones. `near` is the same operator for
-    profiles of only the `known` players, so that a rank pays for its own part alone.
+    A `hosted_index` is a player's position among the players that this rank hosts. `near` is the
+    same operator for profiles of only the `known` players, so that a rank pays for its own part
+    alone.
 
     `values` applies the operator, `products` is the kernel that also applies its transpose, and
-    `ranges`, `ordinary_ranges` and `deviations` are its scales.
+    `ranges`, `ordinary_ranges` (the ranges with outliers left out) and `deviations` are its scales.
 
-    Each column of payoffs is held less its entry nearest 0. Taking out the mean instead would let
-    one huge payoff cost the others their digits.
+    The payoffs are *centred*: each column has its entry nearest 0, its *offset*, subtracted.
+    Subtracting the mean instead would let one huge payoff cost the others their digits.
     """
 
     def __init__(
@@ -67,7 +68,10 @@ class PayoffOperator(Operator):
 
     @abstractmethod
     def _taken_from(self, game: Game, hosted: HostedPayoffs) -> HostedPayoffs:
-        """Those that go into `data`. It may keep terms that are paid, but change no regret."""
+        """The payoffs that go into `data`.
+
+        A subclass may also set aside terms that are paid but change no regret.
+        """
 
     @abstractmethod
     def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, Lists]:
@@ -75,11 +79,12 @@ class PayoffOperator(Operator):
 
     @property
     def near(self) -> Self:
+        """The same operator, for profiles that cover only the `known` players."""
         return self
 
     @abstractmethod
     def _column_weights(self, profile: Floats) -> Floats:
-        """The probabilities that the layout's columns refer to."""
+        """The probabilities that multiply the stored columns at this profile."""
 
     @abstractmethod
     def _new_products(self) -> Blocks: ...
@@ -96,6 +101,7 @@ class PayoffOperator(Operator):
         """
 
     def _block_widths(self, hosted_index: int) -> Ints:
+        """The number of columns in each block of this hosted player's matrix."""
         return self.layout.actions[self.layout.opponents[hosted_index]]
 
     @cached_property
@@ -112,7 +118,10 @@ class PayoffOperator(Operator):
         return self.products.values
 
     def _copy_using(self, data: Floats, linear: Floats) -> Self:
-        """For the caller to complete with the layout and scales of these numbers."""
+        """A shallow copy with these payoffs and no cached kernels.
+
+        The caller must give it the layout and the scales that go with the new numbers.
+        """
         other = copy(self)
         for stale in ("_blocks", "products", "values", "_stacks", "_dense", "ties", "_near"):
             vars(other).pop(stale, None)
@@ -120,7 +129,7 @@ class PayoffOperator(Operator):
         return other
 
     def terms(self, hosted_index: int) -> tuple[Floats, Floats]:
-        """Views of the Q_ik, side by side, and of r_i, for the hosted player with this number."""
+        """Views of one hosted player's Q_ik, side by side, and of its r_i."""
         height, width = self.own.sizes.item(hosted_index), self._widths.item(hosted_index)
         row, place = self.own.bounds.item(hosted_index), self.layout.places.item(hosted_index)
         matrix = self.data[place : place + height * width].reshape(height, width)
@@ -148,6 +157,10 @@ class PayoffOperator(Operator):
             self.ordinary_ranges = self.ordinary_ranges.clip(TINY, self.ranges)
 
     def _narrower_ranges(self, suspects: list[int]) -> dict[int, OrdinaryRange]:
+        """The ordinary ranges of those `suspects` for whom it is not just the payoff range.
+
+        The suspects are the hosted players whom centring marked for this closer look.
+        """
         ordinary_ranges, by_player = {}, Segments(self._widths + 1)
         for hosted_index in suspects:
             (matrix, linear), sizes = self.terms(hosted_index), self._block_widths(hosted_index)
@@ -160,6 +173,7 @@ class PayoffOperator(Operator):
 
     @cached_property
     def row_ranges(self) -> Floats:
+        """For each hosted action, its player's payoff range."""
         return self.own.spread(self.ranges)
 
     @cached_property
@@ -176,7 +190,7 @@ class PayoffOperator(Operator):
         return ties
 
     def capped(self, times: float, more: float = 0.0) -> Self:
-        """A stand-in whose outliers are cut to `times` the ordinary range, plus `more`."""
+        """A copy whose outliers are clipped to `times` the ordinary range, plus `more`."""
         capped = self._copy_using(self.data.copy(), self.linear.copy())
         capped.ranges, capped._variances = self.ranges.copy(), self._variances.copy()
         for hosted_index in self.with_outliers:
@@ -208,7 +222,7 @@ class PayoffOperator(Operator):
         return float(np.abs(decisions - self.own.normalise(np.exp(exponents))).max())
 
     def expected_payoffs(self, profile: Floats) -> Floats:
-        """Each player's, with what was taken out put back."""
+        """Each hosted player's expected payoff, with the offsets that centring removed put back."""
         return self.products.payoffs(profile, self._offsets)
 
     def deviations(self) -> Floats:

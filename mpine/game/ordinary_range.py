@@ -1,4 +1,6 @@
-"""A player's *ordinary range*: the range of its ordinary payoffs. Methods steer by it; no certificate does.
+"""A player's *ordinary range*: the range of its payoffs with outliers left out.
+
+Methods take their scale from it, but the certificate does not use it.
 
 Where payoffs are spread about evenly it is the payoff range. Where small ones are far more common
 than that would make them, as beside huge penalties or on an exponential scale, it is the range of
@@ -31,7 +33,7 @@ class OrdinaryRange(NamedTuple):
 
 
 def ordinary_range_of(matrix: Floats, block_starts: Ints, linear: Floats) -> OrdinaryRange | None:
-    """None if it is the payoff range.
+    """A player's ordinary range, or None if that is simply its payoff range.
 
     `matrix` is the player's Q_ik side by side, and `block_starts` the first column of each.
     """
@@ -46,13 +48,15 @@ def ordinary_range_of(matrix: Floats, block_starts: Ints, linear: Floats) -> Ord
 
 
 def range_without_outliers(matrix: Floats) -> float | None:
-    """Of one block, if a gap sets some of its payoffs apart."""
+    """The range of one block without its outliers, or None if no gap sets any payoffs apart."""
     sizes = _Sizes(matrix, np.zeros(1, np.intp), np.zeros(len(matrix)))
     return sizes.range_under_first(sizes.counts.bounds_at_gaps(sizes.largest_loss))
 
 
 class _Counts(NamedTuple):
-    exponents: Ints  # that occur. Sizes with exponent e are under 2^(e - _BIAS)
+    """A histogram of non-zero sizes by their binary exponent."""
+
+    exponents: Ints  # only those that occur. Sizes with exponent e are under 2^(e - _BIAS)
     counts: Ints
 
     @classmethod
@@ -62,6 +66,7 @@ class _Counts(NamedTuple):
         return cls(exponents, counts[exponents])
 
     def without_dust(self) -> _Counts:
+        """The counts without *dust*: tiny sizes, far under the rest, that are round-off of 0."""
         is_tiny = self.exponents[:-1] - _BIAS < math.log2(DUST)
         gaps = np.flatnonzero(is_tiny & (np.diff(self.exponents) >= GAP_OVER_DUST))
         if len(gaps) != 1 or is_tiny[gaps[0] + 1 :].any():
@@ -69,22 +74,28 @@ class _Counts(NamedTuple):
         return _Counts(self.exponents[gaps[0] + 1 :], self.counts[gaps[0] + 1 :])
 
     def are_few_above(self, bound: float) -> bool:
+        """Whether the sizes above `bound` fill few enough powers of two to be outliers."""
         return int((self.exponents - _BIAS > math.log2(bound)).sum()) <= _MOST_OUTLIER_SIZES
 
     def _is_no_chance(self, surprise: Floats | Ints) -> Bools:
+        """Whether a chance of 2^-surprise is too small to be luck among this many sizes."""
         return surprise >= SURPRISE + 2 * math.log2(max(self.counts.sum(), 1))
 
     def bounds_at_gaps(self, up_to: float) -> list[float]:
-        """Among even sizes, c lie 2^g under the rest with a chance of about 2^(-c g)."""
+        """The sizes, up to `up_to`, at which a gap begins that is too wide to be luck.
+
+        Among evenly spread sizes, c lie 2^g under the rest with a chance of about 2^(-c g).
+        """
         gaps, under = np.diff(self.exponents), self.counts.cumsum()[:-1]
         is_wide = (gaps >= LEAST_GAP) & self._is_no_chance(under * (gaps - 1))
         bounds = np.ldexp(1.0, self.exponents[:-1][is_wide] - _BIAS)
         return [bound for bound in bounds.tolist() if bound <= up_to]
 
     def bounds_of_crowds(self, up_to: float) -> list[float]:
-        """If a share p of the sizes is under s, even sizes would reach up to s / p.
+        """How far each *crowd* reaches: a crowd is far more small sizes than an even spread has.
 
-        That c of them are 2^g times as many as expected has a chance under (2^g / e)^-c.
+        If a fraction p of the sizes is under s, evenly spread sizes would reach up to s / p. That c
+        of them are 2^g times as many as expected has a chance under (2^g / e)^-c.
         """
         top = math.frexp(up_to)[1] + _BIAS
         kept = self.exponents <= top
@@ -97,6 +108,8 @@ class _Counts(NamedTuple):
 
 
 class _Sizes:
+    """One player's losses, leads and best entries, as the module's docstring defines them."""
+
     def __init__(self, matrix: Floats, block_starts: Ints, linear: Floats) -> None:
         terms = np.column_stack((matrix, linear))
         tops, bottoms = terms.max(axis=0), terms.min(axis=0)
@@ -113,7 +126,10 @@ class _Sizes:
         return _Counts.of(self._losses, self._tops, self._leads)
 
     def range_under_first(self, bounds: Sequence[float]) -> float | None:
-        """The payoff range of what lies under the least bound that leaves every opponent in."""
+        """The range of the payoffs under the least of `bounds` that leaves every opponent in.
+
+        It is None if no bound does that.
+        """
         if not bounds:
             return None
         tops, worst, starts = self._tops, self._worst, self._term_starts

@@ -30,11 +30,11 @@ class Matchable(Protocol):
 
 
 class Whereabouts(StrEnum):
-    """How a player's payoffs get to another rank than that of `hosted_players`."""
+    """Whether and how a player's payoffs can reach a rank other than that of `hosted_players`."""
 
     EVERYWHERE = "everywhere"  # any rank can draw them, or read them from a file
     SENT = "sent"  # only that rank is sure to have them
-    STAYING = "staying"  # they do not: a user's function was promised those players, say
+    STAYING = "staying"  # they cannot move, as when a user's function serves only that rank
 
 
 @dataclass
@@ -59,16 +59,16 @@ class Outline:
     needs_tables: bool = False  # whether some term is not pairwise, even one that changes no regret
     # Whether the pairwise terms only come near the tables, by which answers are then judged.
     approximate: bool = False
-    # Of the tables, where the payoffs are means over them, which NumPy may round differently.
+    # A hash of the tables, set if the payoffs are means over them, which NumPy may round otherwise.
     tables_fingerprint: str = ""
     # Long numbers and fractions as a file spelled them, by their size as floats.
     spellings: dict[float, set[str]] = field(default_factory=dict)
-    reading_seconds: float = 0.0  # on the command line, where they are part of the set-up
+    reading_seconds: float = 0.0  # spent reading it; the command line counts this as set-up
     whereabouts: Whereabouts = Whereabouts.SENT
     checksum: int = 0  # of the file or the keys from which any rank can get a player's payoffs
     intervals: Intervals | None = None  # in a game of quantities
     other_sets: Sets | None = None  # where the players pick neither a lottery nor a quantity
-    market: Matchable | None = None  # where the players are the proposers of one
+    market: Matchable | None = None  # set if the players are the proposers of a two-sided market
     graph: str = ""  # what was read of the user's graph, if the game is played on one
 
     def __post_init__(self) -> None:
@@ -122,7 +122,7 @@ class Outline:
         return Labels(names, self.action_counts[player], "action")
 
     def among(self, players: list[int]) -> Outline:
-        """The names and the actions of these players alone, for reading what is said of them."""
+        """An outline of these players alone, for reading input that is about only them."""
         names, actions = self.player_labels(), self.action_labels()
         counts = [self.action_counts[i] for i in players]
         part = Outline(counts, [names[i] for i in players], [actions[i] for i in players])
@@ -131,17 +131,18 @@ class Outline:
         return part
 
     def player_labels(self, most: int | None = None) -> list[str]:
-        """Of all players, or of the first so many."""
+        """The names of all players, or of the first `most`, with "player k" for a missing name."""
         count = min(len(self.action_counts), most or MAX_PLAYERS)
         names = None if self.player_names is None else list(self.player_names[:count])
         return _labels(names, _numbered("player", count)[:])
 
     def called(self, player: int) -> str:
-        """For a message: its number, and its name if it has one."""
+        """How a message refers to the player: by its number, and its name if it has one."""
         name = self.player_labels(player + 1)[player]
         return name if name == f"player {player}" else f"player {player} ({quoted(name)})"
 
     def action_labels(self, most: int | None = None) -> list[list[str]]:
+        """The action names of all players, or of the first `most`. The default is "action k"."""
         counts = self.action_counts[:most]
         numbers = _numbered("action", max(counts))
         if self.action_names is None:

@@ -33,6 +33,7 @@ def not_concave(who: str) -> InputError:
 
 
 def without_meaning(what: str, remedy: str) -> InputError:
+    """The error for asking for `what` in a game in which some player has an own term."""
     return InputError(
         f"{what} has no meaning where a player has an own term, and so picks a split or a "
         f"quantity rather than one action; {remedy}"

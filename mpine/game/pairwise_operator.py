@@ -28,7 +28,7 @@ class FacedBlocks(NamedTuple):
 
 
 class PairwiseOperator(PayoffOperator):
-    """It is linear in the profile, so it also gives rows and columns of Q."""
+    """The operator of a polymatrix game. Being linear, it also gives rows and columns of Q."""
 
     def _taken_from(self, game: Game, hosted: HostedPayoffs) -> HostedPayoffs:
         self._tables = []
@@ -39,9 +39,8 @@ class PairwiseOperator(PayoffOperator):
 
     def _prepare(self, game: Game) -> None:
         """Each Q_ii is set aside for `expected_payoffs`, and replaced by Q_ii + Q_ii'."""
-        self._own_terms: list[
-            tuple[Ints, Floats]
-        ] = []  # hosted_indices of one size, and their blocks
+        # Each entry has the hosted indices of players with equally many actions, and their Q_ii.
+        self._own_terms: list[tuple[Ints, Floats]] = []
         is_own = self.opponents.items == self.opponents.by_owner.spread(self.players)
         if is_own.any():
             faced = self.faced_blocks()
@@ -68,14 +67,14 @@ class PairwiseOperator(PayoffOperator):
         return self._blocks
 
     def _for_centring(self) -> Blocks:
-        """Only the widths of the blocks count, so these need not number all players."""
+        """A kernel over only the `known` players, since centring needs just the blocks' widths."""
         return self.products if self.own is self.everyone else self._new_near().products
 
     def linearised(self, profile: Floats) -> tuple[Floats, Floats]:
         return self.values(profile), self._dense
 
     def against_all_others(self, hosted_index: int) -> tuple[Floats, Floats]:
-        """In a game of two players."""
+        """The matrix against the other player, and the linear term, in a game of two players."""
         matrix, linear = self.terms(hosted_index)
         if matrix.size == 0:
             matrix = np.zeros((len(linear), self.everyone.sizes[1 - self.players[hosted_index]]))
@@ -100,6 +99,7 @@ class PairwiseOperator(PayoffOperator):
 
     @cached_property
     def _near(self) -> Self | None:
+        """The copy behind `near`, or None if all players are known and no copy is needed."""
         return None if len(self.known) == len(self.everyone) else self._new_near()
 
     def _new_near(self) -> Self:

@@ -51,7 +51,7 @@ class PlayerPayoffs:
         return cls(opponents, linear, [matrix].copy)
 
     def held(self) -> PlayerPayoffs:
-        """The same, read into memory."""
+        """A copy of these payoffs whose matrix has been read into memory."""
         return replace(self, strips=[self.matrix()].copy)
 
     def negated(self) -> PlayerPayoffs:
@@ -71,24 +71,30 @@ class PlayerPayoffs:
         return [(block, profile[k]) for k, block in blocks_of(self, action_counts)]
 
     def own_block(self, player: int, action_counts: Sequence[int]) -> Floats | None:
+        """Q_ii, or None if the player has no own term."""
         return dict(blocks_of(self, action_counts))[player] if player in self.opponents else None
 
     def over_simplex(self, player: int, intervals: Intervals | None) -> PlayerPayoffs:
-        """As blocks and a linear term. A player who picks a quantity is stored otherwise."""
+        """The payoffs as blocks and a linear term. Only those of a quantity need converting."""
         return self
 
     def for_fractions(
         self, player: int, outline: Outline, typed: Callable[[Floats], NDArray[Any]]
     ) -> tuple[dict[int, NDArray[Any]], NDArray[Any]]:
-        """Its blocks, in floats where they are as typed and else in fractions; and r_i in those."""
+        """The blocks by opponent, and r_i, for exact arithmetic. `typed` makes floats fractions.
+
+        r_i is in fractions. A block stays in floats if it holds the numbers that the user typed,
+        and is in fractions if it is computed from them.
+        """
         return dict(blocks_of(self, outline.action_counts)), typed(self.linear)
 
     def whole_table(self, action_counts: Sequence[int]) -> Floats:
+        """The player's full table, with its own axis first. The payoffs must have come from one."""
         assert self.table is not None
         return self.table
 
     def digest(self) -> bytes:
-        """`HostedPayoffs.digests` gives the same for many players at once."""
+        """A SHA-256 hash of these payoffs. `HostedPayoffs.digests` gives it for many at once."""
         opponents = self.opponents.astype(_HASHED_INDEX, copy=False).tobytes()
         state = hashlib.sha256(len(self.linear).to_bytes(8, "little") + opponents + self.mark)
         for numbers in chain([self.linear], self.strips()):
@@ -96,7 +102,7 @@ class PlayerPayoffs:
         return state.digest()
 
     def checksum(self) -> int | None:
-        """Several times quicker than `digest`. None if every payoff is 0."""
+        """A CRC of these payoffs, several times quicker than `digest`; None if all are 0."""
         if not any(numbers.any() for numbers in chain([self.linear], self.strips())):
             return None
         return checksum_of(chain([self.opponents, self.linear], self.strips()))
@@ -110,7 +116,10 @@ class PlayerPayoffs:
 
 
 def places_of_matrices(heights: Ints, widths: Ints) -> tuple[Ints, int]:
-    """Where each starts, with those of one shape together; and the length of them all."""
+    """Where each matrix starts in one flat array, and the length of that array.
+
+    Matrices of one shape lie together.
+    """
     order = np.lexsort((widths, heights))
     matrices, places = Segments((heights * widths)[order]), np.empty_like(order)
     places[order] = matrices.starts
@@ -118,7 +127,7 @@ def places_of_matrices(heights: Ints, widths: Ints) -> tuple[Ints, int]:
 
 
 class HostedPayoffs(ABC):
-    """Those of some players, in rising order. The matrices are made only by `write`."""
+    """The payoffs of some players, in rising order. The matrices are made only by `write`."""
 
     mark = b""
 
@@ -127,10 +136,13 @@ class HostedPayoffs(ABC):
 
     @abstractmethod
     def write(self, data: Floats, places: Ints) -> Iterator[int]:
-        """Each player's matrix, at the `places_of_matrices`. It yields how many are done so far."""
+        """Write each player's matrix into `data`, at the `places` from `places_of_matrices`.
+
+        Now and then it yields how many players are done, so the caller must exhaust it.
+        """
 
     def digests(self, own: Segments, data: Floats, places: Ints, lengths: Ints) -> bytes:
-        """Each player's `digest`, from what was written."""
+        """Each player's `digest`, end to end, from the matrices that `write` put in `data`."""
         return self._digests(own, self.linear, data, places, lengths)
 
     def _digests(
@@ -162,7 +174,7 @@ class Written(NamedTuple):
 
     @classmethod
     def of(cls, hosted: HostedPayoffs, actions: Ints) -> Written:
-        """For a polymatrix game with these action counts."""
+        """Write out the `hosted` payoffs of a polymatrix game with the action counts `actions`."""
         terms = Segments(actions[hosted.players])
         widths = hosted.opponents.by_owner.totals(actions[hosted.opponents.items])
         places, entries = places_of_matrices(terms.sizes, widths)
@@ -177,7 +189,7 @@ class Written(NamedTuple):
 
 
 class BulkPayoffs(ABC):
-    """Those of a whole game, from which a rank makes all its own at once."""
+    """The payoffs of a whole game, from which a rank makes those of all its players at once."""
 
     opponents: Lists  # of every player
     couples_everyone = False  # whether players who are not opponents affect each other too
@@ -196,11 +208,14 @@ class BulkPayoffs(ABC):
         """All that the payoffs depend on, beside the opponents."""
 
     def all_digests(self) -> bytes | None:
-        """Every player's; None if they are found from the matrices."""
+        """Every player's digest, end to end, or None if they must be found from the matrices."""
         return None
 
     def checksum(self) -> int:
-        """Ranks that each drew a graph without a seed would otherwise mistake their messages."""
+        """A CRC of the graph and the `defining_arrays`, to show that ranks hold the same game.
+
+        Ranks that each drew a graph without a seed would otherwise mistake their messages.
+        """
         arrays = self.opponents.lengths, self.opponents.items, *self.defining_arrays()
         return checksum_of(array for array in arrays if array is not None)
 
@@ -213,7 +228,7 @@ def checksum_of(arrays: Iterable[Any]) -> int:
 
 
 class ListedPayoffs(HostedPayoffs):
-    """Fetched one player at a time."""
+    """Hosted payoffs that were fetched one player at a time, as a list of `PlayerPayoffs`."""
 
     def __init__(self, players: Ints, listed: list[PlayerPayoffs]) -> None:
         opponents = Lists.of([each.opponents for each in listed])
@@ -244,19 +259,22 @@ def _as_bytes(numbers: Floats | Ints, kind: np.dtype[Any]) -> memoryview:
 
 
 def _hashable(numbers: Floats) -> memoryview:
-    """It makes each -0.0 into 0.0, in place."""
+    """The bytes to hash for these numbers. Each -0.0 is first made 0.0, in place."""
     return _as_bytes(np.add(numbers, 0.0, numbers), _HASHED)
 
 
 class JointPayoffs(PlayerPayoffs):
-    """A player of a game that is not polymatrix. Its matrix has a column for each profile of all
-    the others, with the last one's action changing fastest.
+    """The payoffs of a player in a game that is not polymatrix.
+
+    The matrix has a column for each profile of all the other players, with the last one's action
+    changing fastest.
     """
 
     mark = b"table"
 
     @classmethod
     def of(cls, player: int, own_first: Floats) -> PlayerPayoffs:
+        """The payoffs from the player's full table, which has its own axis first."""
         others, actions = np.delete(np.arange(own_first.ndim), player), len(own_first)
         return cls.stored(others, np.zeros(actions), own_first.reshape(actions, -1))
 
@@ -354,6 +372,7 @@ def assemble(
 def infer_actions(
     payoffs: Mapping[tuple[int, int], ArrayLike], linear: Mapping[int, ArrayLike]
 ) -> list[int]:
+    """Each player's number of actions, from the shapes of the matrices and linear terms."""
     counts: dict[int, int] = {}
     for pair, matrix in payoffs.items():
         player, opponent = (checked_index(index, MAX_PLAYERS) for index in pair)

@@ -17,7 +17,11 @@ SIDES = ("proposer", "receiver")
 
 
 def market_of(proposers: list[Ranking], receivers: list[Ranking]) -> tuple[Market, list[str]]:
-    """With notes for the user. Of a proposer's k receivers, the j-th last is worth j / (k + 1)."""
+    """The market with these preference lists, and notes for the user.
+
+    Of the k receivers who accept a proposer and are on its list, the j-th last is worth j / (k +
+    1).
+    """
     proposing, receiving = map(_labels, (proposers, receivers), SIDES)
     wishes = [_ranks(ranking, receiving) for ranking in proposers]
     offers = [_ranks(ranking, proposing) for ranking in receivers]
@@ -44,6 +48,7 @@ def outline_of(market: Market, title: str = "") -> Outline:
 
 
 def _labels(side: list[Ranking], kind: str) -> Labels:
+    """The names on one side of the market, which must be distinct and at least one."""
     if not side:
         raise InputError(f"a market needs at least one {kind}")
     first_places: dict[str, str] = {}
@@ -59,7 +64,7 @@ def _labels(side: list[Ranking], kind: str) -> Labels:
 
 
 def _ranks(ranking: Ranking, others: Labels) -> dict[int, int]:
-    """Whom it lists, in its order, each with its rank."""
+    """The index of everyone on a preference list, in its order, mapped to a rank from 1."""
     ranks: dict[int, int] = {}
     for rank, name in enumerate(ranking.choices, 1):
         other = others.named(name)

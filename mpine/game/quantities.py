@@ -34,7 +34,10 @@ _TERMS = 3  # h_i and the two ends of the interval
 def _blocks_at_ends(
     slopes: _Numbers, own_ends: _Numbers, ends: _Numbers, own: int
 ) -> list[_Numbers]:
-    """The Q_ik, in floats or in fractions. `ends` has a row for each opponent; `own` is i's."""
+    """The blocks Q_ik over the two ends of each interval, in floats or in fractions.
+
+    `ends` has a row for each opponent, and `own` is the index of player i's row.
+    """
     blocks: list[Any] = [
         -np.outer(own_ends, each) * s for each, s in zip(ends, slopes, strict=True)
     ]
@@ -43,9 +46,10 @@ def _blocks_at_ends(
 
 
 class QuantityPayoffs(PlayerPayoffs):
-    """Its matrix is its row of H, in the columns of its `opponents`, of whom it is always one.
+    """The payoffs of a player who picks a quantity.
 
-    `linear` holds h_i and then its interval, so that these are all in its digest.
+    The matrix is the player's row of H, in the columns of its `opponents`, of whom it is always
+    one. `linear` holds h_i and then the interval, so that these are all in the digest.
     """
 
     mark = b"quantity"
@@ -69,7 +73,7 @@ class QuantityPayoffs(PlayerPayoffs):
     def for_fractions(
         self, player: int, outline: Outline, typed: Callable[[Floats], NDArray[Any]]
     ) -> tuple[dict[int, NDArray[Any]], NDArray[Any]]:
-        """Its blocks are products, which floats would round."""
+        """The blocks and r_i in fractions, because they are products that floats would round."""
         assert outline.intervals is not None
         ends = typed(np.column_stack(outline.intervals.of(self.opponents)))
         own, slopes = self.own_place(player), typed(self.slopes) * Fraction(1)
@@ -82,14 +86,14 @@ class QuantityPayoffs(PlayerPayoffs):
 
 
 class HostedQuantities(HostedPayoffs):
-    """`slopes` are the rows of H, end to end."""
+    """The hosted players' h and rows of H. `slopes` has those rows end to end."""
 
     mark = QuantityPayoffs.mark
 
     def __init__(
         self, players: Ints, opponents: Lists, slopes: Floats, h: Floats, intervals: Intervals
     ) -> None:
-        """`intervals` are everyone's."""
+        """`intervals` has the bounds of every player in the game, hosted or not."""
         self.slopes, self.h, self.intervals = slopes, h, intervals
         self.sizes_of_slopes = np.abs(slopes)
         self.own_slopes: Floats = slopes[opponents.items == opponents.by_owner.spread(players)]
@@ -105,10 +109,12 @@ class HostedQuantities(HostedPayoffs):
         return cls(hosted.players, hosted.opponents, slopes, h, intervals)
 
     def require_sound(self, outline: Outline) -> None:
+        """Refuse a payoff that is not concave, or that can pass `MAX_PAYOFF` at finite bounds."""
         for hosted_index in np.flatnonzero(self.own_slopes < 0)[:1]:
             raise InputError(
-                f"the payoff of {outline.called(self.players[hosted_index])} is not concave in its own "
-                f"quantity: its H_ii is {self.own_slopes[hosted_index]:g}, and must be 0 or more"
+                f"the payoff of {outline.called(self.players[hosted_index])} is not concave in "
+                f"its own quantity: its H_ii is {self.own_slopes[hosted_index]:g}, and must be "
+                "0 or more"
             )
         reach = np.nan_to_num(np.abs(self.intervals), posinf=0).max(axis=0)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -116,8 +122,8 @@ class HostedQuantities(HostedPayoffs):
             is_sound = np.maximum(reach[self.players], 1) * margins <= MAX_PAYOFF
         for hosted_index in np.flatnonzero(~is_sound)[:1]:
             raise InputError(
-                f"the payoff of {outline.called(self.players[hosted_index])} can pass {MAX_PAYOFF:g}; "
-                "narrow the intervals"
+                f"the payoff of {outline.called(self.players[hosted_index])} can pass "
+                f"{MAX_PAYOFF:g}; narrow the intervals"
             )
 
     def write(self, data: Floats, places: Ints) -> Iterator[int]:
@@ -134,7 +140,10 @@ class HostedQuantities(HostedPayoffs):
 
 
 class Quadratic(BulkPayoffs):
-    """H by rows, each with its diagonal entry; h; and the intervals."""
+    """A whole game of quantities: the sparse rows of H, h, and the intervals.
+
+    Every row stores its diagonal entry, even if that is 0.
+    """
 
     def __init__(self, opponents: Lists, slopes: Floats, h: Floats, intervals: Intervals) -> None:
         self.opponents, self._slopes, self._h, self._intervals = opponents, slopes, h, intervals
@@ -143,7 +152,7 @@ class Quadratic(BulkPayoffs):
     def of_entries(
         cls, rows: Ints, columns: Ints, values: Floats, h: Floats, intervals: Intervals
     ) -> Quadratic:
-        """Entries of H that have the same place add up."""
+        """The game whose H has these entries. Entries that have the same place add up."""
         players = len(h)
         codes = np.concatenate((rows * players + columns, np.arange(players) * (players + 1)))
         codes, places = np.unique(codes, return_inverse=True)
@@ -197,7 +206,7 @@ def with_intervals(outline: Outline, intervals: Intervals) -> Outline:
 def quadratic_game(
     H: Any, h: Any, lower: Any, upper: Any, labels: Mapping[str, Any]
 ) -> tuple[Outline, Quadratic]:
-    """From what a user gave `Game.from_quadratic`."""
+    """The game that a user gave `Game.from_quadratic` without `sizes` or `constraints`."""
     is_sparse = hasattr(H, "tocoo")
     matrix: Any = H.tocoo() if is_sparse else checked_array(H, 2, "H")
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -235,6 +244,7 @@ def checked_bounds(values: Any, dimensions: int, name: str) -> Floats:
 
 
 def _by_player(given: Any, name: str, players: Labels) -> Floats:
+    """A checked number for each player, from one for all or one each. A None bound is infinite."""
     values = players.by_label(given, name)
     if name in ENDS and values is None:
         values = -np.inf if name == "lower" else np.inf

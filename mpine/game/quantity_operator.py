@@ -42,6 +42,7 @@ class QuantityOperator(Operator):
         return other
 
     def _take_bounds(self, intervals: Intervals) -> None:
+        """Adopt these bounds, and find the payoff ranges, which are 1 if any bound is infinite."""
         self.intervals, self.known_intervals = intervals.of(self.players), intervals.of(self.known)
         self.has_ranges = intervals.are_finite
         spans = np.ones(len(self.players))
@@ -72,7 +73,7 @@ class QuantityOperator(Operator):
         return own * (self.gradients(profile) + self.terms.own_slopes * own / 2) + 0.0
 
     def curvatures(self) -> Floats:
-        """Each H_ii. For a payoff that is nearly linear, a slope that the others give it."""
+        """Each hosted player's H_ii, with a positive stand-in where its payoff is nearly linear."""
         own, sizes = self.terms.own_slopes, self.row_sizes
         with np.errstate(divide="ignore", over="ignore"):
             if self.has_ranges:
@@ -90,7 +91,11 @@ class QuantityOperator(Operator):
 
 
 class QuantityCertifier:
-    """`drift_scales` are what the marginal payoffs are held to where the quantities are huge."""
+    """Computes the hosted players' regrets in a game of quantities.
+
+    Huge quantities could make any marginal payoff look small, so it is also compared with its entry
+    of `drift_scales`, which does not depend on the quantities.
+    """
 
     def __init__(self, operator: QuantityOperator, drift_scales: Floats) -> None:
         self.operator, self._drift_scales = operator, drift_scales
@@ -125,7 +130,7 @@ class QuantityCertifier:
         return Regrets(float(gains.max()), relative, in_play, marginal, scales, gains)
 
     def logit_gap(self, decisions: Floats, values: Floats, tau: float) -> float:
-        """Between the lottery over the two ends and its logit response."""
+        """The largest gap between a lottery over the two ends and its logit response."""
         intervals = self.operator.intervals
         advantages = (intervals.widths * values).clip(-800 * tau, 800 * tau) / tau
         response = (1 + np.tanh(advantages / 2)) / 2

@@ -16,9 +16,8 @@ from mpine.game.spellings import Rationals, Typed
 Mixture: TypeAlias = dict[int, Fraction]  # the probabilities of the actions that are played
 Equation: TypeAlias = dict[int, int]  # the sum of each coefficient times its unknown is 0
 ONE = -1  # the unknown whose value is 1
-Mind: TypeAlias = Callable[
-    [], None
-]  # called now and then in long work, which it may end by raising
+# A callback that is called now and then during long work, and may end that work by raising.
+Mind: TypeAlias = Callable[[], None]
 _NUMBERS_AT_ONCE = 2000
 
 
@@ -27,7 +26,10 @@ def no_mind() -> None:
 
 
 class RationalPlayer:
-    """Only the payoffs against actions that are played are ever turned into fractions."""
+    """One player's payoffs in exact arithmetic.
+
+    Of the payoffs against other players, only those that are needed are turned into fractions.
+    """
 
     def __init__(self, game: Game, player: int, typed: Typed, mind: Mind = no_mind) -> None:
         payoffs, counts = game.payoffs_of(player), game.action_counts
@@ -60,6 +62,7 @@ class RationalPlayer:
         return values
 
     def _in_bands(self, numbers: NDArray[Any]) -> Iterator[NDArray[Any]]:
+        """Yield the array in bands of rows, and call `mind` before each if the array is large."""
         bands = numbers.size // _NUMBERS_AT_ONCE
         for band in np.array_split(numbers, bands) if bands > 1 else [numbers]:
             if bands:
@@ -67,7 +70,7 @@ class RationalPlayer:
             yield band
 
     def regret_and_payoff(self, values: Rationals, own: Mixture) -> tuple[Fraction, Fraction]:
-        """From its `values` at a profile."""
+        """The regret and the payoff of the mixture `own`, given the player's `values` there."""
         mean = payoff = Fraction(sum(values[j] * x for j, x in own.items()))
         if self._player in self.opponents:  # the values count its own term twice
             block = self._blocks[self._player]
@@ -83,7 +86,10 @@ class RationalPlayer:
         return np.concatenate(list(map(self._as_typed, self._in_bands(numbers))))
 
     def _expected(self, values: Rationals, mixture: Mixture) -> Rationals:
-        """Over the last axis. With one denominator, no sum has to reduce a long fraction."""
+        """The expectation of `values` over their last axis, under the mixture.
+
+        The weights get one denominator, so that no sum has to reduce a long fraction.
+        """
         weights = np.array(whole_numbers(list(mixture.values())), object)
         sums = np.concatenate([band @ weights for band in self._in_bands(values)])
         expected: Rationals = sums * Fraction(1, weights.sum())
@@ -100,7 +106,7 @@ class RationalPlayer:
 
 
 def whole_numbers(numbers: Sequence[Fraction | int]) -> list[int]:
-    """A positive multiple of them."""
+    """The numbers times the least common multiple of their denominators."""
     scale = math.lcm(*{number.denominator for number in numbers})
     return [number.numerator * (scale // number.denominator) for number in numbers]
 
@@ -112,6 +118,7 @@ class Echelon:
         self.equations: dict[int, Equation] = {}  # by the unknown that each is solved for
 
     def add(self, coefficients: Mapping[int, Fraction | int], mind: Mind = no_mind) -> None:
+        """Reduce an equation by the earlier ones, and keep it if any unknown is left in it."""
         whole = zip(coefficients, whole_numbers(list(coefficients.values())), strict=True)
         row = {unknown: value for unknown, value in whole if value}
         for pivot, other in self.equations.items():
@@ -127,7 +134,7 @@ class Echelon:
     def solution(
         self, free: Callable[[int], Fraction], mind: Mind = no_mind
     ) -> dict[int, Fraction]:
-        """`free` gives the unknowns that the equations leave open."""
+        """Solve by back substitution. `free` gives a value to each unknown that is left open."""
         values = {ONE: Fraction(1)}
         for pivot, row in reversed(self.equations.items()):
             mind()

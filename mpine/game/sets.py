@@ -28,13 +28,13 @@ class Followed(NamedTuple):
 
 
 class Sets(ABC):
-    """Those of some players at once. A vector has a block of numbers for each of them.
+    """The strategy sets of some players. A vector has a block of numbers for each player.
 
     A new kind needs `of` and `project`. The rest says how its decisions are read and shown.
     """
 
     features = Feature.NONE
-    has_constraints = False  # which have prices
+    has_constraints = False  # whether there are linear constraints, which have prices
 
     def __init__(self, blocks: Segments) -> None:
         self.blocks = blocks
@@ -48,6 +48,7 @@ class Sets(ABC):
         """Each block's nearest point of its set."""
 
     def first(self, most: int) -> Self:
+        """The sets of the first `most` players."""
         return self if len(self.blocks) <= most else self.of(np.arange(most))
 
     def start(self) -> Floats:
@@ -59,6 +60,7 @@ class Sets(ABC):
         return self.blocks
 
     def defining_arrays(self) -> list[Floats]:
+        """The numbers that define the sets, apart from the sizes of the blocks."""
         return []
 
     def as_strategies(self, decisions: Floats) -> Floats:
@@ -76,7 +78,10 @@ class Sets(ABC):
         return {"quantities": decisions}
 
     def decisions_in(self, result: Any) -> list[Floats] | None:
-        """Each player's, from such fields of a result, which may be of another game."""
+        """Each player's decision in a result, which may be of another game.
+
+        It is None if the result has no `quantities`, or if these sets are simplices.
+        """
         quantities = getattr(result, "quantities", None)
         if quantities is None:
             return None
@@ -84,7 +89,7 @@ class Sets(ABC):
         return list(np.reshape(quantities, (-1, 1)) if is_one_each else result.strategies)
 
     def usual_start(self, like: Any) -> list[Any]:
-        """Each player's start from cold, stated as a user stated that of one player."""
+        """Each player's cold start, in the form of `like`, which a user gave for one player."""
         return list(self.start()) if np.isscalar(like) else self.blocks.split(self.start())
 
     def shared_rows(self) -> list[int]:
@@ -96,15 +101,16 @@ class Sets(ABC):
         return {}
 
     def followed(self, numbers: list[float]) -> Followed:
+        """What a check shows, given the first few numbers of the decisions."""
         return Followed([], numbers)
 
     def followed_names(self, actions: list[list[str]]) -> list[tuple[int, str]]:
-        """The player and the name of each of those, given the names of its strategy's numbers."""
+        """The player and the name of each number that `followed` shows, given the action names."""
         return [(player, name) for player, names in enumerate(actions) for name in names]
 
 
 def one_block_each(rows: Any, blocks: Segments) -> Floats:
-    """From a row for each player, or from all the numbers end to end."""
+    """One checked vector, from a row for each player or from all the numbers end to end."""
     expected = f"expected {blocks.total} numbers, or a list of them for each of the {len(blocks)}"
     try:
         given = [np.ravel(np.asarray(row, dtype=np.float64)) for row in rows]

@@ -32,7 +32,10 @@ def _value(spelling: str) -> Fraction:
 
 
 def spellings_in(text: str) -> Spellings:
-    """The numbers in a file's text, if some have more to them than their floats show."""
+    """The text of each number in a file, by its absolute value as a float.
+
+    It is empty if the text is very long, or has no long number, fraction or percentage.
+    """
     found: Spellings = {}
     if len(text) <= _LONGEST_TEXT and _NEEDS_ITS_TEXT.search(text):
         # A percentage may have a decimal comma. A spelling that no payoff has does no harm.
@@ -47,7 +50,7 @@ def spellings_in(text: str) -> Spellings:
 
 
 def spellings_of(payoffs: Iterable[PlayerPayoffs], outline: Outline) -> Spellings:
-    """Those that these players' payoffs use, among which are everyone's intervals."""
+    """The outline's spellings of the numbers in these payoffs and in all players' sets."""
     spellings = outline.spellings
     if not spellings:
         return {}
@@ -60,7 +63,11 @@ def spellings_of(payoffs: Iterable[PlayerPayoffs], outline: Outline) -> Spelling
 
 
 class Typed:
-    """Without its text, a float is a simple fraction if one rounds to it, and else as it prints."""
+    """Turns floats into the fractions that the user presumably typed.
+
+    A float whose spelling is known is read from that. Any other is read as it prints, unless it
+    prints long and a simple fraction rounds to it.
+    """
 
     def __init__(self, spellings: Mapping[float, set[str]]) -> None:
         self._spellings = spellings
@@ -74,6 +81,7 @@ class Typed:
         return np.array([known[value] for value in listed], object).reshape(numbers.shape)
 
     def _size(self, size: float) -> Fraction | int:
+        """The exact number that a non-negative float stands for."""
         if size in self._spellings:
             meanings = {_value(each): each for each in sorted(self._spellings[size], key=len)}
             if len(meanings) > 1:
@@ -89,12 +97,13 @@ class Typed:
 
 
 def written(value: Fraction | int) -> str:
-    """As `str` writes it, but with no limit on the digits."""
+    """The number as `str` writes it, but with no limit on the digits."""
     top, bottom = (format(Decimal(part), "f") for part in (value.numerator, value.denominator))
     return top if bottom == "1" else f"{top}/{bottom}"
 
 
 def read_written(text: str) -> Fraction:
+    """The fraction that `written` wrote as this text."""
     if not re.fullmatch(r"-?\d+(/\d+)?", text):
         raise ValueError(text)
     return Fraction(*(int(Decimal(part)) for part in text.split("/")))

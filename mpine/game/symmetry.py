@@ -12,9 +12,9 @@ _ROUND_OFF = 1e-12
 
 
 def is_symmetric(game: Game) -> bool:
-    """Whether, when all play one strategy, all rank their actions alike. It tries a random one.
+    """Whether all players value their actions alike, up to a constant, when all play one strategy.
 
-    The logit branch then gives every player the same strategy.
+    It tries one random strategy. If so, the logit branch gives every player the same strategy.
     """
     counts, names = game.action_counts, game.outline.action_names
     if len(set(counts)) > 1 or game.n_players < 2:

@@ -47,7 +47,10 @@ class TableOperator(PayoffOperator):
 
 
 class _Tables(Blocks):
-    """Near a profile the game is polymatrix, with the slopes at that profile as its Q."""
+    """The kernel for full tables.
+
+    Near a profile the game is polymatrix, with the slopes at that profile as its Q.
+    """
 
     def __init__(self, game: TableOperator) -> None:
         super().__init__(game.data, game.linear, game.layout)
@@ -58,6 +61,7 @@ class _Tables(Blocks):
         self._own_rows = [self.slopes[game.own.span(range(k, k + 1))] for k in range(len(game.own))]
 
     def with_joints(self, profile: Floats) -> Floats:
+        """The profile, followed by the joint distribution that each hosted player faces."""
         x = self.everyone.split(profile)
         return np.concatenate([profile, *(joint(x[:i] + x[i + 1 :]) for i in self._players)])
 
@@ -65,6 +69,7 @@ class _Tables(Blocks):
         return self.values_at([profile] * len(self._players))
 
     def values_at(self, profiles: Floats | list[Floats]) -> Floats:
+        """Each hosted player's values at its own one of `profiles`. It also updates `slopes`."""
         sizes = self.everyone.sizes
         each = zip(self._matrices, self._players, profiles, self._own_rows, strict=True)
         return np.concatenate(
@@ -72,7 +77,10 @@ class _Tables(Blocks):
         )
 
     def gradients(self, weights: Floats) -> Floats:
-        """At the profiles of the last call for values, as is `total_gradient`."""
+        """Q_i' weights_i for each hosted player, at the profiles of the last call for values.
+
+        `total_gradient` uses the same slopes.
+        """
         return np.add.reduceat(weights[:, None] * self.slopes, self.own.starts)
 
     def total_gradient(self, weights: Floats, rounder: float = 0.0) -> Floats:

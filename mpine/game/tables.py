@@ -25,15 +25,16 @@ from mpine.game.payoffs import (
 )
 from mpine.limits import MAX_TABLE_NUMBERS, MAX_TABLE_PLAYERS, require_at_most
 
-# Rounding is believed if it is this small beside the payoffs, and this share use the last digit.
+# A misfit is put down to rounding only if it is at most this fraction of the payoff range, and at
+# least this fraction of the non-zero entries use the last printed digit.
 _MOST_ROUNDING, _SHARE_USING_LAST_DIGIT = 0.01, 0.3
 _MOST_HIDDEN = 1e-6  # of the ordinary payoffs
-_MOST_MISFIT = 2e-14  # of the floor; the search for pure equilibria allows more in a tie
+_MOST_MISFIT = 2e-14  # of the ordinary range; the search for pure equilibria allows more in a tie
 _ROUND_OFF = 16 * np.finfo(float).eps
 
 
 def table_size(counts: Sequence[int]) -> int:
-    """How many numbers the table has, if that is within the limits."""
+    """How many payoffs the players' full tables have in all. Too many are refused."""
     require_at_most(len(counts), MAX_TABLE_PLAYERS, "players in a full table")
     size = len(counts) * math.prod(counts)
     require_at_most(size, MAX_TABLE_NUMBERS, "payoffs in a full table")
@@ -63,6 +64,7 @@ def table_of(payoffs: PlayerPayoffs, player: int, outline: Outline) -> Floats:
 
 
 def _summed(payoffs: PlayerPayoffs, player: int, counts: Sequence[int]) -> Floats:
+    """The full table that the player's blocks and linear term add up to."""
     table: Floats = np.zeros(counts) + _on_axes(payoffs.linear, [player], len(counts))
     for opponent, block in blocks_of(payoffs, counts):
         table += _on_axes(block, [player, opponent], len(counts))
@@ -70,9 +72,10 @@ def _summed(payoffs: PlayerPayoffs, player: int, counts: Sequence[int]) -> Float
 
 
 def _fit(table: Floats, player: int, average: bool) -> tuple[dict[int, Floats], Floats]:
-    """A block per opponent and, under the player's own index, a linear term; and what is left.
+    """Fit pairwise terms to a player's table, and return the terms and the residual table.
 
-    They are read off against the others' first actions, which keeps integers exact, or by
+    The terms are a block for each opponent and, under the player's own index, a linear term. They
+    are read off against the others' first actions, which keeps integers exact, or with `average` by
     averaging over the others, which is the least-squares fit.
     """
 
@@ -138,7 +141,11 @@ def _fit_each_action(table: Floats, player: int) -> dict[int, Floats]:
 def _decompose_with_outliers(
     table: Floats, player: int, ordinary: float
 ) -> tuple[dict[int, Floats], bool] | None:
-    """Terms that match each entry to its own round-off, and in which no outliers cancel."""
+    """Terms that match each entry to its own round-off, and in which no outliers cancel.
+
+    The second value says whether a part that the player's action cannot change was dropped. The
+    result is None if no such terms are found. `ordinary` is the range without the outliers.
+    """
     peaks = np.abs(np.moveaxis(table, player, 0)).reshape(table.shape[player], -1).max(axis=1)
     beyond_reach = table.take([int(peaks.argmin())], player)
     sizes = np.abs(table) + ordinary
@@ -159,10 +166,11 @@ def _decompose_with_outliers(
 def _decompose(
     table: Floats, player: int, digits: Callable[[], tuple[int, int]]
 ) -> tuple[dict[int, Floats], bool, float, bool] | None:
-    """The player's terms, whether any were dropped, the misfit that rounding excuses, and whether
-    they are means.
+    """Split a player's table into pairwise terms, or return None if that cannot be done.
 
-    None if the player's choice depends on two others' actions together.
+    It cannot if the player's choice depends on two others' actions together. The four values are
+    the terms; whether a part that the player's action cannot change was dropped; the misfit that is
+    put down to rounding in print; and whether the terms were found by averaging.
     """
     round_off = allowed = _ROUND_OFF * table.ndim * float(np.abs(table).max())
     rows = np.moveaxis(table, player, 0).reshape(table.shape[player], -1)
@@ -205,9 +213,10 @@ def _only_comes_near(payoffs: PlayerPayoffs, player: int, counts: Sequence[int])
 def payoffs_from_tables(
     tables: Sequence[Floats], outline: Outline, numbers: Callable[[], str] = str
 ) -> list[PlayerPayoffs]:
-    """Pairwise terms if the game has them, and else the tables; the outline is told which.
+    """Each player's payoffs, as pairwise terms if the game has them and else as full tables.
 
-    `numbers` gives the text that the tables were read from, which shows how they were rounded.
+    It records in `outline` which it found. `numbers` gives the text that the tables were read from,
+    which shows how they were rounded.
     """
     counts = outline.action_counts
     if len(counts) == 2:

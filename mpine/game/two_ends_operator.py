@@ -21,12 +21,12 @@ _DEEP_LOGIT = 7 / 0.28
 
 
 def between(game: Game, ends: Intervals) -> Game:
-    """The same payoffs, between these finite ends."""
+    """The same game of quantities, with these finite `ends` as its bounds."""
     return Game.on_demand(with_intervals(game.outline, ends), game.payoffs_of)
 
 
 class _Blocks(HostedPayoffs):
-    """For t = (q - lower) / width, the weight on the upper end, and already centred.
+    """The centred 2 x 2 blocks, in terms of t = (q - lower) / width, the weight on the upper end.
 
     The upper end's value is half of width_i (h - H q)_i, and the lower end's is minus that.
     """
@@ -51,7 +51,10 @@ class _Blocks(HostedPayoffs):
 
 
 class TwoEndsOperator(PairwiseOperator):
-    """`game` and `certifier` have the same finite bounds. Its regrets are in the quantities."""
+    """The operator for lotteries over the two ends, whose regrets are those of the quantities.
+
+    `game` and `certifier` must have the same finite bounds.
+    """
 
     def __init__(self, game: Game, certifier: QuantityCertifier, memory_limit: int | None) -> None:
         self._certifier, self._quantities = certifier, certifier.operator
@@ -59,7 +62,7 @@ class TwoEndsOperator(PairwiseOperator):
         super().__init__(game, _Blocks(self._quantities), memory_limit)
 
     def _prepare(self, game: Game) -> None:
-        """What was written is centred, and a huge slope is no penalty that a solver might cap."""
+        """Find the scales. The blocks are already centred, and no slope is an outlier to cap."""
         quantities, rows = self._quantities, self.opponents.by_owner
         self.indifferent, self.ranges = quantities.indifferent, quantities.ranges
         widths, known_widths = quantities.intervals.widths, quantities.known_intervals.widths
@@ -80,6 +83,7 @@ class TwoEndsOperator(PairwiseOperator):
         self._read = slice(None)
 
     def _quantities_at(self, profile: Floats) -> Floats:
+        """The quantities of the `known` players, which are the means of their lotteries."""
         lotteries = profile.reshape(-1, 2)[self._read].ravel()
         return self._quantities.known_intervals.quantities(lotteries)
 

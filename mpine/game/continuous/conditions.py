@@ -23,7 +23,10 @@ from mpine.kernels.blocks import TIE, Regrets
 
 
 class ContinuousOperator(Operator):
-    """Totals go along the tree, so every rank must call `gradients` and `earned` together."""
+    """The operator of a continuous game.
+
+    Totals are summed over the ranks, so every rank must call `gradients` and `earned` together.
+    """
 
     def __init__(self, marginals: Marginals, tree: Tree) -> None:
         everyone = marginals.whole.sets.blocks
@@ -44,9 +47,11 @@ class ContinuousOperator(Operator):
         return self.marginals.sets.by_owner.sizes
 
     def totals(self, decisions: Floats) -> Floats:
+        """The game's totals, summed over all ranks from each rank's hosted `decisions`."""
         return self.tree.summed(self.marginals.weights @ decisions)
 
     def _point(self, profile: Floats) -> tuple[Floats, Floats]:
+        """The views and the totals at a profile, which are the arguments that `Marginals` takes."""
         views = profile[self.in_profile]
         return views, self.totals(views[self.marginals.own_places])
 
@@ -76,7 +81,7 @@ class ContinuousOperator(Operator):
 
 
 class _Terms(NamedTuple):
-    """For each hosted variable, the sizes that its marginal payoff is held against."""
+    """For each hosted variable, the sizes that its marginal payoff is compared with."""
 
     constants: Floats
     own: Floats  # the constant, and the terms in the player's own variables
@@ -85,15 +90,19 @@ class _Terms(NamedTuple):
 
 
 class _Judged(NamedTuple):
-    """Some rows."""
+    """How well some constraint rows meet feasibility and complementary slackness."""
 
     error: float
     violation: float
-    unpaid: Floats  # each one's price times its slack
+    unpaid: Floats  # each row's price times its slack
 
 
 class ContinuousCertifier:
-    """Every rank must call `regrets` together."""
+    """Measures how far a profile and its prices are from the KKT conditions.
+
+    Every rank must call `regrets` together. `is_faced` says which hosted players are the opponent
+    of another player.
+    """
 
     def __init__(self, operator: ContinuousOperator, is_faced: Bools) -> None:
         self._operator, self._marginals = operator, operator.marginals
@@ -109,7 +118,7 @@ class ContinuousCertifier:
 
     @cached_property
     def _at_start(self) -> Floats:
-        """The sizes of the marginal payoffs at a point that the answer has no say in."""
+        """The sizes of the marginal payoffs at the start, a scale that no answer can inflate."""
         marginals, sets = self._marginals, self._marginals.whole.sets
         start = sets.start() if marginals.is_linear else sets.inner_start
         totals = marginals.whole.weights @ start
@@ -119,7 +128,7 @@ class ContinuousCertifier:
         raise NotImplementedError
 
     def regrets(self, profile: Floats, prices: Prices | None = None) -> Regrets:
-        """Without `prices`, all are 0."""
+        """The hosted players' part of the certificate. Without `prices`, every price is 0."""
         marginals, sets = self._marginals, self._sets
         own, shared, (lower, upper) = sets.own, sets.shared, sets.intervals
         prices = prices or Prices(np.zeros(len(own)), np.zeros(len(shared)))
@@ -174,6 +183,7 @@ class ContinuousCertifier:
         return Regrets(float(gains.max()), error, error, net, np.ones(len(gains)), gains, violation)
 
     def _sizes_of(self, slopes: Slopes, own: Sparse) -> tuple[Sparse, Sparse, Sparse, Floats]:
+        """The absolute direct, by-total and own slopes, and `row_sizes`; cached if linear."""
         if self._fixed_slopes is not None:
             return self._fixed_slopes
         sizes = (
@@ -189,7 +199,11 @@ class ContinuousCertifier:
     def _errors(
         self, x: Floats, slope: Floats, room: Floats, terms: _Terms, prices: Prices
     ) -> Floats:
-        """Of each variable's optimality."""
+        """Each variable's relative error in its first-order condition; 0 if it has no `room`.
+
+        `slope` is the size of its marginal payoff net of prices, and `room` is its distance to the
+        bound that this marginal payoff points to.
+        """
         is_flat = slope <= TIE * terms.gross
         steepness = np.minimum(slope / terms.own, np.sqrt(slope / terms.gross))
         drift = ratios(slope, terms.row_sizes * self._sizes(x, room, terms, prices)) ** 2
@@ -197,7 +211,11 @@ class ContinuousCertifier:
         return np.where(room == 0, 0, errors)
 
     def _sizes(self, x: Floats, room: Floats, terms: _Terms, prices: Prices) -> Floats:
-        """For each variable, the largest quantity that the game's own numbers give cause for."""
+        """For each variable, the largest quantity that the game's own numbers justify.
+
+        It comes from the constants, the binding bounds and the limits of priced rows, so that
+        quantities which grow without end do not enlarge it.
+        """
         sets = self._sets
         sizes = np.maximum(ratios(terms.constants, terms.row_sizes), np.abs(x) * (room == 0))
         for rows, its_prices in zip((sets.own, sets.shared), prices, strict=True):
@@ -211,13 +229,18 @@ class ContinuousCertifier:
 
 
 def _loads(rows: Rows, x: Floats) -> tuple[Floats, Floats]:
-    """The hosted players' part of each load, and of the sizes of its terms."""
+    """The hosted players' part of each row's load, and of the sum of its terms' absolute values."""
     return rows.matrix @ x, rows.sizes @ np.abs(x)
 
 
 def _judged(
     rows: Rows, prices: Floats, loads: Floats, gross: Floats, spans: Floats, own_terms: Floats
 ) -> _Judged:
+    """Measure the violations of these rows, and any price on a row that has slack.
+
+    For each row, `gross` is the sum of the absolute terms of its load, and `spans` is how far the
+    load can vary within the bounds.
+    """
     if len(rows) == 0:
         return _Judged(0.0, 0.0, prices)
     nearest = rows.limits.clipped(loads)
@@ -235,7 +258,7 @@ def _judged(
 
 
 def _gains(slope: Floats, room: Floats, curvatures: Floats, gross: Floats) -> Floats:
-    """The most that moving each variable could earn, at these prices."""
+    """The most that moving each variable by up to its `room` could earn, at fixed prices."""
     move = np.where(slope == 0, 0, np.fmin(room, slope / curvatures))
     # Without curvature or a bound, the gain from a slope is infinite, unless it is noise.
     endless = np.where(slope <= TIE * gross, 0, np.inf)
@@ -245,7 +268,10 @@ def _gains(slope: Floats, room: Floats, curvatures: Floats, gross: Floats) -> Fl
 
 @singledispatch
 def marginals_of(sets: Sets, operator: Operator) -> tuple[Marginals, Ints]:
-    """In any game with `Feature.CONTINUOUS`; and where the views lie in a profile."""
+    """The hosted `Marginals`, and where the numbers of their views lie in a profile.
+
+    It works for any game with `Feature.CONTINUOUS`, including a game of quantities.
+    """
     assert isinstance(operator, ContinuousOperator)
     return operator.marginals, operator.in_profile
 

@@ -11,20 +11,22 @@ from mpine.arrays import Floats, Ints
 from mpine.game.boxes import Intervals
 
 Sparse: TypeAlias = Any  # a SciPy `csr_array` of floats, with sorted indices
-NARROWEST = 1e-5  # a row is judged by its load's span, but by no less than this much of its terms
+# A row's error is relative to the span of its load, but to at least this fraction of its terms.
+NARROWEST = 1e-5
 
 
 def row_of_entries(matrix: Sparse) -> Ints:
+    """The row index of each stored entry of the matrix."""
     return np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
 
 
 def with_columns(matrix: Sparse, columns: Ints) -> Sparse:
-    """`columns` rise."""
+    """The matrix with only these `columns`, which must be in rising order."""
     return matrix if len(columns) == matrix.shape[1] else matrix[:, columns]
 
 
 def range_of(matrix: Sparse, box: Intervals) -> Intervals:
-    """The least and the most that each row can come to."""
+    """The least and the most that each row of `matrix @ x` can be, for x in the box."""
     rows, ends = row_of_entries(matrix), np.array(box.of(matrix.indices)) * matrix.data
     least, most = (np.bincount(rows, each, matrix.shape[0]) for each in np.sort(ends, axis=0))
     return Intervals(least.astype(float), most.astype(float))
@@ -34,7 +36,7 @@ class Rows:
     """Constraints that hold each *load*, a row of `matrix` times the variables, within `limits`."""
 
     def __init__(self, matrix: Sparse, limits: Intervals, numbers: Ints) -> None:
-        """`numbers` are their places among all the rows of the game."""
+        """`numbers` are the indices of these rows among all the constraints of the game."""
         self.matrix, self.limits, self.numbers = matrix, limits, numbers
 
     def __len__(self) -> int:
@@ -50,7 +52,7 @@ class Rows:
         return abs(self.matrix)
 
     def meaningful(self, prices: Floats) -> Floats:
-        """With 0 for any price on a side on which its row has no limit."""
+        """The prices, with 0 for any whose sign refers to a limit that its row does not have."""
         return np.where(np.isinf(np.where(prices > 0, *self.limits[::-1])), 0, prices)
 
     def taken(self, rows: Ints) -> Rows:
@@ -59,4 +61,5 @@ class Rows:
         return Rows(self.matrix[rows], self.limits.of(rows), self.numbers[rows])
 
     def over(self, variables: Ints) -> Rows:
+        """The same rows, with only the columns of these variables."""
         return Rows(with_columns(self.matrix, variables), self.limits, self.numbers)

@@ -11,10 +11,11 @@ _CLOSE_ENOUGH = 0.5  # Gershgorin's bound, above which no eigenvalue is computed
 
 
 def least_curvatures(blocks: Sparse, own: Segments) -> tuple[Floats, Floats]:
-    """A diagonal that the symmetric part of each block is at least; and how definite each is.
+    """Lower bounds on the curvature of the players' diagonal `blocks`, as two arrays.
 
-    The second is a lower bound on the least eigenvalue, once the block is scaled to a unit
-    diagonal. It is negative just if the payoff is not concave.
+    The first, by variable, is a diagonal matrix that the symmetric part of a concave player's block
+    is at least. The second, by player, is a lower bound on the least eigenvalue, once the block is
+    scaled to a unit diagonal. It is negative exactly when the payoff is not concave.
     """
     diagonal = blocks.diagonal()
     margins = np.sign(diagonal)

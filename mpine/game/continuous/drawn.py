@@ -26,7 +26,7 @@ def _between(low: float, high: float, draws: Floats) -> Floats:
 
 
 def _sums(rows: Ints, count: int) -> Sparse:
-    """A matrix that adds each variable to one of so many rows."""
+    """A matrix of `count` rows that adds variable j into row `rows[j]`."""
     variables = np.arange(len(rows))
     return csr_array((np.ones(len(rows)), (rows, variables)), (count, len(rows)))
 
@@ -44,6 +44,7 @@ class _Buyers:
     draw: Callable[[Ints], tuple[Floats, Floats]]
 
     def __call__(self, players: Ints) -> Coefficients:
+        """These players' rows of h, H and U."""
         variables, (margins, costs) = self.blocks.indices(players), self.draw(players)
         count, totals = len(variables), self.total_of[variables]
         one_each, slopes = np.arange(count + 1), self.slopes[totals]
@@ -52,6 +53,7 @@ class _Buyers:
         return Coefficients(margins, own, by_total)
 
     def in_game(self, outline: Outline, weights: Sparse, seed: int) -> LinearPayoffs:
+        """The payoffs of a game in which players affect each other only through the totals."""
         players = len(self.blocks)
         alone = Lists(np.ones(players, np.intp), np.arange(players))
         source = zlib.crc32(str(seed).encode())
@@ -59,7 +61,7 @@ class _Buyers:
 
 
 def _draws(stream: Stream, key: list[int], players: Ints, each: int, wanted: Ints) -> Floats:
-    """Each player has so many draws, of which a row holds those that are wanted."""
+    """A row for each player, with those of its `each` uniform draws whose indices are `wanted`."""
     places = (each * players[:, None] + wanted).ravel()
     return uniform_at(stream, key, places).reshape(len(players), len(wanted))
 
@@ -94,6 +96,7 @@ def markets(firms: int, seed: int) -> tuple[Outline, LinearPayoffs]:
 
 
 def _of_firms(seed: int, sells: Bools, top_prices: Floats, firms: Ints) -> tuple[Floats, Floats]:
+    """The margins and quadratic costs of these firms, for each market in which they sell."""
     draws = _draws(Stream.MARKETS, [seed, 1], firms, _OF_A_FIRM, np.r_[1, _UNIT_COSTS])
     margins = top_prices - _between(0.1, 0.6, draws[:, 1:])
     return margins[sells[firms]], _between(1, 8, draws[:, 0]).repeat(sells[firms].sum(axis=1))
@@ -123,6 +126,7 @@ def charging(vehicles: int, seed: int) -> tuple[Outline, LinearPayoffs]:
 
 
 def _of_vehicles(seed: int, vehicles: Ints) -> tuple[Floats, Floats]:
+    """The margins and quadratic costs of these vehicles, for each hour."""
     draws = _draws(Stream.VEHICLES, [seed], vehicles, _OF_A_VEHICLE, np.r_[2, _COSTS_BY_HOUR])
     base = 0.04 * (7.5 + 2 * np.cos(2 * np.pi * (np.arange(HOURS) - 5) / HOURS))
     margins = -base - _between(0.01, 0.02, draws[:, 1:])

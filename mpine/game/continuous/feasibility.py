@@ -14,14 +14,17 @@ from mpine.game.continuous.polyhedra import Polyhedra
 from mpine.game.outline import Outline
 from mpine.phrases import with_the_rest
 
-_ROUND_OFF = 1e-12  # of a limit
-_LEAST_MISS = 1e-7  # that a linear program can tell from 0, in a row of length 1
+_ROUND_OFF = 1e-12  # relative to a limit, or to the terms of a load
+_LEAST_MISS = 1e-7  # the least violation that a linear program can detect, in a row of length 1
 _MOST_NAMED = 6
 _NOTHING = "nothing satisfies the constraints"
 
 
 def require_feasible(sets: Polyhedra, outline: Outline) -> None:
-    """Cheap tests first. What a linear program cannot decide in time is left to the solver."""
+    """Raise an `InputError` that names the rows at fault, if no point meets the constraints.
+
+    Cheap tests come first. What a linear program cannot decide in time is left to the solver.
+    """
     for rows in (sets.own, sets.shared):
         (least, most), (lower, upper) = range_of(rows.matrix, sets.intervals), rows.limits
         is_hopeless = least > upper + _ROUND_OFF * np.abs(upper)
@@ -45,11 +48,13 @@ def require_feasible(sets: Polyhedra, outline: Outline) -> None:
 
 
 def _empty(sets: Polyhedra, outline: Outline, own_row: int) -> str:
+    """The phrase which says that the set of this row's owner is empty."""
     player = int(np.searchsorted(sets.by_owner.bounds, own_row, "right")) - 1
     return f"the set of {outline.called(player)} is empty"
 
 
 def _named(rows: Ints) -> str:
+    """The phrase which says that these rows cannot all hold."""
     shown = with_the_rest(list(map(str, rows[:_MOST_NAMED])), len(rows), "{:,} more")
     return f"within the bounds, rows {', '.join(shown)} cannot all hold"
 
@@ -61,7 +66,10 @@ def _is_met(rows: Rows, x: Floats) -> bool:
 
 
 def _at_fault(rows: Rows, box: Intervals) -> Ints:
-    """Rows that cannot hold together: those with a price, where the rows are missed least."""
+    """The indices of rows that cannot hold together, or none if that is not shown in time.
+
+    They are the rows with a dual price in a linear program that minimises the total violation.
+    """
     from scipy.optimize import linprog
 
     lengths = np.sqrt(rows.matrix.power(2).sum(axis=1))

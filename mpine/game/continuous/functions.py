@@ -17,7 +17,9 @@ from mpine.game.continuous.curvature import least_curvatures
 from mpine.game.continuous.marginals import ContinuousPayoffs, Marginals, Slopes
 from mpine.game.outline import Outline
 
-_STEP = 1e-6  # of a number, or of a thousandth of the largest that its player sees if that is more
+# A step is this fraction of a number, or of a thousandth of the largest number that its player
+# sees if that is more.
+_STEP = 1e-6
 _LONG_STEP = 1e-2
 _UNRESOLVED = 1e-3  # a steadiness under this means that a pole is within a few short steps
 _NOISE = 1e-12  # a change of this share of a marginal payoff is taken for round-off
@@ -27,7 +29,7 @@ _CLEARLY_CONVEX = 1e-4  # of a player's own terms; far above the error of a diff
 class Functions(NamedTuple):
     gradient: Callable[..., Any]
     payoff: Callable[..., Any] | None
-    sign: float  # -1 if they are of costs
+    sign: float  # -1 if the functions give costs, and 1 if they give payoffs
     vectorized: bool = False
 
 
@@ -66,12 +68,14 @@ class _Everyone(list[Floats]):
 
 
 class _Opponents(dict[int, Floats]):
+    """The q of a player on a graph: its own vector and its opponents', by player."""
+
     def __missing__(self, player: int) -> Floats:
         raise LookupError(f"q has this player and its opponents, and {quoted(player)} is not one")
 
 
 def _is_arithmetic(error: Exception) -> bool:
-    """Whether it may just mean that the function does not exist at that point."""
+    """Whether the error may only mean that the user's function is undefined at that point."""
     return isinstance(error, ArithmeticError) or str(error) == "math domain error"
 
 
@@ -87,10 +91,12 @@ class FunctionMarginals(Marginals):
 
     @cached_property
     def _blocks_in_views(self) -> list[list[slice]]:
+        """For each hosted player, the slice of the views that holds each vector that it sees."""
         blocks = Segments(self.whole.sets.blocks.sizes[self.opponents.items]).slices()
         return [blocks[each] for each in self.opponents.by_owner.slices()]
 
     def _arguments(self, hosted_index: int, views: Floats, totals: Floats) -> tuple[Any, ...]:
+        """What follows i in a call of the user's function: (own, total) or (q,)."""
         blocks = [views[block] for block in self._blocks_in_views[hosted_index]]
         if self.totals:
             return blocks[0], totals[hosted_index]
@@ -101,7 +107,10 @@ class FunctionMarginals(Marginals):
     def _called(
         self, name: str, hosted_indices: Ints, views: Floats, totals: Floats, is_trial: bool
     ) -> Floats:
-        """What the function of that name gives for these hosted players, end to end."""
+        """What the user's "gradient" or "payoff" gives for these hosted players, end to end.
+
+        A value that is not finite is an error. At a trial point it becomes NaN and sets `misstep`.
+        """
         # The function gets copies, which it may change.
         seen, totals = views.copy(), np.broadcast_to(totals, (len(self.own), self.totals))
         sums = totals.copy()
@@ -138,7 +147,10 @@ class FunctionMarginals(Marginals):
     def _checked(
         self, name: str, who: Any, shape: tuple[int, ...], is_trial: bool, *arguments: Any
     ) -> Floats:
-        """`who` is one hosted_index, or an array of them."""
+        """Call the user's function once, check the type and shape of its result, and flatten it.
+
+        `who` is a player's position among the hosted players, or an array of such positions.
+        """
         players = self.players[who] if self._functions.vectorized else self.players.item(who)
         try:
             given = getattr(self._functions, name)(players, *arguments)
@@ -160,6 +172,7 @@ class FunctionMarginals(Marginals):
         raise UserCodeError.of(self._where(name, who), reason)
 
     def _where(self, name: str, who: Any) -> str:
+        """The phrase that names the function and its players in an error message."""
         first, *others = np.atleast_1d(self.players[who]).tolist()
         where = f"the {name} of {self.whole.outline.called(first)}"
         return f"{where} to player {others[-1]}, vectorized" if others else where
@@ -167,7 +180,10 @@ class FunctionMarginals(Marginals):
     def _evaluated(
         self, name: str, hosted_indices: Ints, views: Floats, totals: Floats, is_trial: bool = False
     ) -> Floats:
-        """Ranks must stay in step, so a failure is kept for the next check and not raised."""
+        """The result of `_called`, or zeros once the user's function has failed.
+
+        Ranks must stay in step, so a failure is kept for the next check and not raised.
+        """
         if self.failure is None:
             try:
                 return self._called(name, hosted_indices, views, totals, is_trial)
@@ -194,7 +210,7 @@ class FunctionMarginals(Marginals):
         return np.where(largest > 0, largest, 1)
 
     def slopes(self, views: Floats, totals: Floats, marginals: Floats) -> Slopes:
-        """Where the function does not exist, a slope counts as 0."""
+        """The slopes by finite differences. Where the function is undefined, a slope is 0."""
         slopes = self._secants(views, totals, marginals, _STEP)
         for matrix in slopes:
             np.nan_to_num(matrix.data, copy=False)
@@ -214,7 +230,10 @@ class FunctionMarginals(Marginals):
         return np.where(np.isnan(far), _STEP / _LONG_STEP, shares)
 
     def _secants(self, views: Floats, totals: Floats, marginals: Floats, share: float) -> Slopes:
-        """All hosted players move one number at a time together, within its bounds."""
+        """One-sided difference quotients, with steps of the fraction `share` of each number.
+
+        All hosted players move one number at a time together, within its bounds.
+        """
         least = 1e-3 * self.largest_seen(views)
         steps = _steps(views, self.views.spread(least), self._viewed_box, share)
         direct = _Differences(self.own, marginals)
@@ -264,7 +283,10 @@ class _Differences:
         self._entries: list[tuple[Floats, Ints, Ints]] = [(np.empty(0), none, none)]
 
     def add(self, hosted_indices: Ints, columns: Ints, found: Floats, steps: Floats) -> None:
-        """Each hosted_index moved the number in its column by its step, and its gradient was `found`."""
+        """Record the slopes that one step of each of these hosted players shows.
+
+        Each player moved the number in its column by its step, and its gradient there was `found`.
+        """
         sizes = self._own.sizes[hosted_indices]
         rows, steps = ranges(self._own.starts[hosted_indices], sizes), steps.repeat(sizes)
         falls = self._marginals[rows] - found
@@ -277,7 +299,7 @@ class _Differences:
 
 
 def _steps(numbers: Floats, least: Floats, box: Intervals, share: float) -> Floats:
-    """Towards the further bound, and no more than half the way."""
+    """The signed step of each number: towards its further bound, and at most half the way."""
     above, below = box.upper - numbers, numbers - box.lower
     sizes = np.minimum(share * np.maximum(np.abs(numbers), least), np.maximum(above, below) / 2)
     steps: Floats = (numbers + np.where(above >= below, sizes, -sizes)) - numbers

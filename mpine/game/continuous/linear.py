@@ -42,7 +42,7 @@ class Coefficients(NamedTuple):
 
 @dataclass(frozen=True)
 class HeldCoefficients:
-    """Those of `players`, which are in memory. `blocks` divides the rows among them."""
+    """The coefficients of `players`, held in memory. `blocks` divides the rows among them."""
 
     players: Ints
     blocks: Segments
@@ -63,7 +63,7 @@ class Pattern(NamedTuple):
 
     @classmethod
     def of(cls, blocks: Segments, H: Sparse, U: Sparse, weights: Sparse) -> Pattern:
-        """Only the places of the entries of H and U count."""
+        """The pattern of a whole game. Only the places of the entries of H and U count."""
         everyone = np.arange(len(blocks))
         whose = blocks.spread(everyone)
         pairs = np.r_[whose[row_of_entries(H)], everyone], np.r_[whose[H.indices], everyone]
@@ -94,14 +94,15 @@ class LinearPayoffs(ContinuousPayoffs):
         return LinearMarginals(self, players, self._fetch(players))
 
     def of_everyone(self) -> Coefficients:
-        """For writing the game out, or showing it."""
+        """The coefficients of all players, for writing the game out or showing it."""
         return self._fetch(np.arange(len(self.opponents)))
 
     def read_whole(self) -> LinearPayoffs:
+        """The same payoffs, with every player's coefficients fetched into memory."""
         return LinearPayoffs.in_memory(self.outline, self.of_everyone(), self.weights)
 
     def holding_only(self, players: Ints) -> LinearPayoffs:
-        """The game as it is sent to the rank that hosts these."""
+        """The payoffs with only these players' coefficients, for the rank that hosts them."""
         held = HeldCoefficients(
             players, Segments(self.sets.blocks.sizes[players]), self._fetch(players)
         )
@@ -143,6 +144,7 @@ class LinearMarginals(Marginals):
 
     @cached_property
     def _by_own_totals(self) -> Sparse:
+        """U, laid out for the case in which each hosted player has its own row of totals."""
         return self.by_player(self._slopes.by_total)
 
     @cached_property
@@ -176,7 +178,7 @@ class LinearMarginals(Marginals):
         return self.h
 
     def earned(self, views: Floats, totals: Floats) -> Floats:
-        """A payoff is 0 where the player's own variables are."""
+        """Each hosted player's payoff, which is taken to be 0 where its own variables are 0."""
         x = views[self.own_places]
         return self.own.sum(x * (self.at(views, totals) + self.own_blocks @ x / 2)) + 0.0
 
@@ -187,8 +189,9 @@ class LinearMarginals(Marginals):
     def require_concave(self) -> None:
         for hosted_index in np.flatnonzero(self.curvatures[1] < -_ROUND_OFF)[:1]:
             raise InputError(
-                f"the payoff of {self.whole.outline.called(self.players[hosted_index])} is not concave "
-                "in its own variables: its diagonal block of H must be positive semidefinite"
+                f"the payoff of {self.whole.outline.called(self.players[hosted_index])} is not "
+                "concave in its own variables: its diagonal block of H must be positive "
+                "semidefinite"
             )
 
     def notes(self) -> list[str]:
@@ -196,15 +199,15 @@ class LinearMarginals(Marginals):
         skew = abs(blocks - blocks.T) @ np.ones(self.own.total)
         is_skew = skew > _ROUND_OFF * (abs(blocks) @ np.ones(self.own.total))
         return [
-            f"the diagonal block of H of {self.whole.outline.called(self.players[hosted_index])} is not "
-            "symmetric, so h - H q is the gradient of no payoff; an answer solves the variational "
-            "inequality"
+            f"the diagonal block of H of {self.whole.outline.called(self.players[hosted_index])} "
+            "is not symmetric, so h - H q is the gradient of no payoff; an answer solves the "
+            "variational inequality"
             for hosted_index in self.hosted_indices[is_skew][:1]
         ]
 
 
 class _OfQuantities(ContinuousPayoffs):
-    """What a rank knows of a game of quantities, which is only its own players' rows."""
+    """A game of quantities as `ContinuousPayoffs`, with only the hosted players' rows of H."""
 
     def __init__(self, sets: Quantities, terms: HostedQuantities) -> None:
         count, lengths = len(sets.blocks), np.zeros(len(sets.blocks), np.intp)
@@ -226,5 +229,5 @@ class _OfQuantities(ContinuousPayoffs):
 
 
 def marginals_of_quantities(sets: Quantities, terms: HostedQuantities) -> LinearMarginals:
-    """A game of quantities is a continuous one, with a variable for each player and no rows."""
+    """A game of quantities as a continuous one, with one variable each and no constraints."""
     return _OfQuantities(sets, terms).of_players(terms.players)

@@ -57,14 +57,15 @@ class Slopes(NamedTuple):
 
 
 class Marginals(HostedPayoffs):
-    """A player's *view* is the decisions of itself and of its opponents, in their order.
+    """The marginal payoffs of the players that one rank hosts.
 
-    The methods take the hosted players' views end to end, so each may have its own estimates.
-    Likewise `totals` is one vector, or a row for each hosted player.
+    A player's *view* is the decisions of itself and of its opponents, in the order of the players.
+    The methods take the hosted players' views end to end, so each player may have its own
+    estimates. Likewise `totals` is one vector, or a row for each hosted player.
     """
 
     is_linear: bool
-    failure: UserCodeError | None = None  # of the user's function, which is then called no more
+    failure: UserCodeError | None = None  # set when the user's function fails; it is not retried
     misstep: UserCodeError | None = None  # why its last trial point was of no use
 
     def __init__(self, whole: ContinuousPayoffs, players: Ints) -> None:
@@ -81,22 +82,24 @@ class Marginals(HostedPayoffs):
         self.viewed = everyone.indices(faced)  # the variable that each number in the views is
         own_blocks = Segments(everyone.sizes[faced]).starts[faced == by_player.spread(players)]
         self.own_places = ranges(own_blocks, self.own.sizes)
-        self.hosted_indices = self.own.spread(
-            np.arange(len(players))
-        )  # whose each hosted variable is
+        # For each hosted variable, its player's position among the hosted players.
+        self.hosted_indices = self.own.spread(np.arange(len(players)))
 
     @property
     def totals(self) -> int:
-        """How many there are."""
+        """The number of totals."""
         return int(self.weights.shape[0])
 
     @abstractmethod
     def at(self, views: Floats, totals: Floats, is_trial: bool = False) -> Floats:
-        """At a trial point, a function that does not exist gives NaN in place of a `failure`."""
+        """The marginal payoff of each hosted variable, at these views and totals.
+
+        At a trial point, a function that is undefined there gives NaN in place of a `failure`.
+        """
 
     @abstractmethod
     def slopes(self, views: Floats, totals: Floats, marginals: Floats) -> Slopes:
-        """`marginals` are those at this point."""
+        """The slopes at this point. `marginals` is what `at` returned for the same point."""
 
     @abstractmethod
     def constants(self, views: Floats, totals: Floats, marginals: Floats, slopes: Slopes) -> Floats:
@@ -104,11 +107,11 @@ class Marginals(HostedPayoffs):
 
     @abstractmethod
     def earned(self, views: Floats, totals: Floats) -> Floats:
-        """NaN where the game does not say."""
+        """Each hosted player's payoff, or NaN if the game gives only gradients."""
 
     @abstractmethod
     def least_curvatures(self, own_slopes: Sparse) -> Floats:
-        """A diagonal that `own_slopes` is at least."""
+        """For each hosted variable, its entry in a diagonal lower bound on `own_slopes`."""
 
     def steadiness(
         self, views: Floats, totals: Floats, marginals: Floats, slopes: Slopes
@@ -120,21 +123,22 @@ class Marginals(HostedPayoffs):
         return np.ones(len(marginals))
 
     def require_concave(self) -> None:
-        """Where that can be told before solving."""
+        """Refuse a payoff that is not concave, if that can be told before solving."""
 
     def notes(self) -> list[str]:
         """What the user should know of these players' payoffs."""
         return []
 
     def start(self) -> Floats:
-        """Of the hosted players."""
+        """The point from which the hosted players' variables start."""
         return self.whole.sets.inner_start[self.variables]
 
     def of_hosted_index(self, hosted_index: int) -> Marginals:
+        """The marginal payoffs of the one player at this position among the hosted players."""
         return self.whole.of_players(self.players[[hosted_index]])
 
     def convex_players(self, views: Floats, marginals: Floats, own_slopes: Sparse) -> Ints:
-        """Those whose payoffs are plainly not concave at this point."""
+        """The hosted players whose payoffs are plainly not concave at this point."""
         return self.players[:0]
 
     def own_slopes(self, slopes: Slopes) -> Sparse:
@@ -146,11 +150,14 @@ class Marginals(HostedPayoffs):
 
     @cached_property
     def weights_by_player(self) -> Sparse:
-        """Times the hosted variables, it gives each hosted player's own part of every total."""
+        """The matrix that maps the hosted variables to each player's own part of every total."""
         return self.by_player(self.weights.T.tocsr()).T.tocsr()
 
     def by_player(self, matrix: Sparse) -> Sparse:
-        """It has a row for each hosted variable. Each hosted player gets its own set of columns."""
+        """Shift the entries of `matrix` so that each hosted player has its own set of columns.
+
+        `matrix` has a row for each hosted variable, so the result is block diagonal.
+        """
         width = matrix.shape[1]
         columns = matrix.indices + width * self.hosted_indices[row_of_entries(matrix)]
         shape = self.own.total, width * len(self.own)
@@ -178,10 +185,11 @@ class Marginals(HostedPayoffs):
         raise InputError(_NO_ACTIONS)
 
     def _by_variable(self) -> tuple[list[Floats], list[Sparse]]:
-        """All that states the game, with a number or a row for each hosted variable."""
+        """The vectors and matrices to be hashed, with a number or row for each hosted variable."""
         return list(self.sets.intervals), [self.weights.T.tocsr()]
 
     def all_digests(self) -> bytes:
+        """Each hosted player's digest, of its payoffs, bounds and constraints, end to end."""
         vectors, matrices = self._by_variable()
         runs: list[tuple[Floats | Ints, Ints]] = [(each, self.own.bounds) for each in vectors]
         runs.append((self.opponents.items, self.opponents.by_owner.bounds))

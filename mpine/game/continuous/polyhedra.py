@@ -32,7 +32,10 @@ class Polyhedra(Boxes):
 
     @classmethod
     def cut_from(cls, blocks: Segments, box: Intervals, matrix: Sparse, limits: Intervals) -> Self:
-        """A row that touches one player is that player's own. `matrix` stores no zeros."""
+        """The sets that these constraints cut from the box. `matrix` must store no zeros.
+
+        A row that touches one player is that player's own. Any other row is shared.
+        """
         every = Rows(matrix, limits, np.arange(matrix.shape[0]))
         touched = blocks.spread(np.arange(len(blocks)))[matrix.indices]
         filled = np.flatnonzero(np.diff(matrix.indptr))
@@ -63,7 +66,7 @@ class Polyhedra(Boxes):
 
     @cached_property
     def all_rows(self) -> Rows:
-        """In the order in which they were given."""
+        """The own and the shared rows together, in the order in which they were given."""
         from scipy.sparse import vstack
 
         own, shared = self.own, self.shared
@@ -77,11 +80,11 @@ class Polyhedra(Boxes):
         return Projection(self.blocks, self.intervals, self.own, self.by_owner)
 
     def project(self, x: Floats) -> Floats:
-        """On each player's own set. Shared rows play no part."""
+        """Project each player's block on its own set. Shared rows play no part."""
         return self.projection.nearest(x, np.ones(len(x)))[0]
 
     def start(self) -> Floats:
-        """0, or a point strictly inside the box: a user's function may not exist on its edge."""
+        """A point near 0 and inside the box, on whose edge a user's function may be undefined."""
         lower, upper = box = self.intervals
         nearest = box.clipped(np.zeros(len(lower)))
         margin = np.minimum(np.maximum(np.abs(nearest), 1), box.widths / 2)
@@ -90,9 +93,10 @@ class Polyhedra(Boxes):
 
     @cached_property
     def inner_start(self) -> Floats:
-        """`start`, drawn towards 0 until it keeps the rows that 0 keeps with room to spare.
+        """`start`, drawn towards the box's point nearest 0 to keep clear of the rows' limits.
 
-        Past a capacity, a user's function may mean nothing.
+        No row uses more than half of the slack that it has at that point, because past a capacity a
+        user's function may mean nothing.
         """
         start, rows = self.start(), self.all_rows
         corner = self.intervals.clipped(np.zeros(len(start)))

@@ -11,7 +11,7 @@ from mpine.game.boxes import Intervals
 from mpine.game.continuous.constraints import Rows
 from mpine.kernels.blocks import TIE
 
-_MOST_TRIES = 200  # of one price
+_MOST_TRIES = 200  # iterations of the search for one row's price
 
 
 class _Sums(NamedTuple):
@@ -25,14 +25,18 @@ class _Sums(NamedTuple):
     box: Intervals
 
     def taken(self, kept: Ints) -> tuple[_Sums, Ints]:
-        """Some of them, and the places of their entries."""
+        """The rows at the indices `kept`, and the places of their entries among all entries."""
         places, entries = self.entries.indices(kept), Segments(self.entries.sizes[kept])
         by_entry = self.variables[places], self.coefficients[places], self.box.of(places)
         return _Sums(self.rows[kept], self.limits.of(kept), entries, *by_entry), places
 
 
 class Projection:
-    """The point nearest to y is the box's nearest to y - steps * (what the own rows charge)."""
+    """Projects on each player's own set, by finding the prices of its own rows.
+
+    At those prices, the point nearest to y is y - steps * (what the rows charge), clipped to the
+    box.
+    """
 
     def __init__(
         self, blocks: Segments, intervals: Intervals, own: Rows, by_owner: Segments
@@ -62,7 +66,7 @@ class Projection:
         return self._box.clipped(y)
 
     def nearest(self, y: Floats, steps: Floats) -> tuple[Floats, Floats]:
-        """The point, and the prices of the own rows."""
+        """The point of the own sets that is nearest to y, and the prices of the own rows there."""
         prices = np.zeros(len(self._own))
         x = self.sweep(y, steps, prices)
         for player in np.flatnonzero(self._by_owner.sizes > 1).tolist():
@@ -116,7 +120,10 @@ def _settled(sums: _Sums, y: Floats, rates: Floats, prices: Floats) -> Floats:
 def _least_distance(
     y: Floats, steps: Floats, box: Intervals, matrix: Floats, limits: Intervals
 ) -> tuple[Floats, Floats]:
-    """For one player, by Lawson and Hanson's reduction to non-negative least squares."""
+    """The nearest point and the rows' prices, for one player with several rows.
+
+    It uses Lawson and Hanson's reduction of least distance to non-negative least squares.
+    """
     from scipy.optimize import nnls
 
     roots, sides = np.sqrt(steps), np.concatenate((matrix, np.eye(len(y))))

@@ -39,6 +39,7 @@ class Stated(NamedTuple):
 
 
 def linear_game(H: Any, h: Any, stated: Stated) -> tuple[Outline, LinearPayoffs]:
+    """The game that a user gave `Game.from_quadratic` with `sizes` or `constraints`."""
     matrix = checked_sparse(H, "H")
     if stated.sizes is None:
         found = next(filter(None, map(labels_of, (H, h, stated.lower, stated.upper))), None)
@@ -64,7 +65,10 @@ def linear_game(H: Any, h: Any, stated: Stated) -> tuple[Outline, LinearPayoffs]
 def checked_linear(
     outline: Outline, whole: Coefficients, weights: Sparse, are_costs: bool = False
 ) -> LinearPayoffs:
-    """If the numbers `are_costs`, it is for the caller to negate what is returned."""
+    """The payoffs with these coefficients, once they are shown to be concave.
+
+    If the numbers `are_costs`, their negatives are checked, and the caller must negate the result.
+    """
     payoffs = LinearPayoffs.in_memory(outline, whole, weights)
     meant = payoffs.negated() if are_costs else payoffs
     meant.of_players(np.arange(len(outline.actions))).require_concave()
@@ -72,7 +76,7 @@ def checked_linear(
 
 
 def in_numbers(payoffs: object) -> LinearPayoffs:
-    """For a file."""
+    """The payoffs, if they are linear. A game of functions is refused, as no file can hold it."""
     if not isinstance(payoffs, LinearPayoffs):
         raise InputError("a file cannot hold this game's functions; give it as FILE.py:NAME")
     return payoffs
@@ -81,6 +85,7 @@ def in_numbers(payoffs: object) -> LinearPayoffs:
 def game_of_opponents(
     functions: Functions, stated: Stated, graph: Any
 ) -> tuple[Outline, FunctionPayoffs]:
+    """The game of `Game.from_gradients`. Without a graph, everyone faces everyone."""
     outline = _outline_with(functions, stated)
     count = len(outline.actions)
     everyone = np.arange(count)
@@ -99,6 +104,7 @@ def game_of_opponents(
 def game_of_a_total(
     functions: Functions, stated: Stated, weights: Any
 ) -> tuple[Outline, FunctionPayoffs]:
+    """The game of `Game.aggregative`. Without weights, the total is the sum of the vectors."""
     outline = _outline_with(functions, stated)
     blocks = outline.actions
     if np.ptp(blocks.sizes) and (functions.vectorized or weights is None):
@@ -118,7 +124,11 @@ def _range(sizes: Any) -> str:
 
 
 def _weights(given: Any, outline: Outline) -> Sparse:
-    """A number multiplies the player's vector. A vector is a row, or for one variable a column."""
+    """The matrix that maps all variables to the totals, from the user's weights by player.
+
+    A number multiplies the player's vector. A vector is a row, or a column if the player has one
+    variable.
+    """
     listed, sizes = outline.players.by_label(given, "weights"), outline.action_counts
     if issparse(listed) or not hasattr(listed, "__len__") or len(listed) != len(sizes):
         raise InputError(f"weights must be a list with a matrix for each of {len(sizes)} players")
@@ -137,6 +147,7 @@ def _weights(given: Any, outline: Outline) -> Sparse:
 
 
 def _outline_with(functions: Functions, stated: Stated) -> Outline:
+    """The outline of a game of functions, which notes that concavity is assumed."""
     for name, given in (("gradient", functions.gradient), ("payoff", functions.payoff)):
         if not callable(given) and (name == "gradient" or given is not None):
             raise InputError(f"{name} must be a function, not {quoted(given)}")
@@ -164,7 +175,10 @@ def _outline(stated: Stated) -> Outline:
 def with_sets(
     outline: Outline, box: Intervals, matrix: Sparse, limits: Intervals, is_feasible: bool = False
 ) -> Outline:
-    """The outline of a continuous game, from one that has a number for each of its variables."""
+    """The outline of a continuous game, from an outline whose actions stand for the variables.
+
+    Empty sets are refused. With `is_feasible`, the costly test of the constraints is skipped.
+    """
     blocks = outline.actions
     for place in _empty_among(box):
         player = int(np.searchsorted(blocks.bounds, place, "right")) - 1
@@ -198,7 +212,7 @@ def with_sets(
 
 
 def _empty_among(intervals: Intervals) -> list[int]:
-    """The first, if any is."""
+    """A list with the index of the first empty interval, or an empty list if there is none."""
     lower, upper = intervals
     empty: list[int] = np.flatnonzero(
         (lower > upper) | (lower == np.inf) | (upper == -np.inf)
@@ -207,7 +221,7 @@ def _empty_among(intervals: Intervals) -> list[int]:
 
 
 def _by_variable(given: Any, name: str, outline: Outline) -> Floats:
-    """From one number, one for each variable, or a vector for each player."""
+    """A number for each variable, from one for all, one for each, or a vector for each player."""
     blocks, check = outline.actions, checked_bounds if name in ENDS else checked_array
     if name in ENDS and given is None:
         given = -np.inf if name == "lower" else np.inf
@@ -227,6 +241,7 @@ def _by_variable(given: Any, name: str, outline: Outline) -> Floats:
 
 
 def _joined(vectors: Any, name: str, blocks: Segments, outline: Outline) -> Any:
+    """The players' vectors end to end. A single number stands for all of a player's variables."""
     parts = []
     for player, (each, size) in enumerate(zip(vectors, blocks.sizes.tolist(), strict=True)):
         if np.shape(each) not in ((), (size,)):
@@ -239,6 +254,7 @@ def _joined(vectors: Any, name: str, blocks: Segments, outline: Outline) -> Any:
 
 
 def _rows(constraints: Any, outline: Outline) -> tuple[Sparse, Intervals]:
+    """The matrix and the limits of the user's `LinearConstraint`, or of a list of them, stacked."""
     count = outline.actions.total
     listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
     matrices, limits = [csr_array((0, count))], [np.empty((2, 0))]
@@ -260,7 +276,7 @@ def _rows(constraints: Any, outline: Outline) -> tuple[Sparse, Intervals]:
 
 
 def checked_sparse(given: Any, name: str) -> Sparse:
-    """A copy that stores no zeros."""
+    """A checked copy of a dense or sparse matrix, in CSR form and with no stored zeros."""
     if not hasattr(given, "tocsr"):
         return csr_array(checked_array(given, 2, name))
     if given.ndim != 2:
