@@ -59,7 +59,10 @@ def draw_answer(
     places: Floats | None = None,
     is_directed: bool = False,
 ) -> None:
-    """`edges` are None if there are too many. Without `places`, the nodes are laid out here."""
+    """Draw an answer as a matching, a histogram, bars, or the nodes of its graph.
+
+    `edges` is None if there are too many to draw. Without `places`, the nodes are laid out here.
+    """
     players = len(shown.players)
     if shown.matching is not None:
         _matching(axes, shown.matching, shown.blocking_pairs)

@@ -53,7 +53,7 @@ def graph_in_words(graph: str) -> str:
 
 
 def game_in_words(game: str) -> str:
-    """From a family with its keys, or a file."""
+    """A caption for a game, from a family with its keys or from a file's path."""
     try:
         name, keys = parse_family(game)
     except InputError:
@@ -69,7 +69,7 @@ def game_in_words(game: str) -> str:
 
 
 def options_in_words(words: Sequence[str]) -> dict[str, str]:
-    """By flag, from the words of a command."""
+    """Map each flag in a command's words to a phrase, except flags that change no curve."""
     values: dict[str, str] = {}
     for word in words:
         if word.startswith("--"):
@@ -85,7 +85,7 @@ def options_in_words(words: Sequence[str]) -> dict[str, str]:
 
 
 def method_in_words(name: str, options: Sequence[str] = ()) -> str:
-    """An agent goes by its class, or else by its file."""
+    """A caption for a method and its options. An agent is named by its class, or else its file."""
     name, _, parameters = name.removesuffix(")").partition("(")
     file, is_agent, agent = name.partition(".py")
     if is_agent:
@@ -96,7 +96,7 @@ def method_in_words(name: str, options: Sequence[str] = ()) -> str:
 
 
 def title(sheet_width: float, *lines: str) -> str:
-    """Wrapped to a figure of so many inches."""
+    """Join the lines of a title, each wrapped to a figure `sheet_width` inches wide."""
     letters = int(13 * sheet_width)
     return "\n".join(
         part

@@ -66,7 +66,7 @@ class Comparison(Plan):
     seeds: list[int]
 
     def cells(self) -> list[Row]:
-        """Seeds come last, so that a comparison cut short has every method on the same games."""
+        """All cells, seed by seed, so that if cut short the methods have had the same games."""
         every = itertools.product(self.seeds, self.methods, self.graphs, self.taus)
         return [dict(zip(("seed", *POINT), values, strict=True)) for values in every]
 
@@ -86,14 +86,14 @@ class Comparison(Plan):
         return method + graph + (f", tau {cell['tau']:g}" if cell["tau"] else "")
 
     def game_of(self, cell: Row) -> str:
-        """A family draws another game for each seed, unless it names a seed of its own."""
+        """The cell's game. A family gets the cell's seed, unless it names a seed of its own."""
         if not is_family(self.game):
             return self.game
         name, keys = parse_family(self.game)
         return format_family(name, {**keys, "seed": keys.get("seed", cell["seed"])})
 
     def arguments(self, cell: Row) -> list[str]:
-        """Those of `mpine solve`, but for what is passed on to every method."""
+        """The cell's arguments for `mpine solve`, without those that all methods share."""
         name, *own = method_and_options(cell["method"])
         words = [self.game_of(cell), f"--method={name}", f"--seed={cell['seed']}"]
         words.append(f"--graph={cell['graph']}")
@@ -103,7 +103,10 @@ class Comparison(Plan):
 
 
 def method_and_options(method: str) -> list[str]:
-    """An agent's parameters, in brackets, may hold spaces and dashes of their own."""
+    """Split an entry of --methods into the method's name and the words of its options.
+
+    An agent's parameters, in brackets, may hold spaces and dashes, and stay with the name.
+    """
     name, bracket, options = (
         method.rpartition(")") if re.search(r"\.py(:\w*)? *\(", method) else ("", "", method)
     )
@@ -116,7 +119,7 @@ def method_and_options(method: str) -> list[str]:
 
 
 def swept(methods: list[str], sweeps: list[tuple[str, list[Any]]]) -> list[str]:
-    """Each agent, once for every combination of the values of those parameters that it has."""
+    """Expand --sweep: repeat each agent for every combination of the swept parameters it has."""
     expanded, unused = [], dict(sweeps)
     if len(unused) < len(sweeps):
         raise InputError("--sweep names a parameter twice; list its values together")

@@ -69,7 +69,7 @@ def _columns(plan: Comparison, histories: list[History]) -> list[str]:
 
 
 def _history(place: Path, record: Row) -> History:
-    """If that file was deleted, the record of an earlier release still has a curve."""
+    """A cell's history. If its file is gone, use the curve that earlier releases recorded."""
     if (place / HISTORY).exists() or "curve" not in record:
         return history_columns(read_history(place))
     rounds, least = np.array(record["curve"], float)
@@ -78,7 +78,7 @@ def _history(place: Path, record: Row) -> History:
 
 
 def _legend(plan: Comparison, rows: list[Row]) -> dict[str, str]:
-    """By method. Those that would read alike keep the words that the user typed."""
+    """Each method's text in the legend. Methods that would read alike keep what the user typed."""
     classes = {row["method"]: row.get("found_by") for row in rows if ".py" in row["method"]}
     names = {method: _in_words(plan, method, classes.get(method)) for method in plan.methods}
     taken = list(names.values())
@@ -89,7 +89,7 @@ def _legend(plan: Comparison, rows: list[Row]) -> dict[str, str]:
 
 
 def _in_words(plan: Comparison, method: str, agent: str | None) -> str:
-    """With any of the shared options that it does not take. `agent` is the name of its class."""
+    """A method's caption, naming the shared options it does not take. `agent` is its class name."""
     name, *own = method_and_options(method)
     kind: type = Settings if name == AUTO else entry_of(name).kind
     if name == DirectDescent.name and "--direct" in (*own, *plan.passed_on):
@@ -102,7 +102,7 @@ def _in_words(plan: Comparison, method: str, agent: str | None) -> str:
 
 
 def _setting(plan: Comparison, graph: str, tau: float | None, varying: bool) -> str:
-    """Whichever of the two vary from panel to panel; or whichever do not."""
+    """The graph and tau in words: those that differ between panels if `varying`, else the rest."""
     parts = []
     if (len(plan.graphs) > 1) == varying and (varying or graph != "game"):
         parts.append(f"messages along {captions.graph_in_words(graph)}")

@@ -45,7 +45,7 @@ class View(NamedTuple):
 
 
 def known_column(name: str) -> str:
-    """As `--y` takes it."""
+    """Check the name of a column given to --y, and return its usual spelling."""
     name = ROUNDS if name == "round" else name.replace("-", "_")
     if name not in (*ERRORS, *AMOUNTS):
         raise unknown("column", name, [*ERRORS, *AMOUNTS])
@@ -68,13 +68,13 @@ def column(history: History, name: str) -> Floats:
 
 
 def has(histories: Sequence[History], name: str) -> bool:
-    """Whether any has that figure. Every run starts at 0 bits, so its start does not count."""
+    """Whether any history has values in this column. The 0 bits at the start do not count."""
     first = 1 if name == "bits" else 0
     return any(np.isfinite(column(history, name)[first:]).any() for history in histories)
 
 
 def main_error(histories: Sequence[History]) -> str:
-    """What says best how far these runs are from their goal."""
+    """The name of the column that best says how far these runs are from their goal."""
     return next((n for n in ("distance", "logit_gap") if has(histories, n)), "relative_regret")
 
 
@@ -83,7 +83,7 @@ def usual_columns(histories: Sequence[History]) -> list[str]:
 
 
 def lay_out_x(axes: Any, view: View) -> None:
-    """After the curves are drawn."""
+    """Set the label, scale and ticks of the x axis. Call it after the curves are drawn."""
     from matplotlib.ticker import EngFormatter
 
     axes.set_xlabel(ACROSS[view.x])
@@ -125,7 +125,7 @@ def draw_panel(axes: Any, all_series: Sequence[Series], view: View, y: str) -> l
 
 
 def draw_panels(panels: Sequence[tuple[Any, Sequence[Series], str]], view: View) -> None:
-    """Each is its axes, its series and its column. Those of one column share their scale."""
+    """Draw panels given as (axes, series, column). Panels of the same error share their scale."""
     heights = [draw_panel(axes, series, view, y) for axes, series, y in panels]
     for (axes, _, y), own in zip(panels, heights, strict=True):
         alike = [each for (*_, other), each in zip(panels, heights, strict=True) if other == y]
@@ -134,9 +134,10 @@ def draw_panels(panels: Sequence[tuple[Any, Sequence[Series], str]], view: View)
 
 
 def _quartiles(series: Series, x: str, y: str) -> tuple[Floats, Floats] | None:
-    """At the checks of the longest run, for as long as half of the runs go on.
+    """The x values and the three quartiles of y over the runs, or None if no run has y.
 
-    A run that has ended keeps its last value. Between two checks, an error changes geometrically.
+    They are taken at the checks of the longest run, for as long as half of the runs go on. A run
+    that has ended keeps its last value. Between two checks, an error changes geometrically.
     """
     curves = []
     for history in series.histories:
@@ -157,6 +158,7 @@ def _quartiles(series: Series, x: str, y: str) -> tuple[Floats, Floats] | None:
 
 
 def _shares(series: Series, x: str) -> tuple[Floats, Floats] | None:
+    """The x values and the percentage of runs converged by then, shaped as by `_quartiles`."""
     ends = np.array([column(history, x)[-1] for history in series.histories])
     if not np.isfinite(ends).any():
         return None

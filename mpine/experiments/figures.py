@@ -76,7 +76,7 @@ def figure(
 
 
 def legend_below(sheet: Any) -> None:
-    """In as many columns as fit. The figure grows to hold it, so that no panel shrinks."""
+    """Put one legend under all panels. The figure grows to hold it, so that no panel shrinks."""
     entries: dict[str, Any] = {}  # a line that is in several panels is listed once
     for axes in sheet.axes:
         handles, texts = axes.get_legend_handles_labels()
@@ -121,7 +121,7 @@ def _find_fonts(sheet: Any) -> None:
 
 
 def log_axis(axes: Any, curves: list[Floats]) -> None:
-    """Fit a logarithmic y axis to these. If they reach 0, it gets a tick for 0 at its foot."""
+    """Fit a logarithmic y axis to the curves. If they reach 0, it gets a tick for 0 at its foot."""
     values = np.concatenate([np.empty(0), *map(np.ravel, curves)])
     shown = values[np.isfinite(values) & (values > _ROUND_OFF)].clip(max=LARGEST)
     low, high = (shown.min(), shown.max()) if len(shown) else (1e-3, 1)
@@ -143,13 +143,13 @@ def say(axes: Any, message: str) -> None:
 
 
 def line_style(index: int) -> dict[str, Any]:
-    """The first 64 all differ, and the first 8 do so even in black and white."""
+    """The colour and dashes of a line. The first 64 differ, and the first 8 even without colour."""
     dashes = DASHES[(index + index // len(COLOURS)) % len(DASHES)]
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes}
 
 
 def time_by_rank(axes: Any, computing: Sequence[float], waiting: Sequence[float]) -> None:
-    """Stacked bars, in seconds."""
+    """Draw each rank's seconds of computing and of waiting as stacked bars."""
     ranks, width = np.arange(len(computing)), 0.8 if len(computing) <= 64 else 1
     axes.bar(ranks, computing, width, color="0.3", label="computing")
     axes.bar(ranks, waiting, width, bottom=computing, color="0.8", label="waiting")
@@ -165,7 +165,7 @@ def _labelled_ticks(axis: Any) -> int:
 
 
 def _ensure_ticks(axis: Any) -> None:
-    """A short logarithmic axis may span one power of ten or none, and then has no scale."""
+    """Give an axis at least two labelled ticks, which a short logarithmic one may lack."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
     is_logarithmic = axis.get_scale() == "log"

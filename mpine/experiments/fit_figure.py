@@ -16,7 +16,10 @@ _MOST_PLAYERS = 5
 
 
 def draw_fit(games: dict[str, Game], found: Fit, target: Path) -> None:
-    """The players of all games are taken in turn."""
+    """Draw the logit branch and the observed shares of up to five players, and the likelihood.
+
+    The players of all games form one list, in which those with observations come first.
+    """
     observed, strategies = found.counts, found.strategies
     if len(games) > 1:
         observed, strategies = (

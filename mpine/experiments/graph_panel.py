@@ -70,7 +70,10 @@ def draw_edges(
 
 
 def _named(axes: Any, names: list[str], nodes: Nodes) -> Nodes:
-    """Names go on the nodes if they all fit. If not they go above, and the nodes shrink."""
+    """Write the names on the nodes if all fit, and else above them.
+
+    Returns the nodes to draw. They shrink if the names go above.
+    """
     from matplotlib.patheffects import withStroke
 
     texts = [label(name, 16) for name in names]

@@ -57,7 +57,10 @@ def launch(
     timeout: float,
     again: bool = False,
 ) -> Ending:
-    """`again` marks a command that launches itself: the job must then not do the same."""
+    """Run `python -m mpine` with these arguments under the launcher, and wait for it to end.
+
+    `again` is for a command that launches itself: it tells the job to use MPI and not launch again.
+    """
     command = [word.replace("{ranks}", str(ranks)) for word in launcher]
     with subprocess.Popen(
         [*command, sys.executable, "-m", "mpine", *arguments],
@@ -86,7 +89,7 @@ def launch(
 
 
 def _end(job: subprocess.Popen[str]) -> None:
-    """Ask first: a launcher that is killed outright can leave its ranks behind."""
+    """Stop a job, with SIGTERM first: a launcher killed outright can leave its ranks behind."""
     for number in (signal.SIGTERM, signal.SIGKILL):
         if job.poll() is None:
             with suppress(ProcessLookupError, subprocess.TimeoutExpired):

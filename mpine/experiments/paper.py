@@ -55,7 +55,7 @@ class _Sample(NamedTuple):
 
 
 def run_paper(out: str, launcher: str | None, comm: Any, show: Callable[[str], None]) -> None:
-    """A lone process starts the 2 ranks itself; on 2 ranks the call is collective."""
+    """Run the paper's experiment. A lone process launches 2 ranks; on 2 ranks it is collective."""
     if comm is None:
         ending = launch(
             find_launcher(launcher), 2, ["paper", f"--out={out}"], timeout=600, again=True

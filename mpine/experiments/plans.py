@@ -30,7 +30,7 @@ def digest(text: str) -> str:
 
 
 def slug(text: str) -> str:
-    """Text as part of a folder's name."""
+    """The text if it is short and safe in a folder's name, and else its digest."""
     return text if re.fullmatch(r"[A-Za-z][A-Za-z-]{0,40}", text) else digest(text)
 
 
@@ -38,10 +38,10 @@ class Inputs(Protocol):
     """The files that the cells read."""
 
     def digests(self, cell: Row) -> dict[str, str]:
-        """Of each one's content, by its name."""
+        """Map the name of each file that the cell reads to a digest of its content."""
 
     def changed_since(self, cell: Row, place: Path) -> list[str]:
-        """Those that the results in a cell's folder show to have changed."""
+        """The files that have changed, judging by the results in the cell's folder `place`."""
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,11 @@ class Plan(ABC):
 
     @abstractmethod
     def name_of(self, cell: Row) -> str:
-        """That of its folder."""
+        """The name of the cell's folder."""
 
     @abstractmethod
     def describe(self, cell: Row, record: Row | None) -> str:
-        """For a line of progress. `record` is None if the cell failed."""
+        """A line of progress about the cell. `record` is None if the cell failed."""
 
     @classmethod
     def path(cls, folder: Path) -> Path:
@@ -77,6 +77,7 @@ class Plan(ABC):
                 raise InputError("the plan in it is damaged") from None
 
     def write(self, folder: Path) -> None:
+        """Store the plan in the folder, unless the folder holds another experiment."""
         if self.path(folder).exists():
             before = asdict(self.read(folder))
             before["passed_on"] = [word for word in before["passed_on"] if word != "--overwrite"]
@@ -109,7 +110,7 @@ class Plan(ABC):
         ]
 
     def discard(self, folder: Path, only: int | None) -> None:
-        """For `--overwrite`: one cell, or the whole experiment."""
+        """Delete the record of the cell `only`, or else the whole experiment, for --overwrite."""
         if not self.path(folder).exists():
             return
         with located(f"cannot use the output folder {folder}"):
@@ -124,7 +125,11 @@ class Plan(ABC):
     def _drop_outdated(
         self, folder: Path, cells: list[Row], inputs: Inputs, progress: Callable[[str], None]
     ) -> None:
-        """All at once, so that an experiment cut short never mixes old runs with new ones."""
+        """Delete the records of the cells whose input files have changed.
+
+        This happens before any cell runs, so that an experiment cut short never mixes old and new
+        runs.
+        """
         changed, outdated, unknown = dict[str, None](), 0, 0
         for cell in cells:
             record, path = self.record(folder, cell), self.record_path(folder, cell)
@@ -193,6 +198,10 @@ class Plan(ABC):
         inputs: Inputs,
         retry_failed: bool,
     ) -> tuple[Row, str]:
+        """Run a cell under a lock, unless it has a record to keep.
+
+        Returns the record, and a suffix for the line of progress.
+        """
         before = self.record(folder, cell)
         if before is None or (retry_failed and before["status"] == "failed"):
             claim = folder / ".claims" / self.name_of(cell)
@@ -268,7 +277,7 @@ def write_table(path: Path, columns: Sequence[str], rows: list[Row]) -> None:
 
 
 def aligned(rows: list[list[str]], words: int) -> list[str]:
-    """A table for the terminal: so many columns of `words`, then figures, then remarks."""
+    """Format a table for the terminal. The first `words` columns and the last align left."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(

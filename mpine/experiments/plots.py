@@ -154,7 +154,7 @@ def _require_columns(runs: list[StoredRun], view: View) -> None:
 
 
 def _draw_several(runs: list[StoredRun], target: Path, view: View) -> None:
-    """Over each other. Unless columns were asked for, each run's own panels follow below."""
+    """Draw several runs' curves on shared axes. Without --y, each run's own panels follow below."""
     names = [_method_of(run) for run in runs]
     games = {_game_of(run) for run in runs}
     if len(set(names)) < len(runs) or len(games) > 1:
@@ -268,7 +268,7 @@ def _game_of(run: StoredRun) -> str:
 
 
 def _method_of(run: StoredRun) -> str:
-    """With the links that it ran over."""
+    """A run's method in words, with the faults of its links and the graph that it talked over."""
     settings = run.result.get("settings", {})
     options = [f"--{name}" for name in ("direct", "directed") if settings.get(name)]
     for name in ("link_failure", "delay", "quantize", "noise"):

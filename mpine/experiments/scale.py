@@ -49,6 +49,7 @@ class Scaling(Plan):
 
     @classmethod
     def of(cls, values: dict[str, Any], note: Callable[[str], None]) -> Scaling:
+        """Make the plan from the command's options, and settle the game's number of players."""
         chosen = {field.name: values[field.name] for field in fields(cls)}
         chosen["weak"] |= chosen["players_per_rank"] is not None
         each = chosen["players_per_rank"] = chosen["players_per_rank"] or 1
@@ -78,12 +79,12 @@ class Scaling(Plan):
         return format_family(name, {"players": max(ranks * self.players_per_rank, 2), **keys})
 
     def arguments(self, cell: Row) -> list[str]:
-        """Those of `mpine solve`."""
+        """The cell's arguments for `mpine solve`."""
         own = [f"--{key}={cell[key]}" for key in ("method", "graph", "seed")]
         return [self.game_on(cell["ranks"]), *self.passed_on, *own]
 
     def cells(self) -> list[Row]:
-        """Repeats come last, so that a drift in the machine shows as spread and not as a trend."""
+        """All cells, repeat by repeat, so that a machine's drift shows as spread, not a trend."""
         axes = range(self.repeats), self.methods, self.graphs, self.seeds, self.ranks
         return [dict(zip(_CELL, values, strict=True)) for values in itertools.product(*axes)]
 
@@ -108,7 +109,7 @@ class Scaling(Plan):
 
 
 def methods_that_fit(game: Game) -> list[str]:
-    """The likeliest default first: the paper's in a small game, and else one that scales."""
+    """Candidates for the default method, best first: the paper's if the game is small."""
     actions, opponents = game.outline.actions, game.known_opponents()
     if game.outline.is_continuous:
         return [PrimalDual.name]
@@ -121,7 +122,7 @@ def methods_that_fit(game: Game) -> list[str]:
 
 @dataclass(frozen=True)
 class Measure:
-    """Calling it runs one cell."""
+    """A callable that runs one cell of a scaling experiment, and returns its measurements."""
 
     plan: Scaling
     launcher: Sequence[str]

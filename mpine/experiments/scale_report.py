@@ -57,6 +57,7 @@ def _rows(folder: Path, plan: Scaling) -> list[Row]:
 
 
 def _points(rows: list[Row]) -> list[Row]:
+    """Summarise the runs of each method, graph and rank count, with speed-up and efficiency."""
     points = sorted(points_of(rows, _POINT, _MEASURES), key=itemgetter(*_POINT))
     players = {row["ranks"]: row["players"] for row in rows if row["status"] == "ok"}
     for series in grouped(points, ("method", "graph")).values():
@@ -69,7 +70,11 @@ def _points(rows: list[Row]) -> list[Row]:
 
 
 def _add_gains(point: Row, first: Row, players: dict[int, int]) -> None:
-    """In players a second, over the series' point with the fewest ranks."""
+    """Add speed-up and efficiency to a point, relative to `first`, which has the fewest ranks.
+
+    Speed-up is the ratio of throughputs, in players updated per second. Efficiency is speed-up
+    divided by the ratio of ranks. `players` maps each rank count to its number of players.
+    """
     ideal = point["ranks"] / first["ranks"]
     growth = players[point["ranks"]] / players[first["ranks"]]
     for end, of_time in zip(_ENDS, ("", "_max", "_min"), strict=True):
@@ -162,7 +167,7 @@ def draw(folder: Path, target: Path) -> None:
 
 
 def _draw_ideals(panels: Any, series: _Series, plan: Scaling) -> None:
-    """Into the panels of the time, the speed-up and the efficiency, which become logarithmic."""
+    """Draw ideal scaling in the panels of time, speed-up and efficiency, on logarithmic axes."""
     ends = np.array([min(plan.ranks), max(plan.ranks)])
     style = {"color": "0.6", "linewidth": 0.8, "zorder": 1}
     timed = ([p for p in points if p["seconds_per_round"]] for points in series.values())
@@ -189,7 +194,7 @@ def _name_of(point: Row) -> str:
 
 
 def _typical_runs(rows: list[Row]) -> list[Row]:
-    """Of the three points with the most ranks, each one's run of median time."""
+    """The run of median time at each of the three points with the most ranks."""
     timed = [row for row in rows if len(row.get("compute_by_rank", ())) > 1]
     points = sorted(grouped(timed, _POINT).values(), key=lambda runs: runs[0]["ranks"])[-3:]
     return [sorted(runs, key=itemgetter("seconds"))[len(runs) // 2] for runs in points]

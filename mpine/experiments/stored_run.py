@@ -38,7 +38,7 @@ class StoredRun(NamedTuple):
 
     @classmethod
     def read(cls, folder: Path, view: View) -> StoredRun:
-        """`result` keeps the parts of only the first few players."""
+        """Read a run's folder. `result` keeps only the first few players and strategies."""
         history = history_columns(read_history(folder))
         if not (folder / RESULT).exists():
             return cls(folder, history, {}, view)

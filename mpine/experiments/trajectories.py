@@ -42,7 +42,7 @@ def mark_restarts(axes: Any, run: StoredRun, text: str | None = None) -> None:
 def _probabilities(
     axes: Any, across: Floats, names: list[str], columns: Floats, final: Floats
 ) -> None:
-    """The actions that are played in the end get their player's colour and a name."""
+    """Draw each action's probability. Those played in the end get a colour and a name."""
     owners = [name.rpartition(": ")[0] for name in names]
     players = np.cumsum([0, *(a != b for a, b in pairwise(owners))])
     importance = np.where(players < len(PLAYER_COLOURS), final, final - 1)  # coloured ones first
@@ -67,7 +67,10 @@ def _probabilities(
 
 
 def _drew_quantities(axes: Any, run: StoredRun) -> bool:
-    """In their own units. An earlier release logged only the weights on the two bounds."""
+    """Draw the players' quantities if the run has any, and return whether it did.
+
+    An earlier release logged only the weights on the two bounds, which are converted here.
+    """
     (_, *names), rows = read_log(run.folder / TRAJECTORY)
     ending = f": {QUANTITY}"
     shown = [k for k, name in enumerate(names) if name.endswith(ending)]
@@ -96,7 +99,7 @@ def _drew_quantities(axes: Any, run: StoredRun) -> bool:
 
 
 def _decisions(axes: Any, run: StoredRun) -> None:
-    """Of a continuous game. A player's variables differ in their dashes."""
+    """Draw the variables of a continuous game. One player's variables differ in their dashes."""
     (_, *names), rows = read_log(run.folder / TRAJECTORY)
     owners = [name.rpartition(": ")[0] for name in names if ": " in name]
     players = np.cumsum([0, *(a != b for a, b in pairwise(owners))])
@@ -119,7 +122,10 @@ def _decisions(axes: Any, run: StoredRun) -> None:
 
 
 def draw_prices(axes: Any, run: StoredRun) -> None:
-    """The highest in the end get a name. They are grey, since a colour stands for a player."""
+    """Draw the prices of the shared constraints, naming those that are largest in the end.
+
+    They are grey or black, since a colour stands for a player.
+    """
     (_, *names), rows = read_log(run.folder / TRAJECTORY)
     columns = [
         k for k, name in enumerate(names) if name.startswith(PRICE_OF_ROW) and ": " not in name

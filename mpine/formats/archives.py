@@ -37,7 +37,7 @@ class Archive:
             raise InputError("expected each array once, but the archive has a duplicate")
 
     def checksum(self) -> int:
-        """Of all the arrays, from the archive's index."""
+        """One checksum of all the arrays, made from the CRCs in the archive's index."""
         members = sorted((each.filename, each.CRC) for each in self.zip.infolist())
         return zlib.crc32(ascii(members).encode())
 
@@ -46,6 +46,7 @@ class Archive:
             return self.zip.getinfo(f"{name}.npy").file_size
 
     def _header(self, member: IO[bytes], name: str, kinds: str) -> tuple[tuple[int, ...], str, Any]:
+        """Read and check an array's header. Returns its shape, its order and its dtype."""
         first = npy.read_magic(member) == (1, 0)
         shape, fortran, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
             member
@@ -59,6 +60,7 @@ class Archive:
         return shape, "F" if fortran else "C", dtype
 
     def whole(self, name: str, kinds: str, dimensions: int | None, most: int) -> NDArray[Any]:
+        """Read a whole array of at most `most` entries, whose dtype is of one of the `kinds`."""
         with unpacking(f"an array '{name}'"), self.zip.open(f"{name}.npy") as member:
             shape, order, dtype = self._header(member, name, kinds)
             if dimensions not in (None, len(shape)):
@@ -75,7 +77,7 @@ class Archive:
         return values.astype(np.intp)
 
     def entries(self, name: str, length: int, places: Ints) -> Floats:
-        """Those at these places of a vector of numbers, of which no more is ever held."""
+        """Read a vector's entries at the indices `places`, holding about 1 MB at a time."""
         order, found = np.argsort(places), np.empty(len(places))
         rising = places[order]
         with unpacking(f"an array '{name}'"), self.zip.open(f"{name}.npy") as member:
@@ -90,6 +92,7 @@ class Archive:
         return found
 
     def strips(self, place: object, name: str, wanted: tuple[int, int]) -> Iterator[Floats]:
+        """Yield a matrix of the shape `wanted` in strips of rows. Errors begin with `place`."""
         with (
             located(place),
             unpacking(f"an array '{name}'"),

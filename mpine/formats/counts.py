@@ -45,7 +45,10 @@ class Observed(NamedTuple):
 def observed(
     given: Any, games: Mapping[str, Game], options: CountOptions, is_one: bool
 ) -> Observed:
-    """`games` go by their names. `is_one` if there is a single game, and not a list of them."""
+    """Read the counts of each game's actions from a file, a frame, or lists.
+
+    `games` maps names to games. `is_one` says that the user gave a single game, not a list.
+    """
     if options.decimal not in (None, *DECIMALS):
         raise unknown("--counts-decimal", options.decimal, DECIMALS)
     if isinstance(given, str | os.PathLike):
@@ -89,6 +92,10 @@ def _is_words(series: Any) -> bool:
 
 
 def _of_lists(given: Any, game: Game) -> tuple[Floats, list[str]]:
+    """The counts in a list or mapping by player, end to end, and notes.
+
+    A symmetric game also takes one flat list of pooled counts, which goes to player 0.
+    """
     notes = []
     if isinstance(given, Iterable) and not (isinstance(given, Mapping) or is_labelled(given)):
         given = list(given)
@@ -150,7 +157,7 @@ def _of_sheet(sheet: Sheet, games: Mapping[str, Game], options: CountOptions) ->
 
 
 def _codes_in(given: Any, games: Collection[Game]) -> list[tuple[str, str]]:
-    """From a mapping, or from text such as 1=Cooperate,0=Defect."""
+    """Pairs of a code and an action's name, from a mapping or text such as `1=Hare,0=Stag`."""
     if given is None:
         return []
     if isinstance(given, str):
@@ -172,6 +179,8 @@ def _meanings(codes: list[tuple[str, str]]) -> str:
 
 
 def _as_read(reader: Reader, entries: list[Entry]) -> str:
+    """A phrase that tells the user which columns gave the counts, actions and players."""
+
     def named(columns: Iterable[int | None]) -> str:
         headings, found = reader.table.headings, sorted({k for k in columns if k is not None})
         names = [quoted(headings[k]) if headings[k] else str(k + 1) for k in found]
@@ -229,7 +238,11 @@ def _rows_by_game(
 
 
 def _games_of(labels: list[str], names: list[str]) -> dict[str, int]:
-    """A label is a game's name, or words that only one name has, or its number."""
+    """Map the labels in a table's column of games to indices into `names`.
+
+    A label may be a game's name, a run of words that only one name has, or the game's number. With
+    a single game, exactly one label must match, and the others are left out.
+    """
     games, words, places = Labels(names, len(names), "game"), list(map(words_of, names)), {}
     for label in labels:
         mine = words_of(label)
@@ -266,7 +279,11 @@ def _games_of(labels: list[str], names: list[str]) -> dict[str, int]:
 
 
 def _numbers(entries: list[Entry], sheet: Sheet, options: CountOptions, notes: list[str]) -> Floats:
-    """Files that are divided by semicolons or tabs come from places that write 1.068 for 1,068."""
+    """Each entry's count, which is 1 for an entry that is a single observed choice.
+
+    The cell 1.068 has a decimal point by default. It is refused as ambiguous in a file divided by
+    semicolons, tabs or bars, since those often come from places where it means 1068.
+    """
     cells = [(entry.row, entry.column) for entry in entries if entry.column is not None]
     doubtful = [row.label(k) for row, k in cells if may_be_thousands(row.at(k))]
     remedy = _REMEDY.format(*(("comma", "point") if doubtful else ("point", "comma")))

@@ -49,7 +49,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _deepest(text: str) -> int:
-    """Without a loop in Python, since a result may hold millions of lists."""
+    """The greatest depth of nesting. It uses NumPy, since a result may hold millions of lists."""
     data = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(data.translate(None, _PLAIN_BYTES), np.uint8)
     is_quote = marks == ord('"')
@@ -83,6 +83,7 @@ def parse_json(text: str, parse_int: Callable[[str], Any] = int) -> Any:
 
 
 def _position(text: str, place: Place) -> int:
+    """The offset in the JSON text of the value at `place`, or of its deepest existing parent."""
     skip = json.JSONDecoder(parse_int=float).raw_decode
 
     def past_filler(position: int) -> int:
@@ -159,7 +160,10 @@ def check_document(document: Any, expected: str, newest: int) -> None:
 
 
 def read_document(path: Path, expected: str, newest: int, damaged: str = "") -> dict[str, Any]:
-    """A stored result, checkpoint or experiment. `damaged` leads the message if it is not JSON."""
+    """Read a stored result, checkpoint or experiment, and check its format and version.
+
+    If the file cannot be read as JSON, the error message begins with `damaged`.
+    """
     try:
         text = read_text(path)
         document: dict[str, Any] = parse_json(text)

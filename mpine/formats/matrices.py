@@ -16,7 +16,10 @@ SINGLE_TABLE = "a single table"
 
 
 def single_table_error(table: Floats, other_ideas: Sequence[str] = ()) -> InputError:
-    """Each piece of advice says when it holds, since the wrong one would give another game."""
+    """The error for a file with only one player's table.
+
+    Each remedy states when it applies, since the wrong one would give another game.
+    """
     ideas = [*other_ideas, "if it is the row player's payoff in a zero-sum game, add --zero-sum"]
     if table.ndim == 2 and table.shape[0] == table.shape[1]:
         ideas.append("if both players face this table, add --symmetric")
@@ -34,7 +37,10 @@ def game_from_arrays(
     players: Names | None = None,
     actions: Sequence[Names | None] | None = None,
 ) -> Game:
-    """`tables` has the player as its first axis, and then each player's action."""
+    """Make a game from `tables`, indexed by the player and then by each player's action.
+
+    A single table is the row player's, and needs --zero-sum or --symmetric.
+    """
     if len(tables) > 1 and options.one_table:
         raise InputError(f"both players' payoffs are given here; drop {options.one_table_flag}")
     lone = len(tables) == 1
@@ -53,6 +59,7 @@ def game_from_arrays(
 
 
 def _completed(table: Floats, options: ReadOptions) -> tuple[Floats, str]:
+    """Both players' tables from the row player's, and the word "zero-sum" or "symmetric"."""
     if not options.one_table:
         raise single_table_error(table)
     if not options.symmetric:
@@ -65,5 +72,6 @@ def _completed(table: Floats, options: ReadOptions) -> tuple[Floats, str]:
 
 
 def _require_same_order(rows: Names, columns: Names) -> None:
+    """Refuse the same labels in another order. The caller has found that the lists differ."""
     if set(rows) == set(columns):
         raise InputError("--symmetric needs the rows and the columns in the same order")

@@ -72,7 +72,7 @@ WRITERS: dict[str, Callable[[Game, BinaryIO], None]] = {
 
 
 def format_of(path: Path, options: ReadOptions) -> str:
-    """By --format, else by a binary file's first bytes, else by the extension."""
+    """The name of a file's format, from --format, else its first bytes, else its extension."""
     if options.format is not None:
         if (name := options.format.lower().lstrip(".")) not in FORMATS:
             raise unknown("--format", options.format, FORMATS)
@@ -95,7 +95,7 @@ def format_of(path: Path, options: ReadOptions) -> str:
 
 
 def read_file(path: Path, options: ReadOptions) -> Game:
-    """A table that holds no payoffs may hold preference lists."""
+    """Read the game in a file. A table that fails as payoffs is tried as preference lists."""
     name = format_of(path, options)
     try:
         return _read_as(name, path, options)
@@ -132,7 +132,7 @@ def _read_as(name: str, path: Path, options: ReadOptions) -> Game:
 
 
 def read_frame(frame: Any, options: ReadOptions) -> Game:
-    """As its CSV file would be read. Labels that only count from 0 are left out."""
+    """Read a frame as if it were a CSV file. Labels that only count from 0 are left out."""
     assert _TABLE.parse is not None
     rows, columns = (labels_of(frame, axis) is not None for axis in (0, 1))
     with located("the frame"):
@@ -148,7 +148,10 @@ def _marked_format(text: str) -> str:
 
 
 def _description(title: str) -> str:
-    """GAMUT writes payoffs, but its titles list parameters such as `cost_func1`."""
+    """The part of a title to search for words about costs.
+
+    GAMUT writes payoffs, but its titles list parameters such as `cost_func1`, which must not count.
+    """
     return "" if "GAMUT" in title else re.sub(r"(?m)^[\w -]*+:\t.*", "", title)
 
 

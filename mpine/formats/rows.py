@@ -45,7 +45,10 @@ def _plain_rows(rows: list[Row], first: int, expected: str) -> list[Floats]:
 
 
 def read_start(path: Path, game: Outline) -> tuple[Any, list[str]]:
-    """Rows of numbers, the fields of a result, or whatever else JSON held; and notes."""
+    """Read starting strategies from a file or a run's folder, and return them with notes.
+
+    They come as rows of numbers, a mapping by player, a result's fields, or whatever the JSON held.
+    """
     content = _read(path / "result.json" if path.is_dir() else path)
     if isinstance(content, dict) and "strategies" in content:
         return SimpleNamespace(**content), []
@@ -53,7 +56,10 @@ def read_start(path: Path, game: Outline) -> tuple[Any, list[str]]:
 
 
 def start_in(sheet: Sheet, game: Outline) -> tuple[Any, list[str]]:
-    """Where a column names other players than the game has, it is a mapping from those names."""
+    """The starting strategies in a sheet, and notes.
+
+    If the sheet omits players or names unknown ones, the strategies come as a mapping by name.
+    """
     if tuple(sheet.rows[0].cells) == COLUMNS:  # as mpine writes it
         rows = sheet.rows[1:]
         values = Numbers(usual="point").of([(row, 2) for row in rows], "a number").tolist()
@@ -76,7 +82,7 @@ def start_in(sheet: Sheet, game: Outline) -> tuple[Any, list[str]]:
 
 
 def _column_of_names(table: Table, cast: Cast) -> int | None:
-    """The only one that holds players' names, and neither numbers nor actions."""
+    """The column with players' names and no numbers or actions, if there is exactly one."""
     columns = [
         k
         for k in table.columns
@@ -89,6 +95,7 @@ def _column_of_names(table: Table, cast: Cast) -> int | None:
 def _start_of_all(
     table: Table, cast: Cast, game: Outline, notes: list[str]
 ) -> tuple[Any, list[str]]:
+    """The start in a table that covers all of the game's players, and notes."""
     rows, width = table.rows, game.actions.total
     is_one_number_each = table.width == 1 or (
         table.width == 2 and (table.header is not None or not table.is_numeric(0))
@@ -135,6 +142,7 @@ def _start_of_all(
 
 
 def _quantities(table: Table, players: Labels) -> list[float]:
+    """Each player's quantity, from the last column. Any column before it names the players."""
     last = table.width - 1
     numbers = Numbers().of([(row, last) for row in table.rows], "a quantity").tolist()
     if last == 0:
@@ -143,13 +151,17 @@ def _quantities(table: Table, players: Labels) -> list[float]:
 
 
 def read_weights(path: Path, players: Labels) -> tuple[Any, list[str]]:
-    """A matrix, in the players' order; and notes."""
+    """Read a matrix of weights, and return it in the players' order, with notes."""
     content = _read(path)
     return weights_in(content, players) if isinstance(content, Sheet) else (content, [])
 
 
 def weights_in(sheet: Sheet, players: Labels) -> tuple[Any, list[str]]:
-    """Labels on one side alone hold for both. An empty cell is 0, if there are labels."""
+    """The matrix of weights in a sheet, in the players' order, and notes.
+
+    If only the rows or only the columns are labelled, both have that order. In a labelled matrix an
+    empty cell is 0.
+    """
     rows, count, notes = sheet.rows, players.count, list(sheet.notes)
     if len(rows) > count and is_sum(rows[-1].label(0)) and players.named(rows[-1].label(0)) is None:
         rows = rows[:-1]
@@ -203,7 +215,10 @@ def weights_in(sheet: Sheet, players: Labels) -> tuple[Any, list[str]]:
 
 
 def _with_labels_first(rows: list[Row], players: Labels, notes: list[str]) -> list[Row]:
-    """Where words head a column for each player, any other may label the rows, or be a remark."""
+    """The rows cut down to the column of players' names, followed by the weights.
+
+    They are unchanged unless the header names every player and another column labels the rows.
+    """
     header, columns = rows[0], range(max(len(row.cells) for row in rows))
 
     def is_player(row: Row, k: int) -> bool:
@@ -221,7 +236,7 @@ def _with_labels_first(rows: list[Row], players: Labels, notes: list[str]) -> li
 def _order(
     labels: list[str] | None, players: Labels, side: str, notes: list[str]
 ) -> list[int] | None:
-    """Where each player is among the labels. None if they say nothing of that."""
+    """Each player's index among the labels, or None if the labels do not identify players."""
     if labels is None:
         return None
     if all(players.named(label) is None for label in labels) and not all(map(is_number, labels)):

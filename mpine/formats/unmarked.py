@@ -18,6 +18,10 @@ _SIZES_OF_GAM = re.compile(r"\s*+(\d{1,2})[^\S\n]*+\n\s*+((?:\d++[^\S\n]*+)++)\n
 
 
 def parse_unmarked(text: str, options: ReadOptions) -> Game:
+    """Read text as .gam or lrsnash if it begins with the game's sizes, and else as a table.
+
+    A .gam file begins with lines such as `2` and `3 4`, and lrsnash text with `3 4`.
+    """
     if options.delimiter or options.layout or options.header is not None:
         return parse_delimited(text, options)
     if text.lstrip().startswith("//"):

@@ -13,9 +13,9 @@ _NO_QUANTITIES = ("id", "key", "label")
 def weight_attribute(
     are_numbers: Mapping[str, bool], chosen: Sequence[str] | None
 ) -> tuple[str | None, list[str]]:
-    """By the rule for a table's columns; with a note on any numbers that are left unused.
+    """The attribute that is the weight, or None, and a note if numbers are left unused.
 
-    `are_numbers` has each attribute, and whether its values are numbers.
+    It is chosen as a table's column would be. `are_numbers` says whether each attribute is numeric.
     """
     names = list(are_numbers)
     if chosen is not None:

@@ -36,12 +36,12 @@ def _ends(rows: list[Line], widths: tuple[int, ...]) -> Ints:
 
 
 def _has_edges(ends: Ints, edges: int) -> bool:
-    """Each may be listed once, or in both directions."""
+    """Whether the list has this many edges, counting either its lines or its distinct pairs."""
     return edges in (len(ends), len(np.unique(np.sort(ends), axis=0)))
 
 
 def _graph(rows: list[Line], ends: Ints, names: list[str] | Ints, source: str) -> UserGraph:
-    """`ends` count from 0."""
+    """The graph whose `ends` count from 0. Any third cell of the rows is the weight."""
     weights = numbers_in(rows, [2]) if rows and len(rows[0].cells) > 2 else None
     lines = np.array([row.line for row in rows], np.intp)
     tails, heads = ends.T.copy()
@@ -49,7 +49,7 @@ def _graph(rows: list[Line], ends: Ints, names: list[str] | Ints, source: str) -
 
 
 def _numbered(rows: list[Line], ends: Ints, nodes: int, source: str) -> UserGraph:
-    """Nodes that no edge mentions are kept, since the count includes them."""
+    """The graph on `nodes` nodes numbered from 0 or 1, including those that no edge mentions."""
     first = 0 if (ends == 0).any() else 1
     _require_within(rows, ends - first, np.array([nodes, nodes]))
     return _graph(rows, ends - first, np.arange(first, first + nodes), source)
@@ -73,7 +73,10 @@ def _require_edges(ends: Ints, edges: int) -> None:
 
 
 def after_counts(rows: list[Line]) -> UserGraph | None:
-    """None unless the first row counts the nodes, and perhaps the edges, that follow."""
+    """Read edges under a line such as `800 19176`, which counts the nodes and perhaps the edges.
+
+    Returns None if the first row is no such line.
+    """
     (line, first, *_), rest = rows[0], rows[1:]
     if not (rest and len(first) <= 4 and all(map(_is_count, first))):
         return None
@@ -104,7 +107,10 @@ def after_counts(rows: list[Line]) -> UserGraph | None:
 
 
 def parse_konect(text: str, keeps_weights: bool) -> UserGraph:
-    """A fourth column is a time. In a two-mode graph, each side numbers its nodes from 1."""
+    """Read KONECT's edge list, ignoring the times in a fourth column.
+
+    In a two-mode graph, each side numbers its nodes from 1.
+    """
     heading = KONECT.match(text)
     assert heading is not None
     rows = lines_of(text, (), None).rows

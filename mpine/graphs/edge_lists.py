@@ -37,7 +37,10 @@ _NAME_THEM = "--columns FROM,TO[,WEIGHT] says which columns to take"
 def parse_edge_list(
     text: str, players: Collection[str] = (), chosen: Sequence[str] | None = None
 ) -> UserGraph:
-    """`players` are the words that can stand for a node, where those are known."""
+    """Read an edge list, or an adjacency matrix, from text.
+
+    `players` are the words that can stand for a node, if known. `chosen` is --columns.
+    """
     if not (players or chosen) and (graph := _only_pairs(text)) is not None:
         return graph
     lines = lines_of(text, players, chosen)
@@ -75,7 +78,10 @@ def parse_edge_list(
 
 
 def _only_pairs(text: str) -> UserGraph | None:
-    """The quick way, for the largest files. None if the first line might not be an edge."""
+    """Quickly read a file that has just two whole numbers a line, as the largest files do.
+
+    Returns None for any other file, or if the first line might not be an edge.
+    """
     remarks = _FIRST_REMARKS.match(text)
     assert remarks is not None
     if not _ONLY_PAIRS.fullmatch(text, remarks.end()):
@@ -90,7 +96,7 @@ def _only_pairs(text: str) -> UserGraph | None:
 def _headings_and_edges(
     lines: Lines, players: Collection[str], chosen: Sequence[str] | None
 ) -> tuple[Line | None, list[Line]]:
-    """Titles may stand above the headings, or above the edges."""
+    """The line of headings, or None, and the lines of edges. Titles above them are skipped."""
     rows = lines.rows
     for k, row in enumerate(rows[: min(len(rows) - 1, _MOST_TITLES)]):
         if row.has_attributes:
@@ -111,7 +117,10 @@ def _headings_and_edges(
 
 
 def _is_title(rows: list[Line], k: int, players: Collection[str]) -> bool:
-    """Words that are not as many as a row's cells, above known headings or with no number."""
+    """Whether row k is a title, such as `Friends in my class`, and neither headings nor an edge.
+
+    The main signs are a width or a delimiter that differs from that of the last row.
+    """
     words, last = rows[k].cells, rows[-1].cells
     if known_ends(words) or any(word in players for word in words):
         return False
@@ -137,7 +146,7 @@ def _are_named(row: Line, chosen: Sequence[str] | None) -> bool:
 
 
 def _form(name: str) -> str | None:
-    """What names such as n1 and n27, or b and c, have in common."""
+    """A name's pattern, or None: n1 and n27 both give `n#`, and b and c both give `a letter`."""
     if len(name) == 1:
         return "#" if name.isdecimal() else "a capital" if name.isupper() else "a letter"
     form = re.sub(r"\d++", "#", name)
@@ -147,7 +156,7 @@ def _form(name: str) -> str | None:
 def _are_headings(
     row: Line, below: list[Line], players: Collection[str], chosen: Sequence[str] | None
 ) -> bool:
-    """Or else it is the first edge. Where nothing tells which, the file is refused."""
+    """Whether a row is headings and not the first edge. If nothing tells which, it is an error."""
     first, last = row.cells, below[-1].cells
     if _are_named(row, chosen) or (len(first) > 2 and first[0] == "" != below[0].cells[0]):
         return True
@@ -184,7 +193,7 @@ def _numbers_the_rows(rows: list[Line]) -> bool:
 def _under_headings(
     above: Line, rows: list[Line], players: Collection[str], chosen: Sequence[str] | None
 ) -> tuple[list[str], EdgeColumns]:
-    """Every row then has a cell under each heading."""
+    """The headings, and the columns to take. Short rows are padded in place with empty cells."""
     headings = above.cells
     if len(headings) == len(rows[0].cells) - 1 > 1 and _numbers_the_rows(rows):
         headings = ["", *headings]  # R gives the row numbers no heading, nor does a printed frame
@@ -213,6 +222,7 @@ def _under_headings(
 def _without_headings(
     rows: list[Line], players: Collection[str], chosen: Sequence[str] | None
 ) -> EdgeColumns:
+    """The columns to take in a list without headings: by --columns, or else by its shape."""
     width = len(rows[0].cells)
     odd = next((row for row in rows if len(row.cells) != width), None)
     if chosen is not None and odd is None:

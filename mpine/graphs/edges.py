@@ -49,7 +49,7 @@ def component_labels(edges: Ints, nodes: int) -> Ints:
 
 
 def joined_up(edges: Ints, nodes: int) -> Ints:
-    """The graph with each further part tied to the player just before its first."""
+    """Connect the graph, by linking each further part's lowest node to the node before it."""
     firsts = distinct(component_labels(edges, nodes))[1:]
     if len(firsts) == 0:
         return edges
@@ -72,7 +72,7 @@ def require_connected(edges: Ints, players: Sequence[str]) -> None:
 
 
 def adjacency(tails: Ints, heads: Ints, nodes: int) -> Any:
-    """For SciPy's csgraph, which before 1.15 takes only 32-bit indices."""
+    """A sparse adjacency matrix with 32-bit indices, which SciPy's csgraph needs before 1.15."""
     from scipy.sparse import csr_array
 
     ends = tails.astype(np.int32), heads.astype(np.int32)

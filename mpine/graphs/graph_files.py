@@ -36,7 +36,7 @@ _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
 def read_graph(
     file: str, players: Collection[str] = (), options: GraphOptions = AS_IT_IS
 ) -> UserGraph:
-    """`players` are the words that can stand for a node, where those are known."""
+    """Read the graph in a file. `players` are the words that can stand for a node, if known."""
     with located(file):
         guesses: list[str] = []
         if is_workbook(Path(file)):
@@ -67,6 +67,7 @@ def parse_graph(
 
 
 def _refuse_archive(path: Path) -> None:
+    """Refuse a zip file that is not a workbook, and say what to do with it."""
     with suppress(zipfile.BadZipFile, NotImplementedError, UnicodeError):
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()

@@ -37,7 +37,7 @@ class EdgeColumns(NamedTuple):
     notes: Sequence[str] = ()
 
     def described(self, headings: Sequence[str]) -> str:
-        """For the line that says what was read."""
+        """A phrase that names these columns, for the summary of what was read."""
         names = [
             quoted(headings[k]) if k < len(headings) and headings[k] else str(k + 1)
             for k in (self.tail, self.head, self.weight)
@@ -81,7 +81,7 @@ def are_words_for_nodes(headings: Sequence[str]) -> bool:
 
 
 def weights_among(names: Sequence[str]) -> list[int]:
-    """Of columns or attributes. One that is called `weight` outdoes a `value`."""
+    """The indices of the names that suggest a weight. `weight` itself excludes the others."""
     found = _found(_WEIGHT, names)
     return [k for k in found if _plain(names[k]) == "weight"] or found
 
@@ -92,7 +92,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 def chosen_columns(chosen: Sequence[str], headings: Sequence[str], width: int) -> list[int]:
-    """Those of --columns: each is a heading, or else a number from 1."""
+    """The indices of the columns that --columns names, by heading or by number from 1."""
     places = []
     for name in chosen:
         found = [k for k, heading in enumerate(headings) if heading == name] or [
@@ -114,7 +114,11 @@ def chosen_columns(chosen: Sequence[str], headings: Sequence[str], width: int) -
 def edge_columns(
     headings: Sequence[str], column: Column, chosen: Sequence[str] | None, knows_nodes: bool
 ) -> EdgeColumns:
-    """If it `knows_nodes`, wrong ends cannot pass, and a third column is the weight."""
+    """Choose the columns of the tail, the head and the weight, by --columns or the headings.
+
+    `knows_nodes` says that the nodes will be checked against a game's players. A wrong guess is
+    then caught later, and a single further column is taken as the weight.
+    """
     told = chosen_columns(chosen or [], headings, len(headings))
     if len(told) > 1:
         return EdgeColumns(told[0], told[1], told[2] if told[2:] else None)
@@ -151,10 +155,11 @@ def edge_columns(
 def _unnamed_ends(
     headings: Sequence[str], column: Column, candidates: list[int], knows_nodes: bool
 ) -> list[int]:
-    """The only two columns; or else two of which at least two of these things are true.
+    """The two columns of nodes, where the headings do not say which is the tail or the head.
 
-    They come first; they share names; their headings are words for nodes. Without such headings,
-    no other column may have any of their names.
+    If the nodes are known, or there are only two candidates, the first two are taken. Otherwise two
+    of three things must hold: the columns come first, they share names, and their headings are
+    words for nodes. Without such headings, no other column may have any of their names.
     """
     if len(candidates) < 2:
         raise InputError(

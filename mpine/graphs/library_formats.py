@@ -26,7 +26,7 @@ _PAJEK = re.compile(r"(?i)\A(?:(?:%.*+)?\n)*+\*(?:network|vertices)\b")
 
 
 def by_library(text: str, chosen: Chosen) -> UserGraph | None:
-    """None if the text is in none of these formats."""
+    """Parse Matrix Market, GraphML, GEXF, GML or Pajek. Returns None for any other text."""
     start = text[:4096].lstrip()
     signs: dict[str, tuple[object, Callable[[str, Chosen], UserGraph]]] = {
         "Matrix Market": (re.match(r"(?i)%%?matrixmarket", start), _matrix_market),
@@ -84,6 +84,7 @@ def _gml(text: str, chosen: Chosen) -> UserGraph:
 
 
 def _as_xml(text: str, kind: str) -> str:
+    """The XML without its declaration. Entities, and several or nested graphs, are refused."""
     if "<!ENTITY" in text:
         raise InputError(f"{kind} that declares entities is not read")
     bare = re.sub(r"(?s)<!--.*?(?:-->|\Z)", "", text)
@@ -137,7 +138,7 @@ def _pajek(text: str, chosen: Chosen) -> UserGraph:
 
 
 def _labelled(graph: Any, chosen: Chosen) -> UserGraph:
-    """Nodes go by their labels or names, if these tell them all apart."""
+    """Convert a NetworkX graph, naming its nodes by `label` or `name` if that is unique."""
     for attribute in ("label", "name"):
         names = [name for _, name in graph.nodes(data=attribute)]
         if None not in names and len(set(map(str, names))) == len(names):

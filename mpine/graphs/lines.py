@@ -46,7 +46,10 @@ class Lines(NamedTuple):
 
 
 def lines_of(text: str, players: Collection[str], chosen: Sequence[str] | None) -> Lines:
-    """`players` are the words that can stand for a node, where those are known."""
+    """Divide a graph's text into rows of cells, setting its comments aside.
+
+    `players` are the words that can stand for a node, if known. `chosen` is --columns.
+    """
     numeric = {key for key, value in _ATTRIBUTE.findall(text) if number_in(value) is not None}
     weight_key, notes = None, list[str]()
     if "{'" in text:
@@ -76,7 +79,7 @@ def lines_of(text: str, players: Collection[str], chosen: Sequence[str] | None) 
 
 
 def _edges_among(remarks: list[Line], rows: list[Line], players: Collection[str]) -> list[Line]:
-    """A line such as `#ai,bo` is an edge if #ai is a node, and a comment if ai is."""
+    """The apparent comments that are edges: `#ai,bo` is one if #ai is a node, but not if ai is."""
     doubtful = [
         remark
         for remark in remarks
@@ -94,7 +97,7 @@ def _edges_among(remarks: list[Line], rows: list[Line], players: Collection[str]
 
 
 def _require_clear_weights(rows: list[Line]) -> None:
-    """In `a<tab>b 0.5`, the second node may be called b, or 'b 0.5'."""
+    """Refuse a line like `a<tab>b 0.5`, whose second node could be `b` or `b 0.5`."""
     pairs = [row for row in rows if len(row.cells) == 2 and row.delimiter]
     tails = {row.cells[0] for row in pairs}
     for row in pairs:
@@ -112,7 +115,10 @@ def _require_clear_weights(rows: list[Line]) -> None:
 
 
 def _divided(number: int, line: str, weight_key: str | None, marks: str, is_headed: bool) -> Line:
-    """The first of `marks` that it has divides the line."""
+    """Split a line at the first of `marks` that it has, or else at spaces.
+
+    If the line ends in NetworkX's attributes, the one called `weight_key` becomes the last cell.
+    """
     weight = []
     if attributes := _ATTRIBUTES.search(line):
         line = line[: attributes.start()]
@@ -142,7 +148,10 @@ def _divided(number: int, line: str, weight_key: str | None, marks: str, is_head
 
 
 def _with_names_joined(row: Line, players: Collection[str]) -> Line:
-    """A name may hold spaces, so each place to divide the line is tried."""
+    """Regroup a row such as `New York Boston 2` into two players and any weight.
+
+    The row is unchanged unless exactly one place to divide it gives two players' names.
+    """
     words = " ".join(row.cells).split()
     is_plain = len(row.cells) > 1 and row.cells[0] in players and row.cells[1] in players
     if len(words) > _MOST_WORDS or (is_plain and (row.delimiter or len(words) == 2)):
@@ -157,7 +166,7 @@ def _with_names_joined(row: Line, players: Collection[str]) -> Line:
 
 
 def number_in(cell: str) -> float | None:
-    """For telling numbers from names. `numbers_in` gives their values."""
+    """A cell's number or None, only to tell numbers from names. `numbers_in` reads weights."""
     return parse_number(cell.replace(",", "."))
 
 

@@ -17,6 +17,7 @@ AMBIGUOUS = "ambiguous: its numbers could be the players' names or their indices
 
 
 def words_for(names: list[str]) -> set[str]:
+    """The words that can stand for a player in a graph: the names, and the indices from 0."""
     return {*names, *map(str, range(len(names)))}
 
 
@@ -53,7 +54,11 @@ def _by_name(names: list[str]) -> dict[str, int]:
 
 
 def readings_of_ends(graph: UserGraph, names: list[str], all_nodes: set[str]) -> list[Ints]:
-    """Those that suit `all_nodes`, among which are the graph's."""
+    """The player of each node of an edge list, under each naming that covers `all_nodes`.
+
+    Nodes may be indices from 0 or names; failing both, numbers from 1. `all_nodes` includes the
+    nodes of any other graphs that must be read in the same way.
+    """
     nodes, by_name = list(map(str, graph.names)), _by_name(names)
     from_0 = {**by_name, **{str(k): k for k in range(len(names))}}
     from_1 = {str(k + 1): k for k in range(len(names))}
@@ -75,7 +80,7 @@ def readings_of_ends(graph: UserGraph, names: list[str], all_nodes: set[str]) ->
 
 
 def _of_all_nodes(graph: UserGraph, nodes: list[str], by_name: dict[str, int], count: int) -> Ints:
-    """By name if the nodes have the players' names, and else in order."""
+    """Each node's player, if the graph lists every node: by name if possible, else in order."""
     if len(nodes) != count:
         raise InputError(f"it has {len(nodes):,} nodes for {count:,} players")
     are_numbers = isinstance(graph.names, np.ndarray)

@@ -34,7 +34,10 @@ def graph_of(
     count: int | None = None,
     options: GraphOptions = AS_IT_IS,
 ) -> UserGraph:
-    """For a game that exists, `count` is its players, and `players` the words for them."""
+    """Convert a file name or any supported Python object to a graph.
+
+    If the game already exists, `count` is its number of players and `players` the words for them.
+    """
     if isinstance(given, UserGraph):
         return given
     if isinstance(given, str | os.PathLike):
@@ -73,7 +76,7 @@ def _of_object(
 
 
 def _of_edge_view(view: Any, players: Collection[str], chosen: Sequence[str] | None) -> UserGraph:
-    """In a multigraph's view, the third item may be a key."""
+    """Convert a NetworkX view of edges, dropping a multigraph's keys, which are no weights."""
     kind = type(view).__name__
     has_keys = "Multi" in kind and ("Data" not in kind or view.keys)
     rows = [(*edge[:2], *edge[3:]) if has_keys else edge for edge in view]
@@ -83,7 +86,7 @@ def _of_edge_view(view: Any, players: Collection[str], chosen: Sequence[str] | N
 def _of_mapping(
     given: dict[Any, Any], players: Collection[str], count: int | None, chosen: Sequence[str] | None
 ) -> UserGraph:
-    """From each node to its neighbours, or from each edge to its weight or its attributes."""
+    """Convert a mapping from nodes to their neighbours, or from edges to weights or attributes."""
     values = list(given.values())
     are_lists = all(isinstance(each, Collection) and not isinstance(each, str) for each in values)
     are_edges = all(isinstance(key, tuple) and len(key) in (2, 3) for key in given)
@@ -164,7 +167,7 @@ def _of_rows(
 def _of_edges(
     rows: list[tuple[Any, ...]], players: Collection[str], chosen: Sequence[str] | None
 ) -> UserGraph:
-    """After its two nodes, an edge may have a weight, or a mapping of attributes."""
+    """Convert tuples of two nodes, each perhaps followed by a weight or a mapping of attributes."""
     widths = set(map(len, rows))
     if not (widths <= {2} or widths == {3}):
         raise InputError(_EXPECTED)
@@ -183,7 +186,7 @@ def _of_edges(
 
 
 def _is_matrix(rows: list[Any], count: int | None) -> bool:
-    """Two pairs, or three edges with weights, are square too."""
+    """Whether square rows are an adjacency matrix, and not two pairs or three weighted edges."""
     if len(rows) > 3:
         return True
     if isinstance(rows[0], tuple | set | frozenset) or count not in (None, len(rows)):

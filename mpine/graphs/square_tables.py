@@ -12,7 +12,7 @@ from mpine.graphs.user_graph import UserGraph, of_matrix
 
 
 def is_surely_adjacency(matrix: Floats) -> bool:
-    """Whether its numbers could not be edges, or could be so only by chance."""
+    """Whether a square table could not be a list of edges, or could be one only by chance."""
     whole_columns = np.count_nonzero((matrix == matrix.round()).all(axis=0))
     if whole_columns < 2 or np.isin(matrix, (0, 1)).all():
         return True
@@ -25,7 +25,7 @@ def is_surely_adjacency(matrix: Floats) -> bool:
 
 
 def as_matrix(rows: list[Line]) -> UserGraph | None:
-    """With labels on both sides, on one or on neither. None if the rows are no such matrix."""
+    """Read rows as an adjacency matrix, labelled on both sides, one or none. Else return None."""
     if len(rows) < 2:
         return None
     first, labels = rows[0].cells, [row.cells[0] for row in rows[1:]]
@@ -63,14 +63,17 @@ def _is_undirected(rows: list[Line]) -> bool:
 
 
 def _are_labels(cells: list[str]) -> bool:
-    """Words; or more numbers in a row than an edge has."""
+    """Whether cells could label nodes: distinct, and words, or a count, or too many for an edge."""
     counting = [list(map(str, range(first, first + len(cells)))) for first in (0, 1)]
     are_words = all(cell and number_in(cell) is None for cell in cells)
     return len(set(cells)) == len(cells) > 1 and (are_words or len(cells) > 3 or cells in counting)
 
 
 def _with_one_side(rows: list[Line], margin: int, names: list[str] | Ints) -> UserGraph | None:
-    """Up to three columns are edges, unless they are surely a matrix."""
+    """Read a matrix that is labelled on at most one side, or return None if the rows are edges.
+
+    `margin` is 1 if the first column holds labels. Rows that could be either are an error.
+    """
     if _has_words(rows, margin):
         return None
     matrix = _entries(rows, list(range(margin, margin + len(rows))))
@@ -89,7 +92,7 @@ def _with_one_side(rows: list[Line], margin: int, names: list[str] | Ints) -> Us
 
 
 def _entries(rows: list[Line], columns: list[int]) -> Floats:
-    """An empty cell is 0 on the diagonal, or wherever it is if no 0 is written."""
+    """The matrix in these columns. An empty cell is 0 on the diagonal, or if no 0 is written."""
     width, cells = max(columns) + 1, []
     writes_zeros = any(number_in(cell) == 0 for row in rows for cell in row.cells[min(columns) :])
     for own, row in zip(columns, rows, strict=True):

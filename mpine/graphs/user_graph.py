@@ -63,7 +63,7 @@ class UserGraph:
         return self.names if self.objects is None else self.objects
 
     def standing_for(self, objects: Iterable[Any]) -> UserGraph:
-        """Remember the objects whose text the names are, for the result."""
+        """A copy that remembers the Python object behind each name, for the result."""
         by_text = {str(each): each for each in objects}
         names = self.names.tolist() if isinstance(self.names, np.ndarray) else self.names
         return replace(self, objects=[by_text.get(str(name), name) for name in names])
@@ -137,16 +137,17 @@ class UserGraph:
 
 
 def of_numbered_ends(ends: Ints, **more: Any) -> UserGraph:
-    """`ends` has a row for each edge. The nodes are put in rising order."""
+    """A graph from an array with two node numbers a row. Its nodes are in rising order."""
     names, nodes = np.unique(ends, return_inverse=True)
     tails, heads = nodes.reshape(-1, 2).T.copy()
     return UserGraph(names, tails, heads, **more)
 
 
 def of_named_ends(ends: Sequence[str], players: Collection[str] = (), **more: Any) -> UserGraph:
-    """Tails and heads in turn. Unless all are whole numbers, the nodes keep the order of the list.
+    """A graph from names in the order tail, head, tail, head and so on.
 
-    A word that names one of the `players` stays as it is spelled.
+    The nodes are sorted if all are whole numbers, and otherwise keep the order of the list. A word
+    that names one of the `players` stays as it is spelled.
     """
     spellings: dict[str, str] = {}  # an accent may be a letter's own, or follow it
     first = {
@@ -232,7 +233,7 @@ def weights_in(
 def of_networkx(
     graph: Any, names: list[Any] | None = None, chosen: Sequence[str] | None = None
 ) -> UserGraph:
-    """The nodes keep the graph's order. A multigraph's parallel edges add up, as in its matrix."""
+    """Convert a NetworkX graph, keeping its nodes' order. A multigraph's parallel edges add up."""
     nodes = {node: k for k, node in enumerate(graph.nodes)}
     edges = list(graph.edges(data=True))
     tails, heads = (np.array([nodes[edge[end]] for edge in edges], np.intp) for end in (0, 1))

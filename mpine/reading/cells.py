@@ -51,10 +51,12 @@ def _plain(text: str) -> str:
 
 
 def is_payoff_like(cell: Cell) -> bool:
+    """Whether a cell seems meant as one or more payoffs, even if it cannot be read."""
     return isinstance(cell, float) or _PAYOFF_LIKE.fullmatch(_plain(cell)) is not None
 
 
 def is_pair_like(cell: Cell) -> bool:
+    """Whether a cell seems meant as several payoffs, as are `(1, 2)`, `1;2` and `1,5`."""
     return isinstance(cell, str) and bool(_TWO_PARTS.search(_plain(cell))) and is_payoff_like(cell)
 
 
@@ -119,6 +121,7 @@ class Row(NamedTuple):
         return [k for k, cell in enumerate(self.cells) if cell != ""]
 
     def first(self, wanted: Callable[[Cell], bool]) -> int | None:
+        """The column of the first filled cell that is `wanted`, or None."""
         return next((k for k, cell in enumerate(self.cells) if cell != "" and wanted(cell)), None)
 
     def text(self) -> str:

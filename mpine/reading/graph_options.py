@@ -25,7 +25,7 @@ def _checked_columns(name: str, value: Any) -> list[str]:
 
 @dataclass(frozen=True, kw_only=True)
 class GraphOptions:
-    """They apply to the graph that the game is played on, or else to that of --graph."""
+    """Options for reading the graph that the game is played on, or else that of --graph."""
 
     columns: list[str] | None = option(
         None,

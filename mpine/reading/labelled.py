@@ -18,7 +18,7 @@ _MOST_SHOWN, _MOST_WORDS = 6, 8
 
 
 class Stranger(InputError):
-    """A label that refers to nobody."""
+    """The error for a label that refers to none of the players or actions."""
 
     def __init__(self, message: str, label: Any = None) -> None:
         super().__init__(message)
@@ -42,7 +42,7 @@ def labels_of(values: Any, axis: int = 0) -> list[Any] | None:
 
 
 def _plain(label: Any) -> str:
-    """As people retype a name: in another case or spacing, or 1.0 for 1."""
+    """Normalise a label, so that it matches in another case or spacing, and 1.0 matches 1."""
     if isinstance(label, float | np.floating) and float(label).is_integer():
         label = int(label)
     elif isinstance(label, str) and re.fullmatch(r"-?\d++[.,]0++", label):
@@ -75,7 +75,7 @@ class Labels:
 
     @cached_property
     def _lookups(self) -> list[dict[str, int | None]]:
-        """By name as it is, and then as it might be retyped. None stands for several."""
+        """Indices by exact name, and by normalised name. A name that several have gives None."""
         lookups: list[dict[str, int | None]] = [{}, {}]
         for k, name in enumerate(self.names):
             for lookup, key in zip(lookups, (name, _plain(name)), strict=True):
@@ -83,7 +83,7 @@ class Labels:
         return lookups
 
     def named(self, label: Any) -> int | None:
-        """The one that has this name, if just one has."""
+        """The index of the player or action with this name, or None unless exactly one has it."""
         exact, retyped = self._lookups
         return exact[str(label)] if str(label) in exact else retyped.get(_plain(label))
 
@@ -92,7 +92,10 @@ class Labels:
         return any(name != f"{self.kind} {k}" for k, name in enumerate(self.names))
 
     def mentioned_in(self, heading: Any) -> int | None:
-        """The one whose name is in a heading such as `n_hare`; of several, the longest."""
+        """The index whose name is in a heading such as `n_hare`, or None.
+
+        The name with the most words wins, and a tie gives None.
+        """
         if (exact := self.named(heading)) is not None:
             return exact
         words = words_of(heading)
@@ -110,7 +113,11 @@ class Labels:
         return found
 
     def places(self, labels: Iterable[Any], what: str, first: int | None = None) -> list[int]:
-        """Of each label, which may repeat. `first` is the number of the first, if it is known."""
+        """The index that each label refers to.
+
+        Labels may repeat. `first` says whether numbers count from 0 or 1, if that is known. `what`
+        begins any error message.
+        """
         labels = list(labels)
         named = [self.named(label) for label in labels]
         if None not in named:
@@ -158,17 +165,20 @@ class Labels:
     def in_order(
         self, labels: Iterable[Any], items: Iterable[Any], what: str, fill: Any = None
     ) -> list[Any]:
-        """An item for each. Unless `fill` is None, it stands for those that are left out."""
+        """Put labelled items into the order of the players or actions.
+
+        A missing item becomes `fill`, or is an error if `fill` is None.
+        """
         return self._in_order(self.places(labels, what), items, what, fill)
 
     def by_pairs(self, pairs: Sequence[Sequence[Any]], what: str, fill: Any = None) -> list[Any]:
-        """The same for pairs of a label and an item, where a Python integer is an index."""
+        """Order pairs (label, item) as `in_order` does. Integer labels count from 0."""
         labels, items = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
         first = 0 if all(isinstance(label, int | np.integer) for label in labels) else None
         return self._in_order(self.places(labels, what, first), items, what, fill)
 
     def by_label(self, given: Any, what: str, fill: Any = None) -> Any:
-        """The same for a mapping, a series, or a frame's rows. Anything else is left as it is."""
+        """Order a mapping, a series or a frame's rows by label. Anything else is unchanged."""
         if isinstance(given, Mapping):
             return self.by_pairs(list(given.items()), what, fill)
         if not is_labelled(given):
@@ -177,7 +187,7 @@ class Labels:
         return self.in_order(given.index, items, what, fill)
 
     def aligned(self, given: Any, array: Floats, what: str, axes: Sequence[int]) -> Floats:
-        """`array` has the numbers of `given`, whose labels, if it has any, order these axes."""
+        """Reorder these axes of `array`, the numbers of `given`, by any labels of `given`."""
         for axis in axes if is_labelled(given) else ():
             labels = given.axes[axis]
             array = array.take(self.in_order(labels, range(len(labels)), what), axis)

@@ -66,6 +66,7 @@ def parse_tokens(tokens: Sequence[str], fail: Callable[[int, str], InputError]) 
 
 
 def token_position(text: str, start: int, index: int) -> int:
+    """The offset of the token number `index` after `start`, or the text's end if there is none."""
     match = next(islice(_TOKEN.finditer(text, start), index, None), None)
     return len(text) if match is None else match.start()
 

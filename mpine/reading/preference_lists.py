@@ -36,7 +36,10 @@ class Ranking(NamedTuple):
 
 
 def sheets_of(path: Path, encoding: str | None = None) -> list[list[Row]]:
-    """The rows of each. They may be of any length, so `Sheet` would take some for remarks."""
+    """The rows of each sheet in a workbook, or of a text file as one sheet.
+
+    `Sheet` is not used, since lists differ in length and it would take some for remarks.
+    """
     if is_workbook(path):
         from mpine.reading.workbooks import read_sheets
 
@@ -56,7 +59,7 @@ def sheets_of(path: Path, encoding: str | None = None) -> list[list[Row]]:
 
 
 def rankings_in(given: Any, side: str) -> list[Ranking]:
-    """Of one side: a mapping, a series or a list of lists; or a table in a frame or a file."""
+    """One side's rankings, from a mapping, a series, a list of lists, a frame or a file."""
     if isinstance(given, str | os.PathLike):
         with located(given):
             blocks = _blocks(sheets_of(Path(given)))
@@ -84,7 +87,7 @@ def rankings_in(given: Any, side: str) -> list[Ranking]:
 
 
 def _lists_in_frame(frame: Any, side: str) -> list[tuple[Hashable, list[Any]]]:
-    """A person has a row, unless only the columns have names."""
+    """Each person's name and choices. A person is a row, unless the columns have the names."""
     frame = frame.astype(object).where(frame.notna(), "")
     rows_count, columns_count = (type(axis).__name__ == "RangeIndex" for axis in frame.axes)
     if rows_count and columns_count and not isinstance(frame.iat[0, 0] if frame.size else "", str):
@@ -98,7 +101,7 @@ def _lists_in_frame(frame: Any, side: str) -> list[tuple[Hashable, list[Any]]]:
 
 
 def _choices(cells: Sequence[Any]) -> list[Any]:
-    """One in each cell; or all in one cell, as a list or divided by commas or by >."""
+    """The names in a row: one in each cell, or all in one cell as a list or as `x > y > z`."""
     filled = [cell for cell in cells if not (isinstance(cell, str) and cell in ("", "-"))]
     if len(filled) == 1 and isinstance(filled[0], list | tuple):
         return list(filled[0])
@@ -118,7 +121,7 @@ def _ranking(row: Row) -> Ranking:
 
 
 def _is_heading(cells: Iterable[Any]) -> bool:
-    """Such as `name, choice 1, choice 2`, or `, 1, 2, 3`, or `Receivers` alone."""
+    """Whether cells are headings, such as `name, choice 1`, or `, 1, 2, 3`, or `Receivers`."""
     texts = list(map(str, cells))
     is_named = [bool(_HEADING_WORDS.intersection(words_of(text))) for text in texts]
     counts = len(texts) > 1 and texts[1:] == [str(k) for k in range(1, len(texts))]
@@ -126,7 +129,10 @@ def _is_heading(cells: Iterable[Any]) -> bool:
 
 
 def _without_headings(rows: list[Row], names: set[str]) -> list[Row]:
-    """Only words that are known to head a table do, and only if they are none of the `names`."""
+    """Drop up to two first rows that are a title or headings.
+
+    Only known heading words count, and not if the row begins with one of the people's `names`.
+    """
     names = names | {row.label(0) for row in rows[2:]}
     for row in rows[:2]:  # a title, and the headings of the columns
         cells = [as_label(cell).removesuffix(":") for cell in row.cells]
@@ -139,12 +145,13 @@ def _without_headings(rows: list[Row], names: set[str]) -> list[Row]:
 
 
 def _are_ranks(cells: list[str]) -> bool:
+    """Whether the first of these cells heads a rank, as `choice 1` and `1st` do."""
     ranks = {"choice", "pref", "preference", "preferences", "rank", "ranking", "first", "st"}
     return bool(ranks.intersection(words_of(cells[0])))
 
 
 def _blocks(sheets: Iterable[list[Row]]) -> list[list[Row]]:
-    """Empty rows divide them, and so do sheets."""
+    """The runs of filled rows, without comments. An empty row or a new sheet ends a run."""
     return [
         list(block)
         for rows in sheets
@@ -179,6 +186,7 @@ def both_sides_in(sheets: Iterable[list[Row]]) -> tuple[list[Ranking], list[Rank
 
 
 def _by_side_column(rows: list[Row]) -> tuple[list[Ranking], list[Ranking]]:
+    """Split the rankings into proposers and receivers by a column such as `side`."""
     column = 0 if rows[0].label(0).lower() in _SIDE_HEADINGS else 1
     sides: dict[str, list[Ranking]] = {}
     for row in rows[1:]:
@@ -194,7 +202,10 @@ def _by_side_column(rows: list[Row]) -> tuple[list[Ranking], list[Ranking]]:
 
 
 def _by_lists(rankings: list[Ranking]) -> tuple[list[Ranking], list[Ranking]]:
-    """The receivers begin with the first who lists an earlier person, or whom one lists."""
+    """Split one run of rankings into proposers and receivers.
+
+    The receivers begin with the first person who lists, or is listed by, an earlier one.
+    """
     people = Labels([ranking.name for ranking in rankings], len(rankings), "person")
     listed_so_far: set[int | None] = set()
     for k, ranking in enumerate(rankings):

@@ -25,7 +25,7 @@ class Reference(NamedTuple):
 
     @classmethod
     def of(cls, text: str) -> Reference | None:
-        """None for any other kind of name."""
+        """Parse `FILE.py:NAME(step=0.1)`. Returns None if the text names no Python file."""
         match = _REFERENCE.fullmatch(text)
         if match is None and ".py:" in text:
             raise InputError(f"expected FILE.py:NAME or FILE.py:NAME(step=0.1), not {quoted(text)}")
@@ -38,7 +38,7 @@ class Reference(NamedTuple):
         return ":".join(filter(None, (self.file, self.name))) + (f"({listed})" if listed else "")
 
     def files(self) -> list[Path]:
-        """This one, and those beside it that it imports, however indirectly."""
+        """The file itself, and the files beside it that it imports, however indirectly."""
         found = [Path(self.file)]
         for path in found:
             with suppress(OSError, SyntaxError, ValueError, RecursionError):
@@ -49,7 +49,7 @@ class Reference(NamedTuple):
         return found
 
     def run(self) -> dict[str, Any]:
-        """What the file defines. Only ever call it for what the user has just typed."""
+        """Run the file and return its globals. Only call this on a name the user just typed."""
         path = Path(self.file).resolve(strict=True)
         return _names_in(path, path.read_bytes())
 
@@ -63,7 +63,7 @@ def _imported_by(tree: ast.AST) -> Iterator[str]:
 
 
 def parameters_in(text: str) -> dict[str, Any]:
-    """From `(name=value, ...)`. The values are literals, and nothing is run."""
+    """Parse `(name=value, ...)`. The values must be literals, and nothing is run."""
     try:
         call = ast.parse(f"f{text}", mode="eval").body
         if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
@@ -80,7 +80,10 @@ def parameters_in(text: str) -> dict[str, Any]:
 
 @cache
 def _names_in(path: Path, source: bytes) -> dict[str, Any]:
-    """From the source as it is now: Python's own cache can miss an edit made within a second."""
+    """Run `source` as a module, and return its globals.
+
+    The cache is keyed on the source, since Python's own can miss an edit made within a second.
+    """
     module = ModuleType(f"mpine_agent_{path.stem}")
     module.__file__, sys.modules[module.__name__] = str(path), module
     if str(path.parent) not in sys.path:

@@ -50,14 +50,18 @@ def delimited_fields(text: str, delimiter: str) -> Iterator[tuple[str, list[str]
 
 
 class Numbers(NamedTuple):
-    """How to read a sheet's numbers. `usual` decides where both decimal marks would do."""
+    """How to read a sheet's numbers.
+
+    `told` is the decimal mark that the user gave. `usual` decides if both marks work but give
+    different values; without it, that is an error which ends in `remedy`.
+    """
 
     told: str | None = None
     usual: str | None = None
     remedy: str = "use a decimal point, and no mark for thousands"
 
     def of(self, cells: Sequence[tuple[Row, int]], expected: str) -> Floats:
-        """One mark holds for them all."""
+        """The values of these cells, all read with the same decimal mark."""
         marks = [self.told] if self.told else DECIMALS
         texts = list(dict.fromkeys(row.at(column) for row, column in cells))
         readings = {mark: {text: read_number(text, mark) for text in texts} for mark in marks}
@@ -78,7 +82,7 @@ class Numbers(NamedTuple):
 
 
 def small_numbers(cells: Sequence[tuple[Row, int]], expected: str) -> Floats:
-    """Probabilities and the weights of W', among which 1,000 can only be 1."""
+    """Read probabilities or mixing weights. These are small, so `1,000` is 1, not a thousand."""
     has_commas = any("," in row.label(column) for row, column in cells)
     return Numbers(usual="comma" if has_commas else "point").of(cells, expected)
 
@@ -102,7 +106,7 @@ class Sheet:
 
     @classmethod
     def of_file(cls, path: Path, name: str | None = None, option: str = "") -> Sheet:
-        """Text or a workbook. `name` is that of a sheet, and `option` how users give it."""
+        """Read a text file or a workbook. `name` picks a sheet, and `option` is its flag."""
         if not is_workbook(path):
             notes: list[str] = []
             sheet = cls.of_text(read_text(path, None, notes))
@@ -130,7 +134,7 @@ class Sheet:
 
     @classmethod
     def of_frame(cls, frame: Any) -> Sheet:
-        """Or a series. An index that does more than count the rows becomes the first columns."""
+        """Read a frame or a series. An index that does not just count becomes the first columns."""
         frame = frame.to_frame() if frame.ndim == 1 else frame
         index, places = frame.index, range(len(frame))
         has_labels = type(index).__name__ != "RangeIndex" or index.name is not None
@@ -144,6 +148,7 @@ class Sheet:
 
     @classmethod
     def of_rows(cls, rows: list[Row], delimiter: str = "") -> Sheet:
+        """Find the table in these rows, without comments, titles, footnotes or empty margin."""
         remark = None
         for row in rows:
             if is_remark(row):
@@ -163,7 +168,7 @@ class Sheet:
 
 
 def rows_of_text(text: str) -> tuple[list[Row], str]:
-    """All of them, even the empty ones; and what divides their cells."""
+    """All rows of the text, including empty ones, and the delimiter between their cells."""
     declared, text = declared_delimiter(text)
     delimiter = declared if declared and declared in "\t;,|" else _delimiter_of(text)
     if delimiter == " ":
@@ -205,7 +210,10 @@ def _has_table(rows: list[Row]) -> bool:
 
 
 def _delimiter_of(text: str) -> str:
-    """The surest mark that most lines have. A title may hold any."""
+    """The first of tab, semicolon, bar and comma that half the lines have, or else a space.
+
+    Lines without digits are ignored if any line has one, since a title may hold any mark.
+    """
     lines = [line for line in text[:_MOST_LOOKED_AT].split("\n") if line.strip()]
     lines = [re.sub(r'"[^"]*+"', "x", line).strip(" ") for line in lines if not _REMARK.match(line)]
     lines = [line for line in lines if re.search(r"\d", line)] or lines
@@ -222,6 +230,7 @@ def _delimiter_of(text: str) -> str:
 
 
 def _has_decimal_commas_between_spaces(line: str) -> bool:
+    """Whether a line is like `0,5 0,25`, whose commas are decimal marks and not delimiters."""
     words = [word for word in line.split() if "," in word]
     are_numbers = all(parse_number(word.replace(",", ".")) is not None for word in words)
     return len(words) > 1 and are_numbers and all(map(SURE_DECIMAL_COMMA.search, words))
@@ -232,6 +241,7 @@ def _is_row_of_numbers(line: str) -> bool:
 
 
 def _has_numbers_between_spaces(line: str) -> bool:
+    """Whether a cell between tabs holds several numbers, so that the tabs are only padding."""
     return any(
         " " in cell.strip() and is_payoff_like(cell) and not is_number(cell.strip())
         for cell in line.split("\t")

@@ -73,6 +73,7 @@ class ReadOptions(GraphOptions):
         return "--zero-sum" if self.zero_sum else "--symmetric"
 
     def given(self) -> dict[str, Any]:
+        """The options that differ from their defaults, by name."""
         return {name: v for name, v in vars(self).items() if v != getattr(ReadOptions, name)}
 
 

@@ -71,7 +71,11 @@ def _inspected(file: BinaryIO) -> tuple[BinaryIO, bool, bool]:
 
 
 def _uncalculated(values: Any, source: Any, stale: bool) -> InputError | None:
-    """Scripts save a formula with no value, or with 0 and a request to calculate on opening."""
+    """An error if a sheet's formulas were never calculated, and else None.
+
+    Scripts save a formula with no value, or with 0 and a request to calculate on opening (`stale`).
+    `values` and `source` are the same sheet, loaded with results and with formulas.
+    """
     source.reset_dimensions()
     results = [
         (f"row {number}, column {column}", cell.value, cell.data_type)

@@ -56,7 +56,10 @@ def parse_gamut(text: str, options: ReadOptions) -> Game:
 
 
 def as_declared(game: Game, text: str) -> Game:
-    """A file that was cut short at the end of a row would otherwise be a smaller game."""
+    """Return the game after checking its size against any `Actions:` comment in the text.
+
+    A file that was cut short at the end of a row would otherwise pass as a smaller game.
+    """
     declared = _ACTIONS.search(text)
     if declared and tuple(map(int, declared[1].split())) != tuple(game.action_counts):
         found = " x ".join(map(str, game.action_counts))

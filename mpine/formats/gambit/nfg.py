@@ -140,7 +140,10 @@ def _read_outcomes(scanner: _Scanner, players: int, profiles: int) -> Floats:
 
 
 def _quote(label: str) -> str:
-    """Gambit takes only printable ASCII with single spaces, and a backslash has no escape."""
+    """Quote a label for Gambit, which takes only printable ASCII with single spaces.
+
+    A backslash has no escape there, so it becomes a slash.
+    """
     letters = unicodedata.normalize("NFKD", " ".join(label.replace("\\", "/").split()))
     plain = "".join(
         char if " " <= char <= "~" else "" if unicodedata.combining(char) else f"U+{ord(char):04X}"

@@ -71,7 +71,7 @@ def _by_number(count: int) -> Callable[[Any, Place], int]:
 
 
 def _players(players: Any, title: str) -> tuple[Outline, list[Floats]]:
-    """With h and the two bounds of each variable."""
+    """The game's outline, and three arrays over its variables: h, lower bounds and upper bounds."""
     names, sizes, terms = [], [], list[list[float]]([[], [], []])
     labels: list[list[str] | None] = []
     for player, place in _objects(
@@ -98,6 +98,8 @@ def _players(players: Any, title: str) -> tuple[Outline, list[Floats]]:
 
 
 def _one_each(given: Any, key: str, size: int, place: Place) -> list[float]:
+    """A number for each of `size` variables, from a list or from one value that all share."""
+
     def read(value: Any, where: Place) -> float:
         return bound_in(value, key, where) if key in ENDS else number_in(value, where)
 
@@ -109,7 +111,7 @@ def _one_each(given: Any, key: str, size: int, place: Place) -> list[float]:
 
 
 def lists_of(game: Game, payoffs: LinearPayoffs) -> dict[str, Iterator[Any]]:
-    """The lists of its file, by key."""
+    """The lists that make up a continuous game's JSON file, by key."""
     split, rows = payoffs.sets.blocks.split, payoffs.sets.all_rows
     h, H, U = payoffs.of_everyone()
     terms = zip(*map(split, (h, *payoffs.sets.intervals)), strict=True)
@@ -136,6 +138,7 @@ def _finite(numbers: Floats) -> list[float | None]:
 
 
 def _rows(matrix: Sparse) -> Iterator[list[Any]]:
+    """Yield each row as a list of numbers if it is full, and else as pairs (column, number)."""
     ends, columns, values = (each.tolist() for each in (matrix.indptr, matrix.indices, matrix.data))
     for row in map(slice, ends, ends[1:]):
         is_full = len(values[row]) == matrix.shape[1]

@@ -43,7 +43,11 @@ GAME_FORMAT, GAME_VERSION = "mpine-game", 4
 
 
 def version_for(game: Game, has_own_terms: bool) -> int:
-    """The least that will do: 2 adds tables, 3 own terms, and 4 infinite bounds and vectors."""
+    """The oldest version of the format that can hold this game.
+
+    Version 2 adds full tables, 3 a player's block against itself, and 4 infinite bounds and
+    vectors.
+    """
     if Feature.FIXED_ACTIONS not in game.outline.sets.features:
         return 4
     if has_own_terms:
@@ -90,6 +94,7 @@ def _is_continuous(document: dict[str, Any]) -> bool:
 
 
 def _game_of_quantities(document: dict[str, Any], are_costs: bool) -> Game:
+    """Read a game in which each player picks one number within its bounds."""
     players, title = document["players"], text_in(document.get("title", ""), ("title",))
     if not isinstance(players, list) or not players:
         raise mismatch(players, "a list of players", ("players",))
@@ -118,6 +123,7 @@ def _entries_of_h(given: Any, outline: Outline) -> tuple[Ints, Ints, Floats]:
 
 
 def _players(players: Any, title: str) -> tuple[Outline, dict[int, Floats]]:
+    """The game's outline, and the linear terms of those players who have any."""
     if not isinstance(players, list) or not players:
         raise mismatch(players, "a list of players", ("players",))
     counts, names, linear = [], [], {}
@@ -146,7 +152,7 @@ def _players(players: Any, title: str) -> tuple[Outline, dict[int, Floats]]:
 
 
 def _blocks(entries: Any, outline: Outline, are_costs: bool) -> list[dict[int, Floats]]:
-    """Each player's, by opponent."""
+    """For each player, a mapping from each opponent to the payoff matrix against it."""
     counts, resolve = outline.action_counts, resolver(outline)
     if not isinstance(entries, list):
         raise mismatch(entries, "a list of payoff blocks", ("payoffs",))
@@ -189,7 +195,7 @@ def _tables(tables: Any, counts: Sequence[int]) -> list[Floats]:
 
 
 def _players_and_rows(game: Game) -> Iterator[tuple[dict[str, Any], list[Any]]]:
-    """Of a game of quantities."""
+    """Yield each player's JSON object and its row of H, in a game of quantities."""
     for player, name in enumerate(game.player_names):
         payoffs = game.payoffs_of(player)
         row = payoffs.matrix()[0].tolist()
@@ -200,7 +206,7 @@ def _players_and_rows(game: Game) -> Iterator[tuple[dict[str, Any], list[Any]]]:
 
 
 def _lists_of_numbers(game: Game) -> Mapping[str, Iterable[Any]]:
-    """By key, all that the file has if the players pick numbers."""
+    """The file's lists by key, if the players pick quantities or vectors. Otherwise it is empty."""
     if game.outline.is_continuous:
         from mpine.formats.native.json_continuous import lists_of  # imports scipy
         from mpine.game.continuous.stating import in_numbers
@@ -212,7 +218,7 @@ def _lists_of_numbers(game: Game) -> Mapping[str, Iterable[Any]]:
 
 
 def write_native(game: Game, file: BinaryIO) -> None:
-    """A player or a block a line, so that the file can be read and edited."""
+    """Write a game as JSON with one player or block a line, so that people can edit it."""
 
     def write(text: str) -> None:
         file.write(text.encode("utf-8", "backslashreplace"))

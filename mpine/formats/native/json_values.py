@@ -30,7 +30,7 @@ def number_in(value: Any, place: Place) -> float:
 
 
 def bound_in(value: Any, end: str, place: Place) -> float:
-    """There is none if it is null, or an infinity as Python, R or a spreadsheet writes it."""
+    """A lower or upper bound. Null, `inf` and `Infinity` give an infinite one."""
     if value is None:
         return -math.inf if end == "lower" else math.inf
     if str(value).strip().lower().lstrip("+-") in ("inf", "infinity"):
@@ -49,7 +49,7 @@ def numbers_in(values: Any, length: int, per: str, place: Place) -> Floats:
 
 
 def resolver(outline: Outline) -> Callable[[Any, Place], int]:
-    """What finds the player whom a name or an index means."""
+    """A function that turns a player's name or index in the JSON into that player's index."""
     counts = outline.action_counts
     named: dict[str | None, list[int]] = {}
     for index, name in enumerate(() if outline.player_names is None else outline.player_names):
@@ -74,7 +74,10 @@ def resolver(outline: Outline) -> Callable[[Any, Place], int]:
 def entries_in(
     rows: list[tuple[Any, Place]], width: int, per: str, column_of: Callable[[Any, Place], int]
 ) -> tuple[Ints, Ints, Floats]:
-    """Each row is a list of numbers, or if it is sparse a list of pairs [column, number]."""
+    """The row indices, column indices and values of a matrix's entries.
+
+    Each row is a list of numbers or, if it is sparse, a list of pairs [column, number].
+    """
     columns, values = [np.empty(0, np.intp)], [np.empty(0)]
     for row, place in rows:
         if not (isinstance(row, list) and all(isinstance(pair, list) for pair in row)):

@@ -43,6 +43,8 @@ def read_continuous(archive: Archive, outline: Outline, file: object) -> Game:
 
 @dataclass(frozen=True)
 class _Stored:
+    """Reads the coefficients of the given players from the archive when it is called."""
+
     archive: Archive
     file: object
     blocks: Segments
@@ -69,7 +71,7 @@ def _columns(archive: Archive, name: str, shape: tuple[int, int]) -> Floats:
 
 
 def _places(archive: Archive, name: str, width: int) -> Sparse:
-    """The matrix, with each value's place among those stored instead of the value."""
+    """A stored sparse matrix's pattern, whose entries are indices into the array `NAME_values`."""
     counts = archive.integers(f"{name}_counts", _MOST, width)
     columns = archive.integers(f"{name}_columns", _MOST, width - 1)
     if counts.sum() != len(columns):
@@ -79,6 +81,7 @@ def _places(archive: Archive, name: str, width: int) -> Sparse:
 
 
 def _filled(archive: Archive, name: str, places: Sparse, stored: int) -> Sparse:
+    """Replace the indices in a pattern from `_places` by the values. `stored` counts all values."""
     values = archive.entries(f"{name}_values", stored, places.data)
     return checked_sparse(csr_array((values, places.indices, places.indptr), places.shape), name)
 

@@ -42,7 +42,7 @@ _GROUPED_FROM, _NUMBERS_IN_A_GROUP = 1000, 1 << 16
 
 
 def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
-    """Reads the structure. A player's payoffs are read, and checked, when they are asked for."""
+    """Read a game's structure. A player's payoffs are read and checked when they are needed."""
     archive = Archive(file)
     if "format" not in archive.names:
         return read_plain_npz(archive, options)
@@ -106,7 +106,7 @@ def _groups(archive: Archive, players: int) -> Segments:
 def _read_quantities(
     archive: Archive, outline: Outline, opponents: Lists, matrices: Matrices
 ) -> Game:
-    """`quantities` has h and the interval of each player, whose payoffs are its row of H."""
+    """Read a game of quantities. The array `quantities` has h and the bounds of each player."""
     players = len(opponents)
     stored = archive.whole("quantities", "biuf", 2, 3 * players)
     terms = checked_bounds(stored, 2, "array 'quantities'")
@@ -129,7 +129,7 @@ def _read_quantities(
 
 
 def _read_tables(archive: Archive, file: Path | BinaryIO) -> Game:
-    """Each table has the player's own actions as rows, and the others' profiles as columns."""
+    """Read a game of full tables, each with own actions as rows and others' profiles as columns."""
     _require_arrays(archive, ["actions", "polymatrix"])
     outline = _outline(archive)
     counts = outline.action_counts
@@ -183,7 +183,7 @@ def _outline(archive: Archive) -> Outline:
 
 
 def write_npz(game: Game, file: BinaryIO) -> None:
-    """The payoffs of one group of players are in memory at a time."""
+    """Write a game as .npz. Pairwise payoffs are held for only one group of players at a time."""
     with zipfile.ZipFile(file, "w") as archive:
 
         def write(name: str, array: Any) -> None:
@@ -216,6 +216,7 @@ def write_npz(game: Game, file: BinaryIO) -> None:
 
 
 def _in_groups(game: Game) -> Iterator[list[PlayerPayoffs]]:
+    """Yield the payoffs of consecutive players, grouped as they will share an array."""
     most = _NUMBERS_IN_A_GROUP if game.n_players >= _GROUPED_FROM else -1
     group: list[PlayerPayoffs] = []
     numbers = 0
@@ -231,7 +232,7 @@ def _in_groups(game: Game) -> Iterator[list[PlayerPayoffs]]:
 
 
 def _write_pairwise(game: Game, write: Callable[[str, Any], None]) -> int:
-    """Returns the version that it needs."""
+    """Write the arrays of pairwise payoffs, and return the format version that they need."""
     opponents, linear, groups = [], [], []
     for number, group in enumerate(_in_groups(game)):
         matrices = [matrix for each in group for matrix in each.strips()]

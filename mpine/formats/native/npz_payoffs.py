@@ -54,7 +54,7 @@ class Matrices:
             yield self._of_group(group, np.array([player])).reshape(shape)
 
     def _of_group(self, group: int, players: Ints) -> Floats:
-        """The entries of these of its players."""
+        """The entries of these players' matrices, end to end. The last group read is cached."""
         first, end = self._entries.bounds[self._groups.bounds[group : group + 2]].tolist()
         if self._last_read[0] != group:
             name = f"payoffs_{group}"
@@ -71,7 +71,10 @@ class Matrices:
         return self.sign * entries
 
     def write(self, players: Ints, data: Floats, places: Ints) -> Iterator[int]:
-        """As `HostedPayoffs.write`."""
+        """Copy each player's matrix into `data` at its offset in `places`.
+
+        It yields the number of players done now and then, as `HostedPayoffs.write` does.
+        """
         groups = self._group_of[players]
         starts = np.flatnonzero(np.diff(groups, prepend=-1)).tolist()
         for start, stop in zip(starts, [*starts[1:], len(players)], strict=True):
@@ -99,7 +102,7 @@ class _Hosted(HostedPayoffs):
 
 
 class StoredBlocks(BulkPayoffs):
-    """`linear` has so many `terms` for each player."""
+    """Pairwise payoffs whose matrices stay in the archive. `terms` divides `linear` by player."""
 
     def __init__(
         self, opponents: Lists, matrices: Matrices, linear: Floats, terms: Segments

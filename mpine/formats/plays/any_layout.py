@@ -8,7 +8,10 @@ from mpine.formats.plays.roles import ACTION, PLAYER, passed_over
 
 
 def entries_of(reader: Reader) -> list[Entry]:
-    """A column that is left over must have a heading, and is then named in a note."""
+    """The table's entries, in whichever layout it has.
+
+    Unused columns are named in a note. In a table without headings they are an error.
+    """
     entries, headings = _in_its_layout(reader), reader.table.headings
     for column in reader.free[:1] if reader.table.header is None else ():
         row = next(row for row in reader.rows if row.at(column) != "")
@@ -18,6 +21,7 @@ def entries_of(reader: Reader) -> list[Entry]:
 
 
 def _in_its_layout(reader: Reader) -> list[Entry]:
+    """Pick the layout by where the table names actions and players, and read the entries."""
     table, cast, headings = reader.table, reader.cast, reader.table.headings
     numeric = [k for k in reader.free if table.is_numeric(k)]
     of_players = [k for k in reader.free if cast.players.mentioned_in(headings[k]) is not None]

@@ -16,7 +16,7 @@ _TRUTHS = {"1": True, "true": True, "0": False, "false": False}
 
 
 def as_plain_table(sheet: Sheet, casts: Sequence[Cast]) -> Sheet:
-    """oTree's export becomes a row for each choice. Any other sheet is left as it is."""
+    """Turn an export of oTree or z-Tree into a plain table. Other sheets are unchanged."""
     first = sheet.rows[0]
     if re.fullmatch(r"\d{6}_\d{4}", first.label(0)) and first.at(3) == "Period":
         if len({row.label(2) for row in sheet.rows}) > 1:
@@ -35,6 +35,7 @@ def as_plain_table(sheet: Sheet, casts: Sequence[Cast]) -> Sheet:
 
 
 def _holds_choices(field: str, cells: set[str], casts: Sequence[Cast]) -> bool:
+    """Whether an oTree field such as `player.choice` records actions, by its name or cells."""
     if not field.startswith("player."):
         return False
     words = [field.removeprefix("player."), *(cell for cell in cells if not is_number(cell))]
@@ -43,7 +44,10 @@ def _holds_choices(field: str, cells: set[str], casts: Sequence[Cast]) -> bool:
 
 
 def _by_round(sheet: Sheet, headings: list[str], casts: Sequence[Cast]) -> Sheet:
-    """The wide export has a row for each participant, and a column `app.round.field`."""
+    """Reshape oTree's wide export to have a row for each participant in each round.
+
+    The export has one row for each participant, and columns headed `app.round.field`.
+    """
     header, *rows = sheet.rows
     found = {k: parts for k, each in enumerate(headings) if (parts := _OF_A_ROUND.fullmatch(each))}
     apps = sorted(
@@ -71,7 +75,10 @@ def _by_round(sheet: Sheet, headings: list[str], casts: Sequence[Cast]) -> Sheet
 
 
 def _with_choices_spelled_out(sheet: Sheet, casts: Sequence[Cast]) -> Sheet:
-    """Between two actions, a field such as `player.cooperate` says whether that one was chosen."""
+    """Replace a yes-or-no field such as `player.cooperate` by a column of actions' names.
+
+    This applies only where all players have the same two actions.
+    """
     header, *rows = sheet.rows
     actions = casts[0].actions(0)
     named = {

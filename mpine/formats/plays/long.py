@@ -33,7 +33,7 @@ class _Mention(NamedTuple):
 
 
 def a_row_for_each_action(reader: Reader, actions: int) -> list[Entry]:
-    """Or, where no column has numbers, a row for each choice."""
+    """Read rows such as `ann, stag, 12`. Without a column of numbers, a row is one choice."""
     reader.take(actions)
     comes_after_a_column = any(k < actions for k in reader.free)
     players = reader.players(may_be_numbered=reader.table.header is None and comes_after_a_column)
@@ -50,7 +50,10 @@ def a_row_for_each_action(reader: Reader, actions: int) -> list[Entry]:
 
 
 def numbers_of_each_player(reader: Reader, actions: int, columns: list[int]) -> list[Entry]:
-    """A cross-table, which has 0 for the actions of the other players."""
+    """Read a table with a row for each action and a column of numbers for each player.
+
+    A 0 against an action that only other players have is skipped.
+    """
     reader.take(actions)
     cast, mentions = reader.cast, []
     for player, column in _headed_by_players(reader, columns):
@@ -63,6 +66,7 @@ def numbers_of_each_player(reader: Reader, actions: int, columns: list[int]) -> 
 
 
 def choices_of_each_player(reader: Reader, columns: list[int]) -> list[Entry]:
+    """Read a table with a column for each player, whose cells name the actions chosen."""
     table, cast = reader.table, reader.cast
     for column in reader.free:
         if column not in columns and reader.holds_actions(column):
@@ -93,6 +97,7 @@ def _is_missing(label: str, cast: Cast) -> bool:
 
 
 def _owners(label: str, cast: Cast) -> list[int]:
+    """The players who may have this action. If all have the same actions, two stand for all."""
     everyone = range(len(cast.counts))
     if len(cast.kinds) == 1:
         return list(everyone[:2])
@@ -107,7 +112,10 @@ def _headed_by_players(reader: Reader, columns: list[int]) -> list[tuple[int, in
 
 
 def _entries(reader: Reader, mentions: list[_Mention]) -> list[Entry]:
-    """Actions that are numbered count from 0 for all players, or from 1 for all."""
+    """Resolve each mention's label to an action.
+
+    Numbers count from 0 for all, or from 1 for all.
+    """
     cast, entries, first = reader.cast, [], None
     labels = {(each.player, each.row.label(each.action)) for each in mentions}
     if any(label == "0" for _, label in labels):
@@ -124,7 +132,7 @@ def _entries(reader: Reader, mentions: list[_Mention]) -> list[Entry]:
 
 
 def _on_numbered_actions(places: dict[str, int], actions: Labels, noun: str) -> list[str]:
-    """Nothing in a file says which named action a number stands for."""
+    """A note on which named action each number was read as, since the file does not say."""
     meanings = [
         f"{label} was read as {printable(actions.names[place], 24)}"
         for label, place in sorted(places.items(), key=lambda pair: pair[1])
@@ -139,7 +147,7 @@ def _whose(mention: _Mention) -> tuple[int, int]:
 
 
 def _column_of_numbers(reader: Reader, actions: int) -> int | None:
-    """None if each row is one choice."""
+    """Find and take the column of counts or probabilities. None if each row is one choice."""
     table = reader.table
     if reader.numbers is not None:
         reader.take(*reader.numbers)
@@ -183,7 +191,11 @@ def _counts_choices(reader: Reader, actions: int, vague: list[int]) -> bool:
 
 
 def _lists_each_action_once(reader: Reader, actions: int, numbers: list[int]) -> bool:
-    """Whether rows that are otherwise alike have different actions, as choices would not."""
+    """Whether the rows look like a tally and not like single choices.
+
+    In a tally, rows that agree in their other labels all have different actions. Columns that
+    differ in every row, such as ids, are ignored.
+    """
     table = reader.table
     others = [k for k in range(table.width) if k != actions and k not in numbers]
     others = [k for k in others if len(table.labels[k]) < len(reader.rows)]

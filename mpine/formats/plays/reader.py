@@ -14,6 +14,8 @@ ZERO = ("0", "0.0")
 
 
 class Entry(NamedTuple):
+    """One count, probability or observed choice in a table, with its player and action."""
+
     row: Row
     column: int | None  # of its number. None for one observed choice
     player: int
@@ -21,12 +23,16 @@ class Entry(NamedTuple):
 
 
 class Reader:
+    """The state of reading one table. `free` lists the columns that have no role yet."""
+
     def __init__(
         self, table: Table, cast: Cast, noun: str, may_pool: bool, numbers: list[int] | None = None
     ) -> None:
-        """`noun` is what a number is. With `may_pool`, rows that name no player go to player 0.
+        """`noun` is "count" or "probability".
 
-        `numbers` has the column that holds them, or is empty for none, if the user has said so.
+        With `may_pool`, rows that name no player go to player 0. `numbers` is the user's choice of
+        the column of counts: a list of that column, an empty list if each row is one choice, or
+        None if the user did not say.
         """
         self.numbers = numbers
         self.player_column: int | None = None
@@ -47,6 +53,7 @@ class Reader:
         self.free = [k for k in self.free if k not in columns]
 
     def only_one(self, columns: list[int], what: str) -> int | None:
+        """The one column in the list, or None if it is empty. Several are an error."""
         if len(columns) > 1:
             first, second = (
                 quoted(self.table.headings[k] or f"column {k + 1}") for k in columns[:2]
@@ -58,14 +65,17 @@ class Reader:
         return columns[0] if columns else None
 
     def holds_actions(self, column: int) -> bool:
-        """Whether most of it is names of actions, and it is not the first and names players."""
+        """Whether at least half of a column's distinct labels are names of actions.
+
+        A first column whose labels all name players does not count.
+        """
         labels, cast = self.table.labels[column], self.cast
         named = [each for each in labels if cast.is_action(each) and not is_number(each)]
         is_players = all(map(cast.is_player, labels)) and column == self.table.columns[0]
         return bool(named) and 2 * len(named) >= len(labels) and not is_players
 
     def naming_players(self) -> list[int]:
-        """The columns that do. Where any is headed as the player's, only those."""
+        """The free columns whose cells name players. Any headed like `player` exclude the rest."""
         headed, labels = self.table.headed(PLAYER), self.table.labels
         named = [
             k
@@ -75,7 +85,11 @@ class Reader:
         return [k for k in named if k in headed] or named
 
     def players(self, may_be_numbered: bool) -> list[int] | None:
-        """That of each row, if a column says. A first one without a heading `may_be_numbered`."""
+        """Each row's player, or None if no column gives it.
+
+        The column is marked as taken. With `may_be_numbered`, the first free column may number the
+        players if it has no heading.
+        """
         table, named = self.table, self.only_one(self.naming_players(), "player")
         numbered = [] if self.may_pool else table.headed(ID_IN_GROUP)
         headed = [k for k in table.headed(PLAYER) + numbered if k in self.free and table.labels[k]]
@@ -93,7 +107,10 @@ class Reader:
         return None
 
     def owner(self, row: Row, action: str, owners: list[int]) -> int:
-        """Of an action that these players have, where no column names the player."""
+        """The player of a row that names none: the first of the `owners`, who have its action.
+
+        Several owners are an error unless the rows may be pooled.
+        """
         if len(owners) > 1 and not self.may_pool:
             raise InputError(
                 f"{row.place}: several players have the action {quoted(action)}, and the game is "

@@ -36,7 +36,7 @@ def plain_heading(heading: str) -> str:
 
 
 def only_count(labels: Sequence[str]) -> bool:
-    """Whether they are 0, 1, 2 or V1, V2, V3 or the like, as programs head bare numbers."""
+    """Whether the labels merely count, like 0, 1, 2 or V1, V2, V3 in a program's output."""
     parts = [re.fullmatch(r"(\D*+)(\d{1,9})", label) for label in labels]
     stems, numbers = {part[1] for part in parts if part}, [int(part[2]) for part in parts if part]
     return len(stems) == 1 and any(numbers == [*range(k, k + len(labels))] for k in (0, 1))
@@ -86,7 +86,7 @@ class Cast:
 
     @property
     def kinds(self) -> list[Labels]:
-        """Each different list of actions."""
+        """The distinct lists of actions. There is one if all players have the same actions."""
         return list(self._by_names.values())
 
     def is_action(self, label: str) -> bool:
@@ -110,6 +110,7 @@ class Table:
 
     @classmethod
     def of(cls, sheet: Sheet, casts: Sequence[Cast]) -> Table:
+        """Split a sheet into headings and rows. The headings may be in a comment above it."""
         first, *rest = sheet.rows
         if rest and any(_is_header(first, len(rest), cast) for cast in casts):
             return cls(first, [row for row in rest if row.cells != first.cells] or rest)
@@ -120,7 +121,7 @@ class Table:
 
     @cached_property
     def labels(self) -> list[list[str]]:
-        """The different things that each column holds."""
+        """For each column, its distinct non-empty labels."""
         columns = ({row.label(k): None for row in self.rows} for k in range(self.width))
         return [[label for label in column if label] for column in columns]
 
@@ -129,14 +130,17 @@ class Table:
         return [k for k, words in zip(self.columns, plain, strict=True) if pattern.fullmatch(words)]
 
     def is_numeric(self, column: int) -> bool:
-        """Whether most of it is. A damaged cell is then named when the numbers are read."""
+        """Whether at least half of a column's distinct labels are numbers.
+
+        A damaged cell thus does not hide the column, and is reported when the numbers are read.
+        """
         labels = self.labels[column]
         return 2 * sum(map(is_number, labels)) >= len(labels)
 
     def places(
         self, column: int, rows: list[Row], among: Labels, first: int | None = None
     ) -> dict[str, int]:
-        """The player or action that each label in these rows of a column is."""
+        """Map each label in these rows of a column to its index `among` players or actions."""
         labels = list(dict.fromkeys(row.label(column) for row in rows))
         try:
             return dict(
@@ -151,6 +155,7 @@ class Table:
 
 
 def _names_columns(row: Row, cast: Cast) -> bool:
+    """Whether a comment holds headings, as do `# player,action,n` and `# stag,hare`."""
     labels = [row.label(k) for k in row.filled()]
     if any(ACTION.fullmatch(plain_heading(label)) for label in labels):
         return len(labels) <= 8 and not any(" " in label for label in labels)
@@ -158,6 +163,7 @@ def _names_columns(row: Row, cast: Cast) -> bool:
 
 
 def _is_header(row: Row, rows_below: int, cast: Cast) -> bool:
+    """Whether a first row is headings, like `player, action`, and not data, like `ann, stag`."""
     labels, players = [row.label(k) for k in row.filled()], len(cast.counts)
     numbers = [label for label in labels if is_number(label)]
     words = [label for label in labels if label not in numbers]

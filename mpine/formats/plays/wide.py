@@ -18,6 +18,7 @@ _LAYOUTS = (
 
 
 def by_heading(reader: Reader, columns: list[int]) -> list[Entry]:
+    """Read a table whose `columns` are headed by actions, as in `player, stag, hare`."""
     headings, entries = reader.table.headings, []
     action_of, everyone = cache(partial(_action_of, reader.cast)), range(len(reader.cast.counts))
     reader.take(*columns)
@@ -44,6 +45,7 @@ def by_heading(reader: Reader, columns: list[int]) -> list[Entry]:
 
 
 def _action_of(cast: Cast, heading: str, player: int) -> int | None:
+    """The action of `player` that a heading mentions, or None if it mentions none of theirs."""
     owner = None if cast.is_action(heading) else cast.players.mentioned_in(heading)
     if owner is not None:  # as in `row: up`
         name = " ".join(words_of(cast.players.names[owner]))
@@ -54,7 +56,10 @@ def _action_of(cast: Cast, heading: str, player: int) -> int | None:
 
 
 def _require_one_column_each(reader: Reader, player: int, actions: dict[int, int | None]) -> None:
-    """An action may lack one, unless a column that is passed over could be its own, misspelt."""
+    """Refuse two columns for one action of the player.
+
+    An action may have no column, unless an unused column of numbers could be its own, misspelt.
+    """
     table = reader.table
     spare = [k for k in reader.free if table.is_numeric(k) and not is_sum(table.headings[k])]
     spare = [k for k in spare if k not in table.headed(IDENTIFIER)]
@@ -69,7 +74,7 @@ def _require_one_column_each(reader: Reader, player: int, actions: dict[int, int
 
 
 def _players_of_rows(reader: Reader) -> list[int] | None:
-    """Rows that have no labels at all are the players in turn."""
+    """Each row's player, or None. Unlabelled rows, one per player, are taken in order."""
     is_one_each = len(reader.rows) == len(reader.cast.counts)
     players = reader.players(
         may_be_numbered=is_one_each or reader.table.header is None or not reader.may_pool
@@ -84,6 +89,7 @@ def _players_of_rows(reader: Reader) -> list[int] | None:
 
 
 def by_position(reader: Reader) -> list[Entry]:
+    """Read a table whose last columns of numbers are the actions, in the game's order."""
     table, cast, rows, entries = reader.table, reader.cast, reader.rows, []
     layouts = _LAYOUTS.format(reader.noun)
     numeric = [k for k in reader.free if table.is_numeric(k) and not is_sum(table.headings[k])]

@@ -54,6 +54,8 @@ _MAY_BE_GROUPED = re.compile(r"\d[.,]\d\d\d(?!\d)|\d,\d")
 
 @dataclass
 class _Fit:
+    """A delimiter, a way to read numbers and a layout with which the file could be read."""
+
     delimiter: str
     grid: Grid
     layout: str
@@ -74,6 +76,8 @@ class _Fit:
 
 
 class _Misfit(NamedTuple):
+    """A delimiter, a way to read numbers and a layout with which reading raised an error."""
+
     delimiter: str
     grid: Grid
     layout: str
@@ -81,7 +85,10 @@ class _Misfit(NamedTuple):
 
 
 def game_from_grids(divided: Mapping[str, list[Row]], options: ReadOptions) -> Game:
-    """`divided` is the file as each possible delimiter divides it, the surest delimiter first."""
+    """Read a game by trying every delimiter, way to read numbers, and layout.
+
+    `divided` maps each possible delimiter to the rows that it gives, the surest delimiter first.
+    """
     if options.decimal not in (None, *DECIMALS):
         raise unknown("--decimal", options.decimal, DECIMALS)
     if options.layout not in (None, *LAYOUTS):
@@ -118,7 +125,7 @@ def game_from_two_sheets(sheets: Mapping[str, list[Row]], options: ReadOptions) 
 
 
 def _grids(delimiter: str, rows: list[Row], options: ReadOptions) -> Iterator[Grid]:
-    """Each way to read the numbers that the cells leave open."""
+    """Yield a grid for each way to read the cells: numbers or pairs, and each decimal mark."""
     texts = [cell for row in rows for cell in row.cells if isinstance(cell, str)]
     doubtful = _MAY_BE_GROUPED if delimiter == ";" else _COMMA_IN_NUMBER
     decimals = DECIMALS if doubtful.search("\n".join(texts)) else DECIMALS[:1]
@@ -128,7 +135,10 @@ def _grids(delimiter: str, rows: list[Row], options: ReadOptions) -> Iterator[Gr
 
 
 def _without_outdone(fits: list[_Fit], misfits: list[_Misfit], options: ReadOptions) -> list[_Fit]:
-    """A plain table is what remains when the same cells show no sign of another layout."""
+    """Drop each fit whose grid also shows signs of a more specific layout.
+
+    The sign may be a fit or an error, so that a damaged file does not pass as a plain table.
+    """
 
     def is_outdone(fit: _Fit) -> bool:
         others = [each for each in fits if each.grid is fit.grid and each is not fit]
@@ -157,6 +167,7 @@ def _readable_cells(grid: Grid) -> int:
 def _choose(
     fits: list[_Fit], misfits: list[_Misfit], options: ReadOptions
 ) -> tuple[_Fit, list[str]]:
+    """The one fit to use, and notes. If there is none, raise the most telling error."""
     if not fits and misfits:
         scores = {id(grid): _readable_cells(grid) for _, grid, _, _ in misfits}
         raise max(misfits, key=lambda misfit: scores[id(misfit.grid)]).error
@@ -182,7 +193,7 @@ def _choose(
 
 
 def _if_told(grid: Grid) -> list[str]:
-    """The layouts that the cells could also be in, though nothing in them says so."""
+    """Advice on each --layout with which the grid would give both players' payoffs."""
     ideas = []
     for name, layout in LAYOUTS.items():
         try:
@@ -195,7 +206,7 @@ def _if_told(grid: Grid) -> list[str]:
 
 
 def _settle(first: _Fit, second: _Fit, options: ReadOptions) -> _Fit:
-    """Decide between two readings that differ, or say that the file does not."""
+    """Choose between two fits whose payoffs differ, or raise an error that names the ambiguity."""
     commas, same_cells = first.example(_COMMA_IN_NUMBER), first.grid.pairs == second.grid.pairs
     if same_cells and first.layout != second.layout:
         raise InputError(
@@ -215,7 +226,10 @@ def _settle(first: _Fit, second: _Fit, options: ReadOptions) -> _Fit:
 
 
 def _one_number_or_two(chosen: _Fit, fits: list[_Fit], options: ReadOptions) -> list[str]:
-    """A note, or a refusal, where every cell is like 1,5."""
+    """Notes on whether cells such as `1,5` were read as one number or two, if both are possible.
+
+    Reading them as pairs is refused in a file divided by semicolons or tabs.
+    """
     table = chosen.reading.tables[0]
     if chosen.grid.pairs:
         rivalled = any(not fit.grid.pairs for fit in fits)
@@ -254,5 +268,5 @@ def _game(reading: Reading, layout: str, notes: list[str], options: ReadOptions)
 
 
 def _unescaped(label: str) -> str:
-    """Spreadsheets, and mpine, mark text that would pass for a formula with an apostrophe."""
+    """Remove the apostrophe that spreadsheets and mpine put before formula-like text."""
     return label[1:] if label[:2] in ("'=", "'+", "'-", "'@") else label

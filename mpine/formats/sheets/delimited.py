@@ -20,6 +20,7 @@ _MOST_PIECES = 4
 
 
 def parse_delimited(text: str, options: ReadOptions) -> Game:
+    """Read a game from a table in text, trying each delimiter that the text could have."""
     if options.delimiter is None and markup.is_latex(text):
         require_memory(len(text) * _BYTES_PER_CELL, "reading it")
         return game_from_grids({"&": markup.latex_rows(text)}, options)
@@ -83,6 +84,7 @@ def _rows(text: str, delimiter: str) -> list[Row]:
 
 
 def _rejoined(fields: list[str], delimiter: str) -> list[Cell]:
+    """Join fields such as `(1` and `2)`, which were one pair that the delimiter split."""
     cells: list[Cell] = []
     k = 0
     while k < len(fields):

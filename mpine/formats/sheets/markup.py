@@ -47,6 +47,7 @@ def latex_rows(text: str) -> list[Row]:
 
 
 def _latex_cells(source: str) -> list[Cell]:
+    """The text of one LaTeX cell, followed by an empty cell for each further column it spans."""
     span = _SPAN.search(source)
     text = _FRACTION.sub(r"\1/\2", _NOT_CONTENT.sub("", _SPAN.sub("", source)))
     text = re.sub(r"\^?\{?(?:\\(?:ast|star)\b|\*)\}?", "*", text)
@@ -70,7 +71,7 @@ def without_markdown(cell: str) -> str:
 
 
 def spaced_rows(text: str) -> list[Row]:
-    """By the columns in which the cells stand if they are aligned, and else at every space."""
+    """Divide text into cells by their positions if they are aligned, and else at spaces."""
     if text.lstrip().startswith("[["):  # as NumPy prints a matrix
         text = text.replace("[", " ").replace("]", " ")
     lines = {k: line for k, line in enumerate(text.split("\n"), 1) if line != RULE}
@@ -81,7 +82,7 @@ def spaced_rows(text: str) -> list[Row]:
 
 
 def _by_position(lines: list[str]) -> list[list[Cell]] | None:
-    """None unless runs of spaces divide every row, at the same places."""
+    """The cells of lines aligned in columns by runs of spaces, or None if they are not aligned."""
     pieces = [list(_PIECE.finditer(line)) for line in lines]
     if any(" " in m[0] and _is_row(m[0]) for found in pieces for m in found):
         return None

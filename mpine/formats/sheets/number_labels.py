@@ -32,6 +32,8 @@ COLUMN_AS_PAYOFFS = (
 
 @dataclass
 class Corner:
+    """Where a table's payoffs begin. `doubt` is an error to raise if this reading is used."""
+
     members: list[int]  # the rows of payoffs
     left: int  # their first column
     shift: int = 0  # how far the column labels stand to the left of their columns
@@ -40,6 +42,10 @@ class Corner:
 
 
 def find_corner(grid: Grid, rows_each: int, columns_each: int) -> Corner:
+    """Find the rows of payoffs and their first column, leaving out labels that are numbers.
+
+    Each action takes `rows_each` rows or `columns_each` columns.
+    """
     members = list(grid.starts)
     corner = Corner(members, min(grid.starts.values()))
     right = max(len(grid.rows[k].cells) for k in members)
@@ -71,7 +77,10 @@ def _column(grid: Grid, members: list[int], column: int) -> list[str]:
 
 
 def _is_as_r_writes(grid: Grid, corner: Corner) -> bool:
-    """R has no cell for the corner, and numbers its rows. A title can have that shape too."""
+    """Whether a header that is one cell short stands over numbered rows, as R writes a table.
+
+    A title can have that shape too, so the first column must rise, unless --row-labels is given.
+    """
     first, labels = corner.members[0], _column(grid, corner.members, 0)
     if corner.left or grid.pairs or not grid.rows[first - 1].cells:
         return False
@@ -87,7 +96,10 @@ def _has_word_labels(grid: Grid, corner: Corner) -> bool:
 
 
 def _labels_beside_empty_corner(grid: Grid, corner: Corner, header: Row) -> None:
-    """Every column but the first has a heading, so that one is labels or has lost its own."""
+    """Take the first column of numbers as labels, since it alone has no heading.
+
+    If words already label the rows, it may have lost its heading instead, so `doubt` is set.
+    """
     if grid.options.row_labels is False:
         return
     labels = [label for label in _column(grid, corner.members, corner.left) if label]
@@ -101,7 +113,10 @@ def _labels_beside_empty_corner(grid: Grid, corner: Corner, header: Row) -> None
 
 
 def _first_column(grid: Grid, corner: Corner, header: Row | None, right: int) -> None:
-    """Nothing in the shape says whether the first column is labels."""
+    """Decide whether the first column of numbers is labels, where the shape does not say.
+
+    If it is, `corner.left` moves past it. A doubtful decision gets a note.
+    """
     told, left = grid.options.row_labels, corner.left
     if told is not None or right - left < 2 or _has_word_labels(grid, corner):
         if told and not _has_word_labels(grid, corner):
@@ -125,7 +140,7 @@ def _first_column(grid: Grid, corner: Corner, header: Row | None, right: int) ->
 
 
 def _first_row(grid: Grid, corner: Corner, right: int, rows_each: int) -> None:
-    """There is no header of words, so the first row of numbers may be one."""
+    """Decide whether the first row of numbers is a header, and update `corner` if it is."""
     told, (first, *rest) = grid.options.header, corner.members
     top, start = grid.rows[first], grid.starts[first]
     left = min(grid.starts[k] for k in rest)
@@ -151,7 +166,10 @@ def _first_row(grid: Grid, corner: Corner, right: int, rows_each: int) -> None:
 
 
 def _judge_both_axes(grid: Grid, corner: Corner, top: list[str], beside: list[str]) -> None:
-    """Numbers run along both edges, and the corner between them is empty or a word."""
+    """Add a note or a doubt unless the numbers along the top and the side are plainly labels.
+
+    The corner cell between them is empty or a word.
+    """
     first = corner.members[0]
     top, beside = ([each for each in edge if not may_sum_up(each)] for edge in (top, beside))
     named = heads_labels(grid.rows[first].label(grid.starts[first] - 1), beside)
@@ -166,7 +184,7 @@ def _judge_both_axes(grid: Grid, corner: Corner, top: list[str], beside: list[st
 
 
 def _looks_like_header(grid: Grid, corner: Corner, labels: list[str]) -> bool:
-    """The first row has the shape of the others, so only what it holds can tell."""
+    """Whether a first row with the same shape as the others is a header, judging by its cells."""
     first, *rest = corner.members
     actions = [k for k in rest if not may_sum_up(grid.rows[k].label(corner.left - 1))]
     top, square_without = grid.rows[first], len(actions) == len(labels)

@@ -8,7 +8,7 @@ from mpine.reading.cells import Row, is_pair_like, is_payoff_like
 
 
 def _is_parameter(row: Row) -> bool:
-    """Each number follows a word of its own."""
+    """Whether each number in the row follows a word of its own, as in `V, 2, C, 4`."""
     numbers = [is_payoff_like(row.cells[k]) for k in row.filled()[:12]]
     alone = not any(a and b for a, b in pairwise([True, *numbers]))
     return any(numbers) and alone and len(row.cells) <= 12 and row.first(is_pair_like) is None

@@ -15,6 +15,7 @@ _MOST_SUMMARIES = 6
 
 
 def without_summaries(table: Table) -> Table:
+    """A copy of the table without its last rows and columns of totals or extremes."""
     table = replace(table, notes=[*table.notes], rows=[*table.rows], columns=[*table.columns])
     for _ in range(_MOST_SUMMARIES):
         down, across = table.margin_level(0), table.heading_level(0)

@@ -37,12 +37,12 @@ class Table:
         return len(self.rows), len(self.columns)
 
     def heading_level(self, level: int) -> list[str]:
-        """What stands over each column, so many rows up."""
+        """The label over each column. Level 0 is the nearest filled row above, 1 the next."""
         row = self.above[level] if level < len(self.above) else _NO_ROW
         return [row.label(column) for column in self.columns]
 
     def margin_level(self, level: int) -> list[str]:
-        """What stands beside each row, so many columns to the left."""
+        """The label beside each row. Level 0 is the nearest filled column to the left."""
         column = self.margins[-1 - level] if level < len(self.margins) else -1
         return [row.label(column) for row in self.rows]
 
@@ -78,7 +78,7 @@ class Table:
         ]
 
     def values(self) -> Floats:
-        """An array of tables: two for pairs, else one."""
+        """The payoffs by table, row and column. Pairs give two tables, and numbers one."""
         if self.grid.pairs:
             return np.moveaxis(np.array([self._pairs(row) for row in self.rows]), 2, 0)
         return np.array([self._numbers(row) for row in self.rows])[None]
@@ -101,7 +101,10 @@ class Table:
 
 
 def find_table(grid: Grid, rows_each: int = 1, columns_each: int = 1) -> Table:
-    """The grid as one table, in which an action takes so many rows or columns."""
+    """Read the grid as one table, in which an action takes `rows_each` rows or `columns_each`.
+
+    A stray payoff around the table, or a damaged row, is an error.
+    """
     if not grid.starts:
         raise InputError(f"{grid.rows[-1].place}: expected a table of payoffs, but found none")
     corner = find_corner(grid, rows_each, columns_each)
@@ -156,7 +159,7 @@ def _end_of_payoffs(rows: list[Row], left: int, right: int) -> int:
 
 
 def _refuse_stray_payoffs(table: Table) -> None:
-    """Only the nearest row and column may hold labels that look like payoffs."""
+    """Refuse numbers around the table, except as labels in the nearest row or column."""
     grid, header = table.grid, table.above[0] if table.above else _NO_ROW
     for row in table.rows:
         for column in table.margins:
@@ -176,7 +179,10 @@ def _refuse_stray_payoffs(table: Table) -> None:
 
 
 def _refuse_lost_rows(table: Table, corner: Corner) -> None:
-    """A row without one readable payoff must not pass for a title or a footnote."""
+    """Refuse a row that seems to belong to the table but has no readable payoff.
+
+    It would otherwise pass for a title or a footnote.
+    """
     rows, starts, columns = table.grid.rows, table.grid.starts, table.columns
     first, last = corner.members[0], corner.members[-1]
     margin = table.margins[-1] if table.row_labels else -1

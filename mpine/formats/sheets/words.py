@@ -11,6 +11,7 @@ from mpine.reading.cells import read_number
 
 
 def _words(pattern: str) -> re.Pattern[str]:
+    """Compile a pattern that matches whole words in any case. An underscore divides words."""
     return re.compile(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", re.IGNORECASE)
 
 
@@ -103,18 +104,22 @@ def names_a_game(heading: str) -> bool:
 
 
 def counts_up(labels: Sequence[str] | None) -> bool:
+    """Whether the labels are exactly 0, 1, 2, ... or 1, 2, 3, ..."""
     return any(labels == [str(k + first) for k in range(len(labels or ()))] for first in (0, 1))
 
 
 def rises(labels: Sequence[str]) -> bool:
+    """Whether the labels are two or more numbers in strictly rising order."""
     values = [read_number(label, "point") for label in labels]
     numbers = [value for value in values if value is not None]
     return len(numbers) == len(values) > 1 and all(a < b for a, b in pairwise(numbers))
 
 
 def are_distinct(labels: Sequence[str]) -> bool:
+    """Whether there are at least two labels, and no two are equal."""
     return len(set(labels)) == len(labels) > 1
 
 
 def may_sum_up(label: str) -> bool:
+    """Whether a label begins like that of a summary, such as `Total` or `Row min`."""
     return any(each.match(label) for each in (TOTAL, EXTREME, SURELY_A_SUMMARY))

@@ -17,7 +17,7 @@ def _number(value: float) -> str:
 
 
 def _labels(labels: list[str], kind: str) -> list[str]:
-    """As they are, unless the reader could take one for something else. Then they are numbered."""
+    """The labels to write. If any could be misread, all are numbered, as in `action 0: Total`."""
     plain = [" ".join(label.split()) for label in labels]
     safe = all(label and label.isprintable() and label[0] not in "([#'" for label in plain)
     distinct = len({label.casefold() for label in plain}) == len(plain)

@@ -15,7 +15,7 @@ from mpine.reading.workbooks import read_sheets
 
 
 def read_xlsx(file: BinaryIO, options: ReadOptions) -> Game:
-    """The sheet that is named, or the one that holds a game, or two that hold a table each."""
+    """Read the named sheet, or the only one with a game, or two that hold a table each."""
     sheets, uncalculated = read_sheets(file, options.sheet)
     games, failures = {}, []
     for name, rows in sheets.items():
@@ -51,6 +51,7 @@ def read_xlsx(file: BinaryIO, options: ReadOptions) -> Game:
 
 
 def _single_tables(sheets: dict[str, list[Row]], options: ReadOptions) -> dict[str, list[Row]]:
+    """The sheets that each read as one table of numbers, if the workbook has several sheets."""
     tables = {}
     for name, rows in sheets.items() if len(sheets) > 1 else ():
         with suppress(InputError):

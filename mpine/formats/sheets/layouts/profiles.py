@@ -30,6 +30,7 @@ _MISSING = re.compile(r"n/?a|n\.a\.|null|none|missing|tbd|[-?.]++", re.IGNORECAS
 
 
 def read(grid: Grid) -> Reading | None:
+    """Read rows such as `Up, Left, 3, 1`. Returns None if the grid has another layout."""
     grid, notes = _without_totals(grid)
     members = list(grid.starts)
     rows = [grid.rows[k] for k in members]
@@ -91,7 +92,7 @@ def read(grid: Grid) -> Reading | None:
 
 
 def _without_totals(grid: Grid) -> tuple[Grid, list[str]]:
-    """A last row that is called a total, and has no action for the second player."""
+    """The grid without a last row such as `Total, , 9, 7`, and a note if there was one."""
     members = list(grid.starts)
     if len(members) < 3:
         return grid, []
@@ -112,7 +113,7 @@ def _pays(grid: Grid, rows: list[Row], column: int) -> bool:
 
 
 def _is_index(rows: list[Row], header: Row, column: int) -> bool:
-    """As pandas and R write it."""
+    """Whether a column only numbers the rows, as pandas and R write it."""
     unnamed = bool(header.cells) and header.label(column) in ("", "index", "id", "#")
     return unnamed and counts_up([row.label(column) for row in rows])
 
@@ -147,7 +148,11 @@ def _shows_itself(
     labels: list[list[str]],
     whole: bool,
 ) -> bool:
-    """Whether the rows can hardly be those of an ordinary table."""
+    """Whether the rows are clearly strategy profiles, and not those of an ordinary table.
+
+    `actions` and `paying` are the columns of actions and of payoffs. `whole` says that every
+    profile occurs exactly once.
+    """
     choosers = sum(len(each) > 1 for each in labels)
     called = any(names_payoffs(header.label(k)) for k in paying)
     if any(len(each) == 2 and are_players(*each) for each in labels):
@@ -173,6 +178,10 @@ def _is_sorted(grid: Grid, actions: list[int], labels: list[list[str]]) -> bool:
 
 
 def _account_for_the_rest(table: Table, members: list[int], headed: bool) -> None:
+    """Refuse stray cells among the profiles, and payoffs above or below them.
+
+    `members` are the indices of the grid's rows that hold profiles.
+    """
     grid = table.grid
     used = {*table.rows[0].filled(), *table.columns}
     for row in grid.rows[members[0] : members[-1] + 1]:
@@ -188,7 +197,10 @@ def _account_for_the_rest(table: Table, members: list[int], headed: bool) -> Non
 def in_order_of_profiles(
     rows: list[Row], profiles: list[tuple[str, ...]], labels: list[list[str]]
 ) -> Ints:
-    """The numbers of the rows, with the last player's action changing fastest."""
+    """The row indices that sort the profiles, with the last player's action changing fastest.
+
+    A profile that is missing or repeated is an error.
+    """
     seen = set()
     for row, profile in zip(rows, profiles, strict=True):
         if profile in seen:

@@ -23,11 +23,12 @@ class Reading:
 
     @property
     def lone(self) -> bool:
+        """Whether only the row player's table was found."""
         return len(self.payoffs) == 1
 
 
 def plain_table(table: Table) -> Table:
-    """A table with a row and a column for each action, and no more."""
+    """The table without rows and columns of summaries. Repeated row labels are noted or refused."""
     labels, outer = table.row_labels, table.margin_level(1)
     if labels and len(labels) > 1 and not are_distinct(labels):
         if all(outer) and len(table.columns) <= 3:

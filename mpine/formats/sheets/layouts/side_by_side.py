@@ -25,7 +25,7 @@ def _columns(grid: Grid, columns: range | list[int]) -> Grid:
 
 
 def _from_column(grid: Grid, cut: int) -> Grid:
-    """The cells keep their places, so that a message names the file's own column."""
+    """The grid with the columns before `cut` blanked, so that errors name the file's own column."""
     blank = [""] * cut
     return grid.part([trimmed_row(row.place, [*blank, *row.cells[cut:]]) for row in grid.rows])
 
@@ -42,7 +42,7 @@ def _gap(grid: Grid) -> int | None:
 
 
 def _without_gap(grid: Grid) -> Reading | None:
-    """The halves share their row labels, and show only in the repeated column labels."""
+    """Read two tables that touch and share their row labels, under headings like `L, R, L, R`."""
     try:
         table = find_table(grid)
     except InputError:

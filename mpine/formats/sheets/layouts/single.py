@@ -35,12 +35,16 @@ def read(grid: Grid) -> Reading | None:
 
 
 def _may_be_profiles(cells: Floats) -> bool:
+    """Whether the first two columns of four rows could list the profiles of a 2 x 2 game."""
     counts = [len(np.unique(each, axis=0)) for each in (cells[:, 0], cells[:, 1], cells[:, :2])]
     return counts == [2, 2, 4]
 
 
 def _match_up_chart(grid: Grid) -> Reading | None:
-    """A square chart with a blank diagonal, in which each pair of results has the same sum."""
+    """Read a square chart with a blank diagonal, in which opposite entries have a constant sum.
+
+    An example is a chart of win rates. Returns None for any other table.
+    """
     members = list(grid.starts)
     if len(members) < 2:
         return None

@@ -39,6 +39,7 @@ def _parts(cell: Cell) -> list[str]:
 
 
 def _is_outcome(cell: Cell) -> bool:
+    """Whether a cell holds three or more payoffs, such as `(1, 2, 3)`."""
     return len(_parts(cell)) > 2 and not is_number(cell)
 
 
@@ -81,6 +82,7 @@ def _holds_outcomes(row: Row) -> bool:
 
 
 def _slice(grid: Grid, rows: list[Row], above: list[Row]) -> _Slice:
+    """Read one table, and the further players' actions from its corner or its caption."""
     left = min(row.first(_is_outcome) or 0 for row in rows)
     columns = list(range(left, max(len(row.cells) for row in rows)))
     if above and left == 1 and above[0].filled() == [k - 1 for k in columns] and len(columns) > 1:
@@ -122,6 +124,7 @@ def _rest(part: _Slice, first: _Slice, players: int, number: int) -> tuple[str, 
 
 
 def _aligned(part: _Slice, first: _Slice) -> Floats:
+    """A slice's payoffs, with its rows and columns in the order of the first slice's labels."""
     payoffs = part.payoffs
     for axis, side in enumerate(("row_labels", "column_labels")):
         mine, wanted = getattr(part.table, side), getattr(first.table, side)

@@ -33,6 +33,7 @@ def read_rows(grid: Grid) -> Reading | None:
 
 
 def _read(grid: Grid, across: bool) -> Reading | None:
+    """Read a table in which each pair of payoffs takes two columns if `across`, else two rows."""
     if grid.pairs:
         return None
     try:
@@ -66,7 +67,7 @@ def _read(grid: Grid, across: bool) -> Reading | None:
 
 
 def _is_another_layout(table: Table, actions: list[str] | None, players: tuple[str, str]) -> bool:
-    """Whether labels that go in twos down the side mean something else."""
+    """Whether row labels that go in twos belong to two stacked tables, or to a list of profiles."""
     over, outer = table.column_labels, table.margin_level(1)
     if actions and len(actions) == 2 and not players[0] and set(map(whose, actions)) == {0, 1}:
         return are_players(*actions) or not over  # the names of two tables
@@ -76,7 +77,7 @@ def _is_another_layout(table: Table, actions: list[str] | None, players: tuple[s
 
 
 def _one_label_for_two(labels: list[str]) -> list[str] | None:
-    """The actions, if each is named once for two cells, or twice in a row."""
+    """The actions in labels such as `L, , R, ` or `L, L, R, R`. None for any other pattern."""
     labels = ["" if _PANDAS_FILLER.fullmatch(label) else label for label in labels]
     firsts, seconds = labels[0::2], labels[1::2]
     if not any(firsts):
@@ -90,7 +91,11 @@ def _one_label_for_two(labels: list[str]) -> list[str] | None:
 def _actions_and_players(
     inner: list[str], outer: list[str]
 ) -> tuple[list[str] | None, tuple[str, str]] | None:
-    """What two levels of labels say, if they show that cells go in twos."""
+    """The actions and the two players' names, if the labels show that cells go in twos.
+
+    `inner` is the level of labels next to the payoffs, such as `P1, P2, P1, P2`, and `outer` the
+    level beyond it, such as `L, L, R, R`. Players that are not named come back as "".
+    """
     if len(inner) < 2 or len(inner) % 2:
         return None
     if (actions := _one_label_for_two(inner)) is not None:
@@ -110,7 +115,7 @@ def _actions_and_players(
 def _with_players_in_the_labels(
     labels: list[str],
 ) -> tuple[list[str] | None, tuple[str, str]] | None:
-    """Labels such as `Left (row)`, `Left (column)`, `Right (row)`, `Right (column)`."""
+    """The actions and players in labels such as `L (row), L (column), R (row), R (column)`."""
     firsts, seconds = labels[0::2], labels[1::2]
     actions = [common_start(pair) for pair in zip(firsts, seconds, strict=True)]
     tails = {

@@ -19,7 +19,10 @@ def read(grid: Grid) -> Reading | None:
 
 
 def _gaps(grid: Grid) -> list[tuple[bool, int]]:
-    """The strength of each break: a row of words is surer than any number of empty ones."""
+    """For each two successive rows of payoffs: whether words lie between, and how many rows do.
+
+    As tuples, a gap with words thus compares greater than any number of empty rows.
+    """
     return [
         (any(row.cells for row in grid.rows[upper + 1 : lower]), lower - upper - 1)
         for upper, lower in pairwise(grid.starts)
@@ -27,7 +30,7 @@ def _gaps(grid: Grid) -> list[tuple[bool, int]]:
 
 
 def break_between(grid: Grid) -> int | None:
-    """The first row of a second table that has column labels of its own."""
+    """The index of the first row of a second table with its own column labels, or None."""
     data = list(grid.starts)
     for (words, _), lower in zip(_gaps(grid), data[1:], strict=True):
         row, above = grid.rows[lower], grid.rows[lower - 1]
@@ -37,7 +40,11 @@ def break_between(grid: Grid) -> int | None:
 
 
 def _cut(grid: Grid) -> int | None:
-    """The row after the first table's last."""
+    """The index of the row after the upper table, or None if the rows look like one table.
+
+    The cut is in the middle if the row labels repeat, as in `U, D, U, D`, or if a gap is there.
+    Otherwise it is at the strongest gap. Evenly spaced rows show no cut.
+    """
     data, gaps = list(grid.starts), _gaps(grid)
     if len(data) < 2:
         return None

@@ -14,7 +14,7 @@ from mpine.reading.cells import is_pair_like
 
 
 def read_twins(grids: tuple[Grid, Grid], names: tuple[str, str] = ("", "")) -> Reading:
-    """`names` are those of the sheets, if the tables have one each."""
+    """Read a table for each player from two grids. `names` are their sheets' names, if any."""
     first, second = map(plain_table, _with_shared_labels(grids))
     if first.row_labels != second.row_labels or not first.row_labels:
         for table in (first, second):
@@ -57,7 +57,10 @@ def _labels(first: Table, second: Table) -> list[tuple[list[str] | None, list[st
 
 
 def _with_shared_labels(grids: tuple[Grid, Grid]) -> tuple[Table, Table]:
-    """Numbers that both tables repeat, beside a corner that differs, are labels."""
+    """Find the table in each grid, using the other to recognise labels that are numbers.
+
+    A first row or column that both tables repeat, beside a corner that differs, is labels.
+    """
     first, second = map(find_table, grids)
     options, told = first.grid.options, ""
     if first.shape != second.shape or min(first.shape) < 2:
@@ -96,7 +99,7 @@ def _out_of_order(first: Table, second: Table) -> bool:
 
 
 def _headings(first: Table, second: Table, names: tuple[str, str]) -> list[tuple[str, str]]:
-    """Each way in which the two tables are called differently, the nearest first."""
+    """The pairs of corners, captions, side labels and sheet names in which the tables differ."""
     own = [
         next((caption for caption in mine.captions if caption not in theirs.captions), "")
         for mine, theirs in ((first, second), (second, first))
@@ -107,6 +110,7 @@ def _headings(first: Table, second: Table, names: tuple[str, str]) -> list[tuple
 
 
 def _axis_names(table: Table) -> tuple[str, str]:
+    """The row and column players' names, from a corner such as `Ann/Bob` or the outer labels."""
     row_player, _, column_player = table.corner.replace("/", "\\").partition("\\")
     if not column_player:
         row_player = next(filter(None, table.margin_level(1)), table.corner)
@@ -117,7 +121,10 @@ def _axis_names(table: Table) -> tuple[str, str]:
 def _column_player_is_first(
     first: Table, second: Table, headings: list[tuple[str, str]]
 ) -> bool | None:
-    """By words such as `row` and `Player 2`, or by names that stand along both tables' axes."""
+    """Whether the first table is the column player's, or None if the headings do not say.
+
+    They say so by words such as `row` and `Player 2`, or by a name on both tables' axes.
+    """
     both = zip(_axis_names(first), _axis_names(second), strict=True)
     row_player, column_player = (name if name == again else "" for name, again in both)
     for one, other in headings:
@@ -133,7 +140,10 @@ def _column_player_is_first(
 def _refuse_two_games(
     first: Table, second: Table, headings: list[tuple[str, str]], other_actions: bool
 ) -> None:
-    """Called where nothing says that the tables belong to two players."""
+    """Raise `TwoGames` if two tables that name no players look like separate games.
+
+    `other_actions` says that both their row labels and their column labels differ.
+    """
     cells = (row.at(k) for table in (first, second) for row in table.rows for k in table.columns)
     titled = any(all(pair) for pair in headings)
     as_pairs = first.grid.options.decimal is None and all(map(is_pair_like, cells))
@@ -148,4 +158,4 @@ def _refuse_two_games(
 
 
 class TwoGames(InputError):
-    """No other reading of the file should be tried."""
+    """The file seems to hold two games, so no other layout should be tried."""
