@@ -32,14 +32,17 @@ class Budget:
         return time.perf_counter() - self._origin
 
     def is_asked_to_stop(self) -> bool:
-        """On this rank. A request stands once it has been made."""
+        """Whether this rank has been asked to stop. A request stands once it has been made."""
         for request in self._stop_requests:
             if request() and self._asked_at is None:
                 self._asked_at = time.perf_counter()
         return self._asked_at is not None
 
     def overdue(self, seconds: float) -> float:
-        """How long ago this rank passed that time limit or was asked to stop. Else under 0."""
+        """Return the seconds since this rank passed the time limit `seconds` or was asked to stop.
+
+        The result is negative if neither has happened.
+        """
         late = self.clock() - seconds
         if self.is_asked_to_stop():
             assert self._asked_at is not None

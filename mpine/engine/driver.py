@@ -45,10 +45,12 @@ class Listeners(NamedTuple):
 
 
 NO_LISTENERS = Listeners()
-WARNING = "warning: "  # begins what `on_stage` is told that should not wait
+WARNING = "warning: "  # marks a message to `on_stage` that should be shown at once
 
 
 class Driver:
+    """Runs a solver from check to check, and decides when the run ends."""
+
     iteration: Iteration
     _candidate: Candidate
 
@@ -77,7 +79,7 @@ class Driver:
         self.bits: int | None = None
         self.round = 0
         self.seconds = self._saved_at = 0.0
-        self.checks: list[Check] = []  # of this start
+        self.checks: list[Check] = []  # since the run began or was last resumed
         self.earlier_checks = 0
         self._waited_in_set_up = self.first_check_at = 0.0
         self._check_is_due = True
@@ -109,6 +111,10 @@ class Driver:
         return self._problem.operator.failure or self._candidate.failure
 
     def _check(self) -> str | None:
+        """Certify the candidate, save and record it, and return why the run ends, or None.
+
+        Every rank takes part.
+        """
         iteration, monitor, traffic = self.iteration, self._monitor, self._problem.net.traffic
         stop = Stop.ASKED if self._budget.is_asked_to_stop() else Stop.NO
         spent = Spent(traffic.messages, traffic.bytes, traffic.bits, self.waited())
@@ -139,6 +145,7 @@ class Driver:
         return iteration.review(check, ending)
 
     def _tell(self, on_stage: Callable[[str], None], doing: str) -> None:
+        """Pass any new warnings to `on_stage`, and then what the search is doing."""
         warnings = self._problem.findings.warnings
         for warning in warnings[self._warnings_told :]:
             on_stage(WARNING + warning)
@@ -146,7 +153,7 @@ class Driver:
         on_stage(f"round {self.round:,}: {doing}")
 
     def _start_timing(self) -> None:
-        """Until its first check, a rank waits for the others to set themselves up."""
+        """Start timing at the first check, so that waiting for other ranks' set-up is left out."""
         self._budget.clock()
         self.first_check_at = time.perf_counter()
         self._waited_in_set_up = self._problem.net.seconds_waited()
@@ -158,6 +165,7 @@ class Driver:
         return self._problem.net.seconds_waited() - self._waited_in_set_up
 
     def _decide(self, check: Check, stop: Stop) -> Decision:
+        """Decide, on rank 0, whether the run ends and whether to save a checkpoint."""
         if stop is Stop.BROKEN:
             return Decision(BROKEN, False)
         ending, journal = self._ending(check, stop), self._journal
@@ -192,11 +200,12 @@ class Driver:
         return "converged" if may_end and self._has_answer(check) else ending
 
     def _is_answer(self, check: Check) -> bool:
+        """Whether the check meets the candidate's goal, with no later tau left to reach."""
         goal = self._candidate.goal
         return goal is not None and not goal.later_taus and goal.is_met(check)
 
     def _has_answer(self, check: Check) -> bool:
-        """Whether this point will do, or one that the run went on from."""
+        """Whether this check is an answer, or else the best point of an earlier check is one."""
         if self._is_answer(check):
             return True
         best, candidate = self._problem.findings.best, self._candidate
@@ -216,6 +225,7 @@ class Driver:
     def _record(
         self, candidate: Candidate, check: Check, seen: Observation, ending: str | None
     ) -> None:
+        """Add the check to the history, and keep its point if it is the best or meets a tau."""
         strategies, goal, findings = candidate.strategies, candidate.goal, self._problem.findings
         assert strategies is not None
         if self._journal is not None:
@@ -232,6 +242,7 @@ class Driver:
             findings.reached.append(point)
 
     def _is_better(self, point: Point) -> bool:
+        """Whether `point` should replace the run's best point."""
         best, goal = self._problem.findings.best, self._candidate.goal
         distance = self._problem.distance
         if best is None or best.finder is None or best.tau != point.tau:
@@ -245,6 +256,7 @@ class Driver:
         return distance(point.check, goal) < distance(best.check, goal)
 
     def _state(self, check: Check) -> State:
+        """Return all that a checkpoint must hold for the run to resume at this check."""
         shared = {
             "round": self.round,
             "checks": self.earlier_checks + len(self.checks),
@@ -259,7 +271,10 @@ class Driver:
         return State(shared, arrays, {"findings": findings, "solver": state_of(self.iteration)})
 
     def _certified_again(self, point: Point) -> Point:
-        """The release that stored it may have held it to a looser rule."""
+        """Return a stored point with its regrets computed afresh. Collective.
+
+        The release that stored the point may have held it to a looser rule.
+        """
         problem, decisions = self._problem, point.strategies
         if len(decisions) != problem.operator.own.total:  # it stored them as strategies
             decisions = problem.sets.of(problem.operator.players).from_strategies(decisions)
@@ -273,6 +288,7 @@ class Driver:
         return point._replace(strategies=decisions, check=check, regrets=found.by_player)
 
     def _resume(self, solver: Solver, saved: State) -> Iteration:
+        """Restore the counters and the findings from a checkpoint, and resume the solver."""
         shared, net = saved.shared, self._problem.net
         self.round, self.earlier_checks = shared["round"], shared["checks"]
         self._check_is_due = shared["check_is_due"]

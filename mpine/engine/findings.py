@@ -26,21 +26,21 @@ class Point(NamedTuple):
 
     strategies: Floats
     check: Check
-    tau: float | None  # that was sought
+    tau: float | None  # the tau that was sought
     finder: str | None  # the method; None for uniform play, which stands in until one has run
     prices: Prices | None = None
     regrets: Floats | None = None  # of the hosted players; found again on resuming
 
 
 class Equilibrium(NamedTuple):
-    """One for a list: everyone's strategies, with this rank's part of their certificate."""
+    """A listed equilibrium: everyone's strategies, with this rank's part of their certificate."""
 
     profile: Floats
     regrets: tuple[float, float, float]  # in payoff units, over the range, and in play
     payoffs: Floats  # of the hosted players
     by_player: Floats  # their regrets
     fractions: list[Mixture] | None = None
-    vertices: tuple[int, int] | None = None  # their numbers, if it was enumerated
+    vertices: tuple[int, int] | None = None  # its two vertices' numbers, if it was enumerated
 
     @classmethod
     def certified(cls, payoffs: PayoffOperator, profile: Floats) -> Equilibrium:
@@ -61,9 +61,11 @@ class Findings:
         self.warnings: list[str] = []  # told at once, and again in the notes of the result
 
     def known_profiles(self, actions: int) -> Floats:
+        """Return the listed equilibria as a matrix, with a row of `actions` probabilities each."""
         return np.reshape([each.profile for each in self.equilibria], (-1, actions))
 
     def state(self, payoffs: Operator) -> State:
+        """Return the findings for a checkpoint. Equilibria are stored by their nonzero entries."""
         points = self.reached if self.best is None else [*self.reached, self.best]
         state = State(
             {
@@ -86,6 +88,7 @@ class Findings:
         return state
 
     def restore_points(self, state: State) -> None:
+        """Restore `reached` and `best`, which is the last of the stored points."""
         self.reached = [
             Point(state.rows(f"point{k}"), Check(**check), tau, finder)
             for k, (check, tau, finder) in enumerate(state.shared["points"])
@@ -98,6 +101,7 @@ class Findings:
     def restore(
         self, state: State, certified: Callable[[Floats], Equilibrium], actions: int
     ) -> None:
+        """Restore the points and the equilibria, whose certificates `certified` computes again."""
         self.restore_points(state)
         self.on_continua = state.shared.get("on_continua", False)
         self.search_is_complete = state.shared.get("search_is_complete", False)

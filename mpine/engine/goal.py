@@ -20,12 +20,16 @@ def lemma_1_tau(regret: float | Floats, actions: int | Ints) -> Floats:
 
 
 def most_regret_over_tau(actions: Ints) -> Floats:
-    """Of any logit response: Lambert's W((actions - 1) / e). Lemma 1's bound is ln(actions)."""
+    """Return the largest regret of any logit response among so many actions, divided by tau.
+
+    This is Lambert's W((actions - 1) / e), which is tighter than Lemma 1's bound of ln(actions).
+    """
     return _lamberts_w(int(actions.max()))[actions]
 
 
 @lru_cache(8)
 def _lamberts_w(most_actions: int) -> Floats:
+    """Tabulate W((n - 1) / e) by Newton's method for n up to `most_actions`; n < 2 counts as 2."""
     actions = np.arange(most_actions + 1)
     product, w = np.maximum(actions - 1, 1) / math.e, np.log(np.maximum(actions, 2))
     for _ in range(8):
@@ -34,7 +38,10 @@ def _lamberts_w(most_actions: int) -> Floats:
 
 
 class Goal(NamedTuple):
-    """One of `eps` and `abs_eps` is given. With `tau`, `eps` bounds the logit gap."""
+    """The tolerances of a run, and any taus at which it seeks quantal response equilibria.
+
+    One of `eps` and `abs_eps` is given. With `tau`, `eps` bounds the logit gap.
+    """
 
     eps: float | None
     abs_eps: float | None = None
@@ -58,18 +65,21 @@ class Goal(NamedTuple):
         return self.error(check) <= self.tolerance
 
     def is_met(self, check: Check) -> bool:
-        """Whether it is certified, and any estimates agree."""
+        """Whether the check is within the tolerance, and any estimates agree closely enough."""
         return self.is_certified(check) and (check.disagreement or 0) <= self.consensus_tol
 
     def at_next_tau(self) -> Goal:
         return self._replace(tau=self.later_taus[0], later_taus=self.later_taus[1:])
 
     def allowed_regrets(self, ranges: Floats) -> float | Floats:
-        """In payoff units, for players with these payoff ranges."""
+        """Return the regrets, in payoff units, allowed to players with these payoff ranges."""
         return self.abs_eps or min(self.tolerance, 1) * ranges
 
     def cold_enough(self, in_play: Floats, actions: Ints) -> Floats:
-        """Taus at which players with such payoffs in play pass with room to spare."""
+        """Return each player's tau at which a logit response meets the goal with room to spare.
+
+        `in_play` is the size of each player's payoffs in play, and `actions` its number of actions.
+        """
         allowed = tuning.Checks.of_allowed_regret * self.allowed_regrets(in_play)
         return allowed / most_regret_over_tau(actions)
 

@@ -16,10 +16,12 @@ from mpine.state import Ledger, State, restore
 
 
 class Member(NamedTuple):
+    """One of the solvers that take turns, with the terms on which it does."""
+
     name: str  # no two are the same
     solver: Solver
     wait: float = 0.0  # the work that the first member does before this one starts
-    share: float = 1.0  # of the work, beside the first member's
+    share: float = 1.0  # its share of the work, relative to the others' shares
     fades: bool = False  # whether its share shrinks at each of its restarts
     aims_at: Goal | None = None  # in place of the run's goal, for its own schedule
     held_to: Goal | None = None  # a stricter goal than the run's, for ending it early
@@ -40,13 +42,15 @@ class Interleave(Solver):
 
 
 class _Turn:
+    """The progress of one of the solvers that take turns."""
+
     def __init__(self, member: Member) -> None:
         self.member = member
-        self.work = member.wait  # over its share; the member with the least goes next
+        self.work = member.wait  # work done divided by share; the solver with the least goes next
         self.rounds = 0
         self.stalled = False
         self.iteration: Iteration | None = None
-        self.saved: State | None = None  # until it is begun
+        self.saved: State | None = None  # its state from a checkpoint, until it is begun
 
 
 class _Turns(Iteration):
@@ -58,6 +62,7 @@ class _Turns(Iteration):
         self._take(self._turn)
 
     def _take(self, turn: _Turn) -> None:
+        """Make this turn's solver the active one, and begin it if this is its first turn."""
         if turn.iteration is None:
             problem, goal = self.problem, turn.member.aims_at
             if goal is not None or problem.check_every:
@@ -92,6 +97,7 @@ class _Turns(Iteration):
         return self._active.observe(profile, found)
 
     def review(self, check: Check, ending: str | None) -> str | None:
+        """Pass the check to the active solver, then give the turn to the one furthest behind."""
         if ending is not None:
             return ending
         turn = self._turn
@@ -117,7 +123,7 @@ class _Turns(Iteration):
             turn.saved = ledger.later_part(turn.member.name, turn.iteration, turn.saved)
 
     def report(self) -> dict[str, Any]:
-        """The restarts of the present member, and what all that have run agree on."""
+        """Return the active solver's restarts, and the fields on which all begun solvers agree."""
         others = [turn.iteration.report() for turn in self._turns if turn.iteration is not None]
         return {
             name: value

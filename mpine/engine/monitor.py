@@ -1,4 +1,4 @@
-"""The monitor: the certificate and the metrics ride up to rank 0, and its decision rides down."""
+"""The monitor combines the ranks' certificates and metrics on rank 0, which decides for all."""
 
 from __future__ import annotations
 
@@ -43,29 +43,30 @@ class Check:
     Attributes
     ----------
     round, seconds, restarts, messages, bytes
-        So far; the last two over all ranks.
+        Totals so far. Messages and bytes are summed over all ranks.
     regret, relative_regret : float
-        In payoff units, and over the player's payoff range.
+        The regret in payoff units, and the regret divided by the player's payoff range.
     max_loss, disagreement, tau : float or None
         The largest l_ij, how far apart the estimates are, and the method's present tau.
     logit_gap : float or None
-        At the tau that was asked for.
+        The logit gap at the tau that was asked for.
     gauge : float
         For `descent` and `momentum`, the logit gap at their present tau.
     probabilities : list of float
-        Of the first 4 actions of the first 8 players, end to end.
+        The probabilities of the first 4 actions of the first 8 players, end to end.
     regret_in_play : float or None
-        What `eps` bounds. It may be None where it is no more than the relative regret.
+        The regret divided by the size of the payoffs in play, which is what `eps` bounds. It may be
+        None where it is no more than the relative regret.
     quantities : list of float or None
         Where the players pick quantities, those of the first 8. For vectors, as `probabilities`.
     violation : float or None
         In a game with constraints, the most by which one is broken.
     prices : list of float or None
-        Of the first 32 shared constraints.
+        The prices of the first 32 shared constraints.
     bits : int or None
         What the players have sent each other so far. None for a method such as `pivot`.
     distance : float or None
-        To the `reference`, if one was given.
+        The Euclidean distance to the `reference`, if one was given.
     waited : float
         The seconds that the average rank has spent waiting for others.
 
@@ -100,14 +101,14 @@ class Check:
 
     @property
     def scaled_regret(self) -> float:
-        """Regret over the payoff range, or over the payoffs in play if that is more."""
+        """The larger of the relative regret and the regret in play."""
         return max(self.relative_regret, self.regret_in_play or 0)
 
 
 class Observation(NamedTuple):
     """What a method adds to a check. The figures are the largest over the hosted players."""
 
-    tau: float | None = None  # its present one, the same on every rank
+    tau: float | None = None  # the method's present tau, the same on every rank
     loss: float | None = None  # l_ij
     logit_gap: float = 0.0  # at that tau
     estimates: Floats | None = None  # as rows of all probabilities
@@ -117,7 +118,11 @@ class Observation(NamedTuple):
 
 class Observer(Protocol):
     def observe(self, profile: Floats, found: Regrets) -> Observation:
-        """`found` is this rank's part of the certificate, at the `profile` that share gave."""
+        """Return the method's own figures for a check.
+
+        `profile` holds the real strategies that this rank knows, and `found` is this rank's part of
+        their certificate.
+        """
 
 
 class Spent(NamedTuple):
@@ -154,7 +159,7 @@ def tracked_actions(actions: Segments) -> list[int]:
 
 
 def _hosted_among(tracked: list[int], payoffs: Operator) -> tuple[Ints, Ints]:
-    """Where the hosted ones lie among this rank's actions, and among the tracked ones."""
+    """Return the hosted tracked actions' positions among this rank's actions, and in `tracked`."""
     actions = np.array(tracked)
     if payoffs.own is payoffs.everyone:
         return actions, np.arange(len(actions))
@@ -165,17 +170,18 @@ def _hosted_among(tracked: list[int], payoffs: Operator) -> tuple[Ints, Ints]:
 
 
 def _combine(mine: Floats, theirs: Floats) -> None:
+    """Merge another rank's buffer into `mine`: add the five sums, and take maxima of the rest."""
     mine[:_REGRET] += theirs[:_REGRET]
     np.maximum(mine[_REGRET:], theirs[_REGRET:], out=mine[_REGRET:])
 
 
 def _figure(value: float) -> float:
-    """NaN must fail every tolerance."""
+    """Turn NaN into infinity, so that it fails every tolerance."""
     return math.inf if math.isnan(value) else float(value)
 
 
 class Monitor:
-    """A check is `certify`, if there are strategies, and then `conclude`."""
+    """Carries out checks. Each is `certify` (or `certify_nothing`) and then `conclude`."""
 
     def __init__(
         self,
@@ -199,10 +205,11 @@ class Monitor:
         self._prices: list[float] | None = None
         self._hosts_only_some = len(slots) < len(tracked)
         self._agreements: dict[int, Agree] = {}  # by length
-        self.reference: Floats | None = None  # the hosted players' part of it
-        self.regrets: Floats | None = None  # theirs, at the last check that had strategies
+        self.reference: Floats | None = None  # the hosted players' part of the reference point
+        self.regrets: Floats | None = None  # by hosted player, at the last check with strategies
 
     def _use_buffer(self, length: int) -> Floats:
+        """Select the reduction over `length` numbers, and return its buffer, zeroed in front."""
         if length not in self._agreements:
             self._agreements[length] = self._net.agree(length, _combine, self._decide_on_root)
         self._agree = self._agreements[length]
@@ -254,7 +261,7 @@ class Monitor:
         return seen
 
     def certify_nothing(self) -> Observation:
-        """For a check that only hears the budget."""
+        """Prepare a check that has no strategies, and serves only to test the run's limits."""
         self._use_buffer(self._extremes)[_REGRET:_GAP] = math.inf
         self._tau_sought = self._own_tau = None
         self._has_distance = False
@@ -275,6 +282,7 @@ class Monitor:
         return self._read(), Decision(ENDINGS[int(code)] if code >= 0 else None, bool(save))
 
     def _decide_on_root(self, combined: Floats) -> None:
+        """On rank 0, write the time and the decision into the buffer before it is sent back."""
         combined[_SECONDS] = self._clock()
         check = self._read()
         decision = self._decide(check, _STOPS[int(combined[_STOP])])
@@ -283,6 +291,7 @@ class Monitor:
         self._concluded = check, decision
 
     def _read(self) -> Check:
+        """Return the `Check` that the combined buffer describes."""
         buffer = self._agree.buffer
         head = buffer[: self._extremes].tolist()
         if math.isnan(sum(head)):

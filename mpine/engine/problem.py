@@ -34,8 +34,9 @@ class Facts(NamedTuple):
     opponents: Lists  # of every player, without itself
     entries: int  # payoffs that are stored
     ranges: Floats  # the payoff ranges of all players who have one; [1] if none has
-    ordinary_ranges: Floats  # of the same players; the same array if none is under the range
-    has_outliers: bool = False  # whether some player has, which a solver may then cap
+    # The same players' ranges with outliers left out. If none is smaller, it is `ranges` itself.
+    ordinary_ranges: Floats
+    has_outliers: bool = False  # whether some player has outlying payoffs, which a solver may cap
     features: Feature = Feature.NONE
 
     @property
@@ -48,17 +49,18 @@ class Facts(NamedTuple):
 
     @property
     def depth(self) -> float:
-        """The logarithm of the most by which a player's range exceeds its ordinary range."""
+        """The logarithm of the largest ratio of a player's range to its ordinary range."""
         if self.ordinary_ranges is self.ranges:
             return 0.0
         return float((np.log(self.ranges) - np.log(self.ordinary_ranges)).max())
 
     @property
     def is_uneven(self) -> bool:
+        """Whether some player's payoff range exceeds its ordinary range."""
         return self.ordinary_ranges is not self.ranges and self.depth > 0
 
     def over(self, actions: Segments) -> Facts:
-        """For a method whose blocks are these, such as two ends in place of each quantity."""
+        """Return the facts for a method whose blocks are `actions`, such as two ends a quantity."""
         if actions is self.actions:
             return self
         growth = (actions.total // self.actions.total) ** 2
@@ -68,16 +70,19 @@ class Facts(NamedTuple):
         return len(self.opponents.items) <= degree * self.players
 
     def listing_bytes(self, equilibria: int) -> float:
-        """What so many take, once they are written out."""
+        """Estimate the bytes that so many equilibria take once they are written out."""
         return equilibria * (2000.0 + 100 * self.actions.total + 200 * self.players)
 
     def share_bytes(self) -> float:
-        """What it takes to send each player the strategies of its opponents."""
+        """Return the bytes needed to send each player the strategies of its opponents."""
         return 8.0 * int(self.actions.sizes[self.opponents.items].sum())
 
 
 class Problem(NamedTuple):
-    """A composite solver gives its parts copies with another goal or other limits."""
+    """All that a solver is given: the game, the network, the goal and the limits.
+
+    A composite solver gives its parts copies with another goal or other limits.
+    """
 
     game: Game  # for the hosted players' payoffs as they were typed
     typed: Typed  # the fractions that those stand for
@@ -102,22 +107,23 @@ class Problem(NamedTuple):
         return self.overdue() >= 0
 
     def mind_the_time(self, grace: float = 0.0) -> None:
+        """Raise `OutOfTime` if this rank is overdue by `grace` seconds or more."""
         if self.overdue() >= grace:
             raise OutOfTime
 
     def in_pairwise_terms(self) -> Problem:
-        """What a method that takes only polymatrix games works on."""
+        """Return the problem with a nearly polymatrix table replaced by its pairwise terms."""
         return self if self.nearest is None else self._replace(operator=self.nearest)
 
     @property
     def payoffs(self) -> PayoffOperator:
-        """For a method that works on lotteries."""
+        """The operator, for a method that works on lotteries."""
         assert isinstance(self.operator, PayoffOperator)
         return self.operator
 
     @property
     def pairwise(self) -> PairwiseOperator:
-        """For a method that takes only polymatrix games."""
+        """The operator, for a method that takes only polymatrix games."""
         assert isinstance(self.operator, PairwiseOperator)
         return self.operator
 
@@ -131,24 +137,36 @@ class Problem(NamedTuple):
         return math.exp(min(self.facts.depth, 700))
 
     def rough_regret(self, check: Check) -> float:
-        """Regret over the players' ordinary ranges, or in play if that is less. It changes more smoothly."""
+        """Return a measure of regret that changes more smoothly than the regret in play.
+
+        It is a bound on the regret divided by the ordinary ranges, or the regret in play if that is
+        less.
+        """
         return min(check.relative_regret * self._widening, check.scaled_regret)
 
     def is_roughly_met(self, check: Check) -> bool:
-        """Until then, cooling further than the ordinary ranges suggest would only hinder the search."""
+        """Whether no tau was asked for, and the relative regret is within the tolerance.
+
+        Until then, cooling further than the ordinary ranges suggest would only hinder the search.
+        """
         return self.goal.tau is None and check.relative_regret <= self.relative_eps
 
     def depth_shown(self, check: Check) -> float:
-        """As `Facts.depth`, from a point that only the payoffs in play reject; else 0."""
+        """Estimate `Facts.depth` from a check, as ln(regret in play / relative regret).
+
+        The result is 0 unless the relative regret meets the tolerance and the regret in play fails
+        it.
+        """
         if 0 < check.relative_regret <= self.relative_eps < check.scaled_regret:
             return math.log(check.scaled_regret) - math.log(check.relative_regret)
         return 0.0
 
     def distance(self, check: Check, goal: Goal) -> float:
-        """The goal's error, in a form that also ranks points that are far off.
+        """Return the goal's error, in a form that also ranks points that are far off.
 
-        The regret in play is near 1 for all of those, so they are ranked by the rough regret. Once
-        that is within the tolerance, the two have an equal say.
+        The regret in play is near 1 for all such points, so they are ranked by regret over the
+        ordinary ranges. Once that is within the tolerance, they are ranked by its geometric mean
+        with the regret in play.
         """
         if check.logit_gap is not None or goal.abs_eps is not None:
             return goal.error(check)
@@ -163,7 +181,11 @@ class Problem(NamedTuple):
         return Equilibrium.certified(self.payoffs, profile)
 
     def capped(self, times: float) -> Problem:
-        """With outliers cut to so many ordinary ranges. A barred action stays barred at `tau`."""
+        """Return the problem with outlying payoffs cut to `times` the ordinary range.
+
+        With a tau the cap is wider, so an action with a huge penalty keeps a negligible
+        probability.
+        """
         facts = self.facts
         if not facts.has_outliers:
             return self
@@ -174,7 +196,10 @@ class Problem(NamedTuple):
         )
 
     def payoffs_of_attempt(self, attempt: int) -> PayoffOperator:
-        """For dynamics that outliers would throw: every other attempt leaves them whole."""
+        """Return the payoffs with outliers capped on even attempts, and unchanged on odd ones.
+
+        This is for dynamics that outliers would throw off course.
+        """
         if attempt % 2:
             return self.payoffs
         return self.capped(tuning.Outliers.cap_for_dynamics).payoffs

@@ -18,23 +18,23 @@ SEARCH = "search"  # in a result, the method that found a pure equilibrium
 
 
 class Step(NamedTuple):
-    """What a search yields in order to hear the budget. All ranks yield together."""
+    """What a search yields so that the driver can test the limits. All ranks yield together."""
 
     doing: str
     rounds: int = 0  # that it has used since the last step
     held: float = 0.0  # bytes, on this rank
     may_be_last: bool = False  # if so, only a lack of memory stops the search here
     gives_up: bool = False
-    # Where the search can go on from: given that state, it yields this step again. It is asked for
-    # only at a checkpoint, which may come at any later step that has none of its own.
+    # Returns a state from which the search can resume, by yielding this step again. It is called
+    # only at a checkpoint, which may come at any later step that has no bookmark of its own.
     bookmark: Callable[[], State] | None = None
 
 
 class Trial(NamedTuple):
-    """What a search yields in order to run a solver, whose rounds count as its own.
+    """What a search yields in order to run a solver, whose rounds count as the search's own.
 
-    It is sent everyone's strategies if that converged, and None if it stalled. The step before it
-    must have a bookmark.
+    The search is sent everyone's strategies if the solver converged, and None if it stalled. The
+    step before a trial must have a bookmark.
     """
 
     doing: str
@@ -50,7 +50,7 @@ Steps: TypeAlias = Generator[Step | Trial, Any, None]
 
 
 class Search(Solver):
-    """It adds what it finds to `problem.findings`."""
+    """A solver that lists equilibria, by adding them to `problem.findings`."""
 
     @abstractmethod
     def steps(
@@ -62,6 +62,8 @@ class Search(Solver):
 
 
 class _Searching(Iteration):
+    """Runs a search's generator, one step or one stretch of a trial at a time."""
+
     def __init__(self, search: Search, problem: Problem, saved: State | None) -> None:
         super().__init__(problem)
         found = problem.findings.equilibria
@@ -145,7 +147,10 @@ class _Searching(Iteration):
         return ending
 
     def _review_trial(self, trial: Iteration, check: Check, ending: str | None) -> str | None:
-        """Returns only an ending that concerns the whole search."""
+        """Pass a check to the trial, and close the trial if it has ended.
+
+        Returns an ending only if it concerns the whole search, as a time limit does.
+        """
         ending = trial.review(check, ending)
         if ending is None:
             return None

@@ -22,7 +22,7 @@ from mpine.state import Ledger, State
 
 
 class Progress(NamedTuple):
-    round: int  # that was reached
+    round: int  # the round that was reached
     wants_check: bool
     work: float = 0.0  # roughly, the arithmetic in one of these rounds on all ranks together
 
@@ -38,13 +38,15 @@ class Candidate(NamedTuple):
     failure: UserCodeError | None = None  # on this rank
     is_complete: bool = False  # whether a search has nothing left to try
     held: float = 0.0  # bytes on this rank, for a search whose memory grows
-    doing: str | None = None  # what a search is at. Its checks are not part of the history
+    doing: str | None = None  # what a search is doing. Its checks are not part of the history
     # If it says no, the run goes on for a better answer than the goal asks for, while it can.
     is_final: Callable[[Check], bool] | None = None
     prices: Prices | None = None  # in a game with constraints
 
 
 class Iteration(ABC):
+    """A solver at work on one problem, as the driver sees it."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.limits = problem.limits  # to which the driver holds it now
@@ -59,7 +61,10 @@ class Iteration(ABC):
     def candidate(self) -> Candidate: ...
 
     def observe(self, profile: Floats, found: Regrets) -> Observation:
-        """After `candidate`: `found` is this rank's part of the certificate at the real profile."""
+        """Return the iteration's own figures for a check. It is called after `candidate`.
+
+        `found` is this rank's part of the certificate at `profile`, the real strategies.
+        """
         return NOTHING_OBSERVED
 
     @abstractmethod
@@ -81,8 +86,9 @@ class Iteration(ABC):
 class Solver(ABC):
     @abstractmethod
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
-        """`saved` is the `state_of` such an iteration."""
+        """Begin an iteration, or resume one from `saved`, which `state_of` made from it."""
 
 
 def next_multiple(done: int, interval: int) -> int:
+    """Return the first multiple of `interval` that is greater than `done`."""
     return (done // interval + 1) * interval

@@ -26,15 +26,15 @@ class Finishing(NamedTuple):
 
 class Stage(NamedTuple):
     solver: Solver
-    # From how the stage before it ended. If it does not run, the plan ends there.
+    # Decides from the previous stage's ending whether this one runs. If not, the plan ends there.
     runs_if: Callable[[str, Findings], bool] | None = None
-    time_share: float = 1.0  # of the time limit, at which it ends
+    time_share: float = 1.0  # the fraction of the time limit at which this stage ends
     finishing: Finishing | None = None
 
 
 @dataclass(frozen=True)
 class Then(Solver):
-    """The stages count rounds and time together."""
+    """Runs its stages in order, with one count of rounds and one clock for all of them."""
 
     stages: tuple[Stage, ...]
 
@@ -78,6 +78,7 @@ class _Sequence(Iteration):
         return self._active.observe(profile, found)
 
     def review(self, check: Check, ending: str | None) -> str | None:
+        """Pass the check to the present stage. If that ends it, begin the next one that applies."""
         ending = self._active.review(check, ending)
         if ending is None or self._number + 1 == len(self._stages):
             return ending

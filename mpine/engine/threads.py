@@ -14,6 +14,7 @@ _IN_FORCE: list[BlasThreads] = []
 
 @cache
 def _controller(with_scipy: bool) -> Any:
+    """Return a controller of the loaded BLAS libraries. `with_scipy` is only the cache's key."""
     from threadpoolctl import ThreadpoolController
 
     # Finding the libraries takes milliseconds; SciPy brings a BLAS of its own.
@@ -39,6 +40,7 @@ class BlasThreads:
             limit.restore_original_limits()
 
     def limit_loaded_libraries(self) -> None:
+        """Limit BLAS to one thread if that is wanted, and again once SciPy has been loaded."""
         if self._wanted and self._with_scipy != ("scipy.linalg" in sys.modules):
             self._with_scipy = "scipy.linalg" in sys.modules
             blas = _controller(self._with_scipy)
@@ -48,6 +50,6 @@ class BlasThreads:
 
 
 def notice_new_library() -> None:
-    """A run may import SciPy at any time."""
+    """Apply the thread limits in force to SciPy's BLAS, which a run may import at any time."""
     for threads in _IN_FORCE:
         threads.limit_loaded_libraries()

@@ -21,6 +21,7 @@ from mpine.state import Ledger
 
 
 def work_of_annealing(facts: Facts) -> float:
+    """Estimate the arithmetic in one round of annealing, on all ranks together."""
     return facts.entries + 20 * facts.actions.total
 
 
@@ -44,6 +45,7 @@ class Annealer:
         self._steps = kernels.AnnealingSteps(own.sizes, scales, self.carry, self.x, self.mean)
 
     def start(self, key: Sequence[int], deviation: float, rate: float) -> None:
+        """Start from normal logits with this standard deviation, drawn for the random `key`."""
         self.carry[:] = deviation * normal_at(Stream.START, key, self._rows)
         self.x[:] = self.mean[:] = self._own.softmax(self.carry)
         self.rate, self.is_first_step = rate, True
@@ -69,9 +71,10 @@ class Anneal(Method):
 
 
 class _Annealing(Rounds):
-    """Each attempt cools geometrically, then holds a tau that suits the payoffs in play.
+    """Annealing in attempts, each of which lowers tau geometrically and then holds it.
 
-    The next takes longer, at another rate.
+    The tau that is held suits the payoffs in play. After a stall, the next attempt cools for longer
+    and uses another step rate.
     """
 
     def __init__(self, method: Anneal, problem: Problem) -> None:
@@ -121,6 +124,7 @@ class _Annealing(Rounds):
         return Observation(self.goal.tau)
 
     def adapt(self, check: Check) -> None:
+        """Fit the final taus to the payoffs in play, and restart if the attempt has stalled."""
         if self.problem.is_roughly_met(check):
             own = self.payoffs.own
             needed = self.goal.cold_enough(self._in_play, own.sizes) / self._scales

@@ -24,8 +24,9 @@ class BestResponse(TakesStart):
     name = "best-response"
     traits = Traits(1_000_000, exact=True, needs=Feature.PURE_ACTIONS, most_taus=0)
 
-    # One attempt, before other methods. It shows uniform play at round 0 as they would, but goes on
-    # even if that is an equilibrium, and returns to it only if play cycles.
+    # A brief run makes one attempt, before other methods. Like them, it shows uniform play at
+    # round 0. It goes on even if uniform play is an equilibrium, and falls back on uniform play
+    # only if best responses cycle.
     is_brief: bool = False
 
     def memory(self, shape: Shape) -> float:
@@ -60,6 +61,7 @@ class _Responding(Rounds):
         self._begin_attempt()
 
     def _begin_attempt(self) -> None:
+        """Choose each player's first action, and the number of moves that counts as cycling."""
         payoffs, start, constants = self.payoffs, self.problem.start, tuning.BestResponse
         is_market = self.problem.game.outline.market is not None
         if start is not None and self.restarts == 0:
@@ -89,7 +91,7 @@ class _Responding(Rounds):
         return self.problem.facts.entries + 30 * self.payoffs.everyone.total
 
     def interval(self, done: int) -> int:
-        """The end of an attempt asks for its own check."""
+        """Return the rounds between checks: many, since an attempt that ends asks for a check."""
         checks, work = tuning.Checks, self.work()
         few = min(checks.long_rounds, checks.most_work_between / work)
         return int(min(max(checks.work_between / work, few, 1), self.longest_interval))

@@ -1,4 +1,4 @@
-"""LAPACK's LU factorisation, but in pieces where one call would leave the run deaf."""
+"""LAPACK's LU factorisation, done in panels if one call would take too long to interrupt."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from mpine.methods.scipy_blas import lapack
 
 
 def dense_lu(matrix: Floats, is_late: Callable[[], bool]) -> tuple[Floats, Ints] | None:
-    """As `dgetrf` gives it, for no more columns than rows. None if it was left for being late.
+    """Return the LU factors and row swaps as `dgetrf` does, or None if `is_late` stops the work.
 
-    It may write to `matrix`.
+    `matrix` must have no more columns than rows, and may be overwritten.
     """
     rows, columns = matrix.shape
     if rows * columns**2 <= tuning.Checks.work_of_one_factorisation:

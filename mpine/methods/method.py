@@ -28,13 +28,15 @@ LESS_MEMORY = "use more ranks, or --method descent --direct, whose memory is lin
 
 
 class Traits(NamedTuple):
+    """What the planner needs to know about a method before it runs."""
+
     default_rounds: int
     exact: bool = False  # whether it ends at an equilibrium, to round-off
     mixes: bool = False  # whether it keeps estimates, and mixes them over W'
-    needs: Feature = Feature.LOTTERIES | Feature.PAIRWISE  # of the game
+    needs: Feature = Feature.LOTTERIES | Feature.PAIRWISE  # what the game must have
     most_taus: float = 1  # how many values --tau may have
-    needs_consecutive: bool = False  # whether a rank's players must be
-    narrows: bool = False  # whether it may work within far bounds of quantities; see `OnTwoEnds`
+    needs_consecutive: bool = False  # whether a rank's players must be consecutive
+    narrows: bool = False  # whether it may use a box inside the quantities' bounds; see `OnTwoEnds`
     eps: float | None = None  # its default tolerance, unless that is the exact or the rough one
     # Whether its messages are between players. If not, they depend on who shares a rank.
     counts_bits: bool = True
@@ -48,6 +50,7 @@ class Shape(NamedTuple):
 
     @classmethod
     def on_fullest_rank(cls, actions: Ints, ranks: int) -> Shape:
+        """Return the shape for the rank with most actions, if ranks host consecutive players."""
         if ranks == 1:
             return cls(actions, actions)
         bounds = first_players(len(actions), ranks)
@@ -79,26 +82,32 @@ class Method(Solver):
         return np.zeros_like(action_counts)
 
     def blocks_in(self, sets: Sets) -> Segments:
-        """Those of the vectors that it works on."""
+        """Return how the vectors that this method works on are divided among the players."""
         return sets.lotteries if Feature.LOTTERIES in self.traits.needs else sets.blocks
 
     def narrows(self, problem: Problem) -> bool:
-        """With a tau, the real bounds are part of what is asked for."""
+        """Whether the method may work in a smaller box than the real bounds of the quantities.
+
+        With a tau it may not, because the quantal response equilibrium depends on the bounds.
+        """
         return self.traits.narrows and problem.goal.tau is None
 
     def starts_at_best_point(self) -> bool:
         return False
 
     def as_it_takes(self, problem: Problem) -> Problem:
+        """Return the problem in the form that this method works on: pairwise, if it needs that."""
         return problem.in_pairwise_terms() if Feature.PAIRWISE in self.traits.needs else problem
 
     def begin(self, problem: Problem, saved: State | None = None) -> Iteration:
+        """Begin or resume the method, through `OnTwoEnds` if it treats quantities as lotteries."""
         if self.blocks_in(problem.sets) is problem.sets.blocks:
             return self.begin_on_its_blocks(problem, saved)
         narrows, from_best = self.narrows(problem), self.starts_at_best_point()
         return OnTwoEnds(self.begin_on_its_blocks, problem, saved, narrows, from_best)
 
     def begin_on_its_blocks(self, problem: Problem, saved: State | None) -> Iteration:
+        """Begin or resume on a problem whose vectors already have the layout of `blocks_in`."""
         iteration = self.new_iteration(self.as_it_takes(problem))
         restore(iteration, saved)
         return iteration
@@ -136,16 +145,17 @@ class Rounds(Iteration):
         """Roughly, the arithmetic in a round on all ranks together."""
 
     def prices(self) -> Prices | None:
-        """Those that go with `strategies`, in a game with constraints."""
+        """Return the constraints' prices that go with `strategies`, or None if there are none."""
         return None
 
     def adapt(self, check: Check) -> None:
         """Act on a check that did not end the run: cool, restart or give up."""
 
     def interval(self, done: int) -> int:
-        """Rounds between checks: a tenth of the run so far, so that checks cost little.
+        """Return the rounds between checks: about a tenth of those `done`, so checks cost little.
 
-        Where a round takes long, there are a few all the same, unless the run would be deaf.
+        Slow rounds are checked every few rounds from the start, or more often if the run would
+        otherwise be slow to notice a time limit or a request to stop.
         """
         checks, work = tuning.Checks, self.work()
         longest = min(checks.work_between / work, done / 10)
@@ -155,7 +165,10 @@ class Rounds(Iteration):
         return checks.intervals[max(bisect_right(checks.intervals, longest) - 1, 0)]
 
     def run_rounds(self, done: int, last: int) -> tuple[int, bool]:
-        """To round `last`, or until one asks for a check. Returns the round, and if it did."""
+        """Run the rounds after `done` up to `last`, stopping early if one asks for a check.
+
+        Returns the round that was reached, and whether it asked for a check.
+        """
         step = self.step
         for round_number in range(done + 1, last + 1):
             if step(round_number):
@@ -163,6 +176,7 @@ class Rounds(Iteration):
         return last, False
 
     def _is_second_of_pair(self, round_number: int) -> bool:
+        """Whether this round is checked because the one before was; see `checks_in_pairs`."""
         if not self.checks_in_pairs or self.problem.check_every:
             return False
         interval = self.interval(round_number - 1)
@@ -202,4 +216,5 @@ class Rounds(Iteration):
         self.checks_in_pairs = ledger.value("checks_in_pairs", self.checks_in_pairs, optional=True)
 
     def by_action(self, rows: Floats) -> ByPlayer:
+        """Wrap an array over the hosted actions, so that a checkpoint can split it by player."""
         return ByPlayer(rows, self.operator.own.sizes)

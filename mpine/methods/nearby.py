@@ -1,4 +1,4 @@
-"""What the default does first with a start: look for an equilibrium right beside it."""
+"""The default method's first step when given a start: look for an equilibrium right beside it."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ _SMALL = 0.01, 0.1  # beside a player's largest probability
 
 @dataclass(frozen=True)
 class Nearby(TakesStart):
-    """One round. Unlike pivoting, it also finds an equilibrium that is unstable."""
+    """Solves in one round for an equilibrium whose support is guessed from the start.
+
+    Unlike pivoting, it also finds an equilibrium that is unstable.
+    """
 
     name = "nearby"
     traits = Traits(
@@ -68,7 +71,7 @@ class _FromTheStart(Rounds):
         return True
 
     def _guesses(self, lander: Lander) -> Iterator[Bools]:
-        """At which actions are played, each with fewer than the last."""
+        """Yield guesses at the equilibrium's support, each with fewer actions than the last."""
         own, x = self.payoffs.own, self._x
         # A rough start leaves a trace of probability on actions that clearly lose.
         shortfalls = -own.below_max(lander.gains(x))

@@ -39,8 +39,9 @@ class _GradientPlay(Rounds):
     """All players move at once, by q_i <- Proj[q_i + a (h - H q)_i / H_ii].
 
     With a = 1 that is a best response. Here a is the inverse of the curvature that the last move
-    met, by the two formulas in turn, for which the ranks add up three numbers. It goes on to
-    round-off. It is quick where H is nearly symmetric, or its diagonal dominates.
+    met, by Barzilai and Borwein's two formulas in turn, for which the ranks add up three numbers.
+    Play goes on until only round-off is left. It is quick where H is nearly symmetric, or its
+    diagonal dominates.
     """
 
     def __init__(self, method: Spectral, problem: Problem) -> None:
@@ -64,7 +65,7 @@ class _GradientPlay(Rounds):
         return self.problem.facts.entries + 60 * self.problem.facts.players
 
     def interval(self, done: int) -> int:
-        """Its end asks for its own check."""
+        """Return the rounds between checks: many, since `step` asks for a check at the end."""
         return int(min(max(5 * tuning.Checks.work_between / self.work(), 1), self.longest_interval))
 
     def step(self, round_number: int) -> bool:

@@ -12,8 +12,9 @@ _NO_LOW = 1e308  # JSON has no infinity
 class StallRule:
     """An attempt has stalled once none of its figures has reached a new low for long enough.
 
-    A new low is under `progress` times the last. An attempt that has long been making slow progress
-    gets longer to show more: the time for which it has, over `impatience`.
+    A figure is a new low if it is under `progress` times the previous low. The wait for one is at
+    least the rounds from the start of the attempt to its last new low, divided by `impatience`, so
+    an attempt that has long been improving is given longer.
     """
 
     def __init__(self, progress: float, impatience: int, fixed_patience: int | None = None) -> None:
@@ -28,7 +29,11 @@ class StallRule:
     def has_stalled(
         self, round_number: int, figures: Sequence[float], patience: int, too_early: bool = False
     ) -> bool:
-        """Take note of a check. While it is `too_early`, any figure counts as a new low."""
+        """Record a check's figures, and return whether the attempt has stalled.
+
+        `patience` is the shortest wait for a new low, in rounds, unless the user has fixed the
+        wait. While it is `too_early`, any figure counts as a new low.
+        """
         self._lows = self._lows or [_NO_LOW] * len(figures)
         for k, figure in enumerate(figures):
             if too_early or figure < self._progress * self._lows[k]:

@@ -33,10 +33,16 @@ _LOWER, _UPPER = "working_lower", "working_upper"
 
 
 class OnTwoEnds(Iteration):
+    """Runs a method for lotteries in a working box, and shows its strategies as quantities."""
+
     def __init__(
         self, begin: Begin, problem: Problem, saved: State | None, narrows: bool, from_best: bool
     ) -> None:
-        """Unless it `narrows`, finite bounds stay the ends. `from_best` is for a finisher."""
+        """Begin the method in its first working box, or resume it in the saved one.
+
+        If `narrows` is false and all bounds are finite, the box is the real bounds. With
+        `from_best`, the method starts from the run's best point, as a finishing stage does.
+        """
         super().__init__(problem)
         assert isinstance(problem.sets, Quantities)
         assert isinstance(problem.certifier, QuantityCertifier)
@@ -56,7 +62,7 @@ class OnTwoEnds(Iteration):
         self._start_in(box, saved)
 
     def _of_everyone(self, *hosted: Floats) -> list[Floats]:
-        """Each has a number for each hosted player."""
+        """Extend arrays with a number for each hosted player to all players. Collective."""
         if self.problem.net.size == 1:
             return list(hosted)
         scope = self.problem.net.scope()
@@ -67,14 +73,17 @@ class OnTwoEnds(Iteration):
         return columns
 
     def _distances_to_best_responses(self, marginal: Floats) -> Floats:
-        """0 for a player who has none, since its payoff is linear."""
+        """Return how far each hosted player is from its best response, ignoring bounds.
+
+        `marginal` holds the marginal payoffs. A player whose payoff is linear gets 0.
+        """
         slopes = self._operator.terms.own_slopes
         with np.errstate(over="ignore"):
             distances = np.divide(np.abs(marginal), slopes, np.zeros(len(slopes)), where=slopes > 0)
         return np.minimum(distances, tuning.WorkingBox.farthest)
 
     def _first_box(self) -> Intervals:
-        """Around the quantities nearest to 0, and around the point that the method starts from."""
+        """Return a box around the quantities nearest to 0 and the method's starting point."""
         problem, operator = self.problem, self._operator
         origin = problem.sets.start()
         points = origin[operator.players][None]
@@ -89,6 +98,7 @@ class OnTwoEnds(Iteration):
         return Intervals(self._real.clipped(least - reach), self._real.clipped(most + reach))
 
     def _wider_box(self) -> Intervals:
+        """Return a box that is wider for every player, and much wider for those held back."""
         constants, box = tuning.WorkingBox, self._box
         needed = constants.best_responses * self._distances_to_best_responses(self._marginal)
         (needed,) = self._of_everyone(np.where(self._is_held_back, needed, -1))
@@ -96,6 +106,7 @@ class OnTwoEnds(Iteration):
         return Intervals(self._real.clipped(box.lower - more), self._real.clipped(box.upper + more))
 
     def _start_in(self, box: Intervals, saved: State | None) -> None:
+        """Build the game of lotteries over the ends of `box`, and begin the method on it."""
         outer = self.problem
         game, self._within = outer.game, self._certifier
         if not all(map(np.array_equal, box, self._real)):
@@ -132,7 +143,10 @@ class OnTwoEnds(Iteration):
         return progress._replace(round=progress.round + self._first_round)
 
     def candidate(self) -> Candidate:
-        """It also takes the certificate within the box, by which the method steers."""
+        """Return the method's candidate, with its lotteries turned into quantities. Collective.
+
+        This also finds the regrets within the box, by which the method steers.
+        """
         own, inner = self._active.candidate(), self._inner
         assert own.strategies is not None
         self._profile = inner.net.share(own.strategies)
@@ -155,7 +169,7 @@ class OnTwoEnds(Iteration):
         )
 
     def _find_who_is_held_back(self, quantities: Floats) -> None:
-        """Those whose best response lies beyond an end that is no bound of theirs."""
+        """Mark players whose best response is beyond an end of the box that is no real bound."""
         (lower, upper), real = self._hosted, self._operator.intervals
         widths = upper - lower
         self._marginal = 2 * self._found.values[1::2] / np.where(widths > 0, widths, 1)
@@ -165,6 +179,7 @@ class OnTwoEnds(Iteration):
         )
 
     def _as_seen_in_the_box(self, check: Check) -> Check:
+        """Return the check with the box's own regrets and its own count of rounds."""
         regret, relative, in_play = self._in_box
         return replace(
             check,
@@ -188,6 +203,10 @@ class OnTwoEnds(Iteration):
         return ending
 
     def _widen(self, round_number: int) -> None:
+        """Start the method again in a wider box.
+
+        If some real bound is infinite and the box has been widened too often, give up instead.
+        """
         self._widenings += 1
         if self._widenings > tuning.WorkingBox.most_widenings and not self._real.are_finite:
             self._gives_up = True
@@ -203,7 +222,10 @@ class OnTwoEnds(Iteration):
         self._gives_up = ledger.value("box_is_widest", self._gives_up)
 
     def keep(self, ledger: Ledger) -> None:
-        """Beside the method's own entries, since an older checkpoint has only those."""
+        """Save or restore the box and the method.
+
+        They share one ledger, since an older checkpoint has only the method's entries.
+        """
         self._active.keep(ledger)
         self._keep_counts(ledger)
         ledger.rows(_LOWER, one_each(self._hosted.lower))

@@ -24,7 +24,12 @@ def advice(
     is_market: bool,
     is_unstable: bool,
 ) -> str | None:
-    """After a run that `method` ended. Each idea must work with the options given."""
+    """Return what the user could try after a run that `method` ended, or None if nothing.
+
+    Each suggestion must work with the options given. `only_disagrees` means that the strategies
+    meet the tolerance but the estimates do not agree. `is_unstable` means that the answer in a
+    matching market is not a stable matching.
+    """
     settings = request.settings
     if settings.fixed_rounds or (status == "converged" and (settings.tau or not is_unstable)):
         return None
@@ -63,6 +68,7 @@ def advice(
 
 
 def _with_what_to_drop(idea: Idea, request: Request) -> str:
+    """Return the idea's text, naming any given options that its method would refuse."""
     if idea.method is None:
         return idea.text
     refused = [
@@ -89,7 +95,7 @@ def idle_options(request: Request, mixes: bool, writes: bool) -> list[str]:
 
 
 def note_on_consensus(request: Request, ranks: int, is_continuous: bool) -> list[str]:
-    """For a run without consensus, if its graph or its ranks suggest that some was expected."""
+    """Return a note that the run used no consensus, if --graph or several ranks suggest it did."""
     has_graph = request.settings.graph != Settings.graph
     if not has_graph and ranks == 1:
         return []

@@ -19,7 +19,8 @@ from mpine.methods.pivoting.pivot import Pivot, can_be_lean
 from mpine.methods.spectral import Spectral
 from mpine.settings import EXACT_EPS
 
-_HASTY = "windows"  # in a huge game, whose last few regrets can take very long
+# Lean pivoting that may stop at a rough answer: a huge game's last few regrets can take very long.
+_HASTY = "windows"
 MEMBERS: dict[str, Method] = {
     "best-response": BestResponse(is_brief=True),
     "spectral": Spectral(),
@@ -34,7 +35,11 @@ _UNTIL_THE_OTHERS_STALL = 1e18
 
 
 class Turn(NamedTuple):
-    """A line of a line-up. A checkpoint keeps the line-up, since it depends on the ranks."""
+    """One entry of a line-up, which is the list of methods that take turns.
+
+    `member` is a key of `MEMBERS`; `wait` and `share` are as in `Member`, and a negative wait is a
+    head start. A checkpoint keeps the line-up, since it depends on the ranks.
+    """
 
     member: str
     wait: float = 0.0
@@ -42,6 +47,7 @@ class Turn(NamedTuple):
 
 
 def _can_play(member: str, facts: Facts) -> bool:
+    """Whether the game has the features that the method `MEMBERS[member]` needs."""
     return MEMBERS[member].traits.needs in facts.features
 
 
@@ -51,7 +57,11 @@ def is_huge(facts: Facts) -> bool:
 
 
 def lineup_if_huge(facts: Facts, is_zero_sum: Callable[[], bool]) -> list[Turn]:
-    """Best responses, then `anneal` for a good point soon, and then what is likeliest to end."""
+    """Return the line-up for a huge game.
+
+    Best responses come first, then `anneal` for a good point soon, and then the methods that are
+    likeliest to converge.
+    """
     constants, a_round = tuning.Auto, work_of_annealing(facts)
     responding, annealing = (rounds * a_round for rounds in constants.huge_head_starts)
     share = constants.huge_share
@@ -71,7 +81,10 @@ def lineup_if_huge(facts: Facts, is_zero_sum: Callable[[], bool]) -> list[Turn]:
 def lineup(
     facts: Facts, interior: bool, pivoting_fits: bool, relative_eps: float, settles_for_rough: bool
 ) -> list[Turn]:
-    """Best responses, then exact methods. Rough ones join later, for a good best point."""
+    """Return the usual line-up: best responses, then exact methods, then rough ones.
+
+    The rough methods join later, so that a run that is cut short still has a good best point.
+    """
     constants, second = tuning.Auto, tuning.Checks.work_in_a_second
     turns, wait = [], 0.0
     if interior:
@@ -108,7 +121,11 @@ def lineup(
 def interleaved(
     turns: tuple[Turn, ...], relative_eps: float, settles_for_rough: bool
 ) -> Interleave:
-    """Where the tolerance is rough only for lack of memory, an exact method goes on to its end."""
+    """Return the solver in which the methods of a line-up take turns.
+
+    With `settles_for_rough`, the tolerance is rough only for lack of memory, so the exact methods
+    (except `_HASTY`) still go on to an exact answer.
+    """
     must_be_exact = relative_eps < tuning.Auto.least_rough_eps
     held_to = Goal(EXACT_EPS) if settles_for_rough else None
     aims_at = Goal(tuning.Auto.least_rough_eps) if must_be_exact else None

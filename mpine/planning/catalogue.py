@@ -29,11 +29,12 @@ class Idea(NamedTuple):
     """Something to try after a run that did not converge."""
 
     text: str
-    method: type[Method] | None = None  # that it switches to
+    method: type[Method] | None = None  # the method that it suggests switching to
     needs_finish: bool = False
 
 
 def _exact_answer(settings: Settings, status: str) -> list[Idea]:
+    """Suggest a more exact method: `newton` with --tau, and otherwise --finish."""
     if settings.tau:
         return [Idea("use --method newton, which is made for --tau", Newton)]
     text = "add --finish to go on from the best point to an exact equilibrium"
@@ -41,6 +42,7 @@ def _exact_answer(settings: Settings, status: str) -> list[Idea]:
 
 
 def _after_the_papers(settings: Settings, status: str) -> list[Idea]:
+    """Suggest what to try after one of the paper's algorithms, or `momentum`, has failed."""
     better = Idea("use --method descent, which solves far more games by consensus", Descent)
     return [better, *_exact_answer(settings, status)]
 
@@ -61,12 +63,15 @@ def _after_newton(settings: Settings, status: str) -> list[Idea]:
 
 
 def _lost_branch(best: Check) -> list[str]:
+    """Return a note if `newton` restarted, so that its point is not on the principal branch."""
     if best.restarts:
         return ["the principal branch was lost; this point lies on a path from a random prior"]
     return []
 
 
 class Entry(NamedTuple):
+    """A method, with its help text and the functions that give advice and notes after a run."""
+
     kind: type[Method]
     summary: str  # a line for --help
     ideas: Callable[[Settings, str], list[Idea]] | None = _exact_answer
@@ -132,7 +137,7 @@ def entry_of(name: str) -> Entry:
 
 
 def all_options() -> dict[str, Option]:
-    """By name: those of every run, and then those of the methods."""
+    """Return every option by name: the settings of every run, and then the methods' options."""
     return _options_and_defaults(*METHODS)[0]
 
 

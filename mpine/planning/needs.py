@@ -19,6 +19,7 @@ _REFUSALS = {
 
 
 def require(needs: Feature, has: Feature, who: str, remedy: str) -> None:
+    """Raise `InputError` if the game lacks a feature that `who`, a method or option, needs."""
     for feature in needs & ~has:
         if has == Feature.CONTINUOUS:
             raise InputError(f"{who} is not for games of vectors or with constraints; {remedy}")
@@ -30,7 +31,7 @@ def require(needs: Feature, has: Feature, who: str, remedy: str) -> None:
 
 
 def require_needs(settings: Settings, method: Method | None, has: Feature) -> None:
-    """Those of the method, and of the options that work on actions."""
+    """Refuse a game that lacks a feature needed by the method, or by an option such as --tau."""
     if settings.lists:
         require(Feature.PURE_ACTIONS, has, f"--{settings.find}", "leave it out")
     if settings.exact and has == Feature.CONTINUOUS:

@@ -40,8 +40,8 @@ class Choice(NamedTuple):
     method: Method | None  # None for several that take turns
     finisher: Method  # the exact method for this kind of payoff
     finisher_fits: bool
-    is_pairwise: bool  # whether the payoffs that answers are judged by are
-    is_approximate: bool  # whether they are a table that pairwise terms come near
+    is_pairwise: bool  # whether answers are judged by pairwise payoffs
+    is_approximate: bool  # whether the payoffs are a table that is only nearly pairwise
     is_market: bool
 
 
@@ -55,7 +55,7 @@ class Plan(NamedTuple):
 
 
 def choose(request: Request, game: Outline, ranks: int) -> Choice:
-    """Refuse a method that does not take these payoffs, or would not fit on the fullest rank."""
+    """Choose the method and the exact finisher, and refuse them if they need too much memory."""
     settings, method = request.settings, request.method
     shape = Shape.on_fullest_rank(game.sets.lotteries.sizes, ranks)
     is_pairwise = game.polymatrix and not game.approximate
@@ -86,7 +86,10 @@ def plan(
     is_zero_sum: Callable[[], bool],
     lineup: Sequence[auto.Turn] = (),
 ) -> Plan:
-    """`lineup` is that of a run that is resumed."""
+    """Return the stages, the goal and the limits of a run.
+
+    A resumed run passes the `lineup` from its checkpoint.
+    """
     settings, method, notes = request.settings, choice.method, []
     solver: Solver
     if method is None:
@@ -152,7 +155,11 @@ def _goal(settings: Settings, default: float, consensus_tol: float) -> Goal:
 
 
 def _from_the_start(from_cold: Solver, choice: Choice) -> Then:
-    """Where no equilibrium is right beside the start, the path that begins there leads to one."""
+    """Return a solver that looks beside the user's start first, and runs `from_cold` last.
+
+    In between, in a game of lotteries, the finisher follows the path that begins at the start, if
+    it fits in memory.
+    """
     if isinstance(choice.finisher, ContinuousInterior):
         return Then((Stage(ContinuousNearby()), Stage(from_cold, _has_stalled)))
     traces = [choice.finisher] if choice.finisher_fits else []
@@ -160,13 +167,14 @@ def _from_the_start(from_cold: Solver, choice: Choice) -> Then:
 
 
 def _pure_first(method: Method) -> Then:
-    """A table shows all its pure equilibria at a glance."""
+    """Run `method` only if there is no pure equilibrium, which a table shows at a glance."""
     from mpine.searches.pure import FirstPure
 
     return Then((Stage(FirstPure()), Stage(method, _has_stalled)))
 
 
 def _and_finish(first: Solver, finisher: Method, relative_eps: float) -> tuple[Stage, ...]:
+    """Return the stages for --finish: `first` for up to half the time, and then the finisher."""
     goal = Goal(min(EXACT_EPS, max(relative_eps, 1e-300)))
     finishing = Finishing(finisher.name, goal, finisher.traits.default_rounds)
     return Stage(first, time_share=0.5), Stage(finisher, _is_unfinished, finishing=finishing)
@@ -175,6 +183,7 @@ def _and_finish(first: Solver, finisher: Method, relative_eps: float) -> tuple[S
 def _with_searches(
     method: Solver, request: Request, choice: Choice, facts: Facts, lineup: Sequence[auto.Turn]
 ) -> tuple[Stage, ...]:
+    """Return the stages of a run that lists the pure equilibria, or all equilibria."""
     from mpine.searches.extreme import Enumerate
     from mpine.searches.pure import PureSearch
     from mpine.searches.starts import ManyStarts

@@ -32,7 +32,7 @@ class Request(NamedTuple):
 
     @property
     def nearby(self) -> Nearby | None:
-        """With a start, what the default begins with."""
+        """The method that `auto` tries first if a start was given, and otherwise None."""
         is_asked = self.method is None and "start" in self.changed
         return Nearby(start=self.changed["start"]) if is_asked else None
 
@@ -42,7 +42,7 @@ class Request(NamedTuple):
 
 
 def request_of(options: Mapping[str, Any]) -> Request:
-    """From keyword arguments, among which None means the default."""
+    """Check keyword arguments and return their `Request`. A value of None means the default."""
     declared = all_options()
     for name in options:
         if name not in declared:
@@ -86,6 +86,7 @@ def _own_method(given: Any) -> type[Method] | None:
 
 
 def _require_fitting_method(settings: Settings, method: Method | None) -> None:
+    """Refuse --tau, or a listing of equilibria, with a method or --finish that cannot give it."""
     most_taus = (method or Newton).traits.most_taus
     if settings.tau and (settings.finish or most_taus == 0):
         exact = "--finish" if settings.finish else settings.method
@@ -103,9 +104,10 @@ def _require_fitting_method(settings: Settings, method: Method | None) -> None:
 
 
 def resumed_request(stored: Mapping[str, Any], given: Mapping[str, Any], seconds: float) -> Request:
-    """The stored settings under any new budgets. A change that alters the iterates is refused.
+    """Return a checkpoint's `stored` request, updated with the `given` options such as new limits.
 
-    `seconds` have been spent. A --finish that is new gets a time limit of its own.
+    A change that would alter the iterates is refused. `seconds` is the time already spent, so that
+    a newly added --finish gets a time limit of its own.
     """
     declared = all_options()
     given = {name: value for name, value in given.items() if value is not None}
@@ -113,7 +115,7 @@ def resumed_request(stored: Mapping[str, Any], given: Mapping[str, Any], seconds
     finders = [Newton.name, Nearby.name, *(member.name for member in MEMBERS.values())]
     if given.get("method") == AUTO or (stored["method"] == AUTO and given.get("method") in finders):
         del given["method"]
-    # A checkpoint's word must never load code.
+    # A file name that comes from a checkpoint must never cause code to be loaded.
     if "method" not in given and stored["method"] not in (*METHODS, AUTO):
         raise InputError(
             f"the checkpoint was made with your own method {quoted(stored['method'])}; give "

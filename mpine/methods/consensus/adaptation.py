@@ -32,7 +32,7 @@ class Adaptive:
     restarts = 0
 
     def __init__(self, problem: Problem) -> None:
-        """`rules.own_boosts` and `rules.pulls` are for the source of its profiles to adjust."""
+        """Set up the rule. The caller may then adjust `rules.own_boosts` and `rules.pulls`."""
         constants, goal, first_tau = tuning.Adaptive, problem.goal, tuning.Descent.first_tau
         self._problem = problem
         payoffs = problem.payoffs_of_attempt(0)
@@ -76,12 +76,15 @@ class Adaptive:
         self.says, self._round = np.ones(players), 0
 
     def _depths(self) -> Floats:
-        """A player who has to get colder must also play its bad actions more seldom."""
+        """Return how far under its largest logit each player's other logits may be pushed.
+
+        A player who has to get colder must also play its bad actions more seldom.
+        """
         depths: Floats = self._depth + np.log(self._temperatures.extra_cooling())
         return np.minimum(depths, 700)
 
     def review(self, round_number: int) -> None:
-        """Call it after every round."""
+        """Adjust each player's step length and say, once a period. Call it after every round."""
         constants, adapted, self._round = tuning.Adaptive, self.adapted, round_number
         if round_number % constants.period:
             return
@@ -109,10 +112,11 @@ class Adaptive:
         return stuck
 
     def _take_up_says(self) -> None:
+        """Update the entries of `rules` that depend on the says."""
         self.rules.hopes[:] = tuning.Adaptive.rare * self._stuck()
 
     def observe(self, profile: Floats, found: Regrets, own_iterate: Floats) -> Observation:
-        """Its tau is that of the warmest player."""
+        """Return the largest l_ij and logit gap, with the tau of the warmest player."""
         payoffs, values, self._in_play = self.payoffs.near, found.values, found.scales
         if self.payoffs is not self._problem.payoffs:
             values = payoffs.values(profile)
@@ -128,7 +132,7 @@ class Adaptive:
         self.rules.depths[:] = self._depths()
 
     def arrays(self) -> dict[str, ByPlayer]:
-        """All that its steps change."""
+        """Return the arrays that the steps change, by name and split by player."""
         own = self.payoffs.own
         return {
             name: one_each(rows) if len(rows) == len(own) else ByPlayer(rows, own.sizes)
@@ -149,6 +153,8 @@ class Adaptive:
 
 
 class AdaptiveOnRealPlay(Adaptive):
+    """The adaptive rule for --direct, where players see each other's real strategies."""
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.rules.own_boosts[:] = tuning.Adaptive.own_share

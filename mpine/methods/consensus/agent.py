@@ -33,7 +33,7 @@ class Agent:
     blocks : list of slices
         Every player's columns. With local estimates, a dict of those whom it estimates.
     tau : float
-        That of the l_ij: `--tau`, or else Lemma 1's value for the tolerance.
+        The tau in the l_ij: `--tau`, or else Lemma 1's value for the tolerance.
     rng : numpy.random.Generator
         Seeded from the run's seed and the player.
     state : dict of arrays and numbers
@@ -41,7 +41,7 @@ class Agent:
     shared : dict of arrays
         Fill it in `__init__`, with one shape for all players. Each is mixed before `update`.
     neighbours, listeners : lists of int
-        Whom it hears in this round; and who will hear it in the next.
+        The players whom it hears in this round, and the players who will hear it in the next.
     weights : dict
         w_ik for each neighbour k.
     heard : dict
@@ -54,7 +54,8 @@ class Agent:
     decision : ndarray
         The quantities that it picked last. In a game of vectors, it may assign its next ones here.
     gradient : function
-        Of its payoff in those: `gradient(q)`, or in an aggregative game `gradient(own, total)`.
+        The gradient of its payoff in its own quantities: `gradient(q)`, or in an aggregative game
+        `gradient(own, total)`.
     shared_columns, total_weights : ndarray
         Its columns of the shared constraints, and of the weights of the totals.
     total : ndarray
@@ -103,7 +104,7 @@ class Agent:
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
-            """Asked only for what the agent lacks, so an attribute of its own comes first."""
+            """Supply one of mpine's attributes, unless the agent has its own of that name."""
             supply = vars(self).get("_mpine_supplies", {}).get(name)
             if supply is None or name in names_probed_by(type(self)):
                 raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
@@ -155,7 +156,7 @@ class Agent:
         return self._mpine.project(x)
 
     def quantities(self, x: ArrayLike) -> Floats:
-        """In a game of quantities: that of each player in `blocks`, at the row x."""
+        """In a game of quantities, return the quantity of each player in `blocks` at the row x."""
         return self._mpine.quantities(x)
 
     def marginal_payoff(self, quantities: ArrayLike) -> float:
@@ -177,7 +178,10 @@ def parameters_of(kind: type[Agent]) -> list[str]:
 
 
 def with_parameters(kind: type[Any], given: dict[str, Any]) -> type[Any]:
-    """Its name shows them, so that a checkpoint is not resumed with others."""
+    """Return a subclass of the agent `kind` with the `given` class attributes.
+
+    Its name lists their values, so that a checkpoint is not resumed with other values.
+    """
     for name in sorted(
         given.keys()
         - {*parameters_of(kind), "paper_estimates", "sends_quantities", "sends_estimate"}
@@ -196,7 +200,7 @@ def with_parameters(kind: type[Any], given: dict[str, Any]) -> type[Any]:
 
 
 def _shown(value: Any) -> str:
-    """The same on every rank and in every run."""
+    """Return a short text for a parameter's value, the same on every rank and in every run."""
     value = value.item() if isinstance(value, np.generic) else value
     is_plain = " at 0x" not in repr(value) and len(repr(value)) <= 40
     return repr(value) if is_plain and not isinstance(value, np.ndarray) else Given.of(value)

@@ -28,11 +28,10 @@ class Columns(ABC):
 
     def __init__(self, holdings: Holdings, widths: Ints, hosted: Ints) -> None:
         self.holdings, self.widths, self.hosted = holdings, widths, hosted
-        self.by_player = Segments(holdings.rows[hosted])  # its estimates
-        self.owners: Ints = self.by_player.spread(hosted)  # of each estimate
-        self.hosted_indices: Ints = self.by_player.spread(
-            np.arange(len(hosted))
-        )  # the same, among ours
+        self.by_player = Segments(holdings.rows[hosted])  # each hosted player's estimates
+        self.owners: Ints = self.by_player.spread(hosted)  # the player who keeps each estimate
+        # For each estimate, its owner's position among the players that this rank hosts.
+        self.hosted_indices: Ints = self.by_player.spread(np.arange(len(hosted)))
         self.estimates = Segments(holdings.row_widths[self.owners])  # along the flattened array
 
     def among_all_estimates(self) -> Places:
@@ -41,7 +40,7 @@ class Columns(ABC):
 
     @abstractmethod
     def with_widths(self, widths: Ints) -> Columns:
-        """The same estimates, with so many numbers in the block of each player."""
+        """Return the layout of the same estimates, with `widths[k]` numbers in player k's block."""
 
     @abstractmethod
     def own_columns(self) -> Ints:
@@ -49,11 +48,17 @@ class Columns(ABC):
 
     @abstractmethod
     def taken_from(self, whole: Floats) -> Floats:
-        """From a number for every column of the game: one such row, or one for each estimate."""
+        """Return an array of estimates, taken from rows that have every column of the game.
+
+        `whole` is one such row for all estimates, or a row for each.
+        """
 
     @abstractmethod
     def filled_by(self, numbers_at: Callable[[Places], Floats]) -> Floats:
-        """The same from a function, which is asked only for the columns that the estimates have."""
+        """Return an array of estimates whose numbers `numbers_at` gives, by column of the game.
+
+        The function is asked only for the columns that the estimates have.
+        """
 
     @abstractmethod
     def payoff_rows(self, payoffs: PairwiseOperator, actions: Ints) -> Floats:
@@ -61,29 +66,35 @@ class Columns(ABC):
 
     @abstractmethod
     def sum_over_blocks(self, by_block: Floats) -> Floats:
-        """For each estimate."""
+        """Return each estimate's sum of `by_block`, which has a number for each block."""
 
     @abstractmethod
     def dot(self, first: Floats, second: Floats) -> Floats:
-        """For each estimate."""
+        """Return the dot product of two arrays of estimates, estimate by estimate."""
 
     @abstractmethod
     def spread(self, by_estimate: Floats) -> Floats:
-        """So that it broadcasts against the array."""
+        """Reshape or repeat a number for each estimate, so that it broadcasts against the array."""
 
     @abstractmethod
     def padding(self, estimates: Ints) -> Callable[[Floats], Floats]:
-        """What picks these estimates from an array, each filled up to one length with zeros."""
+        """Return a function that picks these estimates from an array, zero-padded to one length."""
 
 
 def columns_of(local: Lists | None, widths: Ints, counts: Ints, hosted: Ints) -> Columns:
-    """`counts` is how many estimates each player keeps. `local` is None if they are of everyone."""
+    """Return the layout of the hosted players' estimates.
+
+    `counts` is how many estimates each player keeps. `local` lists whom each player estimates, and
+    is None if everyone estimates everyone.
+    """
     if local is None:
         return OfEveryone(widths, counts, hosted)
     return OfNeighbours(Holdings(local, widths, counts, hosted), hosted)
 
 
 class OfEveryone(Columns):
+    """The layout in which every estimate covers all players, and is a row of a matrix."""
+
     def __init__(self, widths: Ints, counts: Ints, hosted: Ints) -> None:
         super().__init__(Holdings.whole(int(widths.sum()), counts), widths, hosted)
         self.blocks = Segments(widths[widths > 0])
@@ -120,6 +131,8 @@ class OfEveryone(Columns):
 
 
 class OfNeighbours(Columns):
+    """The layout of local estimates. A *copy* is one player's block for a player it estimates."""
+
     def __init__(self, holdings: Holdings, hosted: Ints) -> None:
         super().__init__(holdings, holdings.widths, hosted)
         copies = holdings.by_holder.indices(self.owners)

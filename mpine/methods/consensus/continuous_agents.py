@@ -18,11 +18,11 @@ from mpine.game.continuous.conditions import marginals_of
 from mpine.game.continuous.marginals import Marginals
 from mpine.game.interfaces import Prices
 
-_PRICES = "prices"  # the name, in `shared` or in `state`, of an agent's copy of them
+_PRICES = "prices"  # the name, in `shared` or in `state`, of an agent's copy of the prices
 
 
 class ContinuousAgents:
-    """Those of one rank."""
+    """The decisions, totals and prices of one rank's agents, in a game of quantities or vectors."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -36,18 +36,19 @@ class ContinuousAgents:
         return ContinuousPlayer(self, hosted_index)
 
     def add_up(self, x: Floats) -> None:
-        """Along the tree."""
+        """Set `real_totals` from the hosted decisions x, by a sum over all ranks. Collective."""
         self.real_totals = self._problem.net.summed(self.marginals.weights @ x)
 
     def hand_decision(self, hosted_index: int, decision: Floats) -> None:
+        """Give an agent a copy of its decision, and keep the original to detect changes."""
         self._handed[hosted_index], self.decisions[hosted_index] = decision, decision.copy()
 
     def take_decision(
         self, agent: Any, hosted_index: int, own: Floats, shared: dict[str, Any]
     ) -> str | None:
-        """One that the agent assigned, or changed in place, goes into its `own` columns.
+        """Write the agent's decision into its `own` columns, if it assigned or changed it.
 
-        Returns what is wrong with it, or with the agent's prices.
+        Returns a message if the decision or the agent's prices are invalid, and otherwise None.
         """
         is_assigned, handed = "decision" in vars(agent), self._handed[hosted_index]
         decision = vars(agent).pop("decision", self.decisions[hosted_index])
@@ -71,7 +72,11 @@ class ContinuousAgents:
         ]
 
     def prices(self, x: Floats, agents: list[tuple[Any, dict[str, Any]]]) -> Prices:
-        """The mean of the agents' copies; for own rows, those that a projected step would find."""
+        """Return the prices at which the hosted decisions x are certified. Collective.
+
+        Shared constraints get the mean of the agents' copies. A player's own constraints get the
+        multipliers of a projected gradient step from x.
+        """
         copies = [each for each in starmap(_prices_of, agents) if each is not None]
         marginals, net, sets = self.marginals, self._problem.net, self.marginals.sets
         mine = sum(map(np.ravel, copies), np.zeros(self.rows))
@@ -90,6 +95,8 @@ def _prices_of(agent: Any, shared: dict[str, Any]) -> Any:
 
 
 class ContinuousPlayer:
+    """Supplies one agent with its `gradient`, its `total` and its part of the constraints."""
+
     def __init__(self, hosted: ContinuousAgents, hosted_index: int) -> None:
         self._hosted, self._hosted_index = hosted, hosted_index
 
@@ -130,7 +137,10 @@ class ContinuousPlayer:
         return self._at(self._view(arguments[0]), totals)
 
     def _view(self, q: Any) -> Floats:
-        """From a vector for each player, or from all variables end to end."""
+        """Return the variables that the player's gradient depends on, end to end.
+
+        `q` has a vector for each player, or is one array of all the variables.
+        """
         own, blocks = self._own, self._own.whole.sets.blocks
         if not isinstance(q, Mapping | list | tuple) and np.shape(q) == (blocks.total,):
             return np.asarray(q, np.float64)[own.viewed]
@@ -138,7 +148,7 @@ class ContinuousPlayer:
         return np.concatenate([_vector(q[k], blocks.sizes[k], f"q[{k}]") for k in faced])
 
     def values(self, row: Floats, covered: Ints) -> Floats:
-        """The gradient at a row that has the vectors of these players."""
+        """Return the player's gradient at a row that holds the vectors of the `covered` players."""
         own, blocks = self._own, self._own.whole.sets.blocks
         in_profile, totals = np.searchsorted(covered, own.opponents.items), np.empty(0)
         if own.totals and self._hosted.real_totals is None and len(covered) == len(blocks):
@@ -148,6 +158,7 @@ class ContinuousPlayer:
         return self._at(row[Segments(blocks.sizes[covered]).indices(in_profile)], totals)
 
     def _at(self, view: Floats, totals: Floats) -> Floats:
+        """Return the player's gradient, and raise any error from the user's payoff function."""
         gradient = self._own.at(view, totals)
         if (failure := self._own.failure) is not None:
             self._own.failure = None  # the agent may catch it

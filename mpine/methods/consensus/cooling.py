@@ -53,7 +53,11 @@ class Cooled:
         regime_of: Callable[[int, int], Regime],
         sees_everyone: bool,
     ) -> None:
-        """`regime_of` is given the attempts that failed, and those that were false trails."""
+        """`regime_of` picks an attempt's regime from the numbers of failures and of false trails.
+
+        A *false trail* is an attempt that came near enough to be polished, but had no equilibrium
+        nearby. `sees_everyone` is true if a profile covers all players.
+        """
         self._problem, self._regime_of, self._sees_everyone = problem, regime_of, sees_everyone
         self._stall = StallRule(tuning.Descent.progress, 2, restart_after)
         if sees_everyone:
@@ -65,6 +69,7 @@ class Cooled:
             self._begin_as_cold_as_the_start()
 
     def _begin_as_cold_as_the_start(self) -> None:
+        """Move the cooling schedule on to the tau that suits the least content player's start."""
         problem, payoffs, first_tau = self._problem, self._payoffs, tuning.Descent.first_tau
         x = payoffs.own.softmax(first_logits(problem, 0))
         values = payoffs.own.spread(self.temperatures.gains) * payoffs.near.values(
@@ -77,6 +82,7 @@ class Cooled:
         self._origin = self.regime.pace * math.log(tau / first_tau)
 
     def _take_up_payoffs(self) -> None:
+        """Build the temperatures and the step kernel for this attempt's payoffs, capped or not."""
         problem = self._problem
         payoffs = self._payoffs = problem.payoffs_of_attempt(self.restarts)
         last_taus = (
@@ -93,11 +99,11 @@ class Cooled:
         if self.restarts and self._problem.facts.has_outliers:
             self._take_up_payoffs()
         self.regime = self._regime_of(self.restarts - self._false_trails, self._false_trails)
-        self._origin = float(round_number)  # speeding up moves it back
+        self._origin = float(round_number)  # when tau is `first_tau`; speeding up moves it back
         self._stall.begin(round_number)
 
     def leave_false_trail(self, round_number: int) -> None:
-        """No equilibrium was found near its estimates."""
+        """Begin a new attempt, because the polish found no equilibrium near the estimates."""
         self._false_trails += 1
         self.restarts += 1
         self._begin_attempt(round_number)
@@ -141,7 +147,7 @@ class Cooled:
             self._begin_attempt(check.round)
 
     def _has_failed(self, check: Check) -> bool:
-        """Take note of a check, and speed up if the strategies keep up with tau."""
+        """Return whether the attempt has stalled. Also cool faster if play keeps up with tau."""
         constants, goal = tuning.Descent, self._problem.goal
         is_cooling = self.tau(check.round) > self.temperatures.coldest_tau
         if is_cooling and check.round > self._stall.started:

@@ -39,7 +39,7 @@ class Descent(_DescentOptions, Consensus):
         return super().may_be_local()
 
     def mixes_along_trees(self, problem: Problem) -> bool:
-        """The polish does not."""
+        """Whether local copies mix only along trees, which a polish or user's weights prevent."""
         is_rough = problem.relative_eps >= tuning.Polish.rough_eps or problem.goal.tau is not None
         return is_rough and not problem.net.topology.wiring.has_users_weights
 
@@ -51,6 +51,7 @@ class Descent(_DescentOptions, Consensus):
         return super().notes_in(problem) + [idle] * is_idle
 
     def variant(self) -> Method:
+        """With --direct, return `DirectDescent`, and refuse any option that acts on W'."""
         if not self.direct:
             return self
         for name, value in values_of(self).items():
@@ -61,7 +62,7 @@ class Descent(_DescentOptions, Consensus):
         return DirectDescent(start=self.start, restart_after=self.restart_after, direct=True)
 
     def new_iteration(self, problem: Problem) -> Rounds:
-        # Players with local estimates reach a rough tolerance as soon without it.
+        # With local estimates, a rough tolerance is reached just as soon without the polish.
         gains = problem.local is None or problem.relative_eps < tuning.Polish.rough_eps
         iteration = self._iteration(problem, is_polished=gains and problem.goal.tau is None)
         iteration.shown_at_first = start_as_given(problem)
@@ -99,14 +100,15 @@ class Descent(_DescentOptions, Consensus):
 
 @dataclass(frozen=True)
 class DirectDescent(_DescentOptions):
-    """In a sparse game, players who adapt their own steps come first.
+    """`descent` with --direct: players step at the real strategies, and keep no estimates.
 
-    They do badly where nearly everyone mixes, so cooled attempts later take turns with them.
+    In a sparse game the `Adaptive` rule runs first. It does badly where nearly everyone mixes, so
+    the `Cooled` rule later takes turns with it.
     """
 
     traits = Traits(200_000, needs=Feature.LOTTERIES, narrows=True)
 
-    adapts: bool | None = None  # None for both kinds, where they suit
+    adapts: bool | None = None  # whether the rule is `Adaptive`; None lets the game decide
 
     def memory(self, shape: Shape) -> float:
         return 8.0 * int(20 * shape.hosted.sum())

@@ -58,7 +58,7 @@ class MayBeDirect(Method):
 
 @dataclass(frozen=True)
 class Consensus(TakesStart):
-    """Unless a subclass says otherwise, each player keeps one estimate."""
+    """A method whose players mix estimates over W'. By default each player keeps one estimate."""
 
     traits = Traits(100_000, mixes=True)
 
@@ -95,9 +95,11 @@ class Consensus(TakesStart):
             raise InputError("--switch-every needs --switching")
 
     def faults_in(self, problem: Problem) -> tuple[Fault, ...]:
+        """Return the faults of the links, as they apply to this game's players."""
         return tuple(fault.among(problem.game.outline.players) for fault in self.faults)
 
     def notes_in(self, problem: Problem) -> list[str]:
+        """Return a note for the result if some players never wake."""
         sleep, outline = self.mixing_in(problem).sleep, problem.game.outline
         sleepers = [] if sleep is None else np.flatnonzero(sleep.awake == 0).tolist()
         if not sleepers:
@@ -118,18 +120,18 @@ class Consensus(TakesStart):
         return np.ones_like(action_counts)
 
     def narrows(self, problem: Problem) -> bool:
-        """Recorded estimates are weights on the real bounds."""
+        """Never narrow the box if estimates are recorded, as they refer to the real bounds."""
         return super().narrows(problem) and not self.record_estimates
 
     def kind_of_estimates(self, problem: Problem) -> str:
         return EVERYONE if problem.local is None else LOCAL
 
     def may_be_local(self) -> bool:
-        """Whether its estimates are local, where that makes them smaller."""
+        """Whether the method keeps local estimates in a game where those are smaller."""
         return self.estimates == LOCAL
 
     def memory(self, shape: Shape) -> float:
-        if self.may_be_local():  # the least; `admit` knows more
+        if self.may_be_local():  # a lower bound; `admit` counts them once the graph is known
             return 8.0 * _ARRAYS_PER_ESTIMATE * int(shape.hosted.sum())
         return self._memory_for_everyone(shape)
 
@@ -142,10 +144,11 @@ class Consensus(TakesStart):
         return Room(limit, self.name, f"; {LESS_MEMORY}")
 
     def bytes_per_copy(self, actions: Ints, ranks: int) -> float:
-        """On one rank, for each local copy that any player holds, if they are spread evenly."""
+        """Estimate one rank's bytes for each local copy in the game, if they spread evenly."""
         return BYTES_PER_COPY + 8.0 * _ARRAYS_PER_ESTIMATE * float(actions.min()) / ranks
 
     def admit(self, problem: Problem) -> None:
+        """Refuse faults that do not fit the game, or estimates that need too much memory."""
         self.faults_in(problem)
         actions, topology, local = problem.facts.actions.sizes, problem.net.topology, problem.local
         counts, room = self.estimate_counts(actions), self.room(problem.limits.memory)
@@ -169,7 +172,7 @@ class Consensus(TakesStart):
             room.require_with_transfers(needed, holdings, topology.wiring, topology.host)
 
     def mixes_along_trees(self, problem: Problem) -> bool:
-        """Whether local copies only ever talk on their way to their owners."""
+        """Whether local copies are exchanged only along the trees that lead to their owners."""
         return False
 
 
@@ -207,6 +210,7 @@ class ConsensusRounds(Rounds):
             self._spread = self.net.spread(columns.holdings, columns.copies)
 
     def holdings_to_mix(self) -> Holdings:
+        """Return who holds which blocks on the estimates' channel. `__init__` calls it early."""
         return self.mixed_columns.holdings
 
     @cached_property
@@ -214,7 +218,7 @@ class ConsensusRounds(Rounds):
         return self.channel.mixed.reshape(self.mixed_columns.shape)
 
     def open_channel(self, name: str, holdings: Holdings) -> Channel:
-        """A variable to mix, over the method's links. Checkpoints keep it."""
+        """Open a channel that mixes a variable over the method's links. Checkpoints keep it."""
         self._channels[name] = self.net.channel(name, holdings, self.mixing)
         return self._channels[name]
 
@@ -227,10 +231,11 @@ class ConsensusRounds(Rounds):
         return [self.like_estimates(self.estimates)]
 
     def asleep(self, round_number: int) -> Bools:
-        """Which hosted players are."""
+        """Return a mask of the hosted players who are asleep in this round."""
         return self.mixing.asleep(round_number, self.operator.players)
 
     def step(self, round_number: int) -> bool:
+        """Run one round, and then undo its changes for the players who are asleep."""
         if not self._may_sleep:
             self.move(round_number)
             return False
@@ -258,7 +263,11 @@ class ConsensusRounds(Rounds):
         return 45 * numbers + 5 * heard + 2 * self.problem.facts.entries
 
     def first_estimates(self) -> Floats:
-        """As probabilities: the user's start, or else and after a restart at random."""
+        """Return the estimates that an attempt starts from, as probabilities.
+
+        They are the user's start on the first attempt, and otherwise random. Players whom the start
+        lacked get random lotteries too.
+        """
         problem, columns = self.problem, self.columns
         if problem.start is None or self.restarts:
             return random_start([problem.seed, self.restarts], columns)
@@ -279,6 +288,10 @@ class ConsensusRounds(Rounds):
         return self.estimates
 
     def own_means(self) -> Floats:
+        """Return the mean of each hosted player's own block over its estimates.
+
+        The estimates are also kept, for `observation` to measure their disagreement.
+        """
         self._checked = self.probabilities()
         totals = np.bincount(self._own_actions, self._checked.take(self.own_entries))
         return totals / self.operator.own.spread(self.columns.by_player.sizes)
@@ -292,7 +305,7 @@ class ConsensusRounds(Rounds):
     def observation(
         self, tau: float | None, loss: float | None = None, logit_gap: float = 0.0
     ) -> Observation:
-        """These figures, with what the monitor needs in order to find the disagreement."""
+        """Return an `Observation` of these figures, with the estimates or their disagreement."""
         if self._spread is None:
             return Observation(tau, loss, logit_gap, self._checked)
         assert isinstance(self.columns, OfNeighbours)
@@ -308,6 +321,7 @@ class ConsensusRounds(Rounds):
         return list(self._channels.values())
 
     def like_estimates(self, rows: Floats) -> ByPlayer:
+        """Wrap an array that is laid out like the estimates, so that it can be split by player."""
         return ByPlayer(rows.ravel(), self.channel.by_player.sizes)
 
     def keep(self, ledger: Ledger) -> None:

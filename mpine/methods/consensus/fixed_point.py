@@ -29,7 +29,10 @@ class FixedPoint(PaperMethod):
 
 
 class _Responders:
-    """Players with like numbers of estimates. Arrays are (player, estimate j, coordinate l)."""
+    """The logit responses of a group of players who keep similar numbers of estimates.
+
+    Arrays are padded to one shape, and indexed by (player, estimate j, coordinate l).
+    """
 
     def __init__(self, paper: TransformedGame, players: Ints) -> None:
         sizes, starts = paper.by_player.sizes[players], paper.by_player.starts[players]
@@ -45,6 +48,7 @@ class _Responders:
         self.own_entries = entries.take(self.real)
 
     def logit_response(self, x: Floats, tau: float) -> Floats:
+        """Return each estimate's logit response at the points x, in the order of `own_entries`."""
         advantages = self.pick(x) @ self.slopes + self.intercepts
         # The last action's advantage is 0. Shifting by the best keeps every exponent at most 0.
         best = advantages.max(axis=2, keepdims=True, initial=0.0)

@@ -52,13 +52,14 @@ class Algorithm1(PaperAlgorithm):
         self.feasible.project(self.estimates)
 
     def _gamma(self, t: int) -> float | None:
-        """None is Polyak's step, which differs from estimate to estimate."""
+        """Return the step size gamma_t, or None for Polyak's step, which differs by estimate."""
         if self._schedule is not None:
             constant, power = self._schedule
             return float(constant / t**power)
         return None if self._users_rule is None else self._users_gamma(self._users_rule, t)
 
     def _users_gamma(self, rule: Callable[[int], float], t: int) -> float:
+        """Return the user's step size. If the rule fails, record the failure and return 0."""
         try:
             gamma = float(rule(t))
             if 0 <= gamma < math.inf:

@@ -24,8 +24,8 @@ from mpine.state import ByPlayer, Ledger
 class OnLocalEstimates(ConsensusRounds):
     """Player i keeps the logits U_i[k] of itself, its opponents, and those for whom it relays.
 
-    In a round it sends U + m (U - U_previous), mixes that with what it hears as `say.py` has it,
-    and steps from there as `kernels/adaptive.py` has it.
+    In a round it sends U + m (U - U_previous), mixes that with what it hears using the weights of
+    `say.py`, and then takes the step of `kernels/adaptive.py`.
     """
 
     longest_interval = 50
@@ -61,6 +61,7 @@ class OnLocalEstimates(ConsensusRounds):
         self.channel.values[:] = self.current
 
     def _momentum_for_links(self) -> float:
+        """Return the momentum that suits the links: one-way, noisy or ordinary."""
         if self.net.topology.wiring.directed:
             return tuning.Adaptive.one_way_momentum
         if any(fault.distorts for fault in self.mixing.alterations):
@@ -75,6 +76,7 @@ class OnLocalEstimates(ConsensusRounds):
         return self._trees
 
     def step_limits(self) -> StepLimits:
+        """Return the limits on the polish's steps. Only one-way links limit its momentum."""
         return StepLimits(1, self.momentum if self.net.topology.wiring.directed else 1)
 
     def move(self, round_number: int) -> None:

@@ -1,4 +1,4 @@
-"""Algorithm 1, conditioned: the same l_ij, estimates and W' messages."""
+"""Algorithm 1 in log-odds, with momentum and a falling tau. It keeps the l_ij and W' messages."""
 
 from __future__ import annotations
 
@@ -33,8 +33,8 @@ class _InLogOdds(PaperEstimates):
         U <- Y - g D grad(g) / (grad(g)' D grad(g))
 
     D is 1 on the player's own coordinate and `reach` on the others. g, whose square is l_ij, is in
-    units of the player's payoff range, and so is its tau. That falls whenever the
-    strategies are near the logit response.
+    units of the player's payoff range, and so is its tau. Tau falls whenever the strategies are
+    near the logit response.
     """
 
     longest_interval = tuning.Momentum.cool_every
@@ -71,6 +71,7 @@ class _InLogOdds(PaperEstimates):
         return tuning.Momentum.regimes[self.restarts % len(tuning.Momentum.regimes)]
 
     def _set_tau(self, relative_tau: float) -> None:
+        """Set each player's tau to this multiple of its payoff range, but no lower than --tau."""
         self._relative_tau, target = relative_tau, self.goal.tau or 0.0
         self._player_taus = np.maximum(relative_tau * self.payoffs.ranges, max(target, 1e-300))
         self._taus = (
@@ -80,7 +81,7 @@ class _InLogOdds(PaperEstimates):
         self._largest_tau = max(relative_tau * float(self.problem.facts.ranges.max()), target)
 
     def _coordinates(self, u: Floats) -> Floats:
-        """Log-odds as the probabilities of all but each player's last action."""
+        """Convert log-odds to the probabilities of all but each player's last action."""
         blocks = self.paper.coordinates.blocks
         top = np.maximum(blocks.max(u), 0)
         weights = np.exp(u - blocks.spread(top))
@@ -130,6 +131,7 @@ class _InLogOdds(PaperEstimates):
         return self.observation(self._largest_tau, loss, gap)
 
     def adapt(self, check: Check) -> None:
+        """Lower tau if play is near the logit response, or else restart if it has stalled."""
         constants = tuning.Momentum
         if check.round - self.stall.started < constants.cool_every:
             return

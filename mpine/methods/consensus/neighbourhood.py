@@ -15,7 +15,10 @@ Message = dict[str, Floats]
 
 
 class Heard(dict[int, Message]):
-    """It lists this round's neighbours. Another link, or the player itself, can be asked for."""
+    """An agent's `heard`: the last message from each of this round's neighbours, by sender.
+
+    The player itself, or a sender whose link is down, is not listed but can still be looked up.
+    """
 
     def __init__(self, neighbours: list[int], fetch: Callable[[int], Message]) -> None:
         super().__init__((k, fetch(k)) for k in neighbours)
@@ -26,7 +29,7 @@ class Heard(dict[int, Message]):
 
 
 class Neighbourhoods:
-    """Of the hosted players, in the present `round`."""
+    """The hosted players' neighbours and weights in the present `round`."""
 
     def __init__(self, schedule: Schedule, players: int) -> None:
         self._schedule, self._players, self.round = schedule, players, 1
@@ -34,7 +37,7 @@ class Neighbourhoods:
 
     @cached_property
     def _arcs(self) -> list[tuple[Lists, Lists]]:
-        """Into each player and then out of it: the other ends, and the links."""
+        """Each player's incoming and then outgoing arcs, as (players at the far end, links)."""
         senders, receivers, links = self._schedule.wiring.arcs()
         found = []
         for near, far in ((receivers, senders), (senders, receivers)):
@@ -43,9 +46,11 @@ class Neighbourhoods:
         return found
 
     def ever_heard(self, player: int) -> Ints:
+        """Return all players with a link to `player`, whether or not it is up in this round."""
         return self._arcs[0][0][player]
 
     def weights(self, player: int) -> dict[int, float]:
+        """Return w_ik by sender k, for the links into `player` that are up in this round."""
         senders, links = (lists[player] for lists in self._arcs[0])
         is_up = self._links_up(self.round)[links]
         weights = self._schedule.weights[self._schedule.turn(self.round), links[is_up]]
@@ -58,7 +63,10 @@ class Neighbourhoods:
 
 
 def delivered(channel: Channel, hosted_index: int, sender: int, width: int) -> Floats:
-    """To the hosted player with this number, as its own row lies. NaN where nothing comes."""
+    """Return what `sender` last delivered to a hosted player, laid out like that player's row.
+
+    Columns that the sender does not send are NaN.
+    """
     arrivals = channel.arrivals
     mine = arrivals.by_receiver.span(range(hosted_index, hosted_index + 1))
     parts = mine.start + np.flatnonzero(arrivals.senders[mine] == sender)
@@ -70,4 +78,5 @@ def delivered(channel: Channel, hosted_index: int, sender: int, width: int) -> F
 
 
 def last_sent(channel: Channel, hosted_index: int, width: int) -> Floats:
+    """Return a copy of the first `width` numbers that a hosted player last sent."""
     return channel.sent[channel.by_player.starts[hosted_index] :][:width].copy()

@@ -53,7 +53,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class AgentMethod(MayBeDirect, Consensus):
-    """`method_for` makes a subclass for each class of agents."""
+    """The method that runs a user's agents. `method_for` makes a subclass for each agent class."""
 
     agent: ClassVar[type[Agent]]
     traits = Consensus.traits._replace(needs=Feature.NONE)
@@ -90,7 +90,10 @@ class AgentMethod(MayBeDirect, Consensus):
 
 
 class _Agents(ConsensusRounds):
-    """If the user's code fails, this rank goes on mixing until the next check ends the job."""
+    """Runs one agent for each hosted player.
+
+    If the user's code fails, this rank goes on mixing until the next check ends the job.
+    """
 
     remembers = checks_in_pairs = True
 
@@ -101,9 +104,8 @@ class _Agents(ConsensusRounds):
         self._everyones_blocks = self.operator.everyone.slices() if problem.local is None else []
         self._links = Neighbourhoods(self.channel.schedule, problem.facts.players)
         self._updated = 0  # the last round in which `update` was called
-        self._last_heard: tuple[tuple[int, int], Heard] | None = (
-            None  # with its round and hosted_index
-        )
+        # The last `heard` that was built, under its round and its player's hosted index.
+        self._last_heard: tuple[tuple[int, int], Heard] | None = None
         self._silent = np.zeros(len(self.operator.own), bool)
         counts, by_player = self.columns.by_player.sizes, self.channel.by_player
         # Each player's estimates, and what mixing makes of them, as a matrix of its own.
@@ -132,7 +134,8 @@ class _Agents(ConsensusRounds):
                 break
         if self._has_decisions:  # `__init__` may have set them
             self._begin_links()
-        # Such an agent was written before mpine had the name, and means something else by it.
+        # An agent that has set `silent` by now was written before mpine had that name, and means
+        # something else by it.
         self._owns_silent = [
             vars(each).get("silent", getattr(method.agent, "silent", False)) is not False
             for each in self._agents
@@ -140,11 +143,13 @@ class _Agents(ConsensusRounds):
         self._open_shared_variables()
 
     def _begin_links(self) -> None:
+        """Make every link hold its sender's present values, as if it had just delivered them."""
         self.channel.prime()
         if self._real is not None:
             self._real.begin_with(self.strategies())
 
     def _add_agent(self, kind: type[Agent], hosted_index: int, player: int) -> None:
+        """Make a player's agent, and give it mpine's attributes before its `__init__` runs."""
         agent, local, shared = object.__new__(kind), self.problem.local, dict[str, Any]()
         agent._mpine = view = view_of(
             self.problem, player, lambda: self._continuous.player(hosted_index)
@@ -179,6 +184,7 @@ class _Agents(ConsensusRounds):
             self._fail(player, _BEFORE, fault)
 
     def _take_decision(self, agent: Agent, hosted_index: int) -> str | None:
+        """Store any `decision` that the agent made. Returns what is wrong with it, or None."""
         if not self._has_decisions:
             return None
         own = self._kept[hosted_index][:, agent._mpine.own]
@@ -197,6 +203,7 @@ class _Agents(ConsensusRounds):
         return self._continuous.prices(self.strategies(), agents)
 
     def _open_shared_variables(self) -> None:
+        """Open a channel for each shared variable, if all ranks agree on the shapes. Collective."""
         shapes = None if self.failure else shapes_of(self._shared[0])
         all_have_shapes, are_alike = agreement(self.net, shapes)
         if all_have_shapes and not are_alike:
@@ -218,6 +225,7 @@ class _Agents(ConsensusRounds):
         return self._last_heard[1]
 
     def _message(self, hosted_index: int, sender: int) -> Message:
+        """Return the estimate and shared variables that a hosted player last had from `sender`."""
         agent, width = self._agents[hosted_index], self._kept[hosted_index].shape[1]
         if sender != agent.player and sender not in self._links.ever_heard(agent.player):
             raise KeyError(f"no link runs from player {sender} to player {agent.player}")
@@ -241,7 +249,7 @@ class _Agents(ConsensusRounds):
         )
 
     def iterates(self) -> list[ByPlayer]:
-        """There are none to put back, since a sleeping agent is simply not called."""
+        """Return no arrays: a sleeping agent is not called, so there is nothing to undo."""
         return []
 
     def channels_in_use(self) -> list[Channel]:
@@ -272,6 +280,7 @@ class _Agents(ConsensusRounds):
                 self._fail(agent.player, when, error)
 
     def _hand_to(self, agent: Agent, hosted_index: int) -> Floats:
+        """Prepare the agent's attributes for `update`, and return its mixed estimates."""
         if self._has_decisions:
             self._continuous.hand_decision(
                 hosted_index, agent._mpine.decision(self._kept[hosted_index])
@@ -284,7 +293,10 @@ class _Agents(ConsensusRounds):
         return self._mixed[hosted_index]
 
     def _take_from(self, agent: Agent, hosted_index: int, returned: Any) -> str | None:
-        """Or say what is wrong."""
+        """Store the estimates that `update` returned, and the agent's other changes.
+
+        Returns a message if any of them is invalid, and otherwise None.
+        """
         shared, shapes = self._shared[hosted_index], self._variables.shapes
         fault = self._keep(returned, self._kept[hosted_index]) or _unstorable(agent.state)
         fault = fault or self._take_decision(agent, hosted_index)
@@ -358,6 +370,7 @@ class _Agents(ConsensusRounds):
 
 
 def _unstorable(state: Any) -> str | None:
+    """Return why a checkpoint could not keep an agent's `state`, or None if it can."""
     if not isinstance(state, dict):
         return "state must stay a dict"
     for key, value in state.items():
@@ -374,7 +387,7 @@ def method_for(agent: type[Agent]) -> type[AgentMethod]:
 
 
 def agent_in(reference: Reference) -> type[Agent]:
-    """It runs the file."""
+    """Run the file that `reference` names, and return its agent class with any parameters set."""
     with located(reference.file):
         agents = {
             name: value

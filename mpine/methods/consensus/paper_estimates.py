@@ -71,6 +71,7 @@ class PaperAlgorithm(PaperEstimates):
         self.draw_estimates(0)
 
     def draw_estimates(self, round_number: int) -> None:
+        """Begin an attempt from `first_estimates`, projected onto the feasible set."""
         self.estimates[:] = self.mixed[:] = self.first_estimates()[:, self.paper.free]
         self.channel.forget()
         self.feasible.project(self.estimates)
@@ -94,7 +95,7 @@ class PaperAlgorithm(PaperEstimates):
         return self.observation(self.tau, loss)
 
     def report(self) -> dict[str, Any]:
-        """Collective."""
+        """Add Remark 2's `tau_max`, and a note if some probability is at the clamp. Collective."""
         is_clamped = self.net.sums(float((self.strategies() < 2 * CLAMP).any()))[0] > 0
         note = (
             "l_ij has no value at a probability of 0, so it is taken with each clamped to "

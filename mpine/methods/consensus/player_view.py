@@ -33,7 +33,10 @@ if TYPE_CHECKING:
 def view_of(
     problem: Problem, player: int, in_numbers: Callable[[], ContinuousPlayer]
 ) -> PlayerView:
-    """`in_numbers` gives the player of a game of quantities or vectors."""
+    """Return the `PlayerView` that suits the game's kind of payoffs.
+
+    `in_numbers` makes the `ContinuousPlayer`, and is called only if the agent needs one.
+    """
     known = None if problem.local is None else problem.local[player]
     kind = _OfVectors if problem.game.outline.is_continuous else PlayerView
     if isinstance(problem.operator, PairwiseOperator):
@@ -50,7 +53,11 @@ def _less_mean(values: Floats) -> Floats:
 
 
 class PlayerView:
-    """A row covers the `known` players, or else everyone."""
+    """One player's payoffs and strategy set, as functions of a row of its estimates.
+
+    A row covers the `known` players, or everyone if that is None. `place_in_profile` is the
+    player's own position among the players that a row covers.
+    """
 
     in_numbers: Callable[[], ContinuousPlayer]
 
@@ -85,6 +92,7 @@ class PlayerView:
         return mean
 
     def supplied(self, name: str) -> Any:
+        """Return the attribute `name` of the player's `ContinuousPlayer`."""
         return getattr(self.in_numbers(), name)
 
     @cached_property
@@ -108,6 +116,7 @@ class PlayerView:
 
     @cached_property
     def _free(self) -> Ints:
+        """The columns of a row other than each player's last, which the paper eliminates."""
         return np.delete(np.arange(self.blocks.total), self.blocks.bounds[1:] - 1)
 
     @cached_property
@@ -161,6 +170,8 @@ class _OfVectors(PlayerView):
 
 
 class _OfBlocks(PlayerView):
+    """The view of a player with pairwise payoffs, whose rows hold lotteries."""
+
     def __init__(self, problem: Problem, player: int, known: Ints | None) -> None:
         super().__init__(problem, player, known)
         self._payoffs = problem.pairwise.of_player(player, known)
@@ -198,6 +209,8 @@ class _OfBlocks(PlayerView):
 
 
 class _OfTable(PlayerView):
+    """The view of a player whose payoffs are a full table."""
+
     def __init__(self, problem: Problem, player: int, known: Ints | None) -> None:
         super().__init__(problem, player, known)
         payoffs = problem.payoffs

@@ -1,4 +1,4 @@
-"""The last digits of `descent`: near an equilibrium, logits give way to probabilities."""
+"""The polish finds the last digits for `descent`, by steps in probabilities instead of logits."""
 
 from __future__ import annotations
 
@@ -58,12 +58,12 @@ class Residual:
         self.begin(0, 1.0)
 
     def begin(self, round_number: int, fraction: float) -> None:
-        """It takes this `fraction` of its usual steps."""
+        """Begin a polish whose steps are this `fraction` of their usual length."""
         self._fraction, self.stalled = fraction, False
         self._stall.begin(round_number)
 
     def _friction(self, round_number: int) -> float:
-        """Nesterov's schedule: what is left after long is what converges slowly."""
+        """Return the friction of Nesterov's schedule, which falls as only slow modes are left."""
         constants = tuning.Polish
         friction = constants.friction / (round_number - self._stall.started + constants.head_start)
         return max(friction, constants.least_friction)
@@ -97,10 +97,10 @@ class Residual:
 
 
 class Polished(Rounds):
-    """A descent that pauses for the `Residual` rule when it is near and slow.
+    """A descent that pauses for a polish by the `Residual` rule when it is near an answer but slow.
 
-    After one that stalls, the same attempt must come nearer before it has another. After one that
-    goes astray, the next takes shorter steps.
+    After a polish that stalls, the same attempt must come nearer before it is polished again. After
+    a polish whose regret grows large, the next one takes shorter steps.
     """
 
     def __init__(
@@ -147,6 +147,7 @@ class Polished(Rounds):
         return last, False
 
     def _review_polish(self, check: Check) -> None:
+        """Go back to the descent if the polish has gone astray or stalled."""
         constants = tuning.Polish
         if self.problem.rough_regret(check) > constants.astray:
             self._fraction = max(self._fraction / 2, constants.least_share)
@@ -176,6 +177,7 @@ class Polished(Rounds):
             self._slowness.begin(check.round)
 
     def _is_slow(self, check: Check) -> bool:
+        """Record the check, and return whether the descent's error has long failed to halve."""
         figures = [shortfall(self.problem, check)]
         return self._slowness.has_stalled(check.round, figures, self._slow)
 

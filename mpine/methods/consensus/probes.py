@@ -16,7 +16,11 @@ _ASSIGNED = re.compile(r"\bself\.(\w+)\s*(?::[^=\n]+)?[-+*/]?=(?!=)")
 
 @lru_cache(64)
 def names_probed_by(kind: type) -> frozenset[str]:
-    """Those that are assigned in a method which also asks whether the agent has an attribute."""
+    """Return the attributes that the agent class may test for before it sets them.
+
+    These are the names assigned in any method that uses `hasattr` or `getattr` on `self`, or
+    mentions `AttributeError`.
+    """
     names: set[str] = set()
     for base in kind.__mro__:
         for method in filter(inspect.isfunction, vars(base).values()):

@@ -14,7 +14,7 @@ from mpine.network.holdings import Holdings
 
 
 class RealStrategies:
-    """A player sends its strategy to its neighbours. An opponent without a link gets it by share.
+    """A player sends its strategy to its neighbours. Opponents without a link get it by `share`.
 
     Every message has one length, so a short strategy is filled up with its first probability.
     """
@@ -46,7 +46,7 @@ class RealStrategies:
             self._profile = self._share(sent)
 
     def heard(self, hosted_index: int, sender: int) -> Floats:
-        """NaN if there is no link from that sender."""
+        """Return the strategy that a hosted player last heard from `sender`; NaN without a link."""
         if sender == self._operator.players[hosted_index]:
             return last_sent(self.channel, hosted_index, self._sizes[sender])
         return delivered(self.channel, hosted_index, sender, self._width)[: self._sizes[sender]]
@@ -54,6 +54,7 @@ class RealStrategies:
     def write_into(
         self, rows: Floats, hosted_index: int, blocks: list[slice] | dict[int, slice]
     ) -> None:
+        """Write the opponents' real strategies into their blocks of a hosted player's `rows`."""
         for opponent in self._opponents[self._operator.players.item(hosted_index)].tolist():
             strategy = self.heard(hosted_index, opponent)
             if np.isnan(strategy[0]):

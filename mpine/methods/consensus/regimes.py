@@ -18,17 +18,20 @@ _MOST_PLAYERS_FOR_GAP = 1000  # the eigenvalues cost the cube of this
 
 
 class StepLimits(NamedTuple):
-    """What W' bears."""
+    """The longest steps and the most momentum with which mixing over W' stays stable."""
 
     step: float  # a factor on the steps
     momentum: float
 
 
 class RegimesOverGraph:
-    """They depend on how well W' mixes."""
+    """Gives each attempt its regime, according to how well W' mixes."""
 
     def __init__(self, problem: Problem, mixing: Mixing) -> None:
-        """Collective. Rank 0 alone finds the spectrum, so that all have it to the same bit."""
+        """Find the spectral gap of W'. Collective.
+
+        Rank 0 alone finds the spectrum, so that all ranks have the same gap to the last bit.
+        """
         self._facts, net = problem.facts, problem.net
         players, wiring, found = self._facts.players, net.topology.wiring, net.agree(2, largest)
         if net.rank == 0:
@@ -58,6 +61,7 @@ class RegimesOverGraph:
 
 
 def _in_turn(regimes: list[Regime], attempt: int) -> Regime:
+    """Return the attempt's regime. Later passes through the list vary the step and cool slower."""
     constants = tuning.Descent
     passes, place = divmod(attempt, len(regimes))
     a, b, m, pace = regimes[place]
@@ -72,15 +76,18 @@ def has_low_degree(facts: Facts) -> bool:
 
 
 def _quality_of_mixing(spectral_gap: float) -> float:
+    """Return a factor on the steps: 1 if the spectral gap is good, and less if it is small."""
     return min(math.sqrt(spectral_gap / tuning.Descent.good_spectral_gap), 1)
 
 
 def regime_over_graph(
     attempt: int, facts: Facts, gap: float, most_momentum: float, was_misled: bool
 ) -> Regime:
-    """Mixing dilutes each player's step over all N estimates, which more momentum makes up for.
+    """Return the regime of an attempt on estimates of everyone.
 
-    Where W' has a small spectral `gap`, steps are shorter, so that the estimates stay together.
+    Mixing dilutes each player's step over all N estimates, which more momentum makes up for. Where
+    W' has a small spectral `gap`, steps are shorter, so that the estimates stay together.
+    `was_misled` means that an earlier attempt came near a point that was no equilibrium.
     """
     constants, root = tuning.Descent, math.sqrt(max(facts.actions.total, 16))
     mixing = _quality_of_mixing(gap)

@@ -22,20 +22,27 @@ _EXACT_SUMS = 2.0**20  # multiples of its inverse add up to the same in any orde
 
 
 def interests(payoffs: PairwiseOperator) -> Floats:
-    """For each hosted player and opponent: that block's deviation, over the player's."""
+    """Return each hosted player's *interest* in each opponent.
+
+    That is the deviation of the payoffs in their block, divided by the deviation of all the
+    player's payoffs.
+    """
     return np.sqrt(np.maximum(payoffs.shares_of_variance(), _NO_STAKE))
 
 
 class Weighing(ABC):
-    """The weight of each transfer that arrives, and by what a player's moves make up for that."""
+    """The weights with which local copies are mixed.
+
+    The *boosts* are factors on a player's moves, which make up for their dilution by mixing.
+    """
 
     weights: Floats | None = None  # None for those of W
-    pace: float  # a factor on all of them
+    pace: float  # a factor on all the weights
     own_boosts: Floats  # by hosted player
     boosts: Floats  # by hosted copy
 
     def hear(self, round_number: int, says: Floats) -> None:  # noqa: B027
-        """Before the round's mixing."""
+        """Bring the weights up to date with the players' says, before the round's mixing."""
 
     @abstractmethod
     def keep(self, ledger: Ledger) -> None: ...
@@ -102,6 +109,7 @@ class BySay(Weighing):
         self._is_stale = True
 
     def _relayed(self) -> Floats:
+        """Return each hosted copy's sum of the voices heard from further out in its tree."""
         return np.bincount(self._hearers[1], self._heard, len(self._hosted_indices)).astype(float)
 
     def hear(self, round_number: int, says: Floats) -> None:
@@ -119,6 +127,7 @@ class BySay(Weighing):
             self._weigh(says)
 
     def _weigh(self, says: Floats) -> None:
+        """Compute the weight of each arriving transfer from the present voices."""
         constants, relayed, weights = tuning.Adaptive, self._relayed(), self.weights
         assert weights is not None
         voices, ratio = (

@@ -61,7 +61,7 @@ class SharedVariables:
         }
 
     def take_from(self, shared: dict[str, Any], hosted_index: int) -> None:
-        """What this hosted player will send."""
+        """Copy a hosted player's `shared` variables into the channels, to be sent next round."""
         for name, channel in self.channels.items():
             channel.values.reshape(-1, *self.shapes[name])[hosted_index] = shared[name]
 
@@ -70,5 +70,6 @@ class SharedVariables:
             shared[name] = channel.mixed.reshape(-1, *self.shapes[name])[hosted_index].copy()
 
     def hand_values_to(self, shared: dict[str, Any], hosted_index: int) -> None:
+        """Fill a hosted player's `shared` with its own unmixed values, as is needed on resuming."""
         for name, channel in self.channels.items():
             shared[name] = channel.values.reshape(-1, *self.shapes[name])[hosted_index].copy()

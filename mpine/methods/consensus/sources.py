@@ -61,9 +61,11 @@ class OnEstimates(ConsensusRounds, Generic[Rule]):
         return np.ones(len(self.channel.arrivals.links))
 
     def mix(self, round_number: int) -> Floats:
-        """Through owners, each adds up all copies of itself and sends that sum back to everyone.
+        """Return W' times the estimates.
 
-        That is the same W', for two small messages on a link in place of one with every estimate.
+        If `_may_go_through_owners`, each player averages all copies of itself and sends the mean
+        back to everyone. That applies the same W', with two small messages on a link in place of
+        one that holds a whole estimate.
         """
         if not self._is_by_owners:
             return super().mix(round_number)
@@ -82,7 +84,7 @@ class OnEstimates(ConsensusRounds, Generic[Rule]):
         self.channel.forget()
 
     def start_attempt(self) -> None:
-        """The rule's present one."""
+        """Start the estimates afresh, for the attempt that the rule has reached."""
         self.restarts = self.rule.restarts
         self.start_at(first_logits(self.problem, self.restarts, self.columns))
 

@@ -41,7 +41,10 @@ class TakesStart(Method):
 def given_start(
     start: str, game: Outline, estimates: Segments, players: Ints, name: str = "start"
 ) -> tuple[Floats, Ints | None, list[str]]:
-    """All decisions, or a row of them for each of these players' estimates; newcomers; notes."""
+    """Read and check the user's start. Returns it, the players whom it lacked, and notes.
+
+    The start is one vector of all decisions, or a row of them for each estimate of `players`.
+    """
     notes: list[str] = []
     with located(name if isinstance(start, Given) else start):
         if not isinstance(start, Given):
@@ -66,6 +69,7 @@ def given_start(
 
 
 def _lotteries(values: Any, actions: Segments, estimates: Segments) -> Floats:
+    """Return the start as rows of probabilities. Sums near 1 are normalised, and others refused."""
     rows = _as_rows(values, actions, estimates)
     sums = actions.sum(rows)
     for row, player in np.argwhere((actions.min(rows) < 0) | (np.abs(sums - 1) > _TYPED_SUM))[:1]:
@@ -78,6 +82,10 @@ def _lotteries(values: Any, actions: Segments, estimates: Segments) -> Floats:
 
 
 def _as_rows(values: Any, actions: Segments, estimates: Segments) -> Floats:
+    """Return the start as a matrix with a column for every action.
+
+    It has one row, a row for each player, or a row for each estimate.
+    """
     expected = (
         f"expected a strategy for each of {len(actions)} players, or {estimates.total} rows (one "
         f"for each estimate) of {actions.total} probabilities"
@@ -104,16 +112,20 @@ def random_start(key: list[int], columns: Columns) -> Floats:
 
 
 def start_as_given(problem: Problem) -> Floats | None:
-    """The hosted players' strategies, before `first_logits` lifts any."""
+    """Return the hosted players' part of the user's start, or None if there is no start.
+
+    Unlike the logits that a method starts from, it has tiny probabilities raised only to
+    `LEAST_PROBABILITY`.
+    """
     if problem.start is None:
         return None
     return problem.payoffs.own.softmax(first_logits(problem, 0, least=LEAST_PROBABILITY))
 
 
 def depth_needed(problem: Problem) -> float:
-    """Bad actions whose probabilities add up to exp(-depth) cost no more than the tolerance.
+    """Return a depth d such that a total probability of exp(-d) on bad actions meets the tolerance.
 
-    Estimates must agree to 1e-3 as a rule, so it is at least that deep.
+    Estimates must agree to 1e-3 as a rule, so exp(-d) is never more than that.
     """
     return min(problem.facts.depth - math.log(min(problem.relative_eps, ROUGH_EPS)), 650)
 
@@ -121,9 +133,11 @@ def depth_needed(problem: Problem) -> float:
 def first_logits(
     problem: Problem, attempt: int, columns: Columns | None = None, least: float | None = None
 ) -> Floats:
-    """The user's start, or else and after a restart one draw that all players share.
+    """Return the logits that an attempt starts from.
 
-    For each of the estimates that lie in these `columns`, or else for the hosted actions.
+    They come from the user's start on the first attempt, with probabilities raised to `least`, and
+    otherwise from one random draw that all players share. They are laid out as the estimates in
+    `columns`, or without `columns` as the hosted actions.
     """
     payoffs = problem.payoffs
 
@@ -159,6 +173,6 @@ def warmth_of_start(problem: Problem, x: Floats, values: Floats, first_tau: floa
 
 
 def own_part(start: Floats, payoffs: Operator) -> Floats:
-    """The hosted actions' entries, of one row for all or of each hosted player's own row."""
+    """Return the hosted actions' entries of `start`: one row, or a row per hosted player."""
     own, actions = payoffs.own, positions(payoffs.rows)
     return start[actions] if start.ndim == 1 else start[own.spread(np.arange(len(own))), actions]

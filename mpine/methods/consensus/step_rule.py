@@ -20,7 +20,7 @@ class StepRule(Protocol):
     restarts: int  # when this rises, the source starts again
 
     def observe(self, profile: Floats, found: Regrets, own_iterate: Floats) -> Observation:
-        """Its tau, and at that tau and the real strategies, the l_ij and the logit gap."""
+        """Return the rule's tau, with the l_ij and the logit gap at it and the real strategies."""
 
     def adapt(self, check: Check) -> None:
         """Act on the check that was last observed."""

@@ -16,7 +16,7 @@ _STEP = re.compile(
 
 
 def constant_and_power(step: str) -> tuple[float, float] | None:
-    """C and P of a step size C / t^P, if that is what it is."""
+    """Parse a step size of the form C / t^P into (C, P). Returns None for any other text."""
     match = _STEP.fullmatch(step.replace(" ", "").replace("_", ""))
     if match is None:
         return None

@@ -15,16 +15,17 @@ from mpine.network.agree import largest
 
 
 class Temperatures:
-    """Each player's tau is in units of its scale, and falls no lower than its own floor.
+    """Each player's payoff scale, which is the unit of its tau, and its least tau.
 
-    The floor is the tau that was asked for, or else one that is cold enough for the tolerance. That
-    depends on the payoffs in play, so near the end it follows them from check to check.
+    The least tau is the one that was asked for, or else one that is cold enough for the tolerance.
+    What is cold enough depends on the payoffs in play, so near the end `least_taus` follows those
+    payoffs from check to check.
     """
 
     def __init__(
         self, problem: Problem, payoffs: PayoffOperator, first_tau: float, last_taus: Floats
     ) -> None:
-        """`last_taus` are in payoff units, and the warmest that least_taus get. Collective."""
+        """`last_taus`, in payoff units, are the first and highest `least_taus`. Collective."""
         self._problem, goal = problem, problem.goal
         self.scales: Floats = payoffs.deviations()  # by player
         if goal.tau:
@@ -42,22 +43,26 @@ class Temperatures:
         self.coldest_tau: float = -coldest_tau
 
     def _scaled(self, taus: Floats) -> Floats:
+        """Convert taus from payoff units to each player's scale, and cap them at the first tau."""
         logarithms = np.log(taus + 1e-300) - np.log(self.scales)
         scaled: Floats = np.exp(np.clip(logarithms, -35, math.log(self._first_tau)))
         return scaled
 
     def follow(self, check: Check, in_play: Floats) -> None:
-        """Set the least_taus, in place, from the size of each player's payoffs in play."""
+        """Update `least_taus` in place, from the size of each player's payoffs in play."""
         if self._problem.is_roughly_met(check):
             needed = self._scaled(self._problem.goal.cold_enough(in_play, self._actions))
             np.minimum(self._warmest, needed, out=self.least_taus)
 
     def extra_cooling(self) -> Floats:
-        """The factor by which each floor is now under its warmest."""
+        """Return the factor by which each player's least tau has fallen from its first value."""
         return self._warmest / self.least_taus
 
     def largest(self, tau: float) -> float:
-        """In payoff units, when each player is at `tau` or at its warmest floor."""
+        """Return the largest tau of any player, in payoff units, when the schedule is at `tau`.
+
+        No player counts as colder than the first value of its least tau.
+        """
         return float(max(tau * self._largest_scale, self._last_tau))
 
     def figures(

@@ -26,13 +26,16 @@ def paper_tau(problem: Problem) -> float:
 
 
 def tau_max(payoff_range: float, largest_advantage: float) -> float:
-    """Remark 2: min(1 / delta, 1 / delta^2, 1 / 4, 1 / R^2). R may be 0."""
+    """Return Remark 2's bound on tau: min(1 / delta, 1 / delta^2, 1 / 4, 1 / R^2).
+
+    delta is the payoff range. R is the largest advantage, and may be 0.
+    """
     largest = max(payoff_range, largest_advantage, 2.0)
     return 1 / largest / largest
 
 
 def estimate_counts(action_counts: Ints) -> Ints:
-    """n_i, but a player with one action keeps one estimate, in order to relay."""
+    """Return the paper's n_i: one fewer than the actions, but at least 1 so that all can relay."""
     return np.maximum(action_counts - 1, 1)
 
 
@@ -45,7 +48,7 @@ class TransformedGame:
     """
 
     def __init__(self, payoffs: PairwiseOperator, columns: Columns, coordinates: Columns) -> None:
-        """`columns` are those of all probabilities."""
+        """`columns` is the layout of all probabilities, and `coordinates` that of the free ones."""
         own, blocks = payoffs.own, columns.blocks
         self.coordinates, self.by_player, self._columns = coordinates, columns.by_player, columns
         self.lasts: Ints = blocks.bounds[1:] - 1
@@ -80,7 +83,11 @@ class TransformedGame:
 
 
 def lifted(points: Floats, blocks: Segments, coordinates: Segments, free: Ints) -> Floats:
-    """Rows of `coordinates` as all probabilities, among which they are the `free` ones."""
+    """Return `points` as rows of all probabilities, by filling in each player's last one.
+
+    `coordinates` divides a point among the players, and `blocks` divides a full row, in which
+    `free` lists the points' columns.
+    """
     rows = np.ones((len(points), blocks.total))
     if coordinates.total:
         rows[:, free] = points
@@ -137,5 +144,5 @@ class Objectives:
         self.residuals, self.descend = kernel.residuals, kernel.descend
 
     def largest_loss(self, points: Floats) -> float:
-        """In the game's own units."""
+        """Return the largest l_ij at these points, in the game's own payoff units."""
         return min(largest_size(self.residuals(points.ravel())[0] * self.units), 1e154) ** 2
