@@ -26,12 +26,14 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
 
 
 def as_places(rising: Ints) -> Places:
+    """Turn strictly rising positions into a slice if they are consecutive."""
     if len(rising) and rising.item(-1) - rising.item(0) == len(rising) - 1:
         return slice(rising.item(0), rising.item(-1) + 1)
     return rising
 
 
 def positions(places: Places) -> Ints:
+    """The positions as an array, even if they were given as a slice."""
     return np.arange(places.start, places.stop) if isinstance(places, slice) else places
 
 
@@ -42,7 +44,10 @@ def largest_size(values: Floats) -> float:
 
 
 def distinct(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
-    """Sorted. `np.unique` would import masked arrays, which takes longer than a small solve."""
+    """The distinct values, sorted.
+
+    `np.unique` would import masked arrays, which takes longer than a small solve.
+    """
     ordered = np.sort(values)
     kept: NDArray[_Scalar] = ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
     return kept
@@ -84,7 +89,10 @@ class Segments:
         return ranges(self.starts[segments], self.sizes[segments])
 
     def places(self, segments: Ints) -> Places:
-        """The same for rising segments, which as a slice index without a copy."""
+        """Like `indices`, for rising segments, but a slice if they are consecutive.
+
+        Indexing by a slice makes no copy.
+        """
         if isinstance(run := as_places(segments), slice):
             return slice(self.bounds.item(run.start), self.bounds.item(run.stop))
         return self.indices(segments)
@@ -125,7 +133,7 @@ class Segments:
         return self.normalise(np.exp(self.below_max(logits)))
 
     def slices(self, most: int | None = None) -> list[slice]:
-        """Of each segment, or of each of the first so many."""
+        """A slice for each segment, or for only the first `most`."""
         bounds = self.bounds[: None if most is None else most + 1].tolist()
         return list(map(slice, bounds, bounds[1:]))
 
@@ -145,7 +153,10 @@ class Lists:
 
     @classmethod
     def of_pairs(cls, owners: Ints, items: Ints, count: int) -> Lists:
-        """Each list rises, and has no repeats. Owners and items are under `count`."""
+        """Make the lists from (owner, item) pairs, whose numbers are all under `count`.
+
+        Each list is sorted and has no repeats.
+        """
         owners, items = np.divmod(distinct(owners * count + items), count)
         return cls(np.bincount(owners, minlength=count), items)
 
@@ -159,23 +170,26 @@ class Lists:
         return self.by_owner.sizes
 
     def owners(self) -> Ints:
-        """Of each item."""
+        """The owner of each item."""
         return np.arange(len(self)).repeat(self.lengths)
 
     def taken(self, owners: Ints) -> Lists:
-        """The lists of these rising owners."""
+        """The lists of these owners, which must be distinct and in rising order."""
         if len(owners) == len(self):
             return self
         return Lists(self.lengths[owners], self.items[self.by_owner.places(owners)])
 
     def product(self, entries: Floats, vector: Floats) -> Floats:
-        """With the matrix that has these entries at the items. No list may be empty."""
+        """Multiply `vector` by the sparse matrix that has `entries` at the items.
+
+        No list may be empty.
+        """
         if len(self.items) == len(self) * len(vector):
             return entries.reshape(len(self), -1) @ vector
         return self.by_owner.sum(entries * vector.take(self.items))
 
     def without_owners(self) -> Lists:
-        """The same, but no list has its own owner. If none had, it is this very object."""
+        """Remove each owner from its own list. Returns `self` if there is nothing to remove."""
         kept = self.items != self.owners()
         return self if kept.all() else Lists(self.by_owner.totals(kept), self.items[kept])
 
@@ -190,7 +204,7 @@ class Lists:
 
 
 def ratios(tops: Floats, bottoms: Floats) -> Floats:
-    """0 where there is nothing to divide by."""
+    """Divide elementwise, with 0 wherever the denominator is not positive."""
     with np.errstate(over="ignore"):
         found: Floats = np.divide(tops, bottoms, np.zeros(len(tops)), where=bottoms > 0)
     return found

@@ -44,7 +44,7 @@ def format_bytes(size: float) -> str:
 
 
 def format_bits(bits: float) -> str:
-    """The units are powers of 1,000, as on an axis of bits."""
+    """A number of bits as text. The units are powers of 1,000, as on an axis of bits."""
     units = ("bits", "kbit", "Mbit", "Gbit", "Tbit")
     power = next((k for k in range(len(units)) if bits < 999.5 * 1000**k), len(units) - 1)
     return f"{bits / 1000**power:.3g} {units[power]}"

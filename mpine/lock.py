@@ -32,9 +32,10 @@ def _is_running(pid: int) -> bool:
 
 
 class FolderLock:
-    """`flock` ends with its process, but Lustre may lack it, or keep it within one node.
+    """Holds a folder for this process, or raises `InUse`.
 
-    So the holder also names itself in a file, which it touches while it lives.
+    `flock` ends with its process, but Lustre may lack it, or keep it within one node. So the holder
+    also names itself in a file, which it touches while it lives.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -48,6 +49,7 @@ class FolderLock:
         threading.Thread(target=self._touch, daemon=True).start()
 
     def _flock(self) -> bool:
+        """Take the `flock`. Returns False if the file system has no such locks."""
         try:
             fcntl.flock(self._handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
@@ -57,6 +59,7 @@ class FolderLock:
         return True
 
     def _sign(self, locked: bool) -> None:
+        """Write this host and process to the owner file, replacing only an abandoned one."""
         with suppress(FileNotFoundError):
             if self._is_abandoned(locked):
                 self._owner.unlink()
@@ -67,6 +70,10 @@ class FolderLock:
             raise InUse(f"another run is writing to it; if none is, delete {self._owner}") from None
 
     def _is_abandoned(self, locked: bool) -> bool:
+        """Whether the owner file's writer is gone.
+
+        `locked` says if this process has the `flock`.
+        """
         host, _, pid = self._owner.read_text(errors="replace").partition(" ")
         if host == socket.gethostname() and pid.isdecimal():
             return locked or not _is_running(int(pid))

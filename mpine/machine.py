@@ -14,7 +14,7 @@ _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def machine_memory() -> int:
-    """The most that this process could ever get."""
+    """The most bytes of memory that this process could ever get."""
     physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
     caps = [] if cap == resource.RLIM_INFINITY else [cap]
@@ -23,7 +23,10 @@ def machine_memory() -> int:
 
 @cache
 def _group_limits(own_groups: Path, groups: Path) -> list[int]:
-    """Schedulers and containers limit a control group, which may be any above the process's."""
+    """The memory limits of this process's control groups and of all groups above them.
+
+    Schedulers and containers may set a limit at any level.
+    """
     limits = []
     with suppress(OSError):
         for file in _limit_files(own_groups, groups):
@@ -44,7 +47,10 @@ def _limit_files(own_groups: Path, groups: Path) -> Iterator[Path]:
 
 
 def peak_memory() -> int:
-    """In bytes. Linux's `ru_maxrss` would count that of the parent at the time of the fork."""
+    """This process's peak resident memory, in bytes.
+
+    /proc is tried first, since Linux's `ru_maxrss` includes the parent's memory at the fork.
+    """
     with suppress(OSError, IndexError), open("/proc/self/status", "rb", buffering=0) as status:
         return 1024 * int(status.read(4096).partition(b"VmHWM:")[2].split(None, 1)[0])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -22,7 +22,7 @@ from mpine.errors import InputError, quoted
 
 T = TypeVar("T")
 
-FUNCTION = "function"  # what stands for one among the stored settings
+FUNCTION = "function"  # stands for a Python function in the stored settings
 _GIVEN = "given:"
 _TRUTH_OF_WORDS = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
@@ -50,7 +50,7 @@ class Given(str):
 
 
 def _digest(value: Any) -> str:
-    """The same on every rank and in every run, so that other data is noticed."""
+    """A short hash of an object's content, which is the same on every rank and in every run."""
     value = getattr(value, "strategies", value)
     if hasattr(value, "edges") and hasattr(value, "nodes"):
         value = [repr(edge) for edge in value.edges()]
@@ -85,6 +85,8 @@ def _refusal(name: str, expected: str, value: Any) -> InputError:
 
 
 def number_rule(kind: type, allows: Callable[[Any], bool], expected: str) -> Rule:
+    """A rule for a number that satisfies `allows`. `expected` describes it in a refusal."""
+
     def checked(name: str, value: Any) -> Any:
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if not (is_number and allows(value)) or (kind is int and value != int(value)):
@@ -95,7 +97,7 @@ def number_rule(kind: type, allows: Callable[[Any], bool], expected: str) -> Rul
 
 
 def text_rule(allows: Callable[[str], bool], expected: str) -> Rule:
-    """A path or a number is taken as its text, and any other object as `Given`."""
+    """A rule for text. A path or a number is taken as its text, and other objects as `Given`."""
 
     def checked(name: str, value: Any) -> str:
         if not isinstance(value, str):
@@ -109,7 +111,7 @@ def text_rule(allows: Callable[[str], bool], expected: str) -> Rule:
 
 
 def per_player(each: Rule) -> Rule:
-    """One number for all; or a list with one for each player; or pairs of a player and a number.
+    """A rule for one number for all players, a list of one each, or (player, number) pairs.
 
     As text these are `1`, `1,2,3` and `ann=1,bo=2`. Pairs may be a mapping or a series.
     """
@@ -142,7 +144,7 @@ def _as_label(player: Any) -> int | str:
 
 
 def _checked_several(name: str, value: Any) -> list[str] | str:
-    """Names of files, as a list or between commas; or else a list of objects."""
+    """Check a list of file names, which may be one text with commas, or a list of objects."""
     if isinstance(value, str) and value.startswith(_GIVEN):
         return value
     items = value.split(",") if isinstance(value, str) else value
@@ -183,8 +185,8 @@ class Option(NamedTuple):
     help: str  # without the default, which is added to it
     metavar: str | None = None
     group: str | None = None  # the heading in --help; by default, the methods that take it
-    may_change: bool = False  # on --resume: it does not alter the iterates
-    tolerated: bool = False  # by methods that do not use it
+    may_change: bool = False  # whether --resume may change it, as it does not alter the iterates
+    tolerated: bool = False  # whether methods that do not use it still accept it
     flags: Mapping[str, str] | None = None  # the help of each value that is a flag of its own
 
 
@@ -195,12 +197,15 @@ def option(default: T, rule: Rule, help: str, metavar: str | None = None, **more
 
 
 def parts(kinds: Sequence[type[T]]) -> tuple[T, ...]:
-    """Declare a field that holds one of each of these dataclasses whose options were changed."""
+    """Declare a field that holds a tuple of nested dataclasses, such as the faults.
+
+    `build` puts in one instance of each of `kinds` that has an option changed from its default.
+    """
     return field(default=(), metadata={"parts": kinds})
 
 
 def options_of(kind: type) -> dict[str, Option]:
-    """By name, with those of its parts."""
+    """The options of a dataclass by name, including those of its `parts`."""
     return _options_of(kind)
 
 
@@ -230,7 +235,7 @@ def changed_values(declared: Mapping[str, Option], given: Mapping[str, Any]) -> 
 
 
 def build(kind: type[T], changed: Mapping[str, Any]) -> T:
-    """The dataclass with those of the checked values that are its own."""
+    """Make the dataclass `kind` from the values in `changed` that are its options."""
     values = {name: value for name, value in changed.items() if name in options_of(kind)}
     if not values:
         default: T = _with_defaults(kind)  # type: ignore[arg-type]
@@ -250,7 +255,7 @@ def _with_defaults(kind: type) -> Any:
 
 
 def values_of(built: Any) -> dict[str, Any]:
-    """The reverse of `build`, with the defaults too, but only for those parts that it has."""
+    """The value of every option of a built dataclass and of the parts it holds, defaults too."""
     values = {}
     for each in fields(built):
         if "option" in each.metadata:

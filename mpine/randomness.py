@@ -47,7 +47,7 @@ def uniform(stream: Stream, key: Sequence[int], start: int, stop: int) -> Floats
 
 
 def uniform_at(stream: Stream, key: Sequence[int], places: Places, each: int = 1) -> Floats:
-    """The draws at these places, where each place of the stream has so many."""
+    """The uniform draws at these places of the keyed stream, which has `each` draws per place."""
     if isinstance(places, slice):
         return uniform(stream, key, each * places.start, each * places.stop)
     if each > 1:
@@ -56,12 +56,15 @@ def uniform_at(stream: Stream, key: Sequence[int], places: Places, each: int = 1
 
 
 def normal_at(stream: Stream, key: Sequence[int], places: Places) -> Floats:
-    """The same, standard normal. Box-Muller spends exactly two draws on each."""
+    """A standard normal draw for each place.
+
+    Box-Muller spends exactly two uniform draws on each.
+    """
     pairs = uniform_at(stream, key, places, 2)
     values: Floats = np.sqrt(-2 * np.log(pairs[::2])) * np.cos(2 * np.pi * pairs[1::2])
     return values
 
 
 def uniform_by_pair(stream: Stream, seed: int, firsts: Ints, seconds: Ints, each: int) -> Floats:
-    """A row of so many draws for each pair of players, from a stream of its own."""
+    """A row of `each` uniform draws for each pair of players, from that pair's own stream."""
     return kernels.draw_for_pairs([stream, seed], firsts, seconds, each)

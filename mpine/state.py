@@ -16,7 +16,7 @@ class ByPlayer(NamedTuple):
     """An array whose rows belong to the hosted players in turn, so that it can change ranks."""
 
     rows: Floats
-    counts: Ints  # of each player's rows
+    counts: Ints  # how many rows each player has
 
 
 @dataclass
@@ -36,7 +36,7 @@ class State:
 
 class Keeper(Protocol):
     def keep(self, ledger: Ledger) -> None:
-        """Enter all that a checkpoint must hold. The same entries save it and restore it."""
+        """Enter in `ledger` all that a checkpoint must hold. This both saves and restores."""
 
 
 class Ledger:
@@ -49,7 +49,7 @@ class Ledger:
         self.state, self.is_restoring = state, is_restoring
 
     def value(self, name: str, present: T, optional: bool = False) -> T:
-        """A JSON value that is the same on every rank. Assign what it returns."""
+        """Save or restore a JSON value that is the same on every rank. Assign the result."""
         if not self.is_restoring:
             self.state.shared[name] = present
         elif optional and name not in self.state.shared:
@@ -58,32 +58,33 @@ class Ledger:
         return stored
 
     def vector(self, name: str, present: Floats) -> Floats:
-        """A short array that is the same on every rank. Assign what it returns."""
+        """Save or restore a short array that is the same on every rank. Assign the result."""
         return np.array(self.value(name, present.tolist()))
 
     def rows(self, name: str, array: ByPlayer, optional: bool = False) -> None:
-        """The hosted players' rows, which are restored in place."""
+        """Save the hosted players' rows, or restore them in place."""
         if not self.is_restoring:
             self.state.arrays[name] = array
         elif name in self.state.arrays or not optional:
             array.rows[...] = self.state.rows(name)
 
     def private(self, player: int, present: dict[str, Any]) -> dict[str, Any]:
-        """What a user's code keeps for one hosted player."""
+        """Save or restore what a user's code keeps for one hosted player."""
         if not self.is_restoring:
             self.state.private[player] = present
         return dict(self.state.private[player])
 
     def part(self, name: str) -> Ledger:
-        """For a part that has entries of its own."""
+        """The ledger of a child node, for a component that has entries of its own."""
         if not self.is_restoring:
             self.state.children[name] = State()
         return Ledger(self.state.children[name], self.is_restoring)
 
     def later_part(self, name: str, part: Keeper | None, waiting: State | None) -> State | None:
-        """For a part that is made late. Until then, the state that it will go on from is `waiting`.
+        """Save or restore a component that may not exist yet.
 
-        Returns the state that waits from now on.
+        Until `part` is made, `waiting` holds the state that it will go on from, and is saved in its
+        place. Returns the new value of `waiting`.
         """
         if self.is_restoring:
             return self.state.children.get(name)
@@ -111,5 +112,5 @@ def restore(keeper: Keeper, saved: State | None) -> None:
 
 
 def one_each(rows: Floats) -> ByPlayer:
-    """An array with one row for each hosted player."""
+    """Wrap an array that has one row for each hosted player."""
     return ByPlayer(rows, np.ones(len(rows), np.intp))

@@ -17,13 +17,13 @@ class Checks:
 
     work_in_a_second = 4e9
     work_between = 1e8
-    long_rounds = 20  # between checks, where that is more work than the above,
-    most_work_between = 3.6e9  # but no more than this
+    long_rounds = 20  # rounds between checks, if they take more than `work_between`
+    most_work_between = 3.6e9  # caps the work of those rounds
     for_existence = 10.0  # seconds, to show that a game in which none was found has no equilibrium
     intervals = (1, 2, 5, 10, 20, 50, 100)  # rounds
     work_of_one_factorisation = 3e10  # rows x columns^2; a larger one goes by panels
     panel_width = 512
-    # A list is sorted and written out at this pace, for which its search leaves the time.
+    # A list of equilibria is sorted and written at this pace, and its search leaves time for that.
     bytes_listed_in_a_second = 1e9
     grace = 0.5  # seconds after a budget has ended, for solving for what was found
     of_allowed_regret = 0.7  # the most that a method's last tau may cost a player
@@ -32,9 +32,11 @@ class Checks:
 class Metis:
     """Set by hand, from the cost of a round of `descent --direct`."""
 
-    own_work = 15  # that of an action, beside 1 for each of its payoffs
+    own_work = 15  # the fixed work of an action, where each of its payoffs adds 1
     negligible_cut = 0.01  # of the edges; METIS would take longer than it could save
-    most_imbalance = 1.1  # the fullest rank's work over that with consecutive players, but for one
+    # The fullest rank may have this factor on the work of the fullest under consecutive placement,
+    # plus one average player's work.
+    most_imbalance = 1.1
 
 
 class Auto:
@@ -46,7 +48,7 @@ class Auto:
     interior_from_two_players = 2500
     interior_from_own_terms = 1200
     spectral_from = 120  # and spectral beats pivot on markets
-    dense_share = 0.1  # of Q's entries that are stored
+    dense_share = 0.1  # Q counts as dense if more than this fraction of its entries is stored
     most_actions_for_one_path = 4000  # in a larger sparse game, setting up a path is slow
     seconds_before_one_path = 10.0
     loose_eps = 1e-4  # from here on, a rough method is likely to be first
@@ -56,13 +58,13 @@ class Auto:
     short_of_memory_turn = (5.0, 0.7)
     usual_turn = (0.5, 0.35)
     anneal_share = 0.7
-    best_response_turn = (2.0, 0.5)  # the seconds that it has to itself, and then its share
+    best_response_turn = (2.0, 0.5)  # the seconds that it has to itself, then its relative work
     # From so many actions, if neither interior nor pivoting fits: the rounds that best responses
-    # and then annealing have to themselves, and the share of all but the likeliest method.
+    # and then annealing have to themselves, and the relative work of all but the likeliest method.
     huge_from = 150_000
     huge_head_starts = (50, 100)
     huge_share = 0.2
-    fading = 0.5  # of a rough method's share at each restart, where the answer must be exact
+    fading = 0.5  # scales a rough method's work at each restart, if the answer must be exact
     least_share = 0.03
     round_overhead = 2e4
 
@@ -102,7 +104,7 @@ class Descent:
     # While the logit gap is under `easy_gap`, cooling is sped up by their ratio.
     easy_gap = 0.05
     most_speed_up = 20
-    progress = 0.9  # a new low is under this share of the last
+    progress = 0.9  # a new low is under this fraction of the last
     patience = 2  # in units of the pace
     # After each pass through the regimes, cooling is slower, and the step takes the next factor.
     slower = 1.6
@@ -160,7 +162,7 @@ class Polish:
     patience = 1300
     shallow = 3e-4
     astray = 0.05  # the scaled regret that shows its steps to be too long
-    least_share = 1 / 16  # of its steps, which are then halved
+    least_share = 1 / 16  # its steps are then halved, down to this fraction of the usual ones
 
 
 class PrimalDual:
@@ -173,10 +175,10 @@ class PrimalDual:
     overshoot = 2.0  # a gain that has turned round and grown by this factor shortens its step
     # `Caution`. Windows are in steps.
     first_window, longer = 20, 1.5
-    slower = 0.7  # the speed over that in the last window, under which all is well
-    onwards = 0.5  # progress over travel, above which all is well too
-    astray = 100.0  # the speed over its highest so far, at which it starts again
-    vanishing = 1e-3  # the factor by which such a variable shrinks within a window
+    slower = 0.7  # all is well if the speed is under this fraction of the last window's
+    onwards = 0.5  # all is well, too, if net progress is at least this fraction of the travel
+    astray = 100.0  # it starts again if the speed passes this multiple of its highest so far
+    vanishing = 1e-3  # a variable is vanishing if it shrinks by this factor within a window
     last_level = 10
 
 
@@ -199,17 +201,21 @@ class Adaptive:
     # Recent residuals are averaged over so many rounds, and that mean has this weight in the moves.
     memory, persistence = 62.0, 0.53
     pace = 130.0  # rounds in which tau falls by a factor of e
-    last_tau = 0.7  # the share of the tolerance that it may cost. Residuals may have the rest
+    last_tau = 0.7  # the fraction of the tolerance that it may cost; the rest is for residuals
     # Each `period` rounds, a player whose residuals are larger multiplies a by `adjustment` if over
     # `one_way` of them pointed one way, and divides it if not.
     period, one_way, adjustment, least_response = 100, 0.76, 1.09, 0.0016
+    # A player's *say* is the weight of its copies in mixing. Each period, it grows if the player is
+    # unsettled at its last tau, and it shrinks if the player is settled.
     more_say, less_say, most_say = 1.5, 0.978, 7000.0
     # A player is the more *stuck* the larger the logarithm of its say is, and fully so at this say.
     # It then gains hope, up to `rare`, and its a may grow by up to `boldness` times `response`. In
     # a player who is content, either would unsettle a large zero-sum game.
     stuck_say, boldness = 300.0, 3.0
-    cooled_turn = (2000, 0.5)  # with --direct: the rounds before cooled attempts, and their share
-    # With --weights, the factor on a move of a copy is this share of its holders, up to a most.
+    # With --direct: the rounds before cooled attempts begin, and their fraction of the work.
+    cooled_turn = (2000, 0.5)
+    # With --weights, a copy's move is multiplied by `plain_share` times the number of holders of
+    # its subject, which is capped at `most_boost`.
     plain_share, most_boost = 0.25, 8.0
     one_way_momentum, one_way_boost = 0.25, 2.8  # links that run one way bear little momentum
     noisy_momentum = 0.6  # with --noise or --quantize, which momentum magnifies
@@ -281,7 +287,10 @@ class Cooling(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """The coolings that attempts after the first take in turn, and their patience beside its."""
+    """The coolings that attempts after the first take in turn.
+
+    Their `patience` is relative to that of the first attempt.
+    """
 
     coolings: tuple[Cooling, ...]
     patience: int
@@ -335,7 +344,11 @@ class Repair:
 
 
 class Outliers:
-    """In floors. Round numbers, checked on the games of `tests.games.penalty_game`."""
+    """Caps on outlying payoffs, in units of a player's ordinary range.
+
+    That is the range of its payoffs with the outliers left out. The caps are round numbers, checked
+    on the games of `tests.games.penalty_game`.
+    """
 
     cap_for_dynamics = 2
     cap_for_pivoting = 10
@@ -373,7 +386,10 @@ class ManyStarts:
 
 
 class Enumeration:
-    """By the actions left to the player with fewer. In a random game each one doubles the time."""
+    """Thresholds on the actions left to the player who has fewer.
+
+    In a random game, each further action doubles the time.
+    """
 
     starts_first_from = 20
     warns_from = 30

@@ -31,9 +31,10 @@ class Point(NamedTuple):
 
 
 class Curve:
-    """The log-likelihood of all games together. `heights` are at `lams`, and may be rough.
+    """The log-likelihood of all games together, as a function of lambda.
 
-    That of one game runs along its branch, on which lambda may turn back.
+    `heights` holds its values at `lams`, which for several games are interpolated. For one game
+    they follow its branch, on which lambda may turn back.
     """
 
     def __init__(self, parts: Sequence[Likelihood]) -> None:
@@ -55,7 +56,7 @@ class Curve:
         return Point(lam, [part.at(lam) for part in self._parts])
 
     def best_sample(self) -> Point:
-        """With no further work on any branch."""
+        """The likeliest point among the samples already taken, with no more work on any branch."""
         if len(self._parts) == 1:
             (part,) = self._parts
             best = max([*part.peaks.values(), *part.samples], key=lambda each: each.log_likelihood)
@@ -66,6 +67,7 @@ class Curve:
         )
 
     def best(self) -> Point:
+        """The likeliest point. For several games, the highest interpolated peaks are refined."""
         if len(self._parts) == 1:
             return self.best_sample()
         heights = np.r_[-np.inf, self.heights, -np.inf]
@@ -74,7 +76,7 @@ class Curve:
         return max(found, key=lambda each: each.log_likelihood)
 
     def _peak_near(self, k: int) -> Point:
-        """Climb from sample to sample until the score changes its sign."""
+        """Find the peak near `lams[k]`, by climbing until the score changes its sign."""
         here = self.at(float(self.lams[k]))
         step = 1 if here.score > 0 else -1
         while 0 <= k + step < len(self.lams) and here.score * step > 0:
@@ -85,6 +87,10 @@ class Curve:
         return here
 
     def _root(self, a: Point, b: Point, figure: Callable[[Point], float]) -> Point:
+        """The point between `a` and `b` where `figure` is 0.
+
+        If its sign does not change, the end at which it is nearer to 0.
+        """
         from scipy.optimize import brentq
 
         if not figure(a) * figure(b) < 0:
@@ -96,7 +102,10 @@ class Curve:
         )
 
     def standard_error(self, best: Point) -> float:
-        """From the change of the score close by. Infinite where the likelihood is not curved."""
+        """The standard error of lambda, from the slope of the score near `best`.
+
+        It is infinite unless the log-likelihood curves downwards there.
+        """
         below, above = (self.at(best.lam * (1 + nudge)) for nudge in (-_NUDGE, _NUDGE))
         curvature = (below.score - above.score) / (above.lam - below.lam)
         return 1 / math.sqrt(curvature) if curvature > 0 else math.inf
@@ -115,6 +124,7 @@ class Curve:
         return (min([*ends, best.lam]), max([*ends, best.lam])), len(ends) > 2
 
     def _crossings(self, best: Point, level: float) -> list[float]:
+        """The lambdas at which the log-likelihood crosses `level`."""
         if len(self._parts) == 1:
             (part,) = self._parts
             path = part.samples_with_peaks()

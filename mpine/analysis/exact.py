@@ -25,7 +25,7 @@ _Part = TypeVar("_Part")
 
 
 class NoFractions(Exception):
-    """Its argument says why. Every rank raises it."""
+    """No exact equilibrium was found, and the argument says why. Every rank raises it."""
 
 
 class TooLate(NoFractions):
@@ -34,10 +34,13 @@ class TooLate(NoFractions):
 
 
 class Fractions:
-    """Every call is collective. The ranks exchange reduced equations of the played actions."""
+    """Finds and checks equilibria in rational arithmetic. Every call is collective.
+
+    The ranks exchange reduced equations of the played actions.
+    """
 
     def __init__(self, world: World, problem: Problem, mind: Mind) -> None:
-        """`mind` raises `OutOfTime` when they are no longer wanted."""
+        """`mind` is called often, and raises `OutOfTime` once fractions are no longer wanted."""
         self._world, self._game, self._typed = world, problem.game, problem.typed
         self._everyone, self._hosted = problem.facts.actions, problem.operator.players.tolist()
         self._mind = mind
@@ -47,7 +50,7 @@ class Fractions:
         return {i: RationalPlayer(self._game, i, self._typed, self._mind) for i in self._hosted}
 
     def _from_every_rank(self, work: Callable[[], _Part]) -> list[_Part]:
-        """Unless it was too late on any."""
+        """Every rank's outcome of `work`. All raise `TooLate` if any rank runs out of time."""
         mine = None
         with suppress(OutOfTime):
             self._mind()
@@ -58,7 +61,7 @@ class Fractions:
         return [part for part in parts if part is not None]
 
     def judge(self, profile: list[Mixture]) -> tuple[list[Fraction], dict[int, int]]:
-        """Each player's payoff; and for each who has regret, a best response."""
+        """Each player's exact payoff, and a best response for each player who has any regret."""
 
         def judge_hosted() -> tuple[list[Fraction], dict[int, int], list[str]]:
             payoffs, better = [], {}
@@ -80,6 +83,7 @@ class Fractions:
         }
 
     def near(self, point: Floats) -> list[Mixture]:
+        """Find an exact equilibrium near the float profile `point`, or raise `NoFractions`."""
         x = self._everyone.split(point)
         polynomial = False
         # A table that is polymatrix in floats need not be so in its last digits.
@@ -105,6 +109,7 @@ class Fractions:
         )
 
     def _supports(self, x: list[Floats]) -> Iterator[list[list[int]]]:
+        """Yield the different guesses at the supports, one for each threshold in `_UNPLAYED`."""
         tried = []
         for bound in _UNPLAYED:
             supports = [np.flatnonzero(each > bound * each.max()).tolist() for each in x]
@@ -113,6 +118,7 @@ class Fractions:
                 yield supports
 
     def _rounded(self, x: list[Floats], supports: list[list[int]]) -> Iterator[list[Mixture]]:
+        """Yield `x` rounded to fractions on these supports, with ever larger denominators."""
         for most in _DENOMINATORS:
             profile = []
             for each, support in zip(x, supports, strict=True):
@@ -122,8 +128,11 @@ class Fractions:
             yield profile
 
     def _solved(self, x: list[Floats], supports: list[list[int]]) -> Iterator[list[Mixture]]:
-        """In a degenerate game the support leaves some probabilities open. Where the values that
-        they are given let an action earn too much, it is made to tie with the played ones.
+        """Yield candidate equilibria, repairing the equations after each one that fails.
+
+        An action whose probability comes out negative leaves the support. In a degenerate game the
+        support leaves some probabilities open. If the values chosen for them let another action
+        earn too much, that action is made to tie with the played ones.
         """
         supports, tied = [each.copy() for each in supports], [each.copy() for each in supports]
         for _ in range(_REPAIRS):
@@ -144,7 +153,11 @@ class Fractions:
     def _solve(
         self, x: list[Floats], supports: list[list[int]], tied: list[list[int]]
     ) -> list[Mixture]:
-        """The unknowns are the probabilities of all played actions but each player's likeliest."""
+        """Solve for a profile on `supports` at which each player's `tied` actions earn the same.
+
+        The unknowns are the probabilities of all played actions but each player's likeliest. One
+        that the equations leave open takes its value in `x`, rounded to a fraction.
+        """
         starts, flat = self._everyone.starts.tolist(), np.concatenate(x)
         pure = [
             max(support, key=each.__getitem__) for each, support in zip(x, supports, strict=True)

@@ -18,7 +18,7 @@ from mpine.network.world import World
 
 
 def _finite_ends(bounds: Intervals, quantities: Floats) -> Intervals:
-    """A whole number far beyond the quantity stands in for an infinite bound."""
+    """The bounds, with each infinite one replaced by a whole number far beyond the quantity."""
     far = np.ceil(1000 * (np.abs(quantities) + 1))
     lower, upper = bounds
     return Intervals(np.where(np.isinf(lower), -far, lower), np.where(np.isinf(upper), far, upper))

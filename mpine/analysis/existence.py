@@ -18,7 +18,10 @@ _DOUBT = "with an infinite bound, it may be that the game has no equilibrium"
 
 @singledispatch
 def notes_on_existence(operator: Operator, problem: Problem, seconds: float) -> list[str]:
-    """After a run that did not converge. A game over lotteries always has an equilibrium."""
+    """Notes on whether an equilibrium exists, for a run that did not converge.
+
+    A game over lotteries always has one, and so gets no note.
+    """
     sets = problem.sets
     if not isinstance(sets, Polyhedra):
         return []
@@ -42,7 +45,11 @@ def _(operator: QuantityOperator, problem: Problem, seconds: float) -> list[str]
 
 
 def _someone_always_wants_more(operator: QuantityOperator, seconds: float) -> bool:
-    """At an equilibrium no marginal payoff points to an infinite bound. That much is linear."""
+    """Whether a linear program proves, within `seconds`, that there is no equilibrium.
+
+    At an equilibrium no marginal payoff points towards an infinite bound. Those conditions are
+    linear, and this tests whether they are infeasible.
+    """
     from scipy import optimize, sparse
 
     rows, (lower, upper) = operator.opponents, operator.intervals

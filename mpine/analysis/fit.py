@@ -71,7 +71,7 @@ class Fit:
     reading: str = ""
 
     def to_dict(self) -> dict[str, Any]:
-        """With None for infinity, which JSON lacks."""
+        """The fit as JSON values, without `branch`. None stands for infinity, which JSON lacks."""
         return {
             "format": "mpine-fit",
             "version": 1,
@@ -188,7 +188,7 @@ def fit(
 
 
 def named_games(given: Any) -> dict[str, Game]:
-    """Each goes by the name of its file, or else by its title or its number."""
+    """The games by name: a mapping's keys, or else their files' names, titles or numbers."""
     games = dict(given) if isinstance(given, Mapping) else {}
     listed = list(games.values()) or (list(given) if isinstance(given, list | tuple) else [given])
     for game in listed or [given]:
@@ -217,6 +217,7 @@ def _require_room(game: Game) -> None:
 
 
 def _fit(branches: list[LogitBranch], counts: list[Floats], notes: list[str]) -> Fit:
+    """Fit one lambda to all the games, given each one's branch and counts."""
     parts = [Likelihood(branch, its) for branch, its in zip(branches, counts, strict=True)]
     curve, notes = Curve(parts), list(notes)
     for part in parts:

@@ -20,16 +20,20 @@ from mpine.planning.needs import require
 from mpine.planning.request import request_of
 from mpine.run.setup import set_up
 
-_COLDEST, _COLD_ENOUGH = 1e-9, 1e-4  # taus, over the least floor
-_LEAST_SHARE = 1e-120  # of the largest range; `newton` goes little further
+# Taus, in units of the least ordinary range: a player's payoff range with outliers left out.
+_COLDEST, _COLD_ENOUGH = 1e-9, 1e-4
+_LEAST_SHARE = 1e-120  # the least tau over the largest range; `newton` goes little further
 _POINTS_IN_A_STEP = 3
-# A step that is so short, in t and in every probability, is not looked into if the log-likelihood
-# there is so many times the highest.
+# A step shorter than `_SHORT_STEP`, in t and in every probability, is not subdivided if its
+# log-likelihood, which is negative, is below `_FAR_WORSE` times the highest so far.
 _SHORT_STEP, _FAR_WORSE = 0.1, 2
 
 
 class LogitBranch:
-    """A *point* is the logits, and then t = ln(1 + lam * `unit`). It is followed only once."""
+    """A game's principal logit branch, which is traced once and then remembered.
+
+    A *point* on it holds the logits, and then t = ln(1 + lam * `unit`).
+    """
 
     def __init__(self, game: Game, overdue: Callable[[], float]) -> None:
         problem = set_up(World(), game, request_of({"method": Newton.name})).problem
@@ -43,6 +47,10 @@ class LogitBranch:
         self._rest, self._is_cut_short = self.newton.principal_branch(), False
 
     def points(self) -> Iterator[Floats]:
+        """Yield the branch's points, the known ones first.
+
+        Raises `OutOfTime` if it is cut short.
+        """
         yield from self._known
         if self._is_cut_short:
             raise OutOfTime
@@ -53,10 +61,13 @@ class LogitBranch:
         self._is_cut_short = False
 
     def is_lost_at(self, lam: float) -> bool:
-        """Whether that is early for it to end. If it is far too early, there is no fit."""
+        """Whether a branch that ends at `lam` has ended early.
+
+        If it is far too early for a fit, this raises an error.
+        """
         facts, reach = self.facts, lam * _COLD_ENOUGH
         is_lost = bool(reach * facts.ordinary_ranges.min() < 1)
-        # A floor may be that of tails which vanish, and to which no branch can be followed.
+        # An ordinary range may measure only vanishing tails, to which no branch can be followed.
         if is_lost and (facts.has_outliers or reach * facts.ranges.min() < 1):
             raise MpineError(
                 f"the principal branch was lost at lam = {lam:.6g}, so there is no fit"
@@ -70,10 +81,12 @@ class Sample(NamedTuple):
     probabilities: Floats
     log_likelihood: float
     slope: float = math.nan  # of the log-likelihood, along the branch
-    score: float = math.nan  # the same, by lam
+    score: float = math.nan  # the derivative of the log-likelihood with respect to lam
 
 
 class Likelihood:
+    """The log-likelihood of one game's counts, sampled along its branch, with its peaks."""
+
     def __init__(self, branch: LogitBranch, counts: Floats) -> None:
         self.branch, self.counts, self._everyone = branch, counts, branch.facts.actions
         uniform_play = self._sample(np.zeros(len(counts) + 1))
@@ -94,6 +107,7 @@ class Likelihood:
         return True
 
     def _sample_step(self, a: Floats, b: Floats) -> None:
+        """Add samples for the branch's step from `a` to `b`, and locate any peak among them."""
         samples = self.samples
         if len(samples) == 1:
             samples[0] = self._between(a, b, 0)
@@ -112,7 +126,7 @@ class Likelihood:
                 self.peaks[len(samples) - 1] = peak
 
     def samples_with_peaks(self) -> list[Sample]:
-        """In the order of the branch."""
+        """The samples and the peaks together, in the order of the branch."""
         path = list(self.samples)
         for place, peak in reversed(self.peaks.items()):
             path.insert(place, peak)
@@ -126,7 +140,7 @@ class Likelihood:
         return Sample(point, lam, np.exp(logs), float(self.counts @ logs))
 
     def _between(self, a: Floats, b: Floats, share: float) -> Sample:
-        """On the branch, so far along the chord from one point of it to the next."""
+        """Sample the branch, with slopes, at the fraction `share` of the chord from `a` to `b`."""
         everyone = self._everyone
         point, tangent = self.branch.newton.settle(a + share * (b - a), b - a)
         sample = self._sample(point)
@@ -138,7 +152,10 @@ class Likelihood:
         return sample._replace(slope=slope, score=slope / float(by_lam) if by_lam else math.nan)
 
     def where(self, a: Sample, b: Sample, figure: Callable[[Sample], float]) -> Sample:
-        """Between these two, at which the figure has opposite signs: where it is 0."""
+        """The sample between `a` and `b` at which `figure` is 0.
+
+        Its signs at the two must differ.
+        """
         from scipy.optimize import brentq
 
         def at(share: float) -> float:
@@ -150,7 +167,10 @@ class Likelihood:
         return self._between(a.point, b.point, brentq(at, 0.0, 1.0, xtol=1e-14, disp=False))
 
     def at(self, lam: float) -> Sample:
-        """Where the branch turns back it has several points at one lam; the likeliest counts."""
+        """The sample at `lam`, or the last sample if the branch ends before `lam`.
+
+        Where the branch turns back it has several points at one lam, and the likeliest is taken.
+        """
         if lam <= 0:
             return self.samples[0]
         crossings = np.flatnonzero((self.lams[:-1] < lam) != (self.lams[1:] < lam))
@@ -162,7 +182,7 @@ class Likelihood:
         return max(found, key=lambda each: each.log_likelihood, default=end)
 
     def roughly_at(self, lams: Floats) -> tuple[Floats, Floats]:
-        """The log-likelihood and the probabilities, between the samples."""
+        """The log-likelihood and the probabilities at `lams`, interpolated between the samples."""
         heights, table = (
             np.full(len(lams), -np.inf),
             np.array([s.probabilities for s in self.samples]),

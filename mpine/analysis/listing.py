@@ -37,6 +37,8 @@ _SAME_TOTAL = 1e-12  # of the payoff range
 
 
 class Listing:
+    """Adds a list of equilibria, or exact fractions, to the fields of a finished run."""
+
     def __init__(
         self, world: World, problem: Problem, settings: Settings, budget: Budget, ending: str
     ) -> None:
@@ -70,6 +72,10 @@ class Listing:
 
     @singledispatchmethod
     def _exact_answer(self, sets: Sets, run: Fields, notes: list[str]) -> Fields:
+        """The fields of the run's answer in fractions.
+
+        If there are none, `exact` is None and the reason is added to `notes`.
+        """
         return self._entries([self._problem.certified(np.concatenate(run["strategies"]))], notes)[0]
 
     @_exact_answer.register
@@ -132,9 +138,10 @@ class Listing:
         }
 
     def _all_found(self) -> list[Equilibrium]:
-        """An enumeration that is whole replaces what the other searches found.
+        """All equilibria found. A whole enumeration replaces what the other searches found.
 
-        But it takes payoffs exactly, so it lacks a pure equilibrium whose tie is off by round-off.
+        But an enumeration takes payoffs exactly, so it lacks a pure equilibrium whose tie is off by
+        round-off. Such an equilibrium is kept.
         """
         findings = self._problem.findings
         if findings.enumerated is None:
@@ -170,6 +177,10 @@ class Listing:
         return self._problem.certified(profile)._replace(fractions=fractions)
 
     def _in_fractions(self, found: Equilibrium) -> tuple[Equilibrium, Fields]:
+        """The exact equilibrium at or near `found`, and its `exact` field.
+
+        May raise `NoFractions`.
+        """
         if found.fractions is None:
             try:
                 found = self._from_fractions(self._fractions.near(found.profile))
@@ -192,7 +203,11 @@ class Listing:
         return found, {"strategies": strategies, "payoffs": list(map(written, payoffs))}
 
     def _nearest_extreme(self, profile: Floats) -> Equilibrium | None:
-        """For near ties, which floats cannot tell from real ones."""
+        """The extreme equilibrium nearest to `profile`, by enumerating a small bimatrix game.
+
+        This is the fallback for near ties, which floats cannot tell from real ones. Returns None
+        for any other game, and in a run that lists equilibria.
+        """
         if (
             self._settings.lists
             or not self._problem.facts.is_bimatrix
@@ -205,7 +220,10 @@ class Listing:
         return min(found, key=lambda each: np.abs(each.profile - profile).max(), default=None)
 
     def _entries(self, found: list[Equilibrium], notes: list[str]) -> list[Fields]:
-        """With the certificates of all ranks. With --exact, `found` is moved onto the fractions."""
+        """The result fields of each equilibrium, with its certificate combined over all ranks.
+
+        With --exact, each item of `found` is replaced by its exact counterpart, if it has one.
+        """
         exact: list[Fields | None] = [None] * len(found)
         if self._settings.exact:
             for k, each in enumerate(found):
@@ -255,7 +273,7 @@ class Listing:
 
 
 def _standing(entry: Fields, profile: Floats, unit: float) -> tuple[float, bytes]:
-    """The total payoff to this unit, and then the probabilities.
+    """The key that sorts equilibria: total payoff rounded to `unit`, and then the probabilities.
 
     Numbers from 0 up are in the order of their bytes, which are far quicker to compare.
     """

@@ -23,7 +23,7 @@ _MOST_ACTIONS, _UNNOTICED_SECONDS = 20, 0.2
 
 @dataclass(frozen=True)
 class _Pairing(Search):
-    """To count the equilibria, it is enough to pair their vertices."""
+    """An enumeration that stops once it has paired the vertices, which is enough for a count."""
 
     enumeration: Enumeration
 
@@ -35,7 +35,10 @@ class _Pairing(Search):
 
 
 def note_on_others(problem: Problem, profile: Floats) -> list[str]:
-    """`profile` is the answer, or empty on a rank that lacks it. No message is counted."""
+    """A note that says how many equilibria a small bimatrix game has, if it has several.
+
+    `profile` is the answer, or empty on a rank that lacks it. No message is counted.
+    """
     if not problem.facts.is_bimatrix or problem.facts.actions.total > _MOST_ACTIONS:
         return []
     limits = problem.limits._replace(max_rounds=10**6, seconds=_UNNOTICED_SECONDS)

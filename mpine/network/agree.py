@@ -23,21 +23,23 @@ def largest(mine: Floats, theirs: Floats) -> None:
 
 
 def lowest_key(mine: Floats, theirs: Floats) -> None:
-    """Pick one: the buffer whose first entry is least."""
+    """Keep, in `mine`, whichever of the two buffers has the lower first entry."""
     if theirs[0] < mine[0]:
         mine[:] = theirs
 
 
 def bits_to_agree(topology: Topology, length: int) -> int:
-    """Once up and once down each edge of the players' spanning tree."""
+    """The bits that it costs to send `length` numbers up and down the players' spanning tree."""
     return BITS_PER_NUMBER * length * 2 * (topology.players - 1)
 
 
 class Agree:
-    """Fill `buffer` and call; it then holds the outcome, the same to the bit on every rank.
+    """Combines one buffer from every rank, with an outcome that is the same to the bit on all.
 
-    Rank 0 and its first child, which heads the largest branch, swap their halves and both combine
-    them. That sends the same messages as going up and down, and waits for one hop fewer.
+    Fill `buffer` and call the object. The outcome is then in `buffer`.
+
+    Rank 0 and its first child, which heads the largest branch, swap their partial results and both
+    combine them. That takes as many messages as going up and down the tree, but one hop fewer.
     """
 
     def __init__(
@@ -48,7 +50,7 @@ class Agree:
         combine: Combine,
         decide: Callable[[Floats], None] | None = None,
     ) -> None:
-        """With `decide`, all goes through rank 0, which may write to the outcome on its way."""
+        """Rank 0 calls any `decide`, which may change the outcome, before handing that down."""
         rank = links.world.rank
         self.buffer: Floats = np.zeros(length)
         self._combine, self._decide = combine, None if rank else decide
@@ -96,7 +98,7 @@ class Agree:
 
 
 def agree_on_block(links: Links, topology: Topology, block: Floats, origin: int) -> None:
-    """Pick one, where all know the winner: `origin`'s block spreads along the tree, in place."""
+    """Broadcast the block of rank `origin` along the spanning tree, into every rank's `block`."""
     rank = links.world.rank
     towards, node = topology.parents[rank], origin
     while node not in (rank, 0):
@@ -112,10 +114,13 @@ def agree_on_block(links: Links, topology: Topology, block: Floats, origin: int)
 
 
 class Fold:
-    """The two sweeps of `Agree`, for buffers that each rank shortens on the way up."""
+    """A sweep up the spanning tree and a sweep down, in which the caller does the combining.
+
+    Unlike in `Agree`, the buffers of different ranks may differ in length.
+    """
 
     def __init__(self, links: Links, topology: Topology, lengths: list[int], length: int) -> None:
-        """`lengths` are those of what the children send, and `length` of what this rank does."""
+        """The children send buffers of these `lengths`, and this rank sends one of `length`."""
         rank, self._mine = links.world.rank, np.zeros(length)
         self._theirs = [np.zeros(each) for each in lengths]
         below = list(zip(topology.children[rank], self._theirs, strict=True))
@@ -124,6 +129,7 @@ class Fold:
         self._to_parent, self._from_parent = Exchange(links, above), Exchange(links, (), above)
 
     def collect(self) -> list[Floats]:
+        """Receive a buffer from each child."""
         self._from_children.run()
         return self._theirs
 
@@ -132,6 +138,7 @@ class Fold:
         self._to_parent.run()
 
     def answer(self) -> Floats:
+        """Receive the parent's answer to what `pass_up` sent."""
         self._from_parent.run()
         return self._mine
 
@@ -142,7 +149,7 @@ class Fold:
 
 
 def sums_over_ranks(links: Links, topology: Topology, numbers: Sequence[float]) -> list[float]:
-    """Once only. Its messages are no part of solving, and are not counted."""
+    """Add up each number over all ranks, for set-up or a report. The messages are not counted."""
     scope = links.scope()
     total = Agree(scope, topology, len(numbers), add)
     total.buffer[:] = numbers

@@ -30,6 +30,7 @@ class Hops:
         self._opponents, self._wiring = opponents, wiring
 
     def bits_of_share(self, sizes: Ints) -> float:
+        """The bits that one share operation costs, if each player's block has these `sizes`."""
         return BITS_PER_NUMBER * float(self._by_player @ sizes)
 
     @cached_property
@@ -48,7 +49,7 @@ class Hops:
 
 
 def _edges_that_join(parents: Ints, senders: Ints, receivers: Ints) -> Floats:
-    """For each sender, the edges of the least subtree that holds it and all its receivers.
+    """For each sender, count the edges of the smallest subtree that joins it to its receivers.
 
     A walk round those nodes, in depth-first order, crosses each such edge twice.
     """
@@ -62,6 +63,11 @@ def _edges_that_join(parents: Ints, senders: Ints, receivers: Ints) -> Floats:
 
 
 class _Tree:
+    """A rooted tree that gives distances between nodes.
+
+    `order` lists the nodes depth first, and `places` is each node's position in that order.
+    """
+
     def __init__(self, parents: Ints) -> None:
         """Node 0 is the root."""
         count = len(parents)
@@ -79,6 +85,7 @@ class _Tree:
             self._ancestors.append(self._ancestors[-1][self._ancestors[-1]])
 
     def distances(self, first: Ints, second: Ints) -> Ints:
+        """The number of edges between each pair of nodes, through their lowest common ancestor."""
         depths = self._depths
         is_lower = depths[first] >= depths[second]
         low, high = np.where(is_lower, first, second), np.where(is_lower, second, first)

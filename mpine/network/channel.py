@@ -39,10 +39,13 @@ class _Packing(NamedTuple):
 
 
 class Arrivals(NamedTuple):
-    """What the links deliver to the hosted players: a part for each transfer, by receiver."""
+    """What the links deliver to the hosted players: one part per transfer, sorted by receiver.
+
+    A transfer is one copy that crosses one link in one direction.
+    """
 
     by_receiver: Segments
-    hearers: Ints  # among the hosted copies
+    hearers: Ints  # the copy that receives each part, as an index among the hosted copies
     senders: Ints
     links: Ints
     places: Ints  # in `Channel.heard`
@@ -69,7 +72,7 @@ class Channel:
         self.schedule, self._remembers = Schedule(topology.wiring, mixing, hosted), mixing.remembers
         self._traffic = links.traffic
         links_differ = bool(self.alterations) or (mixing.remembers and not self.schedule.is_steady)
-        if links_differ:  # their draws are addressed by a message's place among all
+        if links_differ:  # a message's random numbers depend on its global index
             holdings = holdings.of_all_ranks()
         self._rank, self._topology, self._holdings = links.world.rank, topology, holdings
         self.by_player = Segments(holdings.rows[hosted] * holdings.row_widths[hosted])
@@ -81,7 +84,7 @@ class Channel:
         heard = float(sizes @ self.schedule.shares_up()[transfers.links[arriving]])
         heard, offered, parts = sums_over_ranks(links, topology, [heard, sizes.sum(), len(sizes)])
         self.numbers_heard = round(heard, 4)  # by all players, in an average round
-        # That of `mix` on all ranks together. A link that is down costs as much as any other.
+        # The work of one `mix`, over all ranks. A link that is down costs as much as any other.
         self.work: float = offered * (1 + sum(fault.work for fault in self.alterations))
         self.work += 0 if self.schedule.is_steady else _WORK_OF_AN_UNSTEADY_TRANSFER * parts
         messages = self._messages(transfers)
@@ -145,6 +148,7 @@ class Channel:
         return places
 
     def _messages(self, transfers: Transfers) -> Messages:
+        """Group the transfers that the hosted players send into one message per arc."""
         leaving = np.flatnonzero(self._from == self._rank)
         sources = transfers.sources[leaving]
         firsts = np.flatnonzero(np.diff(transfers.arcs[leaving], prepend=-1))
@@ -157,6 +161,7 @@ class Channel:
         )
 
     def _new_outbox(self, name: str, transfers: Transfers, limit: int | None) -> Outbox:
+        """Make the `Outbox`, after checking that the fullest rank has the memory for one."""
         holdings, host = self._holdings, self._topology.host
         memory, seed = self.mixing.delay, self.mixing.seed
         sent = np.bincount(self._from, holdings.sizes[transfers.sources], 1).max()
@@ -166,7 +171,9 @@ class Channel:
         return Outbox(holdings, transfers, self._hosted, key, memory, self._remembers)
 
     def _connect_copy_by_copy(self, links: Links, transfers: Transfers, arriving: Ints) -> Ints:
-        """Links deliver what was sent, so a copy goes to a rank once, however many hear it there.
+        """Set up the exchange for links that deliver exactly what was sent.
+
+        A copy then goes to a rank only once, however many players hear it there.
 
         Returns where each arriving transfer is found among the values and ghosts.
         """
@@ -191,7 +198,11 @@ class Channel:
     def _connect_link_by_link(
         self, links: Links, transfers: Transfers, arriving: Ints, outbox: Outbox
     ) -> Ints:
-        """Each link delivers something else, so even a link within this rank has its ghost."""
+        """Set up the exchange for links that may each deliver something different.
+
+        Every transfer then has its own ghost, even within this rank. Returns where each arriving
+        transfer begins in `heard`.
+        """
         sizes = self._holdings.sizes[transfers.sources[arriving]]
         ghost_starts, boxes = self._make_room(sizes, self._from[arriving])
         destinations, parts = self._to[outbox.transfers], outbox.parts
@@ -209,9 +220,9 @@ class Channel:
         return ghost_starts
 
     def _make_room(self, sizes: Ints, peers: Ints) -> tuple[Ints, list[tuple[int, Floats]]]:
-        """For the values, and then for ghosts of these sizes, rank by rank as they come.
+        """Allocate `heard`, with ghosts of these `sizes` grouped by the `peers` that send them.
 
-        Returns where each ghost begins, and each rank's part.
+        Returns where each ghost begins, and each peer with the part of `heard` that it fills.
         """
         order = np.argsort(peers, kind="stable")
         bounds = self._first_sent + self.by_player.total + Segments(sizes[order]).bounds
@@ -232,7 +243,9 @@ class Channel:
         return self._packings[-1].buffer
 
     def send(self, round_number: int, silent: Bools | None = None) -> Bools | None:
-        """Fill `heard`. Returns which links were up, unless all always are.
+        """Exchange this round's values, which fills `heard`.
+
+        Returns which links were up, or None if all links are always up.
 
         Where links remember, `silent` says which hosted players send nothing.
         """
@@ -254,13 +267,17 @@ class Channel:
     def weights_in(
         self, round_number: int, up: Bools | None, given: Floats | None = None
     ) -> Floats:
-        """Of the arrivals: these, or else those of W; but 0 where the link was not `up`."""
+        """The weight of each arrival in this round: from `given`, or else from W.
+
+        It is 0 where the link was not `up`.
+        """
         weights = self._weights[self.schedule.turn(round_number)] if given is None else given
         return weights if up is None else np.where(up[self.arrivals.links], weights, 0.0)
 
     def mix(
         self, round_number: int, silent: Bools | None = None, weights: Floats | None = None
     ) -> Floats:
+        """Exchange this round's values and return W' times them. Any `weights` replace W's."""
         self._mixer.apply(self.weights_in(round_number, self.send(round_number, silent), weights))
         return self.mixed
 
@@ -273,25 +290,29 @@ class Channel:
             self._exchange.run()
 
     def prime(self) -> None:
-        """Where links remember: before the first round, each has delivered the present values."""
+        """Start links that remember as if each had already delivered the present values."""
         self.sent[:] = self.values
         if self._outbox is not None:
             self._outbox.begin_with(self.values, self.by_player.starts)
         self._send_what_was_delivered()
 
     def _send_what_was_delivered(self) -> None:
+        """Refill the ghosts with what each link last delivered. The messages are not counted."""
         if self._outbox is not None:
             self._outbox.numbers[:] = self._outbox.delivered
         with self._traffic.uncounted():
             self._send(None)
 
     def forget(self) -> None:
-        """After a restart, no link delivers what was sent before it."""
+        """Drop delayed messages, so that nothing sent before a restart arrives after it."""
         if self._outbox is not None:
             self._outbox.forget()
 
     def keep(self, ledger: Ledger) -> None:
-        """Collective. What a checkpoint of an earlier release lacks starts from the values."""
+        """Save or restore the channel. Collective.
+
+        If an older checkpoint lacks what the links remember, they start from the present values.
+        """
         counts = self.by_player.sizes
         ledger.rows("values", ByPlayer(self.values, counts))
         if "mixed" in vars(self) or ledger.is_restoring:
@@ -308,9 +329,10 @@ class Channel:
 
 
 def transmissions_on(channels: list[Channel], sums: Callable[..., list[float]]) -> int | None:
-    """All variables travel together, so the first one's tally is that of all.
+    """Count the transmissions of all players, or return None if a checkpoint lost the count.
 
-    `sums` adds numbers over the ranks. None after a checkpoint that had no tally.
+    All variables travel in one message, so only the first channel is counted. `sums` adds numbers
+    over the ranks.
     """
     if not channels:
         return 0

@@ -21,21 +21,21 @@ _PER_PLAYER = "; or one for each, as 1,0,1 or ann=1"
 class SomeLinks(NamedTuple):
     """The links that a rank has to know about."""
 
-    numbers: Ints  # among all, rising
-    of_all: int
-    players: Ints  # at their ends, rising
-    ends: Ints  # the two of each link, as places among those players
+    numbers: Ints  # the index of each among all links, rising
+    of_all: int  # how many links the whole graph has
+    players: Ints  # the players at the ends of these links, rising
+    ends: Ints  # the two ends of each link, as positions in `players`
 
 
 @dataclass(frozen=True)
 class Fault:
     def among(self, players: Labels) -> Self:
-        """The same, with anything that was given per player as an array."""
+        """Return this fault with any per-player option expanded to an array over `players`."""
         return self
 
 
 def _by_player(given: Any, name: str, players: Labels, default: float) -> Floats:
-    """From the value of an option with the rule `per_player`."""
+    """Expand the value of an option whose rule is `per_player` to one number for each player."""
     if not isinstance(given, list):
         return np.full(players.count, given, float)
     if all(isinstance(item, list) for item in given):
@@ -47,13 +47,16 @@ def _by_player(given: Any, name: str, players: Labels, default: float) -> Floats
 
 @dataclass(frozen=True)
 class Outage(Fault):
-    """A fault that takes links down, for all channels alike. The weight stays on the diagonal."""
+    """A fault that takes links down, for all channels alike.
+
+    The weight of a link that is down moves to the diagonal of W'.
+    """
 
     def links_up(self, seed: int, round_number: int, links: SomeLinks) -> Bools:
         raise NotImplementedError
 
     def shares_up(self, links: Ints) -> Floats | float:
-        """How often each is up. `links` has the two players of each."""
+        """The fraction of rounds in which each link is up. `links` has each link's two players."""
         raise NotImplementedError
 
 
@@ -66,11 +69,11 @@ class Alteration(Fault):
     work: ClassVar[float] = 200  # for each number sent, in the units of `tuning.Checks`
 
     def memory(self) -> int:
-        """How many earlier rounds it needs."""
+        """How many earlier rounds the outbox must keep for this fault."""
         return 0
 
     def bits_of(self, numbers: Floats) -> Floats:
-        """What messages of so many numbers cost."""
+        """The cost in bits of each message, given how many `numbers` it carries."""
         return BITS_PER_NUMBER * numbers
 
     def alter(self, outbox: Outbox) -> None:
@@ -107,7 +110,7 @@ class Sleep(Outage):
         return replace(self, awake=chances)
 
     def who_is_awake(self, seed: int, round_number: int, players: Ints) -> Bools:
-        """Among these, who are in rising order."""
+        """Whether each of `players`, which must be in rising order, is awake in this round."""
         draws = uniform_at(Stream.SLEEP, [seed, round_number], as_places(players))
         is_awake: Bools = draws < self.awake[players]
         return is_awake
@@ -141,7 +144,7 @@ class Delay(Alteration):
 
 @dataclass(frozen=True)
 class Quantization(Alteration):
-    """Without bias, to levels between the message's least and greatest number."""
+    """Rounds at random, without bias, to evenly spaced levels between a message's extremes."""
 
     quantize: int | None = option(
         None,
@@ -151,7 +154,10 @@ class Quantization(Alteration):
     )
 
     def bits_of(self, numbers: Floats) -> Floats:
-        """The least and the greatest number travel whole. A message of one or two is just those."""
+        """The bits of each message: its two extremes in full, and a level for each number.
+
+        A message goes unquantised if that is cheaper.
+        """
         assert self.quantize is not None
         return np.minimum(super().bits_of(numbers), 2 * BITS_PER_NUMBER + self.quantize * numbers)
 

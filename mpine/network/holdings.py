@@ -17,10 +17,13 @@ _TRIED_AT_ONCE = 1 << 17
 
 
 class Transfers(NamedTuple):
-    """One for each arc and each subject that both its ends hold, sorted in that order."""
+    """The copies that cross links: one transfer for each arc and each subject that both ends hold.
+
+    An arc is a link in one direction. Transfers are sorted by arc, and then by subject.
+    """
 
     arcs: Ints
-    links: Ints  # that of each arc
+    links: Ints  # the link that each arc runs along
     sources: Ints  # the sender's copy
     targets: Ints  # the receiver's
 
@@ -56,6 +59,7 @@ class Holdings:
         self.columns: Ints = ends[:-1] - self.by_holder.spread(ends[self.by_holder.starts])
 
     def with_widths(self, widths: Ints) -> Self:
+        """The same holdings, for a variable whose subjects have these widths."""
         other = copy(self)
         other._lay_out(widths)
         return other
@@ -66,7 +70,7 @@ class Holdings:
         return cls(Lists(np.ones_like(rows), np.zeros_like(rows)), np.array([width]), rows)
 
     def of_all_ranks(self) -> Holdings:
-        """With a number for every copy."""
+        """The same holdings with every copy numbered, not only those that concern this rank."""
         is_whole = self.subjects is self.held.items
         return self if is_whole else Holdings(self.held, self.widths, self.rows)
 
@@ -75,7 +79,7 @@ class Holdings:
         return self.holders * len(self.widths) + self.subjects
 
     def copy_of(self, holders: Ints, subjects: Ints) -> Ints:
-        """The number of each such copy, or -1 where there is none."""
+        """The index of each holder's copy of the matching subject, or -1 if it holds none."""
         wanted = holders * len(self.widths) + subjects
         places = np.searchsorted(self._keys, wanted).clip(max=len(self._keys) - 1)
         return np.where(self._keys[places] == wanted, places, -1)
@@ -93,7 +97,10 @@ class Holdings:
         )
 
     def transfers_in_parts(self, wiring: Wiring) -> Iterator[tuple[Transfers, float]]:
-        """Each with the share of the work that is then done, so that a caller can give up early."""
+        """Yield the transfers in batches, each with the fraction of the work done so far.
+
+        That lets a caller give up early.
+        """
         senders, receivers, links = wiring.arcs(among=self.by_holder.sizes > 0)
         # Looking from the end with fewer copies keeps the work small at a hub.
         held = self.by_holder.sizes

@@ -44,6 +44,7 @@ _RANK_PREFIXES = (
 
 
 def _first_number(names: tuple[str, ...]) -> int | None:
+    """The value of the first of these environment variables that holds a whole number."""
     values = (os.environ.get(name, "") for name in names)
     return next((int(value) for value in values if value.isdecimal()), None)
 
@@ -54,7 +55,11 @@ def launched_rank() -> int:
 
 
 def speaks_for_the_job() -> bool:
-    """Before MPI has started. Without a size, rank 0 cannot know that it is not alone."""
+    """Whether this process should report an error that comes before MPI has started.
+
+    Rank 0 does. So does every rank if the launcher gives no size, since rank 0 then cannot know
+    that it is not alone.
+    """
     return launched_rank() == 0 or _first_number(_SIZE_VARIABLES) is None
 
 
@@ -64,7 +69,10 @@ def outside_launcher(environment: Mapping[str, str]) -> dict[str, str]:
 
 
 def _is_in_an_interactive_step() -> bool:
-    """The shell of `srun --pty` is a task, and every command in it inherits a task's variables."""
+    """Whether this process was started from the shell of `srun --pty`, and so is not a rank.
+
+    That shell is a Slurm task, and every command in it inherits a task's variables.
+    """
     task = _first_number(("SLURM_TASK_PID",))
     if "SLURM_PTY_PORT" not in os.environ or task == os.getpid():
         return False
@@ -79,7 +87,8 @@ def _is_in_an_interactive_step() -> bool:
 def _is_child_of_a_rank() -> bool:
     """Whether a process above this one, and below any launcher, has loaded MPI.
 
-    Linux alone says. A library that was preloaded may be a tracer's, in a mere wrapper.
+    Only Linux can tell. With LD_PRELOAD set the answer is no, because a tracer may have loaded the
+    library into a mere wrapper.
     """
     pid = os.getppid()
     with suppress(OSError):
@@ -97,7 +106,7 @@ def _is_child_of_a_rank() -> bool:
 
 
 def _has_lost_its_connection() -> bool:
-    """MPICH's launcher hands a rank a socket, which a program in between may have closed."""
+    """Whether a program in between has closed the socket that MPICH's launcher gave this rank."""
     socket = _first_number(("PMI_FD",))
     try:
         return socket is not None and not stat.S_ISSOCK(os.fstat(socket).st_mode)
@@ -117,6 +126,7 @@ def _has_both_wheels() -> bool:
 
 
 def _mismatch(library: str) -> InputError:
+    """The error for a launcher that does not belong to the MPI `library` that was loaded."""
     srun = (
         "srun --mpi=pmix, if both were built with PMIx"
         if library == "Open MPI"

@@ -53,13 +53,16 @@ class Network:
         return SendBack(self._links, self.share)
 
     def by_player(self) -> tuple[Share, SendBack]:
-        """A share and its reverse, for one number a player."""
+        """A share operation and its reverse, which carry one number for each player."""
         players = Segments(np.ones(self.topology.players, np.intp))
         share = Share(self._links, self.topology, self._needs, players, self._hops)
         return share, SendBack(self._links, share)
 
     def spread(self, holdings: Holdings, copies: Ints) -> Spread:
-        """For these hosted copies, whose subjects are the players."""
+        """The operation that measures how far apart the copies of each player's strategy are.
+
+        `copies` are this rank's copies in `holdings`, whose subjects must be the players.
+        """
         needs, actions = self.topology.placement.ghosts(holdings.held), self.share.actions.sizes
         return Spread(self._links, self.topology, needs, actions, holdings.subjects[copies])
 
@@ -69,9 +72,11 @@ class Network:
         return Agree(self._links, self.topology, length, combine, decide)
 
     def summed(self, values: Floats) -> Floats:
+        """The elementwise sum of `values` over all ranks."""
         return self._combined(values, add)
 
     def greatest(self, values: Floats) -> Floats:
+        """The elementwise maximum of `values` over all ranks."""
         return self._combined(values, largest)
 
     def _combined(self, values: Floats, combine: Combine) -> Floats:
@@ -86,7 +91,7 @@ class Network:
         return agree().copy()
 
     def sums(self, *numbers: float) -> list[float]:
-        """Over all ranks, for setting up or reporting."""
+        """Add up each number over all ranks, for set-up or a report. No message is counted."""
         return sums_over_ranks(self._links, self.topology, numbers)
 
     def fold(self, lengths: list[int], length: int) -> Fold:
@@ -97,7 +102,7 @@ class Network:
             agree_on_block(self._links, self.topology, block, origin)
 
     def whole_profile(self, strategies: Floats) -> Floats:
-        """Everyone's strategies, from each rank's own."""
+        """Assemble the strategies of all players, on every rank, from each rank's own."""
         whole = self.agree(self.share.actions.total, add)
         whole.buffer[self.share.actions.places(self.hosted)] = strategies
         return whole()

@@ -24,11 +24,12 @@ class Traffic:
         self.is_metering = False
 
     def lose_count(self) -> None:
-        """From now on messages are between ranks, and say nothing of what players would send."""
+        """Mark `bits` as unknown, because the ranks' messages no longer stand for players'."""
         self.bits = math.inf
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:
+        """Leave whatever is sent inside this context out of the counts."""
         before = self.messages, self.bytes, self.bits
         try:
             yield
@@ -46,7 +47,10 @@ class Links:
         self._outer: Links | None = None
 
     def scope(self) -> Links:
-        """Links that can be closed before these are."""
+        """Make a nested `Links`, whose exchanges can be closed early.
+
+        Closing this closes it too.
+        """
         inner = Links(self.world, self.traffic)
         inner._outer = self
         self.open.add(inner)
@@ -100,7 +104,11 @@ class Exchange:
             self._links.world.wait(requests, [self._peers[k] for k in chosen])
 
     def close(self) -> None:
-        """Freeing an active request would not stop it, but would let go of its buffer."""
+        """Free the requests.
+
+        One that is still active is kept for ever instead, since freeing it would release its buffer
+        without stopping it.
+        """
         for k, request in enumerate(self._requests):
             is_receive = k < len(self._requests) - len(self._sent)
             if is_receive and not request.Test():

@@ -52,6 +52,7 @@ def _is_installed() -> bool:
 
 
 def _answer_the_parent() -> None:
+    """In the child process, read a graph from standard input and write out its partition."""
     import pymetis
 
     signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # a scheduler may send it to every process

@@ -12,10 +12,11 @@ from mpine.state import ByPlayer, Ledger, one_each
 
 
 class Outbox:
-    """`numbers` holds a message for each arc out of the hosted players, divided by `messages`.
+    """The outgoing messages of one round, one for each arc out of the hosted players.
 
-    Draws are addressed by the round and by the place of the arc or number among those of all
-    players. So nothing depends on which players share a rank.
+    `numbers` holds them end to end, and `messages` says where each lies. Their random numbers
+    depend on the round and on the global index of the arc or number, so they are the same on any
+    number of ranks.
     """
 
     def __init__(
@@ -27,7 +28,7 @@ class Outbox:
         memory: int,
         remembers: bool,
     ) -> None:
-        """It can send what was to be sent up to `memory` rounds ago."""
+        """The outbox keeps the values of `memory` earlier rounds, for delayed messages."""
         senders = holdings.holders[transfers.sources]
         self.transfers = np.flatnonzero(np.isin(senders, hosted))
         sources, arcs = transfers.sources[self.transfers], transfers.arcs[self.transfers]
@@ -56,7 +57,11 @@ class Outbox:
         self._players, self._links = players, transfers.links[self.transfers]
 
     def fill(self, round_number: int, values: Floats, first_rows: Ints) -> None:
-        """With this round's values, in which each hosted player's begin at `first_rows`."""
+        """Record this round's values. Unless there are delays, also make the messages from them.
+
+        `first_rows` says where each hosted player begins in `values`. An empty history is filled
+        with these values throughout.
+        """
         self.round = round_number
         is_empty = np.isnan(self.history[:1]).all()
         for slot in range(self._slots) if is_empty else [round_number % self._slots]:
@@ -66,7 +71,10 @@ class Outbox:
             self._take_from(self._places)
 
     def fill_from_the_past(self, ages: Ints) -> None:
-        """Make each message that of so many rounds ago. A fault with a memory must call this."""
+        """Fill each message with the values of `ages` rounds ago.
+
+        A fault that has a `memory` must call this, since `fill` then makes no messages.
+        """
         slots = (self.round - ages[self._message_of_part]) % self._slots
         self._take_from(self._places + slots * self._strides)
 
@@ -74,13 +82,17 @@ class Outbox:
         kernels.copy_runs(self.history, places, self.numbers, self.parts.starts, self.parts.sizes)
 
     def begin_with(self, values: Floats, first_rows: Ints) -> None:
+        """Start as if every link had delivered these values, and none were under way."""
         self.fill(0, values, first_rows)
         self._take_from(self._places)
         self.delivered[:] = self.numbers
         self.forget()
 
     def hold(self, links_up: Bools | None, silent: Bools) -> None:
-        """A link keeps what it delivered while it is down, or nothing more can be under way."""
+        """Make each link that delivers nothing new repeat what it last delivered.
+
+        Such a link is down, or its sender has been silent for longer than any delay.
+        """
         self._quiet_for[:] = np.where(silent, self._quiet_for + 1, 0)
         delivers = (self._quiet_for < self._slots)[self._players]
         if links_up is not None:

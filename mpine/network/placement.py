@@ -25,12 +25,13 @@ def _require_a_player_each(players: int, ranks: int) -> None:
 
 
 def first_players(players: int, ranks: int) -> Ints:
-    """Of each rank, where they host consecutive players; and last the number of players."""
+    """The first player of each rank under consecutive placement, and then the player count."""
     _require_a_player_each(players, ranks)
     return -(-np.arange(ranks + 1) * players // ranks)
 
 
 def players_of(rank: int, players: int, ranks: int) -> range:
+    """The players that `rank` hosts under consecutive placement."""
     _require_a_player_each(players, ranks)
     return range(-(-rank * players // ranks), -(-(rank + 1) * players // ranks))
 
@@ -60,7 +61,10 @@ def hosted_players(players: int, comm: Any = None) -> range:
 
 
 class Placement:
-    """The same on every rank. Without a `host` for each player, ranks host consecutive ones."""
+    """Which rank hosts each player. Every rank holds the same placement.
+
+    Unless `host` gives each player's rank, ranks host consecutive players.
+    """
 
     def __init__(self, players: int, ranks: int, host: Ints | None = None) -> None:
         self.players, self.ranks, self.is_consecutive = players, ranks, host is None
@@ -72,18 +76,18 @@ class Placement:
         return np.arange(self.players) * self.ranks // self.players
 
     def on(self, rank: int) -> Ints:
-        """Its players, in rising order."""
+        """The players that `rank` hosts, in rising order."""
         if self.is_consecutive:
             hosted = players_of(rank, self.players, self.ranks)
             return np.arange(hosted.start, hosted.stop)
         return np.flatnonzero(self.host == rank)
 
     def cut(self, edges: Ints) -> int:
-        """How many of them run between ranks."""
+        """How many of these edges join players on different ranks."""
         return int(np.count_nonzero(self.host[edges[:, 0]] != self.host[edges[:, 1]]))
 
     def ghosts(self, needed: Lists) -> list[Ints]:
-        """For each rank, the players of other ranks that are in the lists of its own."""
+        """For each rank, its *ghosts*: the players hosted elsewhere that its own players need."""
         if self.ranks == 1:
             return [needed.items[:0]]
         host = self.host.astype(np.int32)
@@ -98,9 +102,10 @@ class Placement:
     def gathered(
         self, world: World, part: Floats, numbers: Segments | None = None, root_only: bool = False
     ) -> Floats:
-        """From each rank's part, the whole in the players' order. Collective.
+        """Join every rank's `part` into one array in the players' order. Collective.
 
-        Each player has so many `numbers`, or else one. With `root_only` the other ranks get none.
+        `numbers` says how many entries each player has; the default is one. With `root_only`, the
+        ranks other than 0 get an empty array.
         """
         if self.ranks == 1:
             return part
@@ -126,8 +131,8 @@ class Placement:
 def metis_hosts(opponents: Lists, actions: Ints, ranks: int, only_if_better: bool) -> Ints | None:
     """A rank for each player, such that few edges are cut and the ranks have even work.
 
-    None if a rank would be left empty, or consecutive players do as well where that counts.
-    It raises `NoPartition` if METIS cannot be run.
+    Returns None if a rank would be left empty or, with `only_if_better`, if consecutive placement
+    does about as well. Raises `NoPartition` if METIS cannot be run.
     """
     players, edges = len(opponents), interaction_edges(opponents)
     consecutive = Placement(players, ranks)

@@ -15,12 +15,12 @@ from mpine.network.wiring import Wiring
 
 
 def locally_held(opponents: Lists, wiring: Wiring, room: Room, bytes_per_copy: float) -> Lists:
-    """A player holds itself, its opponents, and those for whom it relays.
+    """List whom each player holds a copy of: itself, its opponents, and those it relays for.
 
-    Where the holders of k are not connected among themselves, the players on a shortest path from
-    k to each one that is cut off relay for k. Over one-way links, so do those on a path back.
-
-    Relays can come to the square of the players, so it gives up once they pass the `room`.
+    Where the holders of k are not connected among themselves, the players on a shortest path from k
+    to each one that is cut off relay for k. Over one-way links, so do those on a path back. The
+    copies can grow as the square of the number of players, so this raises an error as soon as they
+    outgrow `room`.
     """
     players = len(opponents)
     everyone, ones = np.arange(players), np.ones(players, np.intp)
@@ -72,7 +72,10 @@ def _cut_off(holdings: Holdings, wiring: Wiring, room: Room) -> Ints:
 def _on_paths(
     holders: Ints, subjects: Ints, wiring: Wiring, players: int
 ) -> Iterator[tuple[int, Ints, float]]:
-    """Each subject, the players between it and these holders of it, and the share that is done."""
+    """Yield each subject with the players on shortest paths between it and its `holders`.
+
+    The third item is the fraction of the subjects done so far.
+    """
     from scipy.sparse.csgraph import breadth_first_order
 
     senders, receivers, _ = wiring.arcs()

@@ -17,6 +17,8 @@ BYTES_PER_LINK, BYTES_PER_COPY, BYTES_PER_TRANSFER = 100, 80, 100
 
 
 class Room(NamedTuple):
+    """A memory limit per rank, with the method and the remedy that a refusal names."""
+
     limit: int
     method: str
     remedy: str
@@ -25,14 +27,21 @@ class Room(NamedTuple):
         return needed <= min(self.limit, machine_memory())
 
     def require(self, needed: float, share_counted: float = 1.0, besides: float = 0.0) -> None:
-        """If `needed` is only a share of what is to be counted, a refusal estimates the whole."""
+        """Raise an error unless `needed` bytes fit in addition to `besides`.
+
+        If `needed` covers only the fraction `share_counted` of what is being counted, the error
+        extrapolates to the whole.
+        """
         if not self.fits(besides + needed):
             require_memory(besides + needed / share_counted, self.method, self.limit, self.remedy)
 
     def require_with_transfers(
         self, besides: float, holdings: Holdings, wiring: Wiring, host: Ints
     ) -> None:
-        """On the rank that hears most. They are counted only if a bound on them does not fit."""
+        """Raise an error unless the transfers fit, with `besides`, on the rank that hears most.
+
+        The transfers are counted only if a cheap upper bound on them does not fit.
+        """
         held, links = holdings.by_holder.sizes, wiring.links
         most = 2.0 * np.minimum(held[links[:, 0]], held[links[:, 1]]).sum()
         if self.fits(besides + BYTES_PER_TRANSFER * most):

@@ -41,13 +41,15 @@ class Mixing(NamedTuple):
         return max((fault.memory() for fault in self.alterations), default=0)
 
     def asleep(self, round_number: int, players: Ints) -> Bools:
-        """Which of these players are, who are in rising order."""
+        """Whether each of `players`, which must be in rising order, sleeps in this round."""
         if (sleep := self.sleep) is None:
             return np.zeros(len(players), bool)
         return ~sleep.who_is_awake(self.seed, round_number, players)
 
 
 class Schedule:
+    """Says which links are up in each round, given the outages and any graphs that take turns."""
+
     def __init__(self, wiring: Wiring, mixing: Mixing, hosted: Ints) -> None:
         self.wiring, self._mixing, self._outages = wiring, mixing, mixing.outages
         self._hosted = hosted
@@ -55,7 +57,7 @@ class Schedule:
 
     @cached_property
     def weights(self) -> Floats:
-        """By turn and link."""
+        """The weights of W, with a row for each turn and a column for each link."""
         return self.wiring.weights_by_turn(self._mixing.beta)
 
     @cached_property
@@ -63,6 +65,7 @@ class Schedule:
         return self.weights > 0
 
     def turn(self, round_number: int) -> int:
+        """The index of the graph in use in this round, which is 0 unless graphs take turns."""
         return (round_number - 1) // self._mixing.switch_every % max(len(self.wiring.turns), 1)
 
     @cached_property
@@ -73,7 +76,10 @@ class Schedule:
         return SomeLinks(numbers, len(links), players, np.searchsorted(players, links[numbers]))
 
     def links_up(self, round_number: int) -> Bools:
-        """By link. Only those of the hosted players are drawn, and the others count as down."""
+        """Whether each link is up in this round.
+
+        Links that touch no hosted player count as down.
+        """
         own = self._own_links
         is_up: Bools = self._in_turn[self.turn(round_number)].take(own.numbers)
         for outage in self._outages:
@@ -85,12 +91,13 @@ class Schedule:
         return by_link
 
     def shares_free_of_outages(self) -> Floats:
+        """For each link, the expected fraction of rounds in which no outage takes it down."""
         shares = np.ones(len(self.wiring.links))
         for outage in self._outages:
             shares *= outage.shares_up(self.wiring.links)
         return shares
 
     def shares_up(self) -> Floats:
-        """How often each link is up."""
+        """For each link, the expected fraction of rounds in which it is in turn and up."""
         shares = self.shares_free_of_outages()
         return shares * self._in_turn.mean(axis=0) if self.wiring.turns else shares

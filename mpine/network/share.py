@@ -49,7 +49,7 @@ def share_plan(topology: Topology, needs: Sequence[Ints], rank: int) -> list[tup
 
 
 class _Stage(NamedTuple):
-    """Each buffer comes with its places in a profile."""
+    """One exchange. Each buffer is paired with the positions of its numbers among the blocks."""
 
     outgoing: list[tuple[Ints, Floats]]
     exchange: Exchange
@@ -76,13 +76,14 @@ class Routes:
         self.rows = self.blocks.places(np.searchsorted(self.known, hosted))
 
     def places(self, players: Ints) -> Ints:
-        """Of these players' blocks."""
+        """The positions of these players' blocks in the buffer."""
         in_profile = np.searchsorted(self.known, players)
         relayed = self.known[in_profile.clip(max=len(self.known) - 1)] != players
         in_profile[relayed] = len(self.known) + np.searchsorted(self._relayed, players[relayed])
         return self.blocks.indices(in_profile)
 
     def stages(self, links: Links, backwards: bool = False) -> list[_Stage]:
+        """Make the exchanges of a share operation, or with `backwards` those of its reverse."""
         stages = []
         plans = [plan[::-1] for plan in reversed(self.plans)] if backwards else self.plans
         for sends, receives in plans:
@@ -113,7 +114,10 @@ class Share:
             self._profile = self._blocks[: routes.length]
 
     def room_for_strategies(self) -> Floats:
-        """An array to work them out in, which spares a copy. Each call may overwrite it."""
+        """An array to compute this rank's strategies in, which can spare the operation a copy.
+
+        Each call of the operation may overwrite it.
+        """
         if self.routes is None:
             return np.zeros(self.actions.total)
         return self._blocks[self.routes.rows]
@@ -123,6 +127,7 @@ class Share:
         return self._hops.bits_of_share(self.actions.sizes) if self._is_root else 0.0
 
     def charge(self) -> None:
+        """Add the bits of one share operation to the traffic, if bits are being counted."""
         if self._traffic.is_metering:
             self._traffic.bits += self._bits
 
@@ -142,7 +147,10 @@ class Share:
         return self._profile
 
     def among_everyone(self, strategies: Floats) -> Floats:
-        """The same in a profile of all players, for a solver that numbers them all."""
+        """Share the strategies, and return a profile that has a place for every player.
+
+        Only the entries of the hosted players and their ghosts are filled in.
+        """
         profile = self(strategies)
         if len(profile) == self.actions.total:
             return profile
@@ -157,9 +165,9 @@ class Share:
 
 
 class SendBack:
-    """Each rank gets the sum of the blocks that are addressed to its players.
+    """The reverse of `Share`: each rank gets the sum of the blocks addressed to its players.
 
-    `addressed` has an entry for every action of a share's profile, whose routes they retrace.
+    Write the blocks to `addressed`, which is laid out like the profile that `Share` returns.
     """
 
     def __init__(self, links: Links, share: Share) -> None:
@@ -170,7 +178,10 @@ class SendBack:
         self.addressed: Floats = self._blocks[: None if routes is None else routes.length]
 
     def add_to(self, own: Floats, factors: Floats | None = None) -> None:
-        """Each sum, times any factor. `addressed` is then all 0 again."""
+        """Add to `own` the sums addressed to the hosted players, times `factors` if given.
+
+        Afterwards `addressed` is all 0 again.
+        """
         self._charge()
         blocks = self._blocks
         for outgoing, exchange, incoming in self._stages:
@@ -194,12 +205,18 @@ class SendBack:
 
 
 class Spread:
-    """How far apart the copies of each hosted strategy lie. They retrace a share's routes."""
+    """Measures how far apart the copies of each hosted player's strategy lie.
+
+    The extremes of the copies travel to the owner, backwards along a share operation's routes.
+    """
 
     def __init__(
         self, links: Links, topology: Topology, needs: Sequence[Ints], actions: Ints, copies: Ints
     ) -> None:
-        """`needs[r]` lists the ghosts of whom rank r has copies. `copies` says whose ours are."""
+        """`needs[r]` lists the ghosts of whom rank r has copies.
+
+        `copies` gives, for each copy on this rank, the player that it is a copy of.
+        """
         routes = Routes(topology, needs, links.world.rank, 2 * actions)
         self._rows, self._stages = routes.rows, routes.stages(links, backwards=True)
         in_profile = np.searchsorted(routes.known, copies)
@@ -208,7 +225,10 @@ class Spread:
         self._extremes = np.full(routes.blocks.total, -np.inf)
 
     def __call__(self, values: Floats) -> float:
-        """The largest spread, from this rank's copies end to end."""
+        """The largest gap between two copies of a hosted player's entry.
+
+        `values` holds this rank's copies end to end.
+        """
         extremes = self._extremes
         kernels.widen(extremes, *self._runs, values)
         for outgoing, exchange, incoming in self._stages:

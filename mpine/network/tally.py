@@ -14,23 +14,23 @@ from mpine.state import Ledger, one_each
 
 
 class Messages(NamedTuple):
-    """One for each arc out of the hosted players, on one channel."""
+    """The messages of one channel in a round: one for each arc out of the hosted players."""
 
     senders: Ints  # among the hosted players
     links: Ints
-    numbers: Floats
-    copies: Ints  # that those numbers belong to
+    numbers: Floats  # how many numbers each message carries
+    copies: Ints  # how many copies those numbers make up
 
 
 class Meter:
-    """The bits of a channel's messages. One that is withheld, or has no link, costs nothing."""
+    """Counts a channel's bits. A message that is withheld, or whose link is down, is free."""
 
     def __init__(self, messages: Messages, alterations: Sequence[Alteration]) -> None:
         self._messages, self._alterations = messages, alterations
         self.leave_out(0)
 
     def leave_out(self, each: int) -> None:
-        """So many numbers of every copy follow from the others, and need not be sent."""
+        """Stop charging for `each` numbers of every copy, which follow from its other numbers."""
         numbers = self._messages.numbers - each * self._messages.copies
         self._bits: Floats = BITS_PER_NUMBER * numbers
         for fault in self._alterations:
@@ -38,7 +38,7 @@ class Meter:
         self._of_all = float(self._bits.sum())
 
     def bits(self, links_up: Bools | None, silent: Bools | None) -> float:
-        """Of one round."""
+        """The bits that the hosted players send in one round."""
         if links_up is None and silent is None:
             return self._of_all
         senders, links, *_ = self._messages
@@ -49,13 +49,13 @@ class Meter:
 
 
 class Tally:
-    """A *transmission* is one player's message to one neighbour in one round."""
+    """Counts *transmissions*, each being one player's message to one neighbour in one round."""
 
     def __init__(self, messages: Messages, players: int) -> None:
         self._senders, self._links = messages.senders, messages.links
         self._arcs_out = np.bincount(self._senders, minlength=players)
         self._counts = np.zeros((players, 2))  # those that could be sent, and those withheld
-        self._whole_rounds = 0  # that are not in the counts yet
+        self._whole_rounds = 0  # rounds with every link up, not yet added to the counts
 
     def add(self, links_up: Bools | None, silent: Bools | None) -> None:
         if links_up is None:
@@ -68,6 +68,7 @@ class Tally:
             self._counts[:, 1] += arcs * silent
 
     def counts(self) -> Floats:
+        """A row for each hosted player: its possible transmissions, and those it withheld."""
         self._counts[:, 0] += self._whole_rounds * self._arcs_out
         self._whole_rounds = 0
         return self._counts

@@ -35,7 +35,11 @@ class Trees(Holdings):
             self.hops = np.maximum(self.hops, back)
 
     def _nearer(self, senders: Ints, receivers: Ints) -> tuple[Ints, Ints]:
-        """For each copy, the first holder who is a hop nearer to the subject; and its own hops."""
+        """Search breadth first from each subject's own copy, along these arcs.
+
+        Returns, for each copy, the first holder that is one hop nearer to the subject, and the
+        copy's distance in hops.
+        """
         players, holders, subjects = len(self.held), self.holders, self.subjects
         nearer, hops = np.full(len(holders), -1), np.where(holders == subjects, 0, -1)
         beside = self.copy_of(receivers, senders)
@@ -57,7 +61,7 @@ class Trees(Holdings):
         return nearer, hops
 
     def carrying(self, widths: Ints, outwards: bool, inwards: bool) -> Trees:
-        """The same trees, for a variable with these widths that goes these ways."""
+        """The same trees, for a variable of these widths that travels outwards, inwards or both."""
         other = self.with_widths(widths)
         other._ways = outwards, inwards
         return other

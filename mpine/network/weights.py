@@ -12,7 +12,10 @@ from mpine.network.wiring import Wiring
 
 
 def spectral_gap(wiring: Wiring, counts: Ints, beta: float) -> float:
-    """One less the second largest modulus of an eigenvalue of W', for these estimate counts."""
+    """1 minus the second largest modulus of an eigenvalue of W'.
+
+    Player i keeps `counts[i]` estimates.
+    """
     return float(1 - np.abs(spectrum(wiring, counts, beta)).max(initial=0))
 
 

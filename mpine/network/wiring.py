@@ -19,7 +19,10 @@ _LINES_AT_ONCE = 10_000
 
 @dataclass(frozen=True)
 class Wiring:
-    """`links` are sorted pairs: (sender, receiver) if `directed`, else (i, k) with i < k."""
+    """The communication graph and its weights.
+
+    `links` are sorted pairs: (sender, receiver) if `directed`, else (i, k) with i < k.
+    """
 
     links: Ints
     directed: bool = False
@@ -28,6 +31,7 @@ class Wiring:
 
     @classmethod
     def of_turns(cls, turns: Sequence[Wiring], players: int) -> Wiring:
+        """The union of graphs that take turns."""
         links = np.concatenate([turn.links for turn in turns])
         codes = distinct(links[:, 0] * players + links[:, 1])
         return cls(np.column_stack(np.divmod(codes, players)), turns[0].directed, None, (*turns,))
@@ -58,7 +62,11 @@ class Wiring:
         )
 
     def weights(self, beta: float) -> Floats:
-        """On each link. By default no row of W passes 1 - beta. Of turns, the mean."""
+        """The weight on each link, averaged over the turns if graphs take turns.
+
+        Unless the user gave weights, they are chosen so that no row of W sums to more than 1 -
+        beta.
+        """
         if self.turns:
             mean: Floats = self.weights_by_turn(beta).mean(axis=0)
             return mean
@@ -81,9 +89,10 @@ class Wiring:
         return weights
 
     def arcs(self, among: Bools | None = None) -> tuple[Ints, Ints, Ints]:
-        """Senders, receivers and the link of each, for every way that a link runs, sorted.
+        """The sender, the receiver and the link of every *arc*, which is a link in one direction.
 
-        Of all links, or of those between the players who are marked in `among`.
+        Arcs are sorted by sender and then receiver. With `among`, only those between marked players
+        are returned.
         """
         numbers = np.arange(len(self.links))
         if among is not None:
@@ -97,7 +106,7 @@ class Wiring:
         return senders[order], receivers[order], numbers[order % max(len(links), 1)]
 
     def as_text(self) -> Iterator[str]:
-        """As an edge list, in pieces."""
+        """Yield the text of an edge list, many lines at a time."""
         for first in range(0, len(self.links), _LINES_AT_ONCE):
             some = slice(first, first + _LINES_AT_ONCE)
             columns = self.links[some].T.tolist()
@@ -106,6 +115,7 @@ class Wiring:
             yield "".join(map((" ".join(["{}"] * len(columns)) + "\n").format, *columns))
 
     def stored(self) -> dict[str, Any]:
+        """The links, weights and turns as JSON values, for a checkpoint."""
         given = None if self.given is None else self.given.tolist()
         turns = [turn.stored() for turn in self.turns]
         return {"graph": self.links.tolist(), "weights": given, "turns": turns}
@@ -114,7 +124,10 @@ class Wiring:
 def wiring_of(
     senders: Ints, receivers: Ints, weights: Floats | None, players: int, directed: bool
 ) -> Wiring:
-    """From links in any order. Unless `directed`, each also runs the other way."""
+    """Make a wiring from links in any order. Unless `directed`, each also runs the other way.
+
+    Self-loops, repeats and links of weight 0 are dropped.
+    """
     if weights is not None:
         for k in np.flatnonzero(weights < 0)[:1]:
             raise InputError(
@@ -140,7 +153,7 @@ def wiring_of(
 
 
 def connected(wiring: Wiring, names: list[str]) -> Wiring:
-    """The same, if news can get from every player to every other."""
+    """Return `wiring`, after checking that a path leads from every player to every other."""
     require_connected(wiring.edges, names)
     if wiring.directed:
         _require_strongly_connected(wiring.links, len(names))
@@ -148,7 +161,10 @@ def connected(wiring: Wiring, names: list[str]) -> Wiring:
 
 
 def wiring_of_weights(matrix: Floats, directed: bool) -> Wiring:
-    """Entry (i, k) is what player i puts on player k's estimate. The diagonal is not used."""
+    """Make a wiring from a matrix of weights, whose diagonal is not used.
+
+    Entry (i, k) is the weight that player i puts on player k's estimate.
+    """
     if not directed:
         for i, k in np.argwhere(np.abs(matrix - matrix.T) > _ROUND_OFF)[:1]:
             if min(matrix[i, k], matrix[k, i]) >= 0:
@@ -161,7 +177,10 @@ def wiring_of_weights(matrix: Floats, directed: bool) -> Wiring:
 
 
 def require_room_for_beta(wiring: Wiring, beta: float) -> None:
-    """The paper's W gives each row 1 - beta in all, so that W' has no negative entry."""
+    """Refuse given weights if a row sums to over 1 - beta, the total of a row of the paper's W.
+
+    That bound keeps W' free of negative entries.
+    """
     if wiring.given is None or len(wiring.links) == 0:
         return
     senders, receivers, links = wiring.arcs()

@@ -63,7 +63,7 @@ class World:
         self.neighbours: list[int] = []
         self.describe: Callable[[int], str] = "rank {}".format
         self.comm: Any = None
-        self._failed_together: int | None = None  # the id of that error
+        self._failed_together: int | None = None  # the id of the error that `together` raised
         if self.size > 1:
             from mpi4py import MPI
 
@@ -79,7 +79,10 @@ class World:
             self.comm.Free()
 
     def is_known_to_all(self, error: BaseException) -> bool:
-        """If it is not, a collective call to tidy up could wait for ever."""
+        """Whether every rank has raised this error.
+
+        If not, a collective call to tidy up could wait for ever.
+        """
         is_always = isinstance(error, InputError | OutputError | UserCodeError)
         return is_always or id(error) == self._failed_together
 
@@ -112,6 +115,7 @@ class World:
         self.waited += time.perf_counter() - start
 
     def _give_up(self, requests: list[Any], peers: Sequence[int]) -> None:
+        """Raise a `PeerTimeoutError` that names the silent peers, unless all have just answered."""
         lead = f"{self.describe(self.rank)} waited {self.patience:g} s for"
         advice = "if the job is merely slow, raise --peer-timeout"
         if not peers:
@@ -145,7 +149,10 @@ class World:
         return [pickle.loads(part.data) for part in np.split(joined, ends[:-1])]
 
     def joined(self, part: Floats, lengths: Ints, root_only: bool = False) -> Floats:
-        """Every rank's part, of these lengths, end to end. With `root_only` the others get none."""
+        """Concatenate the ranks' parts, which have these `lengths`.
+
+        With `root_only`, the ranks other than 0 get an empty array.
+        """
         part = np.ascontiguousarray(part)
         whole = np.empty(0 if root_only and self.rank else lengths.sum())
         if root_only:
@@ -189,7 +196,7 @@ class World:
         return self.together(lambda: [work()] if self.rank == 0 else [])[0][0]
 
     def hand_out(self, items: Sequence[T]) -> T:
-        """Item r of rank 0's list, on rank r. The other ranks' lists are ignored."""
+        """Scatter: rank r gets item r of rank 0's list. The other ranks' lists are ignored."""
         if self.size == 1:
             return items[0]
         parts = [pickle.dumps(item) for item in items] if self.rank == 0 else []
@@ -201,7 +208,7 @@ class World:
         return item
 
     def swap(self, items: Sequence[T]) -> list[T]:
-        """Item r of every rank's list, on rank r."""
+        """All-to-all: rank r gets item r of every rank's list."""
         parts = [pickle.dumps(item) for item in items]
         sent, lengths = np.array(list(map(len, parts)), np.int64), np.empty(self.size, np.int64)
         self.wait([self.comm.Ialltoall(sent, lengths)])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from mpine.arrays import Floats
 from mpine.game.outline import Outline
 
-BY_PLAYER = ("strategies", "payoffs", "players")  # the fields of a result that it stands for
+BY_PLAYER = ("strategies", "payoffs", "players")  # the result fields that an `Answer` replaces
 
 
 class Answer(NamedTuple):
@@ -29,5 +29,5 @@ class Answer(NamedTuple):
         return [{"name": name, "actions": actions} for name, actions in labels]
 
     def fields(self, most: int | None = None) -> dict[str, Any]:
-        """For all players, or for the first so many."""
+        """The result fields named in `BY_PLAYER`, for all players or for the first `most`."""
         return {name: getattr(self, name)(most) for name in BY_PLAYER}

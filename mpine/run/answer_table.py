@@ -16,7 +16,7 @@ from mpine.run.record import Record
 
 
 def players_in(result: Record) -> list[Any]:
-    """As the user named them: a graph's nodes are the objects that they were."""
+    """The players as the user named them. A graph's nodes stay the objects that they were."""
     if not result.strategies:
         raise InputError("this result holds no answer; with root_only, rank 0 has it")
     names = [each["name"] for each in result.players]
@@ -34,7 +34,7 @@ def actions_in(result: Record) -> list[list[str]]:
 
 
 def _regrets(result: Record) -> list[float]:
-    """An earlier release stored none."""
+    """Each player's regret, or NaN in a result from an earlier release that stored none."""
     return [math.nan] * len(result.payoffs) if result.regrets is None else result.regrets.tolist()
 
 

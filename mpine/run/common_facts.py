@@ -17,20 +17,20 @@ from mpine.network.world import World
 
 
 class CommonFacts(NamedTuple):
-    """It holds no payoff."""
+    """What every rank knows of the whole game and job. It includes no payoff."""
 
     fingerprint: str
-    ranges: Floats  # of the players who have one
-    ordinary_ranges: Floats  # the same array, unless some are under the range
+    ranges: Floats  # the payoff range of each player who is not indifferent
+    ordinary_ranges: Floats  # those ranges with outliers left out; `ranges` itself if none differs
     has_outliers: bool
     entries: int
     not_compiled: str  # why some rank runs the NumPy kernels, if one does
-    shares_node: bool = False
-    oversubscribed: bool = False
+    shares_node: bool = False  # whether another rank runs on this rank's node
+    oversubscribed: bool = False  # whether some node has more ranks than cores
 
 
 def gather_facts(world: World, hosted: Operator, placement: Placement) -> CommonFacts:
-    """Collective."""
+    """Combine what each rank knows of its hosted players into facts of the game. Collective."""
     ranges, ordinary_ranges = hosted.ranges, hosted.ordinary_ranges
     if np.count_nonzero(hosted.indifferent):
         ranges = ranges[~hosted.indifferent]
@@ -56,7 +56,7 @@ def gather_facts(world: World, hosted: Operator, placement: Placement) -> Common
 
 
 def _fingerprint(world: World, hosted: Operator, placement: Placement) -> str:
-    """Only rank 0 finds it."""
+    """The game's fingerprint, from all players' digests. Only rank 0's result is valid."""
     digests, hosted.digests = hosted.digests, b""
     if world.size > 1:
         words = Segments(np.full(placement.players, 4))  # a digest is as long as 4 numbers
@@ -65,6 +65,7 @@ def _fingerprint(world: World, hosted: Operator, placement: Placement) -> str:
 
 
 def _combined(world: World, mine: CommonFacts) -> CommonFacts:
+    """Merge the facts of all ranks, and find out how the ranks are spread over nodes and cores."""
     cores = (
         os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
     )

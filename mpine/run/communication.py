@@ -40,7 +40,7 @@ _BYTES_PER_EDGE = 32
 def wiring_for(
     game: Game, settings: Settings, consensus: Consensus | None, opponents: Lists
 ) -> tuple[Wiring, list[str]]:
-    """With notes on how it was read."""
+    """The communication graph that the options ask for, and notes on how it was read."""
     if consensus is None:
         return _graph(game, settings, opponents, directed=False)
     weights, directed = consensus.weights, consensus.directed
@@ -71,7 +71,10 @@ def wiring_for(
 def _in_turns(
     game: Game, settings: Settings, consensus: Consensus, opponents: Lists
 ) -> tuple[Wiring, list[str]]:
-    """One graph may leave players out, so whether numbers count from 1 is judged by all."""
+    """The wiring for --switching, whose graphs take turns, and notes on how they were read.
+
+    One graph may leave players out, so all are used to judge whether node numbers count from 1.
+    """
     from mpine.graphs.objects import graph_of
 
     names, directed, switching = game.player_names, consensus.directed, consensus.switching
@@ -98,14 +101,17 @@ def _in_turns(
 
 
 def _is_partial(graph: UserGraph, names: list[str]) -> bool:
-    """Whether its nodes are just those that it mentions."""
+    """Whether the graph may omit players, because its nodes are only those that it mentions."""
     return graph.form is Form.EDGES or (
         graph.form is Form.NETWORKX and len(graph.names) < len(names)
     )
 
 
 def _turn(graph: UserGraph, all_nodes: set[str], names: list[str], directed: bool) -> Wiring:
-    """A matrix that has other entries than 0 and 1 is one of weights."""
+    """The wiring of one graph of --switching.
+
+    A matrix with entries other than 0 and 1 gives weights.
+    """
     if _is_partial(graph, names):
         readings = readings_of_ends(graph, names, all_nodes)
     else:
@@ -133,6 +139,7 @@ def _require_direction(graph: UserGraph, directed: bool) -> None:
 def _graph(
     game: Game, settings: Settings, opponents: Lists, directed: bool
 ) -> tuple[Wiring, list[str]]:
+    """The wiring that --graph names, and notes: the user's, the game's own, or a named shape."""
     graph, players = settings.graph, game.n_players
     if settings.graph_is_given:
         if not isinstance(graph, Given) and not os.path.lexists(graph):
@@ -155,6 +162,7 @@ def _graph(
 
 
 def _refuse_edge_list(weights: str, game: Game) -> None:
+    """Raise a more helpful error if what was given as --weights is a list of weighted edges."""
     try:
         given = weights.value if isinstance(weights, Given) else weights
         wiring = users_wiring(given, game.player_names)[0]
@@ -185,7 +193,11 @@ def users_wiring(
     seed: int = 0,
     options: GraphOptions = AS_IT_IS,
 ) -> tuple[Wiring, list[str]]:
-    """From a file or an object, whose nodes are matched with the players who have these `names`."""
+    """Read a wiring from a file or an object, and return it with notes on how it was read.
+
+    Its nodes are matched with the players' `names`. If several matchings work, they must give the
+    same wiring.
+    """
     from mpine.graphs.objects import graph_of
 
     graph = _as_links(graph_of(given, words_for(names), len(names), options), directed)
@@ -206,7 +218,7 @@ def users_wiring(
 
 
 def _as_links(graph: UserGraph, directed: bool) -> UserGraph:
-    """Weights of a link that is listed again are added up, if that was asked for."""
+    """Add up the weights of a link that is listed more than once, if the user asked for that."""
     is_summed = graph.repeated == SUM and graph.weights is not None
     return graph.with_repeats_merged(directed) if is_summed else graph
 
@@ -218,6 +230,7 @@ def _what_was_read(graph: UserGraph, wiring: Wiring) -> list[str]:
 
 
 def _wiring(graph: UserGraph, players: Ints, names: list[str], directed: bool, seed: int) -> Wiring:
+    """The connected wiring of a user's graph, in which node k stands for player `players[k]`."""
     # In Python, a matrix as `graph` only says who is joined. `weights` is for its values.
     weights = None if graph.form is Form.MATRIX and graph.file is None else graph.weights
     if weights is not None:

@@ -16,7 +16,10 @@ _DIFFERENT = "the ranks were given different games or settings; all must be the 
 
 
 def require_one_job(world: World, game: Game, request: Request) -> None:
-    """Collective. A rank's copy of a game may leave out the payoffs of another rank's players."""
+    """Raise an error unless all ranks were given the same game and request. Collective.
+
+    A rank's copy of a game may leave out the payoffs of another rank's players.
+    """
     outline, payoffs = game.outline, game.payoffs_of
     whole = payoffs.checksum() if isinstance(payoffs, BulkPayoffs) else outline.checksum
     stated = world.each(lambda: _stated(game))
@@ -37,7 +40,7 @@ def require_one_job(world: World, game: Game, request: Request) -> None:
 
 
 def _stated(game: Game) -> dict[int, int]:
-    """A checksum for each player with any payoff but 0, if the whole game is in memory here."""
+    """A checksum for each player who has a nonzero payoff, if the whole game is in memory here."""
     payoffs = game.payoffs_of
     is_a_part = isinstance(payoffs, HeldPayoffs) and len(payoffs) < game.n_players
     if is_a_part or game.outline.whereabouts is not Whereabouts.SENT:

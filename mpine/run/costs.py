@@ -29,7 +29,11 @@ def cost_lines(result: Record, outline: Outline) -> list[str]:
 
 
 def _time_lines(per_rank: list[dict[str, Any]], outline: Outline) -> list[str]:
-    """A rank is named if it computes twice the others' median, and a third of the run more."""
+    """A line on how long the ranks waited, which names any rank that held the others up.
+
+    Such a rank computed for at least twice the others' median time, and exceeded that median by a
+    third of the run.
+    """
     computing = [each["compute_seconds"] for each in per_rank]
     waiting = mean(each["wait_seconds"] for each in per_rank)
     whole = waiting + mean(computing)

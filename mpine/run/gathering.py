@@ -38,9 +38,10 @@ def result_fields(
     identity: dict[str, Any],
     root_only: bool = False,
 ) -> dict[str, Any]:
-    """Collective. What the iterations report is added as it is.
+    """Gather the fields of a `Result` from all ranks. Collective.
 
-    With `root_only`, the other ranks get no player's part.
+    Whatever the iteration reports is included unchanged. With `root_only`, only rank 0 gets the
+    fields that have an entry for each player.
     """
     problem, method = setup.problem, setup.choice.method
     game, payoffs, best = problem.game, problem.operator, problem.findings.best
@@ -65,7 +66,7 @@ def result_fields(
     remarks_on_point = []
     if ending != "converged":
         remarks_on_point = payoffs.notes_at(problem.net.share(best.strategies))
-    if Feature.LOTTERIES not in problem.facts.features:  # those may come from a user's function
+    if Feature.LOTTERIES not in problem.facts.features:  # payoffs may come from a user's function
         world.together(driver.raise_failure)
     assert best.regrets is not None
     both, two_each = np.column_stack((earned, best.regrets)), Segments(np.full(game.n_players, 2))
@@ -158,7 +159,7 @@ def result_fields(
 
 
 def _mean_bytes(checks: list[Check]) -> float | None:
-    """What the players sent in a round, for as long as that was counted."""
+    """The mean bytes that the players sent per round, up to the last check that counted bits."""
     for check in reversed(checks):
         if check.bits is not None:
             return check.bits / 8 / max(check.round, 1)

@@ -25,9 +25,11 @@ from mpine.reading.text import ReadOptions
 
 
 def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Game:
-    """A family, a file, or what the user has just typed as FILE.py:NAME.
+    """Load the game that `spec` names: a family, a file, or FILE.py:NAME. Collective.
 
-    `players` applies to a family that gives none. Collective."""
+    `players` applies to a family that gives no number of players. Since FILE.py is run, such a
+    `spec` must be one that the user has just typed.
+    """
     if options.on is not None:
         return _on_graph(world, lambda reading: load_game(World(), spec, reading, 2), options)
     if is_family(spec):
@@ -47,11 +49,12 @@ def load_game(world: World, spec: str, options: ReadOptions, players: int) -> Ga
 
 
 def python_game(spec: str) -> Reference | None:
+    """The Python file and name that `spec` refers to, or None if it is no FILE.py:NAME."""
     return None if is_family(spec) else Reference.of(spec)
 
 
 def _game_in(reference: Reference) -> Game:
-    """Every rank runs the file."""
+    """Run the user's Python file, and return the game that it defines. Every rank does this."""
     path = Path(reference.file).resolve()
     with located(reference.file):
         defined = reference.run()
@@ -85,6 +88,11 @@ def _game_in(reference: Reference) -> Game:
 
 
 def load_file(world: World, path: Path, options: ReadOptions) -> Game:
+    """Read a game from a file. Collective.
+
+    Every rank reads an npz file itself. Rank 0 parses any other, and hands each rank the payoffs of
+    its own players.
+    """
     if options.on is not None:
         return _on_graph(world, lambda reading: load_file(World(), path, reading), options)
     if world.size == 1 or world.from_root(lambda: format_of(path, options)) == "npz":
@@ -111,6 +119,7 @@ def load_file(world: World, path: Path, options: ReadOptions) -> Game:
 
 
 def _by_rank(game: Game, ranks: int) -> Iterator[Game]:
+    """Split a continuous game into one game per rank, which holds only that rank's payoffs."""
     from mpine.game.continuous.stating import in_numbers  # imports scipy
 
     outline = replace(game.outline, whereabouts=Whereabouts.STAYING)
@@ -120,7 +129,10 @@ def _by_rank(game: Game, ranks: int) -> Iterator[Game]:
 
 
 def _on_graph(world: World, load: Callable[[ReadOptions], Game], options: ReadOptions) -> Game:
-    """Rank 0 reads the graph and the game of an edge, and every rank gets both."""
+    """Build the game of --on, in which one two-player game is played on every edge of a graph.
+
+    Rank 0 reads the graph and the game of an edge, and every rank gets both.
+    """
     from mpine.graphs.graph_files import read_graph
 
     file = options.on
@@ -138,6 +150,7 @@ def _on_graph(world: World, load: Callable[[ReadOptions], Game], options: ReadOp
 
 
 def _game_of_an_edge(load: Callable[[ReadOptions], Game], options: ReadOptions) -> Game:
+    """Load the game played on each edge. A file with only one table is read as symmetric."""
     try:
         return load(options)
     except InputError as error:

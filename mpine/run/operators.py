@@ -29,13 +29,14 @@ class Load(NamedTuple):
 
 
 class Loaded(NamedTuple):
-    operator: Operator  # that answers are judged by
-    nearest: PairwiseOperator | None = None  # any pairwise terms that only come near it
+    operator: Operator  # the one by which answers are judged
+    nearest: PairwiseOperator | None = None  # pairwise terms, if they only approximate `operator`
     notes: Sequence[str] = ()  # on the hosted players' payoffs
 
 
 @singledispatch
 def operator_on(sets: Sets, load: Load) -> Loaded:
+    """Make the payoff operator of the hosted players, for this kind of strategy set."""
     raise TypeError(f"no operator is registered for {type(sets).__name__}")
 
 

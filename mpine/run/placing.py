@@ -33,7 +33,10 @@ class Placed(NamedTuple):
 
 
 def place(world: World, game: Game, settings: Settings, method: Method | None) -> Placed:
-    """Collective."""
+    """Decide which rank hosts each player, and load this rank's payoffs. Collective.
+
+    Ranks host consecutive players, unless METIS can be used and is asked for or does better.
+    """
     placement = Placement(game.n_players, world.size)
     hosted = world.each(lambda: game.payoffs_of_players(placement.on(world.rank)))
     if isinstance(asked := game.payoffs_of, AskedPayoffs) and world.size > 1:
@@ -102,7 +105,7 @@ def _hindrance(game: Game, settings: Settings, method: Method | None) -> str | N
 
 
 def _sent(world: World, game: Game, hosted: HostedPayoffs, placement: Placement) -> Game:
-    """The game as each rank holds it, once the payoffs have gone to their new ranks."""
+    """Send each player's payoffs to its new rank, and return the game as this rank now has it."""
     parcels: list[dict[int, PlayerPayoffs]] = [{} for _ in range(world.size)]
     assert isinstance(hosted, ListedPayoffs)
     for player, payoffs in zip(hosted.players.tolist(), hosted.listed, strict=True):

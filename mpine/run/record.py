@@ -57,9 +57,9 @@ class Record:
     transmissions: int | None = None
     best_round: int | None = None
     bounds: Floats | None = None  # in a game of quantities, a row for each quantity
-    certificate: int = 1  # the edition of the rule that it was held to
+    certificate: int = 1  # the version of the convergence rule that judged this result
     prices: Floats | None = None  # in a game with constraints, one for each
-    shared_rows: list[int] | None = None  # those among them that touch several players
+    shared_rows: list[int] | None = None  # the constraints that touch several players
     violation: float | None = None
     bits: int | None = None
     distance: float | None = None
@@ -72,7 +72,10 @@ class Record:
     opponents: Lists | None = None  # of each player, if they are few enough to draw
 
     def __post_init__(self) -> None:
-        """A large run gives an `Answer` for the lists by player, which are made if asked for."""
+        """Set aside an `Answer` that a large run gave in place of the lists by player.
+
+        `__getattr__` makes each list when it is first asked for.
+        """
         given: object = self.strategies
         if isinstance(given, Answer):
             vars(self)["_answer"] = given

@@ -18,7 +18,10 @@ from mpine.settings import EXACT
 def hosted_reference(
     world: World, source: str, problem: Problem, solve_exactly: Callable[[], Result]
 ) -> tuple[Floats | None, list[str]]:
-    """The hosted players' decisions there, and notes. Collective."""
+    """The hosted players' decisions at the reference point, and notes. Collective.
+
+    The decisions are None if the reference had to be solved for, and that did not converge.
+    """
     notes: list[str] = []
     if source != EXACT:
         decisions, notes = world.each(lambda: _read(source, problem))

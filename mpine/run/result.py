@@ -40,6 +40,7 @@ class UnknownPlayer(InputError, KeyError):
 
 
 def history_columns(rows: Any) -> dict[str, Floats]:
+    """Turn rows of history into a column for each name, with NaN where rows are too short."""
     table = np.full((len(rows), len(HISTORY_COLUMNS)), np.nan)
     if len(rows):
         table[:, : len(rows[0])] = np.array(rows, dtype=np.float64)
@@ -85,7 +86,7 @@ class Result(Record):
     quantities : ndarray or None
         In a continuous game, all the numbers that the players pick, end to end.
     decisions : list of ndarray
-        The same, with an array for each player.
+        An array for each player: its quantities, or in a finite game its strategy.
     last : list of ndarray
         The decisions at the last round. A run that did not converge reports its best ones.
     prices, violation : ndarray and float, or None
@@ -151,7 +152,7 @@ class Result(Record):
 
     @classmethod
     def of_failure(cls, reason: str) -> Result:
-        """For a game among many that could not be solved at all."""
+        """A result with the status "failed", for a game among many that could not be solved."""
         blank: dict[str, Any] = {each.name: None for each in fields(cls) if each.default is MISSING}
         blank |= dict.fromkeys(("rounds", "seconds", "messages", "bytes", "restarts", "checks"), 0)
         blank |= {name: [] for name in (*BY_PLAYER, "quantal_responses", "per_rank")}

@@ -45,7 +45,7 @@ _NO_WIRING = Wiring(np.empty((0, 2), np.intp))
 
 
 class Resumed(NamedTuple):
-    """What a checkpoint settles. Such a run needs neither the file of its graph nor its start."""
+    """What a resumed run takes from its checkpoint, so that it needs no graph file or start."""
 
     wiring: Wiring | None
     lineup: Sequence[Turn]
@@ -76,7 +76,10 @@ def set_up(
     writes: bool = False,
     report: Callable[[str], None] | None = None,
 ) -> Setup:
-    """Collective. `writes` says whether the run has an output folder."""
+    """Prepare all that the driver needs to solve `game`. Collective.
+
+    `writes` says whether the run has an output folder.
+    """
     settings, consensus = request.settings, _consensus(request.method)
     if world.size > 1:
         require_one_job(world, game, request)
@@ -101,7 +104,7 @@ def set_up(
         make = partial(wiring_for, game, settings, consensus, opponents)
         wiring, remarks = _shared(world, make, placement, is_mixed=consensus is not None)
         notes += [remark for remark in remarks if remark not in game.notes]
-    else:  # of no use to a lone process
+    else:  # a lone process has no use for a graph
         wiring = _NO_WIRING
     if wiring.given is not None and consensus is None:
         notes.append("the graph's weights have no effect on a method that keeps no estimates")
@@ -173,14 +176,17 @@ def set_up(
         made.settings["estimates"] = consensus.kind_of_estimates(problem)
     if consensus is not None:
         notes += consensus.notes_in(problem)
-    net.traffic.messages = net.traffic.bytes = 0  # what is counted is solving
+    net.traffic.messages = net.traffic.bytes = 0  # the messages of set-up do not count
     return Setup(request, choice, made, problem, common, notes + made.notes)
 
 
 def _shared(
     world: World, make: Callable[[], tuple[Wiring, list[str]]], placement: Placement, is_mixed: bool
 ) -> tuple[Wiring, list[str]]:
-    """Rank 0 makes the wiring. Unless estimates mix over it, the others get what joins ranks."""
+    """Make the wiring on rank 0, and send it to the other ranks with its notes.
+
+    Unless estimates are mixed over it, the other ranks get only the links between ranks.
+    """
     if world.size == 1 or is_mixed:
         return world.from_root(make)
     kept = []
@@ -197,6 +203,7 @@ def _shared(
 def _users_start(
     world: World, method: Method | None, game: Game, hosted: HostedPayoffs
 ) -> tuple[Floats | None, Ints | None, list[str]]:
+    """Read the start that the user gave, as `given_start` returns it, or None if there is none."""
     if not isinstance(method, TakesStart) or method.start is None:
         return None, None, []
     source, actions = method.start, game.outline.actions
@@ -212,7 +219,10 @@ def _locally_held(
     start: Floats | None,
     bytes_per_copy: float,
 ) -> Lists | None:
-    """None for estimates of everyone, which is also what local ones are in a complete game."""
+    """List the players of whom each player keeps an estimate, or None if all estimate everyone.
+
+    In a complete game, local estimates are estimates of everyone too.
+    """
     starts_by_estimate, players = start is not None and start.ndim == 2, len(opponents)
     if not method.may_be_local() or (starts_by_estimate and method.estimates is None):
         return None

@@ -36,18 +36,19 @@ def _where_to_find_all() -> str:
 
 
 def _number(value: float, fraction: str | None, style: str) -> str:
+    """The exact fraction if there is one that is short enough, or else `value` in this style."""
     return fraction if fraction and len(fraction) <= _LONGEST_FRACTION else format(value, style)
 
 
 def _style_of_quantity(quantity: float, bounds: Floats | None) -> str:
-    """Six digits of the quantity or, if that is narrower, of its interval."""
+    """A format that shows six digits of the quantity, or more if its interval is narrow."""
     width = math.inf if bounds is None else bounds[1] - bounds[0]
     more = math.log10(abs(quantity) / width) if 0 < width < abs(quantity) else 0
     return f".{min(6 + int(more), 16)}g"
 
 
 def _at_bounds(quantities: Floats, bounds: Floats) -> Bools:
-    """Whether each is at its lower bound, and at its upper, to round-off."""
+    """A row for each quantity: whether it is at its lower and at its upper bound, to round-off."""
     at: Bools = np.abs(bounds - quantities[:, None]) <= _AT_A_BOUND * np.abs(quantities)[:, None]
     return at
 
@@ -62,6 +63,7 @@ def _remark_on_bound(quantity: float, bounds: Floats | None) -> str:
 
 
 def _mixture(strategy: Floats, actions: list[str], fractions: list[str] | None) -> str:
+    """A mixed strategy as text, which lists only its likeliest few actions."""
     played = np.flatnonzero(strategy >= 5e-5)
     if len(played) == 0 or fractions:
         played = np.flatnonzero(strategy)
@@ -79,9 +81,10 @@ def _vector(decision: Floats) -> str:
 def player_lines(
     players: list[dict[str, Any]], point: Mapping[str, Any], count: int | None = None
 ) -> list[str]:
-    """`point` has `strategies`, and may have `quantities`, `bounds`, `payoffs` and `exact`.
+    """A line for each of the first few players, with its strategy and payoff at `point`.
 
-    Both may be of the first few of `count` players.
+    `point` has `strategies`, and may have `quantities`, `bounds`, `payoffs` and `exact`. It and
+    `players` may cover only the first few of the game's `count` players.
     """
     count = count or len(players)
     names = [printable(each["name"], _LONGEST_NAME) for each in players[:_MOST_PLAYERS]]
@@ -140,7 +143,7 @@ def _answer_of(result: Record) -> Answer:
 
 
 def _crowd_lines(answer: Answer, quantities: Floats | None, bounds: Floats | None) -> list[str]:
-    """What many players do, taken together."""
+    """Lines that sum up the play and the payoffs of a game with many players."""
     outline, earned = answer.outline, answer.earned
     actions, players = outline.actions, len(outline.actions)
     average = (earned / players).sum()  # a sum of large payoffs could overflow
@@ -149,7 +152,7 @@ def _crowd_lines(answer: Answer, quantities: Floats | None, bounds: Floats | Non
     if quantities is not None:
         if bounds is not None:
             lower, upper = _at_bounds(quantities, bounds).sum(axis=0).tolist()
-        elif len(answer.profile) == 2 * len(quantities):  # an earlier release's weights on them
+        elif len(answer.profile) == 2 * len(quantities):  # an earlier release's weights on bounds
             lower, upper = (answer.profile.reshape(-1, 2) >= 1 - _AT_A_BOUND).sum(axis=0).tolist()
         else:
             return of_payoffs
@@ -171,6 +174,7 @@ def _crowd_lines(answer: Answer, quantities: Floats | None, bounds: Floats | Non
 
 
 def _list_lines(result: Record) -> list[str]:
+    """The lines that list the equilibria, and any continua, that a search found."""
     listed, pure = result.equilibria or [], result.settings["find"] == "pure"
     kind = "pure " if pure else "extreme " if result.continua else ""
     count = f"{len(listed):,} {kind}equilibri{'um' if len(listed) == 1 else 'a'}"
@@ -201,6 +205,7 @@ def _list_lines(result: Record) -> list[str]:
 
 
 def _point_lines(result: Record, answer: Answer) -> list[str]:
+    """The lines that describe the reported point: its regret, and what the players do."""
     # Only lotteries have a payoff range. Those over two ends have more numbers than the bounds.
     in_play, has_range = "", result.bounds is None or len(result.bounds) < len(answer.profile)
     if (result.regret_in_play or 0) > result.relative_regret:

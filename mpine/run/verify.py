@@ -67,7 +67,7 @@ class _Columns(NamedTuple):
     """
 
     players: Ints
-    payoffs: Floats  # own action, column
+    payoffs: Floats  # a row for each own action, and a column for each opposing one
     probabilities: Floats  # of each column
     blocks: Segments  # of columns
     blocks_by_player: Segments
@@ -77,7 +77,7 @@ class _Judged(NamedTuple):
     """Some players' figures. In a matrix, rows are actions and columns are players."""
 
     strategies: Floats
-    shortfalls: Floats  # how much less each action earns than the best
+    shortfalls: Floats  # how much less each action earns than the best one
     regrets: Floats
     ranges: Floats | None  # None if they are infinite
     in_play: Floats
@@ -94,7 +94,10 @@ def _checked_strategy(given: ArrayLike, player: int, count: int) -> Floats:
 
 
 def _checked_profile(game: Game, strategies: Any) -> Floats:
-    """All are checked at once. If that fails they are checked in turn, to name the one at fault."""
+    """Check the strategies, and join them into one array.
+
+    They are checked all at once, and only if that fails one by one, to name the one at fault.
+    """
     if len(strategies) != game.n_players:
         raise InputError(f"{len(strategies)} strategies for a game of {game.n_players} players")
     with suppress(InputError, TypeError, ValueError):
@@ -109,7 +112,7 @@ def _checked_profile(game: Game, strategies: Any) -> Floats:
 
 
 def _columns_of_tables(game: Game, profile: Floats) -> Iterator[_Columns]:
-    """Each player faces one block, with a column for each profile of the others."""
+    """Yield each player's full table as one block, with a column for each profile of the others."""
     x = game.outline.actions.split(profile)
     for player, count in enumerate(game.action_counts):
         table = game.payoffs_of(player).whole_table(game.action_counts).reshape(count, -1)
@@ -122,7 +125,10 @@ def _columns_of_tables(game: Game, profile: Floats) -> Iterator[_Columns]:
 def _columns_of_blocks(
     game: Game, profile: Floats, batch: Written, hosted_indices: Ints
 ) -> _Columns:
-    """`hosted_indices` are the places in the batch of players who have equally many actions."""
+    """Lay out the pairwise payoffs of some players of a batch, who have equally many actions.
+
+    `hosted_indices` gives the positions of those players in the batch.
+    """
     actions, hosted, widths = game.outline.actions, batch.hosted, batch.widths[hosted_indices]
     players, opponents = hosted.players[hosted_indices], hosted.opponents.taken(hosted_indices)
     rows = np.arange(actions.sizes[players[0]])[:, None]
@@ -145,7 +151,7 @@ def _columns_of_blocks(
 def _add_transposes(
     game: Game, payoffs: Floats, blocks: Segments, players: Ints, opponents: Lists
 ) -> None:
-    """An own term counts by its gradient, so Q_ii becomes Q_ii + Q_ii'."""
+    """Replace each own term Q_ii by Q_ii + Q_ii', its gradient, after checking it is concave."""
     is_own = opponents.items == opponents.by_owner.spread(players)
     if is_own.any():
         columns = blocks.starts[is_own][:, None] + np.arange(len(payoffs))
@@ -166,7 +172,10 @@ def _all_columns(game: Game, profile: Floats) -> Iterator[_Columns]:
 
 
 def _stakes(changes: Floats, likeliest: Floats, weights: Floats, by_player: Segments) -> Floats:
-    """The expected size of each row's changes; and the same, given that there is a change."""
+    """Each action's *stake*: the expected absolute change in payoff from the likeliest action.
+
+    Returns two layers: the stakes, and the stakes conditional on there being a change.
+    """
     differing = (np.abs(changes) > TIE * np.abs(likeliest)) * weights
     stakes, chances = by_player.sum(np.abs(changes) * differing), by_player.sum(differing)
     if_it_differs = np.full_like(stakes, np.inf)
@@ -175,7 +184,11 @@ def _stakes(changes: Floats, likeliest: Floats, weights: Floats, by_player: Segm
 
 
 def _least_stakes(stakes: Floats) -> Floats:
-    """Of each player. Dust is passed over, if all its other stakes lie far above."""
+    """Each player's least stake.
+
+    Stakes under `DUST` are ignored as round-off if all of the player's other stakes lie far above
+    them.
+    """
     dust = np.where(stakes < DUST, stakes, 0).max(axis=0)
     above_dust = np.where(stakes < DUST, np.inf, stakes).min(axis=0)
     is_apart = np.isfinite(above_dust) & (above_dust >= dust * 2.0**GAP_OVER_DUST)
@@ -184,7 +197,7 @@ def _least_stakes(stakes: Floats) -> Floats:
 
 
 def _judged(columns: _Columns, actions: Segments, profile: Floats) -> _Judged:
-    """`docs/theory/certificate.md` defines the figures."""
+    """Compute the figures of the players in `columns`, as docs/theory/certificate.md defines."""
     players, payoffs, probabilities, blocks, blocks_by_player = columns
     by_player = Segments(blocks_by_player.totals(blocks.sizes))
     x = profile[actions.starts[players] + np.arange(len(payoffs))[:, None]]
@@ -208,7 +221,7 @@ def _judged(columns: _Columns, actions: Segments, profile: Floats) -> _Judged:
 
 
 def _judged_quantities(game: Game, intervals: Intervals, q: Floats) -> _Judged:
-    """`docs/theory/certificate.md` defines the figures."""
+    """Compute the figures at the quantities `q`, as docs/theory/certificate.md defines them."""
     terms = HostedQuantities.taken_from(game.payoffs_of_players(np.arange(len(q))), intervals)
     terms.require_sound(game.outline)
     h, curvatures, (lower, upper) = terms.h, terms.own_slopes, intervals
@@ -246,6 +259,7 @@ def _judged_quantities(game: Game, intervals: Intervals, q: Floats) -> _Judged:
 
 @singledispatch
 def _all_judged(sets: Sets, game: Game, rows: Any) -> Iterator[_Judged]:
+    """Check the strategies in `rows`, and yield the figures of all players, a group at a time."""
     raise InputError(f"verify does not know strategies of the kind {type(sets).__name__}")
 
 
@@ -266,7 +280,7 @@ def _(sets: Quantities, game: Game, rows: Any) -> Iterator[_Judged]:
 
 
 def _largest_figures(judged: _Judged, tau: float | None) -> list[float]:
-    """In the order of a `Certificate`."""
+    """Each figure's maximum over these players, in the order of the fields of `Certificate`."""
     if judged.ranges is None:
         if tau is not None:
             raise InputError("a logit gap needs actions, and so finite bounds; leave tau out")

@@ -28,7 +28,7 @@ class Figures(NamedTuple):
 
 
 def judged_continuous(game: ContinuousPayoffs, x: Floats, prices: Any) -> Figures:
-    """Without `prices`, at those that suit x best."""
+    """The figures at `x` and `prices`. If `prices` is None, those that suit `x` best are used."""
     with np.errstate(all="ignore"):
         point = _Point(game, x)
         count = len(point.rows)
@@ -42,6 +42,8 @@ def judged_continuous(game: ContinuousPayoffs, x: Floats, prices: Any) -> Figure
 
 
 class _Point:
+    """The marginal payoffs, scales and constraint violations at `x`, which no price affects."""
+
     def __init__(self, game: ContinuousPayoffs, x: Floats) -> None:
         self._game, self._x, self.rows = game, x, game.sets.all_rows
         everyone = game.of_players(np.arange(len(game.sets.blocks)))
@@ -72,11 +74,16 @@ class _Point:
         self._sizes_of_rows = np.clip(spans, NARROWEST * terms, terms)
 
     def _room_to(self, bounds: Floats) -> Floats:
+        """Each variable's distance to its bound, or 0 if that is only round-off."""
         room = np.abs(bounds - self._x)
         return np.where(room <= TIE * np.abs(self._x), 0, room)
 
     def best_prices(self, slack: float) -> Floats:
-        """Those that leave the least marginal payoff, beside each variable's own terms."""
+        """Find, by a linear program, the prices that minimise the largest net marginal payoff.
+
+        Each marginal payoff is measured relative to its variable's own terms. Only a constraint
+        whose relative slack is at most `slack` may have a price.
+        """
         rows, box, terms = self.rows, self._game.sets.intervals, self._constants + self._of_own
         scales = 1 / np.where(terms > 0, terms, terms.max() or 1)
         charges, gains = diags_array(scales) @ rows.by_variable, scales * self._gradients

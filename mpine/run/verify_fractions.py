@@ -23,6 +23,7 @@ class _Fault(Exception):
 
 
 def faults_in_fractions(game: Game, exact: dict[str, Any]) -> list[str]:
+    """Say what is wrong with a result's `exact` field. The list is empty if nothing is."""
     try:
         strategies = [list(map(read_written, each)) for each in exact["strategies"]]
         payoffs = list(map(read_written, exact["payoffs"]))
@@ -48,6 +49,7 @@ def _require_lotteries(strategies: list[list[Fraction]]) -> None:
 def _earned_without_regret(
     sets: Sets, game: Game, strategies: list[list[Fraction]], exact: dict[str, Any]
 ) -> list[Fraction]:
+    """Each player's exact payoff. Raises `_Fault` unless the strategies have no regret at all."""
     _require_lotteries(strategies)
     profile = [{j: p for j, p in enumerate(x) if p} for x in strategies]
     typed = Typed(game.outline.spellings)

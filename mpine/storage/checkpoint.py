@@ -43,7 +43,7 @@ def _seal(content: Any) -> str:
 
 
 def write_shard(path: Path, arrays: dict[str, Any]) -> int:
-    """Returns the file's CRC-32."""
+    """Write one rank's arrays and flush them to disk. Returns the file's CRC-32."""
     packed = io.BytesIO()
     np.savez(packed, **arrays)
     path.parent.mkdir(exist_ok=True)
@@ -57,6 +57,8 @@ def write_shard(path: Path, arrays: dict[str, Any]) -> int:
 
 @dataclass(frozen=True)
 class Manifest:
+    """The content of `checkpoint.json`: all of a checkpoint but its arrays."""
+
     serial: int
     shards: list[int]  # the CRC-32 of each rank's shard
     game: dict[str, Any]  # where it came from, its number of players, and its fingerprint
@@ -66,11 +68,10 @@ class Manifest:
     lineup: list[list[Any]] = field(default_factory=list)
     graph: list[list[int]] | None = None  # the communication graph, if the user gave it
     weights: list[float] | None = None  # on the links of `graph`, if the user gave any
-    turns: list[dict[str, Any]] = field(
-        default_factory=list
-    )  # the same two, for each that switches
+    # With --switching, the links and weights of each graph.
+    turns: list[dict[str, Any]] = field(default_factory=list)
     shard_version: int = _VERSION
-    is_consecutive: bool = True  # the players of each shard. If not, it lists them
+    is_consecutive: bool = True  # if False, each shard lists its own players
 
     def write(self, folder: Path) -> None:
         content = vars(self)
@@ -91,16 +92,21 @@ class Manifest:
 
     @property
     def progress(self) -> dict[str, Any]:
-        """The driver's: `round`, `checks` and `seconds` among them."""
+        """The driver's saved values, among them `round`, `checks` and `seconds`."""
         shared: dict[str, Any] = self.tree["shared"]
         return shared
 
     @property
     def is_finishing(self) -> bool:
+        """Whether the run had already handed over to its finishing method."""
         return "finished_by" in self.tree["children"]["solver"]["shared"]["reported"]
 
     def can_go_on_to_find(self, find: str) -> bool:
-        """A list needs the place of its search, which earlier releases did not keep."""
+        """Whether a run that looks for `find` can continue from this checkpoint.
+
+        The stored run must have looked for the same. A list of equilibria also needs the position
+        of its search, which earlier releases did not keep.
+        """
         has_place = "search_is_complete" in self.tree["children"]["findings"]["shared"]
         is_the_same = self.settings.get("find", ONE_EQUILIBRIUM) == find
         return is_the_same and (has_place or find == ONE_EQUILIBRIUM)

@@ -55,7 +55,7 @@ _LEFTOVER = re.compile(
 
 
 class _Followed(NamedTuple):
-    """A run of hosted players among the first few, whose whole strategies are kept."""
+    """Consecutive hosted players, among the game's first few, whose strategies are recorded."""
 
     decisions: slice
     sets: Sets
@@ -63,6 +63,7 @@ class _Followed(NamedTuple):
 
 
 def _followed(folder: Path, problem: Problem) -> list[_Followed]:
+    """Make the recorders of this rank's followed players, or none if there are too many actions."""
     actions, operator = problem.game.outline.actions, problem.operator
     if actions.sizes[:TRACKED_PLAYERS].sum() > _MOST_FOLLOWED:
         return []
@@ -88,13 +89,13 @@ def _trajectory_labels(outline: Outline) -> list[str]:
 
 
 def _labels(outline: Outline) -> list[str]:
-    """Of the actions of all players."""
+    """A label "player: action" for every action of every player."""
     players = zip(outline.player_labels(), outline.action_labels(), strict=True)
     return [printable(f"{player}: {action}") for player, actions in players for action in actions]
 
 
 class RunFolder:
-    """Rank 0 writes all but the checkpoint shards.
+    """Writes a run's folder. Each rank writes its shards and recordings, and rank 0 the rest.
 
     A failed write is kept in `failure` rather than raised, so that the ranks can stop together
     and the best point is still reported.
@@ -128,12 +129,17 @@ class RunFolder:
             (self.path / STOP).unlink(missing_ok=True)
 
     def asks_to_stop(self) -> bool:
+        """Whether a write has failed, or rank 0 sees a stop file.
+
+        It looks at most once a second.
+        """
         if self._world.rank > 0 or time.monotonic() < self._next_look:
             return self.failure is not None
         self._next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
         return self.failure is not None or os.path.lexists(self.path / STOP)
 
     def _probe(self) -> None:
+        """Check that this rank sees rank 0's lock file, and can write beside it."""
         rank = self._world.rank
         with located(f"cannot write to the output folder {self.path} from rank {rank}"):
             if not (self.path / LOCK).exists():
@@ -186,6 +192,7 @@ class RunFolder:
                     self._widths[name] = len(next(csv.reader(file)))
 
     def _remove_leftovers(self) -> None:
+        """Delete every checkpoint folder but the current one, and any half-written files."""
         for entry in self.path.iterdir():
             if _LEFTOVER.fullmatch(entry.name) and entry.name != f"checkpoint-{self._serial}":
                 if entry.is_dir():
@@ -206,6 +213,7 @@ class RunFolder:
 
     @contextmanager
     def _writing(self, what: str) -> Iterator[None]:
+        """Record an `OSError` inside this context in `failure`, instead of raising it."""
         try:
             yield
         except OSError as error:
@@ -215,7 +223,10 @@ class RunFolder:
         self.failure = self.failure or f"cannot write {what} in {self.path}: {reason}"
 
     def record(self, number: int, check: Check, strategies: Floats, seen: Observation) -> None:
-        """Each rank keeps what only it knows of a check, and rank 0 the logs."""
+        """Write down one check.
+
+        Each rank records its own arrays, and rank 0 appends to the logs.
+        """
         for decisions, sets, recorder in self._followed:
             if self.failure is None:
                 with self._writing(STRATEGIES):
@@ -264,6 +275,7 @@ class RunFolder:
             self._remove_leftovers()
 
     def _commit(self, tree: Node, checksums: list[int]) -> None:
+        """Flush the logs and replace the manifest, which makes the new shards the checkpoint."""
         for log in self._logs.values():
             os.fsync(log)
         setup, wiring = self._setup, self._net.topology.wiring

@@ -24,10 +24,11 @@ _ROUND_OFF = 1e-12
 def is_same_game(
     stored: Mapping[str, Any], game: Game, fingerprint: str, figures_agree: Callable[[], bool]
 ) -> bool:
-    """Where payoffs are means over full tables, another NumPy may round them differently.
+    """Whether the `stored` identity of a run's game is that of `game`.
 
-    The tables then decide; or, if the run has no fingerprint of
-    those, whether the figures that it stored are this game's.
+    Equal fingerprints settle it. But where payoffs are means over full tables, another NumPy may
+    round them differently. The tables' fingerprint then decides or, if the run stored none,
+    `figures_agree`, which says whether the run's stored figures are this game's.
     """
     if stored.get("fingerprint") == fingerprint:
         return True
@@ -53,7 +54,10 @@ def require_same_game(
     problem: Problem,
     load: Callable[[], State],
 ) -> None:
-    """Collective. `load` gives the checkpoint's state."""
+    """Raise an error unless the checkpoint is of the problem's game. Collective.
+
+    `load` returns the checkpoint's state.
+    """
     game, scale = problem.game, float(problem.facts.ranges.max())
 
     def figures_agree() -> bool:

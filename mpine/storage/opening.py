@@ -25,7 +25,7 @@ def open_folder(
     setup: Setup,
     closing: ExitStack,
 ) -> tuple[RunFolder, State | None, list[Any]]:
-    """The folder, the state to go on from, and the history so far. Collective."""
+    """Claim the output folder, and return it with any saved state and history. Collective."""
     payoffs = setup.problem.operator
     folder = RunFolder(path, world, setup, identity)
     closing.callback(folder.close)

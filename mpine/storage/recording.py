@@ -35,6 +35,7 @@ def _parts(folder: Path) -> list[_Part]:
 
 
 def discard_from(folder: Path, check: int) -> None:
+    """Remove what was recorded from check number `check` onwards."""
     for part in _parts(folder):
         if part.first_check >= check:
             part.path.unlink()
@@ -45,6 +46,8 @@ def discard_from(folder: Path, check: int) -> None:
 
 
 class Recorder:
+    """Appends this rank's rows to one file at each check. The first check names the file."""
+
     def __init__(self, folder: Path, first_row: int) -> None:
         self._folder, self._first_row = folder, first_row
         self._path: Path | None = None
@@ -58,7 +61,10 @@ class Recorder:
 
 
 def read_recording(folder: Path, checks: int) -> Floats | None:
-    """(check, row, column), for at most so many checks. What a killed rank never wrote is NaN."""
+    """Read at most `checks` checks into an array indexed by (check, row, column).
+
+    What a killed rank never wrote is NaN. Returns None if nothing was recorded.
+    """
     with located(folder):
         parts = _parts(folder)
         if not parts:

@@ -25,7 +25,7 @@ class Shard(NamedTuple):
     arrays: dict[str, Any]
 
     def part_for(self, players: Ints) -> Shard:
-        """Without the rows of other players, so that a rank need hold only one whole shard."""
+        """Keep only the rows of these players, so that a rank holds one whole shard at a time."""
         wanted, arrays = np.flatnonzero(np.isin(self.players, players)), dict(self.arrays)
         for key in self.arrays:
             if counts_key(key) in arrays:
@@ -40,7 +40,7 @@ def counts_key(key: str) -> str:
 
 
 def node_of(state: State, arrays: dict[str, Any], is_root: bool, prefix: str = "") -> Node:
-    """Adds the arrays of the state and of its children to `arrays`."""
+    """Turn a state into its JSON node, and add its arrays and its children's to `arrays`."""
     keys = {name: f"{prefix}array{number}" for number, name in enumerate(state.arrays)}
     for name, key in keys.items():
         arrays[key], arrays[counts_key(key)] = state.arrays[name]
@@ -69,7 +69,10 @@ def has_common(node: Node) -> bool:
 
 
 def state_in(node: Node, shards: list[Shard], first: Mapping[str, Any]) -> State:
-    """For the players of these shards, in rising order. `first` has the arrays of rank 0's."""
+    """Rebuild the state of the players in these shards, in rising order: the reverse of `node_of`.
+
+    `first` holds the arrays of rank 0's shard, which has the common ones.
+    """
     state, order = State(node["shared"]), np.argsort(np.concatenate([s.players for s in shards]))
     for name, key in node["arrays"].items():
         rows, counts = (

@@ -89,7 +89,10 @@ def read_run(folder: str | os.PathLike[str]) -> Run:
 
 
 def _neighbours(folder: Path, result: dict[str, Any]) -> Lists | None:
-    """For `plot`. The communication graph is that of the game, unless the run chose another."""
+    """Each player's neighbours in the stored communication graph, for `plot`, or else None.
+
+    That graph is the game's own, unless the run chose another.
+    """
     with suppress(InputError):
         edges, players = edges_to_draw(folder), len(result["strategies"])
         if edges is not None and edges.max(initial=0) < players:
@@ -119,7 +122,7 @@ def read_wiring(folder: Path, directed: bool = False) -> Wiring:
 
 
 def edges_to_draw(folder: Path) -> Ints | None:
-    """Those of the communication graph, or None if they are missing or too many."""
+    """The edges of the communication graph, or None if they are missing or too many to draw."""
     path = folder / GRAPH
     if not path.exists() or path.read_bytes().count(b"\n") > MOST_EDGES_DRAWN:
         return None

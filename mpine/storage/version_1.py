@@ -18,6 +18,7 @@ _IN_FLIGHT_SUFFIX = f".array.{b'mpine.in_flight'.hex()}"
 
 
 def shard(old: dict[str, Any], action_counts: Ints, players: range) -> dict[str, Any]:
+    """Convert the arrays of a version 1 shard, adding each player's count of rows."""
     new = {}
     for key, rows in old.items():
         if key.startswith("action."):
@@ -37,6 +38,7 @@ def shard(old: dict[str, Any], action_counts: Ints, players: range) -> dict[str,
 
 
 def manifest(old: dict[str, Any]) -> dict[str, Any]:
+    """Convert the content of a version 1 manifest to the fields of `Manifest`."""
     shared, settings = old["shared"], old["settings"]
     progress, (seconds, *sent) = shared["progress"], shared["spent"]
     # The first release did not say which method had found a point.
@@ -69,6 +71,7 @@ def _node(shared: dict[str, Any], arrays: dict[str, str] | None = None, **childr
 
 
 def _stages(shared: dict[str, Any], settings: dict[str, Any]) -> Node:
+    """The solver's node, whose stage is the method or, if that had handed over, its finisher."""
     old, progress = shared["method"], shared["progress"]
     if progress["finishing_from"] is None:
         taus_left = len(settings["tau"] or [None]) - max(len(shared["points"]), 1)
@@ -82,6 +85,7 @@ def _stages(shared: dict[str, Any], settings: dict[str, Any]) -> Node:
 
 
 def _method(name: str, old: dict[str, Any], settings: dict[str, Any], taus_left: int) -> Node:
+    """The node of the method called `name`, from its flat state `old`."""
     if name == "auto":
         return _turns(old)
     if name == "newton":
@@ -95,6 +99,7 @@ def _method(name: str, old: dict[str, Any], settings: dict[str, Any], taus_left:
 
 
 def _turns(old: dict[str, Any]) -> Node:
+    """The node of `auto`, with a child for each method of its line-up that had a state."""
     node = _node({"active": old["active"], "turns": [turn[1:4] for turn in old["turns"]]})
     for (name, *_), *_, member in old["turns"]:
         if member is not None:
