@@ -10,10 +10,13 @@ from contextvars import ContextVar
 _ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
 _SWITCHES = """costs direct directed exact finish fixed-rounds header overwrite record-estimates
     row-labels symmetric zero-sum""".split()  # noqa: SIM905
-_METHODS = "descent|gradient|fixed-point|momentum|primal-dual|anneal|best-response|spectral|pivot"
+_METHOD = (
+    r"(?:descent|gradient|fixed-point|momentum|primal-dual|anneal|best-response|spectral|pivot"
+    r"|interior|newton|FILE\.py:NAME)\b"
+)
 # What may follow each flag as its value. Any other word after a flag is prose.
 _VALUES = {
-    "method": rf"(?:{_METHODS}|interior|newton|FILE\.py:NAME)\b",
+    "method": rf"{_METHOD}(?: or {_METHOD})*+",
     "columns": r"NAME|[^\s,;]++(?:,[^\s,;]++)++",
     "layout": r"slices|profiles|pair-columns|pair-rows|side-by-side|stacked|pairs|single",
     **dict.fromkeys(("decimal", "counts-decimal"), "point|comma"),
@@ -33,7 +36,7 @@ _WITH_VALUES = "|".join(f"--{name} (?:{values})" for name, values in _VALUES.ite
 # What stands in single quotes is the user's own text.
 _FLAG = re.compile(
     rf"(?<!\w)'[^']*+'|(?<![^\s(])"
-    rf"(--json or --out gives|{_WITH_VALUES}|--[a-z][-a-z]*+(?![^\s,.;:)]))"
+    rf"(--json or --out gives|{_WITH_VALUES}|--[a-z][-a-z]*+(?=[,.;:)]*+(?:\s|\Z)))"
 )
 
 
@@ -51,16 +54,24 @@ def in_callers_words(message: str) -> str:
     """For Python, `--max-rounds` becomes `max_rounds`, and `--finish` becomes `finish=True`."""
     if "--" not in message or _ON_COMMAND_LINE.get():
         return message
-    return _FLAG.sub(lambda found: _as_keyword(found[1]) if found[1] else found[0], message)
+    return _FLAG.sub(_as_keyword, re.sub(r"(?<=descent) --direct\b", " with --direct", message))
 
 
-def _as_keyword(words: str) -> str:
+def _as_keyword(found: re.Match[str]) -> str:
+    """Reword one match of `_FLAG`, by the words before and after it."""
+    words, before, after = found[1], found.string[: found.start()], found.string[found.end() :]
+    if words is None:
+        return found[0]
     if words in _PHRASES:
         return _PHRASES[words]
-    name, _, value = words.removeprefix("--").partition(" ")
+    name, _, values = words.removeprefix("--").partition(" ")
     keyword = name.removeprefix("no-").replace("-", "_")
-    if name.removeprefix("no-") in _SWITCHES:
+    if name.removeprefix("no-") in _SWITCHES and not after.startswith(" must be"):
         return f"{keyword}={not name.startswith('no-')}"
-    if not value:
-        return keyword
-    return f"{keyword}={value}" if name == "damping" else f'{keyword}="{value}"'
+    if name == "damping" and values:
+        return f"{keyword}={values}"
+    if values:
+        return f"{keyword}=" + " or ".join(f'"{value}"' for value in values.split(" or "))
+    # After a word such as "use", the bare name would read as an ordinary noun.
+    is_asked_for = before.endswith((" as ", " use ", " give ", " see ", " try ", " one with "))
+    return f"{keyword}=..." if is_asked_for else keyword

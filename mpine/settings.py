@@ -43,22 +43,24 @@ def _falling_taus(name: str, value: Any) -> list[float] | None:
 class Settings(GraphOptions):
     """Each is the command line's option of the same name. None leaves the choice to the plan."""
 
-    method: str = option(AUTO, TEXT, "one of those below", "NAME", group=WHAT_TO_FIND)
+    method: str = option(
+        AUTO, TEXT, "one of the methods that are listed below", "NAME", group=WHAT_TO_FIND
+    )
     eps: float | None = option(
         None,
         POSITIVE,
-        f"the most regret allowed, over the payoff range ({EXACT_EPS:g}; {ROUGH_EPS:g} for rough "
-        "methods)",
+        "the most regret allowed, as a fraction of the payoffs that matter at the answer "
+        f"({EXACT_EPS:g}; {ROUGH_EPS:g} for most methods by consensus)",
         "E",
         group=WHAT_TO_FIND,
     )
     abs_eps: float | None = option(
-        None, POSITIVE, "the same, in payoff units", "E", group=WHAT_TO_FIND
+        None, POSITIVE, "the most regret allowed, in payoff units", "E", group=WHAT_TO_FIND
     )
     tau: list[float] | None = option(
         None,
         Rule(list, _falling_taus),
-        "seek the quantal response equilibrium, in which payoffs over T are the logits",
+        "seek the quantal response equilibrium, in which the logits are the payoffs divided by T",
         "T[,T...]",
         group=WHAT_TO_FIND,
     )
@@ -97,17 +99,28 @@ class Settings(GraphOptions):
     partition: str | None = option(
         None,
         text_rule((METIS, CONSECUTIVE).__contains__, f"'{METIS}' or '{CONSECUTIVE}'"),
-        f"who goes on which rank: {METIS}, or {CONSECUTIVE} players (whichever cuts fewer edges)",
+        f"how players are divided among fewer ranks: by {METIS}, or in {CONSECUTIVE} runs "
+        "(whichever cuts fewer edges)",
         "HOW",
         group=WHAT_TO_FIND,
         may_change=True,
     )
     seed: int = option(0, COUNT, "the same seed gives the same run", "S", group=WHAT_TO_FIND)
     max_rounds: int | None = option(
-        None, COUNT, "the default depends on the method", "K", group=BUDGETS, may_change=True
+        None,
+        COUNT,
+        "the most rounds; the default depends on the method",
+        "K",
+        group=BUDGETS,
+        may_change=True,
     )
     time_limit: float = option(
-        3600.0, POSITIVE, "solving time", "SECONDS", group=BUDGETS, may_change=True
+        3600.0,
+        POSITIVE,
+        "the most time for solving, without the set-up",
+        "SECONDS",
+        group=BUDGETS,
+        may_change=True,
     )
     fixed_rounds: bool = option(
         False, SWITCH, "run all of --max-rounds, and report the last round", group=BUDGETS
@@ -122,14 +135,15 @@ class Settings(GraphOptions):
     reference: str | None = option(
         None,
         DATA,
-        f"record the distance to the profile in FILE, or with '{EXACT}' to the default's answer",
+        f"record the distance to the strategies in FILE; or with '{EXACT}', to the answer of the "
+        "default method",
         "FILE",
         group=OUTPUT,
     )
     memory_limit: int = option(
         DEFAULT_MEMORY_LIMIT,
         Rule(str, lambda _, size: parse_bytes(size)),
-        "for each rank",
+        "the memory that each rank may use",
         "SIZE",
         group=BUDGETS,
         may_change=True,

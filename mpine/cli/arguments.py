@@ -19,7 +19,7 @@ from mpine.reading.text import ReadOptions
 from mpine.settings import AUTO, OUTPUT, Settings
 from mpine.version import __version__
 
-_OVERVIEW = """Find a certified Nash equilibrium of a finite game, one MPI rank per player.
+_OVERVIEW = """Find a certified Nash equilibrium, with up to one MPI rank for each player.
 Regret is the most that a player could gain by changing its strategy alone.
 
 other commands, each with its own --help:
@@ -31,8 +31,9 @@ other commands, each with its own --help:
   mpine compare GAME ...      compare methods over many games
   mpine scale GAME ...        run a scaling experiment
   mpine paper --out DIR       run the paper's experiment and draw its figure"""
-_METHODS = """methods (in those "by consensus", each player keeps estimates of all strategies and
-averages them with its neighbours', by the paper's matrix W'; l_ij is the paper's loss):"""
+_METHODS = """methods (in those "by consensus", each player keeps estimates of the others'
+strategies, and averages them with its neighbours' estimates; "the paper" is
+Tatarenko and Etesami's, and l_ij is its loss for action j of player i):"""
 _STATUSES = "exit status: 0 converged, 1 failure, 2 bad input, 3 not converged, 4 interrupted"
 
 

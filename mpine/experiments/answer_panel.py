@@ -104,13 +104,12 @@ def _bars(axes: Any, shown: Shown) -> None:
         kept = [pair for pair in played if pair in likeliest]
         name = label(str(each["name"]), 24)
         name += f" ({len(kept)} likeliest of {len(played)})" if len(kept) < len(played) else ""
-        rows = len(texts) + np.arange(len(kept))
+        rows = -len(texts) - np.arange(len(kept))  # from the top down
         bars = axes.barh(rows, [chance for _, chance in kept], color=colour, label=name)
         axes.bar_label(bars, fmt="%.3g", padding=2, size=8)
         texts += [label(action, 20) for action, _ in kept]
-    axes.set_yticks(range(len(texts)), texts)
+    axes.set_yticks(-np.arange(len(texts)), texts)
     axes.yaxis.set_gid(NAMES)
-    axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
     axes.margins(x=0.15)
     axes.set(title="the actions that are played", xlabel="probability", ylabel="action")

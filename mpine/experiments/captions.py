@@ -21,7 +21,7 @@ _FAMILIES = {
     "charging": ("Charging game", "vehicles"),
     "matching": ("Matching market", "proposers"),
 }
-_METHODS = {Gradient.name: "Algorithm 1", FixedPoint.name: "Algorithm 2"}
+ALGORITHMS = {Gradient.name: "Algorithm 1", FixedPoint.name: "Algorithm 2"}
 _OPTIONS = {
     "direct": "on real strategies",
     "directed": "one-way links",
@@ -92,7 +92,7 @@ def method_in_words(name: str, options: Sequence[str] = ()) -> str:
         name = agent.removeprefix(":").strip() or Path(file).name.replace("_", " ")
     name = re.sub(r"(?<=[a-z])(?=[A-Z\d])", " ", name).lower()
     details = [re.sub(r"(?<=\w)=", " = ", parameters)] * bool(parameters)
-    return ", ".join([_METHODS.get(name, name), *details, *options_in_words(options).values()])
+    return ", ".join([ALGORITHMS.get(name, name), *details, *options_in_words(options).values()])
 
 
 def title(sheet_width: float, *lines: str) -> str:

@@ -15,6 +15,7 @@ import numpy as np
 from mpine.api import solve
 from mpine.engine.monitor import Check
 from mpine.errors import InputError, located, printable
+from mpine.experiments.captions import ALGORITHMS
 from mpine.experiments.figures import COLOURS, figure
 from mpine.experiments.jobs import find_launcher, launch
 from mpine.files import csv_line, write_text
@@ -23,7 +24,6 @@ from mpine.methods.consensus.fixed_point import FixedPoint
 from mpine.methods.consensus.gradient import Gradient
 from mpine.network.world import World
 
-_ALGORITHMS = {Gradient.name: "Algorithm 1", FixedPoint.name: "Algorithm 2"}
 _OPTIONS: dict[str, dict[str, Any]] = {Gradient.name: {"step": "5/t"}, FixedPoint.name: {}}
 _TAUS = (0.5, 0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.03, 0.01, 0.003, 0.001)
 _TRACED_TAUS = (0.15, 0.01)
@@ -71,11 +71,11 @@ def run_paper(out: str, launcher: str | None, comm: Any, show: Callable[[str], N
         world.from_root(lambda: _make_folder(folder))
         ends = [
             sample
-            for method, tau, seed in product(_ALGORITHMS, _TAUS, range(_SEEDS))
+            for method, tau, seed in product(ALGORITHMS, _TAUS, range(_SEEDS))
             for sample in _run(comm, method, tau, seed, _ROUNDS, _ROUNDS)[-1:]
         ]
         traces = [
-            _run(comm, *each, 0, _TRACED_ROUNDS, 1) for each in product(_ALGORITHMS, _TRACED_TAUS)
+            _run(comm, *each, 0, _TRACED_ROUNDS, 1) for each in product(ALGORITHMS, _TRACED_TAUS)
         ]
         world.from_root(lambda: _report(folder, ends, traces, show))
 
@@ -126,11 +126,9 @@ def _report(
         with located(f"cannot write {folder / name}"):
             write_text(folder / name, "".join(map(csv_line, [_COLUMNS, *rows])))
     show(f"Probabilities of 'go' after {_ROUNDS} rounds, least to greatest over {_SEEDS} starts")
-    show(f"{'tau':>6}  " + "".join(f"{name:<20}" for name in _ALGORITHMS.values()).rstrip())
+    show(f"{'tau':>6}  " + "".join(f"{name:<20}" for name in ALGORITHMS.values()).rstrip())
     for tau in _TAUS:
-        spans = [
-            [x for s in ends if s[:2] == (method, tau) for x in s.go] for method in _ALGORITHMS
-        ]
+        spans = [[x for s in ends if s[:2] == (method, tau) for x in s.go] for method in ALGORITHMS]
         show(f"{tau:>6}  " + "    ".join(f"{min(span):.4f} to {max(span):.4f}" for span in spans))
     _draw(folder / "paper.png", ends, traces)
     show(printable(f"wrote paper.csv, paper-rounds.csv and paper.png in {folder}"))
@@ -141,7 +139,7 @@ def _draw(target: Path, ends: list[_Sample], traces: list[list[_Sample]]) -> Non
     x = 1 / 3 + np.geomspace(1e-3, 0.145, 200)
     symmetric = (1 - 3 * x) / 6 / np.log(x / (1 - x)), x
     with figure(target, 2, 2) as (sheet, grid):
-        for (method, name), (above, below) in zip(_ALGORITHMS.items(), grid.T, strict=True):
+        for (method, name), (above, below) in zip(ALGORITHMS.items(), grid.T, strict=True):
             mine = [trace for trace in traces if trace[0].method == method]
             for trace, colour in zip(mine, COLOURS, strict=False):
                 for player, dashes in enumerate(("-", "--")):

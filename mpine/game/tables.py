@@ -206,8 +206,8 @@ def _only_comes_near(payoffs: PlayerPayoffs, player: int, counts: Sequence[int])
     if not (misfit := np.ptp(misses, axis=0).max()):
         return False
     rows = table.reshape(len(table), -1)
-    floor = ordinary_range_of(rows, np.zeros(1, np.intp), np.zeros(len(rows)))
-    return bool(misfit > _MOST_MISFIT * (floor.size if floor else np.ptp(rows, axis=0).max()))
+    ordinary = ordinary_range_of(rows, np.zeros(1, np.intp), np.zeros(len(rows)))
+    return bool(misfit > _MOST_MISFIT * (ordinary.size if ordinary else np.ptp(rows, axis=0).max()))
 
 
 def payoffs_from_tables(

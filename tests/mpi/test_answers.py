@@ -32,7 +32,7 @@ def test_a_table_of_lists_is_handed_out(world, shared_path):
         (shared_path / "lists.csv").write_text("a,x\nb,x,y\nc,y\nd\n\nx,b,a\ny,c,b\n")
     result = mpine.solve(mpine.read_game(shared_path / "lists.csv", comm=world), comm=world)
     assert result.matching == {"a": None, "b": "x", "c": "y", "d": None}
-    assert "this run did not use consensus; --method descent does" in result.notes
+    assert 'this run did not use consensus; method="descent" does' in result.notes
 
 
 def test_the_table_keeps_the_users_order_wherever_the_players_are(world):

@@ -156,7 +156,7 @@ def test_where_players_must_stay_consecutive_a_note_says_why(world):
     for game, options, reason in [
         (by_function, {}, "the game's function"),
         (whole, {"tau": 1.0}, "newton"),
-        (whole, {"exact": True}, "--exact"),
+        (whole, {"exact": True}, "exact=True"),
     ]:
         result = mpine.solve(game, comm=world, partition="metis", **options)
         assert (result.converged, result.partition) == (True, "consecutive")

@@ -287,8 +287,8 @@ def test_a_bad_shared_variable_is_named(first, later, message):
     [
         ({"switching": [PAIRS, PAIRS]}, "all graphs together: the graph is not connected"),
         ({"switching": [PAIRS, [(0, 7)]]}, "graph 2: .*unknown player '7'"),
-        ({"switching": [PAIRS, OTHER_PAIRS], "graph": "ring"}, "drop --graph"),
-        ({"switch_every": 3}, "needs --switching"),
+        ({"switching": [PAIRS, OTHER_PAIRS], "graph": "ring"}, "drop graph"),
+        ({"switch_every": 3}, "needs switching"),
         ({"awake": 1.5}, "must be a probability"),
         ({"awake": 0}, "above 0"),
         ({"awake": [1, 1]}, "2 numbers for 4 players"),

@@ -191,7 +191,7 @@ def test_a_run_with_a_graph_says_if_it_did_not_use_consensus():
     for kind, method in (("polymatrix", "descent"), ("vectors", "primal-dual")):
         (note,) = mpine.solve(GAMES[kind](), graph="ring").notes
         assert note.startswith("this run did not use consensus")
-        assert note.endswith(f"--method {method} does")
+        assert note.endswith(f'method="{method}" does')
         assert "did not use" not in str(mpine.solve(GAMES[kind](), method, graph="ring"))
         assert "did not use" not in str(mpine.solve(GAMES[kind]()))
 

@@ -74,7 +74,7 @@ def test_it_runs_on_a_table_and_from_a_given_start():
 def test_without_a_pure_equilibrium_it_gives_up_and_says_what_to_do():
     result = mpine.solve(structured.cycle(3, 1, 1), "best-response")
     assert result.status == "stalled"
-    assert "leave --method out" in result.advice
+    assert "leave method out" in result.advice
 
 
 def test_it_resumes_where_it_was(tmp_path):

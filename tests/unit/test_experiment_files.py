@@ -37,7 +37,7 @@ def test_the_size_of_a_group_is_no_count_unless_it_is_said_to_be(fitted):
     text = table("Period,Subject,Type,Choice,N", "{0},{1},{1},{2},2")
     found = fitted(ENTRY, text)
     assert counts_of(found) == [[2, 1], [1, 2]]
-    assert "if 'N' holds counts, give it as --count" in found.notes[0]
+    assert "if 'N' holds counts, give it as count=" in found.notes[0]
     assert found.reading == (
         "6 rows, with one choice a cell, actions from the column 'Choice', players from the "
         "column 'Type'"
@@ -49,7 +49,7 @@ def test_the_size_of_a_group_is_no_count_unless_it_is_said_to_be(fitted):
 
 def test_a_column_that_may_or_may_not_count_is_refused(fitted):
     text = table("role,choice,size", "{1},{2},2")
-    with pytest.raises(mpine.InputError, match=r"'size' could hold counts.*--count none"):
+    with pytest.raises(mpine.InputError, match=r"'size' could hold counts.*count=.none"):
         fitted(ENTRY, text)
     assert counts_of(fitted(ENTRY, text, count="none")) == [[2, 1], [1, 2]]
 
@@ -69,9 +69,9 @@ def test_numbered_choices_say_how_they_were_read_and_codes_correct_that(fitted):
     ("codes", "words"),
     [
         ("1=Cooperate", "line 3: unknown action '0'"),
-        ("1=Cooperate,0=Deflect", "--codes names 'Deflect'"),
+        ("1=Cooperate,0=Deflect", "codes names 'Deflect'"),
         ("1=Cooperate,1=Defect", "one code for two actions"),
-        ("Cooperate", "--codes must be like"),
+        ("Cooperate", "codes must be like"),
     ],
 )
 def test_bad_codes_are_refused(fitted, codes, words):

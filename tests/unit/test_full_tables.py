@@ -65,7 +65,7 @@ def test_rough_methods_run_on_tables_and_can_be_finished(options):
 
 @pytest.mark.parametrize("method", ["pivot", "interior", "gradient", "fixed-point", "momentum"])
 def test_a_method_that_needs_pairs_names_one_that_does_not(method):
-    with pytest.raises(mpine.InputError, match=f"{method} needs pairwise.*--method newton"):
+    with pytest.raises(mpine.InputError, match=f"{method} needs pairwise.*method=.newton"):
         mpine.solve(mpine.Game.from_tables(random_tables([2, 2, 2])), method)
 
 

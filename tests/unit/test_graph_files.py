@@ -165,7 +165,7 @@ def test_what_was_assumed_is_said(file, text, names, note):
     ("text", "words"),
     [
         ("a b\nb c\nNew York Boston", "line 3: expected two nodes.*quotes"),
-        ("1 2 1 1999\n2 3 1 2001", "line 1: .*--columns FROM,TO"),
+        ("1 2 1 1999\n2 3 1 2001", "line 1: .*columns=.FROM,TO"),
         (
             "a b 1\nb c 3\nb a 2",
             "line 3: the edge between 'b' and 'a' has both the weights 1 and 2",
@@ -333,9 +333,9 @@ def test_what_is_certain_is_read(file, text, nodes, edges):
     ("text", "words"),
     [
         (",1,2,3\n1,0,1,0\n2,1,0,\n3,0,1,0", "line 3, column 4"),
-        ("no,cost,x,y\n1,5,1,2\n2,7,2,3", "'no', 'cost', 'x', 'y' do not say.*--columns"),
+        ("no,cost,x,y\n1,5,1,2\n2,7,2,3", "'no', 'cost', 'x', 'y' do not say.*columns="),
         (",x,y,z\na,1,0,2\nb,0,1,1", "do not say which two columns"),
-        ("ann eli\nbo cy\ncy di", "could be headings or an edge.*--columns 1,2"),
+        ("ann eli\nbo cy\ncy di", "could be headings or an edge.*columns=.1,2"),
         ("3 2\n1 2\n1 3", "could be an edge, or the counts"),
         ("0,5,7\n1,5,9\n2,7,9\n3,9,11", "first column numbers the rows"),
         ("1 2 3 4\n2 3 1 5\n3 1 2 6\n4 1 3 7", "could be edges or an adjacency matrix"),
@@ -356,7 +356,7 @@ def test_what_is_certain_is_read(file, text, nodes, edges):
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 2.5D-03", "line 3"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 2,5", "line 3"),
         ("%%MatrixMarket matrix coordinate integer general\n2 2 1\n1 2 0.5", "line 3"),
-        ("1 2 3\n2 1 5", "both the weights 3 and 5.*--repeated sum"),
+        ("1 2 3\n2 1 5", "both the weights 3 and 5.*repeated=.sum"),
     ],
 )
 def test_what_is_uncertain_is_refused_by_name(file, text, words):
@@ -390,8 +390,8 @@ def test_an_option_settles_it(file, text, options, edges):
     ("text", "note"),
     [
         ("from,to\nOSLO,a\nOslo,a", "'OSLO' and 'Oslo' are two nodes"),
-        (GML.format("km 4"), "passed over 'km'; --columns"),
-        ("1 2 {'km': 3}\n2 3 {}", "passed over 'km'; --columns"),
+        (GML.format("km 4"), "passed over 'km'; columns="),
+        ("1 2 {'km': 3}\n2 3 {}", "passed over 'km'; columns="),
         ("a b\na b\nb c", "1 repeated edge; each edge counts once"),
     ],
 )
@@ -446,7 +446,7 @@ def test_an_archive_is_refused_with_what_to_do(tmp_path):
 
 def test_edges_given_as_weights_are_pointed_to_graph(file):
     game = mpine.family("random", graph=[("a", "b"), ("b", "c")])
-    with pytest.raises(mpine.InputError, match="as --graph"):
+    with pytest.raises(mpine.InputError, match="as graph="):
         mpine.solve(game, "descent", weights=file("a b 0.2\nb c 0.2"))
 
 

@@ -82,7 +82,7 @@ def test_thousands(saved):
     expected = [1068, 960, 747, 1281]
     assert counts_in(saved('0,"1,068",960\n1,747,"1,281"\n'), STAG)[0] == expected
     assert counts_in(saved("1'068;960\n747;1 281\n"), STAG)[0] == expected
-    with pytest.raises(mpine.InputError, match=r"line 1: '1.068' is ambiguous.*--counts-decimal"):
+    with pytest.raises(mpine.InputError, match=r"line 1: '1.068' is ambiguous.*counts_decimal="):
         counts_in(saved("1.068;960\n747;1.281\n"), STAG)
     assert counts_in(saved("1.068;960\n747;1.281\n"), STAG, decimal="comma")[0] == expected
     assert "for thousands" in counts_in(saved("1.068,960\n747,1.281\n"), STAG)[1]

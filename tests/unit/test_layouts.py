@@ -116,18 +116,18 @@ def test_one_players_payoffs(text):
         (
             ",L,L,R,R\n,Ann,Bo,Ann,Bo\nT,4,0,0,2\nB,1,5,7,3",
             {},
-            "--layout pair-columns or --layout side-by",
+            'layout="pair-columns" or layout="side-by',
         ),
         ("a,b,u1,u2\nT,L,4,0\nT,R,0,", {}, "line 3"),
-        (",L,,R,\nT,4,0,0,2\nB,1,5,7,3", {"zero_sum": True}, "two columns; drop --zero-sum"),
-        ("0,1,2\n0,-2,1\n2,0,-3\n-1,3,0", {"zero_sum": True}, "ambiguous: .* --header"),
-        ("0,1\n6.0,-2.0\n-3.0,5.0", {"zero_sum": True}, "ambiguous: .* --header"),
+        (",L,,R,\nT,4,0,0,2\nB,1,5,7,3", {"zero_sum": True}, "two columns; drop zero_sum=True"),
+        ("0,1,2\n0,-2,1\n2,0,-3\n-1,3,0", {"zero_sum": True}, "ambiguous: .* header=True"),
+        ("0,1\n6.0,-2.0\n-3.0,5.0", {"zero_sum": True}, "ambiguous: .* header=True"),
         (",a,b,c\na,,4,7\nb,6,,3\nc,3,8,", {"zero_sum": True}, "an empty cell"),
         ("  a b c\na 4 7\nb 6 3\nc 3 7", {"zero_sum": True}, "diagonal"),
         ("1,2,3\n4,5,6", {"symmetric": True}, "needs a square table"),
         (",b,a\na,1,2\nb,3,4", {"symmetric": True}, "in the same order"),
         ("2*3,1\n1,1", {"zero_sum": True}, "line 1, column 1"),
-        ("1,2\n3,4", {"layout": "rows"}, "unknown --layout"),
+        ("1,2\n3,4", {"layout": "rows"}, "unknown layout"),
     ],
 )
 def test_what_is_in_doubt_is_refused(text, options, words):
@@ -146,7 +146,7 @@ def test_each_piece_of_advice_gives_the_game_that_it_describes():
         "side-by-side": [cells[:, :2], cells[:, 2:]],
         "stacked": [cells[:2], cells[2:]],
     }
-    assert re.findall(r"--layout ([\w-]+)", str(refusal.value)) == list(expected)
+    assert re.findall(r'layout="([\w-]+)"', str(refusal.value)) == list(expected)
     for layout, both in expected.items():
         assert np.array_equal(matrices(read(text, layout=layout)), both)
     assert np.array_equal(matrices(read(text, symmetric=True)), [cells, cells.T])
@@ -235,7 +235,7 @@ def test_the_size_line_of_lrsnash_is_never_a_row(tmp_path):
     with pytest.raises(mpine.InputError, match="ends after 4"):
         mpine.read_game(path)
     path.write_text("2 2\n\n6 -2\n-3 5\n\n1 2\n3 4")
-    with pytest.raises(mpine.InputError, match="drop --zero-sum"):
+    with pytest.raises(mpine.InputError, match="drop zero_sum=True"):
         mpine.read_game(path, zero_sum=True)
 
 
@@ -247,7 +247,7 @@ def test_npy(tmp_path):
     np.save(path, Z[0])
     assert matrices(mpine.read_game(path, zero_sum=True)) == Z
     np.save(path, G)
-    with pytest.raises(mpine.InputError, match=r"ambiguous: .* --layout stacked"):
+    with pytest.raises(mpine.InputError, match=r"ambiguous: .* layout=.stacked"):
         mpine.read_game(path)
 
 

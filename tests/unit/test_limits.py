@@ -26,7 +26,7 @@ def test_a_refusal_comes_before_twice_the_limit_is_taken(spec, options):
     game = mpine.family(spec)
     tracemalloc.start()
     try:
-        with pytest.raises(mpine.InputError, match=r"would need .* raise --memory-limit"):
+        with pytest.raises(mpine.InputError, match=r"would need .* raise memory_limit"):
             mpine.solve(game, "descent", memory_limit=LIMIT, max_rounds=1, **options)
         peak = tracemalloc.get_traced_memory()[1]
     finally:

@@ -263,7 +263,7 @@ def test_fractions_may_have_any_number_of_digits():
 
 @pytest.mark.parametrize("other", [{"tau": 1}, {"finish": True}, {"method": "descent"}])
 def test_a_list_refuses_what_is_not_exact(other):
-    with pytest.raises(mpine.InputError, match="--all lists"):
+    with pytest.raises(mpine.InputError, match='find="all" lists'):
         mpine.solve(mpine.family("random"), find="all", **other)
 
 

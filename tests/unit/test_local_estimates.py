@@ -138,7 +138,7 @@ def test_a_complete_game_mixes_by_w_prime_in_bytes_that_grow_as_its_pairs(monkey
 def test_a_player_who_never_wakes_is_named():
     game = mpine.family("zero-sum:players=4,graph=ring")
     result = mpine.solve(game, "descent", awake=[1, 1, 0, 1], max_rounds=50)
-    assert result.advice.startswith("give player 2 an --awake above 0")
+    assert result.advice.startswith("give player 2 an awake above 0")
 
 
 @pytest.mark.parametrize("directed", [False, True])

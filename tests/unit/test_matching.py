@@ -79,7 +79,7 @@ def test_an_unstable_matching_says_so_and_advises_a_method_that_works():
     result = mpine.solve(MARKET, "best-response", start=start, max_rounds=0)
     assert result.matching == {"ann": "zoo", "bo": None, "cy": "lab", "di": None}
     assert "NOT stable, since it is blocked by ann with lab, ann with bank, bo with" in str(result)
-    assert "--method fixed-point" in result.advice
+    assert 'method="fixed-point"' in result.advice
     assert mpine.solve(MARKET, "fixed-point").blocking_pairs == []
 
 

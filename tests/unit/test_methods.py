@@ -114,7 +114,7 @@ def test_auto_chooses_by_tau_and_memory():
     small = mpine.solve(game, memory_limit="1MB", max_rounds=3000)
     assert (small.converged, len(small.notes)) == (True, 1)
     assert small.method in ("anneal", "descent")
-    with pytest.raises(mpine.InputError, match=r"pivot would need .* raise --memory-limit"):
+    with pytest.raises(mpine.InputError, match=r"pivot would need .* raise memory_limit"):
         mpine.solve(game, "pivot", memory_limit="1MB")
 
 
@@ -196,18 +196,18 @@ def test_the_time_limit_stops_a_run():
     [
         ({"method": "simplex"}, "unknown method"),
         ({"epsilon": 1}, "unknown option 'epsilon'"),
-        ({"eps": 0}, "--eps must be a number above 0"),
-        ({"eps": math.nan}, "--eps must be"),
+        ({"eps": 0}, "eps must be a number above 0"),
+        ({"eps": math.nan}, "eps must be"),
         ({"eps": 1, "abs_eps": 1}, "not both"),
-        ({"seed": -1}, "--seed must be a whole number"),
-        ({"max_rounds": math.inf}, "--max-rounds must be"),
+        ({"seed": -1}, "seed must be a whole number"),
+        ({"max_rounds": math.inf}, "max_rounds must be"),
         ({"tau": 1, "method": "pivot"}, "drop one of them"),
         ({"tau": 1, "finish": True}, "drop one of them"),
-        ({"tau": [1, 2], "method": "anneal"}, "need --method newton"),
-        ({"link_failure": 0.1}, "--link-failure needs --method descent or gradient"),
-        ({"method": "anneal", "direct": True}, "--direct needs --method descent"),
+        ({"tau": [1, 2], "method": "anneal"}, "need method=.newton"),
+        ({"link_failure": 0.1}, 'link_failure needs method="descent" or "gradient"'),
+        ({"method": "anneal", "direct": True}, 'direct=True needs method="descent"'),
         ({"method": "descent", "direct": True, "link_failure": 0.1}, "does not use; drop one"),
-        ({"method": "gradient", "step": "t/5"}, "--step must be"),
+        ({"method": "gradient", "step": "t/5"}, "step must be"),
         ({"beta": 1}, "strictly between"),
         ({"memory_limit": "lots"}, "such as 500MB"),
         ({"graph": "rign"}, "no file, nor one of game, ring"),

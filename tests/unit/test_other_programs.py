@@ -83,7 +83,7 @@ def test_the_tables_of_a_third_player_are_aligned_by_label(read):
 def test_a_parameters_name_in_a_title_is_no_talk_of_costs(read):
     nfg = 'NFG 1 R "{}" {{ "a" "b" }} {{ 1 1 }} 1 1'
     assert read(nfg.format("Duopoly\ncost_func1:\tlinear")).notes == []
-    assert "--costs" in read(nfg.format("Travel costs")).notes[0]
+    assert "costs=True" in read(nfg.format("Travel costs")).notes[0]
 
 
 def test_in_a_symmetric_game_rows_take_the_columns_names(run, read):

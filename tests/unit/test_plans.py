@@ -115,14 +115,14 @@ def test_a_word_for_a_switch_is_read_as_it_is_meant():
     game = mpine.family("random")
     assert mpine.solve(game, "descent", direct="false").disagreement is not None
     assert mpine.solve(game, "descent", direct="yes").disagreement is None
-    with pytest.raises(mpine.InputError, match="--direct must be true or false, not 'perhaps'"):
+    with pytest.raises(mpine.InputError, match="direct must be true or false, not 'perhaps'"):
         mpine.solve(game, "descent", direct="perhaps")
 
 
 def test_the_help_gives_the_defaults_that_a_run_has(run):
     shown, settings = " ".join(run("--help")[1].split()), json.loads(run("--json")[1])["settings"]
     assert f"its own estimates ({settings['beta']})" in shown
-    assert f"solving time ({settings['time_limit']:g})" in shown
+    assert f"without the set-up ({settings['time_limit']:g})" in shown
 
 
 def test_finishing_by_newton_beside_an_output_folder(tmp_path):

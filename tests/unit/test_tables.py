@@ -85,7 +85,7 @@ def test_what_is_assumed_is_noted(text, note):
 
 
 def test_a_single_table_needs_the_flag():
-    with pytest.raises(mpine.InputError, match="add --zero-sum"):
+    with pytest.raises(mpine.InputError, match="add zero_sum=True"):
         read("1,2\n3,4")
     assert matrices(read("1,2\n\n3,4", zero_sum=True)) == [[[1, 2], [3, 4]], [[-1, -2], [-3, -4]]]
     with pytest.raises(mpine.InputError, match="drop --zero-sum"):
@@ -173,7 +173,7 @@ def test_a_workbook_mixes_numbers_and_text(tmp_path):
 
 def test_two_sheets_with_games_need_a_choice(tmp_path):
     path = workbook(tmp_path / "g.xlsx", first=BLOCKS, second=[["(1, 2)"]])
-    with pytest.raises(mpine.InputError, match="use --sheet"):
+    with pytest.raises(mpine.InputError, match="use sheet="):
         mpine.read_game(path)
     assert matrices(mpine.read_game(path, sheet="second")) == [[[1]], [[2]]]
 

@@ -160,7 +160,7 @@ def test_an_agent_that_sends_quantities_has_its_noise_in_their_units():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"tau": 0.1}, "--tau needs actions"),
+        ({"tau": 0.1}, "tau needs actions"),
         ({"method": "best-response"}, "has no meaning"),
         ({"start": [1, 2]}, "expected 3 numbers"),
         ({"start": [1, np.nan, 2]}, "player 1 has nan"),

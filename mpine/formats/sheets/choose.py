@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpine.errors import InputError, quoted, unknown
+from mpine.files import without_text_mark
 from mpine.formats.matrices import game_from_arrays, single_table_error
 from mpine.formats.sheets.grid import Grid
 from mpine.formats.sheets.layouts import (
@@ -251,7 +252,7 @@ def _one_number_or_two(chosen: _Fit, fits: list[_Fit], options: ReadOptions) -> 
 
 
 def _game(reading: Reading, layout: str, notes: list[str], options: ReadOptions) -> Game:
-    labels = [each and [_unescaped(label) for label in each] for each in reading.labels]
+    labels = [each and list(map(without_text_mark, each)) for each in reading.labels]
     players = reading.players or (["row", "column"] if len(labels) == 2 else None)
     game = game_from_arrays(reading.payoffs, layout, options, players, labels)
     game.notes.extend(notes + reading.notes)
@@ -265,8 +266,3 @@ def _game(reading: Reading, layout: str, notes: list[str], options: ReadOptions)
     if not options.costs and any(map(speaks_of_costs, passed_over + headings)):
         game.notes.append(COSTS_NOTE)
     return game
-
-
-def _unescaped(label: str) -> str:
-    """Remove the apostrophe that spreadsheets and mpine put before formula-like text."""
-    return label[1:] if label[:2] in ("'=", "'+", "'-", "'@") else label

@@ -192,11 +192,11 @@ def with_parameters(kind: type[Any], given: dict[str, Any]) -> type[Any]:
         return kind
     every = {**vars(kind).get("_mpine_parameters", {}), **given}
     listed = ", ".join(f"{name}={_shown(value)}" for name, value in sorted(every.items()))
-    hosted_indices = {
+    attributes = {
         name: staticmethod(v) if inspect.isfunction(v) else v for name, v in given.items()
     }
-    hosted_indices.update(_mpine_parameters=every, __module__=kind.__module__)
-    return type(f"{kind.__name__.partition('(')[0]}({listed})", (kind,), hosted_indices)
+    attributes.update(_mpine_parameters=every, __module__=kind.__module__)
+    return type(f"{kind.__name__.partition('(')[0]}({listed})", (kind,), attributes)
 
 
 def _shown(value: Any) -> str:

@@ -75,8 +75,8 @@ class Algorithm2(PaperAlgorithm):
         by_player = self.paper.by_player
         widths = self.paper.coordinates.estimates.sizes[by_player.starts[choosers]]
         self._groups = [
-            _Responders(self.paper, choosers[hosted_indices])
-            for hosted_indices in size_classes(by_player.sizes[choosers], widths)
+            _Responders(self.paper, choosers[among_choosers])
+            for among_choosers in size_classes(by_player.sizes[choosers], widths)
         ]
 
     def move(self, round_number: int) -> None:

@@ -54,19 +54,19 @@ class StepEquations:
         border = border_players(facts.opponents, sizes, net.topology.host, not is_skew)
 
         # A block of the matrix for each hosted player with itself, and with each opponent.
-        by_member, others, corners, strides = game.faced_blocks()
-        owners = by_member.spread(hosted)
+        by_player, others, corners, strides = game.faced_blocks()
+        owners = by_player.spread(hosted)
         # Against an inner player of another rank, that rank has the block.
         kept = ((net.topology.host[others] == net.rank) | border[others]) & (others != owners)
         block, rows, columns = _entries(unknowns, owners[kept], others[kept])
         self._between = _Entries(rows, columns, corners[kept][block], strides[kept][block])
         mirrored = (net.topology.host[others] != net.rank) & ~border[owners]
         self._mirrored = np.flatnonzero(mirrored[kept][block])
-        members, self._own_rows, self._own_columns = _entries(unknowns, hosted, hosted)
+        hosted_indices, self._own_rows, self._own_columns = _entries(unknowns, hosted, hosted)
         own_blocks = np.full(len(hosted), -1)
         own_blocks[game.opponents.owners()[others == owners]] = np.flatnonzero(others == owners)
-        self._in_own_terms = in_terms = np.flatnonzero(own_blocks[members] >= 0)
-        block = own_blocks[members[in_terms]]
+        self._in_own_terms = in_terms = np.flatnonzero(own_blocks[hosted_indices] >= 0)
+        block = own_blocks[hosted_indices[in_terms]]
         self._within = _Entries(
             self._own_rows[in_terms], self._own_columns[in_terms], corners[block], strides[block]
         )
@@ -79,7 +79,7 @@ class StepEquations:
             np.r_[rows, columns[self._mirrored], self._own_rows],
             np.r_[columns, rows[self._mirrored], self._own_columns],
         )
-        self._floor = _REGULARISATION * game.ranges[members] / self._unit
+        self._regularisation = _REGULARISATION * game.ranges[hosted_indices] / self._unit
         self._dots = net.agree(_MOST_REFINEMENTS + 2, add)
         self._known_keys: Ints | None = None
         self._is_late = problem.is_late
@@ -106,7 +106,7 @@ class StepEquations:
         self._choose_keys(x)
         self._ratios, rows = ratios, self._own_rows
         diagonal = np.where(
-            rows == self._own_columns, self._ratios[self._actions[rows]] + self._floor, 0
+            rows == self._own_columns, self._ratios[self._actions[rows]] + self._regularisation, 0
         )
         diagonal[self._in_own_terms] += self._curvature
         entries = np.r_[self._coupling, diagonal + self._ratios[self._keys[rows]]]

@@ -33,9 +33,9 @@ def is_large_and_sparse(facts: Facts) -> bool:
 
 def _hosted_among(players: Ints, game: PairwiseOperator) -> tuple[Bools, Ints]:
     """Return which of `players` this rank hosts, and their positions among its hosted players."""
-    in_profile = np.searchsorted(game.players, players).clip(max=len(game.players) - 1)
-    is_hosted = game.players[in_profile] == players
-    return is_hosted, in_profile[is_hosted]
+    hosted_indices = np.searchsorted(game.players, players).clip(max=len(game.players) - 1)
+    is_hosted = game.players[hosted_indices] == players
+    return is_hosted, hosted_indices[is_hosted]
 
 
 class _Window:
@@ -45,16 +45,16 @@ class _Window:
     """
 
     def __init__(
-        self, game: PairwiseOperator, hosted_indices: Ints, profile: Floats, deviations: Floats
+        self, game: PairwiseOperator, window_players: Ints, profile: Floats, deviations: Floats
     ):
-        self.everyone = Segments(game.everyone.sizes[hosted_indices])
-        is_hosted, hosted = _hosted_among(hosted_indices, game)
+        self.everyone = Segments(game.everyone.sizes[window_players])
+        is_hosted, hosted = _hosted_among(window_players, game)
         self.own = Segments(game.own.sizes[hosted])
         self.rows = self.everyone.places(np.flatnonzero(is_hosted))
         self.actions = game.own.indices(hosted)
         self.row_ranges: Floats = game.row_ranges[self.actions]
         self._deviations: Floats = deviations[hosted]
-        columns = game.everyone.indices(hosted_indices)
+        columns = game.everyone.indices(window_players)
         inside, profile[columns] = profile[columns], 0
         self._linear = game.products.values_of_some(profile, hosted)
         profile[columns] = inside
@@ -128,10 +128,10 @@ class Repair:
             pick, chance = uniform(Stream.WINDOWS, key, 0, 2)
             joining = [regretful.item(int(pick * len(regretful)))]
             tries[joining[0]] += 1
-            effort, hosted_indices, left = tries[joining[0]], set[int](), len(regretful)
+            effort, window_players, left = tries[joining[0]], set[int](), len(regretful)
             for growth in range(tuning.Repair.growths):
-                full = self._grow(hosted_indices, joining, flags[0] | flags[1], effort)
-                inside = np.array(sorted(hosted_indices))
+                full = self._grow(window_players, joining, flags[0] | flags[1], effort)
+                inside = np.array(sorted(window_players))
                 trial = yield from self._solve(inside, [*key, growth])
                 if trial is None:
                     break
@@ -150,37 +150,37 @@ class Repair:
         yield CHECK
 
     def _grow(
-        self, hosted_indices: set[int], joining: list[int], unsettled: Bools, effort: int
+        self, window_players: set[int], joining: list[int], unsettled: Bools, effort: int
     ) -> bool:
         """Add `joining`, a few players around them, and adjoining `unsettled` ones to the window.
 
         Returns whether the window is full. A greater `effort` makes the window larger.
         """
         sizes = self._game.everyone.sizes
-        least = len(hosted_indices) + tuning.Repair.least_window * effort
-        queue = [player for player in joining if player not in hosted_indices]
-        hosted_indices.update(queue)
+        least = len(window_players) + tuning.Repair.least_window * effort
+        queue = [player for player in joining if player not in window_players]
+        window_players.update(queue)
         most_actions = tuning.Repair.window_actions * (1 + effort // 3)
         room = min(most_actions, tuning.Repair.most_window_actions) - int(
-            sizes[list(hosted_indices)].sum()
+            sizes[list(window_players)].sum()
         )
         for player in queue:
             for other in self._neighbours[player].tolist():
                 if (
-                    other not in hosted_indices
+                    other not in window_players
                     and room > 0
-                    and (len(hosted_indices) < least or unsettled[other])
+                    and (len(window_players) < least or unsettled[other])
                 ):
-                    hosted_indices.add(other)
+                    window_players.add(other)
                     queue.append(other)
                     room -= int(sizes[other])
         return room <= 0
 
-    def _solve(self, hosted_indices: Ints, key: list[int]) -> Generator[Used, None, Floats | None]:
+    def _solve(self, window_players: Ints, key: list[int]) -> Generator[Used, None, Floats | None]:
         """The current point with the window at an equilibrium, if a few attempts find one."""
         net, point = self._net.scope(), self.point.copy()
         profile = net.share.among_everyone(point)
-        window = _Window(self._game, hosted_indices, profile, self._deviations)
+        window = _Window(self._game, window_players, profile, self._deviations)
         pooled = net.agree(window.everyone.total, add)
 
         def share(strategies: Floats) -> Floats:
