@@ -22,6 +22,7 @@ from mpine.errors import (
 from mpine.limits import DEFAULT_PATIENCE
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 _ALIVE_TAG = 99
 _GRACE = 1.0
@@ -190,6 +191,17 @@ class World:
         kept: list[T] = []
         self.together(lambda: kept.append(work()))
         return kept[0]
+
+    def each_telling(self, work: Callable[[], T], told: Callable[[T], U]) -> tuple[T, list[U]]:
+        """As `each`, and in the same exchange every rank learns `told` of every rank's outcome."""
+        kept: list[T] = []
+
+        def work_and_tell() -> U:
+            kept.append(work())
+            return told(kept[0])
+
+        heard = [self.each(work_and_tell)] if self.size == 1 else self.together(work_and_tell)
+        return kept[0], heard
 
     def from_root(self, work: Callable[[], T]) -> T:
         """Rank 0's outcome of `work`, on every rank."""

@@ -22,9 +22,11 @@ def require_one_job(world: World, game: Game, request: Request) -> None:
     """
     outline, payoffs = game.outline, game.payoffs_of
     whole = payoffs.checksum() if isinstance(payoffs, BulkPayoffs) else outline.checksum
-    stated = world.each(lambda: _stated(game))
     asked = zlib.crc32(outline.actions.sizes.data), whole, outline.polymatrix, request.stored()
-    gathered = world.gather_all((asked, outline.tables_fingerprint or hash(tuple(stated.items()))))
+    stated, gathered = world.each_telling(
+        lambda: _stated(game),
+        lambda checksums: (asked, outline.tables_fingerprint or hash(tuple(checksums.items()))),
+    )
     if any(theirs != asked for theirs, _ in gathered):
         raise InputError(_DIFFERENT)
     if len({copy for _, copy in gathered}) == 1:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -128,8 +129,9 @@ def set_up(
 
     try:
         load = Load(game, hosted, settings.memory_limit, report, net)
-        operator, nearest, on_payoffs = world.each(lambda: operator_on(sets, load))
-        notes += next(filter(None, world.gather_all(on_payoffs)), [])
+        loaded, on_payoffs = world.each_telling(lambda: operator_on(sets, load), itemgetter(2))
+        operator, nearest, _ = loaded
+        notes += next(filter(None, on_payoffs), [])
         common = gather_facts(world, operator, placement)
         whole = WholeGame(opponents, lambda value: max(world.gather_all(value)))
         facts = Facts(

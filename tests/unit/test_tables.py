@@ -88,7 +88,7 @@ def test_a_single_table_needs_the_flag():
     with pytest.raises(mpine.InputError, match="add zero_sum=True"):
         read("1,2\n3,4")
     assert matrices(read("1,2\n\n3,4", zero_sum=True)) == [[[1, 2], [3, 4]], [[-1, -2], [-3, -4]]]
-    with pytest.raises(mpine.InputError, match="drop --zero-sum"):
+    with pytest.raises(mpine.InputError, match="drop zero_sum=True"):
         read("1,2\n3,4\n\n1,2\n3,4", zero_sum=True)
 
 

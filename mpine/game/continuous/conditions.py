@@ -1,6 +1,6 @@
 """The operator of a continuous game, and the certificate of a variational equilibrium.
 
-`docs/theory/certificate.md` defines the figures.
+`docs/theory/continuous.md` defines the figures.
 """
 
 from __future__ import annotations
