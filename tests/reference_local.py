@@ -119,6 +119,7 @@ class LocalDescent(Descent):
 
     def review(self, i):
         constants, size = self.constants, self.averaged(np.max(self.recent[i], axis=1))
+        stuck = min(np.log(self.says[i]) / np.log(constants.stuck_say), 1)
         if size <= (1 - constants.last_tau) * self.allowed[i]:
             self.says[i] = max(self.says[i] * constants.less_say, 1)
         else:
@@ -126,7 +127,6 @@ class LocalDescent(Descent):
             self.a[i] *= constants.adjustment ** (1 if is_slow else -1)
             if self.taus[i] <= self.floors[i]:
                 self.says[i] = min(self.says[i] * constants.more_say, constants.most_say)
-        stuck = min(np.log(self.says[i]) / np.log(constants.stuck_say), 1)
         longest = constants.response * (1 + constants.boldness * stuck**2)
         self.a[i] = np.clip(self.a[i], constants.least_response, longest)
 
