@@ -89,7 +89,7 @@ def _features(game: Game, has_own_terms: bool) -> Feature:
 def _hindrance(game: Game, settings: Settings, method: Method | None) -> str | None:
     """Why players must stay consecutive, if they must."""
     if game.outline.whereabouts is Whereabouts.STAYING:
-        return "each rank was given the payoffs of those alone"
+        return "the game gives each rank the payoffs of only those players"
     if game.couples_everyone:
         return "totals or shared constraints tie all of them together"
     if game.outline.needs_tables or game.outline.approximate or game.outline.has_tables_only:

@@ -90,8 +90,6 @@ def set_up(
         raise InputError("--record-estimates needs --out, the folder to write them to")
     choice = world.each(lambda: choose(request, game.outline, world.size))
     notes = idle_options(request, consensus is not None, writes)
-    if consensus is None:
-        notes += note_on_consensus(request, world.size, game.outline.is_continuous)
 
     placed = place(world, game, settings, choice.method)
     game, hosted, opponents, features, placement, remarks = placed
@@ -178,6 +176,8 @@ def set_up(
         made.settings["estimates"] = consensus.kind_of_estimates(problem)
     if consensus is not None:
         notes += consensus.notes_in(problem)
+    else:
+        notes += note_on_consensus(request, world.size, game.outline.is_continuous)
     net.traffic.messages = net.traffic.bytes = 0  # the messages of set-up do not count
     return Setup(request, choice, made, problem, common, notes + made.notes)
 

@@ -25,8 +25,8 @@ with atheris.instrument_imports(include=["mpine"]):
     from mpine.formats.native import npz_game
     from mpine.formats.sheets import choose, xlsx
     from mpine.graphs import graph_files
-    from mpine.methods.consensus import agent_files, start
-    from mpine.reading import text
+    from mpine.methods.consensus import start
+    from mpine.reading import python_files, text
     from mpine.reading.graph_options import graph_options
     from mpine.run import communication
 
@@ -97,7 +97,7 @@ def parse(data):
             market_files.holds_preferences(SCRATCH, options)
             market_files.read_preferences(SCRATCH, options).fingerprint()
         elif FORMAT == "agent":
-            str(agent_files.Reference.of(data.decode("latin-1")))
+            str(python_files.Reference.of(data.decode("latin-1")))
         elif FORMAT == "npy":
             numpy_files.read_npy(io.BytesIO(data), options)
         elif FORMAT == "graph" and len(data) % 2:

@@ -154,7 +154,7 @@ def test_where_players_must_stay_consecutive_a_note_says_why(world):
     whole = uneven_game()
     by_function = mpine.Game.from_players(COUNTS, whole.blocks, whole.linear)
     for game, options, reason in [
-        (by_function, {}, "the game's function"),
+        (by_function, {}, "the game gives each rank"),
         (whole, {"tau": 1.0}, "newton"),
         (whole, {"exact": True}, "exact=True"),
     ]:
