@@ -24,7 +24,12 @@ _STRIP_BYTES = 1 << 20
 
 
 class Archive:
-    """Reads an array only once its header agrees with what is expected. Nothing is unpickled."""
+    """Reads an array only once its header agrees with what is expected. Nothing is unpickled.
+
+    `kinds` holds NumPy's letters for the dtypes allowed, such as "iu" for integers. `most` limits
+    the number of entries, and `dimensions` is the number of axes, or None for any. A strip is a run
+    of consecutive rows or entries that is read at one time.
+    """
 
     def __init__(self, file: Path | BinaryIO) -> None:
         with unpacking("an .npz archive"):

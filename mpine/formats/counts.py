@@ -1,4 +1,11 @@
-"""How often each action was observed: in one game or several, and in all or by group."""
+"""How often each action was observed: in one game or several, and in all or by group.
+
+Counts are pooled if they are added up over the players of a symmetric game. They then all go to
+player 0. Counts "end to end" are one vector with each player's actions in turn. `by` is the column
+whose values divide the rows into groups. Codes are the user's own labels for actions. An entry is
+one count or one observed choice in a table, and its `column` is None for a choice. A cast looks up
+a game's players and actions by label. `notes` collects remarks for the user.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""mpine's JSON documents: format and version checks, and errors that give a line."""
+"""mpine's JSON documents: format and version checks, and errors that give a line.
+
+A place is the path of keys and indices from the top of a document to a value. In a format check,
+`expected` is the format's name and `newest` the highest version that can be read.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A game from plain arrays: a table for each player, or the row player's alone."""
+"""A game from plain arrays: a table for each player, or the row player's alone.
+
+`options.one_table` says that --zero-sum or --symmetric was given. `layout` is a phrase that tells
+the user how the file was read.
+"""
 
 from __future__ import annotations
 

@@ -107,6 +107,7 @@ def read_file(path: Path, options: ReadOptions) -> Game:
 
 
 def _read_as(name: str, path: Path, options: ReadOptions) -> Game:
+    """Read a file in the format `name`. The content of a text may show it to be in another."""
     notes: list[str] = []
     with located(path):
         file_size(path)
@@ -156,7 +157,11 @@ def _description(title: str) -> str:
 
 
 def with_reading_options(game: Game, options: ReadOptions, used: tuple[str, ...] = ()) -> Game:
-    """Apply --costs, and note each other reading option that had no effect."""
+    """Apply --costs, and note each other reading option that had no effect.
+
+    `used` names the options that the format reads. --zero-sum and --symmetric count only if the
+    game was made from one player's table.
+    """
     if not game.outline.from_one_table:
         used = tuple(name for name in used if name not in _ONE_TABLE)
     for name in options.given():

@@ -1,4 +1,10 @@
-"""A start, or a matrix of weights: from a file, by its labels if it has any."""
+"""A start, or a matrix of weights: from a file, by its labels if it has any.
+
+A start is the strategies from which a run begins. The weights are those with which players average
+their neighbours' estimates. A `cast` looks up the game's players and actions by label. A table is
+pooled if it does not say whose strategy it gives, and every player then starts from it. `notes`
+collects remarks for the user.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +46,7 @@ def _read(path: Path) -> Any:
 
 
 def _plain_rows(rows: list[Row], first: int, expected: str) -> list[Floats]:
+    """Each row's numbers from column `first` on. `expected` says what they are, for errors."""
     cells = [(row, k) for row in rows for k in range(first, len(row.cells))]
     return Segments([len(row.cells) - first for row in rows]).split(small_numbers(cells, expected))
 

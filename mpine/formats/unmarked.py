@@ -1,4 +1,8 @@
-"""Text whose name does not say what it is: lrsnash's, GameTracer's, or a table."""
+"""Text whose name does not say what it is: lrsnash's, GameTracer's, or a table.
+
+`options.one_table` says that --zero-sum or --symmetric was given, so that the file should hold only
+the row player's table.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Which attribute of a graph's edges is their weight."""
+"""Which attribute of a graph's edges is their weight.
+
+`chosen` is the list that --columns gives, or None. Two names are only the ends of an edge, so there
+is no weight. Otherwise the last name is the weight.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Edge lists under a heading that counts their nodes and edges: Gset's, KONECT's and DIMACS's."""
+"""Edge lists under a heading that counts their nodes and edges: Gset's, KONECT's and DIMACS's.
+
+`ends` has a row for each edge, with the numbers of its two nodes. `source` names the format, for
+the summary. Without `keeps_weights`, only the first two cells of each edge are used.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +29,7 @@ def _is_count(cell: str) -> bool:
 
 
 def _ends(rows: list[Line], widths: tuple[int, ...]) -> Ints:
+    """The two node numbers of each row. All rows must have the same width, one of `widths`."""
     for row in rows:
         is_regular = len(row.cells) in widths and len(row.cells) == len(rows[0].cells)
         if not (is_regular and all(map(_is_count, row.cells[:2]))):
@@ -56,6 +61,10 @@ def _numbered(rows: list[Line], ends: Ints, nodes: int, source: str) -> UserGrap
 
 
 def _require_within(rows: list[Line], ends: Ints, counts: Ints) -> None:
+    """Refuse a node that is out of range.
+
+    `ends` count from 0, and `counts` has the number of nodes for each of its two columns.
+    """
     require_at_most(int(counts.max()), MAX_PLAYERS, "nodes")
     for k, side in np.argwhere((ends < 0) | (ends >= counts))[:1]:
         raise InputError(

@@ -1,6 +1,11 @@
 """Edge lists, as SNAP, NetworkX, pandas, R and MATLAB write them.
 
 A line is skipped, or a column is chosen, only on evidence. Without any, the file is refused.
+
+`players` are the words that can stand for a node, and are empty if the game is not yet known.
+`chosen` is the list that --columns gives, or None: FROM,TO or FROM,TO,WEIGHT or just WEIGHT. A
+row's `delimiter` is empty if spaces divide it, and `has_attributes` says that it ended in a
+dictionary, as NetworkX writes it. The `remark` of the lines is the comment just above them.
 """
 
 from __future__ import annotations
@@ -141,6 +146,7 @@ def _is_title(rows: list[Line], k: int, players: Collection[str]) -> bool:
 
 
 def _are_named(row: Line, chosen: Sequence[str] | None) -> bool:
+    """Whether --columns names a cell of this row, which shows the row to be headings."""
     cells = {cell.casefold() for cell in row.cells}
     return any(name.casefold() in cells and not name.isdecimal() for name in chosen or ())
 
@@ -187,6 +193,7 @@ def _are_headings(
 
 
 def _numbers_the_rows(rows: list[Line]) -> bool:
+    """Whether the first column counts the rows, from 0 or from 1."""
     return any(all(row.cells[0] == str(k) for k, row in enumerate(rows, n)) for n in (0, 1))
 
 

@@ -1,4 +1,8 @@
-"""From a file to a graph. The content gives the format."""
+"""From a file to a graph. The content gives the format.
+
+`players` are the words that can stand for a node, if known. `options.columns` is --columns. If it
+names just two columns, they are the ends of the edges, and no weights are read.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Which columns of a table of edges hold their ends and their weights."""
+"""Which columns of a table of edges hold their ends and their weights.
+
+An edge runs from its tail to its head. `chosen` is the list that --columns gives, or None: FROM,TO
+or FROM,TO,WEIGHT or just WEIGHT. `column(k)` gives the cells under heading k.
+"""
 
 from __future__ import annotations
 
@@ -160,6 +164,9 @@ def _unnamed_ends(
     If the nodes are known, or there are only two candidates, the first two are taken. Otherwise two
     of three things must hold: the columns come first, they share names, and their headings are
     words for nodes. Without such headings, no other column may have any of their names.
+
+    `candidates` are the columns that have no other role. `knows_nodes` says that the nodes will be
+    checked against a game's players.
     """
     if len(candidates) < 2:
         raise InputError(

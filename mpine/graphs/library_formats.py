@@ -1,4 +1,8 @@
-"""The formats that NetworkX and SciPy parse, guarded where those would misread a file."""
+"""The formats that NetworkX and SciPy parse, guarded where those would misread a file.
+
+`chosen` is the list that --columns gives, or None. With two names the graph has no weights, and
+otherwise the last name is the edges' attribute that holds them.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The lines of a graph's text file, divided into cells."""
+"""The lines of a graph's text file, divided into cells.
+
+A remark is a comment line. `players` are the words that can stand for a node, and are empty if the
+game is not yet known.
+"""
 
 from __future__ import annotations
 
@@ -118,6 +122,9 @@ def _divided(number: int, line: str, weight_key: str | None, marks: str, is_head
     """Split a line at the first of `marks` that it has, or else at spaces.
 
     If the line ends in NetworkX's attributes, the one called `weight_key` becomes the last cell.
+
+    `is_headed` says that headings of more than three columns came earlier. Only then is an empty
+    cell between tabs kept. `number` is the line's number in the file.
     """
     weight = []
     if attributes := _ATTRIBUTES.search(line):
@@ -171,6 +178,7 @@ def number_in(cell: str) -> float | None:
 
 
 def numbers_in(rows: list[Line], columns: Sequence[int]) -> Floats:
+    """The weights in these columns, row after row, all read with the same decimal mark."""
     sheet = [Row(f"line {row.line}", list(row.cells)) for row in rows]
     cells = [(row, column) for row in sheet for column in columns]
     has_commas = any("," in row.label(column) for row, column in cells)

@@ -1,4 +1,9 @@
-"""Which player each node of a user's graph is."""
+"""Which player each node of a user's graph is.
+
+`names` are the players' names. A reading is an array with the index of each node's player. There
+may be two, since a number can be a player's name or its index. A graph of the form `EDGES` has only
+the nodes that its edges mention, while the other forms list every node.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""Graphs in Python: NetworkX's and its views, adjacency matrices, and edges in any container."""
+"""Graphs in Python: NetworkX's and its views, adjacency matrices, and edges in any container.
+
+`given` is the user's object. If the game already exists, `count` is its number of players and
+`players` are the words that can stand for them. Otherwise the graph will define the players,
+`count` is None and `players` is empty. `chosen` is the list that --columns gives, or None: FROM,TO,
+which takes no weights, or FROM,TO,WEIGHT or just WEIGHT. A frame is a pandas DataFrame. A graph's
+`repeated` is SUM if the weights of parallel edges add up.
+"""
 
 from __future__ import annotations
 
@@ -118,6 +125,9 @@ def _of_mapping(
 def _of_frame(
     frame: Any, players: Collection[str], count: int | None, chosen: Sequence[str] | None
 ) -> UserGraph:
+    """Convert a frame: as plain rows if it has no labels, as an adjacency matrix if both axes have
+    the same labels, and otherwise as a table with a row for each edge.
+    """
     if frame.index.nlevels == 2 or known_ends([str(frame.index.name), *map(str, frame.columns)]):
         frame = frame if known_ends(list(map(str, frame.columns))) else frame.reset_index()
     rows, headings = list(map(str, frame.index)), list(map(str, frame.columns))
@@ -203,6 +213,7 @@ def _is_matrix(rows: list[Any], count: int | None) -> bool:
 
 
 def _word(node: Any) -> str:
+    """A node's name as text, in which 2.0 is `2`. A missing value or a fraction is refused."""
     is_real = isinstance(node, float | np.floating)
     if type(node).__name__ in _MISSING or isinstance(node, complex):
         raise InputError(f"{quoted(node)} is no node")

@@ -1,4 +1,8 @@
-"""Whether a square table is an adjacency matrix, and reading one from text."""
+"""Whether a square table is an adjacency matrix, and reading one from text.
+
+`margin` is the number of columns of labels on the left, 0 or 1. A matrix is hollow if its diagonal
+is 0. A row's `delimiter` is empty if spaces divide it.
+"""
 
 from __future__ import annotations
 

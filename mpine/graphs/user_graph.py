@@ -1,4 +1,8 @@
-"""A graph as the user gave it, before it is put to any use."""
+"""A graph as the user gave it, before it is put to any use.
+
+`players` are the words that can stand for a node, and are empty if the game is not yet known.
+`chosen` is the list that --columns gives, or None. Notes are remarks for the user.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +36,11 @@ class Form(Enum):
 
 @dataclass(frozen=True)
 class UserGraph:
-    """Edge k runs from node `tails[k]` to node `heads[k]`. There may be loops and repeats."""
+    """Edge k runs from node `tails[k]` to node `heads[k]`. There may be loops and repeats.
+
+    `repeated` is "sum" if the weights of a repeated edge add up, and "once" if it counts once.
+    `form` says whether the graph came as a list of edges, a matrix or a NetworkX graph.
+    """
 
     names: list[str] | Ints
     tails: Ints
@@ -181,6 +189,7 @@ def _composed(name: str) -> str:
 
 
 def _whole_number(word: str, players: Collection[str]) -> int | None:
+    """The whole number that a word spells, or None if the word is a name."""
     if _PLAIN_WHOLE.fullmatch(word):
         return int(word)
     # MATLAB and NumPy write 1.0e+00. A word of plain digits, such as 007, is a name.

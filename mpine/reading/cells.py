@@ -1,4 +1,7 @@
-"""The cells of a spreadsheet, each a label, a number or a pair of numbers; and rows of them."""
+"""The cells of a spreadsheet, each a label, a number or a pair of numbers; and rows of them.
+
+`decimal` is the decimal mark, "point" or "comma".
+"""
 
 from __future__ import annotations
 

@@ -59,6 +59,9 @@ class Labels:
     """The players of a game, or the actions of one player, to which labels may refer.
 
     Labels are all names; or else all numbers, counted from 0 or, if the last is among them, from 1.
+
+    A place is the index of a player or an action. `what` names the data in error messages. `fill`
+    stands in for an item that is left out, which is an error if `fill` is None.
     """
 
     def __init__(self, names: Sequence[Any] | Ints | None, count: int, kind: str) -> None:

@@ -1,4 +1,9 @@
-"""The preference lists of a market, from mappings, frames and tables."""
+"""The preference lists of a market, from mappings, frames and tables.
+
+The market matches two sides, the proposers and the receivers. A ranking is one person's list of
+people on the other side. A block is a run of filled rows. A `place` says where something was found,
+for error messages.
+"""
 
 from __future__ import annotations
 

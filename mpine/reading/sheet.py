@@ -2,6 +2,9 @@
 
 Counts, weights, starts and edge lists all take it. A game's table shares the cells and the text,
 and has layouts of its own.
+
+A remark is a comment row, which begins with #, // or %. A row's place says where it is, as in "line
+3". `expected` says what a cell should hold, for the error if it does not.
 """
 
 from __future__ import annotations

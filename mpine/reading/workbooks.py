@@ -30,7 +30,10 @@ _STRICT = {
 def read_sheets(
     file: BinaryIO, wanted: str | None, option: str = "--sheet"
 ) -> tuple[dict[str, list[Row]], dict[str, InputError]]:
-    """The sheets that hold anything, and an error for each whose formulas have no values."""
+    """The sheets that hold anything, and an error for each whose formulas have no values.
+
+    `wanted` names one sheet, or is None for all visible ones. `option` is its flag, for errors.
+    """
     import openpyxl
 
     with unpacking("an .xlsx workbook without a password"):

@@ -1,4 +1,7 @@
-"""lrsnash text: `m n`, then A, then B."""
+"""lrsnash text: `m n`, then A, then B.
+
+With --zero-sum or --symmetric (`options.one_table`), B may be left out.
+"""
 
 from __future__ import annotations
 

@@ -125,6 +125,10 @@ def _outcome_payoffs(text: str, span: tuple[int, int], players: int) -> Floats:
 
 
 def _read_outcomes(scanner: _Scanner, players: int, profiles: int) -> Floats:
+    """The payoffs by profile and player, from a list of outcomes and each profile's outcome number.
+
+    `players` and `profiles` are counts.
+    """
     text = scanner.text
     parts = [np.zeros(players)]  # outcome 0 pays nothing
     while run := scanner.take(_OUTCOMES):

@@ -1,4 +1,10 @@
-"""A linear game of vectors, or with constraints, in mpine's JSON."""
+"""A linear game of vectors, or with constraints, in mpine's JSON.
+
+The marginal payoffs are linear in the variables, with the constant h and the matrix H. They may
+also depend on totals, which are weighted sums of the variables. U has a column of slopes for each
+total. `ENDS` are the keys "lower" and "upper". A place is the path of keys and indices to a value.
+`are_costs` says that the numbers are to be minimised.
+"""
 
 from __future__ import annotations
 

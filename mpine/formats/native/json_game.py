@@ -1,4 +1,10 @@
-"""mpine's own text format."""
+"""mpine's own text format.
+
+A block is a player's payoff matrix against one opponent, and an own term is a block against itself.
+In a game of quantities each player picks one number, and the marginal payoffs are h + Hx. `ENDS`
+are the keys "lower" and "upper". A place is the path of keys and indices to a value. `are_costs`
+says that the numbers are to be minimised, so that their negatives must be concave.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The values in mpine's JSON. Each is checked, and refused with its place."""
+"""The values in mpine's JSON. Each is checked, and refused with its place.
+
+A place is the path of keys and indices to a value. Every JSON number arrives as a float. `per` says
+what each number of a list belongs to, for errors. `end` is "lower" or "upper".
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""A linear game of vectors, or with constraints, in mpine's .npz."""
+"""A linear game of vectors, or with constraints, in mpine's .npz.
+
+The marginal payoffs are linear in the variables x, with the constant h and the matrix H. They may
+also depend on totals, which are weighted sums of x. `weights` and `slopes` have a row for each
+total, and U is `slopes` transposed. A has the constraints' rows, and `limits` their bounds. A
+sparse matrix is stored as each row's count of entries, their columns and their values.
+"""
 
 from __future__ import annotations
 

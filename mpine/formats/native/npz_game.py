@@ -1,4 +1,9 @@
-"""mpine's binary format: an array for each player or group of them, so a rank reads few others."""
+"""mpine's binary format: an array for each player or group of them, so a rank reads few others.
+
+A group is a run of consecutive players whose payoffs share an array. In a game of quantities each
+player picks one number, and the marginal payoffs are h + Hx. An outline is a game's sizes and
+names, without its payoffs.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The pairwise payoffs in mpine's binary format, which are read when they are asked for."""
+"""The pairwise payoffs in mpine's binary format, which are read when they are asked for.
+
+A player's matrix has its payoff matrices against its opponents side by side. A strip is a run of
+that matrix's rows. A group is a run of consecutive players who share an array. `sign` is -1 once
+the payoffs have been negated, as costs are.
+"""
 
 from __future__ import annotations
 

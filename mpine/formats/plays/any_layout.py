@@ -1,4 +1,10 @@
-"""Telling a table's layout from its headings and its cells."""
+"""Telling a table's layout from its headings and its cells.
+
+The table holds counts, probabilities or observed choices of actions, and an entry is one of these.
+`reader.free` lists the columns that have no role yet. The `cast` looks up the game's players and
+actions by label. Its `counts` are the players' numbers of actions, and its `kinds` the distinct
+lists of actions.
+"""
 
 from __future__ import annotations
 

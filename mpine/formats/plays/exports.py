@@ -1,4 +1,8 @@
-"""What oTree and z-Tree export."""
+"""What oTree and z-Tree export.
+
+Both are programs for running experiments. There is one of the `casts` for each game, which looks up
+its players and actions by label. A cast's `kinds` are the distinct lists of actions.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""Layouts in which cells name the actions."""
+"""Layouts in which cells name the actions.
+
+An entry is one count, probability or observed choice, with its player and action. A mention is an
+entry whose action is still a label in a cell. As a column's index, `actions` is the column of those
+labels. A vague heading, such as N, may head counts or a variable of the experiment.
+
+`reader.free` lists the columns that have no role yet, and `reader.take` removes some. `reader.noun`
+is "count" or "probability". `reader.numbers` lists the column that --count names. It is empty for
+`--count none`, and None without that option. The `cast` looks up players and actions by label. Its
+`counts` are the players' numbers of actions, and its `kinds` the distinct lists of actions.
+"""
 
 from __future__ import annotations
 

@@ -23,7 +23,14 @@ class Entry(NamedTuple):
 
 
 class Reader:
-    """The state of reading one table. `free` lists the columns that have no role yet."""
+    """The state of reading one table. `free` lists the columns that have no role yet.
+
+    To pool is to treat the players as interchangeable, so that a row need not say whose it is and
+    goes to player 0. `may_pool` allows that, as for counts in a symmetric game, and `is_pooled`
+    records that it happened. To take a column is to remove it from `free`. The `cast` looks up the
+    game's players and actions by label. `table.labels[k]` are the distinct cells of column k, and
+    `table.headed` finds columns by their headings.
+    """
 
     def __init__(
         self, table: Table, cast: Cast, noun: str, may_pool: bool, numbers: list[int] | None = None
@@ -44,6 +51,7 @@ class Reader:
         self.free = list(self.table.columns)
 
     def _sums_up(self, row: Row) -> bool:
+        """Whether this is a row of totals, and not that of a player or action called `Total`."""
         words = [row.label(k) for k in row.filled()]
         if not any(is_sum(word) for word in words[:2]) or row.first(is_number) is None:
             return False

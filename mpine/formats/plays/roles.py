@@ -1,4 +1,9 @@
-"""Which columns of a table hold players, actions and numbers, by their headings and their cells."""
+"""Which columns of a table hold players, actions and numbers, by their headings and their cells.
+
+A cast looks up a game's players and actions by label, and its `counts` are the players' numbers of
+actions. A code is the user's own label for an action, from --codes. `first` says whether numbered
+labels count from 0 or from 1, and is None if that is unknown.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""Layouts with a column for each action."""
+"""Layouts with a column for each action.
+
+An entry is one count or probability, with its player and action. `reader.free` lists the columns
+that have no role yet, and `reader.take` removes some. `reader.may_pool` says that the players are
+interchangeable, so that rows which name none may go to player 0. The `cast` looks up the game's
+players and actions by label. Its `counts` are the players' numbers of actions, and its `kinds` the
+distinct lists of actions.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""From rows of cells to a game: try every layout, and never choose between two silently."""
+"""From rows of cells to a game: try every layout, and never choose between two silently.
+
+A grid is the rows of cells with one way to read them: a decimal mark, and whether each cell holds
+two payoffs (`pairs`). A fit is a delimiter, grid and layout that gave payoffs, and a misfit is one
+that raised an error. A fit's reading has the payoffs, and the row and column `labels`. It is `lone`
+if it has only the row player's table. `options.one_table` says that --zero-sum or --symmetric was
+given, which calls for a lone reading.
+"""
 
 from __future__ import annotations
 

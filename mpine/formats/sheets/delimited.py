@@ -1,4 +1,7 @@
-"""Tables as text, whatever really divides their cells."""
+"""Tables as text, whatever really divides their cells.
+
+A grid is the rows of cells that one delimiter gives. `markup.RULE` stands for a ruled line.
+"""
 
 from __future__ import annotations
 
@@ -58,7 +61,10 @@ def parse_delimited(text: str, options: ReadOptions) -> Game:
 
 
 def _is_spaced(text: str, others: list[str]) -> bool:
-    """Whether spaces could be what divides the cells, rather than follow another delimiter."""
+    """Whether spaces could be what divides the cells, rather than follow another delimiter.
+
+    `others` are the other delimiters that occur in the text.
+    """
     lines = [
         line.split() for line in re.sub(r"(?<=[\d*]) ?, (?=[-+\d])", ",", text[:20_000]).split("\n")
     ]

@@ -2,6 +2,13 @@
 
 What the file proves is taken silently, what it suggests is taken with a note, and what it leaves
 open is noted or refused. `--header` and `--row-labels` settle each case.
+
+Those options are True, False, or None if not given. `grid.starts` maps each row that holds payoffs
+to the column of its first, and `grid.pairs` says that each cell holds two payoffs. The `corner` is
+the decision so far: `members` are the indices of the rows of payoffs, `left` is their first column,
+`shift` is how far the column labels stand to the left of their columns, and `doubt` is an error to
+raise if the table is used. `right` is one past the last column, and `rows_each` is the number of
+rows that an action takes.
 """
 
 from __future__ import annotations

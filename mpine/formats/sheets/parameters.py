@@ -15,6 +15,7 @@ def _is_parameter(row: Row) -> bool:
 
 
 def _is_header(row: Row) -> bool:
+    """Whether a row has several filled cells, and none looks like a payoff."""
     return len(row.filled()) > 1 and row.first(is_payoff_like) is None
 
 

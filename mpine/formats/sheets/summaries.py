@@ -1,4 +1,9 @@
-"""Rows and columns that sum a table up: totals, row minima, column maxima, a solution."""
+"""Rows and columns that sum a table up: totals, row minima, column maxima, a solution.
+
+`margin_level(0)` gives a table's row labels, and `heading_level(0)` its column labels. `grid.pairs`
+says that each cell holds two payoffs. A lone table is the row player's in a zero-sum game, where
+the usual extremes are a row of column maxima and a column of row minima.
+"""
 
 from __future__ import annotations
 

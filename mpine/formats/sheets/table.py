@@ -1,4 +1,10 @@
-"""One rectangle of payoffs with its labels. Every cell around it must be accounted for."""
+"""One rectangle of payoffs with its labels. Every cell around it must be accounted for.
+
+A grid is a file's rows of cells. `grid.starts` maps each row that holds payoffs to the column of
+its first, and `grid.pairs` says that each cell holds two payoffs. A table's `columns` hold its
+payoffs, its `margins` are the filled columns to their left, and `above` has the filled rows over
+it, nearest first. `corner.members` are the indices of the grid's rows of payoffs.
+"""
 
 from __future__ import annotations
 

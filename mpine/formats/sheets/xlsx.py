@@ -1,4 +1,8 @@
-"""Games in Excel workbooks."""
+"""Games in Excel workbooks.
+
+`options.one_table` says that --zero-sum or --symmetric was given. A sheet is uncalculated if its
+formulas have no stored values.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""One table whose cells hold both payoffs."""
+"""One table whose cells hold both payoffs.
+
+`read` returns None unless the grid's cells are being read as pairs (`grid.pairs`).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""A row for each strategy profile, in any order: the players' actions, and their payoffs."""
+"""A row for each strategy profile, in any order: the players' actions, and their payoffs.
+
+`grid.starts` maps each row that holds payoffs to the column of its first. `grid.pairs` says that
+each cell holds two payoffs, `grid.forced` that --layout names this layout, and `one_table` that
+--zero-sum or --symmetric was given. `labels` lists each player's actions. `paying` are the columns
+of payoffs, or their headings, and `headed` says that the columns have headings. A reading is `lone`
+if it has only the row player's payoffs.
+"""
 
 from __future__ import annotations
 

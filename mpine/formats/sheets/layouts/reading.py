@@ -1,4 +1,8 @@
-"""What a layout's reader returns."""
+"""What a layout's reader returns.
+
+A table's `margin_level(1)` is the column of labels to the left of its row labels. Its `doubt` is an
+error to raise if the table is used, set where a missing payoff would look the same.
+"""
 
 from __future__ import annotations
 

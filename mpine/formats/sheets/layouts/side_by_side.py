@@ -1,4 +1,9 @@
-"""One player's table beside the other's."""
+"""One player's table beside the other's.
+
+`grid.starts` maps each row that holds payoffs to the column of its first. `grid.pairs` says that
+each cell holds two payoffs, and `grid.forced` that --layout names this layout. Heading level 0 is
+the row just above the payoffs. A reader returns None if the grid has another layout.
+"""
 
 from __future__ import annotations
 

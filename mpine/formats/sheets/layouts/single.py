@@ -1,4 +1,9 @@
-"""One table of numbers: the row player's payoffs, from which the other's must follow."""
+"""One table of numbers: the row player's payoffs, from which the other's must follow.
+
+`grid.starts` maps each row that holds payoffs to the column of its first. `grid.pairs` says that
+each cell holds two payoffs, and `grid.forced` that --layout names this layout. A table's corner is
+the text to the left of its column labels.
+"""
 
 from __future__ import annotations
 

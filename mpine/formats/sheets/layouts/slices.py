@@ -1,4 +1,10 @@
-"""Three or more players: the first two players' table, for each profile of the rest."""
+"""Three or more players: the first two players' table, for each profile of the rest.
+
+A slice is one such table, and an outcome is a cell with a payoff for each player. The further
+players are those after the first two. A slice's `choices` are their names and actions. `above` has
+the filled rows over a table, nearest first. `grid.pairs` says that the cells are being read as two
+payoffs each. `read` returns None if the grid has another layout.
+"""
 
 from __future__ import annotations
 
@@ -111,7 +117,10 @@ def _slice(grid: Grid, rows: list[Row], above: list[Row]) -> _Slice:
 
 
 def _rest(part: _Slice, first: _Slice, players: int, number: int) -> tuple[str, ...]:
-    """The actions of the further players, in the order of the first table's caption."""
+    """The actions of the further players, in the order of the first table's caption.
+
+    `players` counts all players. `number` is the slice's index, which names an unnamed action.
+    """
     place, choices = part.table.rows[0].place, dict(part.choices)
     if part.payoffs.shape != first.payoffs.shape:
         raise InputError(f"{place}: this table differs in shape from the first")

@@ -1,4 +1,10 @@
-"""Each pair of payoffs over two cells: side by side, or one above the other."""
+"""Each pair of payoffs over two cells: side by side, or one above the other.
+
+`grid.pairs` says that each cell holds two payoffs, and `grid.forced` that --layout names this
+layout. Headings are the labels above a table, and margins those on its left. Level 0 of either is
+next to the payoffs. A table's `doubt` is an error to raise if the table is used. A reader returns
+None if the grid has another layout.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""One player's table above the other's."""
+"""One player's table above the other's.
+
+`grid.starts` maps each row that holds payoffs to the column of its first. `grid.pairs` says that
+each cell holds two payoffs, `grid.forced` that --layout names this layout, and `one_table` that
+--zero-sum or --symmetric was given. `read` returns None if the grid has another layout.
+"""
 
 from __future__ import annotations
 

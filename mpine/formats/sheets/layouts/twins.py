@@ -1,4 +1,10 @@
-"""Two tables of numbers, one for each player, wherever they stand."""
+"""Two tables of numbers, one for each player, wherever they stand.
+
+A block is one of the two tables. `grid.forced` says that the user gave --layout. Headings are the
+labels above a table, and margins those on its left. Level 0 of either is next to the payoffs. The
+corner is the text left of the column labels, and captions are the rows of words above them. A
+table's `doubt` is an error to raise if a missing payoff could explain its shape.
+"""
 
 from __future__ import annotations
 
