@@ -49,7 +49,16 @@ WARNING = "warning: "  # marks a message to `on_stage` that should be shown at o
 
 
 class Driver:
-    """Runs a solver from check to check, and decides when the run ends."""
+    """Runs a solver from check to check, and decides when the run ends.
+
+    At a check the solver offers a `Candidate`: strategies, with the goal that they aim at. Its
+    `finder` is the method's name, or None for the uniform play that stands in until a method has
+    run. Its `doing` is set only by a search, whose checks stay out of the history, and `held` is
+    the bytes that the search holds. If its `is_final` says no, the run goes on for a better answer.
+
+    An *ending* is the reason why the run stops. With `limits.fixed_rounds`, a run uses all its
+    rounds even if it has converged or stalled.
+    """
 
     iteration: Iteration
     _candidate: Candidate
@@ -86,7 +95,11 @@ class Driver:
         self._warnings_told = 0
 
     def run(self, solver: Solver, saved: State | None = None, shares_node: bool = True) -> str:
-        """Solve, and say why the run stopped. After `BROKEN`, call `raise_failure` on all ranks."""
+        """Solve, and say why the run stopped. After `BROKEN`, call `raise_failure` on all ranks.
+
+        `saved` is a checkpoint to resume from. `shares_node` is whether other ranks run on this
+        rank's machine, in which case BLAS is held to one thread.
+        """
         if saved is None:
             iteration = self.iteration = solver.begin(self._problem)
         else:

@@ -54,6 +54,13 @@ class _Turn:
 
 
 class _Turns(Iteration):
+    """Runs the members one at a time. A member's `work` is its arithmetic divided by its share.
+
+    The share of a member that `fades` shrinks at each of its restarts. A member's `held_to` is a
+    stricter goal, which it must meet to end the run early. Once all members that are *essential*
+    have stalled, so has the whole.
+    """
+
     def __init__(self, members: tuple[Member, ...], problem: Problem, saved: State | None) -> None:
         super().__init__(problem)
         self._turns = list(map(_Turn, members))

@@ -181,7 +181,14 @@ def _figure(value: float) -> float:
 
 
 class Monitor:
-    """Carries out checks. Each is `certify` (or `certify_nothing`) and then `conclude`."""
+    """Carries out checks. Each is `certify` (or `certify_nothing`) and then `conclude`.
+
+    Each rank writes its figures into a buffer, which is reduced to rank 0 and sent back with the
+    decision. The *tracked* actions are the first few of the first few players, whose probabilities
+    a `Check` shows. From index `_extremes` on, the buffer holds nothing, or the disagreement of
+    local estimates, or each probability's highest and negated lowest estimate. A game `is_uneven`
+    if some player's payoff range shrinks when its outlying payoffs are left out.
+    """
 
     def __init__(
         self,

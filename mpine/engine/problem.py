@@ -1,4 +1,7 @@
-"""What a solver is given."""
+"""What a solver is given.
+
+A player's *ordinary range* is its payoff range with outliers, such as a huge penalty, left out.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Solvers that list equilibria. A search is a generator, and each of its steps is a check."""
+"""Solvers that list equilibria. A search is a generator, and each of its steps is a check.
+
+A *trial* is a run of another solver that a search asks for, by yielding a `Trial`. A *bookmark* is
+a function that returns the state from which the search can resume after a checkpoint. A resumed
+search yields the bookmarked step again, and that step's rounds are not counted twice.
+"""
 
 from __future__ import annotations
 
@@ -62,7 +67,12 @@ class Search(Solver):
 
 
 class _Searching(Iteration):
-    """Runs a search's generator, one step or one stretch of a trial at a time."""
+    """Runs a search's generator, one step or one stretch of a trial at a time.
+
+    `_trial` is the iteration of the trial that is running, if any, and `_reply` is its result,
+    which the generator is sent next. At a step that `may_be_last`, only a lack of memory stops the
+    search.
+    """
 
     def __init__(self, search: Search, problem: Problem, saved: State | None) -> None:
         super().__init__(problem)

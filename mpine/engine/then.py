@@ -1,4 +1,8 @@
-"""Solvers that follow one another. Every plan is a `Then`, if only of one stage."""
+"""Solvers that follow one another. Every plan is a `Then`, if only of one stage.
+
+A *finishing* stage takes the best point so far to a stricter goal, in rounds of its own. Any other
+stage after the first begins with a check of its own starting point.
+"""
 
 from __future__ import annotations
 

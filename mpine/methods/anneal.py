@@ -51,6 +51,7 @@ class Annealer:
         self.rate, self.is_first_step = rate, True
 
     def step(self, tau: float | Floats, memory: float) -> None:
+        """Take one step, in which the running mean is multiplied by `memory` before x is added."""
         self._steps.step(self._values(self.x), self.rate, tau, memory, self.is_first_step)
         self.is_first_step = False
 

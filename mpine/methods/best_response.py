@@ -45,6 +45,10 @@ class _Responding(Rounds):
 
     In a market, each proposer begins at its first choice. Best responses from there are Gale and
     Shapley's deferred acceptance, which cannot cycle.
+
+    A *brief* run comes before other methods, and makes only one attempt. It shows uniform play
+    before its first round, and again if play cycles and uniform play is an equilibrium. If uniform
+    play is not one, it allows a player only `_brief_moves` moves.
     """
 
     def __init__(self, method: BestResponse, problem: Problem) -> None:

@@ -114,7 +114,12 @@ class Method(Solver):
 
 
 class Rounds(Iteration):
-    """The iteration of a method: write `step`, `strategies` and `work`, and maybe `adapt`."""
+    """The iteration of a method: write `step`, `strategies` and `work`, and maybe `adapt`.
+
+    With `checks_in_pairs`, the round after each scheduled check is checked too, so that play that
+    flips between two points does not look still. `shown_at_first`, if it is set, is what a check
+    sees in place of `strategies` before any round has run.
+    """
 
     longest_interval = tuning.Checks.intervals[-1]  # rounds between checks
     # Whether the round after a check is checked too. Play that flips would else look still.

@@ -57,6 +57,10 @@ class _FromTheStart(Rounds):
         self._has_tried = False
 
     def step(self, round_number: int) -> bool:
+        """Solve on each guessed support in turn, and keep the first equilibrium that is found.
+
+        The start stays as it is if none is, or if the game is not polymatrix or is too large.
+        """
         problem, x, self._has_tried, self.stalled = self.problem, self._x, True, True
         if isinstance(self.payoffs, PairwiseOperator) and factors_fit(
             problem.facts, problem.limits.memory

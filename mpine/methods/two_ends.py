@@ -33,7 +33,12 @@ _LOWER, _UPPER = "working_lower", "working_upper"
 
 
 class OnTwoEnds(Iteration):
-    """Runs a method for lotteries in a working box, and shows its strategies as quantities."""
+    """Runs a method for lotteries in a working box, and shows its strategies as quantities.
+
+    A player is *held back* if its best response lies beyond an end of the box that is no real
+    bound. `_holds_back` is whether any player is, and `_gives_up` whether the box may also grow no
+    more. The method counts its rounds from `_first_round`, when the present box was set.
+    """
 
     def __init__(
         self, begin: Begin, problem: Problem, saved: State | None, narrows: bool, from_best: bool

@@ -2,6 +2,11 @@
 
 Each player lists the vertices of the polytope that its own matrix M defines, {y >= 0: M y <= 1},
 whose points are the other player's strategies up to scale. Only the labels cross between ranks.
+
+A vertex has an action's *label* if that action is not played or is a best response, and its *mask*
+has a bit for each label. A *side* is one player's polytope, and a *walk* lists its vertices. Each
+`Step` that is yielded lets the driver test the limits. Its *bookmark* makes the state from which a
+checkpoint resumes.
 """
 
 from __future__ import annotations
@@ -44,6 +49,11 @@ class Enumerate(Search):
     def steps(
         self, problem: Problem, rounds_left: Callable[[], int], bookmark: State | None
     ) -> Steps:
+        """Remove dominated actions, and then enumerate.
+
+        If many actions are left, the search `if_too_large` runs first, so that there is something
+        to list. With `may_give_up`, a game that is far too large gets only a few steps.
+        """
         enumeration, constants = Enumeration(problem), tuning.Enumeration
         yield from enumeration.remove_dominated()
         rows, columns = map(len, enumeration.surviving)

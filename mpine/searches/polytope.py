@@ -20,7 +20,12 @@ _COPIES = 12  # of the masks: both sides', and those that pairing makes
 
 
 class Polytope:
-    """{y >= 0: M y <= 1}. The rows of M are the player's own actions that survive."""
+    """{y >= 0: M y <= 1}. The rows of M are the player's own actions that survive.
+
+    A *walk* lists the vertices, each as a *mask* with a bit for each inequality that is tight. The
+    compiled walk works in floats. If round-off leaves it *in doubt*, the walk starts again in whole
+    numbers. `held` estimates the bytes that the masks take.
+    """
 
     def __init__(self, matrix: Rationals, labels: Ints, memory: float) -> None:
         # Neither a constant in each column nor a common factor changes a best response.

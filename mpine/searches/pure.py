@@ -1,4 +1,8 @@
-"""Every pure equilibrium. The ranks tell each other only which actions are still possible."""
+"""Every pure equilibrium. The ranks tell each other only which actions are still possible.
+
+Each `Step` that is yielded lets the driver test the limits. A *bookmark* is the state from which a
+checkpoint resumes the search.
+"""
 
 from __future__ import annotations
 
@@ -31,6 +35,9 @@ class PureSearch(Search):
     """Lists every pure equilibrium.
 
     It also lists the answer of a method that ran before it, in case the search is cut short.
+
+    With `by_branching` it searches a tree of partial profiles, and otherwise it tests every
+    profile.
     """
 
     by_branching: bool  # if not, a payoff must be stored for every profile

@@ -1,4 +1,9 @@
-"""Mixed equilibria from many starts. Nothing says that none is missing."""
+"""Mixed equilibria from many starts. Nothing says that none is missing.
+
+A `_Place` counts the starts made so far, and is the *bookmark* from which a checkpoint resumes.
+Yielding a `Trial` runs a solver, and gives back its equilibrium or None. A *face* is the set of
+profiles with a given support.
+"""
 
 from __future__ import annotations
 
@@ -41,6 +46,10 @@ class ManyStarts(Search):
     def steps(
         self, problem: Problem, rounds_left: Callable[[], int], bookmark: State | None
     ) -> Steps:
+        """Run `solver` from many seeds.
+
+        With `also_by_newton`, a small game first gets Newton's method from many points.
+        """
         place = _Place() if bookmark is None else _Place(**bookmark.shared)
         starts, actions, constants = (
             _Starts(problem, place),

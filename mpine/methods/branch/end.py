@@ -1,4 +1,7 @@
-"""The end of the principal branch. In a continuum, points are certified before they settle."""
+"""The end of the principal branch. In a continuum, points are certified before they settle.
+
+A point of the branch lies at t = log(1 + lambda), where lambda is in proportion to 1 / tau.
+"""
 
 from __future__ import annotations
 

@@ -70,6 +70,12 @@ class BranchFollower(Rounds):
 
     If the principal branch is lost, it starts again from a random prior, whose path is smooth
     with probability one.
+
+    A point is all players' logits followed by t = log(1 + `_unit` / tau), where `_unit` is the
+    largest payoff range. The *prior* is a term in the logits, which is 0 on the principal branch.
+    `length` is the next step's arc length, and `orientation` is the sign that turns the
+    determinant's tangent onwards. `_guess`, when it is set, is a profile that checks are shown in
+    place of the branch's point. `_end` collects estimates of the branch's limit.
     """
 
     longest_interval = 10
@@ -107,7 +113,12 @@ class BranchFollower(Rounds):
         self._end = EndOfBranch()
 
     def _set_equations(self) -> Floats:
-        """Choose this attempt's scales and prior. Returns the prior of all players."""
+        """Choose this attempt's scales and prior. Returns the prior of all players.
+
+        Each player's payoffs are divided by its own range (`_own_scales`) if no tau is sought, and
+        either the attempt has a prior or the ranges lie very far apart. Otherwise all share
+        `_unit`.
+        """
         actions, branch = self.payoffs.everyone.total, self._branch
         prior = np.zeros(actions)
         if self.restarts:

@@ -27,6 +27,11 @@ class Adaptive:
     If they pointed one way it was slow, and lengthens its step towards the logit response. If not
     it was circling, and shortens it. Once it is cold it also claims more *say* in how the others
     move, as an unsatisfied clause gains weight in a local search. Nobody ever starts again.
+
+    A player's residuals are its scaled payoffs less tau times its logits, centred on their mean.
+    Its *say* is a number, at least 1, that weights the moves that it asks of its opponents. It is
+    *cold* once its tau has fallen to its least tau. `adapted.responses` holds the lengths of the
+    steps towards the logit response. `kernels/adaptive.py` has the step and the fields of `rules`.
     """
 
     restarts = 0

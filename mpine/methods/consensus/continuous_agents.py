@@ -1,4 +1,9 @@
-"""What an agent has in a game of quantities or vectors, and how its prices are certified."""
+"""What an agent has in a game of quantities or vectors, and how its prices are certified.
+
+A *total* is a weighted sum of all players' variables, on which payoffs may depend. A *row* of the
+constraints is either shared by the players or one player's own, and has a price. A player's *view*
+is the variables on which its gradient depends directly.
+"""
 
 from __future__ import annotations
 

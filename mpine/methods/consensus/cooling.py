@@ -42,6 +42,10 @@ class Cooled:
         those of each opponent k by  -b Q_ik' (x * g) / scale_i
 
     Within an attempt, tau falls geometrically. The attempt's regime has a, b and that pace.
+
+    The *pace* is the number of rounds in which tau falls by a factor of e, and `_origin` is the
+    round at which the schedule has the first tau. `check.gauge` is the logit gap at the present
+    tau.
     """
 
     iterate_name, least_probability = "logits", 0.0

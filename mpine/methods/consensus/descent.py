@@ -1,4 +1,9 @@
-"""Descent on the l_ij with a falling tau: which step rule runs on which source of profiles."""
+"""Descent on the l_ij with a falling tau: which step rule runs on which source of profiles.
+
+The *polish* takes over near an answer, and finds the last digits by steps in probabilities. A
+tolerance is *rough* if it is `tuning.Polish.rough_eps` or more. A *false trail* is an attempt near
+which the polish found no equilibrium.
+"""
 
 from __future__ import annotations
 
@@ -104,6 +109,9 @@ class DirectDescent(_DescentOptions):
 
     In a sparse game the `Adaptive` rule runs first. It does badly where nearly everyone mixes, so
     the `Cooled` rule later takes turns with it.
+
+    `adapts` is True for the `Adaptive` rule alone, False for `Cooled` alone, and None to let the
+    game decide.
     """
 
     traits = Traits(200_000, needs=Feature.LOTTERIES, narrows=True)

@@ -1,4 +1,10 @@
-"""What the methods over W' have in common: their options, their estimates, and their channels."""
+"""What the methods over W' have in common: their options, their estimates, and their channels.
+
+A *channel* sends one variable over the links and mixes it. A *copy* is the block that one player
+keeps for a player whom it estimates, and *holdings* say who keeps which copies. A *fault* is a flaw
+that the user asks to simulate, such as noise, delay or players who sleep through a round.
+`problem.local` lists whom each player estimates, and is None if everyone estimates everyone.
+"""
 
 from __future__ import annotations
 

@@ -26,6 +26,13 @@ class OnLocalEstimates(ConsensusRounds):
 
     In a round it sends U + m (U - U_previous), mixes that with what it hears using the weights of
     `say.py`, and then takes the step of `kernels/adaptive.py`.
+
+    Each U_i[k] is a *copy*, and `current` holds the hosted ones. A player's *say* is a number that
+    grows while it stays far from its logit response. `_weighing` turns the says into the weights of
+    the mixing, so that copies whose holders have more say count more. Its `pace` is a factor on all
+    those weights, and its *boosts* are factors on the steps that make up for their dilution by
+    mixing. If the user gave the weights, says play no part in them. Otherwise the copies of a
+    player are exchanged only along a tree that leads to that player.
     """
 
     longest_interval = 50

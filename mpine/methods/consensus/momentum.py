@@ -35,6 +35,9 @@ class _InLogOdds(PaperEstimates):
     D is 1 on the player's own coordinate and `reach` on the others. g, whose square is l_ij, is in
     units of the player's payoff range, and so is its tau. Tau falls whenever the strategies are
     near the logit response.
+
+    A *regime* holds an attempt's m, reach, first tau and patience, and attempts take the regimes in
+    turn. `check.gauge` is the logit gap at the present tau.
     """
 
     longest_interval = tuning.Momentum.cool_every

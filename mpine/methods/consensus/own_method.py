@@ -93,6 +93,12 @@ class _Agents(ConsensusRounds):
     """Runs one agent for each hosted player.
 
     If the user's code fails, this rank goes on mixing until the next check ends the job.
+
+    A *hosted index* is a player's position among those on this rank, and a *fault* here is a
+    message that says what an agent did wrong. `_real` carries the real strategies with --direct,
+    and is otherwise None. `_has_decisions` is true in a continuous game, where an agent may assign
+    its `decision`. `_silent` flags the players who send nothing in the next round. `_owns_silent`
+    flags the agents that use the name `silent` for their own ends, and so are never silenced.
     """
 
     remembers = checks_in_pairs = True

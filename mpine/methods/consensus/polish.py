@@ -31,6 +31,9 @@ class Residual:
 
     The residual is piecewise linear, so it falls at a steady rate where the l_ij at a tiny tau only
     crawl. But it has local minima, so it must start near the answer.
+
+    The *natural residual* is the difference between a strategy and its projected gradient step. The
+    *friction* is 1 less the momentum, before `step_limits` caps that.
     """
 
     restarts, iterate_name = 0, "current"
@@ -101,6 +104,10 @@ class Polished(Rounds):
 
     After a polish that stalls, the same attempt must come nearer before it is polished again. After
     a polish whose regret grows large, the next one takes shorter steps.
+
+    `_near` is the regret at or under which a polish may begin, and `_fraction` scales its steps.
+    `_paused_for` counts the rounds of polishing, which the descent leaves out of its own count.
+    `_is_rough` means that the tolerance is `tuning.Polish.rough_eps` or more.
     """
 
     def __init__(

@@ -38,6 +38,10 @@ class RealStrategies:
         self.channel.prime()
 
     def send(self, strategies: Floats, round_number: int, silent: Bools) -> None:
+        """Send the hosted strategies for one round, except from the players flagged in `silent`.
+
+        Unless every player has a link from each opponent (`_all_are_linked`), they are also shared.
+        """
         self.channel.values[:] = strategies[self._padded]
         self.channel.mix(round_number, silent)
         if not self._all_are_linked:

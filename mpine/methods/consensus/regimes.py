@@ -1,4 +1,9 @@
-"""The step lengths, momentum and pace of each attempt of a cooled `descent`."""
+"""The step lengths, momentum and pace of each attempt of a cooled `descent`.
+
+A *regime* is (a, b, m, pace): the step towards the logit response, the step along the gradient, the
+momentum, and the rounds in which tau falls by a factor of e. A *false trail* is an attempt that
+came near enough to be polished, but had no equilibrium nearby. A *failure* is one that stalled.
+"""
 
 from __future__ import annotations
 

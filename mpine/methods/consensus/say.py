@@ -1,4 +1,10 @@
-"""How the copies of a player are mixed in `descent`: those whose holders are unhappy count more."""
+"""How the copies of a player are mixed in `descent`: those whose holders are unhappy count more.
+
+A *copy* is the estimate that one player, its *holder*, keeps of another, its *owner*. The copies of
+a player are linked in a tree with the owner's own at the root. A player's *say* is a number, at
+least 1, that grows while it stays far from its logit response. Its *interest* in an opponent
+measures how much its payoffs depend on that opponent.
+"""
 
 from __future__ import annotations
 
@@ -113,6 +119,10 @@ class BySay(Weighing):
         return np.bincount(self._hearers[1], self._heard, len(self._hosted_indices)).astype(float)
 
     def hear(self, round_number: int, says: Floats) -> None:
+        """Relay the voices in the first `_rounds` rounds of each period, and update the weights.
+
+        The says change once a period. `_is_stale` is true until the weights are first computed.
+        """
         is_due = (round_number - 1) % tuning.Adaptive.period < self._rounds
         if is_due:
             channel, arrivals = self._channel, self._channel.arrivals

@@ -1,4 +1,8 @@
-"""Where the steps of `descent` get their profiles: estimates that W' mixes, or real play."""
+"""Where the steps of `descent` get their profiles: estimates that W' mixes, or real play.
+
+The *rule* chooses the steps, the momentum m and tau; see `step_rule.py`. When its count of restarts
+rises, the source starts its iterates afresh.
+"""
 
 from __future__ import annotations
 
@@ -49,6 +53,10 @@ class OnEstimates(ConsensusRounds, Generic[Rule]):
         self.rule = rule_for(self)
 
     def holdings_to_mix(self) -> Holdings:
+        """Return who sends which blocks. With `_is_by_owners`, each goes only to its own player.
+
+        `mix` explains that shortcut.
+        """
         if not self._is_by_owners:
             return super().holdings_to_mix()
         sizes, players = self.problem.facts.actions.sizes, self.problem.facts.players

@@ -1,4 +1,7 @@
-"""Ways to bring every player's copy of some numbers near their mean, and to keep that mean."""
+"""Ways to bring every player's copy of some numbers near their mean, and to keep that mean.
+
+The *gap* is the second smallest eigenvalue of the links' weighted Laplacian, I - W.
+"""
 
 from __future__ import annotations
 

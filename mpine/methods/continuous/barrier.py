@@ -21,7 +21,14 @@ _AHEAD = 1e-3  # how far mu may fall below the residuals
 
 
 class Barrier(Approach):
-    """Each finite bound has a *pair*: the room to it, and the force with which it pushes back."""
+    """Each finite bound has a *pair*: the room to it, and the force with which it pushes back.
+
+    The *coordinates* are the variables and the constraints' loads, as in `optimality.py`. mu is the
+    mean of room times force over the pairs, scaled to start at 1, and `_count` is the number of
+    pairs on all ranks. `_guess` has -1 or 1 for a coordinate whose lower or upper bound seems to
+    bind, and to *land* is to solve the equations with those bounds held. `marginals.is_linear` is
+    false if the payoffs come from a user's function.
+    """
 
     def __init__(self, method: Method, problem: Problem) -> None:
         super().__init__(method, problem)

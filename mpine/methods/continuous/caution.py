@@ -18,6 +18,9 @@ class Caution:
 
     If the players travel about as fast in one as in the last, and yet get nowhere, the `level`
     rises. From level 1 on the steps are optimistic, and each level halves them.
+
+    An *optimistic* step follows twice the present gradient less the last one. *Travel* adds up the
+    sizes of a window's moves, and *progress* is the distance from its start to its end.
     """
 
     def __init__(self, tree: Tree, prices: Callable[[], Floats]) -> None:
@@ -60,7 +63,11 @@ class Caution:
         return np.abs(x) < tuning.PrimalDual.vanishing * np.abs(self._origin)
 
     def has_gone_astray(self, before: Floats, x: Floats, steps: Floats, rates: Floats) -> bool:
-        """Take note of a step. True if it is better to start again than to go on from x."""
+        """Take note of a step. True if it is better to start again than to go on from x.
+
+        `steps` are the variables' step lengths and `rates` the prices', by which their squared
+        moves are divided.
+        """
         constants = tuning.PrimalDual
         self.steps += 1
         self._travel += np.abs(x - before)

@@ -1,4 +1,9 @@
-"""What keeps the steps of `primal-dual` safe on a user's function. Linear payoffs need none."""
+"""What keeps the steps of `primal-dual` safe on a user's function. Linear payoffs need none.
+
+A player's *views* are the variables that its payoff depends on, as it knows them, and the *totals*
+are weighted sums of everyone's variables. A *gain* is a marginal payoff less what the shared
+constraints charge.
+"""
 
 from __future__ import annotations
 

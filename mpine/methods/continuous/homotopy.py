@@ -42,7 +42,13 @@ class _Place(NamedTuple):
 
 
 class Homotopy(Approach):
-    """A round is one step along the path, by arc length. After a lost path comes another."""
+    """A round is one step along the path, by arc length. After a lost path comes another.
+
+    `length` is the next step's arc length, and `steps` counts those tried on this path. To *land*
+    is to guess which bounds bind and solve the remaining equations, which is tried whenever tau
+    falls under `_next_landing`. `optimality.py` defines coordinates, net gains, stiffness and
+    units.
+    """
 
     def __init__(self, method: Method, problem: Problem) -> None:
         super().__init__(method, problem)

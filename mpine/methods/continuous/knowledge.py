@@ -1,6 +1,10 @@
 """What the players of `primal-dual` know of each other: estimates, or with --direct the truth.
 
 The *sums* are the loads of the shared rows, and then the totals.
+
+A *shared row* is a constraint on several players, and its *load* is its left-hand side. A *total*
+is a weighted sum of everyone's variables, on which payoffs may depend. A player's *views* are the
+variables that its payoff depends on directly, as it knows them.
 """
 
 from __future__ import annotations
@@ -103,6 +107,9 @@ class Estimates(Knowledge):
     """Knowledge by consensus: the mean of the players' estimates of a sum is always that sum.
 
     Opponents' decisions are relayed from link to link.
+
+    `_averaging` holds each player's copy of the sums and prices, and is None if there are no sums.
+    `_opponents` does the relaying, and is None if no player has an opponent.
     """
 
     def __init__(self, method: Consensus, problem: Problem) -> None:

@@ -25,6 +25,10 @@ class Approach(Rounds):
     """Rounds that come near an equilibrium from inside the box, and then *land* on it.
 
     To land is to guess which bounds bind, and to solve the remaining equations to round-off.
+
+    `point` is the iterate, in the coordinates of `optimality.py`. `_landing` is the best landing so
+    far, and `_error` is its regret in play. Checks are shown that landing in place of `point` while
+    `_shows_landing` is true: in the round that found it, and from then on if the run has stalled.
     """
 
     longest_interval = 1

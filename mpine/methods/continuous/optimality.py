@@ -40,7 +40,13 @@ class Residuals(NamedTuple):
 
 
 class Optimality:
-    """Evaluates the conditions and solves Newton's equations. Every rank must make each call."""
+    """Evaluates the conditions and solves Newton's equations. Every rank must make each call.
+
+    A *row* is a linear constraint, either one player's own or shared. Its *miss* is A x - s. A
+    *total* is a weighted sum of the variables, on which payoffs may depend. A coordinate's
+    `stiffness` is a typical change of its net gain for a move of 1, and its `unit` is a typical
+    move. `energy` is stiffness x unit^2, which is the same for all coordinates.
+    """
 
     def __init__(self, problem: Problem) -> None:
         operator = problem.operator

@@ -23,7 +23,14 @@ from mpine.state import ByPlayer, Ledger
 
 
 class Pricing(Rounds):
-    """After each few rounds of messages comes a *step*, in which every player moves once."""
+    """After each few rounds of messages comes a *step*, in which every player moves once.
+
+    A *row* is a linear constraint, and its *load* is its left-hand side. `_steps` has each
+    variable's step length, and `_rates` has what a unit of excess load adds to each shared row's
+    price. `_knowledge` is what the players know of each other: the truth if `is_direct`, and else
+    estimates. `_caution` shortens the steps when play circles, and `_guard` keeps them safe on a
+    user's function.
+    """
 
     def __init__(self, method: Consensus, problem: Problem, is_direct: bool) -> None:
         super().__init__(method, problem)

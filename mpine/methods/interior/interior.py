@@ -1,4 +1,7 @@
-"""Mehrotra's predictor-corrector, on the conditions for an equilibrium of a monotone game."""
+"""Mehrotra's predictor-corrector, on the conditions for an equilibrium of a monotone game.
+
+A game has *own terms* if a payoff may be quadratic in the player's own strategy.
+"""
 
 from __future__ import annotations
 
@@ -139,6 +142,10 @@ class _PredictorCorrector(Rounds):
         return True
 
     def _step(self) -> None:
+        """Take one predictor-corrector step, and stall after too many short ones or at a tiny mu.
+
+        `predict_and_correct` explains the arguments of `direction`.
+        """
         x, w = self.x, self.w
         drift = w + self._values(x)
         if self._greatest(0 if self._equations.factor(x, w / x) else 1):

@@ -39,7 +39,8 @@ def predict_and_correct(
     """The step, and how much of it to take.
 
     `direction(change, is_whole, closely)` is Newton's step that changes x * w by `change`. If
-    `is_whole`, it also takes out the residuals of the other equations.
+    `is_whole`, it also takes out the residuals of the other equations. If `closely`, the linear
+    solve is refined.
     """
     x, w, mu = pairs.x, pairs.w, pairs.mu
 

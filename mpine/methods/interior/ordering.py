@@ -1,4 +1,8 @@
-"""Which players to eliminate where, and in what order, to keep a sparse factorisation sparse."""
+"""Which players to eliminate where, and in what order, to keep a sparse factorisation sparse.
+
+`sizes` gives each player's number of unknowns, and `host` its rank. A player is *inner* if its rank
+can eliminate it alone, and otherwise lies on the *border*.
+"""
 
 from __future__ import annotations
 

@@ -51,6 +51,10 @@ class SplitSolver:
     """Factors and solves a sparse system, of which each rank contributes some entries.
 
     `rows` and `columns` place the entries that this rank contributes, among all `unknowns`.
+
+    A rank's *front* is its dense matrix on the border. The first `_pivots` of the front's unknowns
+    are eliminated here, and the rest are passed to the parent rank. `_inner` counts the unknowns of
+    the inner players, and `_edge` places in the front those of the border that this rank touches.
     """
 
     def __init__(

@@ -43,6 +43,8 @@ class StepEquations:
     Each player's most probable action, its *key*, takes up the others' changes: dx = Z y. The
     matrix Z' (diag(w / x) - Q) Z then has a positive definite symmetric part, if the game is
     monotone. In a zero-sum game Z' Q Z is skew, so a rank knows its players' columns as well.
+
+    `is_skew` says that this is so, and a rank then fills in those columns by mirroring its rows.
     """
 
     def __init__(self, problem: Problem, is_skew: bool) -> None:

@@ -1,4 +1,8 @@
-"""Laying out the fronts of a sparse elimination, once, from who interacts with whom."""
+"""Laying out the fronts of a sparse elimination, once, from who interacts with whom.
+
+A *front* is the dense matrix in which some unknowns, its *pivots*, are eliminated together, as in
+the multifrontal method. The *inner* players are eliminated, and the *border* players are left.
+"""
 
 from __future__ import annotations
 

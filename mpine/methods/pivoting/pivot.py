@@ -62,7 +62,17 @@ def can_be_lean(facts: Facts) -> bool:
 
 
 class _Pivoting(Rounds):
-    """Attempts follow one another, each from a new guess, until one passes the certificate."""
+    """Attempts follow one another, each from a new guess, until one passes the certificate.
+
+    The parts are generators, which yield the rounds that they have used and whether they want a
+    check. `PAUSE` uses none, and warns that slower rounds follow. `_tries_labels` is whether
+    Lemke-Howson is used. A `lean` method uses only that or *repair*, which solves a large sparse
+    game one window of players at a time, and so needs no tableau of the whole game.
+
+    The *capped* game has its outlying payoffs cut down. `_depth` is the logarithm of the largest
+    ratio of a payoff range to that range without outliers, or to the payoffs in play if a check has
+    shown those to be smaller. Where it is above 0, float64 may have too few digits.
+    """
 
     def __init__(self, method: Pivot, problem: Problem) -> None:
         super().__init__(method, problem)

@@ -49,7 +49,13 @@ def digits_for(actions: int, depth: float, failures: int) -> int:
 
 
 class PreciseTableau:
-    """Rows are basic = T nonbasic + rhs. Column d starts as that of s, and column d + 1 is rhs."""
+    """Rows are basic = T nonbasic + rhs. Column d starts as that of s, and column d + 1 is rhs.
+
+    With d actions in all, variable j is x_j, d + j is its slack w_j, and 2d is s, the weight of a
+    bonus on the payoffs. The path *arrives* at an equilibrium when s leaves the basis. In a pivot
+    each rank *offers* its best row under a *key*, the ratio of the ratio test, and the least key
+    wins. A number under `_zero` in size counts as 0.
+    """
 
     def __init__(self, game: PairwiseOperator, net: Network, digits: int) -> None:
         self._game, self._net = game, net

@@ -79,6 +79,10 @@ class Repair:
     """Solves one window of players after another, until no player has regret.
 
     Every rank knows who mixes and who has regret, and so picks the same windows.
+
+    A *window* is a set of players whose game is solved while the others stand still. In `run`, the
+    `effort` for a player counts the windows that have been started from it. A window's solution is
+    kept if it leaves fewer players with regret, or now and then by chance.
     """
 
     def __init__(self, problem: Problem, allowance: Allowance) -> None:

@@ -1,4 +1,8 @@
-"""Lemke's path on the support alone, for a process that holds the whole game."""
+"""Lemke's path on the support alone, for a process that holds the whole game.
+
+The *bonus* is added to the payoffs with a weight s, which the path takes to 0. `tableau.py` has the
+equations and numbers the variables.
+"""
 
 from __future__ import annotations
 

@@ -99,6 +99,11 @@ class Tableau:
 
     In a `sparse` game a batch touches few columns, so T is stored by columns. Otherwise it is
     stored by rows, which leaves the slow, strided reading to the part that the ranks divide.
+
+    `_held` counts the pivots that are not yet added. In a pivot each rank *offers* its best row
+    under a *key*, and the least key wins. `_s_row` is the row of s, or -1 if this rank does not
+    have it. The path has *arrived* once s leaves the basis, and is *lost* if no sound pivot is
+    left.
     """
 
     def __init__(

@@ -40,7 +40,14 @@ def luby(index: int) -> int:
 
 
 class Tracer:
-    """Anneals to a guess and traces a path from it. `point` is the guess, then the path's end."""
+    """Anneals to a guess and traces a path from it. `point` is the guess, then the path's end.
+
+    The path is Lemke's: a *bonus* that favours the best responses to the guess is added to the
+    payoffs with a weight s, and the path ends at s = 0. `later` gives the coolings and the patience
+    of the attempts after the first. `is_steep` means that payoffs differ greatly in size, but have
+    no outliers to cap. `sparse` marks a large sparse game. `_may_use_support` is whether pivots may
+    work on the support alone, in place of a whole tableau.
+    """
 
     def __init__(
         self,

@@ -49,6 +49,11 @@ class LemkeHowson:
     """Follows Lemke-Howson paths from one starting label after another.
 
     `paths` and `pivots` count all so far. `point` is the end of the last path that arrived.
+
+    A *label* is an action of either player, and a *side* is one player's polytope of best
+    responses. A path drops the label `missing`, and *arrives* at an equilibrium when it picks that
+    label up again. `turn` is the side that pivots next, and a label of -1 means that the path is
+    lost.
     """
 
     def __init__(
