@@ -1,4 +1,7 @@
-"""The likeliest lambda for one game or several, with its standard error and interval."""
+"""The likeliest lambda for one game or several, with its standard error and interval.
+
+Lambda is 1 / tau. The *score* is the derivative of the log-likelihood with respect to lambda.
+"""
 
 from __future__ import annotations
 
@@ -35,6 +38,8 @@ class Curve:
 
     `heights` holds its values at `lams`, which for several games are interpolated. For one game
     they follow its branch, on which lambda may turn back.
+
+    `parts` has one likelihood for each game, sampled along that game's principal branch.
     """
 
     def __init__(self, parts: Sequence[Likelihood]) -> None:

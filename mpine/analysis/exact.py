@@ -61,7 +61,10 @@ class Fractions:
         return [part for part in parts if part is not None]
 
     def judge(self, profile: list[Mixture]) -> tuple[list[Fraction], dict[int, int]]:
-        """Each player's exact payoff, and a best response for each player who has any regret."""
+        """Each player's exact payoff, and a best response for each player who has any regret.
+
+        It raises `NoFractions` if two different payoffs, as the user typed them, became one float.
+        """
 
         def judge_hosted() -> tuple[list[Fraction], dict[int, int], list[str]]:
             payoffs, better = [], {}

@@ -31,7 +31,11 @@ def _as_text(mixture: Mixture, count: int) -> list[str]:
 def exact_quantities(
     sets: Quantities, world: World, problem: Problem, mind: Mind, run: dict[str, Any]
 ) -> dict[str, Any]:
-    """The fields of the equilibrium in fractions that lies nearest to the run's. Collective."""
+    """The fields of the equilibrium in fractions that lies nearest to the run's. Collective.
+
+    `run` has the fields of the run's result. `mind` raises `OutOfTime` when the time is up. An
+    answer at a finite stand-in for an infinite bound is no equilibrium, and raises `NoFractions`.
+    """
     bounds = sets.intervals
     ends = _finite_ends(bounds, run["quantities"])
     as_lotteries = problem._replace(

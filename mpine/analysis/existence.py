@@ -32,6 +32,11 @@ def notes_on_existence(operator: Operator, problem: Problem, seconds: float) -> 
 
 @notes_on_existence.register
 def _(operator: QuantityOperator, problem: Problem, seconds: float) -> list[str]:
+    """The notes for a game of quantities, which has an equilibrium if all bounds are finite.
+
+    `has_ranges` says that they are. A run in one process spends up to `seconds` on a proof that
+    there is none.
+    """
     if operator.has_ranges:
         return []
     if problem.net.size > 1:

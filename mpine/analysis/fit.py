@@ -217,7 +217,11 @@ def _require_room(game: Game) -> None:
 
 
 def _fit(branches: list[LogitBranch], counts: list[Floats], notes: list[str]) -> Fit:
-    """Fit one lambda to all the games, given each one's branch and counts."""
+    """Fit one lambda to all the games, given each one's branch and counts.
+
+    If the time runs out, the fit is the best sample so far and is not `complete`. If either end of
+    the branch is as likely as the best point, that end is the fit.
+    """
     parts = [Likelihood(branch, its) for branch, its in zip(branches, counts, strict=True)]
     curve, notes = Curve(parts), list(notes)
     for part in parts:

@@ -33,6 +33,9 @@ class LogitBranch:
     """A game's principal logit branch, which is traced once and then remembered.
 
     A *point* on it holds the logits, and then t = ln(1 + lam * `unit`).
+
+    Here lam is 1 / tau, and `unit` is the largest payoff range. A player's *ordinary range* is its
+    payoff range with outliers left out.
     """
 
     def __init__(self, game: Game, overdue: Callable[[], float]) -> None:
@@ -64,6 +67,9 @@ class LogitBranch:
         """Whether a branch that ends at `lam` has ended early.
 
         If it is far too early for a fit, this raises an error.
+
+        Early means at a tau above `_COLD_ENOUGH` times the least ordinary range. It is far too
+        early if that holds for the least payoff range too, or if the game has outlying payoffs.
         """
         facts, reach = self.facts, lam * _COLD_ENOUGH
         is_lost = bool(reach * facts.ordinary_ranges.min() < 1)
@@ -85,7 +91,11 @@ class Sample(NamedTuple):
 
 
 class Likelihood:
-    """The log-likelihood of one game's counts, sampled along its branch, with its peaks."""
+    """The log-likelihood of one game's counts, sampled along its branch, with its peaks.
+
+    A point of the branch holds the logits, and then t = ln(1 + lam * `branch.unit`). A sample's
+    `slope` is the derivative of the log-likelihood along the branch, and its `score` that in lam.
+    """
 
     def __init__(self, branch: LogitBranch, counts: Floats) -> None:
         self.branch, self.counts, self._everyone = branch, counts, branch.facts.actions

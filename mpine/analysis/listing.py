@@ -37,7 +37,15 @@ _SAME_TOTAL = 1e-12  # of the payoff range
 
 
 class Listing:
-    """Adds a list of equilibria, or exact fractions, to the fields of a finished run."""
+    """Adds a list of equilibria, or exact fractions, to the fields of a finished run.
+
+    `ending` is the status with which the run ended. A list is *cut short* if its search did not
+    finish, and `_cut_by` is then that status. `settings.lists` is true with --all or --pure.
+
+    `findings.enumerated` is None unless the extreme equilibria of two players were enumerated. Each
+    of those is a pair of `vertices` of the best-response polytopes; an equilibrium that another
+    search found has None there. An *entry* is the result fields of one equilibrium.
+    """
 
     def __init__(
         self, world: World, problem: Problem, settings: Settings, budget: Budget, ending: str
@@ -284,6 +292,11 @@ def _standing(entry: Fields, profile: Floats, unit: float) -> tuple[float, bytes
 
 
 def _advice(cut_by: str | None, has_given_up: bool) -> str | None:
+    """What to try after a list was cut short by the status `cut_by`, or None if nothing.
+
+    `has_given_up` means that the search itself stalled. Otherwise "stalled" means that round-off
+    kept an equilibrium from meeting the tolerance.
+    """
     if cut_by is None or cut_by == "interrupted":
         return None
     if has_given_up:

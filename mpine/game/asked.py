@@ -15,6 +15,8 @@ class AskedPayoffs:
     """Calls the user's functions for one player, and checks and assembles what they return.
 
     Labelled actions are ordered as in `action_names`, or else as in the first frame that has them.
+
+    A *frame* is a pandas frame or series. `_takes_names` is true if the user gave no action names.
     """
 
     def __init__(

@@ -117,6 +117,7 @@ class BoundedQuantities(Quantities):
         return super().stated_in(rows, called) if is_one_each else None
 
     def usual_start(self, like: Any) -> list[Any]:
+        """The cold start: lotteries if `like`, a player's start, is a pair; else quantities."""
         if np.size(list(like) if isinstance(like, Mapping) else like) == 2:
             return self.lotteries.split(self.as_strategies(self.start()))
         return super().usual_start(like)

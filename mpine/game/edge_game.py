@@ -18,7 +18,11 @@ from mpine.reading.labelled import is_labelled
 
 
 class EdgePayoffs(GraphPayoffs):
-    """`tables` are what the row and the column player earn, each with its own actions as rows."""
+    """`tables` are what the row and the column player earn, each with its own actions as rows.
+
+    An *arc* is a player and one of its opponents. It has a weight for each of the two tables: that
+    of the edge on which the player has that role, or 0 if there is no such edge.
+    """
 
     def __init__(self, outline: Outline, pairs: Pairs, tables: tuple[Floats, Floats]) -> None:
         super().__init__(outline.actions, pairs.opponents(len(outline.actions)))
@@ -81,6 +85,9 @@ def _on_roles(graph: UserGraph, A: Floats, plays_both: Bools, names_differ: bool
     """Notes on who plays the rows of a game that is not symmetric.
 
     A node may play both rows and columns only if the game is square.
+
+    `plays_both` marks the nodes that do, and `names_differ` says whether the rows and the columns
+    have different action names.
     """
     who = "the node that an edge names first"
     if graph.directed is False:

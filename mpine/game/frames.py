@@ -1,4 +1,8 @@
-"""pandas frames and series as payoffs. They are known by their attributes, with no import."""
+"""pandas frames and series as payoffs. They are known by their attributes, with no import.
+
+A *tournament* is a square table of what each action earns against each other one, with the same
+labels on both axes. *Default* labels are 0, 1, 2 and so on, which count as no names.
+"""
 
 from __future__ import annotations
 

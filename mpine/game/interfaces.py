@@ -64,7 +64,11 @@ class WholeGame(NamedTuple):
 
 
 class Operator(ABC):
-    """The gradients of the hosted players' payoffs. `everyone` has the blocks of all decisions."""
+    """The gradients of the hosted players' payoffs. `everyone` has the blocks of all decisions.
+
+    `own` has the blocks of the hosted players, and is `everyone` itself if this rank hosts them
+    all.
+    """
 
     def __init__(self, everyone: Segments, hosted: HostedPayoffs) -> None:
         self.players, self.opponents = hosted.players, hosted.opponents

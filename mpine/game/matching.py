@@ -32,6 +32,8 @@ class Market:
     `acceptable` lists each proposer's receivers in rising order, and so numbers the pairs. For
     each pair, `worth` is how much the proposer likes the receiver, and `standing` how much the
     receiver likes the proposer. A *matching* has each proposer's pair, or `NO_PAIR`.
+
+    If `may_stay_single`, each proposer has one more action, its last, which proposes to nobody.
     """
 
     def __init__(

@@ -23,6 +23,9 @@ def for_these_players(given: Any, game: Outline) -> tuple[Any, Ints | None, list
 
     A *newcomer* is a player whom the start does not name, and it gets the cold start. The second
     value is None if there are no newcomers.
+
+    `given` is an earlier result, or a start that the user wrote. It is not fitted if it names none
+    of these players, or if the user gave players by number.
     """
     is_result = hasattr(given, "strategies")
     decisions = game.sets.decisions_in(given) if is_result else None
@@ -53,7 +56,10 @@ def for_these_players(given: Any, game: Outline) -> tuple[Any, Ints | None, list
 
 
 def _by_name(given: Any, decisions: list[Floats] | None) -> dict[str, Any]:
-    """Each player's part of a start, by name. It is empty unless the names are distinct strings."""
+    """Each player's part of a start, by name. It is empty unless the names are distinct strings.
+
+    `decisions` has each player's quantities if `given` is a result with them, and is else None.
+    """
     with suppress(AttributeError, KeyError, TypeError, ValueError):
         if isinstance(given, Mapping) or is_labelled(given):
             pairs = list(given.iterrows() if getattr(given, "ndim", 1) == 2 else given.items())

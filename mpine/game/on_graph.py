@@ -25,6 +25,8 @@ class GraphPayoffs(BulkPayoffs):
     """An *arc* is a player and one of its opponents, numbered as `opponents.items` are.
 
     A player's opponents all have the same number of actions.
+
+    `sign` multiplies all payoffs, and is -1 in a game that was negated.
     """
 
     def __init__(self, actions: Segments, opponents: Lists, linear: Floats | None = None) -> None:

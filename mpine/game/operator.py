@@ -40,6 +40,9 @@ class PayoffOperator(Operator):
 
     The payoffs are *centred*: each column has its entry nearest 0, its *offset*, subtracted.
     Subtracting the mean instead would let one huge payoff cost the others their digits.
+
+    `with_outliers` lists the hosted indices of the players whose largest payoffs stand so far apart
+    from the rest that a solver may cap them.
     """
 
     def __init__(

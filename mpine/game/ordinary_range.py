@@ -10,6 +10,10 @@ An entry's *loss* is how far it lies under the best of its column. The *sizes* o
 are those of the losses and of the best entries, counted by powers of two. Where a few entries dwarf
 the rest, losses are all large; the small sizes are then the *leads* of the other entries over the
 worst of their column.
+
+A *gap* is a run of powers of two that holds no size, and a *crowd* is far more small sizes than an
+even spread has. Each gives a *bound*, under which the sizes may be the ordinary ones. *Dust* is
+tiny sizes that are only round-off of 0.
 """
 
 from __future__ import annotations

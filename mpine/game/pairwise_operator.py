@@ -28,9 +28,22 @@ class FacedBlocks(NamedTuple):
 
 
 class PairwiseOperator(PayoffOperator):
-    """The operator of a polymatrix game. Being linear, it also gives rows and columns of Q."""
+    """The operator of a polymatrix game. Being linear, it also gives rows and columns of Q.
+
+    The `known` players are the hosted ones and their opponents. `own` has the hosted players'
+    blocks, and is `everyone` itself if this rank hosts all. `near` is this operator for profiles of
+    only the known players.
+
+    `_tables` is empty unless the game came from full tables with a part that no block holds,
+    because the player's own action cannot change it. Expected payoffs are then taken from those
+    tables.
+    """
 
     def _taken_from(self, game: Game, hosted: HostedPayoffs) -> HostedPayoffs:
+        """Keep the payoffs as they are, and set the full tables aside if the blocks lack a part.
+
+        If the blocks are only `approximate`, answers are judged by a `TableOperator` instead.
+        """
         self._tables = []
         if game.outline.needs_tables and not game.outline.approximate:
             listed = map(game.payoffs_of, hosted.players.tolist())

@@ -127,7 +127,11 @@ def places_of_matrices(heights: Ints, widths: Ints) -> tuple[Ints, int]:
 
 
 class HostedPayoffs(ABC):
-    """The payoffs of some players, in rising order. The matrices are made only by `write`."""
+    """The payoffs of some players, in rising order. The matrices are made only by `write`.
+
+    A player's *digest* is a SHA-256 hash of its payoffs. `mark` is hashed with them, to tell other
+    kinds of payoff from pairwise blocks, for which it is empty.
+    """
 
     mark = b""
 

@@ -101,6 +101,7 @@ class HostedQuantities(HostedPayoffs):
 
     @classmethod
     def taken_from(cls, hosted: HostedPayoffs, intervals: Intervals) -> HostedQuantities:
+        """The same payoffs in this form, from a list of `QuantityPayoffs` if they are not yet."""
         if isinstance(hosted, HostedQuantities):
             return hosted
         assert isinstance(hosted, ListedPayoffs)

@@ -21,7 +21,12 @@ _NEARLY_LINEAR = 1e-14
 
 
 class QuantityOperator(Operator):
-    """`terms` has the hosted players' h and rows of H, and `intervals` their bounds."""
+    """`terms` has the hosted players' h and rows of H, and `intervals` their bounds.
+
+    `row_sizes` is the sum of the absolute entries of each row of H, and a player's *natural size*
+    is |h| divided by that. `has_ranges` is true if all bounds are finite, so that payoff ranges
+    exist.
+    """
 
     def __init__(self, sets: Quantities, terms: HostedQuantities) -> None:
         super().__init__(sets.blocks, terms)
@@ -82,6 +87,10 @@ class QuantityOperator(Operator):
         return np.where(is_curved, own, np.where(sizes > 0, sizes, 1).clip(TINY, 1 / TINY))
 
     def certifier(self, whole: WholeGame) -> QuantityCertifier:
+        """The certifier, with drift scales from the largest natural size of anyone's opponent.
+
+        A player who is nobody's opponent gets a scale of 0.
+        """
         matters = np.zeros(len(self.everyone), bool)
         matters[whole.opponents.items] = True
         matters = matters[self.players]
@@ -104,6 +113,14 @@ class QuantityCertifier:
         return QuantityCertifier(self.operator.within(intervals), self._drift_scales)
 
     def regrets(self, profile: Floats) -> Regrets:
+        """The hosted players' part of the certificate.
+
+        A player's error is the larger of its `steepness`, the marginal payoff over its own terms,
+        and its `drift`, the square of the marginal payoff over its drift scale. It is capped by the
+        relative `room` left before the bound that the marginal payoff points to. Without
+        `has_ranges` some bound is infinite, and the largest error stands in for the relative
+        regret.
+        """
         operator, terms = self.operator, self.operator.terms
         q, (lower, upper) = profile[operator.in_profile], operator.intervals
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -1,4 +1,8 @@
-"""Payoffs and linear equations in rational arithmetic."""
+"""Payoffs and linear equations in rational arithmetic.
+
+A *mixture* maps the actions that are played to their probabilities. `mind` is a callback that may
+end long work by raising. In an equation, the unknown `ONE` carries the constant term.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +33,9 @@ class RationalPlayer:
     """One player's payoffs in exact arithmetic.
 
     Of the payoffs against other players, only those that are needed are turned into fractions.
+
+    They come from the player's full `_table`, with its own axis first, if the game was given as
+    tables, and else from its blocks. `typed` turns a float into the fraction that the user typed.
     """
 
     def __init__(self, game: Game, player: int, typed: Typed, mind: Mind = no_mind) -> None:

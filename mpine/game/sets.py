@@ -31,6 +31,9 @@ class Sets(ABC):
     """The strategy sets of some players. A vector has a block of numbers for each player.
 
     A new kind needs `of` and `project`. The rest says how its decisions are read and shown.
+
+    The *cold start* is where a run begins if the user gives no start. The *followed* numbers are
+    the first few of the first few players, which each check shows.
     """
 
     features = Feature.NONE

@@ -1,4 +1,8 @@
-"""The fraction that a payoff stands for: 0.1 is one tenth, and 1/3 is a third."""
+"""The fraction that a payoff stands for: 0.1 is one tenth, and 1/3 is a third.
+
+A *spelling* is the text of a number in the user's file. Spellings are kept by *size*, which is the
+number's absolute value as a float.
+"""
 
 from __future__ import annotations
 
@@ -67,6 +71,8 @@ class Typed:
 
     A float whose spelling is known is read from that. Any other is read as it prints, unless it
     prints long and a simple fraction rounds to it.
+
+    If one float has spellings of different values, the shortest counts, and `confused` holds two.
     """
 
     def __init__(self, spellings: Mapping[float, set[str]]) -> None:

@@ -15,6 +15,9 @@ def is_symmetric(game: Game) -> bool:
     """Whether all players value their actions alike, up to a constant, when all play one strategy.
 
     It tries one random strategy. If so, the logit branch gives every player the same strategy.
+
+    Players who share some action names must have the same list of them. Where the pairwise terms
+    are only `approximate`, the full tables that they were fitted to are used.
     """
     counts, names = game.action_counts, game.outline.action_names
     if len(set(counts)) > 1 or game.n_players < 2:

@@ -22,6 +22,7 @@ class TableOperator(PayoffOperator):
     products: _Tables
 
     def _taken_from(self, game: Game, hosted: HostedPayoffs) -> HostedPayoffs:
+        """The payoffs as full tables. A polymatrix game gives the tables that it was fitted to."""
         if not game.is_polymatrix:
             return hosted
         counts, players = game.action_counts, hosted.players.tolist()
@@ -29,6 +30,7 @@ class TableOperator(PayoffOperator):
         return ListedPayoffs(hosted.players, tables)
 
     def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, Lists]:
+        """The action counts, then each hosted player's number of columns; and its one block."""
         profiles = [math.prod(counts) // counts[player] for player in self.players.tolist()]
         faced = Lists([1] * len(profiles), len(counts) + np.arange(len(profiles)))
         return np.array([*counts, *profiles]), faced

@@ -1,4 +1,8 @@
-"""Between a game's full tables, which have a payoff for every profile, and its pairwise terms."""
+"""Between a game's full tables, which have a payoff for every profile, and its pairwise terms.
+
+A player's *ordinary* range is its payoff range with outliers left out. A *misfit* is what the
+pairwise terms miss of a table, apart from anything that the player's own action cannot change.
+"""
 
 from __future__ import annotations
 
@@ -53,7 +57,11 @@ def require_no_own_term(payoffs: PlayerPayoffs, player: int) -> None:
 
 
 def table_of(payoffs: PlayerPayoffs, player: int, outline: Outline) -> Floats:
-    """The player's payoff at every profile, with an axis for each player."""
+    """The player's payoff at every profile, with an axis for each player.
+
+    With `outline.needs_tables` the pairwise terms do not add up to it, so the stored table is
+    copied.
+    """
     counts, players = outline.action_counts, len(outline.action_counts)
     require_no_own_term(payoffs, player)
     table_size(counts)
@@ -104,7 +112,10 @@ def _printed_digits(numbers: str) -> tuple[int, int]:
 
 
 def _rounding(table: Floats, digits: tuple[int, int]) -> Floats:
-    """How far printing may have moved each entry; 0 if the numbers look exact."""
+    """How far printing may have moved each entry; 0 if the numbers look exact.
+
+    `digits` has the most decimal places and the most significant digits that any number was given.
+    """
     sizes, nonzero = np.abs(table), table != 0
     error = np.zeros_like(table)
     whole = (table == np.round(table)).all()
@@ -171,6 +182,9 @@ def _decompose(
     It cannot if the player's choice depends on two others' actions together. The four values are
     the terms; whether a part that the player's action cannot change was dropped; the misfit that is
     put down to rounding in print; and whether the terms were found by averaging.
+
+    `digits` returns the most decimal places and significant digits with which the table was
+    printed.
     """
     round_off = allowed = _ROUND_OFF * table.ndim * float(np.abs(table).max())
     rows = np.moveaxis(table, player, 0).reshape(table.shape[player], -1)

@@ -54,6 +54,10 @@ class TwoEndsOperator(PairwiseOperator):
     """The operator for lotteries over the two ends, whose regrets are those of the quantities.
 
     `game` and `certifier` must have the same finite bounds.
+
+    The *scales* are the payoff ranges, the variances and the *ordinary ranges*. The last measure a
+    payoff over the player's natural size of quantity, |h_i| / sum_k |H_ik|, if its interval is
+    wider.
     """
 
     def __init__(self, game: Game, certifier: QuantityCertifier, memory_limit: int | None) -> None:

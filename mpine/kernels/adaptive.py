@@ -100,6 +100,9 @@ class LocalSteps(AdaptiveSteps):
 
     The layout of `blocks` lists the hosted players and then their copies. `heard` begins with what
     those copies sent, and goes on with what other ranks sent.
+
+    A *copy* is one player's estimate of one player's logits. A *link* brings a copy what a
+    neighbour sent of the same player.
     """
 
     def __init__(

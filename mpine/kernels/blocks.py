@@ -1,4 +1,10 @@
-"""Products with the payoff blocks of a rank's players."""
+"""Products with the payoff blocks of a rank's players.
+
+To *centre* a player's payoffs is to subtract from each column of its matrix, and from r_i, the
+entry nearest 0. That entry is the column's *offset*, and removing it changes no regret. An action's
+*stake* is the expected size of the difference between its payoff and that of the player's likeliest
+action.
+"""
 
 from __future__ import annotations
 
@@ -95,7 +101,11 @@ class Regrets(NamedTuple):
 
 
 def centre_one(matrix: Floats, linear: Floats, sizes: Ints) -> tuple[Floats, float, float]:
-    """Take each column's entry nearest 0 out of it, in place. `sizes` are the blocks' widths."""
+    """Take each column's entry nearest 0 out of it, in place. `sizes` are the blocks' widths.
+
+    Returns those offsets, the payoff range, and the variance of the payoff over the player's
+    actions against random pure opponents.
+    """
     terms = np.column_stack((matrix, linear))
     offsets = np.take_along_axis(terms, np.abs(terms).argmin(axis=0)[None], 0)[0]
     terms -= offsets
@@ -131,6 +141,8 @@ def _least_stakes(stakes: Floats, chances: Floats) -> Floats:
 
     A *stake* is the expected size of a payoff difference. Stakes under `DUST` are round-off, and
     are left out if they lie far below the others.
+
+    `chances` has the probability that each difference is not 0.
     """
     counts = stakes > 0
     stakes = np.divide(stakes, np.minimum(chances, 1), np.full_like(stakes, np.inf), where=counts)
@@ -155,7 +167,11 @@ class Blocks:
         self.rows = self.everyone.places(layout.hosted)
 
     def centre(self) -> Centring:
-        """Centre each hosted player's payoffs in place, by `centre_one`."""
+        """Centre each hosted player's payoffs in place, by `centre_one`.
+
+        The `suspects` are the hosted players who may have outlying payoffs, for the caller to
+        examine. The compiled kernel screens for them, and this one lists every hosted player.
+        """
         layout, found = self._layout, []
         for hosted_index, width in enumerate(layout.widths().tolist()):
             linear, place = (

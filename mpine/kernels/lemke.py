@@ -143,6 +143,11 @@ class LemkePath:
 
     Row j is the w of action j, and z_j its x; for the action that a player starts on, the reverse.
     z_d is s. The payoffs come divided by the player's range.
+
+    This is Lemke's method on the game in which each action earns s times a `bonus` more. The path
+    starts at a large s, where each player plays its action of highest bonus, and ends at s = 0. An
+    action's x is its probability, its w is how far it earns less than the best, and d counts the
+    actions. An action's *leader* is the one on which its player starts.
     """
 
     def __init__(self, columns: Floats, linear: Floats, sizes: Ints) -> None:

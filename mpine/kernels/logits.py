@@ -48,6 +48,9 @@ class DescentSteps:
 
     `gains` is 1 over each action's payoff scale. An action's tau is `warmth`, but at least its
     entry of `least_taus`.
+
+    With y a player's logits, x its strategy and g its `_residuals`, it moves y by (a + b tau) g. It
+    moves opponent k's logits by -b Q_ik' (x g), scaled by the gains.
     """
 
     def __init__(self, blocks: Blocks, gains: Floats, least_taus: Floats) -> None:
@@ -80,7 +83,11 @@ class DescentSteps:
 
 
 class AnnealingSteps:
-    """Works in place on `carry`, which is u - rate v_previous, on x, and on its `mean`."""
+    """Works in place on `carry`, which is u - rate v_previous, on x, and on its `mean`.
+
+    u is the logits, x their softmax, and v the payoffs divided by `scales`. `mean` is a sum of the
+    past x, in which each step multiplies the older ones by `memory`.
+    """
 
     def __init__(self, sizes: Ints, scales: Floats, carry: Floats, x: Floats, mean: Floats) -> None:
         self._own, self._scales = Segments(sizes), scales

@@ -15,6 +15,8 @@ class Losses:
     The rows of `matrix`, and the points, have these `widths` and lie end to end. Within a row,
     x_i^j is coordinate `own`, and player i's coordinates are those from `starts` to `stops`. A row
     whose player has none has g = 0. The payoffs and tau come divided by each row's `units`.
+
+    A point leaves out each player's last probability, which is 1 less the others.
     """
 
     def __init__(

@@ -1,4 +1,8 @@
-"""The product with a rank's rows of W', and the packing of its messages."""
+"""The product with a rank's rows of W', and the packing of its messages.
+
+A *run* is consecutive numbers of an array. A *cell* holds one player's estimates of one player's
+strategy, a run for each estimate. A *link* brings a cell the run that a neighbour sent.
+"""
 
 from __future__ import annotations
 

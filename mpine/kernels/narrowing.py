@@ -25,6 +25,8 @@ def narrow(
     The player's own, which start at `first`, are set to 0 where another always earns more. An
     opponent's are set to 0 where that holds against them for every own action that is left.
     `columns` are the actions of the matrix's columns, and `widths` those of its blocks.
+
+    An action is ruled out only if it falls short by more than `slack`, in payoff units.
     """
     blocks, own = Segments(widths), slice(first, first + len(linear))
     leads = matrix[:, None, :] - matrix[None, :, :]  # of each action over each rival, by column

@@ -1,4 +1,8 @@
-"""A pivot on a rank's rows of a tableau, held back as T + sum of u v' until a batch is full."""
+"""A pivot on a rank's rows of a tableau, held back as T + sum of u v' until a batch is full.
+
+The tableau states basic = rhs + T nonbasic. `held` counts the pivots not yet added to T. In Lemke's
+method s is the artificial variable, and the path ends when it leaves the basis.
+"""
 
 from __future__ import annotations
 

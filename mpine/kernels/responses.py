@@ -14,6 +14,9 @@ class PureResponses:
     An action is given by its number among its player's. `played` and `moves` are the hosted
     players' actions and how often each has changed; `move` writes to them. A difference in payoff
     up to `ties` counts as none.
+
+    A player who could gain *bids* a random number. Of two opponents who both bid, the lower is
+    *vetoed*, so that they do not move in the same round.
     """
 
     def __init__(

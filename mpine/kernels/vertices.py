@@ -89,6 +89,10 @@ class VertexWalk:
     """The reverse search, which can be paused and resumed.
 
     `labels` gives each variable's bit in the masks. Past `most_depth` it raises MemoryError.
+
+    `_path` has, for each level of the tree down to the current basis, an iterator over that level's
+    children. `_tried` has how many columns each level has tried. The iterators also yield floats,
+    which measure the work done.
     """
 
     def __init__(self, matrix: NDArray[Any], labels: Ints, most_depth: int) -> None:

@@ -29,6 +29,9 @@ def advice(
     Each suggestion must work with the options given. `only_disagrees` means that the strategies
     meet the tolerance but the estimates do not agree. `is_unstable` means that the answer in a
     matching market is not a stable matching.
+
+    `can_finish` says whether --finish may be suggested. A `status` other than "converged",
+    "stalled" and "interrupted" names the limit that ended the run.
     """
     settings = request.settings
     if settings.fixed_rounds or (status == "converged" and (settings.tau or not is_unstable)):
@@ -68,7 +71,10 @@ def advice(
 
 
 def _with_what_to_drop(idea: Idea, request: Request) -> str:
-    """Return the idea's text, naming any given options that its method would refuse."""
+    """Return the idea's text, naming any given options that its method would refuse.
+
+    A `tolerated` option is one that methods accept even if they do not use it.
+    """
     if idea.method is None:
         return idea.text
     refused = [
@@ -80,7 +86,11 @@ def _with_what_to_drop(idea: Idea, request: Request) -> str:
 
 
 def idle_options(request: Request, mixes: bool, writes: bool) -> list[str]:
-    """A note for each option that was accepted, but changes nothing in this run."""
+    """A note for each option that was accepted, but changes nothing in this run.
+
+    `mixes` says whether the method works by consensus, and `writes` whether the run has an output
+    folder. A `tolerated` option is one that methods accept even if they do not use it.
+    """
     settings, reasons = request.settings, {}
     if not mixes:
         for name in sorted(request.changed_by_method()):

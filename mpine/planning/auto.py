@@ -1,4 +1,10 @@
-"""`auto` in a polymatrix game: which methods take turns, and for how much of the work."""
+"""`auto` in a polymatrix game: which methods take turns, and for how much of the work.
+
+A *line-up* is the list of those methods. Each `Turn` in it has a wait, the work done before the
+method joins, and a share of the work. A *rough* method only approaches an equilibrium. *Lean*
+pivoting needs no tableau of the whole game: it is Lemke-Howson for two players, and repair of a
+guess in a large sparse game.
+"""
 
 from __future__ import annotations
 
@@ -84,6 +90,11 @@ def lineup(
     """Return the usual line-up: best responses, then exact methods, then rough ones.
 
     The rough methods join later, so that a run that is cut short still has a good best point.
+
+    `interior` says whether the interior-point method suits the game; the exact and rough methods
+    after it then wait until it stalls. `pivoting_fits` says whether a full tableau fits in memory.
+    `relative_eps` is the tolerance as a share of the payoff range, and `settles_for_rough` means
+    that it was loosened for lack of memory.
     """
     constants, second = tuning.Auto, tuning.Checks.work_in_a_second
     turns, wait = [], 0.0
@@ -125,6 +136,9 @@ def interleaved(
 
     With `settles_for_rough`, the tolerance is rough only for lack of memory, so the exact methods
     (except `_HASTY`) still go on to an exact answer.
+
+    If `relative_eps` is too tight for a rough method, the whole stalls once the exact methods have,
+    and a rough method's share shrinks at each of its restarts.
     """
     must_be_exact = relative_eps < tuning.Auto.least_rough_eps
     held_to = Goal(EXACT_EPS) if settles_for_rough else None

@@ -1,4 +1,8 @@
-"""Every method by name, with what users are told about it."""
+"""Every method by name, with what users are told about it.
+
+A function that suggests ideas takes the `status` with which a run ended. That is "stalled" if the
+method gave up, and otherwise names the limit that it reached.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +34,7 @@ class Idea(NamedTuple):
 
     text: str
     method: type[Method] | None = None  # the method that it suggests switching to
-    needs_finish: bool = False
+    needs_finish: bool = False  # whether it suggests --finish
 
 
 def _exact_answer(settings: Settings, status: str) -> list[Idea]:
@@ -76,7 +80,7 @@ class Entry(NamedTuple):
     summary: str  # a line for --help
     ideas: Callable[[Settings, str], list[Idea]] | None = _exact_answer
     notes: Callable[[Check], list[str]] | None = None  # about the point that is reported
-    logs_branch: bool = False
+    logs_branch: bool = False  # whether --out also gets a log of the logit branch
 
 
 AUTO_SUMMARY = "the default with a GAME: the quickest way to an exact answer, or newton with --tau"
@@ -158,6 +162,9 @@ def methods_with(option: str) -> list[str]:
 
 
 def default_eps(name: str) -> float:
-    """The tolerance of the method of this name, or of a user's own."""
+    """The tolerance of the method of this name, or of a user's own.
+
+    A method that sets none gets `EXACT_EPS` if it ends at an exact equilibrium, else `ROUGH_EPS`.
+    """
     traits = Nearby.traits if name == Nearby.name else entry_of(name).kind.traits
     return traits.eps or (EXACT_EPS if traits.exact else ROUGH_EPS)

@@ -19,7 +19,10 @@ _REFUSALS = {
 
 
 def require(needs: Feature, has: Feature, who: str, remedy: str) -> None:
-    """Raise `InputError` if the game lacks a feature that `who`, a method or option, needs."""
+    """Raise `InputError` if the game lacks a feature that `who`, a method or option, needs.
+
+    `has` is the game's features. It is `CONTINUOUS` alone in a game of vectors or with constraints.
+    """
     for feature in needs & ~has:
         if has == Feature.CONTINUOUS:
             raise InputError(f"{who} is not for games of vectors or with constraints; {remedy}")
@@ -31,7 +34,10 @@ def require(needs: Feature, has: Feature, who: str, remedy: str) -> None:
 
 
 def require_needs(settings: Settings, method: Method | None, has: Feature) -> None:
-    """Refuse a game that lacks a feature needed by the method, or by an option such as --tau."""
+    """Refuse a game that lacks a feature needed by the method, or by an option such as --tau.
+
+    `method` is None for `auto`. `settings.lists` is true with --all or --pure.
+    """
     if settings.lists:
         require(Feature.PURE_ACTIONS, has, f"--{settings.find}", "leave it out")
     if settings.exact and has == Feature.CONTINUOUS:

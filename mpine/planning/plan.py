@@ -1,4 +1,10 @@
-"""A run's plan, made once from the request and the facts of the game, and never changed."""
+"""A run's plan, made once from the request and the facts of the game, and never changed.
+
+A plan is a sequence of *stages*. Each runs a solver, if its test accepts the `ending`, or status,
+of the stage before. The *finisher* is the exact method that can go on from another's best point. A
+*line-up* lists the methods that take turns under `auto`, for which `method` is None.
+`settings.lists` is true with --all or --pure.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +61,11 @@ class Plan(NamedTuple):
 
 
 def choose(request: Request, game: Outline, ranks: int) -> Choice:
-    """Choose the method and the exact finisher, and refuse them if they need too much memory."""
+    """Choose the method and the exact finisher, and refuse them if they need too much memory.
+
+    The finisher is pivoting if the payoffs are exactly pairwise, the interior-point method in a
+    game of vectors or with constraints, and otherwise `newton`.
+    """
     settings, method = request.settings, request.method
     shape = Shape.on_fullest_rank(game.sets.lotteries.sizes, ranks)
     is_pairwise = game.polymatrix and not game.approximate
@@ -89,6 +99,9 @@ def plan(
     """Return the stages, the goal and the limits of a run.
 
     A resumed run passes the `lineup` from its checkpoint.
+
+    A start from the user is `request.nearby`. If the pairwise terms only approximate the game's
+    table, a last stage of `newton` takes a stalled answer on to the table itself.
     """
     settings, method, notes = request.settings, choice.method, []
     solver: Solver
@@ -148,6 +161,7 @@ def plan(
 
 
 def _goal(settings: Settings, default: float, consensus_tol: float) -> Goal:
+    """The tolerance to meet, which is `default` unless the user gave one, and any taus in order."""
     eps = None if settings.abs_eps else settings.eps or default
     if not settings.tau:
         return Goal(eps, settings.abs_eps, consensus_tol=consensus_tol)
@@ -183,7 +197,12 @@ def _and_finish(first: Solver, finisher: Method, relative_eps: float) -> tuple[S
 def _with_searches(
     method: Solver, request: Request, choice: Choice, facts: Facts, lineup: Sequence[auto.Turn]
 ) -> tuple[Stage, ...]:
-    """Return the stages of a run that lists the pure equilibria, or all equilibria."""
+    """Return the stages of a run that lists the pure equilibria, or all equilibria.
+
+    For --pure, `method` runs only if the search finds none. For --all, `method` runs first, then
+    the search for pure equilibria, then enumeration for two players or many random starts for more.
+    Those starts pivot without a full tableau if the line-up has the member "lean".
+    """
     from mpine.searches.extreme import Enumerate
     from mpine.searches.pure import PureSearch
     from mpine.searches.starts import ManyStarts

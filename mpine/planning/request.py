@@ -42,7 +42,11 @@ class Request(NamedTuple):
 
 
 def request_of(options: Mapping[str, Any]) -> Request:
-    """Check keyword arguments and return their `Request`. A value of None means the default."""
+    """Check keyword arguments and return their `Request`. A value of None means the default.
+
+    An option of a method is refused unless the chosen method takes it, or it is `tolerated`, which
+    means that all methods accept it. `auto` takes those of `Nearby`, unless it lists or has a tau.
+    """
     declared = all_options()
     for name in options:
         if name not in declared:
@@ -86,7 +90,10 @@ def _own_method(given: Any) -> type[Method] | None:
 
 
 def _require_fitting_method(settings: Settings, method: Method | None) -> None:
-    """Refuse --tau, or a listing of equilibria, with a method or --finish that cannot give it."""
+    """Refuse --tau, or a listing of equilibria, with a method or --finish that cannot give it.
+
+    `method` is None for `auto`. `most_taus` is how many values of --tau a method can take.
+    """
     most_taus = (method or Newton).traits.most_taus
     if settings.tau and (settings.finish or most_taus == 0):
         exact = "--finish" if settings.finish else settings.method
@@ -108,6 +115,9 @@ def resumed_request(stored: Mapping[str, Any], given: Mapping[str, Any], seconds
 
     A change that would alter the iterates is refused. `seconds` is the time already spent, so that
     a newly added --finish gets a time limit of its own.
+
+    A function cannot be stored, so an option that was one is stored as `FUNCTION` and must be given
+    again.
     """
     declared = all_options()
     given = {name: value for name, value in given.items() if value is not None}

@@ -102,6 +102,11 @@ class ContinuousCertifier:
 
     Every rank must call `regrets` together. `is_faced` says which hosted players are the opponent
     of another player.
+
+    A *row* is a linear constraint, and its *load* is the value of its left-hand side. A variable's
+    `room` is its distance to the bound that its marginal payoff, net of prices, points to. Its
+    entry of `row_sizes` is the sum of the absolute slopes of that marginal payoff. Its `steadiness`
+    is the share of those slopes that holds over a longer move, which is small beside a pole.
     """
 
     def __init__(self, operator: ContinuousOperator, is_faced: Bools) -> None:
@@ -203,6 +208,10 @@ class ContinuousCertifier:
 
         `slope` is the size of its marginal payoff net of prices, and `room` is its distance to the
         bound that this marginal payoff points to.
+
+        The error is the larger of two figures. The `steepness` compares the slope with the terms
+        that make it up. The `drift` compares it with a scale that growing quantities cannot
+        inflate.
         """
         is_flat = slope <= TIE * terms.gross
         steepness = np.minimum(slope / terms.own, np.sqrt(slope / terms.gross))
@@ -240,6 +249,9 @@ def _judged(
 
     For each row, `gross` is the sum of the absolute terms of its load, and `spans` is how far the
     load can vary within the bounds.
+
+    `own_terms` has, for each hosted variable, the size of the terms of its marginal payoff that do
+    not depend on other players. A price on a slack row counts by its share of those at most.
     """
     if len(rows) == 0:
         return _Judged(0.0, 0.0, prices)
@@ -258,7 +270,11 @@ def _judged(
 
 
 def _gains(slope: Floats, room: Floats, curvatures: Floats, gross: Floats) -> Floats:
-    """The most that moving each variable by up to its `room` could earn, at fixed prices."""
+    """The most that moving each variable by up to its `room` could earn, at fixed prices.
+
+    `slope` is the size of its marginal payoff net of prices, and `gross` is the sum of the absolute
+    terms of that, by which round-off is told.
+    """
     move = np.where(slope == 0, 0, np.fmin(room, slope / curvatures))
     # Without curvature or a bound, the gain from a slope is infinite, unless it is noise.
     endless = np.where(slope <= TIE * gross, 0, np.inf)

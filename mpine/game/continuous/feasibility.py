@@ -1,4 +1,8 @@
-"""Refusing constraints that nothing satisfies, with the rows that are at fault."""
+"""Refusing constraints that nothing satisfies, with the rows that are at fault.
+
+A *row* is one linear constraint, and its *load* is the value of its left-hand side. An *own* row
+touches the variables of one player, and a *shared* row those of several.
+"""
 
 from __future__ import annotations
 

@@ -80,6 +80,15 @@ def _is_arithmetic(error: Exception) -> bool:
 
 
 class FunctionMarginals(Marginals):
+    """The hosted players' marginal payoffs, from calls of the user's functions.
+
+    A player's *view* is its own and its opponents' variables, and `views` has these end to end. The
+    *totals* are weighted sums of all variables, and `self.totals` is how many there are.
+
+    A *trial* point is one at which the function may be undefined. That gives NaN and is recorded in
+    `misstep`, whereas any other error is kept in `failure` and ends the run.
+    """
+
     is_linear = False
     whole: FunctionPayoffs
 
@@ -219,6 +228,10 @@ class FunctionMarginals(Marginals):
     def steadiness(
         self, views: Floats, totals: Floats, marginals: Floats, slopes: Slopes
     ) -> Floats:
+        """For each hosted variable, the size of its terms by long steps over that by `slopes`.
+
+        It is at most 1, and it is small beside a pole, where short steps overstate the slopes.
+        """
         near, far = (
             np.abs(marginals)
             + abs(each.direct) @ np.abs(views)
@@ -261,6 +274,10 @@ class FunctionMarginals(Marginals):
         return least_curvatures(own_slopes, self.own)[0]
 
     def convex_players(self, views: Floats, marginals: Floats, own_slopes: Sparse) -> Ints:
+        """The hosted players whose payoffs curve upwards by more than differences can err.
+
+        `own_slopes` is minus the Hessian of each payoff in its player's own variables.
+        """
         unit = self.own.spread(self.largest_seen(views))
         terms = np.abs(marginals) / unit + abs(own_slopes) @ np.ones(len(unit))
         if not np.isfinite(terms).all():
@@ -299,7 +316,10 @@ class _Differences:
 
 
 def _steps(numbers: Floats, least: Floats, box: Intervals, share: float) -> Floats:
-    """The signed step of each number: towards its further bound, and at most half the way."""
+    """The signed step of each number: towards its further bound, and at most half the way.
+
+    Its size is the fraction `share` of the number's size, or of `least` if that is more.
+    """
     above, below = box.upper - numbers, numbers - box.lower
     sizes = np.minimum(share * np.maximum(np.abs(numbers), least), np.maximum(above, below) / 2)
     steps: Floats = (numbers + np.where(above >= below, sizes, -sizes)) - numbers

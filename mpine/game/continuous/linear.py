@@ -1,4 +1,8 @@
-"""Marginal payoffs that are linear: h - H q - U (the totals)."""
+"""Marginal payoffs that are linear: h - H q - U (the totals).
+
+q is all the variables, and the *totals* are weighted sums of them. A player's *view* is its own and
+its opponents' variables. Its *own block* is minus its payoff's Hessian in its own variables.
+"""
 
 from __future__ import annotations
 
@@ -156,6 +160,7 @@ class LinearMarginals(Marginals):
         return least_curvatures(self.own_blocks, self.own)
 
     def at(self, views: Floats, totals: Floats, is_trial: bool = False) -> Floats:
+        """h - H q - U totals. `totals` is one vector for all, or a row for each hosted player."""
         marginals: Floats = self.h - self._slopes.direct @ views
         if totals.size:
             by_total = self._slopes.by_total if totals.ndim == 1 else self._by_own_totals

@@ -1,4 +1,8 @@
-"""Boxes that are cut by linear constraints."""
+"""Boxes that are cut by linear constraints.
+
+A *row* is one constraint, its *load* is the value of its left-hand side, and its *price* is its
+multiplier. A row's *number* is its index among the constraints as the user gave them.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The nearest point of each player's own set, in a metric with a weight for each variable."""
+"""The nearest point of each player's own set, in a metric with a weight for each variable.
+
+A player's own set is a box, cut by its *rows*: the linear constraints that touch no other player. A
+row's *load* is the value of its left-hand side, and its *price* is its multiplier, which is
+positive at the upper limit. The squared distance is the sum of (x - y)^2 / `steps`.
+"""
 
 from __future__ import annotations
 
@@ -84,6 +89,8 @@ def _settled(sums: _Sums, y: Floats, rates: Floats, prices: Floats) -> Floats:
     """Each row's price, by Newton's method from these `prices`, kept within a bracket.
 
     A load falls with its price, piecewise linearly. Rows drop out as they are settled.
+
+    The arrays `y` and `rates` go by entry: a variable is y - rate * price, clipped to its bounds.
     """
     settled, open_rows = prices.copy(), np.arange(len(prices))
     low, high = np.full(len(prices), -np.inf), np.full(len(prices), np.inf)

@@ -221,7 +221,10 @@ def _empty_among(intervals: Intervals) -> list[int]:
 
 
 def _by_variable(given: Any, name: str, outline: Outline) -> Floats:
-    """A number for each variable, from one for all, one for each, or a vector for each player."""
+    """A number for each variable, from one for all, one for each, or a vector for each player.
+
+    `name` is the user's argument. For "lower" and "upper" a number may be infinite, as None is.
+    """
     blocks, check = outline.actions, checked_bounds if name in ENDS else checked_array
     if name in ENDS and given is None:
         given = -np.inf if name == "lower" else np.inf
