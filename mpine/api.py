@@ -193,6 +193,7 @@ def solve(
 def _default_answer(
     game: Game, settings: Settings, comm: Any, should_stop: Callable[[], bool] | None
 ) -> Result:
+    """Solve the game by the default method, for `--reference exact`. Collective."""
     kept = ("tau", "time_limit", "memory_limit", "peer_timeout")
     options = {name: getattr(settings, name) for name in kept}
     return solve(game, comm=comm, should_stop=should_stop, **options)
@@ -205,6 +206,7 @@ def _manifest_in(world: World, folder: Path) -> Manifest:
 
 
 def _request(options: dict[str, Any], resumed: Manifest | None) -> Request:
+    """The request that the options make, on top of the settings of any `resumed` checkpoint."""
     if resumed is None:
         return request_of(options)
     if resumed.is_finishing:  # there is no way back to the method before
@@ -220,6 +222,11 @@ def _with_analysis(
     ending: str,
     mention_others: bool,
 ) -> dict[str, Any]:
+    """Add to a result's `fields` any notes, list of equilibria or exact fractions that are due.
+
+    `ending` is why the driver stopped. `mention_others` asks for a note if a two-player game has
+    other equilibria. A run that gave up may get a note on whether an equilibrium exists.
+    """
     problem, settings = setup.problem, setup.request.settings
     has_one_answer = ending == "converged" and not (settings.lists or settings.tau)
     if mention_others and has_one_answer and problem.facts.is_bimatrix:

@@ -71,6 +71,7 @@ def _as_list(games: Any) -> list[Any]:
 
 
 def _solved(game: Game, number: int, options: dict[str, Any]) -> Result:
+    """Solve game `number` of the list. An error is reported in the result instead of raised."""
     if options.get("out") is not None:
         options = {**options, "out": Path(options["out"], str(number))}
     try:
@@ -93,7 +94,7 @@ def _require_same(world: World, value: object, what: str) -> None:
 
 
 def _allow_for(world: World, settings: Settings, games: int) -> None:
-    """A rank that is done may have to wait while another uses the time limit of each game."""
+    """Lengthen the wait for other ranks, since one may use the time limit of each of its games."""
     world.patience += settings.time_limit * (games // world.size + 1)
 
 
@@ -141,6 +142,7 @@ def _checked_stacks(A: Any, B: Any) -> tuple[Floats, Floats]:
 
 
 def _solved_stack(A: Floats, B: Floats) -> Bimatrices:
+    """Solve all the games at once, and then by `solve` each one that missed the tolerance."""
     x, y, regrets, regrets_in_play = certified_equilibria(A, B)
     converged = regrets_in_play <= EXACT_EPS
     for game in np.flatnonzero(~converged):

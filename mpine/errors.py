@@ -68,6 +68,7 @@ class UserCodeError(MpineError):
 
     @classmethod
     def of(cls, where: str, error: BaseException | str) -> UserCodeError:
+        """Make the error from an exception or a text. `where` names the code that failed."""
         if isinstance(error, str):
             return cls(f"{where}: {error}")
         theirs = error.__traceback__ and error.__traceback__.tb_next  # from the user's first frame
@@ -80,7 +81,7 @@ class NoPartition(MpineError):
 
 
 class PeerTimeoutError(MpineError):
-    """Another rank stopped answering. `knock_on` says that it was itself kept waiting.
+    """Another rank stopped answering. With `knock_on`, it may be waiting for a third.
 
     Only those who wait raise it, so they must end the job:
 
@@ -134,7 +135,10 @@ def located(place: object) -> Iterator[None]:
 
 @contextmanager
 def unpacking(expected: str) -> Iterator[None]:
-    """Damage can surface from zipfile, NumPy or openpyxl as nearly any exception."""
+    """Turn any exception inside into an `InputError` that says what file was `expected`.
+
+    Damage can surface from zipfile, NumPy or openpyxl as nearly any exception.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -46,7 +46,10 @@ def write_text(path: Path, text: str) -> None:
 
 @contextmanager
 def no_collection() -> Iterator[None]:
-    """While a document's millions of lists are made, looking for cycles would take most time."""
+    """Turn off garbage collection inside this context.
+
+    While a document's millions of lists are made, looking for cycles would take most of the time.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -70,7 +73,7 @@ def csv_cell(value: object) -> str:
 
 
 def without_text_mark(cell: str) -> str:
-    """The text that `csv_cell` marked."""
+    """Remove the apostrophe that `csv_cell` puts before text that looks like a formula."""
     is_marked = cell[:1] == "'" and cell[1:].lstrip()[:1] in _BEGIN_FORMULAS
     return cell[1:] if is_marked else cell
 

@@ -51,7 +51,10 @@ def format_bits(bits: float) -> str:
 
 
 def require_memory(needed: float, what: str, limit: int | None = None, remedy: str = "") -> None:
-    """Refuse `what` if it passes the user's limit per rank, or what the machine can give."""
+    """Refuse `what` if it passes the user's limit per rank, or what the machine can give.
+
+    `needed` and `limit` are in bytes. `remedy` is advice that ends the message.
+    """
     if needed <= min(_TRIFLE, limit or _TRIFLE):
         return
     machine = machine_memory()

@@ -34,6 +34,7 @@ _ONE_TAU = number_rule(float, lambda v: 1e-300 <= v <= 1e300, "a number above 0"
 
 
 def _falling_taus(name: str, value: Any) -> list[float] | None:
+    """Check one tau or several, and return the distinct ones from the largest down."""
     several = hasattr(value, "__iter__") and not isinstance(value, str)
     taus = {_ONE_TAU.checked(name, tau) for tau in (value if several else [value])}
     return sorted(taus, reverse=True) or None
@@ -185,12 +186,12 @@ class Settings(GraphOptions):
 
     @property
     def graph_is_given(self) -> bool:
-        """Whether it comes from a file or from Python, rather than by name."""
+        """Whether the communication graph comes from a file or from Python, not from a name."""
         return self.graph not in ("game", *GRAPH_NAMES)
 
 
 def patience(peer_timeout: float | None) -> float:
-    """The wait for other ranks, which is needed before the other settings are known."""
+    """The seconds to wait for other ranks, which are needed before the other settings are known."""
     if peer_timeout is None:
         return DEFAULT_PATIENCE
     return float(POSITIVE.checked("peer_timeout", peer_timeout))

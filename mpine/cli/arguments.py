@@ -193,6 +193,10 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def settings_given(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The value of each option of `solve`, or None where it was not typed.
+
+    An option with `flags` has a switch for each of those values, as `find` has --all and --pure.
+    """
     given = {}
     for name, option in catalogue.all_options().items():
         if option.flags is None:

@@ -1,4 +1,8 @@
-"""Running a command: one message from one rank, one exit status on all, and no hang."""
+"""Running a command: one message from one rank, one exit status on all, and no hang.
+
+A *tool* is a command other than `solve` and `paper`, and rank 0 alone runs it. `stop()` says
+whether a signal has asked the program to stop.
+"""
 
 from __future__ import annotations
 
@@ -96,6 +100,10 @@ def _run_tool(arguments: argparse.Namespace) -> int:
 
 
 def _explain(error: Exception, rank: int) -> int:
+    """Report an error that perhaps only this rank knows of, and return the exit status.
+
+    A timeout is `knock_on` if the rank that was awaited may itself be waiting for another.
+    """
     if isinstance(error, MpineError):
         if isinstance(error, PeerTimeoutError) and error.knock_on:
             time.sleep(5)  # the ranks beside the silent one will name it, and end the job

@@ -22,7 +22,7 @@ from mpine.planning.catalogue import WITHOUT_A_GAME
 
 
 def _add(parser: Parser, flags: str, read: Any, default: str, metavar: str, text: str) -> None:
-    """`default` is as it would be typed."""
+    """Add an option whose value `read` parses. `default` is written as it would be typed."""
     parser.add_argument(
         *flags.split(), type=read, default=default, metavar=metavar, help=f"{text} ({default})"
     )

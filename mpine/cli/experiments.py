@@ -1,4 +1,8 @@
-"""The commands that run many solves: scale and compare."""
+"""The commands that run many solves: scale and compare.
+
+A *plan* lists an experiment's *cells*, each of which is one combination of method, graph, seed and
+so on. Its `passed_on` are the words of the command that are meant for `mpine solve`.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +31,7 @@ from mpine.settings import Settings
 
 
 def _solving(words: list[str]) -> argparse.Namespace:
+    """Parse these words as the arguments of one `mpine solve`."""
     arguments = parse(["solve", *words])
     if arguments.out or arguments.resume:
         raise InputError("each run's folder is chosen for it; drop --resume")
@@ -34,6 +39,11 @@ def _solving(words: list[str]) -> argparse.Namespace:
 
 
 def run_scale(arguments: argparse.Namespace) -> int:
+    """Run a scaling experiment and report on it. Returns the exit status.
+
+    --gather only reports, and --count only prints the number of cells. --cell runs one cell, and
+    --share those that no other process has taken; neither reports.
+    """
     folder = Path(arguments.out)
     if not arguments.gather:
         if arguments.game is None or arguments.ranks is None:
@@ -66,7 +76,11 @@ def run_scale(arguments: argparse.Namespace) -> int:
 
 
 def _default_methods(folder: Path | None, game: Game, options: dict[str, Any]) -> list[str]:
-    """Those that the folder was begun with, or the first that fits the game and the options."""
+    """The methods to time if the user names none.
+
+    They are those of the experiment that `folder` already holds, or else the first method that
+    suits the game and accepts the options.
+    """
     if folder is not None and scale.Scaling.path(folder).exists():
         return scale.Scaling.read(folder).methods
     candidates = scale.methods_that_fit(game)

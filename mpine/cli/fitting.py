@@ -1,4 +1,8 @@
-"""`mpine fit`."""
+"""`mpine fit`: estimating lambda = 1 / tau from observed play.
+
+With --by, there is a fit for each value of that column of the counts. Otherwise there is one, under
+the key "".
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,7 @@ from mpine.run.summary import heading, player_lines
 
 
 def _rounded(value: float, error: float) -> str:
-    """To the second digit of its error."""
+    """Format a value to the second significant digit of its standard error."""
     if not (0 < error < math.inf and 0 < value < math.inf):
         return f"{value:.3g}"
     last = math.floor(math.log10(error)) - 1
@@ -32,6 +36,10 @@ def _rounded(value: float, error: float) -> str:
 
 
 def _lines(games: dict[str, Game], found: Fit) -> list[str]:
+    """The lines that report one fit: the observed shares, the estimate and the predictions.
+
+    The note `POOLED` means that the first player's counts stand for all players.
+    """
     lines, error, predicted = [], found.standard_error, []
     counts, strategies = found.counts, found.strategies
     if len(games) == 1:

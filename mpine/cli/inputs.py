@@ -1,4 +1,8 @@
-"""The files that an experiment's runs read, so that an edit to one is noticed."""
+"""The files that an experiment's runs read, so that an edit to one is noticed.
+
+A *cell* is one combination of an experiment's values, such as a method and a seed. An *agent* is a
+user's method, named as FILE.py:NAME.
+"""
 
 from __future__ import annotations
 
@@ -45,6 +49,7 @@ class FilesOfCells:
         return {name: self._digest(name) for name in names if name}
 
     def changed_since(self, cell: Row, place: Path) -> list[str]:
+        """The game's files if a result in the folder `place` is of another game, and else none."""
         arguments = self._solving(cell)
         files = _game_files(arguments)
         for path in sorted(place.rglob(RESULT))[:1] if files else ():
@@ -57,6 +62,7 @@ class FilesOfCells:
 
 
 def _game_files(arguments: argparse.Namespace) -> list[str]:
+    """The files that define the game, including the graph that --on plays it on."""
     game = arguments.game
     if python_game(game):
         return [*_agent_files(game), *filter(None, [arguments.on])]

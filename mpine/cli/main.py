@@ -27,7 +27,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _prepare_streams() -> None:
-    """A closed stream goes to the null device, or the next open file would take its place."""
+    """Open the null device for any closed standard stream, or the next file would take its place.
+
+    Output is also set to escape the characters that it cannot encode.
+    """
     for number, name in enumerate(("stdin", "stdout", "stderr")):
         if (stream := getattr(sys, name)) is None:
             null = os.open(os.devnull, os.O_RDWR)

@@ -60,7 +60,7 @@ def listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
 
 
 def _items(text: str) -> list[str]:
-    """Between commas. One in brackets or quotes does not count, nor does one in `--delay 1,2`."""
+    """Split a list at its commas, except those in brackets, in quotes, or as in `--delay 1,2`."""
     items = [""]
     for piece in text.split(","):
         bare = re.sub(r"""\B'[^']*'|"[^"]*\"""", "", items[-1])
@@ -74,7 +74,7 @@ def _items(text: str) -> list[str]:
 
 
 def sweep(text: str) -> tuple[str, list[Any]]:
-    """`step=0.1,0.2`. A word that is no Python literal is text."""
+    """Parse a name and its values, as in `step=0.1,0.2`. A word that is no literal is text."""
     name, _, values = text.partition("=")
     if not (name.strip().isidentifier() and values.strip()):
         raise argparse.ArgumentTypeError(f"expected NAME=A,B,..., not {quoted(text)}")
@@ -108,7 +108,11 @@ def repeats(text: str) -> int:
 
 
 def add_option(group: Any, option: Option) -> None:
-    """Its flag gives None unless it is used, so that a resumed run can tell."""
+    """Add an option to a group of the parser.
+
+    An option with `flags` gets a switch for each of those values. Any other gives None unless it is
+    used, so that a resumed run can tell what was typed.
+    """
     add, kind = group.add_argument, option.rule.kind
     if option.flags is not None:
         for value, text in option.flags.items():

@@ -1,4 +1,9 @@
-"""`mpine show`: a game as it was read."""
+"""`mpine show`: a game as it was read.
+
+`names` are the shortened names of the first few players, and `actions` has the names of each
+player's actions. A game has `intervals` if each player picks one quantity. It `is_continuous` if
+players pick vectors, and `needs_tables` if some term is not pairwise.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +28,7 @@ def _names(labels: Sequence[str]) -> list[str]:
 
 
 def _table(rows: Sequence[str], columns: Sequence[str], *payoffs: Floats) -> list[str]:
-    """Each cell has an entry of each array."""
+    """The lines of a table, cut to its first rows and columns. A cell has a number per array."""
     corner = np.stack([each[:_MOST_ACTIONS, :_MOST_ACTIONS] for each in payoffs], axis=-1) + 0.0
     body = [[", ".join(f"{v:.12g}" for v in cell) for cell in row] for row in corner.tolist()]
     cells = [["", *_names(columns)]]
@@ -36,7 +41,7 @@ def _table(rows: Sequence[str], columns: Sequence[str], *payoffs: Floats) -> lis
 
 
 def _slices(game: Game, names: list[str], actions: list[list[str]]) -> Iterator[list[str]]:
-    """The first two players' table, for each profile of the rest."""
+    """Yield the first two players' table for each pure profile of the other players."""
     tables = [game.table(player) for player in range(len(names))]
     for rest in np.ndindex(*game.action_counts[2:]):
         chosen = zip(names[2:], actions[2:], rest, strict=False)

@@ -17,6 +17,10 @@ class StopRequest:
     """Turns a signal into an orderly stop at the next check. A second Ctrl-C ends it at once.
 
     Before the first check there is nothing to save, so a long set-up is simply abandoned.
+
+    Calling the object says whether a signal has come, and ends `setting_up`. `_since` is the time
+    of the first signal. `_timing` says that SIGTERM or SIGINT has come, after which a timer
+    abandons a set-up that does not end soon. SIGUSR1 always waits for the checkpoint.
     """
 
     def __init__(self) -> None:

@@ -36,6 +36,10 @@ def run_solve(arguments: argparse.Namespace, comm: Any, stop: StopRequest) -> in
 def _solve(
     arguments: argparse.Namespace, comm: Any, stop: StopRequest, progress: ProgressLines
 ) -> int:
+    """Load the game, solve it, print the result, and return the exit status. Collective.
+
+    With --usable-ranks N, it only prints how many of N ranks the game can use.
+    """
     options = settings_given(arguments)
     with World(comm, patience(arguments.peer_timeout)) as world:
         stored: dict[str, Any] = {}
@@ -95,7 +99,11 @@ def _solve(
 
 
 def _share_graph_options(spec: str, reading: ReadOptions, options: dict[str, Any]) -> ReadOptions:
-    """--columns and --repeated are for the game's graph if it has a file, and else for --graph."""
+    """Give --columns and --repeated to the game's graph if that has a file, and else to --graph.
+
+    Both get them if they are one file. This returns the options for reading the game, and changes
+    the solver's `options` in place.
+    """
     file = reading.on or (graph_file(parse_family(spec)[1]) if is_family(spec) else None)
     if file is None:
         return replace(reading, columns=None, repeated=None)
@@ -105,6 +113,7 @@ def _share_graph_options(spec: str, reading: ReadOptions, options: dict[str, Any
 
 
 def stored_game(identity: dict[str, Any]) -> str:
+    """The family or file from which a stored run's game can be loaded again."""
     spec: str | None = identity.get("family") or identity.get("file")
     if spec is None or python_game(spec):  # no stored file makes mpine run code
         raise InputError(

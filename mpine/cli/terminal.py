@@ -16,7 +16,7 @@ from mpine.phrases import counted
 
 
 def silence(stream: TextIO) -> None:
-    """After a failed write. Python would try to flush the same text again at exit."""
+    """Send a stream to the null device after a failed write, or Python would retry it at exit."""
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
@@ -34,6 +34,8 @@ class ProgressLines:
     """A line at the first check, then after 1 s, 2 s and so on, and at least every 30 s.
 
     While there are no checks, a thread says in the same rhythm what a set-up or search is doing.
+
+    A *stage* is the text that says so. The thread and the warnings are silent unless `speaks`.
     """
 
     def __init__(self, speaks: bool) -> None:

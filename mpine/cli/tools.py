@@ -22,6 +22,10 @@ from mpine.run.loading import load_game
 def load_with_notes(
     arguments: argparse.Namespace, stored: dict[str, Any], players: int = 2
 ) -> Game:
+    """Load GAME, and print the notes on how it was read.
+
+    `stored` are an earlier run's options for reading. `players` is for a family that gives none.
+    """
     game = load_game(World(), arguments.game, read_options(arguments, stored), players)
     for note in game.notes:
         tell(f"note: {note}")

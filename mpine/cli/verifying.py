@@ -1,4 +1,15 @@
-"""`mpine verify`: a stored result against its game."""
+"""`mpine verify`: a stored result against its game.
+
+A *point* is the result itself, or one of the equilibria that it lists, as JSON has it. Its *claims*
+are the regrets that it states, and a *fault* is a sentence on something false in it.
+
+A `_Standard` holds the tolerance, which is in payoff units if it is `absolute`. `own_game` is False
+with --any-game, and then only the strategies are judged. `is_first_edition` marks a result of an
+earlier release's certificate, whose regret in play is allowed to be larger.
+
+A game has `intervals` if each player picks one quantity between two bounds. If those are finite,
+its strategy is the pair of weights on the bounds whose mean is that quantity.
+"""
 
 from __future__ import annotations
 
@@ -51,6 +62,7 @@ class _Verdict(NamedTuple):
 
 
 def _stored(container: Any, key: str, kind: Any) -> Any:
+    """The value of `key` in a JSON object, or None. It must be a `kind`, and not negative."""
     if not isinstance(container, dict):
         raise InputError(f"expected an object with '{key}', found {quoted(container)}")
     value = container.get(key)
@@ -62,7 +74,10 @@ def _stored(container: Any, key: str, kind: Any) -> Any:
 
 
 def _round_off(game: Game) -> float:
-    """Over the payoff range. A narrow interval far from 0 holds its quantity to fewer digits."""
+    """The round-off to allow in a regret, as a fraction of the payoff range.
+
+    It is larger for a narrow interval far from 0, which holds its quantity to fewer digits.
+    """
     intervals = game.outline.intervals
     if intervals is None or not intervals.are_finite:
         return _ROUND_OFF
@@ -81,7 +96,11 @@ def _payoff_unit(point: Any, found: Certificate) -> float:
 
 
 def _quantities_agree(game: Game, point: Any) -> bool:
-    """With its strategies, which between far ends hold a quantity to fewer digits."""
+    """Whether a point's quantities are those that its strategies stand for.
+
+    Between bounds that are far apart, a strategy holds its quantity to fewer digits. So it is also
+    enough if the quantities give exactly the strategies.
+    """
     sets, stored = game.outline.sets, point.get("quantities")
     strategies = checked_array(np.concatenate(point["strategies"]), 1, "'strategies'")
     meant = sets.from_strategies(strategies)
@@ -93,6 +112,7 @@ def _quantities_agree(game: Game, point: Any) -> bool:
 
 
 def _matching_agrees(game: Game, point: Any) -> bool:
+    """Whether a point's matching and blocking pairs, if any, are those of its strategies."""
     if game.outline.market is None or point.get("matching") is None:
         return True
     true = market_as_text(game.outline.market.described(np.concatenate(point["strategies"])))

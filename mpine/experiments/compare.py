@@ -1,4 +1,8 @@
-"""Comparing methods over seeds, graphs and tau."""
+"""Comparing methods over seeds, graphs and tau.
+
+A *cell* is one run: a method, graph, tau and seed. Its *record* holds what was measured, and a
+*point* sums up the cells that differ only in their seeds. An *agent* is a user's method.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A comparison's figure: a panel for each graph, tau and column, and a line for each method."""
+"""A comparison's figure: a panel for each graph, tau and column, and a line for each method.
+
+A *column* is a figure of a run's history, such as its regret. A *cell* is one run, and the plan's
+`passed_on` are the options that were given for all methods.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""What `scale` and `compare` share: a plan of cells, each run once and recorded as it ends."""
+"""What `scale` and `compare` share: a plan of cells, each run once and recorded as it ends.
+
+A cell's *record* holds what was measured, and a status of "ok" or "failed". A cell without one is
+"pending". A *point* sums up a group of cells. `passed_on` are the words for every `mpine solve`.
+"""
 
 from __future__ import annotations
 
@@ -167,6 +171,9 @@ class Plan(ABC):
         """Run the cells that have no record of these inputs yet. Returns how many stand as failed.
 
         If the plan is `shared`, a cell that another process is running is left to it.
+
+        With `only`, just the cell of that index is run. `retry_failed` repeats the cells that
+        failed.
         """
         cells, failed = self.cells(), 0
         if only is not None and not 0 <= only < len(cells):
@@ -229,7 +236,10 @@ class Plan(ABC):
 def solve_as_job(
     launcher: Sequence[str], ranks: int, arguments: Sequence[str], out: Path, timeout: float
 ) -> Row:
-    """The result of one real job."""
+    """Launch `mpine solve` on so many ranks, and return the content of its result.json.
+
+    Exit status 3 means that it did not converge, which is still a result, and 4 an interruption.
+    """
     ending = launch(launcher, ranks, ["solve", *arguments, "--quiet", f"--out={out}"], timeout)
     if ending.status == 4:
         raise KeyboardInterrupt  # no fault of the cell's, so it is left to be run again

@@ -1,4 +1,8 @@
-"""Figures of runs: a result in Python, one folder, several over each other, or an experiment."""
+"""Figures of runs: a result in Python, one folder, several over each other, or an experiment.
+
+A *view* is the user's choice of axes: --x, --y and --log-x. A run's *own* panels are those that
+show it alone. Its `result` is empty if it has not finished.
+"""
 
 from __future__ import annotations
 

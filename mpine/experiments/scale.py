@@ -1,4 +1,9 @@
-"""Running a scaling experiment: a real job per cell, and a record of each as it ends."""
+"""Running a scaling experiment: a real job per cell, and a record of each as it ends.
+
+A *cell* is one combination of method, graph, seed, rank count and repeat. Scaling is `weak` if the
+players grow with the ranks. Each cell times a fixed number of `rounds`, and with `converge` also a
+run to convergence. `passed_on` are further words for every `mpine solve`.
+"""
 
 from __future__ import annotations
 

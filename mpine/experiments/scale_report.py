@@ -1,4 +1,10 @@
-"""The tables and the figure of a scaling experiment, from whichever cells have ended."""
+"""The tables and the figure of a scaling experiment, from whichever cells have ended.
+
+A *cell* is one run, and a *row* its measurements. A *point* has the median, `_min` and `_max` of
+each measure over the runs of one method, graph and rank count. A *series* is the points of one
+method and graph. A plan is `weak` if the players grow with the ranks, and has `converge` if runs to
+convergence were timed too.
+"""
 
 from __future__ import annotations
 
@@ -209,6 +215,7 @@ def _draw_by_rank(panels: Any, runs: list[Row]) -> None:
 
 
 def _draw_panel(axes: Any, series: _Series, name: str, across: str) -> None:
+    """Draw the measure `name` against `across`, which is "ranks" or "spectral_gap"."""
     title, factor = _PANELS[name]
     axes.set_ylabel(title)
     drawn: list[float] = []

@@ -1,6 +1,10 @@
 """Panels that follow the first players' strategies, the prices and the logit branch through a run.
 
 A colour always stands for a player.
+
+The *trajectory* is the log of the first players' first actions at each check, with columns named
+"player: action". A run's `result` is empty if it has not finished, and the kind of game is then
+told from those names. `run.across` turns rounds into positions on the x axis.
 """
 
 from __future__ import annotations
@@ -179,6 +183,7 @@ def draw_trajectories(axes: Any, run: StoredRun) -> None:
 
 
 def draw_branch(axes: Any, run: StoredRun) -> None:
+    """Draw the probabilities against 1 / tau, along the branch followed since the last restart."""
     headings, rows = read_log(run.folder / BRANCH, ("round", "restarts", "tau"))
     axes.set_title("logit branch")
     rows = rows[(rows[:, 1] == rows[:, 1].max(initial=0)) & (rows[:, 2] > 0)]

@@ -1,4 +1,8 @@
-"""agree: combine one buffer from every rank up the spanning tree, and hand the outcome down."""
+"""agree: combine one buffer from every rank up the spanning tree, and hand the outcome down.
+
+While the traffic `is_metering`, rank 0 counts the bits that this would cost if every player had a
+rank of its own.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +44,8 @@ class Agree:
 
     Rank 0 and its first child, which heads the largest branch, swap their partial results and both
     combine them. That takes as many messages as going up and down the tree, but one hop fewer.
+
+    The other's partial result is its *half*. There is no swap if rank 0 has to `decide` first.
     """
 
     def __init__(

@@ -1,4 +1,11 @@
-"""A named variable that players mix by W', with one message for each neighbouring rank."""
+"""A named variable that players mix by W', with one message for each neighbouring rank.
+
+A *copy* is one player's version of one part of the variable, such as another player's strategy. An
+*arc* is a link in one direction, and a *transfer* is one copy that crosses one arc. Links
+*remember* if each keeps what it last delivered, so that a *silent* player need send nothing. A
+schedule *is steady* if every link is always up. There is an *outbox*, with a message for each arc,
+only if links can deliver different things, as under noise or delay.
+"""
 
 from __future__ import annotations
 

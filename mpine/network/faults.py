@@ -1,4 +1,7 @@
-"""What can go wrong on a link. A fault is one class with its option, listed in `FAULTS`."""
+"""What can go wrong on a link. A fault is one class with its option, listed in `FAULTS`.
+
+A fault acts on an *outbox*, which holds a rank's outgoing messages of one round, end to end.
+"""
 
 from __future__ import annotations
 

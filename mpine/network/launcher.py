@@ -148,7 +148,10 @@ def _mismatch(library: str) -> InputError:
 
 
 def join_job() -> Any:
-    """The job's communicator, or None for a lone process, which needs no MPI library."""
+    """The job's communicator, or None for a lone process, which needs no MPI library.
+
+    MPINE_USE_MPI forces the choice. Otherwise it follows from the variables that launchers set.
+    """
     if _is_in_an_interactive_step():
         _forget_the_launcher()
     size, asked = _first_number(_SIZE_VARIABLES), os.environ.get("MPINE_USE_MPI", "").lower()

@@ -1,4 +1,10 @@
-"""All that a solver knows of the network: channels, share, send back and agree."""
+"""All that a solver knows of the network: channels, share, send back and agree.
+
+A *channel* is a variable that neighbours mix by W'. *Share* brings each rank the strategies of its
+players' opponents, and *send back* returns sums to their owners along the same routes. *Agree*
+combines a buffer from every rank, with the same outcome on all. While the traffic `is_metering`,
+each counts the bits that it would cost if every player had a rank of its own.
+"""
 
 from __future__ import annotations
 

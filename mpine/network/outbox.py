@@ -17,6 +17,10 @@ class Outbox:
     `numbers` holds them end to end, and `messages` says where each lies. Their random numbers
     depend on the round and on the global index of the arc or number, so they are the same on any
     number of ranks.
+
+    An *arc* is a link in one direction, and a message has a *part* for each copy that crosses it.
+    `history` has a *slot* for each recent round, and is NaN while empty. If the outbox `remembers`,
+    each link keeps what it last `delivered`, so that a player can be silent.
     """
 
     def __init__(

@@ -1,4 +1,8 @@
-"""Local estimates: who must hold a copy of whom, so that each player's copies can agree."""
+"""Local estimates: who must hold a copy of whom, so that each player's copies can agree.
+
+A copy's *subject* is the player whom it estimates, and its *holder* the player who keeps it. A
+`Room` is the memory limit of a rank.
+"""
 
 from __future__ import annotations
 

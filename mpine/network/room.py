@@ -1,4 +1,8 @@
-"""The memory that mixing takes on a rank, which is checked while it is still being counted."""
+"""The memory that mixing takes on a rank, which is checked while it is still being counted.
+
+A *copy* is one player's estimate of another. A *transfer* is one copy that crosses one link in one
+direction.
+"""
 
 from __future__ import annotations
 

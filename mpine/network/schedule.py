@@ -1,4 +1,8 @@
-"""How a method's channels mix, and which links are up in each round. Every rank finds the same."""
+"""How a method's channels mix, and which links are up in each round. Every rank finds the same.
+
+An *outage* is a fault that takes links down, and an *alteration* one that changes what they
+deliver. Under --switching, graphs take *turns* of `switch_every` rounds each.
+"""
 
 from __future__ import annotations
 

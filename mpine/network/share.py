@@ -1,4 +1,8 @@
-"""share: every rank gets the strategy blocks that its payoffs depend on. And its reverse."""
+"""share: every rank gets the strategy blocks that its payoffs depend on. And its reverse.
+
+A *block* is one player's numbers. A rank's *ghosts* are the players on other ranks whose blocks it
+needs. `routes` is None if there is only one rank, which sends nothing.
+"""
 
 from __future__ import annotations
 

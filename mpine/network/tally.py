@@ -1,4 +1,8 @@
-"""Counting what players send to each other, whichever ranks they are on."""
+"""Counting what players send to each other, whichever ranks they are on.
+
+`links_up` says which links are up in a round, and is None if all are. `silent` says which hosted
+players withhold their messages, and is None if none can. An *arc* is a link in one direction.
+"""
 
 from __future__ import annotations
 
@@ -74,6 +78,7 @@ class Tally:
         return self._counts
 
     def keep(self, ledger: Ledger) -> None:
+        """Save or restore the counts. They become NaN if the checkpoint has none."""
         ledger.rows("tally", one_each(self.counts()), optional=True)
         if ledger.lacks("tally"):
             self._counts[:] = np.nan

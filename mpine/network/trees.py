@@ -2,6 +2,9 @@
 
 A copy that talks only along this tree needs one link, however many of its holder's neighbours hold
 the same player. Where all holders are the owner's neighbours, the tree is a star.
+
+A copy's *subject* is the player whom it is a copy of, and its *holder* the player who keeps it. A
+*transfer* is one copy that crosses one *arc*, which is a link in one direction.
 """
 
 from __future__ import annotations
@@ -67,6 +70,7 @@ class Trees(Holdings):
         return other
 
     def of_all_ranks(self) -> Trees:
+        """The same trees with every copy numbered, not only those that concern this rank."""
         if self.subjects is self.held.items:
             return self
         return Trees(self.held, self.widths, self._wiring).carrying(self.widths, *self._ways)
@@ -77,6 +81,7 @@ class Trees(Holdings):
         return self._hears[copies] == senders, self._tells[sources] == self.holders[copies]
 
     def transfers_in_parts(self, wiring: Wiring) -> Iterator[tuple[Transfers, float]]:
+        """Yield, as one batch, the transfers along the trees in the directions that are in use."""
         senders, receivers, links = wiring.arcs(among=self.by_holder.sizes > 0)
         players, copies, codes = len(self.held), np.flatnonzero(self.hops > 0), []
         holders, subjects = self.holders[copies], self.subjects[copies]

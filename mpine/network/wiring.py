@@ -1,4 +1,9 @@
-"""Who hears whom in W', and with what weight."""
+"""Who hears whom in W', and with what weight.
+
+A wiring has `turns` under --switching: several graphs, of which one is in use in each round.
+`given` are the user's weights, if any. beta is the weight by which a player mixes its own
+estimates, which leaves at most 1 - beta for its neighbours'.
+"""
 
 from __future__ import annotations
 

@@ -55,6 +55,9 @@ class World:
     """A private duplicate of the caller's communicator, or this process alone if that is None.
 
     Making one, and each method but `wait`, is collective.
+
+    `patience` is the seconds that a rank waits for another, and `waited` the seconds it has waited.
+    `neighbours` are the ranks that it exchanges messages with, and `describe` names a rank.
     """
 
     def __init__(self, comm: Any = None, patience: float = DEFAULT_PATIENCE) -> None:

@@ -1,4 +1,8 @@
-"""Every player's part of a result, in a few arrays rather than in objects for each player."""
+"""Every player's part of a result, in a few arrays rather than in objects for each player.
+
+`profile` has all strategies end to end, and `earned` each player's payoff. `most` limits a list to
+the first so many players.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The communication graph and its weights, from whatever the user gave."""
+"""The communication graph and its weights, from whatever the user gave.
+
+A *wiring* is that graph with any weights. `consensus` is the method if it keeps estimates, and else
+None. An option is `Given` if it is a Python object and not a file's name. A *reading* of a user's
+graph is one way to match its nodes with the players.
+"""
 
 from __future__ import annotations
 

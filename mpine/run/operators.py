@@ -1,4 +1,8 @@
-"""The operator for each kind of strategy set. A new kind registers its own."""
+"""The operator for each kind of strategy set. A new kind registers its own.
+
+An *operator* computes the hosted players' payoffs at a profile. A game is `approximate` if its
+pairwise terms only approximate its full tables.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Which players each rank hosts in a run, and getting their payoffs there."""
+"""Which players each rank hosts in a run, and getting their payoffs there.
+
+A game's `whereabouts` are `SENT` if payoffs must be sent to a player's new rank, and `STAYING` if
+they cannot move. It is `approximate` if its pairwise terms only approximate its full tables.
+"""
 
 from __future__ import annotations
 
@@ -76,6 +80,10 @@ def place(world: World, game: Game, settings: Settings, method: Method | None) -
 
 
 def _features(game: Game, has_own_terms: bool) -> Feature:
+    """The traits that decide which methods can take the game.
+
+    An *own term* is a payoff that is quadratic in the player's own strategy.
+    """
     features = game.outline.sets.features
     if game.is_polymatrix:
         features |= Feature.PAIRWISE

@@ -58,7 +58,10 @@ def market_as_text(content: dict[str, Any], pair: Callable[[Any], Any] = list) -
 
 
 def _with_strategies(content: dict[str, Any], convert: Callable[[Any], Any]) -> dict[str, Any]:
-    """A copy with every strategy converted, those of the listed points too."""
+    """A copy with every strategy converted, those of the listed points too.
+
+    `convert` turns arrays into lists for JSON, or is `np.array` for the way back.
+    """
     converted = {**content, "strategies": list(map(convert, content["strategies"]))}
     for key in ("quantities", "bounds", "prices", "regrets"):
         if content.get(key) is not None:

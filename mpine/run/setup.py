@@ -1,4 +1,8 @@
-"""Set-up: place the players, lay out the network, load this rank's payoffs, and make the plan."""
+"""Set-up: place the players, lay out the network, load this rank's payoffs, and make the plan.
+
+The *wiring* is the communication graph with its weights. `consensus` is the method if it keeps
+estimates, and else None. A *lineup* lists the methods that take turns under `auto`.
+"""
 
 from __future__ import annotations
 
@@ -224,6 +228,8 @@ def _locally_held(
     """List the players of whom each player keeps an estimate, or None if all estimate everyone.
 
     In a complete game, local estimates are estimates of everyone too.
+
+    A `start` with two axes has a row for each estimate, and by default rules out local estimates.
     """
     starts_by_estimate, players = start is not None and start.ndim == 2, len(opponents)
     if not method.may_be_local() or (starts_by_estimate and method.estimates is None):

@@ -1,4 +1,9 @@
-"""A result in words. Plain lines only, so that a terminal and a batch log show the same."""
+"""A result in words. Plain lines only, so that a terminal and a batch log show the same.
+
+An `Answer` holds all players' strategies and payoffs in flat arrays. A result has `quantities` if
+players pick numbers and not actions, and a `matching` if the game is a matching market. `exact`
+holds its numbers as fractions. A list of equilibria is `complete` if there are no others.
+"""
 
 from __future__ import annotations
 

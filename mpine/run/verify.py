@@ -1,6 +1,11 @@
 """A second opinion on a result: its regret again, in one process, from the payoffs as written.
 
 The solver's operator, kernels and network are deliberately not used here.
+
+In a game of *quantities*, each player picks a number q in an interval, and its marginal payoff is h
+- H q. An action's *stake* is the expected absolute change in payoff if it replaces the player's
+likeliest action. A game is `approximate` if its pairwise terms only approximate its full tables,
+which are then used instead.
 """
 
 from __future__ import annotations

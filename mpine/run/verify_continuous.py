@@ -1,6 +1,10 @@
 """`verify` in a continuous game. `docs/theory/continuous.md` defines the figures.
 
 It takes the marginal payoffs and their slopes from the game, and none of the solver's certifier.
+
+A *row* is a linear constraint, and its *price* is its multiplier. A variable's *charge* is what the
+prices cost it per unit, and its *net* marginal payoff is what remains after that. Its *room* is its
+distance to a bound.
 """
 
 from __future__ import annotations

@@ -67,6 +67,11 @@ def _earned_without_regret(
 def _(
     sets: Quantities, game: Game, strategies: list[list[Fraction]], exact: dict[str, Any]
 ) -> list[Fraction]:
+    """Each player's exact payoff in a game of quantities. Raises `_Fault` if any could gain.
+
+    Between finite bounds, a strategy is the weights on the two bounds, and otherwise the quantity.
+    `typed` turns floats into the fractions that the user wrote.
+    """
     typed, bounds = Typed(game.outline.spellings), np.column_stack(sets.intervals)
     ends = np.where(np.isinf(bounds), bounds, typed(np.nan_to_num(bounds, posinf=0, neginf=0)))
     q = [x[0] for x in strategies]

@@ -57,7 +57,11 @@ def write_shard(path: Path, arrays: dict[str, Any]) -> int:
 
 @dataclass(frozen=True)
 class Manifest:
-    """The content of `checkpoint.json`: all of a checkpoint but its arrays."""
+    """The content of `checkpoint.json`: all of a checkpoint but its arrays.
+
+    `tree` is the saved state without its arrays, and `serial` numbers the checkpoints of a run.
+    `is_consecutive` says that each rank hosted consecutive players.
+    """
 
     serial: int
     shards: list[int]  # the CRC-32 of each rank's shard

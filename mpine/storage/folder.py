@@ -99,6 +99,10 @@ class RunFolder:
 
     A failed write is kept in `failure` rather than raised, so that the ranks can stop together
     and the best point is still reported.
+
+    A *shard* is one rank's arrays of a checkpoint, and the *manifest* is the file that makes the
+    shards count. A *recording* is an array that a rank appends to at each check. `may_hold_a_run`
+    allows a folder that has a run's files, as with --overwrite or --resume.
     """
 
     def __init__(self, path: Path, world: World, setup: Setup, identity: dict[str, Any]) -> None:

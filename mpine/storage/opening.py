@@ -25,7 +25,11 @@ def open_folder(
     setup: Setup,
     closing: ExitStack,
 ) -> tuple[RunFolder, State | None, list[Any]]:
-    """Claim the output folder, and return it with any saved state and history. Collective."""
+    """Claim the output folder, and return it with any saved state and history. Collective.
+
+    `resumed` is the manifest of the checkpoint to go on from. If that run looked for something else
+    (one equilibrium, all, or the pure ones), the new run starts afresh.
+    """
     payoffs = setup.problem.operator
     folder = RunFolder(path, world, setup, identity)
     closing.callback(folder.close)

@@ -2,6 +2,10 @@
 
 Its shards name each array `action.NAME` or `estimate.NAME`, by what the rows stand for. Messages
 under way were kept with what a user's code keeps.
+
+A *node* holds one component's JSON values (`shared`), the shard's key for each of its `arrays`, and
+its `children`. Each function makes a part of the present format from the `old` values. A *finisher*
+is the exact method that --finish hands over to.
 """
 
 from __future__ import annotations
@@ -108,6 +112,8 @@ def _turns(old: dict[str, Any]) -> Node:
 
 
 def _without_estimates(name: str, old: dict[str, Any], prefix: str) -> Node:
+    """The node of a method that keeps no estimates. The keys of its arrays begin with `prefix`."""
+
     def arrays(*names: str) -> dict[str, str]:
         return {each: prefix + each for each in names}
 
@@ -122,6 +128,11 @@ def _without_estimates(name: str, old: dict[str, Any], prefix: str) -> Node:
 
 
 def _pivot(old: dict[str, Any], prefix: str) -> Node:
+    """The node of `pivot`, whose phase is inferred from the work that it had done.
+
+    `path` is a pivoting path under way, which is *uncapped* if outlying payoffs count in full.
+    `paths` counts Lemke-Howson paths, and `windows` the local repairs.
+    """
     path, paths, windows = old.get("path"), old.get("paths", 0), old.get("windows", 0)
     if path:
         phase = "uncapped path" if path["outliers_count"] else "path"
@@ -144,6 +155,7 @@ def _pivot(old: dict[str, Any], prefix: str) -> Node:
 
 
 def _stall(old: dict[str, Any]) -> Node:
+    """The node of the rule that detects a stall: its lowest figures, and when they last fell."""
     lows = old["lows"] if "lows" in old else [old["low"]]
     return _node({"started": old["started"], "improved": old["improved"], "lows": lows})
 
@@ -154,6 +166,7 @@ def _descent(old: dict[str, Any], arrays: dict[str, str]) -> Node:
 
 
 def _with_estimates(name: str, old: dict[str, Any], is_delayed: bool) -> Node:
+    """The node of a method by consensus. If `is_delayed`, it includes the messages under way."""
     node = _node({"restarts": old["restarts"]})
     channel = {"values": "estimate.estimates", "mixed": "estimate.mixed"}
     if name == "descent":
