@@ -109,6 +109,9 @@ def plot(
     target = None if path is None else Path(path)
     with figure(target, 1, 1 + has_course, height=4.6, width=5.2) as (sheet, grid):
         draw_answer(grid[0, 0], shown, edges, places)
+        if len(result.equilibria or ()) > 1:
+            listed = f"the first of {len(result.equilibria or ()):,} equilibria"
+            grid[0, 0].set_title(f"{grid[0, 0].get_title()}\n({listed})")
         if has_course:
             _draw_own([_draw_errors], grid[0, 1:], run)
         sheet.suptitle(captions.title(sheet.get_figwidth(), _heading(run)), size=10)

@@ -169,7 +169,7 @@ def _of_rows(
         raise InputError(_EXPECTED) from None
     if any(isinstance(row, str | bytes | Mapping) for row in rows):
         raise InputError(_EXPECTED)
-    if widths == {len(rows)} and _is_matrix(rows, count):
+    if widths == {len(rows)} and chosen is None and _is_matrix(rows, count):
         return of_matrix(_numbers(rows), np.arange(len(rows)))
     return _of_edges(list(map(tuple, rows)), players, chosen)
 
@@ -185,7 +185,7 @@ def _of_edges(
     weights, notes = None, list[str]()
     if widths == {3} and all(isinstance(row[2], Mapping) for row in rows):
         weights, _, notes = weights_in([row[2] for row in rows], chosen)
-    elif widths == {3}:
+    elif widths == {3} and len(chosen or "") != 2:
         weights = _numbers([1 if row[2] is None else row[2] for row in rows])
         if not weights.any():
             raise InputError(

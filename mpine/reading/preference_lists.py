@@ -97,7 +97,8 @@ def _lists_in_frame(frame: Any, side: str) -> list[tuple[Hashable, list[Any]]]:
     rows_count, columns_count = (type(axis).__name__ == "RangeIndex" for axis in frame.axes)
     if rows_count and columns_count and not isinstance(frame.iat[0, 0] if frame.size else "", str):
         raise InputError(f"{side}: this frame has no names; put them in its index")
-    if rows_count and (columns_count or _is_heading(map(str, frame.columns))):
+    has_headings = len(frame.columns) > 1 and _is_heading(frame.columns[1:])
+    if rows_count and (columns_count or has_headings):
         frame = frame.set_index(frame.columns[0])
     elif rows_count or (_is_heading(map(str, frame.index)) and not _is_heading(frame.columns)):
         frame = frame.T
@@ -128,7 +129,9 @@ def _ranking(row: Row) -> Ranking:
 def _is_heading(cells: Iterable[Any]) -> bool:
     """Whether cells are headings, such as `name, choice 1`, or `, 1, 2, 3`, or `Receivers`."""
     texts = list(map(str, cells))
-    is_named = [bool(_HEADING_WORDS.intersection(words_of(text))) for text in texts]
+    is_named = [
+        _is_rank(text) or _HEADING_WORDS.issuperset(words_of(text) or [""]) for text in texts
+    ]
     counts = len(texts) > 1 and texts[1:] == [str(k) for k in range(1, len(texts))]
     return any(is_named) or (counts and texts[0] == "")
 
@@ -142,17 +145,18 @@ def _without_headings(rows: list[Row], names: set[str]) -> list[Row]:
     for row in rows[:2]:  # a title, and the headings of the columns
         cells = [as_label(cell).removesuffix(":") for cell in row.cells]
         words = [word for word in words_of(cells[0]) if word != "s"]
-        begins_well = set(words) <= _HEADING_WORDS or (len(cells) > 1 and _are_ranks(cells[1:]))
-        if not begins_well or not _is_heading(cells) or cells[0] in names:
+        begins_well = set(words) <= _HEADING_WORDS or (len(cells) > 1 and _is_rank(cells[1]))
+        if not begins_well or not _is_heading([" ".join(words), *cells[1:]]) or cells[0] in names:
             break
         rows = rows[1:]
     return rows
 
 
-def _are_ranks(cells: list[str]) -> bool:
-    """Whether the first of these cells heads a rank, as `choice 1` and `1st` do."""
-    ranks = {"choice", "pref", "preference", "preferences", "rank", "ranking", "first", "st"}
-    return bool(ranks.intersection(words_of(cells[0])))
+def _is_rank(cell: str) -> bool:
+    """Whether all of this cell heads a rank, as `choice 1` and `1st` do but `St Luke` does not."""
+    words = {word for word in words_of(cell) if not word.isdecimal()}
+    ranks = {"choice", "choices", "pref", "preference", "preferences", "rank", "ranking", "first"}
+    return words <= _HEADING_WORDS and bool(words & ranks or re.fullmatch("(?i)1st", cell))
 
 
 def _blocks(sheets: Iterable[list[Row]]) -> list[list[Row]]:
@@ -181,7 +185,8 @@ def both_sides_in(sheets: Iterable[list[Row]]) -> tuple[list[Ranking], list[Rank
     blocks = _blocks(sheets)
     if blocks and _SIDE_HEADINGS.intersection(blocks[0][0].label(k).lower() for k in (0, 1)):
         return _by_side_column([row for block in blocks for row in block])
-    listed = {as_label(cell) for block in blocks for row in block for cell in row.cells[1:]}
+    lists = (_choices(list(map(as_label, row.cells[1:]))) for block in blocks for row in block)
+    listed = {name for names in lists for name in names}
     titles = [set(words_of(block[0].label(0))) for block in blocks]
     sides = [list(map(_ranking, _without_headings(block, listed))) for block in blocks]
     if len([side for side in sides if side]) != 2:

@@ -12,13 +12,14 @@ from mpine.errors import InputError
 from mpine.files import csv_cell, csv_line
 from mpine.game.boxes import QUANTITY
 from mpine.game.by_action import COLUMNS
-from mpine.run.record import Record
+from mpine.run.record import FAILED, Record
 
 
 def players_in(result: Record) -> list[Any]:
     """The players as the user named them. A graph's nodes stay the objects that they were."""
     if not result.strategies:
-        raise InputError("this result holds no answer; with root_only, rank 0 has it")
+        reason = result.notes[0] if result.status == FAILED else "with root_only, rank 0 has it"
+        raise InputError(f"this result holds no answer; {reason}")
     names = [each["name"] for each in result.players]
     if result.nodes is None:
         return names

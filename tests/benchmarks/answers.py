@@ -20,7 +20,7 @@ GAMES = 10_000
 
 def least_time(work, repeats=5):
     times = []
-    for _ in range(repeats):
+    while len(times) < repeats and sum(times) < 5:
         start = time.perf_counter()
         found = work()
         times.append(time.perf_counter() - start)

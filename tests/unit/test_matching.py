@@ -233,3 +233,15 @@ def test_verify_holds_a_result_to_its_matching(tmp_path):
     (tmp_path / "forged.json").write_text(json.dumps(stored))
     assert run_mpine("verify", lists, tmp_path / "true.json").returncode == 0
     assert run_mpine("verify", lists, tmp_path / "forged.json").returncode == 3
+
+
+@pytest.mark.parametrize("heading", ["", "name,preferences\n", "Doctor,1st choice,2nd choice\n"])
+@pytest.mark.parametrize("place", ["St Luke", "First Bank", "School 1", "Best"])
+def test_a_name_with_a_word_for_a_heading_in_it_loses_no_row(heading, place, tmp_path):
+    rows = f"Mia,{place} > Mercy\nRaj,Mercy > {place}\nMercy,Raj\n{place},Mia\n"
+    (tmp_path / "lists.csv").write_text(heading + rows)
+    result = mpine.solve(mpine.read_game(tmp_path / "lists.csv"))
+    assert result.matching == {"Mia": place, "Raj": "Mercy"}
+    in_columns = pd.DataFrame({place: ["Mia"], "Mercy": ["Raj"]})
+    game = mpine.Game.from_preferences({"Mia": [place], "Raj": ["Mercy"]}, in_columns)
+    assert mpine.solve(game).matching == result.matching

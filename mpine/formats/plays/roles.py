@@ -62,8 +62,8 @@ class Coded(Labels):
         return super().named(label) if code is None else self._meant[self._codes.names[code]]
 
     def places(self, labels: Iterable[Any], what: str, first: int | None = None) -> list[int]:
-        found = {label: self.named(label) for label in labels}
-        for label in (label for label, place in found.items() if place is None):
+        labels = list(labels)
+        for label in (label for label in labels if self.named(label) is None):
             raise Stranger(f"{what} has {quoted(label)}, which is neither a code nor a name", label)
         return super().places(labels, what)
 
