@@ -128,7 +128,7 @@ def _start_of_all(
         and is_bare
     ):
         # A row for each estimate, which has every action of the game.
-        starts = (start_in(Sheet([table.header, row]), game)[0] for row in rows)
+        starts = (_start_of_all(Table(table.header, [row]), cast, game, [])[0] for row in rows)
         return list(map(np.concatenate, starts)), notes
     reader = Reader(table, cast, "probability", may_pool=len(cast.kinds) == 1)
     entries = entries_of(reader)

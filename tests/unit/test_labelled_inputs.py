@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import mpine
 from mpine.formats.counts import CountOptions, observed
+from tests.running import EXAMPLES
 
 A, B = np.array([[3, 0, 1], [0, 1, 2]]), np.array([[0, 2, 1], [2, 0, 1]])
 PLAYERS, ACTIONS = ["Ann", "Bo"], [["up", "down"], ["l", "m", "r"]]
@@ -304,3 +305,16 @@ def test_a_cell_of_an_earlier_release_is_kept_unless_its_game_changed(run, tmp_p
     assert "kept 1 run of an earlier release" in again_as_if_old()
     (tmp_path / "g.csv").write_text("5,-1\n-1,1\n")
     assert "g.csv changed" in again_as_if_old()
+
+
+def test_a_start_of_bare_numbers_under_stray_lines_is_refused(saved):
+    path = saved("player,action,6alue,payoffet\nrow,comply,1,2,0\ncoq,r\n0,1,0\n1,0,2,1,z0,5")
+    game = mpine.read_game(EXAMPLES / "inspection.csv")
+    with pytest.raises(mpine.InputError):
+        mpine.solve(game, method="descent", start=str(path))
+
+
+def test_a_column_of_numbers_after_the_payoffs_gets_a_message(saved):
+    path = saved("who,action,value,payoff,regret\nrow,comply,1,2,0\ncolumn,visit,1,0,0")
+    with pytest.raises(mpine.InputError, match="zero_sum=True"):
+        mpine.read_game(path)

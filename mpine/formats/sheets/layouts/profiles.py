@@ -83,7 +83,7 @@ def read(grid: Grid) -> Reading | None:
     _account_for_the_rest(table, members, headed)
     for column in remarks:  # with numbers in it, it is a column of payoffs that has a gap
         lacking = [row for row in rows if not grid.is_payoff(row.at(column))]
-        if len(lacking) < len(rows):
+        if 0 < len(lacking) < len(rows):
             raise lacking[0].error(column, grid.expected)
     in_order = in_order_of_profiles(rows, profiles, labels)
     cells = table.values().reshape(-1, len(rows), len(paying)).transpose(1, 0, 2)
