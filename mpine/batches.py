@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from mpine.api import solve
 from mpine.arrays import Bools, Floats
 from mpine.errors import InputError, MpineError, OutputError, quoted
+from mpine.files import no_collection
 from mpine.game.model import Game
 from mpine.game.payoffs import checked_array, checksum_of
 from mpine.methods.pivoting.stacks import certified_equilibria
@@ -60,8 +62,16 @@ def solve_many(games: Iterable[Game], comm: Any = None, **options: Any) -> list[
         _require_same(world, len(listed), "number of games")
         dealt = range(world.rank, len(listed), world.size)
         _allow_for(world, settings, len(listed))
-        by_rank = world.together(lambda: [_solved(listed[k], k, options) for k in dealt])
+        mine = world.each(lambda: [_solved(listed[k], k, options) for k in dealt])
+        by_rank = [mine] if world.size == 1 else _exchanged(world, mine)
     return [by_rank[k % world.size][k // world.size] for k in range(len(listed))]
+
+
+def _exchanged(world: World, mine: list[Result]) -> list[list[Result]]:
+    """Every rank's results. For small games, copying them would rival solving them."""
+    with no_collection():
+        packed = world.together(lambda: pickle.dumps(mine, pickle.HIGHEST_PROTOCOL))
+        return [mine if k == world.rank else pickle.loads(each) for k, each in enumerate(packed)]
 
 
 def _as_list(games: Any) -> list[Any]:

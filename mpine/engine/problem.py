@@ -76,10 +76,6 @@ class Facts(NamedTuple):
         """Estimate the bytes that so many equilibria take once they are written out."""
         return equilibria * (2000.0 + 100 * self.actions.total + 200 * self.players)
 
-    def share_bytes(self) -> float:
-        """Return the bytes needed to send each player the strategies of its opponents."""
-        return 8.0 * int(self.actions.sizes[self.opponents.items].sum())
-
 
 class Problem(NamedTuple):
     """All that a solver is given: the game, the network, the goal and the limits.

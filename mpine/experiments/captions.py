@@ -48,7 +48,7 @@ def graph_in_words(graph: str) -> str:
     if graph == "game":
         return "the game's own graph"
     if graph not in GRAPH_NAMES:
-        return f"the graph {Path(graph).stem}"
+        return "a given graph" if graph == "given" else f"the graph {Path(graph).stem}"
     return f"a {graph}" if graph in ("ring", "path", "star", "grid") else f"a {graph} graph"
 
 

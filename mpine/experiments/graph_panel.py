@@ -61,7 +61,7 @@ def draw_edges(
         axes.quiver(*tails.T, *(0.65 * steps).T, color="0.45", width=0.004, alpha=faint, **arrows)
     # Only the tenth of the nodes that are nearest to another may overlap.
     gaps = np.minimum(KDTree(places).query(places, [2])[0], 1)
-    radius = float(np.clip(0.45 * np.quantile(gaps, 0.1), 0.1 / players**0.5, _LARGEST_RADIUS))
+    radius = float(np.clip(0.45 * np.quantile(gaps, 0.1), 0.1 / players**0.4, _LARGEST_RADIUS))
     low, high = -2 * radius, places.max(axis=0) + 2 * radius
     axes.set(xlim=(low, high[0]), ylim=(low, high[1]), aspect="equal")
     axes.set_axis_off()

@@ -172,13 +172,12 @@ cdef class Blocks:
                 total[j] += (part[0] + rounder) - rounder
                 part += 1
 
-    cdef bint may_be_uneven(self, index p, double *tops, double *sums, Sizes *sizes) noexcept:
-        """Leaves each column's sum less the first row. The counts of `sizes` start and end at 0."""
+    cdef bint may_be_uneven(self, index p, double *tops, Sizes *sizes) noexcept:
+        """After a `survey` of its matrix. The counts of `sizes` start and end at 0."""
         cdef index height = self.own.size(p), width = self.widths[p]
         cdef double *matrix = self.data + self.places[p]
         cdef double *linear = self.linear + self.own.bounds[p]
         cdef double top, bottom, total
-        survey(matrix, height, width, tops, self.gathered, sums)
         survey(linear, height, 1, &top, &bottom, &total)
         sizes.least, sizes.most, sizes.most_of_a_loss = 2047, 0, 0
         count_sizes(sizes, matrix, height, width, tops, self.gathered)
@@ -189,7 +188,7 @@ cdef class Blocks:
             sizes.leads[0][exponent] = sizes.leads[1][exponent] = 0
         return found
 
-    def centre(self):
+    def centre(self, bint screens=True):
         cdef index p, r, j, k, height, width, column, size, count = self.own.count
         result = Centring(zeros(self.offset_count()), zeros(count), zeros(count), [])
         cdef double *offsets = <double *>address(result[0])
@@ -207,7 +206,8 @@ cdef class Blocks:
             PyErr_CheckSignals()
             height, width, matrix = self.own.size(p), self.widths[p], self.data + self.places[p]
             linear = self.linear + self.own.bounds[p]
-            if self.may_be_uneven(p, tops, mean, &sizes):
+            survey(matrix, height, width, tops, self.gathered, mean)
+            if screens and self.may_be_uneven(p, tops, &sizes):
                 result[3].append(p)
             survey(linear, height, 1, &high, &low, &linear_mean)
             nearest_zero(matrix, height, width, offsets)
@@ -238,10 +238,10 @@ cdef class Blocks:
             self.values_of(p, x, <double *>address(values))
         return values
 
-    def values_of_some(self, profile, members):
+    def values_of_some(self, profile, hosted_indices):
         cdef const double *x = doubles(profile, self.everyone.total)
-        cdef index k, total = 0, count = len(members)
-        cdef const index *chosen = whole_numbers(members, count)
+        cdef index k, total = 0, count = len(hosted_indices)
+        cdef const index *chosen = whole_numbers(hosted_indices, count)
         for k in range(count):
             require_within(chosen[k], 0, self.own.count - 1)
             total += self.own.size(chosen[k])

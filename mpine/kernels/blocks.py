@@ -166,7 +166,7 @@ class Blocks:
         self.own, self.everyone = Segments(layout.actions[layout.hosted]), Segments(layout.actions)
         self.rows = self.everyone.places(layout.hosted)
 
-    def centre(self) -> Centring:
+    def centre(self, screens: bool = True) -> Centring:
         """Centre each hosted player's payoffs in place, by `centre_one`.
 
         The `suspects` are the hosted players who may have outlying payoffs, for the caller to
@@ -181,7 +181,7 @@ class Blocks:
             matrix = self._data[place : place + len(linear) * width].reshape(len(linear), width)
             found.append(centre_one(matrix, linear, layout.actions[layout.opponents[hosted_index]]))
         offsets, spans, variances = zip(*found, strict=True)
-        suspects = list(range(len(found)))
+        suspects = list(range(len(found))) if screens else []  # a caller may not need them
         return Centring(np.concatenate(offsets), np.array(spans), np.array(variances), suspects)
 
     def values(self, profile: Floats) -> Floats:

@@ -42,7 +42,7 @@ def _solved_together(A: Floats, B: Floats, noise: Floats) -> tuple[Floats, Float
     opponents = Lists(np.ones_like(players), np.roll(players, games))
     layout = Layout(actions.sizes, players, opponents, players * m * n)
     blocks = kernels.Blocks(data.ravel(), np.zeros(actions.total), layout)
-    centring = blocks.centre()
+    centring = blocks.centre(screens=False)
     ranges = np.where(centring.spans > 0, centring.spans, 1)
 
     budget = tuning.Pivot.first_label_pivots, tuning.Pivot.first_pivots * (m + n)
