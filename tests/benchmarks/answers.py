@@ -64,7 +64,7 @@ def stacks():
         )
 
     headings = ["mpine", "its largest regret", "QuantEcon", "times faster", "with building"]
-    cases = [(3, False), (10, False), (3, True), (10, True), (30, False)]
+    cases = [(3, False), (10, False), (3, True), (10, True)]
     table([f"{GAMES:,} games", *headings], (row(*case) for case in cases))
 
 
@@ -103,7 +103,7 @@ def many():
     cases = [
         ("random:players=3", 2000, "auto"),
         ("random:players=16", 1000, "auto"),
-        ("random:players=5", 200, "descent"),
+        ("random:players=5", 60, "descent"),
     ]
     table(["games", "method", "1 rank", "2 ranks", "speed-up"], (row(*case) for case in cases))
 

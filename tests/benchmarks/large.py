@@ -77,6 +77,7 @@ def ranks():
 def interior():
     spec = "zero-sum:players=10000,actions=5,graph=grid"
     runs = [solve_on(count, spec) for count in (1, 2, 1, 2, 1, 2, 7)]
+    alone = median(result["seconds"] for result in runs if result["ranks"] == 1)
 
     def rows():
         for count in (1, 2, 7):
@@ -85,13 +86,13 @@ def interior():
             apart = np.abs(np.subtract(results[0]["strategies"], runs[0]["strategies"])).max()
             yield (
                 count,
-                duration(median(result["seconds"] for result in results)),
+                f"{alone / median(result['seconds'] for result in results):.2f}",
                 f"{results[0]['relative_regret']:.1e}",
                 f"{peak:.0f} MB",
                 f"{apart:.1e}",
             )
 
-    table(["ranks", "solving", "relative regret", "peak per rank", "apart from 1 rank's"], rows())
+    table(["ranks", "speed-up", "relative regret", "peak per rank", "apart from 1 rank's"], rows())
 
 
 def limited():
