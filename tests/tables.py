@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 
@@ -149,4 +150,5 @@ def outcome(mpine, path, options, expected):
     found = game.blocks(0)[1], game.blocks(1)[0].T
     if game.n_players == 2 and all(map(np.array_equal, found, expected)):
         return "same"
-    return "noted" if any("add --" in note for note in game.notes) else "misread"
+    names_an_option = any(re.search(r"add (--|\w+=)", note) for note in game.notes)
+    return "noted" if names_an_option else "misread"
