@@ -29,7 +29,7 @@ from mpine.reading.labelled import is_labelled
 from mpine.reading.text import ReadOptions
 from mpine.run.gathering import result_fields
 from mpine.run.loading import load_file
-from mpine.run.reference import hosted_reference
+from mpine.run.reference import distance_of_answer, hosted_reference
 from mpine.run.result import Result, history_row
 from mpine.run.setup import Setup, set_up
 from mpine.settings import Settings, patience
@@ -178,9 +178,12 @@ def solve(
             world.together(driver.raise_failure)
 
         # Lists and fractions are worked out from whole profiles, on every rank.
-        root_only = root_only and not (request.settings.lists or request.settings.exact)
+        may_change_answer = request.settings.lists or request.settings.exact
+        root_only = root_only and not may_change_answer
         fields = result_fields(world, setup, driver, ending, identity, root_only)
         fields = _with_analysis(fields, world, setup, budget, ending, mention_others)
+        if may_change_answer and driver.reference is not None:
+            fields["distance"] = distance_of_answer(world, fields, setup.problem, driver.reference)
         fields["history_rows"] = [*history, *map(history_row, driver.checks)]
         fields["notes"] = list(map(in_callers_words, fields["notes"]))
         fields["advice"] = fields["advice"] and in_callers_words(fields["advice"])
@@ -234,10 +237,12 @@ def _with_analysis(
 
         fields["notes"] += note_on_others(problem, np.concatenate([[], *fields["strategies"]]))
     if ending in ("stalled", "max_rounds", "time_limit") and not settings.fixed_rounds:
-        from mpine.analysis.existence import notes_on_existence
+        from mpine.analysis.existence import NO_EQUILIBRIUM, notes_on_existence
 
         seconds = min(problem.limits.seconds - fields["seconds"], tuning.Checks.for_existence)
         fields["notes"] += notes_on_existence(problem.operator, problem, seconds)
+        if NO_EQUILIBRIUM in fields["notes"]:
+            fields["advice"] = "give the quantities finite bounds"
     if not (settings.lists or settings.exact):
         return fields
     from mpine.analysis.listing import Listing

@@ -84,6 +84,10 @@ class Segments:
         """Where these consecutive segments lie."""
         return slice(self.bounds.item(segments.start), self.bounds.item(segments.stop))
 
+    def owner_of(self, place: int | np.intp) -> int:
+        """The segment that holds this place."""
+        return int(np.searchsorted(self.bounds, place, "right")) - 1
+
     def indices(self, segments: Ints) -> Ints:
         """The positions that these segments cover."""
         return ranges(self.starts[segments], self.sizes[segments])

@@ -13,8 +13,9 @@ from mpine.api import solve
 from mpine.arrays import Bools, Floats
 from mpine.errors import InputError, MpineError, OutputError, quoted
 from mpine.files import no_collection
+from mpine.game.checking import checked_array
+from mpine.game.hashes import checksum_of
 from mpine.game.model import Game
-from mpine.game.payoffs import checked_array, checksum_of
 from mpine.methods.pivoting.stacks import certified_equilibria
 from mpine.network.world import World
 from mpine.planning.request import request_of
@@ -47,7 +48,8 @@ def solve_many(games: Iterable[Game], comm: Any = None, **options: Any) -> list[
         With one, the call is collective. The games are dealt to the ranks in turn, and every rank
         gets all results.
     **options
-        Those of `solve`. With `out`, game k is written to the folder k inside it.
+        Those of `solve`, except `resume` and `root_only`. With `out`, game k is written to the
+        folder k inside it.
 
     Examples
     --------

@@ -33,7 +33,6 @@ class Stream(IntEnum):
     AGENTS = 13
     PROBE = 14
     STARTS = 15
-    WARMING = 16
     BIDS = 17
     FIRMS = 18
     SLEEP = 19

@@ -24,7 +24,7 @@ def _finite_ends(bounds: Intervals, quantities: Floats) -> Intervals:
     return Intervals(np.where(np.isinf(lower), -far, lower), np.where(np.isinf(upper), far, upper))
 
 
-def _as_text(mixture: Mixture, count: int) -> list[str]:
+def as_text(mixture: Mixture, count: int) -> list[str]:
     return [written(mixture.get(j, Fraction(0))) for j in range(count)]
 
 
@@ -53,7 +53,7 @@ def exact_quantities(
         raise NoFractions("no exact equilibrium lies near this one; try a smaller --eps")
     strategies = [[written(each)] for each in exact]
     if bounds.are_finite:
-        strategies = [_as_text(mixture, 2) for mixture in mixtures]
+        strategies = [as_text(mixture, 2) for mixture in mixtures]
     found = problem.certifier.regrets(quantities[problem.operator.known])
     figures = np.max(world.gather_all(found[:3]), axis=0).tolist()
     return {

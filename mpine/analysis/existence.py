@@ -13,6 +13,10 @@ from mpine.game.interfaces import Operator
 from mpine.game.quantity_operator import QuantityOperator
 
 _INFEASIBLE = 2  # a status of SciPy's
+NO_EQUILIBRIUM = (
+    "the game has no equilibrium: at any quantities, some player gains by moving towards an "
+    "infinite bound"
+)
 _DOUBT = "with an infinite bound, it may be that the game has no equilibrium"
 
 
@@ -42,10 +46,7 @@ def _(operator: QuantityOperator, problem: Problem, seconds: float) -> list[str]
     if problem.net.size > 1:
         return [f"{_DOUBT}; a run in one process tests for that"]
     if seconds > 0 and _someone_always_wants_more(operator, seconds):
-        return [
-            "the game has no equilibrium: at any quantities, some player gains by moving towards "
-            "an infinite bound"
-        ]
+        return [NO_EQUILIBRIUM]
     return [_DOUBT]
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from fractions import Fraction
 from functools import partial, singledispatchmethod
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from mpine import tuning
 from mpine.analysis.exact import Fractions, NoFractions, TooLate
-from mpine.analysis.exact_quantities import exact_quantities
+from mpine.analysis.exact_quantities import as_text, exact_quantities
 from mpine.arrays import Floats
 from mpine.engine.budget import Budget
 from mpine.engine.driver import Driver
@@ -203,7 +202,7 @@ class Listing:
         payoffs, better_responses = self._fractions.judge(found.fractions)
         assert not better_responses
         strategies = [
-            [written(mixture.get(j, Fraction(0))) for j in range(count)]
+            as_text(mixture, count)
             for mixture, count in zip(
                 found.fractions, self._problem.game.action_counts, strict=True
             )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -107,7 +108,7 @@ def _share_graph_options(spec: str, reading: ReadOptions, options: dict[str, Any
     file = reading.on or (graph_file(parse_family(spec)[1]) if is_family(spec) else None)
     if file is None:
         return replace(reading, columns=None, repeated=None)
-    if options["graph"] != file:
+    if os.path.realpath(options["graph"] or "") != os.path.realpath(file):
         options.update(columns=None, repeated=None)
     return reading
 

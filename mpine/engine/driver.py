@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from mpine import tuning
 from mpine.arrays import Floats
 from mpine.engine.budget import Budget
@@ -26,7 +28,6 @@ from mpine.engine.solver import Candidate, Iteration, Solver
 from mpine.engine.threads import BlasThreads
 from mpine.errors import UserCodeError
 from mpine.game.interfaces import regrets_at
-from mpine.network.agree import largest
 from mpine.state import ByPlayer, State, state_of
 
 
@@ -112,6 +113,11 @@ class Driver:
                         return ending
                 progress = iteration.advance(self.round, iteration.limits.max_rounds)
                 self.round, self._check_is_due = progress.round, progress.wants_check
+
+    @property
+    def reference(self) -> Floats | None:
+        """The hosted players' part of the point that distances are measured to, if any."""
+        return self._monitor.reference
 
     def _overdue(self) -> float:
         return self._budget.overdue(self.iteration.limits.seconds)
@@ -257,7 +263,7 @@ class Driver:
     def _is_better(self, point: Point) -> bool:
         """Whether `point` should replace the run's best point."""
         best, goal = self._problem.findings.best, self._candidate.goal
-        distance = self._problem.distance
+        badness = self._problem.badness
         if best is None or best.finder is None or best.tau != point.tau:
             return True
         if self.iteration.limits.fixed_rounds:  # the luckiest of noisy rounds would flatter a run
@@ -266,7 +272,7 @@ class Driver:
             return False
         if goal.is_certified(point.check) != goal.is_certified(best.check):
             return goal.is_certified(point.check)
-        return distance(point.check, goal) < distance(best.check, goal)
+        return badness(point.check, goal) < badness(best.check, goal)
 
     def _state(self, check: Check) -> State:
         """Return all that a checkpoint must hold for the run to resume at this check."""
@@ -292,9 +298,8 @@ class Driver:
         if len(decisions) != problem.operator.own.total:  # it stored them as strategies
             decisions = problem.sets.of(problem.operator.players).from_strategies(decisions)
         found = regrets_at(problem.certifier, problem.net.share(decisions), point.prices)
-        agree = problem.net.agree(3, largest)
-        agree.buffer[:] = found.regret, found.relative, found.in_play
-        regret, relative, in_play = agree().tolist()
+        figures = np.array([found.regret, found.relative, found.in_play])
+        regret, relative, in_play = problem.net.greatest(figures).tolist()
         check = replace(
             point.check, regret=regret, relative_regret=relative, regret_in_play=in_play
         )

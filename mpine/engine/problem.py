@@ -60,7 +60,7 @@ class Facts(NamedTuple):
     @property
     def is_uneven(self) -> bool:
         """Whether some player's payoff range exceeds its ordinary range."""
-        return self.ordinary_ranges is not self.ranges and self.depth > 0
+        return self.depth > 0
 
     def over(self, actions: Segments) -> Facts:
         """Return the facts for a method whose blocks are `actions`, such as two ends a quantity."""
@@ -160,7 +160,7 @@ class Problem(NamedTuple):
             return math.log(check.scaled_regret) - math.log(check.relative_regret)
         return 0.0
 
-    def distance(self, check: Check, goal: Goal) -> float:
+    def badness(self, check: Check, goal: Goal) -> float:
         """Return the goal's error, in a form that also ranks points that are far off.
 
         The regret in play is near 1 for all such points, so they are ranked by regret over the

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -83,7 +84,10 @@ def _histogram(axes: Any, shown: Shown) -> None:
         counts, ends = np.histogram(shown.largest.clip(0, 1), 20, (0, 1))
         words = f"how {counts.sum():,} players mix", "a player's largest probability", "the players"
     else:
-        counts, ends = np.histogram(shown.quantities, 20)
+        least, most = float(np.min(shown.quantities)), float(np.max(shown.quantities))
+        if math.isclose(least, most):  # they differ by round-off, which no bins can divide
+            least, most = least - (abs(least) or 1) / 2, most + (abs(most) or 1) / 2
+        counts, ends = np.histogram(shown.quantities, 20, (least, most))
         words = f"all {counts.sum():,} quantities", QUANTITY, "them"
     axes.stairs(counts / counts.sum(), ends, fill=True, color=COLOURS[0])
     axes.set(title=words[0], xlabel=words[1], ylabel=f"share of {words[2]}")

@@ -49,7 +49,7 @@ from mpine.experiments.trajectories import (
     legend_under,
     mark_restarts,
 )
-from mpine.game.payoffs import checked_array
+from mpine.game.checking import checked_array
 from mpine.graphs.edges import interaction_edges
 from mpine.phrases import counted
 from mpine.run.answer_table import players_in

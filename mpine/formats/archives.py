@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from mpine.arrays import Floats, Ints
 from mpine.errors import InputError, located, quoted, unpacking
-from mpine.game.payoffs import checked_array
+from mpine.game.checking import checked_array
 from mpine.limits import MAX_TABLE_NUMBERS, require_at_most, require_memory
 
 _STRIP_BYTES = 1 << 20

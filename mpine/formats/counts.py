@@ -23,8 +23,8 @@ from mpine.formats.plays.exports import as_plain_table
 from mpine.formats.plays.reader import Entry, Reader
 from mpine.formats.plays.roles import GAME, Cast, Table, plain_heading
 from mpine.game.by_action import in_games_order
+from mpine.game.checking import checked_array
 from mpine.game.model import Game
-from mpine.game.payoffs import checked_array
 from mpine.game.symmetry import is_symmetric
 from mpine.phrases import counted, plural
 from mpine.reading.labelled import Labels, Stranger, is_labelled, words_of
@@ -144,6 +144,11 @@ def _of_sheet(sheet: Sheet, games: Mapping[str, Game], options: CountOptions) ->
             entries = entries_of(reader)
             if numbers is not None and {e.column for e in entries} - {*numbers, None}:
                 raise InputError("--count needs a column of actions, and this table has none")
+            if codes and not _names_actions(reader):
+                raise InputError(
+                    "--codes needs cells or headings that stand for actions; head the columns, "
+                    "as in 'action,count'"
+                )
             found += [(number, entry) for entry in entries]
             readings.append(_as_read(reader, entries))
             notes += reader.notes + ([POOLED] if reader.is_pooled else [])
@@ -161,6 +166,13 @@ def _of_sheet(sheet: Sheet, games: Mapping[str, Game], options: CountOptions) ->
         [f"in the counts, {note}" if note != POOLED else note for note in dict.fromkeys(notes)],
         "; ".join(dict.fromkeys(readings)) + _meanings(codes),
     )
+
+
+def _names_actions(reader: Reader) -> bool:
+    """Whether the table's actions were found by their labels, and not by their positions."""
+    headings, kinds = reader.table.headings, reader.cast.kinds
+    is_headed = any(kind.mentioned_in(each) is not None for kind in kinds for each in headings)
+    return is_headed or bool(reader.action_columns)
 
 
 def _codes_in(given: Any, games: Collection[Game]) -> list[tuple[str, str]]:

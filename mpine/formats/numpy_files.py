@@ -9,8 +9,8 @@ import numpy as np
 from mpine.errors import InputError, quoted
 from mpine.formats.archives import Archive, single_array
 from mpine.formats.matrices import game_from_arrays
+from mpine.game.checking import checked_array
 from mpine.game.model import Game
-from mpine.game.payoffs import checked_array
 from mpine.limits import MAX_TABLE_NUMBERS
 from mpine.phrases import plural
 from mpine.reading.text import ReadOptions

@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mpine.errors import InputError, quoted
+from mpine.game.checking import assemble, checked_index
 from mpine.game.frames import Alignment
 from mpine.game.outline import Outline
-from mpine.game.payoffs import PlayerPayoffs, assemble, checked_index
+from mpine.game.payoffs import PlayerPayoffs
 
 
 class AskedPayoffs:

@@ -17,6 +17,18 @@ from mpine.kernels.blocks import TIE
 ENDS, QUANTITY = ["lower", "upper"], "quantity"
 
 
+def with_infinite_ends(given: Any, name: str) -> Any:
+    """The user's argument `name`, in which None stands for no bound if it is one of the `ENDS`."""
+    if name not in ENDS:
+        return given
+    if isinstance(given, Mapping):
+        return {key: with_infinite_ends(each, name) for key, each in given.items()}
+    if isinstance(given, list | tuple):
+        return [with_infinite_ends(each, name) for each in given]
+    no_bound = -np.inf if name == "lower" else np.inf
+    return no_bound if given is None else given
+
+
 class Intervals(NamedTuple):
     """The lower and upper bounds of some quantities.
 
@@ -33,6 +45,11 @@ class Intervals(NamedTuple):
     @property
     def are_finite(self) -> bool:
         return bool(np.isfinite(self.widths).all())
+
+    def first_empty(self) -> int | None:
+        """The index of the first interval that holds no number, or None."""
+        is_empty = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
+        return int(is_empty.argmax()) if is_empty.any() else None
 
     def of(self, places: Ints) -> Intervals:
         return Intervals(self.lower[places], self.upper[places])
@@ -75,7 +92,7 @@ class Boxes(Sets):
     def stated_in(self, rows: Any, called: Callable[[int], str]) -> Floats | None:
         quantities, (lower, upper) = one_block_each(rows, self.blocks), self.intervals
         for place in np.flatnonzero((quantities < lower) | (quantities > upper))[:1]:
-            player = int(np.searchsorted(self.blocks.bounds, place, "right")) - 1
+            player = self.blocks.owner_of(place)
             raise InputError(
                 f"the quantity of {called(player)} is {quantities[place]:g}, outside its "
                 f"interval from {lower[place]:g} to {upper[place]:g}"

@@ -9,9 +9,9 @@ import numpy as np
 
 from mpine.arrays import Bools, Floats, Ints
 from mpine.errors import InputError, quoted
+from mpine.game.checking import checked_array
 from mpine.game.on_graph import GraphPayoffs, Pairs, pairs_of
 from mpine.game.outline import Names, Outline, Whereabouts
-from mpine.game.payoffs import checked_array
 from mpine.graphs.user_graph import UserGraph
 from mpine.limits import MAX_PAYOFF
 from mpine.reading.labelled import is_labelled

@@ -136,8 +136,6 @@ def family(
         raise InputError(f"{name}: this family takes no graph")
     if graph is not None and "graph" in given:
         raise InputError(f"{name}: graph is given twice")
-    if graph is not None and name in _WITHOUT_A_GRAPH:
-        raise InputError(f"{name}: this family has no graph")
     if isinstance(graph, str | os.PathLike):
         given["graph"], graph = os.fspath(graph), None
     if graph is not None:

@@ -47,6 +47,11 @@ def completed(table: Any, notes: list[str]) -> Any:
     # A column with a dash in it holds all its numbers as text.
     numbers = [read_number(x if isinstance(x, float) else str(x), "point") for x in cells.flat]
     results = np.array(numbers, float).reshape(cells.shape)
+    for row, column in np.argwhere(np.isnan(results))[:1]:
+        raise InputError(
+            f"the frame has {quoted(cells[row, column])} for {quoted(rows[row])} against "
+            f"{quoted(rows[column])}; expected a number"
+        )
     if (note := fill_diagonal(results)) is None:
         raise InputError(
             "the frame has a blank diagonal, but its pairs of results do not all have one sum; "

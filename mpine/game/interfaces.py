@@ -13,9 +13,9 @@ from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
-from mpine.arrays import TINY, Floats, Ints, Lists, Segments, distinct
+from mpine.arrays import TINY, Bools, Floats, Ints, Lists, Segments, distinct
 from mpine.errors import UserCodeError
-from mpine.game.payoffs import HostedPayoffs
+from mpine.game.hosted import HostedPayoffs
 from mpine.kernels.blocks import Regrets
 
 
@@ -61,6 +61,12 @@ class WholeGame(NamedTuple):
 
     opponents: Lists  # of every player, without itself
     largest: Callable[[float], float]  # over all ranks; each of them must call it
+
+    def are_faced(self, players: Ints) -> Bools:
+        """Whether each of these players is an opponent of some other player."""
+        is_faced = np.zeros(len(self.opponents), bool)
+        is_faced[self.opponents.items] = True
+        return is_faced[players]
 
 
 class Operator(ABC):

@@ -14,22 +14,13 @@ from numpy.typing import ArrayLike
 from mpine.arrays import Floats, Ints, Lists
 from mpine.errors import InputError, located, quoted
 from mpine.game.asked import AskedPayoffs
+from mpine.game.checking import assemble, checked_array, checked_index, infer_actions
 from mpine.game.frames import Alignment, completed
+from mpine.game.hashes import fingerprint
+from mpine.game.hosted import BulkPayoffs, HostedPayoffs, ListedPayoffs, Written
 from mpine.game.outline import Names, Outline, Whereabouts
 from mpine.game.own_terms import require_concave
-from mpine.game.payoffs import (
-    BulkPayoffs,
-    HostedPayoffs,
-    ListedPayoffs,
-    PlayerPayoffs,
-    Written,
-    assemble,
-    blocks_of,
-    checked_array,
-    checked_index,
-    fingerprint,
-    infer_actions,
-)
+from mpine.game.payoffs import PlayerPayoffs, blocks_of
 from mpine.game.tables import payoffs_from_tables, table_of, table_size
 from mpine.reading.graph_options import graph_options
 from mpine.reading.labelled import is_labelled
@@ -40,7 +31,7 @@ _NUMBERS_IN_A_BATCH = 1 << 18
 
 
 class Game:
-    """A polymatrix game; `from_tables` makes any other.
+    """A polymatrix game. The methods `from_...` and `aggregative` make the other kinds.
 
     Parameters
     ----------
@@ -500,7 +491,7 @@ class Game:
 
     @property
     def is_polymatrix(self) -> bool:
-        """False if some player's choice depends on two others' actions together."""
+        """Whether payoffs are sums over pairs of players. False in a game of vectors."""
         return self.outline.polymatrix
 
     @property
@@ -581,7 +572,7 @@ class Game:
         return {"title": self.title, **outline.source, "players": self.n_players, **given}
 
     def fingerprint(self) -> str:
-        """A hash of the payoffs; names do not count."""
+        """A hash of the payoffs. Names do not count, nor does the code of a user's function."""
         if isinstance(self.payoffs_of, BulkPayoffs):
             if digests := self.payoffs_of.all_digests():
                 return fingerprint([digests])
@@ -597,7 +588,7 @@ class Game:
                 from mpine.game.continuous.linear import LinearPayoffs
 
                 if not isinstance(self.payoffs_of, LinearPayoffs):
-                    raise  # there are no numbers to stand for a function
+                    return vars(self)  # a function can be copied, but no numbers stand for it
                 return {**vars(self), "payoffs_of": self.payoffs_of.read_whole()}
             held = HeldPayoffs()
             for player in range(self.n_players):
@@ -632,10 +623,10 @@ def _negative(given: Any, name: str) -> Any:
     """The negative of the user's numbers, which keeps any labels that they have."""
     if isinstance(given, Mapping):
         return {key: _negative(each, name) for key, each in given.items()}
-    if isinstance(given, list | tuple):
+    if isinstance(given, list | tuple | range):
         return [_negative(each, name) for each in given]
     try:
-        return -given
+        return given * -1.0  # a plain minus would wrap an unsigned integer round
     except TypeError:
         raise InputError(f"{name} must hold numbers, not {quoted(given)}") from None
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.errors import InputError
-from mpine.game.payoffs import BulkPayoffs, HostedPayoffs, PlayerPayoffs
+from mpine.game.hosted import BulkPayoffs, HostedPayoffs
+from mpine.game.payoffs import PlayerPayoffs
 from mpine.graphs.user_graph import UserGraph
 from mpine.kernels.blocks import shape_groups
 from mpine.keywords import in_callers_words

@@ -16,10 +16,10 @@ import numpy as np
 
 from mpine import kernels
 from mpine.arrays import TINY, Floats, Ints, Lists, Segments
+from mpine.game.hosted import HostedPayoffs, places_of_matrices
 from mpine.game.interfaces import Certifier, Operator, WholeGame
 from mpine.game.model import Game
 from mpine.game.ordinary_range import OrdinaryRange, ordinary_range_of
-from mpine.game.payoffs import HostedPayoffs, places_of_matrices
 from mpine.kernels.blocks import TIE, Blocks, Layout, Regrets, centre_one
 from mpine.limits import require_memory
 

@@ -9,10 +9,11 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from mpine.arrays import Floats, Ints, Lists, Places, Segments, distinct, ranges
+from mpine.game.hosted import HostedPayoffs
 from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
 from mpine.game.own_terms import are_concave, not_concave
-from mpine.game.payoffs import HostedPayoffs, joint
+from mpine.game.payoffs import joint
 from mpine.kernels.blocks import Blocks, Layout, Stack, stacks_of
 
 _BLOCKS_AT_ONCE = 1 << 12
@@ -146,7 +147,12 @@ class PairwiseOperator(PayoffOperator):
         return alone
 
     def shares_of_variance(self) -> Floats:
-        """For each hosted player and opponent: the block's part in the player's `deviations`."""
+        """For each hosted player and opponent, the fraction of the player's variance in that block.
+
+        A block's variance is that of its entries about their column's mean. It is divided by the
+        square of the player's `deviations`. Blocks lie in `data` with their first entry at a
+        *corner*, and their rows a *stride* apart.
+        """
         by_player, opponents, corners, strides = self.faced_blocks()
         heights, widths = by_player.spread(self.own.sizes), self.everyone.sizes[opponents]
         gains, squares = by_player.spread(1 / self.deviations()), np.zeros(len(opponents))

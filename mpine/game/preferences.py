@@ -6,9 +6,9 @@ import numpy as np
 
 from mpine.arrays import Lists
 from mpine.errors import InputError, quoted
+from mpine.game.hashes import checksum_of
 from mpine.game.matching import Market
 from mpine.game.outline import Outline, Whereabouts
-from mpine.game.payoffs import checksum_of
 from mpine.phrases import counted
 from mpine.reading.labelled import Labels
 from mpine.reading.preference_lists import Ranking

@@ -15,15 +15,11 @@ from numpy.typing import NDArray
 
 from mpine.arrays import Floats, Ints, Lists, Segments, ranges
 from mpine.errors import InputError
-from mpine.game.boxes import ENDS, QUANTITY, Intervals
+from mpine.game.boxes import ENDS, QUANTITY, Intervals, with_infinite_ends
+from mpine.game.checking import checked_array, checked_bounds
+from mpine.game.hosted import BulkPayoffs, HostedPayoffs, ListedPayoffs
 from mpine.game.outline import Outline, Whereabouts
-from mpine.game.payoffs import (
-    BulkPayoffs,
-    HostedPayoffs,
-    ListedPayoffs,
-    PlayerPayoffs,
-    checked_array,
-)
+from mpine.game.payoffs import PlayerPayoffs
 from mpine.limits import MAX_EDGES, MAX_PAYOFF, require_at_most
 from mpine.reading.labelled import Labels, labels_of
 
@@ -194,7 +190,7 @@ class Quadratic(BulkPayoffs):
 def with_intervals(outline: Outline, intervals: Intervals) -> Outline:
     """The outline of a game of quantities, from one with the same players."""
     lower, upper = intervals
-    for player in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
+    if (player := intervals.first_empty()) is not None:
         raise InputError(
             f"the interval of {outline.called(player)} is empty: lower is "
             f"{lower[player]:g} and upper {upper[player]:g}"
@@ -234,21 +230,9 @@ def quadratic_game(
     return outline, payoffs
 
 
-def checked_bounds(values: Any, dimensions: int, name: str) -> Floats:
-    """As `checked_array`, but a number may be infinite."""
-    try:
-        numbers = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        return checked_array(values, dimensions, name)
-    checked_array(np.where(np.isinf(numbers), 0, values), dimensions, name)
-    return numbers
-
-
 def _by_player(given: Any, name: str, players: Labels) -> Floats:
     """A checked number for each player, from one for all or one each. A None bound is infinite."""
-    values = players.by_label(given, name)
-    if name in ENDS and values is None:
-        values = -np.inf if name == "lower" else np.inf
+    values = players.by_label(with_infinite_ends(given, name), name)
     if np.isscalar(values) or getattr(values, "ndim", 1) == 0:
         values = np.full(players.count, values)
     numbers = (checked_bounds if name in ENDS else checked_array)(values, 1, name).copy()

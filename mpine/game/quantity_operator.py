@@ -11,7 +11,7 @@ from copy import copy
 
 import numpy as np
 
-from mpine.arrays import TINY, Floats, Ints, Lists, ratios
+from mpine.arrays import TINY, Bools, Floats, Ints, Lists, ratios
 from mpine.game.boxes import Intervals, Quantities
 from mpine.game.interfaces import Operator, WholeGame
 from mpine.game.quantities import HostedQuantities
@@ -91,12 +91,22 @@ class QuantityOperator(Operator):
 
         A player who is nobody's opponent gets a scale of 0.
         """
-        matters = np.zeros(len(self.everyone), bool)
-        matters[whole.opponents.items] = True
-        matters = matters[self.players]
+        matters = whole.are_faced(self.players)
         largest = whole.largest(float(self.natural_sizes[matters].max(initial=0)))
         with np.errstate(over="ignore"):
             return QuantityCertifier(self, self.row_sizes * matters * largest)
+
+
+def gains_by_moving(slope: Floats, room: Floats, curvatures: Floats, is_flat: Bools) -> Floats:
+    """The most that moving each variable uphill, by up to its `room`, earns on a parabola.
+
+    `slope` is the size of its marginal payoff, and `is_flat` says that this is only round-off.
+    """
+    move = np.where(slope == 0, 0, np.fmin(room, slope / curvatures))
+    # Without curvature or a bound, the gain from a slope is infinite, unless it is noise.
+    endless = np.where(is_flat, 0, np.inf)
+    gains: Floats = np.where(move == np.inf, endless, move * (slope - curvatures * move / 2))
+    return gains
 
 
 class QuantityCertifier:
@@ -136,10 +146,7 @@ class QuantityCertifier:
             steepness = np.where(is_flat, 0, slope / own_terms)
             drift = np.where(is_flat & (room < np.inf), 0, ratios(slope, self._drift_scales) ** 2)
             errors = np.minimum(np.maximum(steepness, drift), np.where(room == 0, 0, room / reach))
-            move = np.where(slope == 0, 0, np.fmin(room, slope / terms.own_slopes))
-            # Without curvature or a bound, the gain from a slope is infinite, unless it is noise.
-            gains = np.where(is_flat, 0, np.inf)
-            np.copyto(gains, move * (slope - terms.own_slopes * move / 2), where=move != np.inf)
+            gains = gains_by_moving(slope, room, terms.own_slopes, is_flat)
             in_play = float(np.minimum(errors.max(), 1))
             relative = float((gains / operator.ranges).max()) if operator.has_ranges else in_play
             scales = own_terms * np.minimum(upper - lower, size)

@@ -124,7 +124,7 @@ def one_block_each(rows: Any, blocks: Segments) -> Floats:
         raise InputError(f"{expected} players; found {sum(lengths)} in {len(lengths)} rows")
     numbers = np.concatenate(given)
     for place in np.flatnonzero(~np.isfinite(numbers))[:1]:
-        player = np.searchsorted(blocks.bounds, place, "right") - 1
+        player = blocks.owner_of(place)
         raise InputError(f"player {player} has {numbers[place]}; expected a finite number")
     return numbers
 

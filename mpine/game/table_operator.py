@@ -12,9 +12,10 @@ import numpy as np
 
 from mpine import kernels
 from mpine.arrays import Floats, Ints, Lists, Segments
+from mpine.game.hosted import HostedPayoffs, ListedPayoffs
 from mpine.game.model import Game
 from mpine.game.operator import PayoffOperator
-from mpine.game.payoffs import HostedPayoffs, JointPayoffs, ListedPayoffs, joint
+from mpine.game.payoffs import JointPayoffs, joint
 from mpine.kernels.blocks import Blocks
 
 

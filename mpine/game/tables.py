@@ -16,17 +16,12 @@ from typing import Any
 import numpy as np
 
 from mpine.arrays import Floats
+from mpine.game.checking import assemble, checked_array
+from mpine.game.hashes import fingerprint
 from mpine.game.ordinary_range import ordinary_range_of, range_without_outliers
 from mpine.game.outline import Outline
 from mpine.game.own_terms import without_meaning
-from mpine.game.payoffs import (
-    JointPayoffs,
-    PlayerPayoffs,
-    assemble,
-    blocks_of,
-    checked_array,
-    fingerprint,
-)
+from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, blocks_of
 from mpine.limits import MAX_TABLE_NUMBERS, MAX_TABLE_PLAYERS, require_at_most
 
 # A misfit is put down to rounding only if it is at most this fraction of the payoff range, and at

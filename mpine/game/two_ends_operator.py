@@ -8,9 +8,9 @@ import numpy as np
 
 from mpine.arrays import TINY, Floats, Ints, Lists, Segments
 from mpine.game.boxes import Intervals
+from mpine.game.hosted import HostedPayoffs
 from mpine.game.model import Game
 from mpine.game.pairwise_operator import PairwiseOperator
-from mpine.game.payoffs import HostedPayoffs
 from mpine.game.quantities import with_intervals
 from mpine.game.quantity_operator import QuantityCertifier, QuantityOperator
 from mpine.kernels.blocks import Regrets

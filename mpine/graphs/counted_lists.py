@@ -84,7 +84,9 @@ def _require_edges(ends: Ints, edges: int) -> None:
 def after_counts(rows: list[Line]) -> UserGraph | None:
     """Read edges under a line such as `800 19176`, which counts the nodes and perhaps the edges.
 
-    Returns None if the first row is no such line.
+    Returns None if the first row is no such line. A first row that is as wide as the edges could be
+    one of them. It is then taken for counts only if both counts fit the edges below, and its count
+    of edges is too large to be a node. If they fit and it could be a node, that is an error.
     """
     (line, first, *_), rest = rows[0], rows[1:]
     if not (rest and len(first) <= 4 and all(map(_is_count, first))):

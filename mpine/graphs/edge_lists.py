@@ -62,6 +62,11 @@ def parse_edge_list(
         notes.append(f"the graph's edges were taken to begin on line {body[0].line}")
     if headings is None:
         names, columns = list[str](), _without_headings(body, players, chosen)
+        if chosen and not players and _may_be_headings(body):
+            notes.append(
+                f"line {body[0].line} of the graph was read as an edge; if it is headings, give "
+                "--columns their names"
+            )
     else:
         names, columns = _under_headings(headings, body, players, chosen)
     last_ends = sorted(body[-1].cells[k] for k in (columns.tail, columns.head))
@@ -162,7 +167,13 @@ def _form(name: str) -> str | None:
 def _are_headings(
     row: Line, below: list[Line], players: Collection[str], chosen: Sequence[str] | None
 ) -> bool:
-    """Whether a row is headings and not the first edge. If nothing tells which, it is an error."""
+    """Whether a row is headings and not the first edge. If nothing tells which, it is an error.
+
+    The signs are tried from the surest down. --columns names a cell, or the first cell is empty:
+    headings. The players are known: headings if it names none. It has a number: an edge, unless it
+    is pandas' 0, 1, 2. Words stand above numbers: headings. One of its names comes again, or is
+    formed like the nodes: an edge. It has known words for nodes: headings.
+    """
     first, last = row.cells, below[-1].cells
     if _are_named(row, chosen) or (len(first) > 2 and first[0] == "" != below[0].cells[0]):
         return True
@@ -180,16 +191,30 @@ def _are_headings(
     cells = {cell for each in below for cell in each.cells}
     is_like_the_nodes = None not in (forms := set(map(_form, first[:2])))
     is_like_the_nodes &= first[:2] not in (["u", "v"], ["i", "j"])
+    are_usual = [cell.casefold() for cell in first] in (["source", "target"], ["from", "to"])
+    if are_usual and chosen is None and not cells.isdisjoint(first):
+        raise _headings_or_edge(row, "a node has such a name too")
     if not cells.isdisjoint(first[:2]) or (is_like_the_nodes and forms <= set(map(_form, cells))):
         return len(first) > 2 and known_ends(first) is not None and cells.isdisjoint(first[2:])
     if known_ends(first) or are_words_for_nodes(first) or any(is_above_numbers):
         return True
     if chosen is not None or len(first) != 2:
         return chosen is None and len(first) == len(last)  # three words are no edge
-    raise InputError(
-        f"line {row.line}: {row.shown} could be headings or an edge, since neither name comes "
-        f"again; for an edge add --columns 1,2, and for headings --columns {','.join(first)[:60]}"
+    raise _headings_or_edge(row, "neither name comes again")
+
+
+def _headings_or_edge(row: Line, reason: str) -> InputError:
+    return InputError(
+        f"line {row.line}: {row.shown} could be headings or an edge, since {reason}; for an edge "
+        f"add --columns 1,2, and for headings --columns {','.join(row.cells)[:60]}"
     )
+
+
+def _may_be_headings(rows: list[Line]) -> bool:
+    """Whether the first row has three or more words, none of which comes again."""
+    first = rows[0].cells
+    are_words = len(first) > 2 and all(number_in(cell) is None for cell in first)
+    return are_words and all(set(first).isdisjoint(row.cells) for row in rows[1:])
 
 
 def _numbers_the_rows(rows: list[Line]) -> bool:

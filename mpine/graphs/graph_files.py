@@ -26,7 +26,7 @@ from mpine.graphs.library_formats import by_library
 from mpine.graphs.other_formats import refuse_other_formats
 from mpine.graphs.user_graph import UserGraph
 from mpine.limits import MAX_TEXT_BYTES, require_at_most
-from mpine.reading.graph_options import AS_IT_IS, GraphOptions
+from mpine.reading.graph_options import AS_IT_IS, GraphOptions, takes_weights
 from mpine.reading.sheet import Sheet, is_workbook
 from mpine.reading.text import decode, file_size
 
@@ -58,7 +58,7 @@ def parse_graph(
     text: str, players: Collection[str] = (), options: GraphOptions = AS_IT_IS
 ) -> UserGraph:
     chosen = options.columns
-    keeps_weights = len(chosen or "") != 2
+    keeps_weights = takes_weights(chosen)
     graph = by_library(text, chosen)
     if graph is None and counted_lists.KONECT.match(text):
         graph = counted_lists.parse_konect(text, keeps_weights)

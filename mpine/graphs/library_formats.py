@@ -18,6 +18,7 @@ import numpy as np
 from mpine.errors import InputError, printable, quoted
 from mpine.graphs.user_graph import UserGraph, of_matrix, of_networkx
 from mpine.limits import MAX_EDGES, MAX_PLAYERS, require_at_most
+from mpine.reading.graph_options import takes_weights
 from mpine.reading.text import error_at
 
 Chosen = Sequence[str] | None
@@ -72,7 +73,7 @@ def _matrix_market(text: str, chosen: Chosen) -> UserGraph:
         line = quoted(text[body.end() :].partition("\n")[0])
         raise error_at(text, body.end(), f"{line} is no entry of a Matrix Market file of {field}s")
     graph = of_matrix(mmread(io.BytesIO(text.encode())), np.arange(1, rows + 1))
-    return replace(graph, source="", weights=None if len(chosen or "") == 2 else graph.weights)
+    return replace(graph, source="", weights=graph.weights if takes_weights(chosen) else None)
 
 
 def _gml(text: str, chosen: Chosen) -> UserGraph:

@@ -62,7 +62,8 @@ def lines_of(text: str, players: Collection[str], chosen: Sequence[str] | None) 
     rows: list[Line] = []
     remarks: list[Line] = []
     marks, is_headed = "\t;,|", False
-    for number, line in enumerate(text.split("\n"), 1):
+    texts = text.split("\n")
+    for number, line in enumerate(texts, 1):
         line = line.strip(" ")
         if _REMARK.match(line):
             mark = rows[0].delimiter if rows else ""
@@ -79,7 +80,17 @@ def lines_of(text: str, players: Collection[str], chosen: Sequence[str] | None) 
     edges = _edges_among(remarks[len(above) :], rows, players)
     if (later := len(remarks) - len(above) - len(edges)) and not players:
         notes.append(f"the graph has {counted(later, 'comment')} among its edges")
+    while above and rows and (first := _as_first_edge(texts[above[-1].line - 1], rows, players)):
+        edges.append(Line(above.pop().line, first, rows[0].delimiter))
     return Lines(sorted(rows + edges), above[-1] if above else None, weight_key, notes)
+
+
+def _as_first_edge(comment: str, rows: list[Line], players: Collection[str]) -> list[str] | None:
+    """The cells of an apparent comment above the rows, if it begins with a node such as `#ai`."""
+    cells = [cell.strip(' "') for cell in comment.split(rows[0].delimiter or None)]
+    if len(cells) != len(rows[-1].cells) or not re.match(r"[#%]\w", cells[0]):
+        return None
+    return cells if cells[0] in players or any(cells[0] in row.cells for row in rows) else None
 
 
 def _edges_among(remarks: list[Line], rows: list[Line], players: Collection[str]) -> list[Line]:

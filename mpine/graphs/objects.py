@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -28,7 +28,7 @@ from mpine.graphs.user_graph import (
     of_numbered_ends,
     weights_in,
 )
-from mpine.reading.graph_options import AS_IT_IS, SUM, GraphOptions
+from mpine.reading.graph_options import AS_IT_IS, ONLY_THE_ENDS, SUM, GraphOptions, takes_weights
 from mpine.reading.labelled import is_labelled
 
 _EXPECTED = "expected a file, pairs of nodes, a square matrix or a NetworkX graph"
@@ -61,7 +61,7 @@ def _of_object(
 ) -> UserGraph:
     if hasattr(given, "edges") and hasattr(given, "nodes"):
         if count is not None and chosen is None:  # it only says who talks to whom
-            return replace(of_networkx(given, chosen=["from", "to"]), repeated=None)
+            return replace(of_networkx(given, chosen=ONLY_THE_ENDS), repeated=None)
         return of_networkx(given, chosen=chosen)
     if hasattr(given, "tocoo"):
         if given.shape[0] != given.shape[-1] or len(given.shape) != 2:
@@ -105,9 +105,16 @@ def _of_mapping(
         raise InputError(f"{_EXPECTED}; a mapping must be from edges, or to lists of neighbours")
     import networkx
 
+    has_tuples_as_nodes = any(isinstance(node, tuple) for node in given)
     graph = networkx.empty_graph(given, networkx.MultiDiGraph)
     for node, neighbours in given.items():
         for other in neighbours:
+            is_pair = isinstance(other, tuple) and not has_tuples_as_nodes
+            if is_pair or other is None or not isinstance(other, Hashable):
+                raise InputError(
+                    f"{quoted(node)} has the neighbour {quoted(other)}, which is no node; give "
+                    "weights as {node: {neighbour: weight}}"
+                )
             data = neighbours[other] if isinstance(neighbours, Mapping) else {}
             if not isinstance(data, Mapping):
                 data = {"weight": data}
@@ -185,7 +192,7 @@ def _of_edges(
     weights, notes = None, list[str]()
     if widths == {3} and all(isinstance(row[2], Mapping) for row in rows):
         weights, _, notes = weights_in([row[2] for row in rows], chosen)
-    elif widths == {3} and len(chosen or "") != 2:
+    elif widths == {3} and takes_weights(chosen):
         weights = _numbers([1 if row[2] is None else row[2] for row in rows])
         if not weights.any():
             raise InputError(

@@ -77,6 +77,10 @@ def _with_one_side(rows: list[Line], margin: int, names: list[str] | Ints) -> Us
     """Read a matrix that is labelled on at most one side, or return None if the rows are edges.
 
     `margin` is 1 if the first column holds labels. Rows that could be either are an error.
+
+    Up to three columns could be edges, so they are a matrix only if their numbers would be edges by
+    chance alone: all 0 or 1, or symmetric with a diagonal of 0 (*hollow*), or with fractions where
+    the nodes would be.
     """
     if _has_words(rows, margin):
         return None

@@ -57,7 +57,7 @@ cdef extern from "sparse.h" nogil:
         double *mean_residuals
         double *mean_largest
         const double *gains
-        const double *floors
+        const double *least_taus
         const double *own_boosts
         const double *depths
         const double *pulls

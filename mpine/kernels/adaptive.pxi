@@ -12,7 +12,7 @@ cdef class AdaptiveSteps:
         self.own.last_values = writable(adapted[2], actions)
         self.own.mean_residuals = writable(adapted[3], actions)
         self.own.mean_largest = writable(adapted[4], players)
-        self.own.gains, self.own.floors = doubles(rules[0], players), doubles(rules[1], players)
+        self.own.gains, self.own.least_taus = doubles(rules[0], players), doubles(rules[1], players)
         self.own.own_boosts, self.own.pulls = doubles(rules[2], players), doubles(rules[3], players)
         self.own.depths, self.own.hopes = doubles(rules[4], players), doubles(rules[5], players)
         self.own.cooling, self.own.foresight, self.own.step, self.own.revival = rules[6:10]

@@ -6,6 +6,6 @@ def end_on_repeated_interrupt(seconds: float, status: int) -> None:
 
     Other SIGINTs are passed to Python.
 
-    Python's handlers wait for compiled code to return, which in METIS or LAPACK can take minutes.
+    Python's handlers wait for compiled code to return, which in LAPACK can take minutes.
     Only compiled code can do better, so this twin does nothing. `signal.signal` undoes it.
     """

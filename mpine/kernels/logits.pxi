@@ -77,16 +77,16 @@ cdef class DescentSteps:
     cdef Blocks blocks
     cdef object kept
     cdef double *gains
-    cdef double *floors
+    cdef double *least_taus
     cdef double *g
     cdef double *profile
 
-    def __cinit__(self, Blocks blocks not None, gains, floors):
+    def __cinit__(self, Blocks blocks not None, gains, least_taus):
         self.blocks, self.gains = blocks, doubles(gains, blocks.own.total)
-        self.floors = doubles(floors, blocks.own.total)
+        self.least_taus = doubles(least_taus, blocks.own.total)
         g, profile = zeros(blocks.own.total), zeros(blocks.everyone.total)
         self.g, self.profile = <double *>address(g), <double *>address(profile)
-        self.kept = gains, floors, g, profile
+        self.kept = gains, least_taus, g, profile
 
     cdef void move(self, index p, const double *profile, double *y, double *others, double rounder, double warmth, double a, double b) noexcept:
         """Player p moves its own logits in y, and adds its moves of the others' to `others`."""
@@ -96,10 +96,10 @@ cdef class DescentSteps:
         cdef double mean = 0
         self.blocks.values_of(p, profile, g)
         for j in range(start, stop):
-            g[j] = g[j] * self.gains[j] - max(self.floors[j], warmth) * y[j]
+            g[j] = g[j] * self.gains[j] - max(self.least_taus[j], warmth) * y[j]
             mean += x[j] * g[j]
         for j in range(start, stop):
-            y[j] += (a + b * max(self.floors[j], warmth)) * (g[j] - mean)
+            y[j] += (a + b * max(self.least_taus[j], warmth)) * (g[j] - mean)
             g[j] = -b * x[j] * (g[j] - mean) * self.gains[j]
         self.blocks.add_gradient(p, g, rounder, others)
 

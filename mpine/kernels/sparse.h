@@ -105,10 +105,10 @@ CLONED static void softmax_of_equal_runs(const double *logits, double *out, ptrd
     FOR_EACH_SIZE(n, SOFTMAX)
 }
 
-/* The `Dials` and `Rules` of adaptive.py. */
+/* The `Adapted` and `Rules` of adaptive.py. */
 typedef struct {
     double *responses, *taus, *last_values, *mean_residuals, *mean_largest;
-    const double *gains, *floors, *own_boosts, *pulls, *depths, *hopes;
+    const double *gains, *least_taus, *own_boosts, *pulls, *depths, *hopes;
     double cooling, foresight, step, revival, rare, forgetting, persistence;
 } Adaptive;
 
@@ -119,7 +119,7 @@ INLINE void adapt(const Adaptive *own, ptrdiff_t p, ptrdiff_t start, const ptrdi
                   double *restrict g, double *restrict change) {
     double *restrict last = own->last_values + start, *restrict recent = own->mean_residuals + start;
     const double cooled = own->cooling * own->taus[p], a = own->responses[p], gain = own->gains[p];
-    const double tau = own->floors[p] > cooled ? own->floors[p] : cooled;
+    const double tau = own->least_taus[p] > cooled ? own->least_taus[p] : cooled;
     const double rate = a + own->step * tau, revival = own->revival, foresight = own->foresight * a;
     const double most = 1 / ((rate + revival) * tau), deepest = -own->depths[p];
     const double boost = most < own->own_boosts[p] ? most : own->own_boosts[p];

@@ -130,9 +130,9 @@ class _Annealing(Rounds):
             own = self.payoffs.own
             needed = self.goal.cold_enough(self._in_play, own.sizes) / self._scales
             self._held_taus = np.minimum(self._last_taus, own.spread(needed))
-        distance = self.problem.distance(check, self.goal)
+        badness = self.problem.badness(check, self.goal)
         is_cooling = check.round - self._stall.started <= self._length
-        if self._stall.has_stalled(check.round, [distance], self._length, too_early=is_cooling):
+        if self._stall.has_stalled(check.round, [badness], self._length, too_early=is_cooling):
             self.restarts += 1
             self._begin_attempt(check.round)
 

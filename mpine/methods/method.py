@@ -32,7 +32,6 @@ class Traits(NamedTuple):
 
     default_rounds: int
     exact: bool = False  # whether it ends at an equilibrium, to round-off
-    mixes: bool = False  # whether it keeps estimates, and mixes them over W'
     needs: Feature = Feature.LOTTERIES | Feature.PAIRWISE  # what the game must have
     most_taus: float = 1  # how many values --tau may have
     needs_consecutive: bool = False  # whether a rank's players must be consecutive

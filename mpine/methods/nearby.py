@@ -11,7 +11,7 @@ from mpine.engine.solver import Candidate
 from mpine.game.features import Feature
 from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.methods.consensus.start import TakesStart, own_part
-from mpine.methods.interior.interior import factors_fit
+from mpine.methods.interior.interior import Interior, factors_fit
 from mpine.methods.interior.lander import Lander
 from mpine.methods.method import Rounds, Shape, Traits
 from mpine.state import Ledger
@@ -33,7 +33,7 @@ class Nearby(TakesStart):
     )
 
     def memory(self, shape: Shape) -> float:
-        return 8.0 * int(30 * shape.hosted.sum() + 4 * shape.everyone.sum())
+        return Interior().memory(shape)
 
     def new_iteration(self, problem: Problem) -> Rounds:
         return _FromTheStart(self, problem)

@@ -50,11 +50,11 @@ def locally_held(opponents: Lists, wiring: Wiring, room: Room, bytes_per_copy: f
 def _joins_opponents(opponents: Lists, wiring: Wiring) -> bool:
     """Whether every player has a link each way with each of its opponents."""
     players, (senders, receivers, _) = len(opponents), wiring.arcs()
-    arcs, ends = (
-        np.append(senders * players + receivers, players**2),
-        (opponents.owners(), opponents.items),
-    )
-    wanted = (a * players + b for a, b in (ends, ends[::-1])[: 1 + wiring.directed])
+    # A pair (a, b) has the code a * players + b. The last code is above all, and ends any search.
+    arcs = np.append(senders * players + receivers, players**2)
+    wanted = [opponents.owners() * players + opponents.items]
+    if wiring.directed:
+        wanted.append(opponents.items * players + opponents.owners())
     return all(np.array_equal(arcs[np.searchsorted(arcs, each)], each) for each in wanted)
 
 

@@ -41,15 +41,17 @@ class Trees(Holdings):
         """Search breadth first from each subject's own copy, along these arcs.
 
         Returns, for each copy, the first holder that is one hop nearer to the subject, and the
-        copy's distance in hops.
+        copy's distance in hops. The search runs over the copies of all subjects at once.
         """
         players, holders, subjects = len(self.held), self.holders, self.subjects
         nearer, hops = np.full(len(holders), -1), np.where(holders == subjects, 0, -1)
+        # One hop away: the copies that a receiver holds of its sender.
         beside = self.copy_of(receivers, senders)
         nearer[beside[beside >= 0]], hops[beside[beside >= 0]] = senders[beside >= 0], 1
         far = np.flatnonzero(hops < 0)
         if len(far) == 0:
             return nearer, hops
+        # `onwards` leads from a copy to the far copies of the same subject whose holders hear it.
         heard = Lists.of_pairs(receivers, senders, players)
         targets = far.repeat(heard.lengths[holders[far]])
         sources = self.copy_of(heard.items[heard.by_owner.indices(holders[far])], subjects[targets])

@@ -26,7 +26,7 @@ from mpine.methods.anneal import Anneal
 from mpine.methods.branch.newton import Newton
 from mpine.methods.consensus.estimates import Consensus
 from mpine.methods.continuous.by_factors import ContinuousInterior, ContinuousNewton
-from mpine.methods.interior.interior import Interior, suits_interior
+from mpine.methods.interior.interior import Interior
 from mpine.methods.method import LESS_MEMORY, Method, Shape
 from mpine.methods.nearby import ContinuousNearby, Nearby
 from mpine.methods.pivoting.pivot import Pivot
@@ -71,8 +71,8 @@ def choose(request: Request, game: Outline, ranks: int) -> Choice:
     is_pairwise = game.polymatrix and not game.approximate
     finisher: Method = _PIVOT if is_pairwise else _NEWTON
     if game.is_continuous:
-        finisher = ContinuousInterior()
-        method = finisher if method is None else _FOR_VECTORS.get(type(method), method)
+        finisher = ContinuousInterior(from_best_point=True)
+        method = _FOR_VECTORS.get(Interior if method is None else type(method), method)
     finishing = finisher.memory(shape)
     fits = finishing <= settings.memory_limit
     if method is None and (settings.tau or not game.polymatrix):
@@ -109,7 +109,7 @@ def plan(
         fits = choice.finisher_fits
         if choice.is_market:  # best responses always end there, and exactly
             fits, lineup = True, lineup or [auto.Turn("best-response")]
-        interior = not choice.is_market and suits_interior(
+        interior = not choice.is_market and auto.suits_interior(
             facts, fits, settings.memory_limit, is_zero_sum
         )
         # Without room for an exact method that always ends, a rough answer is worth having.

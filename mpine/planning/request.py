@@ -62,6 +62,8 @@ def request_of(options: Mapping[str, Any]) -> Request:
         kind = METHODS[settings.method].kind
     request = Request(settings, None if kind is None else build(kind, changed).variant(), changed)
     _require_fitting_method(settings, request.method)
+    if settings.fixed_rounds and request.nearby is not None:
+        raise InputError("--fixed-rounds with --start needs a --method, whose rounds it counts")
     for name in request.changed_by_method():
         is_taken = name in options_of(kind or Nearby) and bool(
             kind or not (settings.lists or settings.tau)

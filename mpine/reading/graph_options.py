@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,3 +49,9 @@ def graph_options(columns: Any = None, repeated: Any = None) -> GraphOptions:
 
 
 AS_IT_IS = GraphOptions()
+ONLY_THE_ENDS = ["from", "to"]  # as a value of `columns`, it takes no weights
+
+
+def takes_weights(columns: Sequence[str] | None) -> bool:
+    """Whether weights are read. They are not if --columns names only the two ends of the edges."""
+    return columns is None or len(columns) != 2

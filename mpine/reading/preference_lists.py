@@ -94,13 +94,21 @@ def rankings_in(given: Any, side: str) -> list[Ranking]:
 def _lists_in_frame(frame: Any, side: str) -> list[tuple[Hashable, list[Any]]]:
     """Each person's name and choices. A person is a row, unless the columns have the names."""
     frame = frame.astype(object).where(frame.notna(), "")
-    rows_count, columns_count = (type(axis).__name__ == "RangeIndex" for axis in frame.axes)
-    if rows_count and columns_count and not isinstance(frame.iat[0, 0] if frame.size else "", str):
+    are_rows_unnamed, are_columns_unnamed = (
+        type(axis).__name__ == "RangeIndex" for axis in frame.axes
+    )
+    if (
+        are_rows_unnamed
+        and are_columns_unnamed
+        and not isinstance(frame.iat[0, 0] if frame.size else "", str)
+    ):
         raise InputError(f"{side}: this frame has no names; put them in its index")
     has_headings = len(frame.columns) > 1 and _is_heading(frame.columns[1:])
-    if rows_count and (columns_count or has_headings):
+    if are_rows_unnamed and (are_columns_unnamed or has_headings):
         frame = frame.set_index(frame.columns[0])
-    elif rows_count or (_is_heading(map(str, frame.index)) and not _is_heading(frame.columns)):
+    elif are_rows_unnamed or (
+        _is_heading(map(str, frame.index)) and not _is_heading(frame.columns)
+    ):
         frame = frame.T
     cells = frame.to_numpy().tolist()
     return [(name, _choices(row)) for name, row in zip(frame.index, cells, strict=True)]
@@ -172,7 +180,7 @@ def _blocks(sheets: Iterable[list[Row]]) -> list[list[Row]]:
 
 
 def are_preference_lists(sheets: Iterable[list[Row]]) -> bool:
-    """Whether most cells hold words that begin another row, which no table of payoffs does."""
+    """Whether most later cells repeat a name from the first two columns, as no payoffs do."""
     rows = [row for block in _blocks(sheets) for row in block if row.label(0)]
     words = [re.split(r"\s*[:,;>]\s*", ",".join(map(as_label, row.cells))) for row in rows]
     names = {name for each in words for name in each[:2] if re.search(r"[^\W\d]", name)}

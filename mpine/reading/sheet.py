@@ -1,7 +1,7 @@
 """The one path from a file or a frame to a table of cells, and from its cells to numbers.
 
-Counts, weights, starts and edge lists all take it. A game's table shares the cells and the text,
-and has layouts of its own.
+Counts, weights, starts and edge lists in workbooks all take it. A game's table shares the cells and
+the text, and has layouts of its own.
 
 A remark is a comment row, which begins with #, // or %. A row's place says where it is, as in "line
 3". `expected` says what a cell should hold, for the error if it does not.

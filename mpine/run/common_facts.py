@@ -10,8 +10,8 @@ import numpy as np
 
 from mpine import kernels
 from mpine.arrays import Floats, Segments
+from mpine.game.hashes import fingerprint
 from mpine.game.interfaces import Operator
-from mpine.game.payoffs import fingerprint
 from mpine.network.placement import Placement
 from mpine.network.world import World
 

@@ -17,8 +17,8 @@ import numpy as np
 from mpine.arrays import Floats, Ints, Lists
 from mpine.errors import InputError, located
 from mpine.formats.rows import read_weights, weights_in
+from mpine.game.checking import checked_array
 from mpine.game.model import Game
-from mpine.game.payoffs import checked_array
 from mpine.graphs.edges import interaction_edges, joined_up, simple_edges
 from mpine.graphs.node_matching import AMBIGUOUS, readings_of, readings_of_ends, words_for
 from mpine.graphs.shapes import GRAPH_NAMES, named_graph

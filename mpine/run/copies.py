@@ -5,9 +5,9 @@ from __future__ import annotations
 import zlib
 
 from mpine.errors import InputError, quoted
+from mpine.game.hosted import BulkPayoffs
 from mpine.game.model import Game, HeldPayoffs
 from mpine.game.outline import Whereabouts
-from mpine.game.payoffs import BulkPayoffs
 from mpine.network.placement import Placement
 from mpine.network.world import World
 from mpine.planning.request import Request

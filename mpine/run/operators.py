@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from mpine.game.boxes import Quantities
 from mpine.game.continuous.polyhedra import Polyhedra
+from mpine.game.hosted import HostedPayoffs
 from mpine.game.interfaces import Operator, Tree
 from mpine.game.model import Game
 from mpine.game.pairwise_operator import PairwiseOperator
-from mpine.game.payoffs import HostedPayoffs
 from mpine.game.quantities import HostedQuantities
 from mpine.game.quantity_operator import QuantityOperator
 from mpine.game.sets import Sets, Simplices

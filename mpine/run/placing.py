@@ -13,9 +13,10 @@ from mpine.arrays import Lists
 from mpine.errors import NoPartition
 from mpine.game.asked import AskedPayoffs
 from mpine.game.features import Feature
+from mpine.game.hosted import HostedPayoffs, ListedPayoffs
 from mpine.game.model import Game, HeldPayoffs
 from mpine.game.outline import Whereabouts
-from mpine.game.payoffs import HostedPayoffs, ListedPayoffs, PlayerPayoffs
+from mpine.game.payoffs import PlayerPayoffs
 from mpine.game.spellings import Spellings, spellings_of
 from mpine.graphs.edges import neighbour_lists
 from mpine.graphs.shapes import named_graph

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from mpine.arrays import Floats, Segments
 from mpine.engine.problem import Problem
 from mpine.errors import InputError
-from mpine.methods.consensus.start import given_start
+from mpine.methods.consensus.given_start import given_start
 from mpine.network.world import World
 from mpine.run.result import Result
 from mpine.settings import EXACT
@@ -43,3 +45,13 @@ def _read(source: str, problem: Problem) -> tuple[Floats, list[str]]:
     if decisions.ndim > 1:
         raise InputError("the reference must be one profile, not a row for each estimate")
     return decisions, notes
+
+
+def distance_of_answer(
+    world: World, fields: dict[str, Any], problem: Problem, reference: Floats
+) -> float:
+    """The distance from the answer in a result's `fields` to the hosted `reference`. Collective."""
+    quantities = fields.get("quantities")
+    decisions = np.concatenate(fields["strategies"]) if quantities is None else np.array(quantities)
+    hosted = decisions[problem.operator.everyone.places(problem.operator.players)]
+    return math.sqrt(sum(world.gather_all(float(np.square(hosted - reference).sum()))))

@@ -18,12 +18,13 @@ from mpine.arrays import Floats, Ints, Lists, Segments
 from mpine.engine.findings import Findings
 from mpine.engine.problem import Facts, Problem
 from mpine.errors import InputError, unknown
+from mpine.game.hosted import HostedPayoffs
 from mpine.game.interfaces import WholeGame
 from mpine.game.model import Game
-from mpine.game.payoffs import HostedPayoffs
 from mpine.game.spellings import Typed
 from mpine.methods.consensus.estimates import Consensus
-from mpine.methods.consensus.start import TakesStart, given_start
+from mpine.methods.consensus.given_start import given_start
+from mpine.methods.consensus.start import TakesStart
 from mpine.methods.method import Method
 from mpine.methods.zero_sum import is_zero_sum
 from mpine.network.bits import Hops

@@ -1,11 +1,6 @@
 """A second opinion on a result: its regret again, in one process, from the payoffs as written.
 
 The solver's operator, kernels and network are deliberately not used here.
-
-In a game of *quantities*, each player picks a number q in an interval, and its marginal payoff is h
-- H q. An action's *stake* is the expected absolute change in payoff if it replaces the player's
-likeliest action. A game is `approximate` if its pairwise terms only approximate its full tables,
-which are then used instead.
 """
 
 from __future__ import annotations
@@ -15,21 +10,21 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpine.arrays import TINY, Floats, Ints, Lists, Segments, distinct
-from mpine.errors import InputError, located
-from mpine.game.boxes import Intervals, Quantities
+from mpine.arrays import TINY, Floats
+from mpine.errors import InputError, located, quoted
+from mpine.game.boxes import Quantities
 from mpine.game.by_action import in_games_order
+from mpine.game.checking import checked_array
 from mpine.game.model import Game
-from mpine.game.own_terms import are_concave, not_concave
-from mpine.game.payoffs import Written, checked_array, joint
-from mpine.game.quantities import HostedQuantities
 from mpine.game.sets import Sets, Simplices
-from mpine.kernels.blocks import DUST, FULLY_PLAYED, GAP_OVER_DUST, TIE
+from mpine.run.verify_lotteries import Judged, judged_lotteries
+from mpine.run.verify_quantities import judged_quantities
 
 _SUM_TOLERANCE = 1e-9
 
@@ -65,29 +60,6 @@ class Certificate:
     violation: float | None = None
 
 
-class _Columns(NamedTuple):
-    """The payoffs of players who have equally many actions, side by side.
-
-    A player's linear term is its last block: one column, of probability 1.
-    """
-
-    players: Ints
-    payoffs: Floats  # a row for each own action, and a column for each opposing one
-    probabilities: Floats  # of each column
-    blocks: Segments  # of columns
-    blocks_by_player: Segments
-
-
-class _Judged(NamedTuple):
-    """Some players' figures. In a matrix, rows are actions and columns are players."""
-
-    strategies: Floats
-    shortfalls: Floats  # how much less each action earns than the best one
-    regrets: Floats
-    ranges: Floats | None  # None if they are infinite
-    in_play: Floats
-
-
 def _checked_strategy(given: ArrayLike, player: int, count: int) -> Floats:
     what = f"the strategy of player {player}"
     x = checked_array(given, 1, what)
@@ -116,175 +88,27 @@ def _checked_profile(game: Game, strategies: Any) -> Floats:
     return np.concatenate([_checked_strategy(strategies[i], i, count) for i, count in counts])
 
 
-def _columns_of_tables(game: Game, profile: Floats) -> Iterator[_Columns]:
-    """Yield each player's full table as one block, with a column for each profile of the others."""
-    x = game.outline.actions.split(profile)
-    for player, count in enumerate(game.action_counts):
-        table = game.payoffs_of(player).whole_table(game.action_counts).reshape(count, -1)
-        probabilities = joint(x[:player] + x[player + 1 :])
-        yield _Columns(
-            np.array([player]), table, probabilities, Segments([table.shape[1]]), Segments([1])
-        )
-
-
-def _columns_of_blocks(
-    game: Game, profile: Floats, batch: Written, hosted_indices: Ints
-) -> _Columns:
-    """Lay out the pairwise payoffs of some players of a batch, who have equally many actions.
-
-    `hosted_indices` gives the positions of those players in the batch.
-    """
-    actions, hosted, widths = game.outline.actions, batch.hosted, batch.widths[hosted_indices]
-    players, opponents = hosted.players[hosted_indices], hosted.opponents.taken(hosted_indices)
-    rows = np.arange(actions.sizes[players[0]])[:, None]
-    by_player = Segments(widths)
-    first_row = by_player.spread(batch.places[hosted_indices] - by_player.starts)
-    payoffs = batch.data[first_row + np.arange(by_player.total) + rows * by_player.spread(widths)]
-    blocks = Segments(actions.sizes[opponents.items])
-    _add_transposes(game, payoffs, blocks, players, opponents)
-    linear = hosted.linear[batch.terms.starts[hosted_indices] + rows]
-    ends = by_player.bounds[1:]
-    return _Columns(
-        players,
-        np.insert(payoffs, ends, linear, axis=1),
-        np.insert(profile[actions.indices(opponents.items)], ends, 1),
-        Segments(np.insert(blocks.sizes, opponents.by_owner.bounds[1:], 1)),
-        Segments(opponents.lengths + 1),
-    )
-
-
-def _add_transposes(
-    game: Game, payoffs: Floats, blocks: Segments, players: Ints, opponents: Lists
-) -> None:
-    """Replace each own term Q_ii by Q_ii + Q_ii', its gradient, after checking it is concave."""
-    is_own = opponents.items == opponents.by_owner.spread(players)
-    if is_own.any():
-        columns = blocks.starts[is_own][:, None] + np.arange(len(payoffs))
-        own_terms = payoffs[:, columns].transpose(1, 0, 2)
-        for player in opponents.items[is_own][~are_concave(own_terms)][:1]:
-            raise not_concave(game.outline.called(player))
-        payoffs[:, columns] += own_terms.transpose(2, 0, 1)
-
-
-def _all_columns(game: Game, profile: Floats) -> Iterator[_Columns]:
-    if game.outline.approximate or not game.is_polymatrix:
-        yield from _columns_of_tables(game, profile)
-        return
-    for batch in game.written_in_batches():
-        for count in distinct(batch.terms.sizes):
-            hosted_indices = np.flatnonzero(batch.terms.sizes == count)
-            yield _columns_of_blocks(game, profile, batch, hosted_indices)
-
-
-def _stakes(changes: Floats, likeliest: Floats, weights: Floats, by_player: Segments) -> Floats:
-    """Each action's *stake*: the expected absolute change in payoff from the likeliest action.
-
-    Returns two layers: the stakes, and the stakes conditional on there being a change.
-    """
-    differing = (np.abs(changes) > TIE * np.abs(likeliest)) * weights
-    stakes, chances = by_player.sum(np.abs(changes) * differing), by_player.sum(differing)
-    if_it_differs = np.full_like(stakes, np.inf)
-    np.divide(stakes, np.minimum(chances, 1), out=if_it_differs, where=stakes > 0)
-    return np.stack((stakes, if_it_differs))
-
-
-def _least_stakes(stakes: Floats) -> Floats:
-    """Each player's least stake.
-
-    Stakes under `DUST` are ignored as round-off if all of the player's other stakes lie far above
-    them.
-    """
-    dust = np.where(stakes < DUST, stakes, 0).max(axis=0)
-    above_dust = np.where(stakes < DUST, np.inf, stakes).min(axis=0)
-    is_apart = np.isfinite(above_dust) & (above_dust >= dust * 2.0**GAP_OVER_DUST)
-    least: Floats = np.where(is_apart, above_dust, stakes.min(axis=0))
-    return least
-
-
-def _judged(columns: _Columns, actions: Segments, profile: Floats) -> _Judged:
-    """Compute the figures of the players in `columns`, as docs/theory/certificate.md defines."""
-    players, payoffs, probabilities, blocks, blocks_by_player = columns
-    by_player = Segments(blocks_by_player.totals(blocks.sizes))
-    x = profile[actions.starts[players] + np.arange(len(payoffs))[:, None]]
-    likeliest = np.take_along_axis(payoffs, by_player.spread(x.argmax(axis=0))[None], 0)
-    changes = payoffs - likeliest
-    values = by_player.sum(changes * probabilities)
-    shortfalls = values.max(axis=0) - values
-
-    stakes, if_it_differs = _stakes(changes, likeliest, probabilities, by_player)
-    own_payoffs = _stakes(likeliest, likeliest, probabilities, by_player)[1]
-    least = _least_stakes(np.concatenate((if_it_differs, own_payoffs)))
-    played = (np.minimum(x / FULLY_PLAYED, 1) * stakes).max(axis=0)
-    gains = np.maximum(values - (x * values).sum(axis=0), 0)
-    at_stake = np.maximum(stakes, np.maximum(played, least))
-    in_play = (gains / np.maximum(2 * at_stake - gains, gains)).max(axis=0)
-
-    changes -= changes.mean(axis=0)
-    highest = blocks_by_player.sum(blocks.max(changes)).max(axis=0)
-    lowest = blocks_by_player.sum(blocks.min(changes)).min(axis=0)
-    return _Judged(x, shortfalls, (x * shortfalls).sum(axis=0), highest - lowest, in_play)
-
-
-def _judged_quantities(game: Game, intervals: Intervals, q: Floats) -> _Judged:
-    """Compute the figures at the quantities `q`, as docs/theory/certificate.md defines them."""
-    terms = HostedQuantities.taken_from(game.payoffs_of_players(np.arange(len(q))), intervals)
-    terms.require_sound(game.outline)
-    h, curvatures, (lower, upper) = terms.h, terms.own_slopes, intervals
-    rows, others = terms.opponents.by_owner, terms.opponents.items
-    marginal = h - rows.sum(terms.slopes * q[others])
-    slope, room = np.abs(marginal), np.where(marginal > 0, upper - q, q - lower)
-    is_flat = slope <= TIE * rows.sum(np.abs(terms.slopes * q[others]))
-    all_slopes = rows.sum(np.abs(terms.slopes))
-    matters = np.isin(np.arange(len(q)), terms.opponents.without_owners().items)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        move = np.where(slope < curvatures * room, slope / curvatures, room)  # to the best response
-        regrets = move * slope - curvatures * move * move / 2
-        regrets[np.isinf(move)] = np.where(is_flat, 0, np.inf)[np.isinf(move)]
-        sizes = np.where(all_slopes > 0, np.abs(h) / all_slopes, 0)
-        steepness = np.where(is_flat, 0, slope / (np.abs(h) + curvatures * np.abs(q)))
-        scales = all_slopes * sizes[matters].max(initial=0)
-        has_drift = matters & (scales > 0) & ~(is_flat & np.isfinite(room))
-        drift = np.where(has_drift, (slope / scales) ** 2, 0)
-        bounds = np.abs(np.where(marginal > 0, upper, lower))
-        reach = np.abs(q) + np.where(bounds > 0, np.minimum(sizes, bounds), sizes)
-        if not intervals.are_finite:
-            reach = np.minimum(reach, upper - lower)
-        remoteness = np.where(room == 0, 0, room / reach)
-    in_play = np.minimum(np.maximum(steepness, drift), remoteness).clip(max=1)
-    if not intervals.are_finite:
-        return _Judged(q[None], np.zeros((1, len(q))), regrets, None, in_play)
-
-    at_ends = terms.slopes * lower[others], terms.slopes * upper[others]
-    steepest = np.maximum(h - rows.sum(np.minimum(*at_ends)), rows.sum(np.maximum(*at_ends)) - h)
-    shortfalls = intervals.widths * np.maximum([marginal, -marginal], 0)
-    x = intervals.profile(q).reshape(-1, 2).T
-    x[:, intervals.widths == 0] = 0.5  # its two ends are one
-    return _Judged(x, shortfalls, regrets, intervals.widths * steepest, in_play)
-
-
 @singledispatch
-def _all_judged(sets: Sets, game: Game, rows: Any) -> Iterator[_Judged]:
+def _all_judged(sets: Sets, game: Game, rows: Any) -> Iterator[Judged]:
     """Check the strategies in `rows`, and yield the figures of all players, a group at a time."""
     raise InputError(f"verify does not know strategies of the kind {type(sets).__name__}")
 
 
 @_all_judged.register
-def _(sets: Simplices, game: Game, rows: Any) -> Iterator[_Judged]:
-    profile = _checked_profile(game, rows)
-    for columns in _all_columns(game, profile):
-        yield _judged(columns, sets.blocks, profile)
+def _(sets: Simplices, game: Game, rows: Any) -> Iterator[Judged]:
+    yield from judged_lotteries(game, _checked_profile(game, rows))
 
 
 @_all_judged.register
-def _(sets: Quantities, game: Game, rows: Any) -> Iterator[_Judged]:
+def _(sets: Quantities, game: Game, rows: Any) -> Iterator[Judged]:
     with located("strategies"):
         quantities = sets.stated_in(rows, game.outline.called)
     if quantities is None:
         quantities = sets.from_strategies(_checked_profile(game, rows))
-    yield _judged_quantities(game, sets.intervals, quantities)
+    yield judged_quantities(game, sets.intervals, quantities)
 
 
-def _largest_figures(judged: _Judged, tau: float | None) -> list[float]:
+def _largest_figures(judged: Judged, tau: float | None) -> list[float]:
     """Each figure's maximum over these players, in the order of the fields of `Certificate`."""
     if judged.ranges is None:
         if tau is not None:
@@ -339,6 +163,10 @@ def verify(
     >>> mpine.verify(game, [[1, 0], [0, 1]]).regret
     0.0
     """
+    if tau is not None and not (isinstance(tau, Real) and tau > 0):
+        raise InputError(f"tau must be a number above 0, not {quoted(tau)}")
+    if not hasattr(strategies, "__len__"):
+        raise InputError(f"strategies must have one for each player, not {quoted(strategies)}")
     with located("strategies"):
         rows = in_games_order(strategies, game.outline)
     if game.outline.is_continuous:

@@ -17,9 +17,9 @@ from scipy.sparse import csr_array, diags_array, hstack, vstack
 
 from mpine.arrays import Floats, ratios
 from mpine.errors import InputError
+from mpine.game.checking import checked_array
 from mpine.game.continuous.constraints import NARROWEST
 from mpine.game.continuous.marginals import ContinuousPayoffs
-from mpine.game.payoffs import checked_array
 from mpine.kernels.blocks import TIE
 
 _NEARLY_TIGHT = (1e-9, 1e-6, 1e-3)  # slacks, over a row's size, up to which it may have a price
@@ -53,6 +53,7 @@ class _Point:
         everyone = game.of_players(np.arange(len(game.sets.blocks)))
         everyone.require_concave()
         views, totals = x[everyone.viewed], game.weights @ x
+        self._everyone, self._point = everyone, (views, totals)
         start = everyone.start()
         self._gradients = everyone.at(views, totals)
         slopes = everyone.slopes(views, totals, self._gradients)
@@ -145,6 +146,10 @@ class _Point:
         errors = np.r_[of_variables, relative, of_rows / self._steadiness.min()]
         error = float(np.nan_to_num(errors, nan=1.0).max(initial=self._is_convex).clip(max=1))
 
+        if not self._everyone.is_linear:  # its curvature here may not hold further on
+            guesses = 2 * net / self._curvatures
+            far = self._everyone.gaining_distances(*self._point, charges, guesses, room)
+            gains = np.where(is_flat, gains, slope * far)
         unpaid, owners = np.abs(prices) * slacks, sets.by_owner.spread(np.arange(len(sets.blocks)))
         by_player = sets.blocks.sum(gains) + np.bincount(
             owners, unpaid[sets.own.numbers], len(sets.blocks)

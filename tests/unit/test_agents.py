@@ -248,6 +248,29 @@ def test_an_agent_may_use_the_new_names_for_things_of_its_own():
     assert [note.split("`")[1] for note in old.notes] == ["shared", "silent"]
 
 
+LATE_SETTER = """
+class Late(Tuned):
+    def reset(self):
+        self.weights = 1.0
+
+    def update(self, mixed, t):
+        if not hasattr(self, "weights"):
+            self.reset()
+        try:
+            self.heard += self.weights
+        except AttributeError:
+            self.heard = 1
+        assert self.heard == t
+        return super().update(mixed, t)
+"""
+
+
+def test_a_name_may_be_tested_in_one_method_and_set_in_another_without_a_source_file():
+    names = {"Tuned": Tuned}
+    exec(LATE_SETTER, names)
+    assert run(names["Late"]).regret == run(Tuned).regret
+
+
 def test_a_method_that_is_never_called_takes_no_name_away():
     class Spare(Tuned):
         def unused(self):

@@ -312,3 +312,32 @@ def test_a_bad_stack_is_refused_with_its_place_and_an_empty_one_is_not():
     with pytest.raises(mpine.InputError, match="must be"):
         mpine.solve_bimatrices(np.zeros((3, 2, 2)), np.zeros((3, 2, 3)))
     assert mpine.solve_bimatrices(A[:0], A[:0]).x.shape == (0, 2)
+
+
+@pytest.mark.parametrize("options", [{"find": "pure"}, {"find": "all"}, {"exact": True}], ids=str)
+def test_the_distance_is_that_of_the_reported_answer(options):
+    game = mpine.Game.from_bimatrix(np.diag([1, 2]), np.diag([1, 2]))
+    method = "descent" if "exact" in options else "auto"
+    result = mpine.solve(game, method, reference=[[0.5, 0.5], [0, 1]], **options)
+    apart = np.concatenate(result.strategies) - [0.5, 0.5, 0, 1]
+    assert result.distance == pytest.approx(np.linalg.norm(apart), abs=1e-15)
+
+
+def test_quantities_that_differ_only_by_round_off_are_drawn():
+    market = mpine.Game.from_quadratic(np.ones((210, 210)) + 210 * np.eye(210), 10.0, 0, 10)
+    axes = mpine.plot(mpine.solve(market)).axes[0]
+    assert axes.get_xlim()[0] < 10 / 420 < axes.get_xlim()[1]
+
+
+@pytest.mark.parametrize(
+    ("strategies", "tau", "words"), [(None, None, "one for each player"), (np.eye(2), 0, "above 0")]
+)
+def test_verify_refuses_bad_arguments(strategies, tau, words):
+    with pytest.raises(mpine.InputError, match=words):
+        mpine.verify(mpine.family("intersection"), strategies, tau)
+
+
+def test_a_word_in_a_tournament_is_named():
+    wins = pd.DataFrame([["-", "0.4"], ["lots", "-"]], list("ab"), list("ab"))
+    with pytest.raises(mpine.InputError, match="'lots' for 'b' against 'a'"):
+        mpine.Game.from_bimatrix(wins, wins.T)

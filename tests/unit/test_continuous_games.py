@@ -1,8 +1,10 @@
 """Games of vectors under constraints: their exact solution, and its certificate."""
 
+import copy
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -185,7 +187,7 @@ def test_a_player_sees_only_its_opponents():
     seen = {}
 
     def gradient(i, q):
-        seen[i] = sorted(q)
+        seen[i] = sorted(q.keys())
         return 1 - q[i] - sum(q.values()) / 4
 
     assert mpine.solve(Game.from_gradients(gradient, [2] * 4, opponents="path")).converged
@@ -385,3 +387,89 @@ def test_consensus_keeps_off_a_total_at_which_the_function_fails():
 def test_marginal_costs():
     game = Game.from_quadratic(-MARKET, [-18, -16, -14], 0, costs=True)
     assert mpine.solve(game).quantities == pytest.approx([6, 4, 2])
+
+
+def kinked(i, q):
+    return np.where(q[i] <= 1, 5.0, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("gradient", "upper", "true_gain"),
+    [(kinked, 10, 9), (lambda i, q: 1e-3 / q[i], 1e6, 1e-3 * np.log(1e6))],
+)
+def test_a_curvature_that_fades_does_not_hide_a_gain(gradient, upper, true_gain):
+    game, at_one = Game.from_gradients(gradient, [1, 1], 0, upper), [[1.0], [1.0]]
+    assert mpine.verify(game, at_one).regret >= true_gain
+    checks = []
+    options = {"start": at_one, "abs_eps": 1e-3, "on_check": checks.append}
+    assert not mpine.solve(game, "primal-dual", max_rounds=1, **options).converged
+    assert checks[0].regret >= true_gain
+
+
+@quick
+@given(seeds, st.booleans())
+def test_the_regret_of_a_function_bounds_the_gain_and_is_not_far_above_it(seed, by_total):
+    rng = np.random.default_rng(seed)
+    scale, q = rng.uniform(1, 9, 2), rng.uniform(0.5, 3, 2)
+    if by_total:
+        game = Game.aggregative(lambda i, own, total: scale[i] / total - 1, [1, 1], 0.1, 20)
+    else:
+        game = Game.from_gradients(lambda i, q: scale[i] / sum(q) - 1, [1, 1], 0.1, 20)
+
+    def payoffs(own):
+        return scale * np.log(own + q[::-1]) - own
+
+    best = np.maximum(scale - q[::-1], 0.1)
+    assert mpine.verify(game, q[:, None]).regret >= max(payoffs(best) - payoffs(q))
+    best = mpine.solve(game).quantities
+    assert mpine.verify(game, 1.0001 * best[:, None]).regret < 1e-4
+
+
+def test_a_loop_over_q_gives_vectors_on_any_graph():
+    path = [(0, 1), (1, 2)]
+    game = Game.from_gradients(lambda i, q: 9 - q[i] - sum(q), [1, 1, 1], opponents=path)
+    assert mpine.solve(game).quantities == pytest.approx([4.5, 0, 4.5], abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_a_players_vector_is_read_by_its_labels(kind):
+    h, upper = {"p": kind({"y": 5, "x": 1})}, {"p": kind({"y": 4, "x": 9})}
+    labels = {"sizes": {"p": 2}, "action_names": [["x", "y"]]}
+    result = mpine.solve(Game.from_quadratic(np.eye(2), h, upper=upper, **labels))
+    assert result.quantities == pytest.approx([1, 4])
+
+
+@pytest.mark.parametrize("sizes", [None, [1, 1]])
+@pytest.mark.parametrize(
+    "h", [np.array([3, 4], np.uint8), pd.Series([3, 4], dtype="u4"), range(3, 5)]
+)
+def test_costs_of_any_type_are_negated_and_none_is_no_bound(h, sizes):
+    game = Game.from_quadratic(-np.eye(2), h, [-2, None], 1000, sizes, costs=True)
+    assert mpine.solve(game).quantities == pytest.approx([-2, -4])
+
+
+@pytest.mark.parametrize(
+    "ragged", [{"weights": [[[1, 2], [3]]] * 2}, {"lower": [[0, [1]], [0, 0]]}]
+)
+def test_a_ragged_argument_is_refused(ragged):
+    with pytest.raises(mpine.InputError, match="no gaps"):
+        Game.aggregative(lambda i, own, total: -own, [2, 2], **ragged)
+
+
+def test_a_game_of_a_lambda_can_be_copied():
+    game = copy.deepcopy(Game.from_gradients(lambda i, q: 3 - q[i], [1, 1]))
+    assert mpine.solve(game).quantities == pytest.approx([3, 3])
+
+
+@pytest.mark.parametrize(("start", "beside"), [([2.999, 0], [3, 0]), ([0, 3.299], [0, 3.3])])
+def test_finishing_ends_at_the_equilibrium_beside_the_best_point(start, beside):
+    game = Game.from_quadratic([[1, 2], [2, 1]], [3, 3.3], 0, 10, sizes=[1, 1])
+    result = mpine.solve(game, "primal-dual", start=np.c_[start], eps=1e-2, finish=True)
+    assert result.quantities == pytest.approx(beside, abs=1e-12)
+
+
+def test_finishing_has_all_its_steps_after_a_long_first_stage():
+    game = mpine.family("charging:players=6")
+    options = {"graph": "path", "link_failure": 0.9, "max_rounds": 150, "finish": True}
+    result = mpine.solve(game, "primal-dual", **options)
+    assert result.quantities == pytest.approx(mpine.solve(game).quantities, abs=1e-6)

@@ -113,3 +113,22 @@ def test_z_trees_file_is_read_once_it_holds_only_the_subjects(fitted):
     with pytest.raises(mpine.InputError, match=r"z-Tree.*'subjects'"):
         fitted(ENTRY, f"{lead}globals\tPeriod\n{lead}globals\t1\n{subjects}")
     assert counts_of(fitted(ENTRY, subjects)) == [[2, 1], [1, 2]]
+
+
+@pytest.mark.parametrize(("heading", "options"), [("count", {}), ("n", {}), ("k", {"count": "k"})])
+def test_a_tally_of_profiles_counts_each_row_so_often(fitted, heading, options):
+    game = mpine.Game.from_bimatrix(
+        *map(ENTRY.table, (0, 1)), player_names=["row", "column"], action_names=[SIDES, SIDES]
+    )
+    text = f"row,column,{heading}\nin,in,30\nin,out,5\nout,in,7\nout,out,20\n"
+    assert counts_of(fitted(game, text, **options)) == [[35, 27], [37, 25]]
+
+
+def test_ids_do_not_make_single_choices_a_tally(fitted):
+    with pytest.raises(mpine.InputError, match="'size' could hold counts"):
+        fitted(DILEMMA, "id,choice,size\n1,Defect,4\n2,Cooperate,4\n3,Defect,4\n")
+
+
+def test_codes_that_nothing_uses_are_refused(fitted):
+    with pytest.raises(mpine.InputError, match="codes needs cells or headings"):
+        fitted(DILEMMA, "1,30\n0,10\n", codes="1=Cooperate,0=Defect")

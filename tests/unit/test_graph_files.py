@@ -322,6 +322,7 @@ def read_as(given, **options):
             {"a b": 1, "b c": 1},
         ),
         ('source,target\n"#x",a\nb,#y\n#y,a\n#a,b', 4, {"#x a": 1, "#y b": 1, "#y a": 1}),
+        ("# tags\n#ai,bo\nbo,cy\ncy,#ai", 3, {"#ai bo": 1, "bo cy": 1, "#ai cy": 1}),
         ("source,target\n\u00e9,a\ne\u0301,b", 3, {"a \u00e9": 1, "b \u00e9": 1}),
     ],
 )
@@ -336,6 +337,7 @@ def test_what_is_certain_is_read(file, text, nodes, edges):
         ("no,cost,x,y\n1,5,1,2\n2,7,2,3", "'no', 'cost', 'x', 'y' do not say.*columns="),
         (",x,y,z\na,1,0,2\nb,0,1,1", "do not say which two columns"),
         ("ann eli\nbo cy\ncy di", "could be headings or an edge.*columns=.1,2"),
+        ("source,target\nsource,a\na,sink", "could be headings or an edge, since a node has"),
         ("3 2\n1 2\n1 3", "could be an edge, or the counts"),
         ("0,5,7\n1,5,9\n2,7,9\n3,9,11", "first column numbers the rows"),
         ("1 2 3 4\n2 3 1 5\n3 1 2 6\n4 1 3 7", "could be edges or an adjacency matrix"),
@@ -370,6 +372,8 @@ def test_what_is_uncertain_is_refused_by_name(file, text, words):
         ("no,cost,x,y\n1,5,1,2\n2,7,2,3", {"columns": "x,y"}, {"1 2": 1, "2 3": 1}),
         ("no,cost,x,y\n1,5,1,2\n2,7,2,3", {"columns": ["X", "y", "cost"]}, {"1 2": 5, "2 3": 7}),
         ("from,to,km\n1,2,4\n2,3,5", {"columns": "km"}, {"1 2": 4, "2 3": 5}),
+        ("source,target\nsource,z", {"columns": "source,target"}, {"source z": 1}),
+        ("source,target\nsource,z", {"columns": "1,2"}, {"source target": 1, "source z": 1}),
         ("ann eli\nbo cy", {"columns": "1,2"}, {"ann eli": 1, "bo cy": 1}),
         ("ann eli\nbo cy", {"columns": "ann,eli"}, {"bo cy": 1}),
         ("3 2\n1 2\n1 3", {"columns": "1,2"}, {"2 3": 1, "1 2": 1, "1 3": 1}),
@@ -426,6 +430,9 @@ CROSSED = pd.crosstab(pd.Series([*"aabc"]), pd.Series([*"xyyz"]))
         np.ma.masked_equal(np.eye(4)[::-1], 0),
         list(nx.MultiGraph(nx.path_graph(5)).edges),
         nx.grid_2d_graph(2, 2).nodes,
+        {"a": [("b", 2), ("c", 3)], "b": [("c", 1)]},
+        {"a": [["b", 2]]},
+        {"a": [None]},
     ],
 )
 def test_an_object_that_is_no_clear_graph_is_refused(given):
@@ -460,3 +467,15 @@ def test_the_options_reach_each_graph_of_a_command_and_a_resumed_run(file, tmp_p
     for done in (first, resumed, talking):
         assert read in done.stdout
         assert "no effect" not in done.stdout
+
+
+def test_columns_by_number_say_if_the_first_edge_could_be_headings(file):
+    graph = file("Employee,Manager,Dept\nann,bob,x\nbob,cy,y")
+    notes = mpine.Game.from_graph(graph, [[1]], columns="1,2").notes
+    assert "line 1 of the graph was read as an edge; if it is headings" in notes[0]
+
+
+def test_one_file_under_two_names_gets_the_options_twice(file, run):
+    graph = Path(file("no,x,y\n7,0,1\n8,1,2"))
+    again = f"{graph.parent}/./{graph.name}"
+    assert run(f"coordination:graph={graph}", "--graph", again, "--columns=x,y")[0] == 0

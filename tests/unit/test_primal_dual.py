@@ -199,3 +199,21 @@ def test_an_agent_that_assigns_its_present_decision_keeps_it():
     game, checks = mpine.Game.from_quadratic(np.eye(4) + 1, 9, sizes=[2, 2]), []
     mpine.solve(game, Stubborn, max_rounds=5, on_check=checks.append)
     assert checks[-1].quantities == [1, 1, 2, 2]
+
+
+class Stepping(mpine.Agent):
+    sends_quantities = True
+
+    def update(self, mixed, t):
+        self.state["prices"] = np.ones(3)  # its own, since no constraint is shared
+        move = getattr(self, "step", 0.2) * self.values(mixed[0])
+        self.decision = self.project_own(self.decision + move)
+        return mixed
+
+
+@pytest.mark.parametrize("more", [{"sizes": [2, 2]}, {"upper": 5}, {}], ids=str)
+def test_an_assigned_decision_counts_wherever_rows_hold_quantities(more):
+    game = mpine.Game.from_quadratic(2 * np.eye(4) + 0.25, np.ones(4), 0, **more)
+    result = mpine.solve(game, Stepping, max_rounds=200)
+    assert result.converged
+    assert result.quantities == pytest.approx([1 / 3] * 4, abs=1e-2)

@@ -20,7 +20,7 @@ SUMMARY = "every player starts sure of another profile, and they compromise"
 @dataclass(frozen=True)
 class Averaging(Consensus):
     name = "averaging"
-    traits = Traits(default_rounds=9, mixes=True)
+    traits = Traits(default_rounds=9)
     pull: float = option(0.0, FRACTION, "how far estimates move towards uniform play", "P")
 
     def new_iteration(self, problem):

@@ -75,6 +75,7 @@ def test_a_game_without_an_equilibrium_says_so(slopes, method):
     result = mpine.solve(mpine.Game.from_quadratic(slopes, 1, 0), method, max_rounds=5000)
     assert not result.converged
     assert "the game has no equilibrium" in result.notes[-1]
+    assert result.advice == "give the quantities finite bounds"
 
 
 def test_a_run_that_is_only_cut_short_claims_no_such_thing():

@@ -119,3 +119,10 @@ def test_a_table_of_other_firms(tmp_path):
     (tmp_path / "start.csv").write_text("firm,output\nc,3\nzed,9\na,1\n")
     result = mpine.solve(game, "spectral", start=tmp_path / "start.csv", max_rounds=0)
     assert result.quantities == pytest.approx([1, 0, 3])
+
+
+def test_the_default_refuses_a_start_with_fixed_rounds():
+    with pytest.raises(mpine.InputError, match=r"fixed_rounds.* with start needs a method"):
+        mpine.solve(
+            mpine.family("random"), start=[np.eye(5)[0]] * 2, fixed_rounds=True, max_rounds=9
+        )

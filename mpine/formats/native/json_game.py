@@ -1,7 +1,7 @@
 """mpine's own text format.
 
 A block is a player's payoff matrix against one opponent, and an own term is a block against itself.
-In a game of quantities each player picks one number, and the marginal payoffs are h + Hx. `ENDS`
+In a game of quantities each player picks one number, and the marginal payoffs are h - Hq. `ENDS`
 are the keys "lower" and "upper". A place is the path of keys and indices to a value. `are_costs`
 says that the numbers are to be minimised, so that their negatives must be concave.
 """
@@ -35,11 +35,11 @@ from mpine.formats.native.json_values import (
     text_in,
 )
 from mpine.game.boxes import ENDS, Intervals
+from mpine.game.checking import assemble
 from mpine.game.features import Feature
 from mpine.game.model import Game
 from mpine.game.outline import Outline
 from mpine.game.own_terms import are_concave, not_concave
-from mpine.game.payoffs import assemble
 from mpine.game.quantities import Quadratic, with_intervals
 from mpine.game.tables import table_size
 from mpine.limits import MAX_ACTIONS

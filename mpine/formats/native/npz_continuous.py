@@ -19,13 +19,12 @@ from mpine.arrays import Floats, Ints, Segments
 from mpine.errors import InputError, located
 from mpine.formats.archives import Archive
 from mpine.game.boxes import Intervals
+from mpine.game.checking import checked_array, checked_bounds
 from mpine.game.continuous.constraints import Sparse
 from mpine.game.continuous.linear import Coefficients, LinearPayoffs, Pattern
 from mpine.game.continuous.stating import checked_sparse, with_sets
 from mpine.game.model import Game
 from mpine.game.outline import Outline
-from mpine.game.payoffs import checked_array
-from mpine.game.quantities import checked_bounds
 
 _MATRICES, _PARTS = ("H", "A", "weights", "slopes"), ("counts", "columns", "values")
 ARRAYS = ("variables", "limits", *(f"{name}_{part}" for name in _MATRICES for part in _PARTS))

@@ -1,7 +1,7 @@
 """mpine's binary format: an array for each player or group of them, so a rank reads few others.
 
 A group is a run of consecutive players whose payoffs share an array. In a game of quantities each
-player picks one number, and the marginal payoffs are h + Hx. An outline is a game's sizes and
+player picks one number, and the marginal payoffs are h - Hq. An outline is a game's sizes and
 names, without its payoffs.
 """
 
@@ -22,14 +22,15 @@ from mpine.arrays import Lists, Segments
 from mpine.errors import InputError, quoted, unpacking
 from mpine.formats.archives import Archive
 from mpine.formats.documents import Misplaced, check_format, parse_json
-from mpine.formats.native.json_game import GAME_FORMAT, version_for
+from mpine.formats.native.json_game import GAME_FORMAT, GAME_VERSION, version_for
 from mpine.formats.native.npz_payoffs import Matrices, StoredBlocks, StoredQuantities
 from mpine.formats.numpy_files import read_plain_npz
 from mpine.game.boxes import Intervals
+from mpine.game.checking import checked_array, checked_bounds
 from mpine.game.model import Game
 from mpine.game.outline import Outline, Whereabouts
-from mpine.game.payoffs import JointPayoffs, PlayerPayoffs, checked_array
-from mpine.game.quantities import checked_bounds, with_intervals
+from mpine.game.payoffs import JointPayoffs, PlayerPayoffs
+from mpine.game.quantities import with_intervals
 from mpine.game.tables import table_size
 from mpine.limits import (
     MAX_EDGES,
@@ -55,7 +56,7 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
     try:
         name, version = archive.whole("format", "U", 0, 1), archive.whole("version", "iu", 0, 1)
         with unpacking("the format's name"):
-            check_format(name.item(), version.item(), GAME_FORMAT, _VERSION_WITH_GROUPS)
+            check_format(name.item(), version.item(), GAME_FORMAT, GAME_VERSION)
     except Misplaced as error:
         raise InputError(f"{error.place[0]}: {error}") from None
     if "table_0" in archive.names:

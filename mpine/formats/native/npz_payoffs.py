@@ -19,13 +19,9 @@ from mpine.arrays import Floats, Ints, Lists, Segments, ranges
 from mpine.errors import InputError, located
 from mpine.formats.archives import Archive
 from mpine.game.boxes import Intervals
-from mpine.game.payoffs import (
-    PLAYERS_BETWEEN_REPORTS,
-    BulkPayoffs,
-    HostedPayoffs,
-    PlayerPayoffs,
-    checked_array,
-)
+from mpine.game.checking import checked_array
+from mpine.game.hosted import PLAYERS_BETWEEN_REPORTS, BulkPayoffs, HostedPayoffs
+from mpine.game.payoffs import PlayerPayoffs
 from mpine.game.quantities import HostedQuantities, QuantityPayoffs
 
 

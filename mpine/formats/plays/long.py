@@ -76,7 +76,10 @@ def numbers_of_each_player(reader: Reader, actions: int, columns: list[int]) -> 
 
 
 def choices_of_each_player(reader: Reader, columns: list[int]) -> list[Entry]:
-    """Read a table with a column for each player, whose cells name the actions chosen."""
+    """Read a table with a column for each player, whose cells name the actions chosen.
+
+    A column that is headed as counts says how often the row's profile was played.
+    """
     table, cast = reader.table, reader.cast
     for column in reader.free:
         if column not in columns and reader.holds_actions(column):
@@ -93,8 +96,12 @@ def choices_of_each_player(reader: Reader, columns: list[int]) -> list[Entry]:
     )
     for player in {player for player, _ in chosen}:
         reader.only_one([k for i, k in chosen if i == player], cast.players.names[player])
+    number = None
+    has_counts = reader.numbers is not None or set(table.headed(NUMBER)).intersection(reader.free)
+    if has_counts and reader.noun == "count":
+        number = _column_of_numbers(reader, chosen[0][1])
     mentions = [
-        _Mention(player, column, row, None)
+        _Mention(player, column, row, number)
         for player, column in chosen
         for row in reader.rows
         if not _is_missing(row.label(column), cast)
@@ -191,7 +198,11 @@ def _counts_choices(reader: Reader, actions: int, vague: list[int]) -> bool:
             f"each row is one choice; if {heading} holds counts, give it as --count"
         )
         return False
-    is_unrepeated = len({tuple(row.cells) for row in reader.rows}) == len(reader.rows)
+    # A column of ids would make any rows look unrepeated.
+    rows = reader.rows
+    telling = [k for k in range(table.width) if len(table.labels[k]) < len(rows)]
+    keys = {tuple(row.label(k) for k in (*telling, actions, *vague)) for row in rows}
+    is_unrepeated = len(keys) == len(rows)
     if is_unrepeated and not (table.headed(SUBJECT) or table.headed(ROUND)):
         return True
     raise InputError(

@@ -17,7 +17,7 @@ from mpine.game.continuous.constraints import NARROWEST, Rows, Sparse, row_of_en
 from mpine.game.continuous.linear import marginals_of_quantities
 from mpine.game.continuous.marginals import Marginals, Slopes
 from mpine.game.interfaces import Operator, Prices, Tree, WholeGame
-from mpine.game.quantity_operator import QuantityOperator
+from mpine.game.quantity_operator import QuantityOperator, gains_by_moving
 from mpine.game.sets import Sets
 from mpine.kernels.blocks import TIE, Regrets
 
@@ -75,9 +75,7 @@ class ContinuousOperator(Operator):
         ]
 
     def certifier(self, whole: WholeGame) -> ContinuousCertifier:
-        is_faced = np.zeros(len(self.everyone), bool)
-        is_faced[whole.opponents.items] = True
-        return ContinuousCertifier(self, is_faced[self.players])
+        return ContinuousCertifier(self, whole.are_faced(self.players))
 
 
 class _Terms(NamedTuple):
@@ -133,7 +131,13 @@ class ContinuousCertifier:
         raise NotImplementedError
 
     def regrets(self, profile: Floats, prices: Prices | None = None) -> Regrets:
-        """The hosted players' part of the certificate. Without `prices`, every price is 0."""
+        """The hosted players' part of the certificate. Without `prices`, every price is 0.
+
+        It finds each variable's marginal payoff net of the prices, and the sizes of its terms. From
+        those come two things. The *error* is the largest relative miss of any condition, by a
+        variable or a row. A player's *gain* is what its variables could earn by moving, plus the
+        prices that are paid for slack.
+        """
         marginals, sets = self._marginals, self._sets
         own, shared, (lower, upper) = sets.own, sets.shared, sets.intervals
         prices = prices or Prices(np.zeros(len(own)), np.zeros(len(shared)))
@@ -167,11 +171,18 @@ class ContinuousCertifier:
 
             is_convex = len(marginals.convex_players(views, gradients, own_slopes)) > 0
             curvatures = marginals.least_curvatures(own_slopes)
-            gains = _gains(np.abs(net), room, curvatures, terms.gross)
+            is_flat = np.abs(net) <= TIE * terms.gross
+            gains = gains_by_moving(np.abs(net), room, curvatures, is_flat)
             # As a relative regret: a narrow interval far from 0 is judged by its width too.
             ranges = self._widths * (np.abs(net) + np.abs(charges) + row_sizes * self._widths)
-            is_bounded = np.isfinite(ranges) & (np.abs(net) > TIE * terms.gross)
+            is_bounded = np.isfinite(ranges) & ~is_flat
             errors = np.maximum(errors, ratios(gains, np.where(is_bounded, ranges, 0)))
+            if not marginals.is_linear:
+                # Twice the move to the summit, so that a true parabola is plainly falling there.
+                far = marginals.gaining_distances(
+                    views, totals, charges, 2 * net / curvatures, room
+                )
+                gains = np.where(is_flat, gains, np.abs(net) * far)
             gains = sets.blocks.sum(gains)
             gains += np.bincount(
                 sets.by_owner.spread(np.arange(len(gains))), of_own.unpaid, len(gains)
@@ -267,19 +278,6 @@ def _judged(
     unearned = np.fmin(slacks / sizes, shares * np.abs(prices))
     errors = np.maximum(ratios(violations, sizes), np.where(slacks == 0, 0, unearned))
     return _Judged(float(errors.max()), float(violations.max()), np.abs(prices) * slacks)
-
-
-def _gains(slope: Floats, room: Floats, curvatures: Floats, gross: Floats) -> Floats:
-    """The most that moving each variable by up to its `room` could earn, at fixed prices.
-
-    `slope` is the size of its marginal payoff net of prices, and `gross` is the sum of the absolute
-    terms of that, by which round-off is told.
-    """
-    move = np.where(slope == 0, 0, np.fmin(room, slope / curvatures))
-    # Without curvature or a bound, the gain from a slope is infinite, unless it is noise.
-    endless = np.where(slope <= TIE * gross, 0, np.inf)
-    gains: Floats = np.where(move == np.inf, endless, move * (slope - curvatures * move / 2))
-    return gains
 
 
 @singledispatch

@@ -53,7 +53,7 @@ def require_feasible(sets: Polyhedra, outline: Outline) -> None:
 
 def _empty(sets: Polyhedra, outline: Outline, own_row: int) -> str:
     """The phrase which says that the set of this row's owner is empty."""
-    player = int(np.searchsorted(sets.by_owner.bounds, own_row, "right")) - 1
+    player = sets.by_owner.owner_of(own_row)
     return f"the set of {outline.called(player)} is empty"
 
 

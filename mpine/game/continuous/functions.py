@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -55,7 +55,7 @@ class FunctionPayoffs(ContinuousPayoffs):
 
 
 class _Everyone(list[Floats]):
-    """The q of a player who faces everyone. It can also be used as `_Opponents` is."""
+    """The q of a player who faces everyone. It has the methods of `_Opponents` too."""
 
     def keys(self) -> range:
         return range(len(self))
@@ -68,7 +68,13 @@ class _Everyone(list[Floats]):
 
 
 class _Opponents(dict[int, Floats]):
-    """The q of a player on a graph: its own vector and its opponents', by player."""
+    """The q of a player on a graph: its own vector and its opponents', by player.
+
+    A loop over it gives the vectors, as one over `_Everyone` does, so `sum(q)` is their sum.
+    """
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.values())
 
     def __missing__(self, player: int) -> Floats:
         raise LookupError(f"q has this player and its opponents, and {quoted(player)} is not one")
@@ -267,6 +273,31 @@ class FunctionMarginals(Marginals):
             found = self._evaluated("gradient", self._everyone, views, moved, is_trial=True)
             by_total.add(self._everyone, np.full(len(self.own), total), found, steps[:, total])
         return Slopes(direct.matrix(self.views.total), by_total.matrix(self.totals))
+
+    def gaining_distances(
+        self, views: Floats, totals: Floats, charges: Floats, guesses: Floats, room: Floats
+    ) -> Floats:
+        """The guessed distance if the net marginal payoff has changed sign there, else the room."""
+        shortest = _STEP * np.abs(views[self.own_places])  # over less, round-off hides the change
+        distances = np.fmin(room, np.maximum(np.abs(guesses), shortest))
+        moves = np.where(distances < room, np.copysign(distances, guesses), 0)
+        weights = self.weights.T.tocsr()
+        for slot in range(self.own.sizes.max()):
+            variables = self.own.starts[self.own.sizes > slot] + slot
+            variables = variables[moves[variables] != 0]
+            if len(variables) == 0:
+                continue
+            movers, its_moves = self.hosted_indices[variables], moves[variables]
+            moved, sums = views.copy(), np.tile(totals, (len(self.own), 1))
+            moved[self.own_places[variables]] += its_moves
+            sums[movers] += weights[variables].toarray() * its_moves[:, None]
+            found = self._evaluated(
+                "gradient", movers, *self.within_reach(moved, sums), is_trial=True
+            )
+            net = found[Segments(self.own.sizes[movers]).starts + slot] - charges[variables]
+            still_gaining = variables[~(net * np.sign(its_moves) <= 0)]  # or undefined there
+            distances[still_gaining] = room[still_gaining]
+        return distances
 
     def least_curvatures(self, own_slopes: Sparse) -> Floats:
         if not np.isfinite(own_slopes.data).all():

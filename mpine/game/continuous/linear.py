@@ -21,8 +21,8 @@ from mpine.game.continuous.constraints import Sparse, row_of_entries
 from mpine.game.continuous.curvature import least_curvatures
 from mpine.game.continuous.marginals import ContinuousPayoffs, Marginals, Slopes
 from mpine.game.continuous.polyhedra import Polyhedra
+from mpine.game.hashes import checksum_of
 from mpine.game.outline import Outline
-from mpine.game.payoffs import checksum_of
 from mpine.game.quantities import HostedQuantities
 
 _ROUND_OFF = 1e-10  # relative, in an own block

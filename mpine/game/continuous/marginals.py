@@ -14,8 +14,10 @@ from mpine.arrays import Floats, Ints, Lists, Segments, ranges
 from mpine.errors import InputError, UserCodeError
 from mpine.game.continuous.constraints import Sparse, row_of_entries, with_columns
 from mpine.game.continuous.polyhedra import Polyhedra
+from mpine.game.hashes import digests_of_runs
+from mpine.game.hosted import BulkPayoffs, HostedPayoffs
 from mpine.game.outline import Outline
-from mpine.game.payoffs import BulkPayoffs, HostedPayoffs, PlayerPayoffs, digests_of_runs
+from mpine.game.payoffs import PlayerPayoffs
 
 _NO_ACTIONS = "the players of this game pick vectors of numbers, so it has no actions or blocks"
 
@@ -121,6 +123,18 @@ class Marginals(HostedPayoffs):
         Beside a pole the slopes are so large that, judged by them, any point is nearly right.
         """
         return np.ones(len(marginals))
+
+    def gaining_distances(
+        self, views: Floats, totals: Floats, charges: Floats, guesses: Floats, room: Floats
+    ) -> Floats:
+        """For each hosted variable, a distance beyond which moving it alone gains nothing more.
+
+        `charges` is what the prices cost each variable per unit. Each of the `guesses` is a signed
+        move past the payoff's summit, if its curvature here holds that far, as it does in a linear
+        game. `room` is the distance to the bound in that direction.
+        """
+        distances: Floats = np.fmin(room, np.abs(guesses))
+        return distances
 
     def require_concave(self) -> None:
         """Refuse a payoff that is not concave, if that can be told before solving."""

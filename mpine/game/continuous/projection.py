@@ -91,6 +91,9 @@ def _settled(sums: _Sums, y: Floats, rates: Floats, prices: Floats) -> Floats:
     A load falls with its price, piecewise linearly. Rows drop out as they are settled.
 
     The arrays `y` and `rates` go by entry: a variable is y - rate * price, clipped to its bounds.
+    A row's `aim` is the limit that its price's sign calls for. `low` and `high` are the prices seen
+    so far at which the load was above and below that aim. A Newton step that leaves this bracket is
+    replaced by its midpoint or, while it has only one end, by a stride that grows with each try.
     """
     settled, open_rows = prices.copy(), np.arange(len(prices))
     low, high = np.full(len(prices), -np.inf), np.full(len(prices), np.inf)

@@ -12,15 +12,14 @@ from scipy.sparse import csr_array, hstack, issparse, vstack
 
 from mpine.arrays import Floats, Lists, Segments
 from mpine.errors import InputError, located, quoted
-from mpine.game.boxes import ENDS, Intervals
+from mpine.game.boxes import ENDS, Intervals, with_infinite_ends
+from mpine.game.checking import checked_array, checked_bounds
 from mpine.game.continuous.constraints import Sparse
 from mpine.game.continuous.feasibility import require_feasible
 from mpine.game.continuous.functions import FunctionPayoffs, Functions
 from mpine.game.continuous.linear import Coefficients, LinearPayoffs
 from mpine.game.continuous.polyhedra import Polyhedra
 from mpine.game.outline import Outline, Whereabouts
-from mpine.game.payoffs import checked_array
-from mpine.game.quantities import checked_bounds
 from mpine.graphs.node_matching import neighbours_among
 from mpine.limits import MAX_EDGES, require_at_most
 from mpine.reading.labelled import Labels, is_labelled, labels_of
@@ -137,8 +136,8 @@ def _weights(given: Any, outline: Outline) -> Sparse:
         what = f"the weights of {outline.called(player)}"
         if np.isscalar(each):
             each = checked_array(np.array([each]), 1, what) * np.eye(size)
-        elif not issparse(each) and np.ndim(each) == 1:
-            each = np.reshape(each, (-1, 1) if size == 1 else (1, -1))
+        elif not issparse(each) and np.array(each, dtype=object).ndim == 1:
+            each = checked_array(each, 1, what).reshape((-1, 1) if size == 1 else (1, -1))
         blocks.append(checked_sparse(each, what))
         if blocks[-1].shape != (blocks[0].shape[0], size):
             expected = blocks[0].shape[0], size
@@ -180,14 +179,14 @@ def with_sets(
     Empty sets are refused. With `is_feasible`, the costly test of the constraints is skipped.
     """
     blocks = outline.actions
-    for place in _empty_among(box):
-        player = int(np.searchsorted(blocks.bounds, place, "right")) - 1
+    if (place := box.first_empty()) is not None:
+        player = blocks.owner_of(place)
         raise InputError(
             f"the set of {outline.called(player)} is empty: its variable "
             f"{place - blocks.starts[player]} has lower {box.lower[place]:g} and upper "
             f"{box.upper[place]:g}"
         )
-    for row in _empty_among(limits):
+    if (row := limits.first_empty()) is not None:
         raise InputError(
             f"nothing satisfies the constraints: row {row} has the lower limit "
             f"{limits.lower[row]:g} and the upper limit {limits.upper[row]:g}"
@@ -211,23 +210,13 @@ def with_sets(
     )
 
 
-def _empty_among(intervals: Intervals) -> list[int]:
-    """A list with the index of the first empty interval, or an empty list if there is none."""
-    lower, upper = intervals
-    empty: list[int] = np.flatnonzero(
-        (lower > upper) | (lower == np.inf) | (upper == -np.inf)
-    ).tolist()
-    return empty[:1]
-
-
 def _by_variable(given: Any, name: str, outline: Outline) -> Floats:
     """A number for each variable, from one for all, one for each, or a vector for each player.
 
-    `name` is the user's argument. For "lower" and "upper" a number may be infinite, as None is.
+    `name` is the user's argument. A bound may be infinite, or None for infinite.
     """
     blocks, check = outline.actions, checked_bounds if name in ENDS else checked_array
-    if name in ENDS and given is None:
-        given = -np.inf if name == "lower" else np.inf
+    given = with_infinite_ends(given, name)
     is_by_player = isinstance(given, Mapping) or is_labelled(given)
     if is_labelled(given) and list(given.index) == list(range(blocks.total)):
         given, is_by_player = given.to_numpy(), False
@@ -246,10 +235,14 @@ def _by_variable(given: Any, name: str, outline: Outline) -> Floats:
 def _joined(vectors: Any, name: str, blocks: Segments, outline: Outline) -> Any:
     """The players' vectors end to end. A single number stands for all of a player's variables."""
     parts = []
-    for player, (each, size) in enumerate(zip(vectors, blocks.sizes.tolist(), strict=True)):
-        if np.shape(each) not in ((), (size,)):
+    for player, (given, size) in enumerate(zip(vectors, blocks.sizes.tolist(), strict=True)):
+        each = given
+        if isinstance(given, Mapping) or is_labelled(given):
+            each = outline.actions_of(player).by_label(given, f"{name} of {outline.called(player)}")
+        each = np.array(each, dtype=object)  # so that a ragged list gets the usual message
+        if each.shape not in ((), (size,)):
             raise InputError(
-                f"{name} has shape {np.shape(each)} for {outline.called(player)}, "
+                f"{name} has shape {each.shape} for {outline.called(player)}, "
                 f"who has {size} variables"
             )
         parts.append(np.broadcast_to(each, size))

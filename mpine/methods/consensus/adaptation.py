@@ -15,7 +15,7 @@ from mpine.game.pairwise_operator import PairwiseOperator
 from mpine.kernels.adaptive import Adapted, Rules
 from mpine.kernels.blocks import Regrets
 from mpine.methods.consensus.say import SayOnRealPlay
-from mpine.methods.consensus.start import depth_needed, first_logits, warmth_of_start
+from mpine.methods.consensus.start import depth_needed, warm_start
 from mpine.methods.consensus.temperatures import Temperatures
 from mpine.network.share import SendBack
 from mpine.state import ByPlayer, Ledger, one_each
@@ -67,10 +67,8 @@ class Adaptive:
             forgetting=1 / constants.memory,
             persistence=constants.persistence,
         )
-        x = own.softmax(first_logits(problem, 0))
-        values = own.spread(self.rules.gains) * payoffs.near.values(problem.net.share(x))
-        warmth = warmth_of_start(problem, x, values, first_tau)
-        self._first_tau = first_tau * float(problem.net.greatest(warmth.max(keepdims=True))[0])
+        warmth, warmest, values = warm_start(problem, payoffs, self.rules.gains)
+        self._first_tau = first_tau * warmest
         self.adapted = Adapted(
             responses=np.full(players, constants.response),
             taus=first_tau * warmth,

@@ -52,7 +52,7 @@ class Agent:
         Gives the nearest point of the player's own set, to numbers for its `own` columns.
     n_players : int
     decision : ndarray
-        The quantities that it picked last. In a game of vectors, it may assign its next ones here.
+        The quantities that it picked last. Unless rows hold lotteries, it may assign new ones.
     gradient : function
         The gradient of its payoff in its own quantities: `gradient(q)`, or in an aggregative game
         `gradient(own, total)`.

@@ -63,7 +63,9 @@ class ContinuousAgents:
             return f"decision is {quoted(decision)}; expected {len(handed)} finite numbers"
         if is_assigned or not np.array_equal(given, handed):
             own[:] = given
-        prices = _prices_of(agent, shared)
+        prices = (
+            _prices_of(agent, shared) if self.rows else None
+        )  # else the name is the agent's own
         if prices is not None and not (np.size(prices) == self.rows and np.isfinite(prices).all()):
             return f"its {_PRICES} must be {self.rows} finite numbers, one for each shared row"
         return None
@@ -82,7 +84,7 @@ class ContinuousAgents:
         Shared constraints get the mean of the agents' copies. A player's own constraints get the
         multipliers of a projected gradient step from x.
         """
-        copies = [each for each in starmap(_prices_of, agents) if each is not None]
+        copies = [each for each in starmap(_prices_of, agents) if self.rows and each is not None]
         marginals, net, sets = self.marginals, self._problem.net, self.marginals.sets
         mine = sum(map(np.ravel, copies), np.zeros(self.rows))
         shared = sets.shared.meaningful(net.summed(mine) / self._problem.facts.players)

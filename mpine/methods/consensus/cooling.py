@@ -13,7 +13,7 @@ from mpine.engine.goal import lemma_1_tau
 from mpine.engine.monitor import Check, Observation
 from mpine.engine.problem import Problem
 from mpine.kernels.blocks import Regrets
-from mpine.methods.consensus.start import first_logits, warmth_of_start
+from mpine.methods.consensus.start import warm_start
 from mpine.methods.consensus.temperatures import Temperatures
 from mpine.methods.stall import StallRule
 from mpine.network.share import SendBack
@@ -25,7 +25,7 @@ def shortfall(problem: Problem, check: Check) -> float:
     """By what factor the check misses the goal."""
     goal = problem.goal
     return max(
-        problem.distance(check, goal) / goal.tolerance,
+        problem.badness(check, goal) / goal.tolerance,
         (check.disagreement or 0) / goal.consensus_tol,
     )
 
@@ -74,15 +74,9 @@ class Cooled:
 
     def _begin_as_cold_as_the_start(self) -> None:
         """Move the cooling schedule on to the tau that suits the least content player's start."""
-        problem, payoffs, first_tau = self._problem, self._payoffs, tuning.Descent.first_tau
-        x = payoffs.own.softmax(first_logits(problem, 0))
-        values = payoffs.own.spread(self.temperatures.gains) * payoffs.near.values(
-            problem.net.share(x)
-        )
-        warmest = problem.net.greatest(
-            warmth_of_start(problem, x, values, first_tau).max(keepdims=True)
-        )
-        tau = max(first_tau * float(warmest[0]), self.temperatures.coldest_tau)
+        first_tau = tuning.Descent.first_tau
+        start = warm_start(self._problem, self._payoffs, self.temperatures.gains)
+        tau = max(first_tau * start.warmest, self.temperatures.coldest_tau)
         self._origin = self.regime.pace * math.log(tau / first_tau)
 
     def _take_up_payoffs(self) -> None:
@@ -168,9 +162,10 @@ class Cooled:
         self.restarts = ledger.value("restarts", self.restarts)
         self._false_trails = ledger.value("false_trails", self._false_trails, optional=True)
         self._round = ledger.value("round", self._round)
-        if ledger.is_restoring:
+        if ledger.is_restoring:  # this resets the schedule, so the rest is restored after it
             self._begin_attempt(0)
         own = self._payoffs.own
+        # The least taus are stored by action, as the kernel holds them, under their old name.
         ledger.rows("floors", ByPlayer(self._least_taus, own.sizes), optional=True)
         self.temperatures.least_taus[:] = self._least_taus[own.starts]
         cooling = ledger.part("cooling")

@@ -36,7 +36,7 @@ class _DescentOptions(Restarting, MayBeDirect, TakesStart):
 
 @dataclass(frozen=True)
 class Descent(_DescentOptions, Consensus):
-    traits = Traits(200_000, mixes=True, needs=Feature.LOTTERIES, narrows=True)
+    traits = Traits(200_000, needs=Feature.LOTTERIES, narrows=True)
 
     def may_be_local(self) -> bool:
         if self.estimates is None:

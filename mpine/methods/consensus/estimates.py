@@ -66,7 +66,7 @@ class MayBeDirect(Method):
 class Consensus(TakesStart):
     """A method whose players mix estimates over W'. By default each player keeps one estimate."""
 
-    traits = Traits(100_000, mixes=True)
+    traits = Traits(100_000)
 
     estimates: str | None = option(
         None,

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from mpine import tuning
 from mpine.arrays import Floats, Ints
 from mpine.engine.monitor import Check, Observation
@@ -21,7 +23,6 @@ from mpine.methods.consensus.transformed import (
     tau_max,
 )
 from mpine.methods.stall import StallRule
-from mpine.network.agree import largest
 from mpine.state import Ledger
 
 
@@ -64,9 +65,8 @@ class PaperAlgorithm(PaperEstimates):
         self.tau = paper_tau(problem)
         self.objectives = Objectives(self.paper, self.tau, self.payoffs.ranges)
         self.feasible = feasible_set(self.paper.coordinates.blocks, self.tau, problem.facts)
-        advantage = self.net.agree(1, largest)
-        advantage.buffer[0] = self.paper.largest_advantage()
-        self.tau_max = tau_max(payoff_range, float(advantage()[0]))
+        advantage = self.net.greatest(np.array([self.paper.largest_advantage()]))
+        self.tau_max = tau_max(payoff_range, float(advantage[0]))
         self._links_distort = any(fault.distorts for fault in self.mixing.alterations)
         self.draw_estimates(0)
 

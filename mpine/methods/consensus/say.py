@@ -98,7 +98,8 @@ class BySay(Weighing):
 
         outwards, inwards = trees.directions(arrivals.senders, copies[arrivals.hearers])
         self._outwards, self._inwards = np.flatnonzero(outwards), np.flatnonzero(inwards)
-        self._hearers = arrivals.hearers[self._outwards], arrivals.hearers[self._inwards]
+        self._hear_outwards = arrivals.hearers[self._outwards]
+        self._hear_inwards = arrivals.hearers[self._inwards]
         one_each = trees.carrying(np.ones_like(trees.widths), outwards=False, inwards=True)
         self._channel = open_channel("voices", one_each)
         self._heard = np.ones(len(self._inwards))
@@ -108,6 +109,8 @@ class BySay(Weighing):
         depth = float(problem.net.greatest(np.array([trees.hops[copies].max()], float))[0])
         chance = float(logits.schedule.shares_up().mean())
         delay = logits.mixing.delay
+        # Voices are sent for long enough to cross the deepest tree. If links are up only with some
+        # chance, they are sent for much longer, so that nearly every voice gets through.
         self._rounds = min(
             math.ceil(depth * (1 + delay) / max(chance, 0.01) ** 4), constants.period
         )
@@ -116,7 +119,7 @@ class BySay(Weighing):
 
     def _relayed(self) -> Floats:
         """Return each hosted copy's sum of the voices heard from further out in its tree."""
-        return np.bincount(self._hearers[1], self._heard, len(self._hosted_indices)).astype(float)
+        return np.bincount(self._hear_inwards, self._heard, len(self._hosted_indices)).astype(float)
 
     def hear(self, round_number: int, says: Floats) -> None:
         """Relay the voices in the first `_rounds` rounds of each period, and update the weights.
@@ -137,18 +140,22 @@ class BySay(Weighing):
             self._weigh(says)
 
     def _weigh(self, says: Floats) -> None:
-        """Compute the weight of each arriving transfer from the present voices."""
+        """Compute the weight of each arriving transfer from the present voices.
+
+        Each copy is pulled towards those that it hears, in proportion to their voices. Its *mass*
+        is what those pulls are divided by. It is chosen so that a copy at the end of a tree moves
+        the fraction `outward` towards the owner, and the owner's copy at most `inward` towards the
+        others.
+        """
         constants, relayed, weights = tuning.Adaptive, self._relayed(), self.weights
         assert weights is not None
-        voices, ratio = (
-            says[self._hosted_indices] * self._interests + relayed,
-            constants.outward / constants.inward,
-        )
+        voices = says[self._hosted_indices] * self._interests + relayed
+        ratio = constants.outward / constants.inward
         masses = np.where(self._is_own, ratio * voices, voices + ratio * relayed)
         rates = constants.outward / masses
         weights[:], self._is_stale = 0, False
-        weights[self._outwards] = (rates * voices)[self._hearers[0]]
-        weights[self._inwards] += rates[self._hearers[1]] * self._heard
+        weights[self._outwards] = (rates * voices)[self._hear_outwards]
+        weights[self._inwards] += rates[self._hear_inwards] * self._heard
 
     def keep(self, ledger: Ledger) -> None:
         counts = self._channel.arrivals.by_receiver.sizes

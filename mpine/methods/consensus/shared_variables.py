@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from mpine.errors import quoted
-from mpine.network.agree import largest
 from mpine.network.channel import Channel
 from mpine.network.holdings import Holdings
 from mpine.network.layer import Network
@@ -43,10 +42,8 @@ def shapes_of(shared: dict[str, Any]) -> Shapes:
 def agreement(net: Network, shapes: Shapes | None) -> tuple[bool, bool]:
     """Whether all ranks have shapes, and whether those are the same. Collective."""
     code = -1 if shapes is None else zlib.crc32(ascii(shapes).encode())
-    extremes = net.agree(2, largest)
-    extremes.buffer[:] = code, -code
     with net.traffic.uncounted():
-        highest, negated_lowest = extremes().tolist()
+        highest, negated_lowest = net.greatest(np.array([code, -code], float)).tolist()
     return negated_lowest <= 0, highest == -negated_lowest
 
 

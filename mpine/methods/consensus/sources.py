@@ -81,7 +81,7 @@ class OnEstimates(ConsensusRounds, Generic[Rule]):
         pulls = self.channel.mix(round_number, weights=self._hears_with_weight_one)
         own = sent.take(self.own_entries)
         means = own + (pulls.take(self.own_entries) - own) / players
-        self.channel.tally.add(None, None)
+        self.channel.tally.add(None, None)  # the means go back in a second message on each link
         mixed = np.subtract(self.net.share(means), sent, out=self.mixed)
         mixed *= (1 - self.mixing.beta) * players / (players - 1)
         mixed += sent

@@ -4,30 +4,21 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from mpine import tuning
-from mpine.arrays import Floats, Ints, Places, Segments, as_places, positions
+from mpine.arrays import Floats, Places, as_places, positions
 from mpine.engine.problem import Problem
-from mpine.errors import InputError, located
-from mpine.formats.rows import read_start, start_in
-from mpine.game.by_action import in_games_order
 from mpine.game.interfaces import Operator
-from mpine.game.newcomers import for_these_players
-from mpine.game.outline import Outline
-from mpine.game.payoffs import checked_array
+from mpine.game.operator import PayoffOperator
 from mpine.methods.consensus.columns import Columns
 from mpine.methods.method import Method
-from mpine.options import DATA, Given, option
+from mpine.options import DATA, option
 from mpine.randomness import Stream, normal_at, uniform_at
-from mpine.reading.labelled import is_labelled
-from mpine.reading.sheet import Sheet
 from mpine.settings import ROUGH_EPS
 
-_TYPED_SUM = 0.011  # allows for 0.33, 0.33, 0.33
 LEAST_PROBABILITY = 1e-12  # that a method with logits starts from
 
 
@@ -36,73 +27,6 @@ class TakesStart(Method):
     start: str | None = option(
         None, DATA, "a line for each player's strategy, or for each estimate", "FILE"
     )
-
-
-def given_start(
-    start: str, game: Outline, estimates: Segments, players: Ints, name: str = "start"
-) -> tuple[Floats, Ints | None, list[str]]:
-    """Read and check the user's start. Returns it, the players whom it lacked, and notes.
-
-    The start is one vector of all decisions, or a row of them for each estimate of `players`.
-    """
-    notes: list[str] = []
-    with located(name if isinstance(start, Given) else start):
-        if not isinstance(start, Given):
-            values, notes = read_start(Path(start), game)
-        elif is_labelled(start.value) and start.value.ndim == 2:
-            values, notes = start_in(Sheet.of_frame(start.value), game)
-        else:
-            values = start.value
-        values, newcomers, remarks = for_these_players(values, game)
-        values, notes = in_games_order(values, game), notes + remarks
-        decisions = game.sets.stated_in(values, game.called)
-        if decisions is None:
-            rows = game.sets.from_strategies(_lotteries(values, game.actions, estimates))
-        else:
-            rows = decisions[None]
-    notes = [f"in the {name}, {note}" for note in notes]
-    if len(rows) == 1:
-        return rows.ravel(), newcomers, notes
-    if len(rows) == estimates.total:
-        return rows[estimates.places(players)], newcomers, notes
-    return rows[players].repeat(estimates.sizes[players], 0), newcomers, notes
-
-
-def _lotteries(values: Any, actions: Segments, estimates: Segments) -> Floats:
-    """Return the start as rows of probabilities. Sums near 1 are normalised, and others refused."""
-    rows = _as_rows(values, actions, estimates)
-    sums = actions.sum(rows)
-    for row, player in np.argwhere((actions.min(rows) < 0) | (np.abs(sums - 1) > _TYPED_SUM))[:1]:
-        where = f" in row {row}" if len(rows) > 1 else ""
-        raise InputError(
-            f"the strategy of player {player}{where} is no distribution: least "
-            f"{actions.min(rows)[row, player]:g}, sum {sums[row, player]:g}"
-        )
-    return np.where(actions.spread(np.abs(sums - 1) > 1e-14), actions.normalise(rows), rows)
-
-
-def _as_rows(values: Any, actions: Segments, estimates: Segments) -> Floats:
-    """Return the start as a matrix with a column for every action.
-
-    It has one row, a row for each player, or a row for each estimate.
-    """
-    expected = (
-        f"expected a strategy for each of {len(actions)} players, or {estimates.total} rows (one "
-        f"for each estimate) of {actions.total} probabilities"
-    )
-    try:
-        rows = [checked_array(np.atleast_1d(row), 1, "each row") for row in values]
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{error}; {expected}" if isinstance(error, InputError) else expected
-        ) from None
-    lengths = [len(row) for row in rows]
-    if lengths in (actions.sizes.tolist(), [1] * actions.total):
-        return np.concatenate(rows)[None]
-    if set(lengths) != {actions.total} or len(rows) not in (1, len(actions), estimates.total):
-        shown = ", ".join(map(str, lengths[:6])) + (", ..." if len(lengths) > 6 else "")
-        raise InputError(f"{expected}; found {len(rows)} rows, of lengths {shown}")
-    return np.array(rows)
 
 
 def random_start(key: list[int], columns: Columns) -> Floats:
@@ -156,20 +80,30 @@ def first_logits(
     return own_part(logits, payoffs) if columns is None else columns.taken_from(logits)
 
 
-def warmth_of_start(problem: Problem, x: Floats, values: Floats, first_tau: float) -> Floats:
-    """For each hosted player, the share of the first tau at which it begins.
+class WarmStart(NamedTuple):
+    """How warm the players begin, as fractions of `Descent.first_tau`."""
 
-    `values` are the scaled payoffs at the start x. A player who is as far from a best response
-    as in a logit response at the first tau begins there. One who is nearly content begins cold.
+    warmth: Floats  # of each hosted player
+    warmest: float  # of any player
+    values: Floats  # the hosted actions' scaled payoffs at the start
+
+
+def warm_start(problem: Problem, payoffs: PayoffOperator, gains: Floats) -> WarmStart:
+    """Find the tau at which each player begins. `gains` scale the players' payoffs. Collective.
+
+    A player who is as far from a best response as in a logit response at the first tau begins
+    there, as everyone does if the user gave no start. One who is nearly content begins cold.
     """
-    own = problem.payoffs.own
-    if problem.start is None:
-        return np.ones(len(own))
-    regrets = -own.sum(x * own.below_max(values))
-    warmth: Floats = np.minimum(regrets / first_tau, 1) ** 2
+    own = payoffs.own
+    x = own.softmax(first_logits(problem, 0))
+    values = own.spread(gains) * payoffs.near.values(problem.net.share(x))
+    warmth = np.ones(len(own))
+    if problem.start is not None:
+        regrets = -own.sum(x * own.below_max(values))
+        warmth = np.minimum(regrets / tuning.Descent.first_tau, 1) ** 2
     if problem.newcomers is not None:
-        warmth[np.isin(problem.payoffs.players, problem.newcomers)] = 1
-    return warmth
+        warmth[np.isin(payoffs.players, problem.newcomers)] = 1
+    return WarmStart(warmth, float(problem.net.greatest(warmth.max(keepdims=True))[0]), values)
 
 
 def own_part(start: Floats, payoffs: Operator) -> Floats:

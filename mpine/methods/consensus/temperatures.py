@@ -11,7 +11,6 @@ from mpine.arrays import Floats
 from mpine.engine.monitor import Check
 from mpine.engine.problem import Problem
 from mpine.game.operator import PayoffOperator
-from mpine.network.agree import largest
 
 
 class Temperatures:
@@ -36,10 +35,10 @@ class Temperatures:
         self._warmest = self._scaled(last_taus)
         self.least_taus = self._warmest.copy()  # by player
         self.gains, self._softmax = 1 / self.scales, kernels.Softmax(payoffs.own.sizes)
-        extremes = problem.net.agree(3, largest)
         scales = np.where(payoffs.indifferent, 0, self.scales)
-        extremes.buffer[:] = -self.least_taus.min(), scales.max(), (self.least_taus * scales).max()
-        coldest_tau, self._largest_scale, self._last_tau = extremes().tolist()
+        extremes = -self.least_taus.min(), scales.max(), (self.least_taus * scales).max()
+        of_all_ranks = problem.net.greatest(np.array(extremes)).tolist()
+        coldest_tau, self._largest_scale, self._last_tau = of_all_ranks
         self.coldest_tau: float = -coldest_tau
 
     def _scaled(self, taus: Floats) -> Floats:

@@ -15,7 +15,7 @@ from mpine.methods.method import Method
 from mpine.state import Ledger
 
 _LAND_FROM, _LAND_ANYWAY, _LEAST_MU = 1e-2, 1e-9, 1e-30  # values of mu, which starts at 1
-_SHORT, _MOST_SHORT_STEPS, _MOST_ROUNDS = 0.02, 10, 120
+_SHORT, _MOST_SHORT_STEPS, _MOST_STEPS = 0.02, 10, 120
 _MOST_HALVINGS, _FAR = 30, 20.0
 _AHEAD = 1e-3  # how far mu may fall below the residuals
 
@@ -30,8 +30,10 @@ class Barrier(Approach):
     false if the payoffs come from a user's function.
     """
 
-    def __init__(self, method: Method, problem: Problem) -> None:
+    def __init__(self, method: Method, problem: Problem, from_best_point: bool) -> None:
+        """With `from_best_point`, the first round tries to land beside the run's best point."""
         super().__init__(method, problem)
+        self._tries_best, self._steps = from_best_point, 0
         system, box = self.system, self.system.box
         self._is_fixed = box.widths == 0
         self._has_pair = np.isfinite(box) & ~self._is_fixed  # a row for each side
@@ -71,7 +73,13 @@ class Barrier(Approach):
 
     def approach(self, round_number: int) -> None:
         """Take one predictor-corrector step, and try to land once the binding bounds are clear."""
+        if self._tries_best and (best := self.problem.findings.best) is not None:
+            self._tries_best = False
+            self.land_beside(best.strategies)
+            if self.has_landed:
+                return
         system, x = self.system, self.point.y[: self.system.variables]
+        self._steps += 1
         if not system.marginals.is_linear:
             if system.greatest(np.abs(x - system.start) / system.unit[: len(x)]) > _FAR:
                 system.start_at(x.copy())  # the scales of the start say nothing here
@@ -102,7 +110,7 @@ class Barrier(Approach):
         misstep = system.marginals.misstep
         self.short_steps += length < _SHORT
         self.stalled = self.short_steps >= _MOST_SHORT_STEPS or self.mu < _LEAST_MU
-        self.stalled |= round_number >= _MOST_ROUNDS
+        self.stalled |= self._steps >= _MOST_STEPS
 
         # Tapia's indicator: a bound will bind if its room falls faster than its force.
         binds = self._room / room < self._force / force
@@ -110,7 +118,7 @@ class Barrier(Approach):
         before, self._guess = self._guess, self._on_coordinates(self._signs * binds)
         is_steady = self.mu < _LAND_FROM and not system.total(self._guess != before)
         if is_steady or self.mu < _LAND_ANYWAY or self.stalled:
-            self.land(self._guess)
+            self.land(self.point, self._guess)
         if self.stalled and not self.is_near_enough:  # the way on led where the function failed
             self.failure = misstep
 
@@ -147,6 +155,8 @@ class Barrier(Approach):
         if ledger.is_restoring:
             with np.errstate(all="ignore"):
                 self.system.start_at(self.system.start)
+        self._tries_best = ledger.value("tries_best", self._tries_best)
+        self._steps = ledger.value("steps", self._steps)
         self.mu = ledger.value("mu", self.mu)
         self.short_steps = ledger.value("short_steps", self.short_steps)
         self.keep_coordinates(ledger, "guess", self._guess)

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from mpine.engine.problem import Problem
 from mpine.game.features import Feature
 from mpine.limits import require_memory
+from mpine.methods.interior.interior import BYTES_PER_ENTRY
 from mpine.methods.method import Method, Rounds, Shape, Traits
-
-_BYTES_PER_ENTRY = 30.0  # of the factors, with their indices and the fronts
 
 
 @dataclass(frozen=True)
@@ -25,9 +24,9 @@ class _ByFactors(Method):
         game, limit = problem.operator.marginals.whole, problem.limits.memory
         sets = game.sets
         count = sets.blocks.total + len(sets.own) + len(sets.shared) + game.weights.shape[0]
-        if _BYTES_PER_ENTRY * count**2 > limit:
+        if BYTES_PER_ENTRY * count**2 > limit:
             entries = Unknowns(game, problem.net.topology.host).entries_of_factors()
-            needed = _BYTES_PER_ENTRY * entries / problem.net.size
+            needed = BYTES_PER_ENTRY * entries / problem.net.size
             require_memory(needed, self.name, limit, "; or use --method primal-dual --direct")
 
 
@@ -35,11 +34,12 @@ class _ByFactors(Method):
 class ContinuousInterior(_ByFactors):
     name = "interior"
     traits = Traits(200, exact=True, needs=Feature.CONTINUOUS, most_taus=0, counts_bits=False)
+    from_best_point: bool = False  # as a finisher
 
     def new_iteration(self, problem: Problem) -> Rounds:
         from mpine.methods.continuous.barrier import Barrier
 
-        return Barrier(self, problem)
+        return Barrier(self, problem, self.from_best_point)
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,13 @@ class Homotopy(Approach):
         self.point = Point(self._rounded(self._place)[0], none.copy())
 
     def _rounded(self, place: _Place) -> tuple[Floats, Floats, Floats]:
-        """Return z projected on the rounded box, the projection's slopes, and 1 less each slope."""
+        """Return z projected on the rounded box, the projection's slopes, and 1 less each slope.
+
+        Clipping has a kink at each bound, which a path cannot pass smoothly. So max(t, 0), for the
+        signed distance t to a bound, is replaced by (t + sqrt(t^2 + 4 r^2)) / 2, with a radius r
+        that shrinks with tau. The `bulges` are what that adds at each of the two bounds, and the
+        `bends` are their derivatives.
+        """
         z, box = place.at.y, self.system.box
         radius = math.exp(place.log_tau) * np.minimum(self.system.unit, box.widths / 4) / 4
         beyond = z - np.array(box)
@@ -178,7 +184,7 @@ class Homotopy(Approach):
         )
         if tau < self._next_landing or is_lost:
             self._next_landing = tau / 10
-            self.land(np.sign(z - system.box.clipped(z)))
+            self.land(self.point, np.sign(z - system.box.clipped(z)))
         if is_lost and not self.has_landed:
             self.stalled = self.restarts + 1 >= _MOST_PATHS or self.is_near_enough
             if not self.stalled:

@@ -64,14 +64,24 @@ class Approach(Rounds):
                 self.approach(round_number)
         return True
 
-    def land(self, sides: Floats) -> None:
-        """Try to land on an equilibrium, from a guess of which bounds bind.
+    def land_beside(self, x: Floats) -> None:
+        """Try to land near the decisions x, guessing that the bounds which they touch bind."""
+        system, box = self.system, self.system.box
+        y = system.with_loads(x)
+        system.linearise(y)
+        margins = _TIGHT * np.minimum(np.abs(y), box.widths / 2)
+        is_low, is_high = y <= box.lower + margins, y >= box.upper - margins
+        sides = np.where(is_high, 1.0, np.where(is_low, -1.0, 0.0))
+        self.land(Point(y, np.zeros(system.rows)), sides)
+
+    def land(self, point: Point, sides: Floats) -> None:
+        """Try to land on an equilibrium, from `point` and a guess of which bounds bind.
 
         `sides` has -1 for a coordinate at its lower bound, 1 at its upper, and else 0. Where the
         solution shows the guess to be wrong, the guess is corrected for as long as that helps.
         """
         system, (lower, upper) = self.system, self.system.box
-        point, fewest = self.point, math.inf
+        fewest = math.inf
         for _ in range(_MOST_GUESSES):
             sides = np.where(lower == upper, 1, sides)
             if (solved := self._solved(point, sides)) is None:
@@ -176,9 +186,5 @@ class FromTheStart(Approach):
         self.point = Point(system.with_loads(x), np.zeros(system.rows))
 
     def approach(self, round_number: int) -> None:
-        system, y = self.system, self.point.y
-        system.linearise(y)
-        margins = _TIGHT * np.minimum(np.abs(y), system.box.widths / 2)
-        is_low, is_high = y <= system.box.lower + margins, y >= system.box.upper - margins
-        self.land(np.where(is_high, 1.0, np.where(is_low, -1.0, 0.0)))
+        self.land_beside(self.point.y[: self.system.variables])
         self.stalled = True

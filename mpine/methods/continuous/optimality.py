@@ -75,6 +75,11 @@ class Optimality:
         """A `stiffness` and a `unit` for each coordinate, with the same stiffness x unit^2 for all.
 
         In those units, no variable is likely to end much further than 1 from the start.
+
+        A variable's stiffness is how fast its marginal payoff falls as it moves. Its *distance* is
+        how far it is likely to move: until its entry of `forces`, the size of its marginal payoff,
+        is used up, or until a violated row is met. The `energy` is the largest stiffness times
+        distance squared. A row's stiffness is 1 over how far its load *gives* for a unit of price.
         """
         n, marginals, charges = self.variables, self.marginals, self._charges
         self.row_sizes = sizes = marginals.row_sizes(self._slopes)
@@ -87,6 +92,7 @@ class Optimality:
         distances = np.minimum(ratios(forces, sizes), self.box.widths[:n])
         np.maximum.at(distances, row_of_entries(charges), to_meet_rows[charges.indices])
 
+        # A variable without slopes is taken to cross its interval, or to go as far as any other.
         furthest = self.greatest(distances) or 1.0
         spans = np.where(np.isfinite(widths := self.box.widths[:n]), widths, furthest)
         stiffness = np.where(stiffness > 0, stiffness, ratios(forces, spans))

@@ -44,6 +44,10 @@ class StepMatrix:
         """Put these slopes into the matrix, and lay out the solver again if they add entries.
 
         Slopes that are found by differences may have entries that the last ones lacked.
+
+        An entry's *key* is its row times the number of unknowns, plus its column. The entries are
+        the coefficients of the `sums` (the constraints' loads and the totals), their transposes for
+        the constraints' prices, the slopes, and the diagonal.
         """
         if slopes is self._taken:
             return

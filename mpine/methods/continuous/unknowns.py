@@ -22,6 +22,12 @@ class Unknowns:
     """
 
     def __init__(self, game: ContinuousPayoffs, host: Ints) -> None:
+        """`host` is each player's rank. The graph's nodes are made in three steps.
+
+        The players come first. Then each shared row or total that is kept `apart` gets a node, tied
+        to the players whom it touches. All others share one last node, the *hub*, which is tied to
+        every player. `sizes`, `host` and `edges` grow with each step.
+        """
         sets, players = game.sets, len(host)
         links, touched, is_in_hub = _links(game)
         count = len(is_in_hub)

@@ -6,12 +6,10 @@ A game has *own terms* if a payoff may be quadratic in the player's own strategy
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mpine import tuning
 from mpine.arrays import Floats
 from mpine.engine.problem import Facts, Problem
 from mpine.engine.solver import Candidate
@@ -22,13 +20,12 @@ from mpine.methods.interior.lander import ROUND_OFF, Lander
 from mpine.methods.interior.mehrotra import Direction, Pairs, predict_and_correct
 from mpine.methods.method import Method, Rounds, Shape, Traits
 from mpine.methods.zero_sum import is_zero_sum
-from mpine.network.agree import add, largest
 from mpine.state import Ledger
 
 _ERROR_OVER_MU = 10.0
 _CLEAN_BELOW, _LEAST_MU = 1e-7, 1e-22  # values of mu
 _MOST_SHORT_STEPS, _MOST_ROUNDS_IF_MONOTONE = 5, 80
-_BYTES_PER_ENTRY = 30.0  # of the factors, with their indices and the fronts
+BYTES_PER_ENTRY = 30.0  # of the factors, with their indices and the fronts
 
 
 def has_own_terms(facts: Facts) -> bool:
@@ -41,34 +38,13 @@ def factor_bytes(facts: Facts) -> float:
     from mpine.methods.interior.ordering import factor_entries  # imports scipy
 
     sizes = facts.actions.sizes - (Feature.QUANTITIES in facts.features)
-    return _BYTES_PER_ENTRY * factor_entries(facts.opponents, sizes)
+    return BYTES_PER_ENTRY * factor_entries(facts.opponents, sizes)
 
 
 def factors_fit(facts: Facts, memory: int) -> bool:
     """Whether the factors fit in `memory`. A cheap lower bound often spares the graph search."""
-    least = _BYTES_PER_ENTRY * min(4 * facts.entries, facts.actions.total**2)
+    least = BYTES_PER_ENTRY * min(4 * facts.entries, facts.actions.total**2)
     return least <= memory and factor_bytes(facts) <= memory
-
-
-def suits_interior(
-    facts: Facts, pivoting_fits: bool, memory: int, is_zero_sum: Callable[[], bool]
-) -> bool:
-    """Whether `interior` is the method to choose for this game.
-
-    `is_zero_sum` costs a pass over the payoffs, so it is asked only if all else holds.
-    """
-    constants, actions = tuning.Auto, facts.actions.total
-    if has_own_terms(facts):
-        fewest_actions = constants.interior_from_own_terms
-    elif facts.players == 2:
-        fewest_actions = constants.interior_from_two_players
-    elif facts.entries > constants.dense_share * actions**2:
-        fewest_actions = constants.interior_from_dense
-    else:
-        fewest_actions = constants.interior_from_sparse
-    if (pivoting_fits and actions < fewest_actions) or facts.has_outliers:
-        return False
-    return (has_own_terms(facts) or is_zero_sum()) and factors_fit(facts, memory)
 
 
 @dataclass(frozen=True)
@@ -114,7 +90,6 @@ class _PredictorCorrector(Rounds):
         self._unit = float(problem.facts.ranges.max())
         # x * w is weighed against each player's own range, as its regret is.
         self._weights = np.minimum(self.payoffs.row_ranges / self._unit, 1)
-        self._sum, self._largest = self.net.agree(1, add), self.net.agree(1, largest)
         self.x = self.payoffs.own.spread(1 / self.payoffs.own.sizes)
         self.w = self._weights - self.payoffs.own.below_max(self._values(self.x))
         self.mu, self.short_steps = self._mean(self.x * self.w), 0
@@ -127,13 +102,12 @@ class _PredictorCorrector(Rounds):
 
     def _mean(self, products: Floats) -> float:
         """The mean over all actions of the game of these products, each divided by its weight."""
-        self._sum.buffer[0] = (products / self._weights).sum()
-        return float(self._sum()[0]) / self.payoffs.everyone.total
+        total = self.net.summed((products / self._weights).sum(keepdims=True))
+        return float(total[0]) / self.payoffs.everyone.total
 
     def _greatest(self, value: float) -> float:
         """The greatest `value` on any rank. NaN counts as infinite."""
-        self._largest.buffer[0] = math.inf if math.isnan(value) else value
-        return float(self._largest()[0])
+        return float(self.net.greatest(np.array([math.inf if math.isnan(value) else value]))[0])
 
     def step(self, round_number: int) -> bool:
         if not self.stalled:
