@@ -1,11 +1,14 @@
 import gc
 import signal
 import sys
+from collections import Counter
 
 import pytest
 from hypothesis import settings
 
 from mpine.cli.main import main
+
+CASES_FOR_ONE_SAMPLED = 5
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -41,6 +44,12 @@ def pytest_collection_modifyitems(config, items):
     """Leave out what was not asked for. tests/e2e runs the multi-rank tests under mpirun."""
     asked = {"cluster": config.getoption("--cluster"), "mpi": config.getoption("--with-mpi")}
     asked["long"] = config.getoption("--long")
+    cases_so_far = Counter()
+    for item in items:
+        if item.get_closest_marker("sampled"):
+            if cases_so_far[item.function] % CASES_FOR_ONE_SAMPLED:
+                item.add_marker("long")
+            cases_so_far[item.function] += 1
     unwanted = [i for i in items if any(i.get_closest_marker(m) and not asked[m] for m in asked)]
     config.hook.pytest_deselected(items=unwanted)
     items[:] = [item for item in items if item not in unwanted]

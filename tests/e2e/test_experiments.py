@@ -59,6 +59,7 @@ def test_weak_scaling_records_convergence_and_marks_oversubscription(tmp_path):
     assert re.search(r"converged +rounds +seconds\n.* 1 of 1 +24 .* oversubscribed", done.stdout)
 
 
+@pytest.mark.long
 def test_weak_scaling_at_a_real_load_picks_a_method_that_scales(tmp_path):
     options = ["--weak", "--players-per-rank=150", "--repeats=1", "--rounds=20", "--out", tmp_path]
     done = mpine("scale", "zero-sum:players=9,graph=grid", "--ranks=1,2", *options)

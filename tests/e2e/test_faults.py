@@ -54,6 +54,7 @@ def history(folder):
 needs_proc = pytest.mark.skipif(not Path("/proc/self/environ").exists(), reason="needs /proc")
 
 
+@pytest.mark.sampled
 @needs_proc
 @pytest.mark.parametrize(
     ("number", "rank"), [(signal.SIGUSR1, None), (signal.SIGTERM, 3), (signal.SIGINT, 1)]
@@ -81,6 +82,7 @@ sys.exit(main(["random:players=1000000,graph=ring"]))
 """
 
 
+@pytest.mark.long
 def test_a_long_set_up_says_what_it_does_and_heeds_ctrl_c():
     with started(python_command(["-c", SLOW_SET_UP])) as job:
         assert "setting up" in job.stderr.readline()
@@ -90,6 +92,7 @@ def test_a_long_set_up_says_what_it_does_and_heeds_ctrl_c():
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kinds", [("compiled", "numpy"), ("numpy", "compiled")])
 @pytest.mark.parametrize("method", ["descent", "gradient", "anneal"])
 def test_a_checkpoint_resumes_on_the_other_kind_of_kernel(tmp_path, method, kinds):
@@ -140,6 +143,7 @@ def test_an_exception_on_one_rank_ends_the_job():
     assert "internal error on rank 1: ZeroDivisionError" in done.stderr
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("rank", "what"), [(0, "trajectory.csv"), (1, "the checkpoint of rank 1")])
 def test_a_full_disk_ends_the_job_with_the_best_point_and_a_whole_checkpoint(tmp_path, rank, what):
     """A limit on file size stands in for the disk: the kernel refuses the writes all the same."""

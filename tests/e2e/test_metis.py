@@ -54,6 +54,7 @@ def test_a_warning_of_metis_stays_out_of_the_output():
         assert finished(job).stdout == "20\n"
 
 
+@pytest.mark.long
 def test_a_signal_during_metis_ends_the_run_as_interrupted(tmp_path):
     endless = f"import time; open({str(tmp_path / 'begun')!r}, 'w').close(); time.sleep(600)"
     command = python_command(["-m", "mpine", RANDOM_GRAPH], ranks=2)

@@ -12,12 +12,12 @@ from tests.running import ROOT
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-LONG = ("scaling.md", "own-method.md", "network-game.md")
+LONG = ("scaling", "own-method", "network-game", "tutorial", "shared-constraints", "paper", "fit")
 
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(p, id=p.name, marks=[pytest.mark.long] if p.name in LONG else []) for p in PAGES],
+    [pytest.param(p, id=p.name, marks=[pytest.mark.long] if p.stem in LONG else []) for p in PAGES],
 )
 def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
     again = rerun(page.read_text(), tmp_path)

@@ -29,6 +29,7 @@ def pbs(folder, *arguments, job="7.server"):
     return run([ROOT / "launch/pbs-solve.sh", *arguments], env=environment).returncode
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("out", [[], ["--out", "my run"], ["--out=my run", "--overwrite"]])
 def test_a_pbs_rerun_resumes_with_no_time_limit_of_an_hour(tmp_path, out):
     folder = tmp_path / ("my run" if out else "mpine-7")
@@ -46,6 +47,7 @@ def slurm(folder, *arguments, **variables):
     return run(command, env={"SLURM_JOB_ID": "7", **variables}, cwd=folder).returncode
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
 def test_a_rerun_resumes_its_own_checkpoint_and_not_the_one_that_it_replaces(tmp_path, scheduler):
     def start(number, *more):
@@ -70,6 +72,7 @@ def test_a_rerun_on_another_node_waits_for_the_old_owner_to_age(tmp_path):
     assert pbs(tmp_path, "--max-rounds=5000") == 0
 
 
+@pytest.mark.long
 def test_a_job_on_a_continuous_game_resumes_and_is_verified(tmp_path):
     words = ["markets:players=6", "--method=primal-dual"]
     assert pbs(tmp_path, *words, "--max-rounds=5") == 3
@@ -117,6 +120,7 @@ def test_read_game_takes_the_timeout_that_it_advises():
     assert "rank 0 waited 0.2 s" in run(python_command(["-c", LATE_READER], 2)).stdout
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not kernels.COMPILED, reason="needs the compiled kernels")
 def test_a_second_ctrl_c_ends_compiled_code_that_never_returns(tmp_path):
     (tmp_path / "deaf.py").write_text(
@@ -140,6 +144,7 @@ def test_the_pbs_pro_form_repeats_every_directive():
     assert all(directive in form for form in forms for directive in directives)
 
 
+@pytest.mark.long
 def test_a_launcher_that_the_signal_kills_still_leaves_a_checkpoint(tmp_path):
     for name, text in (("wrapper", f'{LAUNCHER} "$@"\nexit $?'), ("scontrol", 'echo "$@" >asked')):
         (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
@@ -170,6 +175,7 @@ def test_a_launcher_that_the_signal_kills_still_leaves_a_checkpoint(tmp_path):
 STEP = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "variables",
     [
@@ -197,6 +203,7 @@ def test_the_advice_for_srun_suits_the_library():
     assert ("--mpi=pmix" in done.stderr, "pmi2" in done.stderr) == (is_open_mpi, not is_open_mpi)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("closing", ["2>&-", "2>/dev/full", ">&- 2>&- <&-"])
 def test_closed_streams_change_no_status(tmp_path, closing):
     script = f'"$0" -m mpine random --out "$1" {closing} && "$0" -m mpine show nothing {closing}'

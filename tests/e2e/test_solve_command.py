@@ -19,11 +19,12 @@ def test_the_multi_rank_tests_pass_under_pytest_mpi(pytestconfig):
     done = python(*arguments, ranks=4, timeout=1500)
     assert done.returncode == 0, done.stderr + done.stdout
     assert (
-        len(re.findall(r"\b\d{3} passed(?:, \d+ skipped)?(?:, \d deselected)? in", done.stdout))
+        len(re.findall(r"\b\d{3} passed(?:, \d+ skipped)?(?:, \d+ deselected)? in", done.stdout))
         == 4
     ), done.stdout
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("ranks", [1, 2, 3, 8, pytest.param(16, marks=pytest.mark.long)])
 def test_the_bare_command_converges(ranks):
     done = mpine("--json", ranks=ranks)
@@ -34,6 +35,7 @@ def test_the_bare_command_converges(ranks):
     np.testing.assert_allclose(np.array(result["strategies"])[:, 0], 1 / 3, atol=0.01)
 
 
+@pytest.mark.long
 def test_intersection_converges_with_links_down():
     result = json.loads(mpine("--json", "--link-failure", 0.3, ranks=8).stdout)
     assert result["status"] == "converged"
@@ -80,6 +82,7 @@ def test_descent_solves_a_random_game_with_a_rank_per_player():
     assert re.search(r"converged .* of descent on 4 ranks.*estimates agree", done.stdout, re.DOTALL)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -107,12 +110,14 @@ def test_one_process_needs_no_mpi_library():
     assert mpine("random:players=3", env=NO_LIBRARY).returncode == 0
 
 
+@pytest.mark.long
 def test_a_missing_mpi_library_is_named_once():
     done = mpine(ranks=2, env=NO_LIBRARY)
     assert done.returncode == 2
     assert ["no MPI library" in line for line in messages(done)] == [True]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("variable", ["SLURM_STEP_NUM_TASKS", "MV2_COMM_WORLD_SIZE"])
 def test_a_launcher_from_another_mpi_is_noticed(variable):
     done = mpine(env={variable: "4"})

@@ -22,6 +22,7 @@ from tests.inside import method_on
 pytestmark = pytest.mark.mpi(min_size=4)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("options", [{}, {"method": "gradient", "finish": True, "max_rounds": 30}])
 def test_awkward_games_end_exact(groups_of, options):
     groups = {size: groups_of(size) for size in (2, 3, 4)}
@@ -41,6 +42,7 @@ def test_games_with_penalties_end_exact(groups_of):
         assert regret_on_ordinary_scale(game, result.strategies) <= 1e-9
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("graph", ["game", "star"])
 @pytest.mark.parametrize("spec", ["zero-sum:players=9,actions=6", "random:players=25,graph=grid"])
 def test_pivoting_takes_the_same_path_on_any_number_of_ranks(world, spec, graph):
@@ -52,6 +54,7 @@ def test_pivoting_takes_the_same_path_on_any_number_of_ranks(world, spec, graph)
     assert max(rows) - min(rows) <= 6
 
 
+@pytest.mark.long
 def test_windows_are_repaired_though_some_ranks_have_no_row_in_them(world, monkeypatch):
     rows, build = [], repair._Window.__init__
     monkeypatch.setattr(
@@ -62,6 +65,7 @@ def test_windows_are_repaired_though_some_ranks_have_no_row_in_them(world, monke
     assert min(rows) == 0 < max(rows)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("graph", ["game", "path"])
 @pytest.mark.parametrize("keys", ["players=64,graph=grid", "players=9", "players=4,graph=ring"])
 def test_interior_gives_the_same_answer_on_any_number_of_ranks(world, keys, graph):
@@ -136,6 +140,7 @@ def test_block_elimination_matches_dense_linear_algebra(world, seed):
     assert np.linalg.det(np.vstack((system[:, :-1], direction))) > 0
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "method", ["descent", "direct", "gradient", "fixed-point", "momentum", "anneal"]
 )

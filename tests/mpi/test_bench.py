@@ -117,6 +117,7 @@ class Wanderer(mpine.Agent):
         return mixed
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", [f"{EXAMPLES / 'algorithm_1.py'}", Wanderer, "descent"])
 @pytest.mark.parametrize("links", [{}, EVERY_FAULT])
 def test_resuming_is_bit_for_bit(world, groups_of, shared_path, method, links):

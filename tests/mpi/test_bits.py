@@ -46,6 +46,7 @@ def for_rounds(game, rounds, comm=None, **options):
     return mpine.solve(game, comm=comm, max_rounds=rounds, fixed_rounds=True, **options)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("case", CASES)
 def test_bits_are_what_ranks_of_one_player_send_between_checks(world, monkeypatch, case):
     game, options = CASES[case]
@@ -61,6 +62,7 @@ def test_bits_are_what_ranks_of_one_player_send_between_checks(world, monkeypatc
     assert result.bits == alone.bits == 8 * world.allreduce(sum(carried)) > 0
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("graph", ["ring", "star", "random"])
 @pytest.mark.parametrize(
     "options",
@@ -92,6 +94,7 @@ def test_the_distance_and_the_last_round_are_of_all_players(world):
     assert [result.history["distance"][-1], result.distance] == pytest.approx(distances)
 
 
+@pytest.mark.long
 def test_a_player_that_sleeps_is_named(world):
     class Sleepy(mpine.Agent):
         def update(self, mixed, t):

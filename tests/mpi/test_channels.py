@@ -55,6 +55,7 @@ def arrays_of(state, path=""):
     return found
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", [ALONE, IN_TURNS], ids=["alone", "interleaved"])
 @pytest.mark.parametrize("ranks", [1, 2, 4])
 def test_two_channels_resume_bit_for_bit(world, groups_of, shared_path, solver, ranks):

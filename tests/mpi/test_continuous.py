@@ -12,6 +12,7 @@ from tests.reference import graph_edges
 pytestmark = pytest.mark.mpi(min_size=4)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_the_published_problems(groups_of, name):
     game, quantities, _ = PUBLISHED[name]
@@ -21,6 +22,7 @@ def test_the_published_problems(groups_of, name):
     assert by_consensus.quantities == pytest.approx(quantities, rel=1e-4)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", ["interior", "newton"])
 def test_exact_answers(world, method):
     for game in (mpine.family("markets:players=70"), mpine.family("charging:players=6")):
@@ -56,6 +58,7 @@ def test_the_iterates_are_those_of_the_equations(world):
     assert last.prices == pytest.approx(prices, abs=1e-12)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("options", [{}, {"delay": 2, "link_failure": 0.2}, {"direct": True}])
 def test_it_resumes_bit_for_bit(world, shared_path, options):
     game = random_game(3, 6).game()
@@ -67,6 +70,7 @@ def test_it_resumes_bit_for_bit(world, shared_path, options):
     assert np.array_equal(resumed.prices, whole.prices)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("graph", ["path", "star"])
 @pytest.mark.parametrize(
     "options",

@@ -40,6 +40,7 @@ def sizes(world, graph):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("graph", GRAPHS)
 @pytest.mark.parametrize("method", ["gradient", "fixed-point", "momentum", "anneal"])
 def test_whole_runs(world, graph, method):
@@ -54,6 +55,7 @@ def test_whole_runs(world, graph, method):
     assert (result.messages, result.bytes) == expected
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("graph", GRAPHS)
 def test_descent(world, graph):
     edges, tree, d, _, report = sizes(world, graph)
@@ -78,6 +80,7 @@ def test_descent_on_local_estimates(world, graph):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("partition", ["metis", "consecutive"])
 @pytest.mark.parametrize("graph", ["ring", "grid", "small-world", "scale-free"])
 @pytest.mark.parametrize("each", [2, 50])

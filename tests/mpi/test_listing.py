@@ -54,6 +54,7 @@ def test_two_ranks_list_all_from_their_own_payoffs(world, groups_of, shared_path
     assert len(only_neighbours_talk(pair, game, find="all").equilibria) == len(result.equilibria)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("polymatrix", [False, True])
 def test_pure_and_mixed_lists(world, shared_path, polymatrix):
     whole = random_game([3, 2, 3, 2, 2], 4) if polymatrix else mpine.Game.from_tables(TABLES // 5)

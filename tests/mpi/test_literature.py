@@ -94,6 +94,7 @@ def played(name, comm, **more):
     return result, [check.probabilities for check in checks]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("ranks", [1, 4])
 @pytest.mark.parametrize("name", CASES)
 def test_each_equals_its_dense_reference(groups_of, name, ranks):
@@ -104,6 +105,7 @@ def test_each_equals_its_dense_reference(groups_of, name, ranks):
     np.testing.assert_allclose(found[1:], expected, rtol=0, atol=1e-12)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", CASES)
 def test_each_converges(world, name):
     result = solved(name, world)
@@ -116,6 +118,7 @@ def test_each_converges(world, name):
         assert result.transmissions < 0.6 * 2 * N * result.rounds
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("links", [{"delay": 3}, {"delay": [2, 0, 1, 4], "awake": 0.8}], ids=str)
 @pytest.mark.parametrize("name", CASES)
 def test_each_resumes_bit_for_bit_on_other_ranks(world, shared_path, name, links):

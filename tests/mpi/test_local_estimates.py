@@ -152,6 +152,7 @@ def test_the_disagreement_is_that_of_the_recorded_copies(world, shared_path, gra
     assert spreads.max() > 0.01
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "options",
     [

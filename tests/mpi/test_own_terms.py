@@ -15,6 +15,7 @@ from tests.markets import (
 pytestmark = pytest.mark.mpi(min_size=4)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", ["auto", "pivot", "interior", "spectral", "newton"])
 def test_markets_end_exact(world, method):
     for market in (random_market(0, 4), random_market(8, 30), sparse_market(81, "grid")):
@@ -26,6 +27,7 @@ def test_markets_end_exact(world, method):
         assert world.bcast(result.game["fingerprint"]) == game.fingerprint()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", ["pivot", "interior"])
 def test_splits_end_exact(world, method):
     for seed, players in enumerate([4, 7, 90]):
@@ -34,6 +36,7 @@ def test_splits_end_exact(world, method):
         assert split_error(blocks, linear, result.strategies) <= 1e-8
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("extension", ["json", "npz"])
 def test_a_file_is_handed_out_and_placed(world, shared_path, extension):
     H, h, lower, upper = sparse_market(40, "random")

@@ -41,6 +41,7 @@ def assert_same(found, expected, atol=1e-10):
     assert (found.players, found.game) == (expected.players, expected.game)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", ROUGH)
 def test_every_check_is_that_of_one_process(world, method):
     options = {**ROUGH[method], "max_rounds": 40, "fixed_rounds": True}
@@ -58,6 +59,7 @@ def test_every_check_is_that_of_one_process(world, method):
         assert ours.disagreement == pytest.approx(theirs.disagreement, abs=1e-10)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("spec", "side", "method"),
     [
@@ -76,6 +78,7 @@ def test_exact_methods_find_the_same_equilibrium(world, spec, side, method):
     assert_same(placed, alone, 1e-6)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("options", [{}, {"direct": True}, {"direct": True, "graph": "ring"}])
 def test_round_off_is_not_magnified_on_the_way_to_an_answer(world, options):
     """Play circles for hundreds of rounds, which would turn one bit into the third digit."""
@@ -85,6 +88,7 @@ def test_round_off_is_not_magnified_on_the_way_to_an_answer(world, options):
     assert_same(placed, alone, 1e-14)
 
 
+@pytest.mark.long
 def test_a_shuffled_grid_sends_about_what_an_ordered_one_does(world):
     options = {"direct": True, "max_rounds": 100, "fixed_rounds": True, "comm": world}
     ordered = mpine.solve(mpine.family("zero-sum:players=1600,graph=grid"), "descent", **options)
@@ -96,6 +100,7 @@ def test_a_shuffled_grid_sends_about_what_an_ordered_one_does(world):
     assert_same(placed, unplaced)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", ["descent", "direct", "agent", "links", "anneal"])
 def test_a_checkpoint_resumes_under_another_placement(world, groups_of, shared_path, method):
     options = {**{**METHODS, **ROUGH}[method], "check_every": 10}
@@ -133,6 +138,7 @@ def test_what_is_stored_keeps_the_users_order(world, shared_path):
     assert len({(folder / "communication.edges").read_text() for folder in (placed, alone)}) == 1
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("source", ["game.json", "game.npz", "only the hosted"])
 def test_payoffs_follow_their_players(world, shared_path, source):
     blocks, linear = random_payoffs(COUNTS, 0, PAIRS)

@@ -29,6 +29,7 @@ def test_best_responses_are_the_same_on_any_number_of_ranks(world, game, graph):
     assert np.array_equal(*(np.concatenate(each.strategies) for each in (alone, together)))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("change", ["concave", "money"])
 @pytest.mark.parametrize(
     "game", [structured.all_pay(2, 30), structured.traveller(3, 9), structured.inspection(3, 3)]
@@ -55,6 +56,7 @@ def test_every_support_is_tried_across_ranks(world):
     assert len(mpine.solve(structured.volunteer(4), comm=world, find="all").equilibria) == 15
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("late", [0, 3])
 @pytest.mark.parametrize("method", ["interior", "newton"])
 def test_one_rank_may_leave_a_factorisation_without_the_others(world, shared_path, method, late):

@@ -60,6 +60,7 @@ def test_tables_and_reading_options(tmp_path):
     assert read.blocks(1)[0].tolist() == [[-3, 0], [-5, -1]]
 
 
+@pytest.mark.long
 def test_an_agent_has_all_that_it_had(tmp_path):
     class Mine(mpine.Agent):
         paper_estimates = True

@@ -52,6 +52,7 @@ def test_a_result_verifies_as_what_it_claims_to_be(run, name):
         assert json.loads(out)[figure] == pytest.approx(claimed[figure], abs=1e-13)
 
 
+@pytest.mark.long
 def test_runs_are_drawn(run):
     assert run("plot", "runs/gradient", "runs/newton", "--out", "runs.svg")[0] == 0
     assert "logit branch" in Path("runs.svg").read_text()

@@ -55,6 +55,7 @@ def test_a_checkpoint_goes_on_as_it_did_in_its_own_release(name):
     np.testing.assert_allclose(regrets, expected["regrets"], 1e-5, 1e-8)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", RUNS)
 def test_a_result_opens_with_every_field_and_its_regret_holds(name):
     stored = json.loads(Path(f"runs/{name}/result.json").read_text())
@@ -74,6 +75,7 @@ def test_recorded_estimates_open_and_grow():
     np.testing.assert_allclose(after[: len(before)], before, rtol=0, atol=1e-15)
 
 
+@pytest.mark.long
 def test_a_comparison_is_kept_extended_and_drawn(run):
     def rows():
         return list(csv.DictReader(Path("compare/compare.csv").read_text().splitlines()))
@@ -85,6 +87,7 @@ def test_a_comparison_is_kept_extended_and_drawn(run):
     assert run("plot", "compare", "--out", "compare.svg")[0] == 0
 
 
+@pytest.mark.long
 def test_a_fit_is_written_again_with_the_same_figures(run):
     before = json.loads(Path("fit/fit.json").read_text())
     assert run("fit", SMALL, "counts.csv", "--out=fit")[0] == 0

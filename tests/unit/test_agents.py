@@ -342,6 +342,7 @@ def test_lists_of_methods_keep_their_own_commas():
     assert listed(str)(",".join(methods)) == methods
 
 
+@pytest.mark.long
 def test_compare_sweeps_and_draws_for_a_paper(tmp_path, capsys, monkeypatch):
     from matplotlib.figure import Figure
 

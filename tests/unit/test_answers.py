@@ -219,6 +219,7 @@ def test_the_picture_colours_each_named_node_by_its_action():
     assert np.corrcoef(np.ravel(centres), np.ravel(list(positions.values())))[0, 1] > 0.999
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", GAMES)
 def test_every_kind_of_answer_is_drawn(kind, tmp_path):
     result = mpine.solve(GAMES[kind](), out=tmp_path)

@@ -46,6 +46,7 @@ def test_those_who_move_best_respond_and_do_not_interact(counts, seed):
         assert not any(i in movers and k in movers for i, k in pairs)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", ["auto", "best-response"])
 @pytest.mark.parametrize(
     "game",

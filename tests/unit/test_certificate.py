@@ -104,6 +104,7 @@ def test_an_addition_never_lowers_the_regret_in_play(seed, addition, stake, roug
     assert found >= in_play * (1 - 1e-6) - 1e-15
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("addition", ADDITIONS)
 @pytest.mark.parametrize("method", ["auto", *METHODS])
 def test_no_method_passes_a_worse_answer_beside_an_addition(method, addition):

@@ -200,6 +200,7 @@ def test_names_stay_text_in_the_terminal_the_logs_and_the_plot(run, tmp_path):
     assert "bad{" in drawn
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("name", "magic"), [("both.png", b"\x89PNG"), ("both.PDF", b"%PDF")])
 def test_runs_are_drawn_over_each_other_even_if_unfinished(run, tmp_path, name, magic):
     run(*SHORT)

@@ -93,6 +93,7 @@ def test_what_a_file_cannot_hold(tmp_path):
     assert [each.name for each in tmp_path.iterdir()] == ["model.py"]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("spec", "each"), [("model.py", 2), ("model.py:game", 2), ("model.py:market(firms=4)", 1.5)]
 )
@@ -116,6 +117,7 @@ def test_no_stored_file_runs_code(tmp_path, capsys):
     assert main(["model.py:game", "--resume", "run", "--max-rounds", "9999"]) == 0
 
 
+@pytest.mark.long
 def test_compare_takes_a_python_game(tmp_path):
     methods = ["--methods", "primal-dual,primal-dual --direct,interior"]
     assert main(["compare", "model.py:game", *methods, "--seeds", "0", "--out", "runs"]) == 0

@@ -29,6 +29,7 @@ def test_the_published_problems(name, method):
     assert mpine.verify(game(), quantities).regret_in_play < 1e-6
 
 
+@pytest.mark.long
 @quick
 @given(seeds, st.sampled_from([1.0, 0.3]), st.sampled_from(["game", "game_of_functions"]))
 def test_monotone_games_meet_their_conditions(seed, rank_share, form):
@@ -42,6 +43,7 @@ def test_monotone_games_meet_their_conditions(seed, rank_share, form):
     assert mpine.verify(game, result.decisions).regret_in_play <= 1e-8
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(8))
 def test_games_that_are_not_monotone(seed):
     dense = random_game(seed, is_monotone=False)
@@ -343,6 +345,7 @@ def queue(capacity):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("capacity", [0.99, 1])
 def test_a_pole_at_a_capacity(capacity):
     right = [0, 19 / 101, 79 / 101]
@@ -468,6 +471,7 @@ def test_finishing_ends_at_the_equilibrium_beside_the_best_point(start, beside):
     assert result.quantities == pytest.approx(beside, abs=1e-12)
 
 
+@pytest.mark.long
 def test_finishing_has_all_its_steps_after_a_long_first_stage():
     game = mpine.family("charging:players=6")
     options = {"graph": "path", "link_failure": 0.9, "max_rounds": 150, "finish": True}

@@ -210,6 +210,7 @@ def test_the_distance_against_bits(drawn):
     assert (axes.get_xscale(), axes.get_yscale()) == ("linear", "log")
 
 
+@pytest.mark.long
 def test_each_graph_and_tau_has_a_panel_and_each_method_one_style(drawn):
     lists = ["--methods=descent,momentum", "--graphs=ring,star", "--taus=1,0.5", "--seeds=0-1"]
     panels = drawn("compare", "intersection:players=4", *lists, "--max-rounds=20", "--out=c")
@@ -232,6 +233,7 @@ def test_linear_convergence_is_a_straight_line():
     assert median[:-1] == pytest.approx(0.9 ** rounds[:-1])
 
 
+@pytest.mark.long
 def test_runs_are_laid_over_each_other(run, drawn):
     for method, rounds in (("gradient", 0), ("descent", 30)):
         run("zero-sum", f"--method={method}", f"--max-rounds={rounds}", f"--out={method}")

@@ -162,6 +162,7 @@ def test_a_game_given_twice_is_that_game_with_both_counts():
         assert getattr(twice, name) == pytest.approx(getattr(once, name))
 
 
+@pytest.mark.long
 def test_treatments_and_groups(run, tmp_path):
     games = {"low": mpine.Game({}, [[1, 0]]), "high": mpine.Game({}, [[2, 0]])}
     rows = [("high", "x", 0, 90), ("high", "x", 1, 10), ("low", "x", 0, 75), ("low", "x", 1, 25)]

@@ -457,6 +457,7 @@ def test_edges_given_as_weights_are_pointed_to_graph(file):
         mpine.solve(game, "descent", weights=file("a b 0.2\nb c 0.2"))
 
 
+@pytest.mark.long
 def test_the_options_reach_each_graph_of_a_command_and_a_resumed_run(file, tmp_path):
     graph, out = file("no,x,y,km\n7,0,1,0.1\n8,1,2,0.2\n9,2,1,0.1"), tmp_path / "run"
     options = "--columns=x,y,km", "--repeated=sum", "--method=descent", "--quiet"

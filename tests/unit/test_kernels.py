@@ -252,6 +252,7 @@ def test_steps_on_local_estimates(counts, seed):
     close(*found, atol=1e-12)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("graph", ["grid", "scale-free"])
 @pytest.mark.parametrize("actions", [2, 5, 9])
 def test_local_steps_over_many_batches(monkeypatch, graph, actions):

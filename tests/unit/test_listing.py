@@ -178,12 +178,14 @@ def lifting(reward):
     return mpine.Game.from_tables(reward * lifts.prod(axis=0) - lifts)
 
 
+@pytest.mark.long
 def test_three_players_get_their_mixed_equilibria_but_no_claim():
     result = mpine.solve(lifting(9), find="all", exact=True)
     assert (result.converged, result.complete) == (True, False)
     assert [each["exact"]["strategies"][0][1] for each in result.equilibria] == ["1", "0", "1/3"]
 
 
+@pytest.mark.long
 def test_a_continuum_of_three_players_is_not_listed_point_by_point():
     tables = [lifting(9).table(0), lifting(9).table(1), np.zeros((2, 2, 2))]
     result = mpine.solve(mpine.Game.from_tables(tables), find="all")
@@ -300,6 +302,7 @@ def test_verify_checks_every_equilibrium_and_its_fractions(run, tmp_path):
         assert "equilibrium 3" in said
 
 
+@pytest.mark.long
 def test_every_support_is_tried_where_they_are_few():
     """Any k players volunteer, each staying out with the (k - 1)th root of the cost."""
     result = mpine.solve(structured.volunteer(6), find="all")

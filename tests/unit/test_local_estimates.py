@@ -92,6 +92,7 @@ def penalties_on_a_ring(seed):
     return mpine.Game(blocks, [dense.linear(i) for i in range(6)])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("make", [awkward_game, penalties_on_a_ring])
 @pytest.mark.parametrize("options", [{}, {"graph": "path"}, {"eps": 1e-7}])
 def test_awkward_games_are_mostly_solved_and_always_certified(make, options):

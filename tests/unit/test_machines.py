@@ -52,6 +52,7 @@ def checkout(tmp_path):
     return tmp_path
 
 
+@pytest.mark.long
 @needs_kernels
 def test_a_checkout_runs_the_installed_kernels_while_their_sources_are_the_same(checkout):
     assert python("-c", SOLVE, cwd=checkout).stdout == "compiled\n"

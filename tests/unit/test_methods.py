@@ -17,6 +17,7 @@ from tests.inside import method_on
 action_counts = st.lists(st.integers(1, 6), min_size=1, max_size=5)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "options", [{}, {"method": "newton"}, {"method": "gradient", "finish": True, "max_rounds": 60}]
 )
@@ -71,6 +72,7 @@ def test_pivot_solves_larger_families(spec):
     assert exact_regrets(game, mpine.solve(game).strategies)[1] <= 1e-9
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("graph", ["ring", "grid"])
 def test_large_sparse_games_are_repaired_a_window_at_a_time(graph):
     game = mpine.family(f"random:players=500,graph={graph},seed=2")
@@ -124,6 +126,7 @@ def test_anneal_solves_grids(name):
     assert exact_regrets(game, mpine.solve(game, "anneal", max_rounds=5000).strategies)[1] <= 1e-3
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "spec", ["random:actions=5", "random:players=8,actions=3", "zero-sum:actions=3"]
 )
@@ -142,6 +145,7 @@ def test_every_method_with_a_tau_meets_the_closed_form(method):
     assert [x[0] for x in result.strategies] == pytest.approx([expected] * 2, abs=1e-5)
 
 
+@pytest.mark.long
 @given(action_counts, st.integers(0, 1000), st.sampled_from([0.1, 0.01, 0.001]))
 def test_newton_reaches_any_tau(counts, seed, share):
     game = random_game(counts, seed)

@@ -36,6 +36,7 @@ def test_newton_reaches_a_small_tau_beside_a_barred_action(penalty):
     assert logit_gap(barred(penalty), result.strategies, 0.001) <= 1e-9
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("players", "most", "games"), [(2, 10, 140), (2, 3, 70), (4, 4, 28)])
 def test_the_default_solves_every_kind(players, most, games):
     for seed in range(games):
@@ -46,6 +47,7 @@ def test_the_default_solves_every_kind(players, most, games):
         assert (mpine.verify(game, result.strategies).regret_in_play or 0) <= 1e-9, seed
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", METHODS)
 def test_no_method_converges_falsely(method):
     converged = 0

@@ -98,6 +98,7 @@ def test_the_stages_of_a_plan(game, options, solvers):
     assert solvers_of(plan_of(game, **options).solver) == solvers
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("spec", ["random:actions=40", "random:players=30"])
 def test_a_search_hears_the_stop_file(tmp_path, spec):
     def ask_to_stop(stage):

@@ -31,6 +31,7 @@ def assert_solves(game, within=1e-4, **options):
     return result
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("direct", [False, True])
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_the_published_problems(name, direct):
@@ -52,6 +53,7 @@ def test_the_iterates_are_those_of_the_equations(graph):
     assert prices.max() > 0.1
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("options", FAULTS, ids=str)
 @pytest.mark.parametrize("game", [mpine.family("markets:players=8"), random_game(5, 5).game()])
 def test_unreliable_links(game, options):
@@ -76,6 +78,7 @@ def test_messages_do_not_grow_with_the_players():
     assert bytes_of_a_player(5) == bytes_of_a_player(50)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "options",
     [{}, {"direct": True}, *FAULTS[:3], {"method": "interior"}, {"method": "newton"}],
@@ -126,6 +129,7 @@ def test_the_nearest_point_of_a_players_own_set(seed):
     assert sets.project(y) == pytest.approx(peer.x, abs=1e-5)
 
 
+@pytest.mark.long
 def test_the_example_of_yi_and_pavel():
     method = str(EXAMPLES / "yi_pavel.py")
     options = {"direct": True, "graph": "ring", "max_rounds": 5000}
@@ -150,6 +154,7 @@ class Tracking(mpine.Agent):
         return mixed
 
 
+@pytest.mark.long
 def test_an_agent_that_tracks_the_total(tmp_path):
     game, options = mpine.family("charging:players=4"), {"estimates": "local", "eps": 1e-5}
     whole = assert_solves(game, 1e-2, method=Tracking, **options)

@@ -43,6 +43,7 @@ def listed(result):
     return [np.concatenate(each["strategies"]).round(9).tolist() for each in result.equilibria]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", SEARCHES)
 def test_a_search_goes_on_from_every_step(tmp_path, name):
     make, find = SEARCHES[name]

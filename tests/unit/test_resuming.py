@@ -45,6 +45,7 @@ def changed(words, idea):
     return words
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("command", FAILING)
 def test_every_piece_of_advice_can_be_followed(run, command):
     mpine.write_game(
@@ -126,6 +127,7 @@ def in_pieces(game, folder, method, piece, first=None):
     return result
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", ["pivot", "auto"])
 @pytest.mark.parametrize("spec", ["zero-sum:actions=120", "zero-sum:players=30,actions=10"])
 def test_a_path_goes_on_from_its_basis(tmp_path, spec, method):
@@ -151,6 +153,7 @@ def test_a_path_in_many_digits_goes_on_from_its_basis(tmp_path):
     assert resumed
 
 
+@pytest.mark.long
 def test_a_repair_goes_on_from_its_point(tmp_path):
     game = mpine.family("random:players=400,actions=5,graph=grid")
     assert in_pieces(game, tmp_path, "pivot", mpine.solve(game, "pivot").rounds // 3).converged

@@ -47,6 +47,7 @@ def test_verify_sees_that_the_loser_could_outbid(run, tmp_path):
     assert run("verify", "g.json", "run")[0] == 3
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize(
     "game",

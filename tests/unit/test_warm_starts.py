@@ -34,11 +34,13 @@ def test_the_default_follows_an_unstable_equilibrium_until_it_ends():
         assert result.strategies[0][0] == pytest.approx(hare if hare < 1 else 0, abs=1e-9)
 
 
+@pytest.mark.long
 def test_a_sweep_jumps_only_where_no_equilibrium_is_near():
     jumps, needless = jumps_in_a_sweep("random:players=3,actions=3", 102)
     assert jumps > needless == 0
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "spec", ["random:players=6", "random:players=100,graph=ring", "random:actions=8"]
 )
