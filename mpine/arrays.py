@@ -56,7 +56,10 @@ def distinct(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
 def size_classes(heights: Ints, widths: Ints) -> list[Ints]:
     """Group items so that padding each group to one shape wastes little.
 
-    The number of groups grows with the logarithm of the sizes, not with the number of items.
+    Returns the indices of each group's items. All form one group if padding adds at most a quarter,
+    or if the padded whole is small. Otherwise items go together whose heights, and whose widths,
+    lie between the same powers of 2. So the number of groups grows with the logarithms of the
+    sizes, not with the number of items.
     """
     if len(heights) == 0:
         return []
@@ -188,6 +191,7 @@ class Lists:
 
         No list may be empty.
         """
+        # If every list holds every column, the matrix is dense.
         if len(self.items) == len(self) * len(vector):
             return entries.reshape(len(self), -1) @ vector
         return self.by_owner.sum(entries * vector.take(self.items))

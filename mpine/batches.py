@@ -139,6 +139,7 @@ def solve_bimatrices(A: Any, B: Any, comm: Any = None) -> Bimatrices:
 
 
 def _checked_stacks(A: Any, B: Any) -> tuple[Floats, Floats]:
+    # A stack of no games is allowed, although `checked_array` would refuse it as empty.
     rows, columns = (
         stack
         if isinstance(stack, np.ndarray) and stack.shape[:1] == (0,) and stack.ndim == 3

@@ -129,7 +129,12 @@ class Curve:
         return (min([*ends, best.lam]), max([*ends, best.lam])), len(ends) > 2
 
     def _crossings(self, best: Point, level: float) -> list[float]:
-        """The lambdas at which the log-likelihood crosses `level`."""
+        """The lambdas at which the log-likelihood crosses `level`.
+
+        For several games, each run of `lams` whose interpolated heights reach `level` counts as
+        inside the interval, as does `best`. From each end of such a run, exact heights are taken
+        outwards until one is below `level`, which brackets a crossing.
+        """
         if len(self._parts) == 1:
             (part,) = self._parts
             path = part.samples_with_peaks()

@@ -86,7 +86,13 @@ class Fractions:
         }
 
     def near(self, point: Floats) -> list[Mixture]:
-        """Find an exact equilibrium near the float profile `point`, or raise `NoFractions`."""
+        """Find an exact equilibrium near the float profile `point`, or raise `NoFractions`.
+
+        For each guess at the supports, the linear equations of indifference are solved. Where three
+        or more players of a full table mix, the equations are polynomial, so `point` is rounded to
+        fractions instead, or afterwards if the table is polymatrix in floats. The first candidate
+        that has no negative probability and no regret is returned.
+        """
         x = self._everyone.split(point)
         polynomial = False
         # A table that is polymatrix in floats need not be so in its last digits.
@@ -179,6 +185,9 @@ class Fractions:
             system = Echelon()
             for player, rational in self._players.items():
                 if len(tied[player]) > 1:
+                    # A row of `terms` is one action's payoff: first its value when all play their
+                    # likeliest actions, `pure`, and then its slope in each unknown. An unknown is
+                    # named by its action's place in `flat`, and `ONE` names the constant term.
                     mixing = [k for k in rational.opponents if rest[k]]
                     names = [ONE, *(starts[k] + j for k in mixing for j in rest[k])]
                     slopes = (rational.slopes(k, rest[k], pure) for k in mixing)
@@ -202,6 +211,7 @@ class Fractions:
             known.update(first.solution(rounded, self._mind))
             return True
 
+        # Every rank solves the whole system. The gathering only tells all if one ran out of time.
         self._from_every_rank(solve_all)
         profile = []
         for player, actions in enumerate(rest):

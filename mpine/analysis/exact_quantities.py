@@ -33,8 +33,10 @@ def exact_quantities(
 ) -> dict[str, Any]:
     """The fields of the equilibrium in fractions that lies nearest to the run's. Collective.
 
-    `run` has the fields of the run's result. `mind` raises `OutOfTime` when the time is up. An
-    answer at a finite stand-in for an infinite bound is no equilibrium, and raises `NoFractions`.
+    A quantity is written as the mean of a lottery over the two ends of its interval, so that
+    `Fractions` can treat the game as one with two actions for each player. `run` has the fields of
+    the run's result. `mind` raises `OutOfTime` when the time is up. An answer at a finite stand-in
+    for an infinite bound is no equilibrium, and raises `NoFractions`.
     """
     bounds = sets.intervals
     ends = _finite_ends(bounds, run["quantities"])

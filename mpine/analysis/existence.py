@@ -24,7 +24,8 @@ _DOUBT = "with an infinite bound, it may be that the game has no equilibrium"
 def notes_on_existence(operator: Operator, problem: Problem, seconds: float) -> list[str]:
     """Notes on whether an equilibrium exists, for a run that did not converge.
 
-    A game over lotteries always has one, and so gets no note.
+    A game over lotteries always has one, and so gets no note. A continuous game, whose sets are
+    `Polyhedra`, gets a note of doubt if some variable has an infinite bound and is in no row.
     """
     sets = problem.sets
     if not isinstance(sets, Polyhedra):
@@ -53,8 +54,10 @@ def _(operator: QuantityOperator, problem: Problem, seconds: float) -> list[str]
 def _someone_always_wants_more(operator: QuantityOperator, seconds: float) -> bool:
     """Whether a linear program proves, within `seconds`, that there is no equilibrium.
 
-    At an equilibrium no marginal payoff points towards an infinite bound. Those conditions are
-    linear, and this tests whether they are infeasible.
+    At an equilibrium no marginal payoff points towards an infinite bound: (H q)_i >= h_i if q_i has
+    no upper bound, and (H q)_i <= h_i if it has no lower one. This tests whether those conditions
+    are infeasible. The solver's tolerances are absolute, so each row of H is divided by the sum of
+    its absolute entries, and q is measured in a `unit` that makes the largest |h_i| 1.
     """
     from scipy import optimize, sparse
 

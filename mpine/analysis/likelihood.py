@@ -39,6 +39,11 @@ class LogitBranch:
     """
 
     def __init__(self, game: Game, overdue: Callable[[], float]) -> None:
+        """Prepare to trace the branch down to a tau so small that it stands for 0.
+
+        That tau is `_COLDEST` times the least ordinary range, unless Newton's method cannot go so
+        far. `overdue` returns the seconds since the time limit, which are negative until then.
+        """
         problem = set_up(World(), game, request_of({"method": Newton.name})).problem
         self.facts = facts = problem.facts
         require(Feature.PURE_ACTIONS, facts.features, "a count of plays", "fit takes finite games")
@@ -57,6 +62,8 @@ class LogitBranch:
         yield from self._known
         if self._is_cut_short:
             raise OutOfTime
+        # This stays set unless the loop ends. A generator that has raised yields nothing more, so a
+        # later call would otherwise take the known points for the whole branch.
         self._is_cut_short = True
         for point in self._rest:
             self._known.append(point)
@@ -117,7 +124,12 @@ class Likelihood:
         return True
 
     def _sample_step(self, a: Floats, b: Floats) -> None:
-        """Add samples for the branch's step from `a` to `b`, and locate any peak among them."""
+        """Add samples for the branch's step from `a` to `b`, and locate any peak among them.
+
+        A short step whose end is far less likely than the best sample so far gets only that end,
+        without slopes. Any other gets several samples, and has a peak where their slope stops being
+        positive. The first step also gives the sample at uniform play its slopes.
+        """
         samples = self.samples
         if len(samples) == 1:
             samples[0] = self._between(a, b, 0)
@@ -154,6 +166,8 @@ class Likelihood:
         everyone = self._everyone
         point, tangent = self.branch.newton.settle(a + share * (b - a), b - a)
         sample = self._sample(point)
+        # Along the tangent, ln(probability) changes as its logit does, less the player's expected
+        # change of logit. Lam changes by `by_lam`, since d lam / dt = lam + 1 / unit.
         changes = tangent[:-1] - everyone.spread(everyone.sum(sample.probabilities * tangent[:-1]))
         slope, by_lam = (
             float(self.counts @ changes),

@@ -56,6 +56,7 @@ class Listing:
             self._cut_by = ending
         # What a search had found when it was cut short still gets its fractions, if that is quick.
         grace = 0.0 if self._cut_by is None else tuning.Checks.grace
+        # The time that it will take to write the list out comes off the time for fractions.
         held = problem.facts.listing_bytes(len(problem.findings.equilibria))
         seconds = problem.limits.seconds - held / tuning.Checks.bytes_listed_in_a_second
         timed = problem._replace(overdue=partial(budget.overdue, seconds))
@@ -63,7 +64,11 @@ class Listing:
         self._fractions = Fractions(world, problem, self._mind)
 
     def with_fractions(self, run: Fields) -> Fields:
-        """The fields of a run, with its answer in fractions or a note on why not."""
+        """The fields of a run, with its answer in fractions or a note on why not.
+
+        The exact answer replaces the run's strategies and figures only if it still meets the
+        tolerance once it is rounded to floats. Otherwise the run gains just the field `exact`.
+        """
         notes = list(run["notes"])
         if self._settings.tau:
             notes.append("no fractions: a quantal response equilibrium is in general irrational")
@@ -94,7 +99,13 @@ class Listing:
             return {"exact": None}
 
     def with_list(self, run: Fields) -> Fields:
-        """The fields of a run, with the equilibria that its searches found."""
+        """The fields of a run, with the equilibria that its searches found.
+
+        Those that meet the tolerance are listed by falling total payoff, and the first becomes the
+        run's answer. The list is `complete` only after an exhaustive search that was not cut short,
+        and only if round-off has neither hidden a tie between payoffs nor made a false one. A whole
+        enumeration also gives the `continua` that its extreme equilibria span.
+        """
         findings, notes, cut_by = self._problem.findings, list(run["notes"]), self._cut_by
         if cut_by:
             notes += findings.warnings
@@ -160,6 +171,7 @@ class Listing:
             if np.count_nonzero(each.profile) == 2:  # pure, and there may be very many
                 is_known = each.profile.tobytes() in listed
             else:
+                # An enumeration that was not cut short accounts for every mixed equilibrium.
                 is_known = self._cut_by is None or is_among(profiles, each.profile)
             if not is_known:
                 extreme.append(each)
@@ -285,6 +297,8 @@ def _standing(entry: Fields, profile: Floats, unit: float) -> tuple[float, bytes
     Numbers from 0 up are in the order of their bytes, which are far quicker to compare.
     """
     total = float(sum(entry["payoffs"]))
+    # Rounding makes totals tie that differ only by round-off. A total too large for a float to
+    # resolve `unit` is left as it is.
     if abs(total) < unit / sys.float_info.epsilon:
         total = round(total / unit) * unit
     return total, np.abs(profile).astype(">f8").tobytes()

@@ -92,7 +92,10 @@ def _default_methods(folder: Path | None, game: Game, options: dict[str, Any]) -
 
 
 def _without(words: list[str], options: dict[str, Any]) -> list[str]:
-    """The words of a command, less these options and their values."""
+    """The words of a command, less these options and their values.
+
+    `options` maps names to parsed values. True marks a switch, which no value follows.
+    """
     kept, remaining = [], iter(words)
     for word in remaining:
         name = word.partition("=")[0].removeprefix("--").replace("-", "_")
@@ -104,7 +107,12 @@ def _without(words: list[str], options: dict[str, Any]) -> list[str]:
 
 
 def _shared_options(plan: compare.Comparison) -> dict[str, list[str]]:
-    """For each method, the options that are passed on, less those that only others have."""
+    """For each method, the options that are passed on, less those that only others have.
+
+    An option that is not in `Settings` is *owned* by particular methods. It is an error if none of
+    the plan's methods takes it. The cells of the first seed cover every method, graph and tau, so
+    their commands are validated here, before any run starts.
+    """
     given = settings_given(_solving([plan.game, *plan.passed_on]))
     owned = {
         name: value

@@ -29,6 +29,8 @@ def _rounded(value: float, error: float) -> str:
     """Format a value to the second significant digit of its standard error."""
     if not (0 < error < math.inf and 0 < value < math.inf):
         return f"{value:.3g}"
+    # `last` is the power of ten of the last digit to show. A value that is smaller still keeps one
+    # significant digit. Fixed notation is used for up to six decimals of the error.
     last = math.floor(math.log10(error)) - 1
     if -6 <= last <= 0:
         return f"{value:.{max(-last, -math.floor(math.log10(value)))}f}"
@@ -57,6 +59,7 @@ def _lines(games: dict[str, Game], found: Fit) -> list[str]:
             lines += player_lines(observed, {"strategies": shares})
             predicted += [f"predicted{where}:", *player_lines(players, {"strategies": its})]
     lam, low, high = (_rounded(each, error) for each in (found.lam, *found.interval))
+    # By the delta method, the standard error of tau = 1 / lam is that of lam times tau squared.
     tau = _rounded(found.tau, error * found.tau**2 if found.lam else 0)
     spread = f"standard error {_rounded(error, error)}, " if error < math.inf else ""
     return [

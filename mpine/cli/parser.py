@@ -63,6 +63,9 @@ def _items(text: str) -> list[str]:
     """Split a list at its commas, except those in brackets, in quotes, or as in `--delay 1,2`."""
     items = [""]
     for piece in text.split(","):
+        # `bare` is the last item without its closed quotations; an apostrophe in a word opens none.
+        # The item goes on if a bracket or quote is still open, or if it has options and the next
+        # piece begins with a number or NAME=, which belongs to an option's value.
         bare = re.sub(r"""\B'[^']*'|"[^"]*\"""", "", items[-1])
         is_open = bare.count("(") > bare.count(")") or re.search(r"""(?:^|\s|=)['"]""", bare)
         goes_on = " --" in bare and re.match(r"\s*(?:[\d.]+(?:\s|$)|[^\s(]+=)", piece)

@@ -53,6 +53,11 @@ def _slices(game: Game, names: list[str], actions: list[list[str]]) -> Iterator[
 
 
 def _quantities(game: Game, names: list[str]) -> list[str]:
+    """The tables of h, the bounds and H, for the first players of a game of quantities.
+
+    In such a game a player's `linear` holds h_i and its two bounds. Its matrix is its row of H, in
+    the columns of its opponents.
+    """
     terms, slopes = np.zeros((len(names), 3)), np.zeros((len(names), game.n_players))
     for player in range(len(names)):
         payoffs = game.payoffs_of(player)
@@ -99,6 +104,11 @@ def _continuous(game: Game) -> Iterator[list[str]]:
 
 
 def _payoffs(game: Game, names: list[str], actions: list[list[str]]) -> Iterator[list[str]]:
+    """Yield the lines of each table of payoffs, in the form that suits the kind of game.
+
+    Two players without own terms get one bimatrix, with each r_i added in. Any other polymatrix
+    game gets a table for each block, and for each r_i that is not 0.
+    """
     if game.outline.is_continuous:
         yield from _continuous(game)
         return

@@ -22,6 +22,13 @@ from mpine.storage.verdict import Standard, stored_in, verdict_on
 
 
 def run_verify(arguments: argparse.Namespace) -> int:
+    """Recompute the certificate of a stored answer, and of each equilibrium listed with it.
+
+    A point is verified if it is `within` the tolerance and has no *faults*, which are false claims
+    in the result. The figures printed are the worst point's; `name` says which the tolerance
+    bounds. Returns the exit status. A result `is_first_edition` if an earlier release's certificate
+    passed it, and its regret in play may then exceed the tolerance.
+    """
     path = Path(arguments.result)
     path = path / RESULT if path.is_dir() else path
     with located(path):
@@ -39,6 +46,7 @@ def run_verify(arguments: argparse.Namespace) -> int:
         options.pop("on", None)  # this may be the whole game, as `convert` wrote it
     game = load_with_notes(arguments, options, players)
 
+    # The fallback for a full table, whose fingerprint may differ by another NumPy's round-off.
     def payoffs_agree() -> bool:
         strategies = result.get("strategies") or []
         if [np.size(each) for each in strategies] != list(game.action_counts):
@@ -58,6 +66,8 @@ def run_verify(arguments: argparse.Namespace) -> int:
             f"{path} is the result of a different game: the payoffs' fingerprints differ. "
             "To check its strategies against this one all the same, add --any-game"
         )
+    # After a finishing stage the stored tolerance is the first method's, so the finisher's default
+    # takes its place.
     if arguments.eps or result.get("finished_by") or not (eps or abs_eps):
         method = str(result.get("finished_by") or result.get("method"))
         eps, abs_eps = arguments.eps or default_eps(method), None

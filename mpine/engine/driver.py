@@ -261,7 +261,12 @@ class Driver:
             findings.reached.append(point)
 
     def _is_better(self, point: Point) -> bool:
-        """Whether `point` should replace the run's best point."""
+        """Whether `point` should replace the run's best point.
+
+        It always replaces the uniform stand-in, or a point that was sought at another tau.
+        Otherwise a candidate without a goal, which is not meant as an answer, never does. A
+        certified point beats one that is not, and between two of a kind the lower `badness` wins.
+        """
         best, goal = self._problem.findings.best, self._candidate.goal
         badness = self._problem.badness
         if best is None or best.finder is None or best.tau != point.tau:
@@ -319,6 +324,7 @@ class Driver:
         problem.findings.reached[:] = map(self._certified_again, problem.findings.reached)
         iteration = solver.begin(problem, saved.children["solver"])
         self._budget.clock()
+        # The stored counts are sums over the ranks, so rank 0 alone takes them on.
         net.traffic.messages, net.traffic.bytes = shared["sent"] if net.rank == 0 else (0, 0)
         if shared.get("bits") is None:
             net.traffic.lose_count()

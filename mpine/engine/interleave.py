@@ -69,7 +69,11 @@ class _Turns(Iteration):
         self._take(self._turn)
 
     def _take(self, turn: _Turn) -> None:
-        """Make this turn's solver the active one, and begin it if this is its first turn."""
+        """Make this turn's solver the active one, and begin it if this is its first turn.
+
+        A member's `aims_at` replaces the run's goal. No member is given `check_every`: it counts
+        only its own rounds, so `advance` schedules those checks by the rounds of the whole run.
+        """
         if turn.iteration is None:
             problem, goal = self.problem, turn.member.aims_at
             if goal is not None or problem.check_every:
@@ -78,6 +82,11 @@ class _Turns(Iteration):
         self._turn, self._active = turn, turn.iteration
 
     def advance(self, done: int, last: int) -> Progress:
+        """Advance the active member, and charge it for the work, divided by its share.
+
+        `done` and `last` count the rounds of the whole run, but the member counts only its own.
+        `progress.work` is the arithmetic in one round.
+        """
         turn, every = self._turn, self.problem.check_every
         if every:
             last = min(last, next_multiple(done, every))

@@ -298,7 +298,12 @@ class Monitor:
         self._concluded = check, decision
 
     def _read(self) -> Check:
-        """Return the `Check` that the combined buffer describes."""
+        """Return the `Check` that the combined buffer describes.
+
+        A NaN among the figures becomes infinite, so that it fails every tolerance. A negative loss
+        means that the method has none, and infinite bits that they are not counted. `followed` has
+        the tracked decisions, as probabilities or as quantities.
+        """
         buffer = self._agree.buffer
         head = buffer[: self._extremes].tolist()
         if math.isnan(sum(head)):

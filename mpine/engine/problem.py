@@ -63,7 +63,11 @@ class Facts(NamedTuple):
         return self.depth > 0
 
     def over(self, actions: Segments) -> Facts:
-        """Return the facts for a method whose blocks are `actions`, such as two ends a quantity."""
+        """Return the facts for a method that gives the players `actions` instead of their own.
+
+        A method for lotteries, say, treats a quantity as two actions, the ends of its interval. The
+        number of stored payoffs grows with the square of the number of actions.
+        """
         if actions is self.actions:
             return self
         growth = (actions.total // self.actions.total) ** 2

@@ -94,6 +94,11 @@ class _Searching(Iteration):
         self._reply: Floats | None = None
 
     def advance(self, done: int, last: int) -> Progress:
+        """Advance the running trial, or else take the search's next step and ask for a check.
+
+        A trial counts its rounds from its own beginning. A search's messages do not stand for any
+        between players, so from its first step on the run reports no count of bits.
+        """
         if self._trial is not None:
             began = self._trial_began
             progress = self._trial.advance(done - began, last - began)
@@ -144,6 +149,10 @@ class _Searching(Iteration):
         return super().observe(profile, found)
 
     def review(self, check: Check, ending: str | None) -> str | None:
+        """Return the ending, if any. A search that must stop early is first sent `OutOfBudget`.
+
+        It is sent that at every further step, until its generator ends.
+        """
         if self._trial is not None:
             ending = self._review_trial(self._trial, check, ending)
         if ending == COMPLETE:

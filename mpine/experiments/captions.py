@@ -69,7 +69,11 @@ def game_in_words(game: str) -> str:
 
 
 def options_in_words(words: Sequence[str]) -> dict[str, str]:
-    """Map each flag in a command's words to a phrase, except flags that change no curve."""
+    """Map each flag in a command's words to a phrase, except flags that change no curve.
+
+    `_OPTIONS` has a template for some flags, into which the value goes. Any other flag reads as its
+    name and its value. `_UNSAID` lists the flags that are left out.
+    """
     values: dict[str, str] = {}
     for word in words:
         if word.startswith("--"):

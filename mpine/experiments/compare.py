@@ -156,6 +156,7 @@ def record_of(folder: Path) -> Row:
         name: getattr(result, name)
         for name in (*_FIGURES, "ranks", "oversubscribed", "transmissions", "bits")
     }
+    # One rank sends no MPI messages, so the bytes that the players sent each other stand in.
     if result.ranks == 1:
         record["bytes"] = result.round_bytes and round(result.round_bytes * result.rounds)
     record["convergence"], record["found_by"] = result.status, result.method

@@ -38,6 +38,11 @@ _MOST_IN_A_ROW = 4
 
 
 def draw(folder: Path, target: Path, view: View) -> None:
+    """Draw the comparison in `folder` to the file `target`.
+
+    Runs that differ only in their seeds form one series. A row of panels runs over the graphs if
+    there are several, or else over the taus, or else over the columns.
+    """
     plan = Comparison.read(folder)
     rows = [row for row in plan.rows(folder) if row["status"] == "ok"]
     names, series = _legend(plan, rows), dict[Any, list[Series]]()
