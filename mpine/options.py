@@ -50,7 +50,12 @@ class Given(str):
 
 
 def _digest(value: Any) -> str:
-    """A short hash of an object's content, which is the same on every rank and in every run."""
+    """A short hash of an object's content, which is the same on every rank and in every run.
+
+    It lets a resumed run notice that an option's object has changed. An object with `strategies`,
+    such as a result, counts as those; a NetworkX graph as its edges, without their data; and a
+    sparse matrix as its dense form. Numbers are hashed in order, and other items as sorted text.
+    """
     value = getattr(value, "strategies", value)
     if hasattr(value, "edges") and hasattr(value, "nodes"):
         value = [repr(edge) for edge in value.edges()]
@@ -144,7 +149,11 @@ def _as_label(player: Any) -> int | str:
 
 
 def _checked_several(name: str, value: Any) -> list[str] | str:
-    """Check a list of file names, which may be one text with commas, or a list of objects."""
+    """Check a list of file names, which may be one text with commas, or a list of objects.
+
+    A list with objects becomes one `Given`, whose text is a hash of all the items. Such a text, as
+    a checkpoint stores it, passes unchanged. A lone graph is refused, though it is iterable.
+    """
     if isinstance(value, str) and value.startswith(_GIVEN):
         return value
     items = value.split(",") if isinstance(value, str) else value

@@ -69,6 +69,13 @@ class _GradientPlay(Rounds):
         return int(min(max(5 * tuning.Checks.work_between / self.work(), 1), self.longest_interval))
 
     def step(self, round_number: int) -> bool:
+        """Move once, choose the next step length, and return whether play has ended.
+
+        With s the move, y the fall in the marginal payoffs of those who moved, and D the diagonal
+        of H, `moved` is s'Ds, `met` is s'y and `changed` is y'D^-1 y. `residual` is the squared
+        distance to the best responses, and `size` the squared norm of the quantities that moved,
+        both weighted by D.
+        """
         curvatures = self._curvatures
         with np.errstate(over="ignore", invalid="ignore"):
             q = self._projected(self._q + self._length * self._gradient / curvatures)
@@ -87,6 +94,7 @@ class _GradientPlay(Rounds):
         if met > 0 and changed > 0:
             self._length = met / changed if round_number % 2 else moved / met
         else:
+            # Neither formula gives a positive step, so take the geometric mean of their sizes.
             self._length = math.sqrt(moved / changed) if changed > 0 else 2 * self._length
         if not self._length < tuning.Spectral.longest_step:
             self._length = tuning.Spectral.longest_step

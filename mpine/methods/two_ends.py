@@ -88,7 +88,12 @@ class OnTwoEnds(Iteration):
         return np.minimum(distances, tuning.WorkingBox.farthest)
 
     def _first_box(self) -> Intervals:
-        """Return a box around the quantities nearest to 0 and the method's starting point."""
+        """Return a box around the quantities nearest to 0 and the method's starting point.
+
+        Its margin is a multiple of the larger of two lengths, both taken at the quantities nearest
+        to 0: the player's quantity, and its distance to a best response. A player for whom that
+        distance is 0 takes the largest of anyone's, or 1, so that its box is not a single point.
+        """
         problem, operator = self.problem, self._operator
         origin = problem.sets.start()
         points = origin[operator.players][None]
@@ -111,7 +116,12 @@ class OnTwoEnds(Iteration):
         return Intervals(self._real.clipped(box.lower - more), self._real.clipped(box.upper + more))
 
     def _start_in(self, box: Intervals, saved: State | None) -> None:
-        """Build the game of lotteries over the ends of `box`, and begin the method on it."""
+        """Build the game of lotteries over the ends of `box`, and begin the method on it.
+
+        The payoff ranges depend on the box, so they are gathered anew, for the players who are not
+        indifferent. An *ordinary* range measures the payoff over the player's natural size of
+        quantity, if its interval is wider than that.
+        """
         outer = self.problem
         game, self._within = outer.game, self._certifier
         if not all(map(np.array_equal, box, self._real)):
@@ -126,6 +136,7 @@ class OnTwoEnds(Iteration):
             (ranges[ranges > 0], ordinary_ranges[ranges > 0]) if ranges.any() else [np.ones(1)] * 2
         )
         if np.array_equal(ranges, ordinary_ranges):
+            # `Facts.depth` skips its work if the two are the same object.
             ordinary_ranges = ranges
         findings, best = Findings(), outer.findings.best
         if self._from_best and best is not None:
@@ -177,7 +188,9 @@ class OnTwoEnds(Iteration):
         """Mark players whose best response is beyond an end of the box that is no real bound."""
         (lower, upper), real = self._hosted, self._operator.intervals
         widths = upper - lower
+        # `TwoEndsOperator` values the upper end at the marginal payoff times half the width.
         self._marginal = 2 * self._found.values[1::2] / np.where(widths > 0, widths, 1)
+        # Without bounds, a best response lies pull / slope away from the present quantity.
         pull, slopes = self._marginal, self._operator.terms.own_slopes
         self._is_held_back = ((upper < real.upper) & (pull > slopes * (upper - quantities))) | (
             (lower > real.lower) & (pull < slopes * (lower - quantities))

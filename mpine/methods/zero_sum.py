@@ -16,6 +16,9 @@ def is_zero_sum(payoffs: Operator, net: Network, facts: Facts) -> bool:
     """Whether z' Q z = 0 for a random z whose blocks each sum to 0. Every rank takes part.
 
     Terms that a player's own action cannot change, and linear terms, drop out of that product.
+
+    In a zero-sum game the payoffs' sum is constant, so its quadratic part vanishes along every such
+    z, which is a direction within the simplices. If any such z fails, almost all of them do.
     """
     assert isinstance(payoffs, PayoffOperator)
     near, total = payoffs.near, net.agree(2, add)

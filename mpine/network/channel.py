@@ -74,6 +74,14 @@ class Channel:
     def __init__(
         self, links: Links, topology: Topology, name: str, holdings: Holdings, mixing: Mixing
     ) -> None:
+        """Lay out `heard`, and set up the exchange that fills it. Collective.
+
+        `name` picks the random numbers of the links' faults. During set-up, `_from` and `_to` give
+        the sending and the receiving rank of each transfer. `sent` is the part of `heard` from
+        `_first_sent` on, which is `values` itself unless links remember. The `_crossing` arrays
+        list the transfers to or from other ranks, so that a rank is skipped in a round in which all
+        links to it are down.
+        """
         self.mixing, self.alterations = mixing, mixing.alterations
         self._hosted = hosted = topology.placement.on(links.world.rank)
         self.schedule, self._remembers = Schedule(topology.wiring, mixing, hosted), mixing.remembers
@@ -171,9 +179,11 @@ class Channel:
         """Make the `Outbox`, after checking that the fullest rank has the memory for one."""
         holdings, host = self._holdings, self._topology.host
         memory, seed = self.mixing.delay, self.mixing.seed
+        # `sent` counts the numbers in a round's messages, and `kept` those stored for delays.
         sent = np.bincount(self._from, holdings.sizes[transfers.sources], 1).max()
         kept = (memory + 1.0) * np.bincount(host, holdings.row_widths).max()
         require_memory(8.0 * (_ARRAYS_PER_MESSAGE * sent + kept), "these links", limit)
+        # The name goes into the key so that each variable has its own random numbers.
         key = [seed] if name == ESTIMATES else [seed, zlib.crc32(name.encode())]
         return Outbox(holdings, transfers, self._hosted, key, memory, self._remembers)
 
@@ -289,6 +299,7 @@ class Channel:
         return self.mixed
 
     def _send(self, up: Bools | None) -> None:
+        """Fill the send buffers, and exchange with each rank to which some link is `up`."""
         for packing in self._packings:
             kernels.copy_runs(*packing)
         if up is not None:
@@ -322,6 +333,7 @@ class Channel:
         """
         counts = self.by_player.sizes
         ledger.rows("values", ByPlayer(self.values, counts))
+        # `mixed` is allocated at its first use, so it is saved only if it has been used.
         if "mixed" in vars(self) or ledger.is_restoring:
             ledger.rows("mixed", ByPlayer(self.mixed, counts), optional=True)
         self.tally.keep(ledger)

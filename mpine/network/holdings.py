@@ -100,6 +100,10 @@ class Holdings:
         """Yield the transfers in batches, each with the fraction of the work done so far.
 
         That lets a caller give up early.
+
+        A *transfer* is one copy that crosses one *arc*, which is a link in one direction. There is
+        one for each subject of nonzero width that both ends hold. To find them, each subject of one
+        end is *tried*: looked up at both ends.
         """
         senders, receivers, links = wiring.arcs(among=self.by_holder.sizes > 0)
         # Looking from the end with fewer copies keeps the work small at a hub.

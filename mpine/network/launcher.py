@@ -79,6 +79,7 @@ def _is_in_an_interactive_step() -> bool:
     if any(name in os.environ for name in _MPIRUN_SIGNS):
         return False
     try:  # the tasks of an srun within that shell have no terminal
+        # The fifth field after the command's name is the controlling terminal, or 0 for none.
         return Path(f"/proc/{task}/stat").read_text().rpartition(")")[2].split()[4] != "0"
     except OSError:
         return launched_rank() == 0
@@ -156,11 +157,14 @@ def join_job() -> Any:
         _forget_the_launcher()
     size, asked = _first_number(_SIZE_VARIABLES), os.environ.get("MPINE_USE_MPI", "").lower()
     several = (size or 1) > 1 or launched_rank() > 0
+    # A launcher that gives no size may still have started several ranks. The size that PALS gives
+    # counts only those on this node.
     has_signs = (size is None or "PALS_RANKID" in os.environ) and any(
         name in os.environ for name in _OTHER_SIGNS
     )
     if asked in _NO or not (asked or several or has_signs):
         return None
+    # A program that a rank starts inherits the launcher's variables, but is no rank itself.
     if not asked and _is_child_of_a_rank():
         _forget_the_launcher()
         return None

@@ -41,6 +41,8 @@ class Outbox:
         self._arcs = distinct(arcs)
         self._message_of_part = np.searchsorted(self._arcs, arcs)
         self.messages = Segments(np.bincount(self._message_of_part, self.parts.sizes))
+        # The global index of each of `numbers`. It picks that number's random draws from the stream
+        # of `key`, which is the seed and any code for the channel's name.
         self._among_all = Segments(holdings.sizes[transfers.sources]).places(self.transfers)
         self._key, self._remembers = key, remembers
         self.senders = senders[self.transfers][np.searchsorted(arcs, self._arcs)]  # by message
@@ -52,6 +54,7 @@ class Outbox:
         self.history_by_player = Segments(self._slots * self._widths)
         self.history: Floats = np.full(self.history_by_player.total, np.nan)
         players = np.searchsorted(hosted, senders[self.transfers])
+        # Where each part begins in slot 0 of `history`, and how far it is from slot to slot.
         self._places = self.history_by_player.starts[players] + holdings.columns[sources]
         self._strides = self._widths[players]
 

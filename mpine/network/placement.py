@@ -142,6 +142,7 @@ def metis_hosts(opponents: Lists, actions: Ints, ranks: int, only_if_better: boo
         return None
     from mpine.network.metis import partition
 
+    # A player's work in a round is its number of payoffs, plus a fixed amount for each action.
     work = actions * (opponents.by_owner.totals(actions[opponents.items]) + tuning.Metis.own_work)
     # METIS may add its weights up in 32 bits.
     weights = np.ceil(work * min(2.0**30 / work.sum(), 1)).astype(np.intp)
@@ -149,6 +150,7 @@ def metis_hosts(opponents: Lists, actions: Ints, ranks: int, only_if_better: boo
     heaviest, otherwise = (np.bincount(each.host, work).max() for each in (metis, consecutive))
     if not np.bincount(metis.host, minlength=ranks).all():
         return None
+    # The fullest rank may have a little more work than the fullest under consecutive placement.
     is_even = heaviest <= tuning.Metis.most_imbalance * otherwise + work.mean()
     is_better = is_even and metis.cut(edges) < consecutive.cut(edges)
     return metis.host if is_better or not only_if_better else None

@@ -60,6 +60,7 @@ def _joins_opponents(opponents: Lists, wiring: Wiring) -> bool:
 
 def _cut_off(holdings: Holdings, wiring: Wiring, room: Room) -> Ints:
     """The copies that cannot both hear from their subject's own copy and be heard by it."""
+    # Every player counts as on one rank here, because this rank is about to list all transfers.
     room.require_with_transfers(0, holdings, wiring, np.zeros(len(holdings.held), np.intp))
     _, _, sources, targets = holdings.transfers(wiring)
     copies = len(holdings.holders)

@@ -26,6 +26,9 @@ def share_plan(topology: Topology, needs: Sequence[Ints], rank: int) -> list[tup
 
     A block goes straight to a neighbouring rank. Any other travels along the spanning tree, up
     no further than it must, and crosses each tree edge at most once.
+
+    The four stages are: exchange with neighbours, receive from children, exchange with the parent,
+    and send to children. Each send or receive is a rank, with the players whose blocks it carries.
     """
     host, neighbours = topology.host, topology.neighbours
     direct = (
@@ -35,6 +38,7 @@ def share_plan(topology: Topology, needs: Sequence[Ints], rank: int) -> list[tup
     far = [need[~np.isin(host[need], np.append(neighbours[r], r))] for r, need in enumerate(needs)]
     wanted, wanted_by = np.concatenate(far), np.arange(len(far)).repeat([len(f) for f in far])
 
+    # The players whose blocks cross the tree edge between rank `lower` and its parent, that way.
     def crossing(lower: int, upwards: bool) -> Ints:
         inside = topology.subtree(lower) == upwards
         return distinct(wanted[inside[host[wanted]] & ~inside[wanted_by]])

@@ -23,6 +23,9 @@ def most_momentum(eigenvalues: NDArray[Any]) -> float:
     """The largest m at which x <- W' (x + m (x - x_previous)) still brings estimates together.
 
     That is 1 unless links run one way, which makes the eigenvalues complex.
+
+    An eigenvalue e of W' gives modes that grow by the roots z of z^2 - e (1 + m) z + e m. The
+    answer is the last m on a grid up to which all those roots lie inside the unit circle.
     """
     m = np.linspace(0, 1, 201)[:, None]
     half_trace = eigenvalues.astype(complex) * (1 + m) / 2
@@ -36,6 +39,10 @@ def spectrum(wiring: Wiring, counts: Ints, beta: float) -> NDArray[Any]:
 
     A player's later estimates are interchangeable. Differences among them have the eigenvalue
     1 - beta, and their sum is one coordinate, which leaves a matrix of order at most 2 N.
+
+    Player i keeps n = `counts[i]` estimates. Only the first crosses links, and each moves by beta
+    towards the mean of all n. The sum of the later ones is divided by sqrt(n - 1), which keeps the
+    matrix symmetric if W is.
     """
     players, several = len(counts), np.flatnonzero(counts > 1)
     later = players + np.arange(len(several))

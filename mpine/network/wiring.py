@@ -77,6 +77,8 @@ class Wiring:
             return mean
         if self.given is not None:
             return self.given
+        # A link gets 1 - beta over its receiver's number of incoming links. If it runs both ways,
+        # the larger degree of its ends counts, as in Metropolis weights, so that W is symmetric.
         if self.directed:
             heard = np.bincount(self.links[:, 1])[self.links[:, 1]]
         else:
@@ -230,6 +232,8 @@ def one_way(edges: Ints, players: int, seed: int) -> Wiring:
     that no cycle covers runs both ways, and the seed directs the rest.
     """
     neighbours = [iter(each.tolist()) for each in neighbour_lists(edges, players)]
+    # `highest` is a player's neighbour nearest the root, among its ancestors above its parent, or
+    # else the player itself. `low` is the least depth that its subtree reaches by such edges.
     depth, highest, low = {0: 0}, {0: 0}, {0: 0}
     arcs, path = set(), [0]
     while path:

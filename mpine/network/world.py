@@ -99,6 +99,11 @@ class World:
             raise
 
     def _poll(self, requests: list[Any], peers: Sequence[int]) -> None:
+        """Test the requests until all are done, and give up after `patience` seconds.
+
+        It spins at first, for low latency. Then it yields the core between tests, and after 0.1 s
+        it also sleeps, so that a long wait leaves the core to other processes.
+        """
         done = self.mpi.Request.Testall
         start = last = time.perf_counter()
         silent = 0.0
@@ -119,7 +124,13 @@ class World:
         self.waited += time.perf_counter() - start
 
     def _give_up(self, requests: list[Any], peers: Sequence[int]) -> None:
-        """Raise a `PeerTimeoutError` that names the silent peers, unless all have just answered."""
+        """Raise a `PeerTimeoutError` that names the silent peers, unless all have just answered.
+
+        A rank that times out tells its neighbours that it is alive, and listens briefly for the
+        same from its late peers. The error's second argument, `knock_on`, says that the awaited
+        rank may itself be waiting for another. Without `peers`, the wait was in a collective call,
+        and only rank 0's error is not `knock_on`.
+        """
         lead = f"{self.describe(self.rank)} waited {self.patience:g} s for"
         advice = "if the job is merely slow, raise --peer-timeout"
         if not peers:

@@ -67,6 +67,10 @@ def lineup_if_huge(facts: Facts, is_zero_sum: Callable[[], bool]) -> list[Turn]:
 
     Best responses come first, then `anneal` for a good point soon, and then the methods that are
     likeliest to converge.
+
+    The turn goes to the method with the least wait + work / share, so a wait of -w / share is a
+    head start of w work. Both head starts are counted in rounds of `anneal`. `direct` stands for
+    `descent --direct`, and `_HASTY` is lean pivoting that may stop at a rough answer.
     """
     constants, a_round = tuning.Auto, work_of_annealing(facts)
     responding, annealing = (rounds * a_round for rounds in constants.huge_head_starts)
@@ -101,6 +105,7 @@ def lineup(
     if interior:
         turns, wait = [Turn("interior")], _UNTIL_THE_OTHERS_STALL
     is_large = facts.players > 2 and facts.actions.total > constants.most_actions_for_one_path
+    # In a large sparse game a full tableau is slow to set up, so lean pivoting gets to go first.
     repairs_first = is_large and can_be_lean(facts)
     if repairs_first or (not pivoting_fits and can_be_lean(facts)):
         turns.append(Turn("lean", wait))
@@ -108,6 +113,7 @@ def lineup(
         seconds = constants.seconds_before_one_path if repairs_first else 0
         turns.append(Turn("pivot", wait + seconds * second))
 
+    # The seconds that the rough methods wait for the exact ones, and `descent --direct`'s share.
     if settles_for_rough:
         seconds, share = constants.short_of_memory_turn
     elif relative_eps >= constants.loose_eps:
@@ -122,6 +128,7 @@ def lineup(
     # In a zero-sum game best responses cycle, and with own terms they are not pure.
     if facts.players > 2 and not interior and _can_play("best-response", facts):
         seconds, share = constants.best_response_turn
+        # A negative wait is a head start. Work counts divided by the share, so the wait does too.
         turns.insert(0, Turn("best-response", -seconds * second / share, share))
     if _can_play("spectral", facts) and facts.actions.total >= constants.spectral_from:
         turns.insert(0, Turn("spectral", -_UNTIL_THE_OTHERS_STALL))
@@ -141,6 +148,8 @@ def interleaved(
     and a rough method's share shrinks at each of its restarts.
     """
     must_be_exact = relative_eps < tuning.Auto.least_rough_eps
+    # A member must meet `held_to` to end the run early. It sets its own schedule by `aims_at`, in
+    # place of the run's goal, which would only make a rough method cool for longer.
     held_to = Goal(EXACT_EPS) if settles_for_rough else None
     aims_at = Goal(tuning.Auto.least_rough_eps) if must_be_exact else None
     members = []
@@ -163,6 +172,10 @@ def suits_interior(
     """Whether `interior` is the method to choose for this game.
 
     `is_zero_sum` costs a pass over the payoffs, so it is asked only if all else holds.
+
+    The game must be zero-sum or have own terms, have no outlying payoffs, and have factors that fit
+    in `memory`. If a tableau for pivoting fits too, the game must also have so many actions that
+    `interior` was timed to be the quicker on its kind.
     """
     constants, actions = tuning.Auto, facts.actions.total
     if has_own_terms(facts):

@@ -72,6 +72,7 @@ def choose(request: Request, game: Outline, ranks: int) -> Choice:
     finisher: Method = _PIVOT if is_pairwise else _NEWTON
     if game.is_continuous:
         finisher = ContinuousInterior(from_best_point=True)
+        # `interior` and `newton` have versions for such games, and `auto` takes the first.
         method = _FOR_VECTORS.get(Interior if method is None else type(method), method)
     finishing = finisher.memory(shape)
     fits = finishing <= settings.memory_limit
@@ -80,6 +81,7 @@ def choose(request: Request, game: Outline, ranks: int) -> Choice:
     if method is not None:
         shape = Shape.on_fullest_rank(method.blocks_in(game.sets).sizes, ranks)
         needed = method.memory(shape)
+        # Suggest a method of linear memory only if that, judged by `anneal`, would save a lot.
         remedy = f"; {LESS_MEMORY}" if needed > 10 * _ANNEAL.memory(shape) else ""
         require_memory(needed, method.name, settings.memory_limit, remedy)
     elif not fits:
@@ -130,6 +132,8 @@ def plan(
         agreement = method.consensus_tol if isinstance(method, Consensus) else math.inf
         solver, goal = method, _goal(settings, default_eps(method.name), agreement)
         name, rounds = method.name, method.traits.default_rounds
+        # If the user named no method, `choose` picked this one: `interior` for a continuous game,
+        # or `newton` for --tau or a full table.
         if request.method is None and isinstance(method, ContinuousInterior):
             name, rounds = AUTO, ContinuousNewton.traits.default_rounds
             solver = Then((Stage(method), Stage(ContinuousNewton(), _has_stalled)))
@@ -149,6 +153,7 @@ def plan(
         stages = _with_searches(solver, request, choice, facts, lineup)
     else:
         stages = (Stage(solver),)
+    # These solvers see only the pairwise terms, and not the table that those may approximate.
     works_on_terms = method is None or (
         method.traits.exact and Feature.PAIRWISE in method.traits.needs
     )

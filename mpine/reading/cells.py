@@ -90,7 +90,11 @@ def read_number(cell: Cell, decimal: str) -> float | None:
 
 
 def read_pair(cell: Cell, decimal: str) -> tuple[float, float] | None:
-    """The two values of a cell such as `(-6,-6)`, `-6, -6` or `-6;-6`."""
+    """The two values of a cell such as `(-6,-6)`, `-6, -6` or `-6;-6`.
+
+    The first of these separators that occurs is used: a semicolon or a bar; a comma and a space; a
+    bare comma, unless it is the decimal mark; and spaces, unless they are within a fraction.
+    """
     if isinstance(cell, float):
         return None
     if decimal == "point" and (usual := _USUAL_PAIR.fullmatch(cell)):

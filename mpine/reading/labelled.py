@@ -130,10 +130,12 @@ class Labels:
         texts = list(map(_plain, labels))
         if all(text.isascii() and text.isdecimal() and len(text) < 10 for text in texts):
             numbers = list(map(int, texts))
+            # With neither 0 nor `count` among them, the numbers could count from 0 or from 1.
             is_open = first is None and min(numbers) > 0 and max(numbers) < self.count
             if first is None:
                 first = 1 if min(numbers) > 0 and max(numbers) >= self.count else 0
             found = [k - first if 0 <= k - first < self.count else None for k in numbers]
+            # Read them as numbers only if no label is also the name of a different index.
             if all(by_name in (None, k) for by_name, k in zip(named, found, strict=True)):
                 named = found
             if None not in named and is_open:

@@ -72,7 +72,12 @@ def token_position(text: str, start: int, index: int) -> int:
 
 
 def read_numbers(text: str, start: int, count: int, what: str) -> Floats:
-    """Exactly `count` numbers between spaces, from `start` to the end of the text."""
+    """Exactly `count` numbers between spaces, from `start` to the end of the text.
+
+    A comma at the end of a number is ignored. Commas between digits are decimal marks if the text
+    has no point, the count fits, and some comma cannot be one that groups thousands. The text is
+    split in chunks, so that a large file's tokens are never all in memory.
+    """
     if text.find(",", start) >= 0:
         # With spaces between numbers and their count known, 1,5 can only be one of them.
         body = re.sub(r",(?=\s|$)", " ", text[start:])
@@ -118,7 +123,11 @@ def read_count(text: str, start: int, what: str) -> tuple[int, int]:
 
 
 def without_remarks(text: str) -> str:
-    """A file of bare numbers, with # comments and lines of words above or below them blanked."""
+    """A file of bare numbers, with # comments and lines of words above or below them blanked.
+
+    Lines are blanked rather than dropped, so that errors give the right line. A spreadsheet's error
+    such as `#DIV/0!` or `#N/A`, and a line that begins with nan or inf, stay to be refused.
+    """
     lines = re.sub(r"#(?![A-Z/0]+[!?]|N/A).*", "", text).split("\n")
     for order in (range(len(lines)), range(len(lines) - 1, -1, -1)):
         for k in order:

@@ -92,7 +92,12 @@ def rankings_in(given: Any, side: str) -> list[Ranking]:
 
 
 def _lists_in_frame(frame: Any, side: str) -> list[tuple[Hashable, list[Any]]]:
-    """Each person's name and choices. A person is a row, unless the columns have the names."""
+    """Each person's name and choices. A person is a row, unless the columns have the names.
+
+    If the index only counts the rows, the names are in the first column when the columns are
+    unnamed too or have headings such as `choice 1`, and otherwise they are the column labels. They
+    are the column labels, too, if the index holds such headings and the columns do not.
+    """
     frame = frame.astype(object).where(frame.notna(), "")
     are_rows_unnamed, are_columns_unnamed = (
         type(axis).__name__ == "RangeIndex" for axis in frame.axes
@@ -152,6 +157,7 @@ def _without_headings(rows: list[Row], names: set[str]) -> list[Row]:
     names = names | {row.label(0) for row in rows[2:]}
     for row in rows[:2]:  # a title, and the headings of the columns
         cells = [as_label(cell).removesuffix(":") for cell in row.cells]
+        # Splitting a title such as "Men's preferences" into words leaves an "s".
         words = [word for word in words_of(cells[0]) if word != "s"]
         begins_well = set(words) <= _HEADING_WORDS or (len(cells) > 1 and _is_rank(cells[1]))
         if not begins_well or not _is_heading([" ".join(words), *cells[1:]]) or cells[0] in names:
@@ -189,7 +195,12 @@ def are_preference_lists(sheets: Iterable[list[Row]]) -> bool:
 
 
 def both_sides_in(sheets: Iterable[list[Row]]) -> tuple[list[Ranking], list[Ranking]]:
-    """The proposers and the receivers. A column, a gap or the lists themselves tell them apart."""
+    """The proposers and the receivers. A column, a gap or the lists themselves tell them apart.
+
+    A heading such as `side` over the first or second column decides, if there is one. Otherwise two
+    blocks are the two sides, with the proposers first unless the first title says receivers. With
+    any other number of blocks, the split follows from who lists whom.
+    """
     blocks = _blocks(sheets)
     if blocks and _SIDE_HEADINGS.intersection(blocks[0][0].label(k).lower() for k in (0, 1)):
         return _by_side_column([row for block in blocks for row in block])

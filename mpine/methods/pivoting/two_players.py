@@ -59,6 +59,11 @@ class LemkeHowson:
     def __init__(
         self, game: PairwiseOperator, net: Network, seed: int, allowance: Allowance
     ) -> None:
+        """Build a side for each hosted player, from that player's own payoffs.
+
+        `noise` perturbs a side's right-hand side, which breaks the ties of a degenerate game. The
+        row player's actions have the first labels, and the column player's the rest.
+        """
         self._game, self._net, self._allowance, self._seed = game, net, allowance, seed
         self._rows, self._labels = int(game.everyone.sizes[0]), game.everyone.total
         noise = NOISE * uniform_at(Stream.BONUS, [seed], game.rows)
@@ -81,7 +86,12 @@ class LemkeHowson:
         self.point: Floats = noise
 
     def search(self, pivots: float) -> Iterator[Used]:
-        """Try one starting label after another, for about so many pivots in all."""
+        """Try one starting label after another, for about so many pivots in all.
+
+        After each batch of at most `allowance.rounds` pivots, this yields their count and whether
+        the path has arrived. A path that runs out of pivots is dropped, and begins afresh in the
+        next pass through the labels.
+        """
         allowance = self._allowance
         while pivots > 0:
             passes, place = divmod(self.paths, self._labels)
