@@ -121,7 +121,11 @@ def _find_fonts(sheet: Any) -> None:
 
 
 def log_axis(axes: Any, curves: list[Floats]) -> None:
-    """Fit a logarithmic y axis to the curves. If they reach 0, it gets a tick for 0 at its foot."""
+    """Fit a logarithmic y axis to the curves. If they reach 0, it gets a tick for 0 at its foot.
+
+    Values up to `_ROUND_OFF` count as 0. The axis is then linear below its lowest power of ten, so
+    that 0 lies about one tick's spacing lower, and a dashed line marks the break in the scale.
+    """
     values = np.concatenate([np.empty(0), *map(np.ravel, curves)])
     shown = values[np.isfinite(values) & (values > _ROUND_OFF)].clip(max=LARGEST)
     low, high = (shown.min(), shown.max()) if len(shown) else (1e-3, 1)

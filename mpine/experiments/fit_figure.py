@@ -34,6 +34,8 @@ def draw_fit(games: dict[str, Game], found: Fit, target: Path) -> None:
     paths = np.split(
         found.branch["probabilities"][1:], np.cumsum(list(map(len, actions)))[:-1], axis=1
     )
+    # The x axis spans two decades or more, and runs on until the probabilities have settled to
+    # within 2e-3. It is then widened to hold the estimate.
     moving = np.abs(np.hstack(paths) - np.hstack(paths)[-1]).max(axis=1) > 2e-3
     low, high = lams[lams > 0].min() / 1.2, max(lams[moving].max(initial=0), 100 * lams[0])
     low, high = (
@@ -41,6 +43,7 @@ def draw_fit(games: dict[str, Game], found: Fit, target: Path) -> None:
         if 0 < found.lam < math.inf
         else (low, high)
     )
+    # An estimate of 0 or infinity is marked just inside the edge of the logarithmic axis.
     best = min(max(found.lam, 1.1 * low), high / 1.1)
     players = sorted(range(len(names)), key=lambda i: not observed[i].any())[:_MOST_PLAYERS]
     columns = 3 if len(players) in (2, 4, 5) else 2
@@ -56,6 +59,7 @@ def draw_fit(games: dict[str, Game], found: Fit, target: Path) -> None:
             axes.legend()
         axes = grid.flat[len(players)]
         axes.plot(lams[lams < high], heights[lams < high], color="0.2")
+        # The y axis is scaled by how much the fit gains over the start of the branch.
         drop = max(found.log_likelihood - heights[0], 0.02 * abs(found.log_likelihood), 1e-3)
         axes.set(
             title="log-likelihood",

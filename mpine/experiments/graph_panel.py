@@ -19,6 +19,11 @@ class Nodes(NamedTuple):
 
 
 def _layout(edges: Ints, players: int) -> Floats:
+    """A point in the plane for each player.
+
+    A graph that is tiny, has no edges, or has over half of all possible edges goes on a circle.
+    Kamada and Kawai's layout needs the distance of every pair, so large graphs get cheaper ones.
+    """
     import networkx
 
     graph = networkx.empty_graph(players)
@@ -78,7 +83,9 @@ def _named(axes: Any, names: list[str], nodes: Nodes) -> Nodes:
 
     texts = [label(name, 16) for name in names]
     box = axes.get_position(original=True).size * axes.figure.get_size_inches() * 72
+    # The axes span at most the unit square and a margin of two radii on each side.
     diameter = 2 * nodes.radius * box.min() / (1 + 4 * nodes.radius)  # in points
+    # The font size at which the longest name fills 90% of a node's diameter, up to 9 points.
     size = min(9, 0.9 * diameter / (_LETTER_WIDTH * max(2, *map(len, texts))))
     style: dict[str, Any] = {"size": size, "va": "center"}
     lift = 0.0

@@ -83,6 +83,7 @@ def launch(
         finally:
             _end(job)
     lines = [line.strip() for line in errors.splitlines() if line.strip("-= \t")]
+    # The complaint is mpine's last message, or else the first lines on standard error.
     ours = [line.removeprefix("mpine: error: ") for line in lines if line.startswith("mpine: ")]
     complaint = ours[-1] if ours else " ".join(lines[:3]) or f"exit status {job.returncode}"
     return Ending(job.returncode, output, printable(complaint, 300))

@@ -107,6 +107,11 @@ def _run(comm: Any, method: str, tau: float, seed: int, rounds: int, every: int)
 def _report(
     folder: Path, ends: list[_Sample], traces: list[list[_Sample]], show: Callable[[str], None]
 ) -> None:
+    """Write the two tables and the figure, and print the range of the final probabilities.
+
+    `ends` has the last check of each run, by method, tau and seed. Each of the `traces` has every
+    round of one short run. The constant 2 in a row is the number of ranks.
+    """
     for name, samples in (
         ("paper.csv", ends),
         ("paper-rounds.csv", [s for t in traces for s in t]),

@@ -132,7 +132,9 @@ class Plan(ABC):
         """Delete the records of the cells whose input files have changed.
 
         This happens before any cell runs, so that an experiment cut short never mixes old and new
-        runs.
+        runs. A record keeps its files' digests under "inputs". One from an earlier release has
+        none, so it is judged by the results in its folder, and is given the present digests if it
+        is kept.
         """
         changed, outdated, unknown = dict[str, None](), 0, 0
         for cell in cells:

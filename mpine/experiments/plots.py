@@ -194,6 +194,8 @@ def _draw_several(runs: list[StoredRun], target: Path, view: View) -> None:
 
 
 def _panels_of(run: StoredRun) -> list[_Panel]:
+    """The run's own panels, other than that of its errors, as functions that draw them."""
+    # The trajectory's columns end with the prices, if there are any, and then the violation.
     has_prices = any(name.startswith(PRICE_OF_ROW) for name in run.followed[-2:])
     wanted = {
         draw_trajectories: True,
@@ -247,6 +249,8 @@ def _draw_graph(axes: Any, run: StoredRun) -> None:
         draw_answer(axes, run.answer, edges if fits else None, is_directed=is_directed)
         return
     axes.set_title("communication graph")
+    # Without an answer, the number of players comes from the highest index in an edge. It is
+    # believed only if there are enough edges to connect that many.
     if edges is None or players > len(edges) + 1:
         say(axes, "too large to draw")
         return

@@ -114,7 +114,12 @@ class Scaling(Plan):
 
 
 def methods_that_fit(game: Game) -> list[str]:
-    """Candidates for the default method, best first: the paper's if the game is small."""
+    """Candidates for the default method, best first: the paper's if the game is small.
+
+    `WITHOUT_A_GAME` is `gradient`, whose estimates grow with the square of the number of actions.
+    `anneal` keeps no estimates, and comes first if even a copy of each player's opponents'
+    strategies would take too much memory. The caller takes the first that accepts its options.
+    """
     actions, opponents = game.outline.actions, game.known_opponents()
     if game.outline.is_continuous:
         return [PrimalDual.name]
@@ -138,6 +143,11 @@ class Measure:
         return solve_as_job(self.launcher, cell["ranks"], arguments, out, self.timeout)
 
     def __call__(self, cell: Row, folder: Path) -> Row:
+        """Time a fixed number of rounds, and then a run to convergence if the plan asks for one.
+
+        A run that reports a disagreement was by consensus. Its record also gets the spectral gap of
+        W', unless there are too many players to compute the eigenvalues.
+        """
         budget = ["--fixed-rounds", f"--max-rounds={self.plan.rounds}"]
         result = self._solve(cell, folder / "cost", budget)
         record = _costs(result)

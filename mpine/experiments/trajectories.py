@@ -46,7 +46,12 @@ def mark_restarts(axes: Any, run: StoredRun, text: str | None = None) -> None:
 def _probabilities(
     axes: Any, across: Floats, names: list[str], columns: Floats, final: Floats
 ) -> None:
-    """Draw each action's probability. Those played in the end get a colour and a name."""
+    """Draw each action's probability. Those played in the end get a colour and a name.
+
+    `columns` has a row for each x value in `across` and a column for each of the `names`, and
+    `final` has the last probabilities. The likeliest actions are named first, up to a limit for
+    each player and one in all. The rest are grey, and at most `_MOST_LINES` are drawn.
+    """
     owners = [name.rpartition(": ")[0] for name in names]
     players = np.cumsum([0, *(a != b for a, b in pairwise(owners))])
     importance = np.where(players < len(PLAYER_COLOURS), final, final - 1)  # coloured ones first
@@ -79,6 +84,8 @@ def _drew_quantities(axes: Any, run: StoredRun) -> bool:
     ending = f": {QUANTITY}"
     shown = [k for k, name in enumerate(names) if name.endswith(ending)]
     is_finished, has_quantities = bool(run.result), run.result.get("quantities") is not None
+    # A game of quantities logs one column a player, or three if all bounds are finite: the weights
+    # on the two bounds, and the quantity.
     if not (has_quantities or (not is_finished and len(shown) in (len(names), len(names) / 3))):
         return False
     players = [names[k].removesuffix(ending) for k in shown]
@@ -152,6 +159,11 @@ def draw_prices(axes: Any, run: StoredRun) -> None:
 
 
 def draw_trajectories(axes: Any, run: StoredRun) -> None:
+    """Draw the first players' variables, quantities or probabilities, as the game has them.
+
+    The probabilities come from the ranks' recording, which has all of those players' actions, if it
+    matches the result. Otherwise they come from the trajectory, which has only their first actions.
+    """
     folder, history, result = run.folder, run.history, run.result
     followed = [] if result else run.followed
     is_unfinished_with_vectors = VIOLATION in followed or any(

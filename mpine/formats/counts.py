@@ -125,6 +125,12 @@ def _of_lists(given: Any, game: Game) -> tuple[Floats, list[str]]:
 
 
 def _of_sheet(sheet: Sheet, games: Mapping[str, Game], options: CountOptions) -> Observed:
+    """Add up a table's counts by group and by game, each game's end to end.
+
+    The rows are divided among the games, and each part is read in its own layout. The cells of all
+    parts are then converted together, so that they share one decimal mark. Without --by, the only
+    group is "". The result's last field tells the user how the columns were read.
+    """
     codes = _codes_in(options.codes, games.values())
     casts = [Cast(game.outline, codes) for game in games.values()]
     sheet = as_plain_table(sheet, casts)
@@ -229,7 +235,12 @@ def _column_called(name: str, table: Table, option: str) -> int:
 def _rows_by_game(
     table: Table, names: list[str], by: int | None, notes: list[str]
 ) -> tuple[int | None, list[list[Any]]]:
-    """The column that says which game a row is of, and each game's rows."""
+    """The column that says which game a row is of, and each game's rows.
+
+    It is the first column headed 'game' or 'treatment' whose labels match the games' `names`. A
+    single game takes all rows, and the column is None, unless such a column has several values and
+    is not the one of --by. Then only the rows of that game are kept.
+    """
     columns = table.headed(GAME)
     if len(names) == 1:
         columns = [k for k in columns if k != by and len(table.labels[k]) > 1]
@@ -283,6 +294,8 @@ def _games_of(labels: list[str], names: list[str]) -> dict[str, int]:
         )
     if len(places) == len(labels):
         return places
+    # Some label matches no name. If none is an exact name, try them all as the games' numbers,
+    # which must agree with any matches by words.
     try:
         if not places or not any(games.named(label) is not None for label in labels):
             numbered = dict(zip(labels, games.places(labels, "of games"), strict=True))
@@ -313,6 +326,7 @@ def _numbers(entries: list[Entry], sheet: Sheet, options: CountOptions, notes: l
         raise InputError(
             f"{row.place}: expected a count from 0 to {_MOST:g}, found {quoted(row.label(column))}"
         )
+    # If cells like 1.068 are the only fractions among whole counts, they may well be thousands.
     is_whole = numbers == numbers.round()
     if (
         doubtful

@@ -45,6 +45,7 @@ class _Repeating(dict[str, Any]):
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Make a JSON object's dict, and mark a repeated key for `checked_object` to refuse."""
     content = dict(pairs)
     if len(content) < len(pairs):
         content = _Repeating(content)
@@ -53,7 +54,11 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _deepest(text: str) -> int:
-    """The greatest depth of nesting. It uses NumPy, since a result may hold millions of lists."""
+    """The greatest depth of nesting. It uses NumPy, since a result may hold millions of lists.
+
+    Escaped backslashes and quotes are removed, and then all but quotes and brackets. A bracket
+    after an odd number of quotes is inside a string, and does not count.
+    """
     data = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(data.translate(None, _PLAIN_BYTES), np.uint8)
     is_quote = marks == ord('"')
@@ -63,6 +68,11 @@ def _deepest(text: str) -> int:
 
 
 def _require_shallow(text: str) -> None:
+    """Refuse a text that is nested too deeply, before the recursive parser sees it.
+
+    A long text gets a quick check first. The slower scan finds the position for the error. It stops
+    at an unmatched closing bracket, which the parser will report.
+    """
     if len(text) > _LONG and _deepest(text) <= MAX_NESTING:
         return
     depth = 0

@@ -57,6 +57,7 @@ def game_from_arrays(
             _require_same_order(actions[0] or (), actions[1] or ())
     outline = Outline(tables.shape[1:], players, actions, layout=layout, from_one_table=lone)
     outline.is_symmetric = tables.ndim == 3 and np.array_equal(tables[0], tables[1].T)
+    # The last argument gives the payoffs as text, whose digits show how they were rounded.
     return Game.of_tables(
         list(tables), outline, lambda: " ".join(map(repr, tables.ravel().tolist()))
     )

@@ -100,6 +100,7 @@ def read_file(path: Path, options: ReadOptions) -> Game:
     try:
         return _read_as(name, path, options)
     except InputError:
+        # Of the formats that take --layout, all but .npy are tables of cells.
         is_table = options.format is None and "layout" in FORMATS[name].uses and name != "npy"
         if not (is_table and _later("market_files:holds_preferences")(path, options)):
             raise

@@ -65,7 +65,9 @@ def read_start(path: Path, game: Outline) -> tuple[Any, list[str]]:
 def start_in(sheet: Sheet, game: Outline) -> tuple[Any, list[str]]:
     """The starting strategies in a sheet, and notes.
 
-    If the sheet omits players or names unknown ones, the strategies come as a mapping by name.
+    If the sheet omits players or names unknown ones, the strategies come as a mapping by name. The
+    known players' rows are then read as a start for a game of only those players, and each unknown
+    name maps to None.
     """
     if tuple(sheet.rows[0].cells) == COLUMNS:  # as mpine writes it
         rows = sheet.rows[1:]
@@ -102,7 +104,12 @@ def _column_of_names(table: Table, cast: Cast) -> int | None:
 def _start_of_all(
     table: Table, cast: Cast, game: Outline, notes: list[str]
 ) -> tuple[Any, list[str]]:
-    """The start in a table that covers all of the game's players, and notes."""
+    """The start in a table that covers all of the game's players, and notes.
+
+    The table is tried as one quantity for each player; as bare rows of numbers, which are returned
+    as they stand; as a headed row for each estimate of the whole profile; and last in any layout
+    that counts may have. There, an entry without a number adds 1 to its action.
+    """
     rows, width = table.rows, game.actions.total
     is_one_number_each = table.width == 1 or (
         table.width == 2 and (table.header is not None or not table.is_numeric(0))
@@ -113,6 +120,7 @@ def _start_of_all(
         return _quantities(table, game.players), notes
     is_bare = all(map(table.is_numeric, table.columns))
     if is_bare and (table.header is None or only_count(table.headings)):
+        # An extra first column that merely counts the rows numbers the players, as pandas does.
         is_one_wider = table.width == max(cast.counts) + 1 and len(rows) == len(cast.counts)
         has_index = (
             is_one_wider
@@ -190,6 +198,7 @@ def weights_in(sheet: Sheet, players: Labels) -> tuple[Any, list[str]]:
     width = max(len(headings), *(len(row.cells) for row in rows))
     if width > count and headings and is_sum(headings[-1]):
         headings, width = headings[:-1], width - 1
+    # The weights begin in column 1 if column 0 labels the rows.
     first = 1 if width > count or not is_number(rows[0].at(0) or 0.0) else 0
     if width > count + 1:
         raise InputError(f"it has {width:,} columns; expected one for each of {count:,} players")
@@ -207,6 +216,8 @@ def weights_in(sheet: Sheet, players: Labels) -> tuple[Any, list[str]]:
         and None in orders
         and sorted(down) == sorted(across)
     ):
+        # The labels do not identify players, but both sides have the same ones. The rows are taken
+        # in order, and the columns are matched to them.
         orders = [list(range(count)), [across.index(label) for label in down]]
     cells = [(row, first + k) for row in rows for k in range(count)]
     filled = [row.at(k) != "" for row, k in cells]

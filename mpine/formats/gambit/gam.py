@@ -25,7 +25,9 @@ def parse_gam(text: str, options: ReadOptions) -> Game:
     with located(f"line {line_of(text, position)}"):
         size = table_size(counts)
         outline = Outline(counts, layout="GameTracer's .gam")
+    # Each player's table comes in turn, with the first player's action changing fastest.
     rows = read_numbers(text, position, size, "payoffs").reshape(players, -1)
+    # The last argument gives the payoffs' text, which shows how they were rounded.
     return Game.of_tables(
         [row.reshape(counts, order="F") for row in rows], outline, lambda: text[position:]
     )

@@ -70,6 +70,11 @@ class _Scanner:
 
 
 def parse_nfg(text: str, options: ReadOptions) -> Game:
+    """Read the header, and then either a list of outcomes or the payoffs of each profile.
+
+    Profiles come with the first player's action changing fastest. `Game.of_tables` is also given
+    the body's text without its quoted strings, to see how the payoffs were rounded.
+    """
     scanner = _Scanner(text)
     scanner.need(_HEADER, "'NFG 1 R'")
     title = scanner.string("a quoted title")
@@ -111,6 +116,8 @@ def _outcome_payoffs(text: str, span: tuple[int, int], players: int) -> Floats:
         outcome = next(islice(_OUTCOME.finditer(text, *span), index // players, None))
         return error_at(text, outcome.start(1), message)
 
+    # With a brace after each outcome, the counts are right just if every (players + 1)-th token is
+    # a brace and none is left over.
     tokens = " } ".join([*bodies, ""]).replace(",", " ").split()
     ends = tokens[players :: players + 1]
     if ends != ["}"] * len(bodies) or len(tokens) != (players + 1) * len(bodies):

@@ -32,6 +32,7 @@ def continuous_game(document: dict[str, Any], are_costs: bool) -> Game:
     count = outline.actions.total
     if not isinstance(document["H"], list) or len(document["H"]) != count:
         raise mismatch(document["H"], f"a list of {count} rows, one per variable", ("H",))
+    # If each player has one variable, a sparse row may give a column by its player's name.
     column_of = resolver(outline) if count == len(outline.actions) else _by_number(count)
 
     def matrix(rows: list[tuple[Any, Place]]) -> Sparse:

@@ -111,6 +111,7 @@ def _game_of_quantities(document: dict[str, Any], are_costs: bool) -> Game:
         names.append(text_in(player.get("name", ""), (*place, "name")))
         bounds = [bound_in(player.get(end), end, (*place, end)) for end in ENDS]
         terms.append([number_in(player["h"], (*place, "h")), *bounds])
+    # The two actions stand for the bounds. `with_intervals` leaves one if any bound is infinite.
     outline = Outline([2] * len(players), names, title=title, layout="mpine's JSON")
     h, lower, upper = np.array(terms).T.copy()
     intervals = Intervals(lower, upper)
@@ -201,7 +202,11 @@ def _tables(tables: Any, counts: Sequence[int]) -> list[Floats]:
 
 
 def _players_and_rows(game: Game) -> Iterator[tuple[dict[str, Any], list[Any]]]:
-    """Yield each player's JSON object and its row of H, in a game of quantities."""
+    """Yield each player's JSON object and its row of H, in a game of quantities.
+
+    In such a game `payoffs.linear` holds the player's h and its two bounds. An infinite bound is
+    written as null, and a row that lacks some players as pairs (column, number).
+    """
     for player, name in enumerate(game.player_names):
         payoffs = game.payoffs_of(player)
         row = payoffs.matrix()[0].tolist()

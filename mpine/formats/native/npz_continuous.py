@@ -32,7 +32,11 @@ _MOST = 2**31 - 1
 
 
 def read_continuous(archive: Archive, outline: Outline, file: object) -> Game:
-    """Reads the sets, and who depends on whom. A player's slopes are read on demand."""
+    """Read the bounds, the constraints and who depends on whom, but not yet H or the slopes.
+
+    `in_H` and `in_slopes` are those matrices' patterns, with each entry's index in the stored
+    values. A rank later reads the values of its own players. `file` is for error messages.
+    """
     count = outline.actions.total
     A, weights = (_matrix(archive, name, count) for name in ("A", "weights"))
     in_H, in_slopes = (_places(archive, name, count) for name in ("H", "slopes"))

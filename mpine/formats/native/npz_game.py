@@ -48,7 +48,13 @@ _GROUPED_FROM, _NUMBERS_IN_A_GROUP = 1000, 1 << 16
 
 
 def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
-    """Read a game's structure. A player's payoffs are read and checked when they are needed."""
+    """Read a game's structure. A player's payoffs are read and checked when they are needed.
+
+    The arrays' names tell the kind of game: `table_0` means full tables, `variables` a continuous
+    game, and `quantities` a game of quantities. Otherwise it is polymatrix. In the last two,
+    `opponents` lists each player's opponents end to end, and a player's matrix has a column for
+    each opponent's quantity, or for each of its actions.
+    """
     archive = Archive(file)
     if "format" not in archive.names:
         return read_plain_npz(archive, options)
@@ -84,6 +90,7 @@ def read_npz(file: Path | BinaryIO, options: ReadOptions) -> Game:
         raise InputError("'opponents' must list each player's in rising order")
     if version.item() < 3 and (owners == opponents).any():
         raise InputError("'opponents' must list each player's in rising order, without the player")
+    # Any rank can read any player's payoffs from the file, so none need be sent.
     outline.whereabouts, faced = Whereabouts.EVERYWHERE, Lists(counts, opponents)
     if "quantities" in archive.names:
         matrices = Matrices(archive, file, groups, np.ones_like(counts), counts)
@@ -135,7 +142,11 @@ def _read_quantities(
 
 
 def _read_tables(archive: Archive, file: Path | BinaryIO) -> Game:
-    """Read a game of full tables, each with own actions as rows and others' profiles as columns."""
+    """Read a game of full tables, each with own actions as rows and others' profiles as columns.
+
+    The tables stay in the archive until they are needed. But if the game has under three players or
+    is marked as polymatrix, they are all read now, and split into pairwise terms.
+    """
     _require_arrays(archive, ["actions", "polymatrix"])
     outline = _outline(archive)
     counts = outline.action_counts
@@ -222,7 +233,11 @@ def write_npz(game: Game, file: BinaryIO) -> None:
 
 
 def _in_groups(game: Game) -> Iterator[list[PlayerPayoffs]]:
-    """Yield the payoffs of consecutive players, grouped as they will share an array."""
+    """Yield the payoffs of consecutive players, grouped as they will share an array.
+
+    Each array takes time to open, so in a game of many players the small matrices share one. In a
+    game of few, the limit of -1 gives each player its own.
+    """
     most = _NUMBERS_IN_A_GROUP if game.n_players >= _GROUPED_FROM else -1
     group: list[PlayerPayoffs] = []
     numbers = 0

@@ -77,6 +77,7 @@ class Matrices:
         It yields the number of players done now and then, as `HostedPayoffs.write` does.
         """
         groups = self._group_of[players]
+        # The players come in runs that share a group, so each group's array is read once.
         starts = np.flatnonzero(np.diff(groups, prepend=-1)).tolist()
         for start, stop in zip(starts, [*starts[1:], len(players)], strict=True):
             group, some = groups.item(start), players[start:stop]

@@ -27,7 +27,13 @@ def entries_of(reader: Reader) -> list[Entry]:
 
 
 def _in_its_layout(reader: Reader) -> list[Entry]:
-    """Pick the layout by where the table names actions and players, and read the entries."""
+    """Pick the layout by where the table names actions and players, and read the entries.
+
+    The layouts are tried in this order: several headings that are exactly actions; a column whose
+    cells are actions; a column of choices for each player; headings that only mention actions, like
+    `n_hare`; three unheaded columns of player, action and number; and columns by position.
+    `of_players` and `of_actions` are the columns whose headings mention a player or an action.
+    """
     table, cast, headings = reader.table, reader.cast, reader.table.headings
     numeric = [k for k in reader.free if table.is_numeric(k)]
     of_players = [k for k in reader.free if cast.players.mentioned_in(headings[k]) is not None]
@@ -36,9 +42,11 @@ def _in_its_layout(reader: Reader) -> list[Entry]:
     ]
     exactly = [k for k in numeric if cast.is_action(headings[k])]
     if len(exactly) > 1:
+        # If these make up a player's actions, or everyone's, looser matches are left out.
         is_enough = len(exactly) in (*cast.counts, sum(cast.counts))
         return wide.by_heading(reader, exactly if is_enough else of_actions)
     holding = [k for k in reader.free if k not in of_players and reader.holds_actions(k)]
+    # Words under a player's name suggest a column of choices for each player, not one for all.
     if of_players and not set(of_players) <= set(numeric):
         holding = []
     actions = reader.only_one(table.headed(ACTION) or holding, "action")

@@ -114,7 +114,11 @@ def _is_missing(label: str, cast: Cast) -> bool:
 
 
 def _owners(label: str, cast: Cast) -> list[int]:
-    """The players who may have this action. If all have the same actions, two stand for all."""
+    """The players who may have this action. If all have the same actions, two stand for all.
+
+    A number that is nobody's action by name may be anyone's. Any other unknown label goes to player
+    0, and is refused when it is looked up among that player's actions.
+    """
     everyone = range(len(cast.counts))
     if len(cast.kinds) == 1:
         return list(everyone[:2])
@@ -164,7 +168,12 @@ def _whose(mention: _Mention) -> tuple[int, int]:
 
 
 def _column_of_numbers(reader: Reader, actions: int) -> int | None:
-    """Find and take the column of counts or probabilities. None if each row is one choice."""
+    """Find and take the column of counts or probabilities. None if each row is one choice.
+
+    --count decides if it was given. Next comes a heading such as `count`, and then a vague one, if
+    its column does hold counts. Without headings, the free column of numbers is taken. Under any
+    other heading it is taken only if it is no identifier and the rows look like a tally.
+    """
     table = reader.table
     if reader.numbers is not None:
         reader.take(*reader.numbers)
@@ -188,7 +197,12 @@ def _column_of_numbers(reader: Reader, actions: int) -> int | None:
 
 
 def _counts_choices(reader: Reader, actions: int, vague: list[int]) -> bool:
-    """Whether a column such as N holds counts. It does not if a row is one subject in one round."""
+    """Whether a column such as N holds counts. It does not if a row is one subject in one round.
+
+    It does if the rows look like a tally. It also does if no row repeats another and no column
+    names subjects or rounds, since single choices would be likely to repeat. Any other case is
+    refused as ambiguous.
+    """
     table, heading = reader.table, quoted(reader.table.headings[vague[0]])
     numeric = [k for k in reader.free if table.is_numeric(k) and k not in table.headed(IDENTIFIER)]
     if _lists_each_action_once(reader, actions, numeric):

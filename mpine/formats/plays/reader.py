@@ -95,8 +95,9 @@ class Reader:
     def players(self, may_be_numbered: bool) -> list[int] | None:
         """Each row's player, or None if no column gives it.
 
-        The column is marked as taken. With `may_be_numbered`, the first free column may number the
-        players if it has no heading.
+        The column is marked as taken. One whose cells name players comes first. Next is one headed
+        like `player` or, unless the rows may be pooled, like oTree's `id_in_group`. Last, with
+        `may_be_numbered`, the first free column may number the players if it has no heading.
         """
         table, named = self.table, self.only_one(self.naming_players(), "player")
         numbered = [] if self.may_pool else table.headed(ID_IN_GROUP)

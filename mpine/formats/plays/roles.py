@@ -168,7 +168,12 @@ def _names_columns(row: Row, cast: Cast) -> bool:
 
 
 def _is_header(row: Row, rows_below: int, cast: Cast) -> bool:
-    """Whether a first row is headings, like `player, action`, and not data, like `ann, stag`."""
+    """Whether a first row is headings, like `player, action`, and not data, like `ann, stag`.
+
+    A row of words is headings, unless it is one action, alone or with a player. A row with numbers
+    is data if one of its words is a player or an action. Otherwise its numbers are headings if they
+    are distinct actions' names or merely count, or if the words outnumber them.
+    """
     labels, players = [row.label(k) for k in row.filled()], len(cast.counts)
     numbers = [label for label in labels if is_number(label)]
     words = [label for label in labels if label not in numbers]
@@ -180,6 +185,8 @@ def _is_header(row: Row, rows_below: int, cast: Cast) -> bool:
     are_names = all(map(cast.is_action, numbers)) and len(set(numbers)) == len(numbers) > 1
     if words or row.at(0) == "":
         return are_names or only_count(numbers) or len(words) > len(numbers)
+    # Bare numbers such as 0, 1 could well be data, so they need more evidence: exactly one row
+    # below for each player, or at least three names of actions.
     return (are_names or only_count(numbers)) and (
         rows_below == players or (are_names and len(numbers) > 2)
     )

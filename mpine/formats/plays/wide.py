@@ -25,7 +25,12 @@ _LAYOUTS = (
 
 
 def by_heading(reader: Reader, columns: list[int]) -> list[Entry]:
-    """Read a table whose `columns` are headed by actions, as in `player, stag, hare`."""
+    """Read a table whose `columns` are headed by actions, as in `player, stag, hare`.
+
+    `owners` lists up to two players who have each column's action, which shows whether it is
+    shared. If none is shared and no column names players, each cell belongs to its column's owner.
+    Under an action that the row's player lacks, a cell must be empty or 0.
+    """
     headings, entries = reader.table.headings, []
     action_of, everyone = cache(partial(_action_of, reader.cast)), range(len(reader.cast.counts))
     reader.take(*columns)
