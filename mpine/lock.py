@@ -70,9 +70,11 @@ class FolderLock:
             raise InUse(f"another run is writing to it; if none is, delete {self._owner}") from None
 
     def _is_abandoned(self, locked: bool) -> bool:
-        """Whether the owner file's writer is gone.
+        """Whether the owner file's writer is gone. `locked` says if this process has the `flock`.
 
-        `locked` says if this process has the `flock`.
+        A writer on this host is gone if its `flock` was free or its process has ended. So is one
+        that left the file empty, if the `flock` was free. On another host neither test can be
+        trusted, so the file must have gone untouched for `_SILENT_FOR` seconds.
         """
         host, _, pid = self._owner.read_text(errors="replace").partition(" ")
         if host == socket.gethostname() and pid.isdecimal():

@@ -36,6 +36,11 @@ def _group_limits(own_groups: Path, groups: Path) -> list[int]:
 
 
 def _limit_files(own_groups: Path, groups: Path) -> Iterator[Path]:
+    """Yield the files that may limit the memory of this process's control groups or their parents.
+
+    `own_groups` is /proc/self/cgroup, whose lines read `id:controllers:path`, with no controllers
+    in version 2. `groups` is where the hierarchy is mounted.
+    """
     for line in os.fsdecode(own_groups.read_bytes()).splitlines():
         controllers, _, path = line.partition(":")[2].partition(":")
         group = Path(path.lstrip("/"))

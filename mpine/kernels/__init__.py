@@ -99,6 +99,7 @@ def residual_steps(products: Blocks, weights: Floats) -> ResidualSteps:
 def pure_responses(
     products: Blocks, hosted: Ints, opponents: Lists, ties: Floats, played: Floats, moves: Floats
 ) -> PureResponses:
+    """Return a `PureResponses`. A subclass of `Blocks`, as for full tables, gets the twin."""
     kind = _for(products, PureResponses, responses.PureResponses)
     return kind(products, hosted, opponents, ties, played, moves)
 

@@ -64,9 +64,14 @@ class AdaptiveSteps:
         self._blocks, self._adapted, self._rules = blocks, adapted, rules
 
     def _moves(self, y: Floats, x: Floats, profile: Floats) -> tuple[Floats, Floats]:
-        """Return the moves of the own logits, and the weights on Q that give the others' moves."""
+        """Return the moves of the own logits, and the weights on Q that give the others' moves.
+
+        It also cools the taus, and updates the last payoffs and the running means in `adapted`. The
+        class's a is the player's entry of `adapted.responses`, and b is `rules.step`.
+        """
         own, adapted, rules = self._blocks.own, self._adapted, self._rules
         adapted.taus[:] = np.maximum(rules.cooling * adapted.taus, rules.least_taus)
+        # The logit response lies g / tau away, so the factor on g must stay within 1 / tau.
         longest = adapted.responses + rules.step * adapted.taus + rules.revival
         boosts = np.minimum(rules.own_boosts, 1 / (longest * adapted.taus))
         a, pull, tau, gain = map(
@@ -76,6 +81,7 @@ class AdaptiveSteps:
         g, change = v - tau * y, v - adapted.last_values
         g -= own.spread(own.sum(x * g))
         change -= own.spread(own.sum(x * change))
+        # A logit that is already its player's `depths` under the largest is not pushed lower.
         is_deep_enough = (own.below_max(y) < -own.spread(rules.depths)) & (g < 0)
         g[is_deep_enough] = change[is_deep_enough] = 0
         adapted.last_values[:] = v
@@ -121,7 +127,11 @@ class LocalSteps(AdaptiveSteps):
         )
 
     def over_graph(self, weights: Floats, pace: float, momentum: float, logits: Floats) -> None:
-        """Mix, by pace x the links' weights, and step to new `logits`. Look ahead in `heard`."""
+        """Mix the copies, each link by `pace` times its weight, and step `logits` in place.
+
+        The start of `heard` is then set to what the copies send next, which is the new logits plus
+        `momentum` times their change.
+        """
         heard, own, sent = self._heard, self._own_entries, self._heard[: len(logits)]
         pulls = pace * weights.repeat(self._sizes) * (heard[self._sources] - heard[self._targets])
         mixed = sent + np.bincount(self._targets, pulls, len(sent))

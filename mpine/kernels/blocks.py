@@ -60,6 +60,12 @@ class Stack(NamedTuple):
 
 
 def stacks_of(data: Floats, layout: Layout) -> list[Stack]:
+    """Group the hosted players' matrices by shape, so that one batched product serves each group.
+
+    A stack has the players' hosted indices, the places of their rows among the hosted actions and
+    of their columns in a profile, and their matrices. Those are a view of `data`, which must store
+    them in the order of `shape_groups`.
+    """
     everyone, own = Segments(layout.actions), Segments(layout.actions[layout.hosted])
     widths, stacks = layout.widths(), []
     for hosted_indices in shape_groups(own.sizes, widths):
@@ -123,10 +129,12 @@ def _compared(
 ) -> tuple[Floats, Floats, Floats]:
     """Compare each row of each matrix with that matrix's `likeliest` row.
 
-    Returns the expected difference, the expected size of the difference, and the chance that there
-    is one. The last two pass over ties to round-off.
+    `weights` has each column's probability. Returns the expected difference, the expected size of
+    the difference, and the chance that there is one. The last two pass over ties to round-off.
 
-    After each matrix's own rows comes one that earns 0.
+    After each matrix's own rows comes one that earned 0 before the `offsets` were taken out. Its
+    difference has the size of the likeliest row's original payoff, which sets what counts as
+    round-off and is one more candidate for the least stake.
     """
     reference = matrices[np.arange(len(matrices)), likeliest]
     changes = np.concatenate((matrices, -offsets[:, None]), axis=1)
@@ -214,7 +222,11 @@ class Blocks:
         return gradients
 
     def total_gradient(self, weights: Floats, rounder: float = 0.0) -> Floats:
-        """The sum of `gradients` over the hosted players, each rounded by adding `rounder`."""
+        """Return the sum of `gradients` over the hosted players.
+
+        With `ROUNDER` as the `rounder`, each term is first rounded to a multiple of 2^-49. Small
+        sums are then exact in any order, and so do not depend on which players share a rank.
+        """
         total = np.zeros(self.everyone.total)
         for _, rows, columns, matrices in self._stacks:
             each = (weights[rows][:, None, :] @ matrices + rounder) - rounder
@@ -239,6 +251,9 @@ class Blocks:
             values[rows], stakes[rows] = differences[:, :-1], sizes[:, :-1]
             least[hosted_indices] = _least_stakes(sizes, chances)
         regrets = np.abs(own.sum(x * own.below_max(values)))
+        # A switch that gains g has the figure g / (2 S - g), capped at 1. S is the largest of its
+        # own stake, the player's least stake, and the stakes of the actions that are played, which
+        # count only in part under the probability `FULLY_PLAYED`.
         played = own.max(np.minimum(x / FULLY_PLAYED, 1) * stakes)
         scales = 2 * np.maximum(played, least)
         gains = np.maximum(values - own.spread(own.sum(x * values)), 0)

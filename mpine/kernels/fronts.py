@@ -49,6 +49,7 @@ class FrontalSolver:
         """
         fronts, self._factors = self._fronts, []
         taken = Segments(fronts.entry_counts)
+        # By front: the Schur complements that its children left, each with its places there.
         passed: dict[int, list[tuple[Ints, Floats]]] = {}
         for f, (k, size) in enumerate(
             zip(fronts.pivots.tolist(), fronts.sizes.tolist(), strict=True)
@@ -61,6 +62,7 @@ class FrontalSolver:
             front.ravel()[fronts.places[mine]] = values[fronts.entries[mine]]
             for places, part in passed.pop(f, []):
                 front[places[:, None], places] += part
+            # With the pivots first, the front is [block, B; lower, C], and upper is block^-1 B.
             block, upper = front[:k, :k].copy(), np.full((k, size - k), np.nan)
             try:
                 upper = np.linalg.solve(block, front[:k, k:])
@@ -71,6 +73,7 @@ class FrontalSolver:
             self._factors.append(
                 (self._unknowns[f][:k], self._unknowns[f][k:], block, lower, upper)
             )
+        # The last front has no pivots, and its unknowns are those that are not eliminated.
         schur: Floats = left
         return schur
 

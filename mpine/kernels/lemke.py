@@ -155,6 +155,12 @@ class LemkePath:
         self._d = len(linear)
 
     def start(self, bonus: Floats) -> None:
+        """Begin a path at the basis in which each player plays its action of highest `bonus`.
+
+        At s = 0, a leader's row holds its probability of 1, and any other row holds how far its
+        action earns less than the leader. That may be negative, so s, which is variable 2 d, is the
+        first to enter.
+        """
         self._chosen, self._bonus = self._players.argmax(bonus), bonus
         self._leader = self._players.spread(self._chosen)
         q = self._behind(self._linear + self._columns[self._chosen].sum(axis=0))
@@ -167,7 +173,12 @@ class LemkePath:
         return values.take(self._leader) - values
 
     def _column(self, j: int) -> Floats:
-        """Return the column of z_j in the dictionary at the start of the path."""
+        """Return the column of z_j in the dictionary at the start of the path.
+
+        If j is a leader, z_j is its w, which adds to the w of its player's other actions. Otherwise
+        z_j moves probability from the leader to action j, and so changes the payoffs by the
+        difference of their columns of Q.
+        """
         if j == self._d:
             return self._behind(self._bonus)
         leader = self._leader[j]
@@ -193,6 +204,7 @@ class LemkePath:
             leaving = basis.pivot(self._entering, d, opening)
             if leaving in (-1, 2 * d):
                 return pivots, LOST if leaving < 0 else ARRIVED
+            # The complement of the variable that left enters next: z_j for slack j, or the reverse.
             self._entering = (leaving + d) % (2 * d)
         return most, GOING
 

@@ -28,7 +28,11 @@ class Softmax:
     def figures(
         self, x: Floats, logits: Floats, values: Floats, gains: Floats, taus: Floats
     ) -> tuple[float, float]:
-        """The root of the largest weighted l_ij, and the logit gap. Gains and taus go by block."""
+        """Return the root of the largest x_j l_ij, in payoff units, and the logit gap.
+
+        `values` are the actions' payoffs. `gains` has 1 over each player's payoff scale, and `taus`
+        has each player's tau in units of that scale.
+        """
         own = self._blocks
         gains, taus = own.spread(gains), own.spread(taus)
         values = values * gains

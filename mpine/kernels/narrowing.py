@@ -32,11 +32,14 @@ def narrow(
     leads = matrix[:, None, :] - matrix[None, :, :]  # of each action over each rival, by column
     head_start = linear[:, None] - linear[None, :]
     for row in open_actions:
+        # Nothing is left to narrow if some opponent has no open action.
         if len(widths) and not blocks.max(row[columns]).all():
             continue
         best = blocks.max(np.where(row[columns] > 0, leads, -np.inf))
         sizes = np.abs(best).sum(axis=-1) + np.abs(head_start)
+        # most[a, b] is the most by which own action a can lead b, with the slack and round-off.
         most = best.sum(axis=-1) + head_start + slack + ROUND_OFF * sizes
         row[own] *= (most >= 0).all(axis=1)
+        # [a, c]: whether a can still match each rival once the owner of column c plays c.
         is_tolerated = (blocks.spread(best) - leads <= most[:, :, None]).all(axis=1)
         row[columns] *= is_tolerated[row[own] > 0].any(axis=0)

@@ -16,9 +16,11 @@ LEAST_RHS = 1e-30  # keeps the ratio test from dividing by zero
 
 
 def ratio_test(column: Floats, rhs: Floats, s_row: int) -> tuple[int, float, float]:
-    """The row that reaches zero first, the key to offer it under, and the step.
+    """Return the row that reaches zero first, its key, and the step (infinite if no row falls).
 
-    s, in `s_row` unless that is -1, wins a tie, since a degenerate game ends in one.
+    The ranks compare their rows by key, and the least wins. The key is the step, except that it is
+    slightly less for s, which is in `s_row` unless that is -1. So s wins a tie, as it must, since a
+    degenerate game ends in one.
     """
     rates = np.where(column <= -PIVOT_TOLERANCE, column / rhs, 0)
     r = int(rates.argmin())
@@ -44,7 +46,12 @@ class HeldPivots:
         out[:] = self._columns[:, r] + self._u[:held, r] @ self._v[:held]
 
     def exchange(self, held: int, c: int, row: Floats, r: int, step: float, rhs: Floats) -> None:
-        """Pivot on column c and this row, which is row r here, or on another rank if r is -1."""
+        """Pivot on column c and this row, which is row r here, or on another rank if r is -1.
+
+        `column` must have put column c in u[held]. The entering variable rises to `step`, and `rhs`
+        is updated at once. T is left alone: u[held] and v[held] are set so that adding their outer
+        product makes the whole exchange, in row r and column c too.
+        """
         rhs += step * self._u[held]
         self._v[held] = row * (-1 / row[c])
         self._v[held, c] = 1 / row[c] - 1

@@ -42,7 +42,12 @@ class _Basis(NamedTuple):
     nonbasic: list[int]
 
     def leaving(self, s: int) -> int:
-        """The row that reaches 0 first, were the right-hand side 1 + (eps, eps^2, ...)."""
+        """The row that reaches 0 first, were the right-hand side 1 + (eps, eps^2, ...).
+
+        This is the lexicographic ratio test for the entering column s. It compares the right-hand
+        side (written as variable -1), and then each slack's column in turn. A basic slack's column
+        is a unit vector, so it only makes that slack's own row lose the tie.
+        """
         table, columns = self.table, len(self.nonbasic)
         tied = [i for i in range(len(self.basic)) if table[i, s] > 0]
         for variable in (-1, *range(columns, columns + len(self.basic))):
@@ -69,9 +74,13 @@ class _Basis(NamedTuple):
         ties = float(np.count_nonzero(table[:-1, -1] == 0))
         for s in (first + np.flatnonzero(table[-1, first:-1] < 0)).tolist():
             r = self.leaving(s)
+            # This is the objective's row after the pivot, times det. The simplex method takes the
+            # largest entry, so it comes back here just if column s gets that entry.
             slopes = table[-1, :-1] * table[r, s] - table[r, :-1] * table[-1, s]
             yield s, 3 * row_work + len(table) * ties
             if slopes.max() < -table[-1, s] * det:
+                # The pivot is fraction-free, so the division by det is exact. With long numbers it
+                # goes row by row, so that the walk can pause in between.
                 new = np.empty_like(table)
                 for rows in np.arange(len(table)).reshape(-1, 1 if is_long else len(table)):
                     new[rows] = (
@@ -96,6 +105,7 @@ class VertexWalk:
     """
 
     def __init__(self, matrix: NDArray[Any], labels: Ints, most_depth: int) -> None:
+        """Start at y = 0, where the slacks are basic and the objective `costs` @ y is least."""
         rows, columns = matrix.shape
         table = np.ones((rows + 1, columns + 1), object)
         table[:-1, :-1], table[-1] = matrix, [*(-each for each in costs(columns)), 0]

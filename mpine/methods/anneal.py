@@ -84,6 +84,12 @@ class _Annealing(Rounds):
         self._begin_attempt(0)
 
     def _begin_attempt(self, round_number: int) -> None:
+        """Set this attempt's cooling schedule and step rate, and start from random logits.
+
+        Over `_length` rounds, tau falls to `_last_taus`: the tau that was asked for, or else Lemma
+        1's for the tolerance. After that it stays at `_held_taus`, which `adapt` may set lower. The
+        ratios are clipped as logarithms, so that extreme payoff scales cannot overflow them.
+        """
         constants, attempt, share = tuning.Anneal, self.restarts, self.net.share
         payoffs = self.problem.payoffs_of_attempt(attempt)
         own = payoffs.own

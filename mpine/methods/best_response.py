@@ -101,6 +101,12 @@ class _Responding(Rounds):
         return int(min(max(checks.work_between / work, few, 1), self.longest_interval))
 
     def step(self, round_number: int) -> bool:
+        """Run a round of bids, vetoes and moves, and return whether the attempt is over.
+
+        `_share` sends a number for each player to the ranks that need it, and `_send_back` returns
+        the vetoes to the ranks that host their players. `_outcome` takes the maxima over all ranks.
+        A brief run `_has_an_answer` if uniform play passed its first check.
+        """
         self._has_begun = True
         responses = self._responses
         draws = uniform_at(Stream.BIDS, [self.problem.seed, round_number], self._hosted)

@@ -29,6 +29,7 @@ def _reduce(rows: Floats, order: Floats, reduced: Floats, is_late: Callable[[], 
     if time ran out.
     """
     count = len(rows)
+    # The LU is of the transpose, so that its row swaps choose among the columns.
     factors = dense_lu(rows[:, :-1].T.copy(order="F"), is_late)
     if factors is None:
         return 0.0
@@ -56,7 +57,13 @@ class Eliminator:
         self._solution = net.agree(2 * most_unknowns, add)
 
     def solve(self, rows: Floats, counts: Sequence[int]) -> Line:
-        """`rows` is this rank's part of [J | right-hand side]; `counts` is every rank's height."""
+        """Return the line of all solutions, as one point and a direction. Collective.
+
+        `rows` is this rank's part of [J | right-hand side], and `counts` is every rank's height.
+        Each rank in turn sends a block of its determinant's sign, its column order and its reduced
+        rows, with which all others eliminate its pivot columns. The one unknown that remains is
+        free: it is 0 at the point, and the direction is oriented so that det [J; direction'] > 0.
+        """
         unknowns = rows.shape[1] - 1
         remaining = mine = np.arange(unknowns)
         sign = 1.0

@@ -51,7 +51,12 @@ class Branch:
         return np.append(x + _WEIGHT_FLOOR * math.exp(-2 * max(point[-1], 0)) / len(x), 1)
 
     def linearise(self, point: Floats, x: Floats) -> Line:
-        """The moves from `point` that solve the linearised equations."""
+        """Return the line of moves from `point` that solve the linearised equations. Collective.
+
+        x is the point's probabilities. Each action's equation is du - lambda Q dx / scale - `by_t`
+        dt = `wanted`, where `wanted` is its residual and dx is the change in x that du causes.
+        Actions too improbable to affect any payoff are left out of the linear system.
+        """
         game, own, t = self._game, self._game.own, float(point[-1])
         precision = math.expm1(t)
         values, payoffs = game.linearised(x)
@@ -64,6 +69,7 @@ class Branch:
         # in that form the tangent would carry any residual, times lambda.
         by_t = point[game.rows] - prior + values - fading
 
+        # The second bound leaves every player at least one action.
         played = x > min(_NEGLIGIBLE * math.exp(-t), 0.5 / len(x))
         active = np.flatnonzero(played)
         mine = np.flatnonzero(played[game.rows])

@@ -86,6 +86,9 @@ class BranchFollower(Rounds):
         super().__init__(method, problem)
         self._branch = Branch(self.payoffs, self.net, problem.is_late)
         self._unit = float(problem.facts.ranges.max())
+        # Both of these logarithms put off the t at which an attempt ends: that of the ratio of the
+        # largest payoff range to the least, and that of how far a player's range may exceed its
+        # payoffs in play.
         self._spread = math.log(self._unit) - math.log(problem.facts.ranges.min())
         self._depth = problem.facts.depth
         self._guess: Floats | None = None  # a whole profile, to try before the branch
@@ -179,7 +182,12 @@ class BranchFollower(Rounds):
             self._begin()
 
     def _attempt(self) -> Iterator[bool]:
-        """Follow one branch until it is lost. The driver ends the run if the certificate passes."""
+        """Follow one branch until it is lost. The driver ends the run if the certificate passes.
+
+        The branch is lost once the steps are too short or too many, or t turns back well below 0 or
+        passes `_last_t`. At the tau that is sought, each round only corrects the point and asks for
+        a check, and the attempt ends if a limited number of those do not pass.
+        """
         start = self._correct(self._point, self._point[-1] == 0)
         self.orientation = self.orientation or math.copysign(1, start.tangent[-1])
         self._tangent = self.orientation * start.tangent
@@ -278,7 +286,11 @@ class BranchFollower(Rounds):
         return math.copysign(1, cosine) * found.tangent, float(cosine) * self.orientation
 
     def _safe_length(self) -> float:
-        """The longest step in which no negligible action leaps to a large probability."""
+        """The longest step in which no negligible action leaps to a large probability.
+
+        Along the tangent, a logit may rise by `growth`, or up to the logarithm of `ceiling` if that
+        is more. The logits are kept with each player's largest at 0.
+        """
         logits = self._point[:-1]
         room = np.maximum(math.log(tuning.Newton.ceiling) - logits, tuning.Newton.growth)
         # Most bends come early, and short steps there also make the written branch smooth.
@@ -290,7 +302,10 @@ class BranchFollower(Rounds):
     def _take_step(self) -> Generator[bool, None, bool]:
         """Predict and correct, and return whether the step was accepted.
 
-        On success the last round is left for the caller to yield.
+        A step that would pass the tau sought is cut short to land on it, and its corrections then
+        hold t. Each correction must be within `allowed`: at first a share of the step, and then a
+        share of the one before. A failed step halves `length`. On success the last round is left
+        for the caller to yield.
         """
         length = min(self.length, self._safe_length())
         target, t, slope = self._target(), self._point[-1], self._tangent[-1]
@@ -388,6 +403,11 @@ class BranchFollower(Rounds):
         return Observation(self._tau, branch_point=self._branch.probabilities(self._point))
 
     def adapt(self, check: Check) -> None:
+        """Take in a check: keep a limit that passed, or move on to the next tau that was asked for.
+
+        If the check shows that the payoffs in play are far under the ranges, `_depth` grows, so
+        that the branch is followed to a smaller tau.
+        """
         self._has_moved = False
         self._depth = max(self._depth, self.problem.depth_shown(check))
         if self._seeks_the_end and self.goal.is_met(check):

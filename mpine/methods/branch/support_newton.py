@@ -90,7 +90,11 @@ class SupportNewton:
     ) -> Floats:
         """Return x after one Newton step on the support `played`, damped by the `residual`.
 
-        The unknowns are the support's changes, each player's best payoff, and a spare one.
+        The unknowns are the changes on the support and in each player's best payoff, and a spare
+        one with a column of zeros, since `Eliminator` needs one more unknown than equations. The
+        rows `payoffs` make each played action earn the best payoff, and the rows `sums` keep each
+        player's total at 1 when the other actions' probabilities are `dropped`. `slopes` has the
+        derivatives of the hosted actions' payoffs in x.
         """
         game, players = self._game, len(self._game.everyone)
         support, mine = np.flatnonzero(played), np.flatnonzero(played[game.rows])

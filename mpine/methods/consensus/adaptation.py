@@ -43,6 +43,8 @@ class Adaptive:
         payoffs = problem.payoffs_of_attempt(0)
         assert isinstance(payoffs, PairwiseOperator)
         self.payoffs, own, players = payoffs, payoffs.own, len(payoffs.own)
+        # The regret that the tolerance allows is split. The last tau may cost the share `last_tau`
+        # of it, and a player is settled if its residuals are within the rest.
         allowed = goal.allowed_regrets(payoffs.ordinary_ranges)
         last_taus = constants.last_tau * allowed / most_regret_over_tau(own.sizes)
         self._temperatures = Temperatures(problem, payoffs, first_tau, last_taus)
@@ -87,7 +89,12 @@ class Adaptive:
         return np.minimum(depths, 700)
 
     def review(self, round_number: int) -> None:
-        """Adjust each player's step length and say, once a period. Call it after every round."""
+        """Adjust each player's step length and say, once a period. Call it after every round.
+
+        A player was slow if its largest mean residual is a good part of its mean largest residual,
+        so that the residuals did not cancel over time. The cap on its step rises with its say. If
+        it has had to cool further, a slow player's shortest step grows by the same factor.
+        """
         constants, adapted, self._round = tuning.Adaptive, self.adapted, round_number
         if round_number % constants.period:
             return

@@ -134,6 +134,11 @@ class OfNeighbours(Columns):
     """The layout of local estimates. A *copy* is one player's block for a player it estimates."""
 
     def __init__(self, holdings: Holdings, hosted: Ints) -> None:
+        """Lay out one block for each copy in each hosted estimate, except copies of width 0.
+
+        `copies` has each block's number in `holdings`, so a number recurs if its holder keeps
+        several estimates.
+        """
         super().__init__(holdings, holdings.widths, hosted)
         copies = holdings.by_holder.indices(self.owners)
         estimates = np.arange(len(self.owners)).repeat(holdings.by_holder.sizes[self.owners])
@@ -188,6 +193,11 @@ class OfNeighbours(Columns):
         return kernels.Blocks(payoffs.data, payoffs.linear, layout)
 
     def payoff_rows(self, payoffs: PairwiseOperator, actions: Ints) -> Floats:
+        """Return, laid out like the estimates, the row of Q of each one's entry of `actions`.
+
+        `actions` are numbered among the hosted actions. The row of each block Q_ik is copied from
+        `payoffs.data` to where the estimate keeps its copy of k. Copies of other players get 0.
+        """
         faced, hosted_indices = payoffs.faced_blocks(), self.hosted_indices
         blocks = faced.by_player.indices(hosted_indices)
         estimates = np.arange(len(hosted_indices)).repeat(faced.by_player.sizes[hosted_indices])
@@ -213,6 +223,7 @@ class OfNeighbours(Columns):
         return self.estimates.spread(by_estimate)
 
     def padding(self, estimates: Ints) -> Callable[[Floats], Floats]:
+        """Return a function that picks these estimates from an array, zero-padded to one length."""
         lengths = self.estimates.sizes[estimates][..., None]
         columns = np.arange(lengths.max())
         is_real = columns < lengths

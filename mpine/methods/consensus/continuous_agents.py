@@ -92,6 +92,7 @@ class ContinuousAgents:
             return Prices(np.empty(0), shared)
         views, totals = net.share(x)[self._in_profile], net.summed(marginals.weights @ x)
         gains = marginals.at(views, totals) - sets.shared.by_variable @ shared
+        # Each player's step is scaled so that it is as long as its decision, in the maximum norm.
         sizes = (sets.blocks.max(np.abs(each)) for each in (x, gains))
         steps = sets.blocks.spread(np.divide(*(np.where(each > 0, each, 1) for each in sizes)))
         return Prices(sets.projection.nearest(x + steps * gains, steps)[1], shared)
@@ -134,6 +135,12 @@ class ContinuousPlayer:
         return weights
 
     def gradient(self, *arguments: Any) -> Floats:
+        """Return the gradient of the player's payoff in its own variables, for `Agent.gradient`.
+
+        The first argument has the players' variables, as `_view` takes them. In a game with totals
+        the second has those, and the first is just the player's own vector if it depends on the
+        others only through the totals.
+        """
         own = self._own
         if len(arguments) != (2 if own.totals else 1):
             expected = "gradient(own, total)" if own.totals else "gradient(q)"

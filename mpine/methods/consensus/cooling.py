@@ -149,6 +149,8 @@ class Cooled:
         constants, goal = tuning.Descent, self._problem.goal
         is_cooling = self.tau(check.round) > self.temperatures.coldest_tau
         if is_cooling and check.round > self._stall.started:
+            # While the logit gap is under `easy_gap`, the rounds since the last check count for
+            # more by the ratio of the two. Moving the origin back skips the extra rounds.
             speed_up = min(constants.easy_gap / (check.gauge + 1e-300), constants.most_speed_up)
             self._origin -= constants.check_every * max(speed_up - 1, 0)
         patience = int(constants.patience * self.regime.pace)

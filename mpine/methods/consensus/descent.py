@@ -138,6 +138,12 @@ class DirectDescent(_DescentOptions):
         return OnRealPlay(self, problem, cooled, tuning.Descent.check_every)
 
     def begin_on_its_blocks(self, problem: Problem, saved: State | None) -> Iteration:
+        """Begin or resume one rule, or in a sparse polymatrix game both rules in turns.
+
+        `Cooled` waits until `Adaptive` has done the work of a set number of rounds. It then gets a
+        `share` of the work, which shrinks at each of its restarts. A checkpoint that has no turns
+        was made by one rule alone, and so goes on without them.
+        """
         is_sparse = has_low_degree(problem.facts) and isinstance(problem.payoffs, PairwiseOperator)
         # A run goes on under the rules that it began with.
         began_otherwise = saved is not None and "turns" not in saved.shared

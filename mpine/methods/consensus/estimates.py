@@ -154,7 +154,11 @@ class Consensus(TakesStart):
         return BYTES_PER_COPY + 8.0 * _ARRAYS_PER_ESTIMATE * float(actions.min()) / ranks
 
     def admit(self, problem: Problem) -> None:
-        """Refuse faults that do not fit the game, or estimates that need too much memory."""
+        """Refuse faults that do not fit the game, or estimates that need too much memory.
+
+        `needed` is the bytes on the fullest rank. It is tested once before the holdings are built,
+        and again with the *transfers*, each of which is one copy that crosses one link.
+        """
         self.faults_in(problem)
         actions, topology, local = problem.facts.actions.sizes, problem.net.topology, problem.local
         counts, room = self.estimate_counts(actions), self.room(problem.limits.memory)
@@ -263,6 +267,10 @@ class ConsensusRounds(Rounds):
 
     @cached_property
     def _local_work(self) -> float:
+        """Estimate a round's arithmetic with local estimates, on all ranks together.
+
+        It is a weighted count of the numbers in all estimates, those heard, and the payoff entries.
+        """
         holdings = self.columns.holdings
         numbers = int(holdings.rows @ holdings.row_widths)
         heard = self.channel.numbers_heard  # among neighbours' neighbours, these are most of it

@@ -35,6 +35,12 @@ class _Responders:
     """
 
     def __init__(self, paper: TransformedGame, players: Ints) -> None:
+        """Gather what gives each action's *advantage*, its payoff less that of the last action.
+
+        `players` are positions among the hosted ones. `pick(x) @ slopes + intercepts` is the
+        advantage of action l at estimate j, and is -inf where l is padding. `real` lists the
+        entries that are not padding, and `own_entries` their places in the array of estimates.
+        """
         sizes, starts = paper.by_player.sizes[players], paper.by_player.starts[players]
         steps = np.arange(sizes.max())
         real = steps < sizes[:, None]

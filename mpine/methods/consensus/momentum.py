@@ -74,7 +74,11 @@ class _InLogOdds(PaperEstimates):
         return tuning.Momentum.regimes[self.restarts % len(tuning.Momentum.regimes)]
 
     def _set_tau(self, relative_tau: float) -> None:
-        """Set each player's tau to this multiple of its payoff range, but no lower than --tau."""
+        """Set each player's tau to this multiple of its payoff range, but no lower than --tau.
+
+        `_player_taus` and `_largest_tau` are in payoff units, for checks. `_taus` is for the steps:
+        it has an entry for each estimate, in units of its player's range and capped at 1e8.
+        """
         self._relative_tau, target = relative_tau, self.goal.tau or 0.0
         self._player_taus = np.maximum(relative_tau * self.payoffs.ranges, max(target, 1e-300))
         self._taus = (

@@ -40,6 +40,12 @@ class Residual:
     least_probability = 1e-300  # the estimates are not projected, and may be a little under 0
 
     def __init__(self, source: ConsensusRounds, step_limits: StepLimits) -> None:
+        """Set up the step on the estimates of `source`, which may be local or cover everyone.
+
+        `weights` is each player's c, the length of the gradient step that is projected. `_response`
+        times the friction is a, the step along the residual itself. It grows with `holders`, the
+        mean number of players who keep a copy of a strategy.
+        """
         problem = self._problem = source.problem
         constants, payoffs = tuning.Polish, problem.payoffs_of_attempt(0)
         self._step_limits = step_limits
@@ -170,6 +176,10 @@ class Polished(Rounds):
         self._slowness.begin(check.round)
 
     def adapt(self, check: Check) -> None:
+        """Review a running polish, begin one if the descent is near but slow, or else adapt that.
+
+        When the descent has restarted, a polish may again begin at the first value of `_near`.
+        """
         descent = self._descent
         if self._is_polishing:
             self._review_polish(check)
