@@ -29,7 +29,12 @@ def checksum_of(arrays: Iterable[Any]) -> int:
 
 
 def digests_of_runs(runs: Sequence[tuple[Floats | Ints, Ints]]) -> bytes:
-    """Each player's digest, from arrays and the bounds of each player's run in them."""
+    """Each player's digest, end to end, from its own slice, or *run*, of each of several arrays.
+
+    `runs` has pairs (numbers, bounds), in which player i has `numbers[bounds[i] : bounds[i + 1]]`.
+    The kernel takes only a few arrays at once, so each batch is hashed behind the 32-byte digests
+    of the batches before it.
+    """
     players, digests = np.arange(len(runs[0][1]) - 1), b""
     for first in range(0, len(runs), _RUNS_AT_ONCE):
         parts = [Pieces(memoryview(digests), 32 * players, 0 * players + 32)] if digests else []

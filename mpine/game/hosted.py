@@ -54,6 +54,13 @@ class HostedPayoffs(ABC):
     def _digests(
         self, terms: Segments, linear: Floats, data: Floats, places: Ints, lengths: Ints
     ) -> bytes:
+        """Each player's digest, end to end, from the same bytes as `PlayerPayoffs.digest` hashes.
+
+        These are the length of its linear term, its opponents, `mark`, the linear term and the
+        matrix. `terms` divides `linear` among the players. Player p's matrix is the `lengths[p]`
+        numbers of `data` from `places[p]` on.
+        """
+
         def words(buffer: memoryview, starts: Ints, counts: Ints) -> Pieces:
             return Pieces(buffer, 8 * starts, 8 * counts)
 

@@ -532,6 +532,8 @@ class Game:
     def negated(self) -> Game:
         """The game with every payoff negated, for numbers that were meant as costs."""
         tables = self.outline.tables_fingerprint
+        # The hashes are changed, so that this game is not mistaken for the original. A market's
+        # preference lists do not describe the negated payoffs.
         outline = replace(
             self.outline,
             tables_fingerprint=tables and fingerprint([tables.encode()]),
@@ -556,6 +558,8 @@ class Game:
             batch = Written.of(self.payoffs_of_players(players), self.outline.actions.sizes)
             yield batch
             first, numbers = first + count, len(batch.data) + batch.terms.total
+            # Aim at `_NUMBERS_IN_A_BATCH` numbers, if the next players are like the last. A few
+            # small players may mislead, so a batch has at most 8 times as many as the one before.
             count = max(min(8 * count, count * _NUMBERS_IN_A_BATCH // numbers), 1)
 
     def known_opponents(self) -> Lists | None:

@@ -52,6 +52,11 @@ class PayoffOperator(Operator):
         memory_limit: int | None = None,
         report: Callable[[str], None] | None = None,
     ) -> None:
+        """Write the `hosted` payoffs into `data`, hash them, and then centre them.
+
+        `memory_limit` is in bytes, and `report` is given lines of progress. `_widths` has the
+        number of columns in each hosted player's matrix.
+        """
         hosted = self._taken_from(game, hosted)
         super().__init__(game.outline.actions, hosted)
         players = self.players
@@ -164,6 +169,8 @@ class PayoffOperator(Operator):
 
         The suspects are the hosted players whom centring marked for this closer look.
         """
+        # A player has an offset for each column and one for r_i. They are added back, since the
+        # ordinary range depends on the payoffs' own sizes as well as on their differences.
         ordinary_ranges, by_player = {}, Segments(self._widths + 1)
         for hosted_index in suspects:
             (matrix, linear), sizes = self.terms(hosted_index), self._block_widths(hosted_index)

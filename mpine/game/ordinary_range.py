@@ -40,6 +40,10 @@ def ordinary_range_of(matrix: Floats, block_starts: Ints, linear: Floats) -> Ord
     """A player's ordinary range, or None if that is simply its payoff range.
 
     `matrix` is the player's Q_ik side by side, and `block_starts` the first column of each.
+
+    The payoffs above the first gap are outliers, which a solver may cap, if they fill few powers of
+    two and no crowd narrows the range further. In any other case a gap or a crowd only narrows the
+    range.
     """
     sizes = _Sizes(matrix, block_starts, linear)
     gaps = sizes.counts.without_dust().bounds_at_gaps(sizes.largest_loss)
@@ -70,7 +74,11 @@ class _Counts(NamedTuple):
         return cls(exponents, counts[exponents])
 
     def without_dust(self) -> _Counts:
-        """The counts without *dust*: tiny sizes, far under the rest, that are round-off of 0."""
+        """The counts without *dust*: tiny sizes, far under the rest, that are round-off of 0.
+
+        They are dropped only if exactly one wide gap has tiny sizes under it, and none above it is
+        tiny but perhaps the largest.
+        """
         is_tiny = self.exponents[:-1] - _BIAS < math.log2(DUST)
         gaps = np.flatnonzero(is_tiny & (np.diff(self.exponents) >= GAP_OVER_DUST))
         if len(gaps) != 1 or is_tiny[gaps[0] + 1 :].any():
@@ -104,6 +112,8 @@ class _Counts(NamedTuple):
         top = math.frexp(up_to)[1] + _BIAS
         kept = self.exponents <= top
         exponents, under = self.exponents[kept], self.counts[kept].cumsum()
+        # In powers of two, `reaches` is s / p, and `excess` is g: how far that falls short of
+        # `up_to`. The 1.5 below is log2(e), rounded up.
         reaches = exponents + np.log2(under[-1:] / under)
         excess = top - 1 - reaches
         is_crowded = (excess >= LEAST_EXCESS) & self._is_no_chance(under * (excess - 1.5))
@@ -115,6 +125,11 @@ class _Sizes:
     """One player's losses, leads and best entries, as the module's docstring defines them."""
 
     def __init__(self, matrix: Floats, block_starts: Ints, linear: Floats) -> None:
+        """A *term* is a block of `matrix`, from its entry of `block_starts` on, or `linear`.
+
+        Losses and leads that are only round-off count as 0, and so does the lead of a best entry.
+        For each column, `_tops` has the size of its best entry and `_worst` its largest loss.
+        """
         terms = np.column_stack((matrix, linear))
         tops, bottoms = terms.max(axis=0), terms.min(axis=0)
         self._losses, self._tops = tops - terms, np.abs(tops)
@@ -132,7 +147,9 @@ class _Sizes:
     def range_under_first(self, bounds: Sequence[float]) -> float | None:
         """The range of the payoffs under the least of `bounds` that leaves every opponent in.
 
-        It is None if no bound does that.
+        A bound leaves a term (a block, or r_i) in if it exceeds the term's least non-zero size, or
+        all its losses outside the columns that look like penalties. Those are the columns whose
+        largest loss dwarfs their best entry. The result is None if no bound leaves every term in.
         """
         if not bounds:
             return None
@@ -145,6 +162,8 @@ class _Sizes:
         bound = min((each for each in bounds if each > large.max()), default=None)
         if bound is None:
             return None
+        # Add up each term's largest loss under the bound. If there is none, the largest best entry
+        # under it gives the scale, or else the bound itself.
         small = np.where(self._losses < bound, self._losses, 0).max(axis=0)
         small_range = np.maximum.reduceat(small, starts).sum()
         return float(small_range or tops[tops < bound].max(initial=0) or bound)

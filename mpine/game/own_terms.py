@@ -14,7 +14,11 @@ _FLAT = 1e-12  # of the term's largest curvature
 
 
 def are_concave(blocks: Floats) -> Bools:
-    """For each Q of a stack, whether z' Q z <= 0 wherever z sums to 0."""
+    """For each Q of a stack, whether z' Q z <= 0 wherever z sums to 0.
+
+    Subtracting the means of the rows and columns projects Q + Q' on those z. Its largest eigenvalue
+    may then exceed 0 only by round-off, and by a tiny share of the size of its most negative one.
+    """
     sizes = np.abs(blocks).max(axis=(1, 2), keepdims=True)
     curvature = blocks / np.where(sizes > 0, sizes, 1)
     curvature = curvature + curvature.transpose(0, 2, 1)

@@ -174,6 +174,11 @@ class PairwiseOperator(PayoffOperator):
         return squares
 
     def faced_blocks(self) -> FacedBlocks:
+        """Where each Q_ik lies in `data`, in the order of `opponents.items`.
+
+        Its entry (j, l) is at `corner + j * stride + l`. A player's blocks lie side by side, so the
+        stride is the width of its whole matrix.
+        """
         by_player, opponents = self.opponents.by_owner, self.opponents.items
         ends = Segments(self.everyone.sizes[opponents]).bounds
         corners = by_player.spread(self.layout.places - ends[by_player.starts]) + ends[:-1]
@@ -194,6 +199,8 @@ class PairwiseOperator(PayoffOperator):
         places = np.full(self.everyone.total, width)
         places[slice(None) if columns is None else columns] = np.arange(width)
         player = np.searchsorted(self.own.bounds, actions, "right") - 1
+        # A stack holds the matrices of one shape. `slots` is where each action's player would be in
+        # it, and `chosen` are the actions whose player is really there.
         for stack in self._stacks:
             slots = np.searchsorted(stack.hosted_indices, player).clip(
                 max=len(stack.hosted_indices) - 1

@@ -32,7 +32,9 @@ def _blocks_at_ends(
 ) -> list[_Numbers]:
     """The blocks Q_ik over the two ends of each interval, in floats or in fractions.
 
-    `ends` has a row for each opponent, and `own` is the index of player i's row.
+    A block has -H_ik q_i q_k at each pair of ends, and half of that for k = i. `slopes` has H_ik
+    and `ends` a row (lower, upper) for each opponent k. `own` is player i's index among them, and
+    `own_ends` its row.
     """
     blocks: list[Any] = [
         -np.outer(own_ends, each) * s for each, s in zip(ends, slopes, strict=True)
@@ -59,6 +61,10 @@ class QuantityPayoffs(PlayerPayoffs):
         return replace(super().negated(), linear=self.linear * [-1, 1, 1])
 
     def over_simplex(self, player: int, intervals: Intervals | None) -> PlayerPayoffs:
+        """These payoffs as polymatrix terms, with the two ends of each interval as its actions.
+
+        A lottery over the ends stands for its mean, and earns what that quantity does.
+        """
         assert intervals is not None
         if not intervals.of(self.opponents).are_finite:
             raise InputError("a quantity with an infinite bound has no actions, and so no blocks")

@@ -52,6 +52,8 @@ class QuantityOperator(Operator):
         self.has_ranges = intervals.are_finite
         spans = np.ones(len(self.players))
         if self.has_ranges:
+            # The range is the width times the largest size of the marginal payoff within the
+            # bounds: its size at their middle, plus the most that all quantities can swing it.
             halves = self.known_intervals.widths / 2
             at_middle = self.gradients(self.known_intervals.lower + halves)
             swing = self.faced.product(self.terms.sizes_of_slopes, halves)
@@ -78,7 +80,11 @@ class QuantityOperator(Operator):
         return own * (self.gradients(profile) + self.terms.own_slopes * own / 2) + 0.0
 
     def curvatures(self) -> Floats:
-        """Each hosted player's H_ii, with a positive stand-in where its payoff is nearly linear."""
+        """Each hosted player's H_ii, with a positive stand-in where its payoff is nearly linear.
+
+        A gradient step is divided by these. The stand-in is the payoff range over the squared width
+        if all bounds are finite, and else the player's entry of `row_sizes`.
+        """
         own, sizes = self.terms.own_slopes, self.row_sizes
         with np.errstate(divide="ignore", over="ignore"):
             if self.has_ranges:
@@ -89,7 +95,8 @@ class QuantityOperator(Operator):
     def certifier(self, whole: WholeGame) -> QuantityCertifier:
         """The certifier, with drift scales from the largest natural size of anyone's opponent.
 
-        A player who is nobody's opponent gets a scale of 0.
+        A player's *drift scale* is the most that H q could add to its marginal payoff if every
+        quantity had that size. A player who is nobody's opponent gets a scale of 0.
         """
         matters = whole.are_faced(self.players)
         largest = whole.largest(float(self.natural_sizes[matters].max(initial=0)))
@@ -139,6 +146,8 @@ class QuantityCertifier:
             slope, room = np.abs(marginal), np.where(marginal > 0, upper - q, q - lower)
             is_flat = slope <= TIE * operator.faced.product(terms.sizes_of_slopes, np.abs(profile))
             own_terms = np.abs(terms.h) + terms.own_slopes * np.abs(q)
+            # The room is divided by `reach`: |q| plus the natural size, or plus the size of the
+            # bound if that is smaller and not 0. So a distant bound never widens this scale.
             size = np.abs(q) + operator.natural_sizes
             reach = np.where(bound == 0, size, np.minimum(size, np.abs(q) + np.abs(bound)))
             if not operator.has_ranges:  # in place of the relative regret
@@ -156,6 +165,8 @@ class QuantityCertifier:
     def logit_gap(self, decisions: Floats, values: Floats, tau: float) -> float:
         """The largest gap between a lottery over the two ends and its logit response."""
         intervals = self.operator.intervals
+        # `values` are the marginal payoffs, so the upper end earns width * value more than the
+        # lower. Its logit probability is the logistic function, which tanh gives without overflow.
         advantages = (intervals.widths * values).clip(-800 * tau, 800 * tau) / tau
         response = (1 + np.tanh(advantages / 2)) / 2
         gaps = np.abs(intervals.profile(decisions)[1::2] - response)

@@ -88,6 +88,8 @@ class Sets(ABC):
         quantities = getattr(result, "quantities", None)
         if quantities is None:
             return None
+        # With one quantity each, a strategy may be weights on the two bounds. Where players pick
+        # vectors, the strategies are the decisions themselves.
         is_one_each = len(quantities) == len(result.strategies)
         return list(np.reshape(quantities, (-1, 1)) if is_one_each else result.strategies)
 

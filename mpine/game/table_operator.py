@@ -31,7 +31,11 @@ class TableOperator(PayoffOperator):
         return ListedPayoffs(hosted.players, tables)
 
     def _blocks_faced(self, counts: Sequence[int]) -> tuple[Ints, Lists]:
-        """The action counts, then each hosted player's number of columns; and its one block."""
+        """The widths that blocks can have, and the index among them of each hosted player's block.
+
+        Each hosted player faces one made-up opponent, with an action for each profile of the
+        others. These opponents are numbered after the real players, whose action counts come first.
+        """
         profiles = [math.prod(counts) // counts[player] for player in self.players.tolist()]
         faced = Lists([1] * len(profiles), len(counts) + np.arange(len(profiles)))
         return np.array([*counts, *profiles]), faced

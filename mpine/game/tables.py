@@ -110,6 +110,10 @@ def _rounding(table: Floats, digits: tuple[int, int]) -> Floats:
     """How far printing may have moved each entry; 0 if the numbers look exact.
 
     `digits` has the most decimal places and the most significant digits that any number was given.
+
+    The table may have been printed to fixed places or to fixed digits. Either is believed if enough
+    entries end in a non-zero digit at that precision, as rounded numbers would. The error is then
+    half a unit of that digit.
     """
     sizes, nonzero = np.abs(table), table != 0
     error = np.zeros_like(table)
@@ -152,6 +156,8 @@ def _decompose_with_outliers(
     The second value says whether a part that the player's action cannot change was dropped. The
     result is None if no such terms are found. `ordinary` is the range without the outliers.
     """
+    # Try the table as it is, and then less the payoffs of the action whose largest payoff is least
+    # in size. That changes no regret, and removes outliers that strike whatever the player does.
     peaks = np.abs(np.moveaxis(table, player, 0)).reshape(table.shape[player], -1).max(axis=1)
     beyond_reach = table.take([int(peaks.argmin())], player)
     sizes = np.abs(table) + ordinary
@@ -162,6 +168,7 @@ def _decompose_with_outliers(
             ]
             if dropped:
                 sizes = sizes + np.abs(beyond_reach)
+            # Terms that are far larger than the entry that they add up to are outliers that cancel.
             gross = sum(np.abs(part) for part in parts)
             matches = np.abs(target - sum(parts)) <= _ROUND_OFF * table.ndim * (sizes + gross)
             if matches.all() and np.all(gross <= 1e3 * table.ndim * sizes):
@@ -194,6 +201,8 @@ def _decompose(
             excused = 0.0
             break
     else:
+        # Neither fit is exact. The least-squares misfit is excused only if rounding in print could
+        # have caused it, and it is small beside what the player's action can change.
         error, excused = _rounding(table, digits()), float(misfit.max())
         allowed += 2 * table.ndim * float(error.max())
         # The misfit is a projection of the rounding errors, so it cannot be longer than they are.
@@ -248,6 +257,7 @@ def payoffs_from_tables(
         outline.approximate = outline.approximate or _only_comes_near(payoffs[-1], player, counts)
         outline.needs_tables = outline.needs_tables or dropped or outline.approximate
         misfit = max(misfit, excused)
+    # Another NumPy may round averages otherwise, so the tables get a fingerprint of their own.
     if computed:
         whole = (JointPayoffs.of(i, each).digest() for i, each in enumerate(own_first))
         outline.tables_fingerprint = fingerprint(whole)

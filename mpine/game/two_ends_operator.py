@@ -38,6 +38,11 @@ class _Blocks(HostedPayoffs):
         super().__init__(quantities.players, quantities.opponents, linear)
 
     def write(self, data: Floats, places: Ints) -> Iterator[int]:
+        """Write each block as [[0, p], [0, -p]], with the *pull* p = width_i H_ik width_k / 2.
+
+        The column of an opponent's lower end is 0, because the linear term has the values with
+        everyone at the lower end. `columns` are the places of the pulls in each matrix's first row.
+        """
         quantities, rows = self._quantities, self.opponents.by_owner
         their_widths = quantities.known_intervals.widths.take(quantities.faced.items)
         pulls = rows.spread(self._halves) * quantities.terms.slopes * their_widths
@@ -71,9 +76,12 @@ class TwoEndsOperator(PairwiseOperator):
         self.indifferent, self.ranges = quantities.indifferent, quantities.ranges
         widths, known_widths = quantities.intervals.widths, quantities.known_intervals.widths
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+            # A block's entries are 0, 0 and +-width_i H_ik width_k / 2, so their variance is
+            # (width_i H_ik width_k)^2 / 8.
             squares = quantities.faced.product(quantities.terms.slopes**2, known_widths**2)
             self._variances = self.linear[1::2] ** 2 + squares * widths**2 / 8
         self._offsets, self.ordinary_ranges = np.zeros(2 * rows.total + len(rows)), self.ranges
+        # With all quantities at the player's natural size, its marginal payoff is at most 2 |h_i|.
         ordinary_ranges = (
             2 * np.abs(quantities.terms.h) * np.minimum(widths, quantities.natural_sizes)
         )
@@ -92,6 +100,11 @@ class TwoEndsOperator(PairwiseOperator):
         return self._quantities.known_intervals.quantities(lotteries)
 
     def regrets(self, profile: Floats) -> Regrets:
+        """The certificate of the lotteries' mean quantities, with values for the two ends.
+
+        Methods choose tau from the scales. These are divided by `_DEEP_LOGIT`, because a quantity
+        near its bound has a larger error for each unit of tau than a lottery has regret.
+        """
         found = self._certifier.regrets(self._quantities_at(profile))
         values = np.outer(self._quantities.intervals.widths * found.values / 2, [-1.0, 1.0])
         scales = np.where(self.indifferent, np.inf, found.scales / _DEEP_LOGIT)

@@ -97,6 +97,8 @@ def _only_pairs(text: str) -> UserGraph | None:
     if not _ONLY_PAIRS.fullmatch(text, remarks.end()):
         return None
     pairs = np.fromstring(text[remarks.end() :].replace(",", " "), np.intp, sep=" ").reshape(-1, 2)
+    # The full reader must decide if the first line may count the nodes and edges, if so few lines
+    # may be a matrix, or if a comment heads the columns as target and then source.
     may_count = len(pairs) - 1 in (pairs[0, 1], 2 * pairs[0, 1])
     if may_count or len(pairs) <= 3 or known_ends(remarks[0].split()[-2:]) == [1, 0]:
         return None
@@ -106,7 +108,11 @@ def _only_pairs(text: str) -> UserGraph | None:
 def _headings_and_edges(
     lines: Lines, players: Collection[str], chosen: Sequence[str] | None
 ) -> tuple[Line | None, list[Line]]:
-    """The line of headings, or None, and the lines of edges. Titles above them are skipped."""
+    """The line of headings, or None, and the lines of edges. Titles above them are skipped.
+
+    If no row is headings, the comment just above the rows may be, as NumPy and SNAP write them. It
+    must be as wide as the first edge, and name the ends or a column of --columns.
+    """
     rows = lines.rows
     for k, row in enumerate(rows[: min(len(rows) - 1, _MOST_TITLES)]):
         if row.has_attributes:
@@ -129,7 +135,10 @@ def _headings_and_edges(
 def _is_title(rows: list[Line], k: int, players: Collection[str]) -> bool:
     """Whether row k is a title, such as `Friends in my class`, and neither headings nor an edge.
 
-    The main signs are a width or a delimiter that differs from that of the last row.
+    The last row serves as a sample of an edge. A title has another delimiter or another width,
+    though one cell fewer may be headings without one for the row numbers. Width counts only if the
+    last row is numbers, headings follow, or the players are known. A row with a number is a title
+    only if it is above headings and has another delimiter.
     """
     words, last = rows[k].cells, rows[-1].cells
     if known_ends(words) or any(word in players for word in words):
@@ -237,6 +246,7 @@ def _under_headings(
             raise InputError(f"line {row.line}: there are fewer cells than headings")
         row.cells.extend([""] * (len(headings) - len(row.cells)))
     with located(f"line {above.line}"):
+        # The headings 0, 1 and 2 are those that pandas gives to columns without names.
         has_numbers = any(number_in(each) is not None for each in {*headings} - {"0", "1", "2"})
         if has_numbers and not (chosen or known_ends(headings)):
             raise InputError(
@@ -254,7 +264,12 @@ def _under_headings(
 def _without_headings(
     rows: list[Line], players: Collection[str], chosen: Sequence[str] | None
 ) -> EdgeColumns:
-    """The columns to take in a list without headings: by --columns, or else by its shape."""
+    """The columns to take in a list without headings: by --columns, or else by its shape.
+
+    Each row must be two nodes and perhaps a weight. If the players are unknown, a first column that
+    counts the rows is skipped where the next two hold no numbers, and is an error where three
+    columns could be read either way.
+    """
     width = len(rows[0].cells)
     odd = next((row for row in rows if len(row.cells) != width), None)
     if chosen is not None and odd is None:
@@ -297,7 +312,12 @@ def _without_headings(
 
 
 def _may_end_in_a_node(rows: list[Line]) -> bool:
-    """Whether the third column could hold nodes, in rows that the first column numbers."""
+    """Whether the third column could hold nodes, in rows that the first column numbers.
+
+    It must hold whole numbers, and a column of ones is taken for weights. If each row's second cell
+    is the next row's first, the rows read as a weighted path, whose first column counts up by
+    nature. That reading is preferred, with one exception.
+    """
     if rows[0].has_attributes or not all(row.cells[2].isdecimal() for row in rows):
         return False
     seconds, thirds = ([number_in(row.cells[k]) or 0 for row in rows] for k in (1, 2))

@@ -68,6 +68,8 @@ def known_ends(headings: Sequence[str]) -> list[int] | None:
     for pair in (("source", "target"), ("from", "to")):
         if all(plain.count(word) == 1 for word in pair):
             return list(map(plain.index, pair))
+    # Otherwise look for two headings that differ only in a pair of words, as gene_a and gene_b do.
+    # `1` and `Unnamed: 1` are what pandas calls a column that has no name.
     words = [tuple(words_of(heading)) for heading in headings]
     pairs = [
         [k, words.index(opposite)]
@@ -126,6 +128,8 @@ def edge_columns(
     told = chosen_columns(chosen or [], headings, len(headings))
     if len(told) > 1:
         return EdgeColumns(told[0], told[1], told[2] if told[2:] else None)
+    # Up to two leading columns, such as `index` and `id`, may only number the rows, provided that
+    # two columns are left for the nodes.
     row_numbers = _found(_ROW_NUMBER, headings[: min(len(headings) - 2, 2)])
     row_numbers = row_numbers if 0 in row_numbers else []
     free = [k for k in range(len(headings)) if k not in row_numbers + told]
@@ -183,6 +187,7 @@ def _unnamed_ends(
     if headings[0] == "" and len(headings) > 2 and not _are_whole(column(0)):
         others.append(tails)  # labelled rows: a table of counts, perhaps
     rows = len(column(candidates[0]))
+    # A column of whole numbers that never repeat may identify the rows rather than nodes.
     has_ids = any(len(ends) == rows and _are_whole(list(ends)) for ends in (tails, heads))
     is_clear = tails & heads and not has_ids and (tails | heads).isdisjoint(set().union(*others))
     if others and not is_clear:

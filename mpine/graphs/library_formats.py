@@ -68,6 +68,7 @@ def _matrix_market(text: str, chosen: Chosen) -> UserGraph:
     # SciPy would take the first digits of 2,5 or of 2.5D-03 for the whole number.
     values = {"pattern": [], "real": [_REAL], "double": [_REAL]}.get(field, [_INTEGER])
     cells = r"[ \t]++".join([_INTEGER] * 2 * (layout == "coordinate") + values)
+    # Match the comments, the line of sizes, and then as many well-formed entries as there are.
     body = re.match(rf"(?:[ \t]*+(?:%.*+)?\n)*+.*+\n(?:[ \t]*+(?:{cells})?[ \t]*+\n)*+", text)
     if body is not None and body.end() < len(text):
         line = quoted(text[body.end() :].partition("\n")[0])
@@ -99,6 +100,11 @@ def _as_xml(text: str, kind: str) -> str:
 
 
 def _graphml(text: str, chosen: Chosen) -> UserGraph:
+    """Read GraphML, and give each edge the default of any attribute that it lacks.
+
+    Spaces around true, false, 0 and 1 are removed first, since NetworkX looks a Boolean up by its
+    exact text.
+    """
     import networkx
 
     text = re.sub(r"(?i)>\s*+(true|false|[01])\s*+</", r">\1</", _as_xml(text, "GraphML"))

@@ -53,6 +53,9 @@ def lines_of(text: str, players: Collection[str], chosen: Sequence[str] | None) 
     """Divide a graph's text into rows of cells, setting its comments aside.
 
     `players` are the words that can stand for a node, if known. `chosen` is --columns.
+
+    Once headings name the ends, their delimiter is tried first on later lines. A line that begins
+    with # or % is an edge after all if its first cell, such as `#ai`, is a node.
     """
     numeric = {key for key, value in _ATTRIBUTE.findall(text) if number_in(value) is not None}
     weight_key, notes = None, list[str]()

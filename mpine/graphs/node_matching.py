@@ -65,6 +65,8 @@ def readings_of_ends(graph: UserGraph, names: list[str], all_nodes: set[str]) ->
     nodes of any other graphs that must be read in the same way.
     """
     nodes, by_name = list(map(str, graph.names)), _by_name(names)
+    # `from_0` takes names too, but an index wins where a name is also a number. So it differs from
+    # `by_name` on a node only if that node is ambiguous.
     from_0 = {**by_name, **{str(k): k for k in range(len(names))}}
     from_1 = {str(k + 1): k for k in range(len(names))}
     lookups = [lookup for lookup in (from_0, by_name) if lookup.keys() >= all_nodes]

@@ -97,6 +97,8 @@ def _of_mapping(
     values = list(given.values())
     are_lists = all(isinstance(each, Collection) and not isinstance(each, str) for each in values)
     are_edges = all(isinstance(key, tuple) and len(key) in (2, 3) for key in given)
+    # Keys that are tuples may be edges, or nodes as in a grid. They are nodes if the values list
+    # tuples too. An edge's third item is a multigraph's key.
     names_nodes = are_lists and any(isinstance(node, tuple) for each in values for node in each)
     if are_edges and not names_nodes:
         graph = _of_edges([(*key[:2], value) for key, value in given.items()], players, chosen)
@@ -118,6 +120,7 @@ def _of_mapping(
             data = neighbours[other] if isinstance(neighbours, Mapping) else {}
             if not isinstance(data, Mapping):
                 data = {"weight": data}
+            # A multigraph has {key: attributes} here, with an entry for each parallel edge.
             is_by_key = data and all(isinstance(each, Mapping) for each in data.values())
             graph.add_edges_from(
                 (node, other, dict(d)) for d in (data.values() if is_by_key else [data])
@@ -135,6 +138,7 @@ def _of_frame(
     """Convert a frame: as plain rows if it has no labels, as an adjacency matrix if both axes have
     the same labels, and otherwise as a table with a row for each edge.
     """
+    # The index may hold one end of each edge, or both. It is then turned into columns.
     if frame.index.nlevels == 2 or known_ends([str(frame.index.name), *map(str, frame.columns)]):
         frame = frame if known_ends(list(map(str, frame.columns))) else frame.reset_index()
     rows, headings = list(map(str, frame.index)), list(map(str, frame.columns))
@@ -145,6 +149,7 @@ def _of_frame(
         places = {heading: k for k, heading in enumerate(headings)}
         matrix = _numbers(frame.to_numpy())[:, [places[row] for row in rows]]
         return of_matrix(matrix, rows).standing_for(frame.index)
+    # Numbers under labelled rows may be a cross-table of two kinds of node, and not edges.
     has_named_rows = frame.columns.name is not None or frame.index.dtype.kind not in "iu"
     are_counts = has_named_rows and all(kind.kind in "biuf" for kind in frame.dtypes)
     if len(headings) < 2 or len(rows) == 0 or (are_counts and not (chosen or known_ends(headings))):
@@ -203,7 +208,12 @@ def _of_edges(
 
 
 def _is_matrix(rows: list[Any], count: int | None) -> bool:
-    """Whether square rows are an adjacency matrix, and not two pairs or three weighted edges."""
+    """Whether square rows are an adjacency matrix, and not two pairs or three weighted edges.
+
+    More than three columns cannot be edges. Fewer are edges if the rows are tuples or sets, hold
+    anything but numbers, or are not one for each player. A row that would be a loop shows a matrix.
+    Rows that could be either are an error.
+    """
     if len(rows) > 3:
         return True
     if isinstance(rows[0], tuple | set | frozenset) or count not in (None, len(rows)):

@@ -49,7 +49,12 @@ def refuse_other_formats(start: str) -> None:
 
 
 def is_metis(rows: list[Line]) -> bool:
-    """Whether the first row counts nodes and edges, and each other lists a node's neighbours."""
+    """Whether the first row counts nodes and edges, and each other lists a node's neighbours.
+
+    A third number in the first row is METIS's code for weights, and then only the rows' number and
+    uneven widths are tested. Otherwise each edge must be listed from both ends. Nodes are numbered
+    by line, since one without neighbours has a blank line.
+    """
     first, rest = rows[0], rows[1:]
     if len(first.cells) < 2 or not 0 < len(rest) <= int(first.cells[0]):
         return False

@@ -61,6 +61,8 @@ def _scale_free(nodes: int, seed: int) -> Ints:
     """
     newcomers = np.arange(1, nodes).repeat(2)
     draws = uniform(Stream.GRAPH, [seed], 0, len(newcomers))
+    # Node v draws one of the 4 (v - 1) ends of the earlier edges. If that end was itself picked, it
+    # is marked -1 until the loop below has resolved the earlier edge.
     edges, is_pick = np.divmod((draws * 4 * (newcomers - 1)).astype(np.intp), 2)
     picks = np.where(is_pick, -1, newcomers[edges])
     picks[:2] = 0

@@ -16,7 +16,12 @@ from mpine.graphs.user_graph import UserGraph, of_matrix
 
 
 def is_surely_adjacency(matrix: Floats) -> bool:
-    """Whether a square table could not be a list of edges, or could be one only by chance."""
+    """Whether a square table could not be a list of edges, or could be one only by chance.
+
+    Edges need two columns of whole numbers, and seldom have only the nodes 0 and 1. Beyond three
+    columns, symmetry or a zero diagonal is proof enough. A smaller table needs fractions where the
+    nodes would be, or a zero diagonal together with symmetry or with a row that would be a loop.
+    """
     whole_columns = np.count_nonzero((matrix == matrix.round()).all(axis=0))
     if whole_columns < 2 or np.isin(matrix, (0, 1)).all():
         return True
@@ -32,6 +37,8 @@ def as_matrix(rows: list[Line]) -> UserGraph | None:
     """Read rows as an adjacency matrix, labelled on both sides, one or none. Else return None."""
     if len(rows) < 2:
         return None
+    # Labels on both sides: the first row repeats the first column, in any order. It begins with a
+    # corner cell, or has none, as R writes it.
     first, labels = rows[0].cells, [row.cells[0] for row in rows[1:]]
     heading = first[-len(labels) :]
     has_corner = len(first) == len(rows) and number_in(first[0]) is None
@@ -40,6 +47,8 @@ def as_matrix(rows: list[Line]) -> UserGraph | None:
     if is_labelled and (has_corner or is_as_r_writes) and not _has_words(rows[1:], 1):
         places = {name: k for k, name in enumerate(heading, 1)}
         return of_matrix(_entries(rows[1:], [places[name] for name in labels]), labels)
+    # Labels above only: any distinct cells will do over a symmetric, hollow square, unless they are
+    # the headings of weighted edges. A last `2` may be a node, so it does not show those.
     widths = {len(row.cells) for row in rows}
     is_one_higher = widths == {len(rows) - 1} and len(set(first)) == len(first) > 2
     heads_weights = len(first) == 3 and weights_among(first) and first[2] != "2"
@@ -47,6 +56,7 @@ def as_matrix(rows: list[Line]) -> UserGraph | None:
         return of_matrix(_entries(rows[1:], list(range(len(first)))), first)
     if known_ends(first):
         return None
+    # The three shapes left have no labels, labels above, and labels on the left.
     if widths == {len(rows)}:
         return _with_one_side(rows, 0, np.arange(len(rows)))
     if widths == {len(rows) - 1} and _are_labels(first):
@@ -100,7 +110,11 @@ def _with_one_side(rows: list[Line], margin: int, names: list[str] | Ints) -> Us
 
 
 def _entries(rows: list[Line], columns: list[int]) -> Floats:
-    """The matrix in these columns. An empty cell is 0 on the diagonal, or if no 0 is written."""
+    """The matrix in these columns. An empty cell is 0 on the diagonal, or if no 0 is written.
+
+    That holds only where the delimiter keeps an empty cell in its place, which spaces and tabs do
+    not, or in a row of one cell. `columns[k]` is row k's cell on the diagonal.
+    """
     width, cells = max(columns) + 1, []
     writes_zeros = any(number_in(cell) == 0 for row in rows for cell in row.cells[min(columns) :])
     for own, row in zip(columns, rows, strict=True):
