@@ -44,6 +44,8 @@ def delimited_fields(text: str, delimiter: str) -> Iterator[tuple[str, list[str]
     reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
     try:
         for fields in reader:
+            # An unclosed quote makes csv take all later rows as one last field. So a last field
+            # with digits on a later line is refused.
             if any("\n" in last and re.search(r"\n.*\d", last) for last in fields[-1:]):
                 raise csv.Error("a quote is never closed")
             yield f"line {line}", fields
@@ -152,6 +154,7 @@ class Sheet:
     @classmethod
     def of_rows(cls, rows: list[Row], delimiter: str = "") -> Sheet:
         """Find the table in these rows, without comments, titles, footnotes or empty margin."""
+        # Keep the last comment before the first row, without its mark, since it may hold headings.
         remark = None
         for row in rows:
             if is_remark(row):
@@ -175,6 +178,7 @@ def rows_of_text(text: str) -> tuple[list[Row], str]:
     declared, text = declared_delimiter(text)
     delimiter = declared if declared and declared in "\t;,|" else _delimiter_of(text)
     if delimiter == " ":
+        # Trim each line, and drop a comma or semicolon between a digit and a space, as in `1, 2 3`.
         text = re.sub(r"(?m)^ +| +$|(?<=\d)[,;](?= )", "", text.replace("\t", " "))
     # A comment may hold a lone quote, and one may follow a row.
     text = re.sub(r"(?m)^(?:#|//).*", lambda line: line[0].replace('"', ""), text)
@@ -216,6 +220,9 @@ def _delimiter_of(text: str) -> str:
     """The first of tab, semicolon, bar and comma that half the lines have, or else a space.
 
     Lines without digits are ignored if any line has one, since a title may hold any mark.
+
+    A space is chosen all the same if the commas are decimal marks, if the tabs only pad numbers
+    that spaces divide, or if a row of numbers lacks the semicolon, bar or comma that others have.
     """
     lines = [line for line in text[:_MOST_LOOKED_AT].split("\n") if line.strip()]
     lines = [re.sub(r'"[^"]*+"', "x", line).strip(" ") for line in lines if not _REMARK.match(line)]
@@ -252,7 +259,13 @@ def _has_numbers_between_spaces(line: str) -> bool:
 
 
 def _without_surroundings(blocks: list[list[Row]]) -> tuple[list[Row], list[Row]]:
-    """The table, and the titles and footnotes around it. Empty rows divide the `blocks`."""
+    """The table, and the titles and footnotes around it. Empty rows divide the `blocks`.
+
+    `width` is the table's likely number of columns: the median count of filled cells in the rows
+    with numbers. Whole blocks of prose are taken off both ends first, and then rows of one cell
+    that touch the table. A footnote needs several words, and so does a title above a single column,
+    since one word may be a name or a heading.
+    """
     numeric = [row for block in blocks for row in block if row.first(is_payoff_like) is not None]
     longest = max(reversed(blocks), key=len)
     widths = sorted(len(row.filled()) for row in (numeric if len(numeric) > 1 else longest))

@@ -57,7 +57,11 @@ def read_sheets(
 
 
 def _inspected(file: BinaryIO) -> tuple[BinaryIO, bool, bool]:
-    """The workbook as openpyxl needs it, whether it has formulas, and whether they are stale."""
+    """The workbook as openpyxl needs it, whether it has formulas, and whether they are stale.
+
+    A workbook in Strict OOXML is repacked with the usual XML namespaces. Formulas are *stale* if
+    the workbook asks to be calculated on opening, so that their saved values may be placeholders.
+    """
     with zipfile.ZipFile(file) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
         require_at_most(unpacked, MAX_WORKBOOK_BYTES, "bytes in the unpacked workbook")
@@ -98,6 +102,7 @@ def _uncalculated(values: Any, source: Any, stale: bool) -> InputError | None:
 
 
 def _read_rows(sheet: Any) -> list[Row]:
+    """A worksheet's rows. A run of rows that have no cells at all is cut down to two."""
     sheet.reset_dimensions()  # the size that a sheet claims is often wrong, and may be huge
     rows: list[Row] = []
     cells = 0

@@ -30,7 +30,12 @@ class CommonFacts(NamedTuple):
 
 
 def gather_facts(world: World, hosted: Operator, placement: Placement) -> CommonFacts:
-    """Combine what each rank knows of its hosted players into facts of the game. Collective."""
+    """Combine what each rank knows of its hosted players into facts of the game. Collective.
+
+    Players whose payoff range is 0 are `indifferent`, and are left out of the ranges. If all are, a
+    single range of 1 stands in. The *ordinary* ranges leave out outlying payoffs. Where they do not
+    differ they stay the same object as `ranges`, which `Facts` tests by identity.
+    """
     ranges, ordinary_ranges = hosted.ranges, hosted.ordinary_ranges
     if np.count_nonzero(hosted.indifferent):
         ranges = ranges[~hosted.indifferent]

@@ -115,7 +115,8 @@ def _is_partial(graph: UserGraph, names: list[str]) -> bool:
 def _turn(graph: UserGraph, all_nodes: set[str], names: list[str], directed: bool) -> Wiring:
     """The wiring of one graph of --switching.
 
-    A matrix with entries other than 0 and 1 gives weights.
+    A matrix with entries other than 0 and 1 gives weights. `all_nodes` has the nodes of all the
+    graphs that may omit players, so that these graphs are matched with the players in one way.
     """
     if _is_partial(graph, names):
         readings = readings_of_ends(graph, names, all_nodes)
@@ -144,7 +145,11 @@ def _require_direction(graph: UserGraph, directed: bool) -> None:
 def _graph(
     game: Game, settings: Settings, opponents: Lists, directed: bool
 ) -> tuple[Wiring, list[str]]:
-    """The wiring that --graph names, and notes: the user's, the game's own, or a named shape."""
+    """The wiring that --graph names, and notes: the user's, the game's own, or a named shape.
+
+    The game's own graph links opponents, and gets further edges if it is not connected. If totals
+    or shared constraints tie together players who are not opponents, a small-world graph is added.
+    """
     graph, players = settings.graph, game.n_players
     if settings.graph_is_given:
         if not isinstance(graph, Given) and not os.path.lexists(graph):

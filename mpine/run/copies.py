@@ -19,6 +19,10 @@ def require_one_job(world: World, game: Game, request: Request) -> None:
     """Raise an error unless all ranks were given the same game and request. Collective.
 
     A rank's copy of a game may leave out the payoffs of another rank's players.
+
+    So one exchange compares what must be equal everywhere (`asked`), and a hash of each copy's
+    payoffs. Only if those hashes differ are the players' checksums gathered. Every rank that has
+    payoffs for a player must then agree with that player's host.
     """
     outline, payoffs = game.outline, game.payoffs_of
     whole = payoffs.checksum() if isinstance(payoffs, BulkPayoffs) else outline.checksum

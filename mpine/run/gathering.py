@@ -42,6 +42,10 @@ def result_fields(
 
     Whatever the iteration reports is included unchanged. With `root_only`, only rank 0 gets the
     fields that have an entry for each player.
+
+    The answer is the run's best point. `points` also has the quantal responses that were reached at
+    earlier taus. `ending` says why the driver stopped, and `identity` describes the game. In a game
+    of many players, one `Answer` stands in for the lists by player, which `Record` makes on demand.
     """
     problem, method = setup.problem, setup.choice.method
     game, payoffs, best = problem.game, problem.operator, problem.findings.best
@@ -103,6 +107,7 @@ def result_fields(
     remarks = None if method is None else entry_of(method.name).notes
     # A search that is complete has a status of its own only if it lists something.
     status = "stalled" if ending == COMPLETE else ending
+    # The answer passes the certificate, but the estimates are still too far apart.
     only_disagrees = problem.goal.is_certified(best.check) and not problem.goal.is_met(best.check)
     is_counted = driver.bits is not None or "finished_by" in reported
     return {

@@ -92,6 +92,9 @@ def load_file(world: World, path: Path, options: ReadOptions) -> Game:
 
     Every rank reads an npz file itself. Rank 0 parses any other, and hands each rank the payoffs of
     its own players.
+
+    With them go their *spellings*: the text of those numbers in the file, from which exact
+    fractions are made. A continuous game is instead handed out as one `Game` for each rank.
     """
     if options.on is not None:
         return _on_graph(world, lambda reading: load_file(World(), path, reading), options)

@@ -41,9 +41,13 @@ def place(world: World, game: Game, settings: Settings, method: Method | None) -
     """Decide which rank hosts each player, and load this rank's payoffs. Collective.
 
     Ranks host consecutive players, unless METIS can be used and is asked for or does better.
+
+    The payoffs are first loaded for consecutive players, since they may be the only source of who
+    faces whom, which METIS needs. A player that is listed as its own opponent has an own term.
     """
     placement = Placement(game.n_players, world.size)
     hosted = world.each(lambda: game.payoffs_of_players(placement.on(world.rank)))
+    # A user's functions may return labelled frames, and each rank has seen only its own players'.
     if isinstance(asked := game.payoffs_of, AskedPayoffs) and world.size > 1:
         asked.agree_on(world.gather_all(asked.labels))
     opponents = game.known_opponents()

@@ -84,7 +84,8 @@ def set_up(
 ) -> Setup:
     """Prepare all that the driver needs to solve `game`. Collective.
 
-    `writes` says whether the run has an output folder.
+    `writes` says whether the run has an output folder, and `report` is given lines of progress.
+    `resumed` holds the wiring and the lineup that a checkpoint stored, which are used again.
     """
     settings, consensus = request.settings, _consensus(request.method)
     if world.size > 1:
@@ -100,6 +101,8 @@ def set_up(
     game, hosted, opponents, features, placement, remarks = placed
     require_needs(settings, choice.method, features)
     sets = game.outline.sets
+    # The lengths of the vectors that the method works on. One that needs lotteries sees a quantity
+    # as two weights, on the ends of its interval.
     blocks = sets.lotteries if choice.method is None else choice.method.blocks_in(sets)
     notes += remarks
     if resumed is not None and resumed.wiring is not None:
@@ -126,6 +129,7 @@ def set_up(
         local = world.each(
             lambda: _locally_held(consensus, settings, opponents, wiring, start, per_copy)
         )
+    # `Hops` counts the links that a strategy crosses, and needs no graph if opponents are linked.
     links_opponents = settings.graph == Settings.graph and not wiring.has_users_weights
     hops = Hops(opponents, None if links_opponents and not wiring.turns else wiring)
     net = Network(world, Topology(wiring, placement), opponents, sets.blocks, hops)
@@ -133,6 +137,7 @@ def set_up(
     try:
         load = Load(game, hosted, settings.memory_limit, report, net)
         loaded, on_payoffs = world.each_telling(lambda: operator_on(sets, load), itemgetter(2))
+        # `nearest` has the pairwise terms, if they only approximate the game's full tables.
         operator, nearest, _ = loaded
         notes += next(filter(None, on_payoffs), [])
         common = gather_facts(world, operator, placement)

@@ -109,7 +109,10 @@ def _(sets: Quantities, game: Game, rows: Any) -> Iterator[Judged]:
 
 
 def _largest_figures(judged: Judged, tau: float | None) -> list[float]:
-    """Each figure's maximum over these players, in the order of the fields of `Certificate`."""
+    """Each figure's maximum over these players, in the order of the fields of `Certificate`.
+
+    If payoff ranges are infinite, the regret in play also stands in for the relative regret.
+    """
     if judged.ranges is None:
         if tau is not None:
             raise InputError("a logit gap needs actions, and so finite bounds; leave tau out")
@@ -118,6 +121,7 @@ def _largest_figures(judged: Judged, tau: float | None) -> list[float]:
     ranges = np.where(judged.ranges == 0, 1, np.maximum(judged.ranges, TINY))
     relative, gaps = judged.regrets / ranges, np.zeros(1)
     if tau is not None:
+        # exp(-800) is already 0, and the cap keeps the division by a tiny tau from overflowing.
         response = np.exp(-np.minimum(judged.shortfalls, 800 * tau) / tau)
         gaps = np.abs(judged.strategies - response / response.sum(axis=0))
     figures = judged.regrets, relative, gaps, ranges, np.maximum(judged.in_play, relative)
@@ -125,6 +129,11 @@ def _largest_figures(judged: Judged, tau: float | None) -> list[float]:
 
 
 def _of_continuous_game(game: Game, rows: Any, prices: ArrayLike | None) -> Certificate:
+    """The certificate of a continuous game, at the decisions in `rows`.
+
+    Such a game has no payoff range, so its largest relative error is given as both the relative
+    regret and the regret in play.
+    """
     from mpine.game.continuous.marginals import ContinuousPayoffs  # imports scipy
     from mpine.run.verify_continuous import judged_continuous
 

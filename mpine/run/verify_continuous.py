@@ -49,6 +49,15 @@ class _Point:
     """The marginal payoffs, scales and constraint violations at `x`, which no price affects."""
 
     def __init__(self, game: ContinuousPayoffs, x: Floats) -> None:
+        """Write each marginal payoff near `x` as a constant minus terms that are linear in x.
+
+        `views` holds the variables that each player faces. For each variable, `_of_own` adds up the
+        absolute terms in its player's own variables, `_of_all` all the absolute terms, and
+        `_row_sizes` the absolute slopes. `_natural` is the size that the game suggests for the
+        variable: the constant, or the marginal payoff at the start if that is larger, over
+        `_row_sizes`. `_steadiness` is at most 1, and is small beside a pole, where the slopes
+        overstate the terms.
+        """
         self._game, self._x, self.rows = game, x, game.sets.all_rows
         everyone = game.of_players(np.arange(len(game.sets.blocks)))
         everyone.require_concave()
@@ -74,6 +83,7 @@ class _Point:
         loads = self.rows.matrix @ x
         self._nearest = self.rows.limits.clipped(loads)
         self._violations = np.abs(loads - self._nearest)
+        # A row's errors are relative to its terms, or to how far its load can vary if that is less.
         terms = np.abs(self._nearest) + self.rows.sizes @ np.abs(x)
         spans = self.rows.sizes @ game.sets.intervals.widths
         self._sizes_of_rows = np.clip(spans, NARROWEST * terms, terms)
@@ -92,12 +102,15 @@ class _Point:
         rows, box, terms = self.rows, self._game.sets.intervals, self._constants + self._of_own
         scales = 1 / np.where(terms > 0, terms, terms.max() or 1)
         charges, gains = diags_array(scales) @ rows.by_variable, scales * self._gradients
+        # The unknowns are the prices, scaled to give columns of length 1, and a last one that
+        # bounds the net marginal payoff in each direction in which a variable has room.
         lengths = np.sqrt(charges.power(2).sum(axis=0))
         units = 1 / np.where(lengths > 0, lengths, 1)
         charges = (charges @ diags_array(units)).tocsr()
         may_fall, may_rise = (np.flatnonzero(self._room_to(bounds) > 0) for bounds in box)
         sides = vstack((charges[may_fall], -charges[may_rise]))
         is_tight = np.abs(np.array(rows.limits) - self._nearest) <= slack * self._sizes_of_rows
+        # A price may be negative only at a tight lower limit, and positive only at an upper one.
         bounds = np.where(is_tight.T, [-np.inf, np.inf], 0)
         solve: Any = linprog  # its stubs take no sparse matrix
         found = solve(
@@ -111,6 +124,18 @@ class _Point:
         return prices
 
     def figures(self, prices: Floats) -> Figures:
+        """The largest relative error, a bound on the regret, and the largest violation.
+
+        The error is the largest of these, capped at 1. `steepness` is a net marginal payoff
+        relative to its terms. `drift` compares it with a scale that huge variables cannot inflate.
+        `relative` is a variable's gain over how much the payoff can vary between its bounds.
+        `unearned` is for a row that has a price but does not bind: the smaller of its relative
+        slack and the price's largest share in any variable's own terms. The last is a row's
+        relative violation.
+
+        The regret is the most that a player gains within its bounds at these prices, plus price
+        times slack (`unpaid`) on its own rows and on the shared ones.
+        """
         sets, rows = self._game.sets, self.rows
         charges = rows.by_variable @ prices
         net = self._gradients - charges
@@ -121,6 +146,7 @@ class _Point:
         is_flat = slope <= TIE * all_terms
         binding = np.where(prices > 0, *rows.limits[::-1])
 
+        # The root serves where a variable's own terms vanish, as they may in a zero-sum game.
         steepness = np.where(is_flat, 0, np.minimum(slope / own_terms, np.sqrt(slope / all_terms)))
         drift = ratios(slope, self._row_sizes * self._warranted(room, prices, binding)) ** 2
         drift[is_flat & np.isfinite(room)] = 0
@@ -158,7 +184,13 @@ class _Point:
         return Figures(error, float(regret), float(self._violations.max(initial=0)))
 
     def _warranted(self, room: Floats, prices: Floats, binding: Floats) -> Floats:
-        """For each variable, the largest quantity that the game's own numbers give cause for."""
+        """For each variable, the largest quantity that the game's own numbers give cause for.
+
+        The candidates are the natural sizes, the bounds that bind, and the value at which one
+        variable alone would reach the `binding` limit of a row that has a price. The largest is
+        taken over the variable's player and all who affect others, as opponents or through a total
+        or a shared row.
+        """
         game, blocks, entries = self._game, self._game.sets.blocks, self.rows.matrix.tocoo()
         sizes = np.maximum(self._natural, np.where(room == 0, np.abs(self._x), 0))
         limits = np.where((prices != 0) & np.isfinite(binding), np.abs(binding), 0)

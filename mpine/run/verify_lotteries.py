@@ -60,6 +60,10 @@ def _columns_of_blocks(
     """Lay out the pairwise payoffs of some players of a batch, who have equally many actions.
 
     `hosted_indices` gives the positions of those players in the batch.
+
+    `batch.data` holds each player's matrix [Q_ik for each opponent k] in row-major order, from its
+    entry of `batch.places`, with its entry of `batch.widths` columns. These matrices are set side
+    by side, and each is followed by r_i as one more block, a column of probability 1.
     """
     actions, hosted, widths = game.outline.actions, batch.hosted, batch.widths[hosted_indices]
     players, opponents = hosted.players[hosted_indices], hosted.opponents.taken(hosted_indices)
@@ -129,7 +133,13 @@ def _least_stakes(stakes: Floats) -> Floats:
 
 
 def _judged(columns: _Columns, actions: Segments, profile: Floats) -> Judged:
-    """Compute the figures of the players in `columns`, as docs/theory/certificate.md defines."""
+    """Compute the figures of the players in `columns`, as docs/theory/certificate.md defines.
+
+    A switch of action that gains g has the figure g / (2 S - g), at most 1. Its payoffs in play, S,
+    are the largest of its own stake, the stakes of the actions that are played (scaled down where
+    the probability is under `FULLY_PLAYED`), and the player's least stake. The likeliest action's
+    own payoff counts towards that least stake, in case every other action is a huge penalty.
+    """
     players, payoffs, probabilities, blocks, blocks_by_player = columns
     by_player = Segments(blocks_by_player.totals(blocks.sizes))
     x = profile[actions.starts[players] + np.arange(len(payoffs))[:, None]]
@@ -146,6 +156,7 @@ def _judged(columns: _Columns, actions: Segments, profile: Floats) -> Judged:
     at_stake = np.maximum(stakes, np.maximum(played, least))
     in_play = (gains / np.maximum(2 * at_stake - gains, gains)).max(axis=0)
 
+    # The payoff range leaves out each column's mean, which the player's action cannot change.
     changes -= changes.mean(axis=0)
     highest = blocks_by_player.sum(blocks.max(changes)).max(axis=0)
     lowest = blocks_by_player.sum(blocks.min(changes)).min(axis=0)

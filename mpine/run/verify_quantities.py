@@ -16,7 +16,14 @@ from mpine.run.verify_lotteries import Judged
 
 
 def judged_quantities(game: Game, intervals: Intervals, q: Floats) -> Judged:
-    """Compute the figures at the quantities `q`, as docs/theory/certificate.md defines them."""
+    """Compute the figures at the quantities `q`, as docs/theory/certificate.md defines them.
+
+    A player's regret in play is small if its marginal payoff is small, or if it is near the bound
+    that this points to. `steepness` is the marginal payoff relative to the player's own terms.
+    `drift` compares it with a scale that does not grow with q, which catches players who outbid
+    each other without end; only a player who `matters` to another has one. `remoteness` is the
+    distance to the bound, relative to |q| and to the player's natural size, |h_i| / sum_k |H_ik|.
+    """
     terms = HostedQuantities.taken_from(game.payoffs_of_players(np.arange(len(q))), intervals)
     terms.require_sound(game.outline)
     h, curvatures, (lower, upper) = terms.h, terms.own_slopes, intervals
@@ -44,6 +51,8 @@ def judged_quantities(game: Game, intervals: Intervals, q: Floats) -> Judged:
     if not intervals.are_finite:
         return Judged(q[None], np.zeros((1, len(q))), regrets, None, in_play)
 
+    # Treat the two ends of each interval as its actions. The payoff range is the interval's width
+    # times the largest absolute marginal payoff at any profile.
     at_ends = terms.slopes * lower[others], terms.slopes * upper[others]
     steepest = np.maximum(h - rows.sum(np.minimum(*at_ends)), rows.sum(np.maximum(*at_ends)) - h)
     shortfalls = intervals.widths * np.maximum([marginal, -marginal], 0)

@@ -63,6 +63,7 @@ class Enumerate(Search):
                 f"{rows:,} x {columns:,} actions are not dominated, and the time to list every "
                 "equilibrium grows exponentially with them, so this search is unlikely ever to end"
             )
+        # A bookmark is either the enumeration's own, or one that `if_too_large` left before it.
         is_walking = bookmark is not None and _MATCHED in bookmark.shared
         if self.if_too_large and fewest >= constants.starts_first_from and not is_walking:
             yield from self.if_too_large.steps(problem, rounds_left, bookmark)
@@ -79,6 +80,13 @@ class Enumeration:
     """
 
     def __init__(self, problem: Problem) -> None:
+        """Begin with every action surviving, and no vertex listed.
+
+        `_sides` has the hosted players' polytopes. `_masks[i]` has the vertices that are strategies
+        of player i, which lie on the other's polytope, and `_solved[i]` maps their numbers to those
+        strategies. `_matched` counts the lists of pairs that `complementary` has yielded. Through
+        `_unsolved` the ranks agree on the most pairs that any of them had no time to solve.
+        """
         self._problem, self._typed, game = problem, problem.typed, problem.game
         self._payoffs = {
             i: (_matrix(game, i), game.linear(i)) for i in problem.payoffs.players.tolist()
@@ -153,6 +161,8 @@ class Enumeration:
         places = np.split(np.arange(sum(sizes)), sizes[:1])
         matrices = yield from self._whole_matrices()
         for player, matrix in matrices.items():
+            # Both sides number the labels alike, with player 0's actions first. A polytope's
+            # inequalities are y >= 0 for the other's actions, and then M y <= 1 for its own.
             labels = np.r_[places[1 - player], places[player]]
             self._sides[player] = Polytope(matrix, labels, self._problem.limits.memory / 4)
         cut_short = None

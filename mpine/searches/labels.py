@@ -44,7 +44,11 @@ def _members(bits: int) -> Iterator[int]:
 
 
 def _completing(some: Masks, others: Masks, labels: int) -> Iterator[list[int]]:
-    """For each of `some`, those of the `others` that have all the labels that it lacks."""
+    """For each of `some`, those of the `others` that have all the labels that it lacks.
+
+    Sets of `others` are held as the bits of an integer, and `having[label]` is the set with that
+    label. The answer is the intersection of those sets over the labels that are lacking.
+    """
     if len(some):
         columns = np.packbits(bits_of(others, labels).T, -1, "little")
         having = [int.from_bytes(column.tobytes(), "little") for column in columns]
@@ -64,6 +68,9 @@ def complementary(
 
     Each side's vertices have at least its entry of `counts` labels. A vertex with no more than that
     has at most one such partner, which sorting finds. The first `done` lists are left out.
+
+    The first list has all pairs of two such *plain* vertices. Then comes a list for each degenerate
+    vertex of `first`, with all its partners, and one for each of `second`, with its plain partners.
     """
     labels = sum(counts)
     simple = [
@@ -93,6 +100,10 @@ def continua(pairs: Ints) -> list[list[int]] | None:
 
     Each set has two or more pairs, given by their places in `pairs`. Returns None if there are too
     many sets.
+
+    These are the maximal bicliques of the bipartite graph whose edges are `pairs`. The second
+    vertices of each are an intersection of some first vertices' sets of partners, so the queue goes
+    through all such intersections.
     """
     place = {(i, j): k for k, (i, j) in enumerate(pairs.tolist())}
     partners: dict[int, set[int]] = {}

@@ -28,6 +28,11 @@ class Polytope:
     """
 
     def __init__(self, matrix: Rationals, labels: Ints, memory: float) -> None:
+        """Shift the payoffs to be positive, so that the polytope is bounded, and begin the walk.
+
+        `labels` gives each inequality's bit in a mask: first for y >= 0, and then for M y <= 1.
+        `memory` is the bytes allowed for the walk, which limits the depth of its search tree.
+        """
         # Neither a constant in each column nor a common factor changes a best response.
         shifted = matrix - matrix.min(axis=0)
         self._matrix, self._labels = shifted + (shifted.max() or 1), labels
@@ -36,6 +41,11 @@ class Polytope:
         self._begin(kernels.VertexWalk, _COMPILED_WORK if kernels.COMPILED else _EXACT_WORK)
 
     def _begin(self, walk: type[vertices.VertexWalk], work: float) -> None:
+        """Start a walk of this kind, with no vertex listed.
+
+        `work` is the number of entries that may be pivoted between two looks at the budget. It sets
+        `_stride`, the most vertices that one call of `advance` asks for.
+        """
         self._walk = walk(self._matrix, self._labels, self._most_depth)
         self._is_in_floats = walk is not vertices.VertexWalk
         self._stride = max(int(work / (self._matrix.size + 100)), 1)

@@ -121,6 +121,10 @@ class _Look(Iteration):
         return Progress(done, True)
 
     def candidate(self) -> Candidate:
+        """The first pure equilibrium in the table, or uniform play if there is none.
+
+        Either is marked as stalled, since further rounds would find nothing else.
+        """
         problem, own = self.problem, self.problem.payoffs.own
         for profile in _as_profiles(_stable_profiles(problem)[:1], problem.facts.actions):
             return Candidate(profile[problem.payoffs.rows], problem.goal, SEARCH, stalled=True)
@@ -174,6 +178,13 @@ class _Branching:
     """
 
     def __init__(self, problem: Problem) -> None:
+        """Choose how many branches make a round, and prepare each hosted player's narrowing.
+
+        `_arguments` has what `kernels.narrow` needs of each such player. `_involved` lists each one
+        with its opponents, since only a change in their open actions calls for narrowing by it
+        again. `_lists` and `_starts` hold those lists end to end. `_agreed` takes the least entry
+        over the ranks, so an action stays open only if no rank has ruled it out.
+        """
         self._problem, self._game = problem, problem.payoffs
         game, everyone = problem.payoffs, problem.facts.actions
         work = problem.facts.entries * int(everyone.sizes.max()) + 50 * everyone.total
@@ -197,6 +208,12 @@ class _Branching:
         self._lists, self._starts = np.concatenate(self._involved), lengths.cumsum() - lengths
 
     def steps(self, bookmark: State | None) -> Steps:
+        """Search depth first, and list each branch that is left with one action for each player.
+
+        An entry of the stack is an array of branches, with flags for the players whose open actions
+        changed since they were narrowed. A branch is split on its first undecided player in
+        `_order`.
+        """
         everyone, found = self._game.everyone, self._problem.findings.equilibria
         stack = [(np.ones((1, everyone.total), bool), np.ones(len(everyone), bool))]
         if bookmark is not None:

@@ -127,6 +127,7 @@ class _Starts:
                 continue
             yield self._step(1)
             self._place.supports = number + 1
+            # The equations are linear unless three or more players mix in a full table.
             for start in range(constants.starts_on_a_support if is_table and mixers > 2 else 1):
                 draws = uniform(Stream.STARTS, [problem.seed, number, start], 0, everyone.total)
                 point = everyone.normalise(face * (-np.log(draws) if start else 1.0))
@@ -135,7 +136,11 @@ class _Starts:
                     self._take(self._arrival(self._newton.steps(level), steps=0), draws)
 
     def by_newton(self) -> Steps:
-        """Run Newton's method from random points of random faces, which finds either index."""
+        """Run Newton's method from random points of random faces, which finds either index.
+
+        The index of an equilibrium is +1 or -1, and paths reach only the former. The search ends
+        once `patience` starts in a row have found nothing new.
+        """
         problem, everyone, constants = self._problem, self._everyone, tuning.ManyStarts
         place = self._place
         for start in range(place.points, constants.most_starts):
@@ -145,6 +150,9 @@ class _Starts:
             place.points = start + 1
             draws = uniform(Stream.STARTS, [problem.seed, start], 0, 2 * everyone.total + 2)
             weights, keys = draws[2:].reshape(2, -1)
+            # Each player keeps the actions whose random key is at least a random fraction of its
+            # largest. Normalised exponential draws are uniform on that face. Newton's method gets a
+            # log-uniform weight from 0.01 to 10: the larger it is, the sooner actions are dropped.
             face = keys >= draws[0] * everyone.spread(everyone.max(keys))
             point = everyone.normalise(np.where(face, -np.log(weights), 0))
             if self._take(self._arrival(self._newton.steps(point, 10 ** (1 - 3 * draws[1]))), keys):

@@ -63,7 +63,11 @@ class _Followed(NamedTuple):
 
 
 def _followed(folder: Path, problem: Problem) -> list[_Followed]:
-    """Make the recorders of this rank's followed players, or none if there are too many actions."""
+    """Make the recorders of this rank's followed players, or none if there are too many actions.
+
+    The *followed* players are the game's first `TRACKED_PLAYERS`, whose strategies are kept for
+    plots. A recorder writes consecutive rows, so each run of consecutive hosted players gets one.
+    """
     actions, operator = problem.game.outline.actions, problem.operator
     if actions.sizes[:TRACKED_PLAYERS].sum() > _MOST_FOLLOWED:
         return []
@@ -157,6 +161,7 @@ class RunFolder:
     def begin(self, resumed: Manifest | None) -> None:
         """Clear an earlier run, or cut the logs back to the checkpoint being resumed."""
         payoffs, consensus = self._setup.problem.operator, self._setup.consensus
+        # At a checkpoint, each rank reports its shard's checksum and an error number in this sum.
         self._reports = self._net.agree(2 * self._world.size, add)
         self._serial = resumed.serial if resumed else 0
         self._estimates: Recorder | None = None
@@ -167,6 +172,11 @@ class RunFolder:
         self._world.from_root(lambda: self._begin_on_root(resumed))
 
     def _begin_on_root(self, resumed: Manifest | None) -> None:
+        """Delete what this run supersedes, write the graph, and open the logs for appending.
+
+        A resumed run cuts each log back to the last whole line within the length that the manifest
+        stored. A log that is then empty gets its headings.
+        """
         problem, method = self._setup.problem, self._setup.choice.method
         outline, has_actions = problem.game.outline, Feature.FIXED_ACTIONS in problem.facts.features
         with located(f"cannot write to the output folder {self.path}"):

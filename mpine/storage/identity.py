@@ -56,7 +56,9 @@ def require_same_game(
 ) -> None:
     """Raise an error unless the checkpoint is of the problem's game. Collective.
 
-    `load` returns the checkpoint's state.
+    `load` returns the checkpoint's state. If the fingerprints cannot decide, the regret at the
+    stored best point is computed again in this game, and must agree to round-off. So must the
+    payoffs in any stored result, if the game has pairwise terms.
     """
     game, scale = problem.game, float(problem.facts.ranges.max())
 

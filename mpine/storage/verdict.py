@@ -112,6 +112,11 @@ def _matching_agrees(game: Game, point: Any) -> bool:
 
 
 def _false_claims(game: Game, point: Any, found: Certificate, standard: Standard) -> list[str]:
+    """The faults in a point's stated regret and relative regret, given those that `verify` found.
+
+    A claim must match to round-off. But in a continuous game it may be too high, or up to 1% too
+    low, and a first edition's claim for a game of quantities may be too high.
+    """
     # The first edition gave a quantity's gain to first order, which is an upper bound.
     may_overstate = standard.is_first_edition and game.outline.intervals is not None
     faults = []
@@ -141,6 +146,7 @@ def verdict_on(game: Game, point: Any, standard: Standard) -> Verdict:
     if standard.own_game and game.outline.is_continuous and not _quantities_agree(game, point):
         faults.append("its quantities are not those of its strategies")
     if standard.own_game and game.outline.intervals is not None:
+        # Judge the quantities themselves, which may hold more digits than weights on the bounds do.
         if _quantities_agree(game, point):
             lower, upper = game.outline.intervals
             found = verify(game, np.clip(point["quantities"], lower, upper).tolist(), standard.tau)
@@ -153,6 +159,7 @@ def verdict_on(game: Game, point: Any, standard: Standard) -> Verdict:
     is_excused = standard.is_first_edition and in_play <= _ALLOWED_TO_FIRST_EDITION * tolerance
     if name == "relative_regret" and in_play > found.relative_regret and not is_excused:
         name = "regret_in_play"
+    # A figure may exceed the tolerance by round-off, but never by more than 1% of the tolerance.
     slack = {
         "regret_in_play": _ROUND_OFF,
         "regret": _ROUND_OFF * _payoff_unit(point, found),

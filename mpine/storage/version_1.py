@@ -75,7 +75,11 @@ def _node(shared: dict[str, Any], arrays: dict[str, str] | None = None, **childr
 
 
 def _stages(shared: dict[str, Any], settings: dict[str, Any]) -> Node:
-    """The solver's node, whose stage is the method or, if that had handed over, its finisher."""
+    """The solver's node, whose stage is the method or, if that had handed over, its finisher.
+
+    `finishing_from` is the round of that handover. The finisher's name was not stored, but only
+    `newton` kept a tangent. `facts` is what the method had reported before it handed over.
+    """
     old, progress = shared["method"], shared["progress"]
     if progress["finishing_from"] is None:
         taus_left = len(settings["tau"] or [None]) - max(len(shared["points"]), 1)
@@ -103,7 +107,11 @@ def _method(name: str, old: dict[str, Any], settings: dict[str, Any], taus_left:
 
 
 def _turns(old: dict[str, Any]) -> Node:
-    """The node of `auto`, with a child for each method of its line-up that had a state."""
+    """The node of `auto`, with a child for each method of its line-up that had a state.
+
+    An old turn is a list: the line-up's entry, which begins with the method's name; the method's
+    work, its rounds and whether it had stalled; and last its flat state, or None.
+    """
     node = _node({"active": old["active"], "turns": [turn[1:4] for turn in old["turns"]]})
     for (name, *_), *_, member in old["turns"]:
         if member is not None:
