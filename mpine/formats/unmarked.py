@@ -24,7 +24,10 @@ _SIZES_OF_GAM = re.compile(r"\s*+(\d{1,2})[^\S\n]*+\n\s*+((?:\d++[^\S\n]*+)++)\n
 def parse_unmarked(text: str, options: ReadOptions) -> Game:
     """Read text as .gam or lrsnash if it begins with the game's sizes, and else as a table.
 
-    A .gam file begins with lines such as `2` and `3 4`, and lrsnash text with `3 4`.
+    A .gam file begins with lines such as `2` and `3 4`, and lrsnash text with `3 4`. That could
+    also be a row of payoffs, so it surely is the size only if a blank line follows, or if the other
+    numbers fill two `tables` of that size, or one with wider rows. In doubt, lrsnash text is tried
+    first, unless only one table is expected.
     """
     if options.delimiter or options.layout or options.header is not None:
         return parse_delimited(text, options)
@@ -52,6 +55,7 @@ def parse_unmarked(text: str, options: ReadOptions) -> Game:
         if failure is None or not re.match(r"\s*+\d++ \S++ *+(?:\n|$)", bare):
             raise
         raise InputError(f"{failure}, if this is lrsnash text. As a table, {error}") from None
+    # Note a table whose shape is about what its first line would declare as a size.
     if sized and sum(game.action_counts) in (int(sized[1]) + int(sized[2]) + k for k in (0, 1)):
         game.notes.append("the first line was read as payoffs; if it is the size, add --format lrs")
     return game

@@ -43,9 +43,12 @@ def edge_game(
 ) -> tuple[Outline, EdgePayoffs]:
     """The game in which every edge of the graph plays the two-player game with tables A and B.
 
-    `of_edge` is the outline of that two-player game.
+    `of_edge` is the outline of that two-player game, `linear` has the nodes' linear terms, and
+    `labels` has further arguments for `Outline`. An edge's first node plays the rows. A node takes
+    the columns' actions only if the game is not symmetric and the node never plays the rows.
     """
     rows, columns = _action_names(of_edge)
+    # If both sides have the same actions, put them in one order, so that symmetry shows.
     if rows and columns and sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
         order = [columns.index(name) for name in rows]
         A, B, columns = A[:, order], B[:, order], rows

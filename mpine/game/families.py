@@ -160,7 +160,12 @@ def read_graph_of(name: str, keys: Keys, options: GraphOptions) -> UserGraph | N
 
 
 def family_on(name: str, given: Keys, players: int, graph: UserGraph | None) -> Game:
-    """The family's game with the `given` keys, on the user's graph if there is one."""
+    """The family's game with the `given` keys, on the user's graph if there is one.
+
+    `players` is the default for the key of that name. The outline's `source` records how to draw
+    the game again, with a graph file's absolute path. A graph that came from no file leaves it
+    empty.
+    """
     keys = {"players": max(players, 2), **FAMILIES[name], **given}
     if graph is None:
         with located(name):

@@ -135,6 +135,7 @@ def game_from_two_sheets(sheets: Mapping[str, list[Row]], options: ReadOptions) 
 def _grids(delimiter: str, rows: list[Row], options: ReadOptions) -> Iterator[Grid]:
     """Yield a grid for each way to read the cells: numbers or pairs, and each decimal mark."""
     texts = [cell for row in rows for cell in row.cells if isinstance(cell, str)]
+    # A file that is divided by semicolons may well write a thousand as `1.000`.
     doubtful = _MAY_BE_GROUPED if delimiter == ";" else _COMMA_IN_NUMBER
     decimals = DECIMALS if doubtful.search("\n".join(texts)) else DECIMALS[:1]
     for as_pairs in (False, True) if any(map(is_pair_like, texts)) else (False,):
@@ -155,7 +156,7 @@ def _without_outdone(fits: list[_Fit], misfits: list[_Misfit], options: ReadOpti
             return True
         if fit.layout in ("single", "pairs"):
             return bool(others or (broken and not options.one_table))
-        # Two tables would each have their rows labelled, or neither their columns.
+        # Labels over the columns, but not beside every row, suggest pairs over two rows.
         half_labelled = fit.reading.labels[1] and not fit.reading.labels[0]
         better = ["profiles", "pair-columns"]
         if half_labelled:
@@ -214,7 +215,12 @@ def _if_told(grid: Grid) -> list[str]:
 
 
 def _settle(first: _Fit, second: _Fit, options: ReadOptions) -> _Fit:
-    """Choose between two fits whose payoffs differ, or raise an error that names the ambiguity."""
+    """Choose between two fits whose payoffs differ, or raise an error that names the ambiguity.
+
+    Numbers are tried before pairs, so if the fits differ in that, `first` reads `1,5` as one number
+    and `second` as two. A given --decimal then decides. Otherwise a file that is divided by
+    semicolons is taken to have decimal commas, unless some payoff has a point between digits.
+    """
     commas, same_cells = first.example(_COMMA_IN_NUMBER), first.grid.pairs == second.grid.pairs
     if same_cells and first.layout != second.layout:
         raise InputError(
@@ -259,6 +265,11 @@ def _one_number_or_two(chosen: _Fit, fits: list[_Fit], options: ReadOptions) -> 
 
 
 def _game(reading: Reading, layout: str, notes: list[str], options: ReadOptions) -> Game:
+    """The game of a reading, whose outline lists the words around the tables that were not used.
+
+    `layout` describes the layout. If those words or the players' headings speak of costs and
+    --costs was not given, a note says so.
+    """
     labels = [each and list(map(without_text_mark, each)) for each in reading.labels]
     players = reading.players or (["row", "column"] if len(labels) == 2 else None)
     game = game_from_arrays(reading.payoffs, layout, options, players, labels)

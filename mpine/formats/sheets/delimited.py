@@ -37,6 +37,7 @@ def parse_delimited(text: str, options: ReadOptions) -> Game:
     elif declared is not None and declared in DELIMITERS.values():
         candidates = [declared]
     else:
+        # A mark in a comment, in quotes or in parentheses is no sign of a delimiter.
         bare = re.sub(r'"[^"\n]*+"|\([^()\n]*+\)', "0", re.sub(r"(?m)^#.*", "", text))
         candidates = [mark for mark in "\t;,|" if mark in bare]
         if markup.RULE in text and "|" in candidates:
@@ -65,6 +66,8 @@ def _is_spaced(text: str, others: list[str]) -> bool:
 
     `others` are the other delimiters that occur in the text.
     """
+    # Close up pairs such as `1, 2`. A payoff that still ends in a delimiter shows that the spaces
+    # only follow that delimiter.
     lines = [
         line.split() for line in re.sub(r"(?<=[\d*]) ?, (?=[-+\d])", ",", text[:20_000]).split("\n")
     ]

@@ -82,7 +82,12 @@ def spaced_rows(text: str) -> list[Row]:
 
 
 def _by_position(lines: list[str]) -> list[list[Cell]] | None:
-    """The cells of lines aligned in columns by runs of spaces, or None if they are not aligned."""
+    """The cells of lines aligned in columns by runs of spaces, or None if they are not aligned.
+
+    A piece is a run of words with single spaces between them. Pieces of different lines that
+    overlap or touch form a column. The lines are aligned if there are as many columns as the
+    fullest line has pieces, and no line has two pieces in one column.
+    """
     pieces = [list(_PIECE.finditer(line)) for line in lines]
     if any(" " in m[0] and _is_row(m[0]) for found in pieces for m in found):
         return None

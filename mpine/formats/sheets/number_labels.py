@@ -51,7 +51,9 @@ class Corner:
 def find_corner(grid: Grid, rows_each: int, columns_each: int) -> Corner:
     """Find the rows of payoffs and their first column, leaving out labels that are numbers.
 
-    Each action takes `rows_each` rows or `columns_each` columns.
+    Each action takes `rows_each` rows or `columns_each` columns. The cases compare the columns that
+    are `named` in the nearest filled row above with the columns where actions would start if all
+    numbers were payoffs, which are `aligned`.
     """
     members = list(grid.starts)
     corner = Corner(members, min(grid.starts.values()))
@@ -65,10 +67,13 @@ def find_corner(grid: Grid, rows_each: int, columns_each: int) -> Corner:
         corner.shift = 1
         _labels_beside_empty_corner(grid, corner, header)
     elif set(aligned) <= set(named) and (len(named) > 1 or corner.left > 0):
+        # Every action has a heading, so only their words can show a column of labels.
         _first_column(grid, corner, header, right)
     elif corner.left and len(named) > 1 and named == list(range(right - corner.left)):
+        # The header has no cells over the row labels, so it starts too far left.
         corner.shift = corner.left
     elif len(members) > 1:
+        # No row of words fits the columns, so the header may be a row of numbers.
         _first_row(grid, corner, right, rows_each)
     if (
         named == [corner.left + 1] == [right - 1]
@@ -122,7 +127,9 @@ def _labels_beside_empty_corner(grid: Grid, corner: Corner, header: Row) -> None
 def _first_column(grid: Grid, corner: Corner, header: Row | None, right: int) -> None:
     """Decide whether the first column of numbers is labels, where the shape does not say.
 
-    If it is, `corner.left` moves past it. A doubtful decision gets a note.
+    If it is, `corner.left` moves past it. Without --row-labels, that takes distinct numbers under a
+    heading such as `Price`, unlike the other headings in `header`. A column that stays payoffs may
+    get a note if it counts up from 0 or 1, or if its heading is unlike the others.
     """
     told, left = grid.options.row_labels, corner.left
     if told is not None or right - left < 2 or _has_word_labels(grid, corner):
@@ -147,7 +154,12 @@ def _first_column(grid: Grid, corner: Corner, header: Row | None, right: int) ->
 
 
 def _first_row(grid: Grid, corner: Corner, right: int, rows_each: int) -> None:
-    """Decide whether the first row of numbers is a header, and update `corner` if it is."""
+    """Decide whether the first row of numbers is a header, and update `corner` if it is.
+
+    Its shape shows that it is one if it is one cell short, or if it alone has no label. `beside`
+    has the other rows' cells in the column before its first number. Where the shape does not say,
+    its cells decide. The first column is judged afterwards.
+    """
     told, (first, *rest) = grid.options.header, corner.members
     top, start = grid.rows[first], grid.starts[first]
     left = min(grid.starts[k] for k in rest)
@@ -159,6 +171,7 @@ def _first_row(grid: Grid, corner: Corner, right: int, rows_each: int) -> None:
     elif one_short and (told or left == 1 or counts_up(labels)):
         corner.shift, left, is_header = 1, 1, True  # as pandas prints it
     elif all(beside) and left < start:
+        # The cells in `beside` are numbers too, so both edges are labels.
         left, is_header = start, True
         if not told:
             _judge_both_axes(grid, corner, labels, beside)
@@ -191,7 +204,13 @@ def _judge_both_axes(grid: Grid, corner: Corner, top: list[str], beside: list[st
 
 
 def _looks_like_header(grid: Grid, corner: Corner, labels: list[str]) -> bool:
-    """Whether a first row with the same shape as the others is a header, judging by its cells."""
+    """Whether a first row with the same shape as the others is a header, judging by its cells.
+
+    `labels` are its numbers. If words label the rows, it is a header if its own word reads like a
+    corner cell, or is the odd one out while its numbers rise and the rest is square. Without such
+    words it is never a header, but a row that counts up from 0 or 1 may get a note, or be refused
+    as ambiguous.
+    """
     first, *rest = corner.members
     actions = [k for k in rest if not may_sum_up(grid.rows[k].label(corner.left - 1))]
     top, square_without = grid.rows[first], len(actions) == len(labels)

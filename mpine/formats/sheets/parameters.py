@@ -23,6 +23,10 @@ def without_parameters(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """The rows with the parameters blanked, and those parameters.
 
     They must be set off from a table that is plainly wider, or they could be damaged rows of it.
+
+    Those above are set off by a header, by a first row that is indented like a header of numbers,
+    or by any row before a table of pairs. They stay if column labels stand above them. Those below
+    need an empty row after the table, whose last two rows must be adjacent.
     """
     numeric = [k for k, row in enumerate(rows) if row.first(is_payoff_like) is not None]
     inside = [k for k in numeric if not _is_parameter(rows[k])]

@@ -50,7 +50,11 @@ def without_summaries(table: Table) -> Table:
 def _sums_up(table: Table, labels: list[str], lines: list[list[Cell]], usual: str) -> bool:
     """Whether the last of these rows or columns is called a summary of the others, and is one.
 
-    An action may well be called Max. So that counts only as the `usual` extreme of a lone table.
+    `lines` are their cells, and `labels` their labels. A label such as `Row min` needs no proof,
+    and a total must be near the others' sum or mean. An action may well be called Max. So an
+    extreme counts only with --zero-sum, if it is the `usual` one ("max" or "min") in name and
+    value, no other label is an extreme, and it repeats no other line. Any other true extreme stays
+    an action, with a note.
     """
     label, grid = labels[-1], table.grid
     if SURELY_A_SUMMARY.match(label):

@@ -173,6 +173,7 @@ def _refuse_stray_payoffs(table: Table) -> None:
                 column != table.margins[-1] or (grid.pairs and is_payoff_like(header.at(column)))
             ):
                 raise row.error(column, grid.expected)
+    # The nearest row above counts as labels if it has a cell over at least half of the columns.
     named = [k for k in header.filled() if k in range(table.columns[0], table.columns[-1] + 1)]
     labelled = 2 * len(named) >= len(table.columns)
     for row in (*table.above[labelled:], *table.below):
@@ -187,7 +188,9 @@ def _refuse_stray_payoffs(table: Table) -> None:
 def _refuse_lost_rows(table: Table, corner: Corner) -> None:
     """Refuse a row that seems to belong to the table but has no readable payoff.
 
-    It would otherwise pass for a title or a footnote.
+    It would otherwise pass for a title or a footnote. Such a row is any filled one among the
+    payoffs; the next one below, if it is as wide as the table or has a short name where the row
+    labels are; or a labelled one between the payoffs and a full row of column labels.
     """
     rows, starts, columns = table.grid.rows, table.grid.starts, table.columns
     first, last = corner.members[0], corner.members[-1]

@@ -83,7 +83,11 @@ def heads_labels(heading: str, others: Sequence[str]) -> bool:
 
 
 def is_like(label: str, others: Sequence[str]) -> bool:
-    """Whether a label is plainly one of a series with the others, such as T beside M and B."""
+    """Whether a label is plainly one of a series with the others, such as T beside M and B.
+
+    It is if all have at most two characters, if all share their first three, or if it is a usual
+    name for a first action, such as `Top` or `Cooperate`.
+    """
     if not others:
         return False
     lengths = {len(each) for each in (label, *others)}

@@ -33,7 +33,8 @@ class ContinuousOperator(Operator):
         super().__init__(everyone, marginals)
         self.marginals, self.tree = marginals, tree
         self.entries, self.digests = marginals.views.total, marginals.all_digests()
-        # Where each number of the views lies in a profile.
+        # Where each number of the views lies in a profile. A rank's profile holds only the `known`
+        # players, who are the hosted ones and their opponents.
         self.in_profile: Ints = Segments(everyone.sizes[self.known]).indices(
             np.searchsorted(self.known, marginals.opponents.items)
         )
@@ -111,6 +112,7 @@ class ContinuousCertifier:
         self._operator, self._marginals = operator, operator.marginals
         self._sets = sets = operator.marginals.sets
         self._weight_sizes = abs(self._marginals.weights)
+        # A player also affects others through a total or a shared row.
         in_sums = np.r_[self._marginals.weights.indices, sets.shared.matrix.indices]
         is_faced[self._marginals.hosted_indices[in_sums]] = True
         self._matters = sets.blocks.spread(is_faced)  # whether a variable's player affects anyone
@@ -143,6 +145,8 @@ class ContinuousCertifier:
         prices = prices or Prices(np.zeros(len(own)), np.zeros(len(shared)))
         views = profile[self._operator.in_profile]
         x = views[marginals.own_places]
+        # One sum over the ranks gives the totals and the shared rows' loads. Each comes with its
+        # gross size, which is the sum of its absolute terms.
         sums = marginals.weights @ x, self._weight_sizes @ abs(x), *_loads(shared, x)
         parts = Segments([len(each) for each in sums])
         totals, gross_totals, *loads = parts.split(self._operator.tree.summed(np.concatenate(sums)))
@@ -154,6 +158,8 @@ class ContinuousCertifier:
             own_slopes = marginals.own_slopes(slopes)
             direct, by_total, own_sizes, row_sizes = self._sizes_of(slopes, own_slopes)
             charges = own.by_variable @ prices.own + shared.by_variable @ prices.shared
+            # Near this point a marginal payoff is a constant less slopes times variables. The sizes
+            # of those terms, and of the charge, are the scales for its error.
             fixed = constants + np.abs(charges)
             terms = _Terms(
                 np.maximum(constants, self._at_start),
@@ -191,6 +197,7 @@ class ContinuousCertifier:
         of_rows = np.max([of_own.error, of_shared.error])
         if not marginals.is_linear:  # a row that is missed by a little may hide a pole
             of_rows *= self._operator.tree.greatest(np.array([1 / steadiness.min()]))[0]
+        # A payoff that is not concave, or any NaN, gives the greatest error, which is 1.
         figures = [errors.max(), of_rows, is_convex]
         error = float(np.nan_to_num(np.max(figures), nan=1.0).clip(max=1))
         if is_convex:
@@ -225,8 +232,11 @@ class ContinuousCertifier:
         inflate.
         """
         is_flat = slope <= TIE * terms.gross
+        # The own terms may all be 0, as in a zero-sum game. The terms of all players then serve as
+        # the scale, and the root makes up for that laxer scale.
         steepness = np.minimum(slope / terms.own, np.sqrt(slope / terms.gross))
         drift = ratios(slope, terms.row_sizes * self._sizes(x, room, terms, prices)) ** 2
+        # Round-off excuses drift only towards a finite bound, where growth must end.
         errors = np.maximum(np.where(is_flat, 0, steepness), drift * ~(is_flat & (room < np.inf)))
         return np.where(room == 0, 0, errors)
 
@@ -235,6 +245,9 @@ class ContinuousCertifier:
 
         It comes from the constants, the binding bounds and the limits of priced rows, so that
         quantities which grow without end do not enlarge it.
+
+        The variable gets the largest of these among its own player and all players who affect
+        anyone.
         """
         sets = self._sets
         sizes = np.maximum(ratios(terms.constants, terms.row_sizes), np.abs(x) * (room == 0))
@@ -274,6 +287,7 @@ def _judged(
     shares, columns = np.zeros(len(rows)), rows.sizes.indices
     np.maximum.at(shares, row_of_entries(rows.sizes), rows.sizes.data / own_terms[columns])
     sizes = np.abs(nearest) + gross
+    # The cap keeps a load that varies little, far from 0, from passing on its size alone.
     sizes = np.minimum(sizes, np.maximum(spans, NARROWEST * sizes))
     unearned = np.fmin(slacks / sizes, shares * np.abs(prices))
     errors = np.maximum(ratios(violations, sizes), np.where(slacks == 0, 0, unearned))

@@ -26,6 +26,8 @@ def least_curvatures(blocks: Sparse, own: Segments) -> tuple[Floats, Floats]:
         units = np.where(diagonal == 0, np.bincount(rows, sizes, len(diagonal)), np.abs(diagonal))
         roots = np.sqrt(np.where(units > 0, units, 1))
         scaled = symmetric.data / roots[rows] / roots[columns]
+        # This is Gershgorin's bound. Where it is weak, the least eigenvalue replaces it, computed
+        # at once for all blocks of one size.
         margins -= np.bincount(rows, np.abs(scaled) * (rows != columns), len(diagonal))
         least = own.min(margins)
         whose = own.spread(np.arange(len(own)))[rows]

@@ -74,7 +74,12 @@ _CHANCES_BY_HOUR, _COSTS_BY_HOUR = np.arange(3, _OF_A_VEHICLE).reshape(2, HOURS)
 
 
 def markets(firms: int, seed: int) -> tuple[Outline, LinearPayoffs]:
-    """After Yi and Pavel: firms that sell in some of 7 markets, each of which has a capacity."""
+    """After Yi and Pavel: firms that sell in some of 7 markets, each of which has a capacity.
+
+    A firm sells in one random market, and in each other one with probability 0.2. A market's price
+    falls linearly with its total sales. Capacities grow with the number of firms and price slopes
+    shrink with it, so that the fall in price at full capacity stays the same.
+    """
     of_markets = uniform(Stream.MARKETS, [seed, 0], 0, 3 * MARKETS).reshape(3, -1)
     everyone, wanted = np.arange(firms), np.r_[0, _CHANCES, _BOUNDS]
     draws = _draws(Stream.MARKETS, [seed, 1], everyone, _OF_A_FIRM, wanted)
@@ -103,7 +108,12 @@ def _of_firms(seed: int, sells: Bools, top_prices: Floats, firms: Ints) -> tuple
 
 
 def charging(vehicles: int, seed: int) -> tuple[Outline, LinearPayoffs]:
-    """Vehicles that each need some energy within a day, on a line of limited capacity."""
+    """Vehicles that each need some energy within a day, on a line of limited capacity.
+
+    A vehicle picks its charge in each hour, up to its rate, or 0 in an hour when it is away. Its
+    own row makes these add up to its need. Each hour has a shared row that caps the total charge,
+    and a cost per unit that rises with that total.
+    """
     everyone = np.arange(vehicles)
     draws = _draws(Stream.VEHICLES, [seed], everyone, _OF_A_VEHICLE, np.r_[0, 1, _CHANCES_BY_HOUR])
     is_home = draws[:, 2:] >= 0.2

@@ -245,6 +245,8 @@ class FunctionMarginals(Marginals):
             for each in (slopes, self._secants(views, totals, marginals, _LONG_STEP))
         )
         shares = np.where(far < near, ratios(far, near), 1)
+        # With a pole this near, the slopes mean nothing, so only errors of 0 may pass. Where a long
+        # step leaves the function undefined, the share is the ratio of the two steps.
         shares[shares < _UNRESOLVED] = TINY
         return np.where(np.isnan(far), _STEP / _LONG_STEP, shares)
 
@@ -264,6 +266,8 @@ class FunctionMarginals(Marginals):
             direct.add(hosted_indices, places, found, steps[places])
 
         totals = np.broadcast_to(totals, (len(self.own), self.totals))
+        # A total's least size is that of a player's average part in it, with all variables at
+        # `least`.
         unit = self.weights_in_all / len(self.whole.opponents)
         steps = _steps(totals, least[:, None] * unit, self.whole.range_of_totals, share)
         by_total = _Differences(self.own, marginals)
@@ -277,7 +281,13 @@ class FunctionMarginals(Marginals):
     def gaining_distances(
         self, views: Floats, totals: Floats, charges: Floats, guesses: Floats, room: Floats
     ) -> Floats:
-        """The guessed distance if the net marginal payoff has changed sign there, else the room."""
+        """The guessed distance if the net marginal payoff has changed sign there, else the room.
+
+        Each of the `guesses` is a signed move of one variable, and `room` is the distance to its
+        bound in that direction. The function is called after that move, with the totals moved to
+        match, and `charges`, the cost of the prices per unit, is subtracted. All hosted players
+        move their k-th variables together.
+        """
         shortest = _STEP * np.abs(views[self.own_places])  # over less, round-off hides the change
         distances = np.fmin(room, np.maximum(np.abs(guesses), shortest))
         moves = np.where(distances < room, np.copysign(distances, guesses), 0)
@@ -309,6 +319,8 @@ class FunctionMarginals(Marginals):
 
         `own_slopes` is minus the Hessian of each payoff in its player's own variables.
         """
+        # `terms` is the scale of each variable's slopes. A small share of it is added to the
+        # diagonal, so that an error in the differences cannot make a flat payoff look convex.
         unit = self.own.spread(self.largest_seen(views))
         terms = np.abs(marginals) / unit + abs(own_slopes) @ np.ones(len(unit))
         if not np.isfinite(terms).all():

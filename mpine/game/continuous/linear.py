@@ -131,9 +131,12 @@ class LinearMarginals(Marginals):
     is_linear = True
 
     def __init__(self, whole: ContinuousPayoffs, players: Ints, hosted: Coefficients) -> None:
+        """`hosted` has the rows of h, H and U for the variables of `players`."""
         super().__init__(whole, players)
         self._hosted, (h, H, U), count = hosted, hosted, hosted.H.shape[1]
         self.h = h
+        # Renumber H's columns from variables to places in the views. Several views may hold one
+        # variable, so the sorted key for the search is the pair (hosted player, variable).
         in_views = self.views.spread(np.arange(len(players))) * count + self.viewed
         columns = np.searchsorted(
             in_views, self.hosted_indices[row_of_entries(H)] * count + H.indices

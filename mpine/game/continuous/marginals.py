@@ -71,6 +71,12 @@ class Marginals(HostedPayoffs):
     misstep: UserCodeError | None = None  # why its last trial point was of no use
 
     def __init__(self, whole: ContinuousPayoffs, players: Ints) -> None:
+        """Index the variables and the views of the hosted `players`.
+
+        `own` divides the hosted variables by player, and `variables` has their indices in the whole
+        game. `views` divides the views by player, and `own_places` says where each hosted variable
+        lies in its own player's view.
+        """
         super().__init__(players, whole.opponents.taken(players), np.empty(0))
         everyone, faced, by_player = (
             whole.sets.blocks,
@@ -203,7 +209,12 @@ class Marginals(HostedPayoffs):
         return list(self.sets.intervals), [self.weights.T.tocsr()]
 
     def all_digests(self) -> bytes:
-        """Each hosted player's digest, of its payoffs, bounds and constraints, end to end."""
+        """Each hosted player's digest, of its payoffs, bounds and constraints, end to end.
+
+        Each of the `runs` is an array and the bounds of each player's part of it. A constraint is
+        hashed by its number in the whole game, not by its index on this rank, so that a digest does
+        not depend on which players share a rank.
+        """
         vectors, matrices = self._by_variable()
         runs: list[tuple[Floats | Ints, Ints]] = [(each, self.own.bounds) for each in vectors]
         runs.append((self.opponents.items, self.opponents.by_owner.bounds))

@@ -132,7 +132,10 @@ def _least_distance(
 ) -> tuple[Floats, Floats]:
     """The nearest point and the rows' prices, for one player with several rows.
 
-    It uses Lawson and Hanson's reduction of least distance to non-negative least squares.
+    It uses Lawson and Hanson's reduction of least distance to non-negative least squares. With
+    z = (x - y) / sqrt(steps), the finite limits and bounds read G z >= h, for unit normals G and
+    shortfalls h. If u >= 0 brings (G'u, h'u) nearest to (0, 1), the multipliers are u / (1 - h'u).
+    The shortfalls are scaled so that the largest is 1.
     """
     from scipy.optimize import nnls
 

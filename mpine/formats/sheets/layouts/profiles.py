@@ -37,7 +37,12 @@ _MISSING = re.compile(r"n/?a|n\.a\.|null|none|missing|tbd|[-?.]++", re.IGNORECAS
 
 
 def read(grid: Grid) -> Reading | None:
-    """Read rows such as `Up, Left, 3, 1`. Returns None if the grid has another layout."""
+    """Read rows such as `Up, Left, 3, 1`. Returns None if the grid has another layout.
+
+    The columns are first divided into actions, payoffs, and `remarks`, which are surplus columns of
+    words to the right of the payoffs. Once the rows are seen to be profiles, any damage is an
+    error. The payoffs are then sorted into one table for each player.
+    """
     grid, notes = _without_totals(grid)
     members = list(grid.starts)
     rows = [grid.rows[k] for k in members]
@@ -62,6 +67,7 @@ def read(grid: Grid) -> Reading | None:
     if len(actions) == 1:  # such as "(Up, Left)"
         profiles = [tuple(_JOINT.split(label.strip("()[]"))) for (label,) in profiles]
     players = len(profiles[0])
+    # The possible numbers of payoff columns. Two players may have only the row player's.
     counts = (1,) if grid.pairs else (2, 1) if players == 2 else (players,)
     if players < 2 or len(paying) not in counts or (grid.pairs and players > 2):
         return None
@@ -107,6 +113,7 @@ def _without_totals(grid: Grid) -> tuple[Grid, list[str]]:
     first = last.filled()[0]
     if not TOTAL.match(last.label(first)) or len(last.filled()) >= len(before.filled()):
         return grid, []
+    # Unless it is indented or has a gap after the word, it may be a damaged profile.
     if last.at(first + 1) != "" and before.filled()[0] == first:
         return grid, []
     rows = [Row(row.place, []) if row is last else row for row in grid.rows]
@@ -128,7 +135,12 @@ def _is_index(rows: list[Row], header: Row, column: int) -> bool:
 def _divide(
     grid: Grid, rows: list[Row], header: Row, columns: list[int]
 ) -> tuple[list[int], list[int]]:
-    """The columns of actions, and those of payoffs."""
+    """The columns of actions, and those of payoffs.
+
+    A game has no more columns of payoffs than of actions, except in rows such as
+    `(Up, Left), 3, 1`. If more columns than that hold numbers, the payoffs are those whose headings
+    say so, or else the last ones.
+    """
     if grid.pairs:
         paying = [k for k in columns if grid.is_payoff(rows[0].at(k))]
         if len(columns) == 3 and all(
@@ -159,6 +171,10 @@ def _shows_itself(
 
     `actions` and `paying` are the columns of actions and of payoffs. `whole` says that every
     profile occurs exactly once.
+
+    The signs are that the rows are `whole` with at least two players who have a choice, or that a
+    heading has a word such as `payoff` (`called`). The `first` row of profiles shows whether
+    actions are numbers, which calls for stronger signs.
     """
     choosers = sum(len(each) > 1 for each in labels)
     called = any(names_payoffs(header.label(k)) for k in paying)
@@ -176,6 +192,7 @@ def _shows_itself(
         return False
     if len(paying) > 1 or grid.pairs:
         return not grid.options.one_table
+    # Four rows of three numbers may well be an ordinary table, unless they are in order.
     return len(grid.starts) > 4 or _is_sorted(grid, actions, labels)
 
 
@@ -227,7 +244,12 @@ def in_order_of_profiles(
 
 
 def _by_headings(reading: Reading, paying: list[str]) -> Reading:
-    """Give each player the payoffs whose heading names it, wherever they stand."""
+    """Give each player the payoffs whose heading names it, wherever they stand.
+
+    `paying` has the headings of the payoff columns, and `reading.players` those of the action
+    columns. A payoff heading is matched by a player's name in it, else by words such as `row` and
+    `column`, else by the order of the headings' last numbers.
+    """
     names = reading.players or []
     if len(names) == 2 and are_swapped(*names):  # the column player's actions come first
         reading.payoffs, names = reading.payoffs.transpose(0, 2, 1), names[::-1]

@@ -35,6 +35,7 @@ def plain_table(table: Table) -> Table:
     """The table without rows and columns of summaries. Repeated row labels are noted or refused."""
     labels, outer = table.row_labels, table.margin_level(1)
     if labels and len(labels) > 1 and not are_distinct(labels):
+        # Two columns of labels beside a few of payoffs look like a list of profiles.
         if all(outer) and len(table.columns) <= 3:
             raise InputError(
                 f"{table.rows[0].place}: expected a label of its own for each row, or a row for "

@@ -28,6 +28,8 @@ def read(grid: Grid) -> Reading | None:
         return chart
     table = plain_table(find_table(grid))
     rows, columns = table.row_labels, table.column_labels
+    # A blank corner and diagonal vanish between spaces. Each row is then one cell short, and the
+    # first column label passes for the corner.
     if rows and columns and rows == [table.corner, *columns]:
         raise InputError(
             f"{table.rows[0].place}: expected a payoff against {quoted(rows[0])}; if the diagonal "

@@ -50,6 +50,11 @@ def _is_outcome(cell: Cell) -> bool:
 
 
 def read(grid: Grid) -> Reading | None:
+    """Read each unbroken run of rows of outcomes as a slice. There must be at least two.
+
+    Their captions must give each profile of the further players once. A decimal comma is tried only
+    if --decimal asks for it, as commas also divide an outcome.
+    """
     if grid.pairs or (grid.decimal == "comma" and grid.options.decimal is None):
         return None
     runs = [(holds, list(rows)) for holds, rows in groupby(grid.rows, _holds_outcomes)]
@@ -88,7 +93,12 @@ def _holds_outcomes(row: Row) -> bool:
 
 
 def _slice(grid: Grid, rows: list[Row], above: list[Row]) -> _Slice:
-    """Read one table, and the further players' actions from its corner or its caption."""
+    """Read one table, and the further players' actions from its corner or its caption.
+
+    A caption such as `third: up, fourth: down` gives a name and an action for each further player.
+    In a game of three, any other caption is itself the action. Otherwise `choices` is left empty,
+    which `_rest` refuses.
+    """
     left = min(row.first(_is_outcome) or 0 for row in rows)
     columns = list(range(left, max(len(row.cells) for row in rows)))
     if above and left == 1 and above[0].filled() == [k - 1 for k in columns] and len(columns) > 1:

@@ -61,6 +61,8 @@ def _read(grid: Grid, across: bool) -> Reading | None:
     payoffs = np.array([cells[:, 0::2], cells[:, 1::2]] if across else [cells[0::2], cells[1::2]])
     labels = [table.row_labels, actions] if across else [actions, table.column_labels]
     notes = table.notes
+    # `rest` is the table without the labels that were used here, so that they are not reported as
+    # words that were left out.
     if across:
         headings = [each for each in (actions, players[0]) if each]
         rest = replace(table, above=table.above[len(headings) :])
@@ -73,7 +75,12 @@ def _read(grid: Grid, across: bool) -> Reading | None:
 
 
 def _is_another_layout(table: Table, actions: list[str] | None, players: tuple[str, str]) -> bool:
-    """Whether row labels that go in twos belong to two stacked tables, or to a list of profiles."""
+    """Whether row labels that go in twos belong to two stacked tables, or to a list of profiles.
+
+    `actions` and `players` are what the labels would mean if they were those of pairs. Two
+    "actions" that name the players are the titles of two tables. Two full columns of labels, beside
+    at most two columns of payoffs, are profiles.
+    """
     over, outer = table.column_labels, table.margin_level(1)
     if actions and len(actions) == 2 and not players[0] and set(map(whose, actions)) == {0, 1}:
         return are_players(*actions) or not over  # the names of two tables
@@ -88,6 +95,7 @@ def _one_label_for_two(labels: list[str]) -> list[str] | None:
     firsts, seconds = labels[0::2], labels[1::2]
     if not any(firsts):
         firsts, seconds = seconds, firsts
+    # pandas renames a repeated heading `L` to `L.1`.
     again = seconds in (firsts, [f"{label}.1" for label in firsts])
     if all(firsts) and (again or not any(seconds)) and len(set(firsts)) == len(firsts):
         return firsts
@@ -111,6 +119,8 @@ def _actions_and_players(
     if all(players) and players[0] != players[1] and inner == list(players) * (len(inner) // 2):
         actions = _one_label_for_two(outer)
         named = are_players(*players)
+        # `L, R, L, R` under `P1, , P2, ` is a table for each player, and no pairs. The inner labels
+        # count as players if they surely name them, or if several actions lie beyond.
         outer_players = len(inner) == 4 and {whose(outer[0]), whose(outer[2])} == {0, 1}
         if (actions and len(actions) > 1 and not outer_players) or (named and len(inner) > 2):
             return (actions, players) if not (named and outer_players) else None
@@ -121,7 +131,12 @@ def _actions_and_players(
 def _with_players_in_the_labels(
     labels: list[str],
 ) -> tuple[list[str] | None, tuple[str, str]] | None:
-    """The actions and players in labels such as `L (row), L (column), R (row), R (column)`."""
+    """The actions and players in labels such as `L (row), L (column), R (row), R (column)`.
+
+    The two labels of a pair share a start, here `L (`, and all pairs must have the same `tails`
+    after it, which name the players. The `ending` that all starts share, from its first separator
+    on, belongs to the names and not to the actions. Other labels give None.
+    """
     firsts, seconds = labels[0::2], labels[1::2]
     actions = [common_start(pair) for pair in zip(firsts, seconds, strict=True)]
     tails = {

@@ -49,6 +49,9 @@ def _cut(grid: Grid) -> int | None:
 
     The cut is in the middle if the row labels repeat, as in `U, D, U, D`, or if a gap is there.
     Otherwise it is at the strongest gap. Evenly spaced rows show no cut.
+
+    If only one table is expected (`single`), a gap counts only in the middle, and only if it holds
+    words or the labels start again after it.
     """
     data, gaps = list(grid.starts), _gaps(grid)
     if len(data) < 2:
@@ -56,6 +59,8 @@ def _cut(grid: Grid) -> int | None:
     half, single = len(data) // 2, grid.options.one_table
     labels = [grid.rows[k].at(grid.starts[k] - 1) for k in data]
     repeated = labels[1:half] == labels[half + 1 :] and labels[half - 1] not in ("", labels[0])
+    # Labels also repeat in pairs over two rows (`P1, P2, P1, P2`), and in a list of profiles, which
+    # has two labels in each row.
     repeated = repeated and not are_players(*map(as_label, labels[:2]))
     two_labels = all(grid.rows[k].at(grid.starts[k] - 2) != "" for k in data)
     repeated = repeated and not two_labels

@@ -20,7 +20,11 @@ from mpine.reading.cells import is_pair_like
 
 
 def read_twins(grids: tuple[Grid, Grid], names: tuple[str, str] = ("", "")) -> Reading:
-    """Read a table for each player from two grids. `names` are their sheets' names, if any."""
+    """Read a table for each player from two grids. `names` are their sheets' names, if any.
+
+    The first table is the row player's, unless the headings say otherwise. A table's `doubt` is
+    waived if both have the same row labels, as a missing payoff is unlikely to explain that.
+    """
     first, second = map(plain_table, _with_shared_labels(grids))
     if first.row_labels != second.row_labels or not first.row_labels:
         for table in (first, second):
@@ -44,6 +48,7 @@ def read_twins(grids: tuple[Grid, Grid], names: tuple[str, str] = ("", "")) -> R
     differ = [bool(a and b and _positions(a) != _positions(b)) for a, b in _labels(first, second)]
     if swapped is None and not first.grid.forced:
         _refuse_two_games(first, second, headings, all(differ))
+        # Two rows with one label, under the only column labels, may be one action's pairs.
         named_once = first.shape[0] == 2 and first.margins and not first.row_labels
         if named_once and first.column_labels and not second.column_labels:
             raise InputError(
@@ -68,6 +73,8 @@ def _with_shared_labels(grids: tuple[Grid, Grid]) -> tuple[Table, Table]:
     A first row or column that both tables repeat, beside a corner that differs, is labels.
     """
     first, second = map(find_table, grids)
+    # `told` is the option, if any, with which both tables are found again. If the corners are equal
+    # too, the repeated numbers stay payoffs, with a note.
     options, told = first.grid.options, ""
     if first.shape != second.shape or min(first.shape) < 2:
         return first, second
