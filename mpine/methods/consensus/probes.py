@@ -34,6 +34,7 @@ def names_probed_by(kind: type) -> frozenset[str]:
                     tested.update(each for each in _within(code) if isinstance(each, str))
                 if "AttributeError" in code.co_names:
                     tested.update(code.co_names)
+    # `agent_rounds.py` has a test of its own for whether an agent means mpine's `silent`.
     return frozenset(assigned & tested - {"silent"})
 
 

@@ -20,6 +20,11 @@ class RealStrategies:
     """
 
     def __init__(self, problem: Problem, open_channel: Callable[[str, Holdings], Channel]) -> None:
+        """Open the channel, and find whether every player has a link from each of its opponents.
+
+        `_padded` indexes the hosted strategies so as to give their filled-up messages. `_ghosts`
+        divides the profile that `share` returns among the players that this rank knows.
+        """
         facts, self._operator, self._share = problem.facts, problem.operator, problem.net.share
         own, self._sizes = self._operator.own, facts.actions.sizes
         self._width, self._opponents = int(self._sizes.max()), facts.opponents

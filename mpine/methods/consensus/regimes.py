@@ -36,6 +36,10 @@ class RegimesOverGraph:
         """Find the spectral gap of W'. Collective.
 
         Rank 0 alone finds the spectrum, so that all ranks have the same gap to the last bit.
+
+        Outages shrink the gap, and links that take turns add their wait to the mixing time 1 / gap.
+        With too many players to find the spectrum, the gap takes its least value, and one-way links
+        are assumed to bear a momentum of 0.5.
         """
         self._facts, net = problem.facts, problem.net
         players, wiring, found = self._facts.players, net.topology.wiring, net.agree(2, largest)
@@ -51,6 +55,11 @@ class RegimesOverGraph:
         self._spectral_gap = max(gap / (1 + gap * wait), 1e-4)
 
     def step_limits(self) -> StepLimits:
+        """Return the factor on the steps of the final polish, and the cap on its momentum.
+
+        More players dilute a step over more estimates, so the factor grows with their number. A
+        small spectral gap lowers it. Only one-way links cap the momentum below 1.
+        """
         momentum = self._most_momentum
         margin = tuning.Descent.momentum_margin if momentum < 1 else 1
         diluted = min((self._facts.players / 2) ** (1 / 3), tuning.Polish.most_step_factor)
@@ -93,6 +102,10 @@ def regime_over_graph(
     Mixing dilutes each player's step over all N estimates, which more momentum makes up for. Where
     W' has a small spectral `gap`, steps are shorter, so that the estimates stay together.
     `was_misled` means that an earlier attempt came near a point that was no equilibrium.
+
+    The *friction* is 1 less the momentum. `most_momentum` is the most at which mixing still
+    converges, which is under 1 only on one-way links. A regime whose momentum has to be cut for
+    that reason cools more slowly. The constants and their scaling were found by trial.
     """
     constants, root = tuning.Descent, math.sqrt(max(facts.actions.total, 16))
     mixing = _quality_of_mixing(gap)

@@ -58,6 +58,11 @@ class ByUsersWeights(Weighing):
     """A link carries every copy that both its ends hold, and no player has more say."""
 
     def __init__(self, holdings: Holdings, copies: Ints, beta: float) -> None:
+        """Set the factor `pace` on the weights, and the *boosts*, which are factors on the moves.
+
+        Mixing spreads a move over all copies of its owner, so a boost grows with their number.
+        `copies` are those that the hosted players hold.
+        """
         # Momentum would magnify a negative eigenvalue, so a copy keeps at least half of itself.
         self.pace = min(0.5 / (1 - beta), 1)
         constants, subjects = tuning.Adaptive, holdings.subjects[copies]
@@ -85,6 +90,13 @@ class BySay(Weighing):
         open_channel: Callable[[str, Holdings], Channel],
         beta: float,
     ) -> None:
+        """Find each hosted copy's interest, and open the channel on which voices are relayed.
+
+        `logits` is the channel that mixes the copies. Of the transfers that arrive on it,
+        `_outwards` lists those that travel away from the owner and `_inwards` those that travel
+        towards it. `_hear_outwards` and `_hear_inwards` are the copies that receive them, and
+        `_heard` is the voice behind each inward one. `Weighing` explains `pace` and the boosts.
+        """
         constants, hosted, faced = tuning.Adaptive, payoffs.players, payoffs.opponents
         copies, arrivals = trees.by_holder.indices(hosted), logits.arrivals
         self._hosted_indices = np.searchsorted(hosted, trees.holders[copies])
@@ -171,7 +183,12 @@ class SayOnRealPlay:
         self._in_profile = np.searchsorted(payoffs.known, self._faced.items)
 
     def shares(self, says: Floats) -> Floats:
-        """For each hosted action: the factor on the sum of the others' moves. Collective."""
+        """For each hosted action: the factor on the sum of the others' moves. Collective.
+
+        A holder's *voice* is its say times its interest in the owner. The factor is the part of a
+        move that `own_share` leaves to the others, divided by the sum of all voices about the
+        player, its own included. Voices are rounded so that their sum is the same in any order.
+        """
         constants = tuning.Adaptive
         voices = (
             np.ceil(self._faced.by_owner.spread(says) * self._interests * _EXACT_SUMS) / _EXACT_SUMS

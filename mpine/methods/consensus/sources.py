@@ -97,6 +97,11 @@ class OnEstimates(ConsensusRounds, Generic[Rule]):
         self.start_at(first_logits(self.problem, self.restarts, self.columns))
 
     def move(self, round_number: int) -> None:
+        """Mix the look-aheads U + m (U - U_previous), and take the rule's step from the result.
+
+        The look-aheads go into `estimates`, which is what `mix` sends. The new U overwrites
+        `previous`, and the two arrays then swap names.
+        """
         rule, current, previous = self.rule, self.current, self.previous
         kernels.look_ahead(current, previous, rule.momentum(round_number), self.estimates)
         rule.step_on_estimates(round_number, self.mix(round_number), previous)

@@ -50,6 +50,9 @@ def depth_needed(problem: Problem) -> float:
     """Return a depth d such that a total probability of exp(-d) on bad actions meets the tolerance.
 
     Estimates must agree to 1e-3 as a rule, so exp(-d) is never more than that.
+
+    `facts.depth` is the logarithm of the factor by which outliers widen a payoff range, and bad
+    actions must be rarer by that factor. The cap of 650 keeps exp(-d) from underflowing.
     """
     return min(problem.facts.depth - math.log(min(problem.relative_eps, ROUGH_EPS)), 650)
 
@@ -93,6 +96,8 @@ def warm_start(problem: Problem, payoffs: PayoffOperator, gains: Floats) -> Warm
 
     A player who is as far from a best response as in a logit response at the first tau begins
     there, as everyone does if the user gave no start. One who is nearly content begins cold.
+
+    The `newcomers` are the players whom the user's start lacked. They begin at the first tau.
     """
     own = payoffs.own
     x = own.softmax(first_logits(problem, 0))

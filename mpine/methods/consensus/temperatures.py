@@ -24,7 +24,12 @@ class Temperatures:
     def __init__(
         self, problem: Problem, payoffs: PayoffOperator, first_tau: float, last_taus: Floats
     ) -> None:
-        """`last_taus`, in payoff units, are the first and highest `least_taus`. Collective."""
+        """`last_taus`, in payoff units, are the first and highest `least_taus`. Collective.
+
+        Three figures are taken over the players of all ranks. `coldest_tau` is the lowest least
+        tau, in its player's scale, and `_last_tau` is the highest, in payoff units.
+        `_largest_scale` is the largest scale. The last two leave out players who are indifferent.
+        """
         self._problem, goal = problem, problem.goal
         self.scales: Floats = payoffs.deviations()  # by player
         if goal.tau:
@@ -67,6 +72,10 @@ class Temperatures:
     def figures(
         self, x: Floats, logits: Floats, values: Floats, taus: Floats
     ) -> tuple[float, float]:
-        """The largest weighted l_ij, in payoff units, and the logit gap, at each player's tau."""
+        """The largest weighted l_ij, in payoff units, and the logit gap, at each player's tau.
+
+        Each l_ij is weighted by its action's probability in x, the softmax of `logits`. `values`
+        are the actions' payoffs, and `taus` are by player, in units of its scale.
+        """
         root, gap = self._softmax.figures(x, logits, values, self.gains, taus)
         return min(root, 1e154) ** 2, gap

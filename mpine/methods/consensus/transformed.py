@@ -57,6 +57,8 @@ class TransformedGame:
         actions = ranges(own.starts, self.by_player.sizes)
         own_lasts = self.by_player.spread(own.bounds[1:] - 1)
         rows = columns.payoff_rows(payoffs, actions) - columns.payoff_rows(payoffs, own_lasts)
+        # A last probability is 1 less the player's others. So its column is subtracted from theirs
+        # to give Q-hat, `matrix`, and is added to the constant r-hat, `linear`.
         against_lasts = rows[:, self.lasts]
         self.matrix: Floats = np.ascontiguousarray(
             (rows - blocks.spread(against_lasts))[:, self.free]

@@ -28,7 +28,13 @@ _GAPS_PER_OCTAVE = 8  # a gap is rounded to these, so that round-off has no say 
 
 
 def spectral_gap(links: Ints, weights: Floats, players: int) -> float:
-    """The second eigenvalue of the Laplacian, roughly, by Lanczos's iteration."""
+    """The second eigenvalue of the Laplacian, roughly, by Lanczos's iteration.
+
+    Means are subtracted to keep out the constant vector, whose eigenvalue is 0, so the gap is the
+    least eigenvalue of the tridiagonal matrix (`diagonal`, `beside`). That is computed at every
+    power of 2 of steps, and accepted after several times sqrt(degree / gap) of them, or once the
+    Krylov space is exhausted. It is rounded to a logarithmic grid to hide round-off.
+    """
     if players == 1:
         return 1.0
     one_way = csr_array((weights, (links[:, 0], links[:, 1])), (players, players))
@@ -89,7 +95,12 @@ class Averaging(ABC):
 
 
 def averaging_of(width: int, problem: Problem, mixing: Mixing) -> Averaging:
-    """Choose the quickest averaging of `width` numbers that keeps their mean over these links."""
+    """Choose the quickest averaging of `width` numbers that keeps their mean over these links.
+
+    One-way links, and those that delay, round or add noise (`alterations`), need push-sum. Links
+    that are only sometimes down or out of turn get plain rounds of W, and steady ones get
+    Chebyshev's acceleration. The first two get enough rounds for every link to have its turn.
+    """
     net, players = problem.net, problem.facts.players
     wiring = net.topology.wiring
     schedule = Schedule(wiring, mixing, net.hosted)
@@ -102,6 +113,7 @@ def averaging_of(width: int, problem: Problem, mixing: Mixing) -> Averaging:
     if not schedule.is_steady:
         return _Plain(width, problem, mixing, max(math.ceil(1 / gap), turns))
     degrees = np.bincount(wiring.links.ravel(), weights.repeat(2), 1)
+    # Twice the largest weighted degree bounds the Laplacian's eigenvalues from above.
     return _Chebyshev(width, problem, mixing, gap, max(2 * float(degrees.max()), gap))
 
 
@@ -171,6 +183,12 @@ class _PushSum(Averaging):
     """
 
     def __init__(self, width: int, problem: Problem, mixing: Mixing, rounds: int) -> None:
+        """Find the `_share` of its mass that each player gives away in a round, at most 1 - beta.
+
+        A player sends all its neighbours one running sum, `_given`, of its whole mass in each
+        round. `_intake` holds the fraction of that sum's growth that each arriving link hands to
+        its receiver, and `_received` is the newest sum that came over each link.
+        """
         net, players, wiring = problem.net, problem.facts.players, problem.net.topology.wiring
         holdings = Holdings.whole(width + 1, np.ones(players, np.intp))
         self.channel = net.channel(_NAME, holdings, mixing._replace(remembers=True))

@@ -46,7 +46,8 @@ class Barrier(Approach):
         """Move the start inside the box, and give each pair a force that makes mu 1."""
         system, box = self.system, self.system.box
         margins = np.minimum(system.unit, box.widths / 2)
-        if not system.marginals.is_linear:  # it keeps what the start keeps
+        # For a user's function, a start that is strictly inside the box is not moved.
+        if not system.marginals.is_linear:
             y = system.with_loads(system.start)
             distances = np.minimum(y - box.lower, box.upper - y)
             margins = np.where(distances > 0, np.minimum(margins, distances), margins)
@@ -57,6 +58,7 @@ class Barrier(Approach):
         self._force = system.energy / self._room
         self.point = Point(y, self._on_coordinates(self._signs * self._force)[system.variables :])
         self.mu, self.short_steps = 1.0, 0
+        # No real guess is 2, so the first one cannot count as steady.
         self._guess = np.full(len(y), 2.0)
 
     def _on_coordinates(self, values: Floats) -> Floats:
@@ -72,7 +74,13 @@ class Barrier(Approach):
         return np.where(self._is_fixed, 0, found.gains - self._on_coordinates(self._signs * force))
 
     def approach(self, round_number: int) -> None:
-        """Take one predictor-corrector step, and try to land once the binding bounds are clear."""
+        """Take one predictor-corrector step, and try to land once the binding bounds are clear.
+
+        Eliminating a pair's equation from Newton's system leaves a *spring* of force / room on its
+        coordinate. `_places` has each pair's coordinate, and `_signs` has -1 for a lower bound and
+        1 for an upper. `predict_and_correct` explains the arguments of `direction`. The target for
+        mu is kept from falling far below the residual of the other equations.
+        """
         if self._tries_best and (best := self.problem.findings.best) is not None:
             self._tries_best = False
             self.land_beside(best.strategies)

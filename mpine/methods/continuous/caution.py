@@ -78,10 +78,12 @@ class Caution:
         of_prices = ((self._prices() - self._first_prices) ** 2 / rates).sum()
         travel, progress = np.sqrt(self._tree.summed(np.array(squares)) + of_prices).tolist()
         speed, last = travel / self._window, self._last_speed
+        # A speed far above that of every earlier window shows that the steps diverge.
         if not math.isfinite(speed) or 0 < constants.astray * self._fastest < speed:
             self.level += 1
             return True
         self._fastest = max(self._fastest, speed)
+        # Play circles if it has hardly slowed down, and little of its travel was progress.
         if last and speed > constants.slower * last and progress < constants.onwards * travel:
             self.level += 1
             self._begin_level(x)

@@ -82,7 +82,12 @@ class FunctionGuard(NoGuard):
         return moved
 
     def where_it_exists(self, before: Floats, x: Floats, views: Floats, totals: Floats) -> Floats:
-        """A player goes only halfway to a bound, if its function fails once all do likewise."""
+        """A player goes only halfway to a bound, if its function fails once all do likewise.
+
+        If any hosted variable has just reached a bound, each player tries its function at its own
+        new x. It does not know the others' moves yet, so it supposes that every player changes the
+        totals as much as it does. Where the function fails, the player's whole move is halved.
+        """
         marginals, (lower, upper) = self._marginals, self._sets.intervals
         if not (((x == lower) | (x == upper)) & (x != before)).any():
             return x

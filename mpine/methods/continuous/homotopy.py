@@ -111,7 +111,13 @@ class Homotopy(Approach):
         return Residuals(gains, misses - self._softness(place) * place.at.prices)
 
     def _newton(self, place: _Place) -> tuple[_Place, _Place] | None:
-        """The move onto the linearised path at this tau, and the path's direction."""
+        """The move onto the linearised path at this tau, and the path's direction.
+
+        Returns None if the residuals are not finite, or if time ran out. The equations are solved
+        for the change of the coordinates y, which is `slopes` times that of z. `undoing` recovers
+        the change of z from the gain that is left, and so need not divide by a slope near 0. The
+        direction is per unit of log tau, from a finite difference of the residuals.
+        """
         system, (y, slopes, rest) = self.system, self._rounded(place)
         here = self._residuals(place)
         if system.size(*here) == math.inf:
@@ -146,6 +152,10 @@ class Homotopy(Approach):
         """Correct `place` onto the path by Newton's method, or return None if that fails.
 
         Returns the point of the path, its tangent, and the number of corrections.
+
+        A path's first point is found at a fixed tau, by more corrections and of any size. Later
+        corrections are at right angles to the tangent. They must start under half the step's length
+        and keep shrinking, or the step counts as too long.
         """
         is_first = self.steps == 0
         allowed = math.inf if is_first else self.length / 2
@@ -166,6 +176,13 @@ class Homotopy(Approach):
         return None
 
     def approach(self, round_number: int) -> None:
+        """Predict along the tangent, correct onto the path, and try to land if that is due.
+
+        A step is kept if the corrections converge and the tangent turns little, and the length
+        doubles if few were needed. Otherwise it is halved. The path is *lost* if the steps are too
+        short or too many, or if tau or z leaves its range. Unless a last landing then succeeds, a
+        path from a new prior begins, or the run stalls.
+        """
         found = self._corrected(self._place.plus(self._tangent, self.length))
         onwards = 0.0 if found is None else self._dot(found[1], self._tangent)
         turn = math.sqrt(self._dot(self._tangent, self._tangent))

@@ -150,6 +150,11 @@ class Estimates(Knowledge):
         return Known(views, copies[:, self._of_sums], copies[:, self._of_prices])
 
     def sums_after(self, before: Floats, x: Floats) -> Floats:
+        """Pass on the move from `before` to x, and return each hosted player's copy of the sums.
+
+        A player adds N times its own change of a sum to its copy, so that the mean of all N copies
+        changes as the true sum does.
+        """
         if self._opponents is not None:
             self._opponents.tell(x)
         if self._averaging is not None:
@@ -165,6 +170,12 @@ class Estimates(Knowledge):
         return self._net.summed(self._copies()[:, self._of_prices].sum(axis=0)) / self._players
 
     def disagreement(self, x: Floats, profile: Floats, rates: Floats) -> float:
+        """Return the widest spread in the copies of a sum or price, or the worst error of a view.
+
+        Spreads are put in units of the variables. That of a sum is divided by its entry of
+        `_lengths`, the sum of its absolute coefficients. That of a price is also divided by its
+        entry of `rates`, which is what a unit of excess load adds to it.
+        """
         copies = self._copies()
         extremes = self._net.greatest(np.concatenate((copies.max(axis=0), -copies.min(axis=0))))
         units = np.concatenate((self._lengths, self._lengths[: self.rows] * rates))
@@ -191,6 +202,13 @@ class _Opponents:
     """In each round, every copy of a player becomes what its link towards that player delivers."""
 
     def __init__(self, method: Consensus, problem: Problem, mixing: Mixing, of: Knowledge) -> None:
+        """Open a channel that relays each player's decision outwards, along a tree of its copies.
+
+        `rounds` is about how long a decision takes to cross the deepest tree. `_own` and `_views`
+        place the hosted players' own variables and their views among the channel's values. What is
+        heard at `_sources` is copied to the values at `_targets`. `_of_the_game` gives each value's
+        place in a whole profile.
+        """
         net, blocks, faced = problem.net, problem.facts.actions, of.marginals.opponents
         trees = Trees(held_in(method, problem), blocks.sizes, net.topology.wiring, net.hosted)
         holdings = trees.carrying(blocks.sizes, outwards=True, inwards=False)

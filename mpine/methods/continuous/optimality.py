@@ -173,7 +173,8 @@ class Optimality:
         """The move after which these `gains` are springs x move, and these `misses` are gone."""
         n, springs = self.variables, self._springs[self.variables :]
         dx, dp = self._matrix.solve(gains[:n], gains[n:] / springs - misses)
-        # Each way loses digits where the other keeps them.
+        # A load's change follows from its own equation, or from A dx. The first divides by the
+        # spring, so it is accurate where that is stiff, and the second is used where it is soft.
         by_price, by_load = (gains[n:] + dp) / springs, self._added_up(dx)[: self.rows] + misses
         ds = np.where(springs > self.stiffness[n:], by_price, by_load - self._softness * dp)
         return Point(np.concatenate((dx, ds)), dp)
@@ -181,6 +182,8 @@ class Optimality:
     def solve_closely(self, gains: Floats, misses: Floats) -> Point:
         """Return the move of `solve`, refined for as long as each pass halves its error."""
         move = best = self.solve(gains, misses)
+        # An unbalanced gain hardly moves a coordinate that a stiff spring holds, so it counts for
+        # less in the error.
         give = self.stiffness / (self.stiffness + self._springs)
         enough, least = _REFINED * self.size(gains * give, misses), math.inf
         for _ in range(_MOST_REFINEMENTS):

@@ -72,7 +72,13 @@ class Pricing(Rounds):
         return self.stalled
 
     def _move(self, stays: Bools) -> None:
-        """Take one projected gradient step of the players not in `stays`, and update prices."""
+        """Take one projected gradient step of the players not in `stays`, and update prices.
+
+        A player's *gains* are its gradients less the charges at the prices that it expects, which
+        are one price step ahead of those it knows. Prices have one dimension if all players know
+        the same, and otherwise a row for each. An optimistic step follows twice the gains less the
+        last ones. `caution.share` is the factor by which all steps are shortened at present.
+        """
         sets, knowledge, caution, before = self._sets, self._knowledge, self._caution, self.x
         known = knowledge.known(before)
         views, totals = self._marginals.within_reach(known.views, known.sums[..., knowledge.rows :])
@@ -111,7 +117,12 @@ class Pricing(Rounds):
         return raised + np.minimum(prices + rates * (loads - lower), 0)
 
     def _choose_steps(self, views: Floats, totals: Floats, gradients: Floats) -> None:
-        """Set each variable's step to 1 over the size of its slopes, and price rates to suit."""
+        """Set each variable's step to 1 over the size of its slopes, and price rates to suit.
+
+        A step may carry a variable across only `most_widths` of its span, which is its interval.
+        With neither slopes nor a finite interval, the span is the variable's size, or at least 1. A
+        step grows by at most `growth` at a time. Where none can be found, the last one stays, or 1.
+        """
         constants, sets = tuning.PrimalDual, self._sets
         sizes = self._marginals.row_sizes(self._marginals.slopes(views, totals, gradients))
         widths, forces = sets.intervals.widths, np.abs(gradients)

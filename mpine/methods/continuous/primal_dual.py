@@ -44,6 +44,12 @@ class PrimalDual(MayBeDirect, Consensus):
         return 8.0 * _ARRAYS_PER_VARIABLE * int(shape.hosted.sum())
 
     def admit(self, problem: Problem) -> None:
+        """Refuse a run whose faults are invalid, or whose estimates would not fit in memory.
+
+        A copy holds a load and a price for each shared row, and the totals. Each player has one,
+        and so has each direction of a link if links are faulty or one-way. `held_in` is called only
+        for its check that the copies of the opponents fit.
+        """
         from mpine.game.continuous.conditions import marginals_of  # imports scipy
         from mpine.methods.continuous.knowledge import held_in
 

@@ -25,6 +25,13 @@ class StepMatrix:
     """
 
     def __init__(self, problem: Problem, operator: ContinuousOperator, sums: Sparse) -> None:
+        """Find the numbers, among all ranks' unknowns, of those that this rank's entries involve.
+
+        `_variables` has those of the hosted variables, and `_viewed` of the variables on which
+        their payoffs depend. `_of_sums` has one for each row of `sums`: own rows, shared rows, and
+        then totals. A sum's unknown is held by only one rank, as `_is_mine` flags. `_diagonal`
+        lists all that this rank holds, and `_in_solution` places them in the solver's vectors.
+        """
         marginals, self._problem = operator.marginals, problem
         self._unknowns = unknowns = Unknowns(marginals.whole, problem.net.topology.host)
         own_rows = marginals.whole.sets.by_owner.indices(marginals.players)

@@ -68,7 +68,13 @@ class Unknowns:
 
 
 def _links(game: ContinuousPayoffs) -> tuple[Ints, Ints, np.ndarray]:
-    """Pairs of a link and a player whom it touches; and whether each link is in the hub."""
+    """Pairs of a link and a player whom it touches; and whether each link is in the hub.
+
+    A *link* is a shared row or a total, numbered in that order. It touches the players whose
+    variables are in it and, for a total, those whose gradients depend on it. The *hub* is one dense
+    node for the links that touch many players. It takes every link if there are few, and every
+    total if it is not known who depends on them.
+    """
     blocks, shared = game.sets.blocks, game.sets.shared.matrix
     players, rows = len(blocks), shared.shape[0]
     count, readers = rows + game.weights.shape[0], game.readers_of_totals()

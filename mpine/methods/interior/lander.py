@@ -44,7 +44,13 @@ class Lander:
         return gains
 
     def land(self, x: Floats, played: Bools) -> Floats | None:
-        """Return an equilibrium found from x and the guessed support `played`, or None."""
+        """Return an equilibrium found from x and the guessed support `played`, or None.
+
+        Each pass is a Newton step that makes a player's played actions earn the same, while a huge
+        diagonal holds the others at 0. An action is *wrong* if its probability is negative, if it
+        gains over the likeliest action, or if it is played and loses. The next guess drops the
+        actions that fell to 0 or below and adds those that gain, as long as ever fewer are wrong.
+        """
         own, equations, round_off, fewest = (
             self._payoffs.own,
             self._equations,

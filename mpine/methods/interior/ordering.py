@@ -37,7 +37,11 @@ def border_players(opponents: Lists, sizes: Ints, host: Ints, both_ends: bool) -
 
 
 def minimum_degree(edges: Ints, inner: Ints, players: int) -> Ints:
-    """The inner players in SuperLU's minimum-degree order."""
+    """The inner players in SuperLU's minimum-degree order.
+
+    SciPy gives that order only as part of a factorisation. So this factors a stand-in with one
+    unknown for each inner player, whose large diagonal keeps it from being singular.
+    """
     place = np.full(players, -1)
     place[inner] = np.arange(count := len(inner))
     tails, heads = both_ways(place[edges[(place[edges] >= 0).all(axis=1)]])
@@ -50,7 +54,12 @@ def minimum_degree(edges: Ints, inner: Ints, players: int) -> Ints:
 
 
 def factor_entries(opponents: Lists, sizes: Ints) -> float:
-    """Roughly, the entries of the factors, from the widest level of a search through the graph."""
+    """Roughly, the entries of the factors, from the widest level of a search through the graph.
+
+    A level of a breadth-first search separates the graph, and a separator's unknowns fill in to a
+    dense block. The estimate adds a term for that fill to `near`, a multiple of the matrix's own
+    entries, and never exceeds a dense matrix.
+    """
     edges, players, actions = interaction_edges(opponents), len(sizes), float(sizes.sum())
     if _is_dense(edges, sizes):
         return actions**2

@@ -25,7 +25,12 @@ from mpine.network.layer import Network
 def _borders(
     net: Network, host: Ints, edges: Ints, border: Bools
 ) -> tuple[list[Ints], list[Ints], list[Ints]]:
-    """For each rank, the border players that it touches, eliminates, and passes up."""
+    """For each rank, the border players that it touches, eliminates, and passes up.
+
+    A rank *touches* a border player if it hosts that player or one who interacts with it. From the
+    leaves up, `below` lists a player once for each rank of the subtree that touches it. The player
+    is eliminated where that count reaches its number of `touches`, and is passed up until then.
+    """
     topology, everyone = net.topology, np.arange(len(border))
     tails, heads = (np.r_[each, everyone] for each in both_ways(edges))
     codes = np.unique((host[tails] * len(border) + heads)[border[heads]])
@@ -67,7 +72,13 @@ class SplitSolver:
         columns: Ints,
         host: Ints | None = None,
     ) -> None:
-        """`host` gives each node's rank, if the nodes of `opponents` are not just the players."""
+        """`host` gives each node's rank, if the nodes of `opponents` are not just the players.
+
+        Unknowns are numbered in two ways. `in_sparse` is for the sparse elimination, with the inner
+        ones first and then the border ones that this rank touches. `in_front` is for the front.
+        `_mine` places the hosted unknowns among the inner ones followed by the front. The entries
+        in `_dense` join two border unknowns, and go straight to the front at `_dense_places`.
+        """
         rank, edges = net.rank, interaction_edges(opponents)
         host = net.topology.host if host is None else host
         touched, eliminated, passed = _borders(net, host, edges, border)

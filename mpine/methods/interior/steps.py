@@ -30,6 +30,10 @@ class _Entries(NamedTuple):
         """Return these entries of -Z' Q Z, where `q` holds the payoffs.
 
         `actions` and `keys` give each unknown's action and key, numbered within its player.
+
+        A player's *key* is the action that takes up its other actions' changes, so a column of Z
+        has 1 at an action and -1 at its key, and each entry combines four payoffs. An entry's block
+        begins in `q` at its `corners`, and its rows lie `strides` apart.
         """
         row, key_row = (self.corners + each[self.rows] * self.strides for each in (actions, keys))
         column, key = actions[self.columns], keys[self.columns]
@@ -48,6 +52,13 @@ class StepEquations:
     """
 
     def __init__(self, problem: Problem, is_skew: bool) -> None:
+        """List the entries that this rank contributes to the matrix, and lay out the solver.
+
+        They come in three runs. `_between` has the blocks of hosted players against their
+        opponents. Then come the transposes of those in `_mirrored`, which are of an inner player
+        against a player of another rank. Last is each hosted player's diagonal block, in which
+        `_in_own_terms` lists the entries that have an own term, and `_within` finds its payoffs.
+        """
         self._game, self._net = game, net = problem.pairwise, problem.net
         self._unit, self._linear = float(problem.facts.ranges.max()), game.linear
         sizes, hosted = game.everyone.sizes, game.players

@@ -32,6 +32,7 @@ def _tree(
     for k, touched in enumerate(later):
         own, children[k] = children[k], []
         for child in own[::-1]:
+            # The players of k's front that the child does not touch, whom a merge stores as zeros.
             zeros = len(touched) + len(members[k]) - len(later[child])
             if pivots[child] + pivots[k] <= _FEW_PIVOTS or zeros <= _MOST_ZEROS * len(touched):
                 members[k], pivots[k] = members[child] + members[k], pivots[child] + pivots[k]
@@ -54,6 +55,7 @@ def fronts_of(edges: Ints, unknowns: Segments, inner: int, rows: Ints, columns: 
     `rows` and `columns` place the matrix's entries among the players' `unknowns`.
     """
     members, later, children = _tree(edges, unknowns.sizes.tolist(), inner)
+    # Number the fronts so that each follows its descendants, and the border's comes last.
     order, stack = [], [inner]
     while stack:
         order.append(stack.pop())
@@ -65,6 +67,7 @@ def fronts_of(edges: Ints, unknowns: Segments, inner: int, rows: Ints, columns: 
         for child in children[k]:
             parents[number[child]] = number[k]
 
+    # List each front's players end to end, pivots first. `front` says whose each item is.
     listed = [sorted(members[k]) + sorted(later[k]) for k in order]
     players = np.array([player for each in listed for player in each], np.intp)
     lengths, own = np.array(list(map(len, listed))), np.array([len(members[k]) for k in order])
@@ -77,6 +80,8 @@ def fronts_of(edges: Ints, unknowns: Segments, inner: int, rows: Ints, columns: 
     )
     front_of = np.full(len(unknowns), count - 1)
     front_of[players[is_pivot]] = front[is_pivot]
+    # From players to unknowns: `names` lists those of each front in turn, and `front_of` gives the
+    # front that eliminates each.
     front_of, names, front = (
         unknowns.spread(front_of),
         unknowns.indices(players),
@@ -89,6 +94,7 @@ def fronts_of(edges: Ints, unknowns: Segments, inner: int, rows: Ints, columns: 
         found: Ints = np.searchsorted(keys, fronts * unknowns.total + unknown) - starts[fronts]
         return found
 
+    # An entry goes into the front that eliminates the earlier of its row and its column.
     owners = front_of[np.minimum(rows, columns)]
     entries = np.argsort(owners, kind="stable")
     owners = owners[entries]

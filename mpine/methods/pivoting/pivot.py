@@ -194,6 +194,10 @@ class _Pivoting(Rounds):
         """Make one attempt, from the present phase on: guess, trace, repair, and trace uncapped.
 
         Each later phase is reached only if no check has passed.
+
+        The guess itself is checked if the tolerance is loose. A path's end that failed its check is
+        refined, unless the path was in a game with capped outliers. If float64 may be too short,
+        every `_attempts_in_float64`-th attempt ends with a path on the original payoffs.
         """
         if self._phase is Phase.UNCAPPED_PATH:
             yield from self._trace_uncapped(tracer)
@@ -286,7 +290,8 @@ class _Pivoting(Rounds):
                 yield CHECK
         if is_last_resort:
             self._failed_ends += 1
-        # On terms that only come near a table, no other end would pass either.
+        # With `nearest`, paths are traced in a polymatrix game that only approximates the real full
+        # table, so no other end would pass either.
         self.stalled = self._failed_ends >= _MOST_FAILED_ENDS or self.problem.nearest is not None
 
     def keep(self, ledger: Ledger) -> None:

@@ -72,7 +72,11 @@ class PreciseTableau:
             mine[:] = theirs
 
     def start(self, bonus: Floats) -> None:
-        """Set up the basis in which everyone plays their largest bonus, as they do at large s."""
+        """Set up the basis in which everyone plays their largest bonus, as they do at large s.
+
+        The rows are those of `Tableau.start`, which derives them. An action's `leader` is the
+        action on which its player starts, and `gains` is how much more the leader earns.
+        """
         game, own, d = self._game, self._game.own, self._d
         chosen, actions = own.argmax(bonus), positions(game.rows)
         self._total.buffer[:] = 0
@@ -102,7 +106,12 @@ class PreciseTableau:
         self._lowest_s = math.inf
 
     def _best_row(self, column: NDArray[Any]) -> tuple[int, Decimal]:
-        """The row that leaves if this rank wins, and the key to offer it under."""
+        """The row that leaves if this rank wins, and the key to offer it under.
+
+        In the `opening` pivot s enters, and must rise until every row is feasible. A key is then
+        minus the s that its row needs. Later, a key is how far the entering variable can rise
+        before its row falls to 0.
+        """
         opening, rhs = self._entering == 2 * self._d, self._rows[:, -1]
         rows = np.flatnonzero(column > self._zero if opening else column < -self._zero)
         if len(rows) == 0:
@@ -160,6 +169,12 @@ class PreciseTableau:
         self._entering, self._lowest_s = entering, lowest_s
 
     def pivot(self) -> Outcome:
+        """Make one pivot, after which the complement of the variable that left is next to enter.
+
+        If no row needs a positive s in the first pivot, the start is already an equilibrium. The
+        path is lost if no rank offers a row. `_column_of` has the column of each action's nonbasic
+        variable, x or w.
+        """
         rows, c, d = self._rows, self._entering_column, self._d
         with localcontext(self._arithmetic):
             r, key = self._best_row(rows[:, c])

@@ -47,6 +47,11 @@ class _Window:
     def __init__(
         self, game: PairwiseOperator, window_players: Ints, profile: Floats, deviations: Floats
     ):
+        """Cut the window out of `game`, with the players outside it fixed at `profile`.
+
+        `rows` places the window's hosted actions among all of its actions, and `actions` places
+        them among the rank's actions in the whole game. `deviations` is by hosted player.
+        """
         self.everyone = Segments(game.everyone.sizes[window_players])
         is_hosted, hosted = _hosted_among(window_players, game)
         self.own = Segments(game.own.sizes[hosted])
@@ -55,6 +60,7 @@ class _Window:
         self.row_ranges: Floats = game.row_ranges[self.actions]
         self._deviations: Floats = deviations[hosted]
         columns = game.everyone.indices(window_players)
+        # With the window's strategies at 0 for a moment, the payoffs are just the linear terms.
         inside, profile[columns] = profile[columns], 0
         self._linear = game.products.values_of_some(profile, hosted)
         profile[columns] = inside

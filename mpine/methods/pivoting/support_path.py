@@ -26,13 +26,22 @@ class SupportPath:
         self._bonus = bonus
 
     def _renumbering(self) -> Ints:
-        """The permutation from the kernel's variables to the tableau's. It is its own inverse."""
+        """The permutation from the kernel's variables to the tableau's. It is its own inverse.
+
+        The kernel numbers its rows first and then its columns. An action's w is a row and its x a
+        column, so the two halves swap. For the action on which a player starts it is the reverse,
+        so its numbers stay. s is 2d in both.
+        """
         d, chosen = self._players.total, self._players.argmax(self._bonus)
         names: Ints = np.r_[d : 2 * d, :d, 2 * d]
         names[chosen], names[d + chosen] = chosen, d + chosen
         return names
 
     def position(self) -> Position:
+        """Return the basis and the entering variable in the tableau's numbering, and the lowest s.
+
+        The basic variables are the kernel's rows that are not `tight` at 0, and its basic columns.
+        """
         tight, columns, entering = self._path.basis()
         d, names = self._players.total, self._renumbering()
         basic = np.r_[np.delete(np.arange(d), tight), d + np.array(columns)]

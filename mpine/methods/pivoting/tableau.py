@@ -129,7 +129,13 @@ class Tableau:
         self._scratch = np.zeros((min(max(_BAND_ENTRIES // width, 64), lines), width))
 
     def start(self, bonus: Floats) -> None:
-        """Set up the basis in which everyone plays their largest bonus, as they do at large s."""
+        """Set up the basis in which everyone plays their largest bonus, as they do at large s.
+
+        An action's `leader` is the action on which its player starts. Its w is the leader's w plus
+        how much more the leader earns, over the player's payoff range. A leader's x is 1 less the
+        player's other x, so its column of payoffs is subtracted from theirs, and its place among
+        the columns goes to its w.
+        """
         game, own, d = self._game, self._game.own, self._d
         chosen, actions = own.argmax(bonus), positions(game.rows)
         self._total.buffer[:] = 0
@@ -191,6 +197,7 @@ class Tableau:
             offer[:_HEADER] = key, step, leaving, self._net.rank
             key, step, variable, winner = self._offer()[:_HEADER].tolist()
             leaving, mine = int(variable), winner == self._net.rank
+        # No row needs a positive s, so the starting profile is already an equilibrium.
         if opening and key >= 0:
             return Outcome.ARRIVED
         pivot = self._row.item(c)
@@ -206,6 +213,7 @@ class Tableau:
             self._apply_held()
         if leaving == 2 * d:
             return Outcome.ARRIVED
+        # The complement of the variable that left enters next: w for x, or x for w.
         action = leaving % d
         self._entering = (leaving + d) % (2 * d)
         self._entering_column, self._column_of[action] = self._column_of[action], c

@@ -81,6 +81,12 @@ class Tracer:
 
     @cached_property
     def _annealer(self) -> Annealer:
+        """The annealer, which counts tiny probabilities as 0 when it computes payoffs.
+
+        If one process holds a fairly dense game, it reads the dense columns that `SupportPath`
+        uses, and only those of played actions. They are divided by the payoff ranges, so the scales
+        are too.
+        """
         game, share, deviations = self._game, self._share, self._game.deviations()
         if self._may_use_support and 4 * game.entries > game.everyone.total**2:
             columns, linear = self._columns
@@ -107,7 +113,12 @@ class Tracer:
         return SupportPath(*self._columns, self._game.everyone)
 
     def anneal(self, attempt: int) -> Iterator[Used]:
-        """Anneal by this attempt's cooling schedule, and leave the resulting guess in `point`."""
+        """Anneal by this attempt's cooling schedule, and leave the resulting guess in `point`.
+
+        Tau falls geometrically from `hot` to `cold`, over more rounds in a larger game. Some later
+        passes through the coolings take twice as long, by Luby's sequence. The guess is a running
+        mean of play, which forgets its past `forgets` times over in those rounds.
+        """
         later = self._later.coolings
         chosen = later[(attempt - 1) % len(later)] if attempt else tuning.Pivot.first_cooling
         hot, cold, rate, longer, forgets = chosen
@@ -149,6 +160,8 @@ class Tracer:
         """Choose to pivot on the support alone if that is possible and quick, else on a tableau."""
         actions = self._game.everyone.total
         if self._may_use_support and actions > tuning.Pivot.few_actions:
+            # The guess predicts the support. That counts as small if the actions in it, beyond one
+            # for each player, are under a sixth of all actions.
             mixed = np.count_nonzero(
                 self.point > 0.02 * self._game.own.spread(self._game.own.max(self.point))
             )
