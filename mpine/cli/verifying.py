@@ -16,6 +16,7 @@ from mpine.formats.documents import read_document
 from mpine.planning.catalogue import default_eps
 from mpine.run.result import RESULT_FORMAT, RESULT_VERSION
 from mpine.run.verify import verify
+from mpine.settings import EXACT_EPS
 from mpine.storage.folder import RESULT
 from mpine.storage.identity import agree_to_round_off, is_same_game
 from mpine.storage.verdict import Standard, stored_in, verdict_on
@@ -66,11 +67,11 @@ def run_verify(arguments: argparse.Namespace) -> int:
             f"{path} is the result of a different game: the payoffs' fingerprints differ. "
             "To check its strategies against this one all the same, add --any-game"
         )
-    # After a finishing stage the stored tolerance is the first method's, so the finisher's default
-    # takes its place.
-    if arguments.eps or result.get("finished_by") or not (eps or abs_eps):
-        method = str(result.get("finished_by") or result.get("method"))
-        eps, abs_eps = arguments.eps or default_eps(method), None
+    if arguments.eps or not (eps or abs_eps):
+        eps, abs_eps = arguments.eps or default_eps(str(result.get("method"))), None
+    # The stored tolerance is that of the first method, and --finish goes on to a stricter one.
+    if result.get("finished_by") and settings.get("finish", True) and not arguments.eps:
+        eps, abs_eps = min(eps or EXACT_EPS, EXACT_EPS), None
     standard = Standard(
         tolerance=abs_eps or eps,
         absolute=bool(abs_eps),

@@ -53,9 +53,9 @@ class _Point:
 
         `views` holds the variables that each player faces. For each variable, `_of_own` adds up the
         absolute terms in its player's own variables, `_of_all` all the absolute terms, and
-        `_row_sizes` the absolute slopes. `_natural` is the size that the game suggests for the
+        `_slope_sums` the absolute slopes. `_natural` is the size that the game suggests for the
         variable: the constant, or the marginal payoff at the start if that is larger, over
-        `_row_sizes`. `_steadiness` is at most 1, and is small beside a pole, where the slopes
+        `_slope_sums`. `_steadiness` is at most 1, and is small beside a pole, where the slopes
         overstate the terms.
         """
         self._game, self._x, self.rows = game, x, game.sets.all_rows
@@ -75,8 +75,8 @@ class _Point:
         self._of_own = abs(own_slopes) @ np.abs(x)
         self._of_all = abs(slopes.direct) @ np.abs(views)
         self._of_all += abs(slopes.by_total) @ (abs(game.weights) @ np.abs(x))
-        self._row_sizes = everyone.row_sizes(slopes)
-        self._natural = ratios(np.fmax(self._constants, np.abs(at_start)), self._row_sizes)
+        self._slope_sums = everyone.row_sizes(slopes)
+        self._natural = ratios(np.fmax(self._constants, np.abs(at_start)), self._slope_sums)
         self._curvatures = everyone.least_curvatures(own_slopes)
         self._is_convex = len(everyone.convex_players(views, self._gradients, own_slopes)) > 0
 
@@ -148,7 +148,7 @@ class _Point:
 
         # The root serves where a variable's own terms vanish, as they may in a zero-sum game.
         steepness = np.where(is_flat, 0, np.minimum(slope / own_terms, np.sqrt(slope / all_terms)))
-        drift = ratios(slope, self._row_sizes * self._warranted(room, prices, binding)) ** 2
+        drift = ratios(slope, self._slope_sums * self._warranted(room, prices, binding)) ** 2
         drift[is_flat & np.isfinite(room)] = 0
         of_variables = (np.maximum(steepness, drift) / self._steadiness)[room > 0]
 
@@ -166,7 +166,7 @@ class _Point:
             move * (slope - self._curvatures * move / 2),
         )
         widths = sets.intervals.widths
-        ranges = widths * (slope + np.abs(charges) + self._row_sizes * widths)
+        ranges = widths * (slope + np.abs(charges) + self._slope_sums * widths)
         relative = (gains / ranges)[~is_flat & (ranges > 0) & (ranges < np.inf)]
         of_rows = np.r_[unearned, ratios(self._violations, self._sizes_of_rows)]
         errors = np.r_[of_variables, relative, of_rows / self._steadiness.min()]

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -209,3 +210,13 @@ def test_runs_are_drawn_over_each_other_even_if_unfinished(run, tmp_path, name, 
     assert run("plot", "run", "other", "--out", name)[0] == 0
     assert (tmp_path / name).read_bytes().startswith(magic)
     assert "holds no history.csv" in run("plot", ".")[2]
+
+
+@pytest.mark.parametrize(("finish", "status"), [(False, 0), (True, 3)])
+def test_verify_tightens_the_tolerance_only_after_finish(run, finish, status):
+    """A table that is nearly polymatrix has a finishing stage too, at the user's own tolerance."""
+    game = "zero-sum:actions=3"
+    result = json.loads(run(game, "--method=descent", "--json")[1])
+    result["finished_by"], result["settings"]["finish"] = "newton", finish
+    Path("result.json").write_text(json.dumps(result))
+    assert run("verify", game, "result.json")[0] == status

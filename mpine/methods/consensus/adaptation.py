@@ -117,7 +117,7 @@ class Adaptive:
         self._take_up_says()
 
     def _stuck(self) -> Floats:
-        """For each player, from 0 if it has never claimed any say to 1 if it has claimed much."""
+        """For each player, from 0 if its say is still 1 to 1 if its say has grown large."""
         stuck: Floats = np.minimum(np.log(self.says) / math.log(tuning.Adaptive.stuck_say), 1)
         return stuck
 
