@@ -89,6 +89,11 @@ class _Hosted(HostedPayoffs):
         self._game = game
 
     def write(self, data: Floats, places: Ints) -> Iterator[int]:
+        """Write the players' matrices into `data` in batches, and yield how many players are done.
+
+        A player's matrix has a row for each of its actions and a column for each of its opponents'.
+        `places` says where each starts. Those of one shape lie together, so a batch is one slice.
+        """
         sizes, done = self._game.actions.sizes, 0
         heights = sizes[self.players]
         widths = self.opponents.by_owner.totals(sizes[self.opponents.items])

@@ -218,7 +218,11 @@ def _decompose(
 
 
 def _only_comes_near(payoffs: PlayerPayoffs, player: int, counts: Sequence[int]) -> bool:
-    """Whether the terms miss the table by enough to break a tie."""
+    """Whether the pairwise terms miss the table by enough to break a tie.
+
+    The miss is compared with the player's range without outliers, for which the table is taken as
+    one block with no linear term. If it has no outliers, its plain range is used.
+    """
     table = payoffs.whole_table(counts)
     misses = table - np.moveaxis(_summed(payoffs, player, counts), player, 0)
     if not (misfit := np.ptp(misses, axis=0).max()):

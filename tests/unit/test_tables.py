@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 import mpine
+from mpine.formats.sheets.choose import LAYOUTS
 from mpine.formats.sheets.delimited import parse_delimited
 from mpine.reading.text import ReadOptions
 
@@ -190,3 +191,10 @@ def test_cells_that_a_spreadsheet_changed_are_refused(tmp_path, cell, words):
     path = workbook(tmp_path / "g.xlsx", game=[[1, 2], [3, cell], [], [1, 2], [3, 4]])
     with pytest.raises(mpine.InputError, match=f"g.xlsx, sheet 'game', row 2, column 2: .*{words}"):
         mpine.read_game(path)
+
+
+@pytest.mark.parametrize("layout", [None, *LAYOUTS])
+@pytest.mark.parametrize("text", ["//", "// a note\n// another", "sep=;", "c = 2"])
+def test_a_file_without_rows_is_refused_in_every_layout(text, layout):
+    with pytest.raises(mpine.InputError):
+        read(text, layout=layout)

@@ -112,7 +112,8 @@ def find_table(grid: Grid, rows_each: int = 1, columns_each: int = 1) -> Table:
     A stray payoff around the table, or a damaged row, is an error.
     """
     if not grid.starts:
-        raise InputError(f"{grid.rows[-1].place}: expected a table of payoffs, but found none")
+        place = f"{grid.rows[-1].place}: " if grid.rows else ""  # a file may hold only comments
+        raise InputError(f"{place}expected a table of payoffs, but found none")
     corner = find_corner(grid, rows_each, columns_each)
     members, left = corner.members, corner.left
     rows = [grid.rows[k] for k in members]

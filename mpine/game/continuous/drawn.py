@@ -53,7 +53,12 @@ class _Buyers:
         return Coefficients(margins, own, by_total)
 
     def in_game(self, outline: Outline, weights: Sparse, seed: int) -> LinearPayoffs:
-        """The payoffs of a game in which players affect each other only through the totals."""
+        """The payoffs of a game in which players affect each other only through the totals.
+
+        So each player's only opponent is itself. A variable's marginal payoff depends on just the
+        total that it adds to, so `weights` says both who adds to each total and who reads it.
+        `source` is a checksum of the seed, by which ranks can tell that they drew the same game.
+        """
         players = len(self.blocks)
         alone = Lists(np.ones(players, np.intp), np.arange(players))
         source = zlib.crc32(str(seed).encode())
@@ -110,9 +115,10 @@ def _of_firms(seed: int, sells: Bools, top_prices: Floats, firms: Ints) -> tuple
 def charging(vehicles: int, seed: int) -> tuple[Outline, LinearPayoffs]:
     """Vehicles that each need some energy within a day, on a line of limited capacity.
 
-    A vehicle picks its charge in each hour, up to its rate, or 0 in an hour when it is away. Its
-    own row makes these add up to its need. Each hour has a shared row that caps the total charge,
-    and a cost per unit that rises with that total.
+    A vehicle's variables are its rates of charging in each hour. It pays a quadratic cost of its
+    own, and a price that rises with that hour's total load; `_Buyers` holds those payoffs. Its
+    draws are its need, its greatest rate, and for each hour the chance that decides if it is home.
+    The constraints are the line's capacity in each hour, and then each vehicle's need.
     """
     everyone = np.arange(vehicles)
     draws = _draws(Stream.VEHICLES, [seed], everyone, _OF_A_VEHICLE, np.r_[0, 1, _CHANCES_BY_HOUR])

@@ -31,11 +31,12 @@ class ContinuousAgents:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        # `_in_profile` says where a profile has the variables that the hosted gradients depend on.
         self.marginals, self._in_profile = marginals_of(problem.sets, problem.operator)
         self.rows = len(self.marginals.sets.shared)
         self.real_totals: Floats | None = None  # with --direct
         self.decisions: dict[int, Floats] = {}  # what each agent reads as its `decision`
-        self._handed: dict[int, Floats] = {}
+        self._handed: dict[int, Floats] = {}  # the same before `update`, to show any change
 
     def player(self, hosted_index: int) -> ContinuousPlayer:
         return ContinuousPlayer(self, hosted_index)

@@ -260,6 +260,10 @@ class ConsensusRounds(Rounds):
         return self.mixed
 
     def work(self) -> float:
+        """Estimate the arithmetic operations of one round, for the mixing and for the steps.
+
+        With estimates of everyone, the steps touch about the square of the number of all actions.
+        """
         mixing = sum(channel.work for channel in self._channels.values())
         if self.problem.local is None:
             return _ARRAYS_PER_ESTIMATE * self.operator.everyone.total**2 + mixing

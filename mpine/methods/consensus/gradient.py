@@ -46,6 +46,10 @@ class Algorithm1(PaperAlgorithm):
         self._users_rule = method.step.value if isinstance(method.step, Given) else None
 
     def move(self, round_number: int) -> None:
+        """Mix the estimates, step each down the gradient of its l_ij, and project it.
+
+        The step is written into `channel.values`, of which `estimates` is a reshaped view.
+        """
         x = self.mix(round_number).ravel()
         gamma = self._gamma(round_number - self.stall.started)
         self.objectives.descend(x, gamma, self.channel.values)

@@ -294,6 +294,10 @@ class Tableau:
 
         The w of each played action is nonbasic and should be 0. T says how the basic variables
         move as those w go from their true values to 0.
+
+        An action's true w is its `shortfall` from the player's best payoff. Calling `_total` sums
+        its buffer over the ranks, so that each learns the values of all actions. `_column_of` is
+        the column of T that belongs to each action's nonbasic variable.
         """
         game, total, d = self._game, self._total.buffer, self._d
         if self._held:

@@ -85,7 +85,8 @@ class Tracer:
 
         If one process holds a fairly dense game, it reads the dense columns that `SupportPath`
         uses, and only those of played actions. They are divided by the payoff ranges, so the scales
-        are too.
+        are too. The scales are the players' standard deviations of payoff, by which the annealer
+        divides its payoffs. `share` sends each rank the strategies of its players' opponents.
         """
         game, share, deviations = self._game, self._share, self._game.deviations()
         if self._may_use_support and 4 * game.entries > game.everyone.total**2:

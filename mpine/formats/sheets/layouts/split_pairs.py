@@ -148,6 +148,6 @@ def _with_players_in_the_labels(
     if len(tails) > 1 or not are_distinct(actions) or not ending:
         return None
     first, second = (ending + tail for tail in tails.pop())
-    if are_swapped(first, second) is None:
+    if are_swapped(first, second) is None:  # the two names do not say which player is which
         return None
     return [action.removesuffix(ending) for action in actions], (first, second)
