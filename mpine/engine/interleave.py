@@ -130,6 +130,10 @@ class _Turns(Iteration):
         return None
 
     def keep(self, ledger: Ledger) -> None:
+        """Save or restore whose turn it is, and each member's counts and state.
+
+        On a restore, a member's state waits in `saved` until that member next takes a turn.
+        """
         turns = self._turns
         self._turn = turns[ledger.value("active", turns.index(self._turn))]
         self.restarts = ledger.value("restarts", self.restarts, optional=True)

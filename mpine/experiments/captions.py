@@ -100,7 +100,7 @@ def method_in_words(name: str, options: Sequence[str] = ()) -> str:
 
 
 def title(sheet_width: float, *lines: str) -> str:
-    """Join the lines of a title, each wrapped to a figure `sheet_width` inches wide."""
+    """Join the lines of a title, each made safe by `label` and wrapped to `sheet_width` inches."""
     letters = int(13 * sheet_width)
     return "\n".join(
         part

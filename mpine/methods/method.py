@@ -213,6 +213,10 @@ class Rounds(Iteration):
         return {"restarts": self.restarts}
 
     def keep(self, ledger: Ledger) -> None:
+        """Save this state to a checkpoint or restore it from one, whichever `ledger` is for.
+
+        `ledger.value` stores and returns the value given, or else returns the stored one.
+        """
         self.restarts = ledger.value("restarts", self.restarts, optional=True)
         # A run goes on under the rules that it began with.
         if ledger.lacks("checks_in_pairs"):

@@ -65,8 +65,8 @@ def is_huge(facts: Facts) -> bool:
 def lineup_if_huge(facts: Facts, is_zero_sum: Callable[[], bool]) -> list[Turn]:
     """Return the line-up for a huge game.
 
-    Best responses come first, then `anneal` for a good point soon, and then the methods that are
-    likeliest to converge.
+    Best responses come first, or `spectral` in a game of quantities. Then comes `anneal`, for a
+    good point soon, and then the methods that are likeliest to converge.
 
     The turn goes to the method with the least wait + work / share, so a wait of -w / share is a
     head start of w work. Both head starts are counted in rounds of `anneal`. `direct` stands for

@@ -159,7 +159,11 @@ class RunFolder:
                 probe.unlink(missing_ok=True)
 
     def begin(self, resumed: Manifest | None) -> None:
-        """Clear an earlier run, or cut the logs back to the checkpoint being resumed."""
+        """Prepare this rank's recorders and checkpoints, and have rank 0 prepare the folder.
+
+        Rank 0 clears an earlier run, or cuts the logs back to the checkpoint being resumed.
+        `_serial` numbers the checkpoints, and `_followed` records the first players' strategies.
+        """
         payoffs, consensus = self._setup.problem.operator, self._setup.consensus
         # At a checkpoint, each rank reports its shard's checksum and an error number in this sum.
         self._reports = self._net.agree(2 * self._world.size, add)

@@ -92,6 +92,10 @@ class Repair:
     """
 
     def __init__(self, problem: Problem, allowance: Allowance) -> None:
+        """`allowance` says how many rounds the repair may use before it pauses for a check.
+
+        `_deviations` are the standard deviations of the hosted players' payoffs.
+        """
         self._game, self._net, self._allowance = problem.pairwise, problem.net, allowance
         players, edges = problem.facts.players, interaction_edges(problem.facts.opponents)
         self._neighbours = neighbour_lists(edges, players)

@@ -33,6 +33,10 @@ def _solved_together(A: Floats, B: Floats, noise: Floats) -> tuple[Floats, Float
     """Return both strategies of each game, and a row each of regrets and of regrets in play.
 
     The games are certified as one polymatrix game: all row players, then all column players.
+
+    Centring subtracts an offset from each column of payoffs in place, which changes no regret. Then
+    Lemke-Howson runs on each game, with `noise` added to break ties. Its `budget` is the pivots
+    that the path from each label gets at first, and the pivots for all labels together.
     """
     games, m, n = A.shape
     data, players = np.empty((2, games * m * n)), np.arange(2 * games)
