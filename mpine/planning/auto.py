@@ -19,7 +19,7 @@ from mpine.engine.problem import Facts
 from mpine.methods.anneal import Anneal, work_of_annealing
 from mpine.methods.best_response import BestResponse
 from mpine.methods.consensus.descent import DirectDescent
-from mpine.methods.interior.interior import Interior, factors_fit, has_own_terms
+from mpine.methods.interior.interior import Interior
 from mpine.methods.method import Method
 from mpine.methods.pivoting.pivot import Pivot, can_be_lean
 from mpine.methods.spectral import Spectral
@@ -164,28 +164,3 @@ def interleaved(
             member = Member(name, method, wait, share, fades=must_be_exact, aims_at=aims_at)
         members.append(member)
     return Interleave(tuple(members))
-
-
-def suits_interior(
-    facts: Facts, pivoting_fits: bool, memory: int, is_zero_sum: Callable[[], bool]
-) -> bool:
-    """Whether `interior` is the method to choose for this game.
-
-    `is_zero_sum` costs a pass over the payoffs, so it is asked only if all else holds.
-
-    The game must be zero-sum or have own terms, have no outlying payoffs, and have factors that fit
-    in `memory`. If a tableau for pivoting fits too, the game must also have so many actions that
-    `interior` was timed to be the quicker on its kind.
-    """
-    constants, actions = tuning.Auto, facts.actions.total
-    if has_own_terms(facts):
-        fewest_actions = constants.interior_from_own_terms
-    elif facts.players == 2:
-        fewest_actions = constants.interior_from_two_players
-    elif facts.entries > constants.dense_share * actions**2:
-        fewest_actions = constants.interior_from_dense
-    else:
-        fewest_actions = constants.interior_from_sparse
-    if (pivoting_fits and actions < fewest_actions) or facts.has_outliers:
-        return False
-    return (has_own_terms(facts) or is_zero_sum()) and factors_fit(facts, memory)

@@ -26,7 +26,7 @@ from mpine.methods.anneal import Anneal
 from mpine.methods.branch.newton import Newton
 from mpine.methods.consensus.estimates import Consensus
 from mpine.methods.continuous.by_factors import ContinuousInterior, ContinuousNewton
-from mpine.methods.interior.interior import Interior
+from mpine.methods.interior.interior import Interior, suits_interior
 from mpine.methods.method import LESS_MEMORY, Method, Shape
 from mpine.methods.nearby import ContinuousNearby, Nearby
 from mpine.methods.pivoting.pivot import Pivot
@@ -111,7 +111,7 @@ def plan(
         fits = choice.finisher_fits
         if choice.is_market:  # best responses always end there, and exactly
             fits, lineup = True, lineup or [auto.Turn("best-response")]
-        interior = not choice.is_market and auto.suits_interior(
+        interior = not choice.is_market and suits_interior(
             facts, fits, settings.memory_limit, is_zero_sum
         )
         # Without room for an exact method that always ends, a rough answer is worth having.

@@ -6,10 +6,12 @@ A game has *own terms* if a payoff may be quadratic in the player's own strategy
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from mpine import tuning
 from mpine.arrays import Floats
 from mpine.engine.problem import Facts, Problem
 from mpine.engine.solver import Candidate
@@ -200,3 +202,28 @@ class _Landing(_PredictorCorrector):
         super().keep(ledger)
         self._has_landed = ledger.value("has_landed", self._has_landed)
         ledger.rows("guess", self.by_action(self._guess))
+
+
+def suits_interior(
+    facts: Facts, pivoting_fits: bool, memory: int, is_zero_sum: Callable[[], bool]
+) -> bool:
+    """Whether `interior` is the method to choose for this game.
+
+    `is_zero_sum` costs a pass over the payoffs, so it is asked only if all else holds.
+
+    The game must be zero-sum or have own terms, have no outlying payoffs, and have factors that fit
+    in `memory`. If a tableau for pivoting fits too, the game must also have so many actions that
+    `interior` was timed to be the quicker on its kind.
+    """
+    constants, actions = tuning.Auto, facts.actions.total
+    if has_own_terms(facts):
+        fewest_actions = constants.interior_from_own_terms
+    elif facts.players == 2:
+        fewest_actions = constants.interior_from_two_players
+    elif facts.entries > constants.dense_share * actions**2:
+        fewest_actions = constants.interior_from_dense
+    else:
+        fewest_actions = constants.interior_from_sparse
+    if (pivoting_fits and actions < fewest_actions) or facts.has_outliers:
+        return False
+    return (has_own_terms(facts) or is_zero_sum()) and factors_fit(facts, memory)
