@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from mpine.arrays import Ints, Segments
 from mpine.engine.problem import Problem
@@ -16,9 +16,6 @@ from mpine.methods.consensus.estimates import Consensus, MayBeDirect
 from mpine.methods.consensus.transformed import estimate_counts
 from mpine.methods.method import Rounds
 from mpine.reading.python_files import Reference
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True)
