@@ -25,7 +25,7 @@ with atheris.instrument_imports(include=["mpine"]):
     from mpine.formats.native import npz_game
     from mpine.formats.sheets import choose, xlsx
     from mpine.graphs import graph_files
-    from mpine.methods.consensus import start
+    from mpine.methods.consensus import given_start
     from mpine.reading import python_files, text
     from mpine.reading.graph_options import graph_options
     from mpine.run import communication
@@ -76,7 +76,7 @@ def parse_for_each_game(data):
                 rows.read_weights(SCRATCH, game.outline.players)
             else:
                 everyone = np.arange(game.n_players)
-                start.given_start(str(SCRATCH), game.outline, game.outline.actions, everyone)
+                given_start.given_start(str(SCRATCH), game.outline, game.outline.actions, everyone)
 
 
 def parse(data):
